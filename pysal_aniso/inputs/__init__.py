@@ -1,0 +1,1 @@
+"""Users' objects, converted and checked in one place."""

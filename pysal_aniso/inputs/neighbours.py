@@ -1,0 +1,167 @@
+"""W, Graph and scipy sparse as one checked matrix with labels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import WSP, W
+from scipy import sparse
+
+from .._display import some
+from .labels import Alignment, match, require_unique
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """A private copy of the caller's weights."""
+
+    matrix: sparse.csr_array  # float, sorted, with no stored zeros
+    ids: pd.Index
+    from_w: bool = False  # the caller gave a W, so wants a W back
+    alias: pd.Index | None = None  # the geometry's labels, when ids are positions
+    original_sums: np.ndarray | None = None  # row sums before standardising, if known
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The names by which the caller knows the units."""
+        return self.ids if self.alias is None else self.alias
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """The row of each stored link."""
+        return np.repeat(np.arange(len(self)), np.diff(self.matrix.indptr))
+
+    @property
+    def islands(self) -> np.ndarray:
+        """Which units have no neighbours."""
+        return np.diff(self.matrix.indptr) == 0
+
+    @cached_property
+    def row_standardised(self) -> bool:
+        """Whether every row that has neighbours sums to one."""
+        # Loose enough for weights read back from a text file.
+        return np.allclose(self.matrix.sum(axis=1)[~self.islands], 1, rtol=0, atol=1e-5)
+
+    def align(self, index: pd.Index | None, rows: int, name: str) -> Alignment:
+        """Match data with this index and length to the units."""
+        return match(index, rows, self.ids, name, alias=self.alias)
+
+    def subset(self, keep: np.ndarray) -> tuple["Neighbours", np.ndarray, np.ndarray]:
+        """Keep the marked units; row-standardised weights stay so.
+
+        Also returns which links were kept, and the factor that scaled each.
+        """
+        links = keep[self.origins] & keep[self.matrix.indices]
+        matrix = self.matrix[keep][:, keep]
+        matrix.sort_indices()
+        share = np.ones(matrix.shape[0])
+        if self.row_standardised:
+            share = matrix.sum(axis=1)
+            share[share == 0] = 1
+        factor = np.repeat(1 / share, np.diff(matrix.indptr))
+        matrix.data *= factor
+        sums = self.original_sums
+        smaller = replace(
+            self,
+            matrix=matrix,
+            ids=self.ids[keep],
+            alias=None if self.alias is None else self.alias[keep],
+            original_sums=None if sums is None else sums[keep] * share,
+        )
+        return smaller, links, factor
+
+    def export(self, matrix: sparse.csr_array) -> W | Graph:
+        """A matrix over these units as a new W if a W was given, else a Graph."""
+        counts = np.diff(matrix.indptr)
+        if self.from_w:
+            ids, cuts = self.ids.tolist(), matrix.indptr[1:-1]
+            targets = np.split(matrix.indices, cuts)
+            return W(
+                {i: [ids[j] for j in row] for i, row in zip(ids, targets)},
+                {i: row.tolist() for i, row in zip(ids, np.split(matrix.data, cuts))},
+                id_order=ids,
+                silence_warnings=True,
+            )
+        # A Graph stores an island as a link of weight zero to itself.
+        islands = np.flatnonzero(counts == 0)
+        at = matrix.indptr[islands]
+        focal = np.repeat(np.arange(len(self)), np.maximum(counts, 1))
+        target = np.insert(matrix.indices, at, islands)
+        # Graph.sparse takes its shape and order from the levels.
+        links = pd.MultiIndex(
+            [self.ids, self.ids], [focal, target], names=["focal", "neighbor"]
+        )
+        weight = pd.Series(np.insert(matrix.data, at, 0.0), links, name="weight")
+        return Graph(weight, is_sorted=True)
+
+
+def as_neighbours(w: Any, name: str = "w") -> Neighbours:
+    """Check a W, a Graph or a scipy sparse matrix, and copy it as it is."""
+    if isinstance(w, Neighbours):
+        return w
+    if isinstance(w, W | WSP):
+        source, ids = w.sparse, w.id_order
+    elif isinstance(w, Graph):
+        source, ids = _graph_matrix(w)
+    elif sparse.issparse(w):
+        source, ids = w, None
+    else:
+        raise TypeError(
+            f"{name} must be a libpysal W or Graph, or a scipy sparse matrix, not "
+            f"{type(w).__name__}. Wrap a dense array in scipy.sparse.csr_array."
+        )
+    if source.ndim != 2 or source.shape[0] != source.shape[1]:
+        raise ValueError(f"{name} must be square, not of shape {source.shape}.")
+    matrix = sparse.csr_array(source, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if ids is None:
+        ids = pd.RangeIndex(matrix.shape[0])
+    ids = pd.Index(ids, tupleize_cols=False).rename(None)
+    require_unique(ids, name)
+    neighbours = Neighbours(matrix, ids, isinstance(w, W), None, _original_sums(w))
+    broken = np.unique(neighbours.origins[~np.isfinite(matrix.data)])
+    if len(broken):
+        raise ValueError(
+            f"{name} has NaN or infinite weights in rows {some(ids[broken])}. "
+            "Inverse distances between units at one location are a common cause."
+        )
+    looped = matrix.diagonal() != 0
+    if looped.any():
+        raise ValueError(
+            f"{name} has self-neighbours (a non-zero diagonal) in rows "
+            f"{some(ids[looped])}. Remove them with Graph.assign_self_weight(0) or "
+            "libpysal.weights.fill_diagonal(w, 0)."
+        )
+    return neighbours
+
+
+def _graph_matrix(graph: Graph) -> tuple[sparse.coo_array, pd.Index]:
+    """Read links by label: Graph.sparse can lose a unit that is nobody's neighbour."""
+    links, ids = graph.adjacency, graph.unique_ids
+    rows, columns = (
+        ids.get_indexer(level)[codes]
+        for level, codes in zip(links.index.levels, links.index.codes)
+    )
+    if (columns < 0).any():
+        unknown = links.index.get_level_values(1)[columns < 0].unique()
+        raise ValueError(
+            f"The Graph has neighbours that are not units of it: {some(unknown)}. "
+            "Give each a row of its own."
+        )
+    values = links.to_numpy(dtype=float)
+    return sparse.coo_array((values, (rows, columns)), (len(ids),) * 2), ids
+
+
+def _original_sums(w: Any) -> np.ndarray | None:
+    """A W remembers the weights that it was standardised from; a Graph does not."""
+    if not isinstance(w, W) or w.transform.upper() != "R":
+        return None
+    original = w.transformations["O"]
+    return np.array([sum(original[unit]) for unit in w.id_order], dtype=float)

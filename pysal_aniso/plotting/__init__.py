@@ -1,0 +1,1 @@
+"""Draws results and computes nothing. Imported only when a plot is asked for."""

@@ -1,0 +1,1 @@
+"""Seeds, parallel replications and simulated p-values."""

@@ -1,0 +1,25 @@
+"""Which columns of a tall matrix add rank."""
+
+import numpy as np
+
+
+def independent_columns(
+    columns: np.ndarray, scale: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Mark, left to right, the columns not spanned by those already marked.
+
+    A column is spanned when what is left of it is shorter than ``tolerance`` times
+    its entry in ``scale``.
+    """
+    # The triangular factor has the same geometry as the columns, in a few rows.
+    small = np.asarray(np.linalg.qr(columns, mode="r"))
+    keep = np.zeros(small.shape[1], dtype=bool)
+    basis = np.empty((len(small), 0))
+    for at, column in enumerate(small.T):
+        for _ in range(2):
+            column = column - basis @ (basis.T @ column)
+        length = np.linalg.norm(column)
+        if length > tolerance * scale[at]:
+            keep[at] = True
+            basis = np.column_stack([basis, column / length])
+    return keep

@@ -1,0 +1,198 @@
+"""What all directional weights share: one set of links, a column of values a term."""
+
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from .._display import Tabular, counted, some
+from .._warnings import DroppedTermWarning, warn
+from ..geometry import Locations, locate
+from ..inputs.labels import is_positional
+from ..inputs.neighbours import Neighbours, as_neighbours
+from ..inputs.options import check_choice
+from ..inputs.values import as_column
+from ..sparse.rank import independent_columns
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
+    from matplotlib.axes import Axes
+
+
+class DirectionalWeights(Tabular):
+    """Spatial weights split into named terms.
+
+    Build one with :class:`FourierWeights`, :class:`SectorWeights` or
+    :class:`AxisWeights`. ``dw[name]`` is a term as a new W if a W was given, else as
+    a Graph, ready for esda and spreg.
+
+    Attributes
+    ----------
+    names : list of str
+        The terms, in order.
+    dropped : list of str
+        Terms left out because the links cannot tell them from earlier ones.
+    n : int
+        Number of units.
+    """
+
+    names: list[str]
+    dropped: list[str]
+    _neighbours: Neighbours
+    _values: np.ndarray  # links x terms, on the pattern of the plain weights
+    _locations: Locations | None = None  # in the order of the weights
+    _bearings: np.ndarray | None = None  # of each link; NaN if directionless
+
+    def __init__(self) -> None:
+        raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
+
+    @property
+    def n(self) -> int:
+        return len(self._neighbours)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Any:
+        return iter(self.names)
+
+    def __getitem__(self, name: str) -> "W | Graph":
+        return self._neighbours.export(self.sparse(name))
+
+    def sparse(self, name: str) -> csr_array:
+        """One term as a new sparse matrix, in the order of the weights."""
+        if name not in self.names:
+            why = "was dropped" if name in self.dropped else "does not exist"
+            raise KeyError(f"The term {name!r} {why}; the terms are {self.names}.")
+        matrix = self._matrix(self._values[:, self.names.index(name)]).copy()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def lag(self, y: Any) -> pd.DataFrame:
+        """The spatial lag of ``y`` under each term, one column a term."""
+        column = as_column(y, "y")
+        alignment = self._neighbours.align(column.index, len(column), "y")
+        column.require_finite()
+        values = alignment.to_weights(column.values[:, 0])
+        lags = np.column_stack([term @ values for term in self._matrices()])
+        return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the links, coloured by wedge or by bearing, and return the axes."""
+        from ..plotting.weights import plot_links
+
+        return plot_links(self, ax)
+
+    # What a kind of weights defines.
+
+    def _basis(self, bearings: np.ndarray) -> np.ndarray:
+        """The value of each term's function of direction: bearings x terms."""
+        raise NotImplementedError
+
+    def _isotropic(self) -> np.ndarray:
+        """The coefficients with which the terms add up to the plain weights."""
+        return np.ones(len(self))
+
+    def _average(self) -> np.ndarray:
+        """The combination of coefficients that is their mean over directions."""
+        return np.full(len(self), 1 / len(self))
+
+    def _asymmetry(self) -> np.ndarray | None:
+        """Rows that are zero under symmetry; None if opposites are not defined."""
+        return None
+
+    # Shared machinery.
+
+    def _place(self, w: Any, geometry: Any, coincident: str) -> None:
+        """Match the geometry to the weights, and find the bearing of each link."""
+        check_choice("coincident", coincident, ("raise", "directionless"))
+        neighbours, locations = as_neighbours(w), locate(geometry)
+        alignment = neighbours.align(locations.index, len(locations), "geometry")
+        locations = locations.take(np.argsort(alignment.positions))
+        if locations.index is not None and is_positional(neighbours.ids):
+            alias = None if is_positional(locations.index) else locations.index
+            neighbours = replace(neighbours, alias=alias)
+        origins, targets = neighbours.origins, neighbours.matrix.indices
+        bearings = locations.bearings(origins, targets)
+        stacked = np.isnan(bearings)
+        if coincident == "raise" and stacked.any():
+            ends = np.sort(np.column_stack([origins, targets])[stacked], axis=1)
+            pairs = [
+                tuple(neighbours.labels[p].tolist()) for p in np.unique(ends, axis=0)
+            ]
+            raise ValueError(
+                f"These neighbours are at the same location, so their link has no "
+                f"bearing: {some(pairs)}. Merge or move them, or pass "
+                "coincident='directionless'."
+            )
+        self._neighbours, self._locations, self._bearings = (
+            neighbours,
+            locations,
+            bearings,
+        )
+
+    def _split(self, names: list[str]) -> None:
+        """Weigh each link by each term's function of its bearing."""
+        assert self._bearings is not None
+        self.names, self.dropped = names, []
+        stacked = np.isnan(self._bearings)
+        basis = self._basis(np.where(stacked, 0.0, self._bearings))
+        basis[stacked] = self._average()
+        self._keep_independent(basis * self._neighbours.matrix.data[:, None])
+        self._report_dropped(self.dropped)
+
+    def _keep_independent(self, values: np.ndarray) -> None:
+        if not len(values):
+            raise ValueError("The weights have no links: every unit is an island.")
+        keep = independent_columns(values, self._rank_scale(values), 1e-6)
+        self.dropped = self.dropped + [n for n, k in zip(self.names, keep) if not k]
+        self.names = [name for name, kept in zip(self.names, keep) if kept]
+        self._values = np.ascontiguousarray(values[:, keep])
+
+    def _rank_scale(self, values: np.ndarray) -> np.ndarray:
+        """The length against which each term's new part counts as nothing."""
+        return np.linalg.norm(values, axis=0)
+
+    def _report_dropped(self, names: list[str]) -> None:
+        if names:
+            warn(
+                f"Dropped {some(names, 12)}: these links cannot tell them from the "
+                f"other terms. The terms kept are {some(self.names, 13)}.",
+                DroppedTermWarning,
+            )
+
+    def _matrix(self, values: np.ndarray) -> csr_array:
+        """Link values as a matrix. It shares its arrays, so must not be changed."""
+        plain = self._neighbours.matrix
+        return csr_array((values, plain.indices, plain.indptr), plain.shape)
+
+    def _matrices(self) -> list[csr_array]:
+        return [self._matrix(np.ascontiguousarray(v)) for v in self._values.T]
+
+    def _subset(self, keep: np.ndarray) -> Self:
+        """These weights among the marked units, with terms checked again."""
+        smaller = copy.copy(self)
+        smaller._neighbours, links, factor = self._neighbours.subset(keep)
+        if self._locations is not None and self._bearings is not None:
+            smaller._locations = self._locations.take(np.flatnonzero(keep))
+            smaller._bearings = self._bearings[links]
+        smaller._keep_independent(self._values[links] * factor[:, None])
+        return smaller
+
+    def _caption(self) -> str:
+        links = counted(len(self._values), "link")
+        return f"{type(self).__name__}: {counted(self.n, 'unit')}, {links}"
+
+    def _frame(self) -> pd.DataFrame:
+        columns = {
+            "links": np.count_nonzero(self._values, axis=0),
+            "absolute weight": np.abs(self._values).sum(axis=0),
+        }
+        return pd.DataFrame(columns, pd.Index(self.names, name="term"))
+
+    def _remark(self) -> str:
+        return f"Dropped: {', '.join(self.dropped)}" if self.dropped else ""

@@ -1,0 +1,67 @@
+"""Plain weights and dicts of weights, dressed as terms."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..inputs.neighbours import Neighbours, as_neighbours
+from .base import DirectionalWeights
+
+
+class PlainWeights(DirectionalWeights):
+    """One matrix as the single term ``mean``."""
+
+    def __init__(self, w: Any, name: str = "w") -> None:
+        self._neighbours = as_neighbours(w, name)
+        self.names, self.dropped = ["mean"], []
+        self._keep_independent(self._neighbours.matrix.data[:, None])
+
+    def _basis(self, bearings: np.ndarray) -> np.ndarray:
+        return np.ones((len(bearings), 1))
+
+    def _asymmetry(self) -> np.ndarray:
+        return np.empty((0, 1))
+
+
+class NamedWeights(DirectionalWeights):
+    """Any named matrices. Their sum plays the part of the plain weights."""
+
+    def __init__(self, terms: Mapping[Any, Any], name: str = "w") -> None:
+        self.names, self.dropped = [str(key) for key in terms], []
+        if not terms or len(set(self.names)) < len(terms):
+            raise ValueError(f"{name} needs at least one entry, and distinct names.")
+        parts = [as_neighbours(w, f"{name}[{key!r}]") for key, w in terms.items()]
+        matrices = []
+        for key, part in zip(terms, parts):
+            labels = None if sparse.issparse(terms[key]) else part.ids
+            positions = parts[0].align(labels, len(part), f"{name}[{key!r}]").positions
+            order = np.argsort(positions)
+            matrices.append(part.matrix[order][:, order])
+        pattern = sparse.csr_array(sum(abs(matrix) for matrix in matrices))
+        pattern.sort_indices()
+        self._neighbours = replace(parts[0], matrix=pattern, original_sums=None)
+        rows, columns = self._neighbours.origins, pattern.indices
+        values = np.zeros((pattern.nnz, len(parts)))
+        for at, matrix in enumerate(matrices):
+            values[:, at] = matrix[rows, columns] if pattern.nnz else 0
+        self._keep_independent(values)
+        total = self._matrix(self._values.sum(axis=1))
+        self._neighbours = replace(self._neighbours, matrix=total)
+        self._report_dropped(self.dropped)
+
+
+def as_terms(w: Any, name: str = "w") -> DirectionalWeights:
+    """Whatever a model accepts as ``w``, as terms."""
+    if isinstance(w, DirectionalWeights):
+        return w
+    return NamedWeights(w, name) if isinstance(w, Mapping) else PlainWeights(w, name)
+
+
+def plain_neighbours(w: Any, name: str = "w") -> Neighbours:
+    """The undivided weights behind plain or directional ones."""
+    return (
+        w._neighbours if isinstance(w, DirectionalWeights) else as_neighbours(w, name)
+    )
