@@ -1,0 +1,51 @@
+"""Refusing work that cannot fit in memory, before it starts."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_ASSUMED = 16e9  # where the system does not say
+_CONTAINER_LIMITS = (
+    "/sys/fs/cgroup/memory.max",
+    "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+)
+
+
+class TooLargeError(MemoryError, ValueError):
+    """The sparse factors of these weights would not fit in memory."""
+
+
+@cache
+def _installed() -> float:
+    limit = _ASSUMED
+    with suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limit = min(limit, int(Path(path).read_text()))
+    return limit
+
+
+def budget() -> float:
+    """Bytes that one fit may plan to use."""
+    setting = os.environ.get("PYSAL_ANISO_MEMORY_GB")
+    if not setting:
+        return 0.8 * _installed()
+    try:
+        return float(setting) * 1e9
+    except ValueError:
+        raise ValueError(
+            f"PYSAL_ANISO_MEMORY_GB must be a number of gigabytes, not {setting!r}."
+        ) from None
+
+
+def require_room(needed: float, n: int) -> None:
+    """Refuse factors of ``needed`` bytes if they exceed the budget."""
+    if needed > budget():
+        raise TooLargeError(
+            f"The sparse factors of these weights (n = {n:,}) would need at least "
+            f"{needed / 1e9:.3g} GB of memory, and {budget() / 1e9:.3g} GB can be used. "
+            "Long-range links fill the factors in: use fewer or nearer neighbours. If "
+            "there is more memory, set the environment variable PYSAL_ANISO_MEMORY_GB."
+        )

@@ -1,0 +1,282 @@
+"""Block factorisation, selected inversion, second derivatives and solves.
+
+For a block with pivot part F11 and boundary parts F21 and F12, the lower panel ends
+up holding P = inv(F11) above L = F21 P, and the upper panel U' = (P F12)'. Before
+that, and for updates, entry (i, j) is in the lower panels if i >= j and in the upper
+ones otherwise. A symmetric matrix has lower panels alone, which stand for both.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._compile import kernel
+from .pointers import PLAIN, TRANSPOSED, at, gemm
+from .symbolic import Blocks
+
+_STRIP = 64  # columns at a time, when only half of a symmetric product is needed
+
+
+@kernel
+def _copy(
+    source: Any,
+    source_step: int,
+    target: Any,
+    target_step: int,
+    rows: int,
+    columns: int,
+) -> None:
+    for j in range(columns):
+        old, new = at(source, j * source_step), at(target, j * target_step)
+        for i in range(rows):
+            new[i] = old[i]
+
+
+@kernel
+def _complete(lower: Any, upper: Any, height: int, k: int) -> None:
+    """Put the whole of F11 in the lower panel."""
+    for j in range(k):
+        for i in range(j + 1, k):
+            lower[j + i * height] = upper[i + j * height]
+
+
+@kernel
+def _invert(block: Any, height: int, k: int, pivots: Any) -> None:
+    """Gauss-Jordan inversion in place, with the pivots of an LU factorisation."""
+    for p in range(k):
+        column = at(block, p * height)
+        pivots[p] = column[p]
+        scale = 1.0 / column[p]
+        for j in range(k):
+            if j != p:
+                other = at(block, j * height)
+                multiple = other[p] * scale
+                for i in range(k):
+                    other[i] -= multiple * column[i]
+                other[p] = multiple
+        for i in range(k):
+            column[i] *= -scale
+        column[p] = scale
+
+
+@kernel
+def _product(
+    left: Any,
+    left_step: int,
+    right: Any,
+    right_step: int,
+    b: int,
+    k: int,
+    keep: float,
+    out: Any,
+    half: bool,
+) -> None:
+    """out = left right' + keep out; only its lower triangle is sure if ``half``."""
+    strip = _STRIP if half else b
+    for j in range(0, b, strip):
+        gemm(PLAIN, TRANSPOSED, b - j, min(strip, b - j), k, 1.0, at(left, j),
+             left_step, at(right, j), right_step, keep, at(out, j + j * b), b)  # fmt: skip
+
+
+@kernel
+def _scatter(
+    update: Any,
+    b: int,
+    column_at: Any,
+    relative_at: Any,
+    relative: Any,
+    lower: Any,
+    upper: Any,
+    symmetric: bool,
+) -> None:
+    """Subtract a b x b update of the boundary from the later panels."""
+    for j in range(b):
+        place, column = at(relative, relative_at[j]), at(lower, column_at[j])
+        if symmetric:
+            for i in range(j, b):
+                column[place[i]] -= update[i + j * b]
+        else:
+            row = at(upper, column_at[j])
+            for i in range(j, b):
+                column[place[i]] -= update[i + j * b]
+                row[place[i]] -= update[j + i * b]
+
+
+@kernel
+def _gather(
+    out: Any,
+    b: int,
+    column_at: Any,
+    relative_at: Any,
+    relative: Any,
+    lower: Any,
+    upper: Any,
+) -> None:
+    """Collect the b x b part of the inverse on a block's boundary."""
+    for j in range(b):
+        place = at(relative, relative_at[j])
+        column, row = at(lower, column_at[j]), at(upper, column_at[j])
+        for i in range(j, b):
+            out[j + i * b] = row[place[i]]
+            out[i + j * b] = column[place[i]]
+
+
+# fmt: off
+@kernel
+def factorise(
+    blocks: Blocks, store: np.ndarray, pivots: np.ndarray, work: np.ndarray,
+    positive: bool,
+) -> bool:
+    """Factorise in place, without exchanging rows.
+
+    Gives up at a pivot that is zero, or negative when ``positive`` is asked for.
+    """
+    first, offset, row_start, _, column_at, relative_at, relative = blocks
+    symmetric = len(store) == offset[-1]
+    lower, upper = at(store, 0), at(store, 0 if symmetric else offset[-1])
+    for s in range(len(first) - 1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        h = k + b
+        panel, mirror = at(lower, offset[s]), at(upper, offset[s])
+        _complete(panel, mirror, h, k)
+        _invert(panel, h, k, at(pivots, first[s]))
+        for j in range(first[s], first[s + 1]):
+            if not (pivots[j] > 0 or (pivots[j] < 0 and not positive)):
+                return False
+        if b == 0:
+            continue
+        old, update = at(work, 0), at(work, b * k)
+        _copy(at(panel, k), h, old, b, b, k)
+        gemm(PLAIN, PLAIN, b, k, k, 1.0, old, b, panel, h, 0.0, at(panel, k), h)
+        if not symmetric:
+            _copy(at(mirror, k), h, old, b, b, k)
+            gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, old, b, panel, h,
+                 0.0, at(mirror, k), h)
+        _product(at(panel, k), h, old, b, b, k, 0.0, update, symmetric)
+        _scatter(update, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
+                 at(relative, 0), lower, upper, symmetric)
+    return True
+
+
+@kernel
+def select_inverse(
+    blocks: Blocks, store: np.ndarray, inverse: np.ndarray, work: np.ndarray
+) -> None:
+    """The inverse Z on the pattern of the factors, from the last block to the first.
+
+    Z21 = -Z22 L, Z12 = -U Z22 and Z11 = P - U Z21 (Takahashi's recurrences).
+    """
+    first, offset, row_start, _, column_at, relative_at, relative = blocks
+    shift = 0 if len(store) == offset[-1] else offset[-1]
+    for s in range(len(first) - 2, -1, -1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        h = k + b
+        panel, out = at(store, offset[s]), at(inverse, offset[s])
+        _copy(panel, h, out, h, k, k)
+        if b > 0:
+            z22, upper = at(work, 0), at(panel, shift + k)
+            _gather(z22, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
+                    at(relative, 0), at(inverse, 0), at(inverse, shift))
+            gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h,
+                 0.0, at(out, k), h)
+            gemm(TRANSPOSED, PLAIN, k, k, b, -1.0, upper, h, at(out, k), h, 1.0, out, h)
+            if shift:
+                gemm(TRANSPOSED, PLAIN, b, k, b, -1.0, z22, b, upper, h,
+                     0.0, at(out, shift + k), h)
+        if shift:
+            for j in range(k):
+                for i in range(j, k):
+                    out[shift + i + j * h] = out[j + i * h]
+
+
+@kernel
+def second_traces(
+    blocks: Blocks, store: np.ndarray, inverse: np.ndarray, tangents: np.ndarray,
+    work: np.ndarray,
+) -> np.ndarray:
+    """tr(Z B_i Z B_j) for the matrices B laid out in the rows of ``tangents``.
+
+    This is minus the second derivative of the log-determinant. Each B is carried
+    through the elimination as dF. With E = dF21 - L dF11 and C = dF12 - dF11 U, a block
+    adds tr(P dF11_i P dF11_j) + tr(Z22 E_i P C_j) + tr(Z22 E_j P C_i).
+    """
+    first, offset, row_start, _, column_at, relative_at, relative = blocks
+    shift = 0 if len(store) == offset[-1] else offset[-1]
+    m, stride = tangents.shape
+    traces = np.zeros((m, m))
+    for s in range(len(first) - 1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        h = k + b
+        panel = at(store, offset[s])
+        columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
+        one, two, square = at(work, 0), at(work, h * k), at(work, 2 * h * k)
+        for t in range(m):
+            d = at(tangents, t * stride + offset[s])
+            _complete(d, at(d, shift), h, k)
+            if b == 0:
+                continue
+            _copy(at(d, shift + k), h, one, b, b, k)
+            gemm(PLAIN, PLAIN, b, k, k, -1.0, at(panel, k), h, d, h, 1.0, at(d, k), h)
+            if shift:
+                gemm(PLAIN, TRANSPOSED, b, k, k, -1.0, at(panel, shift + k), h, d, h,
+                     1.0, at(d, shift + k), h)
+            # The tangent of the update is E U + L dF12.
+            _product(at(d, k), h, at(panel, shift + k), h, b, k, 0.0, square, not shift)
+            _product(at(panel, k), h, one, b, b, k, 1.0, square, not shift)
+            _scatter(square, b, columns, places, at(relative, 0),
+                     at(tangents, t * stride), at(tangents, t * stride + shift),
+                     not shift)
+        _gather(square, b, columns, places, at(relative, 0),
+                at(inverse, 0), at(inverse, shift))
+        for t in range(m):
+            d = at(tangents, t * stride + offset[s])
+            gemm(PLAIN, PLAIN, h, k, k, 1.0, d, h, panel, h, 0.0, one, h)
+            gemm(TRANSPOSED, TRANSPOSED, k, k, k, 0.5, one, h, panel, h, 0.0, two, h)
+            if b > 0:
+                gemm(PLAIN, PLAIN, b, k, b, 1.0, square, b, at(one, k), h,
+                     0.0, at(two, k), h)
+            for u in range(m):
+                other, total = at(tangents, u * stride + offset[s]), 0.0
+                for j in range(k):
+                    for i in range(j * h, j * h + k):
+                        total += two[i] * other[i]
+                    for i in range(j * h + k, j * h + h):
+                        total += two[i] * other[shift + i]
+                traces[t, u] += total
+                traces[u, t] += total
+    return traces
+
+
+@kernel
+def solve(
+    blocks: Blocks, store: np.ndarray, x: np.ndarray, work: np.ndarray, transposed: bool
+) -> None:
+    """Overwrite the columns of the C-ordered ``x`` with their solutions."""
+    first, offset, row_start, rows, _, _, _ = blocks
+    shift = 0 if len(store) == offset[-1] else offset[-1]
+    down, up = (shift, 0) if transposed else (0, shift)
+    p = x.shape[1]
+    scratch = at(work, 0)
+    for s in range(len(first) - 1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        if b > 0:
+            gemm(PLAIN, TRANSPOSED, p, b, k, 1.0, at(x, first[s] * p), p,
+                 at(store, offset[s] + down + k), k + b, 0.0, scratch, p)
+        for i in range(b):
+            row = at(x, rows[row_start[s] + i] * p)
+            for j in range(p):
+                row[j] -= scratch[i * p + j]
+    for s in range(len(first) - 2, -1, -1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        own = at(x, first[s] * p)
+        _copy(own, p, scratch, p, p, k)
+        gemm(PLAIN, PLAIN if transposed else TRANSPOSED, p, k, k, 1.0, scratch, p,
+             at(store, offset[s]), k + b, 0.0, own, p)
+        for i in range(b):
+            row = at(x, rows[row_start[s] + i] * p)
+            for j in range(p):
+                scratch[i * p + j] = row[j]
+        if b > 0:
+            gemm(PLAIN, PLAIN, p, k, b, -1.0, scratch, p,
+                 at(store, offset[s] + up + k), k + b, 1.0, own, p)
+# fmt: on

@@ -1,0 +1,60 @@
+"""Raw pointers and BLAS for compiled kernels.
+
+Most blocks of a sparse factor are tiny, so making an array view of each costs more
+than its arithmetic. A pointer does not keep its array alive: point only into arrays
+that the calling Python code holds.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+PLAIN, TRANSPOSED = ord("N"), ord("T")
+
+# Calling by name, not by address, lets numba cache the kernels on disk.
+_SYMBOL = "pysal_aniso_dgemm"
+binding.add_symbol(
+    _SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
+)
+
+
+def _at(typing: Any, base: Any, offset: Any) -> Any:
+    """A pointer ``offset`` entries past the start of an array or another pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = arguments[0]
+        if isinstance(base, types.Array):
+            start = context.make_array(base)(context, builder, start).data
+        return builder.gep(start, [arguments[1]])
+
+    return types.CPointer(base.dtype)(base, types.intp), generate
+
+
+def _gemm(typing: Any, *arguments: Any) -> Any:
+    """Column-major C = alpha op(A) op(B) + beta C, with the arguments of dgemm."""
+    flag, size, number = types.uint8, types.intc, types.float64
+    block = types.CPointer(number)
+    kinds = (flag, flag, size, size, size, number, block, size, block, size)
+    kinds += (number, block, size)  # type: ignore[assignment]
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, packed[0])
+        addresses = []
+        for value, given, kind in zip(values, signature.args[0], kinds):
+            if kind is not block:
+                value = context.cast(builder, value, given, kind)
+                value = cgutils.alloca_once_value(builder, value)
+            addresses.append(value)
+        shape = ir.FunctionType(ir.VoidType(), [value.type for value in addresses])
+        function = cgutils.get_or_insert_function(builder.module, shape, _SYMBOL)
+        builder.call(function, addresses)
+        return context.get_dummy_value()
+
+    return types.void(types.StarArgTuple.from_types(arguments)), generate
+
+
+at: Any = intrinsic(_at)
+gemm: Any = intrinsic(_gemm)

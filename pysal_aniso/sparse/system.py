@@ -1,0 +1,161 @@
+"""The family of matrices A(r) = I - sum r_j W_j on one pattern."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .factor import BlockFactor, Factor, PivotedFactor
+from .pattern import Pattern
+
+_EIGENVALUES_UP_TO = 300  # units
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The link values in the order of the panels."""
+
+    size: int
+    slots: np.ndarray
+    mirror_slots: np.ndarray
+    values: np.ndarray
+    root: np.ndarray | None  # if scaling rows by it, and columns back, gives symmetry
+
+
+class System:
+    """Terms W_j, stored as a links x terms table of values.
+
+    The admissible region is the connected set around r = 0 where A is not singular.
+    """
+
+    def __init__(self, pattern: Pattern, values: np.ndarray) -> None:
+        self.pattern, self.values = pattern, values
+        self.n, self.m = pattern.n, values.shape[1]
+        self._latest: Factor | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"pattern": self.pattern, "values": self.values}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        System.__init__(self, **state)
+
+    def release(self) -> None:
+        """Free the factor that is kept for reuse."""
+        self._latest = None
+
+    @cached_property
+    def terms(self) -> list[sparse.csr_array]:
+        return [self.pattern.matrix(np.ascontiguousarray(v)) for v in self.values.T]
+
+    def combine(self, r: np.ndarray) -> sparse.csr_array:
+        """S = sum r_j W_j."""
+        return self.pattern.matrix(self.values @ r)
+
+    def operator(self, r: np.ndarray) -> sparse.csr_array:
+        """A = I - S."""
+        return sparse.eye_array(self.n, format="csr") - self.combine(r)
+
+    def lags(self, x: np.ndarray) -> np.ndarray:
+        """W_j x for each term, along a new first axis."""
+        return np.array([term @ x for term in self.terms])
+
+    def bound(self, r: np.ndarray) -> float:
+        """An upper bound on the spectral radius of S."""
+        sizes = np.abs(self.values @ r)
+        ends = self.pattern.rows, self.pattern.columns
+        return min(np.bincount(end, sizes).max() for end in ends)
+
+    @cached_property
+    def null_products(self) -> np.ndarray:
+        """tr(W_i W_j)."""
+        reverse = self.pattern.reverse
+        return self.values.T @ (self.values[reverse] * (reverse >= 0)[:, None])
+
+    @cached_property
+    def null_cross_products(self) -> np.ndarray:
+        """tr(W_i' W_j)."""
+        return self.values.T @ self.values
+
+    @cached_property
+    def layout(self) -> Layout:
+        pattern, size = self.pattern, self.pattern.analysis.size
+        d = pattern.balance(self.values)
+        order = np.argsort(pattern.slots)
+        if d is None:
+            slots, mirror = pattern.slots[order], pattern.mirror_slots[order]
+            return Layout(2 * size, slots, mirror, self.values[order], None)
+        order, root = order[: len(order) // 2], np.sqrt(d)
+        scale = root[pattern.rows[order]] / root[pattern.columns[order]]
+        slots = pattern.slots[order]
+        return Layout(size, slots, slots, self.values[order] * scale[:, None], root)
+
+    def factor(self, r: np.ndarray, origin: np.ndarray | None = None) -> Factor | None:
+        """Factorise A(r), or return None if r lies outside the admissible region.
+
+        Positive pivots mark the region exactly when S has no negative entry or is
+        similar to a symmetric matrix. Otherwise it can reach further, which is looked
+        into if ``origin``, an admissible point, is given: r is then admissible if no
+        A on the way to it is singular.
+        """
+        latest = self._latest
+        if latest is not None and np.array_equal(latest.r, r):
+            return latest
+        self._latest = latest = None  # so that two factors are never held at once
+        r = np.array(r, dtype=float)
+        quick = BlockFactor(self, r, positive=True)
+        if quick.complete and (self.layout.root is not None or quick.is_stable()):
+            latest = quick
+        elif origin is not None and not self._pivots_decide(r):
+            latest = self._any_factor(r)
+            if latest is None or not latest.positive or self._crosses(origin, r):
+                return None
+        self._latest = latest
+        return latest
+
+    def known_factor(self, r: np.ndarray) -> Factor:
+        """Factorise A at a point already known to be admissible."""
+        factor = self.factor(r, origin=r)
+        if factor is None:
+            raise np.linalg.LinAlgError("I - S is singular at these coefficients.")
+        return factor
+
+    def admissible(self, r: np.ndarray) -> bool:
+        """Whether no A on the way from 0 to r is singular."""
+        if self.bound(r) < 1 - 1e-12:
+            return True
+        origin = np.zeros(self.m)
+        factor = self.factor(r, origin)
+        if factor is None or (
+            isinstance(factor, BlockFactor) and np.abs(factor.pivots).min() < 1e-11
+        ):
+            return False
+        return self._pivots_decide(r) or not self._crosses(origin, r)
+
+    def _pivots_decide(self, r: np.ndarray) -> bool:
+        return self.layout.root is not None or bool((self.values @ r >= 0).all())
+
+    def _any_factor(self, r: np.ndarray) -> Factor | None:
+        quick = BlockFactor(self, r, positive=False)
+        if quick.complete and quick.is_stable():
+            return quick
+        with suppress(RuntimeError):  # exactly singular
+            return PivotedFactor(self, r)
+        return None
+
+    def _crosses(self, origin: np.ndarray, r: np.ndarray) -> bool:
+        """Whether A is singular somewhere between two points where it is not."""
+        if np.array_equal(origin, r):
+            return False
+        if self.n <= _EIGENVALUES_UP_TO:
+            ends = self.operator(origin).toarray(), self.operator(r).toarray()
+            ratios = np.linalg.eigvals(np.linalg.solve(*ends))
+            return bool(((ratios.real <= 0) & (np.abs(ratios.imag) < 1e-9)).any())
+        # Too large for eigenvalues: look for a change of sign on the way.
+        for share in np.linspace(1, 0, 17)[1:-1]:
+            factor = self._any_factor(origin + share * (r - origin))
+            if factor is None or not factor.positive:
+                return True
+        return False

@@ -1,0 +1,126 @@
+"""The sparse engine against dense algebra."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse, spatial
+
+from pysal_aniso.sparse import factor as factors
+from pysal_aniso.sparse.pattern import Pattern
+from pysal_aniso.sparse.probes import probes
+from pysal_aniso.sparse.system import System
+
+KINDS = ["directed", "negative", "disconnected", "planar", "balanced", "dense", "hub"]
+
+
+def random_system(kind, seed, m=3):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(5, 420))
+    if kind in ("planar", "balanced"):
+        indptr, indices = spatial.Delaunay(rng.random((n, 2))).vertex_neighbor_vertices
+        links = sparse.csr_array((np.ones(len(indices)), indices, indptr)).toarray() > 0
+    else:
+        links = rng.random((n, n)) < (0.7 if kind == "dense" else 3 / n)
+    if kind == "disconnected":
+        group = rng.integers(4, size=n)
+        links &= group[:, None] == group
+        links[rng.random(n) < 0.2] = False
+    if kind == "hub":
+        links[0] = links[:, 1] = True
+    links[0, 1] = links[1, 0] = True
+    np.fill_diagonal(links, False)
+    terms = rng.uniform(-1 if kind == "negative" else 0.1, 1, (m, n, n)) * links
+    if kind == "balanced":
+        terms = (terms + terms.transpose(0, 2, 1)) / links.sum(axis=1)[:, None]
+    system = System(Pattern(sparse.csr_array(links)), terms[:, links].T.copy())
+    return system, terms, rng
+
+
+def check(factor, terms, r):
+    n = terms.shape[1]
+    a = np.eye(n) - np.tensordot(r, terms, 1)
+    inverse = np.linalg.inv(a)
+    g = terms @ inverse
+    b = np.sin(np.arange(2.0 * n)).reshape(n, 2)
+    expected = {
+        "logdet": np.linalg.slogdet(a)[1],
+        "traces": np.einsum("jaa->j", g),
+        "products": np.einsum("iab,jba->ij", g, g),
+        "cross_products": np.einsum("iab,jab->ij", g, g),
+    }
+    for name, value in expected.items():
+        assert_allclose(
+            getattr(factor, name), value, rtol=1e-8, atol=1e-9, err_msg=name
+        )
+    assert_allclose(factor.solve(b), inverse @ b, atol=1e-9)
+    assert_allclose(factor.solve(b[:, 0], True), inverse.T @ b[:, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", KINDS)
+def test_everything_equals_dense_algebra(kind, seed):
+    system, terms, rng = random_system(kind, seed)
+    r = rng.normal(size=3)
+    r *= 0.9 / system.bound(r)
+    assert (system.layout.root is not None) == (kind == "balanced")
+    check(system.factor(r), terms, r)
+
+
+@pytest.mark.parametrize("kind", ["directed", "negative"])
+def test_pivoted_factor_equals_dense_algebra(kind):
+    system, terms, rng = random_system(kind, 7)
+    for r in rng.normal(size=(4, 3)) * 2:
+        factor = factors.PivotedFactor(system, r)
+        sign, logdet = np.linalg.slogdet(system.operator(r).toarray())
+        assert factor.positive == (sign > 0)
+        assert_allclose(factor.logdet, logdet)
+    r *= 0.9 / system.bound(r)
+    check(factors.PivotedFactor(system, r), terms, r)
+
+
+def test_a_zero_pivot_inside_the_region_falls_back_to_row_exchanges():
+    # Every 2 x 2 leading minor is zero, but the only real eigenvalue is negative.
+    s = np.array([[0, 2, 0.5], [0.5, 0, 2], [2, 0.5, 0]]) * -1
+    terms = s[None]
+    system = System(Pattern(sparse.csr_array(s)), terms[:, s != 0].T.copy())
+    r = np.ones(1)
+    assert system.factor(r) is None
+    factor = system.factor(r, origin=np.zeros(1))
+    assert isinstance(factor, factors.PivotedFactor)
+    check(factor, terms, r)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("kind", ["directed", "negative", "planar", "balanced"])
+def test_the_region_ends_at_the_largest_real_eigenvalue(kind, seed):
+    system, terms, rng = random_system(kind, seed)
+    r = rng.normal(size=3)
+    values = np.linalg.eigvals(np.tensordot(r, terms, 1))
+    r /= values.real[np.abs(values.imag) < 1e-12].max()
+    assert system.admissible(0.98 * r)
+    assert not system.admissible(1.0001 * r)
+    assert not system.admissible(1.5 * r)
+
+
+def test_tangents_in_groups_give_the_same_products(monkeypatch):
+    system, terms, rng = random_system("planar", 1, m=5)
+    monkeypatch.setattr(factors, "budget", lambda: 1.0)
+    r = np.full(5, 0.02)
+    check(system.factor(r), terms, r)
+
+
+def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
+    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.05")
+    rng = np.random.default_rng(0)
+    rows = np.repeat(np.arange(20_000), 5)
+    columns = (rows + rng.integers(1, 20_000, len(rows))) % 20_000
+    pattern = Pattern(sparse.csr_array((np.ones(len(rows)), (rows, columns))))
+    with pytest.raises(MemoryError, match=r"at least [\d.]+ GB.*fewer or nearer"):
+        pattern.analysis  # noqa: B018
+
+
+def test_probes_cover_each_unit_once():
+    for n in 40, 2600:
+        z = np.hstack(list(probes(np.arange(n))))
+        assert_allclose(np.abs(z).sum(axis=1), 1)
+        assert z.shape[1] == n if n == 40 else z.shape[1] < n
