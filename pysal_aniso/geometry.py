@@ -1,6 +1,7 @@
 """Locations, bearings and distances: the only module that knows about a CRS."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -42,7 +43,26 @@ class Locations:
 
         These are ``xy`` in the plane and unit vectors on the sphere.
         """
+        return self._cartesian
+
+    @cached_property
+    def _cartesian(self) -> np.ndarray:
         return _unit_vectors(self.xy) if self.spherical else self.xy
+
+    @property
+    def unit(self) -> str:
+        """The unit of distances, or nothing where it is not known."""
+        if self.spherical:
+            return "km"
+        if self.shapes is None or self.shapes.crs is None:
+            return ""
+        name = self.shapes.crs.axis_info[0].unit_name
+        return {"metre": "m", "kilometre": "km", "unknown": ""}.get(name, name)
+
+    def slack(self, distance: Any) -> np.ndarray:
+        """How far rounding alone may carry a pair past this distance."""
+        size = EARTH_RADIUS_KM if self.spherical else np.abs(self.xy).max()
+        return EDGE_TOLERANCE * np.asarray(distance) + 4 * np.finfo(float).eps * size
 
     def to_chord(self, distance: Any) -> np.ndarray:
         """A true distance as a straight-line one between ``cartesian`` points."""
@@ -66,22 +86,39 @@ class Locations:
         On the sphere the bearing is taken at the midpoint of the link, so that the
         reverse link is exactly opposite.
         """
-        points = self.cartesian()
-        start, end = points[origin], points[target]
+        start, end = self._ends(origin, target)
         step = end - start
-        # Centroids of concentric shapes differ by rounding error alone.
-        noise = 1e-13 * np.abs(start).max(axis=-1)
-        undefined = np.abs(step).max(axis=-1) <= noise
+        undefined = _negligible(step, start)
         if self.spherical:
-            x, y, z = np.moveaxis(start + end, -1, 0)
-            undefined |= np.sqrt(x * x + y * y + z * z) <= noise  # antipodes
-            lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-            outward = step[..., 0] * np.cos(lon) + step[..., 1] * np.sin(lon)
-            east = step[..., 1] * np.cos(lon) - step[..., 0] * np.sin(lon)
-            north = step[..., 2] * np.cos(lat) - outward * np.sin(lat)
+            x, y, z = middle = start + end
+            undefined |= _negligible(middle, start)  # antipodes
+            x = np.where((x == 0) & (y == 0), 1e-100, x)  # on a pole, longitude 0
+            level = x * x + y * y
+            # Both components are short of the same factor, the root of level.
+            east = step[1] * x - step[0] * y
+            north = step[2] * level - (step[0] * x + step[1] * y) * z
+            north = north / np.sqrt(level + z * z)
         else:
-            east, north = step[..., 0], step[..., 1]
+            east, north = step
         return np.where(undefined, np.nan, np.arctan2(north, east))
+
+    def coincide(self, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Whether the two ends of each link are at one place."""
+        start, end = self._ends(origin, target)
+        return _negligible(end - start, start)
+
+    def _ends(self, origin: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
+        """The ``cartesian`` ends of each link, with the coordinate as first axis."""
+        points = self.cartesian()
+        return [
+            np.moveaxis(points.take(end, axis=0), -1, 0).copy()
+            for end in np.broadcast_arrays(origin, target)
+        ]
+
+
+def _negligible(step: np.ndarray, start: np.ndarray) -> np.ndarray:
+    # Centroids of concentric shapes differ by rounding error alone.
+    return np.abs(step).max(axis=0) <= 1e-13 * np.abs(start).max(axis=0)
 
 
 def locate(geometry: Any) -> Locations:
@@ -123,29 +160,93 @@ def _locate_shapes(shapes: gpd.GeoSeries) -> Locations:
     xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
     _require_finite(xy, shapes.index)
     if spherical:
-        beyond = np.abs(xy[:, 1]) > 90
+        west, south, east, north = shapely.bounds(parts).T
+        # Published outlines overshoot a pole by a rounding error.
+        beyond = np.maximum(north, -south) > 90 + 1e-6
         if beyond.any():
             raise ValueError(
                 "The latitude is beyond 90 degrees in rows "
                 f"{some(shapes.index[beyond])}. Check that x is the longitude, and "
                 "that the CRS is the data's own."
             )
-        west, _, east, _ = shapely.bounds(parts).T
         for row in np.flatnonzero(east - west > 180):
-            xy[row] = _centre_across_date_line(parts[row])
+            xy[row] = _centre_of_wide_shape(parts[row])
     return Locations(xy, spherical, shapes.index, shapes.copy())
 
 
-def _centre_across_date_line(shape: Any) -> np.ndarray:
-    unwrapped = shapely.transform(
-        shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+def _centre_of_wide_shape(shape: Any) -> np.ndarray:
+    """The centroid of a shape that may cross the date line or circle a pole."""
+    paths, signs = _paths(shape)
+    cut = _free_meridian(paths)
+    if cut is None and shapely.get_dimensions(shape) == 2:
+        return _centre_round_pole(paths, signs)
+    if cut is None:
+        points = shapely.get_coordinates(shape)
+        return _longitude_latitude(_unit_vectors(points).sum(axis=0))
+    centre = shapely.transform(
+        shape, lambda xy: np.column_stack([(xy[:, 0] - cut) % 360, xy[:, 1]])
+    ).centroid
+    return np.array([(centre.x + cut + 180) % 360 - 180, centre.y])
+
+
+def _paths(shape: Any) -> tuple[list[np.ndarray], list[int]]:
+    """The vertices of each part, and 1 for a shell, -1 for a hole, else 0."""
+    paths, signs = [], []
+    for part in shapely.get_parts(shapely.get_parts(shape)):
+        rings = shapely.get_rings(part)
+        paths += [shapely.get_coordinates(line) for line in list(rings) or [part]]
+        signs += [1] + [-1] * (len(rings) - 1) if len(rings) else [0]
+    return paths, signs
+
+
+def _free_meridian(paths: list[np.ndarray]) -> float | None:
+    """The middle of the widest span of longitude that no edge enters, if any."""
+    west, east = [], []
+    for path in paths:
+        if len(path):
+            lon = _longitudes(path)
+            west.append(lon.min() % 360)
+            east.append(west[-1] + np.ptp(lon))
+    # Over two turns, the second sees every span that wraps round from the first.
+    order = np.argsort(west)
+    starts, ends = (
+        np.add.outer([0, 360], np.take(a, order)).ravel() for a in (west, east)
     )
-    if unwrapped.bounds[2] - unwrapped.bounds[0] < shape.bounds[2] - shape.bounds[0]:
-        # Wrapping at 0 is narrower, unless the shape circles a pole.
-        whole = unwrapped.is_valid or not shape.is_valid
-        shape = unwrapped if whole else shape
-    centre = shape.centroid
-    return np.array([(centre.x + 180) % 360 - 180, centre.y])
+    reached = np.maximum.accumulate(ends)[len(order) - 1 : -1]
+    gaps = starts[len(order) :] - reached
+    widest = gaps.argmax()
+    return reached[widest] + gaps[widest] / 2 if gaps[widest] > 1e-6 else None
+
+
+def _longitudes(path: np.ndarray) -> np.ndarray:
+    """Longitudes without jumps: each edge goes the short way round."""
+    lon = np.unwrap(path[:, 0], period=360)
+    # A box from -180 to 180 has no short way.
+    return path[:, 0] if np.ptp(lon) < 1e-6 else lon
+
+
+def _centre_round_pole(paths: list[np.ndarray], signs: list[int]) -> np.ndarray:
+    """The centre of mass on the sphere, by Green's theorem about the nearer pole."""
+    pole = np.copysign(np.pi / 2, np.concatenate(paths)[:, 1].mean())
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    total = np.zeros(3)
+    for path, sign in zip(paths, signs):
+        if sign == 0 or not len(path):
+            continue
+        corners = np.radians([_longitudes(path), path[:, 1]])
+        steps = np.diff(corners)[..., None]
+        lon, lat = corners[:, :-1, None] + steps * (nodes + 1) / 2
+        along = steps[0] * weights
+        level = (pole - lat) / 2 - np.sin(2 * lat) / 4
+        moments = level * np.cos(lon), level * np.sin(lon), np.cos(lat) ** 2 / 2
+        area = np.sum((np.sin(pole) - np.sin(lat)) * along)
+        total += sign * np.sign(area) * np.sum(moments * along, axis=(1, 2))
+    return _longitude_latitude(total)
+
+
+def _longitude_latitude(vector: np.ndarray) -> np.ndarray:
+    x, y, z = vector
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
 
 
 def _require_finite(xy: np.ndarray, index: pd.Index | None) -> None:
