@@ -1,0 +1,342 @@
+"""Spatial autocorrelation by distance, direction or neighbour order."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._display import counted, p_text
+from ..geometry import locate
+from ..inputs.options import check_choice, check_count
+from ..simulation.seeds import Seed, root_entropy
+from .columns import Given, Permuted, read_draws, standardise
+from .display import Explored
+from .layout import Layout, by_distance, by_order
+from .links import AxisLinks
+from .significance import summarise
+from .statistics import NAMES, evaluate, under_independence
+from .sweep import sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Correlogram(Explored):
+    r"""Spatial autocorrelation in rings of distance, with a permutation envelope.
+
+    A ring links the pairs with ``lower < distance <= upper``, and its weights are
+    row-standardised. With :math:`z = y - \bar y` and *m* units that have a neighbour
+    in the ring,
+
+    .. math::
+        I = \frac{n}{m} \frac{\sum_{ij} w_{ij} z_i z_j}{\sum_i z_i^2}, \quad
+        C = \frac{n - 1}{2m} \frac{\sum_{ij} w_{ij} (z_i - z_j)^2}{\sum_i z_i^2}, \quad
+        r = \operatorname{corr}(y, Wy).
+
+    The null hypothesis is independence, so differences between directions describe
+    anisotropy but do not test it.
+
+    Parameters
+    ----------
+    y : Series, array or str
+        The values, or the name of a column of ``geometry``.
+    geometry : GeoDataFrame, GeoSeries or (n, 2) array
+        Polygons count as their centroids. A geographic CRS means great-circle
+        distances in km; anything else is planar, in its own unit.
+    bands : float or list of float, optional
+        The width of the rings, which then take in every pair, or their edges. By
+        default, up to 15 rings of a round width take in about three pairs in four.
+    max_distance : float, optional
+        Where the last ring ends. Farther pairs cost no time.
+    statistic : {"moran", "geary", "pearson"}
+        The first two equal ``esda.Moran`` and ``esda.Geary`` on the ring's weights.
+    directions : int, optional
+        Split each ring into this many axes, the first centred on west-east.
+    isolates : {"skip", "zero"}
+        Whether Pearson's r leaves out units with no neighbour in the ring, or gives
+        them a lag of 0, which makes it depend on the origin of ``y``. It has no
+        effect on the other statistics.
+    coincident : {"raise", "directionless"}
+        With ``directions``, what to do with two units at one location. A
+        directionless pair counts in every axis.
+    permutations : int
+        0 gives the statistics alone.
+    seed : int or Generator, optional
+    n_jobs : int
+        Number of workers, or -1 for all cores. The results do not depend on it.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row a ring: its ``lower`` and ``upper`` edges, ``pairs``, ``units`` with a
+        neighbour, ``statistic``, the 2.5% and 97.5% points under the null
+        (``ci_lower``, ``ci_upper``), the two-sided ``p_sim``, the family-wise
+        ``p_adjusted`` and, when split, ``direction``. An empty ring has NaN.
+    expected : Series
+        The null level of each row.
+    correlation_range : float, or Series by direction
+        The distance at which the statistic first falls to its null level (rises,
+        for Geary's C), interpolated between the middles of the rings. It is 0 if
+        the first ring is already there, and NaN if none is.
+    sim : ndarray
+        The statistic under each permutation: permutations x rows.
+    n, permutations, statistic
+        The number of units, and the arguments.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> result = aniso.Correlogram("yield", plots, [0, 3.5], directions=2, seed=1)
+    >>> result.table[["direction", "pairs", "statistic", "p_adjusted"]].round(3)
+      direction  pairs  statistic  p_adjusted
+    0       W-E    480      0.290       0.002
+    1       S-N    475      0.531       0.002
+    """
+
+    expected: pd.Series
+    correlation_range: float | pd.Series
+    sim: np.ndarray
+    statistic: str
+
+    def __init__(
+        self,
+        y: Any,
+        geometry: Any,
+        bands: Any = None,
+        *,
+        max_distance: float | None = None,
+        statistic: str = "moran",
+        directions: int | None = None,
+        isolates: str = "skip",
+        coincident: str = "raise",
+        permutations: int = 999,
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> None:
+        layout = by_distance(y, geometry, bands, max_distance, directions, coincident)
+        columns = _permuted(layout, permutations, seed)
+        self._compute(layout, columns, statistic, isolates, n_jobs)
+
+    @classmethod
+    def from_weights(
+        cls,
+        y: Any,
+        w: Any,
+        max_order: int = 5,
+        *,
+        geometry: Any = None,
+        statistic: str = "moran",
+        directions: int | None = None,
+        isolates: str = "skip",
+        coincident: str = "raise",
+        permutations: int = 999,
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> Self:
+        """The correlogram by neighbour order.
+
+        Order k links each unit to those k steps away and no fewer; its row has
+        ``lower = k - 1`` and ``upper = k``.
+
+        Parameters
+        ----------
+        w : W, Graph, scipy sparse or DirectionalWeights
+            Only who neighbours whom matters, not the size of the weights. If that
+            is not symmetric, as for nearest neighbours, ``pairs`` counts one-way
+            links.
+        max_order : int
+            The highest order.
+        geometry : GeoDataFrame, GeoSeries or (n, 2) array, optional
+            Needed for a column name as ``y``, and for ``directions`` unless ``w``
+            is directional.
+        y, statistic, directions, isolates, coincident, permutations, seed, n_jobs
+            As for :class:`Correlogram`.
+
+        Examples
+        --------
+        >>> import pysal_aniso as aniso
+        >>> plots, w = aniso.datasets.load_wheat()
+        >>> result = aniso.Correlogram.from_weights(plots["yield"], w, 3, seed=1)
+        >>> result.table["statistic"].round(2).tolist()
+        [0.4, 0.24, 0.16]
+        """
+        layout = by_order(y, w, max_order, geometry, directions, coincident)
+        columns = _permuted(layout, permutations, seed)
+        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
+
+    @classmethod
+    def _from_draws(
+        cls,
+        y: Any,
+        geometry: Any,
+        draws: np.ndarray,
+        bands: Any = None,
+        *,
+        max_distance: float | None = None,
+        statistic: str = "moran",
+        directions: int | None = None,
+        isolates: str = "skip",
+        coincident: str = "raise",
+        n_jobs: int = 1,
+    ) -> Self:
+        """With residuals of refits in place of permutations. Rows go by position."""
+        geometry = replace(locate(geometry), index=None)
+        layout = by_distance(y, geometry, bands, max_distance, directions, coincident)
+        columns = _given(layout, draws)
+        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
+
+    @classmethod
+    def _from_weights_draws(
+        cls,
+        y: Any,
+        w: Any,
+        draws: np.ndarray,
+        max_order: int = 5,
+        *,
+        geometry: Any = None,
+        statistic: str = "moran",
+        directions: int | None = None,
+        isolates: str = "skip",
+        coincident: str = "raise",
+        n_jobs: int = 1,
+    ) -> Self:
+        """By neighbour order; ``y`` is matched to ``w``, and ``draws`` follow ``y``."""
+        layout = by_order(y, w, max_order, geometry, directions, coincident)
+        columns = _given(layout, draws)
+        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the statistic against distance, with its envelope; return the axes."""
+        from ..plotting.correlogram import plot_correlogram
+
+        return plot_correlogram(self, ax)
+
+    def plot_polar(self, ax: "Axes | None" = None) -> "Axes":
+        """Colour each ring and direction on polar axes, north up; return the axes."""
+        from ..plotting.correlogram import plot_polar
+
+        if self._angles is None:
+            raise ValueError(
+                "plot_polar needs a correlogram by direction: pass directions=4, say."
+            )
+        return plot_polar(self, ax)
+
+    def _compute(
+        self,
+        layout: Layout,
+        columns: Permuted | Given,
+        statistic: str,
+        isolates: str,
+        n_jobs: int,
+    ) -> Self:
+        self.statistic = check_choice("statistic", statistic, NAMES)
+        check_choice("isolates", isolates, ("skip", "zero"))
+        links, edges = layout.links, layout.edges
+        self.n, self.permutations = len(layout.y), columns.count - 1
+        self._refits, self._unit = isinstance(columns, Given), layout.unit
+        self._name = None if layout.y.columns is None else str(layout.y.columns[0])
+
+        moments = sweep(links, columns, statistic == "geary", n_jobs)
+        zero = columns.zero if isolates == "zero" else None
+        values = evaluate(statistic, moments, self.n, zero)
+        null = summarise(values)
+        q = links.classes // (len(edges) - 1)
+        self.sim = values[1:]
+        self.table = pd.DataFrame(
+            {
+                "lower": np.tile(edges[:-1], q),
+                "upper": np.tile(edges[1:], q),
+                "pairs": moments.links // (2 if links.symmetric else 1),
+                "units": moments.units,
+                "statistic": values[0],
+            }
+            | {name: null[name] for name in _FROM_DRAWS}
+        )
+        level = np.where(moments.units, under_independence(statistic, self.n), np.nan)
+        if self._refits or (statistic == "pearson" and self.permutations):
+            level = null["mean"]
+        self.expected = pd.Series(level, name="expected")
+
+        self._positions = (
+            edges[1:] if layout.unit is None else edges[:-1] + np.diff(edges) / 2
+        )
+        excess = (values[0] - level) * (-1 if statistic == "geary" else 1)
+        ranges = [_first_crossing(self._positions, e) for e in excess.reshape(q, -1)]
+        self._angles, self.correlation_range = None, ranges[0]
+        if isinstance(links, AxisLinks):
+            names = pd.Index(links.names, name="direction")
+            self.table["direction"] = names.repeat(len(edges) - 1)
+            self._angles = links.angles
+            self.correlation_range = pd.Series(ranges, names, name="correlation_range")
+        return self
+
+    def _label(self) -> str:
+        return self._of_variable(NAMES[self.statistic])
+
+    def _source(self) -> str:
+        return counted(self.permutations, "refit" if self._refits else "permutation")
+
+    def _caption(self) -> str:
+        by = "neighbour order" if self._unit is None else "distance"
+        by += f" ({self._unit})" if self._unit else ""
+        by += "" if self._angles is None else " and direction"
+        source = f", envelope from {self._source()}" if self.permutations else ""
+        return f"{self._label()} by {by}: {counted(self.n, 'unit')}{source}"
+
+    def _remark(self) -> str:
+        if not self.table["pairs"].any():
+            return "No pair of units falls in any ring: check the unit of distance."
+        if self.table["statistic"].isna().all():
+            return "The statistic is undefined in every ring."
+        if self._angles is None:
+            reach = self._reach_text(self.correlation_range)
+        else:
+            ranges = pd.Series(self.correlation_range).items()
+            reach = "; ".join(f"{name} {self._reach_text(r)}" for name, r in ranges)
+        remark = f"First at its null level: {reach}."
+        if self.permutations:
+            null = "the fitted model" if self._refits else "independence"
+            overall = p_text(self.table["p_adjusted"].min())
+            remark += f" Test of {null} over all rows: {overall}."
+            remark += "" if self._angles is None else " This is no test of isotropy."
+        return remark
+
+    def _reach_text(self, reach: float) -> str:
+        if np.isnan(reach):
+            return "not within these rings"
+        if reach == 0:
+            return "from the first ring"
+        number = np.format_float_positional(reach, 3, fractional=False, trim="-")
+        return (
+            f"order {number}"
+            if self._unit is None
+            else f"{number} {self._unit}".strip()
+        )
+
+
+_FROM_DRAWS = "ci_lower", "ci_upper", "p_sim", "p_adjusted"
+
+
+def _permuted(layout: Layout, permutations: int, seed: Seed) -> Permuted:
+    count = check_count("permutations", permutations, 0) + 1
+    scores, zero = standardise(layout.y.values[layout.rows, 0])
+    return Permuted(scores, zero, root_entropy(seed), count)
+
+
+def _given(layout: Layout, draws: Any) -> Given:
+    columns = np.hstack([layout.y.values, read_draws(draws, len(layout.y))])
+    return Given(*standardise(np.ascontiguousarray(columns[layout.rows].T)))
+
+
+def _first_crossing(positions: np.ndarray, excess: np.ndarray) -> float:
+    """Where the line through the defined points first comes down to zero."""
+    positions, excess = positions[~np.isnan(excess)], excess[~np.isnan(excess)]
+    down = np.flatnonzero(excess <= 1e-12)
+    if not len(down):
+        return np.nan
+    if down[0] == 0:
+        return 0.0
+    ends = [down[0], down[0] - 1]
+    return float(np.interp(0, excess[ends], positions[ends]))

@@ -1,0 +1,29 @@
+"""Display of results whose tables are wide."""
+
+import pandas as pd
+
+from .._display import Tabular, counted
+
+
+class Explored(Tabular):
+    """A table of statistics of one variable, shown with all its columns."""
+
+    table: pd.DataFrame
+    n: int
+    permutations: int
+    _name: str | None
+
+    def _of_variable(self, statistic: str) -> str:
+        return f"{statistic} of {self._name}" if self._name else statistic
+
+    def _sizes(self) -> str:
+        return f"{counted(self.n, 'unit')}, {counted(self.permutations, 'permutation')}"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def __repr__(self) -> str:
+        # pandas would hide the middle columns, which hold the statistic.
+        wide = "display.max_columns", None, "display.width", 120
+        with pd.option_context(*wide, "display.precision", 4):
+            return super().__repr__()

@@ -1,0 +1,140 @@
+"""A correlogram's inputs, checked, matched and turned into links."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import some
+from ..geometry import Locations, locate, warn_if_degrees
+from ..inputs.labels import Alignment, is_positional, match, require_unique
+from ..inputs.neighbours import Neighbours
+from ..inputs.options import check_choice, check_count
+from ..inputs.values import Table
+from ..weights.base import DirectionalWeights
+from ..weights.named import plain_neighbours
+from .bands import MOST_ROWS, ring_edges
+from .columns import read_variable
+from .links import AxisLinks, Links
+from .orders import OrderLinks
+from .rings import RingLinks
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A variable, and the links that make each row of its correlogram."""
+
+    y: Table
+    rows: np.ndarray  # the row of y for each unit of the links
+    links: Links
+    edges: np.ndarray
+    unit: str | None  # of distance; None for neighbour orders
+
+
+def by_distance(
+    y: Any,
+    geometry: Any,
+    bands: Any,
+    max_distance: Any,
+    directions: Any,
+    coincident: str,
+) -> Layout:
+    """Rings of distance."""
+    locations, column = locate(geometry), _read(y, geometry)
+    ids = locations.index
+    if ids is None or column.index is None or column.index.equals(ids):
+        # Position decides, so repeated labels do no harm.
+        index, units = None, pd.RangeIndex(len(locations))
+    else:
+        index, units = column.index, ids
+        require_unique(units, "geometry")
+    alignment = match(index, len(column), units, "y", against="the geometry")
+    edges = ring_edges(locations, bands, max_distance)
+    _require_few(len(edges) - 1, directions)
+    warn_if_degrees(locations)
+    labels = column.rows if ids is None else ids
+    links = _split(
+        RingLinks(locations, edges), locations, labels, directions, coincident
+    )
+    return Layout(column, _rows(alignment, links), links, edges, locations.unit)
+
+
+def by_order(
+    y: Any, w: Any, max_order: Any, geometry: Any, directions: Any, coincident: str
+) -> Layout:
+    """Steps through the weights."""
+    neighbours, column = plain_neighbours(w), _read(y, geometry)
+    _require_few(check_count("max_order", max_order), directions)
+    locations = w._locations if isinstance(w, DirectionalWeights) else None
+    if geometry is not None:
+        neighbours, locations = _place(neighbours, locate(geometry))
+        if directions is not None:
+            warn_if_degrees(locations)
+    alignment = neighbours.align(column.index, len(column), "y")
+    if not neighbours.matrix.nnz:
+        raise ValueError("The weights have no links: every unit is an island.")
+    links: Links = OrderLinks(neighbours.matrix, max_order)
+    links = _split(links, locations, neighbours.labels, directions, coincident)
+    return Layout(
+        column, _rows(alignment, links), links, np.arange(max_order + 1), None
+    )
+
+
+def _read(y: Any, geometry: Any) -> Table:
+    if isinstance(y, str):
+        if not isinstance(geometry, pd.DataFrame):
+            raise TypeError(
+                f"y={y!r} is a column name, so geometry must be a GeoDataFrame, not "
+                f"{type(geometry).__name__}. Or pass the values as y."
+            )
+        if y not in geometry.columns:
+            raise ValueError(
+                f"There is no column {y!r}; the columns are "
+                f"{some(geometry.columns, 12)}."
+            )
+        y = geometry[y]
+    return read_variable(y, 3)
+
+
+def _place(
+    neighbours: Neighbours, locations: Locations
+) -> tuple[Neighbours, Locations]:
+    """The locations in the order of the weights, which learn their labels."""
+    found = neighbours.align(locations.index, len(locations), "geometry")
+    locations = locations.take(np.argsort(found.positions))
+    labelled = locations.index is not None and not is_positional(locations.index)
+    if labelled and is_positional(neighbours.ids):
+        neighbours = replace(neighbours, alias=locations.index)
+    return neighbours, locations
+
+
+def _require_few(rings: int, directions: Any) -> None:
+    q = 1 if directions is None else check_count("directions", directions, 2)
+    if rings * q > MOST_ROWS:
+        raise ValueError(
+            f"The table would have {rings * q:,} rows; the most is {MOST_ROWS:,}. "
+            "Ask for fewer rings or directions."
+        )
+
+
+def _split(
+    links: Links,
+    locations: Locations | None,
+    labels: pd.Index,
+    directions: int | None,
+    coincident: str,
+) -> Links:
+    check_choice("coincident", coincident, ("raise", "directionless"))
+    if directions is None:
+        return links
+    if locations is None:
+        raise ValueError(
+            "directions needs the units' locations: pass geometry, or directional "
+            "weights as w."
+        )
+    return AxisLinks(links, locations, labels, directions, coincident == "raise")
+
+
+def _rows(alignment: Alignment, links: Links) -> np.ndarray:
+    return np.argsort(alignment.positions)[links.order]

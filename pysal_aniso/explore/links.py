@@ -1,0 +1,87 @@
+"""Links between units, sorted into classes and handed out a block at a time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._display import some
+from ..geometry import Locations, wedge_names, wedge_of
+
+BLOCK_LINKS = 2**19  # about the most links held at once
+
+
+class Block(NamedTuple):
+    """Every link that leaves the units ``first <= unit < last``."""
+
+    first: int
+    last: int
+    origins: np.ndarray
+    targets: np.ndarray
+    classes: np.ndarray
+
+
+class Links(Protocol):
+    """A source of links. It numbers the units so that near ones are consecutive."""
+
+    order: np.ndarray  # the caller's position of each unit
+    classes: int
+    symmetric: bool
+
+    def per_unit(self) -> float:
+        """Roughly how many links a unit has."""
+
+    def blocks(self, first: int, last: int) -> Iterator[Block]:
+        """The links that leave a range of units."""
+
+
+class AxisLinks:
+    """Other links with each class split into q axes, the first centred on west-east."""
+
+    def __init__(
+        self, links: Links, locations: Locations, labels: pd.Index, q: int, strict: bool
+    ) -> None:
+        self.order, self.symmetric = links.order, links.symmetric
+        self.classes = links.classes * q
+        self.angles = 180 / q * np.arange(q)
+        self.names = wedge_names(self.angles, axes=True)
+        self._links, self._strict = links, strict
+        self._locations = Locations(locations.xy[links.order], locations.spherical)
+        self._labels = labels[links.order]
+
+    def per_unit(self) -> float:
+        return self._links.per_unit()
+
+    def blocks(self, first: int, last: int) -> Iterator[Block]:
+        return map(self._split, self._links.blocks(first, last))
+
+    def _split(self, block: Block) -> Block:
+        q, (origins, targets, classes) = len(self.names), block[2:]
+        # Taken from the same end, a link and its reverse cannot round apart.
+        ends = np.minimum(origins, targets), np.maximum(origins, targets)
+        bearings = self._locations.bearings(*ends)
+        lost = np.isnan(bearings)
+        axes = wedge_of(np.where(lost, 0, bearings), -90 / q, 180 / q, q)
+        if lost.any():
+            self._refuse_coincident(ends[0][lost], ends[1][lost])
+            # A link with no bearing counts in every axis.
+            copies = np.where(lost, q, 1)
+            origins, targets, classes, axes = (
+                np.repeat(a, copies) for a in (origins, targets, classes, axes)
+            )
+            axes[np.repeat(lost, copies)] = np.tile(np.arange(q), lost.sum())
+        classes = (axes * self._links.classes + classes).astype(np.int32)
+        return Block(block.first, block.last, origins, targets, classes)
+
+    def _refuse_coincident(self, first: np.ndarray, second: np.ndarray) -> None:
+        # Antipodes have no bearing either, but they do lie in every direction.
+        stacked = self._locations.coincide(first, second)
+        if self._strict and stacked.any():
+            ends = np.unique(np.column_stack([first, second])[stacked], axis=0)
+            pairs = ", ".join(f"({some(self._labels[pair])})" for pair in ends[:5])
+            raise ValueError(
+                "Some units are at the same location, so their pair has no bearing; "
+                f"for example {pairs}. Merge or move them, or pass "
+                "coincident='directionless' to count such pairs in every direction."
+            )

@@ -1,0 +1,172 @@
+"""Local Moran statistics in each compass direction."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.options import check_count, check_number
+from ..simulation.pvalues import false_discovery
+from ..simulation.seeds import Seed, root_entropy
+from .conditional import conditional_p, lag_moments
+from .display import Explored
+from .sectors import read_sectors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class SectorMoranLocal(Explored):
+    r"""Local Moran statistics (LISA) for each sector or axis.
+
+    With :math:`z = y - \bar y`, the statistic of unit *i* in sector *s* is
+
+    .. math:: I_{is} = (n - 1) \frac{z_i (W_s z)_i}{z' z},
+
+    as ``esda.Moran_Local(y, dw[s])`` gives it. A unit with no neighbour in a sector
+    has no statistic there. Its strongest direction is the one in which
+    :math:`I_{is}` is the most standard deviations from its mean, when the other
+    units' values are permuted. The null hypothesis is independence, so this shows
+    where an association is clearest, not that it differs between directions.
+
+    Parameters
+    ----------
+    y, dw, permutations, seed, transformation, n_jobs
+        As for :class:`SectorMoran`.
+
+    Attributes
+    ----------
+    Is : DataFrame
+        Units x directions; NaN with no neighbour.
+    q : DataFrame
+        esda's quadrants: 1 high among high, 2 low among high, 3 low among low,
+        4 high among low; and 0 with no neighbour.
+    z_rand : DataFrame
+        ``Is`` standardised by its exact conditional mean and standard deviation.
+    p_sim : DataFrame
+        From conditional permutations; two-sided, so about twice esda's.
+    strongest : Series
+        Each unit's strongest direction; missing where it has none.
+    p_adjusted : Series
+        Its p-value, adjusted for the search over that unit's directions.
+    table : DataFrame
+        A row a unit, for its strongest ``direction``: the ``angle`` of that in
+        degrees anticlockwise from east, ``Is``, ``q``, ``z_rand``, ``p_sim``,
+        ``p_adjusted``, then ``p_fdr``, which also controls the false discovery rate
+        over units, and whether other directions are ``tied`` with it.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> dw = aniso.SectorWeights(w, plots)
+    >>> lisa = aniso.SectorMoranLocal(plots["yield"], dw, seed=1)
+    >>> lisa.Is.notna().sum().to_dict()
+    {'E': 480, 'N': 475, 'W': 480, 'S': 475}
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        dw: Any,
+        permutations: int = 999,
+        seed: Seed = None,
+        *,
+        transformation: str = "r",
+        n_jobs: int = 1,
+    ) -> None:
+        from esda import Moran_Local
+
+        sectors = read_sectors(y, dw, transformation)
+        self.n, self._name = len(sectors.z), sectors.name
+        self.permutations = check_count("permutations", permutations, 0)
+        p_sim, p_largest = conditional_p(
+            sectors, permutations, root_entropy(seed), n_jobs
+        )
+        found, linked = sectors.through_esda(Moran_Local, "Is", "q"), sectors.linked
+        mean, spread = lag_moments(sectors)
+        # At the mean, a unit's statistic is 0 whatever its neighbours are.
+        sign = np.sign(sectors.z) * (np.abs(sectors.z) > 1e-13)
+        moves = np.isfinite(spread) & (sign != 0)[:, None]
+        scores = np.where(moves, sign[:, None] * (sectors.lags - mean) / spread, np.nan)
+        p_sim[~moves & ~np.isnan(p_sim)] = 1
+
+        self.Is = sectors.frame(np.where(linked, found["Is"], np.nan))
+        self.q = sectors.frame(np.where(linked, found["q"], 0))
+        self.z_rand = sectors.frame(scores)
+        self.p_sim = sectors.frame(np.where(linked, p_sim, np.nan))
+        self._angles, self._both_ways = dw._centres(), dw._span == 180
+        self._locations = dw._locations.take(sectors.alignment.positions)
+        self._choose(sectors.alignment.to_caller(p_largest))
+
+    def _choose(self, p_largest: np.ndarray) -> None:
+        """Find each unit's strongest direction, and fill the table."""
+        size = self.z_rand.abs().to_numpy()
+        self._best = size >= np.fmax.reduce(size, axis=1, keepdims=True) - 1e-10
+        best, exists = self._best.argmax(axis=1), self._best.any(axis=1)
+
+        def chosen(frame: pd.DataFrame, otherwise: float = np.nan) -> np.ndarray:
+            return np.where(
+                exists, frame.to_numpy()[np.arange(self.n), best], otherwise
+            )
+
+        p_adjusted = np.maximum(p_largest, chosen(self.p_sim))
+        codes = np.where(exists, best, -1)
+        self.table = pd.DataFrame(
+            {
+                "direction": pd.Categorical.from_codes(
+                    codes, self.Is.columns.rename(None)
+                ),
+                "angle": np.where(exists, self._angles[best], np.nan),
+                "Is": chosen(self.Is),
+                "q": chosen(self.q, 0),
+                "z_rand": chosen(self.z_rand),
+                "p_sim": chosen(self.p_sim),
+                "p_adjusted": p_adjusted,
+                "p_fdr": false_discovery(p_adjusted),
+                "tied": self._best.sum(axis=1) > 1,
+            },
+            self.Is.index,
+        )
+        self.strongest = self.table["direction"].rename("strongest")
+        self.p_adjusted = self.table["p_adjusted"].copy()
+
+    def plot(
+        self, ax: "Axes | None" = None, *, alpha: float = 0.05, fdr: bool = False
+    ) -> "Axes":
+        """Map the significant units, with arrows in their strongest directions.
+
+        An arrow points at the neighbours concerned; for axes it has two heads.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        alpha : float
+            The level of significance.
+        fdr : bool
+            Judge by ``p_fdr`` and not by ``p_adjusted``.
+
+        Returns
+        -------
+        Axes
+        """
+        from ..plotting.sectors import plot_lisa
+
+        if not self.permutations:
+            raise ValueError("The map needs p-values: pass permutations=999, say.")
+        column = "p_fdr" if fdr else "p_adjusted"
+        return plot_lisa(self, column, check_number("alpha", alpha, 0, 1), ax)
+
+    def _caption(self) -> str:
+        label = self._of_variable("Local Moran")
+        return f"{label} in each unit's strongest direction: {self._sizes()}"
+
+    def _remark(self) -> str:
+        if not self.permutations:
+            return ""
+        counts = self.strongest[self.p_adjusted <= 0.05].value_counts(sort=False)
+        listed = ", ".join(f"{name} {count}" for name, count in counts.items())
+        return (
+            f"Units with p_adjusted <= 0.05: {listed}. Chance alone gives up to about "
+            f"{0.05 * self.p_adjusted.count():.0f} in all."
+        )

@@ -1,0 +1,181 @@
+"""Moran's I in each compass direction."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ..inputs.options import check_count
+from ..simulation.runner import run_tasks
+from ..simulation.seeds import Seed, root_entropy
+from .columns import Permuted
+from .display import Explored
+from .lanes import TILE
+from .sectors import read_sectors
+from .significance import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ANALYTIC = "I", "EI", "VI_norm", "z_norm", "p_norm", "VI_rand", "z_rand", "p_rand"
+_TASK_COLUMNS = 8 * TILE
+
+
+class SectorMoran(Explored):
+    r"""Moran's I for each sector or axis.
+
+    With :math:`z = y - \bar y`, and :math:`S_s` the sum of the weights of sector *s*,
+
+    .. math:: I_s = \frac{n}{S_s} \frac{z' W_s z}{z' z},
+
+    as ``esda.Moran(y, dw[s])`` gives it. Opposite sectors hold the same pairs, so
+    they differ only through their weights; axes are usually the clearer choice.
+    The null hypothesis is independence, so this is no test of isotropy.
+
+    Parameters
+    ----------
+    y : Series or array
+    dw : SectorWeights or AxisWeights
+    permutations : int
+        0 leaves the simulated attributes NaN.
+    seed : int or Generator, optional
+    transformation : {"r", "b", "o"}
+        Applied to a copy of each sector, as in esda: row-standardised, binary, or
+        as it is.
+    n_jobs : int
+        Number of workers, or -1 for all cores. The results do not depend on it.
+
+    Attributes
+    ----------
+    I, EI, VI_norm, z_norm, p_norm, VI_rand, z_rand, p_rand : Series
+        esda's, one a direction.
+    EI_sim, seI_sim, z_sim : Series
+        The mean and standard deviation under permutation, and I standardised.
+    p_sim : Series
+        Two-sided, so about twice esda's.
+    p_adjusted : Series
+        Family-wise over the directions.
+    sim : DataFrame
+        I under each permutation.
+    table : DataFrame
+        The main results, with the ``links`` and linked ``units`` of each direction.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> dw = aniso.AxisWeights(w, plots)
+    >>> aniso.SectorMoran(plots["yield"], dw, seed=1).I.round(3).to_dict()
+    {'W-E': 0.29, 'S-N': 0.531}
+    """
+
+    I: pd.Series  # noqa: E741
+    EI: pd.Series
+    VI_norm: pd.Series
+    z_norm: pd.Series
+    p_norm: pd.Series
+    VI_rand: pd.Series
+    z_rand: pd.Series
+    p_rand: pd.Series
+
+    def __init__(
+        self,
+        y: Any,
+        dw: Any,
+        permutations: int = 999,
+        seed: Seed = None,
+        *,
+        transformation: str = "r",
+        n_jobs: int = 1,
+    ) -> None:
+        from esda import Moran
+
+        sectors = read_sectors(y, dw, transformation)
+        self.n, self._name = len(sectors.z), sectors.name
+        self.permutations = check_count("permutations", permutations, 0)
+        columns = Permuted(
+            sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
+        )
+        starts = range(0, columns.count, _TASK_COLUMNS)
+        draws = run_tasks(
+            partial(_moran, sectors.matrices),
+            [columns.part(start, start + _TASK_COLUMNS) for start in starts],
+            n_jobs=n_jobs,
+            description="permutations",
+        )
+        values = np.vstack(list(draws))
+        null = summarise(values)
+
+        def series(values: Any, name: str) -> pd.Series:
+            return pd.Series(values, sectors.names, name=name)
+
+        for name, found in sectors.through_esda(Moran, *_ANALYTIC).items():
+            setattr(self, name, series(found, name))
+        self.sim = pd.DataFrame(values[1:], columns=sectors.names)
+        self.EI_sim = series(null["mean"], "EI_sim")
+        self.seI_sim = series(null["spread"], "seI_sim")
+        spread = self.seI_sim.where(self.seI_sim > 1e-12)
+        self.z_sim = series((self.I - self.EI_sim) / spread, "z_sim")
+        self.p_sim = series(null["p_sim"], "p_sim")
+        self.p_adjusted = series(null["p_adjusted"], "p_adjusted")
+        self.table = pd.concat(
+            [
+                series([matrix.nnz for matrix in sectors.matrices], "links"),
+                series(sectors.linked.sum(axis=0), "units"),
+                *(
+                    self.I,
+                    self.EI,
+                    self.z_rand,
+                    self.p_rand,
+                    self.p_sim,
+                    self.p_adjusted,
+                ),
+            ],
+            axis=1,
+        )
+        # Scaled so, the least-squares slope of the lag on z is I itself.
+        scale = [self.n / matrix.sum() for matrix in sectors.matrices]
+        self._z, self._lags, self._linked = (
+            sectors.z,
+            sectors.lags * scale,
+            sectors.linked,
+        )
+        self._intercepts = self._lags.mean(axis=0)
+
+    def plot(self, ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> Any:
+        """Draw a Moran scatter plot for each direction.
+
+        Units with no neighbour in a direction are grey, at a lag of 0. The lags are
+        multiplied by n over the sum of the weights, so that each line is both the
+        least-squares fit to its points and of slope ``I``.
+
+        Parameters
+        ----------
+        ax : Axes, or one for each direction, optional
+            A single Axes is divided into panels.
+
+        Returns
+        -------
+        ``ax`` if it was given, else an array of new Axes.
+        """
+        from ..plotting.sectors import plot_scatter
+
+        return plot_scatter(self, ax)
+
+    def _caption(self) -> str:
+        return self._of_variable("Moran's I") + f" by direction: {self._sizes()}"
+
+    def _remark(self) -> str:
+        return "The null hypothesis is independence: this is no test of isotropy."
+
+
+def _moran(matrices: list[csr_array], columns: Permuted) -> np.ndarray:
+    """Moran's I of each column of z-scores (a row) in each sector."""
+    tiles = [columns.tile(start) for start in range(0, columns.count, TILE)]
+    z = np.ascontiguousarray(np.vstack(tiles).T)
+    return np.column_stack(
+        [np.einsum("ij,ij->j", z, m @ z) / m.sum() for m in matrices]
+    )

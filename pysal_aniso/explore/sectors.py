@@ -1,0 +1,89 @@
+"""What the global and local Moran statistics by sector share."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from .._display import some
+from ..inputs.labels import Alignment
+from ..inputs.neighbours import Neighbours
+from ..inputs.options import check_choice
+from ..weights.wedges import WedgeWeights
+from .columns import read_variable, standardise
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """A variable and the transformed weights of each sector, in the weights' order."""
+
+    z: np.ndarray
+    name: str | None
+    alignment: Alignment
+    names: pd.Index
+    matrices: list[csr_array]
+
+    @property
+    def linked(self) -> np.ndarray:
+        """Whether each unit (a row) has a neighbour in each sector."""
+        return np.column_stack([np.diff(m.indptr) > 0 for m in self.matrices])
+
+    @property
+    def lags(self) -> np.ndarray:
+        """The lag of z in each sector; 0 with no neighbour."""
+        return np.column_stack([matrix @ self.z for matrix in self.matrices])
+
+    def frame(self, values: np.ndarray) -> pd.DataFrame:
+        """Units x sectors, labelled and ordered as the caller's data."""
+        ordered = self.alignment.to_caller(values)
+        return pd.DataFrame(ordered, self.alignment.index, self.names)
+
+    def through_esda(self, statistic: Any, *attributes: str) -> dict[str, np.ndarray]:
+        """Attributes of an esda statistic, with the sector as last axis.
+
+        esda permutes with numpy's global state, so it is asked for no permutations.
+        """
+        found = []
+        for matrix in self.matrices:
+            w = Neighbours(matrix, pd.RangeIndex(len(self.z)), True).export(matrix)
+            # esda edits the warning filters, and warns of a variance of zero.
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                result = statistic(self.z.copy(), w, "o", permutations=0)
+            found.append([getattr(result, name) for name in attributes])
+        return {n: np.stack(v, axis=-1) for n, v in zip(attributes, zip(*found))}
+
+
+def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
+    """Check the arguments, and match ``y`` to the weights."""
+    if not isinstance(dw, WedgeWeights):
+        raise TypeError(
+            f"dw must be SectorWeights or AxisWeights, not {type(dw).__name__}: only "
+            "they divide the links among directions. Try SectorWeights(w, geometry)."
+        )
+    if isinstance(transformation, str):
+        transformation = transformation.lower()
+    check_choice("transformation", transformation, ("r", "b", "o"))
+    column, neighbours = read_variable(y, 4), dw._neighbours
+    alignment = neighbours.align(column.index, len(column), "y")
+    negative = np.unique(neighbours.origins[neighbours.matrix.data < 0])
+    if len(negative) and transformation != "b":
+        raise ValueError(
+            f"The weights are negative in rows {some(neighbours.labels[negative])}, "
+            "so a lag is no average of neighbours. Pass transformation='b'."
+        )
+    matrices = [dw.sparse(name) for name in dw.names]
+    for matrix in matrices:
+        if transformation == "r":
+            matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+        elif transformation == "b":
+            matrix.data[:] = 1
+    return Sectors(
+        standardise(alignment.to_weights(column.values[:, 0]))[0],
+        None if column.columns is None else str(column.columns[0]),
+        alignment,
+        pd.Index(dw.names, name="direction"),
+        matrices,
+    )
