@@ -42,11 +42,16 @@ class ReplicationWarning(AnisoWarning):
     """Some replications of a simulation failed and were left out."""
 
 
-def warn(message: str, category: type[AnisoWarning]) -> None:
-    """Warn, pointing at the first line outside this package."""
+def outside_frame() -> tuple[FrameType | None, int]:
+    """The nearest caller outside this package, and how many frames up it is."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
-    level = 1
+    depth = 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str, category: type[AnisoWarning]) -> None:
+    """Warn, pointing at the user's own line."""
+    warnings.warn(message, category, stacklevel=outside_frame()[1])

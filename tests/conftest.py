@@ -3,6 +3,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import libpysal
+import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
@@ -44,3 +45,14 @@ def columbus_w(request, columbus):
     """Row-standardised queen contiguity, once as a W and once as a Graph."""
     graph = Graph.build_contiguity(columbus, rook=False).transform("r")
     return graph.to_W() if request.param == "W" else graph
+
+
+@pytest.fixture(scope="session")
+def italy(shared_data):
+    """Growth, initial level, weights and shapes of the 103 complete provinces."""
+    provinces = gpd.read_file(shared_data / "italy_waste.gpkg").dropna(
+        subset=["swc_2004", "swc_2009"]
+    )
+    w = Graph.build_contiguity(provinces, rook=False).transform("r")
+    growth = np.log(provinces.swc_2009 / provinces.swc_2004)
+    return growth, np.log(provinces.swc_2004 / 100), w, provinces

@@ -53,12 +53,14 @@ def match(
     *,
     against: str = "the weights",
     alias: pd.Index | None = None,
+    exact: bool = False,
 ) -> Alignment:
     """Match ``rows`` rows of data, labelled ``index`` or not at all, to ``ids``.
 
     Labels decide. Position decides for unlabelled data, and where ``ids`` are only
     the default positions and the data have other labels. ``alias`` is a second set
-    of labels for positional ``ids``, learnt from the geometry.
+    of labels for positional ``ids``, learnt from the geometry. With ``exact``,
+    labelled data are never matched by position.
     """
     if index is not None:
         require_unique(index, name)
@@ -78,7 +80,7 @@ def match(
     # Labels that the geometry partly shares are a mismatch, not another naming.
     if alias is not None and index.isin(alias).any():
         ids, against = alias, "the geometry"
-    if is_positional(ids):
+    if is_positional(ids) and not exact:
         return Alignment(index, np.arange(rows))
     raise ValueError(
         f"The labels of {name} do not match those of {against}. "

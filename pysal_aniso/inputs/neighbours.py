@@ -58,8 +58,13 @@ class Neighbours:
         Also returns which links were kept, and the factor that scaled each.
         """
         links = keep[self.origins] & keep[self.matrix.indices]
-        matrix = self.matrix[keep][:, keep]
-        matrix.sort_indices()
+        size = int(keep.sum())
+        counts = np.bincount(self.origins[links], minlength=len(self))[keep]
+        targets = (np.cumsum(keep) - 1)[self.matrix.indices[links]]
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        matrix = sparse.csr_array(
+            (self.matrix.data[links], targets, starts), (size, size)
+        )
         share = np.ones(matrix.shape[0])
         if self.row_standardised:
             share = matrix.sum(axis=1)

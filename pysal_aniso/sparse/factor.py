@@ -10,13 +10,11 @@ from scipy.sparse.linalg import splu
 
 from .._compile import kernel
 from . import numeric
-from .memory import TooLargeError, budget
+from .memory import budget
 from .probes import unit_columns
 
 if TYPE_CHECKING:
     from .system import System
-
-_FEW_UNITS = 150  # below this, solving for every column beats a second analysis
 
 
 class Factor:
@@ -46,6 +44,11 @@ class Factor:
             ]
             start += block.shape[1]
         return inverse @ self.system.values
+
+    @property
+    def inverse_diagonal(self) -> np.ndarray:
+        """The diagonal of inv(A)."""
+        return sum((self.solve(e) * e).sum(axis=1) for e in unit_columns(self.system.n))
 
     @cached_property
     def products(self) -> np.ndarray:
@@ -139,7 +142,6 @@ class BlockFactor(Factor):
 
     @property
     def inverse_diagonal(self) -> np.ndarray:
-        """The diagonal of inv(A)."""
         return self._inverse[self._analysis.diagonal]
 
     @cached_property
@@ -177,15 +179,11 @@ class BlockFactor(Factor):
         root = system.layout.root
         if system.m == 1 and root is not None and np.ptp(root) == 0:
             return self.products  # G is symmetric
-        pairs = (np.diff(system.pattern.indptr) ** 2.0).sum()
-        if system.n >= _FEW_UNITS and pairs < min(10.0 * system.n**2, budget() / 200):
+        if system.pattern.gram is not None:
             links = np.column_stack([-system.values @ self.r, system.values])
             diagonal = np.zeros((system.n, system.m + 1))
             diagonal[:, 0] = 1
-            try:
-                traces = system.pattern.gram.traces(links, diagonal)
-            except TooLargeError:
-                traces = None
+            traces = system.pattern.gram.traces(links, diagonal)
             if traces is not None:
                 return traces[1:, 1:]
         return super().cross_products

@@ -45,7 +45,7 @@ def require_room(needed: float, n: int) -> None:
     if needed > budget():
         raise TooLargeError(
             f"The sparse factors of these weights (n = {n:,}) would need at least "
-            f"{needed / 1e9:.3g} GB of memory, and {budget() / 1e9:.3g} GB can be used. "
-            "Long-range links fill the factors in: use fewer or nearer neighbours. If "
-            "there is more memory, set the environment variable PYSAL_ANISO_MEMORY_GB."
+            f"{needed / 1e9:.3g} GB of memory, and {budget() / 1e9:.3g} GB can be "
+            "used. Long-range links fill the factors in: use fewer or nearer "
+            "neighbours. If there is more memory, set PYSAL_ANISO_MEMORY_GB."
         )

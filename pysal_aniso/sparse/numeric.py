@@ -74,8 +74,9 @@ def _product(
     """out = left right' + keep out; only its lower triangle is sure if ``half``."""
     strip = _STRIP if half else b
     for j in range(0, b, strip):
-        gemm(PLAIN, TRANSPOSED, b - j, min(strip, b - j), k, 1.0, at(left, j),
-             left_step, at(right, j), right_step, keep, at(out, j + j * b), b)  # fmt: skip
+        rows, columns, corner = b - j, min(strip, b - j), at(out, j + j * b)
+        gemm(PLAIN, TRANSPOSED, rows, columns, k, 1.0, at(left, j), left_step,
+             at(right, j), right_step, keep, corner, b)  # fmt: skip
 
 
 @kernel

@@ -7,15 +7,21 @@ from scipy import sparse
 
 from .._compile import kernel
 from .gram import Gram
+from .memory import TooLargeError, budget
 from .symbolic import Analysis
+
+_FEW_UNITS = 150
 
 
 class Pattern:
-    """The links of a CSR matrix with no diagonal. Each analysis is made on first use."""
+    """The links of a CSR matrix with no diagonal. Analyses are made on first use."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.n = matrix.shape[0]
         self.indptr, self.columns = matrix.indptr, matrix.indices
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: vars(self)[name] for name in ("n", "indptr", "columns")}
 
     def matrix(self, values: np.ndarray) -> sparse.csr_array:
         """Link values as a matrix. It shares its arrays, so must not be changed."""
@@ -37,6 +43,14 @@ class Pattern:
         return Analysis(self.matrix(np.ones(len(self.columns))), bytes_per_entry=64)
 
     @cached_property
+    def nearby(self) -> np.ndarray:
+        """An order in which each run of units lies in one patch of the map."""
+        try:
+            return self.analysis.order
+        except TooLargeError:
+            return np.arange(self.n)
+
+    @cached_property
     def slots(self) -> np.ndarray:
         """Where each link lies in the panels."""
         return self.analysis.slots(self.rows, self.columns)
@@ -48,9 +62,18 @@ class Pattern:
         return np.where(self.slots < size, self.slots + size, self.slots - size)
 
     @cached_property
-    def gram(self) -> Gram:
-        """The analysis of C'C, for C with these links and a diagonal."""
-        return Gram(self.n, self.rows, self.columns)
+    def gram(self) -> Gram | None:
+        """The analysis of C'C, for C with these links and a diagonal.
+
+        None where solving for every column in turn is quicker, or is all that fits.
+        """
+        pairs = (np.diff(self.indptr) ** 2.0).sum()
+        if self.n < _FEW_UNITS or pairs > min(10.0 * self.n**2, budget() / 200):
+            return None
+        try:
+            return Gram(self.n, self.rows, self.columns)
+        except TooLargeError:
+            return None
 
     def balance(self, values: np.ndarray) -> np.ndarray | None:
         """Positive d with d_i v_ij = d_j v_ji in every column of values, if any.
@@ -61,10 +84,36 @@ class Pattern:
             return None
         size = np.abs(values).sum(axis=1)
         d = _spread(self.indptr, self.columns, size, size[self.reverse])
-        scaled = values * d[self.rows, None]
-        slack = 1e-11 * (size * d[self.rows])[:, None]
-        balanced = (np.abs(scaled - scaled[self.reverse]) <= slack).all()
-        return d if balanced and 1e-100 < d.min() <= d.max() < 1e100 else None
+        return (
+            d
+            if 1e-100 < d.min() <= d.max() < 1e100 and self.is_balanced(values, d)
+            else None
+        )
+
+    def is_balanced(self, values: np.ndarray, d: np.ndarray) -> bool:
+        """Whether scaling the rows by d makes every column of values symmetric."""
+        return bool((self.reverse >= 0).all()) and _balanced(
+            self.rows, self.columns, self.reverse, np.ascontiguousarray(values), d
+        )
+
+
+@kernel
+def _balanced(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    reverse: np.ndarray,
+    values: np.ndarray,
+    d: np.ndarray,
+) -> bool:
+    for link in range(len(rows)):
+        size = gap = 0.0
+        for j in range(values.shape[1]):
+            forth = d[rows[link]] * values[link, j]
+            size += abs(forth)
+            gap += abs(forth - d[columns[link]] * values[reverse[link], j])
+        if not gap <= 1e-11 * size:
+            return False
+    return True
 
 
 @kernel

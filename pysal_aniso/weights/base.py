@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,7 +16,9 @@ from ..inputs.labels import is_positional
 from ..inputs.neighbours import Neighbours, as_neighbours
 from ..inputs.options import check_choice
 from ..inputs.values import as_column
+from ..sparse.pattern import Pattern
 from ..sparse.rank import independent_columns
+from ..sparse.system import System
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -43,7 +46,7 @@ class DirectionalWeights(Tabular):
     names: list[str]
     dropped: list[str]
     _neighbours: Neighbours
-    _values: np.ndarray  # links x terms, on the pattern of the plain weights
+    _system: System  # the terms, on the pattern of the plain weights
     _locations: Locations | None = None  # in the order of the weights
     _bearings: np.ndarray | None = None  # of each link; NaN if directionless
 
@@ -68,7 +71,7 @@ class DirectionalWeights(Tabular):
         if name not in self.names:
             why = "was dropped" if name in self.dropped else "does not exist"
             raise KeyError(f"The term {name!r} {why}; the terms are {self.names}.")
-        matrix = self._matrix(self._values[:, self.names.index(name)]).copy()
+        matrix = self._system.terms[self.names.index(name)].copy()
         matrix.eliminate_zeros()
         return matrix
 
@@ -78,7 +81,7 @@ class DirectionalWeights(Tabular):
         alignment = self._neighbours.align(column.index, len(column), "y")
         column.require_finite()
         values = alignment.to_weights(column.values[:, 0])
-        lags = np.column_stack([term @ values for term in self._matrices()])
+        lags = self._system.lags(values).T
         return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -135,53 +138,80 @@ class DirectionalWeights(Tabular):
             bearings,
         )
 
-    def _split(self, names: list[str]) -> None:
+    def _split(self, names: list[str], pattern: Pattern | None = None) -> None:
         """Weigh each link by each term's function of its bearing."""
         assert self._bearings is not None
         self.names, self.dropped = names, []
         stacked = np.isnan(self._bearings)
         basis = self._basis(np.where(stacked, 0.0, self._bearings))
         basis[stacked] = self._average()
-        self._keep_independent(basis * self._neighbours.matrix.data[:, None])
-        self._report_dropped(self.dropped)
+        plain = self._neighbours.matrix
+        self._keep_independent(pattern or Pattern(plain), basis * plain.data[:, None])
 
-    def _keep_independent(self, values: np.ndarray) -> None:
+    def _keep_independent(self, pattern: Pattern, values: np.ndarray) -> None:
         if not len(values):
             raise ValueError("The weights have no links: every unit is an island.")
         keep = independent_columns(values, self._rank_scale(values), 1e-6)
         self.dropped = self.dropped + [n for n, k in zip(self.names, keep) if not k]
         self.names = [name for name, kept in zip(self.names, keep) if kept]
-        self._values = np.ascontiguousarray(values[:, keep])
+        self._system = System(pattern, np.ascontiguousarray(values[:, keep]))
 
     def _rank_scale(self, values: np.ndarray) -> np.ndarray:
         """The length against which each term's new part counts as nothing."""
         return np.linalg.norm(values, axis=0)
 
-    def _report_dropped(self, names: list[str]) -> None:
-        if names:
+    def _report_dropped(self) -> None:
+        if self.dropped:
             warn(
-                f"Dropped {some(names, 12)}: these links cannot tell them from the "
+                f"Dropped {some(self.dropped, 12)}: these links cannot tell them from the "
                 f"other terms. The terms kept are {some(self.names, 13)}.",
                 DroppedTermWarning,
             )
 
-    def _matrix(self, values: np.ndarray) -> csr_array:
-        """Link values as a matrix. It shares its arrays, so must not be changed."""
-        plain = self._neighbours.matrix
-        return csr_array((values, plain.indices, plain.indptr), plain.shape)
+    @property
+    def _values(self) -> np.ndarray:
+        return self._system.values
 
-    def _matrices(self) -> list[csr_array]:
-        return [self._matrix(np.ascontiguousarray(v)) for v in self._values.T]
+    @cached_property
+    def _plain(self) -> "DirectionalWeights":
+        """The undivided weights as a single term, sharing this pattern's analysis."""
+        from .named import PlainWeights
 
-    def _subset(self, keep: np.ndarray) -> Self:
-        """These weights among the marked units, with terms checked again."""
-        smaller = copy.copy(self)
+        return PlainWeights(self._neighbours, pattern=self._system.pattern)
+
+    def _copy(self) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("_plain", None)
+        return other
+
+    def _subset(self, keep: np.ndarray, all_terms: bool = False) -> Self:
+        """These weights among the marked units, less the terms that then fall away."""
+        smaller = self._copy()
         smaller._neighbours, links, factor = self._neighbours.subset(keep)
         if self._locations is not None and self._bearings is not None:
             smaller._locations = self._locations.take(np.flatnonzero(keep))
             smaller._bearings = self._bearings[links]
-        smaller._keep_independent(self._values[links] * factor[:, None])
+        values = self._values[links] * factor[:, None]
+        pattern = Pattern(smaller._neighbours.matrix)
+        if all_terms:
+            smaller._system = System(pattern, values)
+        else:
+            smaller._keep_independent(pattern, values)
         return smaller
+
+    def _reordered(self, order: np.ndarray) -> Self:
+        """These weights with the units at ``order`` coming first to last."""
+        other, links = self._copy(), self._neighbours
+        numbers = self._system.pattern.matrix(np.arange(1.0, len(self._values) + 1))
+        numbers = numbers[order][:, order].sorted_indices()
+        moved, pattern = numbers.data.astype(np.int64) - 1, Pattern(numbers)
+        matrix = pattern.matrix(links.matrix.data[moved])
+        other._neighbours = Neighbours(matrix, links.labels[order], links.from_w)
+        other._system = System(pattern, self._values[moved])
+        if self._locations is not None and self._bearings is not None:
+            other._locations = self._locations.take(order)
+            other._bearings = self._bearings[moved]
+        return other
 
     def _caption(self) -> str:
         links = counted(len(self._values), "link")

@@ -49,6 +49,13 @@ class FourierWeights(DirectionalWeights):
         names = _term_names(harmonics)
         self._place(w, geometry, coincident)
         self._split(names)
+        self._report_dropped()
+
+    def _up_to(self, harmonics: int) -> "FourierWeights":
+        """The same links with another number of harmonics."""
+        other = self._copy()
+        other._split(_term_names(harmonics), self._system.pattern)
+        return other
 
     def _orders(self) -> np.ndarray:
         return np.array([0] + [int(name[3:]) for name in self.names[1:]])

@@ -8,16 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs.neighbours import Neighbours, as_neighbours
+from ..sparse.pattern import Pattern
 from .base import DirectionalWeights
 
 
 class PlainWeights(DirectionalWeights):
     """One matrix as the single term ``mean``."""
 
-    def __init__(self, w: Any, name: str = "w") -> None:
+    def __init__(self, w: Any, name: str = "w", pattern: Pattern | None = None) -> None:
         self._neighbours = as_neighbours(w, name)
         self.names, self.dropped = ["mean"], []
-        self._keep_independent(self._neighbours.matrix.data[:, None])
+        matrix = self._neighbours.matrix
+        self._keep_independent(pattern or Pattern(matrix), matrix.data[:, None])
 
     def _basis(self, bearings: np.ndarray) -> np.ndarray:
         return np.ones((len(bearings), 1))
@@ -47,10 +49,10 @@ class NamedWeights(DirectionalWeights):
         values = np.zeros((pattern.nnz, len(parts)))
         for at, matrix in enumerate(matrices):
             values[:, at] = matrix[rows, columns] if pattern.nnz else 0
-        self._keep_independent(values)
-        total = self._matrix(self._values.sum(axis=1))
+        self._keep_independent(Pattern(pattern), values)
+        total = self._system.combine(self._isotropic())
         self._neighbours = replace(self._neighbours, matrix=total)
-        self._report_dropped(self.dropped)
+        self._report_dropped()
 
 
 def as_terms(w: Any, name: str = "w") -> DirectionalWeights:
@@ -58,6 +60,15 @@ def as_terms(w: Any, name: str = "w") -> DirectionalWeights:
     if isinstance(w, DirectionalWeights):
         return w
     return NamedWeights(w, name) if isinstance(w, Mapping) else PlainWeights(w, name)
+
+
+def reordered(w: Any, like: Neighbours, name: str) -> DirectionalWeights:
+    """A second set of weights as terms, with its units in the order of the first."""
+    terms = as_terms(w, name)
+    own = terms._neighbours
+    labels = None if sparse.issparse(w) else own.labels
+    order = np.argsort(like.align(labels, len(own), name).positions)
+    return terms if (np.diff(order) == 1).all() else terms._reordered(order)
 
 
 def plain_neighbours(w: Any, name: str = "w") -> Neighbours:

@@ -1,12 +1,13 @@
 """Weights cut into wedges of the compass."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..geometry import wedge_names, wedge_of
 from ..inputs.options import check_count, check_number
+from ..sparse.pattern import Pattern
 from .base import DirectionalWeights
 
 
@@ -24,6 +25,14 @@ class WedgeWeights(DirectionalWeights):
         self.start = -self._width / 2 if start is None else check_number("start", start)
         self._place(w, geometry, coincident)
         self._split(self._all_names())
+        self._report_dropped()
+
+    def _turned(self, start: float) -> Self:
+        """The same links, cut from another starting angle."""
+        other = self._copy()
+        other.start = start
+        other._split(other._all_names(), self._system.pattern)
+        return other
 
     @property
     def _width(self) -> float:
@@ -46,14 +55,13 @@ class WedgeWeights(DirectionalWeights):
         wedge = wedge_of(bearings, self.start, self._width, self.q)
         return (wedge[:, None] == self._numbers()).astype(float)
 
-    def _split(self, names: list[str]) -> None:
+    def _split(self, names: list[str], pattern: Pattern | None = None) -> None:
         # Directionless links are shared among the wedges that hold a real link.
         assert self._bearings is not None
         real = self._bearings[~np.isnan(self._bearings)]
         used = set(wedge_of(real, self.start, self._width, self.q).tolist()) or {0}
-        super()._split([name for at, name in enumerate(names) if at in used])
+        super()._split([name for at, name in enumerate(names) if at in used], pattern)
         self.dropped = [name for name in names if name not in self.names]
-        self._report_dropped([n for at, n in enumerate(names) if at not in used])
 
     def _frame(self) -> pd.DataFrame:
         lower = self.start + self._width * self._numbers()

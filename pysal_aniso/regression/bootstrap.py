@@ -1,0 +1,154 @@
+"""Tests of isotropy whose null distribution is simulated from the isotropic fit."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..inputs.options import check_choice
+from ..simulation.pvalues import simulated_p
+from ..simulation.runner import ReplicationFailed, Replications, replicate
+from ..simulation.seeds import Seed
+from . import hypotheses
+from .estimation import Estimation, Guide
+from .likelihood import Likelihood
+from .optimiser import Point, climb
+
+# A hundredth of a standard error; the rise still to come is added to each peak.
+REPLICATION_TOLERANCE = 1e-4
+
+
+class Sampler:
+    """Draws y from a fit, with normal innovations or its own, resampled."""
+
+    def __init__(
+        self, likelihood: Likelihood, point: Point, resample: str = "parametric"
+    ) -> None:
+        check_choice("resample", resample, ("parametric", "residuals"))
+        self._likelihood, self._r = likelihood, point.r
+        self._mean = likelihood.mean(point.r, likelihood.beta(point))
+        self._sigma = np.sqrt(point.squares.total / likelihood.n)
+        self._pool = None
+        if resample == "residuals":
+            pool = likelihood.filter(point.r, likelihood.y - self._mean)
+            self._pool = (pool - pool.mean()) / pool.std()
+
+    def __call__(self, rng: np.random.Generator) -> np.ndarray:
+        n = len(self._mean)
+        noise = (
+            rng.standard_normal(n) if self._pool is None else rng.choice(self._pool, n)
+        )
+        return self._mean + self._likelihood.unfilter(self._r, self._sigma * noise)
+
+
+def checked_test(
+    estimation: Estimation, method: str = "lr"
+) -> hypotheses.HypothesisTest:
+    """The isotropy test of one replication, which fails if its fits do."""
+    test = hypotheses.isotropy(estimation, method)
+    if not estimation.isotropic.converged or (
+        method != "score" and not estimation.peak.converged
+    ):
+        raise ReplicationFailed("a fit did not converge")
+    if np.isnan(test.statistic):
+        raise ReplicationFailed("the information matrix was singular")
+    return test
+
+
+def null_tests(
+    null: Estimation,
+    candidates: list[Estimation],
+    *,
+    replications: int,
+    resample: str,
+    seed: Seed,
+    n_jobs: int,
+) -> Replications:
+    """For each sample from the null's isotropic fit, every candidate's LR test."""
+    sampler = Sampler(null.likelihood.isotropic, null.isotropic.point, resample)
+    guided = [
+        (c.likelihood, Guide.around(c.likelihood, c.isotropic.point.r, c.null_point.r))
+        for c in candidates
+    ]
+    work = partial(_replication, sampler, guided)
+    return replicate(
+        work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
+    )
+
+
+def _replication(
+    sampler: Sampler, guided: list[tuple[Any, Guide]], rng: np.random.Generator
+) -> list[hypotheses.HypothesisTest]:
+    y = sampler(rng)
+    return [
+        checked_test(
+            Estimation(likelihood.with_response(y), REPLICATION_TOLERANCE, guide)
+        )
+        for likelihood, guide in guided
+    ]
+
+
+def isotropy_test(
+    estimation: Estimation,
+    method: str,
+    information: str,
+    replications: int,
+    resample: str,
+    seed: Seed,
+    n_jobs: int,
+) -> hypotheses.HypothesisTest:
+    """Any test of isotropy, by name."""
+    if (
+        check_choice("method", method, (*hypotheses.METHODS, "bootstrap"))
+        != "bootstrap"
+    ):
+        return hypotheses.isotropy(estimation, method, information)
+    test = hypotheses.isotropy(estimation, "lr")
+    runs = null_tests(
+        estimation,
+        [estimation],
+        replications=replications,
+        resample=resample,
+        seed=seed,
+        n_jobs=n_jobs,
+    )
+    draws = [tests[0].statistic for tests in runs.results]
+    p_value = float(simulated_p(test.statistic, draws, "greater"))
+    return replace(
+        test,
+        p_value=p_value,
+        method=method,
+        replications=len(draws),
+        failed=runs.failed,
+    )
+
+
+def refitted_residuals(
+    estimation: Estimation, replications: int, seed: Seed, n_jobs: int
+) -> np.ndarray:
+    """Filtered residuals of fits to samples from the fit, as columns."""
+    likelihood, point = estimation.likelihood, estimation.peak.point
+    work = partial(
+        _refit,
+        Sampler(likelihood, point),
+        likelihood,
+        point.r,
+        likelihood.anchor(point.r),
+    )
+    runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")
+    return np.column_stack(runs.results)
+
+
+def _refit(
+    sampler: Sampler,
+    likelihood: Likelihood,
+    r: np.ndarray,
+    curvature: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    other = likelihood.with_response(sampler(rng))
+    peak = climb(other, r, curvature, tolerance=REPLICATION_TOLERANCE)
+    if not peak.converged:
+        raise ReplicationFailed("a fit did not converge")
+    return other.filtered_residuals(peak.point.r, other.beta(peak.point))

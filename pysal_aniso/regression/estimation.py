@@ -1,0 +1,166 @@
+"""Finding the highest peak: where to start, and which peak to believe."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .optimiser import TOLERANCE, Peak, Point, climb
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A start near the answer, with its curvature, shared by many similar fits."""
+
+    isotropic: tuple[np.ndarray, np.ndarray]
+    directional: tuple[np.ndarray, np.ndarray]
+    weak: np.ndarray
+
+    @classmethod
+    def around(cls, likelihood: Any, isotropic: np.ndarray, r: np.ndarray) -> "Guide":
+        """Prepare ``likelihood``, which holds typical data, for fits near these values."""
+        point = likelihood.evaluate(r, r)
+        return cls(
+            (isotropic, likelihood.isotropic.anchor(isotropic)),
+            (r, likelihood.anchor(r)),
+            weak_directions(likelihood, point),
+        )
+
+
+class Estimation:
+    """The isotropic and the directional maximum of a likelihood, each found on demand."""
+
+    def __init__(
+        self, likelihood: Any, tolerance: float = TOLERANCE, guide: Guide | None = None
+    ) -> None:
+        self.likelihood, self.tolerance = likelihood, tolerance
+        self._guide = guide if likelihood.single_peaked else None
+
+    def _climb(
+        self,
+        likelihood: Any,
+        start: np.ndarray,
+        curvature: Any = None,
+        within: Any = None,
+    ) -> Peak:
+        return climb(likelihood, start, curvature, within, self.tolerance)
+
+    @cached_property
+    def isotropic_peaks(self) -> list[Peak]:
+        """The distinct peaks of the isotropic likelihood, best first."""
+        plain = self.likelihood.isotropic
+        if self._guide is not None:
+            return [self._climb(plain, *self._guide.isotropic)]
+        shares = [0.0] if plain.single_peaked else [0.0, 0.7, -0.7]
+        units = np.abs(np.diag(plain.directions))
+        starts = product(shares, repeat=plain.m)
+        return _ranked([self._climb(plain, units * start) for start in starts])
+
+    @property
+    def isotropic(self) -> Peak:
+        return self.isotropic_peaks[0]
+
+    @cached_property
+    def null_point(self) -> Point:
+        """The isotropic fit as a point of the directional likelihood."""
+        r = self.likelihood.embedding @ self.isotropic.point.r
+        return self.likelihood.evaluate(r, r)
+
+    @cached_property
+    def weak(self) -> np.ndarray:
+        """Directions in r, as rows, that the data can barely identify."""
+        if self._guide is not None:
+            return self._guide.weak
+        return weak_directions(self.likelihood, self.null_point)
+
+    @cached_property
+    def peak(self) -> Peak:
+        likelihood, guide = self.likelihood, self._guide
+        if not likelihood.is_directional:
+            return self.isotropic
+        if guide is not None and not len(guide.weak):
+            peak = self._climb(likelihood, *guide.directional)
+            if peak.converged and peak.height >= self.isotropic.height:
+                return peak
+        return self.search()
+
+    def search(self, within: np.ndarray | None = None) -> Peak:
+        """The best peak in a subspace of r that contains the isotropic models."""
+        likelihood, weak = self.likelihood, self.weak
+        if within is not None:
+            shares = np.linalg.lstsq(within, weak.T, rcond=None)[0]
+            weak = weak[np.isclose(within @ shares, weak.T).all(axis=0)]
+        peaks = [
+            self._climb(
+                likelihood, likelihood.embedding @ p.point.r, self._widen(p), within
+            )
+            for p in self.isotropic_peaks
+            if p.converged or p is self.isotropic
+        ]
+        null = self.null_point.r
+        # The covariance is nearly even in a weak direction, so peaks come in pairs.
+        for step in (*(0.6 * weak), *(-0.6 * weak)):
+            peaks += self._climb_near(null, step, within)
+        if len(weak):
+            best = _ranked(peaks)[0].point.r
+            back = np.linalg.inv(likelihood.directions)
+            odd = (weak @ back.T) @ (back @ best) @ weak
+            peaks += self._climb_near(null, best - 2 * odd - null, within)
+        # The first climb starts at the isotropic fit, so at least it is kept.
+        floor = self.null_point.value - 1e-6
+        return _ranked([peak for peak in peaks if peak.height >= floor])[0]
+
+    def _climb_near(
+        self, origin: np.ndarray, step: np.ndarray, within: Any
+    ) -> list[Peak]:
+        for share in 1, 0.5, 0.25:
+            if self.likelihood.evaluate(origin + share * step) is not None:
+                return [
+                    self._climb(
+                        self.likelihood,
+                        origin + share * step,
+                        self._widen(self.isotropic),
+                        within,
+                    )
+                ]
+        return []
+
+    def _widen(self, peak: Peak) -> np.ndarray:
+        """Guess the curvature in all terms from that at an isotropic peak."""
+        likelihood, point = self.likelihood, peak.point
+        # Away from zero it grows like the square of the mean diagonal of inv(A).
+        growth = (1 + abs(point.r @ point.determinant_gradient) / likelihood.n) ** 2
+        curvature = likelihood.null_curvature * growth
+        for column, known in zip(likelihood.embedding.T, np.diag(peak.curvature)):
+            change = curvature @ column
+            if guessed := change @ column:
+                curvature += np.outer(change, change) * (known - guessed) / guessed**2
+        return curvature
+
+
+def _ranked(peaks: list[Peak]) -> list[Peak]:
+    """Distinct peaks, highest first. A climb that ran off comes after any true peak."""
+    distinct: list[Peak] = []
+    for peak in sorted(peaks, key=lambda p: (not p.converged, -round(p.height, 8))):
+        if not any(np.allclose(peak.point.r, p.point.r, 1e-3, 0) for p in distinct):
+            distinct.append(peak)
+    return distinct
+
+
+def weak_directions(likelihood: Any, point: Point) -> np.ndarray:
+    """Combinations of terms, as rows of unit size, about which the data say little.
+
+    An ordinary term has about twice its own tr(W'W) of information. A term that is
+    nearly skew-symmetric, such as a first harmonic, has next to none unless the
+    regressors supply it. It is weak if it has under a tenth of that yardstick, or so
+    little that its square moves the covariance more than the term itself does.
+    """
+    directions = likelihood.directions
+    scale = directions.T @ likelihood.scale @ directions
+    ratios, axes = eigh(directions.T @ likelihood.signal(point) @ directions, scale)
+    limit = np.clip(1.5 / np.sqrt(np.diag(scale).min()), 0.1, 0.8)
+    weak = axes[:, ratios < limit]
+    return (directions @ np.linalg.qr(weak)[0]).T

@@ -1,0 +1,73 @@
+"""The engine applied to ready-made scipy matrices."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .pattern import Pattern
+from .system import System
+
+
+def stack(matrices: list[sparse.csr_array]) -> tuple[System, np.ndarray]:
+    """The off-diagonal parts as one system, and the diagonals as columns."""
+    union = sparse.coo_array(sum(abs(matrix) for matrix in matrices))
+    off = union.row != union.col
+    links = sparse.csr_array(
+        (union.data[off], (union.row[off], union.col[off])), union.shape
+    )
+    pattern = Pattern(links)
+    values = np.zeros((links.nnz, len(matrices)))
+    for at, matrix in enumerate(matrices if links.nnz else []):
+        values[:, at] = sparse.csr_array(matrix).sorted_indices()[
+            pattern.rows, pattern.columns
+        ]
+    diagonals = np.column_stack([matrix.diagonal() for matrix in matrices])
+    return System(pattern, values), diagonals
+
+
+def gram_traces(matrices: list[sparse.csr_array]) -> np.ndarray | None:
+    """tr(V_a' V_b inv(C'C)) for all a and b, where C is V_0; None if impractical."""
+    system, diagonals = stack(matrices)
+    gram = system.pattern.gram if len(system.values) else None
+    return None if gram is None else gram.traces(system.values, diagonals)
+
+
+def solve_definite(q: sparse.csr_array, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """inv(Q) b and the diagonal of inv(Q), for a positive definite Q."""
+    scale = 1 / np.sqrt(q.diagonal())
+    unit = sparse.diags_array(scale) @ q @ sparse.diags_array(scale)
+    system, _ = stack([-(unit + unit.T) / 2])
+    if not len(system.values):
+        return b * scale**2, scale**2
+    factor = system.known_factor(np.ones(1))
+    return scale * factor.solve(scale * b), scale**2 * factor.inverse_diagonal
+
+
+class Root:
+    """A sparse C with C'C = Q, triangular in the given elimination order."""
+
+    def __init__(self, q: sparse.csr_array, order: np.ndarray) -> None:
+        options = {
+            "permc_spec": "NATURAL",
+            "diag_pivot_thresh": 0,
+            "options": {"SymmetricMode": True},
+        }
+        lu = splu(sparse.csc_array(q[order][:, order]), **options)
+        self._order = order[np.argsort(lu.perm_c)]
+        self._back = np.argsort(self._order)
+        self._upper = sparse.csc_array(
+            sparse.diags_array(lu.U.diagonal() ** -0.5) @ lu.U
+        )
+        self._solver = splu(self._upper, **options)
+
+    def apply(self, v: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """C v, or C' v."""
+        return ((self._upper.T if transposed else self._upper) @ v[self._order])[
+            self._back
+        ]
+
+    def solve(self, v: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """inv(C) v, or inv(C') v."""
+        return self._solver.solve(v[self._order], "T" if transposed else "N")[
+            self._back
+        ]
