@@ -1,0 +1,85 @@
+"""The attractors of the field, and what flows to each."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import Tabular, counted
+from .flow import destinations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .ldms import LDMS
+
+
+class Attractors(Tabular):
+    """The regions of steadiness, from `LDMS.attractors`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row an attractor, the most populous first: its place ``y, wy``; the
+        ``members`` that flow to it; the ``units`` whose vectors reach it, which is
+        the evidence for it; and the ``half_life`` of the approach, in periods.
+    membership : Series
+        The attractor that each unit flows to from its last position. It is missing
+        for a unit whose path has no estimate, leaves the data or never settles.
+    basins : Series
+        The same for each lattice point, on the index of `LDMS.field`.
+    """
+
+    def __init__(self, model: "LDMS") -> None:
+        self._model = model
+        panel, smoother = model._panel, model._smoother
+        starts = np.vstack([panel.positions(), model._lattice.points])
+        points, rates, reached = destinations(smoother, starts)
+        members = np.bincount(reached[: len(panel)] + 1, minlength=len(points) + 1)[1:]
+        order = np.lexsort((points[:, 0], -members))
+        self.table = pd.DataFrame(
+            {
+                "y": points[order, 0],
+                "wy": points[order, 1],
+                "members": members[order],
+                "units": smoother.units_at(points[order]),
+                "half_life": np.log(2) / rates[order],
+            }
+        ).rename_axis("attractor")
+        # The last entry is for -1, which stands for no attractor.
+        numbers = pd.array([*np.argsort(order), None], dtype="Int64")
+        units = panel.alignment.to_caller(reached[: len(panel)])
+        self.membership = pd.Series(
+            numbers[units], panel.alignment.index, name="attractor"
+        )
+        self.basins = pd.Series(numbers[reached[len(panel) :]], name="attractor")
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Any = False,
+        scale: float | None = None,
+        every: int | None = None,
+    ) -> "Axes":
+        """Draw the field over its basins. The options are those of `LDMS.plot`."""
+        from ..plotting.field import plot_attractors
+
+        return plot_attractors(self, ax, labels, scale, every)
+
+    def _caption(self) -> str:
+        return f"Regions of steadiness: {counted(len(self.table), 'attractor')}"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _remark(self) -> str:
+        lost, thin = self.membership.isna().sum(), (self.table["units"] < 10).sum()
+        remarks = [
+            f"No attractor is reached by {counted(lost, 'unit')}." if lost else "",
+            f"Fewer than 10 units are in reach of {counted(thin, 'attractor')}: "
+            "weak evidence."
+            if thin
+            else "",
+        ]
+        return " ".join(filter(None, remarks))

@@ -1,0 +1,122 @@
+"""Forecasts fitted on early periods and scored on later ones."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import Tabular, counted, some
+from ..simulation.seeds import Seed, root_entropy, stream
+from .paths import Simulator
+
+if TYPE_CHECKING:
+    from .ldms import LDMS
+
+_METHODS = ["ldms", "stochastic_kernel", "no_change"]
+
+
+class Backtest(Tabular):
+    """Out-of-sample scores, from `LDMS.backtest`. Lower is better.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row for each of ``ldms``, ``stochastic_kernel`` and ``no_change``:
+        the mean ``crps``; ``skill``, which is 1 - crps / (the crps of no change);
+        the ``absolute_error`` of the forecast's median; and the ``coverage`` of its
+        central 95% interval.
+    scores : DataFrame
+        The CRPS of each method, by unit and the period forecast.
+    split : label
+        The last period that the fit saw.
+    horizon : int
+        How many periods ahead each forecast looks.
+    """
+
+    def __init__(
+        self,
+        model: "LDMS",
+        split: Any,
+        steps: int,
+        replications: int,
+        seed: Seed,
+        n_jobs: int,
+    ) -> None:
+        panel, entropy = model._panel, root_entropy(seed)
+        self.horizon = steps * model.tau
+        starts, ends = panel.windows(self.horizon)
+        last = _last_known(model, split, starts, self.horizon)
+        self.split = panel.periods[last]
+        laws = Simulator.of(model._fitted_until(last))
+        starts, ends = starts[starts >= last], ends[starts >= last]
+        measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
+        for at, (start, end) in enumerate(zip(starts, ends)):
+            now, outcome = panel.y[:, start], panel.y[:, end]
+            futures = laws.run(now, steps, replications, stream(entropy, at), n_jobs)
+            measures[:, at, 0] = _measure(futures.spatial, outcome)
+            measures[:, at, 1] = _measure(futures.kernel, outcome)
+            measures[:, at, 2] = np.abs(now - outcome)[:, None] * [1, 1, np.nan]
+        self.scores = panel.stacked(measures[..., 0], ends, _METHODS)
+        self.table = pd.DataFrame(
+            measures.mean(axis=(0, 1)), _METHODS, ["crps", "absolute_error", "coverage"]
+        )
+        crps = self.table["crps"]
+        self.table.insert(1, "skill", 1 - crps / (crps["no_change"] or np.nan))
+
+    def _caption(self) -> str:
+        return (
+            f"Back-test: fitted up to {self.split}, "
+            f"{counted(len(self.scores), 'forecast')} "
+            f"{counted(self.horizon, 'period')} ahead"
+        )
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _remark(self) -> str:
+        return (
+            "Lower scores are better. The CRPS also rewards an honest spread, which no "
+            "change lacks; absolute_error compares the centres alone."
+        )
+
+
+def crps(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """E|X - x| - E|X - X'| / 2 for each column, unbiased for any number of draws."""
+    count = len(draws)
+    ranks = 2 * np.arange(count) - count + 1
+    spread = (ranks[:, None] * np.sort(draws, axis=0)).sum(axis=0) / (
+        count * (count - 1)
+    )
+    return np.abs(draws - outcome).mean(axis=0) - spread
+
+
+def _measure(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    covered = (lower <= outcome) & (outcome <= upper)
+    return np.column_stack([crps(draws, outcome), np.abs(median - outcome), covered])
+
+
+def _last_known(model: "LDMS", split: Any, starts: np.ndarray, horizon: int) -> int:
+    """The column of the split, which needs a window before it and one after."""
+    periods = model._panel.periods
+    possible = range(model._windows[1][0], starts.max(initial=-1) + 1)
+    if not possible:
+        raise ValueError(
+            f"A back-test needs tau={model.tau} periods to fit on and then {horizon} "
+            f"to score on, but Y runs from {periods[0]} to {periods[-1]}. Use a "
+            "smaller tau, or fewer steps."
+        )
+    if split is None:
+        return possible[-1]
+    # Years read from a file's header are text, but are typed as numbers.
+    for column in possible:
+        if periods[column] == split or str(split) in (
+            str(periods[column]),
+            str(periods[column]).removesuffix(" 00:00:00"),
+        ):
+            return column
+    first, last = (some(periods[[possible[at]]]) for at in (0, -1))
+    raise ValueError(
+        f"split must be the label of a period from {first} to {last}, which leaves "
+        f"something to fit on and to score on, not {split!r}."
+    )

@@ -1,0 +1,117 @@
+"""Bootstrap tests of no movement.
+
+The kernel (its covariance and bandwidths) stays that of the sample, so a replication
+only weights the same sums anew, and all of them are a few matrix products.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from ..simulation.pvalues import simulated_p
+from ..simulation.runner import replicate, run_tasks
+from ..simulation.seeds import Seed
+from .smoother import Smoother
+
+if TYPE_CHECKING:
+    from .ldms import LDMS
+
+_LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
+
+
+def bootstrap_p_values(
+    model: "LDMS",
+    tested: np.ndarray,
+    resample: str,
+    replications: int,
+    seed: Seed,
+    n_jobs: int,
+) -> np.ndarray:
+    """Two-sided p-values of dy and dWy at the tested lattice points."""
+    smoother = model._smoother
+    size = smoother.units if resample == "units" else len(smoother)
+    counts = np.array(
+        replicate(partial(_times_drawn, size), replications, seed=seed).results
+    )
+    if resample == "units":
+        sums = _unit_sums(smoother, model._panel.matrix)
+        test = partial(_by_unit, smoother, counts.astype(float), sums)
+    else:
+        test = partial(_by_vector, smoother, counts)
+    blocks = list(smoother.blocks(model._lattice.points[tested], replications))
+    return np.vstack(
+        list(run_tasks(test, blocks, n_jobs=n_jobs, description="bootstrap"))
+    )
+
+
+def _times_drawn(size: int, rng: np.random.Generator) -> np.ndarray:
+    # The chance of a count above 255 is below 1 / 255!.
+    return np.bincount(rng.integers(size, size=size), minlength=size).astype(np.uint8)
+
+
+def _unit_sums(smoother: Smoother, matrix: sparse.csr_array) -> sparse.csr_array:
+    """The map from the vectors' probabilities to five sums for each unit.
+
+    The sums are the weight, dy and dWy of the unit's own vectors, then the weight and
+    the part of dWy that it supplies to other units' vectors as their neighbour.
+    """
+    owner, window = np.divmod(np.arange(len(smoother)), smoother.per_unit)
+    own = sparse.eye_array(smoother.units, format="csr")[owner]
+    dy, dwy = (sparse.diags_array(move) @ own for move in smoother.moves.T)
+    supplied = matrix[owner]
+    share = abs(supplied)
+    share = sparse.diags_array(1 / share.sum(axis=1)) @ share
+    windows = np.repeat(window, np.diff(supplied.indptr))
+    supplied.data *= smoother.moves[:, 0].reshape(smoother.units, -1)[
+        supplied.indices, windows
+    ]
+    return sparse.hstack([own, dy, dwy, share, supplied], format="csr")
+
+
+def _by_unit(
+    smoother: Smoother, counts: np.ndarray, sums: sparse.csr_array, points: np.ndarray
+) -> np.ndarray:
+    parts = (smoother.probabilities(points) @ sums).toarray()
+    own, dy, dwy, share, supplied = np.hsplit(parts, 5)
+    p_y, by_owner = _studentised(counts, own, dy, dwy)
+    # Units that share a neighbour share its shocks, which grouping by owner misses.
+    (by_neighbour,) = _studentised(counts, share, supplied)
+    return np.column_stack([p_y, np.maximum(by_owner, by_neighbour)])
+
+
+def _studentised(
+    counts: np.ndarray, weights: np.ndarray, *totals: np.ndarray
+) -> list[np.ndarray]:
+    """Bootstrap-t p-values of sum(total) / sum(weights), for points x units arrays."""
+    squares, p_values = counts @ (weights * weights).T, []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inverse = 1 / (counts @ weights.T)
+        for total in totals:
+            estimate = total.sum(axis=1)
+            residuals = total - weights * estimate[:, None]
+            observed = estimate / np.sqrt((residuals**2).sum(axis=1))
+            error = counts @ residuals.T
+            shift = error * inverse  # NaN where no unit in reach was drawn
+            spread = counts @ (residuals**2).T
+            spread += shift * (shift * squares - counts @ (2 * residuals * weights).T)
+            draws = error / np.sqrt(np.maximum(spread, 1e-300))
+            observed = np.clip(np.nan_to_num(observed), -2 * _LARGEST, 2 * _LARGEST)
+            p_values.append(simulated_p(observed, np.clip(draws, -_LARGEST, _LARGEST)))
+    return p_values
+
+
+def _by_vector(
+    smoother: Smoother, counts: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    weights = smoother.probabilities(points)
+    near = np.unique(weights.indices)
+    weights, drawn = weights[:, near], counts[:, near].T.astype(float, order="C")
+    total = weights @ drawn
+    total[total == 0] = np.nan
+    draws = [
+        (weights.multiply(move[near]).tocsr() @ drawn / total).T
+        for move in smoother.moves.T
+    ]
+    return np.column_stack([simulated_p(0, component) for component in draws])

@@ -1,0 +1,270 @@
+"""The directional Moran scatter plot."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._display import Tabular, counted
+from ..inputs.options import check_choice, check_count
+from ..simulation.pvalues import simulated_p
+from ..simulation.runner import replicate
+from ..simulation.seeds import Seed, root_entropy
+from .panel import change, check_flag, read_panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EDGE = 1e-9  # radians within which an angle is on a cut
+
+
+class DirectionalMoran(Tabular):
+    r"""Movement in the Moran scatter plot between the first and the last period.
+
+    Unit :math:`i` moves by :math:`(\Delta y_i, \Delta Wy_i)`, at the angle
+
+    .. math:: \theta_i = \operatorname{atan2}(\Delta Wy_i, \Delta y_i).
+
+    The angles are counted in `k` equal sectors, and the counts are compared with those
+    of maps on which the units' series are shuffled over the locations.
+
+    Parameters
+    ----------
+    Y : array, DataFrame or Series
+        Units x periods; or long data, with `unit`, `period` and `value`, or as a
+        Series indexed by (unit, period).
+    w : W, Graph or sparse matrix
+        Spatial weights without islands, used as given.
+    k : int
+        The number of sectors, anticlockwise from the y axis.
+    relative : bool
+        Divide each period by its mean first.
+    permutations : int
+        The number of shuffled maps. With 0 the p-values are NaN.
+    seed : int or Generator, optional
+        The source of randomness.
+    n_jobs : int
+        The number of workers. It does not change the result.
+    unit, period, value : label, optional
+        The columns of long data.
+
+    Attributes
+    ----------
+    theta, r : ndarray
+        Each unit's angle, in radians in (-pi, pi], and the length of its movement.
+        A unit that does not move has a NaN angle and belongs to no sector.
+    cuts, counts : ndarray
+        The k + 1 edges in radians, and the units in each sector [lower, upper).
+    expected_perm : ndarray
+        The mean count of each sector over the shuffled maps.
+    p : ndarray
+        The two-sided p-value of each count.
+    p_positive, p_negative : ndarray
+        One-sided p-values. Positive co-movement means high counts where y and Wy
+        move the same way, and low counts elsewhere; negative means the reverse. They
+        are NaN for a sector that lies half in each kind of quadrant.
+    lag : ndarray
+        Wy, units x periods.
+    moran : Series
+        Moran's I in the first and the last period.
+    vectors : DataFrame
+        One row a unit: ``y, wy`` at the start, ``dy, dwy, theta, r, sector``.
+    table : DataFrame
+        One row a sector, with its edges in degrees.
+
+    Examples
+    --------
+    >>> import libpysal, pandas as pd, pysal_aniso as aniso
+    >>> income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"))
+    >>> w = libpysal.io.open(libpysal.examples.get_path("states48.gal")).read()
+    >>> w.transform = "r"
+    >>> Y = income[["1969", "2009"]].to_numpy()
+    >>> rose = aniso.DirectionalMoran(Y, w, k=4, relative=True, seed=0)
+    >>> rose.counts.tolist()
+    [23, 6, 14, 5]
+    """
+
+    def __init__(
+        self,
+        Y: Any,
+        w: Any,
+        k: int = 8,
+        *,
+        relative: bool = False,
+        permutations: int = 999,
+        seed: Seed = None,
+        n_jobs: int = 1,
+        unit: Hashable | None = None,
+        period: Hashable | None = None,
+        value: Hashable | None = None,
+    ) -> None:
+        self.k = k = check_count("k", k)
+        self.permutations = check_count("permutations", permutations, 0)
+        relative = check_flag("relative", relative)
+        self._panel = panel = read_panel(Y, w, relative, unit, period, value)
+        entropy = root_entropy(seed)
+        dy = change(panel.y[:, 0], panel.y[:, -1])
+        dwy = _lag_change(panel.matrix, dy)
+        sectors = _sectors(dy, dwy, k)
+        theta = np.where(sectors < 0, np.nan, np.arctan2(dwy, dy))
+        self.vectors = panel.labelled(
+            np.column_stack([panel.positions(0), dy, dwy, theta, np.hypot(dy, dwy)]),
+            ["y", "wy", "dy", "dwy", "theta", "r"],
+        )
+        sector = pd.array(panel.alignment.to_caller(sectors), dtype="Int64")
+        sector[sector < 0] = pd.NA
+        self.vectors["sector"] = sector
+        self.theta = self.vectors["theta"].to_numpy(copy=True)
+        self.r = self.vectors["r"].to_numpy(copy=True)
+        self.lag = panel.alignment.to_caller(panel.wy)
+        self.cuts = np.linspace(0, 2 * np.pi, k + 1)
+        self.counts = _counts(sectors, k)
+        self.moran = pd.Series(
+            [_moran(panel.y[:, at], panel.matrix) for at in (0, -1)],
+            panel.periods[[0, -1]],
+            name="I",
+        )
+        self._test(dy, entropy, n_jobs)
+
+    def _test(self, dy: np.ndarray, entropy: int, n_jobs: int) -> None:
+        draws: Any = [np.full(self.k, np.nan)]
+        if self.permutations:
+            draws = replicate(
+                partial(_shuffled_counts, self._panel.matrix, dy, self.k),
+                self.permutations,
+                seed=entropy,
+                n_jobs=n_jobs,
+                description="permutations",
+            ).results
+        self.expected_perm = np.mean(draws, axis=0)
+        self.p, high, low = (
+            simulated_p(self.counts, draws, side)
+            for side in ("two-sided", "greater", "less")
+        )
+        leaning = _leaning(self.k)
+        self.p_positive = np.select([leaning > 0, leaning < 0], [high, low], np.nan)
+        self.p_negative = np.select([leaning > 0, leaning < 0], [low, high], np.nan)
+        degrees = np.linspace(0, 360, self.k + 1)
+        self.table = pd.DataFrame(
+            {
+                "lower": degrees[:-1],
+                "upper": degrees[1:],
+                "count": self.counts,
+                "expected": self.expected_perm,
+                "p": self.p,
+                "p_positive": self.p_positive,
+                "p_negative": self.p_negative,
+            }
+        ).rename_axis("sector")
+
+    def standardised(self, at: str = "start") -> pd.DataFrame:
+        """The vectors, shifted so that each has its start, or its end, at the origin.
+
+        Parameters
+        ----------
+        at : {"start", "end"}
+            The point that the vectors share. Lengths and directions do not change.
+
+        Returns
+        -------
+        DataFrame
+            One row a unit: ``y_start, wy_start, y_end, wy_end``.
+        """
+        moves = self.vectors[["dy", "dwy"]].to_numpy()
+        zero = np.zeros_like(moves)
+        starts = check_choice("at", at, ("start", "end")) == "start"
+        return pd.DataFrame(
+            np.hstack([zero, moves] if starts else [zero - moves, zero]),
+            self.vectors.index,
+            ["y_start", "wy_start", "y_end", "wy_end"],
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Draw the rose on polar axes, marking sectors whose `p` is at most `alpha`."""
+        from ..plotting.directional_moran import plot_rose
+
+        return plot_rose(self, ax, alpha)
+
+    def plot_scatter(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
+        """Draw the Moran scatter plot of both dates.
+
+        `labels` is True to name every unit, or a list of the units to name.
+        """
+        from ..plotting.directional_moran import plot_scatter
+
+        lines = [_line(*self._panel.positions(at).T) for at in (0, -1)]
+        return plot_scatter(self, lines, ax, labels)
+
+    def plot_vectors(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
+        """Draw each unit's movement in place. `labels` is as in `plot_scatter`."""
+        from ..plotting.directional_moran import plot_vectors
+
+        return plot_vectors(self, ax, labels)
+
+    def plot_origin(
+        self, ax: "Axes | None" = None, *, at: str = "start", labels: Any = False
+    ) -> "Axes":
+        """Draw the `standardised` vectors. `labels` is as in `plot_scatter`."""
+        from ..plotting.directional_moran import plot_origin
+
+        return plot_origin(self, at, ax, labels)
+
+    def _caption(self) -> str:
+        first, last = self.moran.index
+        units = counted(len(self.r), "unit")
+        return f"Directional Moran scatter plot: {units}, {first} to {last}"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _remark(self) -> str:
+        still = int(np.isnan(self.theta).sum())
+        return f"{counted(self.permutations, 'permutation')}." + (
+            f" {counted(still, 'unit')} did not move." if still else ""
+        )
+
+
+def _lag_change(matrix: sparse.csr_array, dy: np.ndarray) -> np.ndarray:
+    """W dy, exactly zero where the neighbours' movements cancel."""
+    dwy = matrix @ dy
+    size = np.add.reduceat(np.abs(matrix.data * dy[matrix.indices]), matrix.indptr[:-1])
+    return np.where(np.abs(dwy) <= 1e-12 * size, 0.0, dwy)
+
+
+def _sectors(dy: np.ndarray, dwy: np.ndarray, k: int) -> np.ndarray:
+    """The sector of each vector, or -1 for one of no length."""
+    turns = (np.arctan2(dwy, dy) + _EDGE) / (2 * np.pi)
+    return np.where((dy == 0) & (dwy == 0), -1, np.floor(turns * k).astype(int) % k)
+
+
+def _counts(sectors: np.ndarray, k: int) -> np.ndarray:
+    return np.bincount(sectors + 1, minlength=k + 1)[1:]
+
+
+def _shuffled_counts(
+    matrix: sparse.csr_array, dy: np.ndarray, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    dy = rng.permutation(dy)
+    return _counts(_sectors(dy, _lag_change(matrix, dy), k), k)
+
+
+def _leaning(k: int) -> np.ndarray:
+    """Positive for a sector mostly in quadrants I and III, negative for II and IV."""
+    quadrants = np.arange(4 * k) // k
+    return (1 - 2 * (quadrants % 2)).reshape(k, 4).sum(axis=1)
+
+
+def _moran(y: np.ndarray, matrix: sparse.csr_array) -> float:
+    z = change(np.full_like(y, y.mean()), y)
+    scale = matrix.sum() * (z @ z)
+    return float(len(y) * (z @ (matrix @ z)) / scale) if scale else np.nan
+
+
+def _line(y: np.ndarray, wy: np.ndarray) -> np.ndarray:
+    """The two ends of the least-squares line of Wy on y."""
+    ends, z = np.array([y.min(), y.max()]), y - y.mean()
+    slope = (z @ wy) / (z @ z) if np.ptp(y) else 0.0
+    return np.array([ends, wy.mean() + slope * (ends - y.mean())])

@@ -1,0 +1,447 @@
+"""The local directional Moran scatter plot."""
+
+from collections.abc import Hashable
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._display import Tabular, counted, some
+from ..inputs.options import check_choice, check_count, check_number
+from ..simulation.seeds import Seed
+from .attractors import Attractors
+from .backtest import Backtest
+from .bootstrap import bootstrap_p_values
+from .forecast import Forecast
+from .lattice import Lattice, as_points, check_extent, default_extent
+from .panel import MoranPanel, check_flag, read_panel, require_windows
+from .paths import Simulator
+from .permutation import permutation_p_values
+from .significance import FieldTest
+from .smoother import SingularOrigins, Smoother, movement_vectors, normal_bandwidth
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LDMS(Tabular):
+    r"""The local directional Moran scatter plot: a vector field in Moran space.
+
+    Every unit and pair of periods `tau` apart gives a vector, with origin
+    :math:`z_j = (y, Wy)` and movement :math:`\Delta z_j`. The expected movement per
+    period at a point :math:`z` is
+
+    .. math::
+        \mu(z) = \frac{1}{\tau} \sum_j \omega_j(z) \Delta z_j, \qquad
+        \omega_j(z) \propto \max\{0, 1 - (z - z_j)' S^{-1} (z - z_j) / h^2\},
+
+    where :math:`S` is the covariance of the origins and the weights sum to one
+    (Fiaschi, Gianmoena and Parenti 2015).
+
+    Parameters
+    ----------
+    Y : array, DataFrame or Series
+        Units x periods; or long data, with `unit`, `period` and `value`, or as a
+        Series indexed by (unit, period).
+    w : W, Graph or sparse matrix
+        Spatial weights without islands, used as given.
+    tau : int
+        The span of a vector, in the unit of the period labels: with years as labels,
+        10 means ten years however the columns are spaced. The columns of a bare array
+        count as consecutive.
+    relative : bool
+        Divide each period by its mean.
+    grid : int
+        The number of lattice points along each axis.
+    extent : tuple, optional
+        ``(y_low, y_high, wy_low, wy_high)``, or ``(low, high)`` for both axes. By
+        default, the range of the data without far outliers.
+    bandwidth : float, optional
+        :math:`h`, in standard deviations. By default :math:`2.40 m^{-1/6}` for
+        :math:`m` vectors.
+    adaptive : bool
+        Widen the kernels of vectors in sparse regions, by Silverman's rule.
+    unit, period, value : label, optional
+        The columns of long data.
+
+    Attributes
+    ----------
+    vectors : DataFrame
+        One row a unit and starting period: ``y, wy``, and ``dy, dwy`` per period.
+    field : DataFrame
+        One row a lattice point: ``y, wy``; ``dy, dwy`` per period, NaN with no vector
+        in reach; and the number of ``units`` in reach.
+    bandwidth : float
+        The :math:`h` used.
+    extent : tuple
+        The limits of the lattice.
+
+    Examples
+    --------
+    >>> import libpysal, pandas as pd, pysal_aniso as aniso
+    >>> income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"))
+    >>> w = libpysal.io.open(libpysal.examples.get_path("states48.gal")).read()
+    >>> w.transform = "r"
+    >>> ldms = aniso.LDMS(income.loc[:, "1929":].to_numpy(), w, tau=10)
+    >>> len(ldms.vectors)
+    3408
+    >>> (ldms.predict([[0.6, 0.7], [1.5, 1.3]]) > 0).tolist()  # the poor catch up
+    [[True, True], [False, False]]
+    >>> list(ldms.bootstrap(seed=0).table)
+    ['y', 'wy', 'dy', 'dwy', 'units', 'p_y', 'p_wy']
+    >>> ldms.forecast(steps=2, replications=100, seed=0).draws.shape
+    (100, 48)
+    """
+
+    def __init__(
+        self,
+        Y: Any,
+        w: Any,
+        tau: int = 10,
+        *,
+        relative: bool = True,
+        grid: int = 50,
+        extent: Any = None,
+        bandwidth: float | None = None,
+        adaptive: bool = False,
+        unit: Hashable | None = None,
+        period: Hashable | None = None,
+        value: Hashable | None = None,
+    ) -> None:
+        self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
+        self.relative = check_flag("relative", relative)
+        self.adaptive = check_flag("adaptive", adaptive)
+        self._given_extent = None if extent is None else check_extent(extent)
+        self._given_bandwidth = (
+            None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
+        )
+        self._fit(read_panel(Y, w, self.relative, unit, period, value))
+
+    def _fit(self, panel: MoranPanel) -> None:
+        self._panel, self._windows = panel, require_windows(panel, self.tau)
+        vectors = movement_vectors(panel.y, panel.wy, self._windows, self.tau)
+        self.vectors = panel.stacked(
+            np.dstack(vectors), self._windows[0], ["y", "wy", "dy", "dwy"]
+        )
+        self.bandwidth = self._given_bandwidth or normal_bandwidth(len(self.vectors))
+        try:
+            self._smoother = Smoother(*vectors, self.bandwidth, self.adaptive)
+        except SingularOrigins as cause:
+            raise ValueError(
+                f"The origins of the vectors, in periods "
+                f"{some(panel.periods[self._windows[0]])}, have a singular covariance: "
+                f"{cause}. Use data that vary between units, and weights under which "
+                "not every unit neighbours every other."
+            ) from None
+        self.extent = self._given_extent or default_extent(panel)
+        self._lattice = Lattice.over(self.extent, self.grid)
+        self._field = self._smoother.at(self._lattice.points)
+        self._units = self._smoother.units_at(self._lattice.points)
+        if not self._units.any():
+            raise ValueError(
+                f"No lattice point has a vector in reach. y runs from "
+                f"{panel.y.min():.3g} to {panel.y.max():.3g} and Wy from "
+                f"{panel.wy.min():.3g} to {panel.wy.max():.3g}: put the extent there, "
+                "or use a larger bandwidth or grid."
+            )
+        self.field = pd.DataFrame(
+            np.hstack([self._lattice.points, self._field]),
+            columns=["y", "wy", "dy", "dwy"],
+        ).assign(units=self._units)
+
+    def _fitted_until(self, column: int) -> "LDMS":
+        earlier = copy(self)
+        earlier._fit(self._panel.until(column))
+        return earlier
+
+    def predict(self, points: Any) -> np.ndarray | pd.DataFrame:
+        """The expected movement per period at any points.
+
+        Parameters
+        ----------
+        points : array or DataFrame
+            m x 2 values of (y, Wy), or a DataFrame with columns ``y`` and ``wy``.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            m x 2 values of (dy, dWy), NaN with no vector in reach. A DataFrame gives a
+            DataFrame with its index.
+        """
+        moves = self._smoother.at(as_points(points))
+        if isinstance(points, pd.DataFrame):
+            return pd.DataFrame(moves, points.index, ["dy", "dwy"])
+        return moves
+
+    def probabilities(self, points: Any = None) -> sparse.csr_array:
+        r"""The probability :math:`\omega_j(z)` of each observed movement at each point.
+
+        Parameters
+        ----------
+        points : array or DataFrame, optional
+            As in `predict`. By default the lattice.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            One row a point and one column a row of `vectors`. A row sums to one, or
+            is empty if no vector is in reach.
+        """
+        smoother = self._smoother
+        points = self._lattice.points if points is None else as_points(points)
+        blocks = [smoother.probabilities(block) for block in smoother.blocks(points)]
+        numbers = np.arange(len(smoother)).reshape(smoother.units, -1)
+        order = self._panel.alignment.to_caller(numbers).ravel()
+        return sparse.vstack(blocks, format="csr")[:, order].sorted_indices()
+
+    def bootstrap(
+        self,
+        replications: int = 300,
+        resample: str = "units",
+        seed: Seed = None,
+        *,
+        min_units: int = 10,
+        n_jobs: int = 1,
+    ) -> FieldTest:
+        """Test each component of the expected movement against zero.
+
+        Parameters
+        ----------
+        replications : int
+            The number of resamples.
+        resample : {"units", "vectors"}
+            ``"units"`` draws whole units and compares t ratios. ``"vectors"`` is the
+            paper's test. It takes a unit's overlapping vectors as independent, and
+            finds movement where there is none.
+        seed : int or Generator, optional
+            The source of randomness.
+        min_units : int
+            Points with fewer units in reach get no p-value.
+        n_jobs : int
+            The number of workers. It does not change the result.
+
+        Returns
+        -------
+        FieldTest
+            With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
+        """
+        by_unit = check_choice("resample", resample, ("units", "vectors")) == "units"
+        tested = self._tested(check_count("min_units", min_units, 2 if by_unit else 1))
+        p_values = np.full(self._field.shape, np.nan)
+        p_values[tested] = bootstrap_p_values(
+            self, tested, resample, replications, seed, n_jobs
+        )
+        note = f"A test needs {counted(min_units, 'unit')} in reach."
+        if not by_unit:
+            note += " Resampling vectors overstates significance."
+        method = f"{counted(replications, 'bootstrap resample')} of {resample}"
+        return FieldTest(self, p_values, "Significant movement", method, note)
+
+    def permute(
+        self,
+        permutations: int = 300,
+        seed: Seed = None,
+        *,
+        min_units: int = 10,
+        n_jobs: int = 1,
+    ) -> FieldTest:
+        """Test for local spatial dependence, in each component.
+
+        The field is compared with those of maps on which every unit keeps its own
+        series but has random neighbours, the same in all periods.
+
+        Parameters
+        ----------
+        permutations : int
+            The number of shuffled maps.
+        seed : int or Generator, optional
+            The source of randomness.
+        min_units : int
+            Points with fewer units in reach get no p-value. A shuffled map counts at
+            a point only if it has as many there.
+        n_jobs : int
+            The number of workers. It does not change the result.
+
+        Returns
+        -------
+        FieldTest
+            With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
+        """
+        permutations = check_count("permutations", permutations)
+        tested = self._tested(check_count("min_units", min_units))
+        p_values = np.full(self._field.shape, np.nan)
+        p_values[tested], usable = permutation_p_values(
+            self, tested, min_units, permutations, seed, n_jobs
+        )
+        note = f"A test needs {counted(min_units, 'unit')} in reach."
+        if weak := int(((usable > 0) & (usable < 39)).sum()):
+            note += (
+                f" At {counted(weak, 'tested point')} too few shuffled maps have as "
+                "many for p to reach 0.05."
+            )
+        method = counted(permutations, "permutation")
+        return FieldTest(self, p_values, "Local spatial dependence", method, note)
+
+    def _tested(self, min_units: int) -> np.ndarray:
+        if self._units.max() < min_units:
+            raise ValueError(
+                f"No lattice point has min_units={min_units} units in reach; the most "
+                f"is {self._units.max()}. Use a larger bandwidth, or lower min_units "
+                "and trust the p-values less."
+            )
+        return self._units >= min_units
+
+    def attractors(self) -> Attractors:
+        r"""Find the regions of steadiness, and which units flow to each.
+
+        An attractor is a stable zero of the field. Paths :math:`\dot z = \mu(z)` are
+        followed from each unit's last position and from each lattice point. This
+        describes the estimate and is no test: noise has attractors too.
+
+        Returns
+        -------
+        Attractors
+            With ``table``, ``membership``, ``basins`` and ``plot()``.
+        """
+        return Attractors(self)
+
+    def forecast(
+        self,
+        steps: int = 5,
+        replications: int = 1000,
+        seed: Seed = None,
+        *,
+        level: float = 0.95,
+        n_jobs: int = 1,
+    ) -> Forecast:
+        """Simulate the cross-section ``steps * tau`` periods after the last.
+
+        In a step each unit moves by an observed vector, drawn with the weights of the
+        nearest lattice point that has an estimate. Then y is rescaled to mean one, if
+        it is `relative`, and Wy is computed anew.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps of `tau` periods.
+        replications : int
+            The number of simulated futures.
+        seed : int or Generator, optional
+            The source of randomness.
+        level : float
+            The coverage of bands and intervals.
+        n_jobs : int
+            The number of workers. It does not change the result.
+
+        Returns
+        -------
+        Forecast
+            With ``table``, ``density``, ``draws`` and plots.
+        """
+        steps, level = check_count("steps", steps), check_number("level", level, 0, 1)
+        futures = Simulator.of(self).run(
+            self._panel.y[:, -1], steps, replications, seed, n_jobs
+        )
+        return Forecast(self, futures, steps, level)
+
+    def backtest(
+        self,
+        steps: int = 1,
+        replications: int = 1000,
+        seed: Seed = None,
+        *,
+        split: Any = None,
+        n_jobs: int = 1,
+    ) -> Backtest:
+        r"""Fit on the periods up to `split`, and score forecasts of later ones.
+
+        That one fit forecasts from `split` and from each later period whose outcome is
+        known. The field, the stochastic kernel and "no change" are scored by the
+        continuous ranked probability score of each unit's forecast :math:`X`,
+
+        .. math:: \mathrm{CRPS} = E|X - y| - E|X - X'| / 2.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps of `tau` periods in each forecast.
+        replications : int
+            The number of simulated futures in each forecast.
+        seed : int or Generator, optional
+            The source of randomness.
+        split : label, optional
+            The last period of the fit. By default the latest possible.
+        n_jobs : int
+            The number of workers. It does not change the result.
+
+        Returns
+        -------
+        Backtest
+            With ``table`` and ``scores``.
+        """
+        steps = check_count("steps", steps)
+        replications = check_count("replications", replications, 2)
+        return Backtest(self, split, steps, replications, seed, n_jobs)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Any = False,
+        scale: float | None = None,
+        every: int | None = None,
+    ) -> "Axes":
+        """Draw the field, and the units in the last period.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        labels : bool or list
+            True to name every unit, or the units to name.
+        scale : float, optional
+            The number of periods of movement that an arrow shows. By default arrows
+            fill the space between them, and the longest few are shortened.
+        every : int, optional
+            Draw every n-th lattice point along each axis. By default about 25 a side.
+        """
+        from ..plotting.field import plot_field
+
+        return plot_field(self, ax, labels, scale, every)
+
+    def plot_vectors(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Any = False,
+        scale: float | None = None,
+    ) -> "Axes":
+        """Draw the observed vectors. The options are those of `plot`."""
+        from ..plotting.field import plot_observed
+
+        return plot_observed(self, ax, labels, scale)
+
+    def _caption(self) -> str:
+        periods = self._panel.periods
+        return (
+            f"Local directional Moran scatter plot: {counted(len(self._panel), 'unit')}"
+            f", {periods[0]} to {periods[-1]}, tau = {self.tau}"
+        )
+
+    def _frame(self) -> pd.DataFrame:
+        return self.vectors.agg(["mean", "std", "min", "max"])
+
+    def _remark(self) -> str:
+        panel = self._panel
+        remark = (
+            f"{counted(len(self.vectors), 'vector')}, with movement per period; "
+            f"{'adaptive' if self.adaptive else 'fixed'} bandwidth "
+            f"{self.bandwidth:.3g}; estimates at {(self._units > 0).sum():,} of "
+            f"{len(self.field):,} lattice points."
+        )
+        unused = panel.periods.delete(np.union1d(*self._windows))
+        if len(unused):
+            remark += f" No period is tau away from {some(unused)}."
+        return remark

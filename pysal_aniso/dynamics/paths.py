@@ -1,0 +1,105 @@
+"""Simulated futures of the whole map, with space and without."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._compile import kernel
+from ..simulation.runner import replicate
+from ..simulation.seeds import Seed
+from .sampler import Sampler, build_sampler, draw_moves
+from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
+
+if TYPE_CHECKING:
+    from .ldms import LDMS
+
+
+class Futures(NamedTuple):
+    """Where each replication ends: replications x units, in the weights' order."""
+
+    spatial: np.ndarray
+    kernel: np.ndarray
+    strays: np.ndarray  # each unit's share of steps from a cell with no estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Both fitted laws of motion."""
+
+    sampler: Sampler
+    fitted: StochasticKernel
+    links: tuple[np.ndarray, np.ndarray, np.ndarray]
+    tau: int
+    relative: bool
+
+    @classmethod
+    def of(cls, model: "LDMS") -> "Simulator":
+        smoother, matrix = model._smoother, model._panel.matrix
+        return cls(
+            build_sampler(smoother, model._lattice),
+            fit_stochastic_kernel(
+                smoother.origins[:, 0], smoother.moves[:, 0] * model.tau
+            ),
+            (matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data),
+            model.tau,
+            model.relative,
+        )
+
+    def run(
+        self, start: np.ndarray, steps: int, replications: int, seed: Seed, n_jobs: int
+    ) -> Futures:
+        """Move every unit ``steps`` times from ``start``, in each replication."""
+        results = replicate(
+            _Replication(self, np.ascontiguousarray(start), steps),
+            replications,
+            seed=seed,
+            n_jobs=n_jobs,
+            description="forecasts",
+        ).results
+        spatial, plain, strays = (np.array(part) for part in zip(*results))
+        return Futures(spatial, plain, strays.mean(axis=0) / steps)
+
+
+@dataclass(frozen=True, eq=False)
+class _Replication:
+    laws: Simulator
+    start: np.ndarray
+    steps: int
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        laws, shape = self.laws, (self.steps, len(self.start))
+        uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
+        # Plain tuples: numba takes far longer to recognise named ones.
+        return _walk(
+            *(tuple(laws.sampler), tuple(laws.fitted), laws.links, laws.tau),
+            *(laws.relative, self.start, uniform, normal),
+        )
+
+
+@kernel
+def _walk(
+    sampler: Any,
+    fitted: Any,
+    links: tuple[np.ndarray, np.ndarray, np.ndarray],
+    tau: int,
+    relative: bool,
+    start: np.ndarray,
+    uniform: np.ndarray,
+    normal: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    ends, neighbours, weights = links
+    y, plain, strays = start.copy(), start.copy(), np.zeros(len(start), np.int32)
+    for step in range(len(normal)):
+        wy = np.zeros(len(y))
+        for unit in range(len(y)):
+            for link in range(ends[unit], ends[unit + 1]):
+                wy[unit] += weights[link] * y[neighbours[link]]
+        y += tau * draw_moves(sampler, y, wy, uniform[0, step], strays)
+        plain += draw_steps(fitted, plain, uniform[1, step], normal[step])
+        if relative:
+            if min(y.mean(), plain.mean()) <= 0:
+                raise ArithmeticError("the mean of y fell to zero or below.")
+            y /= y.mean()
+            plain /= plain.mean()
+    return y, plain, strays

@@ -1,0 +1,141 @@
+"""Drawing observed movements with the kernel weights of the nearest lattice point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import kernel
+from .lattice import Lattice
+from .loops import weight
+from .smoother import Smoother, reach_spans
+
+_RUNS = 512  # at most, for each lattice point
+
+
+class Sampler(NamedTuple):
+    """Cumulative weights over runs of vectors, not over each: memory stays bounded."""
+
+    y: np.ndarray  # the axes of the lattice
+    wy: np.ndarray
+    neighbours: np.ndarray  # rows x columns x 2: columns with an estimate, either side
+    points: np.ndarray  # whitened
+    spans: np.ndarray
+    sources: np.ndarray
+    cumulative: np.ndarray
+    run: int
+
+
+def build_sampler(smoother: Smoother, lattice: Lattice) -> Sampler:
+    """Tabulate the weights of every lattice point."""
+    points = smoother.whiten(lattice.points)
+    spans = reach_spans(points, smoother.sources)
+    longest = int(np.diff(spans).max())
+    run = max(-(-longest // _RUNS), 8)
+    cumulative = _accumulate(points, spans, smoother.sources, run, longest // run + 1)
+    estimated = (cumulative[:, -1] > 0).reshape(lattice.shape)
+    columns = np.arange(len(lattice.wy))
+    below = np.maximum.accumulate(np.where(estimated, columns, -1), axis=1)
+    above = np.where(estimated, columns, len(columns))[:, ::-1]
+    above = np.minimum.accumulate(above, axis=1)[:, ::-1]
+    neighbours = np.stack([below, np.where(above == len(columns), -1, above)], axis=2)
+    return Sampler(
+        *(lattice.y, lattice.wy, neighbours, points, spans, smoother.sources),
+        *(cumulative, run),
+    )
+
+
+@kernel
+def _accumulate(
+    points: np.ndarray, spans: np.ndarray, sources: np.ndarray, run: int, runs: int
+) -> np.ndarray:
+    cumulative = np.empty((len(points), runs))
+    for point in range(len(points)):
+        across, up, total = points[point, 0], points[point, 1], 0.0
+        for number in range(runs):
+            first, part = spans[point, 0] + number * run, 0.0
+            for at in range(
+                np.uint64(first), np.uint64(min(first + run, spans[point, 1]))
+            ):
+                part += weight(
+                    sources[0, at] - across, sources[1, at] - up, sources[2, at]
+                )
+            total += part
+            cumulative[point, number] = total
+    return cumulative
+
+
+@kernel
+def first_above(cumulative: np.ndarray, row: int, target: float) -> int:
+    """The first column of an ascending row that exceeds ``target``, or the last."""
+    low, width = 0, cumulative.shape[1]
+    while width > 1:
+        half = width >> 1
+        low += half * (cumulative[row, low + half - 1] <= target)
+        width -= half
+    return low
+
+
+@kernel
+def _cell(axis: np.ndarray, value: float) -> int:
+    """The nearest entry of an evenly spaced axis; -1 or its length if beyond it."""
+    place = (value - axis[0]) / (axis[-1] - axis[0]) * (len(axis) - 1)
+    return int(np.floor(min(max(place + 0.5, -1.0), len(axis))))
+
+
+@kernel
+def _nearest(
+    axis_y: np.ndarray,
+    axis_wy: np.ndarray,
+    neighbours: np.ndarray,
+    y: float,
+    wy: float,
+    column: int,
+) -> int:
+    """The lattice point with an estimate that is nearest to (y, wy)."""
+    best, found = np.inf, 0
+    for row in range(len(axis_y)):
+        for side in range(2):
+            other = neighbours[row, column, side]
+            distance = (axis_y[row] - y) ** 2 + (axis_wy[other] - wy) ** 2
+            if other >= 0 and distance < best:
+                best, found = distance, row * len(axis_wy) + other
+    return found
+
+
+@kernel
+def draw_moves(
+    sampler: Sampler,
+    y: np.ndarray,
+    wy: np.ndarray,
+    uniform: np.ndarray,
+    strays: np.ndarray,
+) -> np.ndarray:
+    """A dy per period for each unit; ``strays`` counts the borrowed draws."""
+    axis_y, axis_wy, neighbours, points, spans, sources, cumulative, run = sampler
+    moves = np.empty(len(y))
+    for unit in range(len(y)):
+        row, column = _cell(axis_y, y[unit]), _cell(axis_wy, wy[unit])
+        inside = 0 <= row < len(axis_y) and 0 <= column < len(axis_wy)
+        if inside and neighbours[row, column, 0] == column:
+            point = row * len(axis_wy) + column
+        else:
+            column = min(max(column, 0), len(axis_wy) - 1)
+            point = _nearest(axis_y, axis_wy, neighbours, y[unit], wy[unit], column)
+            strays[unit] += 1
+        target = uniform[unit] * cumulative[point, -1] * (1 - 1e-15)
+        number = first_above(cumulative, point, target)
+        if number:
+            target -= cumulative[point, number - 1]
+        chosen = first = spans[point, 0] + number * run
+        for at in range(first, min(first + run, spans[point, 1])):
+            across, up = (
+                sources[0, at] - points[point, 0],
+                sources[1, at] - points[point, 1],
+            )
+            share = weight(across, up, sources[2, at])
+            chosen = at if share > 0 else chosen
+            target -= share
+            if target < 0:
+                break
+        moves[unit] = sources[3, chosen]
+    return moves

@@ -1,0 +1,101 @@
+"""The result of a test at every lattice point."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import Tabular, counted
+from ..inputs.options import check_number
+from ..simulation.pvalues import false_discovery
+from .panel import check_flag
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .ldms import LDMS
+
+
+class FieldTest(Tabular):
+    """P-values over the lattice, from `LDMS.bootstrap` or `LDMS.permute`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row a lattice point: ``y, wy, dy, dwy, units, p_y, p_wy``. A point that
+        was not tested has NaN p-values.
+    adjusted : DataFrame
+        The same, with Benjamini-Hochberg p-values. The false discovery rate is
+        controlled over the tested points, for each component on its own.
+    """
+
+    def __init__(
+        self, model: "LDMS", p_values: np.ndarray, subject: str, method: str, note: str
+    ) -> None:
+        self._model, self._subject, self._method = model, subject, method
+        self._note = note
+        self.table = model.field.assign(p_y=p_values[:, 0], p_wy=p_values[:, 1])
+
+    @property
+    def adjusted(self) -> pd.DataFrame:
+        return self.table.assign(
+            **{p: false_discovery(self.table[p].to_numpy()) for p in ("p_y", "p_wy")}
+        )
+
+    def significant(self, alpha: float = 0.05, *, fdr: bool = False) -> pd.DataFrame:
+        """Whether each component's p-value is at most `alpha`.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of each test, or with `fdr` the false discovery rate.
+        fdr : bool
+            Use the `adjusted` p-values.
+
+        Returns
+        -------
+        DataFrame
+            Booleans ``dy`` and ``dwy``, on the index of `table`.
+        """
+        alpha = check_number("alpha", alpha, 0, 1)
+        table = self.adjusted if check_flag("fdr", fdr) else self.table
+        return (table[["p_y", "p_wy"]] <= alpha).set_axis(["dy", "dwy"], axis=1)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        alpha: float = 0.05,
+        fdr: bool = False,
+        labels: Any = False,
+        scale: float | None = None,
+        every: int | None = None,
+    ) -> "Axes":
+        """Draw the field over cells coloured by which components are significant.
+
+        `alpha` and `fdr` are as in `significant`, the rest as in `LDMS.plot`.
+        """
+        from ..plotting.field import plot_test
+
+        marked = self.significant(alpha, fdr=fdr).to_numpy()
+        level = (
+            f"a {100 * alpha:g}% false discovery rate" if fdr else f"{100 * alpha:g}%"
+        )
+        title = f"{self._subject} at {level}"
+        return plot_test(self, marked, title, ax, labels, scale, every)
+
+    def _caption(self) -> str:
+        return f"{self._subject}: {self._method}"
+
+    def _frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "tested": self.table[["p_y", "p_wy"]].count().to_numpy(),
+                "p <= 0.05": self.significant().sum(),
+                "at 5% false discovery": self.significant(fdr=True).sum(),
+            }
+        )
+
+    def _remark(self) -> str:
+        points = counted(len(self.table), "lattice point")
+        return f"Counts among {points}; each has a row in .table. {self._note}"

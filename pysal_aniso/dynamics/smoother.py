@@ -1,0 +1,122 @@
+"""The kernel average of movement vectors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from .loops import point_sums, point_units, point_weights
+from .panel import change
+
+_BLOCK = 4_000_000  # point-vector pairs held at a time
+
+
+class SingularOrigins(ArithmeticError):
+    """The origins lie on a line, so that they have no Mahalanobis distance."""
+
+
+def normal_bandwidth(vectors: int) -> float:
+    """Silverman's normal rule for the Epanechnikov kernel in two dimensions."""
+    return 2.40 * vectors ** (-1 / 6)
+
+
+def movement_vectors(
+    y: np.ndarray, wy: np.ndarray, windows: tuple[np.ndarray, np.ndarray], tau: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Origins and movements per period, each units x windows x 2."""
+    positions = np.stack([y, wy], axis=2)
+    origins, ends = (positions.take(columns, axis=1) for columns in windows)
+    return origins, change(origins, ends) / tau
+
+
+class Smoother:
+    """Epanechnikov weights in the Mahalanobis distance of the origins."""
+
+    def __init__(
+        self, origins: np.ndarray, moves: np.ndarray, bandwidth: float, adaptive: bool
+    ) -> None:
+        self.units, self.per_unit = origins.shape[:2]
+        self.origins, self.moves = origins.reshape(-1, 2), moves.reshape(-1, 2)
+        self.centre, self.whitening = _whitening(self.origins, bandwidth)
+        u, v = self.whitening @ (self.origins - self.centre).T
+        sharpness = relative_density(u, v) if adaptive else np.ones(len(u))
+        # Sorted by u, the vectors that can reach a point form one run.
+        self.order = np.argsort(u)
+        rows = np.array([u, v, sharpness, *self.moves.T])
+        self.sources = rows.take(self.order, axis=1)
+        self._by_unit = rows[:3].reshape(3, self.units, -1)
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def whiten(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates in which one bandwidth is a distance of one."""
+        return (points - self.centre) @ self.whitening.T
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The expected movement at any points; NaN out of reach."""
+        return self.at_whitened(self.whiten(points))
+
+    def at_whitened(self, white: np.ndarray) -> np.ndarray:
+        """The same, at points that are whitened already."""
+        return _average(
+            point_sums(white, reach_spans(white, self.sources), self.sources)
+        )
+
+    def units_at(self, points: np.ndarray, enough: int | None = None) -> np.ndarray:
+        """The number of units in reach of each point, but no more than ``enough``."""
+        u, v, sharpness = self._by_unit
+        return point_units(self.whiten(points), u, v, sharpness, enough or self.units)
+
+    def probabilities(self, points: np.ndarray) -> sparse.csr_array:
+        """Points x vectors; a row sums to one, or is empty."""
+        white = self.whiten(points)
+        spans = reach_spans(white, self.sources)
+        parts = point_weights(white, spans, self.sources, self.order)
+        return sparse.csr_array(parts, shape=(len(points), len(self)))
+
+    def blocks(self, points: np.ndarray, width: int = 0) -> Iterator[np.ndarray]:
+        """The points in pieces, so that a row of vectors, or ``width``, each fits."""
+        size = min(max(_BLOCK // max(len(self), width), 1), 128)
+        return (points[at : at + size] for at in range(0, max(len(points), 1), size))
+
+
+def relative_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The pilot density at each origin over its geometric mean.
+
+    Silverman's local factor, with sensitivity 1/2, is this to the power -1/2.
+    """
+    order = np.argsort(u)
+    sources = np.ones((5, len(u)))
+    sources[0], sources[1] = u[order], v[order]
+    points = sources[:2].T.copy()
+    pilot = np.empty(len(u))
+    pilot[order] = point_sums(points, reach_spans(points, sources), sources)[0]
+    return pilot / np.exp(np.log(pilot).mean())
+
+
+def _whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the inverse Cholesky factor of h^2 S."""
+    y, wy = origins.T
+    centre = np.array([y.mean(), wy.mean()])
+    y, wy = y - centre[0], wy - centre[1]
+    noise = 1e-24 * len(y) * centre**2
+    squares = y @ y
+    if squares <= noise[0]:
+        raise SingularOrigins("y is the same at every origin")
+    slope = (y @ wy) / squares
+    rest = wy - slope * y
+    if rest @ rest <= max(1e-12 * (wy @ wy), noise[1]):
+        raise SingularOrigins("Wy is constant, or a linear function of y")
+    across, up = np.sqrt((len(y) - 1) / np.array([squares, rest @ rest])) / bandwidth
+    return centre, np.array([[across, 0], [-slope * up, up]])
+
+
+def reach_spans(points: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """For each point, the run of sorted vectors outside which none can reach it."""
+    reach = sources[2].min() ** -0.5
+    return np.searchsorted(sources[0], points[:, :1] + [-reach, reach])
+
+
+def _average(sums: np.ndarray) -> np.ndarray:
+    return (sums[1:3] / np.where(sums[0] > 0, sums[0], np.nan)).T

@@ -1,0 +1,131 @@
+"""Plots of the movement between two dates."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..dynamics import DirectionalMoran
+from ..inputs.options import check_number
+from .canvas import BLUE, GREY, ORANGE, polar_axes
+from .moran_space import draw_arrows, draw_labels, draw_legend, moran_axes
+
+
+def plot_rose(result: DirectionalMoran, ax: Axes | None, alpha: float) -> Axes:
+    """Draw the counts as wedges, against those expected of a shuffled map."""
+    marked = result.p <= check_number("alpha", alpha, 0, 1)
+    polar = polar_axes(ax)
+    more = result.counts > result.expected_perm
+    for chosen, colour, label in (
+        (marked & more, ORANGE, f"more than by chance (p ≤ {alpha:g})"),
+        (marked & ~more, BLUE, f"fewer than by chance (p ≤ {alpha:g})"),
+        (~marked, "0.75", "not significant" if result.permutations else "units"),
+    ):
+        if chosen.any():
+            starts, width = result.cuts[:-1][chosen], result.cuts[1]
+            style: dict[str, Any] = {"width": width, "align": "edge", "color": colour}
+            polar.bar(starts, result.counts[chosen], ec="white", label=label, **style)
+            if colour == BLUE:  # an empty sector would otherwise show nothing
+                polar.bar(starts, result.expected_perm[chosen], alpha=0.2, **style)
+    if result.permutations:
+        arcs = np.linspace(result.cuts[:-1], result.cuts[1:], 30).T.ravel()
+        expected = np.repeat(result.expected_perm, 30)
+        polar.plot(
+            np.append(arcs, 0),
+            np.append(expected, expected[0]),
+            "k--",
+            lw=1,
+            label="expected",
+        )
+    polar.set_thetagrids(
+        range(0, 360, 45),
+        ["y up", "both up", "Wy up", "y down,\nWy up"]
+        + ["y down", "both down", "Wy down", "y up,\nWy down"],
+    )
+    polar.tick_params(axis="x", pad=12)
+    polar.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    polar.set_rlabel_position(115)
+    polar.set_axisbelow(True)
+    polar.set_title(f"Units by direction of movement, {_dates(result)}")
+    draw_legend(polar, 2)
+    return polar
+
+
+def plot_scatter(
+    result: DirectionalMoran, lines: list[np.ndarray], ax: Axes | None, labels: Any
+) -> Axes:
+    """Draw both cross-sections, each with its least-squares line."""
+    ax, starts, ends = _in_place(result, ax)
+    for points, line, colour, (period, moran) in zip(
+        (starts, ends), lines, (ORANGE, "black"), result.moran.items()
+    ):
+        ax.scatter(
+            points[:, 0],
+            points[:, 1],
+            s=14,
+            color=colour,
+            label=f"{period} (I = {moran:.2f})",
+        )
+        ax.plot(*line, color=colour, linewidth=1)
+    ax.set_title(f"Moran scatter plot, {_dates(result, 'and')}")
+    draw_labels(ax, ends, result.vectors.index, labels)
+    draw_legend(ax)
+    return ax
+
+
+def plot_vectors(result: DirectionalMoran, ax: Axes | None, labels: Any) -> Axes:
+    """Draw an arrow from each unit's first position to its last."""
+    ax, starts, ends = _in_place(result, ax)
+    _draw_movements(ax, starts, ends)
+    ax.set_title(f"Movement in Moran space, {_dates(result)}")
+    draw_labels(ax, ends, result.vectors.index, labels)
+    return ax
+
+
+def plot_origin(
+    result: DirectionalMoran, at: str, ax: Axes | None, labels: Any
+) -> Axes:
+    """Draw the arrows from, or to, one point."""
+    starts, ends = np.hsplit(result.standardised(at).to_numpy(), 2)
+    ax = moran_axes(ax, False, np.zeros(2))
+    _draw_movements(ax, starts, ends)
+    ax.set_aspect("equal", adjustable="datalim")  # so that angles are true
+    ax.set(
+        xlabel=f"y less its value at the {at}", ylabel=f"Wy less its value at the {at}"
+    )
+    ax.set_title(f"Movement with a common {at}, {_dates(result)}")
+    ax.autoscale_view()
+    ax.apply_aspect()
+    draw_labels(ax, ends if at == "start" else starts, result.vectors.index, labels)
+    return ax
+
+
+def _dates(result: DirectionalMoran, word: str = "to") -> str:
+    return f"{result.moran.index[0]} {word} {result.moran.index[1]}"
+
+
+def _in_place(
+    result: DirectionalMoran, ax: Axes | None
+) -> tuple[Axes, np.ndarray, np.ndarray]:
+    panel = result._panel
+    starts, ends = (panel.alignment.to_caller(panel.positions(at)) for at in (0, -1))
+    return moran_axes(ax, panel.relative, ends.mean(axis=0)), starts, ends
+
+
+def _draw_movements(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
+    moves = ends - starts
+    together = np.sign(moves).prod(axis=1)
+    for sign, colour, label in (
+        (1, BLUE, "moved with its neighbours"),
+        (-1, ORANGE, "moved against them"),
+        (0, GREY, "y or Wy did not move"),
+    ):
+        chosen = together == sign
+        if chosen.any():
+            draw_arrows(
+                ax, starts[chosen], moves[chosen], 0.003, color=colour, label=label
+            )
+    ax.update_datalim(ends)
+    ax.autoscale_view()
+    draw_legend(ax)

@@ -1,0 +1,95 @@
+"""Plots of forecasts."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._display import counted
+from ..dynamics.forecast import Forecast
+from .canvas import GREEN, ORANGE, plain_axes
+from .field import draw_field, field_axes, finish
+from .moran_space import chosen_units, draw_legend
+
+_MOST_DOTS = 200_000
+
+
+def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
+    """Draw the mean forecast density with its band, and its two rivals."""
+    ax, model, density = plain_axes(ax), forecast._model, forecast.density
+    y, band = density.index, f"{100 * forecast.level:g}% band"
+    ax.fill_between(
+        y, density["lower"], density["upper"], color=GREEN, alpha=0.2, lw=0, label=band
+    )
+    ax.plot(y, density["mean"], color=GREEN, label="LDMS forecast")
+    name = "stochastic kernel (no space)"
+    ax.plot(y, density["stochastic_kernel"], "--", color=ORANGE, label=name)
+    name = f"observed in {model._panel.periods[-1]}"
+    ax.plot(y, density["observed"], color="black", label=name)
+    # The view follows the bulk; a far outlier would squeeze it into a spike.
+    low, high = model.extent[:2]
+    bulk = np.quantile(forecast.draws, [0.05, 0.95])
+    low, high = min(low, bulk[0]), max(high, bulk[1])
+    margin = 0.15 * (high - low)
+    ax.set(xlim=(low - margin, high + margin), ylim=(0, None), ylabel="density")
+    hidden = int((~forecast.table["observed"].between(*ax.get_xlim())).sum())
+    note = f" ({counted(hidden, 'unit')} beyond the axis)" if hidden else ""
+    ax.set_xlabel(_axis_name(forecast) + note)
+    ax.set_title(f"The distribution {_ahead(forecast)}")
+    draw_legend(ax, 2)
+    return ax
+
+
+def plot_cloud(
+    forecast: Forecast,
+    ax: Axes | None,
+    labels: Any,
+    scale: float | None,
+    every: int | None,
+) -> Axes:
+    """Draw every unit of every replication, up to a number that can still be seen."""
+    model = forecast._model
+    ax = field_axes(model, ax)
+    rows = max(_MOST_DOTS // forecast.draws.shape[1], 1)
+    y, wy = (
+        draws.to_numpy()[:rows].ravel()
+        for draws in (forecast.draws, forecast.lag_draws)
+    )
+    opacity = float(np.clip(4000 / len(y), 0.02, 0.6))
+    ax.scatter(y, wy, s=5, color=GREEN, alpha=opacity, lw=0, rasterized=True, zorder=2)
+    ax.scatter([], [], s=12, color=GREEN, label=counted(len(y), "forecast position"))
+    note = draw_field(model, ax, scale, every, "0.2")
+    return finish(model, ax, labels, f"Moran space {_ahead(forecast)}", note)
+
+
+def plot_units(forecast: Forecast, ax: Axes | None, units: Any) -> Axes:
+    """Draw one interval a unit, in the order of the last observed values."""
+    table = forecast.table
+    if units is not None:
+        table = table.iloc[chosen_units(table.index, units, "units")]
+    table = table.sort_values("observed")
+    rows = np.arange(len(table))
+    ax = plain_axes(ax, (6.4, float(np.clip(1.8 + 0.13 * len(rows), 3, 9))))
+    name = f"{100 * forecast.level:g}% interval"
+    ax.hlines(rows, table["lower"], table["upper"], color=GREEN, alpha=0.5, label=name)
+    ax.plot(table["median"], rows, "o", color=GREEN, ms=4, label="median forecast")
+    name = f"observed in {forecast._model._panel.periods[-1]}"
+    ax.plot(table["observed"], rows, "k|", label=name)
+    step = -(-len(rows) // 60) or 1
+    names = [
+        f"{unit} (extrapolated)" if share > 0.5 else str(unit)
+        for unit, share in table["extrapolated"].items()
+    ]
+    ax.set_yticks(rows[::step], names[::step], fontsize=7)
+    ax.set(xlabel=_axis_name(forecast), ylim=(-1, len(rows)))
+    ax.set_title(f"Each unit {_ahead(forecast)}")
+    draw_legend(ax)
+    return ax
+
+
+def _ahead(forecast: Forecast) -> str:
+    return f"{counted(forecast.horizon, 'period')} ahead"
+
+
+def _axis_name(forecast: Forecast) -> str:
+    return "y, relative to the mean" if forecast._model.relative else "y"

@@ -1,0 +1,102 @@
+"""Axes, arrows and labels of Moran space."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.quiver import Quiver
+from matplotlib.transforms import ScaledTranslation
+
+from .._display import some
+from .canvas import plain_axes
+
+
+def moran_axes(ax: Axes | None, relative: bool, centre: np.ndarray) -> Axes:
+    """Axes of y and Wy, with the quadrants marked."""
+    ax = plain_axes(ax, (6.4, 5.6))
+    ax.axvline(centre[0], color="0.6", linewidth=0.6, zorder=1)
+    ax.axhline(centre[1], color="0.6", linewidth=0.6, zorder=1)
+    ax.set_xlabel("y, relative to the mean" if relative else "y")
+    ax.set_ylabel("Wy, the spatial lag")
+    return ax
+
+
+def draw_arrows(
+    ax: Axes, origins: np.ndarray, moves: np.ndarray, width: float, **style: Any
+) -> Quiver:
+    """Arrows in the units of the axes, so that each ends where its movement does."""
+    return ax.quiver(
+        *origins.T,
+        *moves.T,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        width=width,
+        headwidth=4,
+        headlength=4.5,
+        headaxislength=4,
+        **{"zorder": 3, **style},
+    )
+
+
+def chosen_units(index: pd.Index, choice: Any, name: str = "labels") -> np.ndarray:
+    """The rows meant by True, False, one label or a list of them."""
+    if choice is None or isinstance(choice, bool | np.bool_):
+        return np.arange(len(index) if choice else 0)
+    wanted = list(choice) if pd.api.types.is_list_like(choice) else [choice]
+    rows = {label: row for row, label in enumerate(index)}
+    unknown = [label for label in wanted if label not in rows]
+    if unknown:
+        raise ValueError(
+            f"{name} names units that are not in the data: {some(unknown)}. "
+            f"The units are {some(index)}."
+        )
+    return np.array([rows[label] for label in wanted], dtype=int)
+
+
+def draw_labels(ax: Axes, points: np.ndarray, index: pd.Index, labels: Any) -> None:
+    """Name the chosen units, each on the first side of its point that is free."""
+    rows = chosen_units(index, labels)
+    ax.autoscale_view()
+    places = ax.transData.transform(points) * 72 / ax.figure.dpi
+    right = ax.bbox.x1 * 72 / ax.figure.dpi
+    boxes = np.empty((0, 4))
+    for row in rows:
+        text, (x, y) = str(index[row]), places[row]
+        width, height = 4.6 * len(text), 7.5
+        sides = [(3, 1), (3, -1 - height), (-3 - width, 1), (-3 - width, -1 - height)]
+        options = np.array(
+            [(x + a, y + b, x + a + width, y + b + height) for a, b in sides]
+        )
+        shared = np.minimum(options[:, None, 2:], boxes[:, 2:]) - np.maximum(
+            options[:, None, :2], boxes[:, :2]
+        )
+        cost = shared.clip(0).prod(axis=2).sum(axis=1) + 1e3 * (options[:, 2] > right)
+        best = int(cost.argmin())
+        boxes = np.vstack([boxes, options[best]])
+        ax.annotate(
+            text,
+            points[row],
+            xytext=(3 if best < 2 else -3, sides[best][1]),
+            textcoords="offset points",
+            ha="left" if best < 2 else "right",
+            va="bottom",
+            fontsize=7,
+            zorder=7,
+            path_effects=[withStroke(linewidth=1.8, foreground="white")],
+        )
+
+
+def draw_legend(ax: Axes, columns: int = 3) -> None:
+    """A legend below the axes, where it hides nothing."""
+    below = ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + below,
+        ncols=columns,
+        fontsize=8,
+        frameon=False,
+    )

@@ -1,0 +1,97 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.collections import QuadMesh
+from matplotlib.quiver import Quiver
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pysal_aniso import DirectionalMoran
+
+
+@pytest.fixture(scope="module")
+def rose(income, states_graph):
+    return DirectionalMoran(
+        income, states_graph, relative=True, permutations=99, seed=0
+    )
+
+
+@pytest.fixture(scope="module")
+def forecast(ldms):
+    return ldms.forecast(1, 20, seed=0)
+
+
+def arrows(ax):
+    """All arrows as rows of (y, wy, dy, dwy), sorted."""
+    drawn = [c for c in ax.collections if isinstance(c, Quiver)]
+    return ordered(np.vstack([np.c_[q.X, q.Y, q.U, q.V] for q in drawn]))
+
+
+def ordered(rows):
+    return np.array(sorted(np.asarray(rows).tolist()))
+
+
+def test_plots_use_the_axes_given_and_label_on_request(rose, ldms, forecast):
+    for plot in (
+        *(rose.plot_scatter, rose.plot_vectors, rose.plot_origin),
+        *(ldms.plot, ldms.plot_vectors, ldms.attractors().plot, forecast.plot_cloud),
+        *(ldms.bootstrap(19).plot, ldms.permute(19).plot),
+    ):
+        figure, ax = plt.subplots()
+        assert plot(ax, labels=["Ohio"]) is ax and figure.axes == [ax]
+        figure.canvas.draw()
+        assert {"Ohio", "Iowa"} & {text.get_text() for text in ax.texts} == {"Ohio"}
+    with pytest.raises(ValueError, match="not in the data: 'Oheo'"):
+        ldms.plot(labels="Oheo")
+
+
+def test_labels_sit_on_their_units(ldms, income):
+    y = income[2009] / income[2009].mean()
+    found = {
+        t.get_text(): t.xy[0] for t in ldms.plot(labels=True).texts if hasattr(t, "xy")
+    }
+    assert found == pytest.approx(y.to_dict())
+
+
+def test_rose(rose):
+    bars = [bar for bar in rose.plot().patches if bar.get_alpha() is None]
+    heights = ordered([(bar.get_x(), bar.get_height()) for bar in bars])
+    assert_allclose(heights, np.c_[rose.cuts[:-1], rose.counts])
+    with pytest.raises(ValueError, match="polar"):
+        rose.plot(plt.subplots()[1])
+
+
+def test_arrows_are_the_results(rose, ldms):
+    vectors = rose.vectors[["y", "wy", "dy", "dwy"]].to_numpy()
+    assert_allclose(arrows(rose.plot_vectors()), ordered(vectors))
+    at_end = arrows(rose.plot_origin(at="end"))
+    assert_allclose(at_end[:, :2] + at_end[:, 2:], 0, atol=1e-15)
+    field = ldms.field.dropna().to_numpy()[:, :4]
+    assert_allclose(arrows(ldms.plot(scale=5)), ordered(field * [1, 1, 5, 5]))
+    observed = ordered(ldms.vectors * [1, 1, 2, 2])
+    assert_allclose(arrows(ldms.plot_vectors(scale=2)), observed)
+
+
+def test_default_arrows_can_be_read(ldms):
+    cell = np.diff(ldms.extent)[::2] / 19
+    lengths = np.hypot(*(arrows(ldms.plot())[:, 2:] / cell).T)
+    assert np.median(lengths) > 0.3 and lengths.max() < 1.5
+
+
+def test_cells_show_the_verdicts(ldms):
+    result = ldms.bootstrap(99, "vectors", seed=0)
+    (mesh,) = (c for c in result.plot(fdr=True).collections if isinstance(c, QuadMesh))
+    shown = mesh.get_array().T.ravel()
+    assert_array_equal(shown.mask, result.table["p_y"].isna())
+    assert_array_equal(shown.filled(0), result.significant(fdr=True) @ [1, 2])
+
+
+def test_forecast_plots(forecast):
+    curves = [line.get_ydata() for line in forecast.plot().lines]
+    assert_allclose(
+        curves, forecast.density[["mean", "stochastic_kernel", "observed"]].T
+    )
+    ax = forecast.plot_units(units=["Connecticut", "Mississippi"])
+    assert [t.get_text() for t in ax.get_yticklabels()] == [
+        "Mississippi",
+        "Connecticut",
+    ]
