@@ -11,7 +11,8 @@ _HOMES = {
     "weights": "AxisWeights DirectionalWeights FourierWeights SectorWeights",
     "explore": "Correlogram SectorMoran SectorMoranLocal",
     "dynamics": "DirectionalMoran LDMS",
-    "regression": "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS",
+    "regression": "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS SpatialModel BetaConvergence beta_convergence isotropy_test HypothesisTest PanelDependence PooledFit portfolio_risk compare_harmonics scan_sectors ModelSelection select_model",
+    "simulation.power": "power PowerCurve",
     "_warnings": "AnisoWarning BoundaryWarning ConvergenceWarning CoordinateWarning "
     "DroppedDataWarning DroppedTermWarning IslandWarning ReplicationWarning "
     "WeakIdentificationWarning",
@@ -19,8 +20,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name == "datasets":
-        return _import_module(".datasets", __name__)
+    if name in ("datasets", "simulators"):
+        return _import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
         if name in names.split():
             return getattr(_import_module(f".{home}", __name__), name)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import SymLogNorm
+from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
 from ..geometry import Locations, compass
@@ -15,6 +15,11 @@ from .canvas import BLUE, GREY, ORANGE, compass_axes, draw_values, plain_axes
 
 if TYPE_CHECKING:
     from ..regression import SpatialModel
+
+# Starts from grey, so that units which the shock misses still show the map.
+_FROM_GREY = LinearSegmentedColormap.from_list(
+    "shock", ["0.85", "gold", "red", "darkred"]
+)
 
 
 def plot_dependence(model: "SpatialModel", ax: Axes | None, kind: str | None) -> Axes:
@@ -107,7 +112,7 @@ def plot_shock(
         "response of y",
         ax,
         norm=norm,
-        cmap="RdBu_r" if signed else "YlOrRd",
+        cmap="coolwarm" if signed else _FROM_GREY,
     )
     ax.plot(*locations.xy[source], "*", color="black", mec="white", ms=11)
     ax.set_title(f"Where a shock to {response.index[source]} lands", parse_math=False)

@@ -1,20 +1,21 @@
 """Tests of isotropy whose null distribution is simulated from the isotropic fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..inputs.options import check_choice
 from ..simulation.pvalues import simulated_p
-from ..simulation.runner import ReplicationFailed, Replications, replicate
+from ..simulation.runner import ReplicationFailed, replicate
 from ..simulation.seeds import Seed
 from . import hypotheses
 from .estimation import Estimation, Guide
 from .likelihood import Likelihood
 from .optimiser import Point, climb
 
+RESAMPLING = ("parametric", "residuals")
 # A hundredth of a standard error; the rise still to come is added to each peak.
 REPLICATION_TOLERANCE = 1e-4
 
@@ -25,7 +26,7 @@ class Sampler:
     def __init__(
         self, likelihood: Likelihood, point: Point, resample: str = "parametric"
     ) -> None:
-        check_choice("resample", resample, ("parametric", "residuals"))
+        check_choice("resample", resample, RESAMPLING)
         self._likelihood, self._r = likelihood, point.r
         self._mean = likelihood.mean(point.r, likelihood.beta(point))
         self._sigma = np.sqrt(point.squares.total / likelihood.n)
@@ -56,37 +57,29 @@ def checked_test(
     return test
 
 
-def null_tests(
-    null: Estimation,
-    candidates: list[Estimation],
-    *,
-    replications: int,
-    resample: str,
-    seed: Seed,
-    n_jobs: int,
-) -> Replications:
-    """For each sample from the null's isotropic fit, every candidate's LR test."""
+def quick_estimation(
+    likelihood: Likelihood, y: np.ndarray, guide: Guide | None
+) -> Estimation:
+    return Estimation(likelihood.with_response(y), REPLICATION_TOLERANCE, guide)
+
+
+def null_draw(
+    null: Estimation, candidates: list[Estimation], resample: str
+) -> Callable[[np.random.Generator], list[hypotheses.HypothesisTest]]:
+    """One replication: every candidate's LR test on a sample from the isotropic fit."""
     sampler = Sampler(null.likelihood.isotropic, null.isotropic.point, resample)
     guided = [
         (c.likelihood, Guide.around(c.likelihood, c.isotropic.point.r, c.null_point.r))
         for c in candidates
     ]
-    work = partial(_replication, sampler, guided)
-    return replicate(
-        work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
-    )
+    return partial(_replication, sampler, guided)
 
 
 def _replication(
-    sampler: Sampler, guided: list[tuple[Any, Guide]], rng: np.random.Generator
+    sampler: Sampler, guided: list[tuple[Likelihood, Guide]], rng: np.random.Generator
 ) -> list[hypotheses.HypothesisTest]:
     y = sampler(rng)
-    return [
-        checked_test(
-            Estimation(likelihood.with_response(y), REPLICATION_TOLERANCE, guide)
-        )
-        for likelihood, guide in guided
-    ]
+    return [checked_test(quick_estimation(own, y, guide)) for own, guide in guided]
 
 
 def isotropy_test(
@@ -105,13 +98,9 @@ def isotropy_test(
     ):
         return hypotheses.isotropy(estimation, method, information)
     test = hypotheses.isotropy(estimation, "lr")
-    runs = null_tests(
-        estimation,
-        [estimation],
-        replications=replications,
-        resample=resample,
-        seed=seed,
-        n_jobs=n_jobs,
+    work = null_draw(estimation, [estimation], resample)
+    runs = replicate(
+        work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
     )
     draws = [tests[0].statistic for tests in runs.results]
     p_value = float(simulated_p(test.statistic, draws, "greater"))

@@ -14,7 +14,7 @@ from ..inputs.options import check_choice, check_count
 from ..inputs.values import as_table
 from ..simulation.seeds import Seed, generator
 from . import bootstrap, impacts, prediction
-from .design import Sample
+from .design import Sample, locations_of
 from .fitted import Fitted
 
 if TYPE_CHECKING:
@@ -237,17 +237,12 @@ class Consequences(Fitted):
 
     def _locations(self, geometry: Any) -> Locations:
         """The fitted units' locations, in the caller's order and under their labels."""
-        sample = self._design.sample
+        sample, given = self._design.sample, None
         if geometry is not None:
             given = locate(geometry)
-            locations = given.take(
-                self._rows_for(given.index, len(given), sample, "geometry")
-            )
-        elif sample.blocks[0]._locations is not None:
-            locations = sample.blocks[0]._locations.take(self._alignment.positions)
-        else:
-            raise ValueError("These weights carry no locations. Pass geometry=.")
-        return replace(locations, index=self.index)
+            rows = self._rows_for(given.index, len(given), sample, "geometry")
+            given = replace(given.take(rows), index=None)
+        return locations_of(sample.blocks[0], self._alignment, given)
 
 
 def _positions(sample: Sample, labels: Any, name: str) -> np.ndarray:

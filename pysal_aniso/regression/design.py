@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._display import counted, some
 from .._warnings import DroppedDataWarning, warn
+from ..geometry import Locations, locate
 from ..inputs.labels import Alignment, match, require_unique
 from ..inputs.options import check_choice
 from ..inputs.values import Table, as_column, as_table, require_varying
@@ -74,7 +75,10 @@ class Design:
     def with_terms(self, terms: DirectionalWeights) -> "Design":
         """The same regression on another division of the same weights."""
         sample = replace(self.sample, blocks=[terms, *self.sample.blocks[1:]])
-        design = replace(self, sample=sample)
+        recipe = replace(self.recipe, row_sums=[])
+        design = replace(
+            self, sample=sample, recipe=recipe, x=self.x[:, : len(recipe.names)]
+        )
         design.check()
         return design
 
@@ -90,6 +94,23 @@ class Design:
         require_full_rank(self.x, self.sample.y, self.recipe.names)
 
 
+def locations_of(
+    terms: DirectionalWeights, alignment: Alignment, geometry: Any
+) -> Locations:
+    """Where the units are, in the caller's order and under the caller's labels."""
+    if geometry is not None:
+        given = locate(geometry)
+        rows = match(
+            given.index, len(given), alignment.index, "geometry", against="the data"
+        )
+        locations = given.take(np.argsort(rows.positions))
+    elif terms._locations is not None:
+        locations = terms._locations.take(alignment.positions)
+    else:
+        raise ValueError("These weights carry no locations. Pass geometry=.")
+    return replace(locations, index=alignment.index)
+
+
 def read_sample(
     y: Any,
     x: Any,
@@ -97,24 +118,30 @@ def read_sample(
     missing: str = "raise",
     name_y: str | None = None,
     name_x: Any = None,
+    roles: tuple[str, str] = ("y", "x"),
 ) -> Sample:
     """Convert y and x, and match their rows to each other and to the weights."""
     check_choice("missing", missing, ("raise", "drop"))
-    response = as_column(y, "y")
-    table = as_table(np.empty((len(response), 0)) if x is None else x, "x")
+    response = as_column(y, roles[0])
+    table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1])
     names = _names(table, name_x)
     table = replace(table, columns=pd.Index(names))
     values = table.values
     if response.index is not None and table.index is not None:
-        require_unique(response.index, "y")
+        require_unique(response.index, roles[0])
         rows = match(
-            table.index, len(table), response.index, "x", against="y", exact=True
+            table.index,
+            len(table),
+            response.index,
+            roles[1],
+            against=roles[0],
+            exact=True,
         )
         values = rows.to_weights(values)
     elif len(table) != len(response):
         raise ValueError(
-            f"The lengths do not match: y has {len(response)} rows and x has "
-            f"{len(table)}. Use the same units in both."
+            f"The lengths do not match: {roles[0]} has {len(response)} rows and "
+            f"{roles[1]} has {len(table)}. Use the same units in both."
         )
     leader = table if response.index is None and table.index is not None else response
     alignment = blocks[0]._neighbours.align(leader.index, len(leader), leader.name)

@@ -85,7 +85,7 @@ class Likelihood:
         self.null_curvature = self._gather(
             [d.system.null_products for d in self.determinants]
         )
-        self.directions = block_diag(*map(_unit_directions, blocks))
+        self.directions = block_diag(*map(unit_directions, blocks))
         self.cheap_curvature = self.n * self.m <= 400
         self.x, self.y = x, y
         self.absorb(y)
@@ -272,7 +272,7 @@ class Likelihood:
         return block_diag(*(system.null_cross_products for system in self.systems))
 
 
-def _unit_directions(block: DirectionalWeights) -> np.ndarray:
+def unit_directions(block: DirectionalWeights) -> np.ndarray:
     """Steps that are orthogonal as matrices, each the size of a normalised W.
 
     Working in them makes a fit indifferent to the scale of W and to rotating the map.

@@ -46,15 +46,18 @@ class FourierWeights(DirectionalWeights):
         *,
         coincident: str = "raise",
     ) -> None:
-        names = _term_names(harmonics)
+        names = term_names(harmonics)
         self._place(w, geometry, coincident)
         self._split(names)
         self._report_dropped()
 
-    def _up_to(self, harmonics: int) -> "FourierWeights":
-        """The same links with another number of harmonics."""
+    def _up_to(self, harmonics: int, even: bool = False) -> "FourierWeights":
+        """The same links with another number of harmonics, or the even ones of those."""
+        names = [
+            n for n in term_names(harmonics)[1:] if not even or int(n[3:]) % 2 == 0
+        ]
         other = self._copy()
-        other._split(_term_names(harmonics), self._system.pattern)
+        other._split(["mean", *names], self._system.pattern)
         return other
 
     def _orders(self) -> np.ndarray:
@@ -81,7 +84,7 @@ class FourierWeights(DirectionalWeights):
         return np.full(values.shape[1], np.linalg.norm(values[:, 0]))
 
 
-def _term_names(harmonics: Any) -> list[str]:
+def term_names(harmonics: Any) -> list[str]:
     if isinstance(harmonics, str):
         harmonics = [harmonics]
     if not isinstance(harmonics, Iterable):

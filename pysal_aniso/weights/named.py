@@ -21,6 +21,9 @@ class PlainWeights(DirectionalWeights):
         matrix = self._neighbours.matrix
         self._keep_independent(pattern or Pattern(matrix), matrix.data[:, None])
 
+    def _isotropic(self) -> np.ndarray:
+        return np.eye(len(self))[0]
+
     def _basis(self, bearings: np.ndarray) -> np.ndarray:
         return np.ones((len(bearings), 1))
 

@@ -27,12 +27,13 @@ class WedgeWeights(DirectionalWeights):
         self._split(self._all_names())
         self._report_dropped()
 
-    def _turned(self, start: float) -> Self:
-        """The same links, cut from another starting angle."""
-        other = self._copy()
-        other.start = start
-        other._split(other._all_names(), self._system.pattern)
-        return other
+    @classmethod
+    def _on(cls, links: DirectionalWeights, q: int, start: float) -> Self:
+        """Cut the links of other directional weights, reusing their analysis."""
+        wedges = cls.__new__(cls)
+        vars(wedges).update(vars(links._copy()), q=q, start=start)
+        wedges._split(wedges._all_names(), links._system.pattern)
+        return wedges
 
     @property
     def _width(self) -> float:

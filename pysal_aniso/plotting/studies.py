@@ -1,0 +1,123 @@
+"""Plots of panels, convergence and power."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..geometry import Locations
+from .canvas import BLUE, GREEN, GREY, ORANGE, draw_values, plain_axes
+
+if TYPE_CHECKING:
+    from ..regression.convergence import BetaConvergence
+    from ..regression.panel import PanelDependence
+    from ..simulation.power import PowerCurve
+
+
+def _along(labels: pd.Index) -> np.ndarray:
+    """Numbers and dates as they are; anything else as text."""
+    as_is = labels.inferred_type in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+        "datetime64",
+    )
+    return labels.to_numpy() if as_is else np.array(list(map(str, labels)))
+
+
+def plot_periods(panel: "PanelDependence", ax: Axes | None) -> Axes:
+    ax = plain_axes(ax, (8, 4.2))
+    time, edge = _along(panel.spatial.index), panel.table["near_boundary"].to_numpy()
+    for name, values in panel.spatial.items():
+        colour = ax.plot(time, values, lw=1.3, label=name)[0].get_color()
+        margin = 1.96 * panel.std_err[name]
+        ax.fill_between(
+            time, values - margin, values + margin, color=colour, alpha=0.15, lw=0
+        )
+        ax.axhline(panel.pooled.spatial[name], color=colour, ls=":", lw=1.2)
+    ax.plot([], [], ":", color=GREY, label="pooled")
+    if edge.any():
+        ax.plot(
+            time[edge],
+            np.full(edge.sum(), 0.02),
+            "|",
+            color="black",
+            transform=ax.get_xaxis_transform(),
+            label="near the boundary: band unreliable",
+        )
+    if time.dtype.kind != "M":
+        ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+    ax.set(
+        xlabel=panel.spatial.index.name or "period", ylabel="dependence, with 95% band"
+    )
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+    return ax
+
+
+def plot_trend(
+    locations: Locations, values: np.ndarray, power: int, ax: Axes | None
+) -> Axes:
+    names = {0: "level in the first period", 1: "change per period"}
+    ax = draw_values(
+        locations, values, names.get(power, f"coefficient of t^{power}"), ax
+    )
+    ax.set_title("Trend of each unit")
+    return ax
+
+
+def plot_growth(convergence: "BetaConvergence", ax: Axes | None) -> Axes:
+    ax = plain_axes(ax)
+    fit = convergence.selection.lag
+    start, growth = fit.x[:, 1], fit.y[:, 0]
+    ax.scatter(start, growth, s=16, color=GREY, alpha=0.7, linewidths=0)
+    ends = np.array([start.min(), start.max()])
+    for (name, beta), colour in zip(
+        convergence.table["beta"].items(), (BLUE, GREEN, ORANGE)
+    ):
+        chosen = name == convergence.selection.preferred
+        label = (
+            f"{'OLS' if name == 'ols' else name}: slope {beta:.3g}"
+            + " (preferred)" * chosen
+        )
+        ax.plot(
+            ends,
+            growth.mean() + beta * (ends - start.mean()),
+            "-" if chosen else "--",
+            color=colour,
+            lw=1 + 1.2 * chosen,
+            label=label,
+        )
+    ax.set(xlabel="log of the initial level", ylabel="growth, log(y1 / y0)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_power(curve: "PowerCurve", ax: Axes | None) -> Axes:
+    ax = plain_axes(ax)
+    for method, rows in curve.table.groupby("method", sort=False):
+        strength = _along(pd.Index(rows["strength"]))
+        line = ax.plot(strength, rows["power"], "o-", ms=4, label=method)[0]
+        ax.fill_between(
+            strength,
+            rows["ci_lower"],
+            rows["ci_upper"],
+            color=line.get_color(),
+            alpha=0.2,
+            lw=0,
+        )
+    ax.axhline(curve.alpha, color=GREY, ls="--", lw=1, label=f"level {curve.alpha:g}")
+    ax.set(
+        xlabel="strength of the anisotropy",
+        ylabel="share of samples that reject isotropy",
+        ylim=(0, 1.02),
+    )
+    ax.legend(frameon=False)
+    return ax
