@@ -276,10 +276,10 @@ class LDMS(Tabular):
             self, tested, min_units, permutations, seed, n_jobs
         )
         note = f"A test needs {counted(min_units, 'unit')} in reach."
-        if weak := int(((usable > 0) & (usable < 39)).sum()):
+        if weak := int((usable < 39).sum()):
             note += (
-                f" At {counted(weak, 'tested point')} too few shuffled maps have as "
-                "many for p to reach 0.05."
+                f" At {counted(weak, 'point')} too few shuffled maps have as many "
+                "for p to reach 0.05; where none has, p is NaN."
             )
         method = counted(permutations, "permutation")
         return FieldTest(self, p_values, "Local spatial dependence", method, note)

@@ -2,11 +2,15 @@
 
 Coordinates (u, v) are whitened and divided by the bandwidth, so that a vector with
 ``sharpness`` 1 reaches over the unit disc. In general it reaches 1 / sqrt(sharpness).
+``sources`` has one column a vector and the rows u, v, sharpness, dy and dWy. It is
+sorted so that each chunk of columns lies in a small box, which most points can skip.
 """
 
 import numpy as np
 
 from .._compile import kernel
+
+_CHUNK = 64
 
 
 @kernel
@@ -16,26 +20,54 @@ def weight(across: float, up: float, sharpness: float) -> float:
 
 
 @kernel
-def point_sums(
-    points: np.ndarray, spans: np.ndarray, sources: np.ndarray
-) -> np.ndarray:
-    """Total weight, weighted dy and weighted dWy at any points.
+def chunk_boxes(sources: np.ndarray) -> np.ndarray:
+    """For each chunk: the limits of u and of v, and the longest squared reach."""
+    boxes = np.empty((5, -(-sources.shape[1] // _CHUNK)))
+    for chunk in range(boxes.shape[1]):
+        part = sources[:, chunk * _CHUNK : (chunk + 1) * _CHUNK]
+        boxes[0, chunk], boxes[1, chunk] = part[0].min(), part[0].max()
+        boxes[2, chunk], boxes[3, chunk] = part[1].min(), part[1].max()
+        boxes[4, chunk] = 1.001 / part[2].min()
+    return boxes
 
-    ``sources`` has the rows u, v, sharpness, dy and dWy. Each point looks at the
-    columns in its span.
-    """
+
+@kernel
+def _runs_in_reach(
+    across: float, up: float, boxes: np.ndarray, size: int, edges: np.ndarray
+) -> int:
+    """Fill ``edges`` with the start and end of each run of chunks that may reach."""
+    found, inside = 0, False
+    for chunk in range(boxes.shape[1]):
+        gap_u = max(boxes[0, chunk] - across, across - boxes[1, chunk], 0.0)
+        gap_v = max(boxes[2, chunk] - up, up - boxes[3, chunk], 0.0)
+        near = gap_u * gap_u + gap_v * gap_v < boxes[4, chunk]
+        edges[found] = chunk * _CHUNK
+        found += near != inside
+        inside = near
+    edges[found] = size
+    return (found + 1) // 2
+
+
+@kernel
+def point_sums(
+    points: np.ndarray, sources: np.ndarray, boxes: np.ndarray
+) -> np.ndarray:
+    """Total weight, weighted dy and weighted dWy at each point."""
     sums = np.empty((3, len(points)))
     u, v, sharpness = sources[0], sources[1], sources[2]
     move_y, move_wy = sources[3], sources[4]
+    # Unsigned indices need no test for wrapping, which lets the loop vectorise.
+    edges = np.empty(boxes.shape[1] + 1, np.uint64)
     for point in range(len(points)):
         across, up = points[point, 0], points[point, 1]
         total = dy = dwy = 0.0
-        # Unsigned indices need no test for wrapping, which lets the loop vectorise.
-        for at in range(np.uint64(spans[point, 0]), np.uint64(spans[point, 1])):
-            share = weight(u[at] - across, v[at] - up, sharpness[at])
-            total += share
-            dy += share * move_y[at]
-            dwy += share * move_wy[at]
+        if np.isfinite(across + up):
+            for run in range(_runs_in_reach(across, up, boxes, len(u), edges)):
+                for at in range(edges[2 * run], edges[2 * run + 1]):
+                    share = weight(u[at] - across, v[at] - up, sharpness[at])
+                    total += share
+                    dy += share * move_y[at]
+                    dwy += share * move_wy[at]
         sums[0, point], sums[1, point], sums[2, point] = total, dy, dwy
     return sums
 
@@ -76,20 +108,24 @@ def point_units(
 
 @kernel
 def point_weights(
-    points: np.ndarray, spans: np.ndarray, sources: np.ndarray, names: np.ndarray
+    points: np.ndarray, sources: np.ndarray, boxes: np.ndarray, names: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The probability of each vector at each point, as the parts of a CSR matrix."""
-    room = (spans[:, 1] - spans[:, 0]).sum() + 1
+    room = len(points) * len(names) + 1
+    edges = np.empty(boxes.shape[1] + 1, np.uint64)
     values, columns = np.empty(room), np.empty(room, np.int32)
     ends = np.zeros(len(points) + 1, np.int32)
     filled = 0
     for point in range(len(points)):
         across, up, total = points[point, 0], points[point, 1], 0.0
-        for at in range(spans[point, 0], spans[point, 1]):
-            share = weight(sources[0, at] - across, sources[1, at] - up, sources[2, at])
-            values[filled], columns[filled] = share, names[at]
-            filled += share > 0
-            total += share
+        for run in range(_runs_in_reach(across, up, boxes, len(names), edges)):
+            for at in range(edges[2 * run], edges[2 * run + 1]):
+                share = weight(
+                    sources[0, at] - across, sources[1, at] - up, sources[2, at]
+                )
+                values[filled], columns[filled] = share, names[at]
+                filled += share > 0
+                total += share
         values[ends[point] : filled] /= total
         ends[point + 1] = filled
     return values[:filled].copy(), columns[:filled].copy(), ends

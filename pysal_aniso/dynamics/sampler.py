@@ -7,9 +7,9 @@ import numpy as np
 from .._compile import kernel
 from .lattice import Lattice
 from .loops import weight
-from .smoother import Smoother, reach_spans
+from .smoother import Smoother
 
-_RUNS = 512  # at most, for each lattice point
+_ENTRIES = 6_000_000  # in the table of cumulative weights, at most
 
 
 class Sampler(NamedTuple):
@@ -19,7 +19,6 @@ class Sampler(NamedTuple):
     wy: np.ndarray
     neighbours: np.ndarray  # rows x columns x 2: columns with an estimate, either side
     points: np.ndarray  # whitened
-    spans: np.ndarray
     sources: np.ndarray
     cumulative: np.ndarray
     run: int
@@ -28,10 +27,8 @@ class Sampler(NamedTuple):
 def build_sampler(smoother: Smoother, lattice: Lattice) -> Sampler:
     """Tabulate the weights of every lattice point."""
     points = smoother.whiten(lattice.points)
-    spans = reach_spans(points, smoother.sources)
-    longest = int(np.diff(spans).max())
-    run = max(-(-longest // _RUNS), 8)
-    cumulative = _accumulate(points, spans, smoother.sources, run, longest // run + 1)
+    run = max(-(-len(smoother) * len(points) // _ENTRIES), 8)
+    cumulative = _accumulate(points, smoother.sources, run)
     estimated = (cumulative[:, -1] > 0).reshape(lattice.shape)
     columns = np.arange(len(lattice.wy))
     below = np.maximum.accumulate(np.where(estimated, columns, -1), axis=1)
@@ -39,26 +36,20 @@ def build_sampler(smoother: Smoother, lattice: Lattice) -> Sampler:
     above = np.minimum.accumulate(above, axis=1)[:, ::-1]
     neighbours = np.stack([below, np.where(above == len(columns), -1, above)], axis=2)
     return Sampler(
-        *(lattice.y, lattice.wy, neighbours, points, spans, smoother.sources),
-        *(cumulative, run),
+        lattice.y, lattice.wy, neighbours, points, smoother.sources, cumulative, run
     )
 
 
 @kernel
-def _accumulate(
-    points: np.ndarray, spans: np.ndarray, sources: np.ndarray, run: int, runs: int
-) -> np.ndarray:
-    cumulative = np.empty((len(points), runs))
+def _accumulate(points: np.ndarray, sources: np.ndarray, run: int) -> np.ndarray:
+    u, v, sharpness = sources[0], sources[1], sources[2]
+    cumulative = np.empty((len(points), -(-len(u) // run)))
     for point in range(len(points)):
         across, up, total = points[point, 0], points[point, 1], 0.0
-        for number in range(runs):
-            first, part = spans[point, 0] + number * run, 0.0
-            for at in range(
-                np.uint64(first), np.uint64(min(first + run, spans[point, 1]))
-            ):
-                part += weight(
-                    sources[0, at] - across, sources[1, at] - up, sources[2, at]
-                )
+        for number in range(cumulative.shape[1]):
+            first, part = number * run, 0.0
+            for at in range(np.uint64(first), np.uint64(min(first + run, len(u)))):
+                part += weight(u[at] - across, v[at] - up, sharpness[at])
             total += part
             cumulative[point, number] = total
     return cumulative
@@ -111,7 +102,7 @@ def draw_moves(
     strays: np.ndarray,
 ) -> np.ndarray:
     """A dy per period for each unit; ``strays`` counts the borrowed draws."""
-    axis_y, axis_wy, neighbours, points, spans, sources, cumulative, run = sampler
+    axis_y, axis_wy, neighbours, points, sources, cumulative, run = sampler
     moves = np.empty(len(y))
     for unit in range(len(y)):
         row, column = _cell(axis_y, y[unit]), _cell(axis_wy, wy[unit])
@@ -126,13 +117,10 @@ def draw_moves(
         number = first_above(cumulative, point, target)
         if number:
             target -= cumulative[point, number - 1]
-        chosen = first = spans[point, 0] + number * run
-        for at in range(first, min(first + run, spans[point, 1])):
-            across, up = (
-                sources[0, at] - points[point, 0],
-                sources[1, at] - points[point, 1],
-            )
-            share = weight(across, up, sources[2, at])
+        across, up = points[point, 0], points[point, 1]
+        chosen = first = number * run
+        for at in range(first, min(first + run, sources.shape[1])):
+            share = weight(sources[0, at] - across, sources[1, at] - up, sources[2, at])
             chosen = at if share > 0 else chosen
             target -= share
             if target < 0:

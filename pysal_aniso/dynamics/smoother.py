@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .loops import point_sums, point_units, point_weights
+from .loops import chunk_boxes, point_sums, point_units, point_weights
 from .panel import change
 
 _BLOCK = 4_000_000  # point-vector pairs held at a time
@@ -40,10 +40,10 @@ class Smoother:
         self.centre, self.whitening = _whitening(self.origins, bandwidth)
         u, v = self.whitening @ (self.origins - self.centre).T
         sharpness = relative_density(u, v) if adaptive else np.ones(len(u))
-        # Sorted by u, the vectors that can reach a point form one run.
-        self.order = np.argsort(u)
+        self.order = _strip_order(u, v)
         rows = np.array([u, v, sharpness, *self.moves.T])
         self.sources = rows.take(self.order, axis=1)
+        self._boxes = chunk_boxes(self.sources)
         self._by_unit = rows[:3].reshape(3, self.units, -1)
 
     def __len__(self) -> int:
@@ -59,9 +59,7 @@ class Smoother:
 
     def at_whitened(self, white: np.ndarray) -> np.ndarray:
         """The same, at points that are whitened already."""
-        return _average(
-            point_sums(white, reach_spans(white, self.sources), self.sources)
-        )
+        return _average(point_sums(white, self.sources, self._boxes))
 
     def units_at(self, points: np.ndarray, enough: int | None = None) -> np.ndarray:
         """The number of units in reach of each point, but no more than ``enough``."""
@@ -70,9 +68,9 @@ class Smoother:
 
     def probabilities(self, points: np.ndarray) -> sparse.csr_array:
         """Points x vectors; a row sums to one, or is empty."""
-        white = self.whiten(points)
-        spans = reach_spans(white, self.sources)
-        parts = point_weights(white, spans, self.sources, self.order)
+        parts = point_weights(
+            self.whiten(points), self.sources, self._boxes, self.order
+        )
         return sparse.csr_array(parts, shape=(len(points), len(self)))
 
     def blocks(self, points: np.ndarray, width: int = 0) -> Iterator[np.ndarray]:
@@ -86,12 +84,12 @@ def relative_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
 
     Silverman's local factor, with sensitivity 1/2, is this to the power -1/2.
     """
-    order = np.argsort(u)
+    order = _strip_order(u, v)
     sources = np.ones((5, len(u)))
     sources[0], sources[1] = u[order], v[order]
     points = sources[:2].T.copy()
     pilot = np.empty(len(u))
-    pilot[order] = point_sums(points, reach_spans(points, sources), sources)[0]
+    pilot[order] = point_sums(points, sources, chunk_boxes(sources))[0]
     return pilot / np.exp(np.log(pilot).mean())
 
 
@@ -112,10 +110,10 @@ def _whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.nd
     return centre, np.array([[across, 0], [-slope * up, up]])
 
 
-def reach_spans(points: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    """For each point, the run of sorted vectors outside which none can reach it."""
-    reach = sources[2].min() ** -0.5
-    return np.searchsorted(sources[0], points[:, :1] + [-reach, reach])
+def _strip_order(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Up one narrow strip and down the next, so that neighbours in order are close."""
+    strips = np.floor(u * (3 if len(u) > 5000 else 1))
+    return np.argsort(strips + (0.5 - strips % 2) * v / (2 * np.abs(v).max()))
 
 
 def _average(sums: np.ndarray) -> np.ndarray:
