@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
@@ -119,8 +120,11 @@ def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
         pattern.analysis  # noqa: B018
 
 
-def test_probes_cover_each_unit_once():
-    for n in 40, 2600:
-        z = np.hstack(list(probes(np.arange(n))))
-        assert_allclose(np.abs(z).sum(axis=1), 1)
-        assert z.shape[1] == n if n == 40 else z.shape[1] < n
+def test_units_that_share_a_probe_are_far_apart():
+    grid = sparse.csr_array(lat2SW(50, 50))
+    z = np.hstack(list(probes(Pattern(grid.sorted_indices()).colours)))
+    assert_allclose(np.abs(z).sum(axis=1), 1)
+    assert z.shape[1] <= 400
+    for column in z.T:
+        cells = np.column_stack(np.divmod(np.flatnonzero(column), 50))
+        assert spatial.distance.pdist(cells, "cityblock").min(initial=99) > 12

@@ -39,7 +39,7 @@ class ExponentialMultiplier(Multiplier):
                 np.vdot(whole, lag) for lag in lags
             ]
 
-        traces = np.sum([forms(z) for z in probes(system.pattern.nearby)], axis=0)
+        traces = np.sum([forms(z) for z in probes(system.pattern.colours)], axis=0)
         return np.array([traces, forms(np.ones(system.n))]) / system.n
 
 
@@ -90,7 +90,7 @@ class MESSLikelihood(Likelihood):
         system = self.systems[0]
         products = system.null_products + system.null_cross_products
         # D_j is -W_j plus commutators, so only their share is left to the probes.
-        for z in probes(system.pattern.nearby) if self.m > 1 else []:
+        for z in probes(system.pattern.colours) if self.m > 1 else []:
             both = (self._slopes(r, z) + self._slopes(r, z, True)).reshape(self.m, -1)
             plain = np.array([(w @ z + w.T @ z).ravel() for w in system.terms])
             products = products + (both @ both.T - plain @ plain.T) / 2

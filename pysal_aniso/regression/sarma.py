@@ -57,7 +57,7 @@ class SARMALikelihood(LagWithErrors):
         return restore(squares, self._explained, lag)
 
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.traces_by_probing(r, probes(self.systems[0].pattern.nearby))
+        return self.traces_by_probing(r, probes(self.systems[0].pattern.colours))
 
 
 class ML_SARMA(SpatialModel):

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -79,7 +80,11 @@ class ModelSelection(Tabular):
         links = design.sample.blocks[0]._neighbours
         w = replace(links, from_w=True).export(links.matrix)
         names = {"name_y": design.sample.name_y, "name_x": design.recipe.names}
-        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+        # spreg prints, and its warnings are about its own code.
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+        ):
             self.ols = spreg.OLS(
                 design.sample.y[:, None].copy(),
                 design.x.copy(),

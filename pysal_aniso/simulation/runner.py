@@ -15,6 +15,7 @@ from ..inputs.options import check_count
 from .seeds import Seed, root_entropy, stream
 
 _BATCHES = 40  # enough for a smooth bar and an even load
+_QUIET_SECONDS = 2  # before the bar appears
 
 
 class ReplicationFailed(ArithmeticError):
@@ -90,11 +91,15 @@ def run_tasks(
     sizes = [1] * len(tasks) if sizes is None else sizes
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     bar = tqdm(
-        total=sum(sizes), desc=description, delay=2, leave=False, disable=not watched
+        total=sum(sizes),
+        desc=description,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        disable=not watched,
     )
     # The outer limit covers thread back ends, whose tasks share one BLAS.
     with bar, _blas().limit(limits=1, user_api="blas"):
-        outputs = Parallel(n_jobs=int(n_jobs), return_as="generator")(
+        outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
             delayed(_single_threaded)(function, task) for task in tasks
         )
         try:

@@ -15,12 +15,8 @@ def stack(matrices: list[sparse.csr_array]) -> tuple[System, np.ndarray]:
     links = sparse.csr_array(
         (union.data[off], (union.row[off], union.col[off])), union.shape
     )
-    pattern = Pattern(links)
-    values = np.zeros((links.nnz, len(matrices)))
-    for at, matrix in enumerate(matrices if links.nnz else []):
-        values[:, at] = sparse.csr_array(matrix).sorted_indices()[
-            pattern.rows, pattern.columns
-        ]
+    pattern = Pattern(links.sorted_indices())
+    values = np.column_stack([pattern.values_of(matrix) for matrix in matrices])
     diagonals = np.column_stack([matrix.diagonal() for matrix in matrices])
     return System(pattern, values), diagonals
 

@@ -8,17 +8,21 @@ from scipy import sparse
 from .._compile import kernel
 from .gram import Gram
 from .memory import TooLargeError, budget
+from .probes import colour_units
 from .symbolic import Analysis
 
 _FEW_UNITS = 150
 
 
 class Pattern:
-    """The links of a CSR matrix with no diagonal. Analyses are made on first use."""
+    """The links of a sorted CSR matrix with no diagonal, analysed on first use."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.n = matrix.shape[0]
-        self.indptr, self.columns = matrix.indptr, matrix.indices
+        # One integer type, so that each kernel is compiled once.
+        self.indptr, self.columns = (
+            part.astype(np.int32) for part in (matrix.indptr, matrix.indices)
+        )
 
     def __getstate__(self) -> dict[str, object]:
         return {name: vars(self)[name] for name in ("n", "indptr", "columns")}
@@ -29,13 +33,21 @@ class Pattern:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        return np.repeat(np.arange(self.n), np.diff(self.indptr))
+        return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
 
     @cached_property
     def reverse(self) -> np.ndarray:
         """The number of each link's reverse, or -1 if it has none."""
-        numbers = self.matrix(np.arange(1.0, len(self.columns) + 1))
-        return numbers[self.columns, self.rows].astype(np.int64) - 1
+        return _find(self.indptr, self.columns, self.columns, self.rows)
+
+    def values_of(self, matrix: sparse.sparray) -> np.ndarray:
+        """A matrix's entries on these links. Any others are ignored."""
+        entries = sparse.coo_array(matrix)
+        rows, columns = entries.row.astype(np.int32), entries.col.astype(np.int32)
+        links = _find(self.indptr, self.columns, rows, columns)
+        return np.bincount(
+            links[links >= 0], entries.data[links >= 0], len(self.columns)
+        )
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -43,12 +55,9 @@ class Pattern:
         return Analysis(self.matrix(np.ones(len(self.columns))), bytes_per_entry=64)
 
     @cached_property
-    def nearby(self) -> np.ndarray:
-        """An order in which each run of units lies in one patch of the map."""
-        try:
-            return self.analysis.order
-        except TooLargeError:
-            return np.arange(self.n)
+    def colours(self) -> np.ndarray:
+        """Which probe each unit belongs to."""
+        return colour_units(self.matrix(np.ones(len(self.columns))))
 
     @cached_property
     def slots(self) -> np.ndarray:
@@ -95,6 +104,23 @@ class Pattern:
         return bool((self.reverse >= 0).all()) and _balanced(
             self.rows, self.columns, self.reverse, np.ascontiguousarray(values), d
         )
+
+
+@kernel
+def _find(
+    indptr: np.ndarray, indices: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    links = np.full(len(rows), -1, np.int32)
+    for e in range(len(rows)):
+        low, high = indptr[rows[e]], indptr[rows[e] + 1]
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (
+                (middle, high) if indices[middle] <= columns[e] else (low, middle)
+            )
+        if low < high and indices[low] == columns[e]:
+            links[e] = low
+    return links
 
 
 @kernel

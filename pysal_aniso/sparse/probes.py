@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
+
+from .._compile import kernel
 
 EXACT_UP_TO = 1500  # units; beyond, ``probes`` are fewer than the units
 _BLOCK_ENTRIES = 400_000
@@ -19,23 +22,54 @@ def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray
         yield block
 
 
-def probes(order: np.ndarray) -> Iterator[np.ndarray]:
+def colour_units(links: sparse.csr_array) -> np.ndarray:
+    """Share the units among probes, so that those of one probe lie far apart.
+
+    Up to ``EXACT_UP_TO`` units, each has its own.
+    """
+    n = links.shape[0]
+    if n <= EXACT_UP_TO:
+        return np.arange(n)
+    graph = sparse.csr_array(links + links.T)
+    count = max(64, min(EXACT_UP_TO**2 // n, 400))
+    return _colour(graph.indptr.astype(np.int64), graph.indices.astype(np.int32), count)
+
+
+@kernel
+def _colour(indptr: np.ndarray, indices: np.ndarray, count: int) -> np.ndarray:
+    """Give each unit the colour that a search outwards from it meets last, or never."""
+    n = len(indptr) - 1
+    colours, visited = np.full(n, -1, np.int64), np.full(n, -1, np.int64)
+    met, queue = np.full(count, -1, np.int64), np.empty(n, np.int64)
+    for unit in range(n):
+        queue[0], visited[unit] = unit, unit
+        head, tail, left = 0, 1, count
+        while head < tail and left > 1 and head < 4 * count:
+            i = queue[head]
+            head += 1
+            if colours[i] >= 0 and met[colours[i]] != unit:
+                met[colours[i]] = unit
+                left -= 1
+            for p in range(indptr[i], indptr[i + 1]):
+                if visited[indices[p]] != unit:
+                    visited[indices[p]], queue[tail] = unit, indices[p]
+                    tail += 1
+        colours[unit] = 0
+        while met[colours[unit]] == unit:
+            colours[unit] += 1
+    return colours
+
+
+def probes(colours: np.ndarray) -> Iterator[np.ndarray]:
     """Blocks of vectors z such that the sum of z'Mz is, or is close to, tr(M).
 
-    Up to ``EXACT_UP_TO`` units they are the identity. Beyond, units share a vector,
-    each with a fixed sign. ``order`` puts neighbours close together, so that units
-    which share one are far apart, where M has almost nothing.
+    The error is the entries of M between units of one colour. Those are far apart,
+    where M has almost nothing, and fixed random signs make them cancel.
     """
-    n = len(order)
-    if n <= EXACT_UP_TO:
-        yield from unit_columns(n)
-        return
-    count = max(64, EXACT_UP_TO**2 // n)
+    n, count = len(colours), colours.max() + 1
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
     width = max(1, _BLOCK_ENTRIES // n)
     for start in range(0, count, width):
-        block = np.zeros((n, min(width, count - start)))
-        for at in range(block.shape[1]):
-            units = order[start + at :: count]
-            block[units, at] = signs[units]
-        yield block
+        yield (colours[:, None] == np.arange(start, min(start + width, count))) * signs[
+            :, None
+        ]

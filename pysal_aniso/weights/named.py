@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs.neighbours import Neighbours, as_neighbours
+from ..sparse.matrices import stack
 from ..sparse.pattern import Pattern
 from .base import DirectionalWeights
 
@@ -45,16 +46,10 @@ class NamedWeights(DirectionalWeights):
             positions = parts[0].align(labels, len(part), f"{name}[{key!r}]").positions
             order = np.argsort(positions)
             matrices.append(part.matrix[order][:, order])
-        pattern = sparse.csr_array(sum(abs(matrix) for matrix in matrices))
-        pattern.sort_indices()
-        self._neighbours = replace(parts[0], matrix=pattern, original_sums=None)
-        rows, columns = self._neighbours.origins, pattern.indices
-        values = np.zeros((pattern.nnz, len(parts)))
-        for at, matrix in enumerate(matrices):
-            values[:, at] = matrix[rows, columns] if pattern.nnz else 0
-        self._keep_independent(Pattern(pattern), values)
+        system, _ = stack(matrices)
+        self._keep_independent(system.pattern, system.values)
         total = self._system.combine(self._isotropic())
-        self._neighbours = replace(self._neighbours, matrix=total)
+        self._neighbours = replace(parts[0], matrix=total, original_sums=None)
         self._report_dropped()
 
 
