@@ -47,9 +47,10 @@ def conditional_p(
     pairs, link = np.unique(origins * n + stacked.indices, return_inverse=True)
     slots = link - np.searchsorted(pairs, origins * n)
     weights = sparse.csr_array((stacked.data, slots, stacked.indptr))
-    # As in esda, all units share one table of draws, so the cost is that of the sums.
+    # All units share one table of draws, but each counts on from its own position.
+    # With the same values for all, one lucky table would shift every p-value alike.
     rng, most = stream(entropy), slots.max() + 1
-    picks = np.empty((most, permutations), dtype=np.int64)
+    picks = np.empty((most, permutations), dtype=np.uint32)
     for draw in range(permutations):
         picks[:, draw] = rng.choice(n - 1, most, replace=False)
     step = max(_TASK_VALUES // (q * (permutations + 1)), 1)
@@ -69,9 +70,8 @@ def _test_units(
 ) -> tuple[np.ndarray, np.ndarray]:
     first, weights, lags, mean, spread = task
     draws, largest = _draw_lags(
-        z,
+        np.tile(z, 2),
         picks,
-        z[picks],
         first,
         weights.indptr,
         weights.indices,
@@ -86,9 +86,8 @@ def _test_units(
 
 @kernel
 def _draw_lags(
-    z: np.ndarray,
+    twice: np.ndarray,
     picks: np.ndarray,
-    picked: np.ndarray,
     first: int,
     starts: np.ndarray,
     slots: np.ndarray,
@@ -99,18 +98,14 @@ def _draw_lags(
     """Lags (units x sectors x draws), and each draw's largest standardised one."""
     (units, q), count = mean.shape, picks.shape[1]
     lags, largest = np.zeros((units, q, count)), np.zeros((units, count))
-    last = z[-1]
     for unit in range(units):
+        others = twice[first + unit + 1 :]
         for sector in range(q):
             row, lag = unit * q + sector, lags[unit, sector]
             for link in range(starts[row], starts[row + 1]):
                 slot, weight = slots[link], weights[link]
                 for draw in range(count):
-                    # Picks leave out the last unit, which stands in for this one.
-                    value = picked[slot, draw]
-                    lag[draw] += weight * (
-                        last if picks[slot, draw] == first + unit else value
-                    )
+                    lag[draw] += weight * others[picks[slot, draw]]
             centre, scale = mean[unit, sector], spread[unit, sector]
             for draw in range(count):
                 score = abs(lag[draw] - centre) / scale

@@ -30,7 +30,7 @@ class Links(Protocol):
     symmetric: bool
 
     def per_unit(self) -> float:
-        """Roughly how many links a unit has."""
+        """Roughly the work for one unit, in plain links."""
 
     def blocks(self, first: int, last: int) -> Iterator[Block]:
         """The links that leave a range of units."""
@@ -51,7 +51,7 @@ class AxisLinks:
         self._labels = labels[links.order]
 
     def per_unit(self) -> float:
-        return self._links.per_unit()
+        return 5 * self._links.per_unit()  # a bearing is the dearer part
 
     def blocks(self, first: int, last: int) -> Iterator[Block]:
         return map(self._split, self._links.blocks(first, last))

@@ -52,7 +52,7 @@ def plot_correlogram(result: "Correlogram", ax: Axes | None) -> Axes:
             Patch(color=GREY, alpha=0.25, lw=0, label=f"95% of {result._source()}"),
         ]
     handles.append(Line2D([], [], ls="--", color=GREY, lw=0.8, label="null level"))
-    ax.legend(handles=handles, fontsize="small", frameon=False, ncols=1 + (q > 3))
+    ax.legend(handles=handles, fontsize="small", edgecolor="none", ncols=1 + (q > 3))
     ax.set(xlabel=_distance_label(result), ylabel=result._label())
     whole = result._unit is None
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)

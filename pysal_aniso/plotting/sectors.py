@@ -95,7 +95,7 @@ def plot_lisa(
     length = float(np.clip(1.7 / np.sqrt(result.n), 0.11, 0.24))  # inches
     if result._both_ways:
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
-        length *= 0.8
+        length = max(0.7 * length, 0.12)
     shapes = locations.shapes
     if shapes is not None and shapes.geom_type.str.contains("Polygon").all():
         shapes.plot(
@@ -109,7 +109,8 @@ def plot_lisa(
         size = float(np.clip(30000 / result.n, 1, 90))
         order = np.argsort(significant, kind="stable")  # significant units on top
         x, y = locations.xy[order].T
-        ax.scatter(x, y, c=_COLOURS[quadrants[order]], s=size, linewidths=0)
+        sizes = np.where(significant[order], min(2.5 * size, max(size, 30)), size)
+        ax.scatter(x, y, c=_COLOURS[quadrants[order]], s=sizes, linewidths=0)
     if len(units):
         ax.quiver(
             *locations.xy[units].T,

@@ -114,7 +114,7 @@ def test_seed_decides_and_workers_do_not(monkeypatch):
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     serial = Correlogram(y, xy, seed=4, **options)
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
-    with joblib.parallel_config("loky"):
+    with joblib.parallel_config("threading"):
         parallel = Correlogram(y, xy, seed=4, n_jobs=2, **options)
     pd.testing.assert_frame_equal(parallel.table, serial.table, check_exact=True)
     assert len(np.unique(serial.sim[:, 0])) == 1100

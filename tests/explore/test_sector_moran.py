@@ -166,3 +166,9 @@ def test_bad_input_names_its_cause(method, columbus, columbus_w):
             method(*arguments)
     with pytest.raises(ValueError, match="transformation"):
         method(y, dw, transformation="v")
+
+
+def test_the_seed_does_not_move_all_units_together():
+    y, dw = np.random.default_rng(2).normal(size=900), grid(30)
+    means = [SectorMoranLocal(y, dw, 99, seed).p_adjusted.mean() for seed in range(6)]
+    assert np.std(means) < 0.005
