@@ -1,0 +1,167 @@
+"""Speed, memory and test sizes of the exploratory statistics.
+
+python benchmarks/explore.py [correlogram_counties] [correlogram_100k]
+                             [size_of_adjusted_test]
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import WSP, W
+from scipy import sparse
+from scipy.spatial import KDTree
+
+import pysal_aniso as aniso
+
+
+def correlogram_counties() -> list[dict[str, Any]]:
+    """Ten 100 km rings, 999 permutations. esda is handed its weights ready made."""
+    import esda
+
+    counties, _ = aniso.datasets.load_turnout()
+    y = counties["pc_turnout"]
+    ours = partial(aniso.Correlogram, y, counties, 100, max_distance=1000, seed=0)
+    ours(permutations=9)
+    seconds, result = _timed(ours)
+
+    lon, lat = np.radians([counties["lon"], counties["lat"]])
+    points = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    chords = 2 * np.sin(np.arange(0, 1001, 100) / (2 * 6371.0088))
+    peer_seconds, morans = 0.0, []
+    for lower, upper in zip(chords, chords[1:]):
+        w = _ring(np.column_stack(points), lower, upper)
+        esda.Moran(y, w, permutations=0)  # fills the caches of w
+        taken, moran = _timed(partial(esda.Moran, y, w, permutations=999))
+        peer_seconds += taken
+        morans.append(moran.I)
+    return [
+        {
+            "job": "correlogram, 3,107 counties, ten 100 km rings, 999 permutations",
+            "ours": seconds,
+            "peer": "esda.Moran on each ring",
+            "peer_seconds": peer_seconds,
+            "agreement": float(np.abs(result.table["statistic"] - morans).max()),
+            "target": "10 times faster",
+            "met": peer_seconds >= 10 * seconds,
+        }
+    ]
+
+
+def correlogram_100k() -> list[dict[str, Any]]:
+    """100,000 points with about 100 neighbours each. esda checks the first ring."""
+    import esda
+
+    n, rng = 100_000, np.random.default_rng(0)
+    xy = rng.uniform(0, 10_000, (n, 2))
+    y = np.sin(xy[:, 0] / 100) + rng.normal(size=n)
+    reach = 10_000 * np.sqrt(100 / (np.pi * n))
+    aniso.Correlogram(y[:500], xy[:500], permutations=9)
+    seconds, result = _timed(
+        partial(aniso.Correlogram, y, xy, reach / 10, max_distance=reach, seed=0)
+    )
+    peak, table = _peak_bytes(), result.table
+    first = esda.Moran(y, _ring(xy, 0, reach / 10), permutations=0).I
+    return [
+        {
+            "job": f"correlogram, 100,000 points, {2 * table['pairs'].sum() / n:.0f} "
+            "neighbours each, 999 permutations",
+            "ours": seconds,
+            "peer": None,
+            "peer_seconds": None,
+            "agreement": float(abs(table["statistic"][0] - first)),
+            "target": "under 2 GB",
+            "met": None if peak is None else peak < 2e9,
+        }
+    ]
+
+
+def size_of_adjusted_test() -> list[dict[str, Any]]:
+    """Print how often each test rejects independent data at the 5% level."""
+    samples, rng = 1000, np.random.default_rng(0)
+    xy = rng.uniform(0, 1000, (100, 2))
+    dw = aniso.SectorWeights(Graph.build_knn(xy, 8), xy)
+    rings = partial(aniso.Correlogram, geometry=xy, bands=70, max_distance=700)
+    tests: dict[str, Callable[..., Any]] = {
+        "Correlogram, Moran": rings,
+        "Correlogram, Geary": partial(rings, statistic="geary"),
+        "Correlogram, Pearson": partial(rings, statistic="pearson"),
+        "Correlogram, Moran, 4 directions": partial(rings, directions=4),
+        "SectorMoran": partial(aniso.SectorMoran, dw=dw),
+        "SectorMoranLocal, each unit": partial(aniso.SectorMoranLocal, dw=dw),
+    }
+    sizes, rows = {}, []
+    for name, test in tests.items():
+        row, start = {}, time.perf_counter()
+        for law in "normal", "lognormal":
+            rejections = [
+                _rejects(test(getattr(rng, law)(size=100), permutations=199, seed=rng))
+                for _ in range(samples)
+            ]
+            rates = 100 * np.mean(rejections, axis=0)
+            row[law, "p_adjusted"], row[law, "any p_sim"] = rates
+        sizes[name] = row
+        adjusted = row["normal", "p_adjusted"], row["lognormal", "p_adjusted"]
+        rows.append(
+            {
+                "job": f"size of {name}: {adjusted[0]:.1f}% normal, "
+                f"{adjusted[1]:.1f}% lognormal",
+                "ours": time.perf_counter() - start,
+                "peer": None,
+                "peer_seconds": None,
+                "agreement": None,
+                "target": "3% to 7%: three standard errors",
+                "met": all(3 <= size <= 7 for size in adjusted),
+            }
+        )
+    print(f"Rejections (%) in {samples:,} samples of 100 units, 199 permutations")
+    print(pd.DataFrame(sizes).T.round(1).to_string())
+    return rows
+
+
+def _rejects(result: Any) -> tuple[float, float]:
+    """Whether the adjusted test rejects, and whether any unadjusted one does."""
+    if isinstance(result, aniso.SectorMoranLocal):
+        adjusted, raw = result.p_adjusted, result.p_sim.min(axis=1)
+    else:
+        adjusted, raw = result.table["p_adjusted"].min(), result.table["p_sim"].min()
+    return np.mean(adjusted <= 0.05), np.mean(raw <= 0.05)
+
+
+def _ring(points: np.ndarray, lower: float, upper: float) -> W:
+    """Binary weights of one ring, made without this package."""
+    pairs = KDTree(points).query_pairs(upper, output_type="ndarray")
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    ends = pairs[(lengths > lower) | (lower == 0)].T
+    half = sparse.csr_matrix((np.ones(ends.shape[1]), ends), (len(points),) * 2)
+    return WSP(half + half.T).to_W(silence_warnings=True)
+
+
+def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def _peak_bytes() -> int | None:
+    """The most memory this process has held, where the system says."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+if __name__ == "__main__":
+    known = correlogram_100k, correlogram_counties, size_of_adjusted_test
+    jobs = {job.__name__: job for job in known}
+    if set(sys.argv[1:]) - set(jobs):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or jobs:
+        print(pd.DataFrame(jobs[name]()).to_string(index=False))
