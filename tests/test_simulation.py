@@ -119,7 +119,7 @@ def test_a_bootstrap_replication_is_a_full_fit_to_a_null_sample(model, resample)
     for seed in range(3):
         expected = p.fit(sampler(np.random.default_rng(seed))).isotropy_test().statistic
         assert draw(np.random.default_rng(seed))[0].statistic == pytest.approx(
-            expected, abs=1e-4
+            expected, abs=1e-3
         )
     test = fit.isotropy_test("bootstrap", replications=9, resample=resample, seed=0)
     assert (

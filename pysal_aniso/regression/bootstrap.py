@@ -16,8 +16,9 @@ from .likelihood import Likelihood
 from .optimiser import Point, climb
 
 RESAMPLING = ("parametric", "residuals")
-# A hundredth of a standard error; the rise still to come is added to each peak.
-REPLICATION_TOLERANCE = 1e-4
+# Tolerances of a replication's fits. An LR test needs only the height of a peak, and
+# the rise still to come is added to that.
+FOR_HEIGHT, FOR_ESTIMATES = 2e-3, 1e-6
 
 
 class Sampler:
@@ -57,12 +58,6 @@ def checked_test(
     return test
 
 
-def quick_estimation(
-    likelihood: Likelihood, y: np.ndarray, guide: Guide | None
-) -> Estimation:
-    return Estimation(likelihood.with_response(y), REPLICATION_TOLERANCE, guide)
-
-
 def null_draw(
     null: Estimation, candidates: list[Estimation], resample: str
 ) -> Callable[[np.random.Generator], list[hypotheses.HypothesisTest]]:
@@ -79,7 +74,10 @@ def _replication(
     sampler: Sampler, guided: list[tuple[Likelihood, Guide]], rng: np.random.Generator
 ) -> list[hypotheses.HypothesisTest]:
     y = sampler(rng)
-    return [checked_test(quick_estimation(own, y, guide)) for own, guide in guided]
+    return [
+        checked_test(Estimation(own.with_response(y), FOR_HEIGHT, guide))
+        for own, guide in guided
+    ]
 
 
 def isotropy_test(
@@ -137,7 +135,7 @@ def _refit(
     rng: np.random.Generator,
 ) -> np.ndarray:
     other = likelihood.with_response(sampler(rng))
-    peak = climb(other, r, curvature, tolerance=REPLICATION_TOLERANCE)
+    peak = climb(other, r, curvature, tolerance=FOR_ESTIMATES)
     if not peak.converged:
         raise ReplicationFailed("a fit did not converge")
     return other.filtered_residuals(peak.point.r, other.beta(peak.point))

@@ -12,6 +12,7 @@ from ..sparse.matrices import Root
 from ..weights import DirectionalWeights, FourierWeights, SectorWeights
 from .likelihood import Determinant, Likelihood
 from .model import SpatialModel
+from .small import solve
 from .squares import Squares
 
 
@@ -40,10 +41,10 @@ class CARLikelihood(Likelihood):
     def squares(self, r: np.ndarray) -> Squares:
         moments = self._level + self._slopes.T @ r
         normal = moments[1:, 1:]
-        b = np.linalg.solve(normal, moments[1:, 0])
+        b = solve(normal, moments[1:, 0])
         combination = np.concatenate([[1.0], -b])
         moved = self._slopes @ combination
-        slope = np.linalg.solve(normal, moved[:, 1:].T)
+        slope = solve(normal, moved[:, 1:].T)
         total = combination @ moments @ combination
         return Squares(
             total,
@@ -79,7 +80,7 @@ class CARLikelihood(Likelihood):
         return factor.traces / 2, factor.products / 2
 
     def filtered_residuals(self, r: np.ndarray, beta: np.ndarray) -> np.ndarray:
-        # The filter depends on an order of the units; y less its conditional mean does not.
+        # The filter depends on an order of the units; this does not.
         return self.systems[0].operator(r) @ (self.y - self.x @ beta)
 
     def response(self, r: np.ndarray, shock: np.ndarray) -> np.ndarray:
@@ -180,7 +181,7 @@ class ML_CAR(SpatialModel):
             if groups - links.islands.sum() > 1:
                 warn(
                     "These weights were standardised from unequal ones and fall into "
-                    "separate groups, whose relative variances are lost; each is scaled "
+                    "separate groups, whose relative scales are lost; each is scaled "
                     "so that its largest original weight is 1. Pass a W with "
                     "transform='r', which remembers them, or the original weights.",
                     AnisoWarning,

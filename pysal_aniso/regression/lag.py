@@ -5,6 +5,7 @@ import numpy as np
 from .autoregression import Autoregression
 from .model import SpatialModel
 from .multipliers import InverseMultiplier
+from .small import compress
 from .squares import Squares, lagged_response
 
 
@@ -13,7 +14,7 @@ class LagLikelihood(Autoregression):
 
     def absorb(self, y: np.ndarray) -> None:
         self._explained, left = self.basis.split(lagged_response(y, self.systems[0]))
-        rows = np.asarray(np.linalg.qr(left, mode="r"))
+        rows = compress(left)
         self._level, self._slopes = rows[:, 0], rows[:, 1:]
         self._hessian, self._normal = (
             self._slopes.T @ self._slopes,

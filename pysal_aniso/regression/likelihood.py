@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from ..sparse.system import System
@@ -19,6 +18,7 @@ from ..weights import DirectionalWeights
 from ..weights.named import PlainWeights
 from .multipliers import Multiplier
 from .optimiser import Point
+from .small import block_diagonal, solve
 from .squares import Basis, Squares, least_squares
 
 
@@ -80,13 +80,15 @@ class Likelihood:
         self.multiplier = self.multiplier_type(self.systems[0])
         self.determinants = self.define_determinants()
         # The isotropic coefficients, one a block, as coefficients of all terms.
-        self.embedding = block_diag(*(block._isotropic()[:, None] for block in blocks))
+        self.embedding = block_diagonal(
+            [block._isotropic()[:, None] for block in blocks]
+        )
         self._anchors: dict[bytes, tuple[float, np.ndarray]] = {}
         self.null_curvature = self._gather(
             [d.system.null_products for d in self.determinants]
         )
-        self.directions = block_diag(*map(unit_directions, blocks))
-        self.cheap_curvature = self.n * self.m <= 400
+        self.directions = block_diagonal([unit_directions(b) for b in blocks])
+        self.cheap_curvature = self.n * self.m <= 300
         self.x, self.y = x, y
         self.absorb(y)
 
@@ -153,7 +155,7 @@ class Likelihood:
         return type(self)(self.y, self.x, plain)
 
     def anchor(self, r: np.ndarray) -> np.ndarray:
-        """Remember the determinants at a start that many fits share; give its curvature."""
+        """Remember the determinants at a start shared by many fits. Gives curvature."""
         parts = self._determinants_at(r, r)
         if parts is not None:
             self._anchors[r.tobytes()] = parts
@@ -163,7 +165,7 @@ class Likelihood:
         self, r: np.ndarray, origin: np.ndarray | None
     ) -> tuple[float, np.ndarray] | None:
         value, gradient = self.constant, np.zeros(self.m)
-        for part in self.determinants:
+        for part in self.determinants if r.any() else []:  # at zero they all vanish
             start = None if origin is None else part.sign * origin[part.span]
             factor = part.system.factor(part.sign * r[part.span], start)
             if factor is None:
@@ -188,7 +190,7 @@ class Likelihood:
         pull = weight * squares.gradient
         value = parts[0] - self.n / 2 * (math.log(2 * math.pi / weight) + 1)
         hessian = pull[:, None] * (pull * (2 / self.n)) - weight * squares.hessian
-        return Point(r, value, parts[1] - pull, hessian, parts[1], squares)
+        return Point(r, value, parts[1] - pull, hessian, *parts, squares)
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
         factors = (d.system.known_factor(d.sign * r[d.span]) for d in self.determinants)
@@ -253,23 +255,18 @@ class Likelihood:
             traces, products = self.covariance_traces(point.r)
             profile = profile + products - 2 * np.outer(traces, traces) / self.n
         to_beta = self.basis.to_beta
-        base = (
-            to_beta
-            @ np.linalg.solve(squares.normal, to_beta.T)
-            * squares.total
-            / self.n
-        )
+        base = to_beta @ solve(squares.normal, to_beta.T) * squares.total / self.n
         return Information(profile, to_beta @ slope, base)
 
     def signal(self, point: Point) -> np.ndarray:
         """The information about r that does not rest on dependence being strong."""
         null = (s.null_products + s.null_cross_products for s in self.systems)
-        return self.mean_information(point)[0] + block_diag(*null)
+        return self.mean_information(point)[0] + block_diagonal(list(null))
 
     @property
     def scale(self) -> np.ndarray:
         """tr(W_i' W_j), the yardstick for ``signal``."""
-        return block_diag(*(system.null_cross_products for system in self.systems))
+        return block_diagonal([system.null_cross_products for system in self.systems])
 
 
 def unit_directions(block: DirectionalWeights) -> np.ndarray:

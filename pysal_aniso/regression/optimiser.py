@@ -22,6 +22,7 @@ class Point:
     value: float
     gradient: np.ndarray
     hessian: np.ndarray  # without the curvature
+    determinant: float  # the log-determinants' part of the value
     determinant_gradient: np.ndarray
     squares: Any
 
@@ -135,7 +136,16 @@ def _secant(
 ) -> np.ndarray:
     """The symmetric rank-one update, which allows an indefinite curvature."""
     step = new.r - old.r
-    miss = new.determinant_gradient - old.determinant_gradient - curvature @ step
+    change = new.determinant_gradient - old.determinant_gradient
+    # The values too give a cubic along the step, and so its bend at the new end.
+    bend = change @ step
+    cubic = (
+        6 * (old.determinant - new.determinant + old.determinant_gradient @ step)
+        + 3 * bend
+    )
+    if 1e-10 * (1 + abs(new.determinant)) < abs(cubic) < 0.5 * abs(bend):
+        change = change * (1 + cubic / bend)
+    miss = change - curvature @ step
     along, scaled = miss @ step, miss @ directions
     if along * along <= 1e-4 * length * length * (scaled @ scaled):
         return curvature

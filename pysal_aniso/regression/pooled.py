@@ -15,7 +15,7 @@ from .optimiser import Point
 
 
 class PooledLikelihood:
-    """The sum of independent periods' likelihoods, each with its own variance and mean."""
+    """The sum over independent periods, each with its own variance and mean."""
 
     single_peaked = True
 
@@ -45,7 +45,7 @@ class PooledLikelihood:
             if (point := part.evaluate(r, origin)) is None:
                 return None
             points.append(point)
-        fields = "value", "gradient", "hessian", "determinant_gradient"
+        fields = "value", "gradient", "hessian", "determinant", "determinant_gradient"
         totals = {
             name: sum(getattr(point, name) for point in points) for name in fields
         }
@@ -104,7 +104,7 @@ class PooledFit(Tabular):
         )
 
     def isotropy_test(self, method: str = "lr") -> hypotheses.HypothesisTest:
-        """Test that dependence is the same in every direction, by "lr", "wald" or "score"."""
+        """Test that all directions are alike, by "lr", "wald" or "score"."""
         check_choice("method", method, hypotheses.METHODS)
         return hypotheses.isotropy(self._estimation, method, self._information)
 

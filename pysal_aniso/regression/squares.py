@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..sparse.system import System
+from .small import compress, solve
 
 
 @dataclass(eq=False, slots=True)
@@ -35,7 +36,7 @@ def concentrate(
     """
     normal = regressors.T @ regressors
     across = mixed - regressors.T @ slopes
-    slope = -np.linalg.solve(normal, across)
+    slope = -solve(normal, across)
     hessian = slopes.T @ slopes + second + across.T @ slope
     return Squares(
         errors @ errors, errors @ slopes, hessian, coefficients, slope, normal
@@ -83,7 +84,7 @@ class FilteredSquares:
         self._lead = left.shape[1]
         columns = np.column_stack([left, basis.q])
         stacked = np.hstack([columns, *-error.lags(columns)])
-        rows = np.asarray(np.linalg.qr(stacked, mode="r"))
+        rows = compress(stacked)
         self._rows = rows.reshape(len(rows), error.m + 1, -1)
 
     def __call__(self, r: np.ndarray) -> Squares:

@@ -231,7 +231,8 @@ def _replication(
     resample: str,
     rng: np.random.Generator,
 ) -> list[float]:
-    estimation = bootstrap.quick_estimation(likelihood, truth(rng), guide)
+    tolerance = bootstrap.FOR_HEIGHT if methods == ["lr"] else bootstrap.FOR_ESTIMATES
+    estimation = Estimation(likelihood.with_response(truth(rng)), tolerance, guide)
     p_values = []
     for method in methods:
         test = bootstrap.checked_test(

@@ -98,7 +98,8 @@ class BlockFactor(Factor):
         self.system, self.r = system, r
         self._analysis = analysis = system.pattern.analysis
         layout = system.layout
-        self._store, self.pivots = np.zeros(layout.size), np.empty(system.n)
+        self._store, self.pivots = self._panels(), np.empty(system.n)
+        self._store.fill(0)
         self._store[analysis.diagonal] = 1
         _lay_out(layout.slots, layout.values, -r, self._store)
         self.complete = numeric.factorise(
@@ -107,6 +108,19 @@ class BlockFactor(Factor):
         if self.complete:
             self.logdet = float(np.log(np.abs(self.pivots)).sum())
             self.positive = positive or np.count_nonzero(self.pivots < 0) % 2 == 0
+
+    def _panels(self) -> np.ndarray:
+        """An array for the panels. Fresh memory is slow, so old factors' is reused."""
+        try:
+            return self.system.spare.pop()
+        except IndexError:
+            return np.empty(self.system.layout.size)
+
+    def __del__(self) -> None:
+        own = vars(self)
+        self.system.spare += [
+            own[name] for name in ("_store", "_inverse") if name in own
+        ]
 
     def _work(self) -> np.ndarray:
         return np.empty(self._analysis.workspace)
@@ -134,7 +148,7 @@ class BlockFactor(Factor):
 
     @cached_property
     def _inverse(self) -> np.ndarray:
-        inverse = np.empty_like(self._store)
+        inverse = self._panels()
         numeric.select_inverse(
             self._analysis.blocks, self._store, inverse, self._work()
         )
@@ -168,7 +182,8 @@ class BlockFactor(Factor):
     def _products_of(self, terms: np.ndarray) -> np.ndarray:
         layout = self.system.layout
         tangents = np.zeros((len(terms), layout.size))
-        tangents[:, layout.slots] = layout.values[:, terms].T
+        for tangent, unit in zip(tangents, np.eye(self.system.m)[terms]):
+            _lay_out(layout.slots, layout.values, unit, tangent)
         return numeric.second_traces(
             self._analysis.blocks, self._store, self._inverse, tangents, self._work()
         )

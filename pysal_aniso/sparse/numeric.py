@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._compile import kernel
-from .pointers import PLAIN, TRANSPOSED, at, gemm
+from .pointers import PLAIN, TRANSPOSED, at, gemm, subtract_four
 from .symbolic import Blocks
 
 _STRIP = 64  # columns at a time, when only half of a symmetric product is needed
@@ -41,22 +41,25 @@ def _complete(lower: Any, upper: Any, height: int, k: int) -> None:
 
 
 @kernel
-def _invert(block: Any, height: int, k: int, pivots: Any) -> None:
+def _invert(block: Any, height: int, k: int, pivots: Any, column: Any) -> None:
     """Gauss-Jordan inversion in place, with the pivots of an LU factorisation."""
     for p in range(k):
-        column = at(block, p * height)
+        own = at(block, p * height)
+        for i in range(k):
+            column[i] = own[i]
         pivots[p] = column[p]
         scale = 1.0 / column[p]
         for j in range(k):
-            if j != p:
-                other = at(block, j * height)
-                multiple = other[p] * scale
-                for i in range(k):
-                    other[i] -= multiple * column[i]
-                other[p] = multiple
+            other = at(block, j * height)
+            multiple = other[p] * scale
+            for i in range(0, k - 3, 4):
+                subtract_four(at(other, i), multiple, at(column, i))
+            for i in range(k - k % 4, k):
+                other[i] -= multiple * column[i]
+            other[p] = multiple
         for i in range(k):
-            column[i] *= -scale
-        column[p] = scale
+            own[i] = -scale * column[i]
+        own[p] = scale
 
 
 @kernel
@@ -140,7 +143,7 @@ def factorise(
         h = k + b
         panel, mirror = at(lower, offset[s]), at(upper, offset[s])
         _complete(panel, mirror, h, k)
-        _invert(panel, h, k, at(pivots, first[s]))
+        _invert(panel, h, k, at(pivots, first[s]), at(work, 0))
         for j in range(first[s], first[s + 1]):
             if not (pivots[j] > 0 or (pivots[j] < 0 and not positive)):
                 return False

@@ -56,5 +56,27 @@ def _gemm(typing: Any, *arguments: Any) -> Any:
     return types.void(types.StarArgTuple.from_types(arguments)), generate
 
 
+def _subtract_four(typing: Any, target: Any, multiple: Any, source: Any) -> Any:
+    """target[:4] -= multiple * source[:4], for loops too short to be vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = ir.VectorType(ir.DoubleType(), 4)
+        out, given = (builder.bitcast(p, four.as_pointer()) for p in arguments[::2])
+        multiples = ir.Constant(four, None)
+        for lane in range(4):
+            multiples = builder.insert_element(
+                multiples, arguments[1], ir.IntType(32)(lane)
+            )
+        product = builder.fmul(
+            multiples, builder.load(given, align=8), flags=["contract"]
+        )
+        left = builder.fsub(builder.load(out, align=8), product, flags=["contract"])
+        builder.store(left, out, align=8)
+        return context.get_dummy_value()
+
+    return types.void(target, types.float64, source), generate
+
+
+subtract_four: Any = intrinsic(_subtract_four)
 at: Any = intrinsic(_at)
 gemm: Any = intrinsic(_gemm)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._compile import kernel
 from .factor import BlockFactor, Factor, PivotedFactor
 from .pattern import Pattern
 
@@ -35,6 +36,7 @@ class System:
         self.pattern, self.values = pattern, values
         self.n, self.m = pattern.n, values.shape[1]
         self._latest: Factor | None = None
+        self.spare: list[np.ndarray] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return {"pattern": self.pattern, "values": self.values}
@@ -45,6 +47,7 @@ class System:
     def release(self) -> None:
         """Free the factor that is kept for reuse."""
         self._latest = None
+        self.spare.clear()
 
     @cached_property
     def terms(self) -> list[sparse.csr_array]:
@@ -60,7 +63,10 @@ class System:
 
     def lags(self, x: np.ndarray) -> np.ndarray:
         """W_j x for each term, along a new first axis."""
-        return np.array([term @ x for term in self.terms])
+        columns = np.array(x, dtype=float, order="C").reshape(self.n, -1)
+        lags = np.zeros((self.m, *columns.shape))
+        _add_lags(self.pattern.indptr, self.pattern.columns, self.values, columns, lags)
+        return lags.reshape(self.m, *x.shape)
 
     def bound(self, r: np.ndarray) -> float:
         """An upper bound on the spectral radius of S."""
@@ -101,7 +107,7 @@ class System:
         A on the way to it is singular.
         """
         latest = self._latest
-        if latest is not None and np.array_equal(latest.r, r):
+        if latest is not None and latest.r.tobytes() == r.tobytes():
             return latest
         self._latest = latest = None  # so that two factors are never held at once
         r = np.array(r, dtype=float)
@@ -159,3 +165,18 @@ class System:
             if factor is None or not factor.positive:
                 return True
         return False
+
+
+@kernel
+def _add_lags(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    lags: np.ndarray,
+) -> None:
+    for row in range(len(x)):
+        for j in range(values.shape[1]):
+            for c in range(x.shape[1]):
+                for link in range(indptr[row], indptr[row + 1]):
+                    lags[j, row, c] += values[link, j] * x[columns[link], c]
