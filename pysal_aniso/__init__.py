@@ -3,26 +3,87 @@
 The public API is the names in ``__all__``. Every other module is private.
 """
 
-from importlib import import_module as _import_module
-
 __version__ = "0.1.0"
 
-_HOMES = {
-    "weights": "AxisWeights DirectionalWeights FourierWeights SectorWeights",
-    "explore": "Correlogram SectorMoran SectorMoranLocal",
-    "dynamics": "DirectionalMoran LDMS",
-    "regression": "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS SpatialModel BetaConvergence beta_convergence isotropy_test HypothesisTest PanelDependence PooledFit portfolio_risk compare_harmonics scan_sectors ModelSelection select_model",
-    "simulation.power": "power PowerCurve",
-    "_warnings": "AnisoWarning BoundaryWarning ConvergenceWarning CoordinateWarning "
-    "DroppedDataWarning DroppedTermWarning IslandWarning ReplicationWarning "
+from . import datasets, simulators
+from ._warnings import (
+    AnisoWarning,
+    BoundaryWarning,
+    ConvergenceWarning,
+    CoordinateWarning,
+    DroppedDataWarning,
+    DroppedTermWarning,
+    IslandWarning,
+    ReplicationWarning,
+    WeakIdentificationWarning,
+)
+from .dynamics import LDMS, DirectionalMoran
+from .explore import Correlogram, SectorMoran, SectorMoranLocal
+from .regression import (
+    ML_CAR,
+    ML_MESS,
+    ML_SAC,
+    ML_SARMA,
+    BetaConvergence,
+    HypothesisTest,
+    ML_Error,
+    ML_Lag,
+    ModelSelection,
+    PanelDependence,
+    PooledFit,
+    SpatialModel,
+    beta_convergence,
+    compare_harmonics,
+    isotropy_test,
+    portfolio_risk,
+    scan_sectors,
+    select_model,
+)
+from .report import IsotropyReport, isotropy_report
+from .simulation.power import PowerCurve, power
+from .weights import AxisWeights, DirectionalWeights, FourierWeights, SectorWeights
+
+__all__ = [
+    "AnisoWarning",
+    "AxisWeights",
+    "BetaConvergence",
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "CoordinateWarning",
+    "Correlogram",
+    "DirectionalMoran",
+    "DirectionalWeights",
+    "DroppedDataWarning",
+    "DroppedTermWarning",
+    "FourierWeights",
+    "HypothesisTest",
+    "IslandWarning",
+    "IsotropyReport",
+    "LDMS",
+    "ML_CAR",
+    "ML_Error",
+    "ML_Lag",
+    "ML_MESS",
+    "ML_SAC",
+    "ML_SARMA",
+    "ModelSelection",
+    "PanelDependence",
+    "PooledFit",
+    "PowerCurve",
+    "ReplicationWarning",
+    "SectorMoran",
+    "SectorMoranLocal",
+    "SectorWeights",
+    "SpatialModel",
     "WeakIdentificationWarning",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name in ("datasets", "simulators"):
-        return _import_module(f".{name}", __name__)
-    for home, names in _HOMES.items():
-        if name in names.split():
-            return getattr(_import_module(f".{home}", __name__), name)
-    raise AttributeError(name)
+    "beta_convergence",
+    "compare_harmonics",
+    "datasets",
+    "isotropy_report",
+    "isotropy_test",
+    "portfolio_risk",
+    "power",
+    "scan_sectors",
+    "select_model",
+    "simulators",
+]

@@ -1,5 +1,6 @@
 """Wording and display shared by all results."""
 
+import textwrap
 from collections.abc import Iterable
 from html import escape
 from itertools import islice
@@ -44,7 +45,11 @@ class Tabular:
         return ""
 
     def __repr__(self) -> str:
-        return f"{self._caption()}\n{self._frame()!r}\n{self._remark()}".rstrip()
+        # pandas would hide the middle columns, which hold the statistics.
+        wide = "display.max_columns", None, "display.width", 120
+        with pd.option_context(*wide, "display.precision", 4):
+            remark = textwrap.fill(self._remark(), 88, break_on_hyphens=False)
+            return f"{self._caption()}\n{self._frame()!r}\n{remark}".rstrip()
 
     def _repr_html_(self) -> str:
         table = self._frame().to_html(max_rows=60, border=0)

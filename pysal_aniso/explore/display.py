@@ -21,9 +21,3 @@ class Explored(Tabular):
 
     def _frame(self) -> pd.DataFrame:
         return self.table
-
-    def __repr__(self) -> str:
-        # pandas would hide the middle columns, which hold the statistic.
-        wide = "display.max_columns", None, "display.width", 120
-        with pd.option_context(*wide, "display.precision", 4):
-            return super().__repr__()

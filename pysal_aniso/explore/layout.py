@@ -1,6 +1,6 @@
 """A correlogram's inputs, checked, matched and turned into links."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._display import some
 from ..geometry import Locations, locate, warn_if_degrees
-from ..inputs.labels import Alignment, is_positional, match, require_unique
-from ..inputs.neighbours import Neighbours
+from ..inputs.labels import Alignment, match, require_unique
+from ..inputs.neighbours import place
 from ..inputs.options import check_choice, check_count
 from ..inputs.values import Table
 from ..weights.base import DirectionalWeights
@@ -68,7 +68,7 @@ def by_order(
     _require_few(check_count("max_order", max_order), directions)
     locations = w._locations if isinstance(w, DirectionalWeights) else None
     if geometry is not None:
-        neighbours, locations = _place(neighbours, locate(geometry))
+        neighbours, locations = place(neighbours, locate(geometry))
         if directions is not None:
             warn_if_degrees(locations)
     alignment = neighbours.align(column.index, len(column), "y")
@@ -95,18 +95,6 @@ def _read(y: Any, geometry: Any) -> Table:
             )
         y = geometry[y]
     return read_variable(y, 3)
-
-
-def _place(
-    neighbours: Neighbours, locations: Locations
-) -> tuple[Neighbours, Locations]:
-    """The locations in the order of the weights, which learn their labels."""
-    found = neighbours.align(locations.index, len(locations), "geometry")
-    locations = locations.take(np.argsort(found.positions))
-    labelled = locations.index is not None and not is_positional(locations.index)
-    if labelled and is_positional(neighbours.ids):
-        neighbours = replace(neighbours, alias=locations.index)
-    return neighbours, locations
 
 
 def _require_few(rings: int, directions: Any) -> None:

@@ -24,35 +24,56 @@ class Variables:
 
 def evaluate_formula(formula: str, data: Any, missing: str = "raise") -> Variables:
     """Evaluate ``y ~ x1 + x2``, with the caller's own names in scope."""
-    from formulaic import Formula
     from formulaic.errors import FormulaicError
 
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-    if not isinstance(formula, str):
-        raise TypeError(f"formula must be text such as 'y ~ x', not {formula!r}.")
-    caller = outside_frame()[0]
+    parsed, caller = _parse(formula), outside_frame()[0]
     scope = {"np": np, **(caller.f_globals | dict(caller.f_locals) if caller else {})}
     try:
-        parsed: Any = Formula(formula)
-        if not hasattr(parsed, "lhs") or isinstance(parsed.rhs, tuple):
-            raise ValueError(
-                f"The formula must have the form 'y ~ x', not {formula!r}."
-            )
         with np.errstate(all="ignore"):
             return _evaluate(parsed, data, scope, missing)
-    except (FormulaicError, SyntaxError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
+    except FormulaicError as error:
         raise ValueError(
-            f"Cannot evaluate the formula {formula!r}: {cause}. The columns are "
-            f"{some(data.columns, 20)}; put a name with spaces or symbols in backticks."
+            f"{_complaint(formula, error)} The columns are {some(data.columns, 20)}."
         ) from error
+
+
+def formula_names(formula: str) -> list[str]:
+    """Every name in a formula that may be a column."""
+    parsed = _parse(formula)
+    return list(dict.fromkeys(_names(parsed.lhs) + _names(parsed.rhs)))
+
+
+def _parse(formula: str) -> Any:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text such as 'y ~ x', not {formula!r}.")
+    try:
+        parsed: Any = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(
+            f"{_complaint(formula, error)} Put names with spaces or symbols in"
+            " backticks."
+        ) from error
+    if not hasattr(parsed, "lhs") or isinstance(parsed.rhs, tuple):
+        raise ValueError(f"The formula must have the form 'y ~ x', not {formula!r}.")
+    return parsed
+
+
+def _complaint(formula: str, error: Exception) -> str:
+    cause = str(error).partition("\n")[0].rstrip(".")
+    return f"Cannot evaluate the formula {formula!r}: {cause}."
 
 
 def _evaluate(
     parsed: Any, data: pd.DataFrame, scope: Mapping[str, Any], missing: str
 ) -> Variables:
-    left, right = _columns(parsed.lhs, data), _columns(parsed.rhs, data)
+    left, right = (
+        [n for n in _names(side) if n in data] for side in (parsed.lhs, parsed.rhs)
+    )
     used = data[list(dict.fromkeys(left + right))]
     if not used.columns.is_unique:
         twice = used.columns[used.columns.duplicated()].unique()
@@ -60,12 +81,16 @@ def _evaluate(
     frame = pd.DataFrame(
         {name: _plain(column) for name, column in used.items()}, range(len(data))
     )
+    for name in _names(parsed.lhs, True) + _names(parsed.rhs, True):
+        if name in frame:
+            _refuse_numbers_as_text(frame[name], data.index)
     gaps = frame.isna()
     incomplete = gaps.any(axis=1).to_numpy()
     if incomplete.any() and missing != "drop":
         raise ValueError(
-            f"data has missing values (NaN) in rows {some(data.index[incomplete])} of "
-            f"columns {some(frame.columns[gaps.any()])}. Fill them, or pass missing='drop'."
+            f"data has missing values (NaN) in rows {some(data.index[incomplete])} of"
+            f" columns {some(frame.columns[gaps.any()])}. Fill them, or pass"
+            " missing='drop'."
         )
     if incomplete.all():
         raise ValueError(
@@ -112,16 +137,30 @@ def _unobserved(
         )
 
 
-def _columns(side: Any, data: pd.DataFrame) -> list[str]:
-    """The columns that one side mentions. formulaic's own list misses some."""
+def _names(side: Any, bare_only: bool = False) -> list[str]:
+    """The names that one side mentions. formulaic's own list misses some."""
     names = []
     for term in side:
         for factor in term.factors:
             if factor.eval_method.value == "lookup":
                 names.append(factor.expr)
-            else:
+            elif not bare_only:
                 names += _mentioned(factor.expr)
-    return [name for name in dict.fromkeys(names) if name in data.columns]
+    return list(dict.fromkeys(names))
+
+
+def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
+    """Text in a formula means categories, which is rarely meant of numbers."""
+    if pd.api.types.infer_dtype(column) not in ("string", "mixed", "mixed-integer"):
+        return
+    text = column.dropna().astype(str).str.strip()
+    if text.str.fullmatch(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*").mean() > 0.5:
+        row = pd.to_numeric(text, errors="coerce").isna().idxmax()
+        raise TypeError(
+            f"Column {column.name!r} looks numeric but holds text, such as"
+            f" {text[row]!r} in row {some(labels[[row]])}. Make its values plain"
+            f" numbers, or write C({column.name}) if they are categories."
+        )
 
 
 def _mentioned(code: str) -> list[str]:

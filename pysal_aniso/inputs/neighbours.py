@@ -11,7 +11,8 @@ from libpysal.weights import WSP, W
 from scipy import sparse
 
 from .._display import some
-from .labels import Alignment, match, require_unique
+from ..geometry import Locations
+from .labels import Alignment, is_positional, match, require_unique
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,12 @@ class Neighbours:
         )
         return smaller, links, factor
 
+    def standardised(self) -> "Neighbours":
+        """These weights with every row that has neighbours summing to one."""
+        sums, matrix = self.matrix.sum(axis=1), self.matrix.copy()
+        matrix.data /= sums[self.origins]
+        return replace(self, matrix=matrix, original_sums=sums)
+
     def export(self, matrix: sparse.csr_array) -> W | Graph:
         """A matrix over these units as a new W if a W was given, else a Graph."""
         counts = np.diff(matrix.indptr)
@@ -106,8 +113,11 @@ class Neighbours:
         return Graph(weight, is_sorted=True)
 
 
-def as_neighbours(w: Any, name: str = "w") -> Neighbours:
-    """Check a W, a Graph or a scipy sparse matrix, and copy it as it is."""
+def as_neighbours(w: Any, name: str = "w", ids: pd.Index | None = None) -> Neighbours:
+    """Check a W, a Graph or a scipy sparse matrix, and copy it as it is.
+
+    ``ids`` labels a sparse matrix.
+    """
     if isinstance(w, Neighbours):
         return w
     if isinstance(w, W | WSP):
@@ -115,7 +125,7 @@ def as_neighbours(w: Any, name: str = "w") -> Neighbours:
     elif isinstance(w, Graph):
         source, ids = _graph_matrix(w)
     elif sparse.issparse(w):
-        source, ids = w, None
+        source = w
     else:
         raise TypeError(
             f"{name} must be a libpysal W or Graph, or a scipy sparse matrix, not "
@@ -170,3 +180,13 @@ def _original_sums(w: Any) -> np.ndarray | None:
         return None
     original = w.transformations["O"]
     return np.array([sum(original[unit]) for unit in w.id_order], dtype=float)
+
+
+def place(neighbours: Neighbours, locations: Locations) -> tuple[Neighbours, Locations]:
+    """The locations in the order of the weights, which learn their labels."""
+    found = neighbours.align(locations.index, len(locations), "geometry")
+    locations = locations.take(np.argsort(found.positions))
+    labelled = locations.index is not None and not is_positional(locations.index)
+    if labelled and is_positional(neighbours.ids):
+        neighbours = replace(neighbours, alias=locations.index)
+    return neighbours, locations

@@ -1,5 +1,6 @@
 """What a reader of a fit should be careful of."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,48 +27,34 @@ WEAK = (
     "the fitted difference may be large by chance. Use even harmonics "
     "(harmonics=['cos2', 'sin2']) or AxisWeights."
 )
+_UNCONVERGED = (
+    "did not converge to a maximum of the likelihood, so do not rely on its estimates "
+    "or tests. Try fewer spatial terms or a simpler model."
+)
+_SINGULAR = (
+    "The information matrix is singular, so there are no standard errors: the data do "
+    "not identify every coefficient. Use fewer spatial terms."
+)
 
 
-def cautions(model: "SpatialModel") -> list[tuple[str, type[AnisoWarning]]]:
+def cautions(model: "SpatialModel") -> Iterator[tuple[str, type[AnisoWarning]]]:
     """Each caution that applies, with the class of its warning."""
-    found: list[tuple[str, type[AnisoWarning]]] = []
-    sample = model._design.sample
+    sample, estimation = model._design.sample, model._estimation
     islands = sample.labels(sample.blocks[0]._neighbours.islands)
     if len(islands):
-        found.append(
-            (
-                f"The weights have {counted(len(islands), 'island')} with no neighbours "
-                f"({some(islands)}). {_island_effect(model)}",
-                IslandWarning,
-            )
-        )
-    if not (model.converged and model._estimation.isotropic.converged):
-        which = "The fit" if not model.converged else "The nested isotropic fit"
-        found.append(
-            (
-                f"{which} did not converge to a maximum of the likelihood, so do not rely "
-                "on its estimates or tests. Try fewer spatial terms or a simpler model.",
-                ConvergenceWarning,
-            )
-        )
+        count = counted(len(islands), "island")
+        fact = f"The weights have {count} with no neighbours ({some(islands)})."
+        yield f"{fact} {_island_effect(model)}", IslandWarning
+    if not (model.converged and estimation.isotropic.converged):
+        which = "The nested isotropic fit" if model.converged else "The fit"
+        yield f"{which} {_UNCONVERGED}", ConvergenceWarning
     elif np.isnan(model.std_err).any():
-        found.append(
-            (
-                "The information matrix is singular, so there are no standard errors: the "
-                "data do not identify every coefficient. Use fewer spatial terms.",
-                WeakIdentificationWarning,
-            )
-        )
+        yield _SINGULAR, WeakIdentificationWarning
     if model.near_boundary:
-        found.append(
-            (
-                f"The estimate is {NEAR_BOUNDARY}. A missing trend or regressor is a common cause.",
-                BoundaryWarning,
-            )
-        )
+        cause = "A missing trend or regressor is a common cause."
+        yield f"The estimate is {NEAR_BOUNDARY}. {cause}", BoundaryWarning
     if model.weakly_identified:
-        found.append((WEAK, WeakIdentificationWarning))
-    return found
+        yield WEAK, WeakIdentificationWarning
 
 
 def _island_effect(model: "SpatialModel") -> str:
@@ -77,7 +64,10 @@ def _island_effect(model: "SpatialModel") -> str:
             "or rho. Pass islands='drop' to leave them out."
         )
     if model.unit_free:
-        return "With unit_free=True they have their own constant, so they do not pull rho down."
+        return (
+            "With unit_free=True they have their own constant, so they do not pull rho"
+            " down."
+        )
     remedy = "islands='drop'" + (
         " or unit_free=True" if "unit_free" in model._extras else ""
     )

@@ -144,7 +144,8 @@ class Consequences(Fitted):
             x = x.rename(columns=str)
             if absent := [name for name in names if name not in x.columns]:
                 raise ValueError(
-                    f"x lacks the fitted columns {some(absent)}. Give it all of {some(names, 20)}."
+                    f"x lacks the fitted columns {some(absent)}. Give it all of"
+                    f" {some(names, 20)}."
                 )
             x = x[names]
         table = as_table(x, "x")
@@ -204,6 +205,7 @@ class Consequences(Fitted):
         statistic: str = "moran",
         directions: int | None = None,
         isolates: str = "skip",
+        coincident: str = "raise",
         replications: int = 199,
         seed: Seed = None,
         n_jobs: int = 1,
@@ -229,6 +231,7 @@ class Consequences(Fitted):
             statistic=statistic,
             directions=directions,
             isolates=isolates,
+            coincident=coincident,
             n_jobs=n_jobs,
         )
 

@@ -63,7 +63,10 @@ class BetaConvergence(Tabular):
             verdict = f"The units that started low overtook the others ({evidence})."
         else:
             span = "times the span of the data" if periods == 1 else "periods"
-            verdict = f"The units converge ({evidence}), with a half-life of {self.half_life:.3g} {span}."
+            verdict = (
+                f"The units converge ({evidence}), with a half-life of"
+                f" {self.half_life:.3g} {span}."
+            )
         self.recommendation = f"{verdict} {selection.recommendation}"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -125,8 +128,9 @@ def beta_convergence(
         values = column.values[:, 0]
         if (values <= 0).any():
             raise ValueError(
-                f"{name} must be positive to have a logarithm, and is not in rows "
-                f"{some(column.rows[values <= 0])}. Set those to NaN and pass missing='drop'."
+                f"{name} must be positive to have a logarithm, and is not in rows"
+                f" {some(column.rows[values <= 0])}. Set those to NaN and pass"
+                " missing='drop'."
             )
         logs.append(
             np.log(values)

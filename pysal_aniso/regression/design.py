@@ -67,7 +67,8 @@ class Design:
     def unit_free(self) -> "Design":
         """With the row sums of the terms among the regressors."""
         terms = self.sample.blocks[0]
-        recipe = self.recipe.with_row_sums(self.x, terms)
+        bare = replace(self.recipe, row_sums=[])
+        recipe = bare.with_row_sums(self.x[:, : len(bare.names)], terms)
         design = replace(self, recipe=recipe, x=recipe.build(self.sample.x, terms))
         design.check()
         return design
@@ -75,10 +76,7 @@ class Design:
     def with_terms(self, terms: DirectionalWeights) -> "Design":
         """The same regression on another division of the same weights."""
         sample = replace(self.sample, blocks=[terms, *self.sample.blocks[1:]])
-        recipe = replace(self.recipe, row_sums=[])
-        design = replace(
-            self, sample=sample, recipe=recipe, x=self.x[:, : len(recipe.names)]
-        )
+        design = replace(self, sample=sample)
         design.check()
         return design
 
@@ -214,8 +212,8 @@ def _drop(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
             break
         if islands == "raise":
             raise ValueError(
-                f"These units are islands, with no neighbours: {some(whole.labels(stranded))}. "
-                "Link them, or pass islands='drop'."
+                "These units are islands, with no neighbours:"
+                f" {some(whole.labels(stranded))}. Link them, or pass islands='drop'."
             )
         keep &= ~stranded
     sample = whole.subset(keep)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..geometry import compass
+from ..geometry import axis_name, compass
 from ..inputs.options import check_number
 from ..weights import DirectionalWeights, FourierWeights
 from ..weights.named import NamedWeights
@@ -63,6 +63,7 @@ class Extreme:
     error: float
     angle: float = np.nan
     angle_error: float = np.nan
+    both_ways: bool = False
 
 
 def extremes(
@@ -89,7 +90,8 @@ def extremes(
     f = basis @ r
     if (sign * f).max() < 0:
         sign = -sign
-    both_ways = terms._asymmetry() is not None and not len(terms._asymmetry())  # type: ignore[arg-type]
+    odd = terms._asymmetry()
+    both_ways = odd is not None and not len(odd)
 
     def describe(at: int) -> Extreme:
         angle = angles[at] % (180 if both_ways else 360)
@@ -100,7 +102,12 @@ def extremes(
         )
         error = np.sqrt(basis[at] @ covariance @ basis[at])
         return Extreme(
-            place, f[at], error, angle, _angle_error(terms, r, covariance, angle)
+            place,
+            f[at],
+            error,
+            angle,
+            _angle_error(terms, r, covariance, angle),
+            both_ways,
         )
 
     return describe(int(np.argmax(sign * f))), describe(int(np.argmin(sign * f)))
@@ -136,7 +143,10 @@ def finding(strongest: Extreme, weakest: Extreme, p_value: float, evidence: str)
     z = critical_value(0.05)
     where = strongest.place
     if z * strongest.angle_error < 90:
-        where += f" ({compass(strongest.angle)}, to within {max(z * strongest.angle_error, 1):.0f} degrees)"
+        point = (axis_name if strongest.both_ways else compass)(strongest.angle)
+        where += (
+            f" ({point}, to within {max(z * strongest.angle_error, 1):.0f} degrees)"
+        )
     margin = z * strongest.error
     return (
         f"Dependence is directional ({evidence}): it is strongest {where}, at "

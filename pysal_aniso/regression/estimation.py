@@ -21,7 +21,7 @@ class Guide:
 
     @classmethod
     def around(cls, likelihood: Any, isotropic: np.ndarray, r: np.ndarray) -> "Guide":
-        """Prepare ``likelihood``, which holds typical data, for fits near these values."""
+        """Prepare ``likelihood``, which holds typical data, for fits near r."""
         point = likelihood.evaluate(r, r)
         return cls(
             (isotropic, likelihood.isotropic.anchor(isotropic)),
@@ -31,7 +31,7 @@ class Guide:
 
 
 class Estimation:
-    """The isotropic and the directional maximum of a likelihood, each found on demand."""
+    """The isotropic and the directional maximum of a likelihood, found on demand."""
 
     def __init__(
         self, likelihood: Any, tolerance: float = TOLERANCE, guide: Guide | None = None

@@ -47,7 +47,10 @@ class HypothesisTest:
     failed: int = 0
 
     def _brief(self) -> str:
-        return f"{_TITLES[self.method]} = {self.statistic:.2f}, {self.df} df, {p_text(self.p_value)}"
+        return (
+            f"{_TITLES[self.method]} = {self.statistic:.2f}, {self.df} df,"
+            f" {p_text(self.p_value)}"
+        )
 
     def __repr__(self) -> str:
         return f"H0: {self.null}\n{self._brief()}"

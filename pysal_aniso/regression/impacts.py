@@ -40,7 +40,7 @@ class Effects:
 
     def impacts(self) -> pd.DataFrame:
         direct, total = (self.own + self.spread[:, kind].sum(axis=1) for kind in (0, 1))
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name, values in (
             ("direct", direct),
             ("indirect", total - direct),

@@ -241,7 +241,7 @@ class SpatialModel(Consequences):
 
     @property
     def isotropic(self) -> Self:
-        """The nested fit with the same regressors and one coefficient for all directions."""
+        """The nested fit: the same regressors, and one coefficient all round."""
         return self._nested if self._likelihood.is_directional else self
 
     @cached_property
@@ -395,7 +395,10 @@ class SpatialModel(Consequences):
             verdict = (
                 "There is" if test.p_value < 0.05 else "There is no clear evidence of"
             )
-            return f"{verdict} spatial dependence ({test._brief()}); these weights cannot tell whether it has a direction."
+            return (
+                f"{verdict} spatial dependence ({test._brief()}); these weights cannot"
+                " tell whether it has a direction."
+            )
         test = self.isotropy_test()
         ends = direction.extremes(*self._directional_block(), self._sign)
         sentence = direction.finding(*ends, test.p_value, test._brief())
@@ -403,13 +406,22 @@ class SpatialModel(Consequences):
         if twin is not None and ((other := twin.isotropy_test()).p_value < 0.05) != (
             test.p_value < 0.05
         ):
-            sentence = f"{sentence[:-1]}; but this rests on the unit of y, as the unit-free test disagrees ({other._brief()})."
+            sentence = (
+                f"{sentence[:-1]}; but this rests on the unit of y, as the unit-free"
+                f" test disagrees ({other._brief()})."
+            )
         if self.weakly_identified and test.p_value < 0.05:
-            sentence = f"{sentence[:-1]}; the data can barely tell that direction from its opposite."
+            sentence = (
+                f"{sentence[:-1]}; the data can barely tell that direction from its"
+                " opposite."
+            )
         return sentence
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__} of {self.name_y}: n = {self.n}, log-likelihood {self.logll:.4f}\n{self.output.to_string(index=False)}"
+        return (
+            f"{type(self).__name__} of {self.name_y}: n = {self.n}, log-likelihood"
+            f" {self.logll:.4f}\n{self.output.to_string(index=False)}"
+        )
 
     def _repr_html_(self) -> str:
         table = self.output.set_index("var_names").rename_axis(None).to_html(border=0)

@@ -206,17 +206,20 @@ class PanelDependence(Tabular):
         table, links = self.table[self.table["units"] > 0], self._terms._neighbours
         if links.islands.any():
             warn(
-                f"The weights have islands ({some(links.labels[links.islands])}). They count as independent of all other units.",
+                f"The weights have islands ({some(links.labels[links.islands])}). They"
+                " count as independent of all other units.",
                 IslandWarning,
             )
         if len(partial := table.index[table["units"] < len(links)]):
             warn(
-                f"Periods {some(partial)} lack some units, and were fitted on those they have; see table['units'].",
+                f"Periods {some(partial)} lack some units, and were fitted on those"
+                " they have; see table['units'].",
                 DroppedDataWarning,
             )
         if self._skipped:
             warn(
-                f"Periods {some(self._skipped)} could not be fitted, and have NaN. {next(iter(self._skipped.values()))}",
+                f"Periods {some(self._skipped)} could not be fitted, and have NaN."
+                f" {next(iter(self._skipped.values()))}",
                 DroppedDataWarning,
             )
         if failed := [
@@ -229,8 +232,9 @@ class PanelDependence(Tabular):
             )
         if edge := table["near_boundary"].sum():
             warn(
-                f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}. A shock "
-                "common to all units is the usual cause, which period_effects=True removes.",
+                f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}. A shock"
+                " common to all units is the usual cause, which period_effects=True"
+                " removes.",
                 BoundaryWarning,
             )
         if any(fit.weakly_identified for fit in self.models.values()):
@@ -253,7 +257,8 @@ class PanelDependence(Tabular):
 
         if f"t{power}" not in self.trend:
             raise ValueError(
-                f"The trend has no power {power!r}; its coefficients are {list(self.trend)}."
+                f"The trend has no power {power!r}; its coefficients are"
+                f" {list(self.trend)}."
             )
         locations = locations_of(self._terms, self._alignment, geometry)
         return plot_trend(locations, self.trend[f"t{power}"].to_numpy(), power, ax)

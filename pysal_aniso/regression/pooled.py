@@ -46,7 +46,7 @@ class PooledLikelihood:
                 return None
             points.append(point)
         fields = "value", "gradient", "hessian", "determinant", "determinant_gradient"
-        totals = {
+        totals: dict[str, Any] = {
             name: sum(getattr(point, name) for point in points) for name in fields
         }
         return Point(r=r, squares=points, **totals)

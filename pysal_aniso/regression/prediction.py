@@ -78,9 +78,8 @@ def correlations(
     elif (precision := likelihood.precision(r)) is not None:
         variances = solve_definite(precision, np.zeros(n))[1]
     else:
-        variances = sum(
-            (likelihood.unfilter(r, e) ** 2).sum(axis=1) for e in unit_columns(n)
-        )
+        rows = (likelihood.unfilter(r, e, transposed=True) for e in unit_columns(n))
+        variances = np.concatenate([(block**2).sum(axis=0) for block in rows])
     covariance /= np.sqrt(variances)[:, None]
     covariance /= np.sqrt(variances[units])
     return covariance

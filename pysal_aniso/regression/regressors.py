@@ -117,8 +117,8 @@ def basic_recipe(x: np.ndarray, names: list[str], constant: bool) -> Recipe:
     flat = (np.ptp(x, axis=0) == 0) & bool(constant)
     if flat.any():
         warn(
-            f"Left out the regressors {some(np.array(names)[flat])}: they are constant, "
-            "and the model has its own constant.",
+            f"Left out the regressors {some(np.array(names)[flat])}: they are constant,"
+            " and the model has its own constant.",
             DroppedTermWarning,
         )
     return Recipe(names, bool(constant), np.flatnonzero(~flat).tolist())

@@ -87,7 +87,8 @@ def portfolio_risk(
             raise ValueError(f"coverage is a share, such as 0.9, not {coverage}.")
         if check_count("replications", replications) * alpha < 1:
             raise ValueError(
-                f"alpha={alpha} needs at least {1 / alpha:.0f} replications, and many more to be precise."
+                f"alpha={alpha} needs at least {1 / alpha:.0f} replications, and many"
+                " more to be precise."
             )
         levels = [
             fit._mean if expected is None else _per_unit(model, expected, "expected")
@@ -96,8 +97,9 @@ def portfolio_risk(
         idle = (levels[0] <= 0) & (amounts != 0)
         if idle.any():
             raise ValueError(
-                "An indemnity needs positive expected yields, which units "
-                f"{some(model._design.sample.labels(idle))} do not have. If y is detrended, pass expected=."
+                "An indemnity needs positive expected yields, which units"
+                f" {some(model._design.sample.labels(idle))} do not have. If y is"
+                " detrended, pass expected=."
             )
         size = int(np.clip(_BLOCK_ENTRIES // model.n, 1, 500))
         work = partial(
@@ -135,8 +137,8 @@ def _per_unit(model: SpatialModel, values: Any, name: str) -> np.ndarray:
     left_out = np.setdiff1d(np.flatnonzero(column.values), rows)
     if name == "exposure" and len(left_out):
         raise ValueError(
-            f"exposure is not zero for {some(column.rows[left_out])}, which were dropped "
-            "from the model. Set it to 0 for them, or leave them out."
+            f"exposure is not zero for {some(column.rows[left_out])}, which were"
+            " dropped from the model. Set it to 0 for them, or leave them out."
         )
     return model._alignment.to_weights(column.values[rows, 0])
 

@@ -65,7 +65,7 @@ def compare_harmonics(
     >>> import pysal_aniso as aniso
     >>> cells, w = aniso.simulators.voronoi_design(200, seed=1)
     >>> dw = aniso.FourierWeights(w, cells)
-    >>> y = aniso.simulators.simulate(dw, aniso.simulators.bump(0.8), cells["x"], seed=1)
+    >>> y = aniso.simulators.simulate(dw, {"sin1": 0.5}, cells["x"], seed=1)
     >>> aniso.compare_harmonics(y, cells["x"], w, cells, 3)["df"].tolist()
     [0, 2, 4, 6]
     """
@@ -110,7 +110,8 @@ def scan_sectors(
         12 equal steps across one wedge.
     split : {"sectors", "axes"}
         Use :class:`SectorWeights` or :class:`AxisWeights`.
-    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs, **options
+    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs,
+    **options
         As for :func:`compare_harmonics`.
 
     Returns
@@ -124,7 +125,7 @@ def scan_sectors(
     >>> import pysal_aniso as aniso
     >>> cells, w = aniso.simulators.voronoi_design(200, seed=1)
     >>> dw = aniso.FourierWeights(w, cells)
-    >>> y = aniso.simulators.simulate(dw, aniso.simulators.bump(0.8), cells["x"], seed=1)
+    >>> y = aniso.simulators.simulate(dw, {"sin1": 0.5}, cells["x"], seed=1)
     >>> aniso.scan_sectors(y, cells["x"], w, cells, replications=19, seed=1).shape[0]
     12
     """
@@ -154,14 +155,14 @@ def scan_sectors(
 def _shared(options: dict[str, Any]) -> dict[str, Any]:
     if options.get("slx_by_direction"):
         raise ValueError(
-            "slx_by_direction would change the regressors from row to row. Leave it out, "
-            "or fit each model on its own."
+            "slx_by_direction would change the regressors from row to row. Leave it"
+            " out, or fit each model on its own."
         )
     return options
 
 
 def _refit(null: SpatialModel, candidates: list[Any]) -> list[SpatialModel]:
-    """The null's regression under each set of terms, with each new caution given once."""
+    """The null's regression under each set of terms. Each caution is given once."""
     seen, fits = {message for message, _ in cautions(null)}, []
     for terms in candidates:
         design = null._design.with_terms(terms)
@@ -178,7 +179,8 @@ def _refit(null: SpatialModel, candidates: list[Any]) -> list[SpatialModel]:
         dict.fromkeys(name for terms in candidates for name in terms.dropped)
     ):
         warn(
-            f"Dropped {some(dropped, 12)}: these links cannot tell them from the other terms.",
+            f"Dropped {some(dropped, 12)}: these links cannot tell them from the other"
+            " terms.",
             DroppedTermWarning,
         )
     return fits

@@ -214,15 +214,24 @@ def _decide(
     elif len(robust) == 1:
         choice, reason = (
             robust[0],
-            f"both LM tests reject, but only its robust one does ({shown('robust LM')})",
+            (
+                "both LM tests reject, but only its robust one does"
+                f" ({shown('robust LM')})"
+            ),
         )
     elif robust:
         choice = max(robust, key=lambda name: rows[f"robust LM {name}"]["statistic"])
-        reason = "both robust LM tests reject, and its statistic is the larger (a Durbin or SAC model may fit better still)"
+        reason = (
+            "both robust LM tests reject, which hints at a Durbin or SAC model, but its"
+            " statistic is the larger"
+        )
     else:
         return (
             by_aic,
-            "both LM tests reject, the robust ones do not separate the two models, and it has the lower AIC",
+            (
+                "both LM tests reject, the robust ones do not separate the two models,"
+                " and it has the lower AIC"
+            ),
         )
     return choice, reason + (
         ", and it has the lower AIC"

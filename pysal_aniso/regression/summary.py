@@ -80,7 +80,7 @@ def summarise(model: "SpatialModel") -> str:
 
 
 def _header(model: "SpatialModel") -> list[str]:
-    rows = [
+    rows: list[list[tuple[str, Any]]] = [
         [("Data set", model.name_ds), ("Number of Observations", model.n)],
         [("Weights matrix", model.name_w), ("Number of Variables", model.k)],
         [
@@ -140,7 +140,8 @@ def _notes(model: "SpatialModel") -> list[str]:
     for block in model._likelihood.blocks:
         if block.dropped:
             notes.append(
-                f"Terms that the links cannot tell apart were dropped: {', '.join(block.dropped)}."
+                "Terms that the links cannot tell apart were dropped:"
+                f" {', '.join(block.dropped)}."
             )
     if model._unit_free_twin is not None:
         notes.append(

@@ -19,15 +19,17 @@ def fit_trends(
     short = seen.sum(axis=1) < degree + 2
     if short.any():
         raise ValueError(
-            f"Too few periods for a trend of degree {degree}: units {some(panel.rows[short])} "
-            f"have fewer than {degree + 2}. Lower trend, or pass trend=None."
+            f"Too few periods for a trend of degree {degree}: units"
+            f" {some(panel.rows[short])} have fewer than {degree + 2}. Lower trend, or"
+            " pass trend=None."
         )
     times = period_times(panel) if degree else np.arange(values.shape[1], dtype=float)
     if times is None:
         assert panel.columns is not None
         raise ValueError(
-            f"A trend needs the time of each period, and the labels {some(panel.columns)} "
-            "do not give it. Label the periods with numbers or dates."
+            "A trend needs the time of each period, and the labels"
+            f" {some(panel.columns)} do not give it. Label the periods with numbers or"
+            " dates."
         )
     span = np.ptp(times)
     powers = np.vander((times - times.min()) / span, degree + 1, increasing=True)
@@ -37,7 +39,7 @@ def fit_trends(
         for at, pattern in enumerate(patterns)
     ]
 
-    effects = np.zeros(len(times))
+    effects: np.ndarray = np.zeros(len(times))
     if period_effects and not seen.all():
         normal, target = np.zeros((len(times),) * 2), np.zeros(len(times))
         for units, periods in parts:
@@ -52,6 +54,7 @@ def fit_trends(
         coefficients[units] = np.linalg.lstsq(powers[periods], levels.T, rcond=None)[
             0
         ].T
-    return coefficients / span ** np.arange(
-        degree + 1
-    ), values - coefficients @ powers.T
+    return (
+        coefficients / span ** np.arange(degree + 1),
+        values - coefficients @ powers.T,
+    )

@@ -163,8 +163,8 @@ def _design(
     shapes: np.ndarray, links: sparse.csr_array, rng: np.random.Generator
 ) -> tuple[gpd.GeoDataFrame, Graph]:
     cells = gpd.GeoDataFrame({"x": rng.standard_normal(len(shapes))}, geometry=shapes)
-    links.data /= np.repeat(links.sum(axis=1), np.diff(links.indptr))
-    return cells, Neighbours(links, cells.index).export(links)
+    w = Neighbours(links, cells.index).standardised()
+    return cells, w.export(w.matrix)
 
 
 def simulate(

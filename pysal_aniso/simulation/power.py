@@ -15,7 +15,7 @@ from .._display import Tabular
 from ..inputs.options import check_choice, check_count, check_number
 from ..regression import bootstrap, hypotheses
 from ..regression.design import prepare, read_sample
-from ..regression.estimation import Guide
+from ..regression.estimation import Estimation, Guide
 from ..regression.family import model_named
 from ..regression.likelihood import Likelihood
 from ..weights.named import as_terms
@@ -123,7 +123,8 @@ def power(
     >>> import pysal_aniso as aniso
     >>> cells, w = aniso.simulators.voronoi_design(200, seed=1)
     >>> dw, f = aniso.FourierWeights(w, cells), aniso.simulators.bump(0.8)
-    >>> curve = aniso.power(dw, f, cells["x"], strengths=[0, 1], replications=50, seed=1)
+    >>> x = cells["x"]
+    >>> curve = aniso.power(dw, f, x, strengths=[0, 1], replications=50, seed=1)
     >>> size, at_full_strength = curve.table["power"]
     >>> size < at_full_strength
     True
@@ -132,7 +133,7 @@ def power(
     kind._check_extras(unit_free)
     check_number("alpha", alpha, 0, 1)
     methods = [method] if isinstance(method, str) else list(method)
-    for name in methods or [None]:
+    for name in methods or [""]:
         check_choice("method", name, (*hypotheses.METHODS, "bootstrap"))
     inner = (
         check_count("bootstrap_replications", bootstrap_replications),
@@ -140,7 +141,8 @@ def power(
     )
     if "bootstrap" in methods and (bootstrap_replications + 1) * alpha < 1 - 1e-9:
         raise ValueError(
-            f"A bootstrap test can reject at alpha={alpha} only with at least {1 / alpha - 1:.0f} bootstrap_replications."
+            f"A bootstrap test can reject at alpha={alpha} only with at least"
+            f" {1 / alpha - 1:.0f} bootstrap_replications."
         )
 
     # Any y will do to check and lay out the regressors.

@@ -41,7 +41,8 @@ class Dependence:
         if callable(dependence):
             if terms._bearings is None:
                 raise ValueError(
-                    "A function of angle needs directional weights, which know the bearings."
+                    "A function of angle needs directional weights, which know the"
+                    " bearings."
                 )
             self.mean = float(values_of(dependence, np.arange(0.05, 360, 0.1)).mean())
             stacked = np.isnan(terms._bearings)
@@ -87,7 +88,8 @@ def _coefficients(terms: DirectionalWeights, given: Any) -> np.ndarray:
     r = r * terms._isotropic() if r.ndim == 0 else r
     if r.shape != (len(terms),) or not np.isfinite(r).all():
         raise ValueError(
-            f"dependence must be a function of angle, or one finite coefficient for each of {terms.names}."
+            "dependence must be a function of angle, or one finite coefficient for"
+            f" each of {terms.names}."
         )
     return r
 
@@ -117,13 +119,14 @@ class Truth:
         self._likelihood = kind._likelihood_type(np.zeros(terms.n), x, blocks)
         if not self._likelihood.admissible(self.r):
             raise ValueError(
-                "This dependence is outside the admissible region, so the process would "
-                "explode. Weaken it, or row-standardise the weights."
+                "This dependence is outside the admissible region, so the process would"
+                " explode. Weaken it, or row-standardise the weights."
             )
         slopes = np.array(beta, dtype=float).ravel()
         if len(slopes) not in (1, x.shape[1]) or not np.isfinite(slopes).all():
             raise ValueError(
-                f"beta must be one number, or one for each of the {x.shape[1]} regressors, the constant first."
+                f"beta must be one number, or one for each of the {x.shape[1]}"
+                " regressors, the constant first."
             )
         self._mean = self._likelihood.mean(self.r, slopes * np.ones(x.shape[1]))
         self._sigma = np.sqrt(check_number("sig2", sig2, 0))

@@ -49,7 +49,7 @@ def exponential_slopes(
     """
     stages, terms = _schedule(s)
     m = len(directions)
-    pairs = list(zip(*np.triu_indices(m))) if second else []
+    pairs = [(i, j) for i in range(m) for j in range(i, m) if second]
     total = np.zeros((1 + m + len(pairs), *v.shape))
     total[0] = v
     for _ in range(stages):

@@ -48,7 +48,8 @@ class Factor:
     @property
     def inverse_diagonal(self) -> np.ndarray:
         """The diagonal of inv(A)."""
-        return sum((self.solve(e) * e).sum(axis=1) for e in unit_columns(self.system.n))
+        blocks = unit_columns(self.system.n)
+        return np.concatenate([(self.solve(e) * e).sum(axis=0) for e in blocks])
 
     @cached_property
     def products(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """What all directional weights share: one set of links, a column of values a term."""
 
 import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,8 +11,7 @@ from scipy.sparse import csr_array
 from .._display import Tabular, counted, some
 from .._warnings import DroppedTermWarning, warn
 from ..geometry import Locations, locate
-from ..inputs.labels import is_positional
-from ..inputs.neighbours import Neighbours, as_neighbours
+from ..inputs.neighbours import Neighbours, as_neighbours, place
 from ..inputs.options import check_choice
 from ..inputs.values import as_column
 from ..sparse.pattern import Pattern
@@ -113,12 +111,7 @@ class DirectionalWeights(Tabular):
     def _place(self, w: Any, geometry: Any, coincident: str) -> None:
         """Match the geometry to the weights, and find the bearing of each link."""
         check_choice("coincident", coincident, ("raise", "directionless"))
-        neighbours, locations = as_neighbours(w), locate(geometry)
-        alignment = neighbours.align(locations.index, len(locations), "geometry")
-        locations = locations.take(np.argsort(alignment.positions))
-        if locations.index is not None and is_positional(neighbours.ids):
-            alias = None if is_positional(locations.index) else locations.index
-            neighbours = replace(neighbours, alias=alias)
+        neighbours, locations = place(as_neighbours(w), locate(geometry))
         origins, targets = neighbours.origins, neighbours.matrix.indices
         bearings = locations.bearings(origins, targets)
         stacked = np.isnan(bearings)
@@ -128,7 +121,7 @@ class DirectionalWeights(Tabular):
                 tuple(neighbours.labels[p].tolist()) for p in np.unique(ends, axis=0)
             ]
             raise ValueError(
-                f"These neighbours are at the same location, so their link has no "
+                "These neighbours are at the same location, so their link has no "
                 f"bearing: {some(pairs)}. Merge or move them, or pass "
                 "coincident='directionless'."
             )
@@ -163,8 +156,8 @@ class DirectionalWeights(Tabular):
     def _report_dropped(self) -> None:
         if self.dropped:
             warn(
-                f"Dropped {some(self.dropped, 12)}: these links cannot tell them from the "
-                f"other terms. The terms kept are {some(self.names, 13)}.",
+                f"Dropped {some(self.dropped, 12)}: these links cannot tell them from"
+                f" the other terms. The terms kept are {some(self.names, 13)}.",
                 DroppedTermWarning,
             )
 

@@ -52,7 +52,7 @@ class FourierWeights(DirectionalWeights):
         self._report_dropped()
 
     def _up_to(self, harmonics: int, even: bool = False) -> "FourierWeights":
-        """The same links with another number of harmonics, or the even ones of those."""
+        """The same links with another number of harmonics, or just the even ones."""
         names = [
             n for n in term_names(harmonics)[1:] if not even or int(n[3:]) % 2 == 0
         ]
@@ -94,7 +94,7 @@ def term_names(harmonics: Any) -> list[str]:
     for name in names:
         if not isinstance(name, str) or not re.fullmatch(r"(cos|sin)[1-9]\d*", name):
             raise ValueError(
-                f"harmonics must be a count or names such as 'cos2' and 'sin2', "
+                "harmonics must be a count or names such as 'cos2' and 'sin2', "
                 f"but has {name!r}."
             )
         if names.count(name) > 1:

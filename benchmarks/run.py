@@ -1,0 +1,80 @@
+"""Time this package and its peers in one run, and print the ratios.
+
+    python benchmarks/run.py [JOB ...] [--data FOLDER]
+
+Each job runs in a fresh process. The ratio is the peer's time over ours. Agreement is
+the largest difference in the answer: for a regression, in the isotropic coefficient.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import dynamics
+import explore
+import regression
+from measure import alone
+
+JOBS = [
+    regression.start_up,
+    regression.delaunay_3000,
+    regression.other_graphs,
+    regression.memory_25000,
+    regression.large,
+    regression.power_replication,
+    regression.iowa,
+    explore.correlogram_counties,
+    explore.correlogram_100k,
+    dynamics.paper_analysis,
+    dynamics.large_panel,
+]
+HEADS = (
+    "job",
+    "ours, s",
+    "peak, MB",
+    "peer",
+    "peer, s",
+    "peer, MB",
+    "ratio",
+    "agreement",
+    "target",
+    "met",
+)
+
+
+def line(row):
+    def shown(key, form, scale=1):
+        return "" if row.get(key) is None else format(row[key] / scale, form)
+
+    cells = (
+        row["job"],
+        shown("ours", ".3g"),
+        shown("peak", ",.0f", 1e6),
+        row.get("peer") or "",
+        shown("peer_seconds", ".3g"),
+        shown("peer_peak", ",.0f", 1e6),
+        shown("peer_seconds", ".3g", row["ours"]),
+        shown("agreement", ".0e"),
+        row["target"],
+        "" if row["met"] is None else "yes" if row["met"] else "NO",
+    )
+    return f"| {' | '.join(cells)} |"
+
+
+def main():
+    jobs = {job.__name__: job for job in JOBS}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(jobs))
+    parser.add_argument("--data", type=Path, help="the folder of the studies' data")
+    options = parser.parse_args()
+    if unknown := set(options.jobs) - set(jobs):
+        parser.error(f"unknown jobs {sorted(unknown)}")
+    jobs["iowa"] = partial(regression.iowa, options.data)
+    print(f"| {' | '.join(HEADS)} |\n{'|---' * len(HEADS)}|")
+    for name in options.jobs or jobs:
+        for row in alone(jobs[name])[0]:
+            print(line(row), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Users' files, read for the command."""

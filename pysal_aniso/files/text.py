@@ -1,0 +1,79 @@
+"""Decoding text files, and writing files whole or not at all."""
+
+import codecs
+import os
+import unicodedata
+import uuid
+from pathlib import Path
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Marks that cannot be seen, and the end-of-file byte of old Windows programs.
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
+    """The file's text. An encoding that had to be assumed is added to ``notes``."""
+    raw = path.read_bytes()
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"--encoding {encoding!r} is not known; try cp1252.") from None
+    except UnicodeDecodeError as error:
+        if marked or encoding:
+            raise ValueError(
+                f"{path.name} is not valid {marked or encoding} at byte {error.start}. "
+                "Save it again as UTF-8."
+            ) from None
+        # Every byte keeps a letter of its own, so distinct labels stay distinct.
+        letters = {
+            b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256)
+        }
+        text = raw.decode("latin-1").translate(letters)
+        notes.append(
+            f"{path.name} is not UTF-8 and was read as Windows-1252. The numbers do not"
+            " depend on that; if names look wrong, pass --encoding."
+        )
+    if "\0" in text:
+        raise ValueError(f"{path.name} is not a text file. Save it as CSV in UTF-8.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name a file in it.")
+    if not path.absolute().parent.is_dir():
+        raise FileNotFoundError(
+            f"The folder {path.parent} does not exist. Create it first."
+        )
+
+
+def write_whole(contents: dict[Path, str]) -> None:
+    """Write beside each target first, so that a failure leaves no file half done."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, text in contents.items():
+            check_writable(path)
+            if path.exists() and not path.is_file():  # a pipe or a device
+                path.write_text(text, encoding="utf-8")
+                continue
+            target = path.resolve()
+            drafts[target] = target.with_name(f".{uuid.uuid4().hex}.part")
+            try:
+                drafts[target].write_text(text, encoding="utf-8")
+            except OSError as error:
+                raise OSError(f"Cannot write {path}: {error.strerror}.") from error
+        for target, draft in drafts.items():
+            os.replace(draft, target)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,155 @@
+"""The report as HTML. Every piece of the user's text is escaped on the way in."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..plotting.canvas import draw_values
+
+if TYPE_CHECKING:
+    from .result import IsotropyReport
+
+_STYLE = """
+.aniso {font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
+  max-width: 62rem; margin: auto; padding: 1rem; overflow-wrap: anywhere}
+.aniso h2 {margin-top: 2rem; border-bottom: 1px solid #ccc}
+.aniso .finding {font-size: 1.2rem; background: #eaf3f9; padding: 1rem;
+  border-left: 5px solid #0072b2}
+.aniso .figures {display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1rem}
+.aniso figure {flex: 1 1 22rem; margin: 0}
+.aniso img {width: 100%}
+.aniso figcaption {font-size: .9rem; color: #555}
+.aniso .table, .aniso pre {overflow-x: auto; overflow-wrap: normal}
+.aniso table {border-collapse: collapse; font-variant-numeric: tabular-nums}
+.aniso th, .aniso td {padding: .2rem .8rem; text-align: right;
+  border-bottom: 1px solid #e4e4e4}
+.aniso tbody th {text-align: left; font-weight: normal}
+"""
+
+
+def document(report: "IsotropyReport") -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>Isotropy report: {escape(report.model.name_y)}</title></head>"
+        f"<body>{article(report)}</body></html>\n"
+    )
+
+
+def article(report: "IsotropyReport") -> str:
+    model = report.model
+    locations = model._locations(None)
+    points = locations.cartesian()
+    middle = model.index[
+        int(np.argmin(((points - np.median(points, axis=0)) ** 2).sum(axis=1)))
+    ]
+    about_tests = (
+        "The published test changes when a constant is added to y; the unit-free one"
+        " does not."
+        if model.unit_free
+        else (
+            "In the error model the published test is already unit-free, so the two are"
+            " one."
+        )
+    )
+    parts = [
+        f"<h1>Does dependence in {escape(model.name_y)} have a direction?</h1>",
+        f'<p class="finding">{escape(report.finding)}</p>',
+        _figures(
+            _figure(
+                lambda ax: model.plot(ax).set_title(""),
+                "Dependence on a neighbour in each direction, north up. Without a "
+                "direction the line would follow the dashed circle.",
+                polar=True,
+            ),
+            _figure(
+                lambda ax: draw_values(locations, model.y[:, 0], "", ax),
+                f"The data: {model.name_y}.",
+            ),
+        ),
+        "<h2>Likelihood-ratio tests of isotropy</h2>",
+        _table(report.tests),
+        f"<p>A small p-value is evidence of a direction. {about_tests}</p>",
+        "<h2>Be careful</h2>",
+        _list(report.cautions or ["Nothing was flagged."]),
+        "<h2>Against the isotropic model</h2>",
+        _list(report.changes),
+        _table(report.comparison),
+        _figures(
+            _figure(
+                lambda ax: model.plot(ax).set_title(""),
+                "The same dependence, unrolled round the compass.",
+            ),
+            _figure(
+                lambda ax: model.plot_shock(middle, ax).set_title(""),
+                f"Where a shock to unit {middle}, starred, lands under the directional"
+                " fit.",
+            ),
+        ),
+        "<h2>Correlation by distance and direction</h2>",
+        _figures(
+            _figure(
+                lambda ax: report.correlogram.plot(ax).set_title(""),
+                f"Moran's I of {model.name_y}, before any model. The bands show what"
+                " independence would give, so this describes directions and does not"
+                " test them.",
+            ),
+            _figure(
+                lambda ax: report.correlogram.plot_polar(ax).set_title(""),
+                "The same, as a map of distance and axis.",
+                polar=True,
+            ),
+        ),
+        "<h2>Method</h2>",
+        _list([f"{name}: {text}" for name, text in report._method().items()]),
+        (
+            "<details><summary>Choice of"
+            f" model</summary>{_table(report.selection.table)}</details>"
+        ),
+        (
+            "<details><summary>Full regression"
+            f" output</summary><pre>{escape(model.summary)}</pre></details>"
+        ),
+    ]
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    classes = "aniso tex2jax_ignore mathjax_ignore"
+    return (
+        f'<style>{_STYLE}</style><article class="{classes}">'
+        + "\n".join(parts)
+        + "</article>"
+    )
+
+
+def _list(items: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
+
+
+def _table(frame: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        html = frame.rename_axis(None).to_html(
+            border=0, na_rep="", float_format="{:.4g}".format, escape=True
+        )
+    return f'<div class="table">{html}</div>'
+
+
+def _figures(*figures: str) -> str:
+    return f'<div class="figures">{"".join(figures)}</div>'
+
+
+def _figure(draw: Callable[[Any], Any], caption: str, polar: bool = False) -> str:
+    figure, image = Figure(figsize=(5.8, 4.8), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        draw(figure.add_subplot(polar=polar))
+        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    source = base64.b64encode(image.getvalue()).decode()
+    return (
+        f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
