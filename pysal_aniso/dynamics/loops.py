@@ -19,16 +19,12 @@ def weight(across: float, up: float, sharpness: float) -> float:
     return max(1.0 - (across * across + up * up) * sharpness, 0.0) * sharpness
 
 
-@kernel
 def chunk_boxes(sources: np.ndarray) -> np.ndarray:
     """For each chunk: the limits of u and of v, and the longest squared reach."""
-    boxes = np.empty((5, -(-sources.shape[1] // _CHUNK)))
-    for chunk in range(boxes.shape[1]):
-        part = sources[:, chunk * _CHUNK : (chunk + 1) * _CHUNK]
-        boxes[0, chunk], boxes[1, chunk] = part[0].min(), part[0].max()
-        boxes[2, chunk], boxes[3, chunk] = part[1].min(), part[1].max()
-        boxes[4, chunk] = 1.001 / part[2].min()
-    return boxes
+    starts = np.arange(0, sources.shape[1], _CHUNK)
+    low = np.minimum.reduceat(sources[:3], starts, axis=1)
+    high = np.maximum.reduceat(sources[:2], starts, axis=1)
+    return np.array([low[0], high[0], low[1], high[1], 1.001 / low[2]])
 
 
 @kernel
@@ -126,6 +122,7 @@ def point_weights(
                 values[filled], columns[filled] = share, names[at]
                 filled += share > 0
                 total += share
-        values[ends[point] : filled] /= total
+        for entry in range(ends[point], filled):
+            values[entry] /= total
         ends[point + 1] = filled
-    return values[:filled].copy(), columns[:filled].copy(), ends
+    return values[:filled], columns[:filled], ends

@@ -106,7 +106,7 @@ def read_panel(
     times = period_times(table)
     order = np.arange(count)
     if times is None:
-        _require_known_order(periods, period is not None or Y.index.nlevels == 2)
+        _require_known_order(periods, long=len(Y) != len(table))
     else:
         order = np.argsort(times)
         times = times[order]

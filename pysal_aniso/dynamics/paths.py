@@ -72,7 +72,7 @@ class _Replication:
         uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
         # Plain tuples: numba takes far longer to recognise named ones.
         return _walk(
-            *(tuple(laws.sampler), tuple(laws.fitted), laws.links, laws.tau),
+            *(tuple(laws.sampler), tuple(laws.fitted), laws.links, float(laws.tau)),
             *(laws.relative, self.start, uniform, normal),
         )
 
@@ -82,24 +82,36 @@ def _walk(
     sampler: Any,
     fitted: Any,
     links: tuple[np.ndarray, np.ndarray, np.ndarray],
-    tau: int,
+    tau: float,
     relative: bool,
     start: np.ndarray,
     uniform: np.ndarray,
     normal: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     ends, neighbours, weights = links
-    y, plain, strays = start.copy(), start.copy(), np.zeros(len(start), np.int32)
+    y, plain, wy = start.copy(), start.copy(), start.copy()
+    strays = np.zeros(len(start), np.int32)
+    # Loops, because array expressions take numba several times as long to compile.
     for step in range(len(normal)):
-        wy = np.zeros(len(y))
         for unit in range(len(y)):
+            wy[unit] = 0
             for link in range(ends[unit], ends[unit + 1]):
                 wy[unit] += weights[link] * y[neighbours[link]]
-        y += tau * draw_moves(sampler, y, wy, uniform[0, step], strays)
-        plain += draw_steps(fitted, plain, uniform[1, step], normal[step])
-        if relative:
-            if min(y.mean(), plain.mean()) <= 0:
-                raise ArithmeticError("the mean of y fell to zero or below.")
-            y /= y.mean()
-            plain /= plain.mean()
+        moves = draw_moves(sampler, y, wy, uniform[0, step], strays)
+        _advance(y, moves, tau, relative)
+        moves = draw_steps(fitted, plain, uniform[1, step], normal[step])
+        _advance(plain, moves, 1.0, relative)
     return y, plain, strays
+
+
+@kernel
+def _advance(y: np.ndarray, moves: np.ndarray, factor: float, relative: bool) -> None:
+    mean = 0.0
+    for unit in range(len(y)):
+        y[unit] += factor * moves[unit]
+        mean += y[unit] / len(y)
+    if relative:
+        if mean <= 0:
+            raise ArithmeticError("the mean of y fell to zero or below.")
+        for unit in range(len(y)):
+            y[unit] /= mean

@@ -71,7 +71,8 @@ class Smoother:
         parts = point_weights(
             self.whiten(points), self.sources, self._boxes, self.order
         )
-        return sparse.csr_array(parts, shape=(len(points), len(self)))
+        # The copy frees the room that the kernel did not fill.
+        return sparse.csr_array(parts, shape=(len(points), len(self)), copy=True)
 
     def blocks(self, points: np.ndarray, width: int = 0) -> Iterator[np.ndarray]:
         """The points in pieces, so that a row of vectors, or ``width``, each fits."""

@@ -27,12 +27,14 @@ def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
     name = f"observed in {model._panel.periods[-1]}"
     ax.plot(y, density["observed"], color="black", label=name)
     # The view follows the bulk; a far outlier would squeeze it into a spike.
-    low, high = model.extent[:2]
-    bulk = np.quantile(forecast.draws, [0.05, 0.95])
-    low, high = min(low, bulk[0]), max(high, bulk[1])
-    margin = 0.15 * (high - low)
+    observed = forecast.table["observed"]
+    bulk = np.append(
+        observed[observed.between(*model.extent[:2])],
+        np.quantile(forecast.draws, [0.1, 0.9]),
+    )
+    low, high, margin = bulk.min(), bulk.max(), 0.3 * np.ptp(bulk)
     ax.set(xlim=(low - margin, high + margin), ylim=(0, None), ylabel="density")
-    hidden = int((~forecast.table["observed"].between(*ax.get_xlim())).sum())
+    hidden = int((~observed.between(*ax.get_xlim())).sum())
     note = f" ({counted(hidden, 'unit')} beyond the axis)" if hidden else ""
     ax.set_xlabel(_axis_name(forecast) + note)
     ax.set_title(f"The distribution {_ahead(forecast)}")
