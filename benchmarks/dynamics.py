@@ -88,11 +88,15 @@ def measure_sizes() -> list[Row]:
         "400 independent": (grid, 60, {}),
         "400 clustered": (grid, 60, {"start": 0.7}),
         "400 shared shocks": (grid, 60, {"start": 0.7, "shocks": 0.7}),
+        "48 adaptive": (states, 200, {}),
     }
     table, rows = {}, []
     for number, (name, (w, panels, options)) in enumerate(designs.items()):
         rng = np.random.default_rng(number)
-        runs = [_rejections(_walks(rng, w, **options), w, rng) for _ in range(panels)]
+        runs = [
+            _rejections(_walks(rng, w, **options), w, rng, "adaptive" in name)
+            for _ in range(panels)
+        ]
         rates = {test: _rate([run[test] for run in runs]) for test in runs[0]}
         table[f"{name} ({panels})"] = {
             test: f"{100 * rate:.1f} ({100 * error:.1f})"
@@ -128,9 +132,11 @@ def _dense_field(points: np.ndarray, vectors: np.ndarray, h: float) -> np.ndarra
         return kernel @ vectors[:, 2:] / kernel.sum(axis=1, keepdims=True)
 
 
-def _rejections(Y: np.ndarray, w: Any, rng: np.random.Generator) -> dict[str, Any]:
+def _rejections(
+    Y: np.ndarray, w: Any, rng: np.random.Generator, adaptive: bool
+) -> dict[str, Any]:
     """For each test, whether each tested point or sector is rejected."""
-    model, found = aniso.LDMS(Y, w, grid=15), {}
+    model, found = aniso.LDMS(Y, w, grid=15, adaptive=adaptive), {}
     for name, result in {
         "bootstrap units": model.bootstrap(199, "units", rng),
         "bootstrap vectors": model.bootstrap(199, "vectors", rng),
