@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from .._display import Tabular, counted
-from ..inputs.options import check_choice, check_count
+from ..inputs.options import check_choice, check_count, check_flag
 from ..simulation.pvalues import simulated_p
 from ..simulation.runner import replicate
 from ..simulation.seeds import Seed, root_entropy
-from .panel import change, check_flag, read_panel
+from .panel import change, read_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from .._display import Tabular, counted, some
-from ..inputs.options import check_choice, check_count, check_number
+from ..inputs.options import check_choice, check_count, check_flag, check_number
 from ..simulation.seeds import Seed
 from .attractors import Attractors
 from .backtest import Backtest
 from .bootstrap import bootstrap_p_values
 from .forecast import Forecast
 from .lattice import Lattice, as_points, check_extent, default_extent
-from .panel import MoranPanel, check_flag, read_panel, require_windows
+from .panel import MoranPanel, read_panel, require_windows
 from .paths import Simulator
 from .permutation import permutation_p_values
 from .significance import FieldTest

@@ -153,13 +153,6 @@ def change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return difference
 
 
-def check_flag(name: str, value: Any) -> bool:
-    """Return ``value`` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
 def _require_known_order(periods: pd.Index, long: bool) -> None:
     """Labels without a time may stand only where the caller has put them in order."""
     if long and not getattr(periods, "ordered", False):

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._display import Tabular, counted
-from ..inputs.options import check_number
+from ..inputs.options import check_flag, check_number
 from ..simulation.pvalues import false_discovery
-from .panel import check_flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
+from ..sparse.rank import independent_columns
 from .optimiser import TOLERANCE, Peak, Point, climb
+
+_SMALL = 1000  # units; with more, a second peak near the boundary is far lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +57,10 @@ class Estimation:
         plain = self.likelihood.isotropic
         if self._guide is not None:
             return [self._climb(plain, *self._guide.isotropic)]
-        shares = [0.0] if plain.single_peaked else [0.0, 0.7, -0.7]
-        units = np.abs(np.diag(plain.directions))
-        starts = product(shares, repeat=plain.m)
-        return _ranked([self._climb(plain, units * start) for start in starts])
+        starts = [np.zeros(plain.m)]
+        if not plain.single_peaked:
+            starts = list(map(np.array, product(*map(_spread, plain.determinants))))
+        return _ranked([self._climb(plain, start) for start in starts])
 
     @property
     def isotropic(self) -> Peak:
@@ -66,8 +69,17 @@ class Estimation:
     @cached_property
     def null_point(self) -> Point:
         """The isotropic fit as a point of the directional likelihood."""
-        r = self.likelihood.embedding @ self.isotropic.point.r
-        return self.likelihood.evaluate(r, r)
+        return self._embed(self.isotropic)
+
+    def _embed(self, peak: Peak) -> Point:
+        r = self.likelihood.embedding @ peak.point.r
+        # A climb that ran into the boundary can be past it by a rounding error.
+        for share in 1, 1 - 1e-9, 1 - 1e-6:
+            if (point := self.likelihood.evaluate(share * r, share * r)) is not None:
+                return point
+        raise np.linalg.LinAlgError(
+            "The likelihood is not defined at the isotropic fit."
+        )
 
     @cached_property
     def weak(self) -> np.ndarray:
@@ -94,9 +106,7 @@ class Estimation:
             shares = np.linalg.lstsq(within, weak.T, rcond=None)[0]
             weak = weak[np.isclose(within @ shares, weak.T).all(axis=0)]
         peaks = [
-            self._climb(
-                likelihood, likelihood.embedding @ p.point.r, self._widen(p), within
-            )
+            self._climb(likelihood, self._embed(p).r, self._widen(p), within)
             for p in self.isotropic_peaks
             if p.converged or p is self.isotropic
         ]
@@ -104,6 +114,10 @@ class Estimation:
         # The covariance is nearly even in a weak direction, so peaks come in pairs.
         for step in (*(0.6 * weak), *(-0.6 * weak)):
             peaks += self._climb_near(null, step, within)
+        if likelihood.n <= _SMALL and likelihood.may_peak_again(peaks[0].point.r):
+            span = likelihood.directions if within is None else within
+            for step in _across(likelihood, span):
+                peaks += self._climb_near(0.9 * null, 0.3 * step, within)
         if len(weak):
             best = _ranked(peaks)[0].point.r
             back = np.linalg.inv(likelihood.directions)
@@ -139,6 +153,31 @@ class Estimation:
             if guessed := change @ column:
                 curvature += np.outer(change, change) * (known - guessed) / guessed**2
         return curvature
+
+
+def _spread(part: Any) -> list[float]:
+    """Starts for one isotropic coefficient: zero, and well towards each boundary."""
+    starts, unit = [0.0], 1 / part.system.bound(np.ones(1))
+    for sign, share in (1, 0.9), (-1, 0.7):
+        inside, outside = sign * unit, 4 * sign * unit
+        for _ in range(6):
+            middle = (inside + outside) / 2
+            fits = part.system.factor(np.array([middle])) is not None
+            inside, outside = (middle, outside) if fits else (inside, middle)
+        starts.append(part.sign * share * inside)
+    return starts
+
+
+def _across(likelihood: Any, span: np.ndarray) -> np.ndarray:
+    """Unit steps, both ways, in the part of a span that is not isotropic."""
+    both = np.linalg.solve(
+        likelihood.directions, np.hstack([likelihood.embedding, span])
+    )
+    axes = np.linalg.qr(
+        both[:, independent_columns(both, np.linalg.norm(both, axis=0), 1e-8)]
+    )[0]
+    steps = (likelihood.directions @ axes[:, likelihood.embedding.shape[1] :]).T
+    return np.vstack([steps, -steps])
 
 
 def _ranked(peaks: list[Peak]) -> list[Peak]:

@@ -205,16 +205,21 @@ class Likelihood:
     def admissible(self, r: np.ndarray) -> bool:
         return all(d.system.admissible(d.sign * r[d.span]) for d in self.determinants)
 
-    def near_boundary(self, r: np.ndarray) -> bool:
-        """Whether coefficients 1% larger would leave the admissible region."""
+    def near_boundary(self, r: np.ndarray, margin: float = 1 / 99) -> bool:
+        """Whether slightly larger coefficients would leave the admissible region."""
         for part in self.determinants:
             own = part.sign * r[part.span]
+            larger = own * (1 + margin)
             if (
-                part.system.bound(own) >= 0.99
-                and part.system.factor(own / 0.99, own) is None
+                part.system.bound(larger) >= 1
+                and part.system.factor(larger, own) is None
             ):
                 return True
         return False
+
+    def may_peak_again(self, r: np.ndarray) -> bool:
+        """Close to the boundary, a filter can trade one mean for another."""
+        return self.x.shape[1] > 0 and self.near_boundary(r, 0.05)
 
     def release(self) -> None:
         """Free the factors that are kept for reuse."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._warnings import warn
 from ..inputs.formulas import evaluate_formula
-from ..inputs.options import check_choice, check_number
+from ..inputs.options import check_choice, check_flag, check_number
 from ..simulation.seeds import Seed
 from ..weights import DirectionalWeights
 from ..weights.named import as_terms, reordered
@@ -173,6 +173,7 @@ class SpatialModel(Consequences):
 
     @classmethod
     def _check_extras(cls, unit_free: bool, w_error: Any = None) -> None:
+        check_flag("unit_free", unit_free)
         for name, given in ("unit_free", unit_free), ("w_error", w_error is not None):
             if given and name not in cls._extras:
                 raise TypeError(

@@ -16,7 +16,7 @@ from .._warnings import (
     WeakIdentificationWarning,
     warn,
 )
-from ..inputs.options import check_choice, check_count
+from ..inputs.options import check_choice, check_count, check_flag
 from ..inputs.panels import as_panel
 from ..weights import DirectionalWeights
 from ..weights.named import as_terms
@@ -96,6 +96,7 @@ class PanelDependence(Tabular):
         information: str = "expected",
     ) -> None:
         self._type = model_named(check_choice("model", model, ("car", "error")))
+        check_flag("period_effects", period_effects)
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
         self._alignment = self._terms._neighbours.align(panel.index, len(panel), "Y")

@@ -51,6 +51,9 @@ class PooledLikelihood:
         }
         return Point(r=r, squares=points, **totals)
 
+    def may_peak_again(self, r: np.ndarray) -> bool:
+        return self.parts[0].may_peak_again(r)
+
     def curvature(self, r: np.ndarray) -> np.ndarray:
         return np.sum([part.curvature(r) for part in self.parts], axis=0)
 

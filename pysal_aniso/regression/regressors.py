@@ -9,7 +9,7 @@ from scipy.sparse.linalg import matrix_power
 
 from .._display import some
 from .._warnings import DroppedTermWarning, warn
-from ..inputs.options import check_count
+from ..inputs.options import check_count, check_flag
 from ..sparse.rank import independent_columns
 from ..weights import DirectionalWeights
 
@@ -114,7 +114,7 @@ def _matrix(terms: DirectionalWeights, name: str | None) -> csr_array:
 
 def basic_recipe(x: np.ndarray, names: list[str], constant: bool) -> Recipe:
     """The constant and x. As in spreg, a constant column gives way to the constant."""
-    flat = (np.ptp(x, axis=0) == 0) & bool(constant)
+    flat = (np.ptp(x, axis=0) == 0) & check_flag("constant", constant)
     if flat.any():
         warn(
             f"Left out the regressors {some(np.array(names)[flat])}: they are constant,"
