@@ -4,8 +4,6 @@ Run as ``python benchmarks/dynamics.py [paper_analysis] [large_panel] [measure_s
 """
 
 import sys
-import time
-from collections.abc import Callable
 from typing import Any
 
 import geopandas as gpd
@@ -13,6 +11,7 @@ import libpysal
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
+from measure import peak_bytes, timed
 from scipy import sparse
 
 import pysal_aniso as aniso
@@ -25,14 +24,14 @@ def paper_analysis() -> list[Row]:
     income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"), index_col="Name")
     Y, w = income.loc[:, "1983":], _states()
     model = _analyse(Y, w)  # also compiles the kernels
-    ours = float(np.median([_seconds(lambda: _analyse(Y, w)) for _ in range(3)]))
+    ours = timed(lambda: _analyse(Y, w), 3)[0]
     arrays = model.field[["y", "wy"]].to_numpy(), model.vectors.to_numpy()
     dense = _dense_field(*arrays, model.bandwidth)
     field = model.field[["dy", "dwy"]].to_numpy()
     same_points = np.array_equal(np.isnan(dense), np.isnan(field))
     agreement = float(np.nanmax(np.abs(dense - field))) if same_points else np.inf
     peer = sum(
-        _seconds(lambda: _dense_field(*arrays, model.bandwidth)) for _ in range(600)
+        timed(lambda: _dense_field(*arrays, model.bandwidth))[0] for _ in range(600)
     )
     return [
         {
@@ -50,16 +49,13 @@ def paper_analysis() -> list[Row]:
 
 def large_panel() -> list[Row]:
     """The same analysis on 3,000 units x 50 periods."""
-    import resource
-
     rng = np.random.default_rng(0)
     small = _states().sparse
     _analyse(_walks(rng, small), small)  # compiles the kernels
     w = _grid(50, 60)
     Y = _walks(rng, w, periods=50, keep=0.98, start=0.7)
-    ours = _seconds(lambda: _analyse(Y, w))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / 1e9 * (1 if sys.platform == "darwin" else 1024)
+    ours = timed(lambda: _analyse(Y, w))[0]
+    peak = peak_bytes()
     return [
         {
             "job": "LDMS, 3,000 x 50: field, bootstrap, permutations and forecasts",
@@ -67,8 +63,9 @@ def large_panel() -> list[Row]:
             "peer": None,
             "peer_seconds": None,
             "agreement": None,
-            "target": f"under 2 GB (peak {gigabytes:.2f} GB)",
-            "met": gigabytes < 2,
+            "target": "under 2 GB",
+            "peak": peak,
+            "met": peak < 2e9,
         }
     ]
 
@@ -187,12 +184,6 @@ def _grid(rows: int, columns: int) -> sparse.csr_array:
     w = libpysal.weights.lat2W(rows, columns)
     w.transform = "r"
     return sparse.csr_array(w.sparse)
-
-
-def _seconds(function: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import WSP, W
+from measure import peak_bytes, timed
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -28,7 +29,7 @@ def correlogram_counties() -> list[dict[str, Any]]:
     y = counties["pc_turnout"]
     ours = partial(aniso.Correlogram, y, counties, 100, max_distance=1000, seed=0)
     ours(permutations=9)
-    seconds, result = _timed(ours)
+    seconds, result = timed(ours)
 
     lon, lat = np.radians([counties["lon"], counties["lat"]])
     points = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
@@ -37,7 +38,7 @@ def correlogram_counties() -> list[dict[str, Any]]:
     for lower, upper in zip(chords, chords[1:]):
         w = _ring(np.column_stack(points), lower, upper)
         esda.Moran(y, w, permutations=0)  # fills the caches of w
-        taken, moran = _timed(partial(esda.Moran, y, w, permutations=999))
+        taken, moran = timed(partial(esda.Moran, y, w, permutations=999))
         peer_seconds += taken
         morans.append(moran.I)
     return [
@@ -62,10 +63,10 @@ def correlogram_100k() -> list[dict[str, Any]]:
     y = np.sin(xy[:, 0] / 100) + rng.normal(size=n)
     reach = 10_000 * np.sqrt(100 / (np.pi * n))
     aniso.Correlogram(y[:500], xy[:500], permutations=9)
-    seconds, result = _timed(
+    seconds, result = timed(
         partial(aniso.Correlogram, y, xy, reach / 10, max_distance=reach, seed=0)
     )
-    peak, table = _peak_bytes(), result.table
+    peak, table = peak_bytes(), result.table
     first = esda.Moran(y, _ring(xy, 0, reach / 10), permutations=0).I
     return [
         {
@@ -76,7 +77,8 @@ def correlogram_100k() -> list[dict[str, Any]]:
             "peer_seconds": None,
             "agreement": float(abs(table["statistic"][0] - first)),
             "target": "under 2 GB",
-            "met": None if peak is None else peak < 2e9,
+            "peak": peak,
+            "met": peak < 2e9,
         }
     ]
 
@@ -140,22 +142,6 @@ def _ring(points: np.ndarray, lower: float, upper: float) -> W:
     ends = pairs[(lengths > lower) | (lower == 0)].T
     half = sparse.csr_matrix((np.ones(ends.shape[1]), ends), (len(points),) * 2)
     return WSP(half + half.T).to_W(silence_warnings=True)
-
-
-def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = function()
-    return time.perf_counter() - start, result
-
-
-def _peak_bytes() -> int | None:
-    """The most memory this process has held, where the system says."""
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
 
 
 if __name__ == "__main__":

@@ -7,12 +7,12 @@ Anisotropies in Regional Economic Models" (DEM Discussion Papers, University of 
 """
 
 import argparse
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 
 import pysal_aniso as aniso
 from pysal_aniso import simulators
@@ -21,20 +21,18 @@ PUBLISHED = Path(__file__).parent / "published"
 TESSELLATIONS = range(1, 7)  # seeds; the first serves the full table
 
 
-@cache
-def lattice():
-    cells, w = simulators.lattice_design(20, seed=1)
+def lattice(draw):
+    cells, w = simulators.lattice_design(20, seed=draw)
     return aniso.FourierWeights(w, cells, ["cos2"]), cells["x"]
 
 
-@cache
 def voronoi(n, harmonics, tessellation):
     cells, w = simulators.voronoi_design(n, seed=tessellation)
     return aniso.FourierWeights(w, cells, harmonics), cells["x"]
 
 
-def table1_cell(seed, south_north, west_east):
-    dw, x = lattice()
+def table1_cell(seed, south_north, west_east, draw=1):
+    dw, x = lattice(draw)
     r = [(west_east + south_north) / 2, (west_east - south_north) / 2]
     return aniso.power(
         dw, r, x, strengths=[1], constant=False, replications=1000, seed=seed
@@ -62,6 +60,32 @@ def compare(published, cell, parallel):
     return table.assign(z=(table["gap"] / error).fillna(0).round(2)).round(4)
 
 
+def table1_by_draw(published, parallel):
+    """The paper drew one W and one x, and so did we: how much does that matter?"""
+    gap = (published["south_north"] - published["west_east"]).abs().round(1)
+    steep = published[
+        (gap == 0.2)
+        & (published[["south_north", "west_east"]].abs() <= 0.2).all(axis=1)
+    ]
+    draws = steep.merge(pd.DataFrame({"draw": range(1, 13)}), how="cross")
+    table = (
+        compare(draws, table1_cell, parallel)
+        .groupby("draw")[["published", "ours"]]
+        .mean()
+    )
+    return table.assign(
+        theory=[asymptotic_power(*lattice(draw), 0.1) for draw in table.index]
+    )
+
+
+def asymptotic_power(dw, x, cos2):
+    """From the information at zero, in dense algebra."""
+    term, x = dw.sparse("cos2").toarray(), x.to_numpy()
+    lag = term @ x - x * (x @ term @ x) / (x @ x)
+    information = lag @ lag + (term * term.T).sum() + (term**2).sum()
+    return stats.ncx2.sf(stats.chi2.isf(0.05, 1), 1, information * cos2**2)
+
+
 def describe(table):
     return pd.Series(
         {
@@ -83,9 +107,12 @@ def main():
     options.out.mkdir(exist_ok=True)
     parallel = Parallel(options.n_jobs)
 
-    first = compare(pd.read_csv(PUBLISHED / "table1.csv"), table1_cell, parallel)
+    published = pd.read_csv(PUBLISHED / "table1.csv")
+    first = compare(published, table1_cell, parallel)
     first.to_csv(options.out / "table1.csv", index=False)
     print("Table 1", describe(first).round(4).to_string(), sep="\n", flush=True)
+    by_draw = table1_by_draw(published, parallel).round(3)
+    print("\nTable 1 over draws, axes 0.2 apart", by_draw, sep="\n", flush=True)
 
     published = pd.read_csv(PUBLISHED / "table2.csv")
     second = compare(published, table2_cell, parallel)

@@ -17,7 +17,7 @@ from ._warnings import (
     ReplicationWarning,
     WeakIdentificationWarning,
 )
-from .dynamics import LDMS, DirectionalMoran
+from .dynamics import LDMS, Attractors, Backtest, DirectionalMoran, FieldTest, Forecast
 from .explore import Correlogram, SectorMoran, SectorMoranLocal
 from .regression import (
     ML_CAR,
@@ -45,7 +45,9 @@ from .weights import AxisWeights, DirectionalWeights, FourierWeights, SectorWeig
 
 __all__ = [
     "AnisoWarning",
+    "Attractors",
     "AxisWeights",
+    "Backtest",
     "BetaConvergence",
     "BoundaryWarning",
     "ConvergenceWarning",
@@ -55,6 +57,8 @@ __all__ = [
     "DirectionalWeights",
     "DroppedDataWarning",
     "DroppedTermWarning",
+    "FieldTest",
+    "Forecast",
     "FourierWeights",
     "HypothesisTest",
     "IslandWarning",

@@ -250,3 +250,35 @@ def test_islands_warn_and_say_what_they_do(p):
     assert caught[0].filename == __file__
     with pytest.raises(ValueError, match="islands.*4"):
         aniso.ML_Lag(p.y, p.x, sparse.csr_array(w), islands="raise")
+
+
+def test_weights_built_by_position_on_sorted_rows_are_not_matched_by_stale_labels(
+    p, data
+):
+    order = np.argsort(p.y)
+    in_order = data.reset_index(drop=True).iloc[order]
+    with pytest.raises(ValueError, match="by position.*use_index=True"):
+        aniso.FourierWeights(p.w[order][:, order], in_order)
+    by_label = aniso.FourierWeights(p.w, in_order, p.dw.names)
+    assert_allclose(by_label.sparse("sin1").toarray(), p.dense.terms[1], atol=1e-14)
+
+
+def test_each_row_standardised_entry_of_a_dict_stays_so(p):
+    near = p.w.toarray() > 0
+    far = (near @ near) & ~near & ~np.eye(60, dtype=bool)
+
+    def weights(keep):
+        parts = {"near": near[keep][:, keep], "far": far[keep][:, keep]}
+        return {
+            k: sparse.csr_array(v / v.sum(axis=1, keepdims=True))
+            for k, v in parts.items()
+        }
+
+    keep = np.arange(60) % 11 > 0
+    with pytest.warns(aniso.DroppedDataWarning):
+        fit = aniso.ML_Lag(
+            np.where(keep, p.y, np.nan), p.x, weights(slice(None)), missing="drop"
+        )
+    expected = aniso.ML_Lag(p.y[keep], p.x[keep], weights(keep))
+    assert_allclose(fit.betas, expected.betas, atol=1e-9)
+    assert fit.isotropic.logll == pytest.approx(expected.isotropic.logll)

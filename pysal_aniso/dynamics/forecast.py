@@ -28,14 +28,14 @@ class Forecast(Tabular):
     level : float
         The coverage of bands and intervals.
     table : DataFrame
-        One row a unit: the last ``observed`` value, then the ``mean``, ``lower``,
-        ``median`` and ``upper`` points of its forecast. ``extrapolated`` is the share
-        of its steps taken from outside the lattice or from a cell with no estimate,
-        which borrow the movements of the nearest point that has one.
+        One row a unit: the last ``observed`` value, then the ``mean``, ``ci_lower``,
+        ``median`` and ``ci_upper`` points of its forecast. ``extrapolated`` is the
+        share of its steps taken from outside the lattice or from a cell with no
+        estimate, which borrow the movements of the nearest point that has one.
     density : DataFrame
         Indexed by y: the last ``observed`` density; the ``mean`` forecast density with
-        its pointwise band, ``lower`` and ``upper``; and the mean density under the
-        ``stochastic_kernel``, which ignores space.
+        its pointwise band, ``ci_lower`` and ``ci_upper``; and the mean density under
+        the ``stochastic_kernel``, which ignores space.
     draws, lag_draws : DataFrame
         Replications x units: y and Wy at the horizon.
     kernel_draws : DataFrame
@@ -58,7 +58,7 @@ class Forecast(Tabular):
             np.column_stack(
                 [observed, y.mean(axis=0), lower, median, upper, futures.strays]
             ),
-            ["observed", "mean", "lower", "median", "upper", "extrapolated"],
+            ["observed", "mean", "ci_lower", "median", "ci_upper", "extrapolated"],
         )
         # A cross-section that has collapsed to a point would have no bandwidth.
         smallest = (model.extent[1] - model.extent[0]) / 2000
@@ -70,8 +70,8 @@ class Forecast(Tabular):
             {
                 "observed": now[0],
                 "mean": spatial.mean(axis=0),
-                "lower": lower,
-                "upper": upper,
+                "ci_lower": lower,
+                "ci_upper": upper,
                 "stochastic_kernel": plain.mean(axis=0),
             },
             pd.Index(grid, name="y"),

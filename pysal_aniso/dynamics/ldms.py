@@ -313,7 +313,7 @@ class LDMS(Tabular):
         replications: int = 1000,
         seed: Seed = None,
         *,
-        level: float = 0.95,
+        alpha: float = 0.05,
         n_jobs: int = 1,
     ) -> Forecast:
         """Simulate the cross-section ``steps * tau`` periods after the last.
@@ -330,8 +330,8 @@ class LDMS(Tabular):
             The number of simulated futures.
         seed : int or Generator, optional
             The source of randomness.
-        level : float
-            The coverage of bands and intervals.
+        alpha : float
+            The bands and intervals have level ``1 - alpha``.
         n_jobs : int
             The number of workers. It does not change the result.
 
@@ -340,11 +340,11 @@ class LDMS(Tabular):
         Forecast
             With ``table``, ``density``, ``draws`` and plots.
         """
-        steps, level = check_count("steps", steps), check_number("level", level, 0, 1)
+        steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
         futures = Simulator.of(self).run(
             self._panel.y[:, -1], steps, replications, seed, n_jobs
         )
-        return Forecast(self, futures, steps, level)
+        return Forecast(self, futures, steps, 1 - alpha)
 
     def backtest(
         self,

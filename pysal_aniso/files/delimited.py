@@ -118,6 +118,7 @@ def convert(
     )
     if not usual and delimiter == ",":
         usual = {"."}
+    sure = decimal is not None or (delimiter == "," and usual == {"."})
     table = {}
     for name in needed:
         column, own = cells[name], marks[cells.columns.get_loc(name)]
@@ -127,7 +128,7 @@ def convert(
                 " Leave that option out."
             )
         if own:
-            table[name] = numbers.to_numbers(column, own, usual)
+            table[name] = numbers.to_numbers(column, own, usual, sure)
         elif name in numeric:
             raise ValueError(numbers.not_numbers(column))
         else:

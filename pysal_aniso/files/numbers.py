@@ -52,16 +52,18 @@ def readings(cells: pd.Series) -> set[str]:
     }
 
 
-def to_numbers(cells: pd.Series, marks: set[str], usual: set[str]) -> pd.Series:
+def to_numbers(
+    cells: pd.Series, marks: set[str], usual: set[str], sure: bool
+) -> pd.Series:
     """Read a column that is numeric under ``marks``, in a file that uses ``usual``.
 
     A column of values such as 1,234 alone can be read either way. The rest of the file
-    settles that only if it agrees, and takes that mark for the decimal one.
+    settles that it has decimals; that it has thousands, only if ``usual`` is ``sure``.
     """
     present = _present(cells)
     doubtful = present[present.str.contains("[.,]")] if len(marks) == 2 else present[:0]
     if len(doubtful):
-        if len(usual) != 1:
+        if len(usual) != 1 or not (sure or min(usual) in doubtful.iloc[0]):
             raise ValueError(
                 f"Column {cells.name!r} is ambiguous: {doubtful.iloc[0]!r} on line "
                 f"{doubtful.index[0]} may have a decimal or a thousands mark. Pass "

@@ -228,9 +228,9 @@ class Reader:
             beyond = (x.abs() > 360) | (y.abs() > 90)
             if beyond.any():
                 raise ValueError(
-                    f"{x_name!r} and {y_name!r} are not degrees in rows"
-                    f" {some(table.index[beyond])}. If the columns are swapped, rename"
-                    " them; if they are projected, pass --crs."
+                    f"{x_name!r} and {y_name!r} are not degrees in rows "
+                    f"{some(table.index[beyond])}. Look for swapped columns or a row "
+                    "of totals; if they are projected, pass --crs."
                 )
             crs = pyproj.CRS(4326)
             self.notes.append(

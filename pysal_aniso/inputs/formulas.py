@@ -94,7 +94,8 @@ def _evaluate(
         )
     if incomplete.all():
         raise ValueError(
-            "data has no row with a value for every column of the formula."
+            "data has no row with a value for every column of the formula. Look at "
+            f"the gaps in {some(frame.columns[gaps.any()])}."
         )
     # Categories and centring are learnt from the complete rows alone.
     complete = frame[~incomplete].copy()

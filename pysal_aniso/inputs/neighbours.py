@@ -185,7 +185,19 @@ def _original_sums(w: Any) -> np.ndarray | None:
 def place(neighbours: Neighbours, locations: Locations) -> tuple[Neighbours, Locations]:
     """The locations in the order of the weights, which learn their labels."""
     found = neighbours.align(locations.index, len(locations), "geometry")
-    locations = locations.take(np.argsort(found.positions))
+    given, locations = locations, locations.take(np.argsort(found.positions))
+    if is_positional(neighbours.ids) and (np.diff(found.positions) != 1).any():
+        # Labels 0..n-1 in another order may be left over from sorting the rows.
+        ends = neighbours.origins, neighbours.matrix.indices
+        if (
+            len(ends[0])
+            and given.distances(*ends).mean() < locations.distances(*ends).mean() / 2
+        ):
+            raise ValueError(
+                "The weights fit the rows of the geometry by position, but its labels "
+                "put them in another order. Build the weights with use_index=True, or "
+                "call reset_index(drop=True) on the data."
+            )
     labelled = locations.index is not None and not is_positional(locations.index)
     if labelled and is_positional(neighbours.ids):
         neighbours = replace(neighbours, alias=locations.index)

@@ -19,7 +19,13 @@ def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
     ax, model, density = plain_axes(ax), forecast._model, forecast.density
     y, band = density.index, f"{100 * forecast.level:g}% band"
     ax.fill_between(
-        y, density["lower"], density["upper"], color=GREEN, alpha=0.2, lw=0, label=band
+        y,
+        density["ci_lower"],
+        density["ci_upper"],
+        color=GREEN,
+        alpha=0.2,
+        lw=0,
+        label=band,
     )
     ax.plot(y, density["mean"], color=GREEN, label="LDMS forecast")
     name = "stochastic kernel (no space)"
@@ -73,7 +79,9 @@ def plot_units(forecast: Forecast, ax: Axes | None, units: Any) -> Axes:
     rows = np.arange(len(table))
     ax = plain_axes(ax, (6.4, float(np.clip(1.8 + 0.13 * len(rows), 3, 9))))
     name = f"{100 * forecast.level:g}% interval"
-    ax.hlines(rows, table["lower"], table["upper"], color=GREEN, alpha=0.5, label=name)
+    ax.hlines(
+        rows, table["ci_lower"], table["ci_upper"], color=GREEN, alpha=0.5, label=name
+    )
     ax.plot(table["median"], rows, "o", color=GREEN, ms=4, label="median forecast")
     name = f"observed in {forecast._model._panel.periods[-1]}"
     ax.plot(table["observed"], rows, "k|", label=name)

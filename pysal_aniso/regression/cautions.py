@@ -17,6 +17,7 @@ from .._warnings import (
 if TYPE_CHECKING:
     from .model import SpatialModel
 
+SMALL_SAMPLE = 200  # units; with fewer, a chi-squared p-value needs the bootstrap
 NEAR_BOUNDARY = (
     "within 1% of the boundary of the admissible region, where standard errors and "
     "Wald intervals are unreliable; prefer the LR or bootstrap test"

@@ -403,20 +403,13 @@ class SpatialModel(Consequences):
         test = self.isotropy_test()
         ends = direction.extremes(*self._directional_block(), self._sign)
         sentence = direction.finding(*ends, test.p_value, test._brief())
-        twin = self._unit_free_twin
-        if twin is not None and ((other := twin.isotropy_test()).p_value < 0.05) != (
-            test.p_value < 0.05
-        ):
-            sentence = (
-                f"{sentence[:-1]}; but this rests on the unit of y, as the unit-free"
-                f" test disagrees ({other._brief()})."
-            )
-        if self.weakly_identified and test.p_value < 0.05:
-            sentence = (
-                f"{sentence[:-1]}; the data can barely tell that direction from its"
-                " opposite."
-            )
-        return sentence
+        clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
+        other = self._unit_free_twin and self._unit_free_twin.isotropy_test()
+        if other and (other.p_value < 0.05) != found:
+            clauses.append(f"the unit-free test disagrees ({other._brief()})")
+        if self.weakly_identified and found:
+            clauses.append("the data can barely tell that direction from its opposite")
+        return "; ".join(clauses) + "."
 
     def __repr__(self) -> str:
         return (

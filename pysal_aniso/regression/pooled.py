@@ -1,6 +1,7 @@
 """One set of spatial coefficients for all periods of a panel."""
 
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ class PooledLikelihood:
         return self.parts[0].may_peak_again(r)
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
-        return np.sum([part.curvature(r) for part in self.parts], axis=0)
+        alike = groupby(self.parts, lambda part: id(part.systems[0]))
+        groups = [list(group) for _, group in alike]
+        return np.sum([len(own) * own[0].curvature(r) for own in groups], axis=0)
 
     def signal(self, point: Point) -> np.ndarray:
         return np.sum(

@@ -70,7 +70,10 @@ class Recipe:
         chosen = self.columns
         if not (isinstance(slx_vars, str) and slx_vars.lower() == "all"):
             flags = np.asarray(slx_vars)
-            if flags.shape != (len(self.names_of_x),) or flags.dtype != bool:
+            if (
+                flags.shape != (len(self.names_of_x),)
+                or not np.isin(flags, (0, 1)).all()
+            ):
                 raise ValueError(
                     "slx_vars must be 'All', or one True or False for each of the "
                     f"{len(self.names_of_x)} columns of x, not {slx_vars!r}."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..inputs.options import check_choice
-from .cautions import cautions
+from .cautions import SMALL_SAMPLE, cautions
 from .impacts import common_factor_test
 
 if TYPE_CHECKING:
@@ -147,6 +147,11 @@ def _notes(model: "SpatialModel") -> list[str]:
         notes.append(
             "This fit changes if a constant is added to y, as when a logged y changes "
             "its unit. The unit-free test (unit_free=True) does not."
+        )
+    if model._likelihood.is_directional and model.n < SMALL_SAMPLE:
+        notes.append(
+            "With so few units the chi-squared p-values tend to be too small. Confirm "
+            "them with isotropy_test('bootstrap')."
         )
     if model._sign < 0:
         notes.append("In this model a negative coefficient means positive dependence.")

@@ -14,6 +14,7 @@ from ..geometry import locate, warn_if_degrees
 from ..inputs.formulas import evaluate_formula
 from ..inputs.labels import require_unique
 from ..regression import ML_Error, ML_Lag, ModelSelection, SpatialModel
+from ..regression.cautions import SMALL_SAMPLE
 from ..regression.design import Design, prepare, read_sample
 from ..simulation.seeds import Seed, root_entropy
 from ..weights import DirectionalWeights, FourierWeights
@@ -22,7 +23,6 @@ from ..weights.named import plain_neighbours
 from .result import IsotropyReport
 
 _FEWEST = 12  # units
-_SMALL = 200  # below it, the chi-squared p-value gets a bootstrap beside it
 _LARGE = 5000  # above it, the correlogram keeps to short distances
 
 
@@ -85,7 +85,7 @@ def isotropy_report(
             "unit-free": model.isotropy_test(),
             "published": published.isotropy_test(),
         }
-        if model.n < _SMALL:
+        if model.n < SMALL_SAMPLE:
             tests["bootstrap"] = model.isotropy_test(
                 "bootstrap",
                 replications=499,
@@ -216,7 +216,7 @@ def _correlogram(model: SpatialModel, seed: int, n_jobs: int) -> Correlogram:
             model.y[:, 0],
             locations,
             width * np.arange(rings + 1),
-            directions=2 if model.n < _SMALL else 4,
+            directions=2 if model.n < SMALL_SAMPLE else 4,
             coincident="directionless",
             seed=seed,
             n_jobs=n_jobs,

@@ -1,7 +1,7 @@
 """One factorised A = I - sum r_j W_j, and the traces that follow from it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -54,21 +54,22 @@ class Factor:
     @cached_property
     def products(self) -> np.ndarray:
         """tr(G_i G_j): minus the Hessian of the log-determinant."""
-        total = np.zeros((self.system.m,) * 2)
+        total, terms = np.zeros((self.system.m,) * 2), self.system.operands()
         for block in unit_columns(self.system.n):
-            rows = [self.solve(w.T @ block, True).ravel() for w in self.system.terms]
-            total += np.array(rows) @ self._columns(block).T
+            rows = [self.solve(w.T @ block, True).ravel() for w in terms]
+            total += np.array(rows) @ self._columns(terms, block).T
         return (total + total.T) / 2
 
     @cached_property
     def cross_products(self) -> np.ndarray:
         """tr(G_i' G_j)."""
-        blocks = map(self._columns, unit_columns(self.system.n))
+        terms = self.system.operands()
+        blocks = (self._columns(terms, block) for block in unit_columns(self.system.n))
         return np.sum([columns @ columns.T for columns in blocks], axis=0)
 
-    def _columns(self, block: np.ndarray) -> np.ndarray:
+    def _columns(self, terms: list[Any], block: np.ndarray) -> np.ndarray:
         solved = self.solve(block)
-        return np.array([(w @ solved).ravel() for w in self.system.terms])
+        return np.array([(w @ solved).ravel() for w in terms])
 
 
 class PivotedFactor(Factor):

@@ -53,6 +53,11 @@ class System:
     def terms(self) -> list[sparse.csr_array]:
         return [self.pattern.matrix(np.ascontiguousarray(v)) for v in self.values.T]
 
+    def operands(self) -> list[Any]:
+        """The terms in the form that multiplies many columns quickest."""
+        crowded = len(self.values) > self.n**2 / 8
+        return [term.toarray() for term in self.terms] if crowded else self.terms
+
     def combine(self, r: np.ndarray) -> sparse.csr_array:
         """S = sum r_j W_j."""
         return self.pattern.matrix(self.values @ r)

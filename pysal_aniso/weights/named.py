@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from scipy import sparse
 from ..inputs.neighbours import Neighbours, as_neighbours
 from ..sparse.matrices import stack
 from ..sparse.pattern import Pattern
+from ..sparse.system import System
 from .base import DirectionalWeights
 
 
@@ -51,6 +52,21 @@ class NamedWeights(DirectionalWeights):
         total = self._system.combine(self._isotropic())
         self._neighbours = replace(parts[0], matrix=total, original_sums=None)
         self._report_dropped()
+
+    def _subset(self, keep: np.ndarray, all_terms: bool = False) -> Self:
+        """As for the sum, unless it is the entries that are row-standardised."""
+        smaller = super()._subset(keep, all_terms)
+        if self._neighbours.row_standardised:
+            return smaller
+        pattern, values = smaller._system.pattern, smaller._values.copy()
+        for name, column in zip(smaller.names, values.T):
+            if Neighbours(self.sparse(name), self._neighbours.ids).row_standardised:
+                sums = np.bincount(pattern.rows, column)[pattern.rows]
+                column /= np.where(sums == 0, 1, sums)
+        smaller._system = System(pattern, values)
+        total = smaller._system.combine(smaller._isotropic())
+        smaller._neighbours = replace(smaller._neighbours, matrix=total)
+        return smaller
 
 
 def as_terms(w: Any, name: str = "w") -> DirectionalWeights:

@@ -11,7 +11,7 @@ from pysal_aniso.dynamics.stochastic_kernel import draw_steps, fit_stochastic_ke
 
 @pytest.fixture(scope="module")
 def forecast(ldms):
-    return ldms.forecast(3, 60, seed=0, level=0.9)
+    return ldms.forecast(3, 60, seed=0, alpha=0.1)
 
 
 def test_every_replication_has_mean_one(forecast, dense_w, income):
@@ -20,7 +20,7 @@ def test_every_replication_has_mean_one(forecast, dense_w, income):
     assert_allclose(forecast.lag_draws, forecast.draws.to_numpy() @ dense_w.T)
     assert forecast.horizon == 30 and forecast.draws.columns.equals(income.index)
     assert_allclose(forecast.table["observed"], income[2009] / income[2009].mean())
-    assert_allclose(forecast.table["upper"], forecast.draws.quantile(0.95))
+    assert_allclose(forecast.table["ci_upper"], forecast.draws.quantile(0.95))
 
 
 def test_densities_equal_scipy(forecast):

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+
+.PHONY: demo test lint docs
+
+demo: $(VENV)/.package
+	mkdir -p demo
+	$(BIN)/pysal-aniso report pysal_aniso/datasets/data/turnout_1980.csv --id fips \
+		--formula "pc_turnout ~ pc_college + pc_homeownership + pc_income" \
+		--out demo/report.html
+	cd demo && $(abspath $(BIN))/python ../docs/example.py
+	@echo "Saved demo/report.html and demo/turnout.png"
+
+test: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.package: setup.cfg | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: setup.cfg | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@

@@ -1,0 +1,16 @@
+"""Sphinx settings. Build with ``make docs``."""
+
+import pysal_aniso
+
+project = "pysal_aniso"
+author = copyright = "The pysal_aniso developers"
+release = pysal_aniso.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+myst_heading_anchors = 2
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True}
