@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
 from pysal_aniso.sparse import factor as factors
+from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.probes import probes
 from pysal_aniso.sparse.system import System
@@ -128,3 +129,16 @@ def test_units_that_share_a_probe_are_far_apart():
     for column in z.T:
         cells = np.column_stack(np.divmod(np.flatnonzero(column), 50))
         assert spatial.distance.pdist(cells, "cityblock").min(initial=99) > 12
+
+
+@pytest.mark.parametrize("kind", ["directed", "negative", "balanced"])
+@pytest.mark.parametrize("share", [-0.9, 0.0, 0.5, 0.99])
+def test_the_local_series_equals_the_determinant(kind, share):
+    system, terms, _ = random_system(kind, 2, m=1)
+    edge = 1 / system.bound(np.ones(1))
+    local, reach = LocalDeterminant(system, share * edge), (1 - abs(share)) * edge / 3
+    for r in share * edge + reach * np.array([-0.999, 0.3, 0.999]):
+        a = np.eye(system.n) - r * terms[0]
+        expected = np.linalg.slogdet(a)[1], -np.trace(np.linalg.solve(a, terms[0]))
+        assert_allclose(local(r), expected, rtol=1e-8, atol=1e-9)
+    assert local(share * edge + 1.01 * reach) is None

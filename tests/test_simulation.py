@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pysal_aniso as aniso
 from dense import MODELS
@@ -64,6 +64,13 @@ def test_workers_use_one_blas_thread():
 
     with joblib.parallel_config("loky", inner_max_num_threads=2):
         assert runner.replicate(threads, 4, seed=0, n_jobs=2).results == [1] * 4
+
+
+def test_a_fit_gives_the_blas_threads_back():
+    with threadpool_limits(2, user_api="blas"):
+        before = threadpool_info()
+        problem().fit().isotropy_test("bootstrap", replications=3, seed=0)
+        assert threadpool_info() == before
 
 
 def test_a_long_run_shows_a_bar_on_a_terminal(monkeypatch):

@@ -63,21 +63,18 @@ def null_draw(
 ) -> Callable[[np.random.Generator], list[hypotheses.HypothesisTest]]:
     """One replication: every candidate's LR test on a sample from the isotropic fit."""
     sampler = Sampler(null.likelihood.isotropic, null.isotropic.point, resample)
-    guided = [
-        (c.likelihood, Guide.around(c.likelihood, c.isotropic.point.r, c.null_point.r))
+    guides = [
+        Guide.around(c.likelihood, c.isotropic.point.r, c.null_point.r)
         for c in candidates
     ]
-    return partial(_replication, sampler, guided)
+    return partial(_replication, sampler, guides)
 
 
 def _replication(
-    sampler: Sampler, guided: list[tuple[Likelihood, Guide]], rng: np.random.Generator
+    sampler: Sampler, guides: list[Guide], rng: np.random.Generator
 ) -> list[hypotheses.HypothesisTest]:
     y = sampler(rng)
-    return [
-        checked_test(Estimation(own.with_response(y), FOR_HEIGHT, guide))
-        for own, guide in guided
-    ]
+    return [checked_test(guide.estimate(y, FOR_HEIGHT)) for guide in guides]
 
 
 def isotropy_test(

@@ -18,6 +18,8 @@ _SMALL = 1000  # units; with more, a second peak near the boundary is far lower
 class Guide:
     """A start near the answer, with its curvature, shared by many similar fits."""
 
+    likelihood: Any
+    plain: Any  # its isotropic form, tabulated
     isotropic: tuple[np.ndarray, np.ndarray]
     directional: tuple[np.ndarray, np.ndarray]
     weak: np.ndarray
@@ -27,10 +29,15 @@ class Guide:
         """Prepare ``likelihood``, which holds typical data, for fits near r."""
         point = likelihood.evaluate(r, r)
         return cls(
-            (isotropic, likelihood.isotropic.anchor(isotropic)),
+            likelihood,
+            likelihood.isotropic.tabulated(isotropic),
+            (isotropic, likelihood.isotropic.curvature(isotropic)),
             (r, likelihood.anchor(r)),
             weak_directions(likelihood, point),
         )
+
+    def estimate(self, y: np.ndarray, tolerance: float) -> "Estimation":
+        return Estimation(self.likelihood.with_response(y, self.plain), tolerance, self)
 
 
 class Estimation:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..sparse.interpolation import LocalDeterminant
 from ..sparse.system import System
 from ..weights import DirectionalWeights
 from ..weights.named import PlainWeights
@@ -69,6 +70,7 @@ class Likelihood:
     multiplier_type: ClassVar[type[Multiplier]] = Multiplier
     single_peaked: ClassVar[bool] = True  # in the isotropic case
     constant = 0.0  # a part of log det C that does not depend on r
+    _local: LocalDeterminant | None = None
 
     def __init__(
         self, y: np.ndarray, x: np.ndarray, blocks: list[DirectionalWeights]
@@ -131,13 +133,16 @@ class Likelihood:
 
     # What follows from it.
 
-    def with_response(self, y: np.ndarray) -> Self:
-        """The same model for other data, reusing all that does not depend on y."""
+    def with_response(self, y: np.ndarray, isotropic: Self | None = None) -> Self:
+        """The same model for other data, reusing all that does not depend on y.
+
+        ``isotropic`` may stand in for the nested model.
+        """
         other = copy.copy(self)
         other.y = y
         other.absorb(y)
         if self.is_directional:
-            vars(other)["isotropic"] = self.isotropic.with_response(y)
+            vars(other)["isotropic"] = (isotropic or self.isotropic).with_response(y)
         else:
             vars(other).pop("isotropic", None)
         return other
@@ -161,9 +166,23 @@ class Likelihood:
             self._anchors[r.tobytes()] = parts
         return self.curvature(r)
 
+    def tabulated(self, r: np.ndarray) -> Self:
+        """A copy that reads a single coefficient's determinant near r from a series."""
+        other = copy.copy(self)
+        if self.m == len(self.determinants) == 1:
+            part = self.determinants[0]
+            other._local = LocalDeterminant(part.system, part.sign * float(r[0]))
+        return other
+
     def _determinants_at(
         self, r: np.ndarray, origin: np.ndarray | None
     ) -> tuple[float, np.ndarray] | None:
+        if self._local is not None:
+            part = self.determinants[0]
+            if (found := self._local(part.sign * float(r[0]))) is not None:
+                return self.constant + part.power * found[
+                    0
+                ], part.power * part.sign * found[1:]
         value, gradient = self.constant, np.zeros(self.m)
         for part in self.determinants if r.any() else []:  # at zero they all vanish
             start = None if origin is None else part.sign * origin[part.span]

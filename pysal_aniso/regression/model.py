@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from .._threads import threads_for
 from .._warnings import warn
 from ..inputs.formulas import evaluate_formula
 from ..inputs.options import check_choice, check_flag, check_number
@@ -141,19 +142,21 @@ class SpatialModel(Consequences):
         check_choice("method", str(method).lower(), ("full", "ord", "lu"))
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
-        sample = read_sample(y, x, self._blocks(w, w_error), missing, name_y, name_x)
-        design = prepare(
-            sample,
-            constant=constant,
-            islands=islands,
-            slx_lags=slx_lags,
-            slx_vars=slx_vars,
-            slx_by_direction=slx_by_direction,
-        )
-        self._fit(design, unit_free, information, tolerance)
-        self._sections = sections
-        self.name_w, self.name_ds = name_w or "unknown", name_ds or "unknown"
-        self._announce()
+        blocks = self._blocks(w, w_error)
+        with threads_for(len(blocks[0]._values)):
+            sample = read_sample(y, x, blocks, missing, name_y, name_x)
+            design = prepare(
+                sample,
+                constant=constant,
+                islands=islands,
+                slx_lags=slx_lags,
+                slx_vars=slx_vars,
+                slx_by_direction=slx_by_direction,
+            )
+            self._fit(design, unit_free, information, tolerance)
+            self._sections = sections
+            self.name_w, self.name_ds = name_w or "unknown", name_ds or "unknown"
+            self._announce()
 
     @classmethod
     def from_formula(
@@ -215,7 +218,8 @@ class SpatialModel(Consequences):
     @classmethod
     def _quietly(cls, design: Design, **options: Any) -> Self:
         """Fit a prepared design, leaving the warnings to the caller."""
-        return cls.__new__(cls)._fit(design, **options)
+        with threads_for(len(design.sample.blocks[0]._values)):
+            return cls.__new__(cls)._fit(design, **options)
 
     def _announce(self) -> None:
         self._covariance  # noqa: B018  (while the factor of the fit is at hand)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
+
+from .steps import newton_step, secant_update, uphill_step
 
 TOLERANCE = 1e-12  # squared distance from the peak, in standard errors
 _MOST_STEPS = 200
@@ -74,28 +75,27 @@ def climb(
     if not directions.shape[1]:
         return Peak(point, True, curvature)
 
+    directions, floor = np.ascontiguousarray(directions), 1e-9 * objective.n
     radius, stale, walls, close, exact = 0.8, 0, 0, 0, False
     for _ in range(_MOST_STEPS):
         if stale >= 8:
             curvature, stale, exact = objective.curvature(point.r), 0, True
-        bends, axes, _ = dsyev(-directions.T @ (point.hessian + curvature) @ directions)
-        axes = directions @ axes
-        slopes = point.gradient @ axes
-        moves = slopes / np.maximum(np.abs(bends), 1e-9 * objective.n)
-        gap = float(slopes @ moves)
+        problem = point.hessian + curvature, point.gradient, directions, floor
+        (step, gap, length), least = newton_step(*problem), floor
+        if length < 0:
+            step, gap, length, least = uphill_step(*problem, leave=False)
         close += gap < 1e-8  # rounding error may keep it above the tolerance
-        saddle = bends[0] < -1e-7 * objective.n
         if gap < tolerance or close > 5:
-            if not saddle:
+            if least > -100 * floor:
                 return Peak(point, True, curvature, gap / 2)
-            if not exact:
+            if not exact:  # a saddle, unless the curvature is off
                 stale = 8
                 continue
-            moves[0], close = np.copysign(0.1, slopes[0]), 0
-        if exact and bends[0] < -1e10:  # rising without limit towards the boundary
+            (step, gap, length, least), close = uphill_step(*problem, leave=True), 0
+        if exact and least < -1e10:  # rising without limit towards the boundary
             break
-        length = float(np.sqrt(moves @ moves))
-        step = axes @ moves * min(1, radius / length)
+        if length > radius:
+            step *= radius / length
         # Failed pivots are only a hint of the boundary; look harder if they persist.
         found, share, walled = _backtrack(objective, point, step, careful=walls >= 3)
         walls += walled
@@ -106,7 +106,11 @@ def climb(
             continue
         taken = share * min(length, radius)
         radius = max(radius, 2 * taken) if share == 1 else 2 * taken
-        curvature = _secant(curvature, point, found, directions, taken)
+        values = point.determinant, found.determinant
+        gradients = point.determinant_gradient, found.determinant_gradient
+        curvature = secant_update(
+            curvature, share * step, values, gradients, directions, taken
+        )
         point, exact = found, False
         stale += 8 if objective.cheap_curvature else 1 if share == 1 else 3
     return Peak(point, False, curvature)
@@ -129,24 +133,3 @@ def _backtrack(
         walled |= found is None
         share /= 2
     return None, share, walled
-
-
-def _secant(
-    curvature: np.ndarray, old: Point, new: Point, directions: np.ndarray, length: float
-) -> np.ndarray:
-    """The symmetric rank-one update, which allows an indefinite curvature."""
-    step = new.r - old.r
-    change = new.determinant_gradient - old.determinant_gradient
-    # The values too give a cubic along the step, and so its bend at the new end.
-    bend = change @ step
-    cubic = (
-        6 * (old.determinant - new.determinant + old.determinant_gradient @ step)
-        + 3 * bend
-    )
-    if 1e-10 * (1 + abs(new.determinant)) < abs(cubic) < 0.5 * abs(bend):
-        change = change * (1 + cubic / bend)
-    miss = change - curvature @ step
-    along, scaled = miss @ step, miss @ directions
-    if along * along <= 1e-4 * length * length * (scaled @ scaled):
-        return curvature
-    return curvature + miss[:, None] * (miss / along)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Tabular, counted, some
+from .._threads import threads_for
 from .._warnings import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -116,9 +117,13 @@ class PanelDependence(Tabular):
             residuals[np.abs(residuals) < 1e-12 * np.abs(panel.values)] = 0
         self.trend = pd.DataFrame(coefficients, panel.index).add_prefix("t")
         self.residuals = pd.DataFrame(residuals, panel.index, periods)
-        self._fit_periods(
-            self._alignment.to_weights(residuals), periods, period_effects, information
-        )
+        with threads_for(len(self._terms._values)):
+            self._fit_periods(
+                self._alignment.to_weights(residuals),
+                periods,
+                period_effects,
+                information,
+            )
         self._tabulate(periods)
         self._announce()
 

@@ -61,7 +61,7 @@ def isotropy_report(
     >>> plots, w = aniso.datasets.load_wheat()
     >>> report = aniso.isotropy_report(plots, "`yield` ~ 1", seed=1)
     >>> print(report.finding)
-    Dependence is directional ... strongest along the south to north axis ...
+    Dependence is directional ... strongest along the south to north axis...
     """
     if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name is None:
         raise TypeError(

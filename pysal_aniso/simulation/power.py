@@ -234,7 +234,12 @@ def _replication(
     rng: np.random.Generator,
 ) -> list[float]:
     tolerance = bootstrap.FOR_HEIGHT if methods == ["lr"] else bootstrap.FOR_ESTIMATES
-    estimation = Estimation(likelihood.with_response(truth(rng)), tolerance, guide)
+    y = truth(rng)
+    estimation = (
+        guide.estimate(y, tolerance)
+        if guide
+        else Estimation(likelihood.with_response(y), tolerance)
+    )
     p_values = []
     for method in methods:
         test = bootstrap.checked_test(

@@ -3,13 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from .._threads import one_blas_thread
 from .._warnings import ReplicationWarning, warn
 from ..inputs.options import check_count
 from .seeds import Seed, root_entropy, stream
@@ -97,8 +97,7 @@ def run_tasks(
         leave=False,
         disable=not watched,
     )
-    # The outer limit covers thread back ends, whose tasks share one BLAS.
-    with bar, _blas().limit(limits=1, user_api="blas"):
+    with bar:
         outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
             delayed(_single_threaded)(function, task) for task in tasks
         )
@@ -110,13 +109,8 @@ def run_tasks(
             outputs.close()  # on Ctrl-C, cancels what has not run
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _single_threaded(function: Callable[[Any], Any], task: Any) -> Any:
-    with _blas().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return function(task)
 
 

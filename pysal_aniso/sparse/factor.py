@@ -108,8 +108,8 @@ class BlockFactor(Factor):
             analysis.blocks, self._store, self.pivots, self._work(), positive
         )
         if self.complete:
-            self.logdet = float(np.log(np.abs(self.pivots)).sum())
-            self.positive = positive or np.count_nonzero(self.pivots < 0) % 2 == 0
+            self.logdet, self.smallest, self._largest, negatives = _survey(self.pivots)
+            self.positive = negatives % 2 == 0
 
     def _panels(self) -> np.ndarray:
         """An array for the panels. Fresh memory is slow, so old factors' is reused."""
@@ -129,8 +129,7 @@ class BlockFactor(Factor):
 
     def is_stable(self) -> bool:
         """Whether doing without row exchanges cost no accuracy."""
-        sizes = np.abs(self.pivots)
-        if sizes.min() > 1e-3 and sizes.max() < 1e3:
+        if self.smallest > 1e-3 and self._largest < 1e3:
             return True
         b = np.cos(np.arange(self.system.n))
         x, operator = self.solve(b), self.system.operator(self.r)
@@ -215,3 +214,17 @@ def _lay_out(
         for j in range(len(r)):
             total += values[link, j] * r[j]
         store[slots[link]] = total
+
+
+@kernel
+def _survey(pivots: np.ndarray) -> tuple[float, float, float, int]:
+    """Of the sizes, the sum of logs, the least and the greatest; and the negatives."""
+    total, product, least, greatest, negatives = 0.0, 1.0, np.inf, 0.0, 0
+    for pivot in pivots:
+        size = abs(pivot)
+        least, greatest = min(least, size), max(greatest, size)
+        negatives += pivot < 0
+        product *= size
+        if not 1e-30 < product < 1e30:
+            total, product = total + np.log(product), 1.0
+    return total + np.log(product), least, greatest, negatives

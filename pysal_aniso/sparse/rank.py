@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._threads import one_blas_thread
+
 
 def independent_columns(
     columns: np.ndarray, scale: np.ndarray, tolerance: float
@@ -12,7 +14,8 @@ def independent_columns(
     its entry in ``scale``.
     """
     # The triangular factor has the same geometry as the columns, in a few rows.
-    small = np.asarray(np.linalg.qr(columns, mode="r"))
+    with one_blas_thread():
+        small = np.asarray(np.linalg.qr(columns, mode="r"))
     keep = np.zeros(small.shape[1], dtype=bool)
     basis = np.empty((len(small), 0))
     for at, column in enumerate(small.T):

@@ -140,7 +140,7 @@ class System:
         origin = np.zeros(self.m)
         factor = self.factor(r, origin)
         if factor is None or (
-            isinstance(factor, BlockFactor) and np.abs(factor.pivots).min() < 1e-11
+            isinstance(factor, BlockFactor) and factor.smallest < 1e-11
         ):
             return False
         return self._pivots_decide(r) or not self._crosses(origin, r)
