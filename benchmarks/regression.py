@@ -240,16 +240,13 @@ def iowa(data):
 
 
 def start_up():
-    def importing(name):
-        code = (
-            f"import time; t = time.perf_counter(); import {name};"
-            " print(time.perf_counter() - t)"
-        )
-        return float(subprocess.check_output([sys.executable, "-c", code]))
-
-    own, peer = np.median(
-        [[importing("pysal_aniso"), importing("libpysal")] for _ in range(9)], axis=0
+    # Ours includes libpysal's, so one process times both and most noise cancels.
+    code = (
+        "from time import perf_counter as now; start = now(); import libpysal; "
+        "peer = now() - start; import pysal_aniso; print(now() - start, peer)"
     )
+    runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(9)]
+    own, peer = np.median([list(map(float, run.split())) for run in runs], axis=0)
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
         cold, warm = alone(first_fit), alone(first_fit)
