@@ -110,9 +110,10 @@ def scan_sectors(
         12 equal steps across one wedge.
     split : {"sectors", "axes"}
         Use :class:`SectorWeights` or :class:`AxisWeights`.
-    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs,
-    **options
+    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs
         As for :func:`compare_harmonics`.
+    **options
+        Passed to the model.
 
     Returns
     -------
