@@ -49,9 +49,7 @@ def checked_test(
 ) -> hypotheses.HypothesisTest:
     """The isotropy test of one replication, which fails if its fits do."""
     test = hypotheses.isotropy(estimation, method)
-    if not estimation.isotropic.converged or (
-        method != "score" and not estimation.peak.converged
-    ):
+    if not estimation.converged_for(method):
         raise ReplicationFailed("a fit did not converge")
     if np.isnan(test.statistic):
         raise ReplicationFailed("the information matrix was singular")

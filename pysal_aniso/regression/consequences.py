@@ -130,10 +130,9 @@ class Consequences(Fitted):
     def _sample_to_predict(self, x: Any) -> Sample:
         """The fitted units and those that lack only y, with ``x`` if it is given."""
         whole = self._design.whole
-        fitted = whole.alignment.to_weights(whole.alignment.index.isin(self.index))
         lacks_only_y = np.isnan(whole.y) & ~np.isnan(whole.x).any(axis=1)
         sample = (
-            whole.subset(fitted | lacks_only_y)
+            whole.subset(self._design.kept | lacks_only_y)
             if lacks_only_y.any()
             else self._design.sample
         )

@@ -61,8 +61,13 @@ class Design:
 
     @property
     def dropped(self) -> pd.Index:
-        index = self.whole.alignment.index
-        return index[~index.isin(self.sample.alignment.index)]
+        return self.whole.labels(~self.kept)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """Which units of ``whole`` were fitted, in the order of the weights."""
+        rows = self.whole.alignment
+        return rows.to_weights(rows.index.isin(self.sample.alignment.index))
 
     def unit_free(self) -> "Design":
         """With the row sums of the terms among the regressors."""

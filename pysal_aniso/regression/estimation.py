@@ -106,6 +106,10 @@ class Estimation:
                 return peak
         return self.search()
 
+    def converged_for(self, method: str) -> bool:
+        """Whether the fits behind a test converged. The score test needs only one."""
+        return self.isotropic.converged and (method == "score" or self.peak.converged)
+
     def search(self, within: np.ndarray | None = None) -> Peak:
         """The best peak in a subspace of r that contains the isotropic models."""
         likelihood, weak = self.likelihood, self.weak

@@ -61,9 +61,7 @@ def isotropy_test(
     test = bootstrap.isotropy_test(
         estimation, method, "expected", replications, resample, seed, n_jobs
     )
-    if not estimation.isotropic.converged or (
-        method != "score" and not estimation.peak.converged
-    ):
+    if not estimation.converged_for(method):
         warn("A fit did not converge; do not rely on this test.", ConvergenceWarning)
     if len(estimation.weak):
         warn(WEAK, WeakIdentificationWarning)
@@ -79,9 +77,7 @@ def _from_own(fit: SpatialModel, dw: Any) -> Likelihood:
     if terms.n == len(whole.y):
         terms = reordered(terms, whole.blocks[0]._neighbours, "dw")
         if len(fit.dropped):
-            terms = terms._subset(
-                ~whole.alignment.to_weights(whole.alignment.index.isin(fit.dropped))
-            )
+            terms = terms._subset(fit._design.kept)
     used = own.blocks[0]._neighbours.matrix
     if (
         terms.n != fit.n

@@ -180,9 +180,8 @@ class Likelihood:
         if self._local is not None:
             part = self.determinants[0]
             if (found := self._local(part.sign * float(r[0]))) is not None:
-                return self.constant + part.power * found[
-                    0
-                ], part.power * part.sign * found[1:]
+                found = part.power * found
+                return self.constant + found[0], part.sign * found[1:]
         value, gradient = self.constant, np.zeros(self.m)
         for part in self.determinants if r.any() else []:  # at zero they all vanish
             start = None if origin is None else part.sign * origin[part.span]
@@ -199,9 +198,7 @@ class Likelihood:
             return None
         try:
             squares = self.squares(r)
-        except (
-            np.linalg.LinAlgError
-        ):  # so near the boundary that the filter is singular
+        except np.linalg.LinAlgError:  # the filter is singular, to rounding
             return None
         if not 0 < squares.total < math.inf:
             return None

@@ -68,7 +68,6 @@ class Analysis:
         self.size = int(offset[-1])
         self.height = int((width + boundary).max())
         self.workspace = int(boundary.max() ** 2 + 2 * np.diff(offset).max())
-        self.operations = float((width * (width + boundary + 0.0) ** 2).sum())
         self.diagonal = self.slots(np.arange(n), np.arange(n))
 
     def slots(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
