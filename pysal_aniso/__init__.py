@@ -17,31 +17,35 @@ from ._warnings import (
     ReplicationWarning,
     WeakIdentificationWarning,
 )
-from .dynamics import LDMS, Attractors, Backtest, DirectionalMoran, FieldTest, Forecast
-from .explore import Correlogram, SectorMoran, SectorMoranLocal
-from .regression import (
-    ML_CAR,
-    ML_MESS,
-    ML_SAC,
-    ML_SARMA,
-    BetaConvergence,
-    HypothesisTest,
-    ML_Error,
-    ML_Lag,
-    ModelSelection,
-    PanelDependence,
-    PooledFit,
-    SpatialModel,
-    beta_convergence,
-    compare_harmonics,
-    isotropy_test,
-    portfolio_risk,
-    scan_sectors,
-    select_model,
-)
-from .report import IsotropyReport, isotropy_report
-from .simulation.power import PowerCurve, power
-from .weights import AxisWeights, DirectionalWeights, FourierWeights, SectorWeights
+from .dynamics.attractors import Attractors
+from .dynamics.backtest import Backtest
+from .dynamics.directional import DirectionalMoran
+from .dynamics.forecast import Forecast
+from .dynamics.ldms import LDMS
+from .dynamics.significance import FieldTest
+from .explore.correlogram import Correlogram
+from .explore.sector_local import SectorMoranLocal
+from .explore.sector_moran import SectorMoran
+from .regression.inference.hypotheses import HypothesisTest
+from .regression.models.car import ML_CAR
+from .regression.models.error import ML_Error
+from .regression.models.lag import ML_Lag
+from .regression.models.maximum_likelihood import SpatialModel
+from .regression.models.mess import ML_MESS
+from .regression.models.sac import ML_SAC
+from .regression.models.sarma import ML_SARMA
+from .report.analysis import isotropy_report
+from .report.result import IsotropyReport
+from .studies.beta_convergence import BetaConvergence, beta_convergence
+from .studies.existing_fit import isotropy_test
+from .studies.model_selection import ModelSelection, select_model
+from .studies.panel_dependence import PanelDependence
+from .studies.pooled_fit import PooledFit
+from .studies.portfolio_risk import portfolio_risk
+from .studies.power import PowerCurve, power
+from .studies.term_searches import compare_harmonics, scan_sectors
+from .weights.builders import AxisWeights, FourierWeights, SectorWeights
+from .weights.directional import DirectionalWeights
 
 __all__ = [
     "AnisoWarning",

@@ -32,6 +32,46 @@ def p_text(p_value: float) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
+def cell(value: Any, decimals: int = 4) -> str:
+    """One entry of a table."""
+    if not isinstance(value, float):
+        return str(value)
+    fixed = value == 0 or 1e-3 <= abs(value) < 1e9
+    return f"{value:.{decimals}f}" if fixed else f"{value:.2e}"
+
+
+def _rows(frame: pd.DataFrame, most: int | None) -> list[list[str]]:
+    # pandas' own writers set options for the whole process while they run.
+    cut = most is not None and len(frame) > most
+    shown = frame.iloc[[*range(5), *range(-5, 0)]] if cut else frame
+    rows = [[str(frame.index.name or ""), *map(str, frame.columns)]] + [
+        [str(label), *("" if pd.isna(v) else cell(v) for v in values)]
+        for label, *values in shown.itertuples(name=None)
+    ]
+    return [*rows[:6], ["..."] * len(rows[0]), *rows[6:]] if cut else rows
+
+
+def text_table(frame: pd.DataFrame, most: int | None = None) -> str:
+    """All columns; with over ``most`` rows, only the first and the last five."""
+    rows = _rows(frame, most)
+    first, *widths = (max(map(len, column)) for column in zip(*rows))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def html_table(frame: pd.DataFrame, most: int | None = None) -> str:
+    """As :func:`text_table`, with every entry escaped."""
+    head, *rows = ([escape(entry) for entry in row] for row in _rows(frame, most))
+    body = "".join(
+        f"<tr><th>{row[0]}</th><td>{'</td><td>'.join(row[1:])}</td></tr>"
+        for row in rows
+    )
+    return (
+        f'<table class="dataframe"><thead><tr><th>{"</th><th>".join(head)}</th></tr>'
+        f"</thead><tbody>{body}</tbody></table>"
+    )
+
+
 class Tabular:
     """A result that shows as a caption, a table and a closing remark."""
 
@@ -45,13 +85,10 @@ class Tabular:
         return ""
 
     def __repr__(self) -> str:
-        # pandas would hide the middle columns, which hold the statistics.
-        wide = "display.max_columns", None, "display.width", 120
-        with pd.option_context(*wide, "display.precision", 4):
-            remark = textwrap.fill(self._remark(), 88, break_on_hyphens=False)
-            return f"{self._caption()}\n{self._frame()!r}\n{remark}".rstrip()
+        remark = textwrap.fill(self._remark(), 88, break_on_hyphens=False)
+        return f"{self._caption()}\n{text_table(self._frame(), 60)}\n{remark}".rstrip()
 
     def _repr_html_(self) -> str:
-        table = self._frame().to_html(max_rows=60, border=0)
+        table = html_table(self._frame(), 60)
         remark = f"<p>{escape(self._remark())}</p>" if self._remark() else ""
         return f"<p><strong>{escape(self._caption())}</strong></p>{table}{remark}"

@@ -1,9 +1,13 @@
-"""The package's warning classes."""
+"""Cautions, and the warnings that public entry points make of them."""
 
+import inspect
 import os
-import sys
 import warnings
+from collections.abc import Iterable
 from types import FrameType
+from typing import NamedTuple, TypeVar
+
+Value = TypeVar("Value")
 
 
 class AnisoWarning(UserWarning):
@@ -42,16 +46,37 @@ class ReplicationWarning(AnisoWarning):
     """Some replications of a simulation failed and were left out."""
 
 
+class Caution(NamedTuple):
+    """Something to be careful of. A front end may word its own remedy."""
+
+    category: type[AnisoWarning]
+    fact: str
+    remedy: str = ""  # for a caller of the Python API
+
+    def __str__(self) -> str:
+        return f"{self.fact} {self.remedy}".rstrip()
+
+
+Noted = tuple[Value, list[Caution]]
+
+
 def outside_frame() -> tuple[FrameType | None, int]:
     """The nearest caller outside this package, and how many frames up it is."""
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     depth = 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 
 
-def warn(message: str, category: type[AnisoWarning]) -> None:
-    """Warn, pointing at the user's own line."""
-    warnings.warn(message, category, stacklevel=outside_frame()[1])
+def announce(cautions: Iterable[Caution]) -> None:
+    """Warn of each once, pointing at the user's own line."""
+    for caution in dict.fromkeys(cautions):
+        warnings.warn(str(caution), caution.category, stacklevel=outside_frame()[1])
+
+
+def announced(noted: Noted[Value]) -> Value:
+    """Warn of a value's cautions, and return it."""
+    announce(noted[1])
+    return noted[0]

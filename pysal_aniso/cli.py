@@ -117,7 +117,7 @@ def _report(options: argparse.Namespace) -> str:
     from .files.text import check_writable, write_whole
     from .files.weights import WeightsFile
     from .inputs.formulas import formula_names
-    from .report import isotropy_report
+    from .report.analysis import isotropy_report
 
     saved = None if options.json in (None, "-") else Path(options.json)
     taken = [path.resolve() for path in (options.file, options.weights) if path]

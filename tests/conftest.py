@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,7 +16,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def shared_data():
     """The folder of third-party study data, which a user's clone does not have."""
     if not (SHARED / "reference.json").exists():
-        pytest.skip("the study data and their reference answers are not in ../shared")
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("the study data and their reference answers are not in ../shared")
     return SHARED / "data"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from libpysal.graph import Graph
 from scipy import sparse
 
-from ..inputs.neighbours import Neighbours
+from pysal_aniso.inputs.neighbours import Neighbours
 
 
 def load_turnout() -> tuple[gpd.GeoDataFrame, Graph]:

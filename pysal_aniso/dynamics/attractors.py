@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._display import Tabular, counted
+from pysal_aniso._display import Tabular, counted
+
+from .field import Field
 from .flow import destinations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .ldms import LDMS
 
 
 class Attractors(Tabular):
@@ -30,10 +30,10 @@ class Attractors(Tabular):
         The same for each lattice point, on the index of `LDMS.field`.
     """
 
-    def __init__(self, model: "LDMS") -> None:
-        self._model = model
-        panel, smoother = model._panel, model._smoother
-        starts = np.vstack([panel.positions(), model._lattice.points])
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        panel, smoother = field.panel, field.smoother
+        starts = np.vstack([panel.positions(), field.lattice.points])
         points, rates, reached = destinations(smoother, starts)
         members = np.bincount(reached[: len(panel)] + 1, minlength=len(points) + 1)[1:]
         order = np.lexsort((points[:, 0], -members))
@@ -63,9 +63,12 @@ class Attractors(Tabular):
         every: int | None = None,
     ) -> "Axes":
         """Draw the field over its basins. The options are those of `LDMS.plot`."""
-        from ..plotting.field import plot_attractors
+        from pysal_aniso.plotting.field import plot_attractors
 
-        return plot_attractors(self, ax, labels, scale, every)
+        basins = self.basins.to_numpy(dtype=float, na_value=np.nan)
+        return plot_attractors(
+            self._field.picture(), self.table, basins, ax, labels, scale, every
+        )
 
     def _caption(self) -> str:
         return f"Regions of steadiness: {counted(len(self.table), 'attractor')}"

@@ -1,16 +1,16 @@
 """Forecasts fitted on early periods and scored on later ones."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._display import Tabular, counted, some
-from ..simulation.seeds import Seed, root_entropy, stream
-from .paths import Simulator
+from pysal_aniso._display import Tabular, counted, some
+from pysal_aniso._warnings import announced
+from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 
-if TYPE_CHECKING:
-    from .ldms import LDMS
+from .field import Field
+from .paths import Simulator
 
 _METHODS = ["ldms", "stochastic_kernel", "no_change"]
 
@@ -35,24 +35,26 @@ class Backtest(Tabular):
 
     def __init__(
         self,
-        model: "LDMS",
+        field: Field,
         split: Any,
         steps: int,
         replications: int,
         seed: Seed,
         n_jobs: int,
     ) -> None:
-        panel, entropy = model._panel, root_entropy(seed)
-        self.horizon = steps * model.tau
+        panel, entropy = field.panel, root_entropy(seed)
+        self.horizon = steps * field.tau
         starts, ends = panel.windows(self.horizon)
-        last = _last_known(model, split, starts, self.horizon)
+        last = _last_known(field, split, starts, self.horizon)
         self.split = panel.periods[last]
-        laws = Simulator.of(model._fitted_until(last))
+        laws = Simulator.of(field.until(last))
         starts, ends = starts[starts >= last], ends[starts >= last]
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
         for at, (start, end) in enumerate(zip(starts, ends)):
             now, outcome = panel.y[:, start], panel.y[:, end]
-            futures = laws.run(now, steps, replications, stream(entropy, at), n_jobs)
+            futures = announced(
+                laws.run(now, steps, replications, stream(entropy, at), n_jobs)
+            )
             measures[:, at, 0] = _measure(futures.spatial, outcome)
             measures[:, at, 1] = _measure(futures.kernel, outcome)
             measures[:, at, 2] = np.abs(now - outcome)[:, None] * [1, 1, np.nan]
@@ -96,13 +98,13 @@ def _measure(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
     return np.column_stack([crps(draws, outcome), np.abs(median - outcome), covered])
 
 
-def _last_known(model: "LDMS", split: Any, starts: np.ndarray, horizon: int) -> int:
+def _last_known(field: Field, split: Any, starts: np.ndarray, horizon: int) -> int:
     """The column of the split, which needs a window before it and one after."""
-    periods = model._panel.periods
-    possible = range(model._windows[1][0], starts.max(initial=-1) + 1)
+    periods = field.panel.periods
+    possible = range(field.windows[1][0], starts.max(initial=-1) + 1)
     if not possible:
         raise ValueError(
-            f"A back-test needs tau={model.tau} periods to fit on and then {horizon} "
+            f"A back-test needs tau={field.tau} periods to fit on and then {horizon} "
             f"to score on, but Y runs from {periods[0]} to {periods[-1]}. Use a "
             "smaller tau, or fewer steps."
         )

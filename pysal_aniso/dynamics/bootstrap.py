@@ -5,24 +5,22 @@ only weights the same sums anew, and all of them are a few matrix products.
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from ..simulation.pvalues import simulated_p
-from ..simulation.runner import replicate, run_tasks
-from ..simulation.seeds import Seed
-from .smoother import Smoother
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import replicate, run_tasks
+from pysal_aniso.resampling.seeds import Seed
 
-if TYPE_CHECKING:
-    from .ldms import LDMS
+from .field import Field
+from .smoother import Smoother
 
 _LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
 
 
 def bootstrap_p_values(
-    model: "LDMS",
+    field: Field,
     tested: np.ndarray,
     resample: str,
     replications: int,
@@ -30,17 +28,17 @@ def bootstrap_p_values(
     n_jobs: int,
 ) -> np.ndarray:
     """Two-sided p-values of dy and dWy at the tested lattice points."""
-    smoother = model._smoother
+    smoother = field.smoother
     size = smoother.units if resample == "units" else len(smoother)
     counts = np.array(
         replicate(partial(_times_drawn, size), replications, seed=seed).results
     )
     if resample == "units":
-        sums = _unit_sums(smoother, model._panel.matrix)
+        sums = _unit_sums(smoother, field.panel.matrix)
         test = partial(_by_unit, smoother, counts.astype(float), sums)
     else:
         test = partial(_by_vector, smoother, counts)
-    blocks = list(smoother.blocks(model._lattice.points[tested], replications))
+    blocks = list(smoother.blocks(field.lattice.points[tested], replications))
     return np.vstack(
         list(run_tasks(test, blocks, n_jobs=n_jobs, description="bootstrap"))
     )

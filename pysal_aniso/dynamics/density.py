@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .sampler import first_above
 
 _TAIL = 5.0  # bandwidths beyond which a kernel counts as zero

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._display import Tabular, counted
-from ..inputs.options import check_choice, check_count, check_flag
-from ..simulation.pvalues import simulated_p
-from ..simulation.runner import replicate
-from ..simulation.seeds import Seed, root_entropy
+from pysal_aniso._display import Tabular, counted
+from pysal_aniso.inputs.options import check_choice, check_count, check_flag
+from pysal_aniso.plotting.records import Movements
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import replicate
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+
 from .panel import change, read_panel
 
 if TYPE_CHECKING:
@@ -184,33 +186,39 @@ class DirectionalMoran(Tabular):
 
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
         """Draw the rose on polar axes, marking sectors whose `p` is at most `alpha`."""
-        from ..plotting.directional_moran import plot_rose
+        from pysal_aniso.plotting.directional_moran import plot_rose
 
-        return plot_rose(self, ax, alpha)
+        return plot_rose(self._movements(), self.table, ax, alpha)
 
     def plot_scatter(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
         """Draw the Moran scatter plot of both dates.
 
         `labels` is True to name every unit, or a list of the units to name.
         """
-        from ..plotting.directional_moran import plot_scatter
+        from pysal_aniso.plotting.directional_moran import plot_scatter
 
         lines = [_line(*self._panel.positions(at).T) for at in (0, -1)]
-        return plot_scatter(self, lines, ax, labels)
+        return plot_scatter(self._movements(), lines, ax, labels)
 
     def plot_vectors(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
         """Draw each unit's movement in place. `labels` is as in `plot_scatter`."""
-        from ..plotting.directional_moran import plot_vectors
+        from pysal_aniso.plotting.directional_moran import plot_vectors
 
-        return plot_vectors(self, ax, labels)
+        return plot_vectors(self._movements(), ax, labels)
 
     def plot_origin(
         self, ax: "Axes | None" = None, *, at: str = "start", labels: Any = False
     ) -> "Axes":
         """Draw the `standardised` vectors. `labels` is as in `plot_scatter`."""
-        from ..plotting.directional_moran import plot_origin
+        from pysal_aniso.plotting.directional_moran import plot_origin
 
-        return plot_origin(self, at, ax, labels)
+        shifted = self.standardised(at).to_numpy()
+        return plot_origin(self._movements(), shifted, at, ax, labels)
+
+    def _movements(self) -> Movements:
+        panel, rows = self._panel, self._panel.alignment
+        starts, ends = (rows.to_caller(panel.positions(at)) for at in (0, -1))
+        return Movements(starts, ends, rows.index, self.moran, panel.relative)
 
     def _caption(self) -> str:
         first, last = self.moran.index

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._display import Tabular, counted, some
+from pysal_aniso._display import Tabular, counted, some
+from pysal_aniso.plotting.records import Outlook
+
 from .density import densities
+from .field import Field
 from .paths import Futures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .ldms import LDMS
 
 
 class Forecast(Tabular):
@@ -43,10 +44,10 @@ class Forecast(Tabular):
     """
 
     def __init__(
-        self, model: "LDMS", futures: Futures, steps: int, level: float
+        self, field: Field, futures: Futures, steps: int, level: float
     ) -> None:
-        self._model, panel = model, model._panel
-        self.horizon, self.level = steps * model.tau, level
+        self._field, panel = field, field.panel
+        self.horizon, self.level = steps * field.tau, level
         y, observed = futures.spatial, panel.y[:, -1]
         self.draws, self.lag_draws, self.kernel_draws = (
             panel.labelled(values, None).T.rename_axis("replication")
@@ -61,7 +62,7 @@ class Forecast(Tabular):
             ["observed", "mean", "ci_lower", "median", "ci_upper", "extrapolated"],
         )
         # A cross-section that has collapsed to a point would have no bandwidth.
-        smallest = (model.extent[1] - model.extent[0]) / 2000
+        smallest = (field.extent[1] - field.extent[0]) / 2000
         grid, (now, spatial, plain) = densities(
             [observed[None], y, futures.kernel], smallest
         )
@@ -79,9 +80,9 @@ class Forecast(Tabular):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the forecast densities beside the last observed one."""
-        from ..plotting.forecast import plot_density
+        from pysal_aniso.plotting.forecast import plot_density
 
-        return plot_density(self, ax)
+        return plot_density(self._outlook(), ax)
 
     def plot_cloud(
         self,
@@ -92,20 +93,24 @@ class Forecast(Tabular):
         every: int | None = None,
     ) -> "Axes":
         """Draw all forecast positions under the field; options as in `LDMS.plot`."""
-        from ..plotting.forecast import plot_cloud
+        from pysal_aniso.plotting.forecast import plot_cloud
 
-        return plot_cloud(self, ax, labels, scale, every)
+        return plot_cloud(self._outlook(), ax, labels, scale, every)
 
     def plot_units(self, ax: "Axes | None" = None, *, units: Any = None) -> "Axes":
         """Draw the forecast interval of every unit, or of those listed."""
-        from ..plotting.forecast import plot_units
+        from pysal_aniso.plotting.forecast import plot_units
 
-        return plot_units(self, ax, units)
+        return plot_units(self._outlook(), ax, units)
+
+    def _outlook(self) -> Outlook:
+        tables = self.table, self.density, self.draws, self.lag_draws
+        return Outlook(self._field.picture(), *tables, self.horizon, self.level)
 
     def _caption(self) -> str:
         return (
             f"Forecast {counted(self.horizon, 'period')} after "
-            f"{self._model._panel.periods[-1]}, with {100 * self.level:g}% intervals"
+            f"{self._field.panel.periods[-1]}, with {100 * self.level:g}% intervals"
         )
 
     def _frame(self) -> pd.DataFrame:
@@ -122,6 +127,6 @@ class Forecast(Tabular):
                 f"{some(share.index[share > 0.5])}."
             )
         negative = int((self.draws.to_numpy() < 0).sum())
-        if negative and (self._model._panel.y >= 0).all():
+        if negative and (self._field.panel.y >= 0).all():
             remark += f" Steps add up, and took {counted(negative, 'draw')} below zero."
         return remark

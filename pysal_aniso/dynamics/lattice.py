@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.values import as_table
+from pysal_aniso.inputs.values import as_table
+
 from .panel import MoranPanel
 
 Extent = tuple[float, float, float, float]

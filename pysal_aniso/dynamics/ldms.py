@@ -1,26 +1,32 @@
 """The local directional Moran scatter plot."""
 
 from collections.abc import Hashable
-from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._display import Tabular, counted, some
-from ..inputs.options import check_choice, check_count, check_flag, check_number
-from ..simulation.seeds import Seed
+from pysal_aniso._display import Tabular, counted, some
+from pysal_aniso._warnings import announced
+from pysal_aniso.inputs.options import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+)
+from pysal_aniso.resampling.seeds import Seed
+
 from .attractors import Attractors
 from .backtest import Backtest
 from .bootstrap import bootstrap_p_values
+from .field import Field
 from .forecast import Forecast
-from .lattice import Lattice, as_points, check_extent, default_extent
-from .panel import MoranPanel, read_panel, require_windows
+from .lattice import as_points, check_extent
+from .panel import read_panel
 from .paths import Simulator
 from .permutation import permutation_p_values
 from .significance import FieldTest
-from .smoother import SingularOrigins, Smoother, movement_vectors, normal_bandwidth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,48 +119,19 @@ class LDMS(Tabular):
         self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
         self.relative = check_flag("relative", relative)
         self.adaptive = check_flag("adaptive", adaptive)
-        self._given_extent = None if extent is None else check_extent(extent)
-        self._given_bandwidth = (
+        extent = None if extent is None else check_extent(extent)
+        bandwidth = (
             None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
         )
-        self._fit(read_panel(Y, w, self.relative, unit, period, value))
-
-    def _fit(self, panel: MoranPanel) -> None:
-        self._panel, self._windows = panel, require_windows(panel, self.tau)
-        vectors = movement_vectors(panel.y, panel.wy, self._windows, self.tau)
-        self.vectors = panel.stacked(
-            np.dstack(vectors), self._windows[0], ["y", "wy", "dy", "dwy"]
+        panel = read_panel(Y, w, self.relative, unit, period, value)
+        self._field = field = Field(
+            panel, self.tau, self.grid, extent, bandwidth, self.adaptive
         )
-        self.bandwidth = self._given_bandwidth or normal_bandwidth(len(self.vectors))
-        try:
-            self._smoother = Smoother(*vectors, self.bandwidth, self.adaptive)
-        except SingularOrigins as cause:
-            raise ValueError(
-                f"The origins of the vectors, in periods "
-                f"{some(panel.periods[self._windows[0]])}, have a singular covariance: "
-                f"{cause}. Use data that vary between units, and weights under which "
-                "not every unit neighbours every other."
-            ) from None
-        self.extent = self._given_extent or default_extent(panel)
-        self._lattice = Lattice.over(self.extent, self.grid)
-        self._field = self._smoother.at(self._lattice.points)
-        self._units = self._smoother.units_at(self._lattice.points)
-        if not self._units.any():
-            raise ValueError(
-                f"No lattice point has a vector in reach. y runs from "
-                f"{panel.y.min():.3g} to {panel.y.max():.3g} and Wy from "
-                f"{panel.wy.min():.3g} to {panel.wy.max():.3g}: put the extent there, "
-                "or use a larger bandwidth or grid."
-            )
-        self.field = pd.DataFrame(
-            np.hstack([self._lattice.points, self._field]),
-            columns=["y", "wy", "dy", "dwy"],
-        ).assign(units=self._units)
-
-    def _fitted_until(self, column: int) -> "LDMS":
-        earlier = copy(self)
-        earlier._fit(self._panel.until(column))
-        return earlier
+        self.vectors = panel.stacked(
+            np.dstack(field.vectors), field.windows[0], ["y", "wy", "dy", "dwy"]
+        )
+        self.bandwidth, self.extent = field.bandwidth, field.extent
+        self.field = field.table()
 
     def predict(self, points: Any) -> np.ndarray | pd.DataFrame:
         """The expected movement per period at any points.
@@ -170,7 +147,7 @@ class LDMS(Tabular):
             m x 2 values of (dy, dWy), NaN with no vector in reach. A DataFrame gives a
             DataFrame with its index.
         """
-        moves = self._smoother.at(as_points(points))
+        moves = self._field.smoother.at(as_points(points))
         if isinstance(points, pd.DataFrame):
             return pd.DataFrame(moves, points.index, ["dy", "dwy"])
         return moves
@@ -189,11 +166,11 @@ class LDMS(Tabular):
             One row a point and one column a row of `vectors`. A row sums to one, or
             is empty if no vector is in reach.
         """
-        smoother = self._smoother
-        points = self._lattice.points if points is None else as_points(points)
+        smoother = self._field.smoother
+        points = self._field.lattice.points if points is None else as_points(points)
         blocks = [smoother.probabilities(block) for block in smoother.blocks(points)]
         numbers = np.arange(len(smoother)).reshape(smoother.units, -1)
-        order = self._panel.alignment.to_caller(numbers).ravel()
+        order = self._field.panel.alignment.to_caller(numbers).ravel()
         return sparse.vstack(blocks, format="csr")[:, order].sorted_indices()
 
     def bootstrap(
@@ -229,15 +206,15 @@ class LDMS(Tabular):
         """
         by_unit = check_choice("resample", resample, ("units", "vectors")) == "units"
         tested = self._tested(check_count("min_units", min_units, 2 if by_unit else 1))
-        p_values = np.full(self._field.shape, np.nan)
+        p_values = np.full(self._field.moves.shape, np.nan)
         p_values[tested] = bootstrap_p_values(
-            self, tested, resample, replications, seed, n_jobs
+            self._field, tested, resample, replications, seed, n_jobs
         )
         note = f"A test needs {counted(min_units, 'unit')} in reach."
         if not by_unit:
             note += " Resampling vectors overstates significance."
         method = f"{counted(replications, 'bootstrap resample')} of {resample}"
-        return FieldTest(self, p_values, "Significant movement", method, note)
+        return FieldTest(self._field, p_values, "Significant movement", method, note)
 
     def permute(
         self,
@@ -271,9 +248,11 @@ class LDMS(Tabular):
         """
         permutations = check_count("permutations", permutations)
         tested = self._tested(check_count("min_units", min_units))
-        p_values = np.full(self._field.shape, np.nan)
-        p_values[tested], usable = permutation_p_values(
-            self, tested, min_units, permutations, seed, n_jobs
+        p_values = np.full(self._field.moves.shape, np.nan)
+        p_values[tested], usable = announced(
+            permutation_p_values(
+                self._field, tested, min_units, permutations, seed, n_jobs
+            )
         )
         note = f"A test needs {counted(min_units, 'unit')} in reach."
         if weak := int((usable < 39).sum()):
@@ -282,16 +261,18 @@ class LDMS(Tabular):
                 "for p to reach 0.05; where none has, p is NaN."
             )
         method = counted(permutations, "permutation")
-        return FieldTest(self, p_values, "Local spatial dependence", method, note)
+        return FieldTest(
+            self._field, p_values, "Local spatial dependence", method, note
+        )
 
     def _tested(self, min_units: int) -> np.ndarray:
-        if self._units.max() < min_units:
+        if (most := self._field.units.max()) < min_units:
             raise ValueError(
                 f"No lattice point has min_units={min_units} units in reach; the most "
-                f"is {self._units.max()}. Use a larger bandwidth, or lower min_units "
+                f"is {most}. Use a larger bandwidth, or lower min_units "
                 "and trust the p-values less."
             )
-        return self._units >= min_units
+        return self._field.units >= min_units
 
     def attractors(self) -> Attractors:
         r"""Find the regions of steadiness, and which units flow to each.
@@ -305,7 +286,7 @@ class LDMS(Tabular):
         Attractors
             With ``table``, ``membership``, ``basins`` and ``plot()``.
         """
-        return Attractors(self)
+        return Attractors(self._field)
 
     def forecast(
         self,
@@ -341,10 +322,9 @@ class LDMS(Tabular):
             With ``table``, ``density``, ``draws`` and plots.
         """
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
-        futures = Simulator.of(self).run(
-            self._panel.y[:, -1], steps, replications, seed, n_jobs
-        )
-        return Forecast(self, futures, steps, 1 - alpha)
+        laws, last = Simulator.of(self._field), self._field.panel.y[:, -1]
+        futures = announced(laws.run(last, steps, replications, seed, n_jobs))
+        return Forecast(self._field, futures, steps, 1 - alpha)
 
     def backtest(
         self,
@@ -383,7 +363,7 @@ class LDMS(Tabular):
         """
         steps = check_count("steps", steps)
         replications = check_count("replications", replications, 2)
-        return Backtest(self, split, steps, replications, seed, n_jobs)
+        return Backtest(self._field, split, steps, replications, seed, n_jobs)
 
     def plot(
         self,
@@ -407,9 +387,9 @@ class LDMS(Tabular):
         every : int, optional
             Draw every n-th lattice point along each axis. By default about 25 a side.
         """
-        from ..plotting.field import plot_field
+        from pysal_aniso.plotting.field import plot_field
 
-        return plot_field(self, ax, labels, scale, every)
+        return plot_field(self._field.picture(), ax, labels, scale, every)
 
     def plot_vectors(
         self,
@@ -419,14 +399,16 @@ class LDMS(Tabular):
         scale: float | None = None,
     ) -> "Axes":
         """Draw the observed vectors. The options are those of `plot`."""
-        from ..plotting.field import plot_observed
+        from pysal_aniso.plotting.field import plot_observed
 
-        return plot_observed(self, ax, labels, scale)
+        return plot_observed(
+            self._field.picture(), self.vectors.to_numpy(), self.tau, ax, labels, scale
+        )
 
     def _caption(self) -> str:
-        periods = self._panel.periods
+        periods, units = self._field.panel.periods, len(self._field.panel)
         return (
-            f"Local directional Moran scatter plot: {counted(len(self._panel), 'unit')}"
+            f"Local directional Moran scatter plot: {counted(units, 'unit')}"
             f", {periods[0]} to {periods[-1]}, tau = {self.tau}"
         )
 
@@ -434,14 +416,14 @@ class LDMS(Tabular):
         return self.vectors.agg(["mean", "std", "min", "max"])
 
     def _remark(self) -> str:
-        panel = self._panel
+        panel = self._field.panel
         remark = (
             f"{counted(len(self.vectors), 'vector')}, with movement per period; "
             f"{'adaptive' if self.adaptive else 'fixed'} bandwidth "
-            f"{self.bandwidth:.3g}; estimates at {(self._units > 0).sum():,} of "
+            f"{self.bandwidth:.3g}; estimates at {(self._field.units > 0).sum():,} of "
             f"{len(self.field):,} lattice points."
         )
-        unused = panel.periods.delete(np.union1d(*self._windows))
+        unused = panel.periods.delete(np.union1d(*self._field.windows))
         if len(unused):
             remark += f" No period is tau away from {some(unused)}."
         return remark

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._display import some
-from ..inputs.labels import Alignment
-from ..inputs.panels import as_panel, period_times
-from ..weights.named import plain_neighbours
+from pysal_aniso._display import some
+from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.panels import as_panel, period_times
+from pysal_aniso.weights.directional import plain_neighbours
 
 
 @dataclass(frozen=True, eq=False)

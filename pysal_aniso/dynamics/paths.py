@@ -1,18 +1,18 @@
 """Simulated futures of the whole map, with space and without."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
-from ..simulation.runner import replicate
-from ..simulation.seeds import Seed
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._warnings import Noted
+from pysal_aniso.resampling.runner import replicate
+from pysal_aniso.resampling.seeds import Seed
+
+from .field import Field
 from .sampler import Sampler, build_sampler, draw_moves
 from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
-
-if TYPE_CHECKING:
-    from .ldms import LDMS
 
 
 class Futures(NamedTuple):
@@ -34,31 +34,31 @@ class Simulator:
     relative: bool
 
     @classmethod
-    def of(cls, model: "LDMS") -> "Simulator":
-        smoother, matrix = model._smoother, model._panel.matrix
+    def of(cls, field: Field) -> "Simulator":
+        smoother, matrix = field.smoother, field.panel.matrix
         return cls(
-            build_sampler(smoother, model._lattice),
+            build_sampler(smoother, field.lattice),
             fit_stochastic_kernel(
-                smoother.origins[:, 0], smoother.moves[:, 0] * model.tau
+                smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
             ),
             (matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data),
-            model.tau,
-            model.relative,
+            field.tau,
+            field.panel.relative,
         )
 
     def run(
         self, start: np.ndarray, steps: int, replications: int, seed: Seed, n_jobs: int
-    ) -> Futures:
+    ) -> Noted[Futures]:
         """Move every unit ``steps`` times from ``start``, in each replication."""
-        results = replicate(
+        runs = replicate(
             _Replication(self, np.ascontiguousarray(start), steps),
             replications,
             seed=seed,
             n_jobs=n_jobs,
             description="forecasts",
-        ).results
-        spatial, plain, strays = (np.array(part) for part in zip(*results))
-        return Futures(spatial, plain, strays.mean(axis=0) / steps)
+        )
+        spatial, plain, strays = (np.array(part) for part in zip(*runs.results))
+        return Futures(spatial, plain, strays.mean(axis=0) / steps), runs.cautions
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,17 @@
 """The permutation test of local spatial dependence."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..simulation.pvalues import simulated_p
-from ..simulation.runner import replicate
-from ..simulation.seeds import Seed
+from pysal_aniso._warnings import Noted
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import replicate
+from pysal_aniso.resampling.seeds import Seed
+
+from .field import Field
 from .panel import MoranPanel
 from .smoother import Smoother, movement_vectors
-
-if TYPE_CHECKING:
-    from .ldms import LDMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +41,17 @@ class _ShuffledField:
 
 
 def permutation_p_values(
-    model: "LDMS",
+    field: Field,
     tested: np.ndarray,
     min_units: int,
     permutations: int,
     seed: Seed,
     n_jobs: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Noted[tuple[np.ndarray, np.ndarray]]:
     """Two-sided p-values at the tested points, and the maps that count at each."""
     shuffled = _ShuffledField(
-        *(model._panel, model._windows, model.tau, model.bandwidth, model.adaptive),
-        model._lattice.points[tested],
+        *(field.panel, field.windows, field.tau, field.bandwidth, field.adaptive),
+        field.lattice.points[tested],
         min_units,
     )
     draws = replicate(
@@ -60,4 +59,4 @@ def permutation_p_values(
     )
     fields = np.array(draws.results)
     usable = np.isfinite(fields[:, :, 0]).sum(axis=0)
-    return simulated_p(model._field[tested], fields), usable
+    return (simulated_p(field.moves[tested], fields), usable), draws.cautions

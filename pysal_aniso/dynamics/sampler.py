@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
+from .kernel_sums import weight
 from .lattice import Lattice
-from .loops import weight
 from .smoother import Smoother
 
 _ENTRIES = 6_000_000  # in the table of cumulative weights, at most

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._display import Tabular, counted
-from ..inputs.options import check_flag, check_number
-from ..simulation.pvalues import false_discovery
+from pysal_aniso._display import Tabular, counted
+from pysal_aniso.inputs.options import check_flag, check_number
+from pysal_aniso.resampling.pvalues import false_discovery
+
+from .field import Field
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .ldms import LDMS
 
 
 class FieldTest(Tabular):
@@ -29,11 +29,11 @@ class FieldTest(Tabular):
     """
 
     def __init__(
-        self, model: "LDMS", p_values: np.ndarray, subject: str, method: str, note: str
+        self, field: Field, p_values: np.ndarray, subject: str, method: str, note: str
     ) -> None:
-        self._model, self._subject, self._method = model, subject, method
+        self._field, self._subject, self._method = field, subject, method
         self._note = note
-        self.table = model.field.assign(p_y=p_values[:, 0], p_wy=p_values[:, 1])
+        self.table = field.table().assign(p_y=p_values[:, 0], p_wy=p_values[:, 1])
 
     @property
     def adjusted(self) -> pd.DataFrame:
@@ -74,14 +74,17 @@ class FieldTest(Tabular):
 
         `alpha` and `fdr` are as in `significant`, the rest as in `LDMS.plot`.
         """
-        from ..plotting.field import plot_test
+        from pysal_aniso.plotting.field import plot_test
 
         marked = self.significant(alpha, fdr=fdr).to_numpy()
         level = (
             f"a {100 * alpha:g}% false discovery rate" if fdr else f"{100 * alpha:g}%"
         )
         title = f"{self._subject} at {level}"
-        return plot_test(self, marked, title, ax, labels, scale, every)
+        tested = self.table["p_y"].notna().to_numpy()
+        return plot_test(
+            self._field.picture(), tested, marked, title, ax, labels, scale, every
+        )
 
     def _caption(self) -> str:
         return f"{self._subject}: {self._method}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .loops import chunk_boxes, point_sums, point_units, point_weights
+from .kernel_sums import chunk_boxes, point_sums, point_units, point_weights
 from .panel import change
 
 _BLOCK = 4_000_000  # point-vector pairs held at a time

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .sampler import first_above
 from .smoother import normal_bandwidth, relative_density
 

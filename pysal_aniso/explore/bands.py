@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._compile import kernel
-from .._display import some
-from ..geometry import Locations
-from ..inputs.options import check_number
+from pysal_aniso._display import some
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.options import check_number
 
 MOST_ROWS = 5000
 

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .._compile import kernel
-from ..simulation.pvalues import simulated_p
-from ..simulation.runner import run_tasks
-from ..simulation.seeds import stream
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import run_tasks
+from pysal_aniso.resampling.seeds import stream
+
 from .sectors import Sectors
 
 _TASK_VALUES = 2**21  # simulated lags held at once

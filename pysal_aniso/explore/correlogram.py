@@ -1,18 +1,19 @@
 """Spatial autocorrelation by distance, direction or neighbour order."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._display import counted, p_text
-from ..geometry import locate
-from ..inputs.options import check_choice, check_count
-from ..simulation.seeds import Seed, root_entropy
-from .columns import Given, Permuted, read_draws, standardise
+from pysal_aniso._display import counted, p_text
+from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.plotting.records import Rings
+from pysal_aniso.resampling.seeds import Seed
+
 from .display import Explored
-from .layout import Layout, by_distance, by_order
+from .draws import Given, Permuted
+from .linking import Linked, by_distance, by_order
 from .links import AxisLinks
 from .significance import summarise
 from .statistics import NAMES, evaluate, under_independence
@@ -115,9 +116,10 @@ class Correlogram(Explored):
         seed: Seed = None,
         n_jobs: int = 1,
     ) -> None:
-        layout = by_distance(y, geometry, bands, max_distance, directions, coincident)
-        columns = _permuted(layout, permutations, seed)
-        self._compute(layout, columns, statistic, isolates, n_jobs)
+        linked = by_distance(y, geometry, bands, max_distance, directions, coincident)
+        announce(linked.cautions)
+        columns = linked.permuted(permutations, seed)
+        self._compute(linked, columns, statistic, isolates, n_jobs)
 
     @classmethod
     def from_weights(
@@ -134,7 +136,7 @@ class Correlogram(Explored):
         permutations: int = 999,
         seed: Seed = None,
         n_jobs: int = 1,
-    ) -> Self:
+    ) -> "Correlogram":
         """The correlogram by neighbour order.
 
         Order k links each unit to those k steps away and no fewer; its row has
@@ -162,70 +164,30 @@ class Correlogram(Explored):
         >>> result.table["statistic"].round(2).tolist()
         [0.4, 0.24, 0.16]
         """
-        layout = by_order(y, w, max_order, geometry, directions, coincident)
-        columns = _permuted(layout, permutations, seed)
-        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
-
-    @classmethod
-    def _from_draws(
-        cls,
-        y: Any,
-        geometry: Any,
-        draws: np.ndarray,
-        bands: Any = None,
-        *,
-        max_distance: float | None = None,
-        statistic: str = "moran",
-        directions: int | None = None,
-        isolates: str = "skip",
-        coincident: str = "raise",
-        n_jobs: int = 1,
-    ) -> Self:
-        """With residuals of refits in place of permutations. Rows go by position."""
-        geometry = replace(locate(geometry), index=None)
-        layout = by_distance(y, geometry, bands, max_distance, directions, coincident)
-        columns = _given(layout, draws)
-        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
-
-    @classmethod
-    def _from_weights_draws(
-        cls,
-        y: Any,
-        w: Any,
-        draws: np.ndarray,
-        max_order: int = 5,
-        *,
-        geometry: Any = None,
-        statistic: str = "moran",
-        directions: int | None = None,
-        isolates: str = "skip",
-        coincident: str = "raise",
-        n_jobs: int = 1,
-    ) -> Self:
-        """By neighbour order; ``y`` is matched to ``w``, and ``draws`` follow ``y``."""
-        layout = by_order(y, w, max_order, geometry, directions, coincident)
-        columns = _given(layout, draws)
-        return cls.__new__(cls)._compute(layout, columns, statistic, isolates, n_jobs)
+        linked = by_order(y, w, max_order, geometry, directions, coincident)
+        announce(linked.cautions)
+        columns = linked.permuted(permutations, seed)
+        return correlogram_of(linked, columns, statistic, isolates, n_jobs)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the statistic against distance, with its envelope; return the axes."""
-        from ..plotting.correlogram import plot_correlogram
+        from pysal_aniso.plotting.correlogram import plot_correlogram
 
-        return plot_correlogram(self, ax)
+        return plot_correlogram(self._rings(), ax)
 
     def plot_polar(self, ax: "Axes | None" = None) -> "Axes":
         """Colour each ring and direction on polar axes, north up; return the axes."""
-        from ..plotting.correlogram import plot_polar
+        from pysal_aniso.plotting.correlogram import plot_polar
 
         if self._angles is None:
             raise ValueError(
                 "plot_polar needs a correlogram by direction: pass directions=4, say."
             )
-        return plot_polar(self, ax)
+        return plot_polar(self._rings(), ax)
 
     def _compute(
         self,
-        layout: Layout,
+        linked: Linked,
         columns: Permuted | Given,
         statistic: str,
         isolates: str,
@@ -233,10 +195,10 @@ class Correlogram(Explored):
     ) -> Self:
         self.statistic = check_choice("statistic", statistic, NAMES)
         check_choice("isolates", isolates, ("skip", "zero"))
-        links, edges = layout.links, layout.edges
-        self.n, self.permutations = len(layout.y), columns.count - 1
-        self._refits, self._unit = isinstance(columns, Given), layout.unit
-        self._name = None if layout.y.columns is None else str(layout.y.columns[0])
+        links, edges = linked.links, linked.edges
+        self.n, self.permutations = len(linked.y), columns.count - 1
+        self._refits, self._unit = isinstance(columns, Given), linked.unit
+        self._name = None if linked.y.columns is None else str(linked.y.columns[0])
 
         moments = sweep(links, columns, statistic == "geary", n_jobs)
         zero = columns.zero if isolates == "zero" else None
@@ -260,7 +222,7 @@ class Correlogram(Explored):
         self.expected = pd.Series(level, name="expected")
 
         self._positions = (
-            edges[1:] if layout.unit is None else edges[:-1] + np.diff(edges) / 2
+            edges[1:] if linked.unit is None else edges[:-1] + np.diff(edges) / 2
         )
         excess = (values[0] - level) * (-1 if statistic == "geary" else 1)
         ranges = [_first_crossing(self._positions, e) for e in excess.reshape(q, -1)]
@@ -271,6 +233,12 @@ class Correlogram(Explored):
             self._angles = links.angles
             self.correlation_range = pd.Series(ranges, names, name="correlation_range")
         return self
+
+    def _rings(self) -> Rings:
+        return Rings(
+            *(self.table, self.expected, self._positions, self._angles, self._unit),
+            *(self.statistic, self._label(), self._source() * bool(self.permutations)),
+        )
 
     def _label(self) -> str:
         return self._of_variable(NAMES[self.statistic])
@@ -319,15 +287,16 @@ class Correlogram(Explored):
 _FROM_DRAWS = "ci_lower", "ci_upper", "p_sim", "p_adjusted"
 
 
-def _permuted(layout: Layout, permutations: int, seed: Seed) -> Permuted:
-    count = check_count("permutations", permutations, 0) + 1
-    scores, zero = standardise(layout.y.values[layout.rows, 0])
-    return Permuted(scores, zero, root_entropy(seed), count)
-
-
-def _given(layout: Layout, draws: Any) -> Given:
-    columns = np.hstack([layout.y.values, read_draws(draws, len(layout.y))])
-    return Given(*standardise(np.ascontiguousarray(columns[layout.rows].T)))
+def correlogram_of(
+    linked: Linked,
+    columns: Permuted | Given,
+    statistic: str,
+    isolates: str,
+    n_jobs: int,
+) -> Correlogram:
+    """For other methods, which bring their own draws and pass on the cautions."""
+    empty = Correlogram.__new__(Correlogram)
+    return empty._compute(linked, columns, statistic, isolates, n_jobs)  # noqa: SLF001
 
 
 def _first_crossing(positions: np.ndarray, excess: np.ndarray) -> float:

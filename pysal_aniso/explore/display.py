@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._display import Tabular, counted
+from pysal_aniso._display import Tabular, counted
 
 
 class Explored(Tabular):

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import kernel
-from .lanes import add_to, helper, load, repeat, store
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.simd import add_to, helper, load, repeat, store
 
 ROWS_PER_FOUR = 18
 # What ``accumulate`` keeps for each class and column, over the units with a lag.

@@ -6,8 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from .._display import some
-from ..geometry import Locations, wedge_names, wedge_of
+from pysal_aniso._display import some
+from pysal_aniso.geometry.compass import wedge_names, wedge_of
+from pysal_aniso.geometry.locations import Locations
 
 BLOCK_LINKS = 2**19  # about the most links held at once
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .links import BLOCK_LINKS, Block
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._compile import kernel
-from ..geometry import Locations
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso.geometry.locations import Locations
+
 from .links import BLOCK_LINKS, Block
 
 _PATCH = 64  # consecutive units that share one query of the index

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.options import check_count, check_number
-from ..simulation.pvalues import false_discovery
-from ..simulation.seeds import Seed, root_entropy
+from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.resampling.pvalues import false_discovery
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+
 from .conditional import conditional_p, lag_moments
 from .display import Explored
 from .sectors import read_sectors
@@ -75,28 +76,28 @@ class SectorMoranLocal(Explored):
         transformation: str = "r",
         n_jobs: int = 1,
     ) -> None:
-        from esda import Moran_Local
-
         sectors = read_sectors(y, dw, transformation)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
         p_sim, p_largest = conditional_p(
             sectors, permutations, root_entropy(seed), n_jobs
         )
-        found, linked = sectors.through_esda(Moran_Local, "Is", "q"), sectors.linked
+        z, lags, linked = sectors.z[:, None], sectors.lags, sectors.linked
         mean, spread = lag_moments(sectors)
         # At the mean, a unit's statistic is 0 whatever its neighbours are.
         sign = np.sign(sectors.z) * (np.abs(sectors.z) > 1e-13)
         moves = np.isfinite(spread) & (sign != 0)[:, None]
-        scores = np.where(moves, sign[:, None] * (sectors.lags - mean) / spread, np.nan)
+        scores = np.where(moves, sign[:, None] * (lags - mean) / spread, np.nan)
         p_sim[~moves & ~np.isnan(p_sim)] = 1
 
-        self.Is = sectors.frame(np.where(linked, found["Is"], np.nan))
-        self.q = sectors.frame(np.where(linked, found["q"], 0))
+        # As in esda.Moran_Local, a call to which would edit the warning filters.
+        quadrants = np.where(lags > 0, 2 - (z > 0), 3 + (z > 0))
+        self.Is = sectors.frame(np.where(linked, z * lags * (1 - 1 / self.n), np.nan))
+        self.q = sectors.frame(np.where(linked, quadrants, 0))
         self.z_rand = sectors.frame(scores)
         self.p_sim = sectors.frame(np.where(linked, p_sim, np.nan))
-        self._angles, self._both_ways = dw._centres(), dw._span == 180
-        self._locations = dw._locations.take(sectors.alignment.positions)
+        self._angles, self._both_ways = sectors.wedges.centres, sectors.wedges.axes
+        self._locations = sectors.locations.take(sectors.alignment.positions)
         self._choose(sectors.alignment.to_caller(p_largest))
 
     def _choose(self, p_largest: np.ndarray) -> None:
@@ -150,12 +151,14 @@ class SectorMoranLocal(Explored):
         -------
         Axes
         """
-        from ..plotting.sectors import plot_lisa
+        from pysal_aniso.plotting.sectors import plot_lisa
 
         if not self.permutations:
             raise ValueError("The map needs p-values: pass permutations=999, say.")
         column = "p_fdr" if fdr else "p_adjusted"
-        return plot_lisa(self, column, check_number("alpha", alpha, 0, 1), ax)
+        arrows = self._best, self._angles, self._both_ways
+        alpha = check_number("alpha", alpha, 0, 1)
+        return plot_lisa(self._locations, self.table, *arrows, column, alpha, ax)
 
     def _caption(self) -> str:
         label = self._of_variable("Local Moran")

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..inputs.options import check_count
-from ..simulation.runner import run_tasks
-from ..simulation.seeds import Seed, root_entropy
-from .columns import Permuted
+from pysal_aniso._kernels.simd import TILE
+from pysal_aniso.inputs.options import check_count
+from pysal_aniso.resampling.runner import run_tasks
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+
 from .display import Explored
-from .lanes import TILE
+from .draws import Permuted
 from .sectors import read_sectors
 from .significance import summarise
 
@@ -138,12 +139,7 @@ class SectorMoran(Explored):
         )
         # Scaled so, the least-squares slope of the lag on z is I itself.
         scale = [self.n / matrix.sum() for matrix in sectors.matrices]
-        self._z, self._lags, self._linked = (
-            sectors.z,
-            sectors.lags * scale,
-            sectors.linked,
-        )
-        self._intercepts = self._lags.mean(axis=0)
+        self._scatter = sectors.z, sectors.lags * scale, sectors.linked
 
     def plot(self, ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> Any:
         """Draw a Moran scatter plot for each direction.
@@ -161,9 +157,9 @@ class SectorMoran(Explored):
         -------
         ``ax`` if it was given, else an array of new Axes.
         """
-        from ..plotting.sectors import plot_scatter
+        from pysal_aniso.plotting.sectors import plot_scatter
 
-        return plot_scatter(self, ax)
+        return plot_scatter(self.table, *self._scatter, self._name or "y", ax)
 
     def _caption(self) -> str:
         return self._of_variable("Moran's I") + f" by direction: {self._sizes()}"

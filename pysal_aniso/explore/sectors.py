@@ -1,6 +1,5 @@
 """What the global and local Moran statistics by sector share."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from .._display import some
-from ..inputs.labels import Alignment
-from ..inputs.neighbours import Neighbours
-from ..inputs.options import check_choice
-from ..weights.wedges import WedgeWeights
-from .columns import read_variable, standardise
+from pysal_aniso._display import some
+from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.neighbours import Neighbours
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.weights.builders import AxisWeights, SectorWeights
+from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.divisions import Wedges
+
+from .draws import read_variable, standardise
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Sectors:
     alignment: Alignment
     names: pd.Index
     matrices: list[csr_array]
+    wedges: Wedges
+    locations: Locations
 
     @property
     def linked(self) -> np.ndarray:
@@ -49,8 +54,7 @@ class Sectors:
         found = []
         for matrix in self.matrices:
             w = Neighbours(matrix, pd.RangeIndex(len(self.z)), True).export(matrix)
-            # esda edits the warning filters, and warns of a variance of zero.
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):  # a variance may be zero
                 result = statistic(self.z.copy(), w, "o", permutations=0)
             found.append([getattr(result, name) for name in attributes])
         return {n: np.stack(v, axis=-1) for n, v in zip(attributes, zip(*found))}
@@ -58,7 +62,7 @@ class Sectors:
 
 def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
     """Check the arguments, and match ``y`` to the weights."""
-    if not isinstance(dw, WedgeWeights):
+    if not isinstance(dw, SectorWeights | AxisWeights):
         raise TypeError(
             f"dw must be SectorWeights or AxisWeights, not {type(dw).__name__}: only "
             "they divide the links among directions. Try SectorWeights(w, geometry)."
@@ -66,7 +70,9 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
     if isinstance(transformation, str):
         transformation = transformation.lower()
     check_choice("transformation", transformation, ("r", "b", "o"))
-    column, neighbours = read_variable(y, 4), dw._neighbours
+    terms = as_terms(dw)
+    assert isinstance(terms.division, Wedges) and terms.locations is not None
+    column, neighbours = read_variable(y, 4), terms.neighbours
     alignment = neighbours.align(column.index, len(column), "y")
     negative = np.unique(neighbours.origins[neighbours.matrix.data < 0])
     if len(negative) and transformation != "b":
@@ -86,4 +92,6 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
         alignment,
         pd.Index(dw.names, name="direction"),
         matrices,
+        terms.division,
+        terms.locations,
     )

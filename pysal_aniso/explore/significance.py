@@ -1,10 +1,8 @@
 """Envelopes and p-values for a family of statistics that share their draws."""
 
-import warnings
-
 import numpy as np
 
-from ..simulation.pvalues import simulated_p
+from pysal_aniso.resampling.pvalues import simulated_p
 
 
 def summarise(values: np.ndarray) -> dict[str, np.ndarray]:
@@ -13,12 +11,12 @@ def summarise(values: np.ndarray) -> dict[str, np.ndarray]:
     names = "ci_lower", "ci_upper", "mean", "spread", "p_sim", "p_adjusted"
     if not len(draws):
         return {name: np.full(len(observed), np.nan) for name in names}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # an empty ring is all NaN
-        lower, upper = np.nanquantile(draws, [0.025, 0.975], axis=0)
-        mean, spread = np.nanmean(draws, axis=0), np.nanstd(draws, axis=0)
-        # With the data among them, all rows are treated alike, so the test is exact.
-        centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    empty = np.isnan(draws).all(axis=0)  # numpy would warn of such a column
+    filled, blank = np.where(empty, 0, values), np.where(empty, np.nan, 0)
+    lower, upper = np.nanquantile(filled[1:], [0.025, 0.975], axis=0) + blank
+    mean, spread = (f(filled[1:], axis=0) + blank for f in (np.nanmean, np.nanstd))
+    # With the data among them, all rows are treated alike, so the test is exact.
+    centre, scale = (f(filled, axis=0) + blank for f in (np.nanmean, np.nanstd))
     # A statistic that no draw can move is not evidence, whatever its rounding.
     fixed = scale <= 1e-11 * np.maximum(np.abs(centre), 1e-3)
     scores = np.abs(values - centre) / np.where(fixed, np.inf, scale)

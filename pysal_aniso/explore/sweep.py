@@ -6,10 +6,11 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..simulation.runner import run_tasks
+from pysal_aniso._kernels.simd import TILE, aligned_zeros
+from pysal_aniso.resampling.runner import run_tasks
+
 from . import lags
-from .columns import Given, Permuted
-from .lanes import TILE, aligned_zeros
+from .draws import Given, Permuted
 from .links import Links
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them

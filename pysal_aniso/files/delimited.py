@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._display import some
+from pysal_aniso._display import some
+
 from . import numbers
 from .text import read_text
 

@@ -10,8 +10,9 @@ import pandas as pd
 import pyproj
 import shapely
 
-from .._display import counted, some
-from ..inputs.labels import require_unique
+from pysal_aniso._display import counted, some
+from pysal_aniso.inputs.labels import require_unique
+
 from . import delimited, numbers
 
 _DEGREES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")

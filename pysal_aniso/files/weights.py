@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._display import some
-from ..geometry import locate
-from ..inputs.neighbours import Neighbours, as_neighbours
+from pysal_aniso._display import some
+from pysal_aniso.geometry.locations import locate
+from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
+
 from .tables import Reader
 from .text import read_text
 

@@ -1,7 +1,6 @@
 """A formula and a DataFrame as y and x. Formulas are evaluated as Python code."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import some
-from .._warnings import outside_frame
+from pysal_aniso._display import some
+from pysal_aniso._warnings import outside_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,21 +120,35 @@ def _unobserved(
     spec: Any, rows: pd.DataFrame, scope: Mapping[str, Any]
 ) -> list[pd.DataFrame]:
     """Regressors of the rows without y, for prediction; none for an unseen category."""
-    from formulaic.errors import DataMismatchWarning
-
     if rows.empty:
         return []
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            return [pd.DataFrame(spec.get_model_matrix(rows, context=scope))]
+        rows = rows[_known_categories(spec, rows, scope)]
+        return [pd.DataFrame(spec.get_model_matrix(rows, context=scope))]
     except Exception:  # these rows are not fitted, so they must never stop the fit
-        if len(rows) == 1:
+        if len(rows) <= 1:
             return []
         half = len(rows) // 2
         return _unobserved(spec, rows[:half], scope) + _unobserved(
             spec, rows[half:], scope
         )
+
+
+def _known_categories(
+    spec: Any, rows: pd.DataFrame, scope: Mapping[str, Any]
+) -> np.ndarray:
+    """Which rows hold only categories that the fit has seen."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    known, names = np.ones(len(rows), bool), {**TRANSFORMS, **scope, **rows}
+    for factor, contrasts in spec.factor_contrasts.items():
+        values = names.get(factor.expr)
+        if values is None:
+            state = dict(spec.transform_state)
+            values = stateful_eval(factor.expr, names, {}, state, spec)
+        known &= pd.Index(np.asarray(values)).isin(contrasts.levels)
+    return known
 
 
 def _names(side: Any, bare_only: bool = False) -> list[str]:

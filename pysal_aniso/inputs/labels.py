@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._display import some
+from pysal_aniso._display import some
 
 
 @dataclass(frozen=True, eq=False)

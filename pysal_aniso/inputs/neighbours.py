@@ -10,8 +10,9 @@ from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
 
-from .._display import some
-from ..geometry import Locations
+from pysal_aniso._display import some
+from pysal_aniso.geometry.locations import Locations
+
 from .labels import Alignment, is_positional, match, require_unique
 
 

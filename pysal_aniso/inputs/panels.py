@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import some
+from pysal_aniso._display import some
+
 from .labels import require_unique
 from .values import Table, as_table
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._display import some
+from pysal_aniso._display import some
 
 
 @dataclass(frozen=True, eq=False)

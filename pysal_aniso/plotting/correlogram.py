@@ -1,6 +1,6 @@
 """The correlogram, as lines and as a polar map."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,18 +11,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .canvas import BLUE, GREEN, GREY, ORANGE, compass_axes, plain_axes
-
-if TYPE_CHECKING:
-    from ..explore import Correlogram
+from .records import Rings
 
 _COLOURS = BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9"
 _SIGNIFICANT = "adjusted p ≤ 0.05"
 
 
-def plot_correlogram(result: "Correlogram", ax: Axes | None) -> Axes:
+def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
     """A line for each direction, over its envelope and null level."""
     ax = plain_axes(ax)
-    x, table = result._positions, result.table
+    x, table = result.positions, result.table
     q = len(table) // len(x)
     handles: list[Any] = []
     for at in range(q):
@@ -42,32 +40,32 @@ def plot_correlogram(result: "Correlogram", ax: Axes | None) -> Axes:
         steps = np.column_stack([x - half, x + half]).ravel()
         level = result.expected.iloc[rows].repeat(2)
         ax.plot(steps, level, "--", color=GREY, lw=0.8, zorder=1)
-        if result.permutations:
+        if result.source:
             limits = (part[name].repeat(2) for name in ("ci_lower", "ci_upper"))
             ax.fill_between(steps, *limits, color=shade, alpha=0.25 / q**0.5, lw=0)
-    if result.permutations:
+    if result.source:
         dot = BLUE if q == 1 else "black"
         handles += [
             Line2D([], [], marker="o", ls="", ms=5, color=dot, label=_SIGNIFICANT),
-            Patch(color=GREY, alpha=0.25, lw=0, label=f"95% of {result._source()}"),
+            Patch(color=GREY, alpha=0.25, lw=0, label=f"95% of {result.source}"),
         ]
     handles.append(Line2D([], [], ls="--", color=GREY, lw=0.8, label="null level"))
     ax.legend(handles=handles, fontsize="small", edgecolor="none", ncols=1 + (q > 3))
-    ax.set(xlabel=_distance_label(result), ylabel=result._label())
-    whole = result._unit is None
+    ax.set(xlabel=_distance_label(result), ylabel=result.label)
+    whole = result.unit is None
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
     ax.xaxis.set_major_locator(ticks)
     ax.set_xlim(steps[0], steps[-1])
     return ax
 
 
-def plot_polar(result: "Correlogram", ax: Axes | None) -> Axes:
+def plot_polar(result: Rings, ax: Axes | None) -> Axes:
     """Each axis is drawn at both its ends. Red is similarity, for Geary's C too."""
-    assert result._angles is not None
-    polar, table, q = compass_axes(ax), result.table, len(result._angles)
+    assert result.angles is not None
+    polar, table, q = compass_axes(ax), result.table, len(result.angles)
     rings = len(table) // q
     radii = np.append(table["lower"].iloc[:rings], table["upper"].iloc[-1])
-    radii = radii + (0.5 if result._unit is None else 0)  # an order is a ring's middle
+    radii = radii + (0.5 if result.unit is None else 0)  # an order is a ring's middle
     values = np.tile(table["statistic"].to_numpy().reshape(q, rings), (2, 1))
     slices = -(-90 // q)  # of each wedge, to make its edges round
     angles = np.radians(np.linspace(0, 360, 2 * q * slices + 1) - 90 / q)
@@ -81,12 +79,12 @@ def plot_polar(result: "Correlogram", ax: Axes | None) -> Axes:
         norm=CenteredNorm(1 if geary else 0),
         rasterized=True,
     )
-    polar.figure.colorbar(mesh, ax=polar, label=result._label(), shrink=0.7, pad=0.08)
+    polar.figure.colorbar(mesh, ax=polar, label=result.label, shrink=0.7, pad=0.08)
     marked = table.index[table["p_adjusted"] <= 0.05].to_numpy()
-    middles = np.radians(result._angles[marked // rings])
+    middles = np.radians(result.angles[marked // rings])
     polar.scatter(
         np.append(middles, middles + np.pi),
-        np.tile(result._positions[marked % rings], 2),
+        np.tile(result.positions[marked % rings], 2),
         s=12,
         color="black",
         edgecolors="white",
@@ -94,20 +92,18 @@ def plot_polar(result: "Correlogram", ax: Axes | None) -> Axes:
     )
     polar.set_ylim(0, radii[-1])
     polar.yaxis.set_major_locator(
-        MaxNLocator(4, integer=result._unit is None, prune="lower")
+        MaxNLocator(4, integer=result.unit is None, prune="lower")
     )
     polar.set_rlabel_position(90 / q)  # between two rows of dots
     polar.tick_params(axis="y", labelsize="small")
     notes = [f"radius: {_distance_label(result)}"]
     notes += ["grey: undefined"] * bool(table["statistic"].isna().any())
-    dots = f"\ndots: {_SIGNIFICANT}, from {result._source()}" * bool(
-        result.permutations
-    )
+    dots = f"\ndots: {_SIGNIFICANT}, from {result.source}" * bool(result.source)
     polar.set_xlabel("; ".join(notes) + dots, fontsize="small")
     return polar
 
 
-def _distance_label(result: "Correlogram") -> str:
-    if result._unit is None:
+def _distance_label(result: Rings) -> str:
+    if result.unit is None:
         return "neighbour order"
-    return f"distance ({result._unit})" if result._unit else "distance"
+    return f"distance ({result.unit})" if result.unit else "distance"

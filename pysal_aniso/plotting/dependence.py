@@ -1,20 +1,16 @@
 """The dependence function of a fit, and the map of a shock."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..geometry import Locations, compass
-from ..inputs.options import check_choice
-from ..weights.named import NamedWeights
-from .canvas import BLUE, GREY, ORANGE, compass_axes, draw_values, plain_axes
+from pysal_aniso.geometry.compass import compass
+from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.options import check_choice
 
-if TYPE_CHECKING:
-    from ..regression import SpatialModel
+from .canvas import BLUE, GREY, ORANGE, compass_axes, draw_values, plain_axes
 
 # Starts from grey, so that units which the shock misses still show the map.
 _FROM_GREY = LinearSegmentedColormap.from_list(
@@ -22,16 +18,15 @@ _FROM_GREY = LinearSegmentedColormap.from_list(
 )
 
 
-def plot_dependence(model: "SpatialModel", ax: Axes | None, kind: str | None) -> Axes:
+def plot_dependence(
+    table: pd.DataFrame, level: float, name: str, ax: Axes | None, kind: str | None
+) -> Axes:
+    """f with its band, from a table by angle, against the isotropic level."""
     if kind is None:
         kind = "polar" if ax is None or ax.name == "polar" else "cartesian"
     check_choice("kind", kind, ("polar", "cartesian"))
-    terms, level = model._directional_block()[0], model._isotropic_level()
-    if isinstance(terms, NamedWeights):
-        return _plot_terms(model, level, plain_axes(ax))
     if kind == "cartesian" and ax is not None and ax.name == "polar":
         raise ValueError("kind='cartesian' needs ordinary axes, and these are polar.")
-    table = model.dependence(np.linspace(0, 360, 1441))
     polar = kind == "polar"
     ax = compass_axes(ax) if polar else plain_axes(ax)
     angle = np.radians(table.index) if polar else table.index.to_numpy()
@@ -68,7 +63,7 @@ def plot_dependence(model: "SpatialModel", ax: Axes | None, kind: str | None) ->
         )
     if low < 0 and (polar or high > 0):
         ax.plot(angle, np.zeros(len(angle)), color="black", lw=0.9, label="zero")
-    ax.set_title(f"Dependence of {model.name_y} by direction", parse_math=False)
+    ax.set_title(f"Dependence of {name} by direction", parse_math=False)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.07 if polar else -0.16),
@@ -79,12 +74,15 @@ def plot_dependence(model: "SpatialModel", ax: Axes | None, kind: str | None) ->
     return ax
 
 
-def _plot_terms(model: "SpatialModel", level: float, ax: Axes) -> Axes:
-    terms, r, covariance = model._directional_block()
+def plot_terms(
+    names: list[str], r: np.ndarray, errors: np.ndarray, level: float, ax: Axes | None
+) -> Axes:
+    """One interval a term, where the terms have no bearings."""
+    ax = plain_axes(ax)
     ax.errorbar(
-        terms.names,
+        names,
         r,
-        1.96 * np.sqrt(np.diag(covariance)),
+        1.96 * errors,
         fmt="o",
         color=BLUE,
         capsize=4,

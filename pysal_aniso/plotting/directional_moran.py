@@ -3,37 +3,43 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..dynamics import DirectionalMoran
-from ..inputs.options import check_number
+from pysal_aniso.inputs.options import check_number
+
 from .canvas import BLUE, GREY, ORANGE, polar_axes
 from .moran_space import draw_arrows, draw_labels, draw_legend, moran_axes
+from .records import Movements
 
 
-def plot_rose(result: DirectionalMoran, ax: Axes | None, alpha: float) -> Axes:
+def plot_rose(
+    result: Movements, table: pd.DataFrame, ax: Axes | None, alpha: float
+) -> Axes:
     """Draw the counts as wedges, against those expected of a shuffled map."""
-    marked = result.p <= check_number("alpha", alpha, 0, 1)
+    counts, expected, p = table[["count", "expected", "p"]].to_numpy().T
+    cuts, tested = np.linspace(0, 2 * np.pi, len(table) + 1), not np.isnan(p).all()
+    marked = p <= check_number("alpha", alpha, 0, 1)
     polar = polar_axes(ax)
-    more = result.counts > result.expected_perm
+    more = counts > expected
     for chosen, colour, label in (
         (marked & more, ORANGE, f"more than by chance (p ≤ {alpha:g})"),
         (marked & ~more, BLUE, f"fewer than by chance (p ≤ {alpha:g})"),
-        (~marked, "0.75", "not significant" if result.permutations else "units"),
+        (~marked, "0.75", "not significant" if tested else "units"),
     ):
         if chosen.any():
-            starts, width = result.cuts[:-1][chosen], result.cuts[1]
+            starts, width = cuts[:-1][chosen], cuts[1]
             style: dict[str, Any] = {"width": width, "align": "edge", "color": colour}
-            polar.bar(starts, result.counts[chosen], ec="white", label=label, **style)
+            polar.bar(starts, counts[chosen], ec="white", label=label, **style)
             if colour == BLUE:  # an empty sector would otherwise show nothing
-                polar.bar(starts, result.expected_perm[chosen], alpha=0.2, **style)
-    if result.permutations:
-        arcs = np.linspace(result.cuts[:-1], result.cuts[1:], 30).T.ravel()
-        expected = np.repeat(result.expected_perm, 30)
+                polar.bar(starts, expected[chosen], alpha=0.2, **style)
+    if tested:
+        arcs = np.linspace(cuts[:-1], cuts[1:], 30).T.ravel()
+        levels = np.repeat(expected, 30)
         polar.plot(
             np.append(arcs, 0),
-            np.append(expected, expected[0]),
+            np.append(levels, levels[0]),
             "k--",
             lw=1,
             label="expected",
@@ -53,7 +59,7 @@ def plot_rose(result: DirectionalMoran, ax: Axes | None, alpha: float) -> Axes:
 
 
 def plot_scatter(
-    result: DirectionalMoran, lines: list[np.ndarray], ax: Axes | None, labels: Any
+    result: Movements, lines: list[np.ndarray], ax: Axes | None, labels: Any
 ) -> Axes:
     """Draw both cross-sections, each with its least-squares line."""
     ax, starts, ends = _in_place(result, ax)
@@ -69,25 +75,25 @@ def plot_scatter(
         )
         ax.plot(*line, color=colour, linewidth=1)
     ax.set_title(f"Moran scatter plot, {_dates(result, 'and')}")
-    draw_labels(ax, ends, result.vectors.index, labels)
+    draw_labels(ax, ends, result.index, labels)
     draw_legend(ax)
     return ax
 
 
-def plot_vectors(result: DirectionalMoran, ax: Axes | None, labels: Any) -> Axes:
+def plot_vectors(result: Movements, ax: Axes | None, labels: Any) -> Axes:
     """Draw an arrow from each unit's first position to its last."""
     ax, starts, ends = _in_place(result, ax)
     _draw_movements(ax, starts, ends)
     ax.set_title(f"Movement in Moran space, {_dates(result)}")
-    draw_labels(ax, ends, result.vectors.index, labels)
+    draw_labels(ax, ends, result.index, labels)
     return ax
 
 
 def plot_origin(
-    result: DirectionalMoran, at: str, ax: Axes | None, labels: Any
+    result: Movements, shifted: np.ndarray, at: str, ax: Axes | None, labels: Any
 ) -> Axes:
     """Draw the arrows from, or to, one point."""
-    starts, ends = np.hsplit(result.standardised(at).to_numpy(), 2)
+    starts, ends = np.hsplit(shifted, 2)
     ax = moran_axes(ax, False, np.zeros(2))
     _draw_movements(ax, starts, ends)
     ax.set_aspect("equal", adjustable="datalim")  # so that angles are true
@@ -97,20 +103,19 @@ def plot_origin(
     ax.set_title(f"Movement with a common {at}, {_dates(result)}")
     ax.autoscale_view()
     ax.apply_aspect()
-    draw_labels(ax, ends if at == "start" else starts, result.vectors.index, labels)
+    draw_labels(ax, ends if at == "start" else starts, result.index, labels)
     return ax
 
 
-def _dates(result: DirectionalMoran, word: str = "to") -> str:
+def _dates(result: Movements, word: str = "to") -> str:
     return f"{result.moran.index[0]} {word} {result.moran.index[1]}"
 
 
 def _in_place(
-    result: DirectionalMoran, ax: Axes | None
+    result: Movements, ax: Axes | None
 ) -> tuple[Axes, np.ndarray, np.ndarray]:
-    panel = result._panel
-    starts, ends = (panel.alignment.to_caller(panel.positions(at)) for at in (0, -1))
-    return moran_axes(ax, panel.relative, ends.mean(axis=0)), starts, ends
+    starts, ends = result.starts, result.ends
+    return moran_axes(ax, result.relative, ends.mean(axis=0)), starts, ends
 
 
 def _draw_movements(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:

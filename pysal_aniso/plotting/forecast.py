@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._display import counted
-from ..dynamics.forecast import Forecast
+from pysal_aniso._display import counted
+
 from .canvas import GREEN, ORANGE, plain_axes
 from .field import draw_field, field_axes, finish
 from .moran_space import chosen_units, draw_legend
+from .records import Outlook
 
 _MOST_DOTS = 200_000
 
 
-def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
+def plot_density(forecast: Outlook, ax: Axes | None) -> Axes:
     """Draw the mean forecast density with its band, and its two rivals."""
-    ax, model, density = plain_axes(ax), forecast._model, forecast.density
+    ax, field, density = plain_axes(ax), forecast.field, forecast.density
     y, band = density.index, f"{100 * forecast.level:g}% band"
     ax.fill_between(
         y,
@@ -30,12 +31,12 @@ def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
     ax.plot(y, density["mean"], color=GREEN, label="LDMS forecast")
     name = "stochastic kernel (no space)"
     ax.plot(y, density["stochastic_kernel"], "--", color=ORANGE, label=name)
-    name = f"observed in {model._panel.periods[-1]}"
+    name = f"observed in {field.period}"
     ax.plot(y, density["observed"], color="black", label=name)
     # The view follows the bulk; a far outlier would squeeze it into a spike.
     observed = forecast.table["observed"]
     bulk = np.append(
-        observed[observed.between(*model.extent[:2])],
+        observed[observed.between(*field.extent[:2])],
         np.quantile(forecast.draws, [0.1, 0.9]),
     )
     low, high, margin = bulk.min(), bulk.max(), 0.3 * np.ptp(bulk)
@@ -49,15 +50,15 @@ def plot_density(forecast: Forecast, ax: Axes | None) -> Axes:
 
 
 def plot_cloud(
-    forecast: Forecast,
+    forecast: Outlook,
     ax: Axes | None,
     labels: Any,
     scale: float | None,
     every: int | None,
 ) -> Axes:
     """Draw every unit of every replication, up to a number that can still be seen."""
-    model = forecast._model
-    ax = field_axes(model, ax)
+    field = forecast.field
+    ax = field_axes(field, ax)
     rows = max(_MOST_DOTS // forecast.draws.shape[1], 1)
     y, wy = (
         draws.to_numpy()[:rows].ravel()
@@ -66,11 +67,11 @@ def plot_cloud(
     opacity = float(np.clip(4000 / len(y), 0.02, 0.6))
     ax.scatter(y, wy, s=5, color=GREEN, alpha=opacity, lw=0, rasterized=True, zorder=2)
     ax.scatter([], [], s=12, color=GREEN, label=counted(len(y), "forecast position"))
-    note = draw_field(model, ax, scale, every, "0.2")
-    return finish(model, ax, labels, f"Moran space {_ahead(forecast)}", note)
+    note = draw_field(field, ax, scale, every, "0.2")
+    return finish(field, ax, labels, f"Moran space {_ahead(forecast)}", note)
 
 
-def plot_units(forecast: Forecast, ax: Axes | None, units: Any) -> Axes:
+def plot_units(forecast: Outlook, ax: Axes | None, units: Any) -> Axes:
     """Draw one interval a unit, in the order of the last observed values."""
     table = forecast.table
     if units is not None:
@@ -83,7 +84,7 @@ def plot_units(forecast: Forecast, ax: Axes | None, units: Any) -> Axes:
         rows, table["ci_lower"], table["ci_upper"], color=GREEN, alpha=0.5, label=name
     )
     ax.plot(table["median"], rows, "o", color=GREEN, ms=4, label="median forecast")
-    name = f"observed in {forecast._model._panel.periods[-1]}"
+    name = f"observed in {forecast.field.period}"
     ax.plot(table["observed"], rows, "k|", label=name)
     step = -(-len(rows) // 60) or 1
     names = [
@@ -97,9 +98,9 @@ def plot_units(forecast: Forecast, ax: Axes | None, units: Any) -> Axes:
     return ax
 
 
-def _ahead(forecast: Forecast) -> str:
+def _ahead(forecast: Outlook) -> str:
     return f"{counted(forecast.horizon, 'period')} ahead"
 
 
-def _axis_name(forecast: Forecast) -> str:
-    return "y, relative to the mean" if forecast._model.relative else "y"
+def _axis_name(forecast: Outlook) -> str:
+    return "y, relative to the mean" if forecast.field.relative else "y"

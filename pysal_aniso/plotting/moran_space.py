@@ -9,7 +9,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.quiver import Quiver
 from matplotlib.transforms import ScaledTranslation
 
-from .._display import some
+from pysal_aniso._display import some
+
 from .canvas import plain_axes
 
 

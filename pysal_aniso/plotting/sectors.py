@@ -1,17 +1,17 @@
 """Moran scatter plots by direction, and the LISA map with arrows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from .._display import p_text
-from .canvas import BLUE, GREY, ORANGE, map_axes
+from pysal_aniso._display import p_text
+from pysal_aniso.geometry.locations import Locations
 
-if TYPE_CHECKING:
-    from ..explore import SectorMoran, SectorMoranLocal
+from .canvas import BLUE, GREY, ORANGE, map_axes
 
 # By esda's quadrant number, in the colours that LISA maps usually have.
 _QUADRANTS = (
@@ -25,29 +25,31 @@ _QUADRANTS = (
 _COLOURS = np.array(["#dddddd", "#d7191c", "#74add1", "#2c5aa0", "#fdae61", "#888888"])
 
 
-def plot_scatter(result: "SectorMoran", ax: Any) -> Any:
+def plot_scatter(
+    table: pd.DataFrame,
+    z: np.ndarray,
+    lags: np.ndarray,
+    linked: np.ndarray,
+    name: str,
+    ax: Any,
+) -> Any:
     """One panel a direction, all on one scale."""
-    panels, z = _panels(ax, len(result.I)), result._z
+    panels = _panels(ax, len(table))
     size = float(np.clip(4000 / len(z), 2, 16))
     ends = np.array([z.min(), z.max()])
-    for at, (panel, name) in enumerate(zip(panels, result.I.index)):
-        lag, slope = result._lags[:, at], result.I.iloc[at]
-        colours = np.where(result._linked[:, at], BLUE, "#999999")
+    for at, (panel, (way, row)) in enumerate(zip(panels, table.iterrows())):
+        lag, slope = lags[:, at], row["I"]
+        colours = np.where(linked[:, at], BLUE, "#999999")
         panel.scatter(z, lag, s=size, c=colours, alpha=0.5, linewidths=0)
-        panel.plot(
-            ends, result._intercepts[at] + slope * ends, color=ORANGE, label=name
-        )
+        panel.plot(ends, lag.mean() + slope * ends, color=ORANGE, label=way)
         panel.axhline(0, color=GREY, lw=0.5)
         panel.axvline(0, color=GREY, lw=0.5)
-        panel.update_datalim([(0, result._lags.min()), (0, result._lags.max())])
+        panel.update_datalim([(0, lags.min()), (0, lags.max())])
         panel.autoscale_view()
-        tested = f", adjusted {p_text(result.p_adjusted.iloc[at])}" * bool(
-            result.permutations
-        )
-        panel.set_title(f"{name}: I = {slope:.3f}{tested}", fontsize="medium")
-        panel.set(
-            xlabel=f"{result._name or 'y'} (z-score)", ylabel=f"scaled lag, {name}"
-        )
+        p = row["p_adjusted"]
+        tested = "" if np.isnan(p) else f", adjusted {p_text(p)}"
+        panel.set_title(f"{way}: I = {slope:.3f}{tested}", fontsize="medium")
+        panel.set(xlabel=f"{name} (z-score)", ylabel=f"scaled lag, {way}")
     return panels if ax is None else ax
 
 
@@ -79,10 +81,16 @@ def _panels(ax: Any, count: int) -> np.ndarray:
 
 
 def plot_lisa(
-    result: "SectorMoranLocal", column: str, alpha: float, ax: Axes | None
+    locations: Locations,
+    table: pd.DataFrame,
+    best: np.ndarray,
+    directions: np.ndarray,
+    both_ways: bool,
+    column: str,
+    alpha: float,
+    ax: Axes | None,
 ) -> Axes:
     """Colour the significant units by quadrant, and give each its arrow."""
-    locations, table = result._locations, result.table
     ax = map_axes(ax, locations)
     significant = (table[column] <= alpha).to_numpy()
     quadrants = np.where(significant, table["q"], 0)
@@ -90,10 +98,10 @@ def plot_lisa(
     quadrants[untested] = 5
     shown = [1, 3, 4, 2, 0] + [5] * bool(untested.any())
     # Tied directions each get an arrow, or the first of them would seem the stronger.
-    units, sectors = np.nonzero(result._best & significant[:, None])
-    angles = np.radians(result._angles[sectors])
-    length = float(np.clip(1.7 / np.sqrt(result.n), 0.11, 0.24))  # inches
-    if result._both_ways:
+    units, sectors = np.nonzero(best & significant[:, None])
+    angles = np.radians(directions[sectors])
+    length = float(np.clip(1.7 / np.sqrt(len(table)), 0.11, 0.24))  # inches
+    if both_ways:
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
         length = max(0.7 * length, 0.12)
     shapes = locations.shapes
@@ -106,7 +114,7 @@ def plot_lisa(
             linewidth=0.3,
         )
     else:
-        size = float(np.clip(30000 / result.n, 1, 90))
+        size = float(np.clip(30000 / len(table), 1, 90))
         order = np.argsort(significant, kind="stable")  # significant units on top
         x, y = locations.xy[order].T
         sizes = np.where(significant[order], min(2.5 * size, max(size, 30)), size)

@@ -1,19 +1,13 @@
 """Plots of panels, convergence and power."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..geometry import Locations
-from .canvas import BLUE, GREEN, GREY, ORANGE, draw_values, plain_axes
+from pysal_aniso.geometry.locations import Locations
 
-if TYPE_CHECKING:
-    from ..regression.convergence import BetaConvergence
-    from ..regression.panel import PanelDependence
-    from ..simulation.power import PowerCurve
+from .canvas import BLUE, GREEN, GREY, ORANGE, draw_values, plain_axes
 
 
 def _along(labels: pd.Index) -> np.ndarray:
@@ -27,16 +21,22 @@ def _along(labels: pd.Index) -> np.ndarray:
     return labels.to_numpy() if as_is else np.array(list(map(str, labels)))
 
 
-def plot_periods(panel: "PanelDependence", ax: Axes | None) -> Axes:
+def plot_periods(
+    spatial: pd.DataFrame,
+    std_err: pd.DataFrame,
+    pooled: pd.Series,
+    edge: np.ndarray,
+    ax: Axes | None,
+) -> Axes:
     ax = plain_axes(ax, (8, 4.2))
-    time, edge = _along(panel.spatial.index), panel.table["near_boundary"].to_numpy()
-    for name, values in panel.spatial.items():
+    time = _along(spatial.index)
+    for name, values in spatial.items():
         colour = ax.plot(time, values, lw=1.3, label=name)[0].get_color()
-        margin = 1.96 * panel.std_err[name]
+        margin = 1.96 * std_err[name]
         ax.fill_between(
             time, values - margin, values + margin, color=colour, alpha=0.15, lw=0
         )
-        ax.axhline(panel.pooled.spatial[name], color=colour, ls=":", lw=1.2)
+        ax.axhline(pooled[name], color=colour, ls=":", lw=1.2)
     ax.plot([], [], ":", color=GREY, label="pooled")
     if edge.any():
         ax.plot(
@@ -49,9 +49,7 @@ def plot_periods(panel: "PanelDependence", ax: Axes | None) -> Axes:
         )
     if time.dtype.kind != "M":
         ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
-    ax.set(
-        xlabel=panel.spatial.index.name or "period", ylabel="dependence, with 95% band"
-    )
+    ax.set(xlabel=spatial.index.name or "period", ylabel="dependence, with 95% band")
     ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
@@ -73,16 +71,18 @@ def plot_trend(
     return ax
 
 
-def plot_growth(convergence: "BetaConvergence", ax: Axes | None) -> Axes:
+def plot_growth(
+    start: np.ndarray,
+    growth: np.ndarray,
+    slopes: pd.Series,
+    preferred: str,
+    ax: Axes | None,
+) -> Axes:
     ax = plain_axes(ax)
-    fit = convergence.selection.lag
-    start, growth = fit.x[:, 1], fit.y[:, 0]
     ax.scatter(start, growth, s=16, color=GREY, alpha=0.7, linewidths=0)
     ends = np.array([start.min(), start.max()])
-    for (name, beta), colour in zip(
-        convergence.table["beta"].items(), (BLUE, GREEN, ORANGE)
-    ):
-        chosen = name == convergence.selection.preferred
+    for (name, beta), colour in zip(slopes.items(), (BLUE, GREEN, ORANGE)):
+        chosen = name == preferred
         label = (
             f"{'OLS' if name == 'ols' else name}: slope {beta:.3g}"
             + " (preferred)" * chosen
@@ -100,9 +100,9 @@ def plot_growth(convergence: "BetaConvergence", ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_power(curve: "PowerCurve", ax: Axes | None) -> Axes:
+def plot_power(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     ax = plain_axes(ax)
-    for method, rows in curve.table.groupby("method", sort=False):
+    for method, rows in table.groupby("method", sort=False):
         strength = _along(pd.Index(rows["strength"]))
         line = ax.plot(strength, rows["power"], "o-", ms=4, label=method)[0]
         ax.fill_between(
@@ -113,7 +113,7 @@ def plot_power(curve: "PowerCurve", ax: Axes | None) -> Axes:
             alpha=0.2,
             lw=0,
         )
-    ax.axhline(curve.alpha, color=GREY, ls="--", lw=1, label=f"level {curve.alpha:g}")
+    ax.axhline(alpha, color=GREY, ls="--", lw=1, label=f"level {alpha:g}")
     ax.set(
         xlabel="strength of the anisotropy",
         ylabel="share of samples that reject isotropy",

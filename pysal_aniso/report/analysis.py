@@ -1,26 +1,36 @@
 """The decisions of the report: weights, model, terms and tests."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from .._display import counted, some
-from .._warnings import AnisoWarning, warn
-from ..explore import Correlogram
-from ..geometry import locate, warn_if_degrees
-from ..inputs.formulas import evaluate_formula
-from ..inputs.labels import require_unique
-from ..regression import ML_Error, ML_Lag, ModelSelection, SpatialModel
-from ..regression.cautions import SMALL_SAMPLE
-from ..regression.design import Design, prepare, read_sample
-from ..simulation.seeds import Seed, root_entropy
-from ..weights import DirectionalWeights, FourierWeights
-from ..weights.automatic import automatic_weights
-from ..weights.named import plain_neighbours
-from .result import IsotropyReport
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
+from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.geometry.locations import coordinate_cautions, locate
+from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso.regression.data.design import Design, prepare
+from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.inference import bootstrap
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, cautions
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+from pysal_aniso.studies.model_selection import Choice
+from pysal_aniso.weights.automatic import automatic_weights
+from pysal_aniso.weights.directional import (
+    DirectionalWeights,
+    as_terms,
+    plain_neighbours,
+)
+from pysal_aniso.weights.divisions import Harmonics
+from pysal_aniso.weights.terms import placed
+
+from .result import Analysis, IsotropyReport
 
 _FEWEST = 12  # units
 _LARGE = 5000  # above it, the correlogram keeps to short distances
@@ -69,41 +79,24 @@ def isotropy_report(
             "GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y), crs=...)."
         )
     entropy = root_entropy(seed)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AnisoWarning)
-        design, weights = _design(data, formula, w)
-        selection = ModelSelection(
-            design.with_terms(design.sample.blocks[0]._plain).unit_free(), 0.05
+    design, weights = _design(data, formula, w)
+    choice = Choice(design.with_terms(design.sample.blocks[0].plain).unit_free(), 0.05)
+    fit, terms = _fit(choice.spatial, design, not isinstance(w, DirectionalWeights))
+    fit.settle()
+    published, noted = fit, cautions(fit)
+    if fit.unit_free:
+        published = Fit(fit.estimator.on(design.with_terms(fit.sample.blocks[0])))
+    tests = {"unit-free": fit.isotropy, "published": published.isotropy}
+    if fit.n < SMALL_SAMPLE:
+        tests["bootstrap"], failures = bootstrap.isotropy_test(
+            fit.estimator, "bootstrap", 499, "residuals", entropy, n_jobs
         )
-        kind = ML_Lag if selection._spatial == "lag" else ML_Error
-        model, terms = _fit(kind, design, choose=not isinstance(w, DirectionalWeights))
-        model._announce()
-        published = model
-        if kind is ML_Lag:
-            published = kind._quietly(design.with_terms(model._design.sample.blocks[0]))
-        tests = {
-            "unit-free": model.isotropy_test(),
-            "published": published.isotropy_test(),
-        }
-        if model.n < SMALL_SAMPLE:
-            tests["bootstrap"] = model.isotropy_test(
-                "bootstrap",
-                replications=499,
-                resample="residuals",
-                seed=entropy,
-                n_jobs=n_jobs,
-            )
-        correlogram = _correlogram(model, entropy, n_jobs)
-    notes = []
-    for warning in caught:
-        if issubclass(warning.category, AnisoWarning):
-            notes.append(str(warning.message))
-        else:
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )
+        noted += failures
+    correlogram = _correlogram(fit, entropy, n_jobs)
     return IsotropyReport(
-        formula, weights, terms, selection, model, published, tests, correlogram, notes
+        Analysis(
+            formula, weights, terms, choice, fit, published, tests, correlogram, noted
+        )
     )
 
 
@@ -117,71 +110,70 @@ def _design(data: gpd.GeoDataFrame, formula: str, w: Any) -> tuple[Design, str]:
             " formula."
         )
     complete = (variables.y.notna() & variables.x.notna().all(axis=1)).to_numpy()
-    placed = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
-    for gone, reason in (
-        (~placed, "no geometry"),
-        (placed & ~complete, "missing values, or a formula that gives none"),
-    ):
-        if gone.any():
-            warn(
-                f"Left out {counted(gone.sum(), 'row')} with {reason}:"
-                f" {some(data.index[gone])}.",
-                AnisoWarning,
-            )
-    keep = complete & placed
+    located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
+    reasons = {
+        "no geometry": ~located,
+        "missing values, or a formula that gives none": located & ~complete,
+    }
+    notes = [
+        f"Left out {counted(gone.sum(), 'row')} with {reason}:"
+        f" {some(data.index[gone])}."
+        for reason, gone in reasons.items()
+        if gone.any()
+    ]
+    keep = complete & located
     if keep.sum() < _FEWEST:
         raise ValueError(
             f"Too few rows: {keep.sum()} are usable, and the report needs {_FEWEST}."
         )
     locations = locate(data[keep])
-    warn_if_degrees(locations)
     if w is None:
         links, weights = automatic_weights(locations)
     else:
         links, weights = plain_neighbours(w), "As given."
         marked = links.align(data.index, len(data), "data")
         if not links.row_standardised:
-            warn(
+            notes.append(
                 "The weights are not row-standardised, so units with more neighbours"
-                " depend on them more.",
-                AnisoWarning,
+                " depend on them more."
             )
         inside = marked.to_weights(keep)
         labels = data.index[np.argsort(marked.positions)][inside]
         links = replace(links.subset(inside)[0], ids=labels, alias=None)
-    terms: DirectionalWeights = FourierWeights(
-        links, locations, 0, coincident="directionless"
-    )
     if isinstance(w, DirectionalWeights):
-        terms = w._subset(inside)
-        terms._neighbours = links
-    assert terms._bearings is not None
-    if stacked := np.isnan(terms._bearings).sum():
-        warn(
+        terms = replace(as_terms(w).subset(inside), neighbours=links)
+    else:
+        terms = placed(links, locations, "directionless")
+    assert terms.bearings is not None
+    if stacked := np.isnan(terms.bearings).sum():
+        notes.append(
             f"{counted(stacked, 'link')} join units at one location, and count as"
-            " having no direction.",
-            AnisoWarning,
+            " having no direction."
         )
-    return prepare(read_sample(variables.y[keep], variables.x[keep], [terms])), weights
+    design = prepare(read_sample(variables.y[keep], variables.x[keep], [terms]))
+    found = [Caution(AnisoWarning, note) for note in notes] + design.cautions
+    return replace(design, cautions=found + coordinate_cautions(locations)), weights
 
 
-def _fit(
-    kind: type[SpatialModel], design: Design, choose: bool
-) -> tuple[SpatialModel, str]:
+def _fit(model: str, design: Design, choose: bool) -> tuple[Fit, str]:
     """The fit with terms that the data can identify, and a sentence about them.
 
     The choice rests on the isotropic fit alone, so it does not bias the test.
     """
-    terms, unit_free, reason = design.sample.blocks[0], kind is ML_Lag, "As given"
+    kind, terms, reason = model_named(model), design.sample.blocks[0], "As given"
+    regressors, unit_free = design.x.shape[1], model == "lag"
+    design = design.unit_free() if unit_free else design
     if choose:
-        assert isinstance(terms, FourierWeights)
-        full, terms = terms._up_to(2), terms._up_to(2, even=True)
+        full, terms = (
+            terms.divided(Harmonics.of(2)),
+            terms.divided(Harmonics.of(2).even()),
+        )
         reason = (
             "The second harmonic alone, as these data can compare axes but not a"
             " direction with its opposite"
         )
-        roomy = unit_free and len(design.x) >= 3 * (design.x.shape[1] + 2 * len(full))
-        if roomy and not len(kind._estimate(design.with_terms(full).unit_free()).weak):
+        roomy = unit_free and len(design.x) >= 3 * (regressors + 2 * len(full))
+        if roomy and not kind.on(design.with_terms(full)).weakly_identified:
             terms, reason = (
                 full,
                 "Two harmonics, which show both axes and one-sided pull",
@@ -197,27 +189,24 @@ def _fit(
         else ""
     )
     return (
-        kind._quietly(design.with_terms(terms), unit_free=unit_free),
+        Fit(kind.on(design.with_terms(terms))),
         f"{reason}: {', '.join(terms.names)}.{dropped}",
     )
 
 
-def _correlogram(model: SpatialModel, seed: int, n_jobs: int) -> Correlogram:
-    terms, locations = model._likelihood.blocks[0], model._locations(None)
-    assert terms._locations is not None
-    links = terms._neighbours
-    lengths = terms._locations.distances(links.origins, links.matrix.indices)
+def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:
+    terms, locations = fit.process.blocks[0], fit.design.locations()
+    assert terms.locations is not None
+    links = terms.neighbours
+    lengths = terms.locations.distances(links.origins, links.matrix.indices)
     # Rings about one link wide: the scale at which the model works.
     typical = float(np.median(lengths[lengths > 0]))
     width = float(f"{1.25 * typical:.2g}")
-    rings = 5 if model.n > _LARGE else int(np.clip(np.sqrt(model.n) / 2, 3, 10))
-    with warnings.catch_warnings(action="ignore", category=AnisoWarning):
-        return Correlogram(
-            model.y[:, 0],
-            locations,
-            width * np.arange(rings + 1),
-            directions=2 if model.n < SMALL_SAMPLE else 4,
-            coincident="directionless",
-            seed=seed,
-            n_jobs=n_jobs,
-        )
+    rings = 5 if fit.n > _LARGE else int(np.clip(np.sqrt(fit.n) / 2, 3, 10))
+    y, edges = (
+        fit.sample.alignment.to_caller(fit.sample.y),
+        width * np.arange(rings + 1),
+    )
+    axes = 2 if fit.n < SMALL_SAMPLE else 4
+    linked = by_distance(y, locations, edges, None, axes, "directionless")
+    return correlogram_of(linked, linked.permuted(999, seed), "moran", "skip", n_jobs)

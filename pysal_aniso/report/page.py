@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..plotting.canvas import draw_values
+from pysal_aniso._display import html_table
+from pysal_aniso.plotting.canvas import draw_values
+from pysal_aniso.regression.results.result import fit_of
 
 if TYPE_CHECKING:
     from .result import IsotropyReport
@@ -34,18 +35,18 @@ _STYLE = """
 """
 
 
-def document(report: "IsotropyReport") -> str:
+def document(report: "IsotropyReport", method: dict[str, str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>Isotropy report: {escape(report.model.name_y)}</title></head>"
-        f"<body>{article(report)}</body></html>\n"
+        f"<body>{article(report, method)}</body></html>\n"
     )
 
 
-def article(report: "IsotropyReport") -> str:
+def article(report: "IsotropyReport", method: dict[str, str]) -> str:
     model = report.model
-    locations = model._locations(None)
+    locations = fit_of(model).design.locations()
     points = locations.cartesian()
     middle = model.index[
         int(np.argmin(((points - np.median(points, axis=0)) ** 2).sum(axis=1)))
@@ -108,7 +109,7 @@ def article(report: "IsotropyReport") -> str:
             ),
         ),
         "<h2>Method</h2>",
-        _list([f"{name}: {text}" for name, text in report._method().items()]),
+        _list([f"{name}: {text}" for name, text in method.items()]),
         (
             "<details><summary>Choice of"
             f" model</summary>{_table(report.selection.table)}</details>"
@@ -132,11 +133,7 @@ def _list(items: list[str]) -> str:
 
 
 def _table(frame: pd.DataFrame) -> str:
-    with pd.option_context("display.max_colwidth", None):
-        html = frame.rename_axis(None).to_html(
-            border=0, na_rep="", float_format="{:.4g}".format, escape=True
-        )
-    return f'<div class="table">{html}</div>'
+    return f'<div class="table">{html_table(frame.rename_axis(None))}</div>'
 
 
 def _figures(*figures: str) -> str:
@@ -145,9 +142,8 @@ def _figures(*figures: str) -> str:
 
 def _figure(draw: Callable[[Any], Any], caption: str, polar: bool = False) -> str:
     figure, image = Figure(figsize=(5.8, 4.8), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):
-        draw(figure.add_subplot(polar=polar))
-        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    draw(figure.add_subplot(polar=polar))
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{source}">'

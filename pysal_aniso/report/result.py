@@ -2,19 +2,41 @@
 
 import json
 import os
-import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .. import __version__
-from .._display import counted, p_text
-from ..explore import Correlogram
-from ..files.text import write_whole
-from ..regression import HypothesisTest, ModelSelection, SpatialModel
-from ..regression.direction import extremes
+from pysal_aniso import __version__
+from pysal_aniso._display import counted, p_text, text_table
+from pysal_aniso._warnings import Caution, IslandWarning
+from pysal_aniso.explore.correlogram import Correlogram
+from pysal_aniso.files.text import write_whole
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest, brief
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.result import fit_of, present
+from pysal_aniso.regression.results.summary import bullet
+from pysal_aniso.studies.model_selection import Choice, ModelSelection
+
+# The report has no argument with which to follow the advice that a model gives.
+_REMEDIES: dict[type, str] = {IslandWarning: "Remove those rows to leave them out."}
+
+
+class Analysis(NamedTuple):
+    """What the report decided and fitted."""
+
+    formula: str
+    weights: str
+    terms: str
+    choice: Choice
+    fit: Fit
+    published: Fit
+    tests: dict[str, HypothesisTest]
+    correlogram: Correlogram
+    cautions: list[Caution]
 
 
 class IsotropyReport:
@@ -42,26 +64,24 @@ class IsotropyReport:
         Of y, by axis.
     """
 
-    def __init__(
-        self,
-        formula: str,
-        weights: str,
-        terms: str,
-        selection: ModelSelection,
-        model: SpatialModel,
-        published: SpatialModel,
-        tests: dict[str, HypothesisTest],
-        correlogram: Correlogram,
-        notes: list[str],
-    ) -> None:
-        self.formula, self.weights, self.terms = formula, weights, terms
-        self.selection, self.model, self.published = selection, model, published
-        self.correlogram, self.choice = correlogram, selection._choice
-        if selection.preferred == "ols":
+    def __init__(self, analysis: Analysis) -> None:
+        self.formula, self.weights, self.terms = analysis[:3]
+        choice, tests, self._fit = analysis.choice, analysis.tests, analysis.fit
+        self._kind, kind = choice.spatial, model_named(choice.spatial).model
+        self.selection, self.correlogram = ModelSelection(choice), analysis.correlogram
+        self.model = self.published = model = present(kind, analysis.fit)
+        if analysis.published is not analysis.fit:
+            self.published = present(kind, analysis.published)
+        self.choice = choice.sentence
+        if choice.preferred == "ols":
             self.choice += (
-                f" Directions can cancel out, so the {selection._spatial} model is"
-                " tested all the same."
+                f" Directions can cancel out, so the {choice.spatial} model is tested"
+                " all the same."
             )
+        notes = [
+            str(c._replace(remedy=c.remedy and _REMEDIES.get(c.category, c.remedy)))
+            for c in analysis.cautions
+        ]
         rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
         self.tests = pd.DataFrame(
             rows, pd.Index(list(tests), name="test"), ["statistic", "df", "p_value"]
@@ -79,10 +99,10 @@ class IsotropyReport:
             or (check.p_value < 0.05) == (lead.p_value < 0.05)
         ):
             return self.model.finding
-        strongest = extremes(*self.model._directional_block(), 1)[0]
+        strongest = self._fit.direction.extremes()[0]
         return (
             "The evidence that dependence is directional is borderline"
-            f" ({lead._brief()}, but {p_text(check.p_value)} by the bootstrap); the fit"
+            f" ({brief(lead)}, but {p_text(check.p_value)} by the bootstrap); the fit"
             f" is strongest {strongest.place}."
         )
 
@@ -101,7 +121,7 @@ class IsotropyReport:
                 " exact. No evidence of a direction is not evidence of none."
             )
         left = self.selection.table.loc["LM error, lag residuals", "p_value"]
-        if self.selection._spatial == "lag" and left < 0.05:
+        if self._kind == "lag" and left < 0.05:
             doubts.append(
                 f"The lag model leaves dependence in its residuals ({p_text(left)}),"
                 " which can pass for a direction. Check the result with ML_SAC or"
@@ -123,25 +143,8 @@ class IsotropyReport:
             "AGAINST THE ISOTROPIC MODEL": self.changes,
             "BE CAREFUL": self.cautions or ["Nothing was flagged."],
         }
-        blocks = [
-            "\n".join(
-                [
-                    title,
-                    *(
-                        textwrap.fill(
-                            line,
-                            84,
-                            initial_indent="- ",
-                            subsequent_indent="  ",
-                            break_on_hyphens=False,
-                        )
-                        for line in lines
-                    ),
-                ]
-            )
-            for title, lines in sections.items()
-        ]
-        table = self.tests.rename_axis(None).to_string(float_format="{:.4g}".format)
+        blocks = ["\n".join([title, *map(bullet, v)]) for title, v in sections.items()]
+        table = text_table(self.tests.rename_axis(None))
         blocks.insert(1, f"TESTS OF ISOTROPY (LR)\n{table}")
         return "\n\n".join(blocks)
 
@@ -165,7 +168,7 @@ class IsotropyReport:
             "n": model.n,
             "finding": self.finding,
             "tests": _plain(self.tests.to_dict("index")),
-            "model": self.selection._spatial,
+            "model": self._kind,
             "choice": self.choice,
             "weights": self.weights,
             "terms": list(model.spatial.index),
@@ -173,7 +176,7 @@ class IsotropyReport:
             "logll": model.logll,
             "aic": model.aic,
             "isotropic": {
-                "coefficient": model._isotropic_level(),
+                "coefficient": fit_of(model).isotropic_level,
                 "logll": model.isotropic.logll,
                 "aic": model.isotropic.aic,
             },
@@ -188,7 +191,7 @@ class IsotropyReport:
         """The report as one self-contained HTML page."""
         from .page import document
 
-        return document(self)
+        return document(self, self._method())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`to_html` to a file, whole or not at all."""
@@ -200,7 +203,7 @@ class IsotropyReport:
     def _repr_html_(self) -> str:
         from .page import article
 
-        return article(self)
+        return article(self, self._method())
 
 
 def _plain(value: Any) -> Any:
@@ -208,7 +211,7 @@ def _plain(value: Any) -> Any:
 
 
 def _compare(model: SpatialModel) -> pd.DataFrame:
-    recipe = model._design.recipe
+    recipe = fit_of(model).design.recipe
     count = len(recipe.names) - len(recipe.row_sums)
     columns: dict[str, np.ndarray] = {}
     for name, fit in ("directional", model), ("isotropic", model.isotropic):
@@ -217,11 +220,12 @@ def _compare(model: SpatialModel) -> pd.DataFrame:
 
 
 def _changes(model: SpatialModel, comparison: pd.DataFrame) -> list[str]:
-    strongest, weakest = extremes(*model._directional_block(), 1)
+    strongest, weakest = fit_of(model).direction.extremes()
+    level = fit_of(model).isotropic_level
     gain = model.isotropic.aic - model.aic
     changes = [
         (
-            f"In place of one coefficient of {model._isotropic_level():.3g}, dependence"
+            f"In place of one coefficient of {level:.3g}, dependence"
             f" runs from {weakest.value:.3g} {weakest.place} to {strongest.value:.3g}"
             f" {strongest.place}."
         ),
@@ -243,7 +247,7 @@ def _changes(model: SpatialModel, comparison: pd.DataFrame) -> list[str]:
             f" {slopes['isotropic'][name]:.4g} to {slopes['directional'][name]:.4g}:"
             f" {moves[name]:.2f} standard errors."
         )
-        if "lag" in model._roles:
+        if "lag" in fit_of(model).process.roles:
             before, after = (
                 fit.impacts()["total"][name] for fit in (model.isotropic, model)
             )

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from . import numeric
 from .memory import budget
 from .probes import unit_columns

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from . import numeric
 from .symbolic import Analysis
 

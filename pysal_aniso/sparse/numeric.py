@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import kernel
-from .pointers import PLAIN, TRANSPOSED, at, gemm, subtract_four
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.pointers import PLAIN, TRANSPOSED, at, gemm, subtract_four
+
 from .symbolic import Blocks
 
 _STRIP = 64  # columns at a time, when only half of a symmetric product is needed

@@ -8,7 +8,7 @@ with the same neighbours merge into one of greater *weight*.
 
 import numpy as np
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
 
 
 @kernel

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .gram import Gram
 from .memory import TooLargeError, budget
 from .probes import colour_units

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
 
 EXACT_UP_TO = 1500  # units; beyond, ``probes`` are fewer than the units
 _BLOCK_ENTRIES = 400_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._threads import one_blas_thread
+from pysal_aniso._kernels.threads import one_blas_thread
 
 
 def independent_columns(

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .memory import budget, require_room
 from .ordering import minimum_fill
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compile import kernel
+from pysal_aniso._kernels.compiling import kernel
+
 from .factor import BlockFactor, Factor, PivotedFactor
 from .pattern import Pattern
 

@@ -1,13 +1,11 @@
 """Sensible weights for data that come without any."""
 
-import warnings
-
 import numpy as np
 from libpysal.graph import Graph
 from scipy import sparse, spatial
 
-from ..geometry import Locations
-from ..inputs.neighbours import Neighbours, as_neighbours
+from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 
 _MOST_ISLANDS = 0.25  # share of polygons; with more, they are not a map that tiles
 
@@ -18,10 +16,9 @@ def automatic_weights(locations: Locations) -> tuple[Neighbours, str]:
     if shapes is not None and shapes.geom_type.str.contains("Polygon").all():
         # Shared corners are quick to find, but polygons can touch without any.
         for strict in False, True:
-            with warnings.catch_warnings(action="ignore"):
-                graph = Graph.build_contiguity(
-                    shapes.reset_index(drop=True), False, strict=strict
-                )
+            graph = Graph.build_contiguity(
+                shapes.reset_index(drop=True), False, strict=strict
+            )
             links = as_neighbours(as_neighbours(graph).matrix, ids=locations.index)
             if not links.islands.any():
                 break

@@ -52,7 +52,7 @@ def test_a_far_outlier_keeps_its_mass(walks, rook):
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive):
     model = LDMS(income, states_graph, grid=12, adaptive=adaptive)
-    sampler = build_sampler(model._smoother, model._lattice)
+    sampler = build_sampler(model._field.smoother, model._field.lattice)
     lattice = model.field.dropna()[["y", "wy"]].to_numpy()
     moves, evenly = model.vectors["dy"].to_numpy(), (np.arange(5000) + 0.5) / 5000
     for point in np.random.default_rng(0).uniform(0.4, 1.8, (40, 2)):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from pysal_aniso import LDMS
-from pysal_aniso.simulation.seeds import stream
+from pysal_aniso.resampling.seeds import stream
 
 P = ["p_y", "p_wy"]
 

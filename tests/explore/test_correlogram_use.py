@@ -177,7 +177,7 @@ def test_bad_input_names_its_cause(frame, change, error, message):
         Correlogram(**{"y": Y, "geometry": frame} | change)
 
 
-def test_bad_orders_and_draws(columbus, columbus_w):
+def test_bad_orders(columbus, columbus_w):
     y = columbus.CRIME
     with pytest.raises(ValueError, match="pass geometry"):
         Correlogram.from_weights(y, columbus_w, directions=2)
@@ -185,10 +185,3 @@ def test_bad_orders_and_draws(columbus, columbus_w):
         Correlogram.from_weights(y, columbus_w, 0)
     with pytest.raises(ValueError, match="no links"):
         Correlogram.from_weights(y, columbus_w.sparse * 0)
-    for draws, message in (
-        (np.ones((5, 3)), "49 rows"),
-        (np.ones((49, 3)), "constant"),
-        (np.full((49, 3), np.nan), "NaN"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            Correlogram._from_weights_draws(y, columbus_w, draws)

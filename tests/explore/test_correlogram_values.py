@@ -16,6 +16,8 @@ from sklearn.metrics.pairwise import haversine_distances
 import pysal_aniso as aniso
 from pysal_aniso import Correlogram
 from pysal_aniso.explore import orders, rings, sweep
+from pysal_aniso.explore.correlogram import correlogram_of
+from pysal_aniso.explore.linking import by_distance
 
 VARIANTS = [
     ("moran", "skip"),
@@ -258,11 +260,8 @@ def test_refits_replace_the_permutations(statistic, isolates):
     y, xy = scatter(50)
     rng, edges = np.random.default_rng(2), [0, 80, 300, 900]
     draws = rng.normal(rng.normal(size=1030), rng.uniform(1, 9, 1030), (50, 1030))
-    # The labels of the geometry are not those of y: rows go by position.
-    points = gpd.GeoSeries.from_xy(*xy.T, index=np.arange(50)[::-1], crs=3857)
-    result = Correlogram._from_draws(
-        pd.Series(y), points, draws, edges, statistic=statistic, isolates=isolates
-    )
+    linked = by_distance(y, xy, edges, None, None, "raise")
+    result = correlogram_of(linked, linked.given(draws), statistic, isolates, 1)
     masks = ring_masks(cdist(xy, xy), edges)
     values = np.array(
         [[dense(v, m, statistic, isolates) for m in masks] for v in (y, *draws.T)]
@@ -278,17 +277,6 @@ def test_refits_replace_the_permutations(statistic, isolates):
     family = (scores.max(axis=1)[:, None] >= scores[0]).mean(axis=0)
     np.testing.assert_allclose(table.p_adjusted, np.maximum(family, table.p_sim))
     assert "1,030 refits" in repr(result) and "permutation" not in repr(result)
-
-
-def test_refits_by_order_follow_the_rows_of_y(columbus, columbus_w):
-    y = columbus.CRIME.sample(frac=1, random_state=0)
-    draws = columbus.loc[y.index, ["INC", "HOVAL"]]
-    result = Correlogram._from_weights_draws(y, columbus_w, draws.to_numpy(), 2)
-    steps = shortest_path(columbus_w.sparse != 0, unweighted=True)
-    expected = [
-        [dense(columbus[c].to_numpy(), steps == k) for k in (1, 2)] for c in draws
-    ]
-    np.testing.assert_allclose(result.sim, expected)
 
 
 def test_draws_are_uniform_over_all_permutations():

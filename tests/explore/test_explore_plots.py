@@ -33,8 +33,9 @@ def test_correlogram_lines_and_envelopes(wheat):
 
 
 def test_the_legend_names_the_source_of_the_envelope(wheat):
-    y, draws = wheat[0]["yield"], np.random.default_rng(0).normal(size=(500, 39))
-    refitted = aniso.Correlogram._from_weights_draws(y, wheat[1], draws).plot()
+    y = wheat[0]["yield"]
+    fit = aniso.ML_Error(y, None, wheat[1])
+    refitted = fit.correlogram(wheat[0], replications=39, seed=0).plot()
     assert "95% of 39 refits" in [t.get_text() for t in refitted.get_legend().texts]
     assert not aniso.Correlogram(y, wheat[0], permutations=0).plot().collections
 

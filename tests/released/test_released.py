@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 import survey
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))

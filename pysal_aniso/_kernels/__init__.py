@@ -1,0 +1,1 @@
+"""Compiling, threads, BLAS pointers and vector types for compiled code."""

@@ -1,0 +1,152 @@
+"""A correlogram's inputs, checked, matched and turned into links."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import Caution
+from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
+from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.inputs.neighbours import place
+from pysal_aniso.inputs.options import check_choice, check_count
+from pysal_aniso.inputs.values import Table
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+from pysal_aniso.weights.directional import (
+    DirectionalWeights,
+    as_terms,
+    plain_neighbours,
+)
+
+from .bands import MOST_ROWS, ring_edges
+from .draws import Given, Permuted, read_variable, standardise
+from .links import AxisLinks, Links
+from .orders import OrderLinks
+from .rings import RingLinks
+
+
+@dataclass(frozen=True, eq=False)
+class Linked:
+    """A variable, and the links that make each row of its correlogram."""
+
+    y: Table
+    rows: np.ndarray  # the row of y for each unit of the links
+    links: Links
+    edges: np.ndarray
+    unit: str | None  # of distance; None for neighbour orders
+    cautions: list[Caution]
+
+    def permuted(self, permutations: int, seed: Seed) -> Permuted:
+        count = check_count("permutations", permutations, 0) + 1
+        scores, zero = standardise(self.y.values[self.rows, 0])
+        return Permuted(scores, zero, root_entropy(seed), count)
+
+    def given(self, draws: np.ndarray) -> Given:
+        """Draws made elsewhere, as columns with the rows of y."""
+        columns = np.hstack([self.y.values, draws])
+        return Given(*standardise(np.ascontiguousarray(columns[self.rows].T)))
+
+
+def by_distance(
+    y: Any,
+    geometry: Any,
+    bands: Any,
+    max_distance: Any,
+    directions: Any,
+    coincident: str,
+) -> Linked:
+    """Rings of distance."""
+    locations, column = locate(geometry), _read(y, geometry)
+    ids = locations.index
+    if ids is None or column.index is None or column.index.equals(ids):
+        # Position decides, so repeated labels do no harm.
+        index, units = None, pd.RangeIndex(len(locations))
+    else:
+        index, units = column.index, ids
+        require_unique(units, "geometry")
+    alignment = match(index, len(column), units, "y", against="the geometry")
+    edges = ring_edges(locations, bands, max_distance)
+    _require_few(len(edges) - 1, directions)
+    labels = column.rows if ids is None else ids
+    links = _split(
+        RingLinks(locations, edges), locations, labels, directions, coincident
+    )
+    return Linked(
+        column,
+        _rows(alignment, links),
+        links,
+        edges,
+        locations.unit,
+        coordinate_cautions(locations),
+    )
+
+
+def by_order(
+    y: Any, w: Any, max_order: Any, geometry: Any, directions: Any, coincident: str
+) -> Linked:
+    """Steps through the weights."""
+    neighbours, column = plain_neighbours(w), _read(y, geometry)
+    _require_few(check_count("max_order", max_order), directions)
+    locations = as_terms(w).locations if isinstance(w, DirectionalWeights) else None
+    cautions = []
+    if geometry is not None:
+        neighbours, locations = place(neighbours, locate(geometry))
+        if directions is not None:
+            cautions = coordinate_cautions(locations)
+    alignment = neighbours.align(column.index, len(column), "y")
+    if not neighbours.matrix.nnz:
+        raise ValueError("The weights have no links: every unit is an island.")
+    links: Links = OrderLinks(neighbours.matrix, max_order)
+    links = _split(links, locations, neighbours.labels, directions, coincident)
+    return Linked(
+        column, _rows(alignment, links), links, np.arange(max_order + 1), None, cautions
+    )
+
+
+def _read(y: Any, geometry: Any) -> Table:
+    if isinstance(y, str):
+        if not isinstance(geometry, pd.DataFrame):
+            raise TypeError(
+                f"y={y!r} is a column name, so geometry must be a GeoDataFrame, not "
+                f"{type(geometry).__name__}. Or pass the values as y."
+            )
+        if y not in geometry.columns:
+            raise ValueError(
+                f"There is no column {y!r}; the columns are "
+                f"{some(geometry.columns, 12)}."
+            )
+        y = geometry[y]
+    return read_variable(y, 3)
+
+
+def _require_few(rings: int, directions: Any) -> None:
+    q = 1 if directions is None else check_count("directions", directions, 2)
+    if rings * q > MOST_ROWS:
+        raise ValueError(
+            f"The table would have {rings * q:,} rows; the most is {MOST_ROWS:,}. "
+            "Ask for fewer rings or directions."
+        )
+
+
+def _split(
+    links: Links,
+    locations: Locations | None,
+    labels: pd.Index,
+    directions: int | None,
+    coincident: str,
+) -> Links:
+    check_choice("coincident", coincident, ("raise", "directionless"))
+    if directions is None:
+        return links
+    if locations is None:
+        raise ValueError(
+            "directions needs the units' locations: pass geometry, or directional "
+            "weights as w."
+        )
+    return AxisLinks(links, locations, labels, directions, coincident == "raise")
+
+
+def _rows(alignment: Alignment, links: Links) -> np.ndarray:
+    return np.argsort(alignment.positions)[links.order]

@@ -1,0 +1,1 @@
+"""Locations, bearings and distances: all that a CRS means."""

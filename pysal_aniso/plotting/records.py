@@ -1,0 +1,56 @@
+"""The plain data that methods hand to plots. Importing it loads no matplotlib."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Rings(NamedTuple):
+    """A correlogram."""
+
+    table: pd.DataFrame
+    expected: pd.Series
+    positions: np.ndarray  # of the rings
+    angles: np.ndarray | None  # of the axes, in degrees
+    unit: str | None  # of distance; None for neighbour orders
+    statistic: str
+    label: str
+    source: str  # of the envelope; empty if there is none
+
+
+class Movements(NamedTuple):
+    """Each unit's (y, Wy) at two dates."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    index: pd.Index
+    moran: pd.Series  # by date
+    relative: bool
+
+
+class VectorField(NamedTuple):
+    """Expected movements on a square lattice, and the units in the last period."""
+
+    points: np.ndarray
+    moves: np.ndarray
+    units: np.ndarray  # in reach of each point
+    grid: int
+    extent: tuple[float, ...]
+    positions: np.ndarray
+    index: pd.Index
+    period: Any
+    relative: bool
+    standardised: bool  # whether the rows of W sum to one
+
+
+class Outlook(NamedTuple):
+    """A forecast of the cross-section; the tables are as in ``Forecast``."""
+
+    field: VectorField
+    table: pd.DataFrame
+    density: pd.DataFrame
+    draws: pd.DataFrame
+    lag_draws: pd.DataFrame
+    horizon: int
+    level: float

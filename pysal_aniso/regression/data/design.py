@@ -1,0 +1,144 @@
+"""A sample less the units that were dropped, with its matrix of regressors."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import Caution, DroppedDataWarning
+from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.labels import match, require_unique
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.values import require_varying
+from pysal_aniso.weights.terms import Terms
+
+from .regressors import Recipe, basic_recipe, require_full_rank
+from .sample import Sample, locations_of
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What a model is fitted to."""
+
+    sample: Sample
+    whole: Sample  # before any unit was dropped
+    recipe: Recipe
+    x: np.ndarray  # the regressors
+    cautions: list[Caution] = field(default_factory=list)  # what was dropped
+    is_unit_free: bool = False
+
+    @property
+    def dropped(self) -> pd.Index:
+        return self.whole.labels(~self.kept)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """Which units of ``whole`` were fitted, in the order of the weights."""
+        rows = self.whole.alignment
+        return rows.to_weights(rows.index.isin(self.sample.alignment.index))
+
+    def unit_free(self) -> "Design":
+        """With the row sums of the terms among the regressors."""
+        terms = self.sample.blocks[0]
+        bare = replace(self.recipe, row_sums=[])
+        recipe = bare.with_row_sums(self.x[:, : len(bare.names)], terms)
+        design = replace(
+            self, recipe=recipe, x=recipe.build(self.sample.x, terms), is_unit_free=True
+        )
+        return design.checked()
+
+    def with_terms(self, terms: Terms) -> "Design":
+        """The same regression on another division of the same weights."""
+        sample = replace(self.sample, blocks=[terms, *self.sample.blocks[1:]])
+        design = replace(self, sample=sample)
+        return design.unit_free() if self.is_unit_free else design.checked()
+
+    def with_response(self, y: np.ndarray) -> "Design":
+        return replace(self, sample=replace(self.sample, y=y))
+
+    def rows_in(
+        self, index: pd.Index | None, rows: int, name: str, sample: Sample | None = None
+    ) -> np.ndarray:
+        """Where a sample's units are in data that may also cover the dropped ones."""
+        wanted = (sample or self.sample).alignment.index
+        covered = self.whole.alignment.index if rows == len(self.whole.y) else wanted
+        positions = match(index, rows, covered, name, against="the model").positions
+        return np.argsort(positions)[covered.get_indexer(wanted)]
+
+    def locations(self, geometry: Any = None) -> Locations:
+        """The fitted units' locations, in the caller's order and under their labels."""
+        if geometry is not None:
+            given = locate(geometry)
+            rows = self.rows_in(given.index, len(given), "geometry")
+            geometry = replace(given.take(rows), index=None)
+        return locations_of(self.sample.blocks[0], self.sample.alignment, geometry)
+
+    def checked(self) -> "Design":
+        rows, columns = self.x.shape
+        parameters = columns + sum(map(len, self.sample.blocks)) + 1
+        if rows <= parameters:
+            raise ValueError(
+                f"Too few rows: {rows} rows for {parameters} parameters. Use fewer "
+                "regressors or spatial terms."
+            )
+        require_varying(self.sample.y, "y")
+        require_full_rank(self.x, self.sample.y, self.recipe.names)
+        return self
+
+
+def prepare(
+    whole: Sample,
+    *,
+    constant: bool = True,
+    islands: str = "warn",
+    slx_lags: int = 0,
+    slx_vars: Any = "All",
+    slx_by_direction: bool = False,
+) -> Design:
+    """Drop what was asked to be dropped, and build the regressors."""
+    check_choice("islands", islands, ("warn", "drop", "raise"))
+    sample, notes = _drop(whole, islands)
+    terms = sample.blocks[0]
+    by_term = terms.names if slx_by_direction and not terms.is_plain else None
+    recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
+    recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
+    require_unique(pd.Index(recipe.names), "The list of regressors")
+    cautions += [Caution(DroppedDataWarning, note) for note in notes]
+    return Design(
+        sample, whole, recipe, recipe.build(sample.x, terms), cautions
+    ).checked()
+
+
+def _drop(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
+    incomplete = np.isnan(whole.y) | np.isnan(whole.x).any(axis=1)
+    keep, links = ~incomplete, whole.blocks[0].neighbours
+    # With directed links, dropping one island can make another.
+    while islands != "warn":
+        linked = keep[links.matrix.indices]
+        stranded = keep & (np.bincount(links.origins, linked, len(keep)) == 0)
+        if not stranded.any():
+            break
+        if islands == "raise":
+            raise ValueError(
+                "These units are islands, with no neighbours:"
+                f" {some(whole.labels(stranded))}. Link them, or pass islands='drop'."
+            )
+        keep &= ~stranded
+    sample = whole.subset(keep)
+    reasons = {
+        "with missing values": incomplete,
+        "with no neighbours": ~keep & ~incomplete,
+    }
+    notes = [
+        f"Dropped {counted(gone.sum(), 'unit')} {reason}: {some(whole.labels(gone))}."
+        for reason, gone in reasons.items()
+        if gone.any()
+    ]
+    lost = [
+        name for name in whole.blocks[0].names if name not in sample.blocks[0].names
+    ]
+    if lost:
+        notes.append(f"Without those units the terms {some(lost)} fall away.")
+    return sample, notes

@@ -1,0 +1,150 @@
+"""From the user's x to the matrix of regressors."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import matrix_power
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import Caution, DroppedTermWarning, Noted
+from pysal_aniso.inputs.options import check_count, check_flag
+from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.terms import Terms
+
+
+@dataclass(frozen=True)
+class Lag:
+    """A lagged regressor: a column of x under one term, or a power of plain W."""
+
+    column: int
+    power: int
+    term: str | None = None
+
+    @property
+    def label(self) -> str:
+        prefix = "W" if self.power == 1 else f"W{self.power}"
+        return prefix if self.term is None else f"{prefix}_{self.term}"
+
+    def matrix(self, terms: Terms) -> csr_array:
+        return matrix_power(_matrix(terms, self.term), self.power)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The regressors, in order: the constant, columns of x, lags and row sums."""
+
+    names_of_x: list[str]
+    constant: bool
+    columns: list[int]
+    lags: list[Lag] = field(default_factory=list)
+    row_sums: list[str] = field(default_factory=list)  # terms, for ``unit_free``
+
+    @property
+    def names(self) -> list[str]:
+        names = ["CONSTANT"] * self.constant + [
+            self.names_of_x[c] for c in self.columns
+        ]
+        names += [f"{lag.label}_{self.names_of_x[lag.column]}" for lag in self.lags]
+        return names + [f"rowsum_{term}" for term in self.row_sums]
+
+    def build(self, x: np.ndarray, terms: Terms) -> np.ndarray:
+        """The regressors for this x and these weights."""
+        columns = [np.ones((len(x), int(self.constant))), x[:, self.columns]]
+        for lag in self.lags:
+            column = x[:, lag.column]
+            for _ in range(lag.power):
+                column = _matrix(terms, lag.term) @ column
+            columns.append(column)
+        columns += [_matrix(terms, term).sum(axis=1) for term in self.row_sums]
+        return np.column_stack(columns)
+
+    def with_lags(
+        self, slx_lags: int, slx_vars: Any, by_term: list[str] | None
+    ) -> "Recipe":
+        """Add W x, W W x, ...; the first lag is split among ``by_term`` if given."""
+        check_count("slx_lags", slx_lags, 0)
+        if by_term and not slx_lags:
+            raise ValueError("slx_by_direction=True needs slx_lags of at least 1.")
+        chosen = self.columns
+        if not (isinstance(slx_vars, str) and slx_vars.lower() == "all"):
+            flags = np.asarray(slx_vars)
+            if (
+                flags.shape != (len(self.names_of_x),)
+                or not np.isin(flags, (0, 1)).all()
+            ):
+                raise ValueError(
+                    "slx_vars must be 'All', or one True or False for each of the "
+                    f"{len(self.names_of_x)} columns of x, not {slx_vars!r}."
+                )
+            chosen = [column for column in chosen if flags[column]]
+        if slx_lags and not chosen:
+            raise ValueError("slx_lags needs a regressor to lag, and there is none.")
+        first: list[Any] = by_term or [None]
+        lags = [
+            Lag(column, power, term)
+            for power in range(1, slx_lags + 1)
+            for term in (first if power == 1 else [None])
+            for column in chosen
+        ]
+        return replace(self, lags=lags)
+
+    def with_row_sums(self, built: np.ndarray, terms: Terms) -> "Recipe":
+        """Add the row sums of each term where they add rank to ``built``."""
+        ones = np.ones(len(built))
+        columns = np.column_stack([built, ones, terms.system.lags(ones).T])
+        # Sums that cancel to rounding error must not count against themselves.
+        sizes = [np.linalg.norm(abs(term) @ ones) for term in terms.system.terms]
+        lengths = np.linalg.norm(columns[:, : -len(terms)], axis=0)
+        new = independent_columns(columns, np.concatenate([lengths, sizes]), 1e-9)
+        if new[built.shape[1]]:
+            raise ValueError(
+                "unit_free=True needs a constant among the regressors, to take up a "
+                "change in the origin of y. Pass constant=True."
+            )
+        added = [
+            name for name, is_new in zip(terms.names, new[-len(terms) :]) if is_new
+        ]
+        return replace(self, row_sums=added)
+
+
+def _matrix(terms: Terms, name: str | None) -> csr_array:
+    if name is None:
+        return terms.neighbours.matrix
+    return terms.system.terms[terms.names.index(name)]
+
+
+def basic_recipe(x: np.ndarray, names: list[str], constant: bool) -> Noted[Recipe]:
+    """The constant and x. As in spreg, a constant column gives way to the constant."""
+    flat = (np.ptp(x, axis=0) == 0) & check_flag("constant", constant)
+    recipe = Recipe(names, bool(constant), np.flatnonzero(~flat).tolist())
+    fact = (
+        f"Left out the regressors {some(np.array(names)[flat])}: they are constant,"
+        " and the model has its own constant."
+    )
+    return recipe, [Caution(DroppedTermWarning, fact)] if flat.any() else []
+
+
+def require_full_rank(x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
+    """Refuse collinear regressors, and regressors that reproduce y."""
+    columns = np.column_stack([x, y])
+    lengths = np.linalg.norm(columns, axis=0)
+    lengths[-1] *= 1e-3  # y may have a large origin, as long as digits remain
+    new = independent_columns(columns, lengths, 1e-10)
+    if new.all():
+        return
+    first = int(np.argmin(new))
+    scaled = columns[:, : first + 1] / np.where(lengths > 0, lengths, 1)[: first + 1]
+    shares = np.abs(np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=None)[0])
+    others = some(np.array(names[:first])[shares > 1e-7 * shares.max(initial=0)], 8)
+    if first == len(names):
+        raise ValueError(
+            f"y is an exact linear combination of the regressors {others}, which "
+            "leaves no error to model. Remove the regressor that repeats y."
+        )
+    cause = f"a linear combination of {others}" if others else "zero in every row"
+    raise ValueError(
+        f"The regressors are collinear: {names[first]!r} is {cause}. Remove one of "
+        "them, or leave it out of slx_vars if it is a lag."
+    )

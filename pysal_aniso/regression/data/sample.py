@@ -1,0 +1,145 @@
+"""The user's y and x, checked and lined up with the weights."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.values import Table, as_column, as_table
+from pysal_aniso.weights.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The user's y and x, in the order of the weights."""
+
+    y: np.ndarray
+    x: np.ndarray
+    blocks: list[Terms]  # w, then w_error if the model has one
+    alignment: Alignment
+    name_y: str = "dep_var"
+    names_of_x: list[str] = field(default_factory=list)
+
+    def labels(self, marked: np.ndarray) -> pd.Index:
+        """The caller's labels of units marked in the order of the weights."""
+        return self.alignment.index[self.alignment.to_caller(marked)]
+
+    def positions(self, labels: Any, name: str) -> np.ndarray:
+        """The places of labelled units in the weights."""
+        index = self.alignment.index
+        single = isinstance(labels, tuple) and index.nlevels > 1
+        several = pd.api.types.is_list_like(labels) and not single
+        labels = list(labels) if several else [labels]
+        if not labels or pd.api.types.infer_dtype(labels) == "boolean":
+            raise ValueError(
+                f"{name} must be a list of one or more labels, not a mask or an empty"
+                " list."
+            )
+        rows = index.get_indexer(labels)
+        if unknown := [label for label, row in zip(labels, rows) if row < 0]:
+            raise ValueError(
+                f"{name} names {some(unknown)}, but the model has no such unit. Its"
+                f" labels are {some(index)}."
+            )
+        return self.alignment.positions[rows]
+
+    def subset(self, keep: np.ndarray) -> "Sample":
+        if keep.all():
+            return self
+        if keep.sum() < 3:
+            raise ValueError(
+                f"Too few rows: only {keep.sum()} of {len(keep)} remain once the "
+                "missing values and islands are dropped."
+            )
+        return replace(
+            self,
+            y=self.y[keep],
+            x=self.x[keep],
+            blocks=[block.subset(keep) for block in self.blocks],
+            alignment=self.alignment.subset(keep),
+        )
+
+
+def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations:
+    """Where the units are, in the caller's order and under the caller's labels."""
+    if geometry is not None:
+        given = locate(geometry)
+        rows = match(
+            given.index, len(given), alignment.index, "geometry", against="the data"
+        )
+        locations = given.take(np.argsort(rows.positions))
+    elif terms.locations is not None:
+        locations = terms.locations.take(alignment.positions)
+    else:
+        raise ValueError("These weights carry no locations. Pass geometry=.")
+    return replace(locations, index=alignment.index)
+
+
+def read_sample(
+    y: Any,
+    x: Any,
+    blocks: list[Terms],
+    missing: str = "raise",
+    name_y: str | None = None,
+    name_x: Any = None,
+    roles: tuple[str, str] = ("y", "x"),
+) -> Sample:
+    """Convert y and x, and match their rows to each other and to the weights."""
+    check_choice("missing", missing, ("raise", "drop"))
+    response = as_column(y, roles[0])
+    table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1])
+    names = _names(table, name_x)
+    table = replace(table, columns=pd.Index(names))
+    values = table.values
+    if response.index is not None and table.index is not None:
+        require_unique(response.index, roles[0])
+        rows = match(
+            table.index,
+            len(table),
+            response.index,
+            roles[1],
+            against=roles[0],
+            exact=True,
+        )
+        values = rows.to_weights(values)
+    elif len(table) != len(response):
+        raise ValueError(
+            f"The lengths do not match: {roles[0]} has {len(response)} rows and "
+            f"{roles[1]} has {len(table)}. Use the same units in both."
+        )
+    leader = table if response.index is None and table.index is not None else response
+    alignment = blocks[0].neighbours.align(leader.index, len(leader), leader.name)
+    for part in response, table:
+        named = replace(part, index=alignment.index) if part.index is None else part
+        named.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
+    if name_y is None:
+        name_y = "dep_var" if response.columns is None else response.columns[0]
+    return Sample(
+        alignment.to_weights(response.values[:, 0]),
+        alignment.to_weights(values),
+        blocks,
+        alignment,
+        str(name_y),
+        names,
+    )
+
+
+def _names(x: Table, given: Any) -> list[str]:
+    count = x.values.shape[1]
+    if given is None:
+        given = (
+            [f"var_{at + 1}" for at in range(count)] if x.columns is None else x.columns
+        )
+    names = [given] if isinstance(given, str) else list(map(str, given))
+    if len(names) != count:
+        raise ValueError(
+            f"name_x has {len(names)} names for the {count} columns of x. Name each "
+            "column, and not the constant."
+        )
+    require_unique(pd.Index(names), "The column axis of x")
+    return names

@@ -1,0 +1,150 @@
+"""Maximum likelihood as an ``Estimator``."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso._warnings import Caution, ConvergenceWarning, Noted
+from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.inference.covariance import InverseInformation
+from pysal_aniso.regression.protocols import Estimate
+from pysal_aniso.resampling.runner import ReplicationFailed
+
+from .likelihood import Likelihood
+from .optimiser import TOLERANCE, Peak, climb
+from .starts import Guide, Peaks
+
+METHODS: tuple[str, ...] = ("lr", "wald", "score")
+# Tolerances of a replication's fits. An LR test needs only the height of a peak, and
+# the rise still to come is added to that.
+FOR_HEIGHT, FOR_ESTIMATES = 2e-3, 1e-6
+
+
+class MaximumLikelihood:
+    """The highest peak of a likelihood. ``Estimator`` documents the members."""
+
+    name, methods = "MAXIMUM LIKELIHOOD", METHODS
+
+    def __init__(
+        self,
+        design: Design,
+        likelihood: Likelihood,
+        information: str = "expected",
+        tolerance: float = TOLERANCE,
+        guide: Guide | None = None,
+    ) -> None:
+        self.design, self.likelihood, self.process = (
+            design,
+            likelihood,
+            likelihood.process,
+        )
+        self._options = information, tolerance
+        self.peaks = Peaks(
+            likelihood, tolerance, guide if likelihood.single_peaked else None
+        )
+
+    @classmethod
+    def of(
+        cls,
+        kind: type[Likelihood],
+        design: Design,
+        information: str = "expected",
+        tolerance: float = TOLERANCE,
+    ) -> "MaximumLikelihood":
+        process = kind.process_type(design.sample.blocks)
+        return cls(
+            design, kind(process, design.sample.y, design.x), information, tolerance
+        )
+
+    def on(self, design: Design) -> "MaximumLikelihood":
+        return self.of(type(self.likelihood), design, *self._options)
+
+    def with_response(
+        self, y: np.ndarray, tolerance: float, guide: Guide | None = None
+    ) -> "MaximumLikelihood":
+        """The same model for other data, reusing all that does not depend on y."""
+        likelihood = (guide or self).likelihood.with_response(
+            y, guide.plain if guide else None
+        )
+        return MaximumLikelihood(
+            self.design.with_response(y), likelihood, "expected", tolerance, guide
+        )
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        with threads_for(len(self.process.systems[0].values)):
+            return _estimate(self.likelihood, self.peaks.peak, self._options[0])
+
+    @cached_property
+    def isotropic(self) -> "MaximumLikelihood":
+        if not self.process.is_directional:
+            return self
+        nested = MaximumLikelihood(
+            self.design, self.likelihood.isotropic, *self._options
+        )
+        nested.peaks.isotropic_peaks = self.peaks.isotropic_peaks
+        return nested
+
+    @property
+    def weakly_identified(self) -> bool:
+        return self.process.is_directional and len(self.peaks.weak) > 0
+
+    def statistic(
+        self, rows: np.ndarray, values: np.ndarray, method: str
+    ) -> Noted[float]:
+        return self.peaks.statistic(rows, values, method)
+
+    def replicated_test(self, method: str) -> hypotheses.HypothesisTest:
+        """The isotropy test of one replication, which fails if its fits do."""
+        test = hypotheses.isotropy(self, method)[0]
+        if not self.peaks.converged_for(method):
+            raise ReplicationFailed("a fit did not converge")
+        if np.isnan(test.statistic):
+            raise ReplicationFailed("the information matrix was singular")
+        return test
+
+    def retest(self) -> Callable[[np.ndarray], float]:
+        null = self.peaks.isotropic.point.r, self.peaks.null_point.r
+        return partial(_retest, self, Guide.around(self.likelihood, *null))
+
+    def refit(self) -> Callable[[np.ndarray], Estimate]:
+        r = self.estimate.r
+        return partial(_refit, self.likelihood, r, self.likelihood.anchor(r))
+
+    def cautions(self) -> list[Caution]:
+        if self.peaks.converged_for("lr"):
+            return []
+        which = "The nested isotropic fit" if self.estimate.converged else "The fit"
+        fact = (
+            f"{which} did not converge to a maximum of the likelihood, so do not rely"
+            " on its estimates or tests."
+        )
+        return [
+            Caution(
+                ConvergenceWarning, fact, "Try fewer spatial terms or a simpler model."
+            )
+        ]
+
+
+def _estimate(likelihood: Likelihood, peak: Peak, kind: str) -> Estimate:
+    point = peak.point
+    covariance = InverseInformation(kind, partial(likelihood.information, point, kind))
+    fit = float(point.squares.total / likelihood.n), float(point.value), peak.converged
+    return Estimate(likelihood.beta(point), point.r, covariance, *fit)
+
+
+def _retest(estimator: MaximumLikelihood, guide: Guide, y: np.ndarray) -> float:
+    return estimator.with_response(y, FOR_HEIGHT, guide).replicated_test("lr").statistic
+
+
+def _refit(
+    likelihood: Likelihood, r: np.ndarray, curvature: np.ndarray, y: np.ndarray
+) -> Estimate:
+    other = likelihood.with_response(y)
+    peak = climb(other, r, curvature, tolerance=FOR_ESTIMATES)
+    if not peak.converged:
+        raise ReplicationFailed("a fit did not converge")
+    return _estimate(other, peak, "expected")

@@ -1,0 +1,207 @@
+"""The Gaussian likelihood of a process."""
+
+import copy
+import math
+from functools import cached_property
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pysal_aniso.regression.inference.covariance import Information
+from pysal_aniso.regression.processes.base import Determinant, Process
+from pysal_aniso.sparse.interpolation import LocalDeterminant
+from pysal_aniso.sparse.small_matrices import block_diagonal, solve
+from pysal_aniso.weights.terms import Terms
+
+from .optimiser import Point
+from .squares import Basis, Squares, least_squares
+
+
+class Likelihood:
+    """A Gaussian likelihood, concentrated in beta and sigma2.
+
+    A model names its process, and defines ``absorb`` and ``squares``.
+    """
+
+    process_type: ClassVar[type[Process]]
+    single_peaked: ClassVar[bool] = True  # in the isotropic case
+    local: LocalDeterminant | None = None
+
+    def __init__(self, process: Process, y: np.ndarray, x: np.ndarray) -> None:
+        self.process, self.y, self.x, self.basis = process, y, x, Basis(x)
+        self.n, self.m, self.embedding = process.n, process.m, process.embedding
+        self.systems, self.determinants = process.systems, process.determinants
+        self.is_directional = process.is_directional
+        self._anchors: dict[bytes, tuple[float, np.ndarray]] = {}
+        self.null_curvature = self._gather(
+            [d.system.null_products for d in self.determinants]
+        )
+        self.directions = block_diagonal([unit_directions(b) for b in process.blocks])
+        self.cheap_curvature = self.n * self.m <= 300
+        self.absorb(y)
+
+    def absorb(self, y: np.ndarray) -> None:
+        """Do whatever work on y can be done once, by setting new attributes."""
+
+    def squares(self, r: np.ndarray) -> Squares:
+        raise NotImplementedError
+
+    @cached_property
+    def isotropic(self) -> Self:
+        """The likelihood of the nested process."""
+        if not self.is_directional:
+            return self
+        return type(self)(self.process.isotropic, self.y, self.x)
+
+    def starts(self) -> list[np.ndarray]:
+        """Where to climb from, in a likelihood without directions."""
+        if self.single_peaked:
+            return [np.zeros(self.m)]
+        spreads = map(_spread, self.determinants, self.process.blocks)
+        return list(map(np.concatenate, product(*spreads)))
+
+    def with_response(self, y: np.ndarray, isotropic: Self | None = None) -> Self:
+        """The same model for other data, reusing all that does not depend on y.
+
+        ``isotropic`` may stand in for the nested model.
+        """
+        other = copy.copy(self)
+        other.y = y
+        other.absorb(y)
+        if self.is_directional:
+            vars(other)["isotropic"] = (isotropic or self.isotropic).with_response(y)
+        else:
+            vars(other).pop("isotropic", None)
+        return other
+
+    def anchor(self, r: np.ndarray) -> np.ndarray:
+        """Remember the determinants at a start shared by many fits. Gives curvature."""
+        parts = self._determinants_at(r, r)
+        if parts is not None:
+            self._anchors[r.tobytes()] = parts
+        return self.curvature(r)
+
+    def tabulated(self, r: np.ndarray) -> Self:
+        """A copy that reads a single coefficient's determinant near r from a series."""
+        other = copy.copy(self)
+        if self.m == len(self.determinants) == 1:
+            part = self.determinants[0]
+            other.local = LocalDeterminant(part.system, part.sign * float(r[0]))
+        return other
+
+    def _determinants_at(
+        self, r: np.ndarray, origin: np.ndarray | None
+    ) -> tuple[float, np.ndarray] | None:
+        if self.local is not None:
+            part = self.determinants[0]
+            if (found := self.local(part.sign * float(r[0]))) is not None:
+                found = part.power * found
+                return self.process.constant + found[0], part.sign * found[1:]
+        value, gradient = self.process.constant, np.zeros(self.m)
+        for part in self.determinants if r.any() else []:  # at zero they all vanish
+            start = None if origin is None else part.sign * origin[part.span]
+            factor = part.system.factor(part.sign * r[part.span], start)
+            if factor is None:
+                return None
+            value += part.power * factor.logdet
+            gradient[part.span] -= part.power * part.sign * factor.traces
+        return value, gradient
+
+    def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
+        parts = self._anchors.get(r.tobytes()) or self._determinants_at(r, origin)
+        if parts is None:
+            return None
+        try:
+            squares = self.squares(r)
+        except np.linalg.LinAlgError:  # the filter is singular, to rounding
+            return None
+        if not 0 < squares.total < math.inf:
+            return None
+        weight = self.n / squares.total
+        pull = weight * squares.gradient
+        value = parts[0] - self.n / 2 * (math.log(2 * math.pi / weight) + 1)
+        hessian = pull[:, None] * (pull * (2 / self.n)) - weight * squares.hessian
+        return Point(r, value, parts[1] - pull, hessian, *parts, squares)
+
+    def curvature(self, r: np.ndarray) -> np.ndarray:
+        factors = (d.system.known_factor(d.sign * r[d.span]) for d in self.determinants)
+        return self._gather([factor.products for factor in factors])
+
+    def _gather(self, products: list[np.ndarray]) -> np.ndarray:
+        curvature = np.zeros((self.m, self.m))
+        for part, own in zip(self.determinants, products):
+            curvature[part.span, part.span] -= part.power * own
+        return curvature
+
+    def admissible(self, r: np.ndarray) -> bool:
+        return self.process.admissible(r)
+
+    def may_peak_again(self, r: np.ndarray) -> bool:
+        """Close to the boundary, a filter can trade one mean for another."""
+        return self.x.shape[1] > 0 and self.process.near_boundary(r, 0.05)
+
+    def beta(self, point: Point) -> np.ndarray:
+        return self.basis.to_beta @ point.squares.coefficients
+
+    def mean_information(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """What the mean alone tells about r, and the slope of the coefficients in r."""
+        slopes = self.process.mean_slopes(point.r, self.x @ self.beta(point))
+        if slopes is None:
+            return np.zeros((self.m, self.m)), np.zeros((self.x.shape[1], self.m))
+        slope, left = least_squares(self.filtered_basis(point.r), slopes)
+        return left.T @ left * (self.n / point.squares.total), -slope
+
+    def filtered_basis(self, r: np.ndarray) -> np.ndarray:
+        """C K Q, for the orthonormal basis Q of the regressors."""
+        return self.process.filter(r, self.process.mean(r, self.basis.q))
+
+    def information(self, point: Point, kind: str = "expected") -> Information:
+        squares: Any = point.squares
+        if kind == "observed":
+            profile, slope = -point.hessian - self.curvature(point.r), squares.slope
+        else:
+            profile, slope = self.mean_information(point)
+            traces, products = self.process.covariance_traces(point.r)
+            profile = profile + products - 2 * np.outer(traces, traces) / self.n
+        to_beta = self.basis.to_beta
+        base = to_beta @ solve(squares.normal, to_beta.T) * squares.total / self.n
+        return Information(profile, to_beta @ slope, base)
+
+    def signal(self, point: Point) -> np.ndarray:
+        """The information about r that does not rest on dependence being strong."""
+        null = (s.null_products + s.null_cross_products for s in self.systems)
+        return self.mean_information(point)[0] + block_diagonal(list(null))
+
+    @property
+    def scale(self) -> np.ndarray:
+        """tr(W_i' W_j), the yardstick for ``signal``."""
+        return block_diagonal([system.null_cross_products for system in self.systems])
+
+
+def _spread(part: Determinant, block: Terms) -> list[np.ndarray]:
+    """Starts along the plain weights: zero, and well towards each boundary."""
+    unit = block.division.whole / part.system.bound(block.division.whole)
+    starts = [0 * unit]
+    for sign, share in (1, 0.9), (-1, 0.7):
+        inside, outside = sign * unit, 4 * sign * unit
+        for _ in range(6):
+            middle = (inside + outside) / 2
+            fits = part.system.factor(middle) is not None
+            inside, outside = (middle, outside) if fits else (inside, middle)
+        starts.append(part.sign * share * inside)
+    return starts
+
+
+def unit_directions(block: Terms) -> np.ndarray:
+    """Steps that are orthogonal as matrices, each the size of a normalised W.
+
+    Working in them makes a fit indifferent to the scale of W and to rotating the map.
+    """
+    system = block.system
+    sizes, axes = np.linalg.eigh(system.null_cross_products)
+    plain = block.division.whole
+    if not system.bound(plain):  # named terms that cancel
+        plain = axes[:, -1]
+    length = np.sqrt(plain @ system.null_cross_products @ plain) / system.bound(plain)
+    return axes * length / np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]) + 1e-300)

@@ -1,0 +1,113 @@
+"""Tests and residuals under samples from a fit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pysal_aniso._warnings import Noted
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.regression.processes.base import Process
+from pysal_aniso.regression.protocols import Estimate, Estimator
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import replicate
+from pysal_aniso.resampling.seeds import Seed
+
+from . import hypotheses
+
+RESAMPLING = ("parametric", "residuals")
+
+
+class Sampler:
+    """Draws y from a fit, with normal innovations or its own, resampled."""
+
+    def __init__(self, estimator: Estimator, resample: str = "parametric") -> None:
+        process, estimate, design = (
+            estimator.process,
+            estimator.estimate,
+            estimator.design,
+        )
+        self._process, self._r, self._sigma = (
+            process,
+            estimate.r,
+            np.sqrt(estimate.sig2),
+        )
+        self._mean = process.mean(estimate.r, design.x @ estimate.beta)
+        self._pool = None
+        if check_choice("resample", resample, RESAMPLING) == "residuals":
+            pool = process.filter(estimate.r, design.sample.y - self._mean)
+            self._pool = (pool - pool.mean()) / pool.std()
+
+    def __call__(self, rng: np.random.Generator) -> np.ndarray:
+        n = len(self._mean)
+        noise = (
+            rng.standard_normal(n) if self._pool is None else rng.choice(self._pool, n)
+        )
+        return self._mean + self._process.unfilter(self._r, self._sigma * noise)
+
+
+def null_draw(
+    null: Estimator, candidates: list[Estimator], resample: str
+) -> Callable[[np.random.Generator], list[float]]:
+    """One replication: each candidate's statistic on one isotropic sample."""
+    sampler = Sampler(null.isotropic, resample)
+    return partial(_statistics, sampler, [c.retest() for c in candidates])
+
+
+def _statistics(
+    sampler: Sampler,
+    tests: list[Callable[[np.ndarray], float]],
+    rng: np.random.Generator,
+) -> list[float]:
+    y = sampler(rng)
+    return [test(y) for test in tests]
+
+
+def isotropy_test(
+    estimator: Estimator,
+    method: str,
+    replications: int,
+    resample: str,
+    seed: Seed,
+    n_jobs: int,
+) -> Noted[hypotheses.HypothesisTest]:
+    """Any test of isotropy, by name."""
+    if check_choice("method", method, (*estimator.methods, "bootstrap")) != "bootstrap":
+        return hypotheses.isotropy(estimator, method)
+    test, cautions = hypotheses.isotropy(estimator, estimator.methods[0])
+    work = null_draw(estimator, [estimator], resample)
+    runs = replicate(
+        work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
+    )
+    p_value = float(simulated_p(test.statistic, np.ravel(runs.results), "greater"))
+    test = replace(
+        test,
+        p_value=p_value,
+        method=method,
+        replications=len(runs.results),
+        failed=runs.failed,
+    )
+    return test, cautions + runs.cautions
+
+
+def refitted_residuals(
+    estimator: Estimator, replications: int, seed: Seed, n_jobs: int
+) -> Noted[np.ndarray]:
+    """Filtered residuals of fits to samples from the fit, as columns."""
+    model = estimator.process, estimator.design.x
+    work = partial(_residuals, Sampler(estimator), estimator.refit(), *model)
+    runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")
+    return np.column_stack(runs.results), runs.cautions
+
+
+def _residuals(
+    sampler: Sampler,
+    refit: Callable[[np.ndarray], Estimate],
+    process: Process,
+    x: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    y = sampler(rng)
+    found = refit(y)
+    return process.innovations(found.r, y - process.mean(found.r, x @ found.beta))

@@ -1,0 +1,45 @@
+"""Covariances of estimates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """The information matrix, with beta and sigma2 profiled out."""
+
+    profile: np.ndarray  # about r
+    slope: np.ndarray  # how the estimate of beta moves with that of r
+    base: np.ndarray  # covariance of beta if r were known
+
+
+@dataclass(frozen=True, eq=False)
+class InverseInformation:
+    """The covariance of (beta, r) under a likelihood, computed when first read."""
+
+    name: str
+    information: Callable[[], Information]
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """NaN if the information is not positive definite."""
+        parts = self.information()
+        spatial = invert_definite(parts.profile)
+        across = parts.slope @ spatial
+        return np.block(
+            [[parts.base + across @ parts.slope.T, across], [across.T, spatial]]
+        )
+
+
+def invert_definite(matrix: np.ndarray) -> np.ndarray:
+    """The inverse, or NaN if the matrix is not safely positive definite."""
+    diagonal = np.diag(matrix)
+    if np.isfinite(matrix).all() and (diagonal > 0).all():
+        scale = np.outer(diagonal, diagonal) ** 0.5
+        if np.linalg.eigvalsh(matrix / scale)[0] > 1e-13:
+            inverse = np.linalg.inv(matrix / scale) / scale
+            return (inverse + inverse.T) / 2
+    return np.full(matrix.shape, np.nan)

@@ -1,0 +1,131 @@
+"""Tests of linear restrictions, for any estimator."""
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pysal_aniso._display import p_text
+from pysal_aniso._warnings import Caution, Noted
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.regression.protocols import Estimator
+
+from .covariance import invert_definite
+
+ISOTROPY = "dependence is the same in every direction"
+SYMMETRY = "dependence is the same from opposite directions"
+INDEPENDENCE = "there is no spatial dependence in any direction"
+TITLES = {"lr": "LR", "wald": "Wald", "score": "Score", "bootstrap": "Bootstrap LR"}
+
+
+@dataclass(frozen=True, repr=False)
+class HypothesisTest:
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    statistic : float
+    df : int
+        Number of restrictions.
+    p_value : float
+        From the chi-squared distribution, or from the bootstrap.
+    null : str
+        The null hypothesis in words.
+    method : str
+    replications, failed : int
+        Bootstrap samples used, and those left out because a fit failed.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    null: str
+    method: str
+    replications: int = 0
+    failed: int = 0
+
+    def __repr__(self) -> str:
+        return f"H0: {self.null}\n{brief(self)}"
+
+    def _repr_html_(self) -> str:
+        cells = {
+            "null hypothesis": self.null,
+            "test": TITLES[self.method],
+            "statistic": f"{self.statistic:.4f}",
+            "df": self.df,
+            "p_value": f"{self.p_value:.4g}",
+        }
+        head = "".join(f"<th>{name}</th>" for name in cells)
+        row = "".join(f"<td>{escape(str(value))}</td>" for value in cells.values())
+        return f"<table><tr>{head}</tr><tr>{row}</tr></table>"
+
+
+def brief(test: HypothesisTest) -> str:
+    """A test as it reads in a sentence."""
+    statistic = f"{TITLES[test.method]} = {test.statistic:.2f}"
+    return f"{statistic}, {test.df} df, {p_text(test.p_value)}"
+
+
+def chi_squared(statistic: float, df: int, null: str, method: str) -> HypothesisTest:
+    statistic = 0.0 if statistic < 0 else float(statistic)
+    return HypothesisTest(statistic, df, float(chdtrc(df, statistic)), null, method)
+
+
+def wald(gap: np.ndarray, covariance: np.ndarray) -> float:
+    return float(gap @ invert_definite(covariance) @ gap)
+
+
+def linear(
+    estimator: Estimator,
+    rows: np.ndarray,
+    values: np.ndarray | None,
+    null: str,
+    method: str,
+) -> Noted[HypothesisTest]:
+    """Test ``rows @ r = values``, or with wider rows ``rows @ (beta, r) = values``."""
+    values = np.zeros(len(rows)) if values is None else values
+    m, width = estimator.process.m, rows.shape[1]
+    cautions: list[Caution] = []
+    if check_choice("method", method, estimator.methods) == "wald":
+        estimate = estimator.estimate
+        covariance = rows @ estimate.covariance.matrix[-width:, -width:] @ rows.T
+        statistic = wald(rows @ estimate.values[-width:] - values, covariance)
+    elif rows[:, :-m].any():
+        raise ValueError("Restrictions on regressors need method='wald'.")
+    else:
+        statistic, cautions = estimator.statistic(rows[:, -m:], values, method)
+    return chi_squared(statistic, len(rows), null, method), cautions
+
+
+def require_directions(is_directional: bool) -> None:
+    if not is_directional:
+        raise ValueError(
+            "The weights have a single term, so there is no direction to test. Pass "
+            "FourierWeights, SectorWeights or AxisWeights with several terms."
+        )
+
+
+def isotropy(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
+    require_directions(estimator.process.is_directional)
+    return linear(estimator, estimator.process.isotropy, None, ISOTROPY, method)
+
+
+def symmetry(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
+    rows = estimator.process.symmetry
+    if rows is None:
+        raise ValueError(
+            "These terms have no opposites, so symmetry is not defined. Use "
+            "FourierWeights or an even number of sectors, or state the restriction "
+            "with test(...)."
+        )
+    if not len(rows):
+        raise ValueError(
+            "These terms are symmetric by construction, so there is nothing to test. "
+            "Use odd harmonics or SectorWeights."
+        )
+    return linear(estimator, rows, None, SYMMETRY, method)
+
+
+def dependence(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
+    return linear(estimator, np.eye(estimator.process.m), None, INDEPENDENCE, method)

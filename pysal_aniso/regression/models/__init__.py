@@ -1,0 +1,1 @@
+"""The public model classes, a file each."""

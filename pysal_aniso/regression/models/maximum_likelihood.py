@@ -1,0 +1,171 @@
+"""The arguments that the maximum-likelihood models share."""
+
+import inspect
+from typing import Any, ClassVar
+
+from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.options import check_choice, check_flag, check_number
+from pysal_aniso.regression.data.design import prepare
+from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
+from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
+from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
+from pysal_aniso.regression.processes.base import Process
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.result import Result, announce_fit
+from pysal_aniso.regression.results.summary import Sections
+from pysal_aniso.weights.directional import as_terms, terms_like
+from pysal_aniso.weights.terms import Terms
+
+
+class SpatialModel(Result):
+    """The arguments, attributes and methods that all six models share.
+
+    The constructor fits the model by exact maximum likelihood. It changes none of its
+    arguments, and uses the weights as given.
+
+    Parameters
+    ----------
+    y : array or Series
+        Labelled data are matched to the weights by label; a bare array is taken to be
+        in their order.
+    x : array, DataFrame or None
+        Regressors, without the constant. None means the constant alone.
+    w : DirectionalWeights, dict, W, Graph or scipy sparse
+        Each term of directional weights, or entry of a dict, gets a coefficient. Plain
+        weights give the isotropic model.
+    slx_lags : int
+        Add W x, W W x, ... to the regressors: the Durbin forms.
+    constant : bool
+        Add a constant.
+    unit_free : bool
+        Lag, SAC and SARMA only. Add each term's row sums to the regressors, so that
+        the fit does not depend on the origin of y, nor a log-linear one on its unit.
+    w_error : weights, optional
+        SAC and SARMA only. Weights of the error process; the plain W by default.
+    information : {"expected", "observed"}
+        The information matrix behind the standard errors. spreg uses the expected.
+    islands : {"warn", "drop", "raise"}
+        What to do with units that have no neighbours.
+    missing : {"raise", "drop"}
+        What to do with NaN in y or x. Dropping subsets the weights too, and
+        row-standardised weights stay so.
+    slx_vars : "All" or list of bool
+        Which columns of x to lag.
+    slx_by_direction : bool
+        Lag x under each term in place of the plain W.
+    name_y, name_x, name_w, name_ds : str or list of str, optional
+        Names for the summary.
+    method : {"full", "ord", "LU"}
+        Accepted as in spreg. All give the same, exact, result.
+    epsilon : float
+        Precision of the spatial coefficients. Values above the default change nothing.
+    vm, spat_diag : bool
+        Show the covariance matrix, and the Durbin common factor test, in the summary.
+    spat_impacts : str, list of str or None
+        None leaves the impacts out of the summary. They are always exact.
+    regimes, latex
+        Not supported.
+
+    Attributes
+    ----------
+    betas : (k, 1) array
+        Coefficients of the regressors, then of the lag terms, then of the error terms.
+    name_x : list of str
+        Names of ``betas``.
+    sig2, logll : float
+        Variance of the innovations, and the log-likelihood.
+    aic, schwarz : float
+        They count every parameter, sigma2 included.
+    n, k : int
+        Number of units, and of regressors and lag terms.
+    converged : bool
+        Whether the optimiser reached a maximum.
+    """
+
+    _likelihood_type: ClassVar[type[Likelihood]]
+
+    def __init_subclass__(cls) -> None:
+        """Show each model with just the arguments that it takes."""
+        absent = {"self", *_absent(cls._likelihood_type.process_type)}
+        shared = inspect.signature(SpatialModel.__init__).parameters
+        cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [value for name, value in shared.items() if name not in absent]
+        )
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        slx_lags: int = 0,
+        *,
+        constant: bool = True,
+        unit_free: bool = False,
+        w_error: Any = None,
+        information: str = "expected",
+        islands: str = "warn",
+        missing: str = "raise",
+        name_y: str | None = None,
+        name_x: list[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+        slx_vars: Any = "All",
+        slx_by_direction: bool = False,
+        method: str = "full",
+        epsilon: float = 1e-7,
+        vm: bool = False,
+        spat_diag: bool = True,
+        spat_impacts: Any = "simple",
+        regimes: None = None,
+        latex: bool = False,
+    ) -> None:
+        kind = self._likelihood_type
+        if regimes is not None or latex:
+            raise ValueError(
+                "regimes and latex are not supported. Fit each regime on its own, and "
+                "use .output.to_latex() for a table."
+            )
+        check_choice("information", information, ("expected", "observed"))
+        check_choice("method", str(method).lower(), ("full", "ord", "lu"))
+        tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
+        sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
+        blocks = read_blocks(
+            kind.process_type, type(self).__name__, w, w_error, unit_free
+        )
+        with threads_for(len(blocks[0].system.values)):
+            sample = read_sample(y, x, blocks, missing, name_y, name_x)
+            design = prepare(
+                sample,
+                constant=constant,
+                islands=islands,
+                slx_lags=slx_lags,
+                slx_vars=slx_vars,
+                slx_by_direction=slx_by_direction,
+            )
+            design = design.unit_free() if unit_free else design
+            fit = Fit(MaximumLikelihood.of(kind, design, information, tolerance))
+            self._show(fit, sections, name_w, name_ds)
+            announce_fit(fit)
+
+
+def _absent(process: type[Process]) -> list[str]:
+    takes = {"unit_free": process.takes_unit_free, "w_error": len(process.roles) > 1}
+    return [name for name, taken in takes.items() if not taken]
+
+
+def read_blocks(
+    process: type[Process], caller: str, w: Any, w_error: Any, unit_free: bool
+) -> list[Terms]:
+    """One set of terms for each of a process's roles. Refuses what it does not take."""
+    given = {
+        "unit_free": check_flag("unit_free", unit_free),
+        "w_error": w_error is not None,
+    }
+    for name in _absent(process):
+        if given[name]:
+            raise TypeError(f"{caller} got an unexpected keyword argument {name!r}.")
+    terms = as_terms(w)
+    if w_error is None:
+        return [terms, terms.plain][: len(process.roles)]
+    return [terms, terms_like(w_error, terms.neighbours, "w_error")]

@@ -1,0 +1,1 @@
+"""How innovations and regressors become y, whatever the estimator."""

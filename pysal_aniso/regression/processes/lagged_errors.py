@@ -1,0 +1,162 @@
+"""A spatial lag with dependent errors: SAC and SARMA."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
+
+from pysal_aniso.sparse.matrices import gram_traces
+from pysal_aniso.sparse.probes import probes, unit_columns
+
+from .base import Determinant, Process
+from .multipliers import InverseMultiplier
+
+
+class LagWithErrors(Process):
+    """C = B A, where A = I - S, and B whitens the errors."""
+
+    roles = ("lag", "error")
+    multiplier_type, takes_unit_free = InverseMultiplier, True
+
+    def whiten(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        """B v, or B' v."""
+        raise NotImplementedError
+
+    def colour(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        """inv(B) v, or inv(B') v."""
+        raise NotImplementedError
+
+    def error_slopes(self, r: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """(D + D') z for each error term, where D = -dB inv(B)."""
+        raise NotImplementedError
+
+    def filter(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        if transposed:
+            return self.multiplier.undo(r[self.spans[0]], self.whiten(r, v, True), True)
+        return self.whiten(r, self.multiplier.undo(r[self.spans[0]], v))
+
+    def unfilter(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        if transposed:
+            return self.colour(
+                r, self.multiplier.apply(r[self.spans[0]], v, True), True
+            )
+        return self.multiplier.apply(r[self.spans[0]], self.colour(r, v))
+
+    def mean_slopes(self, r: np.ndarray, trend: np.ndarray) -> np.ndarray:
+        slopes = self.whiten(r, self.systems[0].lags(self.mean(r, trend)).T)
+        return np.hstack([slopes, np.zeros((self.n, self.systems[1].m))])
+
+    def first_traces(self, r: np.ndarray) -> np.ndarray:
+        """tr(D_j)."""
+        return np.concatenate(
+            [
+                d.system.known_factor(d.sign * r[d.span]).traces
+                for d in self.determinants
+            ]
+        )
+
+    def traces_by_probing(
+        self, r: np.ndarray, probes: Iterable[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """``covariance_traces``, as half the inner products of the D_j + D_j'."""
+        products = np.zeros((self.m, self.m))
+        for z in probes:
+            forth, back = self.unfilter(r, z), self.whiten(r, z, True)
+            lags = [
+                self.whiten(r, w @ forth) + self.unfilter(r, w.T @ back, True)
+                for w in self.systems[0].terms
+            ]
+            both = np.array([*lags, *self.error_slopes(r, z)]).reshape(self.m, -1)
+            products += both @ both.T / 2
+        return self.first_traces(r), products
+
+
+class LagAndError(LagWithErrors):
+    """B = I - S2."""
+
+    title = "SPATIAL LAG AND ERROR (SAC)"
+
+    def whiten(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        return InverseMultiplier(self.systems[1]).undo(r[self.spans[1]], v, transposed)
+
+    def colour(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        return InverseMultiplier(self.systems[1]).apply(r[self.spans[1]], v, transposed)
+
+    def error_slopes(self, r: np.ndarray, z: np.ndarray) -> np.ndarray:
+        terms, coloured = self.systems[1].terms, self.colour(r, z)
+        return np.array([v @ coloured + self.colour(r, v.T @ z, True) for v in terms])
+
+    def _operators(self, r: np.ndarray) -> list[csr_array]:
+        return [
+            system.operator(r[span]) for system, span in zip(self.systems, self.spans)
+        ]
+
+    def precision(self, r: np.ndarray) -> csr_array:
+        a, b = self._operators(r)
+        return csr_array((b @ a).T @ (b @ a))
+
+    def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (a, b), (lag, error) = self._operators(r), self.systems
+        # -dC for each coefficient; then V W, for tr(V inv(B) B W inv(A) inv(B)).
+        slopes = [b @ w for w in lag.terms] + [v @ a for v in error.terms]
+        mixed = [v @ w for w in lag.terms for v in error.terms]
+        traces = gram_traces([b @ a, *slopes, *mixed])
+        if traces is None:
+            return self.traces_by_probing(r, unit_columns(self.n))
+        products = block_diag(
+            *(
+                s.known_factor(r[span]).products
+                for s, span in zip(self.systems, self.spans)
+            )
+        )
+        across = traces[0, 1 + self.m :].reshape(lag.m, error.m)
+        products[: lag.m, lag.m :], products[lag.m :, : lag.m] = across, across.T
+        own = slice(1, 1 + self.m)
+        return self.first_traces(r), products + traces[own, own]
+
+
+class LagAndMovingAverage(LagWithErrors):
+    """B = inv(I + S2)."""
+
+    title = "SPATIAL LAG WITH MOVING-AVERAGE ERRORS (SARMA)"
+
+    def define_determinants(self) -> list[Determinant]:
+        (lag, error), spans = self.systems, self.spans
+        return [
+            Determinant(lag, spans[0]),
+            Determinant(error, spans[1], power=-1, sign=-1),
+        ]
+
+    def whiten(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        return InverseMultiplier(self.systems[1]).apply(
+            -r[self.spans[1]], v, transposed
+        )
+
+    def colour(
+        self, r: np.ndarray, v: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        return InverseMultiplier(self.systems[1]).undo(-r[self.spans[1]], v, transposed)
+
+    def error_slopes(self, r: np.ndarray, z: np.ndarray) -> np.ndarray:
+        back = self.whiten(r, z, True)
+        return np.array(
+            [self.whiten(r, v @ z) + v.T @ back for v in self.systems[1].terms]
+        )
+
+    def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.traces_by_probing(r, probes(self.systems[0].pattern.colours))

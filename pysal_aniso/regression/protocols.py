@@ -1,0 +1,75 @@
+"""What estimators, covariances, tests and results know of each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pysal_aniso._warnings import Caution, Noted
+
+from .data.design import Design
+from .processes.base import Process
+
+
+class Covariance(Protocol):
+    """The covariance of (beta, r). It may be computed only when it is read."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def matrix(self) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What an estimator found."""
+
+    beta: np.ndarray
+    r: np.ndarray  # the coefficients of the process
+    covariance: Covariance
+    sig2: float
+    logll: float | None = None
+    converged: bool = True
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.concatenate([self.beta, self.r])
+
+
+class Estimator(Protocol):
+    """A way to estimate one process on one design. It works on demand."""
+
+    name: str  # for the summary
+    methods: tuple[str, ...]  # of testing, the usual one first; "wald" comes free
+    design: Design
+    process: Process
+
+    @property
+    def estimate(self) -> Estimate: ...
+
+    @property
+    def isotropic(self) -> "Estimator":
+        """The same regressors under ``process.isotropic``."""
+
+    @property
+    def weakly_identified(self) -> bool:
+        """Whether the data can barely tell some direction from its opposite."""
+
+    def on(self, design: Design) -> "Estimator":
+        """The same kind of process and the same options, on another design."""
+
+    def statistic(
+        self, rows: np.ndarray, values: np.ndarray, method: str
+    ) -> Noted[float]:
+        """Chi-squared for ``rows @ r = values``, by a method other than Wald's."""
+
+    def retest(self) -> Callable[[np.ndarray], float]:
+        """The usual statistic of isotropy for any y drawn from the isotropic fit."""
+
+    def refit(self) -> Callable[[np.ndarray], Estimate]:
+        """The estimate for any y drawn from this fit."""
+
+    def cautions(self) -> list[Caution]:
+        """What went wrong in estimating."""

@@ -1,0 +1,1 @@
+"""A fit as the user sees it, for any estimator."""

@@ -1,0 +1,70 @@
+"""What a reader of a fit should be careful of."""
+
+import numpy as np
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import (
+    BoundaryWarning,
+    Caution,
+    IslandWarning,
+    WeakIdentificationWarning,
+)
+
+from .fit import Fit
+
+SMALL_SAMPLE = 200  # units; with fewer, a chi-squared p-value needs the bootstrap
+NEAR_BOUNDARY = (
+    "within 1% of the boundary of the admissible region, where standard errors and "
+    "Wald intervals are unreliable; prefer the LR or bootstrap test"
+)
+WEAK = Caution(
+    WeakIdentificationWarning,
+    "Opposite directions are weakly identified: unless regressors explain y through "
+    "its lag, influence from one side looks much like influence from the other, and "
+    "the fitted difference may be large by chance.",
+    "Use even harmonics (harmonics=['cos2', 'sin2']) or AxisWeights.",
+)
+_SINGULAR = Caution(
+    WeakIdentificationWarning,
+    "The information matrix is singular, so there are no standard errors: the data do "
+    "not identify every coefficient.",
+    "Use fewer spatial terms.",
+)
+
+
+def cautions(fit: Fit) -> list[Caution]:
+    """Each caution that applies to the data, the weights or the estimate."""
+    found = fit.design.cautions + fit.process.cautions()
+    islands = fit.sample.labels(fit.sample.blocks[0].neighbours.islands)
+    if len(islands):
+        count, (effect, remedy) = counted(len(islands), "island"), _island_effect(fit)
+        fact = (
+            f"The weights have {count} with no neighbours ({some(islands)}). {effect}"
+        )
+        found.append(Caution(IslandWarning, fact, remedy))
+    found += fit.estimator.cautions()
+    if fit.estimate.converged and np.isnan(fit.covariance).any():
+        found.append(_SINGULAR)
+    if fit.near_boundary:
+        cause = "A missing trend or regressor is a common cause."
+        found.append(
+            Caution(BoundaryWarning, f"The estimate is {NEAR_BOUNDARY}. {cause}")
+        )
+    return found + [WEAK] * fit.estimator.weakly_identified
+
+
+def _island_effect(fit: Fit) -> tuple[str, str]:
+    if "lag" not in fit.process.roles:
+        return (
+            "They count as independent of all other units, and say nothing of lambda "
+            "or rho.",
+            "Pass islands='drop' to leave them out.",
+        )
+    if fit.unit_free:
+        own = "In a unit-free fit they have their own constant"
+        return f"{own}, so they do not pull rho down.", ""
+    return (
+        "An island's lag is 0 whatever the level of y, so even a few can pull rho far "
+        "towards 0 and make it depend on the unit of y.",
+        f"Pass islands='drop'{' or unit_free=True' * fit.process.takes_unit_free}.",
+    )

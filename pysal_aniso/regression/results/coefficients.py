@@ -1,0 +1,76 @@
+"""Named estimates with a covariance: the part that every result has."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from pysal_aniso._display import html_table, text_table
+from pysal_aniso.inputs.options import check_number
+from pysal_aniso.regression.protocols import Covariance
+
+
+def critical_value(alpha: float) -> float:
+    return float(ndtri(1 - check_number("alpha", alpha, 0, 1) / 2))
+
+
+class Coefficients:
+    """A coefficient table under spreg's names."""
+
+    def _tabulate(
+        self, names: list[str], values: np.ndarray, covariance: Covariance
+    ) -> None:
+        self.name_x, self.betas = list(names), values[:, None].copy()
+        self._values, self._covariance = values, covariance
+
+    @property
+    def vm(self) -> np.ndarray:
+        """Covariance matrix of ``betas``."""
+        return self._covariance.matrix.copy()
+
+    @property
+    def std_err(self) -> np.ndarray:
+        """Standard errors of ``betas``."""
+        return np.sqrt(np.diag(self._covariance.matrix))
+
+    @property
+    def z_stat(self) -> list[tuple[float, float]]:
+        """A z statistic and its two-sided p-value for each of ``betas``."""
+        z = self.params.to_numpy() / self.std_err
+        return list(zip(z.tolist(), (2 * ndtr(-np.abs(z))).tolist()))
+
+    @property
+    def params(self) -> pd.Series:
+        """``betas`` labelled with ``name_x``."""
+        return pd.Series(self._values.copy(), self.name_x, name="coefficient")
+
+    @property
+    def output(self) -> pd.DataFrame:
+        """The coefficient table, with spreg's columns."""
+        z, p = zip(*self.z_stat)
+        columns = self.name_x, self.params.to_numpy(), self.std_err, z, p
+        names = "var_names", "coefficients", "std_err", "zt_stat", "prob"
+        return pd.DataFrame(dict(zip(names, columns)))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals of level ``1 - alpha`` for ``params``."""
+        margin = critical_value(alpha) * self.std_err
+        return pd.DataFrame(
+            {"ci_lower": self.params - margin, "ci_upper": self.params + margin}
+        )
+
+    @property
+    def finding(self) -> str:
+        raise NotImplementedError
+
+    def _caption(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{text_table(self.output.set_index('var_names'))}"
+
+    def _repr_html_(self) -> str:
+        table = html_table(self.output.set_index("var_names").rename_axis(None))
+        title, finding = escape(self._caption()), escape(self.finding)
+        return f"<p><strong>{title}</strong></p>{table}<p>{finding}</p>"

@@ -1,0 +1,131 @@
+"""An estimate together with its process and data: what results and studies read."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.protocols import Estimator
+
+from .direction import Direction, finding
+
+
+class Fit:
+    """One fit by any estimator. Columns are in the order of the weights."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self.estimator, self.estimate = estimator, estimator.estimate
+        self.design, self.process = estimator.design, estimator.process
+        self.sample, self.n = self.design.sample, len(self.design.x)
+        self.r, self.beta = self.estimate.r, self.estimate.beta
+        self.names = self.design.recipe.names + self.spatial_names(
+            self.design.recipe.names
+        )
+        self.unit_free = self.design.is_unit_free and self.process.takes_unit_free
+
+    def spatial_names(self, taken: list[str]) -> list[str]:
+        """spreg's names for plain weights, else the terms'; never one that is taken."""
+        names: list[str] = []
+        for role, block in zip(self.process.roles, self.process.blocks):
+            if block.is_plain:
+                own = [f"W_{self.sample.name_y}" if role == "lag" else "lambda"]
+            else:
+                own = [f"lambda_{name}" if names else name for name in block.names]
+            while set(own) & set(taken + names):
+                own = [f"{'rho' if role == 'lag' else 'lambda'}_{name}" for name in own]
+            names += own
+        return names
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.estimate.covariance.matrix
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """The reduced form."""
+        return self.process.mean(self.r, self.design.x @ self.beta)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        own = self.process.multiplier.undo(self.r[self.process.spans[0]], self.sample.y)
+        return own - self.design.x @ self.beta
+
+    @property
+    def innovations(self) -> np.ndarray:
+        return self.process.innovations(self.r, self.sample.y - self.mean)
+
+    @cached_property
+    def near_boundary(self) -> bool:
+        return self.process.near_boundary(self.r)
+
+    @cached_property
+    def isotropic(self) -> "Fit":
+        return Fit(self.estimator.isotropic) if self.process.is_directional else self
+
+    @cached_property
+    def unit_free_twin(self) -> "Fit | None":
+        """The unit-free fit, where this one depends on the origin of y."""
+        process = self.process
+        if self.unit_free or not (process.takes_unit_free and process.is_directional):
+            return None
+        try:
+            return Fit(self.estimator.on(self.design.unit_free()))
+        except ValueError:  # no constant, or too few rows for the row sums
+            return None
+
+    def settle(self) -> None:
+        """Compute what needs the factor of the fit, then free it."""
+        _ = self.covariance, self.near_boundary, self.estimator.weakly_identified
+        self.process.release()
+
+    def average(self, at: int) -> float:
+        """The coefficient of one block, as a mean over directions."""
+        process = self.process
+        return float(process.blocks[at].division.average @ self.r[process.spans[at]])
+
+    @property
+    def _shown(self) -> int:
+        """The block of w, or that of w_error if only it is split by direction."""
+        blocks = self.process.blocks
+        return len(blocks) - 1 if len(blocks[0]) == 1 and len(blocks[-1]) > 1 else 0
+
+    @property
+    def isotropic_level(self) -> float:
+        return self.isotropic.average(self._shown)
+
+    @property
+    def direction(self) -> Direction:
+        process, k = self.process, len(self.beta)
+        span = process.spans[self._shown]
+        covariance = self.covariance[k:, k:][span, span]
+        return Direction(
+            process.blocks[self._shown], self.r[span], covariance, process.sign
+        )
+
+    @property
+    def isotropy(self) -> hypotheses.HypothesisTest:
+        """The estimator's usual test."""
+        return hypotheses.isotropy(self.estimator, self.estimator.methods[0])[0]
+
+    @property
+    def finding(self) -> str:
+        if not self.estimate.converged:
+            return "The fit did not converge, so it supports no finding."
+        if not self.process.is_directional:
+            test = hypotheses.dependence(self.estimator, self.estimator.methods[0])[0]
+            verdict = "There is" + " no clear evidence of" * (not test.p_value < 0.05)
+            return (
+                f"{verdict} spatial dependence ({hypotheses.brief(test)}); these"
+                " weights cannot tell whether it has a direction."
+            )
+        test, other = (
+            self.isotropy,
+            self.unit_free_twin and self.unit_free_twin.isotropy,
+        )
+        sentence = finding(self.direction, test.p_value, hypotheses.brief(test))
+        clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
+        if other and (other.p_value < 0.05) != found:
+            clauses.append(f"the unit-free test disagrees ({hypotheses.brief(other)})")
+        if self.estimator.weakly_identified and found:
+            clauses.append("the data can barely tell that direction from its opposite")
+        return "; ".join(clauses) + "."

@@ -1,0 +1,166 @@
+"""Moments of y under a fit: predictions, variances and correlations."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
+
+from pysal_aniso._display import some
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.values import as_table
+from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.processes.base import Process
+from pysal_aniso.sparse.matrices import solve_definite
+from pysal_aniso.sparse.memory import budget
+from pysal_aniso.sparse.probes import unit_columns
+
+from .fit import Fit
+
+
+def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
+    """See ``Result.predict``."""
+    check_choice("kind", kind, ("reduced", "trend", "conditional"))
+    if unobserved is not None and kind != "conditional":
+        raise ValueError("unobserved goes with kind='conditional'.")
+    sample = _sample_to_predict(fit, x)
+    process, r, index = _extend(fit, sample), fit.r, sample.alignment.index
+    regressors = fit.design.recipe.build(sample.x, sample.blocks[0])
+    if kind != "conditional":
+        mean, slopes = _mean_and_slopes(
+            process, regressors, r, fit.beta, kind == "reduced"
+        )
+        error = np.sqrt(((slopes @ fit.covariance) * slopes).sum(axis=1))
+        table = sample.alignment.to_caller(np.column_stack([mean, error]))
+        return pd.DataFrame(table, index, ["prediction", "std_err"])
+    unknown = np.isnan(sample.y)
+    if unobserved is not None:
+        unknown[sample.positions(unobserved, "unobserved")] = True
+    if not unknown.any():
+        raise ValueError(
+            "Every y is observed. Fit with NaN in y and missing='drop', or name "
+            "units with unobserved=[...]."
+        )
+    mean = process.mean(r, regressors @ fit.beta)
+    shift, variance = _conditional(process, r, sample.y - mean, unknown)
+    table = np.zeros((len(mean), 2))
+    table[unknown] = np.column_stack(
+        [mean[unknown] + shift, np.sqrt(fit.estimate.sig2 * variance)]
+    )
+    frame = pd.DataFrame(
+        sample.alignment.to_caller(table), index, ["prediction", "std_err"]
+    )
+    return frame[sample.alignment.to_caller(unknown)]
+
+
+def _sample_to_predict(fit: Fit, x: Any) -> Sample:
+    """The fitted units and those that lack only y, with ``x`` if it is given."""
+    whole = fit.design.whole
+    lacks_only_y = np.isnan(whole.y) & ~np.isnan(whole.x).any(axis=1)
+    sample = (
+        whole.subset(fit.design.kept | lacks_only_y)
+        if lacks_only_y.any()
+        else fit.design.sample
+    )
+    if x is None:
+        return sample
+    names = sample.names_of_x
+    if isinstance(x, pd.DataFrame):
+        x = x.rename(columns=str)
+        if absent := [name for name in names if name not in x.columns]:
+            raise ValueError(
+                f"x lacks the fitted columns {some(absent)}. Give it all of"
+                f" {some(names, 20)}."
+            )
+        x = x[names]
+    table = as_table(x, "x")
+    if table.values.shape[1] != len(names):
+        raise ValueError(
+            f"x must have the {len(names)} fitted columns, {some(names, 20)}."
+        )
+    table = replace(
+        table,
+        values=table.values[fit.design.rows_in(table.index, len(table), "x", sample)],
+        index=sample.alignment.index,
+    )
+    table.require_finite()
+    return replace(sample, x=sample.alignment.to_weights(table.values))
+
+
+def _extend(fit: Fit, sample: Sample) -> Process:
+    """The fit's model on other units."""
+    fitted = fit.design.sample.blocks
+    for block, known in zip(sample.blocks, fitted):
+        if block.names != known.names:
+            raise ValueError(
+                f"The terms among these units, {some(block.names)}, are not those that "
+                f"were fitted, {some(known.names)}. Fit with fewer terms."
+            )
+    blocks = [
+        block if used is known else block.isotropic
+        for block, known, used in zip(sample.blocks, fitted, fit.process.blocks)
+    ]
+    process = type(fit.process)(blocks)
+    if process.n != fit.n and not process.admissible(fit.r):
+        raise ValueError(
+            "The fitted coefficients are not admissible once the unobserved units are "
+            "put back. Row-standardise the weights, and fit again."
+        )
+    return process
+
+
+def _conditional(
+    process: Process, r: np.ndarray, deviations: np.ndarray, unknown: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean, and variance over sigma2, of the unknown deviations given the others."""
+    units = np.flatnonzero(unknown)
+
+    def precision_times(v: np.ndarray) -> np.ndarray:
+        return process.filter(r, process.filter(r, v), transposed=True)[units]
+
+    pull = -precision_times(np.where(unknown, 0, deviations))
+    precision = process.precision(r)
+    if precision is not None:
+        return solve_definite(precision[units][:, units], pull)
+    if 32 * len(units) ** 2 > budget():
+        raise ValueError(
+            f"This model has a dense precision matrix, and {len(units):,} unobserved "
+            "units would not fit in memory. Use ML_Lag, ML_Error, ML_CAR or ML_SAC."
+        )
+    blocks = map(precision_times, unit_columns(process.n, units))
+    factor = cho_factor(np.hstack(list(blocks)))
+    return cho_solve(factor, pull), np.diag(cho_solve(factor, np.eye(len(units))))
+
+
+def correlations(process: Process, r: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The correlation of every unit with each of ``units``."""
+    n = process.n
+    blocks = (
+        process.unfilter(r, process.unfilter(r, block, transposed=True))
+        for block in unit_columns(n, units)
+    )
+    covariance = np.hstack(list(blocks))
+    if len(set(units.tolist())) == n:
+        variances = np.empty(n)
+        variances[units] = covariance[units, np.arange(len(units))]
+    elif (precision := process.precision(r)) is not None:
+        variances = solve_definite(precision, np.zeros(n))[1]
+    else:
+        rows = (process.unfilter(r, e, transposed=True) for e in unit_columns(n))
+        variances = np.concatenate([(block**2).sum(axis=0) for block in rows])
+    covariance /= np.sqrt(variances)[:, None]
+    covariance /= np.sqrt(variances[units])
+    return covariance
+
+
+def _mean_and_slopes(
+    process: Process, x: np.ndarray, r: np.ndarray, beta: np.ndarray, reduced: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The trend or the reduced form, with its derivatives in (beta, r)."""
+    trend, in_r = x @ beta, np.zeros((process.n, len(r)))
+    if reduced:
+        x = process.mean(r, x)
+        filtered = process.mean_slopes(r, trend)
+        in_r = in_r if filtered is None else process.unfilter(r, filtered)
+    return x @ beta, np.hstack([x, in_r])

@@ -1,0 +1,130 @@
+"""The one runner behind all resampling, on joblib."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._warnings import Caution, ReplicationWarning
+from pysal_aniso.inputs.options import check_count
+
+from .seeds import Seed, root_entropy, stream
+
+_BATCHES = 40  # enough for a smooth bar and an even load
+_QUIET_SECONDS = 2  # before the bar appears
+
+
+class ReplicationFailed(ArithmeticError):
+    """Raised by a replication that has no answer, such as a fit that diverged."""
+
+
+@dataclass(frozen=True)
+class Replications:
+    """What the replications that succeeded returned, in order."""
+
+    results: list[Any]
+    failed: int
+    cautions: list[Caution]
+
+
+def replicate(
+    function: Callable[[np.random.Generator], Any],
+    replications: int,
+    *,
+    seed: Seed,
+    n_jobs: int = 1,
+    description: str = "replications",
+) -> Replications:
+    """Call ``function`` with one independent generator a replication.
+
+    Numerical failures are counted and reported; any other exception stops the run.
+    """
+    replications = check_count("replications", replications)
+    size = -(-replications // _BATCHES)
+    numbers = range(replications)
+    batches = [numbers[start : start + size] for start in numbers[::size]]
+    work = partial(_run_batch, function, root_entropy(seed))
+    results, failures = [], []
+    for done, failed in run_tasks(
+        work,
+        batches,
+        n_jobs=n_jobs,
+        description=description,
+        sizes=list(map(len, batches)),
+    ):
+        results += done
+        failures += failed
+    if not results:
+        raise ValueError(f"All {replications} replications failed: {failures[0]}")
+    cautions = [
+        Caution(
+            ReplicationWarning,
+            f"{len(failures)} of {replications} replications failed and were left "
+            f"out. The first: {first}",
+        )
+        for first in failures[:1]
+    ]
+    return Replications(results, len(failures), cautions)
+
+
+def run_tasks(
+    function: Callable[[Any], Any],
+    tasks: Sequence[Any],
+    *,
+    n_jobs: int = 1,
+    description: str = "tasks",
+    sizes: Sequence[int] | None = None,
+) -> Iterator[Any]:
+    """Yield ``function(task)`` for each task, in order, under a progress bar.
+
+    Every task runs with one BLAS thread. That keeps workers from oversubscribing the
+    cores, and makes the rounding, and so the results, the same for any ``n_jobs``.
+    """
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
+        )
+    sizes = [1] * len(tasks) if sizes is None else sizes
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    bar = tqdm(
+        total=sum(sizes),
+        desc=description,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        disable=not watched,
+    )
+    with bar:
+        outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
+            delayed(_single_threaded)(function, task) for task in tasks
+        )
+        try:
+            for output, size in zip(outputs, sizes):
+                bar.update(size)
+                yield output
+        finally:
+            outputs.close()  # on Ctrl-C, cancels what has not run
+
+
+def _single_threaded(function: Callable[[Any], Any], task: Any) -> Any:
+    with one_blas_thread():
+        return function(task)
+
+
+def _run_batch(
+    function: Callable[[np.random.Generator], Any], entropy: int, numbers: range
+) -> tuple[list[Any], list[str]]:
+    results, failures = [], []
+    for number in numbers:
+        try:
+            results.append(function(stream(entropy, number)))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            failures.append(str(error))
+    return results, failures

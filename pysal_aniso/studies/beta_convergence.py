@@ -1,0 +1,159 @@
+"""Beta-convergence: do units that start low grow faster?"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from scipy.stats import linregress
+
+from pysal_aniso._display import Tabular, p_text, some
+from pysal_aniso.inputs.options import check_number
+from pysal_aniso.inputs.values import as_column
+from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.weights.directional import as_terms
+
+from .model_selection import ModelSelection, select_model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BetaConvergence(Tabular):
+    """The result of :func:`beta_convergence`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For OLS, the lag and the error model: ``beta``, ``std_err``, ``p_value``,
+        ``speed`` and ``half_life``.
+    beta, speed, half_life : float
+        Those of the preferred model. Speed is NaN unless beta > -1, and the half-life
+        is infinite unless beta < 0.
+    selection : ModelSelection
+    recommendation : str
+    """
+
+    def __init__(self, selection: ModelSelection, periods: float) -> None:
+        self.selection = selection
+        line = linregress(selection.lag.x[:, 1], selection.lag.y[:, 0])
+        fits = selection.lag, selection.error
+        beta = np.array([line.slope, *(fit.betas[1, 0] for fit in fits)])
+        error = np.array([line.stderr, *(fit.std_err[1] for fit in fits)])
+        speed = -np.log1p(np.where(beta > -1, beta, np.nan)) / periods
+        half_life = np.divide(
+            np.log(2), speed, out=np.full(3, np.inf), where=~(speed <= 0)
+        )
+        columns = {
+            "beta": beta,
+            "std_err": error,
+            "p_value": 2 * ndtr(-np.abs(beta / error)),
+        }
+        self.table = pd.DataFrame(
+            columns | {"speed": speed, "half_life": half_life},
+            pd.Index(["ols", "lag", "error"], name="model"),
+        )
+        chosen = self.table.loc[selection.preferred]
+        self.beta, self.speed, self.half_life = map(
+            float, chosen[["beta", "speed", "half_life"]]
+        )
+        evidence = f"beta = {self.beta:.3g}, {p_text(chosen['p_value'])}"
+        if not chosen["p_value"] < 0.05:
+            verdict = f"There is no clear convergence or divergence ({evidence})."
+        elif self.beta > 0:
+            verdict = f"The units diverge ({evidence})."
+        elif self.beta <= -1:
+            verdict = f"The units that started low overtook the others ({evidence})."
+        else:
+            span = "times the span of the data" if periods == 1 else "periods"
+            verdict = (
+                f"The units converge ({evidence}), with a half-life of"
+                f" {self.half_life:.3g} {span}."
+            )
+        self.recommendation = f"{verdict} {selection.recommendation}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw growth against the initial level, with the fitted slopes."""
+        from pysal_aniso.plotting.studies import plot_growth
+
+        fit, preferred = self.selection.lag, self.selection.preferred
+        return plot_growth(fit.x[:, 1], fit.y[:, 0], self.table["beta"], preferred, ax)
+
+    def _caption(self) -> str:
+        return f"Beta-convergence, n = {self.selection.lag.n}"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _remark(self) -> str:
+        return self.recommendation
+
+
+def beta_convergence(
+    y0: Any,
+    y1: Any,
+    w: Any,
+    *,
+    periods: float = 1,
+    alpha: float = 0.05,
+    islands: str = "warn",
+    missing: str = "raise",
+) -> BetaConvergence:
+    r"""Regress growth on the initial level, choosing the model by :func:`select_model`.
+
+    .. math:: \log(y_1 / y_0) = \alpha + \beta \log y_0 + u
+
+    The speed is :math:`-\log(1 + \beta) / T`, and the half-life :math:`\log 2` over it.
+
+    Parameters
+    ----------
+    y0, y1 : array or Series
+        Positive levels at the start and at the end.
+    w, alpha, islands, missing
+        As for :func:`select_model`.
+    periods : float
+        The time T between them, in the unit wanted for the speed and the half-life.
+
+    Examples
+    --------
+    >>> import libpysal, pandas as pd, pysal_aniso as aniso
+    >>> income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"))
+    >>> w = libpysal.io.open(libpysal.examples.get_path("states48.gal")).read()
+    >>> w.transform = "r"
+    >>> start, end = income["1929"].to_numpy(), income["2009"].to_numpy()
+    >>> aniso.beta_convergence(start, end, w, periods=80).beta < 0
+    True
+    """
+    check_number("periods", periods, 0)
+    terms, logs = as_terms(w), []
+    for name, levels in ("y0", y0), ("y1", y1):
+        column = as_column(levels, name)
+        column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
+        values = column.values[:, 0]
+        if (values <= 0).any():
+            raise ValueError(
+                f"{name} must be positive to have a logarithm, and is not in rows"
+                f" {some(column.rows[values <= 0])}. Set those to NaN and pass"
+                " missing='drop'."
+            )
+        logs.append(
+            np.log(values)
+            if column.index is None
+            else pd.Series(np.log(values), column.index)
+        )
+    pair = read_sample(logs[0], logs[1], [terms], "drop", roles=("y0", "y1"))
+    start, end = (
+        pd.Series(pair.alignment.to_caller(v), pair.alignment.index)
+        for v in (pair.y, pair.x[:, 0])
+    )
+    selection = select_model(
+        end - start,
+        start,
+        terms,
+        alpha=alpha,
+        islands=islands,
+        missing=missing,
+        name_y="growth",
+        name_x=["log_initial"],
+    )
+    return BetaConvergence(selection, periods)

@@ -1,0 +1,121 @@
+"""Testing a fit that the user already has."""
+
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.data.regressors import Recipe
+from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.inference import bootstrap
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.regression.results.cautions import WEAK
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.result import Result, fit_of
+from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.directional import as_terms, terms_like
+from pysal_aniso.weights.terms import Terms
+
+_OTHER_WEIGHTS = (
+    "dw is not built on the weights that this model was fitted with. Build it from the "
+    "same W, with the same transform and the same order of units."
+)
+
+
+def isotropy_test(
+    fit: Any,
+    dw: Any,
+    method: str = "lr",
+    *,
+    replications: int = 999,
+    resample: str = "parametric",
+    seed: Seed = None,
+    n_jobs: int = 1,
+) -> HypothesisTest:
+    """Test an existing isotropic fit, as it stands, for directional dependence.
+
+    Parameters
+    ----------
+    fit : spreg.ML_Lag, spreg.ML_Error, or a model of this package with plain weights
+        Its y and regressors, lagged ones included, are used unchanged.
+    dw : Terms or dict
+        Built on the weights of the fit; others are refused.
+    method, replications, resample, seed, n_jobs
+        As for :meth:`SpatialModel.isotropy_test`. The score test makes no directional
+        fit.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> fit = aniso.ML_Error(plots["yield"], None, w)
+    >>> aniso.isotropy_test(fit, aniso.AxisWeights(w, plots), "score").p_value < 0.01
+    True
+    """
+    estimator = (
+        _from_own(fit_of(fit), dw)
+        if isinstance(fit, Result)
+        else _from_spreg(fit, as_terms(dw, "dw"))
+    )
+    options = replications, resample, seed, n_jobs
+    test, cautions = bootstrap.isotropy_test(estimator, method, *options)
+    if method != "score":
+        cautions += estimator.cautions()
+    elif not estimator.isotropic.estimate.converged:
+        cautions += estimator.isotropic.cautions()
+    announce(cautions + [WEAK] * estimator.weakly_identified)
+    estimator.process.release()
+    return test
+
+
+def _from_own(fit: Fit, dw: Any) -> Estimator:
+    whole = fit.design.whole
+    if fit.process.is_directional:
+        raise ValueError("This fit is directional already. Call its isotropy_test().")
+    terms = as_terms(dw, "dw")
+    if terms.n == len(whole.y):
+        terms = terms_like(terms, whole.blocks[0].neighbours, "dw")
+        if len(fit.design.dropped):
+            terms = terms.subset(fit.design.kept)
+    used = fit.process.blocks[0].neighbours.matrix
+    if (
+        terms.n != fit.n
+        or abs(terms.neighbours.matrix - used).max() > 1e-10 * abs(used).max()
+    ):
+        raise ValueError(_OTHER_WEIGHTS)
+    return fit.estimator.on(fit.design.with_terms(terms))
+
+
+def _from_spreg(fit: Any, terms: Terms) -> Estimator:
+    import spreg
+
+    if type(fit) not in (spreg.ML_Lag, spreg.ML_Error) or hasattr(fit, "regimes"):
+        raise TypeError(
+            "fit must be a fitted spreg.ML_Lag or spreg.ML_Error without regimes, or a "
+            f"model of this package, not {type(fit).__name__}."
+        )
+    y, x = np.asarray(fit.y, dtype=float).ravel(), np.array(fit.x, dtype=float)
+    if len(y) != terms.n:
+        raise ValueError(
+            f"{_OTHER_WEIGHTS} The fit has {len(y)} units, and dw has {terms.n}."
+        )
+    # spreg does not keep W, but its residuals give away W y, or W u.
+    lag = isinstance(fit, spreg.ML_Lag)
+    if lag:
+        source, lagged = y, y - x @ fit.betas[:-1, 0] - fit.u.ravel()
+    else:
+        source, lagged = fit.u.ravel(), (fit.u - fit.e_filtered).ravel()
+    ours = fit.betas[-1, 0] * (terms.neighbours.matrix @ source)
+    if (
+        np.abs(ours - lagged).max()
+        > 1e-8 * np.abs(lagged).max() + 1e-13 * np.abs(y).max()
+    ):
+        raise ValueError(_OTHER_WEIGHTS)
+    rows = Alignment(terms.neighbours.labels, np.arange(len(y)))
+    sample = Sample(y.copy(), x, [terms], rows)
+    recipe = Recipe(list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1])))
+    return model_named("lag" if lag else "error").on(Design(sample, sample, recipe, x))

@@ -1,0 +1,239 @@
+"""Choosing among OLS, the lag model and the error model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import Tabular, p_text
+from pysal_aniso.inputs.options import check_number
+from pysal_aniso.regression.data.design import Design, prepare
+from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.inference.diagnostics import diagnose
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.models.error import ML_Error
+from pysal_aniso.regression.models.lag import ML_Lag
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.models.sac import SACLikelihood
+from pysal_aniso.regression.processes.lagged_errors import LagAndError
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.result import announce_fit, fit_of, present
+from pysal_aniso.weights.directional import as_terms
+
+_COLUMNS = ["statistic", "df", "p_value", "logll", "aic"]
+
+
+class Choice:
+    """The isotropic lag and error fits of a design, and which the tests prefer."""
+
+    def __init__(self, design: Design, alpha: float) -> None:
+        terms = design.sample.blocks[0]
+        self.design, plain = design, design.with_terms(terms.plain)
+        self.fits = {n: Fit(model_named(n).on(plain)) for n in ("lag", "error")}
+        self.ols = ols = diagnose(design.sample.y, design.x, terms.neighbours.matrix)
+        k = design.x.shape[1]
+        self.rows = rows = {
+            "OLS": _height(ols.logll, k),
+            "Moran's I of residuals": {"statistic": ols.moran, "p_value": ols.moran_p},
+        }
+        for name, statistic in ols.multipliers.items():
+            rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
+        for name, fit in self.fits.items():
+            rows[f"{name} model"] = _height(fit.estimate.logll, k + 1)
+            for title, method in ("LR", "lr"), ("Wald", "wald"):
+                rows[f"{title} {name}"] = _row(
+                    hypotheses.dependence(fit.estimator, method)[0]
+                )
+        rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
+        by_aic = (
+            "lag" if rows["lag model"]["aic"] < rows["error model"]["aic"] else "error"
+        )
+        self.preferred, reason = _decide(rows, alpha, by_aic)
+        self.spatial = by_aic if self.preferred == "ols" else self.preferred
+        choice = "OLS" if self.preferred == "ols" else f"the {self.preferred} model"
+        self.sentence = f"Use {choice}: {reason}."
+
+
+class ModelSelection(Tabular):
+    """The result of :func:`select_model`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row a test or a fit: ``statistic``, ``df``, ``p_value``, ``logll``, ``aic``.
+    preferred : {"ols", "lag", "error"}
+    recommendation : str
+        The choice, its reason and the verdict on isotropy, in words.
+    ols : spreg.OLS
+    lag, error : ML_Lag, ML_Error
+        The isotropic fits.
+    model : ML_Lag or ML_Error
+        The preferred one with the weights as given; if OLS is preferred, the one with
+        the lower AIC.
+    isotropy : HypothesisTest or None
+        The LR test of ``model``; None with plain weights.
+    moran_mean, moran_variance : float
+        Moments of the residuals' Moran's I under independence.
+    """
+
+    def __init__(self, choice: Choice) -> None:
+        self._design, self.preferred, rows = (
+            choice.design,
+            choice.preferred,
+            dict(choice.rows),
+        )
+        self.lag = present(ML_Lag, choice.fits["lag"])
+        self.error = present(ML_Error, choice.fits["error"])
+        self.moran_mean = float(choice.ols.moran_mean)
+        self.moran_variance = float(choice.ols.moran_variance)
+        self.model: SpatialModel = getattr(self, choice.spatial)
+        self.isotropy = None
+        verdict = "Pass directional weights to test whether dependence has a direction."
+        if len(choice.design.sample.blocks[0]) > 1:
+            fit = Fit(choice.fits[choice.spatial].estimator.on(choice.design))
+            self.model, self.isotropy = present(type(self.model), fit), fit.isotropy
+            height = _height(fit.estimate.logll, len(fit.names))
+            rows[f"isotropy of the {choice.spatial} model"] = (
+                _row(fit.isotropy) | height
+            )
+            verdict = fit.finding
+        self.table = pd.DataFrame(
+            list(rows.values()), list(rows), _COLUMNS, dtype=float
+        )
+        self.recommendation = f"{choice.sentence} {verdict}"
+
+    @cached_property
+    def ols(self) -> Any:
+        import spreg
+
+        design = self._design
+        names = {"name_y": design.sample.name_y, "name_x": design.recipe.names[1:]}
+        y, x = design.sample.y[:, None].copy(), design.x.copy()
+        # spreg puts its own constant in place of ours.
+        return spreg.OLS(y, x[:, 1:], nonspat_diag=False, **names)
+
+    def _caption(self) -> str:
+        return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _remark(self) -> str:
+        return self.recommendation
+
+
+def select_model(
+    y: Any,
+    x: Any,
+    w: Any,
+    *,
+    alpha: float = 0.05,
+    islands: str = "warn",
+    missing: str = "raise",
+    name_y: str | None = None,
+    name_x: list[str] | None = None,
+) -> ModelSelection:
+    """Choose among OLS, the lag and the error model, then test for a direction.
+
+    If neither LM test rejects, OLS stands. If one does, its model is chosen. If both
+    do, the robust LM tests decide, and AIC where they cannot.
+
+    Parameters
+    ----------
+    y, x, islands, missing, name_y, name_x
+        As for :class:`SpatialModel`.
+    w : weights
+        The choice is made with the plain W. With directional weights, the chosen model
+        is then tested for isotropy.
+    alpha : float
+        Level of the LM tests.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> cells, w = aniso.simulators.voronoi_design(300, seed=1)
+    >>> dw = aniso.AxisWeights(w, cells)
+    >>> y = aniso.simulators.simulate(dw, [0.6, 0.6], cells["x"], seed=1)
+    >>> aniso.select_model(y, cells["x"], dw).preferred
+    'lag'
+    """
+    check_number("alpha", alpha, 0, 1)
+    sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x)
+    selection = ModelSelection(Choice(prepare(sample, islands=islands), alpha))
+    announce_fit(fit_of(selection.model))
+    return selection
+
+
+def _height(logll: Any, coefficients: int) -> dict[str, float]:
+    return {"logll": logll, "aic": 2 * (coefficients + 1) - 2 * logll}
+
+
+def _row(test: hypotheses.HypothesisTest) -> dict[str, float]:
+    return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value}
+
+
+def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
+    """The LM test on a lag model's residuals: the score test of lambda = 0 in SAC."""
+    both = SACLikelihood(
+        LagAndError(lag.process.blocks * 2), lag.sample.y, lag.design.x
+    )
+    r = np.append(lag.r, 0)
+    point = both.evaluate(r, r)
+    assert point is not None
+    score = hypotheses.wald(point.gradient, both.information(point).profile)
+    return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
+
+
+def _decide(
+    rows: dict[str, dict[str, float]], alpha: float, by_aic: str
+) -> tuple[str, str]:
+    def rejecting(test: str) -> list[str]:
+        return [
+            name
+            for name in ("lag", "error")
+            if rows[f"{test} {name}"]["p_value"] < alpha
+        ]
+
+    def shown(test: str) -> str:
+        return "; ".join(
+            f"{name} {p_text(rows[f'{test} {name}']['p_value'])}"
+            for name in ("lag", "error")
+        )
+
+    plain, robust = rejecting("LM"), rejecting("robust LM")
+    if not plain:
+        return (
+            "ols",
+            f"neither LM test finds dependence in its residuals ({shown('LM')})",
+        )
+    if len(plain) == 1:
+        choice, reason = plain[0], f"only its LM test rejects ({shown('LM')})"
+    elif len(robust) == 1:
+        choice, reason = (
+            robust[0],
+            (
+                "both LM tests reject, but only its robust one does"
+                f" ({shown('robust LM')})"
+            ),
+        )
+    elif robust:
+        choice = max(robust, key=lambda name: rows[f"robust LM {name}"]["statistic"])
+        reason = (
+            "both robust LM tests reject, which hints at a Durbin or SAC model, but its"
+            " statistic is the larger"
+        )
+    else:
+        return (
+            by_aic,
+            (
+                "both LM tests reject, the robust ones do not separate the two models,"
+                " and it has the lower AIC"
+            ),
+        )
+    return choice, reason + (
+        ", and it has the lower AIC"
+        if choice == by_aic
+        else f", though the {by_aic} model has the lower AIC"
+    )

@@ -1,0 +1,285 @@
+"""Directional dependence in each period of a detrended panel."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import Tabular, counted, some
+from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso._warnings import (
+    BoundaryWarning,
+    Caution,
+    ConvergenceWarning,
+    DroppedDataWarning,
+    IslandWarning,
+    announce,
+)
+from pysal_aniso.inputs.options import check_choice, check_count, check_flag
+from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.data.regressors import Recipe
+from pysal_aniso.regression.data.sample import Sample, locations_of
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.results.cautions import NEAR_BOUNDARY, WEAK
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.result import fit_of, present
+from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.terms import Terms
+
+from .pooled_fit import Pooled, PooledFit, PooledLikelihood
+from .unit_trends import fit_trends
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PanelDependence(Tabular):
+    r"""Remove each unit's trend, then fit spatial dependence period by period.
+
+    .. math:: y_{it} = \sum_{p} \beta_{ip} t^p + u_{it}
+
+    Each period's deviations :math:`u_t` follow their own CAR or error model (Zhu, Ghosh
+    and Goodwin). A period with missing units is fitted on the units it has.
+
+    Parameters
+    ----------
+    Y : DataFrame, Series or array
+        Units x periods, or long data with ``unit``, ``period`` and ``value``.
+    w : weights
+        As for :class:`SpatialModel`; usually :class:`AxisWeights`.
+    model : {"car", "error"}
+    trend : int or None
+        Degree of each unit's trend. 0 removes its mean, and None nothing.
+    period_effects : bool
+        Give each period its own mean. Without it, a shock common to all units counts
+        as dependence and pushes the estimates to the boundary.
+    unit, period, value : column names, optional
+    information : {"expected", "observed"}
+
+    Attributes
+    ----------
+    spatial, std_err : DataFrame
+        Periods x terms.
+    sig2, logll, isotropic : Series
+        By period. ``isotropic`` is the one coefficient of the isotropic fit.
+    table : DataFrame
+        By period: ``units``, ``sig2``, ``logll``, the LR test of isotropy
+        (``statistic``, ``df``, ``p_value``), ``converged`` and ``near_boundary``.
+    models : dict
+        The fitted model of each period.
+    pooled : PooledFit
+    trend : DataFrame
+        Units x coefficients ``t0``, ``t1``, ... of the time since the first period.
+    residuals : DataFrame
+        Units x periods: the data less the trend.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> dw = aniso.AxisWeights(w, plots)
+    >>> seasons = aniso.ML_CAR(plots["yield"], None, dw).simulate(12, seed=1)
+    >>> aniso.PanelDependence(seasons, dw).pooled.spatial.idxmax()
+    'S-N'
+    """
+
+    def __init__(
+        self,
+        Y: Any,
+        w: Any,
+        model: str = "car",
+        trend: int | None = 1,
+        period_effects: bool = False,
+        *,
+        unit: Hashable | None = None,
+        period: Hashable | None = None,
+        value: Hashable | None = None,
+        information: str = "expected",
+    ) -> None:
+        self._kind = model_named(check_choice("model", model, ("car", "error")))
+        check_flag("period_effects", period_effects)
+        check_choice("information", information, ("expected", "observed"))
+        panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
+        self._alignment = self._terms.neighbours.align(panel.index, len(panel), "Y")
+        panel = replace(panel, index=self._alignment.index)
+        panel.require_finite(allow_missing=True)
+        periods = (
+            pd.RangeIndex(panel.values.shape[1])
+            if panel.columns is None
+            else panel.columns
+        )
+        coefficients, residuals = np.empty((len(panel), 0)), panel.values
+        if trend is not None:
+            coefficients, residuals = fit_trends(
+                panel, check_count("trend", trend, 0), period_effects
+            )
+            # What rounding leaves of an exact trend is no data.
+            residuals[np.abs(residuals) < 1e-12 * np.abs(panel.values)] = 0
+        self.trend = pd.DataFrame(coefficients, panel.index).add_prefix("t")
+        self.residuals = pd.DataFrame(residuals, panel.index, periods)
+        with threads_for(len(self._terms.system.values)):
+            self._fit_periods(
+                self._alignment.to_weights(residuals),
+                periods,
+                period_effects,
+                information,
+            )
+        self._tabulate(periods)
+        announce(self._cautions())
+
+    def _fit_periods(
+        self, residuals: np.ndarray, periods: pd.Index, constant: bool, information: str
+    ) -> None:
+        self.models: dict[Hashable, SpatialModel] = {}
+        self._skipped: dict[Hashable, str] = {}
+        subsets: dict[bytes, list[Terms]] = {
+            np.ones(len(residuals), bool).tobytes(): [self._terms] * 2
+        }
+        recipe, parts = Recipe([], bool(constant), []), []
+        for label, y in zip(periods, residuals.T):
+            seen = ~np.isnan(y)
+            whole = Sample(
+                y, np.empty((len(y), 0)), [self._terms], self._alignment, str(label)
+            )
+            try:
+                if seen.tobytes() not in subsets:
+                    subsets[seen.tobytes()] = [
+                        self._terms.subset(seen, keep) for keep in (False, True)
+                    ]
+                terms, all_terms = subsets[seen.tobytes()]
+                sample = Sample(
+                    y[seen],
+                    whole.x[seen],
+                    [terms],
+                    self._alignment.subset(seen),
+                    str(label),
+                )
+                design = Design(sample, whole, recipe, recipe.build(sample.x, terms))
+                design.checked()
+            except ValueError as error:
+                self._skipped[label] = str(error)
+                continue
+            estimator = self._kind.on(design, information)
+            fit = Fit(estimator)
+            self.models[label] = present(self._kind.model, fit)
+            _ = fit.covariance, fit.near_boundary  # while its factor is at hand
+            if len(terms) < len(all_terms):
+                estimator = estimator.on(
+                    replace(design, sample=replace(sample, blocks=[all_terms]))
+                )
+            parts.append(estimator.likelihood)
+        if not self.models:
+            raise ValueError(
+                f"No period can be fitted. {next(iter(self._skipped.values()), '')}"
+            )
+        self._pooled = Pooled(PooledLikelihood(parts, self._terms), information)
+        self.pooled = PooledFit(self._pooled)
+        for part in parts:
+            part.process.release()
+
+    def _tabulate(self, periods: pd.Index) -> None:
+        names, rows = self._terms.names, []
+        values = np.full((2, len(periods), len(names)), np.nan)
+        for at, label in enumerate(periods):
+            fit = self.models.get(label)
+            row: dict[str, Any] = {
+                "units": 0,
+                "converged": False,
+                "near_boundary": False,
+            }
+            if fit is not None:
+                own = [
+                    names.index(name) for name in fit_of(fit).process.blocks[0].names
+                ]
+                values[:, at, own] = fit.spatial, fit.std_err[-len(own) :]
+                row = {
+                    name: getattr(fit, name)
+                    for name in ("sig2", "logll", "converged", "near_boundary")
+                }
+                row |= {"units": fit.n, "isotropic": fit_of(fit).isotropic_level}
+                if len(own) > 1:
+                    row |= vars(fit.isotropy_test())
+            rows.append(row)
+        self.spatial, self.std_err = (pd.DataFrame(v, periods, names) for v in values)
+        columns = (
+            "units sig2 logll statistic df p_value converged near_boundary isotropic"
+        )
+        self.table = pd.DataFrame(rows, periods, columns.split())
+        self.isotropic = self.table.pop("isotropic")
+        self.sig2, self.logll = self.table["sig2"].copy(), self.table["logll"].copy()
+
+    def _cautions(self) -> Iterator[Caution]:
+        table, links = self.table[self.table["units"] > 0], self._terms.neighbours
+        if links.islands.any():
+            yield Caution(
+                IslandWarning,
+                f"The weights have islands ({some(links.labels[links.islands])}). They"
+                " count as independent of all other units.",
+            )
+        if len(partial := table.index[table["units"] < len(links)]):
+            yield Caution(
+                DroppedDataWarning,
+                f"Periods {some(partial)} lack some units, and were fitted on those"
+                " they have; see table['units'].",
+            )
+        if self._skipped:
+            yield Caution(
+                DroppedDataWarning,
+                f"Periods {some(self._skipped)} could not be fitted, and have NaN."
+                f" {next(iter(self._skipped.values()))}",
+            )
+        if failed := [
+            *table.index[~table["converged"]],
+            *["pooled"] * (not self.pooled.converged),
+        ]:
+            yield Caution(
+                ConvergenceWarning,
+                f"The fits of {some(failed)} did not converge; do not rely on them.",
+            )
+        if edge := table["near_boundary"].sum():
+            yield Caution(
+                BoundaryWarning,
+                f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}. A shock"
+                " common to all units is the usual cause, which period_effects=True"
+                " removes.",
+            )
+        if any(fit.weakly_identified for fit in self.models.values()):
+            yield WEAK
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each term's coefficient over time, with its 95% band."""
+        from pysal_aniso.plotting.studies import plot_periods
+
+        edge = self.table["near_boundary"].to_numpy()
+        return plot_periods(self.spatial, self.std_err, self.pooled.spatial, edge, ax)
+
+    def plot_trend(
+        self, power: int = 1, ax: "Axes | None" = None, *, geometry: Any = None
+    ) -> "Axes":
+        """Map one trend coefficient: 0 is the first period's level, and 1 the slope.
+
+        ``geometry`` is needed only if the weights have none.
+        """
+        from pysal_aniso.plotting.studies import plot_trend
+
+        if f"t{power}" not in self.trend:
+            raise ValueError(
+                f"The trend has no power {power!r}; its coefficients are"
+                f" {list(self.trend)}."
+            )
+        locations = locations_of(self._terms, self._alignment, geometry)
+        return plot_trend(locations, self.trend[f"t{power}"].to_numpy(), power, ax)
+
+    def _caption(self) -> str:
+        periods = counted(len(self.table), "period")
+        return f"{self._kind.model.__name__} in each of {periods}"
+
+    def _frame(self) -> pd.DataFrame:
+        return pd.concat([self.spatial, self.table], axis=1)
+
+    def _remark(self) -> str:
+        return self._pooled.finding

@@ -1,0 +1,60 @@
+"""A polynomial trend for each unit of a panel with gaps."""
+
+import numpy as np
+
+from pysal_aniso._display import some
+from pysal_aniso.inputs.panels import period_times
+from pysal_aniso.inputs.values import Table
+
+
+def fit_trends(
+    panel: Table, degree: int, period_effects: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients of the powers of time since the first period, and the residuals.
+
+    With ``period_effects`` the trends are fitted jointly with a mean for each period,
+    so that a unit's gaps do not tilt its trend. The means stay in the residuals.
+    """
+    values, seen = panel.values, ~np.isnan(panel.values)
+    short = seen.sum(axis=1) < degree + 2
+    if short.any():
+        raise ValueError(
+            f"Too few periods for a trend of degree {degree}: units"
+            f" {some(panel.rows[short])} have fewer than {degree + 2}. Lower trend, or"
+            " pass trend=None."
+        )
+    times = period_times(panel) if degree else np.arange(values.shape[1], dtype=float)
+    if times is None:
+        assert panel.columns is not None
+        raise ValueError(
+            "A trend needs the time of each period, and the labels"
+            f" {some(panel.columns)} do not give it. Label the periods with numbers or"
+            " dates."
+        )
+    span = np.ptp(times)
+    powers = np.vander((times - times.min()) / span, degree + 1, increasing=True)
+    patterns, group = np.unique(seen, axis=0, return_inverse=True)
+    parts = [
+        (group.ravel() == at, np.flatnonzero(pattern))
+        for at, pattern in enumerate(patterns)
+    ]
+
+    effects: np.ndarray = np.zeros(len(times))
+    if period_effects and not seen.all():
+        normal, target = np.zeros((len(times),) * 2), np.zeros(len(times))
+        for units, periods in parts:
+            basis = np.linalg.qr(powers[periods])[0]
+            detrend = np.eye(len(periods)) - basis @ basis.T
+            normal[np.ix_(periods, periods)] += units.sum() * detrend
+            target[periods] += detrend @ values[units][:, periods].sum(axis=0)
+        effects = np.linalg.lstsq(normal, target, rcond=1e-10)[0]
+    coefficients = np.empty((len(values), degree + 1))
+    for units, periods in parts:
+        levels = (values[units] - effects)[:, periods]
+        coefficients[units] = np.linalg.lstsq(powers[periods], levels.T, rcond=None)[
+            0
+        ].T
+    return (
+        coefficients / span ** np.arange(degree + 1),
+        values - coefficients @ powers.T,
+    )

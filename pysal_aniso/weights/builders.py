@@ -1,0 +1,128 @@
+"""Weights split by harmonic, by sector and by axis."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .directional import DirectionalWeights
+from .divisions import Harmonics, Wedges
+
+
+class FourierWeights(DirectionalWeights):
+    r"""Weights for dependence that varies smoothly with direction.
+
+    With :math:`\theta_{ij}` the bearing from unit *i* to its neighbour *j*, the terms
+    are :math:`w_{ij}`, :math:`\cos(m\theta_{ij}) w_{ij}` and
+    :math:`\sin(m\theta_{ij}) w_{ij}` (Arbia, Bee, Espa and Santi).
+
+    Parameters
+    ----------
+    w : W, Graph or scipy sparse
+        Used as given.
+    geometry : GeoDataFrame, GeoSeries or (n, 2) array
+        Polygons count as their centroids. A geographic CRS means the sphere.
+    harmonics : int or list of str
+        How many harmonics, or which terms, such as ``["cos2", "sin2"]``. The term
+        ``mean`` always comes first.
+    coincident : {"raise", "directionless"}
+        What to do with neighbours at one location. A directionless link counts in
+        ``mean`` alone.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> counties, w = aniso.datasets.load_turnout()
+    >>> aniso.FourierWeights(w, counties, harmonics=2).names
+    ['mean', 'cos1', 'sin1', 'cos2', 'sin2']
+    """
+
+    def __init__(
+        self,
+        w: Any,
+        geometry: Any,
+        harmonics: int | Iterable[str] = 2,
+        *,
+        coincident: str = "raise",
+    ) -> None:
+        self._divide(w, geometry, Harmonics.of(harmonics), coincident)
+
+
+class SectorWeights(DirectionalWeights):
+    """Weights cut into q equal wedges, anticlockwise.
+
+    The wedges are not standardised again, so they add up to ``w``. A link belongs to
+    the wedge in which the neighbour lies: ``N`` is the influence from the north.
+
+    Parameters
+    ----------
+    w : W, Graph or scipy sparse
+        Used as given.
+    geometry : GeoDataFrame, GeoSeries or (n, 2) array
+        Polygons count as their centroids. A geographic CRS means the sphere.
+    q : int
+        Number of wedges. Each is named by the compass point nearest its middle.
+    start : float, optional
+        Lower edge of the first wedge, in degrees anticlockwise from east. By default
+        the first wedge is centred on east. A wedge includes its lower edge.
+    coincident : {"raise", "directionless"}
+        What to do with neighbours at one location. A directionless link is shared
+        equally among the wedges.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> dw = aniso.SectorWeights(w, plots)
+    >>> dw.names, dw.sparse("N").nnz
+    (['E', 'N', 'W', 'S'], 475)
+    """
+
+    def __init__(
+        self,
+        w: Any,
+        geometry: Any,
+        q: int = 4,
+        start: float | None = None,
+        *,
+        coincident: str = "raise",
+    ) -> None:
+        wedges = Wedges.of(q, start, axes=False)
+        self.q, self.start = int(q), wedges.start
+        self._divide(w, geometry, wedges, coincident)
+
+
+class AxisWeights(DirectionalWeights):
+    """Weights cut into q axes, each a pair of opposite wedges.
+
+    The axes add up to ``w``, and are symmetric whenever ``w`` is, so they suit
+    :class:`ML_CAR`.
+
+    Parameters
+    ----------
+    w, geometry, coincident
+        As for :class:`SectorWeights`.
+    q : int
+        Number of axes; each wedge is 180 / q degrees wide.
+    start : float, optional
+        Lower edge of the first wedge, in degrees anticlockwise from east. By default
+        the first axis is centred on west-east.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> aniso.AxisWeights(w, plots).names
+    ['W-E', 'S-N']
+    """
+
+    def __init__(
+        self,
+        w: Any,
+        geometry: Any,
+        q: int = 2,
+        start: float | None = None,
+        *,
+        coincident: str = "raise",
+    ) -> None:
+        wedges = Wedges.of(q, start, axes=True)
+        self.q, self.start = int(q), wedges.start
+        self._divide(w, geometry, wedges, coincident)

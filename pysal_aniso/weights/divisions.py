@@ -1,0 +1,180 @@
+"""The kinds of term: ways to divide the links, and what each calls isotropic."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.linalg import null_space
+
+from pysal_aniso.geometry.compass import wedge_names, wedge_of
+from pysal_aniso.inputs.options import check_count, check_number
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """Named terms that add up to the plain weights. It holds no links."""
+
+    names: list[str]
+
+    def keeping(self, kept: Iterable[bool]) -> Self:
+        return replace(self, names=[n for n, k in zip(self.names, kept) if k])
+
+    @property
+    def whole(self) -> np.ndarray:
+        """The coefficients with which the terms add up to the plain weights."""
+        return np.ones(len(self.names))
+
+    @property
+    def average(self) -> np.ndarray:
+        """The combination of coefficients that is their mean over directions."""
+        return self.whole / self.whole.sum()
+
+    @property
+    def nested(self) -> np.ndarray:
+        """Columns that span the coefficients without a direction, ``whole`` included.
+
+        Terms that vary by something other than direction add columns.
+        """
+        return self.whole[:, None]
+
+    @property
+    def isotropy(self) -> np.ndarray:
+        """Rows that are zero under isotropy."""
+        return null_space(self.nested.T).T
+
+    @property
+    def symmetry(self) -> np.ndarray | None:
+        """Rows that are zero under symmetry; None if opposites are not defined."""
+        return None
+
+    def rank_scale(self, values: np.ndarray) -> np.ndarray:
+        """The length against which each term's new part counts as nothing."""
+        return np.linalg.norm(values, axis=0)
+
+
+class ByBearing(Division):
+    """Terms that are the plain weights times functions of a link's bearing."""
+
+    @property
+    def two_way(self) -> bool:
+        """Whether every term treats a link and its reverse alike."""
+        return self.symmetry is not None and not len(self.symmetry)
+
+    def basis(self, bearings: np.ndarray) -> np.ndarray:
+        """The value of each function at these radians: bearings x terms."""
+        raise NotImplementedError
+
+    def occupied(self, bearings: np.ndarray) -> Self:
+        """Without the terms that none of these bearings falls in."""
+        return self
+
+
+class Harmonics(ByBearing):
+    """``mean``, then any of ``cos1``, ``sin1``, ``cos2``, ..."""
+
+    @classmethod
+    def of(cls, harmonics: Any) -> Self:
+        """From a count, or from the names of terms."""
+        if isinstance(harmonics, str):
+            harmonics = [harmonics]
+        if not isinstance(harmonics, Iterable):
+            orders = range(1, check_count("harmonics", harmonics, 0) + 1)
+            harmonics = [
+                f"{wave}{order}" for order in orders for wave in ("cos", "sin")
+            ]
+        names = [name for name in harmonics if name != "mean"]
+        for name in names:
+            if not isinstance(name, str) or not re.fullmatch(
+                r"(cos|sin)[1-9]\d*", name
+            ):
+                raise ValueError(
+                    "harmonics must be a count or names such as 'cos2' and 'sin2', "
+                    f"but has {name!r}."
+                )
+            if names.count(name) > 1:
+                raise ValueError(
+                    f"harmonics lists {name!r} twice; list each term once."
+                )
+        return cls(["mean", *map(str, names)])
+
+    @property
+    def orders(self) -> np.ndarray:
+        return np.array([0] + [int(name[3:]) for name in self.names[1:]])
+
+    def even(self) -> Self:
+        return self.keeping(self.orders % 2 == 0)
+
+    def basis(self, bearings: np.ndarray) -> np.ndarray:
+        basis = np.empty((len(bearings), len(self.names)))
+        for at, (name, order) in enumerate(zip(self.names, self.orders)):
+            basis[:, at] = (np.sin if name[:3] == "sin" else np.cos)(order * bearings)
+        basis[np.abs(basis) < 1e-14] = 0  # so that a link due north has no cos1
+        return basis
+
+    @property
+    def whole(self) -> np.ndarray:
+        return np.eye(len(self.names))[0]
+
+    @property
+    def symmetry(self) -> np.ndarray:
+        return np.eye(len(self.names))[self.orders % 2 == 1]
+
+    def rank_scale(self, values: np.ndarray) -> np.ndarray:
+        # A harmonic that is zero but for rounding must not count against itself.
+        return np.full(values.shape[1], np.linalg.norm(values[:, 0]))
+
+
+class Undivided(Harmonics):
+    """One matrix as the single term ``mean``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wedges(ByBearing):
+    """Some of q equal sectors, or axes, the first of which begins at ``start``."""
+
+    everything: list[str]
+    start: float
+    width: float
+    axes: bool
+
+    @classmethod
+    def of(cls, q: int, start: float | None, axes: bool) -> Self:
+        width = (180 if axes else 360) / check_count("q", q, 2)
+        start = -width / 2 if start is None else check_number("start", start)
+        names = wedge_names(start + width * (np.arange(q) + 0.5), axes)
+        return cls(names, names, start, width, axes)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The place of each kept term among all the wedges."""
+        return np.array([self.everything.index(name) for name in self.names])
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The middle of each kept wedge, in degrees."""
+        middles = self.start + self.width * (self.numbers + 0.5)
+        return middles % (180 if self.axes else 360)
+
+    @property
+    def two_way(self) -> bool:
+        return self.axes
+
+    def _wedge(self, bearings: np.ndarray) -> np.ndarray:
+        return wedge_of(bearings, self.start, self.width, len(self.everything))
+
+    def basis(self, bearings: np.ndarray) -> np.ndarray:
+        return (self._wedge(bearings)[:, None] == self.numbers).astype(float)
+
+    def occupied(self, bearings: np.ndarray) -> Self:
+        used = np.unique(self._wedge(bearings)) if len(bearings) else 0
+        return self.keeping(np.isin(self.numbers, used))
+
+    @property
+    def symmetry(self) -> np.ndarray | None:
+        q, numbers, unit = len(self.everything), self.numbers, np.eye(len(self.names))
+        if self.axes:
+            return unit[:0]
+        first, second = np.nonzero(numbers[:, None] + q // 2 == numbers)
+        return None if q % 2 else unit[first] - unit[second]

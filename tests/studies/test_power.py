@@ -1,0 +1,57 @@
+"""Size and power studies."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pysal_aniso as aniso
+from problems import problem
+from pysal_aniso import simulators
+
+
+def test_power_matches_the_noncentral_chi_squared():
+    p = problem(n=300)
+    methods = ["lr", "wald", "score"]
+    curve = aniso.power(
+        p.dw,
+        [0.4, 0.1, -0.1],
+        p.x,
+        beta=[1, 2, -1],
+        sig2=0.8,
+        strengths=[0, 1],
+        method=methods,
+        replications=300,
+        seed=0,
+    )
+    covariance = np.linalg.inv(
+        p.dense.fisher(np.array([1, 2, -1, 0.4, 0.1, -0.1, 0.8]))
+    )[4:6, 4:6]
+    shift = [0.1, -0.1] @ np.linalg.solve(covariance, [0.1, -0.1])
+    expected = [0.05] * 3 + [stats.ncx2.sf(stats.chi2.isf(0.05, 2), 2, shift)] * 3
+    assert_allclose(curve.table["power"][:3], expected[:3], atol=0.035)
+    assert_allclose(curve.table["power"][3:], expected[3:], atol=0.08)
+    assert (curve.table.eval("ci_lower < power < ci_upper")).all()
+    assert_allclose(curve.plot().lines[0].get_ydata(), curve.table["power"][::3])
+
+
+def test_power_takes_a_family_of_functions_and_the_bootstrap():
+    p = problem(n=60)
+    family = {"none": lambda angle: 0.3, "strong": simulators.bump(2.0)}
+    table = aniso.power(
+        p.dw,
+        family,
+        p.x,
+        sig2=0.1,
+        errors="t",
+        method="bootstrap",
+        bootstrap_replications=19,
+        replications=15,
+        seed=0,
+    ).table
+    assert table["strength"].tolist() == ["none", "strong"]
+    assert table["power"][0] < 0.3 and table["power"][1] > 0.8
+    with pytest.raises(ValueError, match="admissible"):
+        aniso.power(p.dw, lambda angle: 1.0, p.x)
+    with pytest.raises(ValueError, match="'cos7'"):
+        aniso.power(p.dw, {"cos7": 0.1}, p.x)

@@ -1,0 +1,61 @@
+"""Calls leave the process as they found it, so they can run side by side."""
+
+import re
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pysal_aniso as aniso
+
+
+@pytest.fixture(scope="module")
+def tables():
+    """Each lacks other rows, so that each report has its own cautions."""
+    cells, w = aniso.simulators.voronoi_design(220, seed=1)
+    draws = [aniso.simulators.simulate(w, 0.5, cells["x"], seed=s) for s in range(6)]
+    return w, [cells.assign(y=y.drop(range(at))) for at, y in enumerate(draws)]
+
+
+def state():
+    return sys.stdout, warnings.showwarning, pd.get_option("display.max_colwidth")
+
+
+def test_reports_in_threads_are_the_serial_ones(tables):
+    def run(table):
+        report = aniso.isotropy_report(table, "y ~ x", seed=0)
+        return report.cautions, report.summary, report.model.summary
+
+    serial, before = list(map(run, tables[1])), state()
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(run, tables[1])) == serial
+    assert state() == before
+    assert len({cautions[0] for cautions, *_ in serial[1:]}) == 5
+
+
+def test_fits_that_share_weights_are_the_serial_ones(tables):
+    w, (cells, *_) = tables
+    dw = aniso.FourierWeights(w, cells)
+    draws = aniso.ML_Lag(cells["y"], cells["x"], dw).simulate(12, seed=0)
+
+    def run(number):
+        chosen = aniso.select_model(draws[number], cells["x"], dw)
+        return np.append(chosen.table, chosen.model.impacts())
+
+    serial, before = list(map(run, draws)), (state(), list(warnings.filters))
+    with ThreadPoolExecutor(3) as pool:
+        assert_allclose(list(pool.map(run, draws)), serial, rtol=1e-9)
+    assert (state(), warnings.filters) == before
+
+
+def test_only_the_command_touches_what_a_process_shares():
+    shared = r"catch_warnings|simplefilter|filterwarnings|redirect_std|option_context"
+    files = Path(aniso.__file__).parent.rglob("*.py")
+    assert {f.name for f in files if re.search(shared, f.read_text("utf-8"))} == {
+        "cli.py"
+    }
