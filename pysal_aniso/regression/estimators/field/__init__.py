@@ -1,0 +1,1 @@
+"""A Matern field with a nugget, by Vecchia's approximation."""

@@ -1,0 +1,176 @@
+"""The isotropic and the anisotropic fit of a field, and the score between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysal_aniso.regression.inference.covariance import invert_definite
+
+from .conditionals import NUGGET, RANGE, SMOOTHNESS, A, B
+from .conditioning import Conditioning
+from .likelihood import SHAPE, Likelihood, Point, Scores
+from .scoring import Bounds, maximise
+
+SMOOTHNESSES = 0.5, 1.0, 1.5, 2.5
+_ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
+
+
+class ShapeScore(NamedTuple):
+    """The score for (a, b), with every other parameter projected out."""
+
+    score: np.ndarray
+    variance: np.ndarray  # robust: the sum of the places' outer products
+    information: np.ndarray  # expected
+    residuals: np.ndarray  # standardised, one a place: see ``Conditioning.place``
+
+    @property
+    def statistic(self) -> float:
+        """Chi-squared with 2 df, or NaN if the map cannot show a shape."""
+        return float(self.score @ invert_definite(self.variance) @ self.score)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldFit:
+    """A maximum of the likelihood."""
+
+    likelihood: Likelihood
+    point: Point
+    converged: bool
+    smoothness_chosen: bool
+
+    @property
+    def logll(self) -> float:
+        return float(self.point.logll)
+
+    @property
+    def smoothness(self) -> float:
+        return self.point.smoothness
+
+    @property
+    def sig2(self) -> float:
+        """The variance of the field, without the nugget."""
+        return float(self.point.sig2)
+
+    @property
+    def nugget(self) -> float:
+        """The variance of each unit's own error."""
+        return self.sig2 * float(self.point.theta[NUGGET])
+
+    @property
+    def shape(self) -> np.ndarray:
+        return self.point.shape
+
+    @property
+    def ratio(self) -> float:
+        return float(np.exp(np.hypot(*self.shape)))
+
+    @property
+    def axis(self) -> float:
+        """Degrees of the longest range; NaN for a circle."""
+        a, b = self.shape
+        return float(np.degrees(np.arctan2(b, a)) / 2 + 90) % 180 if a or b else np.nan
+
+    @property
+    def range(self) -> float:
+        """The longest range."""
+        return float(np.exp(self.point.theta[RANGE]) * np.sqrt(self.ratio))
+
+    @property
+    def beta(self) -> np.ndarray:
+        likelihood = self.likelihood
+        return likelihood.from_basis @ (likelihood.least_squares + self.point.shift)
+
+    @property
+    def beta_covariance(self) -> np.ndarray:
+        back = self.likelihood.from_basis
+        return self.sig2 * back @ np.linalg.solve(self.point.gram, back.T)
+
+    @property
+    def bounds_reached(self) -> list[str]:
+        return list(Bounds.of(self.likelihood.conditioning).reached(self.point.theta))
+
+    @cached_property
+    def scores(self) -> Scores:
+        """A smoothness that was chosen counts as estimated."""
+        return self.likelihood.scores(self.point, SMOOTHNESS + self.smoothness_chosen)
+
+    @cached_property
+    def shape_score(self) -> ShapeScore:
+        by_place, information, residuals = self.scores
+        others = np.delete(np.arange(len(information)), [A, B])
+        sizes = np.sqrt(np.diag(information)[others]) + 1e-150
+        scaled = information[np.ix_(others, others)] / np.outer(sizes, sizes)
+        across = information[others, SHAPE] / sizes[:, None]
+        slopes = np.linalg.pinv(scaled, 1e-11, hermitian=True) @ across
+        own = by_place[:, SHAPE] - by_place[:, others] / sizes @ slopes
+        left = information[SHAPE, SHAPE] - across.T @ slopes
+        if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
+            own, left = own * np.nan, left * np.nan
+        return ShapeScore(own.sum(axis=0), own.T @ own, left, residuals)
+
+    @property
+    def shape_covariance(self) -> np.ndarray:
+        """The sandwich, or NaN if the map cannot show a shape."""
+        bread = invert_definite(self.shape_score.information)
+        return bread @ self.shape_score.variance @ bread
+
+
+class FieldEstimator:
+    """Fits on demand. ``x`` has full rank, and holds the constant if there is one.
+
+    ``tolerance`` is the log-likelihood that a fit may leave unclaimed.
+    """
+
+    def __init__(
+        self,
+        conditioning: Conditioning,
+        y: np.ndarray,
+        x: np.ndarray,
+        smoothness: float | None = None,
+        tolerance: float = 1e-4,
+    ) -> None:
+        self.likelihood = Likelihood(conditioning, y, x)
+        self._choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
+        self._bounds, self._tolerance = Bounds.of(conditioning), tolerance
+
+    @cached_property
+    def isotropic(self) -> FieldFit:
+        places = self.likelihood.conditioning
+        short, long = 3 * places.spacing, max(places.extent / 3, 6 * places.spacing)
+        starts = (short, 0.3), (np.sqrt(short * long), 0.2), (long, 0.1), (long, 3.0)
+        smoothness = self._choices[len(self._choices) > 1]
+        points = (
+            self.likelihood(np.array([np.log(reach), noise]), smoothness)
+            for reach, noise in starts
+        )
+        return self._fit(max(points, key=lambda point: point.logll))
+
+    @cached_property
+    def anisotropic(self) -> FieldFit:
+        nested = self.isotropic.point
+        start = np.append(nested.theta, [0, 0])
+        return self._fit(self.likelihood(start, nested.smoothness))
+
+    def score(self) -> ShapeScore:
+        """The evidence on the shape, from the isotropic fit alone."""
+        return self.isotropic.shape_score
+
+    def _climb(self, start: Point, tolerance: float) -> tuple[Point, bool]:
+        return maximise(self.likelihood, start, self._bounds, tolerance)
+
+    def _fit(self, start: Point) -> FieldFit:
+        """Climb, then try the next smoothness for as long as that is better."""
+        choices, roughly = self._choices, max(_ROUGHLY, self._tolerance)
+        best, at = self._climb(start, roughly)[0], choices.index(start.smoothness)
+        for side in choices[:at][::-1], choices[at + 1 :]:
+            for smoothness in side:
+                point = self._climb(self.likelihood(best.theta, smoothness), roughly)[0]
+                if point.logll <= best.logll:
+                    break
+                best = point
+            if best.smoothness != start.smoothness:
+                break
+        point, converged = self._climb(best, self._tolerance)
+        return FieldFit(self.likelihood, point, converged, len(choices) > 1)

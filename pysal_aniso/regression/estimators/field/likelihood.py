@@ -1,0 +1,144 @@
+"""Vecchia's likelihood, with beta and the variance profiled out.
+
+The units at one place enter as their mean, which has a smaller nugget, and as their
+deviations from it, which are pure nugget. That split is exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .conditionals import NUGGET, RANGE, A, B, Conditionals, by_chunks, conditionals
+from .conditioning import Conditioning
+from .correlation import stretch, stretch_slopes, table
+
+SHAPE = slice(A, B + 1)
+
+
+class Point(NamedTuple):
+    """The likelihood at theta: log range, nugget over sig2, and perhaps a and b.
+
+    This range is the geometric mean of the longest and the shortest.
+    """
+
+    theta: np.ndarray
+    smoothness: float
+    logll: float
+    gradient: np.ndarray
+    information: np.ndarray  # expected; about theta, and last the log of sig2
+    sig2: float
+    shift: np.ndarray  # from least squares, in the coefficients of the basis
+    gram: np.ndarray  # of the filtered basis
+
+    @property
+    def shape(self) -> np.ndarray:
+        return self.theta[SHAPE] if len(self.theta) > A else np.zeros(2)
+
+    @property
+    def metric(self) -> np.ndarray:
+        return stretch(self.shape) * np.exp(-self.theta[RANGE])
+
+
+class Scores(NamedTuple):
+    """By log range, nugget, a, b, perhaps log smoothness, and last log sig2."""
+
+    by_place: np.ndarray
+    information: np.ndarray
+    innovations: np.ndarray  # standardised
+
+
+class Likelihood:
+    """One sample on one map."""
+
+    def __init__(self, conditioning: Conditioning, y: np.ndarray, x: np.ndarray):
+        self.conditioning, self.n = conditioning, len(y)
+        # An orthonormal basis and its residual keep the digits of the cross-products.
+        basis, triangle = np.linalg.qr(x)
+        self.from_basis, self.least_squares = np.linalg.inv(triangle), basis.T @ y
+        columns = np.column_stack([basis, y - basis @ self.least_squares])
+        means = conditioning.averaging @ columns
+        self.data = np.column_stack([means, 1 / conditioning.counts])
+        self._deviations = columns - means[conditioning.place]
+        self._within = self._deviations.T @ self._deviations
+        self._repeats = self.n - len(conditioning)
+        self._log_counts = np.log(conditioning.counts).sum()
+        self.independent = self._height(columns[:, -1] @ columns[:, -1] / self.n)
+
+    def _height(self, sig2: float) -> float:
+        return float(-self.n / 2 * (np.log(2 * np.pi * sig2) + 1))
+
+    def _conditionals(
+        self, data: np.ndarray, rows: slice, *model: np.ndarray | float | int
+    ) -> Conditionals:
+        sets = self.conditioning.neighbours[rows], self.conditioning.offsets[rows]
+        return conditionals(data[rows], data, *sets, *model)  # type: ignore[arg-type]
+
+    def _information(
+        self, between: np.ndarray, spread_slopes: np.ndarray, noise: float
+    ) -> np.ndarray:
+        """Add the deviations within places, and a row for the log of sig2."""
+        full = np.empty((len(between) + 1,) * 2)
+        full[:-1, :-1], full[-1, :-1], full[-1, -1] = between, spread_slopes, self.n / 2
+        full[NUGGET, NUGGET] += self._repeats / (2 * noise**2)
+        full[-1, NUGGET] += self._repeats / (2 * noise)
+        full[:-1, -1] = full[-1, :-1]
+        return full
+
+    def __call__(self, theta: np.ndarray, smoothness: float) -> Point:
+        noise, count = theta[NUGGET], len(theta)
+        shape = theta[SHAPE] if count > A else np.zeros(2)
+        model = stretch(shape) * np.exp(-theta[RANGE]), noise, table(smoothness), count
+
+        def sums(rows: slice) -> tuple[np.ndarray, ...]:
+            part = self._conditionals(self.data, rows, *model)
+            return (
+                np.log(part.spread).sum(),
+                part.spread_slopes.sum(axis=1),
+                part.innovations @ part.innovations.T,
+                part.slopes @ part.innovations.T,
+                part.information,
+            )
+
+        parts = by_chunks(sums, len(self.data))
+        log_spread, spread_slopes, gram, cross, between = map(sum, zip(*parts))
+        gram = gram + self._within / noise
+        cross[NUGGET] += self._within / (2 * noise**2)
+        shift = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
+        residual = np.append(-shift, 1)
+        sig2 = residual @ gram @ residual / self.n
+        log_spread += (self._repeats * np.log(noise) + self._log_counts) / 2
+        information = self._information(between, spread_slopes, noise)
+        gradient = cross @ residual @ residual / sig2 - information[-1, :-1]
+        if count > A:
+            turn = _turn(shape, count + 1)
+            gradient, information = gradient @ turn[:-1, :-1], turn @ information @ turn
+        logll = self._height(sig2) - log_spread
+        found = logll, gradient, information, sig2, shift, gram[:-1, :-1]
+        return Point(theta, smoothness, *found)
+
+    def scores(self, point: Point, count: int) -> Scores:
+        """Each place's own score for the first ``count`` parameters and for sig2."""
+        residual = np.append(-point.shift, 1) / np.sqrt(point.sig2)
+        data = np.column_stack([self.data[:, :-1] @ residual, self.data[:, -1]])
+        noise, places = point.theta[NUGGET], self.conditioning
+        model = point.metric, noise, table(point.smoothness), count
+        parts = by_chunks(lambda at: self._conditionals(data, at, *model), len(data))
+        *by_place, between = zip(*parts)
+        _, spread_slopes, (innovations,), slopes = (
+            np.concatenate(part, axis=-1) for part in by_place
+        )
+        squares = np.bincount(places.place, (self._deviations @ residual) ** 2)
+        within = (squares / noise - (places.counts - 1)) / 2
+        scores = innovations * slopes[:, 0] - spread_slopes
+        scores[NUGGET] += within / noise
+        scores = np.vstack([scores, (innovations**2 - 1) / 2 + within])
+        information = self._information(sum(between), spread_slopes.sum(axis=1), noise)
+        turn = _turn(point.shape, count + 1)
+        return Scores(scores.T @ turn, turn @ information @ turn, innovations)
+
+
+def _turn(shape: np.ndarray, size: int) -> np.ndarray:
+    """From the kernel's slopes, taken on the stretched map, to those by a and b."""
+    turn = np.eye(size)
+    turn[SHAPE, SHAPE] = stretch_slopes(shape)
+    return turn
