@@ -44,6 +44,7 @@ from .studies.pooled_fit import PooledFit
 from .studies.portfolio_risk import portfolio_risk
 from .studies.power import PowerCurve, power
 from .studies.term_searches import compare_harmonics, scan_sectors
+from .studies.verdict.verdict import Verdict, isotropy_verdict
 from .weights.builders import AxisWeights, FourierWeights, SectorWeights
 from .weights.directional import DirectionalWeights
 
@@ -83,12 +84,14 @@ __all__ = [
     "SectorMoranLocal",
     "SectorWeights",
     "SpatialModel",
+    "Verdict",
     "WeakIdentificationWarning",
     "beta_convergence",
     "compare_harmonics",
     "datasets",
     "isotropy_report",
     "isotropy_test",
+    "isotropy_verdict",
     "portfolio_risk",
     "power",
     "scan_sectors",

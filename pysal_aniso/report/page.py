@@ -35,6 +35,13 @@ _STYLE = """
 """
 
 
+_ABOUT_TESTS = (
+    "The first rows are likelihood-ratio (LR) tests, which take one variance and these"
+    " exact weights for granted. From <em>links</em> on, the tests allow for unequal"
+    " variances, link length and a trend."
+)
+
+
 def document(report: "IsotropyReport", method: dict[str, str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -67,7 +74,9 @@ def article(report: "IsotropyReport", method: dict[str, str]) -> str:
             _figure(
                 lambda ax: model.plot(ax).set_title(""),
                 "Dependence on a neighbour in each direction, north up. Without a "
-                "direction the line would follow the dashed circle.",
+                "direction the line would follow the dashed circle."
+                + " The verdict does not support this shape."
+                * (not report.verdict.directional),
                 polar=True,
             ),
             _figure(
@@ -75,9 +84,11 @@ def article(report: "IsotropyReport", method: dict[str, str]) -> str:
                 f"The data: {model.name_y}.",
             ),
         ),
-        "<h2>Likelihood-ratio tests of isotropy</h2>",
+        "<h2>P-values under other weights and models</h2>",
+        _table(report.verdict.sensitivity.rename(index="Weights: {}".format)),
+        "<h2>Tests</h2>",
         _table(report.tests),
-        f"<p>A small p-value is evidence of a direction. {about_tests}</p>",
+        f"<p>{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}</p>",
         "<h2>Be careful</h2>",
         _list(report.cautions or ["Nothing was flagged."]),
         "<h2>Against the isotropic model</h2>",

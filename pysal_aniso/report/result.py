@@ -3,40 +3,22 @@
 import json
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text, text_table
-from pysal_aniso._warnings import Caution, IslandWarning
 from pysal_aniso.explore.correlogram import Correlogram
 from pysal_aniso.files.text import write_whole
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest, brief
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
-from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.regression.results.summary import bullet
-from pysal_aniso.studies.model_selection import Choice, ModelSelection
-
-# The report has no argument with which to follow the advice that a model gives.
-_REMEDIES: dict[type, str] = {IslandWarning: "Remove those rows to leave them out."}
-
-
-class Analysis(NamedTuple):
-    """What the report decided and fitted."""
-
-    formula: str
-    weights: str
-    terms: str
-    choice: Choice
-    fit: Fit
-    published: Fit
-    tests: dict[str, HypothesisTest]
-    correlogram: Correlogram
-    cautions: list[Caution]
+from pysal_aniso.studies.model_selection import ModelSelection
+from pysal_aniso.studies.verdict.study import Study
+from pysal_aniso.studies.verdict.verdict import Verdict
 
 
 class IsotropyReport:
@@ -44,14 +26,17 @@ class IsotropyReport:
 
     Attributes
     ----------
+    verdict : Verdict
     finding : str
-        The answer in a sentence.
+        The verdict's sentence.
     formula, weights, terms, choice : str
         What was fitted, with which weights and terms, and why that model.
     tests : DataFrame
-        ``statistic``, ``df`` and ``p_value`` of the ``unit-free`` test of isotropy, the
-        ``published`` one and, below 200 units, the ``bootstrap``. In the error model
-        the first two are the same test.
+        ``statistic``, ``df`` and ``p_value``. First the LR tests of isotropy: the
+        ``unit-free`` one, the ``published`` one (the same in the error model) and,
+        below 200 units, the ``bootstrap``. Then the verdict's robust tests, where they
+        exist: for an axis on ``links`` and in a ``field``, for ``symmetry`` and, on a
+        map with uneven spacing, for an axis ``beyond spacing``.
     changes : list of str
         What differs from the isotropic model.
     comparison : DataFrame
@@ -64,73 +49,39 @@ class IsotropyReport:
         Of y, by axis.
     """
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.formula, self.weights, self.terms = analysis[:3]
-        choice, tests, self._fit = analysis.choice, analysis.tests, analysis.fit
+    def __init__(self, study: Study, correlogram: Correlogram) -> None:
+        published, self._basis = study.published, study.basis
+        self.verdict, self.correlogram = Verdict(study), correlogram
+        self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
+        self.formula, self.weights = study.table.formula, study.table.weights
+        choice, self.terms = published.choice, published.terms
         self._kind, kind = choice.spatial, model_named(choice.spatial).model
-        self.selection, self.correlogram = ModelSelection(choice), analysis.correlogram
-        self.model = self.published = model = present(kind, analysis.fit)
-        if analysis.published is not analysis.fit:
-            self.published = present(kind, analysis.published)
-        self.choice = choice.sentence
+        self.selection, self.choice = ModelSelection(choice), choice.sentence
+        self.model = self.published = model = present(kind, published.fit)
+        if published.as_published is not published.fit:
+            self.published = present(kind, published.as_published)
         if choice.preferred == "ols":
             self.choice += (
                 f" Directions can cancel out, so the {choice.spatial} model is tested"
                 " all the same."
             )
-        notes = [
-            str(c._replace(remedy=c.remedy and _REMEDIES.get(c.category, c.remedy)))
-            for c in analysis.cautions
-        ]
-        rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
-        self.tests = pd.DataFrame(
-            rows, pd.Index(list(tests), name="test"), ["statistic", "df", "p_value"]
-        )
-        self.finding = self._find(tests)
         self.comparison = _compare(model)
-        self.changes = _changes(model, self.comparison)
-        self.cautions = list(dict.fromkeys(notes + self._doubts(tests)))
+        self.changes = _changes(model, self.comparison, self.verdict)
+        self.cautions = self.verdict.cautions + self._doubts()
 
-    def _find(self, tests: dict[str, HypothesisTest]) -> str:
-        lead, check = tests["unit-free"], tests.get("bootstrap")
-        if (
-            check is None
-            or not self.model.converged
-            or (check.p_value < 0.05) == (lead.p_value < 0.05)
-        ):
-            return self.model.finding
-        strongest = self._fit.direction.extremes()[0]
-        return (
-            "The evidence that dependence is directional is borderline"
-            f" ({brief(lead)}, but {p_text(check.p_value)} by the bootstrap); the fit"
-            f" is strongest {strongest.place}."
-        )
-
-    def _doubts(self, tests: dict[str, HypothesisTest]) -> list[str]:
-        doubts, (lead, published, *_) = [], tests.values()
-        if (lead.p_value < 0.05) != (published.p_value < 0.05):
+    def _doubts(self) -> list[str]:
+        doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]
+        if (lead < 0.05) != (published < 0.05):
             doubts.append(
-                f"The published test disagrees ({p_text(published.p_value)}). It"
-                " changes when a constant is added to y, so the unit-free test is the"
-                " one to trust."
-            )
-        if "bootstrap" in tests:
-            doubts.append(
-                f"The sample is small ({counted(self.model.n, 'unit')}), so only a"
-                " strong direction would show, and the bootstrap p-value is the more"
-                " exact. No evidence of a direction is not evidence of none."
+                f"The published LR test ({p_text(published)}) disagrees with the"
+                " unit-free one. It changes when a constant is added to y."
             )
         left = self.selection.table.loc["LM error, lag residuals", "p_value"]
         if self._kind == "lag" and left < 0.05:
             doubts.append(
                 f"The lag model leaves dependence in its residuals ({p_text(left)}),"
-                " which can pass for a direction. Check the result with ML_SAC or"
-                " slx_lags=1."
-            )
-        if lead.p_value < 0.05:
-            doubts.append(
-                "A trend or a missing regressor that runs across the map can look like"
-                " directional dependence."
+                " which can mislead its estimates and its LR test. A SAC or Durbin"
+                " model may fit better."
             )
         return doubts
 
@@ -145,13 +96,18 @@ class IsotropyReport:
         }
         blocks = ["\n".join([title, *map(bullet, v)]) for title, v in sections.items()]
         table = text_table(self.tests.rename_axis(None))
-        blocks.insert(1, f"TESTS OF ISOTROPY (LR)\n{table}")
+        others = text_table(self.verdict.sensitivity)
+        blocks[1:1] = (
+            f"P-VALUES UNDER OTHER WEIGHTS AND MODELS\n{others}",
+            f"TESTS\n{table}",
+        )
         return "\n\n".join(blocks)
 
     def _method(self) -> dict[str, str]:
         return {
             "Data": f"{self.formula}, on {counted(self.model.n, 'unit')}.",
             "Weights": self.weights,
+            "Verdict": self._basis,
             "Model": self.choice,
             "Terms": self.terms,
         }
@@ -167,6 +123,11 @@ class IsotropyReport:
             "formula": self.formula,
             "n": model.n,
             "finding": self.finding,
+            "verdict": {
+                name: getattr(self.verdict, name)
+                for name in ("p_value", "directional", "axis", "source")
+            },
+            "sensitivity": _plain(self.verdict.sensitivity.to_dict("index")),
             "tests": _plain(self.tests.to_dict("index")),
             "model": self._kind,
             "choice": self.choice,
@@ -219,8 +180,13 @@ def _compare(model: SpatialModel) -> pd.DataFrame:
     return pd.DataFrame(columns, recipe.names[:count])
 
 
-def _changes(model: SpatialModel, comparison: pd.DataFrame) -> list[str]:
-    strongest, weakest = fit_of(model).direction.extremes()
+def _changes(
+    model: SpatialModel, comparison: pd.DataFrame, verdict: Verdict
+) -> list[str]:
+    direction = fit_of(model).direction
+    if verdict.source is None:
+        direction = direction.even_part()
+    strongest, weakest = direction.extremes()
     level = fit_of(model).isotropic_level
     gain = model.isotropic.aic - model.aic
     changes = [
@@ -234,6 +200,8 @@ def _changes(model: SpatialModel, comparison: pd.DataFrame) -> list[str]:
             f" the {'directional' if gain > 0 else 'isotropic'} model."
         ),
     ]
+    if not verdict.directional:  # the strongest direction would be one of chance
+        del changes[0]
     slopes = comparison.iloc[1:]
     moves = (
         ((slopes["directional"] - slopes["isotropic"]) / slopes["isotropic_std_err"])

@@ -88,10 +88,7 @@ def run_tasks(
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
-        )
+    check_jobs(n_jobs)
     sizes = [1] * len(tasks) if sizes is None else sizes
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     bar = tqdm(
@@ -111,6 +108,14 @@ def run_tasks(
                 yield output
         finally:
             outputs.close()  # on Ctrl-C, cancels what has not run
+
+
+def check_jobs(n_jobs: Any) -> int:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
+        )
+    return int(n_jobs)
 
 
 def _single_threaded(function: Callable[[Any], Any], task: Any) -> Any:

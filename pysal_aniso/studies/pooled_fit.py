@@ -103,7 +103,7 @@ class Pooled:
         )
 
     def isotropy(self, method: str) -> hypotheses.HypothesisTest:
-        terms, r, covariance, _ = self.direction
+        terms, r, covariance = self.direction[:3]
         rows = terms.division.isotropy
         hypotheses.require_directions(len(rows) > 0)
         if check_choice("method", method, METHODS) == "wald":
@@ -137,7 +137,7 @@ class PooledFit(Tabular):
     """
 
     def __init__(self, pooled: Pooled) -> None:
-        terms, r, covariance, _ = pooled.direction
+        terms, r, covariance = pooled.direction[:3]
         self._pooled, peak = pooled, pooled.peaks.peak
         self.spatial = pd.Series(r.copy(), terms.names, name="coefficient")
         self.std_err = pd.Series(

@@ -73,7 +73,8 @@ def isotropy_test(
     n_jobs: int,
 ) -> Noted[hypotheses.HypothesisTest]:
     """Any test of isotropy, by name."""
-    if check_choice("method", method, (*estimator.methods, "bootstrap")) != "bootstrap":
+    methods = *estimator.methods, "robust", "bootstrap"
+    if check_choice("method", method, methods) != "bootstrap":
         return hypotheses.isotropy(estimator, method)
     test, cautions = hypotheses.isotropy(estimator, estimator.methods[0])
     work = null_draw(estimator, [estimator], resample)

@@ -7,16 +7,24 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pysal_aniso._display import p_text
-from pysal_aniso._warnings import Caution, Noted
+from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
 
 from .covariance import invert_definite
+from .link_moments import LinkMoments
+from .link_terms import LinkTerms
 
 ISOTROPY = "dependence is the same in every direction"
 SYMMETRY = "dependence is the same from opposite directions"
 INDEPENDENCE = "there is no spatial dependence in any direction"
-TITLES = {"lr": "LR", "wald": "Wald", "score": "Score", "bootstrap": "Bootstrap LR"}
+TITLES = {
+    "lr": "LR",
+    "wald": "Wald",
+    "score": "Score",
+    "bootstrap": "Bootstrap LR",
+    "robust": "Robust",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,9 +114,48 @@ def require_directions(is_directional: bool) -> None:
         )
 
 
+def _of_shape(
+    estimator: Estimator, rows: np.ndarray, null: str, method: str
+) -> Noted[HypothesisTest]:
+    if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
+        return linear(estimator, rows, None, null, method)
+    process, design = estimator.process, estimator.design
+    touched = [at for at, span in enumerate(process.spans) if rows[:, span].any()]
+    if len(touched) > 1:
+        raise ValueError(
+            "The robust test takes one set of directional weights, and both w and"
+            " w_error are. Test each with the other plain."
+        )
+    (at,), own = touched, len(design.recipe.names) - len(design.recipe.row_sums)
+    links = LinkTerms(process.blocks[at], rows[:, process.spans[at]])
+    moments = LinkMoments(links, design.sample.y, design.x[:, :own])
+    score = moments.test(lag=process.roles[at] == "lag")
+    df, cautions = len(score.value), []
+    if hidden := np.count_nonzero(links.present & ~links.visible):
+        null += ", as far as that can be told from link length"
+        what = (
+            "has nothing left to test"
+            if not df
+            else f"leaves out {hidden} of its {len(rows)} restrictions"
+        )
+        fact = (
+            "Link length and direction cannot be told apart on this map, as on a grid"
+            f" with oblong cells, so the robust test {what}."
+        )
+        remedy = "isotropy_verdict compares the directions per step and per distance."
+        cautions.append(Caution(WeakIdentificationWarning, fact, remedy))
+    elif not df:
+        fact = (
+            "Only regressors that act through a lag can tell these directions from"
+            " their opposites, so the robust test has nothing to test."
+        )
+        cautions.append(Caution(WeakIdentificationWarning, fact))
+    return chi_squared(score.statistic, df, null, method), cautions
+
+
 def isotropy(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
     require_directions(estimator.process.is_directional)
-    return linear(estimator, estimator.process.isotropy, None, ISOTROPY, method)
+    return _of_shape(estimator, estimator.process.isotropy, ISOTROPY, method)
 
 
 def symmetry(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
@@ -124,7 +171,7 @@ def symmetry(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
             "These terms are symmetric by construction, so there is nothing to test. "
             "Use odd harmonics or SectorWeights."
         )
-    return linear(estimator, rows, None, SYMMETRY, method)
+    return _of_shape(estimator, rows, SYMMETRY, method)
 
 
 def dependence(estimator: Estimator, method: str) -> Noted[HypothesisTest]:

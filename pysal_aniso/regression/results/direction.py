@@ -34,6 +34,7 @@ class Direction(NamedTuple):
     r: np.ndarray
     covariance: np.ndarray
     sign: float = 1.0  # of positive dependence
+    evened: bool = False
 
     def table(self, angles: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """f and its pointwise interval at angles in degrees."""
@@ -68,6 +69,15 @@ class Direction(NamedTuple):
             pd.Index(degrees, name="angle"),
         )
 
+    def even_part(self) -> "Direction":
+        """With each direction and its opposite averaged, if they differ at all."""
+        rows = self.terms.division.symmetry
+        if rows is None or not 0 < len(rows) < len(self.terms.division.isotropy):
+            return self
+        keep = np.eye(len(self.r)) - np.linalg.pinv(rows) @ rows
+        covariance = keep @ self.covariance @ keep
+        return self._replace(r=keep @ self.r, covariance=covariance, evened=True)
+
     def extremes(self) -> tuple[Extreme, Extreme]:
         """The strongest and the weakest.
 
@@ -91,14 +101,16 @@ class Direction(NamedTuple):
         f = basis @ r
         if (sign * f).max() < 0:
             sign = -sign
-        both_ways = isinstance(division, ByBearing) and division.two_way
+        both_ways = isinstance(division, ByBearing) and (
+            division.two_way or self.evened
+        )
 
         def describe(at: int) -> Extreme:
             angle = angles[at] % (180 if both_ways else 360)
             place = (
                 f"through {terms.names[at]!r}"
                 if np.isnan(angle)
-                else _place(angle, both_ways)
+                else place_name(angle, both_ways)
             )
             error = np.sqrt(basis[at] @ covariance @ basis[at])
             return Extreme(
@@ -121,33 +133,38 @@ class Direction(NamedTuple):
         )
 
 
-def _place(angle: float, both_ways: bool) -> str:
+def place_name(angle: float, both_ways: bool) -> str:
+    """``from the north``, or ``along the south to north axis``."""
     points, at = _POINTS.split(), int(np.floor(angle / 45 + 0.5))
     if both_ways:
         return f"along the {points[at % 4 + 4]} to {points[at % 4]} axis"
     return f"from the {points[at % 8]}"
 
 
-def finding(direction: Direction, p_value: float, evidence: str) -> str:
-    """One sentence: is dependence directional, from where, and how surely."""
-    strongest, weakest = direction.extremes()
-    if np.isnan(p_value):
-        return "The test of isotropy is undefined for this fit."
-    if p_value >= 0.05:
-        return (
-            f"There is no clear evidence that dependence is directional ({evidence}); "
-            f"the fit is strongest {strongest.place}, but that may be chance."
-        )
-    z = critical_value(0.05)
-    where = strongest.place
+def strongest_text(direction: Direction) -> str:
+    """``strongest from the north, at ...``, with intervals."""
+    (strongest, weakest), z = direction.extremes(), critical_value(0.05)
+    where, margin = strongest.place, z * strongest.error
     if z * strongest.angle_error < 90:
         point = (axis_name if strongest.both_ways else compass)(strongest.angle)
         where += (
             f" ({point}, to within {max(z * strongest.angle_error, 1):.0f} degrees)"
         )
-    margin = z * strongest.error
+    if direction.sign * strongest.value < 0:
+        where = f"{where}, where it is most negative"
     return (
-        f"Dependence is directional ({evidence}): it is strongest {where}, at "
-        f"{strongest.value:.3g} (95% interval {strongest.value - margin:.3g} to "
-        f"{strongest.value + margin:.3g}), against {weakest.value:.3g} at its weakest."
+        f"strongest {where}, at {strongest.value:.3g} (95% interval"
+        f" {strongest.value - margin:.3g} to {strongest.value + margin:.3g}), against"
+        f" {weakest.value:.3g} at its weakest"
     )
+
+
+def finding(direction: Direction, p_value: float, evidence: str) -> str:
+    """One sentence: is dependence directional, from where, and how surely."""
+    if np.isnan(p_value):
+        return "The test of isotropy is undefined for this fit."
+    if p_value >= 0.05:
+        return (
+            f"There is no clear evidence that dependence is directional ({evidence})."
+        )
+    return f"Dependence is directional ({evidence}): it is {strongest_text(direction)}."

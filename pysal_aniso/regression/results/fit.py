@@ -1,13 +1,15 @@
 """An estimate together with its process and data: what results and studies read."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
+from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.protocols import Estimator
 
-from .direction import Direction, finding
+from .direction import Direction, finding, strongest_text
 
 
 class Fit:
@@ -107,6 +109,17 @@ class Fit:
         """The estimator's usual test."""
         return hypotheses.isotropy(self.estimator, self.estimator.methods[0])[0]
 
+    @cached_property
+    def robust(self) -> dict[str, Noted[hypotheses.HypothesisTest]]:
+        """The robust tests of ``Isotropy`` and ``Symmetry``, where they apply."""
+        tests = {}
+        for name in "isotropy", "symmetry":
+            with suppress(ValueError):
+                tests[name.title()] = getattr(hypotheses, name)(
+                    self.estimator, "robust"
+                )
+        return tests
+
     @property
     def finding(self) -> str:
         if not self.estimate.converged:
@@ -118,14 +131,41 @@ class Fit:
                 f"{verdict} spatial dependence ({hypotheses.brief(test)}); these"
                 " weights cannot tell whether it has a direction."
             )
-        test, other = (
-            self.isotropy,
-            self.unit_free_twin and self.unit_free_twin.isotropy,
+        test, direction = self.isotropy, self.direction
+        robust, sides = (
+            self.robust.get(n, [test])[0] for n in ("Isotropy", "Symmetry")
         )
-        sentence = finding(self.direction, test.p_value, hypotheses.brief(test))
+        if "Symmetry" in self.robust and not sides.p_value < 0.05:
+            direction = direction.even_part()
+        evidence = "; ".join(dict.fromkeys(map(hypotheses.brief, (test, robust))))
+        if test.p_value < 0.05 and not robust.p_value < 0.05:
+            return self._doubt(direction, test, robust)
+        sentence = finding(direction, test.p_value, evidence)
         clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
+        other = self.unit_free_twin and self.unit_free_twin.isotropy
         if other and (other.p_value < 0.05) != found:
             clauses.append(f"the unit-free test disagrees ({hypotheses.brief(other)})")
-        if self.estimator.weakly_identified and found:
+        if self.estimator.weakly_identified and found and not direction.evened:
             clauses.append("the data can barely tell that direction from its opposite")
         return "; ".join(clauses) + "."
+
+    def _doubt(
+        self,
+        direction: Direction,
+        test: hypotheses.HypothesisTest,
+        robust: hypotheses.HypothesisTest,
+    ) -> str:
+        """The finding where the usual test rejects and the robust one does not."""
+        if robust.null != test.null:
+            return (
+                f"Per link, dependence is {strongest_text(direction)}"
+                f" ({hypotheses.brief(test)}). But links are longer in one direction"
+                " than in another, so that may be the spacing; isotropy_verdict allows"
+                " for it."
+            )
+        evidence = hypotheses.brief(robust) if robust.df else "no robust test exists"
+        return (
+            f"There is no clear evidence that dependence is directional ({evidence})."
+            f" The usual test rejects ({hypotheses.brief(test)}), but unequal"
+            " variances, the spacing of the units or a trend can make it do so."
+        )

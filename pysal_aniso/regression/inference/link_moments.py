@@ -1,0 +1,232 @@
+"""The robust test on links: moments that have mean zero whatever the variances.
+
+The null is (I - S) y = Z g + e. S holds the null's terms, and Z holds the regressors, a
+trend and their lags, so it nests the lag and the error model. The errors e are
+independent. For a term W with no diagonal, e'W e then has mean zero, and so has
+(W m)'e for any m that depends on the regressors alone. No determinant is needed.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pysal_aniso.sparse.rank import independent_columns
+
+from .link_terms import LinkTerms
+
+_UNITS_A_REGRESSOR = 6
+
+
+class Score(NamedTuple):
+    """Moments that are zero under the null, with the null's parameters allowed for."""
+
+    value: np.ndarray
+    variance: np.ndarray
+    slope: np.ndarray  # how their mean moves with the tested coefficients
+
+    @property
+    def statistic(self) -> float:
+        if not len(self.value):
+            return np.nan
+        return float(self.value @ np.linalg.solve(self.variance, self.value))
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(len(self.value), self.statistic))
+
+    def along(self, directions: np.ndarray) -> "Score":
+        """The moments of combinations of the terms, given as columns."""
+        variance = directions.T @ self.variance @ directions
+        return Score(self.value @ directions, variance, directions.T @ self.slope)
+
+    def estimate(self) -> tuple[np.ndarray, np.ndarray]:
+        """One step from the null: the tested coefficients and their covariance."""
+        inverse = np.linalg.pinv(self.slope, 1e-8)
+        return inverse @ self.value, inverse @ self.variance @ inverse.T
+
+
+class LinkMoments:
+    """The null fitted to y by its own moments. ``x`` need not hold a constant."""
+
+    def __init__(
+        self, links: LinkTerms, y: np.ndarray, x: np.ndarray, trend: bool = True
+    ) -> None:
+        self.links, n, null = links, len(y), links.null
+        self._w = w = links.terms.neighbours.matrix / null.bound(np.eye(null.m)[0])
+        self._x = x = _standardised(x)
+        self._y = y = (y - y.mean()) / y.std()
+        roomy = n >= 10 * (x.shape[1] + 8)
+        surface = links.trend[:, : 5 if roomy else 2] if trend else x[:, :0]
+        self._fixed = np.column_stack([np.ones(n), surface])
+        both = np.column_stack([x, self._fixed])
+        slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
+        self._residuals = y - both @ slopes
+        # Under the further terms, lags of the two fitted parts stand for all.
+        parts = x @ slopes[: x.shape[1]], np.ones(n), surface @ slopes[x.shape[1] + 1 :]
+        further = (
+            null.lags(np.column_stack(parts))[1:].transpose(1, 2, 0).reshape(n, -1)
+        )
+        columns = np.column_stack([both, w @ both, further])
+        scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-3)
+        columns = columns[:, independent_columns(columns, scale, 1e-6)]
+        most = max(
+            n // _UNITS_A_REGRESSOR, min(2 * both.shape[1], n // 3), both.shape[1]
+        )
+        self._basis = np.linalg.qr(columns[:, :most])[0]
+        self._leverage = np.minimum((self._basis**2).sum(axis=1), 0.9)
+        self._lags = null.lags(y).T
+        self._columns = self._left(np.column_stack([y, self._lags]))
+        self._weights = np.hstack([_orthonormal(links), links.contrasts])
+        forms = self._forms(self._columns, self._columns)
+        self._forms_of_null = (forms + forms.transpose(0, 2, 1)) / 2
+        self.s, self._solved = _root(self._forms_of_null[: null.m])
+        self.errors = self._columns @ np.append(1, -self.s)
+
+    def _left(self, columns: np.ndarray) -> np.ndarray:
+        return columns - self._basis @ (self._basis.T @ columns)
+
+    @cached_property
+    def _bias(self) -> np.ndarray:
+        """The mean of each form over the sum of squares, which fitting Z brings."""
+        origins, targets = self.links.origins, self.links.targets
+        shared = sum(q[origins] * q[targets] for q in self._basis.T.copy())
+        return -(shared @ self._weights) / np.subtract(*self._basis.shape)
+
+    def _forms(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """left' W right for each null term and each contrast, less its bias."""
+        pattern = self.links.null.pattern
+        forms = [left.T @ (pattern.matrix(v) @ right) for v in self._weights.T.copy()]
+        return np.array(forms) - self._bias[:, None, None] * (left.T @ right)
+
+    @cached_property
+    def strength(self) -> float:
+        """The null's dependence, as a coefficient of row-standardised weights."""
+        total = self.links.null.values.sum(axis=0) @ self.s
+        return float(total / np.count_nonzero(~self.links.terms.neighbours.islands))
+
+    @property
+    def is_negative(self) -> bool:
+        """Whether that is below zero by more than chance."""
+        plain = self.links.null.values[:, 0]
+        spread = plain.sum() / len(self._y) / np.linalg.norm(self.links.pairs @ plain)
+        return bool(self.strength < -2 * spread)
+
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        """The part of E[y] that the regressors bring, with feedback."""
+        w, x = self._w, self._x
+        own = np.column_stack([x, w @ x])
+        others = np.column_stack([own, self._fixed, w @ self._fixed])
+        slopes = np.linalg.lstsq(others, self._y - self._lags @ self.s, rcond=1e-10)[0]
+        mean = direct = own @ slopes[: own.shape[1]]
+        # Any function of the regressors is a valid instrument, so a short series does.
+        for _ in range(6):
+            mean = direct + np.clip(self.strength, -0.9, 0.9) * (w @ mean)
+        return mean
+
+    def regressors(self) -> np.ndarray:
+        """A few orthonormal columns that hold the mean of y under any null."""
+        columns = np.column_stack([self._fixed, self._x, self._w @ self._x, self._mean])
+        scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-3)
+        columns = columns[:, independent_columns(columns, scale, 1e-6)]
+        return np.linalg.qr(columns[:, : self._basis.shape[1]])[0]
+
+    @cached_property
+    def instruments(self) -> np.ndarray:
+        """The lag of that mean under each tested term, less what Z explains."""
+        return self._left(self.links.tested.lags(self._mean).T)
+
+    def lag_evidence(self) -> float:
+        """The log of the likelihood ratio of the lag form to the error form."""
+        null, target = self.links.null, self._y - self._lags @ self.s
+        filtered = self._x - np.tensordot(self.s, null.lags(self._x), 1)
+        shared = np.column_stack([self._fixed, self._w @ self._fixed])
+        squares = []
+        for own in filtered, self._x:
+            columns = np.column_stack([own, shared])
+            left = target - columns @ np.linalg.lstsq(columns, target, rcond=1e-10)[0]
+            squares.append(left @ left)
+        return float(len(target) / 2 * np.log(squares[0] / squares[1]))
+
+    def score(self, lag: float, equal_variances: bool = False) -> Score:
+        """One moment a tested term. ``lag`` is 1 for a lag model, 0 for an error model.
+
+        Only in a lag model does a term move the mean, so ``lag`` weighs that moment.
+        """
+        links, e, count = self.links, self.errors, self.links.null.m
+        z, combination = lag * self.instruments, np.append(1, -self.s)
+        half = self._forms_of_null @ combination
+        value, null_slope = half @ combination, 2 * half[:, 1:]
+        moved = self._left(links.tested.lags(self._residuals + lag * self._mean).T)
+        slope = (
+            self._forms(e[:, None], moved)[:, 0]
+            + self._forms(moved, e[:, None])[..., 0]
+        )
+        value[count:] += e @ z
+        null_slope[count:] += z.T @ self._columns[:, 1:]
+        slope[count:] += z.T @ moved
+
+        spread = np.full(len(e), e.std()) if equal_variances else e
+        # Residuals are smaller than errors; so are the forms, by about half as much.
+        larger = spread / (1 - self._leverage) ** 0.25
+        products = larger[links.origins] * larger[links.targets]
+        parts = links.pairs @ (self._weights * products[:, None])
+        variance = parts.T @ parts
+        parts = links.places @ (z * (spread / np.sqrt(1 - self._leverage))[:, None])
+        variance[count:, count:] += parts.T @ parts
+
+        # Neyman's C(alpha). With no root the slopes vanish, and the variance serves.
+        basis = null_slope if self._solved else variance[:, :count]
+        shares = np.linalg.lstsq(basis[:count].T, basis[count:].T, rcond=1e-10)[0]
+        adjusted = np.vstack([-shares, np.eye(len(value) - count)])
+        return Score(value, variance, slope).along(adjusted)
+
+    def test(self, lag: float, equal_variances: bool = False) -> Score:
+        """The moments that say something about direction, and not about length."""
+        links, score = self.links, self.score(lag, equal_variances)
+        directions = links.directions[:, links.visible]
+        # The form of a skew term is zero, whatever the data.
+        variances, axes = np.linalg.eigh(score.along(directions).variance)
+        return score.along(
+            directions @ axes[:, variances > 1e-6 * self.errors.var() ** 2]
+        )
+
+
+def _standardised(x: np.ndarray) -> np.ndarray:
+    """An orthogonal basis of the varying columns, so no origin or unit matters."""
+    centred = x - x.mean(axis=0)
+    if not x.shape[1]:
+        return centred
+    varying = independent_columns(centred, np.linalg.norm(x, axis=0), 1e-11)
+    return np.linalg.qr(centred[:, varying])[0] * np.sqrt(len(x))
+
+
+def _orthonormal(links: LinkTerms) -> np.ndarray:
+    """The null's terms, combined so that their forms are uncorrelated and alike."""
+    triangle = np.linalg.qr(links.pairs @ links.null.values, mode="r")
+    return links.null.values @ np.linalg.inv(triangle)
+
+
+def _root(forms: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The s nearest zero at which each (1, -s)' form (1, -s) vanishes, if any does."""
+
+    def at(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        half = forms @ np.append(1, -s)
+        return half @ np.append(1, -s), 2 * half[:, 1:]
+
+    s = np.zeros(len(forms))
+    value, slope = at(s)
+    for _ in range(40):
+        if np.abs(value).max() < 1e-10 * np.abs(forms).max():
+            return s, True
+        step = np.linalg.lstsq(slope, value, rcond=1e-8)[0]
+        for share in 0.5 ** np.arange(10):
+            found = at(s + share * step)
+            if found[0] @ found[0] < value @ value:
+                break
+        else:
+            break
+        s, (value, slope) = s + share * step, found
+    return s, False

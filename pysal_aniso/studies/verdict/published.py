@@ -1,0 +1,98 @@
+"""The published analysis of a table: the model, its terms, and the LR test."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pysal_aniso._warnings import Noted
+from pysal_aniso.regression.data.design import Design, prepare
+from pysal_aniso.regression.inference import bootstrap
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.studies.model_selection import Choice
+from pysal_aniso.weights.divisions import Harmonics
+
+
+class Published:
+    """The lag or the error model, with terms that the data can identify.
+
+    Both are chosen from the isotropic fit alone, so they do not bias the test.
+    """
+
+    def __init__(self, design: Design, has_terms: bool) -> None:
+        terms, self.design = design.sample.blocks[0], design
+        self.choice = Choice(design.with_terms(terms.plain).unit_free(), 0.05)
+        kind, reason = model_named(self.choice.spatial), "As given"
+        unit_free = self.choice.spatial == "lag"
+        fitted = design.unit_free() if unit_free else design
+        if not has_terms or terms.is_plain:
+            full = terms.divided(Harmonics.of(2))
+            roomy = len(design.x) >= 3 * (design.x.shape[1] + 2 * len(full))
+            if (
+                unit_free
+                and roomy
+                and not kind.on(fitted.with_terms(full)).weakly_identified
+            ):
+                terms, reason = (
+                    full,
+                    "Two harmonics, which show both axes and one-sided pull",
+                )
+            else:
+                terms = terms.divided(Harmonics.of(2).even())
+                reason = (
+                    "The second harmonic alone, as these data can compare axes but not"
+                    " a direction with its opposite"
+                )
+        if len(terms) == 1:
+            raise ValueError(
+                "The links do not run in enough directions to compare. Use more"
+                " neighbours, or check the coordinates."
+            )
+        self.terms = f"{reason}: {', '.join(terms.names)}."
+        if terms.dropped:
+            self.terms += f" The links cannot identify {', '.join(terms.dropped)}."
+        self.fit = Fit(kind.on(fitted.with_terms(terms)))
+        self.fit.settle()
+
+    @cached_property
+    def as_published(self) -> Fit:
+        """The fit without the row sums that make a lag model unit-free."""
+        if not self.fit.unit_free:
+            return self.fit
+        return Fit(
+            self.fit.estimator.on(self.design.with_terms(self.fit.sample.blocks[0]))
+        )
+
+    def tests(self, seed: Seed, n_jobs: int) -> Noted[dict[str, HypothesisTest]]:
+        tests = {
+            "unit-free": self.fit.isotropy,
+            "published": self.as_published.isotropy,
+        }
+        if self.fit.n >= SMALL_SAMPLE:
+            return tests, []
+        options = "bootstrap", 499, "residuals", seed, n_jobs
+        test, failures = bootstrap.isotropy_test(self.fit.estimator, *options)
+        return tests | {"bootstrap": test}, failures
+
+    def with_trend(self, trend: np.ndarray) -> HypothesisTest | None:
+        """The LR test with these further regressors, if they leave room for one."""
+        sample = self.fit.sample
+        columns = np.column_stack([self.design.x, trend])
+        columns = columns[
+            :, independent_columns(columns, np.linalg.norm(columns, axis=0), 1e-8)
+        ][:, 1:]
+        names = list(map(str, range(columns.shape[1])))
+        try:
+            design = prepare(replace(sample, x=columns, names_of_x=names))
+            return Fit(
+                self.fit.estimator.on(
+                    design.unit_free() if self.fit.unit_free else design
+                )
+            ).isotropy
+        except ValueError:
+            return None

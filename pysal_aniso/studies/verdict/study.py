@@ -1,0 +1,101 @@
+"""The verdict on one table, with all that supports it, each part made on demand."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import counted, p_text
+from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, cautions
+from pysal_aniso.resampling.seeds import Seed, root_entropy
+
+from . import wording
+from .evidence import Evidence, Survey
+from .published import Published
+from .sensitivity import sensitivity
+from .table import Table
+
+
+class Study:
+    """What ``Verdict`` and the report show."""
+
+    def __init__(self, table: Table, seed: Seed, n_jobs: int) -> None:
+        self.table, self.entropy, self.n_jobs = table, root_entropy(seed), n_jobs
+        design = table.by_place
+        survey = Survey(design.sample.blocks[0].plain)
+        self.evidence = Evidence(survey, design.sample.y, design.x[:, 1:])
+
+    @cached_property
+    def published(self) -> Published:
+        return Published(self.table.design, self.table.has_terms)
+
+    @cached_property
+    def finding(self) -> str:
+        return wording.finding(self.evidence, self.published, self.table.is_repeated)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        return sensitivity(self.evidence)
+
+    @cached_property
+    def tests(self) -> Noted[pd.DataFrame]:
+        evidence = self.evidence
+        tests, failures = self.published.tests(self.entropy, self.n_jobs)
+        rows = {name: (t.statistic, t.df, t.p_value) for name, t in tests.items()}
+        links = evidence.moments.test(evidence.lag)
+        scores = {"links": links, "field": evidence.shape, "symmetry": evidence.side}
+        for name, score in scores.items():
+            if score is not None and np.isfinite(score.statistic):
+                rows[name] = score.statistic, len(score.value), score.p_value
+        if evidence.uneven.size:
+            rows["beyond spacing"] = evidence.axis_test
+        index = pd.Index(list(rows), name="test")
+        return pd.DataFrame(
+            rows.values(), index, ["statistic", "df", "p_value"]
+        ), failures
+
+    @property
+    def basis(self) -> str:
+        """Which tests the p-value rests on."""
+        evidence = self.evidence
+        text = "The links test decides, as a field fits these data no better."
+        if evidence.by_field:
+            text = (
+                "The field test decides, as a field fits better than a model on links."
+            )
+        if evidence.uneven.size:
+            text = (
+                "Units are closer together along one axis, so the test beyond spacing"
+                " decides: a result along that axis must hold per step and per"
+                " distance."
+            )
+        return text + " The symmetry test is combined with it." * (
+            evidence.side is not None
+        )
+
+    def cautions(self) -> list[Caution]:
+        fit, evidence, facts = self.published.fit, self.evidence, []
+        if len(evidence.y) < SMALL_SAMPLE:
+            units = counted(len(evidence.y), "place")
+            facts.append(
+                f"The sample is small ({units}), so only a strong direction shows."
+            )
+        if evidence.directional:
+            facts.append(
+                "A missing regressor that runs across the map can look like directional"
+                " dependence, and a direction is not a cause."
+            )
+            if not fit.isotropy.p_value < 0.05:
+                facts.append(
+                    f"The LR test does not reject ({p_text(fit.isotropy.p_value)}), so"
+                    " the fitted dependence may not show the verdict's direction."
+                )
+        if fit.estimate.converged and (top := fit.direction.extremes()[0].value) > 1:
+            facts.append(
+                f"Fitted dependence reaches {top:.2f}. A value above 1 is no explosion:"
+                " it multiplies only the part of a unit's weights that lies in that"
+                " direction, and is offset by the others."
+            )
+        own = [Caution(AnisoWarning, fact) for fact in facts]
+        return self.table.cautions() + cautions(fit) + self.tests[1] + own
