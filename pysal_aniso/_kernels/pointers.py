@@ -5,6 +5,8 @@ than its arithmetic. A pointer does not keep its array alive: point only into ar
 that the calling Python code holds.
 """
 
+import ctypes
+import sys
 from typing import Any
 
 from llvmlite import binding, ir
@@ -13,12 +15,29 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 PLAIN, TRANSPOSED = ord("N"), ord("T")
+_BLAS = "scipy.linalg.cython_blas"
 
 # Calling by name, not by address, lets numba cache the kernels on disk.
 _SYMBOL = "pysal_aniso_dgemm"
-binding.add_symbol(
-    _SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
-)
+binding.add_symbol(_SYMBOL, get_cython_function_address(_BLAS, "dgemm"))
+
+
+def integer_bits(dasum: int) -> int:
+    """The width of a BLAS's integers, asked of the dasum at this address.
+
+    The count is a pair of words that reads as 1 at one width, and as nothing to add
+    at the other, so the call is safe at both.
+    """
+    little = sys.byteorder == "little"
+    words = ctypes.c_int32 * 2
+    count, step = (words(1, -1), words(1, 0)) if little else (words(0, 1), words(0, 1))
+    total = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3)(dasum)
+    added = total(count, ctypes.byref(ctypes.c_double(1)), step) == 1
+    return 32 if added == little else 64
+
+
+# A plain constant, so that it is part of the key of each kernel's cache.
+_INTEGER_BITS = integer_bits(get_cython_function_address(_BLAS, "dasum"))
 
 
 def _at(typing: Any, base: Any, offset: Any) -> Any:
@@ -35,7 +54,11 @@ def _at(typing: Any, base: Any, offset: Any) -> Any:
 
 def _gemm(typing: Any, *arguments: Any) -> Any:
     """Column-major C = alpha op(A) op(B) + beta C, with the arguments of dgemm."""
-    flag, size, number = types.uint8, types.intc, types.float64
+    flag, size, number = (
+        types.uint8,
+        types.Integer(f"int{_INTEGER_BITS}"),
+        types.float64,
+    )
     block = types.CPointer(number)
     kinds = (flag, flag, size, size, size, number, block, size, block, size)
     kinds += (number, block, size)  # type: ignore[assignment]

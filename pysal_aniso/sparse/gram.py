@@ -13,8 +13,8 @@ class Gram:
     """The pattern of C'C, for C with the given off-diagonal links and a diagonal."""
 
     def __init__(self, n: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        rows = np.concatenate([rows, np.arange(n)])
-        columns = np.concatenate([columns, np.arange(n)])
+        rows = np.concatenate([rows, np.arange(n)], dtype=np.int64)
+        columns = np.concatenate([columns, np.arange(n)], dtype=np.int64)
         shape = sparse.csr_array(
             (np.ones(len(rows), dtype=bool), (rows, columns)), (n, n)
         )

@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-_ASSUMED = 16e9  # where the system does not say
+import psutil
+
 _CONTAINER_LIMITS = (
     "/sys/fs/cgroup/memory.max",
     "/sys/fs/cgroup/memory/memory.limit_in_bytes",
@@ -18,9 +19,7 @@ class TooLargeError(MemoryError, ValueError):
 
 @cache
 def _installed() -> float:
-    limit = _ASSUMED
-    with suppress(AttributeError, ValueError, OSError):
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit = psutil.virtual_memory().total
     for path in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             limit = min(limit, int(Path(path).read_text()))
