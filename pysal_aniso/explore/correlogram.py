@@ -44,7 +44,7 @@ class Correlogram(Explored):
         The values, or the name of a column of ``geometry``.
     geometry : GeoDataFrame, GeoSeries or (n, 2) array
         Polygons count as their centroids. A geographic CRS means great-circle
-        distances in km; anything else is planar, in its own unit.
+        distances in km; any other keeps its own unit.
     bands : float or list of float, optional
         The width of the rings, which then take in every pair, or their edges. By
         default, up to 15 rings of a round width take in about three pairs in four.
@@ -61,6 +61,9 @@ class Correlogram(Explored):
     coincident : {"raise", "directionless"}
         With ``directions``, what to do with two units at one location. A
         directionless pair counts in every axis.
+    north : {"auto", "true", "grid"}
+        Whether bearings and distances are taken on the globe or on the map's own axes.
+        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
     permutations : int
         0 gives the statistics alone.
     seed : int or Generator, optional
@@ -112,11 +115,14 @@ class Correlogram(Explored):
         directions: int | None = None,
         isolates: str = "skip",
         coincident: str = "raise",
+        north: str = "auto",
         permutations: int = 999,
         seed: Seed = None,
         n_jobs: int = 1,
     ) -> None:
-        linked = by_distance(y, geometry, bands, max_distance, directions, coincident)
+        linked = by_distance(
+            y, geometry, bands, max_distance, directions, coincident, north
+        )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
         self._compute(linked, columns, statistic, isolates, n_jobs)
@@ -133,6 +139,7 @@ class Correlogram(Explored):
         directions: int | None = None,
         isolates: str = "skip",
         coincident: str = "raise",
+        north: str = "auto",
         permutations: int = 999,
         seed: Seed = None,
         n_jobs: int = 1,
@@ -153,7 +160,9 @@ class Correlogram(Explored):
         geometry : GeoDataFrame, GeoSeries or (n, 2) array, optional
             Needed for a column name as ``y``, and for ``directions`` unless ``w``
             is directional.
-        y, statistic, directions, isolates, coincident, permutations, seed, n_jobs
+        y, statistic, directions, isolates, coincident, north
+            As for :class:`Correlogram`.
+        permutations, seed, n_jobs
             As for :class:`Correlogram`.
 
         Examples
@@ -164,7 +173,7 @@ class Correlogram(Explored):
         >>> result.table["statistic"].round(2).tolist()
         [0.4, 0.24, 0.16]
         """
-        linked = by_order(y, w, max_order, geometry, directions, coincident)
+        linked = by_order(y, w, max_order, geometry, directions, coincident, north)
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
         return correlogram_of(linked, columns, statistic, isolates, n_jobs)
@@ -198,6 +207,7 @@ class Correlogram(Explored):
         links, edges = linked.links, linked.edges
         self.n, self.permutations = len(linked.y), columns.count - 1
         self._refits, self._unit = isinstance(columns, Given), linked.unit
+        self._note = linked.note
         self._name = None if linked.y.columns is None else str(linked.y.columns[0])
 
         moments = sweep(links, columns, statistic == "geary", n_jobs)
@@ -254,6 +264,9 @@ class Correlogram(Explored):
         return f"{self._label()} by {by}: {counted(self.n, 'unit')}{source}"
 
     def _remark(self) -> str:
+        return f"{self._finding()} {self._note}".rstrip()
+
+    def _finding(self) -> str:
         if not self.table["pairs"].any():
             return "No pair of units falls in any ring: check the unit of distance."
         if self.table["statistic"].isna().all():

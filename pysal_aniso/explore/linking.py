@@ -8,7 +8,12 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution
-from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
+from pysal_aniso.geometry.locations import (
+    NORTHS,
+    Locations,
+    coordinate_cautions,
+    locate,
+)
 from pysal_aniso.inputs.labels import Alignment, match, require_unique
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
@@ -37,6 +42,7 @@ class Linked:
     edges: np.ndarray
     unit: str | None  # of distance; None for neighbour orders
     cautions: list[Caution]
+    note: str  # how bearings and distances were taken, if not as on the map
 
     def permuted(self, permutations: int, seed: Seed) -> Permuted:
         count = check_count("permutations", permutations, 0) + 1
@@ -56,9 +62,10 @@ def by_distance(
     max_distance: Any,
     directions: Any,
     coincident: str,
+    north: str = "auto",
 ) -> Linked:
     """Rings of distance."""
-    locations, column = locate(geometry), _read(y, geometry)
+    locations, column = locate(geometry, north), _read(y, geometry)
     ids = locations.index
     if ids is None or column.index is None or column.index.equals(ids):
         # Position decides, so repeated labels do no harm.
@@ -80,19 +87,27 @@ def by_distance(
         edges,
         locations.unit,
         coordinate_cautions(locations),
+        locations.note,
     )
 
 
 def by_order(
-    y: Any, w: Any, max_order: Any, geometry: Any, directions: Any, coincident: str
+    y: Any,
+    w: Any,
+    max_order: Any,
+    geometry: Any,
+    directions: Any,
+    coincident: str,
+    north: str = "auto",
 ) -> Linked:
     """Steps through the weights."""
     neighbours, column = plain_neighbours(w), _read(y, geometry)
     _require_few(check_count("max_order", max_order), directions)
     locations = as_terms(w).locations if isinstance(w, DirectionalWeights) else None
+    check_choice("north", north, NORTHS)
     cautions = []
     if geometry is not None:
-        neighbours, locations = place(neighbours, locate(geometry))
+        neighbours, locations = place(neighbours, locate(geometry, north))
         if directions is not None:
             cautions = coordinate_cautions(locations)
     alignment = neighbours.align(column.index, len(column), "y")
@@ -100,8 +115,15 @@ def by_order(
         raise ValueError("The weights have no links: every unit is an island.")
     links: Links = OrderLinks(neighbours.matrix, max_order)
     links = _split(links, locations, neighbours.labels, directions, coincident)
+    note = "" if locations is None or directions is None else locations.note
     return Linked(
-        column, _rows(alignment, links), links, np.arange(max_order + 1), None, cautions
+        column,
+        _rows(alignment, links),
+        links,
+        np.arange(max_order + 1),
+        None,
+        cautions,
+        note,
     )
 
 

@@ -48,7 +48,7 @@ class AxisLinks:
         self.angles = 180 / q * np.arange(q)
         self.names = wedge_names(self.angles, axes=True)
         self._links, self._strict = links, strict
-        self._locations = Locations(locations.xy[links.order], locations.spherical)
+        self._locations = Locations(locations.xy[links.order], locations.frame)
         self._labels = labels[links.order]
 
     def per_unit(self) -> float:

@@ -1,6 +1,6 @@
 """Where units are, and the length and bearing of the links between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +8,26 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, CoordinateWarning
 
+from .centroids import centres_in, centroids, repaired
+from .columns import read_columns
 from .compass import EDGE_TOLERANCE
-from .sphere import centre_of_wide_shape, unit_vectors
+from .crs import (
+    MOST_STRETCH,
+    MOST_TURN,
+    Frame,
+    declared_frame,
+    distortion,
+    globe_frame,
+    own_frame,
+)
+from .sphere import unit_vectors
 
-EARTH_RADIUS_KM = 6371.0088
+NORTHS = "auto", "true", "grid"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +35,76 @@ class Locations:
     """One point a unit: planar x and y, or longitude and latitude in degrees."""
 
     xy: np.ndarray
-    spherical: bool = False
+    frame: Frame = Frame()
     index: pd.Index | None = None  # None for a bare array
-    shapes: gpd.GeoSeries | None = None  # kept for maps
+    shapes: gpd.GeoSeries | None = None  # as given, for maps
+    globe: Frame | None = None  # from a projected map to the globe, even if not used
+    note: str = ""  # for summaries, where the map's own axes were not used
+    cautions: tuple[Caution, ...] = ()
+    settled: bool = False  # whether a CRS, the caller or a caution says what xy is
 
     def __len__(self) -> int:
         return len(self.xy)
 
+    @property
+    def spherical(self) -> bool:
+        return self.frame.spherical
+
+    @property
+    def unit(self) -> str:
+        """The unit of distances, or nothing where it is not known."""
+        return self.frame.unit
+
+    @property
+    def radius(self) -> float:
+        """That of the sphere, in the unit of distances."""
+        return self.frame.radius
+
+    @property
+    def polygonal(self) -> bool:
+        """Whether every unit is an area."""
+        return self.shapes is not None and bool(
+            (shapely.get_dimensions(self.shapes.to_numpy()) == 2).all()
+        )
+
     def take(self, rows: np.ndarray) -> "Locations":
         """The locations at these positions."""
-        return Locations(
-            self.xy[rows],
-            self.spherical,
-            None if self.index is None else self.index[rows],
-            None if self.shapes is None else self.shapes.iloc[rows],
+        return replace(
+            self,
+            xy=self.xy[rows],
+            index=None if self.index is None else self.index[rows],
+            shapes=None if self.shapes is None else self.shapes.iloc[rows],
         )
+
+    def on_map(self) -> np.ndarray:
+        """The points in the coordinates of ``shapes``, for drawing."""
+        return self.frame.to_map(self.xy)
+
+    def arrows(self, bearings: np.ndarray) -> np.ndarray:
+        """A short step on the map from each point, at its bearing in radians."""
+        steps = np.column_stack([np.cos(bearings), np.sin(bearings)])
+        start = self.xy
+        if self.spherical:
+            start = start.clip([-np.inf, -89.999], [np.inf, 89.999])
+            steps[:, 0] /= np.cos(np.radians(start[:, 1]))
+            steps *= 1e-5
+        here = self.frame.to_map(start)
+        ahead = self.frame.to_map(start + steps) - here
+        behind = here - self.frame.to_map(start - steps)
+        # One of the two may leave the map at its edge, and come back at the other.
+        shorter = np.hypot(*ahead.T) <= np.hypot(*behind.T)
+        return np.where(shorter[:, None], ahead, behind)
+
+    def conformal(self) -> np.ndarray:
+        """Points that form the same angles whatever the map's projection.
+
+        These are unit vectors wherever the globe is known, and else ``xy``.
+        """
+        if self.spherical:
+            return self.frame.conformal(self.xy)
+        if self.globe is None:
+            return self.xy
+        return self.globe.conformal(self.globe.from_map(self.xy))
 
     def cartesian(self) -> np.ndarray:
         """Points whose straight-line distances rank as the true ones do.
@@ -50,19 +117,9 @@ class Locations:
     def _cartesian(self) -> np.ndarray:
         return unit_vectors(self.xy) if self.spherical else self.xy
 
-    @property
-    def unit(self) -> str:
-        """The unit of distances, or nothing where it is not known."""
-        if self.spherical:
-            return "km"
-        if self.shapes is None or self.shapes.crs is None:
-            return ""
-        name = self.shapes.crs.axis_info[0].unit_name
-        return {"metre": "m", "kilometre": "km", "unknown": ""}.get(name, name)
-
     def slack(self, distance: Any) -> np.ndarray:
         """How far rounding alone may carry a pair past this distance."""
-        size = EARTH_RADIUS_KM if self.spherical else np.abs(self.xy).max()
+        size = self.radius if self.spherical else np.abs(self.xy).max()
         return EDGE_TOLERANCE * np.asarray(distance) + 4 * np.finfo(float).eps * size
 
     def to_chord(self, distance: Any) -> np.ndarray:
@@ -70,16 +127,16 @@ class Locations:
         distance = np.asarray(distance, dtype=float)
         if not self.spherical:
             return distance
-        return 2 * np.sin(np.minimum(distance / EARTH_RADIUS_KM, np.pi) / 2)
+        return 2 * np.sin(np.minimum(distance / self.radius, np.pi) / 2)
 
     def distances(self, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Length of each link, in map units, or km on the sphere."""
+        """Length of each link, in ``unit``."""
         points = self.cartesian()
         chord = np.linalg.norm(points[target] - points[origin], axis=-1)
         if not self.spherical:
             return chord
         across = np.linalg.norm(points[target] + points[origin], axis=-1)
-        return 2 * EARTH_RADIUS_KM * np.arctan2(chord, across)
+        return 2 * self.radius * np.arctan2(chord, across)
 
     def bearings(self, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Radians anticlockwise from east; NaN where a link has no direction.
@@ -122,12 +179,37 @@ def _negligible(step: np.ndarray, start: np.ndarray) -> np.ndarray:
     return np.abs(step).max(axis=0) <= 1e-13 * np.abs(start).max(axis=0)
 
 
-def locate(geometry: Any) -> Locations:
-    """Check a GeoDataFrame, GeoSeries or n x 2 array, and find its points."""
+def locate(geometry: Any, north: str = "auto") -> Locations:
+    """Check a GeoDataFrame, GeoSeries or n x 2 array, and find its points.
+
+    ``north`` is "true" for the globe, "grid" for the map's own axes, and "auto" for
+    the map as long as it is nearly true.
+    """
+    if not (isinstance(north, str) and north in NORTHS):
+        raise ValueError(f"north must be 'auto', 'true' or 'grid', not {north!r}.")
     if isinstance(geometry, Locations):
         return geometry
     if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
-        return _locate_shapes(geometry.geometry)
+        found = _locate_shapes(geometry.geometry, north)
+    else:
+        found = _locate_numbers(geometry, north)
+    found = replace(found, settled=found.settled or north != "auto")
+    if north == "true" and not found.spherical:
+        return _cautioned(
+            found,
+            "north='true' has no effect, as no CRS places these coordinates on the"
+            " globe; they are treated as planar.",
+            "Pass a GeoSeries with the data's own CRS.",
+        )
+    return found
+
+
+def _cautioned(locations: Locations, fact: str, remedy: str) -> Locations:
+    caution = Caution(CoordinateWarning, fact, remedy)
+    return replace(locations, cautions=(*locations.cautions, caution))
+
+
+def _locate_numbers(geometry: Any, north: str) -> Locations:
     try:
         xy = np.array(geometry, dtype=float)
     except (TypeError, ValueError):
@@ -141,38 +223,113 @@ def locate(geometry: Any) -> Locations:
         raise ValueError(f"geometry must have n x 2 coordinates, not shape {xy.shape}.")
     index = geometry.index if isinstance(geometry, pd.DataFrame) else None
     _require_finite(xy, index)
-    return Locations(xy, False, index)
+    if index is None:
+        return Locations(xy)
+    swapped, angles = read_columns(geometry.columns)
+    found = Locations(xy[:, ::-1].copy() if swapped else xy, index=index)
+    if north == "grid" or not (angles and _could_be_degrees(found.xy)):
+        return found
+    if north == "true":
+        return replace(found, frame=own_frame(CRS(4326)))
+    return _cautioned(
+        replace(found, settled=True),
+        f"The columns {some(geometry.columns)} have no CRS, so they are treated as"
+        " planar. If they are degrees, that distorts bearings and distances.",
+        "Pass north='true' if they are degrees, and north='grid' if they are not.",
+    )
 
 
-def _locate_shapes(shapes: gpd.GeoSeries) -> Locations:
-    parts = shapes.to_numpy()
+def _locate_shapes(shapes: gpd.GeoSeries, north: str) -> Locations:
+    parts, index, crs = shapes.to_numpy(), shapes.index, shapes.crs
     absent = shapely.is_missing(parts) | shapely.is_empty(parts)
     if absent.any():
         raise ValueError(
-            f"The geometry is empty or missing in rows {some(shapes.index[absent])}. "
+            f"The geometry is empty or missing in rows {some(index[absent])}. "
             "Repair or drop those rows, and build any weights again."
         )
-    spherical = shapes.crs is not None and shapes.crs.is_geographic
-    if spherical:
-        degrees = np.degrees(shapes.crs.axis_info[0].unit_conversion_factor)
-        if not np.isclose(degrees, 1):
-            parts = shapely.transform(parts, lambda xy: xy * degrees)
-    centres = shapely.centroid(parts)
-    xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
-    _require_finite(xy, shapes.index)
-    if spherical:
-        west, south, east, north = shapely.bounds(parts).T
-        # Published outlines overshoot a pole by a rounding error.
-        beyond = np.maximum(north, -south) > 90 + 1e-6
-        if beyond.any():
-            raise ValueError(
-                "The latitude is beyond 90 degrees in rows "
-                f"{some(shapes.index[beyond])}. Check that x is the longitude, and "
-                "that the CRS is the data's own."
-            )
-        for row in np.flatnonzero(east - west > 180):
-            xy[row] = centre_of_wide_shape(parts[row])
-    return Locations(xy, spherical, shapes.index, shapes.copy())
+    _require_finite(centroids(parts), index)
+    own = Frame() if crs is None else own_frame(crs)
+    globe = None if crs is None else globe_frame(crs)
+    half_way = np.inf if globe is None else np.pi * globe.radius
+    parts, moved = repaired(parts, 180 if own.spherical else half_way)
+    found = Locations(
+        centroids(parts), own, index, shapes.copy(), settled=crs is not None
+    )
+    if len(moved):
+        found = _cautioned(
+            found,
+            f"The polygons in rows {some(index[moved])} cross or overlap themselves,"
+            " and were repaired to find their centroids.",
+            "Check them, and mend them with GeoSeries.make_valid.",
+        )
+    if crs is not None and north != "grid" and len(parts):
+        found = _oriented(found, parts, crs, north)
+    found = replace(found, xy=centres_in(found.frame, parts, found.xy))
+    if found.spherical:
+        _require_on_globe(found, parts)
+    return found
+
+
+def _oriented(found: Locations, parts: np.ndarray, crs: CRS, north: str) -> Locations:
+    """Points still on their map, with the frame in which a compass word is true."""
+    globe, name = globe_frame(crs), "this map" if crs.name == "unknown" else crs.name
+    if globe is None:
+        frame = declared_frame(crs)
+        note = f"Bearings follow the directions that {name} gives its axes."
+        found = replace(found, frame=frame, note=note * bool(frame.transformer))
+        if not crs.is_projected:
+            return found
+        fact = f"PROJ cannot undo the projection of {name}"
+    elif found.spherical:
+        note = "Bearings are taken from true north, not from the map's rotated pole."
+        return replace(found, frame=globe, note=note * (globe is not found.frame))
+    else:
+        note = "Bearings and distances are taken on the globe"
+        if north == "true":
+            return replace(found, frame=globe, globe=globe, note=f"{note}.")
+        turn, stretch = distortion(globe, found.xy)
+        # The two edges of a world map are far apart on it, but meet on the ground.
+        cut = np.ptp(shapely.total_bounds(parts)[::2]) > np.pi * globe.radius
+        if turn <= MOST_TURN and stretch <= MOST_STRETCH and not cut:
+            return replace(found, globe=globe)
+        # The centroid of a shape that the map cuts in two may be off the globe.
+        if np.isfinite(turn) or _on_globe(centres_in(globe, parts, found.xy)).all():
+            note += f", because {name} {_faults(turn, stretch)}."
+            return replace(found, frame=globe, globe=globe, note=note)
+        fact = f"Some coordinates lie outside the globe that {name} maps"
+    return _cautioned(
+        found,
+        f"{fact}, so north and distances are the map's own.",
+        "Check that the CRS is the data's own, or pass north='grid'.",
+    )
+
+
+def _faults(turn: float, stretch: float) -> str:
+    faults = {
+        f"turns directions by up to {turn:.0f} degrees": turn > MOST_TURN,
+        f"distorts lengths by up to {stretch:.0%}": stretch > MOST_STRETCH,
+    }
+    said = " and ".join(fault for fault, holds in faults.items() if holds)
+    return f"{said} here" if said else "may cut the data at its edge"
+
+
+def _on_globe(lonlat: np.ndarray) -> np.ndarray:
+    # Published outlines overshoot a pole by a rounding error.
+    return np.abs(lonlat[:, 1]) <= 90 + 1e-6
+
+
+def _require_on_globe(locations: Locations, parts: np.ndarray) -> None:
+    inside = _on_globe(locations.xy)
+    if locations.frame.transformer is None:
+        bounds = shapely.bounds(parts)
+        inside &= _on_globe(bounds[:, :2]) & _on_globe(bounds[:, 2:])
+    if not inside.all():
+        assert locations.index is not None
+        raise ValueError(
+            "The latitude is beyond 90 degrees in rows "
+            f"{some(locations.index[~inside])}. Check that x is the longitude or "
+            "easting, and that the CRS is the data's own."
+        )
 
 
 def _require_finite(xy: np.ndarray, index: pd.Index | None) -> None:
@@ -185,16 +342,18 @@ def _require_finite(xy: np.ndarray, index: pd.Index | None) -> None:
         )
 
 
+def _could_be_degrees(xy: np.ndarray) -> bool:
+    x, y = xy.T
+    return bool(((x >= -180) & (x <= 360) & (np.abs(y) <= 90)).all())
+
+
 def coordinate_cautions(locations: Locations) -> list[Caution]:
-    """A caution if coordinates without a CRS look like longitude and latitude."""
-    if locations.shapes is not None and locations.shapes.crs is not None:
-        return []
-    x, y = locations.xy.T
-    in_range = x.min() >= -180 and x.max() <= 360 and np.abs(y).max() <= 90
+    """Their own cautions, and one if they have no CRS but look like degrees."""
+    xy = locations.xy
     # Grid indices and the unit square are in range too, but are rarely degrees.
-    whole = np.array_equal(locations.xy, np.round(locations.xy)) and x.min() >= 0
-    if not in_range or whole or np.abs(locations.xy).max() <= 1:
-        return []
+    whole = np.array_equal(xy, np.round(xy)) and xy[:, 0].min() >= 0
+    if locations.settled or not _could_be_degrees(xy) or whole or np.abs(xy).max() <= 1:
+        return list(locations.cautions)
     fact = (
         "The coordinates have no CRS but look like degrees of longitude and latitude;"
         " they are treated as planar."
@@ -202,4 +361,4 @@ def coordinate_cautions(locations: Locations) -> list[Caution]:
     remedy = (
         "If they are degrees, pass geopandas.GeoSeries.from_xy(lon, lat, crs=4326)."
     )
-    return [Caution(CoordinateWarning, fact, remedy)]
+    return list(_cautioned(locations, fact, remedy).cautions)

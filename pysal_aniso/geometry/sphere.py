@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+EARTH_RADIUS_KM = 6371.0088
+
 
 def centre_of_wide_shape(shape: Any) -> np.ndarray:
     """The centroid of a shape that may cross the date line or circle a pole."""
@@ -15,10 +17,25 @@ def centre_of_wide_shape(shape: Any) -> np.ndarray:
     if cut is None:
         points = shapely.get_coordinates(shape)
         return _longitude_latitude(unit_vectors(points).sum(axis=0))
-    centre = shapely.transform(
+    whole = shapely.transform(
         shape, lambda xy: np.column_stack([(xy[:, 0] - cut) % 360, xy[:, 1]])
-    ).centroid
+    )
+    centre = shapely.make_valid(whole, method="structure").centroid
     return np.array([(centre.x + cut + 180) % 360 - 180, centre.y])
+
+
+def unwrapped(polygon: shapely.Polygon) -> shapely.Polygon:
+    """With longitudes that run on past the date line, closed at a pole it circles."""
+    rings: list[np.ndarray] = []
+    for path in _paths(polygon)[0]:
+        lon, lat = _longitudes(path), path[:, 1]
+        if rings:  # a hole goes in the same turn as its shell
+            lon = lon - 360 * np.floor((lon.mean() - rings[0][:, 0].min()) / 360)
+        if abs(lon[-1] - lon[0]) > 180:
+            pole = np.copysign(90, lat.mean())
+            lon, lat = np.append(lon, lon[[-1, 0]]), np.append(lat, [pole, pole])
+        rings.append(np.column_stack([lon, lat]))
+    return shapely.Polygon(rings[0], rings[1:])
 
 
 def _paths(shape: Any) -> tuple[list[np.ndarray], list[int]]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 
 from pysal_aniso.geometry.compass import compass
+from pysal_aniso.geometry.crs import MOST_TURN
 from pysal_aniso.geometry.locations import Locations
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
@@ -44,12 +45,35 @@ def compass_axes(ax: Axes | None) -> PolarAxes:
 
 
 def map_axes(ax: Axes | None, locations: Locations) -> Axes:
-    """Frameless axes on which shapes keep their proportions."""
+    """Frameless axes for the map as it was given, on which shapes keep their form."""
     ax = plain_axes(ax, (7.2, 5.2))
-    latitude = np.radians(np.median(locations.xy[:, 1]))
-    ax.set_aspect(1 / max(np.cos(latitude), 0.1) if locations.spherical else 1)
+    aspect = 1.0
+    if locations.spherical and locations.globe is None:  # the map itself is in angles
+        points = locations.on_map() if locations.note else locations.xy  # rotated pole
+        aspect /= max(np.cos(np.radians(np.median(points[:, 1]))), 0.1)
+    ax.set_aspect(aspect)
     ax.set_axis_off()
+    if locations.note:
+        _mark_north(ax, locations, aspect)
     return ax
+
+
+def _mark_north(ax: Axes, locations: Locations, aspect: float) -> None:
+    """An arrow beside the map, if north is much the same all over but is not up."""
+    steps = locations.arrows(np.full(len(locations), np.pi / 2)) @ [1, aspect * 1j]
+    north = np.mean(steps / np.abs(steps))
+    if abs(north) > 0.95 and abs(np.angle(north / 1j, deg=True)) > MOST_TURN:
+        ax.annotate(
+            "N",
+            (-0.05, 0.8),
+            (26 * north.real, 26 * north.imag),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            annotation_clip=False,
+            ha="center",
+            va="center",
+            arrowprops={"arrowstyle": "<|-", "color": "black"},
+        )
 
 
 def draw_values(
@@ -58,7 +82,7 @@ def draw_values(
     """Colour each unit's polygon or point by its value, with a colour bar."""
     ax = map_axes(ax, locations)
     shapes = locations.shapes
-    if shapes is not None and shapes.geom_type.str.contains("Polygon").all():
+    if shapes is not None and locations.polygonal:
         shapes.to_frame("geometry").assign(value=values).plot(
             "value",
             ax=ax,
@@ -72,7 +96,7 @@ def draw_values(
         )
     else:
         size = float(np.clip(30000 / len(values), 1, 60))
-        x, y = locations.xy.T
+        x, y = locations.on_map().T
         dots = ax.scatter(x, y, c=values, s=size, linewidths=0, **style)
         ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.7)
     return ax

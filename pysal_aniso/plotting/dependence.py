@@ -112,6 +112,6 @@ def plot_shock(
         norm=norm,
         cmap="coolwarm" if signed else _FROM_GREY,
     )
-    ax.plot(*locations.xy[source], "*", color="black", mec="white", ms=11)
+    ax.plot(*locations.on_map()[source], "*", color="black", mec="white", ms=11)
     ax.set_title(f"Where a shock to {response.index[source]} lands", parse_math=False)
     return ax

@@ -105,7 +105,7 @@ def plot_lisa(
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
         length = max(0.7 * length, 0.12)
     shapes = locations.shapes
-    if shapes is not None and shapes.geom_type.str.contains("Polygon").all():
+    if shapes is not None and locations.polygonal:
         shapes.plot(
             ax=ax,
             color=_COLOURS[quadrants],
@@ -116,14 +116,15 @@ def plot_lisa(
     else:
         size = float(np.clip(30000 / len(table), 1, 90))
         order = np.argsort(significant, kind="stable")  # significant units on top
-        x, y = locations.xy[order].T
+        x, y = locations.on_map()[order].T
         sizes = np.where(significant[order], min(2.5 * size, max(size, 30)), size)
         ax.scatter(x, y, c=_COLOURS[quadrants[order]], s=sizes, linewidths=0)
     if len(units):
+        marked = locations.take(units)
+        steps = marked.arrows(angles) * [1, ax.get_aspect()]  # as on the screen
         ax.quiver(
-            *locations.xy[units].T,
-            np.cos(angles),
-            np.sin(angles),
+            *marked.on_map().T,
+            *(steps.T / np.hypot(*steps.T)),
             angles="uv",
             units="inches",
             scale_units="inches",

@@ -21,10 +21,17 @@ def plot_links(
 ) -> Axes:
     """Draw the half of each link nearest its unit, so both directions show."""
     ax = map_axes(ax, locations)
-    start = locations.xy[origins]
-    step = locations.xy[targets] - start
+    points = locations.on_map()
+    start = points[origins]
+    step = points[targets] - start
     if locations.spherical:
-        step[:, 0] = (step[:, 0] + 180) % 360 - 180
+        # A link that leaves the map at its edge is drawn the way that it sets out.
+        east, north = (locations.xy[targets] - locations.xy[origins]).T
+        east = (east + 180) % 360 - 180
+        nudged = locations.xy[origins] + 1e-6 * np.column_stack([east, north])
+        outset = 1e6 * (locations.frame.to_map(nudged) - start)
+        torn = np.hypot(*step.T) > 3 * np.hypot(*outset.T)
+        step[torn] = outset[torn]
     halves = np.stack([start, start + step / 2], axis=1)
     width = float(np.clip(30 / np.sqrt(len(locations)), 0.3, 1.8))
     if wedges:

@@ -26,6 +26,9 @@ class FourierWeights(DirectionalWeights):
     coincident : {"raise", "directionless"}
         What to do with neighbours at one location. A directionless link counts in
         ``mean`` alone.
+    north : {"auto", "true", "grid"}
+        Whether bearings are taken on the globe or on the map's own axes.
+        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
 
     Examples
     --------
@@ -42,8 +45,9 @@ class FourierWeights(DirectionalWeights):
         harmonics: int | Iterable[str] = 2,
         *,
         coincident: str = "raise",
+        north: str = "auto",
     ) -> None:
-        self._divide(w, geometry, Harmonics.of(harmonics), coincident)
+        self._divide(w, geometry, Harmonics.of(harmonics), coincident, north)
 
 
 class SectorWeights(DirectionalWeights):
@@ -66,6 +70,9 @@ class SectorWeights(DirectionalWeights):
     coincident : {"raise", "directionless"}
         What to do with neighbours at one location. A directionless link is shared
         equally among the wedges.
+    north : {"auto", "true", "grid"}
+        Whether bearings are taken on the globe or on the map's own axes.
+        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
 
     Examples
     --------
@@ -84,10 +91,11 @@ class SectorWeights(DirectionalWeights):
         start: float | None = None,
         *,
         coincident: str = "raise",
+        north: str = "auto",
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident)
+        self._divide(w, geometry, wedges, coincident, north)
 
 
 class AxisWeights(DirectionalWeights):
@@ -98,7 +106,7 @@ class AxisWeights(DirectionalWeights):
 
     Parameters
     ----------
-    w, geometry, coincident
+    w, geometry, coincident, north
         As for :class:`SectorWeights`.
     q : int
         Number of axes; each wedge is 180 / q degrees wide.
@@ -122,7 +130,8 @@ class AxisWeights(DirectionalWeights):
         start: float | None = None,
         *,
         coincident: str = "raise",
+        north: str = "auto",
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident)
+        self._divide(w, geometry, wedges, coincident, north)

@@ -43,11 +43,12 @@ class DirectionalWeights(Tabular):
         raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
 
     def _divide(
-        self, w: Any, geometry: Any, division: ByBearing, coincident: str
+        self, w: Any, geometry: Any, division: ByBearing, coincident: str, north: str
     ) -> None:
-        terms = placed(as_neighbours(w), locate(geometry), coincident).divided(division)
+        neighbours, locations = as_neighbours(w), locate(geometry, north)
+        terms = placed(neighbours, locations, coincident).divided(division)
         self._terms, self.names, self.dropped = terms, terms.names, list(terms.dropped)
-        announce(terms.cautions)
+        announce([*locations.cautions, *terms.cautions])
 
     @property
     def n(self) -> int:
@@ -104,7 +105,9 @@ class DirectionalWeights(Tabular):
         return pd.DataFrame(columns, pd.Index(self.names, name="term"))
 
     def _remark(self) -> str:
-        return f"Dropped: {', '.join(self.dropped)}" if self.dropped else ""
+        assert self._terms.locations is not None
+        dropped = f"Dropped: {', '.join(self.dropped)}" if self.dropped else ""
+        return f"{self._terms.locations.note} {dropped}".strip()
 
 
 def as_terms(w: Any, name: str = "w") -> Terms:

@@ -6,7 +6,8 @@ from pyproj import Geod
 
 from pysal_aniso import CoordinateWarning
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
-from pysal_aniso.geometry.locations import EARTH_RADIUS_KM, coordinate_cautions, locate
+from pysal_aniso.geometry.locations import coordinate_cautions, locate
+from pysal_aniso.geometry.sphere import EARTH_RADIUS_KM
 
 SPHERE = Geod(a=EARTH_RADIUS_KM, b=EARTH_RADIUS_KM)
 
