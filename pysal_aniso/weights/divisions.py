@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import null_space
 
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
 from pysal_aniso.inputs.options import check_count, check_number
+
+# Root mean square of what a harmonic adds: 0.71 if bearings are spread evenly, and
+# this for sin2 if they stray 3.4 degrees from the axes of a grid.
+_LEAST_SPREAD = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +76,12 @@ class ByBearing(Division):
         return self
 
 
+@dataclass(frozen=True, eq=False)
 class Harmonics(ByBearing):
     """``mean``, then any of ``cos1``, ``sin1``, ``cos2``, ..."""
+
+    # For a term that stands for its dropped partner too: how much cosine and sine.
+    blends: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, harmonics: Any) -> Self:
@@ -109,9 +118,42 @@ class Harmonics(ByBearing):
     def basis(self, bearings: np.ndarray) -> np.ndarray:
         basis = np.empty((len(bearings), len(self.names)))
         for at, (name, order) in enumerate(zip(self.names, self.orders)):
-            basis[:, at] = (np.sin if name[:3] == "sin" else np.cos)(order * bearings)
+            turns = order * bearings
+            if name in self.blends:
+                basis[:, at] = self.blends[name] @ [np.cos(turns), np.sin(turns)]
+            else:
+                basis[:, at] = (np.sin if name[:3] == "sin" else np.cos)(turns)
         basis[np.abs(basis) < 1e-14] = 0  # so that a link due north has no cos1
         return basis
+
+    def occupied(self, bearings: np.ndarray) -> Self:
+        """Without the terms that only slight differences of bearing tell apart.
+
+        The links of a grid stray a little once it is reprojected or rounded, and that
+        must not identify a term. Where a cosine and its sine vary as one, the first is
+        kept, and is turned to peak along the links.
+        """
+        if not len(bearings):
+            return self
+        with one_blas_thread():
+            small = np.linalg.qr(self.basis(bearings), mode="r") / len(bearings) ** 0.5
+        keep, blends = self.orders == 0, {}
+        for order in dict.fromkeys(self.orders[1:]):
+            pair = np.flatnonzero(self.orders == order)
+            known = np.linalg.qr(small[:, keep])[0]
+            new = small[:, pair] - known @ (known.T @ small[:, pair])
+            _, spreads, directions = np.linalg.svd(new, full_matrices=False)
+            rank, main = (spreads > _LEAST_SPREAD).sum(), directions[0]
+            if rank == 1 and len(pair) == 2:
+                first = int(abs(main[0]) < _LEAST_SPREAD)
+                name, sine = self.names[pair[first]], self.names[pair[0]][:3] == "sin"
+                keep[pair[first]], blend = True, main[first] * main
+                small[:, pair[first]] = small[:, pair] @ blend
+                if abs(main[1 - first]) > 1e-9:
+                    blends[name] = blend[::-1] if sine else blend
+            else:
+                keep[pair] = rank > 0
+        return replace(self.keeping(keep), blends=self.blends | blends)
 
     @property
     def whole(self) -> np.ndarray:
