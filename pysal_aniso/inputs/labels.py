@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution
+
+from .options import check_choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +17,7 @@ class Alignment:
 
     index: pd.Index  # what results are labelled with, in the caller's order
     positions: np.ndarray  # of each of the caller's rows in the weights
+    cautions: tuple[Caution, ...] = ()  # doubts about the match
 
     def to_weights(self, values: np.ndarray) -> np.ndarray:
         """Rows in the caller's order, put in the order of the weights."""
@@ -28,7 +32,8 @@ class Alignment:
     def subset(self, keep: np.ndarray) -> "Alignment":
         """What remains of the units marked by ``keep``, in the weights' order."""
         kept = keep[self.positions]
-        return Alignment(self.index[kept], (np.cumsum(keep) - 1)[self.positions[kept]])
+        positions = (np.cumsum(keep) - 1)[self.positions[kept]]
+        return Alignment(self.index[kept], positions, self.cautions)
 
 
 def require_unique(index: pd.Index, name: str) -> None:
@@ -43,6 +48,44 @@ def require_unique(index: pd.Index, name: str) -> None:
 def is_positional(ids: pd.Index) -> bool:
     """Whether labels are just the default positions 0..n-1."""
     return ids.dtype.kind in "iu" and np.array_equal(ids, np.arange(len(ids)))
+
+
+def positions_in(ids: pd.Index, labels: pd.Index) -> np.ndarray:
+    """Where each label is among unique ids, or -1. A MultiIndex equals its tuples."""
+    if ids.nlevels != labels.nlevels:
+        ids, labels = ids.to_flat_index(), labels.to_flat_index()
+    return ids.get_indexer(labels)
+
+
+def check_match(rule: str | None) -> None:
+    """Check the argument ``match`` of an entry point."""
+    if rule is not None:
+        check_choice("match", rule, ("label", "position"))
+
+
+def is_ambiguous(index: pd.Index, ids: pd.Index) -> bool:
+    """Whether one side has the positions 0..n-1, and the other the same, shuffled.
+
+    Sorting a table leaves such labels, and weights may be from before or after it.
+    """
+    if len(index) != len(ids) or is_positional(index) == is_positional(ids):
+        return False
+    return all(
+        side.dtype.kind in "iu" and is_positional(side.sort_values())
+        for side in (index, ids)
+    )
+
+
+def ambiguity(name: str, rule: str) -> Caution:
+    """What is said when an ambiguous match is left to the default."""
+    return Caution(
+        AnisoWarning,
+        f"The labels of {name} and of the weights are both 0 to n - 1, but in different"
+        " orders, as after sorting a table. The rows were matched by"
+        f" {rule}, and the results are wrong if that is not what you meant.",
+        "Pass match='position' if the weights were built from the rows in their"
+        " present order, or match='label' if the rows were sorted afterwards.",
+    )
 
 
 def match(
@@ -73,12 +116,12 @@ def match(
     if index is None:
         return Alignment(ids if alias is None else alias, np.arange(rows))
     for labels in (alias, ids):
-        if labels is not None and labels.nlevels == index.nlevels:
-            positions = labels.get_indexer(index)
+        if labels is not None:
+            positions = positions_in(labels, index)
             if (positions >= 0).all():
                 return Alignment(index, positions)
     # Labels that the geometry partly shares are a mismatch, not another naming.
-    if alias is not None and index.isin(alias).any():
+    if alias is not None and (positions_in(alias, index) >= 0).any():
         ids, against = alias, "the geometry"
     if is_positional(ids) and not exact:
         return Alignment(index, np.arange(rows))

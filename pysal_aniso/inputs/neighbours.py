@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
@@ -11,9 +12,28 @@ from libpysal.weights import WSP, W
 from scipy import sparse
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution, announce
 from pysal_aniso.geometry.locations import Locations
 
-from .labels import Alignment, is_positional, match, require_unique
+from .labels import (
+    Alignment,
+    ambiguity,
+    check_match,
+    is_ambiguous,
+    is_positional,
+    match,
+    require_unique,
+)
+from .row_order import closer, scattered
+
+_SCATTERED = Caution(
+    AnisoWarning,
+    "The weights do not seem to fit the geometry: neighbours are about as far apart as"
+    " any two units. If the rows were reordered after the weights were built, the"
+    " results are wrong.",
+    "Build the weights again from these rows, with use_index=True. If the links are"
+    " meant to be long, say with match= how the rows meet them.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +43,10 @@ class Neighbours:
     matrix: sparse.csr_array  # float, sorted, with no stored zeros
     ids: pd.Index
     from_w: bool = False  # the caller gave a W, so wants a W back
-    alias: pd.Index | None = None  # the geometry's labels, when ids are positions
+    alias: pd.Index | None = None  # the geometry's labels, when they are not the ids
     original_sums: np.ndarray | None = None  # row sums before standardising, if known
+    confirmed_by: pd.Index | None = None  # a table whose match to the units is settled
+    cautions: tuple[Caution, ...] = ()  # doubts about how the geometry was matched
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -50,9 +72,48 @@ class Neighbours:
         # Loose enough for weights read back from a text file.
         return np.allclose(self.matrix.sum(axis=1)[~self.islands], 1, rtol=0, atol=1e-5)
 
-    def align(self, index: pd.Index | None, rows: int, name: str) -> Alignment:
-        """Match data with this index and length to the units."""
-        return match(index, rows, self.ids, name, alias=self.alias)
+    @property
+    def scaling(self) -> str:
+        """How the weights are scaled, in a word."""
+        if self.row_standardised:
+            return "row-standardised"
+        return "binary" if (self.matrix.data == 1).all() else "general"
+
+    def matched(
+        self, index: pd.Index | None, rows: int, name: str, rule: str | None = None
+    ) -> Alignment:
+        """Match data with this index and length to the units.
+
+        ``rule`` is the caller's ``match``. The alignment carries any cautions.
+        """
+        check_match(rule)
+        doubts = self.cautions if rule is None else ()
+        if index is not None and rule is None and is_ambiguous(index, self.labels):
+            # Labels that were settled stay so through sorting, but not a reset index.
+            known, counts = self.confirmed_by, is_positional(index)
+            if known is None or (counts and not is_positional(known)):
+                rule = "position" if counts and is_positional(self.ids) else "label"
+                doubts += (ambiguity(name, rule),)
+        if index is not None and rule == "position" and rows == len(self):
+            require_unique(index, name)
+            return Alignment(index, np.arange(rows), doubts)
+        exact = rule == "label"
+        found = match(index, rows, self.ids, name, alias=self.alias, exact=exact)
+        return replace(found, cautions=doubts)
+
+    def align(
+        self, index: pd.Index | None, rows: int, name: str, rule: str | None = None
+    ) -> Alignment:
+        """As :meth:`matched`, for an entry point: the cautions are announced."""
+        alignment = self.matched(index, rows, name, rule)
+        announce(alignment.cautions)
+        return alignment
+
+    def labelled(self, alignment: Alignment) -> "Neighbours":
+        """These weights, knowing for good which unit each of these labels means."""
+        labels = alignment.index[np.argsort(alignment.positions)]
+        alias = None if labels.equals(self.ids) else labels
+        return replace(self, alias=alias, confirmed_by=alignment.index)
 
     def subset(self, keep: np.ndarray) -> tuple["Neighbours", np.ndarray, np.ndarray]:
         """Keep the marked units; row-standardised weights stay so.
@@ -108,7 +169,7 @@ class Neighbours:
         target = np.insert(matrix.indices, at, islands)
         # Graph.sparse takes its shape and order from the levels.
         links = pd.MultiIndex(
-            [self.ids, self.ids], [focal, target], names=["focal", "neighbor"]
+            [self.ids.to_flat_index()] * 2, [focal, target], names=["focal", "neighbor"]
         )
         weight = pd.Series(np.insert(matrix.data, at, 0.0), links, name="weight")
         return Graph(weight, is_sorted=True)
@@ -183,23 +244,65 @@ def _original_sums(w: Any) -> np.ndarray | None:
     return np.array([sum(original[unit]) for unit in w.id_order], dtype=float)
 
 
-def place(neighbours: Neighbours, locations: Locations) -> tuple[Neighbours, Locations]:
-    """The locations in the order of the weights, which learn their labels."""
-    found = neighbours.align(locations.index, len(locations), "geometry")
-    given, locations = locations, locations.take(np.argsort(found.positions))
-    if is_positional(neighbours.ids) and (np.diff(found.positions) != 1).any():
-        # Labels 0..n-1 in another order may be left over from sorting the rows.
-        ends = neighbours.origins, neighbours.matrix.indices
-        if (
-            len(ends[0])
-            and given.distances(*ends).mean() < locations.distances(*ends).mean() / 2
-        ):
-            raise ValueError(
-                "The weights fit the rows of the geometry by position, but its labels "
-                "put them in another order. Build the weights with use_index=True, or "
-                "call reset_index(drop=True) on the data."
-            )
-    labelled = locations.index is not None and not is_positional(locations.index)
-    if labelled and is_positional(neighbours.ids):
-        neighbours = replace(neighbours, alias=locations.index)
-    return neighbours, locations
+def place(
+    neighbours: Neighbours, locations: Locations, rule: str | None = None
+) -> tuple[Neighbours, Locations]:
+    """The locations in the order of the weights, which learn their labels.
+
+    ``rule`` is the caller's ``match``. Doubts stay with the weights, as ``cautions``.
+    """
+    index = locations.index
+    found = _by_links(neighbours, index, locations.xy, "geometry", rule)
+    placed = replace(neighbours, cautions=found.cautions)
+    # Default positions that meet default positions leave an alias as it is.
+    if index is not None and (
+        neighbours.alias is None
+        or not is_positional(index)
+        or is_ambiguous(index, neighbours.alias)
+    ):
+        placed = placed.labelled(found)
+    return placed, locations.take(np.argsort(found.positions))
+
+
+def settled(neighbours: Neighbours, data: Any) -> Neighbours:
+    """The weights, with the order of a table's rows checked against its geometry.
+
+    They are returned as they are if it has none, or if it tells nothing new.
+    """
+    if (
+        not isinstance(data, gpd.GeoDataFrame)
+        or data.active_geometry_name not in data.columns
+        or len(data) != len(neighbours)
+    ):
+        return neighbours
+    corners = data.geometry.bounds.to_numpy()  # cheap, and NaN where there is no shape
+    points = (corners[:, :2] + corners[:, 2:]) / 2
+    found = _by_links(neighbours, data.index, points, "data", None)
+    if is_ambiguous(data.index, neighbours.labels):
+        neighbours = neighbours.labelled(found)
+    elif found.cautions == neighbours.cautions:
+        return neighbours
+    return replace(neighbours, cautions=found.cautions)
+
+
+def _by_links(
+    neighbours: Neighbours,
+    index: pd.Index | None,
+    points: np.ndarray,
+    name: str,
+    rule: str | None,
+) -> Alignment:
+    """Match located rows to the units. Where labels leave doubt, short links decide."""
+    found = neighbours.matched(index, len(points), name, rule)
+    if rule is not None:
+        return found
+    if index is not None and is_ambiguous(index, neighbours.labels):
+        by_label = neighbours.matched(index, len(points), name, "label")
+        verdict = closer(neighbours.matrix, by_label.to_weights(points), points)
+        if verdict is None:
+            return found
+        found = by_label if verdict else Alignment(index, np.arange(len(points)))
+    unlabelled = index is None or is_positional(neighbours.labels)
+    if unlabelled and scattered(neighbours.matrix, found.to_weights(points)):
+        return replace(found, cautions=(_SCATTERED,))
+    return found

@@ -23,19 +23,16 @@ def as_panel(
 
     Wide data are an array or a DataFrame with one column a period. Long data are a
     DataFrame whose ``unit``, ``period`` and ``value`` columns are named, or a Series
-    indexed by (unit, period). Units keep their order of first appearance. The periods
-    of long data are put in the order of time; wide data keep their column order.
+    indexed by (unit, period), where the unit may take several levels. Units keep their
+    order of first appearance. The periods of long data are put in the order of time;
+    wide data keep their column order.
     """
     names = {"unit": unit, "period": period, "value": value}
     if any(column is not None for column in names.values()):
         data = _named_columns(data, names, name)
-    if (
-        isinstance(data, pd.DataFrame)
-        and data.shape[1] == 1
-        and data.index.nlevels == 2
-    ):
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
         data = data.iloc[:, 0]
-    if isinstance(data, pd.Series) and data.index.nlevels == 2:
+    if isinstance(data, pd.Series) and data.index.nlevels > 1:
         data = _widen(data, name)
     if isinstance(data, pd.DataFrame):
         require_unique(data.index, name)
@@ -85,7 +82,8 @@ def _widen(long: pd.Series, name: str) -> pd.DataFrame:
             f"{name} has duplicate unit-period rows: {some(twice)}. "
             "Keep one row for each, or aggregate them."
         )
-    units, periods = (long.index.get_level_values(at).unique() for at in (0, 1))
+    units = long.index.droplevel(-1).unique()
+    periods = long.index.get_level_values(-1).unique()
     times = _label_times(periods)
     if times is not None:
         periods = periods[np.argsort(times, kind="stable")]

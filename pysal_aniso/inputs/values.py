@@ -9,6 +9,8 @@ from scipy import sparse
 
 from pysal_aniso._display import some
 
+NUMERIC = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -51,15 +53,22 @@ class Table:
         return f"{text} of columns {some(columns)}" if bad.shape[1] > 1 else text
 
 
-def as_table(data: Any, name: str) -> Table:
-    """Convert one or more numeric columns. Missing values become NaN."""
+def as_table(data: Any, name: str, dates: bool = False) -> Table:
+    """Convert one or more numeric columns. Missing values become NaN.
+
+    With ``dates``, dates and durations are taken too, as by :func:`as_days`.
+    """
+
+    def floats(column: pd.Series, name: str) -> np.ndarray:
+        return _floats(as_days(column) if dates else column, name)
+
     if isinstance(data, pd.Series):
         columns = None if data.name is None else pd.Index([data.name])
-        return Table(_floats(data, name)[:, None], data.index, columns, name)
+        return Table(floats(data, name)[:, None], data.index, columns, name)
     if isinstance(data, pd.DataFrame):
         values = np.empty(data.shape)
         for at, (label, column) in enumerate(data.items()):
-            values[:, at] = _floats(column, f"Column {label!r} of {name}")
+            values[:, at] = floats(column, f"Column {label!r} of {name}")
         return Table(values, data.index, data.columns, name)
     if sparse.issparse(data):
         data = data.toarray()
@@ -73,7 +82,7 @@ def as_table(data: Any, name: str) -> Table:
     if array.dtype.kind in "biuf":
         values = array.astype(float)
     else:
-        values = _floats(pd.Series(array.ravel()), name).reshape(array.shape)
+        values = floats(pd.Series(array.ravel()), name).reshape(array.shape)
     if np.ma.isMaskedArray(data):
         values[np.ma.getmaskarray(data)] = np.nan
     return Table(values[:, None] if values.ndim == 1 else values, None, None, name)
@@ -89,6 +98,32 @@ def as_column(data: Any, name: str) -> Table:
     return table
 
 
+def as_times(column: pd.Series) -> pd.Series:
+    """Dates and durations of any type in pandas' own; other columns as they are."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "mM":
+        return column
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(column.astype(object))
+    if kind in ("date", "datetime", "datetime64"):
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            return column
+        zoned = any(getattr(time, "tzinfo", None) for time in column.dropna())
+        return pd.to_datetime(column.astype(object), utc=zoned)
+    return column
+
+
+def as_days(column: pd.Series) -> pd.Series:
+    """Dates as days since 1970 in UTC, as in R, and durations as days."""
+    column = as_times(column)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    if column.dtype.kind == "M":
+        column = column if column.dt.tz is None else column.dt.tz_convert(None)
+        column = column - np.datetime64(0, "s")
+    return column / np.timedelta64(1, "D") if column.dtype.kind == "m" else column
+
+
 def require_varying(values: np.ndarray, name: str) -> None:
     """Refuse a variable that is constant, up to rounding error."""
     if np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max():
@@ -99,9 +134,8 @@ def require_varying(values: np.ndarray, name: str) -> None:
 
 
 def _floats(column: pd.Series, name: str) -> np.ndarray:
-    numeric = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
     kind = pd.api.types.infer_dtype(column, skipna=True)
-    if kind not in numeric and not column.isna().all():
+    if kind not in NUMERIC and not column.isna().all():
         raise TypeError(
             f"{name} must be numeric, but holds {kind} values such as "
             f"{some(column.dropna().iloc[:1])}. Convert it with pandas.to_numeric, or "

@@ -257,8 +257,8 @@ def test_weights_built_by_position_on_sorted_rows_are_not_matched_by_stale_label
 ):
     order = np.argsort(p.y)
     in_order = data.reset_index(drop=True).iloc[order]
-    with pytest.raises(ValueError, match="by position.*use_index=True"):
-        aniso.FourierWeights(p.w[order][:, order], in_order)
+    by_position = aniso.FourierWeights(p.w[order][:, order], in_order, p.dw.names)
+    assert_allclose(fit_formula(in_order, by_position).betas, p.fit().betas)
     by_label = aniso.FourierWeights(p.w, in_order, p.dw.names)
     assert_allclose(by_label.sparse("sin1").toarray(), p.dense.terms[1], atol=1e-14)
 
