@@ -179,6 +179,7 @@ def simulate(
     lam: float = 0.0,
     errors: str | Noise = "normal",
     constant: bool = True,
+    match: str | None = None,
     seed: Seed = None,
 ) -> pd.Series:
     """Draw one y from a model with known dependence.
@@ -195,7 +196,7 @@ def simulate(
     (100,)
     """
     terms = as_terms(w)
-    values, alignment = read_regressors(terms, x)
+    values, alignment = read_regressors(terms, x, match)
     regressors = np.column_stack([np.ones((terms.n, int(constant))), values])
     truth = Truth(
         Dependence(terms, dependence),

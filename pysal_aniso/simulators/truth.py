@@ -25,10 +25,12 @@ def _heavy(rng: np.random.Generator, n: int) -> np.ndarray:
     return rng.standard_t(3, n) / np.sqrt(3)
 
 
-def read_regressors(terms: Terms, x: Any) -> tuple[np.ndarray, Alignment]:
+def read_regressors(
+    terms: Terms, x: Any, match: str | None
+) -> tuple[np.ndarray, Alignment]:
     """x in the order of the weights."""
-    table = as_table(np.empty((terms.n, 0)) if x is None else x, "x")
-    alignment = terms.neighbours.align(table.index, len(table), "x")
+    table = as_table(np.empty((terms.n, 0)) if x is None else x, "x", dates=True)
+    alignment = terms.neighbours.align(table.index, len(table), "x", match)
     table.require_finite()
     return alignment.to_weights(table.values), alignment
 

@@ -98,6 +98,7 @@ def beta_convergence(
     alpha: float = 0.05,
     islands: str = "warn",
     missing: str = "raise",
+    match: str | None = None,
 ) -> BetaConvergence:
     r"""Regress growth on the initial level, choosing the model by :func:`select_model`.
 
@@ -109,7 +110,7 @@ def beta_convergence(
     ----------
     y0, y1 : array or Series
         Positive levels at the start and at the end.
-    w, alpha, islands, missing
+    w, alpha, islands, missing, match
         As for :func:`select_model`.
     periods : float
         The time T between them, in the unit wanted for the speed and the half-life.
@@ -141,7 +142,9 @@ def beta_convergence(
             if column.index is None
             else pd.Series(np.log(values), column.index)
         )
-    pair = read_sample(logs[0], logs[1], [terms], "drop", roles=("y0", "y1"))
+    pair = read_sample(
+        logs[0], logs[1], [terms], "drop", roles=("y0", "y1"), match=match
+    )
     start, end = (
         pd.Series(pair.alignment.to_caller(v), pair.alignment.index)
         for v in (pair.y, pair.x[:, 0])
@@ -153,6 +156,7 @@ def beta_convergence(
         alpha=alpha,
         islands=islands,
         missing=missing,
+        match=match,
         name_y="growth",
         name_x=["log_initial"],
     )

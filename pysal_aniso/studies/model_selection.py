@@ -10,6 +10,7 @@ from pysal_aniso._display import Tabular, p_text
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.data.design import Design, prepare
 from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.estimators.ml.squares import Basis
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.diagnostics import diagnose
 from pysal_aniso.regression.models.by_name import model_named
@@ -107,12 +108,27 @@ class ModelSelection(Tabular):
     @cached_property
     def ols(self) -> Any:
         import spreg
+        from spreg.output import output
 
         design = self._design
         names = {"name_y": design.sample.name_y, "name_x": design.recipe.names[1:]}
         y, x = design.sample.y[:, None].copy(), design.x.copy()
-        # spreg puts its own constant in place of ours.
-        return spreg.OLS(y, x[:, 1:], nonspat_diag=False, **names)
+        # spreg inverts X'X, which regressors with a large origin leave without digits.
+        # So it fits an orthonormal basis, under its own constant, and we turn it back.
+        basis = Basis(x)
+        ols = spreg.OLS(y, basis.q[:, 1:], nonspat_diag=False, **names)
+        back = basis.to_beta.copy()
+        back[:, 0] /= basis.q[0, 0]
+        ols.x, ols.xtx, ols.betas = x, x.T @ x, back @ ols.betas
+        ols.xtxi = basis.to_beta @ basis.to_beta.T
+        ols.vm = ols.sig2 * ols.xtxi
+        ols.std_err, ols.t_stat = spreg.se_betas(ols), spreg.diagnostics.t_stat(ols)
+        kinds = ["o"] + ["x"] * (ols.k - 1)
+        ols.output = ols.output[["var_names"]].assign(
+            var_type=kinds, regime=0, equation=0
+        )
+        output(ols, vm=False, other_end="")
+        return ols
 
     def _caption(self) -> str:
         return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"
@@ -132,6 +148,7 @@ def select_model(
     alpha: float = 0.05,
     islands: str = "warn",
     missing: str = "raise",
+    match: str | None = None,
     name_y: str | None = None,
     name_x: list[str] | None = None,
 ) -> ModelSelection:
@@ -142,7 +159,7 @@ def select_model(
 
     Parameters
     ----------
-    y, x, islands, missing, name_y, name_x
+    y, x, islands, missing, match, name_y, name_x
         As for :class:`SpatialModel`.
     w : weights
         The choice is made with the plain W. With directional weights, the chosen model
@@ -160,7 +177,7 @@ def select_model(
     'lag'
     """
     check_number("alpha", alpha, 0, 1)
-    sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x)
+    sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x, match=match)
     selection = ModelSelection(Choice(prepare(sample, islands=islands), alpha))
     announce_fit(fit_of(selection.model))
     return selection

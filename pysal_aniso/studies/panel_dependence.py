@@ -53,12 +53,15 @@ class PanelDependence(Tabular):
         As for :class:`SpatialModel`; usually :class:`AxisWeights`.
     model : {"car", "error"}
     trend : int or None
-        Degree of each unit's trend. 0 removes its mean, and None nothing.
+        Degree of each unit's trend. 0 removes its mean, and None nothing. A unit
+        with fewer than ``trend + 2`` periods is left out, with a warning.
     period_effects : bool
         Give each period its own mean. Without it, a shock common to all units counts
         as dependence and pushes the estimates to the boundary.
     unit, period, value : column names, optional
     information : {"expected", "observed"}
+    match : {"label", "position"}, optional
+        As for :class:`SpatialModel`.
 
     Attributes
     ----------
@@ -99,12 +102,15 @@ class PanelDependence(Tabular):
         period: Hashable | None = None,
         value: Hashable | None = None,
         information: str = "expected",
+        match: str | None = None,
     ) -> None:
         self._kind = model_named(check_choice("model", model, ("car", "error")))
         check_flag("period_effects", period_effects)
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
-        self._alignment = self._terms.neighbours.align(panel.index, len(panel), "Y")
+        self._alignment = self._terms.neighbours.align(
+            panel.index, len(panel), "Y", match
+        )
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
         periods = (
@@ -220,7 +226,14 @@ class PanelDependence(Tabular):
                 f"The weights have islands ({some(links.labels[links.islands])}). They"
                 " count as independent of all other units.",
             )
-        if len(partial := table.index[table["units"] < len(links)]):
+        if len(short := self.trend.index[self.trend.isna().any(axis=1)]):
+            yield Caution(
+                DroppedDataWarning,
+                f"Left out {counted(len(short), 'unit')} with too few periods for the"
+                f" trend: {some(short)}.",
+                "Lower trend to keep more.",
+            )
+        if len(partial := table.index[table["units"] < len(links) - len(short)]):
             yield Caution(
                 DroppedDataWarning,
                 f"Periods {some(partial)} lack some units, and were fitted on those"

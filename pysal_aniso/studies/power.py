@@ -80,6 +80,7 @@ def power(
     errors: str | Noise = "normal",
     constant: bool = True,
     unit_free: bool = False,
+    match: str | None = None,
     method: str | Sequence[str] = "lr",
     alpha: float = 0.05,
     replications: int = 500,
@@ -115,7 +116,7 @@ def power(
     errors : {"normal", "t"} or callable
         "t" is Student's with 3 degrees of freedom, scaled to unit variance. A function
         ``errors(rng, n)`` returns n draws of unit variance.
-    constant, unit_free : bool
+    constant, unit_free, match
         As for :class:`SpatialModel`.
     method : str or list of str
         Any of "lr", "wald", "score" and "bootstrap". Several share the same samples.
@@ -156,7 +157,7 @@ def power(
         )
 
     # Any y will do to check and lay out the regressors.
-    sample = read_sample(generator(0).standard_normal(terms.n), x, blocks)
+    sample = read_sample(generator(0).standard_normal(terms.n), x, blocks, match=match)
     design = prepare(sample, constant=constant)
     fitted = kind.on(design.unit_free() if unit_free else design)
     hypotheses.require_directions(fitted.process.is_directional)

@@ -1,6 +1,7 @@
 """Trying several sets of terms, with a p-value that allows for having tried them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import chdtrc
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, announce
 from pysal_aniso.geometry.locations import locate
+from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.models.by_name import model_named
@@ -55,7 +57,7 @@ def compare_harmonics(
     resample, seed, n_jobs
         As for :meth:`SpatialModel.isotropy_test`.
     **options
-        Passed to the model, such as ``unit_free`` or ``information``.
+        Passed to the model, such as ``unit_free``, ``information`` or ``match``.
 
     Returns
     -------
@@ -169,7 +171,10 @@ def _null(
             "slx_by_direction would change the regressors from row to row. Leave it"
             " out, or fit each model on its own."
         )
-    terms = placed(plain_neighbours(w), locate(geometry), coincident)
+    links, locations = place(
+        plain_neighbours(w), locate(geometry), options.get("match")
+    )
+    terms = replace(placed(links, locations, coincident), neighbours=links)
     return fit_of(
         model_named(model).model(y, x, terms.divided(Harmonics.of(0)), **options)
     )

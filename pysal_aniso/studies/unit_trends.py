@@ -13,15 +13,15 @@ def fit_trends(
     """Coefficients of the powers of time since the first period, and the residuals.
 
     With ``period_effects`` the trends are fitted jointly with a mean for each period,
-    so that a unit's gaps do not tilt its trend. The means stay in the residuals.
+    so that a unit's gaps do not tilt its trend. The means stay in the residuals. Both
+    are NaN for a unit with too few periods to leave a residual.
     """
     values, seen = panel.values, ~np.isnan(panel.values)
     short = seen.sum(axis=1) < degree + 2
-    if short.any():
+    if short.all():
         raise ValueError(
-            f"Too few periods for a trend of degree {degree}: units"
-            f" {some(panel.rows[short])} have fewer than {degree + 2}. Lower trend, or"
-            " pass trend=None."
+            f"Too few periods for a trend of degree {degree}: every unit has fewer"
+            f" than {degree + 2}. Lower trend, or pass trend=None."
         )
     times = period_times(panel) if degree else np.arange(values.shape[1], dtype=float)
     if times is None:
@@ -37,6 +37,7 @@ def fit_trends(
     parts = [
         (group.ravel() == at, np.flatnonzero(pattern))
         for at, pattern in enumerate(patterns)
+        if pattern.sum() >= degree + 2
     ]
 
     effects: np.ndarray = np.zeros(len(times))
@@ -48,7 +49,7 @@ def fit_trends(
             normal[np.ix_(periods, periods)] += units.sum() * detrend
             target[periods] += detrend @ values[units][:, periods].sum(axis=0)
         effects = np.linalg.lstsq(normal, target, rcond=1e-10)[0]
-    coefficients = np.empty((len(values), degree + 1))
+    coefficients = np.full((len(values), degree + 1), np.nan)
     for units, periods in parts:
         levels = (values[units] - effects)[:, periods]
         coefficients[units] = np.linalg.lstsq(powers[periods], levels.T, rcond=None)[

@@ -104,9 +104,8 @@ def test_an_existing_spreg_fit_is_tested_as_it_stands(model, columbus, columbus_
 
 def test_unsupported_and_unknown_keywords():
     p = problem()
-    for option in {"regimes": [0, 1] * 45}, {"latex": True}:
-        with pytest.raises(ValueError, match="not supported"):
-            p.fit(**option)
+    with pytest.raises(ValueError, match="not supported"):
+        p.fit(regimes=[0, 1] * 45)
     with pytest.raises(TypeError, match="robust"):
         p.fit(robust="white")
     with pytest.raises(TypeError, match="unit_free"):
@@ -121,7 +120,9 @@ def test_reordering_rows_changes_nothing(model):
     fit, order = p.fit(), np.random.default_rng(0).permutation(90)
     dw = aniso.FourierWeights(p.w[order][:, order], p.xy[order], p.dw.names)
     everything = MODELS[model](p.y[order], p.x[order], dw)
-    by_label = MODELS[model](pd.Series(p.y)[order], pd.DataFrame(p.x)[::-1], p.dw)
+    by_label = MODELS[model](
+        pd.Series(p.y)[order], pd.DataFrame(p.x)[::-1], p.dw, match="label"
+    )
     for other in everything, by_label:
         assert_allclose(other.betas, fit.betas, atol=1e-8)
         assert_allclose(other.std_err, fit.std_err, atol=1e-8)

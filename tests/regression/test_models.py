@@ -174,7 +174,7 @@ def test_impacts(model, lags):
         errors = np.sqrt(np.diag(jacobian.T @ fit.vm @ jacobian))
         assert_allclose(fit.x[:, 1::2].T, np.array(matrices) @ p.x[:, 0], atol=1e-12)
         assert_allclose(
-            fit.impacts().iloc[0], [*averages(parameters(fit)), *errors], atol=1e-7
+            fit.impacts().iloc[0, :6], [*averages(parameters(fit)), *errors], atol=1e-7
         )
         parts = fit.spillovers()["indirect"].groupby("regressor").sum()
         assert_allclose(parts, fit.impacts()["indirect"], atol=1e-12)

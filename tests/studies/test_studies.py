@@ -96,9 +96,8 @@ def test_a_panel_is_a_trend_then_a_fit_a_period(model, degree, effects):
         .reset_index(name="v")
         .sample(frac=1, random_state=0)
     )
-    again = aniso.PanelDependence(
-        long, p.dw, model, degree, effects, unit="id", period="year", value="v"
-    )
+    names = {"unit": "id", "period": "year", "value": "v", "match": "label"}
+    again = aniso.PanelDependence(long, p.dw, model, degree, effects, **names)
     assert_allclose(again.spatial, fit.spatial, atol=1e-8)
     assert_allclose(
         again.plot_trend(1).collections[0].get_array(),

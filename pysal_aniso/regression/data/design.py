@@ -26,7 +26,7 @@ class Design:
     whole: Sample  # before any unit was dropped
     recipe: Recipe
     x: np.ndarray  # the regressors
-    cautions: list[Caution] = field(default_factory=list)  # what was dropped
+    cautions: list[Caution] = field(default_factory=list)  # about the data
     is_unit_free: bool = False
 
     @property
@@ -105,6 +105,7 @@ def prepare(
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
+    cautions += whole.alignment.cautions
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
     return Design(
         sample, whole, recipe, recipe.build(sample.x, terms), cautions

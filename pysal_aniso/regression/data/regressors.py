@@ -130,8 +130,10 @@ def require_full_rank(x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
     """Refuse collinear regressors, and regressors that reproduce y."""
     columns = np.column_stack([x, y])
     lengths = np.linalg.norm(columns, axis=0)
-    lengths[-1] *= 1e-3  # y may have a large origin, as long as digits remain
-    new = independent_columns(columns, lengths, 1e-10)
+    # A column may have a large origin, as long as digits remain.
+    spreads = np.linalg.norm(columns - columns.mean(axis=0), axis=0)
+    spreads[-1] = 0
+    new = independent_columns(columns, np.maximum(spreads, 1e-3 * lengths), 1e-10)
     if new.all():
         return
     first = int(np.argmin(new))

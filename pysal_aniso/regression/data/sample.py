@@ -8,9 +8,13 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso.geometry.locations import Locations, locate
-from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.inputs.formulas import FittedFormula, formula_of
+from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
+from pysal_aniso.inputs.labels import match as match_rows
+from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import Table, as_column, as_table
+from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.terms import Terms
 
 
@@ -24,6 +28,7 @@ class Sample:
     alignment: Alignment
     name_y: str = "dep_var"
     names_of_x: list[str] = field(default_factory=list)
+    formula: FittedFormula | None = None  # that made x
 
     def labels(self, marked: np.ndarray) -> pd.Index:
         """The caller's labels of units marked in the order of the weights."""
@@ -32,7 +37,7 @@ class Sample:
     def positions(self, labels: Any, name: str) -> np.ndarray:
         """The places of labelled units in the weights."""
         index = self.alignment.index
-        single = isinstance(labels, tuple) and index.nlevels > 1
+        single = isinstance(labels, tuple) and isinstance(index[0], tuple)
         several = pd.api.types.is_list_like(labels) and not single
         labels = list(labels) if several else [labels]
         if not labels or pd.api.types.infer_dtype(labels) == "boolean":
@@ -40,7 +45,7 @@ class Sample:
                 f"{name} must be a list of one or more labels, not a mask or an empty"
                 " list."
             )
-        rows = index.get_indexer(labels)
+        rows = positions_in(index, pd.Index(labels, tupleize_cols=False))
         if unknown := [label for label, row in zip(labels, rows) if row < 0]:
             raise ValueError(
                 f"{name} names {some(unknown)}, but the model has no such unit. Its"
@@ -69,7 +74,7 @@ def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations
     """Where the units are, in the caller's order and under the caller's labels."""
     if geometry is not None:
         given = locate(geometry)
-        rows = match(
+        rows = match_rows(
             given.index, len(given), alignment.index, "geometry", against="the data"
         )
         locations = given.take(np.argsort(rows.positions))
@@ -80,6 +85,15 @@ def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations
     return replace(locations, index=alignment.index)
 
 
+def weights_for(data: Any, w: Any, match: str | None) -> Any:
+    """``w`` for a fit to this table, whose geometry settles the order of its rows."""
+    if match is not None or w is None:
+        return w
+    terms = as_terms(w)
+    links = settled(terms.neighbours, data)
+    return terms if links is terms.neighbours else replace(terms, neighbours=links)
+
+
 def read_sample(
     y: Any,
     x: Any,
@@ -88,17 +102,22 @@ def read_sample(
     name_y: str | None = None,
     name_x: Any = None,
     roles: tuple[str, str] = ("y", "x"),
+    match: str | None = None,
 ) -> Sample:
-    """Convert y and x, and match their rows to each other and to the weights."""
+    """Convert y and x, and match their rows to each other and to the weights.
+
+    Doubts about the match are in ``alignment.cautions``, and :func:`prepare` passes
+    them on.
+    """
     check_choice("missing", missing, ("raise", "drop"))
     response = as_column(y, roles[0])
-    table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1])
+    table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1], True)
     names = _names(table, name_x)
     table = replace(table, columns=pd.Index(names))
     values = table.values
     if response.index is not None and table.index is not None:
         require_unique(response.index, roles[0])
-        rows = match(
+        rows = match_rows(
             table.index,
             len(table),
             response.index,
@@ -113,7 +132,13 @@ def read_sample(
             f"{roles[1]} has {len(table)}. Use the same units in both."
         )
     leader = table if response.index is None and table.index is not None else response
-    alignment = blocks[0].neighbours.align(leader.index, len(leader), leader.name)
+    links = blocks[0].neighbours
+    alignment = links.matched(leader.index, len(leader), leader.name, match)
+    if match == "position" and leader.index is not None:
+        # Weights that meet this fit later must find the same units under its labels.
+        blocks = [
+            replace(b, neighbours=b.neighbours.labelled(alignment)) for b in blocks
+        ]
     for part in response, table:
         named = replace(part, index=alignment.index) if part.index is None else part
         named.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
@@ -126,6 +151,7 @@ def read_sample(
         alignment,
         str(name_y),
         names,
+        formula_of(x),
     )
 
 

@@ -1,7 +1,10 @@
 """The arguments that the maximum-likelihood models share."""
 
 import inspect
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
@@ -13,9 +16,12 @@ from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
-from pysal_aniso.regression.results.summary import Sections
+from pysal_aniso.regression.results.summary import Sections, title_of
 from pysal_aniso.weights.directional import as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
+
+# What spreg's tests for least squares and for instruments read of a fit.
+_NOT_ML = {"xtx", "xtxi", "z", "varb", "h", "yend"}
 
 
 class SpatialModel(Result):
@@ -50,6 +56,10 @@ class SpatialModel(Result):
     missing : {"raise", "drop"}
         What to do with NaN in y or x. Dropping subsets the weights too, and
         row-standardised weights stay so.
+    match : {"label", "position"}, optional
+        How labelled rows meet the weights. It is needed only where both are labelled
+        0 to n - 1 in different orders, as after sorting a table. Without it a geometry
+        decides; where there is none, labels do, with a warning.
     slx_vars : "All" or list of bool
         Which columns of x to lag.
     slx_by_direction : bool
@@ -64,7 +74,9 @@ class SpatialModel(Result):
         Show the covariance matrix, and the Durbin common factor test, in the summary.
     spat_impacts : str, list of str or None
         None leaves the impacts out of the summary. They are always exact.
-    regimes, latex
+    latex : bool
+        Write the summary's table of coefficients in LaTeX.
+    regimes
         Not supported.
 
     Attributes
@@ -78,12 +90,15 @@ class SpatialModel(Result):
     aic, schwarz : float
         They count every parameter, sigma2 included.
     n, k : int
-        Number of units, and of regressors and lag terms.
+        Number of units, and of coefficients. As in spreg, k leaves out one error term.
+    method, epsilon
+        As given, ``method`` in capitals.
     converged : bool
         Whether the optimiser reached a maximum.
     """
 
     _likelihood_type: ClassVar[type[Likelihood]]
+    method, epsilon = "FULL", 1e-7
 
     def __init_subclass__(cls) -> None:
         """Show each model with just the arguments that it takes."""
@@ -106,6 +121,7 @@ class SpatialModel(Result):
         information: str = "expected",
         islands: str = "warn",
         missing: str = "raise",
+        match: str | None = None,
         name_y: str | None = None,
         name_x: list[str] | None = None,
         name_w: str | None = None,
@@ -121,20 +137,18 @@ class SpatialModel(Result):
         latex: bool = False,
     ) -> None:
         kind = self._likelihood_type
-        if regimes is not None or latex:
-            raise ValueError(
-                "regimes and latex are not supported. Fit each regime on its own, and "
-                "use .output.to_latex() for a table."
-            )
+        if regimes is not None:
+            raise ValueError("regimes is not supported. Fit each regime on its own.")
         check_choice("information", information, ("expected", "observed"))
         check_choice("method", str(method).lower(), ("full", "ord", "lu"))
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
-        sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
+        sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
+        self.method, self.epsilon = method.upper(), epsilon
         blocks = read_blocks(
             kind.process_type, type(self).__name__, w, w_error, unit_free
         )
         with threads_for(len(blocks[0].system.values)):
-            sample = read_sample(y, x, blocks, missing, name_y, name_x)
+            sample = read_sample(y, x, blocks, missing, name_y, name_x, match=match)
             design = prepare(
                 sample,
                 constant=constant,
@@ -147,6 +161,43 @@ class SpatialModel(Result):
             fit = Fit(MaximumLikelihood.of(kind, design, information, tolerance))
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
+
+    @cached_property
+    def title(self) -> str:
+        """The estimator, the model and ``method``, in words."""
+        return f"{title_of(self._fit)} (METHOD = {self.method})"
+
+    @property
+    def sig2n(self) -> float:
+        """``utu / n``. As in spreg, that is before any error filter."""
+        return self.utu / self.n
+
+    @cached_property
+    def vm1(self) -> np.ndarray:
+        """Covariance matrix of ``betas`` and then ``sig2``.
+
+        As in spreg, an error model leaves out the coefficients of the regressors.
+        """
+        fit, k = self._fit, len(self._fit.beta)
+        # sig2 is a part that is independent of betas, plus a linear function of r.
+        slope = -2 * self.sig2 / self.n * fit.process.covariance_traces(fit.r)[0]
+        fit.process.release()
+        rows = np.vstack([np.eye(len(fit.names)), np.r_[np.zeros(k), slope]])
+        matrix = rows @ fit.covariance @ rows.T
+        matrix[-1, -1] += 2 * self.sig2**2 / self.n
+        return matrix if "lag" in fit.process.roles else matrix[k:, k:]
+
+    if not TYPE_CHECKING:  # a type checker would take every name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _NOT_ML:
+                raise AttributeError(
+                    f"{type(self).__name__} has no {name!r}: a test that reads it, such"
+                    " as AKtest, holds for least squares or instruments, and not for"
+                    " maximum likelihood. For dependence left in the residuals, see"
+                    " select_model or correlogram()."
+                )
+            return object.__getattribute__(self, name)
 
 
 def _absent(process: type[Process]) -> list[str]:

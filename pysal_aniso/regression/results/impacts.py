@@ -1,22 +1,32 @@
 """Average impacts of the regressors, with standard errors by the delta method.
 
 The effect of a regressor is K (beta I + sum theta_l B_l), where B_l are its lags. As
-K = I + F S, that is beta I plus one part for each term and each higher lag.
+K = I + F S, that is beta I plus one part for each term and each higher lag. A variable
+that a formula puts in several regressors adds their effects, each times the diagonal
+matrix of that regressor's slope in the variable.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, diags_array
+from scipy.special import ndtr
 
+from pysal_aniso.regression.data.regressors import Lag
 from pysal_aniso.regression.inference.hypotheses import (
     HypothesisTest,
     chi_squared,
     wald,
 )
 from pysal_aniso.regression.processes.multipliers import InverseMultiplier
+from pysal_aniso.sparse.system import System
 
 from .fit import Fit
+
+KINDS = "direct", "indirect", "total"
+PER_COLUMN = " (per column)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +53,16 @@ class Effects:
     def impacts(self) -> pd.DataFrame:
         direct, total = (self.own + self.spread[:, kind].sum(axis=1) for kind in (0, 1))
         columns: dict[str, np.ndarray] = {}
-        for name, values in (
-            ("direct", direct),
-            ("indirect", total - direct),
-            ("total", total),
-        ):
+        for name, values in zip(KINDS, (direct, total - direct, total)):
             columns |= self._with_errors(name, values)
         table = pd.DataFrame(columns, pd.Index(self.regressors, name="regressor"))
-        return table[[*table.columns[::2], *table.columns[1::2]]]
+        table = table[[*table.columns[::2], *table.columns[1::2]]]
+        # An impact that the model fixes at zero has no test.
+        p_values = {
+            f"{name}_p_value": 2 * ndtr(-(table[name] / table[f"{name}_std_err"]).abs())
+            for name in KINDS
+        }
+        return table.assign(**p_values)
 
     def spillovers(self) -> pd.DataFrame:
         values = (self.spread[:, 1] - self.spread[:, 0]).reshape(-1, self.own.shape[1])
@@ -67,7 +79,7 @@ def effects(fit: Fit) -> Effects:
             "The model has no regressor but the constant, so it has no impacts."
         )
     terms, k, size = process.blocks[0], len(fit.beta), len(fit.names)
-    m, r = len(terms), fit.r[process.spans[0]]
+    m = len(terms)
     # Lags that are not combinations of this fit's terms need their own matrices.
     source = fit.design.sample.blocks[0]
     others = {}
@@ -75,9 +87,6 @@ def effects(fit: Fit) -> Effects:
         if lag.power > 1 or (lag.term is not None and source is not terms):
             others[lag.label] = lag.matrix(source)
     matrices = list(others.values())
-    averages = np.zeros((2, 2 * m + len(others), 1 + size))
-    averages[..., 0] = process.multiplier.averages(r, matrices)
-    averages[..., 1 + k : 1 + k + m] = process.multiplier.average_slopes(r, matrices)
 
     def times(parameter: int, values: np.ndarray) -> np.ndarray:
         """The product rule."""
@@ -85,28 +94,85 @@ def effects(fit: Fit) -> Effects:
         product[..., 1 + parameter] += values[..., 0]
         return product
 
-    carried = np.stack([times(k + j, averages[:, j]) for j in range(m)], axis=1)
-    own = np.zeros((len(recipe.columns), 1 + size))
-    spread = np.zeros((len(own), 2, m + len(others), 1 + size))
-    for row, column in enumerate(recipe.columns):
-        at = recipe.constant + row
-        own[row] = times(at, np.eye(1 + size)[0])
-        spread[row, :, :m] = times(at, carried)
-        for at, lag in enumerate(recipe.lags, recipe.constant + len(own)):
-            if lag.column != column:
-                continue
-            if lag.label in others:
-                shares = np.eye(m + len(others))[m + list(others).index(lag.label)]
-            else:
-                split = (
-                    terms.division.whole
-                    if lag.term is None
-                    else np.array(terms.names) == lag.term
-                )
-                shares = np.concatenate([split, np.zeros(len(others))])
-            spread[row] += times(at, averages[:, m:]) * shares[:, None]
-    names = [recipe.names_of_x[column] for column in recipe.columns]
+    def shares(lag: Lag) -> np.ndarray:
+        """A lag as a combination of the parts."""
+        if lag.label in others:
+            return np.eye(m + len(others))[m + list(others).index(lag.label)]
+        named = np.array(terms.names) == lag.term
+        split = terms.division.whole if lag.term is None else named
+        return np.concatenate([split, np.zeros(len(others))])
+
+    rows, even = _rows(fit), _averages(fit, matrices, None)
+    own = np.zeros((len(rows), 1 + size))
+    spread = np.zeros((len(rows), 2, m + len(others), 1 + size))
+    for row, (_, slopes) in enumerate(rows):
+        for column, slope in slopes.items():
+            level = np.mean(slope)
+            varies = np.ptp(slope) > 1e-9 * abs(level)
+            averages = _averages(fit, matrices, slope) if varies else level * even
+            at = recipe.constant + recipe.columns.index(column)
+            own[row] += times(at, level * np.eye(1 + size)[0])
+            carried = np.stack([times(k + j, averages[:, j]) for j in range(m)], axis=1)
+            spread[row, :, :m] += times(at, carried)
+            for at, lag in enumerate(
+                recipe.lags, recipe.constant + len(recipe.columns)
+            ):
+                if lag.column == column:
+                    spread[row] += times(at, averages[:, m:]) * shares(lag)[:, None]
+    names = [name for name, _ in rows]
     return Effects(names, terms.names + list(others), own, spread, fit.covariance)
+
+
+def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:
+    """What has an impact: its name, and the slope in it of each column of x."""
+    recipe, formula, units = fit.design.recipe, fit.sample.formula, fit.sample.alignment
+    rows: list[tuple[str, dict[int, Any]]] = []
+    combined, entangled = set(), set()
+    for symbol, names in formula.shared().items() if formula else ():
+        assert formula is not None
+        columns = [c for c in map(formula.names.index, names) if c in recipe.columns]
+        found = formula.slopes(symbol, units.index)
+        slopes = None if found is None else units.to_weights(found.to_numpy())
+        # A column without slope is a step, whose jump a derivative would miss.
+        if slopes is None or not slopes[:, columns].any(axis=0).all():
+            entangled.update(columns)
+        elif columns:
+            rows.append(
+                (str(formula.labels[symbol]), {c: slopes[:, c] for c in columns})
+            )
+            combined.update(columns)
+    rows += [
+        (recipe.names_of_x[c] + PER_COLUMN * (c in entangled), {c: 1.0})
+        for c in recipe.columns
+        if c not in combined
+    ]
+    return sorted(rows, key=lambda row: min(row[1]))
+
+
+def _averages(
+    fit: Fit, others: list[csr_array], slope: np.ndarray | None
+) -> np.ndarray:
+    """The multiplier's ``averages``, each followed by its derivative in each parameter.
+
+    With a slope for each unit, every matrix has its columns multiplied by it.
+    """
+    multiplier, r = fit.process.multiplier, fit.r[fit.process.spans[0]]
+    m, k, size = len(r), len(fit.beta), 1.0
+    wanted: Any = slice(None)
+    if slope is not None:
+        # The weighted terms join the model's own, with coefficients of zero.
+        system, size = multiplier.system, np.abs(slope).max()
+        weighted = system.values * slope[system.pattern.columns, None] / size
+        wider = System(system.pattern, np.hstack([system.values, weighted]))
+        multiplier, r = type(multiplier)(wider), np.concatenate([r, np.zeros(m)])
+        others = [matrix @ diags_array(slope / size) for matrix in others]
+        wanted = np.r_[m : 2 * m, 3 * m : 4 * m + len(others)]
+    averages = np.zeros((2, 2 * m + len(others), 1 + len(fit.names)))
+    averages[..., 0] = multiplier.averages(r, others)[:, wanted]
+    averages[..., 1 + k : 1 + k + m] = multiplier.average_slopes(r, others)[
+        :, wanted, :m
+    ]
+    return size * averages
 
 
 def common_factor_test(fit: Fit) -> HypothesisTest | None:

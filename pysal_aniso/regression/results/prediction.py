@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.options import check_choice
@@ -31,7 +31,7 @@ def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
         mean, slopes = _mean_and_slopes(
             process, regressors, r, fit.beta, kind == "reduced"
         )
-        error = np.sqrt(((slopes @ fit.covariance) * slopes).sum(axis=1))
+        error = _std_err(fit, slopes)
         table = sample.alignment.to_caller(np.column_stack([mean, error]))
         return pd.DataFrame(table, index, ["prediction", "std_err"])
     unknown = np.isnan(sample.y)
@@ -54,6 +54,21 @@ def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
     return frame[sample.alignment.to_caller(unknown)]
 
 
+def _std_err(fit: Fit, slopes: np.ndarray) -> np.ndarray:
+    """Of functions of (beta, r), with these derivatives as rows."""
+    x, k, covariance = fit.design.x, len(fit.beta), fit.covariance
+    basis, triangle = np.linalg.qr(x)
+    shares = np.abs(triangle.diagonal()) / np.linalg.norm(x, axis=0)
+    if fit.estimate.logll is not None and shares.min(initial=1) < 1e-4:
+        # As with a trend surface in metres: the covariance of beta has no digits left
+        # for this sum, but that of the same fit on an orthonormal basis has.
+        other = fit.estimator.on(replace(fit.design, x=basis))
+        covariance = other.estimate.covariance.matrix
+        turned = solve_triangular(triangle, slopes[:, :k].T, trans="T").T
+        slopes = np.hstack([turned, slopes[:, k:]])
+    return np.sqrt(((slopes @ covariance) * slopes).sum(axis=1))
+
+
 def _sample_to_predict(fit: Fit, x: Any) -> Sample:
     """The fitted units and those that lack only y, with ``x`` if it is given."""
     whole = fit.design.whole
@@ -67,6 +82,11 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
         return sample
     names = sample.names_of_x
     if isinstance(x, pd.DataFrame):
+        rows = fit.design.rows_in(x.index, len(x), "x", sample)
+        x = x.iloc[rows].set_axis(sample.alignment.index)
+        if sample.formula and not set(names) <= set(map(str, x.columns)):
+            made = sample.formula.apply(x).to_numpy().T
+            x = x.assign(**dict(zip(names, made)))
         x = x.rename(columns=str)
         if absent := [name for name in names if name not in x.columns]:
             raise ValueError(
@@ -74,7 +94,7 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
                 f" {some(names, 20)}."
             )
         x = x[names]
-    table = as_table(x, "x")
+    table = as_table(x, "x", dates=True)
     if table.values.shape[1] != len(names):
         raise ValueError(
             f"x must have the {len(names)} fitted columns, {some(names, 20)}."

@@ -12,6 +12,7 @@ from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.inputs.options import check_count
+from pysal_aniso.regression.data.sample import weights_for
 from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
@@ -22,7 +23,7 @@ from . import impacts, prediction
 from .cautions import cautions
 from .coefficients import Coefficients
 from .fit import Fit
-from .summary import Sections, summarise
+from .summary import Sections, summarise, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +43,9 @@ class Result(Coefficients):
         self._tabulate(fit.names, estimate.values, estimate.covariance)
         self.name_w, self.name_ds = name_w or "unknown", name_ds or "unknown"
         self.name_y, self.n, self.sig2 = fit.sample.name_y, fit.n, estimate.sig2
-        self.k = len(fit.beta) + len(process.blocks[0]) * ("lag" in process.roles)
+        # spreg's k leaves out lambda. Further error terms count, so that the difference
+        # between nested fits is the degrees of freedom of spreg.likratiotest.
+        self.k = len(fit.names) - ("error" in process.roles)
         self.information, self.converged = estimate.covariance.name, estimate.converged
         self.unit_free = fit.unit_free
         if estimate.logll is not None:
@@ -58,6 +61,11 @@ class Result(Coefficients):
         if role not in self._fit.process.roles:
             raise AttributeError(f"{type(self).__name__} has no {role} coefficient.")
         return self._fit.average(self._fit.process.roles.index(role))
+
+    @cached_property
+    def title(self) -> str:
+        """The estimator and the model, in words."""
+        return title_of(self._fit)
 
     @property
     def rho(self) -> float:
@@ -170,13 +178,17 @@ class Result(Coefficients):
         """Fit a formula such as ``"np.log(y) ~ x + C(region)"``.
 
         The formula runs as Python code, with numpy as ``np`` and the caller's own
-        names in scope. ``options`` are those of the constructor.
+        names in scope. R's ``^``, ``y ~ .``, dotted names and common functions work,
+        and dates count in days. The geometry of a GeoDataFrame is used to check that
+        its rows meet the weights in the right order. ``options`` are those of the
+        constructor.
         """
         variables = evaluate_formula(formula, data, options.get("missing", "raise"))
         if options.setdefault("constant", variables.constant) != variables.constant:
             raise ValueError(
                 "The formula decides the constant: write '- 1' in it to have none."
             )
+        w = weights_for(data, w, options.get("match"))
         return cast(Any, cls)(variables.y, variables.x, w, **options)
 
     def isotropy_test(
@@ -265,7 +277,12 @@ class Result(Coefficients):
         """Average direct, indirect and total impact of each regressor.
 
         They are the mean diagonal and the mean row sum of the actual matrix dE[y]/dx',
-        and their difference. The ``_std_err`` columns are from the delta method.
+        and their difference. The ``_std_err`` columns are from the delta method, and
+        the ``_p_value`` columns test that an impact is zero.
+
+        A variable that a formula puts in several terms, as in ``age + I(age^2)``, has
+        one row: its impact through them all. Where it has no derivative, as for a
+        category, its columns keep their own rows, marked "(per column)".
         """
         return self._effects.impacts()
 
@@ -312,6 +329,8 @@ class Result(Coefficients):
             is given for the unobserved ones.
         x : array or DataFrame, optional
             Other values of x, with the rows and columns of the x that was fitted.
+            After :meth:`from_formula` it may be a table like ``data``, to which the
+            formula is applied with the categories and the centring of the fit.
         unobserved : list of labels, optional
             For the conditional mean: more units whose y is to be treated as unknown.
 
@@ -393,6 +412,7 @@ class Result(Coefficients):
         facts = {
             "Data set": self.name_ds,
             "Weights matrix": self.name_w,
+            "Weights scaling": self._fit.sample.blocks[0].neighbours.scaling,
             "Dependent Variable": self.name_y,
             "Mean dependent var": self.mean_y,
             "S.D. dependent var": self.std_y,
@@ -402,6 +422,9 @@ class Result(Coefficients):
             "Number of Variables": self.k,
             "Degrees of Freedom": self.n - self.k,
         }
+        for block in self._fit.sample.blocks[1:]:
+            if block.neighbours.scaling != facts["Weights scaling"]:
+                facts["Error weights"] = block.neighbours.scaling
         if self._fit.estimate.logll is None:
             facts["Standard errors"] = self.information
         else:

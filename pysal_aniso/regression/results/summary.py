@@ -1,5 +1,6 @@
 """A fit as text. Lays out numbers that a fit supplies."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from pysal_aniso.regression.inference import hypotheses
 
 from .cautions import SMALL_SAMPLE, cautions
 from .fit import Fit
-from .impacts import common_factor_test, effects
+from .impacts import KINDS, PER_COLUMN, common_factor_test, effects
 
 _WIDTH = 84
 _RULE = "-" * _WIDTH
@@ -27,16 +28,19 @@ class Sections:
     covariance: bool = False
     diagnostics: bool = True
     impacts: bool = True
+    latex: bool = False  # the coefficients as a LaTeX table
 
     @classmethod
-    def from_spreg(cls, vm: bool, spat_diag: bool, spat_impacts: Any) -> "Sections":
+    def from_spreg(
+        cls, vm: bool, spat_diag: bool, spat_impacts: Any, latex: bool = False
+    ) -> "Sections":
         for kind in (
             [spat_impacts] if isinstance(spat_impacts, str) else spat_impacts or []
         ):
             check_choice(
                 "spat_impacts", str(kind).lower(), ("simple", "full", "power", "all")
             )
-        return cls(bool(vm), bool(spat_diag), bool(spat_impacts))
+        return cls(bool(vm), bool(spat_diag), bool(spat_impacts), bool(latex))
 
 
 Tests = dict[str, hypotheses.HypothesisTest]
@@ -50,6 +54,7 @@ def compose(
     extras: list[str],
     notes: Iterable[Any],
     finding: str,
+    latex: bool = False,
 ) -> str:
     """The one layout. ``facts`` fill two columns, and ``extras`` are further lines."""
     lines = ["REGRESSION RESULTS", "-" * 18, "", f"SUMMARY OF OUTPUT: {title}", _RULE]
@@ -58,7 +63,7 @@ def compose(
     right = [f"    {name:<22}:{cell(value):>16}" for name, value in items[half:]]
     lines += map(str.__add__, left, [*right, ""])
     heads = "Variable", "Coefficient", "Std.Error", "z-Statistic", "Probability"
-    lines += table(output.set_index("var_names"), *heads)
+    lines += (_latex if latex else table)(output.set_index("var_names"), *heads)
     if tests:
         rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
         shown = "Null hypothesis", "Statistic", "DF", "Probability"
@@ -90,24 +95,66 @@ def table(frame: pd.DataFrame, *heads: str) -> list[str]:
     return [_RULE, head, _RULE, *body, _RULE]
 
 
+def _latex(frame: pd.DataFrame, *heads: str) -> list[str]:
+    """As :func:`table`, for LaTeX with the booktabs package."""
+    head, *body = (
+        " & ".join(_escaped(cell(value, 5)) for value in row) + r" \\"
+        for row in [heads, *frame.itertuples()]
+    )
+    start = rf"\begin{{tabular}}{{l{'r' * frame.shape[1]}}}"
+    ruled = r"\toprule", head, r"\midrule", *body, r"\bottomrule"
+    return [_RULE, start, *ruled, r"\end{tabular}", _RULE]
+
+
+def _escaped(text: str) -> str:
+    words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum"}
+    words |= {"<": "less", ">": "greater", "|": "bar"}
+    return re.sub(
+        r"[\\~^<>|&%$#_{}]",
+        lambda m: rf"\text{words[m[0]]}{{}}" if m[0] in words else "\\" + m[0],
+        text,
+    )
+
+
+def title_of(fit: Fit) -> str:
+    lags = " WITH SLX" * bool(fit.design.recipe.lags)
+    return f"{fit.estimator.name} {fit.process.title}{lags}"
+
+
 def summarise(
     fit: Fit, facts: dict[str, Any], output: pd.DataFrame, sections: Sections
 ) -> str:
     recipe, process, extras = fit.design.recipe, fit.process, []
     if sections.impacts and recipe.columns and ("lag" in process.roles or recipe.lags):
-        impacts = effects(fit).impacts()[["direct", "indirect", "total"]]
-        extras += [
-            "",
-            "IMPACTS",
-            *table(impacts, "Variable", "Direct", "Indirect", "Total"),
-        ]
+        extras += _impacts(fit)
     if sections.covariance:
         covariance = pd.DataFrame(fit.covariance, fit.names, fit.names)
         extras += ["", "COEFFICIENTS VARIANCE MATRIX", text_table(covariance)]
-    title = f"{fit.estimator.name} {process.title}" + " WITH SLX" * bool(recipe.lags)
     tests, doubts = _tests(fit, sections)
     notes = [*cautions(fit), *doubts, *_notes(fit)]
-    return compose(title, facts, output, tests, extras, notes, fit.finding)
+    parts = title_of(fit), facts, output, tests, extras, notes, fit.finding
+    return compose(*parts, sections.latex)
+
+
+def _impacts(fit: Fit) -> list[str]:
+    impacts = effects(fit).impacts()
+    rows = {
+        f"{name}  {kind:<8}": row[[kind, f"{kind}_std_err", f"{kind}_p_value"]].tolist()
+        for name, row in impacts.iterrows()
+        for kind in KINDS
+    }
+    heads = "Variable" + " " * 10, "Impact", "Std.Error", "Probability"
+    lines = ["", "IMPACTS", *table(pd.DataFrame(rows).T, *heads)]
+    recipe = fit.design.recipe
+    if list(impacts.index) != [recipe.names_of_x[c] for c in recipe.columns]:
+        note = "A variable that is in several terms has one impact, through them all."
+        if impacts.index.str.endswith(PER_COLUMN).any():
+            note = (
+                "A row marked per column changes that column alone, though its variable"
+                " is in other terms too. Any other variable acts through all its terms."
+            )
+        lines += textwrap.wrap(note, _WIDTH)
+    return lines
 
 
 def _tests(fit: Fit, sections: Sections) -> Noted[Tests]:
@@ -148,4 +195,9 @@ def _notes(fit: Fit) -> list[str]:
         )
     if fit.process.sign < 0:
         notes.append("In this model a negative coefficient means positive dependence.")
+    if fit.estimate.logll is not None:
+        notes.append(
+            "AIC and Schwarz count sigma2 and every spatial coefficient. spreg's leave"
+            " out sigma2 and lambda, so add 2 to the AIC of its OLS before comparing."
+        )
     return notes
