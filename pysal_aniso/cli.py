@@ -1,23 +1,33 @@
-"""The command ``pysal-aniso``."""
+"""The command ``pysal-aniso``. It imports little until it runs, so help is instant."""
 
 import argparse
 import json
+import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from . import __version__
+from .files.advice import reword
+
+if TYPE_CHECKING:
+    from .files.tables import Reader
 
 _EPILOG = """\
 examples:
   pysal-aniso report farms.gpkg --formula "np.log(crop) ~ rain" --out report.html
+  pysal-aniso report jobs.csv --formula "pay ~ age" --boundaries map.zip --on fips=GEOID
+  pysal-aniso report ndvi.tif --formula "band1 ~ band2"
   pysal-aniso report wells.csv --formula "depth ~ 1" --coords e n --crs EPSG:32633
   pysal-aniso report city.shp --formula "crime ~ inc" --weights city.gal --id ID
 
 The formula runs as Python code: use only formulas that you trust.
 """
+_FEW_ROWS = 30
+_ALL_COLUMNS = re.compile(r"`[^`]*`|((?<![\w.)\]'\"])\.(?![\w.]))")  # as in y ~ .
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,7 +35,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"pysal-aniso: error: {message}. See pysal-aniso report --help.\n")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    """The parser, and the flags of the report."""
     parser = _Parser(
         prog="pysal-aniso",
         description="Does spatial dependence have a direction?",
@@ -48,7 +59,10 @@ def _parser() -> argparse.ArgumentParser:
         "file",
         type=Path,
         metavar="FILE",
-        help="anything geopandas reads, or a CSV file with coordinate columns",
+        help=(
+            "a map, a GeoTIFF, or a table (CSV, Excel, Stata, Parquet) with coordinates"
+            " or --boundaries; it may be zipped or gzipped"
+        ),
     )
     add(
         "--formula",
@@ -57,6 +71,17 @@ def _parser() -> argparse.ArgumentParser:
             'such as "y ~ x1 + np.log(x2)", or "y ~ 1"; put names with spaces in'
             " backticks"
         ),
+    )
+    add(
+        "--boundaries",
+        type=Path,
+        metavar="FILE",
+        help="a map, or a table with coordinates, to which the table is joined",
+    )
+    add(
+        "--on",
+        metavar="COLUMN[=COLUMN]",
+        help="the ids to join on: the table's column, then that of --boundaries",
     )
     add("--out", type=Path, metavar="PAGE", help="save the report as one HTML page")
     add(
@@ -102,25 +127,74 @@ def _parser() -> argparse.ArgumentParser:
         default=0,
         help="for permutations and the bootstrap (default: 0)",
     )
-    add("--layer", help="the layer to read, where the file has several")
+    add(
+        "--layer",
+        action="append",
+        default=[],
+        help=(
+            "the layer, sheet or file in a zip to read, where there are several; give"
+            " it again for --boundaries"
+        ),
+    )
     add("--encoding", help="of a text file that is not Unicode, such as cp1250")
     add(
         "--decimal",
         choices=["point", "comma"],
         help="the decimal mark, where the file leaves it in doubt",
     )
-    return parser
+    return parser, re.findall(r"--[\w-]+", report.format_usage())
 
 
-def _report(options: argparse.Namespace) -> str:
+def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, list[str]]:
+    parser, flags = _parser()
+    options = parser.parse_args(arguments)
+    if (options.boundaries is None) != (options.on is None):
+        parser.error("--boundaries FILE and --on COLUMN go together")
+    if options.on is not None:
+        names = [name.strip() for name in options.on.split("=")]
+        if len(names) > 2 or not all(names):
+            parser.error("--on takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN")
+        options.on = names[0], names[-1]
+    return options, flags
+
+
+def _reader(options: argparse.Namespace) -> "Reader":
     from .files.tables import Reader
+    from .files.text import check_encoding
+    from .inputs.formulas import formula_names
+
+    coords = options.coords
+    if coords is not None and len(coords) == 1:
+        coords = coords[0].split(",")
+    if coords is not None and len(coords) != 2:
+        raise ValueError("--coords takes two columns, x and then y.")
+    if options.seed < 0:
+        raise ValueError("--seed must not be negative.")
+    if options.encoding is not None:
+        check_encoding(options.encoding)
+    spelt_out = _ALL_COLUMNS.sub(lambda m: "1" if m[1] else m[0], options.formula)
+    return Reader(
+        formula_names(spelt_out),
+        id=options.id,
+        coords=coords,
+        crs=options.crs,
+        layers=options.layer,
+        encoding=options.encoding,
+        decimal={"point": ".", "comma": ","}.get(options.decimal),
+        boundaries=options.boundaries,
+        on=options.on,
+        all_columns=spelt_out != options.formula,
+    )
+
+
+def _report(options: argparse.Namespace, flags: list[str]) -> str:
     from .files.text import check_writable, write_whole
     from .files.weights import WeightsFile
-    from .inputs.formulas import formula_names
     from .report.analysis import isotropy_report
 
     saved = None if options.json in (None, "-") else Path(options.json)
-    taken = [path.resolve() for path in (options.file, options.weights) if path]
+    inputs = options.file, options.boundaries, options.weights
+    taken = [path.resolve() for path in inputs if path]
     for path in filter(None, (options.out, saved)):
         check_writable(path)
         if path.resolve() in taken:
@@ -129,36 +203,21 @@ def _report(options: argparse.Namespace) -> str:
                 " name."
             )
         taken.append(path.resolve())
-    coords = options.coords
-    if (
-        coords is not None
-        and len(coords := coords[0].split(",") if len(coords) == 1 else coords) != 2
-    ):
-        raise ValueError("--coords takes two columns, x and then y.")
-    decimal = {"point": ".", "comma": ","}.get(options.decimal)
-    reader = Reader(
-        formula_names(options.formula),
-        options.id,
-        coords,
-        options.crs,
-        options.layer,
-        options.encoding,
-        decimal,
-    )
+    reader = _reader(options)
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
-    if weights is not None and reader.id is None:
-        hint = f", probably {weights.id_column}" if weights.id_column else ""
-        raise ValueError(
-            "--weights needs --id, the column that holds the ids of"
-            f" {weights.name}{hint}."
-        )
     data = reader.read(options.file)
-    report = isotropy_report(
-        data, options.formula, weights and weights.on(data), seed=options.seed
-    )
+    w = None if weights is None else weights.on(data)
+    try:
+        report = isotropy_report(data, options.formula, w, seed=options.seed)
+    except (ValueError, TypeError) as error:
+        # If few rows remain, what became of the others is the likely cause.
+        notes = reader.notes if len(data) < _FEW_ROWS else []
+        raise ValueError(" ".join([reword(str(error), flags), *notes])) from error
+    report.weights = reword(report.weights, flags)
     if weights is not None:
         report.weights = f"From {weights.name}, row-standardised."
-    report.cautions[:0] = reader.notes
+    cautions = [reword(caution, flags) for caution in report.cautions]
+    report.cautions = list(dict.fromkeys(reader.notes + cautions))
 
     results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
     files = {} if saved is None else {saved: results + "\n"}
@@ -168,23 +227,44 @@ def _report(options: argparse.Namespace) -> str:
     return results if options.json == "-" else report.summary
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
-    options = _parser().parse_args(arguments)
+def _run(arguments: Sequence[str] | None) -> None:
     try:
+        options, flags = _parse(arguments)
         # What matters among the warnings is in the report's cautions.
         with warnings.catch_warnings(action="ignore"):
-            text = _report(options)
+            text = _report(options, flags)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding))
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            # Python would try again on leaving, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'Cannot go on'}: {error.strerror}."
+    if isinstance(error, ValueError | TypeError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer rows or a shorter --formula."
+    return f"{type(error).__name__}: {error}"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    try:
+        _run(arguments)
+    except BrokenPipeError:  # the reader has had enough, as head does
+        return 141
     except KeyboardInterrupt:
         print("pysal-aniso: interrupted", file=sys.stderr)
         return 130
     except Exception as error:
-        expected = isinstance(error, ValueError | TypeError | OSError | MemoryError)
-        message = " ".join(
-            (str(error) if expected else f"{type(error).__name__}: {error}").split()
-        )
+        message = " ".join(_explain(error).split())
         print(f"pysal-aniso: error: {message}", file=sys.stderr)
         return 1
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding))
     return 0

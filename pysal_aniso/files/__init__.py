@@ -1,1 +1,1 @@
-"""Users' files, read for the command."""
+"""Users' files, read for the command, and advice in the command's terms."""

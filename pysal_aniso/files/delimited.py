@@ -1,9 +1,9 @@
-"""CSV files with coordinate columns, as people really save them."""
+"""Tables of text, from CSV files and spreadsheets, as people really save them."""
 
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -11,36 +11,48 @@ import pandas as pd
 from pysal_aniso._display import some
 
 from . import numbers
+from .source import Request, Source
 from .text import read_text
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 _HEADER_WITHIN = 200  # lines
 
 
-def read_cells(
-    path: Path,
-    is_header: Callable[[list[str]], bool],
-    notes: list[str],
-    encoding: str | None,
-) -> tuple[pd.DataFrame, str]:
-    """The table as trimmed text, indexed by line, and its delimiter.
+def read_csv(path: Path, request: Request) -> Source:
+    """The table as trimmed text.
 
-    The header is the first row that ``is_header`` accepts, under any delimiter. That
+    The header is the first row that the request accepts, under any delimiter. That
     passes over titles, and is not misled by decimal commas.
     """
-    text = read_text(path, notes, encoding)
+    text = read_text(path, request.notes, request.encoding)
     if not text.strip():
         raise ValueError(f"{path.name} is empty.")
     top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     for delimiter in ",;\t|":
         for line, cells in _split(top, delimiter):
-            if is_header(cells):
+            if request.is_header(cells):
                 rows = [row for row in _split(text, delimiter) if row[0] > line]
-                return _table(path, cells, rows, notes), delimiter
-    first = next(line for line in text.split("\n") if line.strip())
-    raise ValueError(
-        f"Found no header with coordinate columns in {path.name}, which begins "
-        f"{first[:120]!r}. Name them with --coords X Y."
+                table = _table(path, cells, rows, request.notes)
+                return Source.numbered(path.name, table, "line", delimiter)
+    raise _no_header(path, top.strip().partition("\n")[0], request)
+
+
+def read_sheet(path: Path, sheet: pd.DataFrame, request: Request) -> Source:
+    """The table in a sheet of text cells, which is indexed by row number."""
+    rows = _trimmed(zip(sheet.index, sheet.fillna("").to_numpy().tolist()))
+    for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        if request.is_header(cells):
+            body = [(number, row) for number, row in rows[at + 1 :] if row != cells]
+            table = _frame(path, cells, dict(body))
+            return Source.numbered(path.name, table, "row", ",")
+    raise _no_header(path, ", ".join(rows[0][1]) if rows else "", request)
+
+
+def _no_header(path: Path, first: str, request: Request) -> ValueError:
+    sought, remedy = request.header_needs
+    return ValueError(
+        f"Found no header with {sought} in {path.name}, which begins {first[:120]!r}."
+        f" {remedy}"
     )
 
 
@@ -49,11 +61,14 @@ def _split(text: str, delimiter: str) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     for row in reader:
-        cells = [_trim(cell) for cell in row]
-        if any(cells):
-            rows.append((line, cells))
+        rows.append((line, row))
         line = reader.line_num + 1
-    return rows
+    return _trimmed(rows)
+
+
+def _trimmed(rows: Iterable[tuple[int, list[str]]]) -> Rows:
+    trimmed = ((line, [_trim(cell) for cell in row]) for line, row in rows)
+    return [row for row in trimmed if any(row[1])]
 
 
 def _trim(cell: str) -> str:
@@ -76,7 +91,7 @@ def _table(path: Path, header: list[str], rows: Rows, notes: list[str]) -> pd.Da
         if (
             cells[0].startswith("#")
             and len(cells) < width
-            or (len(cells) == 1 and width > 2)
+            or (len(cells) == 1 and width > 1)
         ):
             remarks.append(line)
         elif len(cells) < width or any(cells[max(len(header), width) :]):
@@ -92,11 +107,13 @@ def _table(path: Path, header: list[str], rows: Rows, notes: list[str]) -> pd.Da
             f"Lines {some(remarks)} of {path.name} were taken for remarks, and left"
             " out."
         )
-    if not kept:
+    return _frame(path, header[:width], kept)
+
+
+def _frame(path: Path, header: list[str], rows: dict[int, list[str]]) -> pd.DataFrame:
+    if not rows:
         raise ValueError(f"{path.name} has a header but no rows of data.")
-    table = pd.DataFrame(
-        list(kept.values()), pd.Index(kept, name="line"), header[:width], dtype=object
-    )
+    table = pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
     return table.loc[:, table.columns != ""]
 
 

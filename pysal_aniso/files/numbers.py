@@ -65,7 +65,7 @@ def to_numbers(
     if len(doubtful):
         if len(usual) != 1 or not (sure or min(usual) in doubtful.iloc[0]):
             raise ValueError(
-                f"Column {cells.name!r} is ambiguous: {doubtful.iloc[0]!r} on line "
+                f"Column {cells.name!r} is ambiguous: {doubtful.iloc[0]!r} on "
                 f"{doubtful.index[0]} may have a decimal or a thousands mark. Pass "
                 "--decimal point or --decimal comma."
             )
@@ -90,6 +90,6 @@ def not_numbers(cells: pd.Series) -> str:
     ]
     odd = min(misfits, key=len)
     return (
-        f"Column {cells.name!r} has {odd.iloc[0]!r} on line {odd.index[0]}, which is"
+        f"Column {cells.name!r} has {odd.iloc[0]!r} on {odd.index[0]}, which is"
         " not a number like the others. Correct it, or leave the cell empty."
     )

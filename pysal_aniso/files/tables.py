@@ -1,265 +1,248 @@
-"""Any data file as a GeoDataFrame."""
+"""The user's files as one GeoDataFrame, with the columns that the formula needs."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import geopandas as gpd
 import pandas as pd
-import pyproj
-import shapely
 
-from pysal_aniso._display import counted, some
-from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso._display import some
 
-from . import delimited, numbers
+from . import delimited, numbers, places
+from .boundaries import join
+from .formats import load
+from .ids import require_distinct, spellings
+from .periods import as_periods, iso_dates
+from .source import Request, Source, holder, listed, named
 
-_DEGREES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
-_PLANAR = (
-    (
-        ("easting", "xcoord", "coordx", "pointx"),
-        ("northing", "ycoord", "coordy", "pointy"),
-    ),
-    (("x",), ("y",)),
+# Names in a formula that need not be columns.
+_BUILT_IN = set(
+    "np pi True False None TRUE FALSE T F contr Treatment Sum Poly Helmert"
+    " Diff int float str bool and or not in is if else".split()
 )
-_SHAPES = "geometry", "wkt", "geom"
-_TEXT_FILES = ".csv", ".tsv", ".txt", ".tab", ".dat", ""
+
+
+class Origin(NamedTuple):
+    """A file, and the row of it that each row of the data came from."""
+
+    source: Source
+    rows: pd.Index
+    key: str | None = None  # the column on which it was joined
+
+    def taken(self) -> Source:
+        return self.source.take(self.rows)
 
 
 @dataclass
 class Reader:
-    """The command's options for reading, and notes on what had to be assumed."""
+    """The command's options for reading, and notes on what had to be assumed.
 
-    columns: list[str]  # those that the formula mentions
+    The data are indexed by id, or else by place in the file, such as "line 7". With a
+    ``period`` they are indexed by place, and have the columns ``unit`` and ``period``.
+    """
+
+    columns: list[str]  # those that the formula mentions, y first
     id: str | None = None
     coords: list[str] | None = None
     crs: str | None = None
-    layer: str | None = None
+    layers: Sequence[str] = ()
     encoding: str | None = None
     decimal: str | None = None
+    boundaries: Path | None = None
+    on: tuple[str, str] | None = None  # the table's column, and that of the boundaries
+    period: str | None = None
+    all_columns: bool = False  # also every column of the table that has no other role
     notes: list[str] = field(default_factory=list)
-    unplaced: list[str] = field(default_factory=list)  # ids of rows without coordinates
+    origins: list[Origin] = field(
+        default_factory=list
+    )  # the table, then the boundaries
+
+    @property
+    def unit(self) -> str | None:
+        """The column that names the units."""
+        return self.id or (self.on[0] if self.on else None)
 
     def read(self, path: Path) -> gpd.GeoDataFrame:
-        if not path.exists():
-            raise FileNotFoundError(f"There is no file {path}.")
-        text = (
-            path.is_file()
-            and path.suffix.lower() in _TEXT_FILES
-            and not _is_mapinfo(path)
-        )
-        data = self._read_text(path) if text else self._read_other(path)
-        if self.id is not None:
-            ids = as_ids(data[self._find(self.id, data.columns, "--id")])
-            if (ids == "").any():
-                raise ValueError(
-                    f"Column {self.id!r} has no id in rows"
-                    f" {some(data.index[ids == ''])}. Give every row one."
-                )
-            data = data.set_axis(pd.Index(ids.tolist()))
-            require_unique(data.index, f"Column {self.id!r}")
-        return data
+        if self.period is not None and self.unit is None:
+            raise ValueError("--period needs --id, the column that names the units.")
+        geometry, ids, roles = self._gather(path)
+        sources = [origin.taken() for origin in self.origins]
+        index = sources[0].table.index
+        if self.id is not None and not (self.on and named(self.id, self.on[:1])):
+            source, column = holder(sources, self.id, "--id")
+            ids = spellings(source, column)[0]
+            self._require_filled(ids == "", source, column, "id")
+            if self.period is None:
+                what = f"Column {column!r} of {source.name}"
+                require_distinct(ids.to_frame(), what, "Give each unit one row.")
+        data = pd.DataFrame(self._variables(sources, roles), index)
+        if self.period is not None:
+            assert ids is not None
+            data[self.unit] = ids.to_numpy()
+            data[self.period] = self._periods(sources[0], data[self.unit], self.period)
+        elif ids is not None:
+            index = pd.Index(ids.tolist())
+        data = data.drop(columns="geometry", errors="ignore").set_axis(index)
+        return gpd.GeoDataFrame(data, geometry=geometry.set_axis(index))
 
-    def _read_text(self, path: Path) -> gpd.GeoDataFrame:
-        cells, delimiter = delimited.read_cells(
-            path, lambda row: bool(self._place_columns(row)), self.notes, self.encoding
+    def _gather(self, path: Path) -> tuple[gpd.GeoSeries, pd.Series | None, list[str]]:
+        """Set ``origins``. Returns the geometry, any ids, and the columns they took."""
+        placer = places.Placer(
+            self.coords, self.crs, self.decimal, self.columns, self.notes
         )
-        place = self._place_columns(list(cells.columns))
-        key = [] if self.id is None else [self._find(self.id, cells.columns, "--id")]
-        wanted = {
-            name: self._find(name, cells.columns, "The formula")
-            for name in self._used(cells.columns)
-        }
-        blank = pd.concat(
-            [numbers.is_missing(cells[name]) for name in place], axis=1
-        ).any(axis=1)
-        if (
-            blank.any()
-        ):  # totals and footnotes, whose cells must not decide a column's type
-            self.notes.append(
-                f"Left out {counted(blank.sum(), 'row')} without coordinates, on lines"
-                f" {some(cells.index[blank])}."
-            )
-            self.unplaced = cells.loc[blank, key[0]].tolist() if key else []
-            cells = cells[~blank]
-        if cells.empty:
-            raise ValueError(f"No row of {path.name} has coordinates in {some(place)}.")
-        points = place if len(place) == 2 else []
-        table = delimited.convert(
-            cells, delimiter, self.decimal, [*wanted.values(), *points], points
-        )
-        if points:
-            geometry = self._points(table[points])
+        ids, shapes = None, self._load(self.boundaries or path, placer)
+        geometry, roles = placer.place(shapes)
+        if self.on is None:
+            self.origins = [Origin(shapes, geometry.index)]
         else:
-            geometry = gpd.GeoSeries(
-                shapely.from_wkt(cells[place[0]].to_numpy(), "ignore"),
-                cells.index,
-                self._crs(),
+            table, long = self._load(path, None), self.period is not None
+            placed = shapes.take(geometry.index)
+            ids, rows = join(table, placed, self.on, long, self.notes)
+            geometry, roles = geometry.loc[rows], [table.find(self.on[0], "--on")]
+            self.origins = [
+                Origin(table, ids.index, roles[0]),
+                Origin(shapes, geometry.index, shapes.find(self.on[1], "--on")),
+            ]
+        read = {layer for origin in self.origins for layer in origin.source.layers}
+        if read and (unknown := [name for name in self.layers if name not in read]):
+            raise ValueError(
+                f"--layer {some(unknown)} is not there; found {some(sorted(read))}."
             )
-        data = pd.DataFrame(
-            {name: table[found] for name, found in wanted.items()}, cells.index
-        )
-        for name in key:
-            if self.id not in data:
-                data[self.id] = cells[name]
-        return gpd.GeoDataFrame(data, geometry=geometry)
+        return geometry, ids, roles
 
-    def _used(self, columns: pd.Index) -> list[str]:
-        """The formula's names, less those that are Python's own, such as np."""
-        present = {_simple(name) for name in columns}
+    def _load(self, path: Path, placer: places.Placer | None) -> Source:
+        """The file of the geometry or, without a placer, the table to join to it."""
+        keys = list(self.on or ())
+
+        def is_header(cells: list[str]) -> bool:
+            if placer is not None:
+                return bool(placer.columns(cells))
+            return bool(named(keys[0], cells)) and sum(map(bool, cells)) > 1
+
+        needs = "coordinate columns", places.REMEDY
+        if placer is None:
+            needs = f"a column {keys[0]!r}", "Pass --on TABLE_COLUMN=BOUNDARY_COLUMN."
+        wanted = [*self.columns, *keys, *filter(None, (self.id, self.period))]
+        request = Request(
+            None if self.all_columns else wanted,
+            placer is not None,
+            is_header,
+            needs,
+            self.layers,
+            self.encoding,
+            self.notes,
+        )
+        return load(path, request)
+
+    def _variables(self, sources: list[Source], roles: list[str]) -> dict[str, object]:
+        """The formula's columns, under the names that it gives them."""
+        found = {
+            name: holder(sources, name, "The formula") for name in self._needed(sources)
+        }
+        for name, (source, column) in found.items():
+            if source is sources[0] and column not in roles:
+                self.notes += [
+                    f"Column {name!r} is in both files; that of {source.name} was used."
+                    for other in sources[1:]
+                    if name in other.table
+                ]
+        if self.all_columns:
+            table = sources[0]
+            taken = [*roles, *(c for source, c in found.values() if source is table)]
+            for name in filter(None, (self.id, self.period)):
+                taken += table.matches(name)
+            found |= {
+                name: holder([table], name, "The formula")
+                for name, column in table.table.items()
+                if name not in taken and column.dtype.name != "geometry"
+            }
+        values = {}
+        for source in sources:
+            own = {name: c for name, (s, c) in found.items() if s is source}
+            table = self._typed(source, list(own.values()))
+            for name, column in own.items():
+                values[name] = self._meant(table[column], source, name).array
+        return {name: values[name] for name in found}
+
+    def _needed(self, sources: list[Source]) -> list[str]:
+        """The formula's names that are columns, and those that can be nothing else."""
+        present = [
+            name
+            for name in self.columns
+            if any(
+                name in s.table if name in _BUILT_IN else s.matches(name)
+                for s in sources
+            )
+        ]
+        if {"lambda", "for"} & (set(self.columns) - set(present)):
+            return present  # a lambda or a loop brings names of its own
+        # Of a.b and a, either may be the column.
+        settled = _BUILT_IN.union(present)
         return [
             name
             for name in self.columns
-            if _simple(name) in present
-            or name not in ("np", "True", "False", "None", "Treatment", "Sum")
+            if name in present
+            or not any(
+                f"{name}.".startswith(f"{other}.") or other.startswith(f"{name}.")
+                for other in settled
+            )
         ]
 
-    def _read_other(self, path: Path) -> gpd.GeoDataFrame:
-        options = {} if self.encoding is None else {"encoding": self.encoding}
-        try:
-            if path.suffix.lower() in (".parquet", ".geoparquet", ".feather"):
-                data = (
-                    gpd.read_feather
-                    if path.suffix.lower() == ".feather"
-                    else gpd.read_parquet
-                )(path)
-                layers = []
-            else:
-                listed = gpd.list_layers(path)
-                layers = listed["name"][listed["geometry_type"].notna()].tolist()
-                data = gpd.read_file(
-                    path, layer=self.layer or (layers or [None])[0], **options
-                )
-        except Exception as error:  # each driver has errors of its own
-            raise ValueError(f"Cannot read {path.name}: {error}") from error
-        if len(layers) > 1 and self.layer is None:
-            raise ValueError(
-                f"{path.name} has several layers, {some(layers, 10)}. Choose one with"
-                " --layer."
-            )
-        data = data.rename(columns=lambda name: str(name).strip())
-        if self.coords or not isinstance(data, gpd.GeoDataFrame):
-            place = self._place_columns(list(data.columns))
-            if len(place) != 2:
-                raise ValueError(
-                    f"{path.name} has no such coordinates; its columns are"
-                    f" {some(data.columns, 20)}. Name them with --coords X Y."
-                )
-            table = pd.DataFrame(data).drop(columns="geometry", errors="ignore")
-            return gpd.GeoDataFrame(
-                table, geometry=self._points(table[place].astype(float))
-            )
-        if self.crs is not None:
-            if data.crs is not None and data.crs != self._crs():
+    def _typed(self, source: Source, columns: list[str]) -> pd.DataFrame:
+        if source.delimiter is None or not columns:
+            return source.table
+        return delimited.convert(
+            source.table, source.delimiter, self.decimal, columns, []
+        )
+
+    def _meant(self, column: pd.Series, source: Source, name: str) -> pd.Series:
+        """Text as dates, and codes as categories, where that is what they are."""
+        if pd.api.types.infer_dtype(column) == "string":
+            column = column.astype(object).where(column.notna() & (column != ""))
+            if source.delimiter and (dates := iso_dates(column)) is not None:
                 self.notes.append(
-                    f"--crs took the place of the file's own CRS, {data.crs.name}."
+                    f"Column {name!r} was read as dates; C({name}) gives categories."
                 )
-            data = data.set_crs(self._crs(), allow_override=True)
-        return data
-
-    def _place_columns(self, names: list[str]) -> list[str]:
-        """The two coordinate columns, or the one of shapes, or none."""
-        if self.coords:
-            if all(_simple(name) in map(_simple, names) for name in self.coords):
-                return [self._find(name, names, "--coords") for name in self.coords]
-            return []
-        for spellings in _DEGREES, *_PLANAR, (_SHAPES,):
-            found = [
-                [name for name in names if _simple(name, True) in own]
-                for own in spellings
-            ]
-            if all(found):
-                if any(len(own) > 1 for own in found):
-                    raise ValueError(
-                        "Several columns could be the coordinates:"
-                        f" {some(sum(found, []))}. Name two with --coords X Y."
-                    )
-                place = [own[0] for own in found]
-                if list(map(_simple, place)) == ["x", "y"] and {"x", "y"} & set(
-                    map(_simple, self.columns)
-                ):
-                    raise ValueError(
-                        "x and y could be variables or coordinates, as the formula uses"
-                        " them. Name the coordinates with --coords X Y."
-                    )
-                return place
-        return []
-
-    def _find(self, name: str, names: Any, asker: str) -> str:
-        """The column of that name, in whatever case, unless that is ambiguous."""
-        found = [n for n in names if n == name] or [
-            n for n in names if _simple(n) == _simple(name)
-        ]
-        if len(found) != 1:
-            problem = (
-                "several columns have that name" if found else "there is no such column"
-            )
-            raise ValueError(
-                f"{asker} names {name!r}, but {problem}. The columns are"
-                f" {some(names, 20)}."
-            )
-        return found[0]
-
-    def _crs(self) -> pyproj.CRS | None:
-        if self.crs is None:
-            return None
-        try:
-            return pyproj.CRS(
-                'LOCAL_CS["Planar",UNIT["metre",1]]'
-                if self.crs.lower() == "planar"
-                else self.crs
-            )
-        except pyproj.exceptions.CRSError:
-            raise ValueError(
-                f"--crs {self.crs!r} is not a known CRS. Try EPSG:4326, or planar."
-            ) from None
-
-    def _points(self, table: pd.DataFrame) -> gpd.GeoSeries:
-        (x_name, x), (y_name, y) = table.items()
-        if (
-            _simple(x_name, True) in _DEGREES[1]
-            and _simple(y_name, True) in _DEGREES[0]
-        ):
-            raise ValueError(
-                f"--coords takes x before y. Pass --coords {y_name} {x_name}."
-            )
-        crs = self._crs()
-        if crs is None and _simple(x_name, True) in _DEGREES[0]:
-            beyond = (x.abs() > 360) | (y.abs() > 90)
-            if beyond.any():
-                raise ValueError(
-                    f"{x_name!r} and {y_name!r} are not degrees in rows "
-                    f"{some(table.index[beyond])}. Look for swapped columns or a row "
-                    "of totals; if they are projected, pass --crs."
-                )
-            crs = pyproj.CRS(4326)
+                return dates
+        if column.name not in source.labelled:
+            return column
+        labels = source.labelled[column.name].loc[column.index]
+        labels = labels.cat.remove_unused_categories()
+        texts = [label for label in labels.cat.categories if isinstance(label, str)]
+        if len(texts) == len(labels.cat.categories) and [name] != self.columns[:1]:
             self.notes.append(
-                f"{x_name} and {y_name} were taken as degrees (EPSG:4326). If they are"
-                " planar, pass --crs planar."
+                f"Column {name!r} has a label for every value, and was read as"
+                " categories."
             )
-        return gpd.GeoSeries.from_xy(x, y, crs=crs).where(x.notna() & y.notna())
+            return labels
+        if texts:
+            self.notes.append(
+                f"Column {name!r} was read as numbers, though it has values labelled"
+                f" {some(texts)}. If any of those means missing, recode it."
+            )
+        return column
 
+    def _periods(self, table: Source, units: pd.Series, name: str) -> pd.Series:
+        column = table.find(name, "--period")
+        values = table.table[column]
+        missing = numbers.is_missing(values.astype(object).map(str)) | values.isna()
+        self._require_filled(missing, table, column, "period")
+        periods = as_periods(self._typed(table, [column])[column])
+        require_distinct(
+            pd.concat([units, periods], axis=1, keys=[0, 1]),
+            table.name,
+            "Give each unit one row a period.",
+        )
+        return periods
 
-def as_ids(column: pd.Series) -> pd.Series:
-    """Ids as text; a whole number stored as a float loses its point."""
-
-    def text(value: Any) -> str:
-        if pd.isna(value):
-            return ""
-        return str(
-            int(value) if isinstance(value, float) and value.is_integer() else value
-        ).strip()
-
-    return column.astype(object).map(text)
-
-
-def _simple(name: str, letters: bool = False) -> str:
-    """A name without its case; with ``letters``, also without units or symbols."""
-    name = " ".join(name.split()).casefold()
-    return re.sub(r"\(.*\)|_(dd|deg)$|[\W_]", "", name) if letters else name
-
-
-def _is_mapinfo(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(6).lower() == b"!table"
+    @staticmethod
+    def _require_filled(
+        gaps: pd.Series, source: Source, column: str, what: str
+    ) -> None:
+        if gaps.any():
+            raise ValueError(
+                f"Column {column!r} of {source.name} has no {what} on"
+                f" {listed(gaps.index[gaps].unique())}. Give every row one."
+            )

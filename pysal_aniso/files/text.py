@@ -25,8 +25,6 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(marked or encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is not known; try cp1252.") from None
     except UnicodeDecodeError as error:
         if marked or encoding:
             raise ValueError(
@@ -46,6 +44,13 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
         raise ValueError(f"{path.name} is not a text file. Save it as CSV in UTF-8.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except LookupError:
+        raise ValueError(f"--encoding {encoding!r} is not known; try cp1252.") from None
 
 
 def check_writable(path: Path) -> None:

@@ -1,6 +1,9 @@
-"""The command, and files as people save them."""
+"""The command: its output, its errors and its advice."""
 
 import json
+import os
+import pickle
+import re
 import subprocess
 import sys
 
@@ -8,129 +11,12 @@ import libpysal
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
 from problems import problem
 from pysal_aniso.cli import main
 from pysal_aniso.files import text
-from pysal_aniso.files.tables import Reader
-from pysal_aniso.files.weights import WeightsFile
-
-CLEAN = """\
-id,name,lon,lat,yield
-001,Évora,-7.91,38.57,1234.5
-002,Köln,6.96,50.94,0.125
-010,"Bar, le Duc",5.16,48.77,
-011,Å,12.98,67.88,-7
-"""
-EUROPEAN = CLEAN.replace(",", ";").replace(".", ",").replace("Bar;", "Bar,")
-
-
-def read(path, content, columns=("yield", "name"), **options):
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Reader(list(columns), "id", **options).read(path)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
-        CLEAN.replace("\n", "\r\n").encode("cp1252"),
-        CLEAN.replace("\n", "\r"),
-        EUROPEAN,
-        "sep=;\n" + EUROPEAN.replace("1234", "1.234"),
-        EUROPEAN.replace(";", "\t").replace("1234", "1\u00a0234"),
-        "Yields, 2020,,,\n\n"
-        + CLEAN.replace("\n", "\n,,,,\n\n")
-        + "Source: a survey\n",
-        CLEAN + "Total,,,,many\n",
-        CLEAN.replace(",lon,lat,", " , LON ,Latitude\u00a0, ").replace(
-            "0.125", " 0.125 "
-        ),
-        CLEAN.replace("lon,", "lng,")
-        .replace("1234.5", '"1,234.5"')
-        .replace(",\n", ",NA\n"),
-        CLEAN.replace("\n", ",\n")
-        .replace("-7", "\u22127")
-        .replace("001", '"=""001"""'),
-    ],
-)
-def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
-    data = read(tmp_path / "a.csv", content)
-    assert data.index.tolist() == ["001", "002", "010", "011"] and data.crs == 4326
-    assert data["name"].tolist() == ["Évora", "Köln", "Bar, le Duc", "Å"]
-    assert_allclose(data["yield"], [1234.5, 0.125, np.nan, -7])
-    assert_allclose(data.get_coordinates().iloc[0], [-7.91, 38.57])
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (
-            "id;name;x;y;yield\n1;a;3;4;1,234\n",
-            "ambiguous: '1,234' on line 2.*--decimal",
-        ),
-        ("id;name;x;y;yield\n1;a;3.5;4.5;1,234\n", "ambiguous: '1,234' on line 2"),
-        (CLEAN.replace("0.125", "0,125"), "Line 3.*6 fields"),
-        (CLEAN.replace("Köln,", ""), "Line 3.*4 fields"),
-        (CLEAN.replace("6.96", "6°57'"), "'lon'.*line 3"),
-        (CLEAN.replace("50.94", "509.4"), "not degrees in rows 3"),
-        (CLEAN.replace("name", "Longitude"), "Several columns"),
-        (CLEAN.replace("lon", "where"), "--coords"),
-        (CLEAN.replace("002", "001"), "duplicate labels: '001'"),
-        (CLEAN.replace("yield", "crop"), "'yield'.*no such column"),
-        (CLEAN.splitlines()[0], "no rows"),
-        ("", "empty"),
-    ],
-)
-def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
-    with pytest.raises(ValueError, match=message):
-        read(tmp_path / "a.csv", content)
-
-
-def test_options_settle_the_doubt(tmp_path):
-    content = "id;name;e;n;yield\n1;Łódź;3;4;1,234\n".encode("cp1250")
-    options = {"coords": ["E", "n"], "crs": "EPSG:2180", "encoding": "cp1250"}
-    for mark, value in (",", 1.234), (".", 1234):
-        data = read(tmp_path / "a.csv", content, decimal=mark, **options)
-        assert (data["yield"].iloc[0], data["name"].iloc[0], data.crs) == (
-            value,
-            "Łódź",
-            2180,
-        )
-
-
-def test_weights_files_are_matched_by_id(tmp_path):
-    data, reader = read(tmp_path / "a.csv", CLEAN), Reader([], "id")
-
-    def weights(name, content):
-        (tmp_path / name).write_text(content)
-        return WeightsFile(tmp_path / name, reader).on(data).matrix.toarray()
-
-    expected = [[0, 0.5, 0.5, 0], [1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]]
-    assert_allclose(
-        weights("w.gal", "4\n011 0\n\n010 1\n001\n001 2\n002 010\n002 1\n001\n"),
-        expected,
-    )
-    assert_allclose(
-        weights("w.gwt", "0 4 a id\n10 1 1\n1 2 1\n1 10 1\n2 1 1\n"), expected
-    )
-    assert_allclose(weights("w.gwt", "4\n1 2 1\n1 10 3\n")[0], [0, 0.25, 0.75, 0])
-    assert_allclose(
-        weights("w.gwt", "4\n10 1 1550\n1 2 1800\n1 10 1550\n2 1 1800\n"), expected
-    )
-    assert "taken for distances" in reader.notes[-1]
-    for name, content, message in [
-        ("w.gal", "2\n001 1\n003\n003 1\n001\n", "Only in the weights: '003'"),
-        ("w.gal", "2\n001 1\n002\n002 1\n001\n", "Only in the data: '010', '011'"),
-        ("w.gal", "4\n001 2\n002\n", "Line 3.*2 neighbours"),
-        ("w.gwt", "4\n001 002\n", "Line 2"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            weights(name, content)
+from pysal_aniso.files.advice import reword
 
 
 def test_a_gal_file_gives_libpysals_weights(columbus, capsys):
@@ -213,6 +99,7 @@ def test_an_error_is_one_line_and_leaves_no_output(
     fails(["--crs", "EPSG:0"], "not a known CRS")
     fails(["--coords", "X"], "two columns")
     fails(["--weights", libpysal.examples.get_path("columbus.gal")], "needs --id")
+    fails(["--boundaries", str(page), "--on", "v"], "already an input")
     fails(["--json", arguments[1]], "already an input")
     fails(["--json", str(tmp_path / "absent" / "r.json")], "does not exist")
 
@@ -226,3 +113,84 @@ def test_an_error_is_one_line_and_leaves_no_output(
     with pytest.raises(SystemExit, match="2"):
         main(["report"])
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_rows_are_named_as_in_the_file_and_advice_names_flags(
+    columbus, tmp_path, capsys
+):
+    table = pd.DataFrame(columbus[["CRIME", "INC", "X", "Y"]]).assign(
+        twice=2 * columbus.INC
+    )
+    table.loc[3, "CRIME"] = np.nan
+    table.loc[5, "INC"] = table.loc[5, "twice"] = 0
+    table.assign(word=["a", "b"] * 24 + ["c"]).to_csv(tmp_path / "a.csv", index=False)
+
+    def said(formula):
+        main(["report", str(tmp_path / "a.csv"), "--formula", formula, "--json"])
+        out, error = capsys.readouterr()
+        found = error or " ".join(json.loads(out)["cautions"])
+        assert not re.search(r"pandas|slx_|ML_|\w=", found)
+        return found
+
+    cautions = said("CRIME ~ INC")
+    assert ": line 5." in cautions and "--crs EPSG:4326" in cautions
+    assert "line 7" in said("CRIME ~ np.log(INC)")
+    assert "out of --formula" in said("CRIME ~ INC + twice")
+    assert "column of numbers" in said("word ~ INC")
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        (
+            "Turned. Pass north='grid' to keep it.",
+            "Turned. Pass --north grid to keep it.",
+        ),
+        ("Ids repeat. Pass unit= too.", "Ids repeat. Pass --id too."),
+        ("Weak. Use new_option=True. It matters.", "Weak. It matters."),
+        ("Bad in rows 'line 3', 'line 4'.", "Bad in line 3, line 4."),
+        ("No 'a. B(c=1)'. See 'f(x=1)'.", "No 'a. B(c=1)'. See 'f(x=1)'."),
+        ("A Graph() has p = 0.1. Use libpysal.weights.", "A Graph() has p = 0.1."),
+    ],
+)
+def test_advice_follows_the_flags_that_there_are(message, expected):
+    assert reword(message, ["--north", "--id"]) == expected
+
+
+@pytest.mark.parametrize("arguments", [["report", "--help"], ["--version"]])
+def test_help_loads_no_library_and_survives_a_closed_pipe(arguments):
+    code = (
+        "import sys; from pysal_aniso.cli import main; status = main();"
+        " assert 'numpy' not in sys.modules; sys.exit(status)"
+    )
+    closed, pipe = os.pipe()
+    os.close(closed)
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments],
+        stdout=pipe,
+        stderr=subprocess.PIPE,
+        env=os.environ | {"PYTHONUNBUFFERED": ""},
+    )
+    os.close(pipe)
+    assert done.stderr == b"" and done.returncode
+
+
+def test_a_joined_table_gives_the_result_of_the_map(columbus, tmp_path, capsys):
+    shapes, table = libpysal.examples.get_path("columbus.shp"), tmp_path / "a.csv.gz"
+    own = pd.DataFrame({"ward": columbus["NEIG"] * 1.0, "crimes": columbus["CRIME"]})
+    own.sample(frac=1, random_state=0).to_csv(table)
+    joined = ["report", str(table), "--formula", "crimes ~ INC", "--boundaries", shapes]
+    assert main([*joined, "--on", "ward=NEIG", "--json"]) == 0
+    expected = aniso.isotropy_report(columbus, "CRIME ~ INC", seed=0).model.logll
+    assert json.loads(capsys.readouterr().out)["logll"] == pytest.approx(expected)
+    for mistake in [], ["--on", "ward="]:
+        with pytest.raises(SystemExit, match="2"):
+            main([*joined, *mistake])
+
+
+def test_names_that_load_late_behave_as_any_other():
+    names = {}
+    exec("from pysal_aniso import *", names)
+    assert set(aniso.__all__) <= set(names) & set(dir(aniso))
+    assert pickle.loads(pickle.dumps(aniso.ML_Lag)) is names["ML_Lag"]
+    assert not hasattr(aniso, "ML_Nothing")

@@ -1,0 +1,94 @@
+"""A table joined to a file of boundaries."""
+
+from itertools import product
+
+import pandas as pd
+
+from pysal_aniso._display import counted, some
+
+from .ids import counterparts, require_distinct, spellings
+from .source import Source, listed
+
+_SHOWN = 10  # ids of each side that did not match
+
+
+def join(
+    table: Source, shapes: Source, on: tuple[str, str], long: bool, notes: list[str]
+) -> tuple[pd.Series, pd.Series]:
+    """For each row of the table that matches: its id, and its row of the boundaries.
+
+    In a ``long`` table a unit has many rows, and they may spell its id differently.
+    """
+    key, other = table.find(on[0], "--on"), shapes.find(on[1], "--on")
+    ours, theirs, found = max(
+        (
+            (ours, theirs, counterparts(ours, theirs))
+            for ours, theirs in product(spellings(table, key), spellings(shapes, other))
+        ),
+        key=lambda match: len(match[2]),
+    )
+    here, there = f"{key!r} of {table.name}", f"{other!r} of {shapes.name}"
+    if not found:
+        raise ValueError(
+            f"No id in column {here} ({some(ours.unique(), 3)}) matches one in {there}"
+            f" ({some(theirs.unique(), 3)}). {_better_key(ours, key, shapes)}"
+        )
+    for text, alike in found.items():
+        if len(alike) > 1:
+            raise ValueError(
+                f"{text!r} on {listed(ours.index[ours == text])} of {table.name} could"
+                f" be any of {some(alike)} in {shapes.name}. Write it as it is there."
+            )
+    partners = {text: alike[0] for text, alike in found.items()}
+    matched = ours[ours.isin(list(partners))]
+    partner = matched.map(partners)
+    used = theirs[theirs.isin(partner)]
+    require_distinct(
+        used.to_frame(),
+        f"Column {there}",
+        "Give --on a column that tells the units apart, or dissolve the parts of each"
+        " unit into one shape.",
+    )
+    if not long:
+        require_distinct(
+            matched.to_frame(), f"Column {here}", "Give each unit one row."
+        )
+        require_distinct(
+            partner.to_frame(),
+            f"Apart from leading zeros, case and spaces, column {here}",
+            "Give each unit one row, and an id that the boundaries tell apart.",
+        )
+    if loose := [pair for pair in partners.items() if pair[0] != pair[1]]:
+        notes.append(
+            f"Matched {counted(len(loose), 'id')} apart from zeros, case or spaces,"
+            f" such as {loose[0][0]!r} with {loose[0][1]!r}."
+        )
+    notes += _unmatched(ours.drop(matched.index), table, "no boundary", shapes)
+    notes += _unmatched(theirs.drop(used.index), shapes, "no row", table)
+    rows = partner.map(dict(zip(used, used.index)))
+    return matched.groupby(partner).transform("first"), rows
+
+
+def _unmatched(ids: pd.Series, source: Source, lack: str, other: Source) -> list[str]:
+    blank = ids == ""
+    kinds = (
+        (~blank, f"{lack} in {other.name}", some(ids[~blank].unique(), _SHOWN)),
+        (blank, "no id to match", listed(ids.index[blank])),
+    )
+    return [
+        f"Left out {counted(gone.sum(), 'row')} of {source.name} with {why}: {which}."
+        for gone, why, which in kinds
+        if gone.any()
+    ]
+
+
+def _better_key(ids: pd.Series, key: str, shapes: Source) -> str:
+    counts = {
+        name: len(counterparts(ids, spellings(shapes, name)[0]))
+        for name in shapes.table.columns.drop_duplicates(keep=False)
+        if shapes.table[name].dtype.name != "geometry"
+    }
+    best = max(counts, key=counts.__getitem__)
+    if counts[best] < ids.nunique() / 2:
+        return "Check --on."
+    return f"Try --on {key}={best}."

@@ -1,0 +1,165 @@
+"""CSV files as people save them, and long tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from pysal_aniso.files.tables import Reader
+
+CLEAN = """\
+id,name,lon,lat,yield
+001,Évora,-7.91,38.57,1234.5
+002,Köln,6.96,50.94,0.125
+010,"Bar, le Duc",5.16,48.77,
+011,Å,12.98,67.88,-7
+"""
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",").replace("Bar;", "Bar,")
+
+
+def read(path, content, columns=("yield", "name"), **options):
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Reader(list(columns), "id", **options).read(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n").encode("cp1252"),
+        CLEAN.replace("\n", "\r"),
+        EUROPEAN,
+        "sep=;\n" + EUROPEAN.replace("1234", "1.234"),
+        EUROPEAN.replace(";", "\t").replace("1234", "1\u00a0234"),
+        "Yields, 2020,,,\n\n"
+        + CLEAN.replace("\n", "\n,,,,\n\n")
+        + "Source: a survey\n",
+        CLEAN + "Total,,,,many\n",
+        CLEAN.replace(",lon,lat,", " , LON ,Latitude\u00a0, ").replace(
+            "0.125", " 0.125 "
+        ),
+        CLEAN.replace("lon,", "lng,")
+        .replace("1234.5", '"1,234.5"')
+        .replace(",\n", ",NA\n"),
+        CLEAN.replace("\n", ",\n")
+        .replace("-7", "\u22127")
+        .replace("001", '"=""001"""'),
+    ],
+)
+def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
+    data = read(tmp_path / "a.csv", content)
+    assert data.index.tolist() == ["001", "002", "010", "011"] and data.crs == 4326
+    assert data["name"].tolist() == ["Évora", "Köln", "Bar, le Duc", "Å"]
+    assert_allclose(data["yield"], [1234.5, 0.125, np.nan, -7])
+    assert_allclose(data.get_coordinates().iloc[0], [-7.91, 38.57])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "id;name;x;y;yield\n1;a;3;4;1,234\n",
+            "ambiguous: '1,234' on line 2.*--decimal",
+        ),
+        ("id;name;x;y;yield\n1;a;3.5;4.5;1,234\n", "ambiguous: '1,234' on line 2"),
+        (CLEAN.replace("0.125", "0,125"), "Line 3.*6 fields"),
+        (CLEAN.replace("Köln,", ""), "Line 3.*4 fields"),
+        (CLEAN.replace("6.96", "6°57'"), "'lon'.*line 3"),
+        (CLEAN.replace("50.94", "509.4"), "not degrees on line 3"),
+        (CLEAN.replace("name", "Longitude"), "Several columns"),
+        (CLEAN.replace("lon", "where"), "--coords"),
+        (CLEAN.replace("002", "001"), "duplicates: '001' is on line 2, line 3"),
+        (CLEAN.replace("yield", "crop"), "'yield'.*no such column"),
+        (CLEAN.splitlines()[0], "no rows"),
+        ("", "empty"),
+    ],
+)
+def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path / "a.csv", content)
+
+
+def test_options_settle_the_doubt(tmp_path):
+    content = "id;name;e;n;yield\n1;Łódź;3;4;1,234\n".encode("cp1250")
+    options = {"coords": ["E", "n"], "crs": "EPSG:2180", "encoding": "cp1250"}
+    for mark, value in (",", 1.234), (".", 1234):
+        data = read(tmp_path / "a.csv", content, decimal=mark, **options)
+        assert (data["yield"].iloc[0], data["name"].iloc[0], data.crs) == (
+            value,
+            "Łódź",
+            2180,
+        )
+
+
+def test_without_an_id_rows_are_named_by_their_line(tmp_path):
+    (tmp_path / "a.csv").write_text("A title\n\n" + CLEAN.replace("6.96", ""), "utf-8")
+    reader = Reader(["yield"])
+    assert reader.read(tmp_path / "a.csv").index.tolist() == [
+        "line 4",
+        "line 6",
+        "line 7",
+    ]
+    assert "without coordinates: line 5." in reader.notes[0]
+
+
+def test_all_columns_are_those_with_no_other_role(tmp_path):
+    data = read(tmp_path / "a.csv", CLEAN, ["yield"], all_columns=True)
+    assert data.columns.tolist() == ["yield", "name", "geometry"]
+
+
+def test_names_that_are_no_columns_are_left_to_the_formula(tmp_path):
+    content = CLEAN.replace("name", "pop.2010")
+    names = ["yield.values", "yield", "np", "pop.2010", "pop", "T"]
+    for more in [], ["lambda", "v"]:
+        data = read(tmp_path / "a.csv", content, names + more)
+        assert data.columns.tolist() == ["yield", "pop.2010", "geometry"]
+    with pytest.raises(ValueError, match="'v', but there is no such column"):
+        read(tmp_path / "a.csv", content, [*names, "v"])
+
+
+def long_table(periods):
+    rows = (f"{u};{t};{u};0;1\n" for t in periods for u in (1, 2))
+    return "id;when;lon;lat;v\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (["9", "10"], [9, 10]),
+        (["2020-02-01", "2019-12-31"], ["2020-02-01", "2019-12-31"]),
+        (["01/02/2020", "31/12/2019"], ["2020-02-01", "2019-12-31"]),
+        (["2/1/2020", "12/31/2019"], ["2020-02-01", "2019-12-31"]),
+        (["01.02.20", "31.12.19"], ["2020-02-01", "2019-12-31"]),
+        (["Feb 2020", "May 2019"], ["2020-02-01", "2019-05-01"]),
+        (["2020m2", "2019m12"], ["2020-02-01", "2019-12-01"]),
+        (["2020Q2", "2019-q4"], ["2020-04-01", "2019-10-01"]),
+        (["before", "after"], None),
+    ],
+)
+def test_periods_are_numbers_or_dates(tmp_path, written, meant):
+    data = read(tmp_path / "a.csv", long_table(written), ["v"], period="when")
+    if meant and isinstance(meant[0], str):
+        meant = list(pd.to_datetime(meant))
+    assert data["when"].tolist()[::2] == (meant or written)
+    assert data["id"].tolist() == ["1", "2"] * 2 and data.index.is_unique
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        (["01/02/2020", "01/03/2020"], "'01/02/2020' on line 2 may have the day or"),
+        (["1", "1"], "'1', 1 is on line 2, line 4"),
+        (["1", "NA"], "no period on line 4, line 5"),
+    ],
+)
+def test_doubtful_periods_get_a_message(tmp_path, written, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path / "a.csv", long_table(written), ["v"], period="when")
+
+
+def test_a_column_of_dates_is_no_list_of_categories(tmp_path):
+    content = "id,lon,lat,sold\n1,0,0,2020-01-31\n2,1,0,\n"
+    sold = read(tmp_path / "a.csv", content, ["sold"])["sold"]
+    assert sold.iloc[0] == pd.Timestamp(2020, 1, 31) and pd.isna(sold.iloc[1])
