@@ -1,0 +1,50 @@
+# The public names, one a line. Each is imported when it is first used.
+
+from . import datasets as datasets
+from . import simulators as simulators
+from ._warnings import AnisoWarning as AnisoWarning
+from ._warnings import BoundaryWarning as BoundaryWarning
+from ._warnings import ConvergenceWarning as ConvergenceWarning
+from ._warnings import CoordinateWarning as CoordinateWarning
+from ._warnings import DroppedDataWarning as DroppedDataWarning
+from ._warnings import DroppedTermWarning as DroppedTermWarning
+from ._warnings import IslandWarning as IslandWarning
+from ._warnings import ReplicationWarning as ReplicationWarning
+from ._warnings import WeakIdentificationWarning as WeakIdentificationWarning
+from .dynamics.attractors import Attractors as Attractors
+from .dynamics.backtest import Backtest as Backtest
+from .dynamics.directional import DirectionalMoran as DirectionalMoran
+from .dynamics.forecast import Forecast as Forecast
+from .dynamics.ldms import LDMS as LDMS
+from .dynamics.significance import FieldTest as FieldTest
+from .explore.correlogram import Correlogram as Correlogram
+from .explore.sector_local import SectorMoranLocal as SectorMoranLocal
+from .explore.sector_moran import SectorMoran as SectorMoran
+from .regression.inference.hypotheses import HypothesisTest as HypothesisTest
+from .regression.models.car import ML_CAR as ML_CAR
+from .regression.models.error import ML_Error as ML_Error
+from .regression.models.lag import ML_Lag as ML_Lag
+from .regression.models.maximum_likelihood import SpatialModel as SpatialModel
+from .regression.models.mess import ML_MESS as ML_MESS
+from .regression.models.sac import ML_SAC as ML_SAC
+from .regression.models.sarma import ML_SARMA as ML_SARMA
+from .report.analysis import isotropy_report as isotropy_report
+from .report.result import IsotropyReport as IsotropyReport
+from .studies.beta_convergence import BetaConvergence as BetaConvergence
+from .studies.beta_convergence import beta_convergence as beta_convergence
+from .studies.existing_fit import isotropy_test as isotropy_test
+from .studies.model_selection import ModelSelection as ModelSelection
+from .studies.model_selection import select_model as select_model
+from .studies.panel_dependence import PanelDependence as PanelDependence
+from .studies.pooled_fit import PooledFit as PooledFit
+from .studies.portfolio_risk import portfolio_risk as portfolio_risk
+from .studies.power import PowerCurve as PowerCurve
+from .studies.power import power as power
+from .studies.term_searches import compare_harmonics as compare_harmonics
+from .studies.term_searches import scan_sectors as scan_sectors
+from .weights.builders import AxisWeights as AxisWeights
+from .weights.builders import FourierWeights as FourierWeights
+from .weights.builders import SectorWeights as SectorWeights
+from .weights.directional import DirectionalWeights as DirectionalWeights
+
+__version__: str
