@@ -55,9 +55,7 @@ class Reader:
     period: str | None = None
     all_columns: bool = False  # also every column of the table that has no other role
     notes: list[str] = field(default_factory=list)
-    origins: list[Origin] = field(
-        default_factory=list
-    )  # the table, then the boundaries
+    origins: list[Origin] = field(default_factory=list)  # table, then boundaries
 
     @property
     def unit(self) -> str | None:
@@ -193,9 +191,10 @@ class Reader:
     def _typed(self, source: Source, columns: list[str]) -> pd.DataFrame:
         if source.delimiter is None or not columns:
             return source.table
-        return delimited.convert(
-            source.table, source.delimiter, self.decimal, columns, []
-        )
+        # Joined to a long table, the boundaries have each row many times.
+        cells = source.table[~source.table.index.duplicated()]
+        typed = delimited.convert(cells, source.delimiter, self.decimal, columns, [])
+        return typed.loc[source.table.index]
 
     def _meant(self, column: pd.Series, source: Source, name: str) -> pd.Series:
         """Text as dates, and codes as categories, where that is what they are."""

@@ -101,11 +101,11 @@ def test_stata_ids_match_by_code_or_by_label(tmp_path, column, unit):
 
 
 def test_a_long_table_joins_to_stations(tmp_path):
-    (tmp_path / "at.csv").write_text("code,lon,lat,height\n01,5,50,9\n02,6,51,8\n")
+    (tmp_path / "at.csv").write_text("code,lon,lat,height\n01,5,50,\n02,6,51,8\n")
     (tmp_path / "t.csv").write_text("code,year,v\n2,2020,1\n1,2020,2\n02,2021,3\n")
     options = {"boundaries": tmp_path / "at.csv", "on": ("code", "code")}
     reader = Reader(["v", "height"], period="year", **options)
     data = reader.read(tmp_path / "t.csv")
     assert data[reader.unit].tolist() == ["2", "1", "2"]
-    assert data["height"].tolist() == [8, 9, 8]
+    assert data["height"].fillna(0).tolist() == [8, 0, 8]
     assert data.geometry.x.tolist() == [6, 5, 6] and data.crs == 4326
