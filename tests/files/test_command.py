@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 
+import geopandas as gpd
 import libpysal
 import numpy as np
 import pandas as pd
@@ -70,7 +71,9 @@ def test_the_command_prints_and_saves(table, tmp_path):
     assert (done.returncode, done.stderr) == (0, "") and done.stdout.startswith(
         "FINDING"
     )
-    expected = aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy), unit_free=True)
+    columns = {"v": p.y, "a": p.x[:, 0], "b": p.x[:, 1]}
+    points = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*p.xy.T))
+    expected = aniso.isotropy_report(points, "v ~ a + b", seed=0).model
     assert json.loads((tmp_path / "r.json").read_text())["logll"] == pytest.approx(
         expected.logll
     )
