@@ -184,7 +184,9 @@ def states(data, counties):
 
 def italy(data):
     provinces = gpd.read_file(data / "italy_waste.gpkg")
-    dw = aniso.AxisWeights(contiguity(provinces).transform("r"), provinces)
+    dw = aniso.AxisWeights(
+        contiguity(provinces).transform("r"), provinces, north="grid"
+    )
     levels = provinces["swc_2004"] / 100, provinces["swc_2009"] / 100
     fit = aniso.beta_convergence(*levels, dw, periods=5, missing="drop")
     chosen, table = fit.selection, fit.selection.table

@@ -48,3 +48,5 @@ from .weights.builders import SectorWeights as SectorWeights
 from .weights.directional import DirectionalWeights as DirectionalWeights
 
 __version__: str
+from .studies.verdict.verdict import Verdict as Verdict
+from .studies.verdict.verdict import isotropy_verdict as isotropy_verdict

@@ -27,7 +27,7 @@ class DroppedDataWarning(AnisoWarning):
 
 
 class CoordinateWarning(AnisoWarning):
-    """Coordinates without a CRS look like longitude and latitude."""
+    """Coordinates may not mean what they are taken to, or a polygon was repaired."""
 
 
 class ConvergenceWarning(AnisoWarning):

@@ -27,7 +27,6 @@ examples:
 The formula runs as Python code: use only formulas that you trust.
 """
 _FEW_ROWS = 30
-_ALL_COLUMNS = re.compile(r"`[^`]*`|((?<![\w.)\]'\"])\.(?![\w.]))")  # as in y ~ .
 
 
 class _Parser(argparse.ArgumentParser):
@@ -122,6 +121,15 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         ),
     )
     add(
+        "--north",
+        choices=["auto", "true", "grid"],
+        default="auto",
+        help=(
+            "take bearings on the globe (true) or on the map's own axes (grid); auto"
+            " keeps the map while it is true to 5 degrees and 5%% of length"
+        ),
+    )
+    add(
         "--seed",
         type=int,
         default=0,
@@ -161,6 +169,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, list[st
 def _reader(options: argparse.Namespace) -> "Reader":
     from .files.tables import Reader
     from .files.text import check_encoding
+    from .inputs.formula_syntax import uses_all_columns
     from .inputs.formulas import formula_names
 
     coords = options.coords
@@ -172,9 +181,8 @@ def _reader(options: argparse.Namespace) -> "Reader":
         raise ValueError("--seed must not be negative.")
     if options.encoding is not None:
         check_encoding(options.encoding)
-    spelt_out = _ALL_COLUMNS.sub(lambda m: "1" if m[1] else m[0], options.formula)
     return Reader(
-        formula_names(spelt_out),
+        formula_names(options.formula),
         id=options.id,
         coords=coords,
         crs=options.crs,
@@ -183,7 +191,7 @@ def _reader(options: argparse.Namespace) -> "Reader":
         decimal={"point": ".", "comma": ","}.get(options.decimal),
         boundaries=options.boundaries,
         on=options.on,
-        all_columns=spelt_out != options.formula,
+        all_columns=uses_all_columns(options.formula),
     )
 
 
@@ -208,7 +216,7 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
     try:
-        report = isotropy_report(data, options.formula, w, seed=options.seed)
+        report = isotropy_report(data, options.formula, w, seed=options.seed, north=options.north)
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.
         notes = reader.notes if len(data) < _FEW_ROWS else []

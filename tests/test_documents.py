@@ -68,7 +68,7 @@ def test_everything_public_is_documented():
 
 def test_importing_loads_no_heavy_library_that_libpysal_does_not():
     code = (
-        "import sys, libpysal; old = set(sys.modules); import pysal_aniso;"
+        "import sys, libpysal; old = set(sys.modules); from pysal_aniso import *;"
         " print(*set(sys.modules) - old)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

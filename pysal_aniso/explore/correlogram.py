@@ -61,6 +61,8 @@ class Correlogram(Explored):
     coincident : {"raise", "directionless"}
         With ``directions``, what to do with two units at one location. A
         directionless pair counts in every axis.
+    match : {"label", "position"}, optional
+        How the rows of ``y`` meet the units, if labels leave a doubt.
     north : {"auto", "true", "grid"}
         Whether bearings and distances are taken on the globe or on the map's own axes.
         "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
@@ -116,12 +118,13 @@ class Correlogram(Explored):
         isolates: str = "skip",
         coincident: str = "raise",
         north: str = "auto",
+        match: str | None = None,
         permutations: int = 999,
         seed: Seed = None,
         n_jobs: int = 1,
     ) -> None:
         linked = by_distance(
-            y, geometry, bands, max_distance, directions, coincident, north
+            y, geometry, bands, max_distance, directions, coincident, north, match
         )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
@@ -140,6 +143,7 @@ class Correlogram(Explored):
         isolates: str = "skip",
         coincident: str = "raise",
         north: str = "auto",
+        match: str | None = None,
         permutations: int = 999,
         seed: Seed = None,
         n_jobs: int = 1,
@@ -160,7 +164,7 @@ class Correlogram(Explored):
         geometry : GeoDataFrame, GeoSeries or (n, 2) array, optional
             Needed for a column name as ``y``, and for ``directions`` unless ``w``
             is directional.
-        y, statistic, directions, isolates, coincident, north
+        y, statistic, directions, isolates, coincident, north, match
             As for :class:`Correlogram`.
         permutations, seed, n_jobs
             As for :class:`Correlogram`.
@@ -173,7 +177,7 @@ class Correlogram(Explored):
         >>> result.table["statistic"].round(2).tolist()
         [0.4, 0.24, 0.16]
         """
-        linked = by_order(y, w, max_order, geometry, directions, coincident, north)
+        linked = by_order(y, w, max_order, geometry, directions, coincident, north, match)
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
         return correlogram_of(linked, columns, statistic, isolates, n_jobs)

@@ -1,5 +1,6 @@
 """A correlogram's inputs, checked, matched and turned into links."""
 
+from pysal_aniso.inputs.labels import check_match
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,17 +64,19 @@ def by_distance(
     directions: Any,
     coincident: str,
     north: str = "auto",
+    rule: str | None = None,
 ) -> Linked:
     """Rings of distance."""
     locations, column = locate(geometry, north), _read(y, geometry)
     ids = locations.index
-    if ids is None or column.index is None or column.index.equals(ids):
+    check_match(rule)
+    if rule == "position" or ids is None or column.index is None or column.index.equals(ids):
         # Position decides, so repeated labels do no harm.
         index, units = None, pd.RangeIndex(len(locations))
     else:
         index, units = column.index, ids
         require_unique(units, "geometry")
-    alignment = match(index, len(column), units, "y", against="the geometry")
+    alignment = match(index, len(column), units, "y", against="the geometry", exact=rule == "label")
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
     labels = column.rows if ids is None else ids
@@ -99,6 +102,7 @@ def by_order(
     directions: Any,
     coincident: str,
     north: str = "auto",
+    rule: str | None = None,
 ) -> Linked:
     """Steps through the weights."""
     neighbours, column = plain_neighbours(w), _read(y, geometry)
@@ -107,10 +111,10 @@ def by_order(
     check_choice("north", north, NORTHS)
     cautions = []
     if geometry is not None:
-        neighbours, locations = place(neighbours, locate(geometry, north))
+        neighbours, locations = place(neighbours, locate(geometry, north), rule)
         if directions is not None:
             cautions = coordinate_cautions(locations)
-    alignment = neighbours.align(column.index, len(column), "y")
+    alignment = neighbours.align(column.index, len(column), "y", rule)
     if not neighbours.matrix.nnz:
         raise ValueError("The weights have no links: every unit is an island.")
     links: Links = OrderLinks(neighbours.matrix, max_order)

@@ -1,7 +1,8 @@
-"""Neighbours among points: a Delaunay triangulation without its accidents.
+"""Neighbours among points: a Delaunay triangulation, less a regular layout's accidents.
 
-Every rule reads angles and ratios of lengths that are the same however ties were
-broken, and none cuts a point from its nearest neighbour.
+On a grid or on transects, rounding decides which diagonal of a cell is drawn and which
+links skirt the edge. Every rule reads angles and ratios of lengths that are the same
+however ties were broken, and none cuts a point from its nearest neighbour.
 """
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy import sparse, spatial
 # A link passes close by a point that sees its ends this far apart.
 _WIDEST_ANGLE = np.radians(130)
 # How nearly the two angles that face a link may add up to a half turn before the other
-# diagonal would do as well, in units of the narrowest angle there: about a degree for
+# diagonal would do as well, in units of the narrowest angle there: rounding error for
 # scattered points, and on a grid 30 degrees, which allows for rounded coordinates.
-_TIE, _GRID_TIE = 0.03, 0.75
+_TIE, _GRID_TIE = 1e-6, 0.75
 # Near ties are a third of the links of a grid, and a twelfth of scattered points'.
 _GRID_SHARE = 0.17
 _LONGEST = 2.7  # times the long links near both ends, and those of the whole map
@@ -32,13 +33,15 @@ def triangulate(points: np.ndarray) -> sparse.csr_array:
     vertex[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]  # too close to tell apart
     ends, facing = _edges(sites, mesh)
     lengths = np.linalg.norm(sites[ends[0]] - sites[ends[1]], axis=1)
-    keep = (facing.max(axis=0) < _WIDEST_ANGLE) & ~_tied(ends, lengths, facing)
-    ends, lengths = ends[:, keep], lengths[keep]
-    if len(lengths) < len(sites) - len(mesh.coplanar):  # a chain, which may be bent
+    tied, regular = _ties(ends, lengths, facing)
+    keep = (facing.max(axis=0) < _WIDEST_ANGLE) & ~tied
+    if keep.sum() < len(sites) - len(mesh.coplanar):  # a chain, which may be bent
         extents = np.linalg.svd(sites - sites.mean(axis=0), compute_uv=False)
         if extents[1] < 0.02 * extents[0]:
             raise _on_one_line()
-    first, second = ends[:, ~_bridges(ends, lengths)]
+    first, second = ends[:, ~tied]
+    if regular:
+        first, second = ends[:, keep][:, ~_bridges(ends[:, keep], lengths[keep])]
     rows, columns = np.r_[first, second, vertex], np.r_[second, first, vertex]
     near = sparse.csr_array(
         (np.ones(len(rows), bool), (rows, columns)), (len(sites),) * 2
@@ -83,8 +86,8 @@ def _edges(
     return ends, facing
 
 
-def _tied(ends: np.ndarray, lengths: np.ndarray, facing: np.ndarray) -> np.ndarray:
-    """Edges that another would do as well: the diagonals of a grid's cells.
+def _ties(ends: np.ndarray, lengths: np.ndarray, facing: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Edges that another would do as well, and whether the layout is regular.
 
     Keeping one diagonal of each cell would build a direction into the weights.
     """
@@ -92,7 +95,9 @@ def _tied(ends: np.ndarray, lengths: np.ndarray, facing: np.ndarray) -> np.ndarr
     margin = (np.pi - facing.sum(axis=0)) * lengths / nearest[ends].min(axis=0)
     inner = facing.max(axis=0) < _WIDEST_ANGLE
     gridded = (inner & (margin < 0.5)).sum() > _GRID_SHARE * inner.sum()
-    return margin < (_GRID_TIE if gridded else _TIE)
+    low, high = np.quantile(nearest[ends[0]], [0.25, 0.75])
+    regular = gridded or high < 1.1 * low  # staggered rows have no ties
+    return margin < (_GRID_TIE if gridded else _TIE), bool(regular)
 
 
 def _bridges(ends: np.ndarray, lengths: np.ndarray) -> np.ndarray:

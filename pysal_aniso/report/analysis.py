@@ -26,6 +26,8 @@ def isotropy_report(
     *,
     seed: Seed = None,
     n_jobs: int = 1,
+    north: str = "auto",
+    match: str | None = None,
 ) -> IsotropyReport:
     """Go from a table to a defensible answer: does dependence have a direction?
 
@@ -46,6 +48,9 @@ def isotropy_report(
         For the correlogram's permutations and, below 200 units, the bootstrap.
     n_jobs : int
         Number of workers. It does not change the result.
+    north : {"auto", "true", "grid"}
+    match : {"label", "position"}, optional
+        As for :class:`FourierWeights`.
 
     Examples
     --------
@@ -55,7 +60,7 @@ def isotropy_report(
     >>> print(report.finding)
     Dependence is directional ... strongest along the south to north axis...
     """
-    study = Study(Table(data, formula, w), seed, check_jobs(n_jobs))
+    study = Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
     return IsotropyReport(
         study, _correlogram(study.published.fit, study.entropy, n_jobs)
     )

@@ -215,7 +215,8 @@ def _changes(
             f" {slopes['isotropic'][name]:.4g} to {slopes['directional'][name]:.4g}:"
             f" {moves[name]:.2f} standard errors."
         )
-        if "lag" in fit_of(model).process.roles:
+        # A regressor that shares its variable with others has no impact of its own.
+        if "lag" in fit_of(model).process.roles and name in model.impacts().index:
             before, after = (
                 fit.impacts()["total"][name] for fit in (model.isotropic, model)
             )

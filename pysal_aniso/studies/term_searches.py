@@ -1,5 +1,6 @@
 """Trying several sets of terms, with a p-value that allows for having tried them."""
 
+from pysal_aniso.geometry.locations import Locations
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -35,6 +36,7 @@ def compare_harmonics(
     *,
     model: str = "lag",
     coincident: str = "raise",
+    north: str = "auto",
     replications: int = 0,
     resample: str = "parametric",
     seed: Seed = None,
@@ -47,7 +49,7 @@ def compare_harmonics(
     ----------
     y, x
         As for :class:`SpatialModel`.
-    w, geometry, coincident
+    w, geometry, coincident, north
         As for :class:`FourierWeights`.
     max_harmonics : int
     model : {"lag", "error", "car", "sac", "sarma", "mess"}
@@ -77,7 +79,7 @@ def compare_harmonics(
     [0, 2, 4, 6]
     """
     counts = range(check_count("max_harmonics", max_harmonics) + 1)
-    null = _null(y, x, w, geometry, model, coincident, options)
+    null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     divisions = [Harmonics.of(count) for count in counts]
     fits = _refit(null, [d.even() if model == "car" else d for d in divisions])
     table = _tabulate(null, fits, replications, resample, seed, n_jobs)
@@ -95,6 +97,7 @@ def scan_sectors(
     split: str = "sectors",
     model: str = "lag",
     coincident: str = "raise",
+    north: str = "auto",
     replications: int = 199,
     resample: str = "parametric",
     seed: Seed = None,
@@ -115,7 +118,7 @@ def scan_sectors(
         12 equal steps across one wedge.
     split : {"sectors", "axes"}
         Use :class:`SectorWeights` or :class:`AxisWeights`.
-    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs
+    y, x, w, geometry, model, coincident, north, replications, resample, seed, n_jobs
         As for :func:`compare_harmonics`.
     **options
         Passed to the model.
@@ -146,7 +149,7 @@ def scan_sectors(
         raise ValueError(
             "starts must be a list of one or more finite angles in degrees."
         )
-    null = _null(y, x, w, geometry, model, coincident, options)
+    null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     wedges = [Wedges.of(q, start, split == "axes") for start in angles]
     fits = _refit(null, wedges)
     numbered = [
@@ -161,7 +164,7 @@ def _null(
     y: Any,
     x: Any,
     w: Any,
-    geometry: Any,
+    locations: Locations,
     model: str,
     coincident: str,
     options: dict[str, Any],
@@ -172,9 +175,10 @@ def _null(
             " out, or fit each model on its own."
         )
     links, locations = place(
-        plain_neighbours(w), locate(geometry), options.get("match")
+        plain_neighbours(w), locations, options.get("match")
     )
     terms = replace(placed(links, locations, coincident), neighbours=links)
+    announce(locations.cautions)
     return fit_of(
         model_named(model).model(y, x, terms.divided(Harmonics.of(0)), **options)
     )

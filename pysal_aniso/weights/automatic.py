@@ -30,6 +30,5 @@ def automatic_weights(locations: Locations) -> tuple[Neighbours, str]:
     )
     return (
         links.standardised(),
-        f"Delaunay triangulation of the {what}, less tied and overlong links,"
-        f" row-standardised.{why}",
+        f"Delaunay triangulation of the {what}, row-standardised.{why}",
     )

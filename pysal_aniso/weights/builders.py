@@ -29,6 +29,8 @@ class FourierWeights(DirectionalWeights):
     north : {"auto", "true", "grid"}
         Whether bearings are taken on the globe or on the map's own axes.
         "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
+    match : {"label", "position"}, optional
+        How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
 
     Examples
     --------
@@ -46,8 +48,9 @@ class FourierWeights(DirectionalWeights):
         *,
         coincident: str = "raise",
         north: str = "auto",
+        match: str | None = None,
     ) -> None:
-        self._divide(w, geometry, Harmonics.of(harmonics), coincident, north)
+        self._divide(w, geometry, Harmonics.of(harmonics), coincident, north, match)
 
 
 class SectorWeights(DirectionalWeights):
@@ -73,6 +76,8 @@ class SectorWeights(DirectionalWeights):
     north : {"auto", "true", "grid"}
         Whether bearings are taken on the globe or on the map's own axes.
         "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
+    match : {"label", "position"}, optional
+        How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
 
     Examples
     --------
@@ -92,10 +97,11 @@ class SectorWeights(DirectionalWeights):
         *,
         coincident: str = "raise",
         north: str = "auto",
+        match: str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident, north)
+        self._divide(w, geometry, wedges, coincident, north, match)
 
 
 class AxisWeights(DirectionalWeights):
@@ -106,7 +112,7 @@ class AxisWeights(DirectionalWeights):
 
     Parameters
     ----------
-    w, geometry, coincident, north
+    w, geometry, coincident, north, match
         As for :class:`SectorWeights`.
     q : int
         Number of axes; each wedge is 180 / q degrees wide.
@@ -131,7 +137,8 @@ class AxisWeights(DirectionalWeights):
         *,
         coincident: str = "raise",
         north: str = "auto",
+        match: str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident, north)
+        self._divide(w, geometry, wedges, coincident, north, match)

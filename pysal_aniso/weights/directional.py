@@ -43,12 +43,12 @@ class DirectionalWeights(Tabular):
         raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
 
     def _divide(
-        self, w: Any, geometry: Any, division: ByBearing, coincident: str, north: str
+        self, w: Any, geometry: Any, division: ByBearing, coincident: str, north: str, match: str | None
     ) -> None:
         neighbours, locations = as_neighbours(w), locate(geometry, north)
-        terms = placed(neighbours, locations, coincident).divided(division)
+        terms = placed(neighbours, locations, coincident, match).divided(division)
         self._terms, self.names, self.dropped = terms, terms.names, list(terms.dropped)
-        announce([*locations.cautions, *terms.cautions])
+        announce([*locations.cautions, *terms.neighbours.cautions, *terms.cautions])
 
     @property
     def n(self) -> int:
@@ -70,10 +70,10 @@ class DirectionalWeights(Tabular):
             raise KeyError(f"The term {name!r} {why}; the terms are {self.names}.")
         return self._terms.matrix(name)
 
-    def lag(self, y: Any) -> pd.DataFrame:
+    def lag(self, y: Any, *, match: str | None = None) -> pd.DataFrame:
         """The spatial lag of ``y`` under each term, one column a term."""
         column = as_column(y, "y")
-        alignment = self._terms.neighbours.align(column.index, len(column), "y")
+        alignment = self._terms.neighbours.align(column.index, len(column), "y", match)
         column.require_finite()
         lags = self._terms.system.lags(alignment.to_weights(column.values[:, 0])).T
         return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)

@@ -69,7 +69,7 @@ def test_observed_information_gives_the_papers_standard_error(soybeans, soy):
 )
 def test_italy(italy, reference, name, split):
     y, x, w, provinces = italy
-    weights = w if split == "plain" else aniso.AxisWeights(w, provinces)
+    weights = w if split == "plain" else aniso.AxisWeights(w, provinces, north="grid")
     kinds = {"lag": "Lag", "durbin": "Lag", "error": "Error"}
     model = getattr(aniso, f"ML_{kinds.get(name, name.upper())}")
     check(

@@ -11,7 +11,6 @@ import pytest
 import shapely
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
-from scipy import spatial
 
 import pysal_aniso as aniso
 from problems import problem
@@ -99,35 +98,6 @@ def test_given_weights_are_matched_by_label_and_subset(directional):
     )
     assert_allclose(report.model.params, expected.params, atol=1e-8)
     assert "no geometry: 'u50'" in report.cautions[0] and "'u3'" in report.cautions[1]
-
-
-def test_automatic_weights():
-    p, data = frame(n=60)
-    assert_allclose(automatic_weights(locate(data))[0].matrix.toarray(), p.w.toarray())
-    links, text = automatic_weights(locate(data.buffer(1e-4)))
-    assert "touch no other" in text and links.matrix.nnz == p.w.nnz
-
-    plots, rook = aniso.datasets.load_wheat()  # neither diagonal is favoured
-    assert_allclose(
-        automatic_weights(locate(plots))[0].matrix.toarray(),
-        rook.transform("r").sparse.toarray(),
-    )
-
-    twins = (
-        automatic_weights(locate(np.vstack([p.xy, p.xy[:1]])))[0].matrix.toarray() > 0
-    )
-    assert twins[0, 60] and (twins[0, 1:60] == twins[60, 1:60]).all()
-
-    pacific = locate(
-        gpd.GeoSeries.from_xy(
-            (160 + 40 * p.xy[:, 0] + 180) % 360 - 180, 50 * p.xy[:, 1], crs=4326
-        )
-    )
-    hull = spatial.ConvexHull(pacific.cartesian())
-    on_top = hull.simplices[hull.equations[:, 3] < 0]
-    assert (
-        automatic_weights(pacific)[0].matrix[on_top[:, 0], on_top[:, 1]] > 0
-    ).mean() > 0.95
 
 
 class Page(HTMLParser):

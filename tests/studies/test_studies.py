@@ -146,7 +146,7 @@ def test_bad_panels_are_named():
 
 def test_italian_diagnostics_equal_those_of_r(italy):
     _, start, w, provinces = italy
-    dw = aniso.AxisWeights(w, provinces)
+    dw = aniso.AxisWeights(w, provinces, north="grid")
     fit = aniso.beta_convergence(
         provinces.swc_2004 / 100, provinces.swc_2009[::-1] / 100, dw, periods=5
     )

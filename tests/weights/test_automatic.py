@@ -91,14 +91,17 @@ def test_staggered_rows_keep_all_six_neighbours():
         assert np.median(links(xy).sum(axis=1)) == 6
 
 
-def test_scattered_points_lose_only_spurious_delaunay_links():
+def test_scattered_points_keep_every_delaunay_link():
     xy = bay(np.random.default_rng(0))
     starts, targets = spatial.Delaunay(xy).vertex_neighbor_vertices
     full = sparse.csr_array((np.ones(len(targets)), targets, starts)).toarray() > 0
-    kept, lengths = links(xy), spatial.distance_matrix(xy, xy)
-    assert not (kept & ~full).any() and kept.sum() > 0.88 * full.sum()
-    assert lengths[full].max() > 400 > 250 > lengths[kept].max()
-    assert kept[np.arange(len(xy)), lengths.argsort(axis=1)[:, 1]].all()
+    assert_array_equal(links(xy), full)
+
+
+def test_a_grid_has_no_links_across_a_bay():
+    inside = (np.abs(GRID[:, 0] - 550) > 300) | (GRID[:, 1] < 300)
+    lengths = spatial.distance_matrix(GRID[inside], GRID[inside])
+    assert lengths[links(GRID[inside])].max() < 300
 
 
 def test_units_at_one_place_share_their_neighbours():

@@ -67,10 +67,10 @@ class Design:
         positions = match(index, rows, covered, name, against="the model").positions
         return np.argsort(positions)[covered.get_indexer(wanted)]
 
-    def locations(self, geometry: Any = None) -> Locations:
+    def locations(self, geometry: Any = None, north: str = "auto") -> Locations:
         """The fitted units' locations, in the caller's order and under their labels."""
         if geometry is not None:
-            given = locate(geometry)
+            given = locate(geometry, north)
             rows = self.rows_in(given.index, len(given), "geometry")
             geometry = replace(given.take(rows), index=None)
         return locations_of(self.sample.blocks[0], self.sample.alignment, geometry)

@@ -204,7 +204,9 @@ class Result(Coefficients):
 
         Parameters
         ----------
-        method : {"lr", "wald", "score", "bootstrap"}
+        method : {"lr", "robust", "wald", "score", "bootstrap"}
+            Only "robust" allows for unequal variances, link length and a trend. Its
+            ``df`` is lower, with a warning, where direction cannot be told from length.
             The bootstrap refers the LR statistic to samples from the isotropic fit.
         replications : int
             Number of bootstrap samples.
@@ -218,7 +220,7 @@ class Result(Coefficients):
         return announced(bootstrap.isotropy_test(self._fit.estimator, method, *options))
 
     def symmetry_test(self, method: str = "lr") -> HypothesisTest:
-        """Test that opposite directions are alike, by "lr", "wald" or "score"."""
+        """Test that opposites are alike, by "lr", "robust", "wald" or "score"."""
         return announced(hypotheses.symmetry(self._fit.estimator, method))
 
     def dependence_test(self, method: str = "lr") -> HypothesisTest:
@@ -379,6 +381,7 @@ class Result(Coefficients):
         directions: int | None = None,
         isolates: str = "skip",
         coincident: str = "raise",
+        north: str = "auto",
         replications: int = 199,
         seed: Seed = None,
         n_jobs: int = 1,
@@ -387,10 +390,11 @@ class Result(Coefficients):
 
         Fitting takes correlation out of residuals, so the envelope is not from
         permutations but from the residuals of ``replications`` fits to samples from
-        this model. ``geometry`` is needed only if the weights have none.
+        this model. ``geometry``, with its ``north``, is needed only if the weights have
+        none.
         """
         residuals = pd.Series(self.e_filtered[:, 0], name="filtered residuals")
-        locations = replace(self._fit.design.locations(geometry), index=None)
+        locations = replace(self._fit.design.locations(geometry, north), index=None)
         linked = by_distance(
             residuals, locations, bands, max_distance, directions, coincident
         )

@@ -173,8 +173,13 @@ def _tests(fit: Fit, sections: Sections) -> Noted[Tests]:
     noted["No dependence"] = hypotheses.dependence(estimator, method)
     if sections.diagnostics and (common := common_factor_test(fit)):
         noted["Common factor"] = common, []
-    tests = {f"{n} ({hypotheses.TITLES[t.method]})": t for n, (t, _) in noted.items()}
-    return tests, [caution for _, own in noted.values() for caution in own]
+    tests, doubts = {}, []
+    for name, usual in noted.items():
+        for test, own in filter(None, (usual, fit.robust.get(name))):
+            doubts += own
+            if test.df:
+                tests[f"{name} ({hypotheses.TITLES[test.method]})"] = test
+    return tests, doubts
 
 
 def _notes(fit: Fit) -> list[str]:
@@ -183,6 +188,8 @@ def _notes(fit: Fit) -> list[str]:
         for b in fit.process.blocks
         if b.dropped
     ]
+    if (locations := fit.sample.blocks[0].locations) is not None and locations.note:
+        notes.append(locations.note)
     if fit.unit_free_twin is not None:
         notes.append(
             "This fit changes if a constant is added to y, as when a logged y changes "

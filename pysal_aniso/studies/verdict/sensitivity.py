@@ -42,4 +42,4 @@ def _nearest(locations: Locations, count: int) -> Terms:
     starts = np.append(0, inside.sum(axis=1).cumsum())
     matrix = sparse.csr_array((np.ones(starts[-1]), near[inside], starts), (n, n))
     links = as_neighbours(matrix, ids=locations.index).standardised()
-    return placed(links, locations, "directionless")
+    return placed(links, locations, "directionless", "label")

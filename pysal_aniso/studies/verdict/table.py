@@ -1,5 +1,7 @@
 """A user's table, formula and weights as a regression, and as one row a place."""
 
+from pysal_aniso.inputs.neighbours import settled
+from pysal_aniso.inputs.labels import check_match
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -37,7 +39,7 @@ _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not link
 class Table:
     """The usable rows, with the user's weights or with automatic ones."""
 
-    def __init__(self, data: gpd.GeoDataFrame, formula: str, w: Any) -> None:
+    def __init__(self, data: gpd.GeoDataFrame, formula: str, w: Any, north: str, match: str | None) -> None:
         if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name is None:
             raise TypeError(
                 "data must be a GeoDataFrame with a geometry. For points, use "
@@ -50,14 +52,17 @@ class Table:
                 "The tests need a constant. Take '- 1' or '0 +' out of the formula."
             )
         self.formula, self.has_terms = formula, isinstance(w, DirectionalWeights)
+        check_match(match)
         self.notes: list[Caution] = []
         keep = self._usable(data, variables.y, variables.x)
         self.y, self.x = variables.y[keep], variables.x[keep]
         for name, values in ("y", self.y), ("x", self.x):
             as_table(values, name).require_finite()
         self._raw = data.loc[keep, data.columns.isin(formula_names(formula))]
-        self.locations = locate(data.geometry[keep])
+        self.locations = locate(data.geometry[keep], north)
         self.notes += coordinate_cautions(self.locations)
+        if self.locations.note:
+            self._note(self.locations.note)
         self._place = place_numbers(self.locations)
         self._counts = np.bincount(self._place)
         if len(self._counts) < _FEWEST:
@@ -66,7 +71,7 @@ class Table:
                 f" need {_FEWEST}."
             )
         self.is_repeated = len(self._counts) < len(self.y)
-        self._given = None if w is None else self._matched(w, data, keep)
+        self._given = None if w is None else self._matched(w, data, keep, match)
         self.weights = "As given."
         self.by_place = self._by_place()
 
@@ -92,9 +97,10 @@ class Table:
     def _note(self, fact: str) -> None:
         self.notes.append(Caution(AnisoWarning, fact))
 
-    def _matched(self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray) -> Terms:
-        links = plain_neighbours(w)
-        marked = links.align(data.index, len(data), "data")
+    def _matched(self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None) -> Terms:
+        links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
+        marked = links.matched(data.index, len(data), "data", match)
+        self.notes += marked.cautions
         if not links.row_standardised:
             self._note(
                 "The weights are not row-standardised, so units with more neighbours"
@@ -102,14 +108,14 @@ class Table:
             )
         inside = marked.to_weights(keep)
         labels = data.index[np.argsort(marked.positions)][inside]
-        links = replace(links.subset(inside)[0], ids=labels, alias=None)
+        links = replace(links.subset(inside)[0], ids=labels, alias=None, cautions=())
         if self.has_terms:
             return replace(as_terms(w).subset(inside), neighbours=links)
-        return placed(links, self.locations, "directionless")
+        return placed(links, self.locations, "directionless", "label")
 
     def _automatic(self, locations: Locations) -> Terms:
         links, self.weights = automatic_weights(locations)
-        return placed(links, locations, "directionless")
+        return placed(links, locations, "directionless", "label")
 
     def _by_place(self) -> Design:
         """Rows at one place share more than neighbours do, so they are averaged."""
@@ -144,7 +150,7 @@ class Table:
                 "Most units have neighbours only at their own place, so the weights"
                 " show no direction. Leave w out, or build it on one row a place."
             )
-        return _design(y, x, placed(links.standardised(), locations, "directionless"))
+        return _design(y, x, placed(links.standardised(), locations, "directionless", "label"))
 
     @cached_property
     def design(self) -> Design:
@@ -160,4 +166,4 @@ class Table:
 
 
 def _design(y: pd.Series, x: pd.DataFrame, terms: Terms) -> Design:
-    return prepare(read_sample(y, x, [terms]))
+    return prepare(read_sample(y, x, [terms], match="label"))

@@ -91,6 +91,8 @@ def isotropy_verdict(
     *,
     seed: Seed = None,
     n_jobs: int = 1,
+    north: str = "auto",
+    match: str | None = None,
 ) -> Verdict:
     """Is dependence directional, or does the map only make it look so?
 
@@ -114,6 +116,9 @@ def isotropy_verdict(
     seed, n_jobs
         For the bootstrap that ``tests`` adds below 200 units. The verdict itself draws
         no random numbers.
+    north : {"auto", "true", "grid"}
+    match : {"label", "position"}, optional
+        As for :class:`FourierWeights`.
 
     Examples
     --------
@@ -123,4 +128,4 @@ def isotropy_verdict(
     >>> verdict.directional, round(verdict.axis, -1), verdict.source
     (True, 90.0, None)
     """
-    return Verdict(Study(Table(data, formula, w), seed, check_jobs(n_jobs)))
+    return Verdict(Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs)))
