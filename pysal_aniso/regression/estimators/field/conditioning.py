@@ -67,7 +67,7 @@ class Conditioning:
         self.offsets[rows] = self._seen_from(self._points[rows], self.neighbours[rows])
 
     def _seen_from(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """East and north of each origin's places; on the globe, in its tangent plane."""
+        """East and north from each origin; on the globe, in its tangent plane."""
         steps = self._points[places] - origins[:, None]
         if not self.spherical:
             return steps

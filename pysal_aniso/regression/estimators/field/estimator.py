@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,16 @@ from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .conditionals import NUGGET, RANGE, SMOOTHNESS, A, B
 from .conditioning import Conditioning
-from .likelihood import SHAPE, Likelihood, Point, Scores
+from .likelihood import SHAPE, Likelihood, Point, Scores, shape_of
 from .scoring import Bounds, maximise
 
 SMOOTHNESSES = 0.5, 1.0, 1.5, 2.5
+# Likelihood ratios against independence that noise seldom reaches. The anisotropic fit
+# needs more than chi-squared suggests, as it may pick the best of many thin ellipses.
+_NOISE, _THIN_NOISE = 6.0, 20.0
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
+_HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
+_height = attrgetter("logll")
 
 
 class ShapeScore(NamedTuple):
@@ -24,6 +30,7 @@ class ShapeScore(NamedTuple):
     variance: np.ndarray  # robust: the sum of the places' outer products
     information: np.ndarray  # expected
     residuals: np.ndarray  # standardised, one a place: see ``Conditioning.place``
+    by_place: np.ndarray
 
     @property
     def statistic(self) -> float:
@@ -60,7 +67,7 @@ class FieldFit:
 
     @property
     def shape(self) -> np.ndarray:
-        return self.point.shape
+        return shape_of(self.point.theta)
 
     @property
     def ratio(self) -> float:
@@ -108,7 +115,7 @@ class FieldFit:
         left = information[SHAPE, SHAPE] - across.T @ slopes
         if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
             own, left = own * np.nan, left * np.nan
-        return ShapeScore(own.sum(axis=0), own.T @ own, left, residuals)
+        return ShapeScore(own.sum(axis=0), own.T @ own, left, residuals, own)
 
     @property
     def shape_covariance(self) -> np.ndarray:
@@ -145,13 +152,41 @@ class FieldEstimator:
             self.likelihood(np.array([np.log(reach), noise]), smoothness)
             for reach, noise in starts
         )
-        return self._fit(max(points, key=lambda point: point.logll))
+        return self._fit(max(points, key=_height))
 
     @cached_property
     def anisotropic(self) -> FieldFit:
         nested = self.isotropic.point
-        start = np.append(nested.theta, [0, 0])
-        return self._fit(self.likelihood(start, nested.smoothness))
+        start = self.likelihood(np.append(nested.theta, [0, 0]), nested.smoothness)
+        best = self._climb(start, _ROUGHLY)[0]
+        # A thin ellipse can fall between rows of places, and have a peak of its own.
+        a, b = best.theta[SHAPE]
+        turns = np.arctan2(b, a) + np.arange(1, 8) * np.pi / 4
+        probes = (
+            self.likelihood(np.append(nested.theta, shape), nested.smoothness)
+            for shape in 1.5 * np.column_stack([np.cos(turns), np.sin(turns)])
+        )
+        for probe in sorted(probes, key=_height)[-2:]:
+            if probe.logll > start.logll - _HOPELESS:
+                rival = self._climb(probe, _ROUGHLY)[0]
+                best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
+        return self._fit(best)
+
+    @cached_property
+    def _unrelated(self) -> float:
+        """The log-likelihood if nothing links different places."""
+        reach = self._bounds.low[RANGE] - 20
+        bounds = Bounds(*(np.array([reach, end[NUGGET]]) for end in self._bounds[:2]))
+        start = self.likelihood(np.array([reach, 1.0]), self.isotropic.smoothness)
+        return maximise(self.likelihood, start, bounds, _ROUGHLY)[0].logll
+
+    def finds_field(self, anisotropic: bool = True) -> bool:
+        """Whether different places are related at all. If not, a fit means nothing."""
+        if 2 * (self.isotropic.logll - self._unrelated) > _NOISE:
+            return True
+        return (
+            anisotropic and 2 * (self.anisotropic.logll - self._unrelated) > _THIN_NOISE
+        )
 
     def score(self) -> ShapeScore:
         """The evidence on the shape, from the isotropic fit alone."""

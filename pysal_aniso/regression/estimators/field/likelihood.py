@@ -4,6 +4,7 @@ The units at one place enter as their mean, which has a smaller nugget, and as t
 deviations from it, which are pure nugget. That split is exact.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +31,14 @@ class Point(NamedTuple):
     shift: np.ndarray  # from least squares, in the coefficients of the basis
     gram: np.ndarray  # of the filtered basis
 
-    @property
-    def shape(self) -> np.ndarray:
-        return self.theta[SHAPE] if len(self.theta) > A else np.zeros(2)
 
-    @property
-    def metric(self) -> np.ndarray:
-        return stretch(self.shape) * np.exp(-self.theta[RANGE])
+def shape_of(theta: np.ndarray) -> np.ndarray:
+    return theta[SHAPE] if len(theta) > A else np.zeros(2)
+
+
+def metric_of(theta: np.ndarray) -> np.ndarray:
+    """The matrix that takes a separation to one measured in ranges."""
+    return stretch(shape_of(theta)) * np.exp(-theta[RANGE])
 
 
 class Scores(NamedTuple):
@@ -51,27 +53,34 @@ class Likelihood:
     """One sample on one map."""
 
     def __init__(self, conditioning: Conditioning, y: np.ndarray, x: np.ndarray):
-        self.conditioning, self.n = conditioning, len(y)
+        self.conditioning = conditioning
         # An orthonormal basis and its residual keep the digits of the cross-products.
         basis, triangle = np.linalg.qr(x)
         self.from_basis, self.least_squares = np.linalg.inv(triangle), basis.T @ y
         columns = np.column_stack([basis, y - basis @ self.least_squares])
         means = conditioning.averaging @ columns
-        self.data = np.column_stack([means, 1 / conditioning.counts])
         self._deviations = columns - means[conditioning.place]
         self._within = self._deviations.T @ self._deviations
-        self._repeats = self.n - len(conditioning)
-        self._log_counts = np.log(conditioning.counts).sum()
-        self.independent = self._height(columns[:, -1] @ columns[:, -1] / self.n)
-
-    def _height(self, sig2: float) -> float:
-        return float(-self.n / 2 * (np.log(2 * np.pi * sig2) + 1))
+        # Were all repeats exact copies, the likelihood would have no maximum.
+        alike = (np.diag(self._within) <= 1e-24 * (columns**2).sum(axis=0)).all()
+        self.copies = (len(y) - len(means)) * bool(alike)
+        self._counts = np.ones(len(means)) if alike else conditioning.counts
+        self.n = len(y) - self.copies
+        self.repeats = self.n - len(means)
+        self.data = np.column_stack([means, 1 / self._counts])
+        self._log_counts = np.log(self._counts).sum()
 
     def _conditionals(
-        self, data: np.ndarray, rows: slice, *model: np.ndarray | float | int
+        self,
+        data: np.ndarray,
+        theta: np.ndarray,
+        pieces: np.ndarray,
+        count: int,
+        rows: slice,
     ) -> Conditionals:
         sets = self.conditioning.neighbours[rows], self.conditioning.offsets[rows]
-        return conditionals(data[rows], data, *sets, *model)  # type: ignore[arg-type]
+        model = metric_of(theta), theta[NUGGET], pieces
+        return conditionals(data[rows], data, *sets, *model, count)
 
     def _information(
         self, between: np.ndarray, spread_slopes: np.ndarray, noise: float
@@ -79,18 +88,16 @@ class Likelihood:
         """Add the deviations within places, and a row for the log of sig2."""
         full = np.empty((len(between) + 1,) * 2)
         full[:-1, :-1], full[-1, :-1], full[-1, -1] = between, spread_slopes, self.n / 2
-        full[NUGGET, NUGGET] += self._repeats / (2 * noise**2)
-        full[-1, NUGGET] += self._repeats / (2 * noise)
+        full[NUGGET, NUGGET] += self.repeats / (2 * noise**2)
+        full[-1, NUGGET] += self.repeats / (2 * noise)
         full[:-1, -1] = full[-1, :-1]
         return full
 
     def __call__(self, theta: np.ndarray, smoothness: float) -> Point:
-        noise, count = theta[NUGGET], len(theta)
-        shape = theta[SHAPE] if count > A else np.zeros(2)
-        model = stretch(shape) * np.exp(-theta[RANGE]), noise, table(smoothness), count
+        noise, count, pieces = theta[NUGGET], len(theta), table(smoothness)
 
         def sums(rows: slice) -> tuple[np.ndarray, ...]:
-            part = self._conditionals(self.data, rows, *model)
+            part = self._conditionals(self.data, theta, pieces, count, rows)
             return (
                 np.log(part.spread).sum(),
                 part.spread_slopes.sum(axis=1),
@@ -106,13 +113,13 @@ class Likelihood:
         shift = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
         residual = np.append(-shift, 1)
         sig2 = residual @ gram @ residual / self.n
-        log_spread += (self._repeats * np.log(noise) + self._log_counts) / 2
+        log_spread += (self.repeats * np.log(noise) + self._log_counts) / 2
         information = self._information(between, spread_slopes, noise)
         gradient = cross @ residual @ residual / sig2 - information[-1, :-1]
         if count > A:
-            turn = _turn(shape, count + 1)
+            turn = _turn(theta[SHAPE], count + 1)
             gradient, information = gradient @ turn[:-1, :-1], turn @ information @ turn
-        logll = self._height(sig2) - log_spread
+        logll = -self.n / 2 * (np.log(2 * np.pi * sig2) + 1) - log_spread
         found = logll, gradient, information, sig2, shift, gram[:-1, :-1]
         return Point(theta, smoothness, *found)
 
@@ -121,19 +128,19 @@ class Likelihood:
         residual = np.append(-point.shift, 1) / np.sqrt(point.sig2)
         data = np.column_stack([self.data[:, :-1] @ residual, self.data[:, -1]])
         noise, places = point.theta[NUGGET], self.conditioning
-        model = point.metric, noise, table(point.smoothness), count
-        parts = by_chunks(lambda at: self._conditionals(data, at, *model), len(data))
+        model = data, point.theta, table(point.smoothness), count
+        parts = by_chunks(partial(self._conditionals, *model), len(data))
         *by_place, between = zip(*parts)
         _, spread_slopes, (innovations,), slopes = (
             np.concatenate(part, axis=-1) for part in by_place
         )
         squares = np.bincount(places.place, (self._deviations @ residual) ** 2)
-        within = (squares / noise - (places.counts - 1)) / 2
+        within = (squares / noise - (self._counts - 1)) / 2
         scores = innovations * slopes[:, 0] - spread_slopes
         scores[NUGGET] += within / noise
         scores = np.vstack([scores, (innovations**2 - 1) / 2 + within])
         information = self._information(sum(between), spread_slopes.sum(axis=1), noise)
-        turn = _turn(point.shape, count + 1)
+        turn = _turn(shape_of(point.theta), count + 1)
         return Scores(scores.T @ turn, turn @ information @ turn, innovations)
 
 

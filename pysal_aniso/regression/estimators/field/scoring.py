@@ -14,10 +14,12 @@ _STEPS = 100
 
 
 class Bounds(NamedTuple):
-    """Of the log range, and of the nugget over sig2."""
+    """Of the log range and of the nugget over sig2; a profile holds the shape too."""
 
     low: np.ndarray
     high: np.ndarray
+    size: float | None = None  # holds the log ratio
+    across: np.ndarray | None = None  # holds the shape at right angles to this
 
     @classmethod
     def of(cls, places: Conditioning) -> "Bounds":
@@ -25,8 +27,20 @@ class Bounds(NamedTuple):
         return cls(np.array([low, 1e-8]), np.array([high, 1e3]))
 
     def clip(self, theta: np.ndarray) -> np.ndarray:
-        excess = max(np.linalg.norm(theta[SHAPE]) / np.log(LARGEST_RATIO), 1)
-        return np.append(theta[:A].clip(self.low, self.high), theta[SHAPE] / excess)
+        shape, size = theta[SHAPE], float(np.linalg.norm(theta[SHAPE]))
+        if size:
+            shape = shape * (self.size or min(size, np.log(LARGEST_RATIO))) / size
+        return np.append(theta[:A].clip(self.low, self.high), shape)
+
+    def normals(self, theta: np.ndarray) -> list[np.ndarray]:
+        """The directions in which theta may not move."""
+        held = theta[SHAPE] / self.size if self.size else self.across
+        reached = self.reached(theta)
+        if held is None:
+            return list(reached.values())
+        if self.size:
+            reached.pop("greatest ratio", None)
+        return [*reached.values(), np.append([0, 0], held), np.append([0, 0], -held)]
 
     def reached(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """The outward normal of each bound that theta is on, by name."""
@@ -50,7 +64,7 @@ def maximise(
     for _ in range(_STEPS):
         chart = _Chart(point, likelihood.n)
         gradient, curvature = chart.gradient(point), chart.curvature(before)
-        normals = list(bounds.reached(point.theta).values())
+        normals = bounds.normals(point.theta)
         step, gain = _step(gradient, curvature, normals, _RADIUS)
         if gain < tolerance:
             return point, True
@@ -72,8 +86,8 @@ def maximise(
 class _Chart:
     """Coordinates about a point, with the nugget as log(nugget + offset).
 
-    The offset is the size below which a nugget hardly matters. So a large nugget moves
-    by factors, along the ridge that it makes with the range, and a small one can vanish.
+    The offset is the size below which a nugget hardly matters. So a large one moves
+    by factors, along the ridge that it makes with the range, and a small one can go.
     """
 
     def __init__(self, point: Point, n: int) -> None:
@@ -96,7 +110,7 @@ class _Chart:
         return point.gradient * self._scales(point)
 
     def curvature(self, before: Point | None) -> np.ndarray:
-        """The information, corrected by the last step for data that are no such field."""
+        """The information, corrected by the last step in case the model is wrong."""
         full, scales = self.point.information, self._scales(self.point)
         matrix = full[:-1, :-1] - np.outer(full[-1, :-1], full[-1, :-1] / full[-1, -1])
         matrix *= np.outer(scales, scales)

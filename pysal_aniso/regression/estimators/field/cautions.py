@@ -1,0 +1,71 @@
+"""What a reader of a fitted field should be careful of."""
+
+from pysal_aniso._display import counted
+from pysal_aniso._warnings import (
+    BoundaryWarning,
+    Caution,
+    ConvergenceWarning,
+    DroppedDataWarning,
+    WeakIdentificationWarning,
+)
+
+from .estimator import FieldFit
+from .scoring import LARGEST_RATIO
+
+_NOISE = Caution(
+    WeakIdentificationWarning,
+    "The errors at different places cannot be told from independent noise, so there is "
+    "no axis, and the range and the smoothness mean nothing.",
+    "A regression without a field will do, unless dependence is negative, which a "
+    "field cannot show and ML_Error can.",
+)
+_UNCONVERGED = Caution(
+    ConvergenceWarning,
+    "The optimiser did not reach a maximum of the likelihood.",
+    "Look for outliers, or fix the smoothness.",
+)
+_ON_BOUND = {
+    "least range": (
+        "The range is at its lower limit, a quarter of the usual distance to the "
+        "nearest place: only the very closest places are related.",
+        "Look for one place entered twice with slightly different coordinates.",
+    ),
+    "greatest range": (
+        "The range is at its upper limit, far beyond the map, so the range and sig2 "
+        "are not identified separately.",
+        "A missing trend or regressor is a common cause.",
+    ),
+    "greatest nugget": (
+        "The nugget is at its upper limit: the field is a thousandth of the variance.",
+        "",
+    ),
+    "greatest ratio": (
+        f"The ratio is at its upper limit of {LARGEST_RATIO:.0f}: the field hardly "
+        "changes along the axis.",
+        "Effects of rows, columns or transects are a common cause.",
+    ),
+}
+_NO_NUGGET = (
+    "The nugget is zero though some units share a place, so those units have the same "
+    "error and distort the fit.",
+    "Keep one unit a place.",
+)
+
+
+def cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
+    """Each caution that applies to the sample or to the estimate."""
+    found, reached = [], fit.bounds_reached
+    if copies := fit.likelihood.copies:
+        fact = (
+            "All units that share a place have the same values, so each place counts "
+            f"once: left out {counted(copies, 'repeated unit')}."
+        )
+        found.append(Caution(DroppedDataWarning, fact))
+    if "least nugget" in reached and fit.likelihood.repeats:
+        found.append(Caution(BoundaryWarning, *_NO_NUGGET))
+    if not finds_field:
+        return [*found, _NOISE]
+    found += [
+        Caution(BoundaryWarning, *_ON_BOUND[b]) for b in reached if b in _ON_BOUND
+    ]
+    return found + [_UNCONVERGED] * (not fit.converged)

@@ -1,0 +1,32 @@
+"""Universal kriging from the nearest places."""
+
+import numpy as np
+
+from .conditionals import NUGGET, by_chunks, conditionals
+from .correlation import table
+from .estimator import FieldFit
+from .likelihood import metric_of
+
+
+def krige(
+    fit: FieldFit, points: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard error of a new unit at each ``cartesian`` point."""
+    likelihood, point = fit.likelihood, fit.point
+    places, basis = likelihood.conditioning, x @ likelihood.from_basis
+    model = metric_of(point.theta), point.theta[NUGGET], table(point.smoothness)
+    own = np.column_stack([basis, np.zeros(len(x)), np.ones(len(x))])
+    unsure = np.linalg.inv(point.gram)
+
+    def predict(rows: slice) -> np.ndarray:
+        # One pass can afford more neighbours than the many passes of a fit.
+        sets = places.around(points[rows], 2 * places.neighbours.shape[1])
+        found = conditionals(own[rows], likelihood.data, *sets, *model, 0)
+        # Each column of the new unit, less what its neighbours predict of it.
+        left = found.innovations * found.spread
+        mean = basis[rows] @ likelihood.least_squares + point.shift @ left[:-1]
+        variance = found.spread**2 + (left[:-1] * (unsure @ left[:-1])).sum(axis=0)
+        return np.array([mean - left[-1], np.sqrt(fit.sig2 * variance)])
+
+    mean, error = np.hstack([np.empty((2, 0)), *by_chunks(predict, len(x))])
+    return mean, error
