@@ -216,7 +216,9 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
     try:
-        report = isotropy_report(data, options.formula, w, seed=options.seed, north=options.north)
+        report = isotropy_report(
+            data, options.formula, w, seed=options.seed, north=options.north
+        )
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.
         notes = reader.notes if len(data) < _FEW_ROWS else []

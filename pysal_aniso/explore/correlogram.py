@@ -177,7 +177,9 @@ class Correlogram(Explored):
         >>> result.table["statistic"].round(2).tolist()
         [0.4, 0.24, 0.16]
         """
-        linked = by_order(y, w, max_order, geometry, directions, coincident, north, match)
+        linked = by_order(
+            y, w, max_order, geometry, directions, coincident, north, match
+        )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
         return correlogram_of(linked, columns, statistic, isolates, n_jobs)

@@ -1,6 +1,5 @@
 """A correlogram's inputs, checked, matched and turned into links."""
 
-from pysal_aniso.inputs.labels import check_match
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from pysal_aniso.geometry.locations import (
     coordinate_cautions,
     locate,
 )
-from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.inputs.values import Table
@@ -70,13 +69,20 @@ def by_distance(
     locations, column = locate(geometry, north), _read(y, geometry)
     ids = locations.index
     check_match(rule)
-    if rule == "position" or ids is None or column.index is None or column.index.equals(ids):
+    if (
+        rule == "position"
+        or ids is None
+        or column.index is None
+        or column.index.equals(ids)
+    ):
         # Position decides, so repeated labels do no harm.
         index, units = None, pd.RangeIndex(len(locations))
     else:
         index, units = column.index, ids
         require_unique(units, "geometry")
-    alignment = match(index, len(column), units, "y", against="the geometry", exact=rule == "label")
+    alignment = match(
+        index, len(column), units, "y", against="the geometry", exact=rule == "label"
+    )
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
     labels = column.rows if ids is None else ids

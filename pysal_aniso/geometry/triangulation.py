@@ -86,7 +86,9 @@ def _edges(
     return ends, facing
 
 
-def _ties(ends: np.ndarray, lengths: np.ndarray, facing: np.ndarray) -> tuple[np.ndarray, bool]:
+def _ties(
+    ends: np.ndarray, lengths: np.ndarray, facing: np.ndarray
+) -> tuple[np.ndarray, bool]:
     """Edges that another would do as well, and whether the layout is regular.
 
     Keeping one diagonal of each cell would build a direction into the weights.

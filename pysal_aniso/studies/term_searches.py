@@ -1,6 +1,5 @@
 """Trying several sets of terms, with a p-value that allows for having tried them."""
 
-from pysal_aniso.geometry.locations import Locations
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from scipy.special import chdtrc
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, announce
-from pysal_aniso.geometry.locations import locate
+from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.inference import bootstrap
@@ -174,9 +173,7 @@ def _null(
             "slx_by_direction would change the regressors from row to row. Leave it"
             " out, or fit each model on its own."
         )
-    links, locations = place(
-        plain_neighbours(w), locations, options.get("match")
-    )
+    links, locations = place(plain_neighbours(w), locations, options.get("match"))
     terms = replace(placed(links, locations, coincident), neighbours=links)
     announce(locations.cautions)
     return fit_of(

@@ -43,7 +43,13 @@ class DirectionalWeights(Tabular):
         raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
 
     def _divide(
-        self, w: Any, geometry: Any, division: ByBearing, coincident: str, north: str, match: str | None
+        self,
+        w: Any,
+        geometry: Any,
+        division: ByBearing,
+        coincident: str,
+        north: str,
+        match: str | None,
     ) -> None:
         neighbours, locations = as_neighbours(w), locate(geometry, north)
         terms = placed(neighbours, locations, coincident, match).divided(division)

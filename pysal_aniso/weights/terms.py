@@ -186,7 +186,12 @@ def undivided(neighbours: Neighbours, pattern: Pattern | None = None) -> Terms:
     return Terms(neighbours, system, Undivided(["mean"]))
 
 
-def placed(neighbours: Neighbours, locations: Locations, coincident: str, match: str | None = None) -> Terms:
+def placed(
+    neighbours: Neighbours,
+    locations: Locations,
+    coincident: str,
+    match: str | None = None,
+) -> Terms:
     """Plain weights that know where their units are, ready to be divided."""
     check_choice("coincident", coincident, ("raise", "directionless"))
     neighbours, locations = place(neighbours, locations, match)

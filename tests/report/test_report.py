@@ -14,8 +14,6 @@ from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
 from problems import problem
-from pysal_aniso.geometry.locations import locate
-from pysal_aniso.weights.automatic import automatic_weights
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso.AnisoWarning")
 
@@ -65,7 +63,7 @@ def test_the_tests_are_those_of_the_models_and_the_lead_ignores_the_origin():
         aniso.ML_Lag(p.y, p.x, dw, unit_free=flag).isotropy_test().statistic
         for flag in (True, False)
     ]
-    assert_allclose(report.tests["statistic"], expected)
+    assert_allclose(report.tests["statistic"][:2], expected)
     shifted = aniso.isotropy_report(data, "I(y + 100) ~ a + b", seed=0).tests[
         "statistic"
     ]

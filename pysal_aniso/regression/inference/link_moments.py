@@ -62,13 +62,11 @@ class LinkMoments:
         self._fixed = np.column_stack([np.ones(n), surface])
         both = np.column_stack([x, self._fixed])
         slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
-        self._residuals = y - both @ slopes
-        # Under the further terms, lags of the two fitted parts stand for all.
-        parts = x @ slopes[: x.shape[1]], np.ones(n), surface @ slopes[x.shape[1] + 1 :]
-        further = (
-            null.lags(np.column_stack(parts))[1:].transpose(1, 2, 0).reshape(n, -1)
-        )
-        columns = np.column_stack([both, w @ both, further])
+        self._residuals, self._direct = y - both @ slopes, x @ slopes[: x.shape[1]]
+        # Each regressor costs power, so a lag of the fitted sum stands for its parts'.
+        fitted = y - self._residuals
+        further = null.lags(np.column_stack([fitted, np.ones(n)])).transpose(2, 0, 1)
+        columns = np.column_stack([both, w @ x, *further.reshape(-1, n)])
         scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-3)
         columns = columns[:, independent_columns(columns, scale, 1e-6)]
         most = max(
@@ -78,7 +76,6 @@ class LinkMoments:
         self._leverage = np.minimum((self._basis**2).sum(axis=1), 0.9)
         self._lags = null.lags(y).T
         self._columns = self._left(np.column_stack([y, self._lags]))
-        self._weights = np.hstack([_orthonormal(links), links.contrasts])
         forms = self._forms(self._columns, self._columns)
         self._forms_of_null = (forms + forms.transpose(0, 2, 1)) / 2
         self.s, self._solved = _root(self._forms_of_null[: null.m])
@@ -92,12 +89,11 @@ class LinkMoments:
         """The mean of each form over the sum of squares, which fitting Z brings."""
         origins, targets = self.links.origins, self.links.targets
         shared = sum(q[origins] * q[targets] for q in self._basis.T.copy())
-        return -(shared @ self._weights) / np.subtract(*self._basis.shape)
+        return -(shared @ self.links.forms.values) / np.subtract(*self._basis.shape)
 
     def _forms(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """left' W right for each null term and each contrast, less its bias."""
-        pattern = self.links.null.pattern
-        forms = [left.T @ (pattern.matrix(v) @ right) for v in self._weights.T.copy()]
+        forms = [left.T @ (form @ right) for form in self.links.forms.terms]
         return np.array(forms) - self._bias[:, None, None] * (left.T @ right)
 
     @cached_property
@@ -114,16 +110,27 @@ class LinkMoments:
         return bool(self.strength < -2 * spread)
 
     @cached_property
+    def _rho(self) -> float:
+        """The coefficient of the scaled plain weights that has that strength."""
+        return float(self.links.null.values.sum(axis=0) @ self.s / self._w.sum())
+
+    def _durbin(
+        self, own: np.ndarray, targets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Slopes of ``own``, and residuals, beside the trend and its lag."""
+        columns = np.column_stack([own, self._fixed, self._w @ self._fixed])
+        slopes = np.linalg.lstsq(columns, targets, rcond=1e-10)[0]
+        return slopes[: own.shape[1]], targets - columns @ slopes
+
+    @cached_property
     def _mean(self) -> np.ndarray:
         """The part of E[y] that the regressors bring, with feedback."""
-        w, x = self._w, self._x
-        own = np.column_stack([x, w @ x])
-        others = np.column_stack([own, self._fixed, w @ self._fixed])
-        slopes = np.linalg.lstsq(others, self._y - self._lags @ self.s, rcond=1e-10)[0]
-        mean = direct = own @ slopes[: own.shape[1]]
+        w, y, rho = self._w, self._y, np.clip(self._rho, -1, 1)
+        own = np.column_stack([self._x, w @ self._x])
+        mean = direct = own @ self._durbin(own, y - rho * (w @ y))[0]
         # Any function of the regressors is a valid instrument, so a short series does.
         for _ in range(6):
-            mean = direct + np.clip(self.strength, -0.9, 0.9) * (w @ mean)
+            mean = direct + rho * (w @ mean)
         return mean
 
     def regressors(self) -> np.ndarray:
@@ -139,16 +146,20 @@ class LinkMoments:
         return self._left(self.links.tested.lags(self._mean).T)
 
     def lag_evidence(self) -> float:
-        """The log of the likelihood ratio of the lag form to the error form."""
-        null, target = self.links.null, self._y - self._lags @ self.s
-        filtered = self._x - np.tensordot(self.s, null.lags(self._x), 1)
-        shared = np.column_stack([self._fixed, self._w @ self._fixed])
-        squares = []
-        for own in filtered, self._x:
-            columns = np.column_stack([own, shared])
-            left = target - columns @ np.linalg.lstsq(columns, target, rcond=1e-10)[0]
-            squares.append(left @ left)
-        return float(len(target) / 2 * np.log(squares[0] / squares[1]))
+        """The log of the likelihood ratio of the lag form to the error form.
+
+        Each restricts the slopes of W x. The lag form may also move rho to suit.
+        """
+        w, x, lagged = self._w, self._x, self._w @ self._y
+        targets = np.column_stack([self._y - self._rho * lagged, lagged])
+        free, lag, error = (
+            self._durbin(own, targets)[1]
+            for own in (np.hstack([x, w @ x]), x, x - self._rho * (w @ x))
+        )
+        variance, lag, error = free[:, 0].var(), lag - free, (error - free)[:, 0]
+        (cost, across), (_, moved) = lag.T @ lag / variance
+        cost -= across**2 / (moved + np.sum((self.links.pairs @ w.data) ** 2))
+        return float(error @ error / variance - cost) / 2
 
     def score(self, lag: float, equal_variances: bool = False) -> Score:
         """One moment a tested term. ``lag`` is 1 for a lag model, 0 for an error model.
@@ -159,7 +170,7 @@ class LinkMoments:
         z, combination = lag * self.instruments, np.append(1, -self.s)
         half = self._forms_of_null @ combination
         value, null_slope = half @ combination, 2 * half[:, 1:]
-        moved = self._left(links.tested.lags(self._residuals + lag * self._mean).T)
+        moved = self._left(links.tested.lags(self._residuals + lag * self._direct).T)
         slope = (
             self._forms(e[:, None], moved)[:, 0]
             + self._forms(moved, e[:, None])[..., 0]
@@ -172,7 +183,7 @@ class LinkMoments:
         # Residuals are smaller than errors; so are the forms, by about half as much.
         larger = spread / (1 - self._leverage) ** 0.25
         products = larger[links.origins] * larger[links.targets]
-        parts = links.pairs @ (self._weights * products[:, None])
+        parts = links.pairs @ (links.forms.values * products[:, None])
         variance = parts.T @ parts
         parts = links.places @ (z * (spread / np.sqrt(1 - self._leverage))[:, None])
         variance[count:, count:] += parts.T @ parts
@@ -201,12 +212,6 @@ def _standardised(x: np.ndarray) -> np.ndarray:
         return centred
     varying = independent_columns(centred, np.linalg.norm(x, axis=0), 1e-11)
     return np.linalg.qr(centred[:, varying])[0] * np.sqrt(len(x))
-
-
-def _orthonormal(links: LinkTerms) -> np.ndarray:
-    """The null's terms, combined so that their forms are uncorrelated and alike."""
-    triangle = np.linalg.qr(links.pairs @ links.null.values, mode="r")
-    return links.null.values @ np.linalg.inv(triangle)
 
 
 def _root(forms: np.ndarray) -> tuple[np.ndarray, bool]:

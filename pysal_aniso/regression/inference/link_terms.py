@@ -24,7 +24,7 @@ class LinkTerms:
     null, tested : System
         The null's terms, the plain weights first; and one term for each row.
     contrasts : links x rows
-        The tested terms less their mean in each row of W, so that dependence whose
+        The tested terms less their mean among nearby links, so that dependence whose
         strength varies from place to place does not move them.
     directions, present, explained, visible
         Combinations of the tested terms as columns; whether the links have each; the
@@ -46,7 +46,7 @@ class LinkTerms:
         faint = 1e-12
         if isinstance(terms.division, ByBearing):
             faint = 0.01  # the diagonals of a rook grid are not there, but for rounding
-            shares = np.column_stack([self.row_mean(v / plain) for v in tested.T])
+            shares = np.column_stack([self._local_mean(v / plain) for v in tested.T])
             self.contrasts = tested - plain[:, None] * shares
         self.null, self.tested = (
             System(pattern, np.ascontiguousarray(v)) for v in (null, tested)
@@ -62,11 +62,27 @@ class LinkTerms:
         )
         self.present, self.visible = self.present > 0.5, shares > _LEAST_LEFT
 
-    def row_mean(self, values: np.ndarray) -> np.ndarray:
+    @cached_property
+    def forms(self) -> System:
+        """The null's terms, mixed to give uncorrelated moments; then the contrasts."""
+        triangle = np.linalg.qr(self.pairs @ self.null.values, mode="r")
+        null = self.null.values @ np.linalg.inv(triangle)
+        return System(self.null.pattern, np.hstack([null, self.contrasts]))
+
+    def _row_mean(self, values: np.ndarray) -> np.ndarray:
         """For each link, the weighted mean over the links of its unit."""
         weights, n = np.abs(self.terms.neighbours.matrix.data), self.terms.n
         sums = np.bincount(self.origins, weights * values, n)[self.origins]
         return sums / np.bincount(self.origins, weights, n)[self.origins]
+
+    def _local_mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean over a few steps. That of one row costs a tenth of the power."""
+        means = self._row_mean(values)
+        for _ in range(6):
+            by_unit = np.zeros(self.terms.n)
+            by_unit[self.origins] = means
+            means = (means + 3 * self._row_mean(by_unit[self.targets])) / 4
+        return means
 
     def decay(self, power: float) -> np.ndarray:
         """Factors that make weights fall with length, and keep each row's sum."""
@@ -74,14 +90,14 @@ class LinkTerms:
         lengths = self.terms.locations.distances(self.origins, self.targets)
         typical = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
         factors = np.maximum(lengths / typical, 1e-3) ** -power
-        return factors / self.row_mean(factors)
+        return factors / self._row_mean(factors)
 
     def _by_length(self) -> np.ndarray:
         """Functions of length, relative to a unit's other links and in itself."""
         assert self.terms.locations is not None
         lengths = self.terms.locations.distances(self.origins, self.targets)
         logs = np.log(np.maximum(lengths, 1e-3 * lengths.mean() + 1e-300))
-        local = self.row_mean(logs)
+        local = self._row_mean(logs)
         relative, local = logs - local, local - local.mean()
         columns = (
             self.decay(1) - 1,

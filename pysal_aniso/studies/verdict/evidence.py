@@ -127,7 +127,7 @@ class Evidence:
             return None, 0.0
         seen = (moments.instruments**2).sum() / moments.errors.var()
         enough = seen / (seen + 0.1 * (self.survey.axes.contrasts**2).sum())
-        return score, 0.05 + 0.45 * enough * self.lag
+        return score, 0.02 + 0.48 * enough * self.lag
 
     @cached_property
     def across_nulls(self) -> np.ndarray:

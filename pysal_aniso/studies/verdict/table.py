@@ -1,7 +1,5 @@
 """A user's table, formula and weights as a regression, and as one row a place."""
 
-from pysal_aniso.inputs.neighbours import settled
-from pysal_aniso.inputs.labels import check_match
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +13,8 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
 from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
-from pysal_aniso.inputs.labels import require_unique
-from pysal_aniso.inputs.neighbours import as_neighbours
+from pysal_aniso.inputs.labels import check_match, require_unique
+from pysal_aniso.inputs.neighbours import as_neighbours, settled
 from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.data.design import Design, prepare
 from pysal_aniso.regression.data.sample import read_sample
@@ -39,7 +37,14 @@ _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not link
 class Table:
     """The usable rows, with the user's weights or with automatic ones."""
 
-    def __init__(self, data: gpd.GeoDataFrame, formula: str, w: Any, north: str, match: str | None) -> None:
+    def __init__(
+        self,
+        data: gpd.GeoDataFrame,
+        formula: str,
+        w: Any,
+        north: str,
+        match: str | None,
+    ) -> None:
         if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name is None:
             raise TypeError(
                 "data must be a GeoDataFrame with a geometry. For points, use "
@@ -97,7 +102,9 @@ class Table:
     def _note(self, fact: str) -> None:
         self.notes.append(Caution(AnisoWarning, fact))
 
-    def _matched(self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None) -> Terms:
+    def _matched(
+        self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None
+    ) -> Terms:
         links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
         marked = links.matched(data.index, len(data), "data", match)
         self.notes += marked.cautions
@@ -150,7 +157,9 @@ class Table:
                 "Most units have neighbours only at their own place, so the weights"
                 " show no direction. Leave w out, or build it on one row a place."
             )
-        return _design(y, x, placed(links.standardised(), locations, "directionless", "label"))
+        return _design(
+            y, x, placed(links.standardised(), locations, "directionless", "label")
+        )
 
     @cached_property
     def design(self) -> Design:

@@ -128,4 +128,6 @@ def isotropy_verdict(
     >>> verdict.directional, round(verdict.axis, -1), verdict.source
     (True, 90.0, None)
     """
-    return Verdict(Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs)))
+    return Verdict(
+        Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
+    )

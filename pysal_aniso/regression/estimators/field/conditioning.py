@@ -7,7 +7,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from pysal_aniso.geometry.locations import EARTH_RADIUS_KM, Locations
+from pysal_aniso.geometry.locations import Locations
 
 from .conditionals import by_chunks
 from .ordering import Frame, farthest_first, untie
@@ -45,7 +45,8 @@ class Conditioning:
         self.counts = np.bincount(self.place)
         units = np.arange(len(place))
         self.averaging = csr_array((1 / self.counts[self.place], (self.place, units)))
-        unit = EARTH_RADIUS_KM if self.spherical else 1.0
+        self.radius = locations.radius
+        unit = self.radius if self.spherical else 1.0
         self.spacing = unit * float(np.median(gaps))  # to the nearest other place
         self.extent = 2 * unit * self._frame.extent
         # Nearest first, and -1 where a place has too few predecessors.
@@ -78,7 +79,7 @@ class Conditioning:
         axes = np.array([[-sin, cos, 0 * z], [-z * cos, -z * sin, level], [x, y, z]])
         east, north, up = np.moveaxis(steps @ axes.T, -1, 0)
         # Distance and bearing from the origin are kept, even on the far side.
-        arc = EARTH_RADIUS_KM * np.arctan2(np.hypot(east, north), 1 + up)
+        arc = self.radius * np.arctan2(np.hypot(east, north), 1 + up)
         bearing = np.arctan2(north, east)
         return np.stack([arc * np.cos(bearing), arc * np.sin(bearing)], axis=-1)
 

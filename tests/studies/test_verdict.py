@@ -1,0 +1,204 @@
+"""The verdict: a quick version of benchmarks/verdict.py, and what it says."""
+
+import pickle
+from argparse import Namespace
+
+import cases
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from libpysal.graph import Graph
+from verdict import Trial
+
+import pysal_aniso as aniso
+from pysal_aniso.regression.inference.angles import angle_and_margin
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def trial(shape):
+    with pytest.MonkeyPatch.context() as patch:  # a grid drops a term, with a warning
+        patch.setattr("warnings.warn", lambda *_, **__: None)
+        return Trial(shape, Namespace(seed=1))
+
+
+@pytest.fixture(scope="module")
+def uniform():
+    return trial(cases.uniform)
+
+
+def drawn(world, wave, strength=0.4, beta=3.0, seed=0):
+    """A lag process with this function of the links' angles."""
+    rng = np.random.default_rng(seed)
+    x, s = world.noise(rng), (strength + wave(world.angle)) * world.w
+    y = np.linalg.solve(np.eye(world.n) - s, beta * x + world.noise(rng))
+    return gpd.GeoDataFrame({"x": x, "y": y}, geometry=world.shapes)
+
+
+def test_it_holds_its_size_where_the_likelihood_ratio_does_not():
+    ours, theirs = [], []
+    for shape in cases.wheat, cases.transects, cases.clusters:
+        own, rng = trial(shape), np.random.default_rng(0)
+        for process in cases.ISOTROPIC[:-1]:
+            tables = [own.world.sample(process, rng) for _ in range(3)]
+            ours += [own.evidence(table).directional for table in tables]
+            theirs.append(own.likelihood_ratio(tables[0], lag=False) < 0.05)
+    assert np.mean(ours) <= 0.08 and np.mean(theirs) > 0.25
+
+
+@pytest.mark.parametrize("process", cases.DIRECTIONAL)
+def test_it_finds_a_direction_about_as_often_as_the_benchmark_says(uniform, process):
+    rng = np.random.default_rng(0)
+    found = [
+        uniform.evidence(uniform.world.sample(process, rng)).axis for _ in range(16)
+    ]
+    angles = np.array([axis.angle for axis in found if axis is not None])
+    assert len(angles) >= 4 and abs(np.median(angles) - cases.AXIS) < 20
+
+
+def test_the_benchmark_runs_the_public_call(uniform):
+    table = uniform.world.sample(cases.lag, np.random.default_rng(0))
+    assert (
+        aniso.isotropy_verdict(table, "y ~ x").p_value
+        == uniform.evidence(table).p_value
+    )
+
+
+def test_a_side_is_named_only_when_symmetry_is_rejected(uniform):
+    axis = aniso.isotropy_verdict(
+        drawn(uniform.world, lambda a: -0.3 * np.cos(2 * a)), "y ~ x"
+    )
+    assert axis.directional and abs(axis.axis - 90) < 10 and axis.source is None
+    assert "south to north axis" in axis.finding and "from the" not in axis.finding
+    side = aniso.isotropy_verdict(
+        drawn(uniform.world, lambda a: -0.3 * np.sin(a)), "y ~ x"
+    )
+    assert abs(side.source - 270) < 20 and abs(side.axis - 90) < 20
+    assert "from the south" in side.finding and side.tests["p_value"]["symmetry"] < 0.05
+    assert (side.sensitivity["verdict"] < 0.05).all() and len(side.sensitivity) == 3
+    assert repr(pickle.loads(pickle.dumps(side))) == repr(side)
+    assert "<table" in side._repr_html_()
+
+
+def test_without_a_finding_it_says_what_it_could_have_missed(uniform):
+    verdict = aniso.isotropy_verdict(
+        drawn(uniform.world, np.zeros_like, seed=1), "y ~ x"
+    )
+    assert (verdict.directional, verdict.axis, verdict.source) == (False, None, None)
+    assert "strongest" not in verdict.finding
+    gap = float(verdict.finding.split("up to ")[1].split(",")[0])
+    # That difference between the axes is found about four times in five.
+    tables = (
+        drawn(uniform.world, lambda a: gap / 2 * np.cos(2 * a), seed=s)
+        for s in range(20)
+    )
+    assert 10 <= sum(uniform.evidence(table).directional for table in tables) <= 19
+
+
+def test_negative_dependence_and_a_value_above_one_are_explained(uniform):
+    table = drawn(uniform.world, lambda a: -0.3 * np.cos(2 * a), strength=-0.5)
+    verdict = aniso.isotropy_verdict(table, "y ~ x")
+    assert "negative" in verdict.finding and "west to east" in verdict.finding
+    table = drawn(uniform.world, lambda a: 0.6 * np.cos(2 * a), strength=0.55)
+    assert any(
+        "above 1" in note for note in aniso.isotropy_verdict(table, "y ~ x").cautions
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "process", "cause"),
+    [
+        (cases.wheat, cases.smooth_field, "spacing"),
+        (cases.uniform, cases.regional_variance, "unequal variances"),
+        (
+            cases.uniform,
+            lambda world, x, rng: 20 * world.xy[:, 0] + world.noise(rng),
+            "trend",
+        ),
+    ],
+)
+def test_it_names_what_misled_the_likelihood_ratio(shape, process, cause):
+    world, rng, said = trial(shape).world, np.random.default_rng(0), []
+    while len(said) < 3:
+        verdict = aniso.isotropy_verdict(world.sample(process, rng), "y ~ x")
+        if "LR test rejects" in verdict.finding:
+            said.append(verdict.finding.split("LR test rejects")[1])
+    assert sum(cause in text and "no one of them" not in text for text in said) >= 2
+
+
+@pytest.mark.parametrize(
+    ("spoil", "note"),
+    [
+        (lambda t: t.assign(y=t["y"] > 0), "binary"),
+        (lambda t: t.assign(y=np.exp(t["y"] / 4).round()), "counts"),
+        (lambda t: t.assign(y=t["y"].mask(t.index == 7, 90)), "1 gross outlier"),
+        (
+            lambda t: t.assign(y=t["y"].mask(t.index % 9 == 0, -9999)),
+            "y is -9999.0 in 56",
+        ),
+        (
+            lambda t: t.assign(x=t["x"].mask(t.index == 7, 999)),
+            "x is 999.0 in 1 row (7)",
+        ),
+    ],
+)
+def test_doubtful_values_are_flagged(uniform, spoil, note):
+    table = drawn(uniform.world, np.zeros_like, seed=1)
+    assert not aniso.isotropy_verdict(table, "y ~ x").cautions
+    assert note in " ".join(aniso.isotropy_verdict(spoil(table), "y ~ x").cautions)
+
+
+def test_rows_at_one_place_are_averaged(uniform):
+    sales = uniform.world.sample(cases.repeated_addresses, np.random.default_rng(0))
+    means = sales.dissolve(sales.geometry.to_wkb(), "mean").reset_index(drop=True)
+    verdict = aniso.isotropy_verdict(sales, "y ~ x")
+    assert verdict.p_value == pytest.approx(
+        aniso.isotropy_verdict(means, "y ~ x").p_value, rel=1e-4
+    )
+    assert "stand at 500 places" in verdict.cautions[0]
+    alone = Graph.build_block_contiguity(sales.geometry.x)
+    with pytest.raises(ValueError, match="only at their own place"):
+        aniso.isotropy_verdict(sales, "y ~ x", alone)
+
+
+def test_a_long_panel_is_averaged_over_its_periods(uniform):
+    years = [
+        drawn(uniform.world, np.zeros_like, seed=s)[:60].assign(year=s)
+        for s in range(200)
+    ]
+    verdict = aniso.isotropy_verdict(
+        pd.concat(years, ignore_index=True), "y ~ x + year"
+    )
+    assert "12,000 rows stand at 60 places" in verdict.cautions[0]
+
+
+@pytest.mark.parametrize("shape", [cases.uniform, cases.wheat])
+def test_it_survives_a_change_of_map_order_origin_unit_and_type(shape):
+    rng, world = np.random.default_rng(0), trial(shape).world
+    table = drawn(world, lambda a: -0.35 * np.cos(2 * a) + 0.2 * np.cos(a))
+    table = table.set_geometry(table.translate(5e5, 5.5e6)).set_crs(
+        32633, allow_override=True
+    )
+    changed = table.assign(
+        y=(1e4 * table["y"] + 3e6).astype(int), x=table["x"].astype("float32") / 7
+    )
+    first = aniso.isotropy_verdict(table, "y ~ x")
+    assert first.source is not None
+    for other in [table.to_crs(crs) for crs in (4326, 3857, 3035, 6933, 5513)] + [
+        changed.iloc[rng.permutation(len(table))].reset_index(drop=True)
+    ]:
+        verdict = aniso.isotropy_verdict(other, "y ~ x")
+        assert np.log(verdict.p_value) == pytest.approx(np.log(first.p_value), rel=0.1)
+        assert abs(verdict.axis - first.axis) < 5
+        assert abs((verdict.source - first.source + 180) % 360 - 180) < 5
+
+
+def test_fiellers_margin_is_where_the_cross_component_becomes_significant():
+    vector, covariance = np.array([3.0, 4.0]), np.array([[1.0, 0.4], [0.4, 0.5]])
+    angle, margin = angle_and_margin(vector, covariance)
+    ends = np.radians([angle - margin, angle + margin])
+    across = np.column_stack([-np.sin(ends), np.cos(ends)])
+    z = across @ vector / np.sqrt(np.diag(across @ covariance @ across.T))
+    assert np.abs(z).min() == pytest.approx(1.959964)
+    assert np.isnan(angle_and_margin(vector / 9, covariance)[1])
