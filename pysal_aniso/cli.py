@@ -1,5 +1,6 @@
 """The command ``pysal-aniso``. It imports little until it runs, so help is instant."""
 
+from typing import Any
 import argparse
 import json
 import os
@@ -105,6 +106,14 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         help="the column that names the units, and holds the ids of --weights",
     )
     add(
+        "--period",
+        metavar="COLUMN",
+        help=(
+            "for a long table, the column of years or dates; --id then repeats, and the"
+            " report also gives the direction of travel"
+        ),
+    )
+    add(
         "--coords",
         nargs="+",
         metavar="COLUMN",
@@ -184,6 +193,7 @@ def _reader(options: argparse.Namespace) -> "Reader":
     return Reader(
         formula_names(options.formula),
         id=options.id,
+        period=options.period,
         coords=coords,
         crs=options.crs,
         layers=options.layer,
@@ -215,9 +225,12 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
+    keys: dict[str, Any] = {}
+    if reader.period is not None:
+        keys = {"unit": reader.unit, "period": reader.period}
     try:
         report = isotropy_report(
-            data, options.formula, w, seed=options.seed, north=options.north
+            data, options.formula, w, seed=options.seed, north=options.north, **keys
         )
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.

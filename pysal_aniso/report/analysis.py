@@ -1,5 +1,8 @@
 """The verdict, the published analysis and a correlogram, in one call."""
 
+from collections.abc import Hashable
+from .panel import PanelReport
+from pysal_aniso.studies.verdict.panel import PanelStudy
 from typing import Any
 
 import geopandas as gpd
@@ -28,6 +31,8 @@ def isotropy_report(
     n_jobs: int = 1,
     north: str = "auto",
     match: str | None = None,
+    unit: Hashable | None = None,
+    period: Hashable | None = None,
 ) -> IsotropyReport:
     """Go from a table to a defensible answer: does dependence have a direction?
 
@@ -51,6 +56,9 @@ def isotropy_report(
     north : {"auto", "true", "grid"}
     match : {"label", "position"}, optional
         As for :class:`FourierWeights`.
+    unit, period : column names, optional
+        For a long table, with one row a unit and period. The report then gives the
+        verdict within periods and the direction of travel; ``w`` links the units.
 
     Examples
     --------
@@ -60,6 +68,8 @@ def isotropy_report(
     >>> print(report.finding)
     Dependence is directional ... strongest along the south to north axis...
     """
+    if unit is not None or period is not None:
+        return PanelReport(PanelStudy(data, formula, w, unit, period, north, match))
     study = Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
     return IsotropyReport(
         study, _correlogram(study.published.fit, study.entropy, n_jobs)

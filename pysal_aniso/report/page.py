@@ -1,5 +1,6 @@
 """The report as HTML. Every piece of the user's text is escaped on the way in."""
 
+from pysal_aniso.geometry.locations import Locations
 import base64
 import io
 from collections.abc import Callable
@@ -42,16 +43,63 @@ _ABOUT_TESTS = (
 )
 
 
-def document(report: "IsotropyReport", method: dict[str, str]) -> str:
+def document(name: str, parts: list[str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Isotropy report: {escape(report.model.name_y)}</title></head>"
-        f"<body>{article(report, method)}</body></html>\n"
+        f"<title>Isotropy report: {escape(name)}</title></head>"
+        f"<body>{article(parts)}</body></html>\n"
     )
 
 
-def article(report: "IsotropyReport", method: dict[str, str]) -> str:
+def article(parts: list[str]) -> str:
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    classes, body = "aniso tex2jax_ignore mathjax_ignore", "\n".join(parts)
+    return f'<style>{_STYLE}</style><article class="{classes}">{body}</article>'
+
+
+def _opening(report: "IsotropyReport", name: str, figures: str, about: str) -> list[str]:
+    return [
+        f"<h1>Does dependence in {escape(name)} have a direction?</h1>",
+        f'<p class="finding">{escape(report.finding)}</p>',
+        figures,
+        "<h2>P-values under other weights and models</h2>",
+        _table(report.verdict.sensitivity.rename(index="Weights: {}".format)),
+        "<h2>Tests</h2>",
+        _table(report.tests),
+        f"<p>{about}</p>",
+        "<h2>Be careful</h2>",
+        _list(report.cautions or ["Nothing was flagged."]),
+    ]
+
+
+def _method(method: dict[str, str]) -> str:
+    return "<h2>Method</h2>" + _list([f"{k}: {text}" for k, text in method.items()])
+
+
+def _folded(title: str, body: str) -> str:
+    return f"<details><summary>{title}</summary>{body}</details>"
+
+
+def panel(report: "IsotropyReport", method: dict[str, str], name: str, locations: Locations, means: np.ndarray) -> list[str]:
+    model = report.model
+    figures = [_figure(lambda ax: draw_values(locations, means, "", ax), f"The data: each unit's mean of {name}.")]
+    closing = [_method(method)]
+    if model is not None:
+        caption = (
+            "Dependence on a neighbour's value one period earlier, north up. If anything"
+            " travels, the line bulges towards its source."
+        )
+        figures.insert(0, _figure(lambda ax: model.plot(ax).set_title(""), caption, polar=True))
+        closing.append(_folded("Full regression output", f"<pre>{escape(model.summary)}</pre>"))
+    about = (
+        "<em>travel</em> asks whether the past of opposite neighbours counts alike. The"
+        " others ask whether dependence within a period has a direction."
+    )
+    return _opening(report, name, _figures(*figures), about) + closing
+
+
+def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]:
     model = report.model
     locations = fit_of(model).design.locations()
     points = locations.cartesian()
@@ -67,10 +115,7 @@ def article(report: "IsotropyReport", method: dict[str, str]) -> str:
             " one."
         )
     )
-    parts = [
-        f"<h1>Does dependence in {escape(model.name_y)} have a direction?</h1>",
-        f'<p class="finding">{escape(report.finding)}</p>',
-        _figures(
+    figures = _figures(
             _figure(
                 lambda ax: model.plot(ax).set_title(""),
                 "Dependence on a neighbour in each direction, north up. Without a "
@@ -83,14 +128,10 @@ def article(report: "IsotropyReport", method: dict[str, str]) -> str:
                 lambda ax: draw_values(locations, model.y[:, 0], "", ax),
                 f"The data: {model.name_y}.",
             ),
-        ),
-        "<h2>P-values under other weights and models</h2>",
-        _table(report.verdict.sensitivity.rename(index="Weights: {}".format)),
-        "<h2>Tests</h2>",
-        _table(report.tests),
-        f"<p>{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}</p>",
-        "<h2>Be careful</h2>",
-        _list(report.cautions or ["Nothing was flagged."]),
+        )
+    about = f"{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}"
+    return [
+        *_opening(report, model.name_y, figures, about),
         "<h2>Against the isotropic model</h2>",
         _list(report.changes),
         _table(report.comparison),
@@ -119,24 +160,10 @@ def article(report: "IsotropyReport", method: dict[str, str]) -> str:
                 polar=True,
             ),
         ),
-        "<h2>Method</h2>",
-        _list([f"{name}: {text}" for name, text in method.items()]),
-        (
-            "<details><summary>Choice of"
-            f" model</summary>{_table(report.selection.table)}</details>"
-        ),
-        (
-            "<details><summary>Full regression"
-            f" output</summary><pre>{escape(model.summary)}</pre></details>"
-        ),
+        _method(method),
+        _folded("Choice of model", _table(report.selection.table)),
+        _folded("Full regression output", f"<pre>{escape(model.summary)}</pre>"),
     ]
-    # The classes keep a notebook from reading dollar signs in names as mathematics.
-    classes = "aniso tex2jax_ignore mathjax_ignore"
-    return (
-        f'<style>{_STYLE}</style><article class="{classes}">'
-        + "\n".join(parts)
-        + "</article>"
-    )
 
 
 def _list(items: list[str]) -> str:

@@ -1,5 +1,6 @@
 """The report's findings, in words and as data."""
 
+from pysal_aniso.regression.results.coefficients import Coefficients
 import json
 import os
 from pathlib import Path
@@ -47,13 +48,22 @@ class IsotropyReport:
     selection : ModelSelection
     correlogram : Correlogram
         Of y, by axis.
+
+    Notes
+    -----
+    For a panel, ``model`` is a :class:`SpaceTime`, or None if the periods are too few.
+    ``finding`` gives the verdict and the direction of travel, and ``tests`` starts with
+    ``travel``. There is no ``choice``, ``terms``, ``comparison``, ``published``,
+    ``selection`` or ``correlogram``.
     """
+
+    model: Any
 
     def __init__(self, study: Study, correlogram: Correlogram) -> None:
         published, self._basis = study.published, study.basis
         self.verdict, self.correlogram = Verdict(study), correlogram
         self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
-        self.formula, self.weights = study.table.formula, study.table.weights
+        self.formula, self.weights = study.table.formula, study.table.map.sentence
         choice, self.terms = published.choice, published.terms
         self._kind, kind = choice.spatial, model_named(choice.spatial).model
         self.selection, self.choice = ModelSelection(choice), choice.sentence
@@ -65,6 +75,7 @@ class IsotropyReport:
                 f" Directions can cancel out, so the {choice.spatial} model is tested"
                 " all the same."
             )
+        self._name = model.name_y
         self.comparison = _compare(model)
         self.changes = _changes(model, self.comparison, self.verdict)
         self.cautions = self.verdict.cautions + self._doubts()
@@ -94,7 +105,7 @@ class IsotropyReport:
             "AGAINST THE ISOTROPIC MODEL": self.changes,
             "BE CAREFUL": self.cautions or ["Nothing was flagged."],
         }
-        blocks = ["\n".join([title, *map(bullet, v)]) for title, v in sections.items()]
+        blocks = ["\n".join([title, *map(bullet, v)]) for title, v in sections.items() if v]
         table = text_table(self.tests.rename_axis(None))
         others = text_table(self.verdict.sensitivity)
         blocks[1:1] = (
@@ -115,23 +126,10 @@ class IsotropyReport:
     def to_dict(self) -> dict[str, Any]:
         """The results as plain types for JSON; an undefined number is None."""
         model = self.model
-        coefficients = model.output.set_index("var_names").set_axis(
-            ["estimate", "std_err", "z", "p_value"], axis=1
-        )
         return {
-            "version": __version__,
-            "formula": self.formula,
-            "n": model.n,
-            "finding": self.finding,
-            "verdict": {
-                name: getattr(self.verdict, name)
-                for name in ("p_value", "directional", "axis", "source")
-            },
-            "sensitivity": _plain(self.verdict.sensitivity.to_dict("index")),
-            "tests": _plain(self.tests.to_dict("index")),
+            **self._shared(model.n),
             "model": self._kind,
             "choice": self.choice,
-            "weights": self.weights,
             "terms": list(model.spatial.index),
             "converged": bool(model.converged),
             "logll": model.logll,
@@ -141,18 +139,38 @@ class IsotropyReport:
                 "logll": model.isotropic.logll,
                 "aic": model.isotropic.aic,
             },
-            "coefficients": _plain(coefficients.to_dict("index")),
+            "coefficients": coefficients_of(model),
             "dependence": _plain(model.dependence().reset_index().to_dict("records")),
             "correlogram": _plain(self.correlogram.table.to_dict("records")),
             "changes": list(self.changes),
+        }
+
+    def _shared(self, n: int) -> dict[str, Any]:
+        return {
+            "version": __version__,
+            "formula": self.formula,
+            "n": n,
+            "finding": self.finding,
+            "verdict": {
+                name: getattr(self.verdict, name)
+                for name in ("p_value", "directional", "axis", "source")
+            },
+            "sensitivity": _plain(self.verdict.sensitivity.to_dict("index")),
+            "tests": _plain(self.tests.to_dict("index")),
+            "weights": self.weights,
             "cautions": list(self.cautions),
         }
+
+    def _parts(self) -> list[str]:
+        from .page import cross_section
+
+        return cross_section(self, self._method())
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
         from .page import document
 
-        return document(self, self._method())
+        return document(self._name, self._parts())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`to_html` to a file, whole or not at all."""
@@ -164,7 +182,13 @@ class IsotropyReport:
     def _repr_html_(self) -> str:
         from .page import article
 
-        return article(self, self._method())
+        return article(self._parts())
+
+
+def coefficients_of(model: Coefficients) -> dict[str, Any]:
+    names = ["estimate", "std_err", "z", "p_value"]
+    table = model.output.set_index("var_names").set_axis(names, axis=1)
+    return _plain(table.to_dict("index"))
 
 
 def _plain(value: Any) -> Any:

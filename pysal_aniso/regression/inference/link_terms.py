@@ -13,7 +13,7 @@ from pysal_aniso.weights.divisions import ByBearing
 from pysal_aniso.weights.terms import Terms
 
 _LEAST_LEFT = 0.1  # of a term's square, for it to count as more than length
-_UNITS_A_TERM = 40
+_PLACES_A_TERM = 40
 
 
 class LinkTerms:
@@ -106,7 +106,7 @@ class LinkTerms:
             relative * local,
             local,
         )
-        most = max(self.terms.n // _UNITS_A_TERM, 1)
+        most = max((self._place.max() + 1) // _PLACES_A_TERM, 1)
         return np.column_stack([lengths == 0, *columns[:most]])
 
     def _distinct(self, columns: np.ndarray, tolerance: float) -> np.ndarray:

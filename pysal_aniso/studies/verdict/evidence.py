@@ -94,24 +94,34 @@ class Evidence:
         self.moments = LinkMoments(survey.axes, y, x)
         self.lag = float(expit(self.moments.lag_evidence()))
         self.links = self.moments.score(self.lag)
-        data = (y - y.mean()) / y.std(), self.moments.regressors()
-        self.field = field or FieldEstimator(survey.conditioning, *data, tolerance=0.01)
-        found = self.field.score()
-        # A positive a shortens the range from west to east.
-        self.shape = Score(-found.score, found.variance, found.information)
-        rival = ErrorLikelihood(survey.process, *data)
-        height = climb(rival, np.zeros(rival.m), tolerance=1e-3).height
-        lead = self.field.isotropic.logll - height
-        self.by_field = bool(lead > _LEAD and np.isfinite(found.statistic))
-
-        axes = survey.axes
-        uneven = axes.present & (
-            ~axes.visible | self.by_field & (axes.explained > _UNEVEN)
-        )
+        self._field, axes = field, survey.axes
+        self.shape = Score(np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
+        self.by_field, uneven = False, np.zeros(2, bool)
+        if axes.places.shape[0] == len(y):  # the periods of a panel are not one field
+            self.shape, self.by_field = self._weigh_field()
+            spaced = self.by_field & (axes.explained > _UNEVEN)
+            uneven = axes.present & (~axes.visible | spaced)
         self.uneven = axes.directions[:, uneven]
         self._even = axes.directions[:, ~uneven if self.by_field else axes.visible]
         self._speaker = self.shape if self.by_field else self.links
         self.side, self._share = self._test_sides()
+
+    @cached_property
+    def _data(self) -> tuple[np.ndarray, np.ndarray]:
+        return (self.y - self.y.mean()) / self.y.std(), self.moments.regressors()
+
+    @cached_property
+    def field(self) -> FieldEstimator:
+        return self._field or FieldEstimator(self.survey.conditioning, *self._data, tolerance=0.01)
+
+    def _weigh_field(self) -> tuple[Score, bool]:
+        """The field's score, and whether it fits better than an autoregression."""
+        found, rival = self.field.score(), ErrorLikelihood(self.survey.process, *self._data)
+        height = climb(rival, np.zeros(rival.m), tolerance=1e-3).height
+        better = self.field.isotropic.logll > height + _LEAD
+        # A positive a shortens the range from west to east.
+        shape = Score(-found.score, found.variance, found.information)
+        return shape, bool(better and np.isfinite(found.statistic))
 
     def _test_sides(self) -> tuple[Score | None, float]:
         """The test of symmetry, and the share of the 5% that it is given.
@@ -198,11 +208,12 @@ class Evidence:
     @property
     def detectable(self) -> float:
         """The amplitude of cos2, or the log range ratio, found four times in five."""
-        axes = self.survey.axes
         directions = (
-            np.eye(2) if self.by_field else _unit(axes.directions[:, axes.present])
+            np.eye(2) if self.by_field else _unit(np.hstack([self._even, self.uneven]))
         )
         score = self._speaker
+        if not self.axis_test[1]:
+            return np.inf
         if self.uneven.size and not self.by_field:
             score = LinkMoments(self.survey.by_step, self.y, self.x).score(self.lag)
         score = score.along(directions)

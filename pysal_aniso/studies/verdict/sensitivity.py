@@ -1,5 +1,6 @@
 """The verdict under other weights, and each model's own answer."""
 
+from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
@@ -12,14 +13,13 @@ from pysal_aniso.weights.terms import Terms, placed
 from .evidence import Evidence, Survey
 
 
-def sensitivity(evidence: Evidence) -> pd.DataFrame:
+def sensitivity(evidence: Evidence, locations: Locations, other: Callable[[Terms], Evidence]) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
-    locations, others = evidence.survey.locations, {"as used": evidence}
-    for count in 6, 12:
-        if len(locations) > 4 * count:
-            survey = Survey(_nearest(locations, count))
-            other = Evidence(survey, evidence.y, evidence.x, evidence.field)
-            others[f"{count} nearest"] = other
+    others = {"as used": evidence} | {
+        f"{count} nearest": other(_nearest(locations, count))
+        for count in (6, 12)
+        if len(locations) > 4 * count
+    }
     rows = [
         {
             "verdict": e.p_value,

@@ -1,5 +1,6 @@
 """The verdict on one table, with all that supports it, each part made on demand."""
 
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from functools import cached_property
 
 import numpy as np
@@ -28,32 +29,24 @@ class Study:
 
     @cached_property
     def published(self) -> Published:
-        return Published(self.table.design, self.table.has_terms)
+        return Published(self.table.design, self.table.map.has_terms)
 
     @cached_property
     def finding(self) -> str:
-        return wording.finding(self.evidence, self.published, self.table.is_repeated)
+        evidence, dissent = self.evidence, ""
+        if not evidence.directional:
+            dissent = wording.dissent(evidence, self.published, self.table.is_repeated)
+        return wording.finding(evidence, dissent)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        return sensitivity(self.evidence)
+        own = self.evidence
+        return sensitivity(own, own.survey.locations, lambda terms: Evidence(Survey(terms), own.y, own.x, own.field))
 
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:
-        evidence = self.evidence
         tests, failures = self.published.tests(self.entropy, self.n_jobs)
-        rows = {name: (t.statistic, t.df, t.p_value) for name, t in tests.items()}
-        links = evidence.moments.test(evidence.lag)
-        scores = {"links": links, "field": evidence.shape, "symmetry": evidence.side}
-        for name, score in scores.items():
-            if score is not None and np.isfinite(score.statistic):
-                rows[name] = score.statistic, len(score.value), score.p_value
-        if evidence.uneven.size:
-            rows["beyond spacing"] = evidence.axis_test
-        index = pd.Index(list(rows), name="test")
-        return pd.DataFrame(
-            rows.values(), index, ["statistic", "df", "p_value"]
-        ), failures
+        return tabulate(tests, self.evidence), failures
 
     @property
     def basis(self) -> str:
@@ -99,3 +92,17 @@ class Study:
             )
         own = [Caution(AnisoWarning, fact) for fact in facts]
         return self.table.cautions() + cautions(fit) + self.tests[1] + own
+
+
+def tabulate(tests: dict[str, HypothesisTest], evidence: Evidence) -> pd.DataFrame:
+    """These tests, and then those of the verdict that exist."""
+    rows = {name: (t.statistic, t.df, t.p_value) for name, t in tests.items()}
+    links = evidence.moments.test(evidence.lag)
+    scores = {"links": links, "field": evidence.shape, "symmetry": evidence.side}
+    for name, score in scores.items():
+        if score is not None and np.isfinite(score.statistic):
+            rows[name] = score.statistic, len(score.value), score.p_value
+    if evidence.uneven.size:
+        rows["beyond spacing"] = evidence.axis_test
+    index = pd.Index(list(rows), name="test")
+    return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"])

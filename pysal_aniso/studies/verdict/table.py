@@ -1,5 +1,6 @@
-"""A user's table, formula and weights as a regression, and as one row a place."""
+"""A cross-section as a regression, on all its rows and on one row a place."""
 
+from .reading import FEWEST, Map, Rows, checked
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -30,7 +31,6 @@ from pysal_aniso.weights.terms import Terms, placed
 
 from .screening import screen
 
-_FEWEST = 12  # places
 _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not linked
 
 
@@ -45,90 +45,29 @@ class Table:
         north: str,
         match: str | None,
     ) -> None:
-        if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name is None:
-            raise TypeError(
-                "data must be a GeoDataFrame with a geometry. For points, use "
-                "GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y), crs=...)."
-            )
-        require_unique(data.index, "data")
-        variables = evaluate_formula(formula, data, "drop")
-        if not variables.constant:
-            raise ValueError(
-                "The tests need a constant. Take '- 1' or '0 +' out of the formula."
-            )
-        self.formula, self.has_terms = formula, isinstance(w, DirectionalWeights)
-        check_match(match)
-        self.notes: list[Caution] = []
-        keep = self._usable(data, variables.y, variables.x)
-        self.y, self.x = variables.y[keep], variables.x[keep]
-        for name, values in ("y", self.y), ("x", self.x):
-            as_table(values, name).require_finite()
-        self._raw = data.loc[keep, data.columns.isin(formula_names(formula))]
-        self.locations = locate(data.geometry[keep], north)
-        self.notes += coordinate_cautions(self.locations)
-        if self.locations.note:
-            self._note(self.locations.note)
+        require_unique(checked(data).index, "data")
+        self.rows = rows = Rows(data, formula)
+        self.y, self.x, self.formula = rows.y, rows.x, formula
+        self.map = Map(data, rows.keep, w, north, match)
+        self.notes, self.locations = rows.notes + self.map.notes, self.map.locations
         self._place = place_numbers(self.locations)
         self._counts = np.bincount(self._place)
-        if len(self._counts) < _FEWEST:
+        if len(self._counts) < FEWEST:
             raise ValueError(
                 f"Too few places: the rows stand at {len(self._counts)}, and the tests"
-                f" need {_FEWEST}."
+                f" need {FEWEST}."
             )
         self.is_repeated = len(self._counts) < len(self.y)
-        self._given = None if w is None else self._matched(w, data, keep, match)
-        self.weights = "As given."
         self.by_place = self._by_place()
-
-    def _usable(
-        self, data: gpd.GeoDataFrame, y: pd.Series, x: pd.DataFrame
-    ) -> np.ndarray:
-        complete = (y.notna() & x.notna().all(axis=1)).to_numpy()
-        located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
-        for reason, gone in (
-            ("no geometry", ~located),
-            ("missing values, or a formula that gives none", located & ~complete),
-        ):
-            if gone.any():
-                rows = counted(gone.sum(), "row")
-                self._note(f"Left out {rows} with {reason}: {some(data.index[gone])}.")
-        keep = complete & located
-        if keep.sum() < _FEWEST:
-            raise ValueError(
-                f"Too few rows: {keep.sum()} are usable, and the tests need {_FEWEST}."
-            )
-        return keep
 
     def _note(self, fact: str) -> None:
         self.notes.append(Caution(AnisoWarning, fact))
-
-    def _matched(
-        self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None
-    ) -> Terms:
-        links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
-        marked = links.matched(data.index, len(data), "data", match)
-        self.notes += marked.cautions
-        if not links.row_standardised:
-            self._note(
-                "The weights are not row-standardised, so units with more neighbours"
-                " depend on them more."
-            )
-        inside = marked.to_weights(keep)
-        labels = data.index[np.argsort(marked.positions)][inside]
-        links = replace(links.subset(inside)[0], ids=labels, alias=None, cautions=())
-        if self.has_terms:
-            return replace(as_terms(w).subset(inside), neighbours=links)
-        return placed(links, self.locations, "directionless", "label")
-
-    def _automatic(self, locations: Locations) -> Terms:
-        links, self.weights = automatic_weights(locations)
-        return placed(links, locations, "directionless", "label")
 
     def _by_place(self) -> Design:
         """Rows at one place share more than neighbours do, so they are averaged."""
         if not self.is_repeated:
             return _design(
-                self.y, self.x, self._given or self._automatic(self.locations)
+                self.y, self.x, self.map.terms
             )
         self._note(
             f"The {len(self.y):,} rows stand at {counted(len(self._counts), 'place')}."
@@ -144,11 +83,11 @@ class Table:
         columns = np.column_stack([np.ones(len(x)), x])
         sizes = np.append(1, np.sqrt((self.x**2).mean())) * np.sqrt(len(x))
         x = x.loc[:, independent_columns(columns, sizes, 1e-9)[1:]]
-        if self._given is None:
-            return _design(y, x, self._automatic(locations))
-        rows = self._place[self.y.index.get_indexer(self._given.neighbours.ids)]
+        if self.map.given is None:
+            return _design(y, x, self.map.automatic(locations))
+        rows = self._place[self.y.index.get_indexer(self.map.given.neighbours.ids)]
         sums = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
-        matrix = sums @ self._given.neighbours.matrix @ sums.T
+        matrix = sums @ self.map.given.neighbours.matrix @ sums.T
         links = as_neighbours(
             matrix - sparse.diags_array(matrix.diagonal()), ids=labels
         )
@@ -166,12 +105,12 @@ class Table:
         """Every usable row, unless so many share a place that links would swamp all."""
         if not self.is_repeated:
             return self.by_place
-        if self._given is None and self._counts @ self._counts > _MOST_STACKED:
+        if self.map.given is None and self._counts @ self._counts > _MOST_STACKED:
             return self.by_place
-        return _design(self.y, self.x, self._given or self._automatic(self.locations))
+        return _design(self.y, self.x, self.map.terms)
 
     def cautions(self) -> list[Caution]:
-        return self.notes + screen(self.y, self.x, self._raw)
+        return self.notes + self.rows.screened()
 
 
 def _design(y: pd.Series, x: pd.DataFrame, terms: Terms) -> Design:

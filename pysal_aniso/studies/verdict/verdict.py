@@ -1,5 +1,6 @@
 """The public face of the verdict."""
 
+from .panel import PanelStudy
 import textwrap
 from functools import cached_property
 from html import escape
@@ -37,7 +38,7 @@ class Verdict:
         Where influence comes from, from 0 to 360. None unless symmetry is rejected too.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study | PanelStudy) -> None:
         self._study, evidence = study, study.evidence
         self.p_value, self.directional = evidence.p_value, evidence.directional
         self.axis = None if evidence.axis is None else evidence.axis.angle

@@ -13,13 +13,13 @@ from .published import Published
 _SPACING = "the spacing of the units"
 
 
-def finding(evidence: Evidence, published: Published, averaged: bool) -> str:
+def finding(evidence: Evidence, dissent: str = "") -> str:
     p, negative = p_text(evidence.p_value), evidence.moments.is_negative
     sign = " Dependence is negative: neighbours differ more than chance." * negative
     if evidence.axis is None:
         return (
             f"There is no clear evidence that dependence is directional ({p});"
-            f" {_missed(evidence)}.{_dissent(evidence, published, averaged)}{sign}"
+            f" {_missed(evidence)}.{dissent}{sign}"
         )
     parts = []
     if evidence.axis_test[2] < 0.05 or evidence.source is None:
@@ -60,7 +60,7 @@ def _missed(evidence: Evidence) -> str:
     return f"these data could have missed {what}{more}"
 
 
-def _dissent(evidence: Evidence, published: Published, averaged: bool) -> str:
+def dissent(evidence: Evidence, published: Published, averaged: bool) -> str:
     """Why another test rejects, if one does."""
     test = published.fit.isotropy
     opening = f" The LR test rejects ({p_text(test.p_value)}), but"

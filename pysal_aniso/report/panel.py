@@ -1,0 +1,62 @@
+"""The report on a long table."""
+
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso._display import counted
+from pysal_aniso.regression.models.spacetime import present_spacetime
+from pysal_aniso.studies.verdict.panel import PanelStudy
+from pysal_aniso.studies.verdict.verdict import Verdict
+
+from .result import IsotropyReport, coefficients_of
+
+
+class PanelReport(IsotropyReport):
+    """See the notes on :class:`IsotropyReport`."""
+
+    def __init__(self, study: PanelStudy) -> None:
+        self._study, self._name, fit = study, str(study.rows.y.name), study.travel[0]
+        self.formula, self.weights = study.formula, study.map.sentence
+        self.verdict, self.changes = Verdict(study), []
+        self.tests, self.cautions = self.verdict.tests.copy(), self.verdict.cautions[:]
+        self.model = fit and present_spacetime(fit, study.alignment, self._name)
+        travel = "Travel could not be tested." if fit is None else fit.finding
+        self.finding = f"Within a period: {self.verdict.finding} Over time: {travel}"
+
+    def _method(self) -> dict[str, str]:
+        units, periods = map(counted, self._study.y.shape, ("unit", "period"))
+        return {
+            "Data": f"{self.formula}, on {units} in {periods}.",
+            "Weights": self.weights,
+            "Verdict": (
+                "The robust test on links, over all periods, once the means of the"
+                " units and of the periods are removed."
+            ),
+            "Travel": (
+                "Each unit follows its own and its neighbours' values of the period"
+                " before, with its own effect. Errors are clustered by period."
+            ),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        (units, periods), model = self._study.y.shape, self.model
+        found = self._shared(units) | {"periods": periods, "travel": None}
+        if model is not None:
+            p_value = found["tests"].get("travel", {}).get("p_value")
+            found["travel"] = {
+                "p_value": p_value,
+                "source": model.source if p_value is not None and p_value < 0.05 else None,
+                "source_interval": model.source_interval and list(model.source_interval),
+                "finding": model.finding,
+            }
+            found["coefficients"] = coefficients_of(model)
+        return found
+
+    def _parts(self) -> list[str]:
+        from .page import panel
+
+        locations = self._study.map.terms.locations
+        assert locations is not None
+        means = np.nanmean(self._study.y, axis=1)
+        return panel(self, self._method(), self._name, locations, means)

@@ -1,0 +1,178 @@
+"""The verdict on a long table, and the direction of travel."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.inputs.neighbours import as_neighbours
+from pysal_aniso.inputs.series import as_series
+from pysal_aniso.inputs.values import require_varying
+from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
+from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.divisions import Harmonics
+from pysal_aniso.weights.terms import Terms, placed
+
+from . import wording
+from .evidence import Evidence, Survey
+from .reading import FEWEST, Map, Rows, checked
+from .sensitivity import sensitivity
+from .study import tabulate
+
+
+class PanelStudy:
+    """What ``Verdict`` and the report show of a panel.
+
+    The verdict is on what is left once each unit's and each period's mean are removed.
+    The periods are stacked, and the links test sums each pair's products over them, so
+    it allows for any correlation over time.
+    """
+
+    def __init__(self, data: gpd.GeoDataFrame, formula: str, w: Any, unit: Hashable, period: Hashable, north: str, match: str | None) -> None:
+        keys = _keys(checked(data), unit, period)
+        self.formula = formula
+        self.rows = rows = Rows(data if data.index.is_unique else data.set_axis(keys), formula)
+        located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
+        shapes = data[[data.active_geometry_name]].set_axis(keys.droplevel(1))
+        units = shapes.iloc[np.argsort(~located, kind="stable")]
+        units = units[~units.index.duplicated()].reindex(shapes.index.unique())
+        keep = units.index.isin(shapes.index[rows.keep])
+        if keep.sum() < FEWEST:
+            raise ValueError(
+                f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
+            )
+        self.map = Map(units, keep, w, north, match)
+        self.notes = rows.notes + self.map.notes + _moved(shapes[located])
+        self.alignment = self.map.terms.neighbours.matched(units.index[keep], keep.sum(), "data", "label")
+        columns = [rows.y, *(column for _, column in rows.x.items())]
+        tables = [as_series(c.set_axis(keys[rows.keep]), None, None, None) for c in columns]
+        assert tables[0].index is not None and tables[0].columns is not None
+        self.periods = tables[0].columns
+        order = tables[0].index.get_indexer(self.map.terms.neighbours.labels)
+        values = np.stack([table.values[order] for table in tables], axis=-1)
+        self.y, self._x = values[..., 0], values[..., 1:]
+        self._seen = ~np.isnan(self.y)
+        self._seen &= self._seen.sum(axis=1, keepdims=True) > 1
+        if self._seen.any(axis=1).sum() < FEWEST:
+            raise ValueError(
+                f"Fewer than {FEWEST} units have two periods. For a cross-section, leave"
+                " out period=."
+            )
+        self._within = _demeaned(values, self._seen)
+        size = np.abs(self.y[self._seen]).max()
+        require_varying(size + self._within[:, 0], "y, less its unit and period means,")
+        self.evidence = self._evidence(self.map.terms)
+
+    def _evidence(self, terms: Terms) -> Evidence:
+        count = self._seen.shape[1]
+        assert terms.locations is not None
+        matrix = sparse.kron(sparse.eye_array(count), terms.neighbours.matrix)
+        links = as_neighbours(matrix).subset(self._seen.T.ravel())[0]
+        rows = np.nonzero(self._seen.T)[1]
+        locations = replace(terms.locations, index=None, shapes=None).take(rows)
+        y, x = self._within[:, 0], self._within[:, 1:]
+        x = x[:, independent_columns(x, self._sizes, 1e-7)]
+        return Evidence(Survey(placed(links, locations, "directionless", "position")), y, x)
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return np.sqrt(np.nansum(self._x**2, axis=(0, 1)))
+
+    @cached_property
+    def travel(self) -> Noted[SpaceTimeFit | None]:
+        """The dynamic fit, or why there is none."""
+        terms, names = self.map.terms, self.rows.x.columns
+        odd = terms.division.symmetry
+        if odd is None or not len(odd):
+            terms = terms.divided(Harmonics.of(2))
+        changes = self._x - np.nanmean(self._x, axis=1, keepdims=True)
+        varying = independent_columns(changes[self._seen], self._sizes, 1e-7)
+        fact = f"The unit effects take up the regressors {some(names[~varying])}."
+        found = [] if varying.all() else [Caution(AnisoWarning, fact)]
+        try:
+            fit = fit_spacetime(terms, self.y, self._x[..., varying], self.periods, 1, list(names[varying]))
+        except ValueError as error:
+            return None, [*found, Caution(AnisoWarning, f"Travel is not tested. {error}")]
+        return fit, found + fit.cautions
+
+    @property
+    def finding(self) -> str:
+        return wording.finding(self.evidence)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        locations = self.map.terms.locations
+        assert locations is not None
+        return sensitivity(self.evidence, locations, self._evidence).drop(columns="field")
+
+    @property
+    def tests(self) -> Noted[pd.DataFrame]:
+        fit = self.travel[0]
+        test = fit and fit.travel.test
+        return tabulate({"travel": test} if test else {}, self.evidence), []
+
+    def cautions(self) -> list[Caution]:
+        axes, found = self.evidence.survey.axes, self.notes + self.rows.screened()
+        if (axes.present & ~axes.visible).any():
+            fact = (
+                "Units are closer together along one axis, so within a period that axis"
+                " cannot be told from the spacing, and the verdict leaves it out."
+            )
+            found.append(Caution(AnisoWarning, fact))
+        return found + self.travel[1]
+
+
+def _keys(data: gpd.GeoDataFrame, unit: Hashable, period: Hashable) -> pd.MultiIndex:
+    levels = []
+    for role, name in ("unit", unit), ("period", period):
+        if name is None or (name not in data.columns and name not in data.index.names):
+            raise ValueError(
+                f"A panel needs {role}= to name a column of data, but it is {name!r}."
+                f" The columns are {some(data.columns, 12)}."
+            )
+        values = data[name] if name in data.columns else data.index.get_level_values(name)
+        if (gaps := np.asarray(values.isna())).any():
+            raise ValueError(
+                f"data has no {role} in rows {some(data.index[gaps])}. Fill or drop them."
+            )
+        levels.append(values)
+    keys = pd.MultiIndex.from_arrays(levels)
+    if not keys.is_unique:
+        raise ValueError(
+            f"data has several rows for {some(keys[keys.duplicated()].unique())}. Give"
+            " each unit one row a period."
+        )
+    return keys
+
+
+def _moved(shapes: gpd.GeoDataFrame) -> list[Caution]:
+    corners = shapes.bounds.groupby(level=0)
+    moved = (corners.max() > corners.min()).any(axis=1)
+    fact = (
+        f"The geometry of units {some(moved.index[moved])} changes between periods."
+        " That of each one's first row is used."
+    )
+    return [Caution(AnisoWarning, fact)] if moved.any() else []
+
+
+def _demeaned(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The seen cells, period by period, less the unit and period effects."""
+    mask = seen[..., None]
+    left = np.where(mask, values, 0)
+    nothing = 1e-24 * (left**2).sum(axis=(0, 1))
+    for _ in range(1000):  # with gaps, the two means must be removed in turn
+        before = (left**2).sum(axis=(0, 1))
+        for axis in 1, 0:
+            counts = np.maximum(mask.sum(axis, keepdims=True), 1)
+            left -= mask * left.sum(axis, keepdims=True) / counts
+        after = (left**2).sum(axis=(0, 1))
+        if ((after > (1 - 1e-10) * before) | (after <= nothing)).all():
+            break
+    return left.transpose(1, 0, 2)[seen.T]

@@ -1,0 +1,118 @@
+"""What the verdict reads of a user's table: its usable rows, and their links."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
+from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
+from pysal_aniso.inputs.labels import check_match, require_unique
+from pysal_aniso.inputs.neighbours import as_neighbours, settled
+from pysal_aniso.inputs.values import as_table
+from pysal_aniso.regression.data.design import Design, prepare
+from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.inference.link_terms import place_numbers
+from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.automatic import automatic_weights
+from pysal_aniso.weights.directional import (
+    DirectionalWeights,
+    as_terms,
+    plain_neighbours,
+)
+from pysal_aniso.weights.terms import Terms, placed
+
+from .screening import screen
+
+FEWEST = 12  # places
+
+
+def checked(data: Any) -> gpd.GeoDataFrame:
+    if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name is None:
+        raise TypeError(
+            "data must be a GeoDataFrame with a geometry. For points, use "
+            "GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y), crs=...)."
+        )
+    return data
+
+
+class Rows:
+    """y and x of the rows that have both, and a geometry."""
+
+    def __init__(self, data: gpd.GeoDataFrame, formula: str) -> None:
+        variables = evaluate_formula(formula, data, "drop")
+        if not variables.constant:
+            raise ValueError(
+                "The tests need a constant. Take '- 1' or '0 +' out of the formula."
+            )
+        y, x = variables.y, variables.x
+        complete = (y.notna() & x.notna().all(axis=1)).to_numpy()
+        located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
+        self.notes: list[Caution] = []
+        for reason, gone in (
+            ("no geometry", ~located),
+            ("missing values, or a formula that gives none", located & ~complete),
+        ):
+            if gone.any():
+                rows = counted(gone.sum(), "row")
+                fact = f"Left out {rows} with {reason}: {some(data.index[gone])}."
+                self.notes.append(Caution(AnisoWarning, fact))
+        self.keep = keep = complete & located
+        if keep.sum() < FEWEST:
+            raise ValueError(
+                f"Too few rows: {keep.sum()} are usable, and the tests need {FEWEST}."
+            )
+        self.y, self.x = y[keep], x[keep]
+        for name, values in ("y", self.y), ("x", self.x):
+            as_table(values, name).require_finite()
+        self._raw = data.loc[keep, data.columns.isin(formula_names(formula))]
+
+    def screened(self) -> list[Caution]:
+        return screen(self.y, self.x, self._raw)
+
+
+class Map:
+    """Where the kept rows are, with the user's weights or with automatic ones."""
+
+    def __init__(self, data: gpd.GeoDataFrame, keep: np.ndarray, w: Any, north: str, match: str | None) -> None:
+        check_match(match)
+        self.locations = locate(data.geometry[keep], north)
+        self.notes = coordinate_cautions(self.locations)
+        if self.locations.note:
+            self.notes.append(Caution(AnisoWarning, self.locations.note))
+        self.has_terms, self.sentence = isinstance(w, DirectionalWeights), "As given."
+        self.given = None if w is None else self._matched(w, data, keep, match)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.automatic(self.locations) if self.given is None else self.given
+
+    def _matched(
+        self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None
+    ) -> Terms:
+        links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
+        marked = links.matched(data.index, len(data), "data", match)
+        self.notes += marked.cautions
+        if not links.row_standardised:
+            fact = (
+                "The weights are not row-standardised, so units with more neighbours"
+                " depend on them more."
+            )
+            self.notes.append(Caution(AnisoWarning, fact))
+        inside = marked.to_weights(keep)
+        labels = data.index[np.argsort(marked.positions)][inside]
+        links = replace(links.subset(inside)[0], ids=labels, alias=None, cautions=())
+        if self.has_terms:
+            return replace(as_terms(w).subset(inside), neighbours=links)
+        return placed(links, self.locations, "directionless", "label")
+
+    def automatic(self, locations: Locations) -> Terms:
+        links, self.sentence = automatic_weights(locations)
+        return placed(links, locations, "directionless", "label")
+
