@@ -1,0 +1,1 @@
+"""The dynamic panel with a directional time lag."""

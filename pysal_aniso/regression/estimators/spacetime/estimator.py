@@ -1,0 +1,190 @@
+"""Weighted least squares within units, corrected for bias, with errors by period."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from pysal_aniso._display import counted, some
+from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.terms import Terms
+
+from .bias import ExpectedScores, corrected
+from .gaps import filled, unit_means
+from .shocks import Shocks
+from .transition import Transition, lagged_columns
+
+_LEAST_PERIODS = 3  # that can be explained by earlier ones
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The data and the model, in the order of the weights, at equal steps of time."""
+
+    terms: Terms
+    y: np.ndarray  # units x periods, with NaN in the gaps
+    x: np.ndarray  # regressors x units x periods, likewise
+    name_x: list[str]
+    lags: int
+
+    @property
+    def names(self) -> list[str]:
+        """Of the coefficients of the lags and the regressors."""
+        terms = ["own", *self.terms.names]
+        lags = range(1, self.lags + 1)
+        return [f"{term}_lag{lag}" for lag in lags for term in terms] + self.name_x
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The cells after the first lags that have y, its own lags and x."""
+        seen, lags = ~np.isnan(self.y), self.lags
+        used = seen[:, lags:] & ~np.isnan(self.x[..., lags:]).any(axis=0)
+        for lag in range(1, lags + 1):
+            used &= seen[:, lags - lag : -lag]
+        return used & (used.sum(axis=1, keepdims=True) > 1)  # one only fits the effect
+
+    @cached_property
+    def level(self) -> np.ndarray:
+        """Each unit's mean, as a column. y and its lags are measured from it."""
+        return unit_means(self.y, ~np.isnan(self.y))
+
+    @property
+    def periods(self) -> int:
+        """How many have a cell that is used."""
+        return int(self.used.any(axis=0).sum())
+
+    def during(self, periods: slice) -> "Series":
+        return replace(self, y=self.y[:, periods], x=self.x[..., periods])
+
+
+@dataclass(frozen=True, eq=False)
+class ByPeriod:
+    """The covariance from scores summed within periods."""
+
+    name: ClassVar[str] = "clustered by period"
+    matrix: np.ndarray
+    df: int
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicEstimate:
+    """What the estimator found."""
+
+    series: Series
+    values: np.ndarray  # for ``series.names``
+    shocks: Shocks
+    covariance: ByPeriod  # of the values, and then lambda
+    centres: np.ndarray  # columns x units: the means of the regressors, and last of y
+    residuals: np.ndarray  # zero in the cells that are not used
+    is_corrected: bool  # whether the correction of the bias was completed
+
+    @cached_property
+    def transition(self) -> Transition:
+        system, lags = self.series.terms.system, self.series.lags
+        rows = self.values[: lags * (system.m + 1)].reshape(lags, -1)
+        return Transition(system, rows)
+
+
+def estimate(series: Series) -> DynamicEstimate:
+    """Fit the model, or raise a ValueError that says why it cannot be."""
+    terms, used = series.terms, series.used
+    if series.periods < _LEAST_PERIODS:
+        raise ValueError(
+            f"With lags={series.lags}, only {counted(series.periods, 'period')} can be"
+            f" explained by earlier ones, and {_LEAST_PERIODS} are needed. Give more"
+            " consecutive periods, or use fewer lags."
+        )
+    columns, centres = _columns(series)
+    _require_variation(series, columns, centres)
+
+    shocks, white = Shocks(terms.neighbours.matrix, used), columns
+    for _ in range(2):
+        residuals = _residuals(columns, _least_squares(white)[0])
+        shocks, lam_pulls = shocks.fitted(residuals, terms.plain)
+        white = np.array([shocks.whiten(column) for column in columns])
+    start, normal = _least_squares(white)
+    expected = ExpectedScores(terms.system, series.lags, columns, shocks)
+    values, derivative, is_corrected = corrected(start, normal, expected)
+
+    scores = np.einsum("kit,it->tk", white[:-1], _residuals(white, values))
+    scores -= expected(values)
+    pulls = _pulls(white[:-1], normal, scores) @ derivative.T
+    pulls = np.column_stack([pulls, lam_pulls])[used.any(axis=0)]
+    pulls -= pulls.mean(axis=0)
+    df = series.periods - 1
+    # The unit means use up a period, and make the scores of the others alike.
+    covariance = ByPeriod(pulls.T @ pulls * df / (df - 1), df)
+    residuals = _residuals(columns, values)
+    return DynamicEstimate(
+        series, values, shocks, covariance, centres, residuals, is_corrected
+    )
+
+
+def residuals_at(series: Series, values: np.ndarray) -> np.ndarray:
+    """What any coefficients leave unexplained; NaN in the cells that are not used."""
+    return np.where(series.used, _residuals(_columns(series)[0], values), np.nan)
+
+
+def _columns(series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """The lags, the regressors and y less their unit means, and those means."""
+    terms, lags = series.terms, series.lags
+    y = filled(series.y - series.level, terms)
+    lagged = lagged_columns(terms.system, y)
+    earlier = [lagged[..., lags - lag : -lag] for lag in range(1, lags + 1)]
+    columns = np.concatenate([*earlier, series.x[..., lags:], y[None, :, lags:]])
+    centres = unit_means(columns, series.used)
+    return np.where(series.used, columns - centres, 0), centres[..., 0]
+
+
+def _require_variation(
+    series: Series, columns: np.ndarray, centres: np.ndarray
+) -> None:
+    flat = columns.reshape(len(columns), -1).T
+    sizes = np.linalg.norm(flat, axis=0)
+    # What rounding leaves of a constant is no variation.
+    floor = 1e-5 * np.linalg.norm(centres, axis=1)
+    if sizes[-1] <= 1e-13 * np.sqrt(np.nansum(series.y**2)):
+        raise ValueError("Y does not change over time, so nothing in it can travel.")
+    freedom = series.used.sum() - series.used.any(axis=1).sum()
+    if freedom <= len(columns):
+        raise ValueError(
+            f"There are too few observations for {len(columns)} coefficients and an"
+            " effect for each unit. Use fewer lags, terms or regressors."
+        )
+    keep = independent_columns(flat, sizes + floor, 1e-7)
+    if lost := [name for name, kept in zip(series.names, keep) if not kept]:
+        raise ValueError(
+            f"{some(lost)} cannot be told from the unit effects and the other columns."
+            " Leave out regressors that are constant over time or repeat others, and"
+            " check that the units do not all hold the same series."
+        )
+    if not keep[-1]:
+        raise ValueError(
+            "Y is an exact function of its past and the regressors, so there are no"
+            " shocks to follow. Check that no regressor repeats Y."
+        )
+
+
+def _least_squares(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients of the last column on the others, and their cross-products."""
+    flat = columns.reshape(len(columns), -1)
+    products = flat @ flat.T
+    normal = products[:-1, :-1]
+    return np.linalg.solve(normal, products[:-1, -1]), normal
+
+
+def _residuals(columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.tensordot(np.append(-values, 1), columns, 1)
+
+
+def _pulls(x: np.ndarray, normal: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """How far leaving out each period would move the coefficients.
+
+    Unlike the plain scores, this does not hide a period that the fit leans on.
+    """
+    size = np.sqrt(np.diag(normal))
+    by_period = np.ascontiguousarray(x.transpose(2, 0, 1)) / size[:, None]
+    without = normal / np.outer(size, size) - by_period @ by_period.transpose(0, 2, 1)
+    without += 1e-9 * np.eye(len(size))  # a regressor may belong to one period alone
+    return np.linalg.solve(without, (scores / size)[..., None])[..., 0] / size

@@ -1,0 +1,324 @@
+"""The dynamic panel model, which tells from where things travel."""
+
+from collections.abc import Hashable
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.inputs.series import as_regressors, as_series, stacked
+from pysal_aniso.regression.data.sample import locations_of
+from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
+from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
+from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
+from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
+from pysal_aniso.regression.results.direction import Direction
+from pysal_aniso.regression.results.summary import compose
+from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.divisions import ByBearing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class SpaceTime(Coefficients):
+    r"""A panel in which each unit follows its neighbours' past, by direction.
+
+    .. math::
+        y_t = a + \sum_{l} \Big(\tau_l I + \sum_j g_{lj} W_j\Big) y_{t-l}
+        + X_t \beta + u_t, \qquad u_t = \lambda W u_t + e_t
+
+    Each unit has its own effect :math:`a`. The estimates are corrected for the bias of
+    short panels. Standard errors, tests and intervals allow for unequal variances and
+    for any correlation between the shocks of one period, and refer to Student's t and
+    Hotelling's T². Cells and whole periods may be missing.
+
+    Parameters
+    ----------
+    Y : DataFrame, Series or array
+        Units x periods, or long data with ``unit``, ``period`` and ``value``. Labels
+        that are numbers or dates give the order of time and show absent periods.
+    w : weights
+        :class:`FourierWeights`, or :class:`SectorWeights` with an even number of
+        sectors. Other weights give a fit and forecasts, but no source.
+    x : optional
+        Regressors, without a constant. For wide data: a table like ``Y``, a list or
+        dict of them, or an array of units x periods x regressors. For long data also
+        column names, or a table with the rows of ``Y``.
+    lags : int
+        How many earlier periods count.
+    unit, period, value : column names, optional
+
+    Attributes
+    ----------
+    source : float or None
+        Where influence comes from, in degrees anticlockwise from east, in [0, 360):
+        the angle of the first harmonic of g, summed over the lags. It means nothing
+        unless :meth:`travel_test` rejects. None if the weights cannot give one.
+    source_interval : tuple of float, or None
+        The 95% interval, anticlockwise from its first limit to its second. It does
+        not wrap: ``lower <= source <= upper``, so a limit may lie below 0 or above 360.
+        It is ``(0, 360)``, any direction, without clear evidence of travel.
+    params : Series
+        ``own_lag1`` is :math:`\tau_1` and ``cos1_lag1`` a g; then the regressors and
+        ``lambda``.
+
+    Examples
+    --------
+    >>> import numpy as np, pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> dw = aniso.FourierWeights(w, plots, 1)
+    >>> from_west = 0.2 * dw.sparse("mean") - 0.2 * dw.sparse("cos1")
+    >>> Y = np.random.default_rng(0).normal(size=(500, 30))
+    >>> for t in range(1, 30):
+    ...     Y[:, t] += from_west @ Y[:, t - 1]
+    >>> model = aniso.SpaceTime(Y, dw)
+    >>> model.travel_test().p_value < 0.001, round(model.source / 45) * 45
+    (True, 180)
+    """
+
+    def __init__(
+        self,
+        Y: Any,
+        w: Any,
+        x: Any = None,
+        *,
+        lags: int = 1,
+        unit: Hashable | None = None,
+        period: Hashable | None = None,
+        value: Hashable | None = None,
+    ) -> None:
+        lags = check_count("lags", lags)
+        panel, terms = as_series(Y, unit, period, value), as_terms(w)
+        alignment = terms.neighbours.align(panel.index, len(panel), "Y")
+        periods = panel.columns
+        if periods is None:
+            periods = pd.RangeIndex(panel.values.shape[1])
+        tables = as_regressors(x, Y, unit, period)
+        fit = fit_spacetime(
+            terms,
+            alignment.to_weights(panel.values),
+            alignment.to_weights(stacked(tables, alignment.index, periods)),
+            periods,
+            lags,
+            list(tables),
+        )
+        self._show(fit, alignment, "Y" if value is None else str(value), (unit, period))
+        announce(fit.cautions)
+
+    def _show(
+        self,
+        fit: SpaceTimeFit,
+        alignment: Alignment,
+        name_y: str,
+        keys: tuple[Hashable, Hashable] = (None, None),
+    ) -> Self:
+        self._fit, self._alignment, self._keys = fit, alignment, keys
+        found, self.name_y = fit.estimate, name_y
+        values = np.append(found.values, found.shocks.lam)
+        self._tabulate([*fit.series.names, "lambda"], values, found.covariance)
+        self.source, self.source_interval = fit.travel.source, fit.travel.interval
+        return self
+
+    @property
+    def z_stat(self) -> list[tuple[float, float]]:
+        """Each of ``betas`` over its standard error, and a p-value from Student's t."""
+        t = self.params.to_numpy() / self.std_err
+        p_values = 2 * stdtr(self._fit.estimate.covariance.df, -np.abs(t))
+        return list(zip(t.tolist(), p_values.tolist()))
+
+    def _widening(self, alpha: float) -> float:
+        """How much wider Student's interval is than the normal one."""
+        normal = critical_value(alpha)
+        return stdtrit(self._fit.estimate.covariance.df, 1 - alpha / 2) / normal
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals of level ``1 - alpha`` for ``params``, from Student's t."""
+        margins = super().conf_int(alpha).sub(self._values, axis=0)
+        return (margins * self._widening(alpha)).add(self._values, axis=0)
+
+    def travel_test(self) -> HypothesisTest:
+        """Test that the odd terms of g are zero at every lag, so that nothing travels.
+
+        The statistic is Wald's, with scores summed within periods. The p-value is from
+        Hotelling's T², and is NaN if there are too few periods for the odd terms.
+        """
+        if (test := self._fit.travel.test) is None:
+            raise ValueError(
+                "These weights do not tell a direction from its opposite, so travel"
+                " cannot be tested. Use FourierWeights with the first harmonic, or"
+                " SectorWeights with an even number of sectors."
+            )
+        return test
+
+    @property
+    def finding(self) -> str:
+        """Whether anything travels, from where and how surely, in words."""
+        return self._fit.finding
+
+    def _caption(self) -> str:
+        units, periods = self._fit.series.y.shape
+        return f"SpaceTime: {counted(units, 'unit')}, {counted(periods, 'period')}"
+
+    @property
+    def summary(self) -> str:
+        """The fit, its tests, cautions and finding as text."""
+        fit, series, tests = self._fit, self._fit.series, {}
+        facts = {
+            "Dependent Variable": self.name_y,
+            "Units": series.terms.n,
+            "Periods": fit.calendar.length,
+            "Lags": series.lags,
+            "Observations used": int(series.used.sum()),
+            "Cells missing": f"{np.isnan(series.y).mean():.1%}",
+            "Degrees of freedom": fit.estimate.covariance.df,
+            "Persistence of a shock": fit.estimate.transition.growth,
+        }
+        travel, rows = fit.travel.test, series.terms.division.isotropy
+        if travel is not None:
+            tests["No travel (Wald)"] = travel
+        if len(rows) > (0 if travel is None else travel.df // series.lags):
+            tests["Isotropic time lag (Wald)"] = fit.travel.test_of(rows, ISOTROPY)
+        method = (
+            "Standard errors are clustered by period, and probabilities are from"
+            " Student's t and Hotelling's T-squared."
+        )
+        title, notes = "SPACE-TIME LAG WITH UNIT EFFECTS", [*fit.cautions, method]
+        return compose(title, facts, self.output, tests, [], notes, self.finding)
+
+    def forecast(
+        self, steps: int = 1, x: Any = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Forecast the periods after the last.
+
+        The intervals allow for the shocks to come, for the error of the coefficients
+        and the unit effects, and for gaps in the last periods.
+
+        Parameters
+        ----------
+        steps : int
+        x : optional
+            The regressors in those periods, if the model has any: as for wide data, or
+            a long table with the columns of the unit, the period and the regressors.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            By unit and step: ``mean``, ``std_err``, ``ci_lower`` and ``ci_upper``.
+        """
+        steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
+        fit, units = self._fit, self._alignment.index
+        run = Forecaster(fit.estimate, fit.series)
+        parts = run(fit.calendar.length - 1, self._coming(x, steps), alpha)
+        values = self._alignment.to_caller(np.moveaxis(parts, 0, -1)).reshape(-1, 4)
+        keys = [units.to_flat_index(), range(1, steps + 1)]
+        index = pd.MultiIndex.from_product(keys, names=[units.name or "unit", "step"])
+        return pd.DataFrame(values, index, ["mean", "std_err", "ci_lower", "ci_upper"])
+
+    def _coming(self, x: Any, steps: int) -> np.ndarray:
+        """The regressors of the next periods, as regressors x units x steps."""
+        names, keys = self._fit.series.name_x, list(self._keys)
+        if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
+            x = x.set_index(keys)[names]
+        tables = as_regressors(x, None, None, None)
+        if set(names) <= set(tables) and names:
+            tables = {name: tables[name] for name in names}
+        elif list(tables) != [f"x{at + 1}" for at in range(len(names))]:
+            raise ValueError(
+                f"x must hold the model's regressors ({some(names) or 'it has none'})"
+                f" for the next {counted(steps, 'period')}."
+            )
+        for table in tables.values():
+            table.require_finite("A forecast needs all of them.")
+        values = stacked(tables, self._alignment.index, steps)
+        return np.moveaxis(self._alignment.to_weights(values), 2, 0)
+
+    def backtest(self, split: Any = None, steps: int = 1) -> pd.DataFrame:
+        """Fit on early periods, and score forecasts of the later ones.
+
+        Forecasts start from the split and from each later period (at most 400, evenly
+        spread), with the coefficients held fixed and the regressors known.
+
+        Parameters
+        ----------
+        split : label, optional
+            The last period of the fit. By default the last fifth is held back.
+        steps : int
+            How far ahead each forecast looks.
+
+        Returns
+        -------
+        DataFrame
+            For the ``directional`` model, the ``isotropic`` one and ``no_change``:
+            ``rmse``, ``absolute_error``, the ``coverage`` of 95% intervals and the
+            number of ``forecasts``.
+        """
+        calendar, steps = self._fit.calendar, check_count("steps", steps)
+        latest = calendar.length - 1 - steps
+        last = min(latest, calendar.length * 4 // 5 - 1)
+        if split is not None:
+            last = calendar.step_of(split, "split")
+        if not 0 <= last <= latest:
+            raise ValueError(
+                f"A back-test needs {counted(steps, 'period')} after the split. Use an"
+                " earlier split, or fewer steps."
+            )
+        return backtest(self._fit.series, last, steps)
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw f of the time lag, summed over the lags, and return the axes.
+
+        It bulges towards the source. ``kind`` is "polar" (north up) or "cartesian".
+        """
+        from pysal_aniso.plotting.dependence import plot_dependence, plot_terms
+
+        terms, level = self._fit.series.terms, self._fit.isotropic_level
+        g, covariance = self._fit.travel.total(np.eye(len(terms)))
+        covariance = covariance * self._widening(0.05) ** 2
+        if not isinstance(terms.division, ByBearing):
+            return plot_terms(terms.names, g, np.diag(covariance) ** 0.5, level, ax)
+        table = Direction(terms, g, covariance).table(np.linspace(0, 360, 1441))
+        name = f"{self.name_y} on its neighbours' past,"
+        return plot_dependence(table, level, name, ax, kind)
+
+    def shock(self, unit: Any, steps: int = 3) -> pd.DataFrame:
+        """How y answers in the next periods when one unit's alone rises by 1.
+
+        The result is units x steps.
+        """
+        index, steps = self._alignment.index, check_count("steps", steps)
+        if unit not in index:
+            raise KeyError(f"There is no unit {unit!r}; the units are {some(index)}.")
+        impulse = np.zeros(len(index))
+        impulse[self._alignment.positions[index.get_loc(unit)]] = 1
+        later = islice(self._fit.estimate.transition.responses(impulse), 1, steps + 1)
+        values = self._alignment.to_caller(np.column_stack(list(later)))
+        return pd.DataFrame(values, index, pd.RangeIndex(1, steps + 1, name="step"))
+
+    def plot_shock(
+        self, unit: Any, steps: int = 3, ax: Any = None, *, geometry: Any = None
+    ) -> np.ndarray:
+        """Map :meth:`shock`, and return the axes, of which each step has its own.
+
+        ``geometry`` is needed only if the weights have none.
+        """
+        from pysal_aniso.plotting.spacetime import plot_travel
+
+        responses = self.shock(unit, steps)
+        locations = locations_of(self._fit.series.terms, self._alignment, geometry)
+        return plot_travel(locations, responses, responses.index.get_loc(unit), ax)
+
+
+def present_spacetime(
+    fit: SpaceTimeFit, alignment: Alignment, name_y: str
+) -> SpaceTime:
+    """A fit from ``fit_spacetime``, under the caller's labels. It gives no warning."""
+    return SpaceTime.__new__(SpaceTime)._show(fit, alignment, name_y)  # noqa: SLF001
