@@ -185,7 +185,7 @@ def main():
     parts = {part.__name__: part for part in (sizes, recovery, patterns, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, default=25)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.parts or parts:

@@ -30,10 +30,19 @@ class Calendar:
 
     @property
     def cautions(self) -> list[Caution]:
-        fact = "The periods were not in the order of time, and were sorted by label."
-        remedy = "To keep their order, pass a bare array."
-        unsorted = (np.diff(self.steps) < 0).any()
-        return [Caution(AnisoWarning, fact, remedy)] if unsorted else []
+        found = []
+        if (np.diff(self.steps) < 0).any():
+            fact = "The periods were out of order, and were sorted by label."
+            remedy = "To keep their order, pass a bare array."
+            found.append(Caution(AnisoWarning, fact, remedy))
+        if self.length > 2 * len(self.steps):
+            fact = (
+                f"By their labels, the {len(self.steps)} periods span {self.length}"
+                " steps of time. The others count as missing."
+            )
+            remedy = "If the labels are codes such as 199912, convert them to dates."
+            found.append(Caution(AnisoWarning, fact, remedy))
+        return found
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """With the last axis in the order of time, and NaN for absent periods."""

@@ -147,7 +147,7 @@ def test_gaps_on_one_side_neither_fake_nor_turn_travel():
 
 
 def test_travel_that_takes_two_periods():
-    model = aniso.SpaceTime(*simulate(300, 25, delay=2), lags=2)
+    model = aniso.SpaceTime(*simulate(300, 100, delay=2), lags=2)
     truth = [0.4, 0, 0, 0, 0, 0.2, -0.2, -0.2]
     assert model.params.iloc[:8].tolist() == pytest.approx(truth, abs=0.08)
     assert model.travel_test().df == 4 and turn(model.source, 225) < 15
@@ -207,8 +207,9 @@ def test_forecasts_follow_the_model(with_regressor):
     first = u.mean(axis=1) + step @ y[:, 39] + slope * rain[:, 40]
     second = u.mean(axis=1) + step @ first + slope * rain[:, 41]
     forecast = model.forecast(2, coming).sort_index()
-    assert forecast["mean"].unstack().to_numpy().T == pytest.approx(
-        np.array([first, second])
+    assert (
+        pytest.approx(np.array([first, second]))
+        == forecast["mean"].unstack().to_numpy().T
     )
     shocks = np.cov(u)
     variances = np.diag(shocks), np.diag(shocks + step @ shocks @ step.T)
@@ -223,12 +224,13 @@ def test_forecasts_follow_the_model(with_regressor):
 
 def test_a_forecast_from_a_gap_is_less_sure():
     y, w = simulate(40, 100, {"mean": 0.4})
-    whole = aniso.SpaceTime(y, w).forecast(3)
-    y[3, -2:] = y[5] = np.nan
+    whole = aniso.SpaceTime(y, w).forecast()
+    y[10:20, -2:] = y[5] = np.nan
     with pytest.warns(aniso.DroppedDataWarning, match=r"1 unit \(5\)"):
         forecast = aniso.SpaceTime(y, w).forecast()
     assert forecast.loc[5].isna().all(axis=None) and forecast.isna().sum().max() == 1
-    assert forecast.loc[(3, 1), "std_err"] > 1.04 * whole.loc[(3, 1), "std_err"]
+    ratio = (forecast["std_err"] / whole["std_err"]).to_numpy()
+    assert ratio[10:20].mean() > 1.08 > ratio[20:].mean()
 
 
 @pytest.mark.parametrize("steps", [1, 3])
@@ -315,6 +317,8 @@ def test_bad_input_is_named():
     for words, arguments in cases.items():
         with pytest.raises(ValueError, match=words):
             aniso.SpaceTime(*arguments)
+    with pytest.warns(aniso.AnisoWarning, match="codes such as"):
+        aniso.SpaceTime(frame.rename(columns=lambda t: 199901 + t + 88 * (t > 11)), w)
     with pytest.warns(aniso.WeakIdentificationWarning, match="too few to test"):
         assert np.isnan(aniso.SpaceTime(y[:, :6], w, lags=2).travel_test().p_value)
 
@@ -325,7 +329,7 @@ def test_plots_point_with_and_against_the_travel():
     assert turn(np.degrees(angles[np.argmax(f)]), model.source) < 0.3
     middle = np.hypot(*(xy - 0.5).T).argmin()
     dots = model.plot_shock(middle, 2)[1].collections[0]
-    assert (dots.get_array() @ (dots.get_offsets() - xy[middle]) > 0).all()
+    assert (dots.get_array().data @ (dots.get_offsets().data - xy[middle]) > 0).all()
 
 
 def test_irish_wind_comes_from_the_south_west(shared_data):

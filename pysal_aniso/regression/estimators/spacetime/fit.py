@@ -58,25 +58,23 @@ class SpaceTimeFit:
     @cached_property
     def _check(self) -> tuple[Patterns, Travel | None]:
         """The patterns to warn of, and the fit once each unit's own are removed."""
-        series, test = self.series, self.travel.test
+        series, values = self.series, self.estimate.values
         # Lags absorb much of a trend, so take them from a fit that has none.
-        detrended = (
-            _without(series, Patterns(trend=True)) if series.periods > 15 else None
-        )
-        values = (detrended or self.travel).estimate.values
-        if len(values) < len(self.estimate.values):  # a regressor is the trend
-            values = self.estimate.values
+        if series.periods > 15 and (other := _without(series, Patterns(trend=True))):
+            same_regressors = len(other.estimate.values) == len(values)
+            values = other.estimate.values if same_regressors else values
         residuals = residuals_at(series, values)
-        if patterns := find_patterns(residuals, 0.002):
-            return patterns, _without(series, patterns)
-        # One too faint to be sure of matters only if the travel goes with it.
-        if test is not None and self.travel.is_found and series.periods >= 50:
-            faint = find_patterns(residuals, 0.5)
-            other = _without(series, faint) if faint else None
-            left = other and other.test
-            if left and left.p_value >= 0.05 and 2 * left.statistic < test.statistic:
-                return faint, other
-        return patterns, None
+        if clear := find_patterns(residuals, 0.0005):
+            return clear, _without(series, clear)
+        # One too faint to be sure of matters if the travel goes with it. In a short
+        # series, removing any pattern at all takes much of the evidence away.
+        level = 0.5 if series.periods >= 50 else 0.02
+        if self.travel.is_found and (faint := find_patterns(residuals, level)):
+            other = _without(series, faint)
+            if other and other.test and self.travel.test and not other.is_found:
+                halved = 2 * other.test.statistic < self.travel.test.statistic
+                return (faint, other) if halved else (clear, None)
+        return clear, None
 
     patterns = property(lambda self: self._check[0])
     _adjusted = property(lambda self: self._check[1])
@@ -192,7 +190,8 @@ class SpaceTimeFit:
     @property
     def finding(self) -> str:
         """Does anything travel, from where, and how surely."""
-        test, interval = self.travel.test, self.travel.interval
+        travel = self.travel
+        test, source, interval = travel.test, travel.source, travel.interval
         if test is None:
             return "These weights have no opposite directions, so cannot show travel."
         if np.isnan(test.p_value):
@@ -201,12 +200,12 @@ class SpaceTimeFit:
             return f"There is no clear evidence that anything travels ({brief(test)})."
         verb = "seems to travel" if self.doubts else "travels"
         text = f"Influence {verb} ({brief(test)})"
-        if interval is None or interval == ANY_DIRECTION:
+        if source is None or interval is None or interval == ANY_DIRECTION:
             text += ", but no single source can be named."
         else:
             lower, upper = (f"{round(a) % 360} ({compass(a)})" for a in interval)
             text += (
-                f": it comes{_from(self.travel.source)}, at {self.travel.source:.0f}"
+                f": it comes{_from(source)}, at {round(source) % 360}"
                 f" degrees anticlockwise from east, 95% interval {lower} to {upper}."
             )
         if self.doubts:

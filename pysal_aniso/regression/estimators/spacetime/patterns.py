@@ -94,7 +94,7 @@ def _p_value(
     noise = share(power, rows).sum() * (df + 1 + removed) / df
     ratio = (np.nansum(before**2) - (rest**2).sum()) / added / noise
     periods = np.flatnonzero(seen.any(axis=0))
-    by_spread, by_skew = _effective_units(rest[:, periods[:: -(-len(periods) // 60)]])
+    by_spread, by_skew = _effective_units(rest[:, periods[:: -(-len(periods) // 200)]])
     ratio = max(1 + (ratio - 1) * np.sqrt(by_spread / by_skew), 0)
     return float(fdtrc(added * by_skew, df * by_spread, ratio))
 

@@ -81,8 +81,8 @@ class Travel:
         turn = np.array([vector, [-vector[1], vector[0]]]) / length
         critical = stdtrit(self.estimate.covariance.df, 0.975)
         (along, both), (_, across) = critical**2 * turn @ covariance @ turn.T
-        # With s the tangent of the turn from the source, the limits solve
-        # (length s)² = along s² - 2 both s + across. Multiplied out by cos², that is:
+        # At a turn d from the source, with s = sin d and c = cos d, the limits solve
+        # (length s)² = along s² - 2 both s c + across c², a sinusoid in 2 d.
         lead = length**2 - along
         middle, swing = (lead - across) / 2, np.hypot((lead + across) / 2, both)
         if middle + swing <= 0:
