@@ -48,5 +48,6 @@ from .weights.builders import SectorWeights as SectorWeights
 from .weights.directional import DirectionalWeights as DirectionalWeights
 
 __version__: str
+from .regression.models.spacetime import SpaceTime as SpaceTime
 from .studies.verdict.verdict import Verdict as Verdict
 from .studies.verdict.verdict import isotropy_verdict as isotropy_verdict

@@ -1,6 +1,5 @@
 """The command ``pysal-aniso``. It imports little until it runs, so help is instant."""
 
-from typing import Any
 import argparse
 import json
 import os
@@ -9,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import __version__
 from .files.advice import reword

@@ -1,8 +1,6 @@
 """The verdict, the published analysis and a correlogram, in one call."""
 
 from collections.abc import Hashable
-from .panel import PanelReport
-from pysal_aniso.studies.verdict.panel import PanelStudy
 from typing import Any
 
 import geopandas as gpd
@@ -14,9 +12,11 @@ from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.studies.verdict.panel import PanelStudy
 from pysal_aniso.studies.verdict.study import Study
 from pysal_aniso.studies.verdict.table import Table
 
+from .panel import PanelReport
 from .result import IsotropyReport
 
 _LARGE = 5000  # above it, the correlogram keeps to short distances

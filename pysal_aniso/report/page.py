@@ -1,6 +1,5 @@
 """The report as HTML. Every piece of the user's text is escaped on the way in."""
 
-from pysal_aniso.geometry.locations import Locations
 import base64
 import io
 from collections.abc import Callable
@@ -12,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pysal_aniso._display import html_table
+from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.canvas import draw_values
 from pysal_aniso.regression.results.result import fit_of
 
@@ -58,7 +58,9 @@ def article(parts: list[str]) -> str:
     return f'<style>{_STYLE}</style><article class="{classes}">{body}</article>'
 
 
-def _opening(report: "IsotropyReport", name: str, figures: str, about: str) -> list[str]:
+def _opening(
+    report: "IsotropyReport", name: str, figures: str, about: str
+) -> list[str]:
     return [
         f"<h1>Does dependence in {escape(name)} have a direction?</h1>",
         f'<p class="finding">{escape(report.finding)}</p>',
@@ -81,17 +83,32 @@ def _folded(title: str, body: str) -> str:
     return f"<details><summary>{title}</summary>{body}</details>"
 
 
-def panel(report: "IsotropyReport", method: dict[str, str], name: str, locations: Locations, means: np.ndarray) -> list[str]:
+def panel(
+    report: "IsotropyReport",
+    method: dict[str, str],
+    name: str,
+    locations: Locations,
+    means: np.ndarray,
+) -> list[str]:
     model = report.model
-    figures = [_figure(lambda ax: draw_values(locations, means, "", ax), f"The data: each unit's mean of {name}.")]
+    figures = [
+        _figure(
+            lambda ax: draw_values(locations, means, "", ax),
+            f"The data: each unit's mean of {name}.",
+        )
+    ]
     closing = [_method(method)]
     if model is not None:
         caption = (
-            "Dependence on a neighbour's value one period earlier, north up. If anything"
-            " travels, the line bulges towards its source."
+            "Dependence on a neighbour's value one period earlier, north up. If"
+            " anything travels, the line bulges towards its source."
         )
-        figures.insert(0, _figure(lambda ax: model.plot(ax).set_title(""), caption, polar=True))
-        closing.append(_folded("Full regression output", f"<pre>{escape(model.summary)}</pre>"))
+        figures.insert(
+            0, _figure(lambda ax: model.plot(ax).set_title(""), caption, polar=True)
+        )
+        closing.append(
+            _folded("Full regression output", f"<pre>{escape(model.summary)}</pre>")
+        )
     about = (
         "<em>travel</em> asks whether the past of opposite neighbours counts alike. The"
         " others ask whether dependence within a period has a direction."
@@ -116,19 +133,19 @@ def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]
         )
     )
     figures = _figures(
-            _figure(
-                lambda ax: model.plot(ax).set_title(""),
-                "Dependence on a neighbour in each direction, north up. Without a "
-                "direction the line would follow the dashed circle."
-                + " The verdict does not support this shape."
-                * (not report.verdict.directional),
-                polar=True,
-            ),
-            _figure(
-                lambda ax: draw_values(locations, model.y[:, 0], "", ax),
-                f"The data: {model.name_y}.",
-            ),
-        )
+        _figure(
+            lambda ax: model.plot(ax).set_title(""),
+            "Dependence on a neighbour in each direction, north up. Without a "
+            "direction the line would follow the dashed circle."
+            + " The verdict does not support this shape."
+            * (not report.verdict.directional),
+            polar=True,
+        ),
+        _figure(
+            lambda ax: draw_values(locations, model.y[:, 0], "", ax),
+            f"The data: {model.name_y}.",
+        ),
+    )
     about = f"{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}"
     return [
         *_opening(report, model.name_y, figures, about),

@@ -46,8 +46,11 @@ class PanelReport(IsotropyReport):
             p_value = found["tests"].get("travel", {}).get("p_value")
             found["travel"] = {
                 "p_value": p_value,
-                "source": model.source if p_value is not None and p_value < 0.05 else None,
-                "source_interval": model.source_interval and list(model.source_interval),
+                "source": model.source
+                if p_value is not None and p_value < 0.05
+                else None,
+                "source_interval": model.source_interval
+                and list(model.source_interval),
                 "finding": model.finding,
             }
             found["coefficients"] = coefficients_of(model)

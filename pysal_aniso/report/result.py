@@ -1,6 +1,5 @@
 """The report's findings, in words and as data."""
 
-from pysal_aniso.regression.results.coefficients import Coefficients
 import json
 import os
 from pathlib import Path
@@ -15,6 +14,7 @@ from pysal_aniso.explore.correlogram import Correlogram
 from pysal_aniso.files.text import write_whole
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.studies.model_selection import ModelSelection
@@ -105,7 +105,9 @@ class IsotropyReport:
             "AGAINST THE ISOTROPIC MODEL": self.changes,
             "BE CAREFUL": self.cautions or ["Nothing was flagged."],
         }
-        blocks = ["\n".join([title, *map(bullet, v)]) for title, v in sections.items() if v]
+        blocks = [
+            "\n".join([title, *map(bullet, v)]) for title, v in sections.items() if v
+        ]
         table = text_table(self.tests.rename_axis(None))
         others = text_table(self.verdict.sensitivity)
         blocks[1:1] = (

@@ -112,11 +112,16 @@ class Evidence:
 
     @cached_property
     def field(self) -> FieldEstimator:
-        return self._field or FieldEstimator(self.survey.conditioning, *self._data, tolerance=0.01)
+        return self._field or FieldEstimator(
+            self.survey.conditioning, *self._data, tolerance=0.01
+        )
 
     def _weigh_field(self) -> tuple[Score, bool]:
         """The field's score, and whether it fits better than an autoregression."""
-        found, rival = self.field.score(), ErrorLikelihood(self.survey.process, *self._data)
+        found, rival = (
+            self.field.score(),
+            ErrorLikelihood(self.survey.process, *self._data),
+        )
         height = climb(rival, np.zeros(rival.m), tolerance=1e-3).height
         better = self.field.isotropic.logll > height + _LEAD
         # A positive a shortens the range from west to east.

@@ -35,10 +35,21 @@ class PanelStudy:
     it allows for any correlation over time.
     """
 
-    def __init__(self, data: gpd.GeoDataFrame, formula: str, w: Any, unit: Hashable, period: Hashable, north: str, match: str | None) -> None:
+    def __init__(
+        self,
+        data: gpd.GeoDataFrame,
+        formula: str,
+        w: Any,
+        unit: Hashable,
+        period: Hashable,
+        north: str,
+        match: str | None,
+    ) -> None:
         keys = _keys(checked(data), unit, period)
         self.formula = formula
-        self.rows = rows = Rows(data if data.index.is_unique else data.set_axis(keys), formula)
+        self.rows = rows = Rows(
+            data if data.index.is_unique else data.set_axis(keys), formula
+        )
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         shapes = data[[data.active_geometry_name]].set_axis(keys.droplevel(1))
         units = shapes.iloc[np.argsort(~located, kind="stable")]
@@ -50,9 +61,13 @@ class PanelStudy:
             )
         self.map = Map(units, keep, w, north, match)
         self.notes = rows.notes + self.map.notes + _moved(shapes[located])
-        self.alignment = self.map.terms.neighbours.matched(units.index[keep], keep.sum(), "data", "label")
+        self.alignment = self.map.terms.neighbours.matched(
+            units.index[keep], keep.sum(), "data", "label"
+        )
         columns = [rows.y, *(column for _, column in rows.x.items())]
-        tables = [as_series(c.set_axis(keys[rows.keep]), None, None, None) for c in columns]
+        tables = [
+            as_series(c.set_axis(keys[rows.keep]), None, None, None) for c in columns
+        ]
         assert tables[0].index is not None and tables[0].columns is not None
         self.periods = tables[0].columns
         order = tables[0].index.get_indexer(self.map.terms.neighbours.labels)
@@ -62,8 +77,8 @@ class PanelStudy:
         self._seen &= self._seen.sum(axis=1, keepdims=True) > 1
         if self._seen.any(axis=1).sum() < FEWEST:
             raise ValueError(
-                f"Fewer than {FEWEST} units have two periods. For a cross-section, leave"
-                " out period=."
+                f"Fewer than {FEWEST} units have two periods. For a cross-section,"
+                " leave out period=."
             )
         self._within = _demeaned(values, self._seen)
         size = np.abs(self.y[self._seen]).max()
@@ -79,7 +94,9 @@ class PanelStudy:
         locations = replace(terms.locations, index=None, shapes=None).take(rows)
         y, x = self._within[:, 0], self._within[:, 1:]
         x = x[:, independent_columns(x, self._sizes, 1e-7)]
-        return Evidence(Survey(placed(links, locations, "directionless", "position")), y, x)
+        return Evidence(
+            Survey(placed(links, locations, "directionless", "position")), y, x
+        )
 
     @property
     def _sizes(self) -> np.ndarray:
@@ -97,9 +114,19 @@ class PanelStudy:
         fact = f"The unit effects take up the regressors {some(names[~varying])}."
         found = [] if varying.all() else [Caution(AnisoWarning, fact)]
         try:
-            fit = fit_spacetime(terms, self.y, self._x[..., varying], self.periods, 1, list(names[varying]))
+            fit = fit_spacetime(
+                terms,
+                self.y,
+                self._x[..., varying],
+                self.periods,
+                1,
+                list(names[varying]),
+            )
         except ValueError as error:
-            return None, [*found, Caution(AnisoWarning, f"Travel is not tested. {error}")]
+            return None, [
+                *found,
+                Caution(AnisoWarning, f"Travel is not tested. {error}"),
+            ]
         return fit, found + fit.cautions
 
     @property
@@ -110,7 +137,9 @@ class PanelStudy:
     def sensitivity(self) -> pd.DataFrame:
         locations = self.map.terms.locations
         assert locations is not None
-        return sensitivity(self.evidence, locations, self._evidence).drop(columns="field")
+        return sensitivity(self.evidence, locations, self._evidence).drop(
+            columns="field"
+        )
 
     @property
     def tests(self) -> Noted[pd.DataFrame]:
@@ -137,10 +166,13 @@ def _keys(data: gpd.GeoDataFrame, unit: Hashable, period: Hashable) -> pd.MultiI
                 f"A panel needs {role}= to name a column of data, but it is {name!r}."
                 f" The columns are {some(data.columns, 12)}."
             )
-        values = data[name] if name in data.columns else data.index.get_level_values(name)
+        values = (
+            data[name] if name in data.columns else data.index.get_level_values(name)
+        )
         if (gaps := np.asarray(values.isna())).any():
             raise ValueError(
-                f"data has no {role} in rows {some(data.index[gaps])}. Fill or drop them."
+                f"data has no {role} in rows {some(data.index[gaps])}. Fill or drop"
+                " them."
             )
         levels.append(values)
     keys = pd.MultiIndex.from_arrays(levels)

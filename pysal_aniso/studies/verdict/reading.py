@@ -6,20 +6,14 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
 from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
-from pysal_aniso.inputs.labels import check_match, require_unique
-from pysal_aniso.inputs.neighbours import as_neighbours, settled
+from pysal_aniso.inputs.labels import check_match
+from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.data.design import Design, prepare
-from pysal_aniso.regression.data.sample import read_sample
-from pysal_aniso.regression.inference.link_terms import place_numbers
-from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -80,7 +74,14 @@ class Rows:
 class Map:
     """Where the kept rows are, with the user's weights or with automatic ones."""
 
-    def __init__(self, data: gpd.GeoDataFrame, keep: np.ndarray, w: Any, north: str, match: str | None) -> None:
+    def __init__(
+        self,
+        data: gpd.GeoDataFrame,
+        keep: np.ndarray,
+        w: Any,
+        north: str,
+        match: str | None,
+    ) -> None:
         check_match(match)
         self.locations = locate(data.geometry[keep], north)
         self.notes = coordinate_cautions(self.locations)
@@ -115,4 +116,3 @@ class Map:
     def automatic(self, locations: Locations) -> Terms:
         links, self.sentence = automatic_weights(locations)
         return placed(links, locations, "directionless", "label")
-

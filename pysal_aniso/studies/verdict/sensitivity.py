@@ -1,6 +1,7 @@
 """The verdict under other weights, and each model's own answer."""
 
 from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
@@ -10,10 +11,12 @@ from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.weights.terms import Terms, placed
 
-from .evidence import Evidence, Survey
+from .evidence import Evidence
 
 
-def sensitivity(evidence: Evidence, locations: Locations, other: Callable[[Terms], Evidence]) -> pd.DataFrame:
+def sensitivity(
+    evidence: Evidence, locations: Locations, other: Callable[[Terms], Evidence]
+) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
     others = {"as used": evidence} | {
         f"{count} nearest": other(_nearest(locations, count))

@@ -1,6 +1,5 @@
 """The verdict on one table, with all that supports it, each part made on demand."""
 
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
@@ -41,7 +41,11 @@ class Study:
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
         own = self.evidence
-        return sensitivity(own, own.survey.locations, lambda terms: Evidence(Survey(terms), own.y, own.x, own.field))
+        return sensitivity(
+            own,
+            own.survey.locations,
+            lambda terms: Evidence(Survey(terms), own.y, own.x, own.field),
+        )
 
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:

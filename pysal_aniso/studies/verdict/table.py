@@ -1,7 +1,5 @@
 """A cross-section as a regression, on all its rows and on one row a place."""
 
-from .reading import FEWEST, Map, Rows, checked
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,26 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pysal_aniso._display import counted, some
+from pysal_aniso._display import counted
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
-from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
-from pysal_aniso.inputs.labels import check_match, require_unique
-from pysal_aniso.inputs.neighbours import as_neighbours, settled
-from pysal_aniso.inputs.values import as_table
+from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.regression.data.design import Design, prepare
 from pysal_aniso.regression.data.sample import read_sample
 from pysal_aniso.regression.inference.link_terms import place_numbers
 from pysal_aniso.sparse.rank import independent_columns
-from pysal_aniso.weights.automatic import automatic_weights
-from pysal_aniso.weights.directional import (
-    DirectionalWeights,
-    as_terms,
-    plain_neighbours,
-)
 from pysal_aniso.weights.terms import Terms, placed
 
-from .screening import screen
+from .reading import FEWEST, Map, Rows, checked
 
 _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not linked
 
@@ -66,9 +55,7 @@ class Table:
     def _by_place(self) -> Design:
         """Rows at one place share more than neighbours do, so they are averaged."""
         if not self.is_repeated:
-            return _design(
-                self.y, self.x, self.map.terms
-            )
+            return _design(self.y, self.x, self.map.terms)
         self._note(
             f"The {len(self.y):,} rows stand at {counted(len(self._counts), 'place')}."
             " The verdict is on the mean of each place, since rows at one place are not"

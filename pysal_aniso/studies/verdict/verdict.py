@@ -1,6 +1,5 @@
 """The public face of the verdict."""
 
-from .panel import PanelStudy
 import textwrap
 from functools import cached_property
 from html import escape
@@ -15,6 +14,7 @@ from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
+from .panel import PanelStudy
 from .study import Study
 from .table import Table
 
