@@ -34,6 +34,20 @@ class InverseInformation:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """A covariance of (beta, r) that the estimator has at hand."""
+
+    name: str
+    matrix: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, matrix: np.ndarray) -> "Computed":
+        """Made symmetric, and NaN if a variance is negative."""
+        valid = (np.diag(matrix) >= 0).all()
+        return cls(name, (matrix + matrix.T) / 2 if valid else matrix * np.nan)
+
+
 def invert_definite(matrix: np.ndarray) -> np.ndarray:
     """The inverse, or NaN if the matrix is not safely positive definite."""
     diagonal = np.diag(matrix)

@@ -17,6 +17,7 @@ from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
 from .multipliers import Multiplier
+from .reach import reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,10 @@ class Process:
             ):
                 return True
         return False
+
+    def reach(self, r: np.ndarray) -> float:
+        """Below 1 inside the admissible region. It needs no factor."""
+        return max(reach(d.system, d.sign * r[d.span]) for d in self.determinants)
 
     def release(self) -> None:
         """Free the factors that are kept for reuse."""

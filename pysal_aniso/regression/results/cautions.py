@@ -15,7 +15,14 @@ from .fit import Fit
 SMALL_SAMPLE = 200  # units; with fewer, a chi-squared p-value needs the bootstrap
 NEAR_BOUNDARY = (
     "within 1% of the boundary of the admissible region, where standard errors and "
-    "Wald intervals are unreliable; prefer the LR or bootstrap test"
+    "Wald intervals are unreliable; prefer the bootstrap test, or a likelihood's LR test"
+)
+OUTSIDE = Caution(
+    BoundaryWarning,
+    "The estimate is outside the admissible region: the process that it describes is "
+    "explosive, so it has no reduced form, impacts or predictions. Weak instruments, or "
+    "a missing trend or regressor, are common causes.",
+    "Maximum likelihood stays inside the region.",
 )
 WEAK = Caution(
     WeakIdentificationWarning,
@@ -26,7 +33,7 @@ WEAK = Caution(
 )
 _SINGULAR = Caution(
     WeakIdentificationWarning,
-    "The information matrix is singular, so there are no standard errors: the data do "
+    "The covariance cannot be estimated, so there are no standard errors: the data do "
     "not identify every coefficient.",
     "Use fewer spatial terms.",
 )
@@ -45,7 +52,9 @@ def cautions(fit: Fit) -> list[Caution]:
     found += fit.estimator.cautions()
     if fit.estimate.converged and np.isnan(fit.covariance).any():
         found.append(_SINGULAR)
-    if fit.near_boundary:
+    if not fit.estimate.admissible:
+        found.append(OUTSIDE)
+    elif fit.near_boundary:
         cause = "A missing trend or regressor is a common cause."
         found.append(
             Caution(BoundaryWarning, f"The estimate is {NEAR_BOUNDARY}. {cause}")

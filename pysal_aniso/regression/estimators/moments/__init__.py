@@ -1,0 +1,1 @@
+"""Instrumental variables and the generalised method of moments."""
