@@ -6,6 +6,7 @@ import numpy as np
 
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.data.design import Design
 from pysal_aniso.regression.data.regressors import Recipe
 from pysal_aniso.regression.data.sample import Sample
@@ -13,12 +14,14 @@ from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.protocols import Estimator
-from pysal_aniso.regression.results.cautions import WEAK
+from pysal_aniso.regression.results.cautions import OUTSIDE, WEAK
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
+
+from .spreg_moments import CLASSES, moment_estimator
 
 _OTHER_WEIGHTS = (
     "dw is not built on the weights that this model was fitted with. Build it from the "
@@ -40,13 +43,16 @@ def isotropy_test(
 
     Parameters
     ----------
-    fit : spreg.ML_Lag, spreg.ML_Error, or a model of this package with plain weights
-        Its y and regressors, lagged ones included, are used unchanged.
+    fit : a model of spreg, or of this package with plain weights
+        spreg's ``ML_Lag``, ``ML_Error``, ``GM_Lag``, ``GMM_Error`` or a class that
+        ``GMM_Error`` wraps. Its y and regressors, lagged ones included, are used
+        unchanged.
     dw : Terms or dict
         Built on the weights of the fit; others are refused.
     method, replications, resample, seed, n_jobs
         As for :meth:`SpatialModel.isotropy_test`. The score test makes no directional
-        fit.
+        fit. A fit by moments has no likelihood, so for it "lr" means its usual test:
+        Wald's if it has a lag of y, and otherwise the score test.
 
     Examples
     --------
@@ -61,12 +67,12 @@ def isotropy_test(
         if isinstance(fit, Result)
         else _from_spreg(fit, as_terms(dw, "dw"))
     )
+    if method == "lr" and method not in estimator.methods:
+        method = estimator.methods[0]
     options = replications, resample, seed, n_jobs
     test, cautions = bootstrap.isotropy_test(estimator, method, *options)
-    if method != "score":
-        cautions += estimator.cautions()
-    elif not estimator.isotropic.estimate.converged:
-        cautions += estimator.isotropic.cautions()
+    fitted = estimator.isotropic if method == "score" else estimator
+    cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)
     announce(cautions + [WEAK] * estimator.weakly_identified)
     estimator.process.release()
     return test
@@ -93,29 +99,38 @@ def _from_own(fit: Fit, dw: Any) -> Estimator:
 def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     import spreg
 
-    if type(fit) not in (spreg.ML_Lag, spreg.ML_Error) or hasattr(fit, "regimes"):
+    likelihoods = {spreg.ML_Lag: "lag", spreg.ML_Error: "error"}
+    known = [*likelihoods, *(getattr(spreg, name) for name in CLASSES)]
+    if type(fit) not in known or hasattr(fit, "regimes"):
         raise TypeError(
-            "fit must be a fitted spreg.ML_Lag or spreg.ML_Error without regimes, or a "
-            f"model of this package, not {type(fit).__name__}."
+            "fit must be a fitted spreg.ML_Lag, ML_Error, GM_Lag or GMM_Error without "
+            f"regimes, or a model of this package, not {type(fit).__name__}."
         )
-    y, x = np.asarray(fit.y, dtype=float).ravel(), np.array(fit.x, dtype=float)
+    y, x = np.asarray(fit.y, dtype=float).ravel(), as_table(fit.x, "x").values
     if len(y) != terms.n:
         raise ValueError(
             f"{_OTHER_WEIGHTS} The fit has {len(y)} units, and dw has {terms.n}."
         )
-    # spreg does not keep W, but its residuals give away W y, or W u.
-    lag = isinstance(fit, spreg.ML_Lag)
-    if lag:
-        source, lagged = y, y - x @ fit.betas[:-1, 0] - fit.u.ravel()
+    _require_same_weights(fit, terms)
+    rows = Alignment(terms.neighbours.labels, np.arange(len(y)))
+    sample = Sample(y.copy(), x, [terms], rows)
+    if type(fit) not in likelihoods:
+        return moment_estimator(fit, sample)
+    recipe = Recipe(list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1])))
+    return model_named(likelihoods[type(fit)]).on(Design(sample, sample, recipe, x))
+
+
+def _require_same_weights(fit: Any, terms: Terms) -> None:
+    """spreg does not keep W, but its residuals give away W y, or W u."""
+    y, u = np.asarray(fit.y, dtype=float).ravel(), fit.u.ravel()
+    if hasattr(fit, "e_filtered"):
+        source, lagged = u, u - fit.e_filtered.ravel()
     else:
-        source, lagged = fit.u.ravel(), (fit.u - fit.e_filtered).ravel()
+        others = getattr(fit, "z", fit.x)[:, : len(fit.betas) - 1]
+        source, lagged = y, y - others @ fit.betas[:-1, 0] - u
     ours = fit.betas[-1, 0] * (terms.neighbours.matrix @ source)
     if (
         np.abs(ours - lagged).max()
         > 1e-8 * np.abs(lagged).max() + 1e-13 * np.abs(y).max()
     ):
         raise ValueError(_OTHER_WEIGHTS)
-    rows = Alignment(terms.neighbours.labels, np.arange(len(y)))
-    sample = Sample(y.copy(), x, [terms], rows)
-    recipe = Recipe(list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1])))
-    return model_named("lag" if lag else "error").on(Design(sample, sample, recipe, x))

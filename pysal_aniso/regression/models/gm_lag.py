@@ -56,9 +56,9 @@ class GM_Lag(MomentModel):
     hard_bound : bool
         Raise an error, not a warning, if the estimate is not admissible.
     name_yend, name_q, name_gwk : list of str or str, optional
-    slx_lags, slx_vars, regimes, spat_impacts, vm, name_y, name_x, name_w, name_ds, latex
+    slx_lags, slx_vars, regimes, spat_impacts, vm, name_y, name_x, name_w, name_ds
         As for :class:`SpatialModel`.
-    constant, unit_free, islands, missing, slx_by_direction
+    latex, constant, unit_free, islands, missing, slx_by_direction
         As for :class:`SpatialModel`.
 
     Attributes
@@ -150,7 +150,9 @@ class GM_Lag(MomentModel):
                 slx_vars=slx_vars,
                 slx_by_direction=slx_by_direction,
             )
-            estimator = TwoStage(design, Lag(design.sample.blocks), endogeneity, variance)
+            estimator = TwoStage(
+                design, Lag(design.sample.blocks), endogeneity, variance
+            )
             self._present(estimator, hard_bound, sections, name_w, name_ds)
 
     def _show(
@@ -158,6 +160,8 @@ class GM_Lag(MomentModel):
     ) -> Self:
         self._two_stage = estimator = cast(TwoStage, fit.estimator)
         self.robust, self.name_gwk = estimator.robust, estimator.variance.name_gwk
+        lags = fit.design.recipe.lags
+        self.slx_lags = max((lag.power for lag in lags), default=0)
         return super()._show(fit, sections, name_w, name_ds)
 
     @property
@@ -170,7 +174,7 @@ class GM_Lag(MomentModel):
     def cfh_test(self) -> tuple[float, float] | None:
         """The common factor statistic and p-value, if this is a full Durbin model."""
         test = common_factor_test(self._fit)
-        return test and (test.statistic, test.p_value)
+        return None if test is None else (test.statistic, test.p_value)
 
     @property
     def varb(self) -> np.ndarray:

@@ -82,7 +82,7 @@ class GMM_Error(MomentModel):
     >>> plots, w = aniso.datasets.load_wheat()
     >>> model = aniso.GMM_Error(plots["yield"], None, aniso.AxisWeights(w, plots))
     >>> model.spatial.round(2).to_dict()
-    {'W-E': 0.1, 'S-N': 0.22}
+    {'W-E': 0.11, 'S-N': 0.21}
     """
 
     def __init__(
@@ -133,7 +133,7 @@ class GMM_Error(MomentModel):
             check_choice("A1", A1, ("hom_sc", "hom", "het")),
         )
         lagged = w_lags != 1 or not lag_q or unit_free or w_error is not None
-        _refuse_idle(steps, lagged and not check_flag("add_wy", add_wy))
+        _refuse_idle(steps, lagged and not add_wy)
         kind = LagAndError if check_flag("add_wy", add_wy) else Error
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
         blocks = read_blocks(kind, "GMM_Error", w, w_error, unit_free)
@@ -162,13 +162,16 @@ class GMM_Error(MomentModel):
         estimator = cast(ErrorMoments, fit.estimator)
         steps, self._solution = estimator.steps, estimator.solution
         self.iteration, self.step1c = self._solution.iterations, steps.step1c
+        self.A1 = steps.A1
         self.iter_stop = (
             "Maximum number of iterations reached."
             if self.iteration == steps.max_iter
             else "Convergence threshold (epsilon) reached."
         )
         # spreg's "kp98" has no variance for lambda, so its arrays end before it.
-        short = steps.estimator == "kp98" and all(b.is_plain for b in fit.process.blocks)
+        short = steps.estimator == "kp98" and all(
+            b.is_plain for b in fit.process.blocks
+        )
         self._shown = slice(self.k if short else None)
         return self
 
@@ -188,7 +191,7 @@ class GMM_Error(MomentModel):
     @property
     def z_stat(self) -> list[tuple[float, float]]:
         """A z statistic and its two-sided p-value for each coefficient in ``vm``."""
-        return super().z_stat[self._shown]
+        return self._table.z_stat[self._shown]
 
     @property
     def xtx(self) -> np.ndarray:
@@ -202,7 +205,8 @@ def _refuse_idle(steps: Steps, lacks_lag: bool) -> None:
     usual, kind = Steps(), steps.estimator
     iterates = (steps.max_iter, steps.epsilon) != (usual.max_iter, usual.epsilon)
     idle = {
-        "max_iter and epsilon need estimator='het' or 'hom'": iterates and kind == "kp98",
+        "max_iter and epsilon need estimator='het' or 'hom'": iterates
+        and kind == "kp98",
         "step1c needs estimator='het'": steps.step1c and kind != "het",
         "A1 needs estimator='hom'": steps.A1 != usual.A1 and kind != "hom",
         "w_lags, lag_q, unit_free and w_error need add_wy=True": lacks_lag,

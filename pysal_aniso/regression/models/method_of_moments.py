@@ -19,10 +19,18 @@ from pysal_aniso.regression.estimators.moments.estimator import MomentEstimator
 from pysal_aniso.regression.estimators.moments.options import Endogeneity
 from pysal_aniso.regression.inference.covariance import Computed
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, table
 from pysal_aniso.weights.terms import Terms
+
+
+class _Table(Coefficients):
+    """Every coefficient, under a name. In spreg's results ``name_x`` may have fewer."""
+
+    def __init__(self, names: list[str], values: np.ndarray, errors: Computed) -> None:
+        self._tabulate(names, values, errors)
 
 
 class MomentModel(Result):
@@ -58,6 +66,7 @@ class MomentModel(Result):
         names = [fit.names[at] for at in order]
         covariance = Computed(self.information, fit.covariance[np.ix_(order, order)])
         self._tabulate(names, fit.estimate.values[order], covariance)
+        self._table = _Table(names, fit.estimate.values[order], covariance)
         self.admissible, self.k = fit.estimate.admissible, len(self._order)
         if estimator.instruments is not None:
             count, self.kstar = len(estimator.exogenous), len(estimator.endogenous)
@@ -87,7 +96,9 @@ class MomentModel(Result):
                 options[role] = evaluate_formula(own, data, missing).x
         return super().from_formula(formula, data, w, **options)
 
-    def isotropy_test(self, method: str | None = None, **options: Any) -> HypothesisTest:
+    def isotropy_test(
+        self, method: str | None = None, **options: Any
+    ) -> HypothesisTest:
         """Test that dependence is the same in every direction.
 
         The default is "wald" in a model with lags of y, and "score" in one without,
@@ -106,6 +117,20 @@ class MomentModel(Result):
 
     def _or_usual(self, method: str | None) -> str:
         return self._estimator.methods[0] if method is None else method
+
+    @property
+    def params(self) -> pd.Series:
+        """``betas`` with their names."""
+        return self._table.params
+
+    @property
+    def output(self) -> pd.DataFrame:
+        """The coefficient table, with spreg's columns."""
+        return self._table.output
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals of level ``1 - alpha`` for ``params``."""
+        return self._table.conf_int(alpha)
 
     @property
     def instrument_strength(self) -> pd.DataFrame | None:
@@ -219,7 +244,10 @@ def read_design(
         inside = _read_more(y, yend, "yend", name_yend, "endogenous", blocks, missing)
         outside = _read_more(y, q, "q", name_q, "instrument", blocks, missing)
         # Only columns of x are lagged.
-        slx_vars = [*lag_flags(slx_vars, sample.x.shape[1]), *[False] * inside.x.shape[1]]
+        slx_vars = [
+            *lag_flags(slx_vars, sample.x.shape[1]),
+            *[False] * inside.x.shape[1],
+        ]
         sample = _joined(sample, inside, outside)
         endogeneity = replace(
             endogeneity,
@@ -236,7 +264,9 @@ def _labelled(y: Any, others: Iterable[Any]) -> Any:
     if not isinstance(y, pd.Series | pd.DataFrame):
         values = as_column(y, "y").values[:, 0]
         for other in others:
-            if isinstance(other, pd.Series | pd.DataFrame) and len(other) == len(values):
+            if isinstance(other, pd.Series | pd.DataFrame) and len(other) == len(
+                values
+            ):
                 return pd.Series(values, other.index)
     return y
 

@@ -29,7 +29,9 @@ def reach(system: System, r: np.ndarray) -> float:
     start = 1 + np.random.default_rng(0).random(system.n)
     try:
         for tolerance in 1e-3, 1e-5:
-            values, vectors = eigs(s, 1, which="LR", v0=start, tol=tolerance, maxiter=300)
+            values, vectors = eigs(
+                s, 1, which="LR", v0=start, tol=tolerance, maxiter=300
+            )
             found, start = values[0].real, vectors[:, 0].real
             if abs(found - 1) > 10 * tolerance:
                 break

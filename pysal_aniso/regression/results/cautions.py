@@ -15,13 +15,13 @@ from .fit import Fit
 SMALL_SAMPLE = 200  # units; with fewer, a chi-squared p-value needs the bootstrap
 NEAR_BOUNDARY = (
     "within 1% of the boundary of the admissible region, where standard errors and "
-    "Wald intervals are unreliable; prefer the bootstrap test, or a likelihood's LR test"
+    "Wald intervals are unreliable; prefer the LR or bootstrap test"
 )
 OUTSIDE = Caution(
     BoundaryWarning,
     "The estimate is outside the admissible region: the process that it describes is "
-    "explosive, so it has no reduced form, impacts or predictions. Weak instruments, or "
-    "a missing trend or regressor, are common causes.",
+    "explosive, so it has no reduced form, impacts or predictions. Weak instruments, "
+    "or a missing trend or regressor, are common causes.",
     "Maximum likelihood stays inside the region.",
 )
 WEAK = Caution(
@@ -56,9 +56,10 @@ def cautions(fit: Fit) -> list[Caution]:
         found.append(OUTSIDE)
     elif fit.near_boundary:
         cause = "A missing trend or regressor is a common cause."
-        found.append(
-            Caution(BoundaryWarning, f"The estimate is {NEAR_BOUNDARY}. {cause}")
-        )
+        fact = f"The estimate is {NEAR_BOUNDARY}. {cause}"
+        if fit.estimate.logll is None:
+            fact = fact.replace("LR or ", "")
+        found.append(Caution(BoundaryWarning, fact))
     return found + [WEAK] * fit.estimator.weakly_identified
 
 

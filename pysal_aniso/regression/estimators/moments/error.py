@@ -106,10 +106,16 @@ class ErrorMoments(MomentEstimator):
         return self._moments.covariance(e, linear, self.steps.estimator == "het")
 
     def _weights(
-        self, r: np.ndarray, u: np.ndarray, regression: Regression, filtered: bool = True
+        self,
+        r: np.ndarray,
+        u: np.ndarray,
+        regression: Regression,
+        filtered: bool = True,
     ) -> np.ndarray:
         e = self._filter(r, u)
-        weights = invert_definite(self._spread(e, self._linear(r, e, regression, filtered)))
+        weights = invert_definite(
+            self._spread(e, self._linear(r, e, regression, filtered))
+        )
         if np.isnan(weights).any():
             raise ValueError(
                 "The moments of the error process have a singular covariance, as when "
@@ -124,8 +130,8 @@ class ErrorMoments(MomentEstimator):
         e, weighted = self._filter(lam, u), self.steps.estimator != "kp98"
         regression = regress(y, self._filter(lam, self.z), self.basis)
         before = regression if weighted else regress(y, self.z, self.basis)
-        linear = self._linear(lam, e, before, weighted)
-        spread = self._spread(e, np.hstack([linear, regression.scores]))
+        linear = np.hstack([self._linear(lam, e, before, weighted), regression.scores])
+        spread = self._spread(e, linear)
         weights = self._moments.first_weights
         if weighted:
             weights = invert_definite(spread[:count, :count])
@@ -136,6 +142,12 @@ class ErrorMoments(MomentEstimator):
         effect[len(delta) :, :count] = (
             invert_definite(slopes.T @ weights @ slopes) @ slopes.T @ weights
         )
+        if self.steps.estimator == "het" and self.process.m > len(self.process.blocks):
+            # Where a few units have most of the variance, several terms fit too much of
+            # it. So, as in HC2, each squared residual gets back what it lost.
+            own = self._moments.leverage(u, e, effect[len(delta) :, :count])
+            leverage = np.clip(own + regression.leverage, 0, 0.75)
+            spread = self._spread(e / np.sqrt(1 - leverage), linear)
         covariance = Computed.of(self.steps.estimator, effect @ spread @ effect.T)
         beta, r = np.split(np.append(delta, lam), [self.design.x.shape[1]])
         sig2, reach = float(e @ e / len(e)), self.process.reach(r)
@@ -150,7 +162,10 @@ class ErrorMoments(MomentEstimator):
         """
         _, minimum, u, forms, _ = self._run((rows, values))
         r, y = minimum.r, self.design.sample.y
-        e, regression = self._filter(r, u), regress(y, self._filter(r, self.z), self.basis)
+        e, regression = (
+            self._filter(r, u),
+            regress(y, self._filter(r, self.z), self.basis),
+        )
         spread = self._spread(e, self._linear(r, e, regression, True))[1:, 1:]
         moments, slopes = (part[1:] for part in forms.at(r))
         left = null_space((slopes @ null_space(rows)).T).T
@@ -161,8 +176,8 @@ class ErrorMoments(MomentEstimator):
         found, minimum = super().cautions(), self.solution.minimum
         if minimum.at_limit:
             fact = (
-                f"The error coefficient stopped at its limit, {minimum.r[0]:.3g}, so it "
-                "does not solve the moment equations."
+                f"The error coefficient stopped at its limit, {minimum.r[0]:.3g}, so "
+                "it does not solve the moment equations."
             )
             found.append(Caution(BoundaryWarning, fact, "Try maximum likelihood."))
         return found + [_UNCONVERGED] * (not minimum.converged)

@@ -51,7 +51,9 @@ class Instruments:
         ]
         outside = []
         if options.q is not None:
-            outside = list(map(_candidate, options.names_of_q, options.q[design.kept].T))
+            outside = list(
+                map(_candidate, options.names_of_q, options.q[design.kept].T)
+            )
         candidates += outside
         if lag is not None:
             own = candidates[recipe.constant : len(self.exogenous)]
@@ -130,7 +132,9 @@ def _lags(
                 lags = terms.system.lags(values)
                 values = terms.division.whole @ lags
                 if several or power > skip:
-                    labels = [Lag(0, power, t if several else None) for t in terms.names]
+                    labels = [
+                        Lag(0, power, t if several else None) for t in terms.names
+                    ]
                     names = [f"{lag.label}_{name}" for lag in labels]
                     found.setdefault(power - skip, []).extend(_family(names, lags))
     candidates = [candidate for order in sorted(found) for candidate in found[order]]

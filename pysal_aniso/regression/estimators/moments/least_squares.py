@@ -16,9 +16,8 @@ class Regression(NamedTuple):
     root: np.ndarray
 
     @property
-    def influence(self) -> np.ndarray:
-        """How each unit's error moves the coefficients."""
-        return self.scores @ self.root.T
+    def leverage(self) -> np.ndarray:
+        return np.einsum("ik,ik->i", self.scores, self.scores)
 
     @property
     def unscaled(self) -> np.ndarray:

@@ -37,7 +37,7 @@ class Minimum(NamedTuple):
 
 
 class Moments:
-    """The matrices A. The first is the one from W'W, in the form that ``kind`` names."""
+    """The matrices A. The first is from W'W, in the form that ``kind`` names."""
 
     def __init__(self, terms: Terms, kind: str) -> None:
         self.system, self._whole = terms.system, terms.division.whole
@@ -56,7 +56,8 @@ class Moments:
         scale = {"hom_sc": 1 + level**2, "kp98": np.sqrt(1 + level**2)}.get(kind, 1)
         second.data /= scale
         self._diagonal = (kind != "het") * (diagonal - level) / scale
-        self._shared = second[system.pattern.rows, system.pattern.columns]
+        # On the links. scipy's indexing needs arrays that it may write to.
+        self._shared = second[system.pattern.rows.copy(), system.pattern.columns.copy()]
         self._size = system.bound(self._whole)
 
     @cached_property
@@ -79,14 +80,26 @@ class Moments:
         return Forms((matrices + matrices.transpose(0, 2, 1)) / 2)
 
     def gradients(self, e: np.ndarray) -> np.ndarray:
-        """(A + A') e for each moment, as columns."""
-        first = 2 * (self._second @ e + self._diagonal * e)
-        return np.array([first, *(w @ e + w.T @ e for w in self.system.terms)]).T
+        """(A + A') e for each moment, as columns. ``e`` may have a row for each."""
+        own, *others = np.broadcast_to(e, (self.system.m + 1, self.system.n))
+        first = 2 * (self._second @ own + self._diagonal * own)
+        pairs = zip(self.system.terms, others)
+        return np.array([first, *(w @ v + w.T @ v for w, v in pairs)]).T
+
+    def leverage(self, u: np.ndarray, e: np.ndarray, effect: np.ndarray) -> np.ndarray:
+        """How much each unit's products e_i e_l pull the fit towards themselves.
+
+        ``effect`` leads from the moments to r. The leverages add up to the size of r.
+        """
+        pulls = effect.T @ self.system.lags(u)
+        return (self.gradients(e) * pulls.T + e[:, None] * self.gradients(pulls)).sum(
+            1
+        ) / 2
 
     def covariance(
         self, e: np.ndarray, linear: np.ndarray, unequal: bool
     ) -> np.ndarray:
-        """Of the e'A e + a'e, for columns a of ``linear``, and then of the rest of them.
+        """Of e'A e + a'e, for each column a of ``linear``; A = 0 after the last moment.
 
         The e are independent. Unless they are ``unequal``, they are also alike.
         """
@@ -161,7 +174,9 @@ def _descend(matrices: np.ndarray) -> tuple[np.ndarray, bool]:
 
     def curvature(r: np.ndarray) -> np.ndarray:
         values, slopes = forms.at(r)
-        return slopes.T @ slopes + 2 * np.tensordot(values, forms.matrices[:, 1:, 1:], 1)
+        return slopes.T @ slopes + 2 * np.tensordot(
+            values, forms.matrices[:, 1:, 1:], 1
+        )
 
     options = {"initial_trust_radius": 0.25, "max_trust_radius": 0.5, "gtol": 1e-13}
     start = np.zeros(matrices.shape[1] - 1)

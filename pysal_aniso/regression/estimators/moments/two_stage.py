@@ -13,7 +13,7 @@ from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.protocols import Estimate
 
 from .estimator import MomentEstimator
-from .least_squares import regress
+from .least_squares import Regression, regress
 from .options import Endogeneity, Variance
 
 
@@ -48,24 +48,25 @@ class TwoStage(MomentEstimator):
 
     def solve(self) -> Estimate:
         y, (n, k) = self.design.sample.y, self.z.shape
-        delta, scores, root = regress(y, self.z, self.basis)
+        delta, _, root = regression = regress(y, self.z, self.basis)
         u = y - self.z @ delta
         freedom = n - k * self.variance.sig2n_k
         sig2 = float(u @ u / freedom)
         if self.robust == "unadjusted":
             middle = sig2 * np.eye(k)
         else:
-            middle = self._spread(scores, u) * (n / freedom) ** (self.robust == "white")
+            middle = self._spread(regression, u)
+            middle *= n / freedom if self.robust == "white" else 1
         beta, r = np.split(delta, [k - self.process.m])
         covariance = Computed.of(self.robust, root @ middle @ root.T)
         return Estimate(beta, r, covariance, sig2, reach=self.process.reach(r))
 
-    def _spread(self, scores: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def _spread(self, regression: Regression, u: np.ndarray) -> np.ndarray:
         """The covariance of ``scores.T @ u``."""
         if self.robust == "hc3":
             # A unit with a dummy of its own has a leverage of 1 and no residual.
-            u = u / np.maximum(1 - np.einsum("ik,ik->i", scores, scores), 1e-6)
-        parts, kernel = scores * u[:, None], self.variance.kernel
+            u = u / np.maximum(1 - regression.leverage, 1e-6)
+        parts, kernel = regression.scores * u[:, None], self.variance.kernel
         if kernel is None:
             return parts.T @ parts
         kept = self.design.kept

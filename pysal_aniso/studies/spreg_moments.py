@@ -1,0 +1,111 @@
+"""Reading the specification of a moment fit back from spreg's result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.data.regressors import Lag, Recipe
+from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.estimators.moments.error import ErrorMoments
+from pysal_aniso.regression.estimators.moments.instruments import Instruments
+from pysal_aniso.regression.estimators.moments.options import (
+    Endogeneity,
+    Steps,
+    Variance,
+)
+from pysal_aniso.regression.estimators.moments.two_stage import TwoStage
+from pysal_aniso.regression.processes import autoregression
+from pysal_aniso.regression.processes.lagged_errors import LagAndError
+from pysal_aniso.regression.protocols import Estimator
+
+CLASSES = ["GM_Lag", "GMM_Error"] + [
+    f"GM_{model}{kind}"
+    for model in ("Error", "Endog_Error", "Combo")
+    for kind in ("", "_Het", "_Hom")
+]
+
+
+def moment_estimator(fit: Any, sample: Sample) -> Estimator:
+    """The same specification on ``sample``, which holds the fit's y and x."""
+    lagged, errors = hasattr(fit, "rho"), hasattr(fit, "e_filtered")
+    name = "GMM_Error" if errors else "GM_Lag"
+    yend = np.asarray(getattr(fit, "yend", sample.x[:, :0]), dtype=float)
+    yend = yend[:, : yend.shape[1] - lagged]
+    if yend.size and not hasattr(fit, "q"):
+        raise ValueError(_lost("instruments of a 'kp98' fit", name))
+    if getattr(fit, "robust", None) == "hac":
+        raise ValueError(_lost("kernel of a HAC fit", name))
+    if lagged and errors:
+        sample = replace(sample, blocks=[*sample.blocks, sample.blocks[0].plain])
+    design, endogeneity = _design(fit, sample, yend), Endogeneity()
+    if lagged:
+        endogeneity = _instruments(fit, design, yend.shape[1], name)
+    elif yend.size:
+        endogeneity = Endogeneity(yend.shape[1], np.array(fit.q, float), fit.name_q)
+    blocks = design.sample.blocks
+    if not errors:
+        robust = None if fit.robust == "unadjusted" else "white"
+        variance = Variance(robust, None, bool(fit.sig2 != fit.sig2n))
+        return TwoStage(design, autoregression.Lag(blocks), endogeneity, variance)
+    steps = Steps("kp98")
+    if hasattr(fit, "iteration"):
+        own = {k: getattr(fit, k) for k in ("step1c", "A1") if hasattr(fit, k)}
+        steps = Steps("het" if "step1c" in own else "hom", fit.iteration, **own)
+    process = (LagAndError if lagged else autoregression.Error)(blocks)
+    return ErrorMoments(design, process, endogeneity, steps)
+
+
+def _lost(what: str, name: str) -> str:
+    return (
+        f"The {what} cannot be read from spreg's result. Fit aniso.{name} with the "
+        "same arguments and dw as w, and call its isotropy_test()."
+    )
+
+
+def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
+    """spreg's x is the constant, the user's columns, and any lags, which it names."""
+    names = list(map(str, fit.name_x[1 : sample.x.shape[1]]))
+    lags: list[Lag] = []
+    if "SLX" in fit.title:
+        possible = {
+            f"{Lag(column, power).label}_{name}": Lag(column, power)
+            for column, name in enumerate(names)
+            for power in range(1, len(names))
+        }
+        while names[-1] in possible:
+            lags.insert(0, possible[names.pop()])
+    x = np.hstack([sample.x[:, 1 : 1 + len(names)], yend])
+    names += list(getattr(fit, "name_yend", [])[: yend.shape[1]])
+    sample = replace(sample, x=x, names_of_x=names)
+    recipe = Recipe(names, True, list(range(len(names))), lags)
+    return Design(sample, sample, recipe, recipe.build(x, sample.blocks[0]))
+
+
+def _instruments(fit: Any, design: Design, count: int, name: str) -> Endogeneity:
+    """The options that give the fit's instruments under the plain weights."""
+    plain = design.sample.blocks[0].plain
+    for options in _readings(fit, design.sample.x.shape[1] - count, count):
+        if not hasattr(fit, "q"):
+            return options
+        found = Instruments(design, plain, options).matrix[:, fit.x.shape[1] :]
+        scale = np.abs(fit.q).max(axis=0)
+        if found.shape == fit.q.shape and (np.abs(found - fit.q) <= 1e-9 * scale).all():
+            return options
+    raise ValueError(_lost("choice of instruments", name))
+
+
+def _readings(fit: Any, columns: int, count: int) -> Iterator[Endogeneity]:
+    """Each way in which so many instruments can be q and lags of x and q."""
+    total = fit.q.shape[1] if hasattr(fit, "q") else len(fit.name_q)
+    if not count:
+        yield Endogeneity(w_lags=total // columns)
+        return
+    for own in range(total - 1, count - 1, -1):
+        for lag_q in True, False:
+            w_lags, left = divmod(total - own, columns + own * lag_q or total)
+            if not left:
+                q = np.array(fit.q[:, :own], float)
+                yield Endogeneity(count, q, fit.name_q[:own], w_lags, lag_q)
