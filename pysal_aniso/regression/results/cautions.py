@@ -17,6 +17,13 @@ NEAR_BOUNDARY = (
     "within 1% of the boundary of the admissible region, where standard errors and "
     "Wald intervals are unreliable; prefer the LR or bootstrap test"
 )
+OUTSIDE = Caution(
+    BoundaryWarning,
+    "The estimate is outside the admissible region: the process that it describes is "
+    "explosive, so it has no reduced form, impacts or predictions. Weak instruments, "
+    "or a missing trend or regressor, are common causes.",
+    "Maximum likelihood stays inside the region.",
+)
 WEAK = Caution(
     WeakIdentificationWarning,
     "Opposite directions are weakly identified: unless regressors explain y through "
@@ -26,7 +33,7 @@ WEAK = Caution(
 )
 _SINGULAR = Caution(
     WeakIdentificationWarning,
-    "The information matrix is singular, so there are no standard errors: the data do "
+    "The covariance cannot be estimated, so there are no standard errors: the data do "
     "not identify every coefficient.",
     "Use fewer spatial terms.",
 )
@@ -45,11 +52,14 @@ def cautions(fit: Fit) -> list[Caution]:
     found += fit.estimator.cautions()
     if fit.estimate.converged and np.isnan(fit.covariance).any():
         found.append(_SINGULAR)
-    if fit.near_boundary:
+    if not fit.estimate.admissible:
+        found.append(OUTSIDE)
+    elif fit.near_boundary:
         cause = "A missing trend or regressor is a common cause."
-        found.append(
-            Caution(BoundaryWarning, f"The estimate is {NEAR_BOUNDARY}. {cause}")
-        )
+        fact = f"The estimate is {NEAR_BOUNDARY}. {cause}"
+        if fit.estimate.logll is None:
+            fact = fact.replace("LR or ", "")
+        found.append(Caution(BoundaryWarning, fact))
     return found + [WEAK] * fit.estimator.weakly_identified
 
 
