@@ -32,10 +32,23 @@ class Estimate:
     sig2: float
     logll: float | None = None
     converged: bool = True
+    reach: float | None = None  # ``Process.reach``, if r was free to leave the region
 
     @property
     def values(self) -> np.ndarray:
         return np.concatenate([self.beta, self.r])
+
+    @property
+    def admissible(self) -> bool:
+        return self.reach is None or self.reach < 1
+
+    def require_admissible(self, what: str) -> None:
+        if not self.admissible:
+            raise ValueError(
+                "The estimate is outside the admissible region, where the process is "
+                f"explosive, so it gives no {what}. Look for a missing trend or "
+                "regressor, or fit by maximum likelihood."
+            )
 
 
 class Estimator(Protocol):

@@ -47,7 +47,7 @@ def isotropy_test(
         spreg's ``ML_Lag``, ``ML_Error``, ``GM_Lag``, ``GMM_Error`` or a class that
         ``GMM_Error`` wraps. Its y and regressors, lagged ones included, are used
         unchanged.
-    dw : Terms or dict
+    dw : DirectionalWeights or dict
         Built on the weights of the fit; others are refused.
     method, replications, resample, seed, n_jobs
         As for :meth:`SpatialModel.isotropy_test`. The score test makes no directional
@@ -71,9 +71,11 @@ def isotropy_test(
         method = estimator.methods[0]
     options = replications, resample, seed, n_jobs
     test, cautions = bootstrap.isotropy_test(estimator, method, *options)
-    fitted = estimator.isotropic if method == "score" else estimator
-    cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)
-    announce(cautions + [WEAK] * estimator.weakly_identified)
+    if method != "robust":  # which rests on no fit
+        fitted = estimator.isotropic if method == "score" else estimator
+        cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)
+        cautions += [WEAK] * estimator.weakly_identified
+    announce(cautions)
     estimator.process.release()
     return test
 

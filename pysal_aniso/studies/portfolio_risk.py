@@ -76,6 +76,8 @@ def portfolio_risk(
         )
     check_number("alpha", alpha, 0, 1)
     fits = [own := fit_of(model), own.isotropic]
+    for fit in fits:
+        fit.estimate.require_admissible("risk")
     amounts = _per_unit(own, exposure, "exposure")
     if coverage is None:
         if expected is not None:

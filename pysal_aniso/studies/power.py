@@ -97,7 +97,7 @@ def power(
 
     Parameters
     ----------
-    w : Terms or dict
+    w : DirectionalWeights or dict
         The terms that are fitted and tested.
     dependence : callable, coefficients, or a dict of them
         The truth: a function of degrees anticlockwise from east, or one coefficient a

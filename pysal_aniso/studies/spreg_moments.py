@@ -79,7 +79,7 @@ def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
             lags.insert(0, possible[names.pop()])
     x = np.hstack([sample.x[:, 1 : 1 + len(names)], yend])
     names += list(getattr(fit, "name_yend", [])[: yend.shape[1]])
-    sample = replace(sample, x=x, names_of_x=names)
+    sample = replace(sample, x=x, names_of_x=names, endogenous=yend.shape[1])
     recipe = Recipe(names, True, list(range(len(names))), lags)
     return Design(sample, sample, recipe, recipe.build(x, sample.blocks[0]))
 

@@ -67,18 +67,8 @@ class Recipe:
         check_count("slx_lags", slx_lags, 0)
         if by_term and not slx_lags:
             raise ValueError("slx_by_direction=True needs slx_lags of at least 1.")
-        chosen = self.columns
-        if not (isinstance(slx_vars, str) and slx_vars.lower() == "all"):
-            flags = np.asarray(slx_vars)
-            if (
-                flags.shape != (len(self.names_of_x),)
-                or not np.isin(flags, (0, 1)).all()
-            ):
-                raise ValueError(
-                    "slx_vars must be 'All', or one True or False for each of the "
-                    f"{len(self.names_of_x)} columns of x, not {slx_vars!r}."
-                )
-            chosen = [column for column in chosen if flags[column]]
+        flags = lag_flags(slx_vars, len(self.names_of_x))
+        chosen = [column for column in self.columns if flags[column]]
         if slx_lags and not chosen:
             raise ValueError("slx_lags needs a regressor to lag, and there is none.")
         first: list[Any] = by_term or [None]
@@ -107,6 +97,19 @@ class Recipe:
             name for name, is_new in zip(terms.names, new[-len(terms) :]) if is_new
         ]
         return replace(self, row_sums=added)
+
+
+def lag_flags(slx_vars: Any, count: int) -> np.ndarray:
+    """Which of the ``count`` columns of x are to be lagged."""
+    if isinstance(slx_vars, str) and slx_vars.lower() == "all":
+        return np.ones(count, bool)
+    flags = np.asarray(slx_vars)
+    if flags.shape != (count,) or not np.isin(flags, (0, 1)).all():
+        raise ValueError(
+            "slx_vars must be 'All', or one True or False for each of the "
+            f"{count} columns of x, not {slx_vars!r}."
+        )
+    return flags
 
 
 def _matrix(terms: Terms, name: str | None) -> csr_array:

@@ -29,6 +29,7 @@ class Sample:
     name_y: str = "dep_var"
     names_of_x: list[str] = field(default_factory=list)
     formula: FittedFormula | None = None  # that made x
+    endogenous: int = 0  # how many of the last columns of x are
 
     def labels(self, marked: np.ndarray) -> pd.Index:
         """The caller's labels of units marked in the order of the weights."""

@@ -28,6 +28,7 @@ class Sampler:
             estimator.estimate,
             estimator.design,
         )
+        estimate.require_admissible("samples")
         self._process, self._r, self._sigma = (
             process,
             estimate.r,

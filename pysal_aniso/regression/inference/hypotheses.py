@@ -22,7 +22,7 @@ TITLES = {
     "lr": "LR",
     "wald": "Wald",
     "score": "Score",
-    "bootstrap": "Bootstrap LR",
+    "bootstrap": "Bootstrap",
     "robust": "Robust",
 }
 
@@ -120,6 +120,11 @@ def _of_shape(
     if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
         return linear(estimator, rows, None, null, method)
     process, design = estimator.process, estimator.design
+    if design.sample.endogenous:
+        raise ValueError(
+            "The robust test needs exogenous regressors. With yend, use the model's own"
+            " test, which allows for unequal variances but not for link length."
+        )
     touched = [at for at, span in enumerate(process.spans) if rows[:, span].any()]
     if len(touched) > 1:
         raise ValueError(

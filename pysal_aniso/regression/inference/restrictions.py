@@ -28,7 +28,8 @@ def parse_restrictions(
     )
     try:
         parsed = LinearConstraints.from_spec(
-            plain.replace("==", "="), list(stand_ins.values())
+            re.sub(r"==?\s*(?=[+-])", "= 0 ", plain).replace("==", "="),
+            list(stand_ins.values()),
         )
     except (FormulaicError, KeyError, RuntimeError, ValueError, SyntaxError) as error:
         raise ValueError(

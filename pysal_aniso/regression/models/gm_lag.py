@@ -20,8 +20,8 @@ from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.impacts import common_factor_test
 from pysal_aniso.regression.results.summary import Sections, table
 
-from .maximum_likelihood import read_blocks
-from .method_of_moments import MomentModel, read_design, refuse_unsupported
+from .maximum_likelihood import read_blocks, refuse_regimes
+from .method_of_moments import MomentModel, read_design
 
 
 class GM_Lag(MomentModel):
@@ -58,7 +58,7 @@ class GM_Lag(MomentModel):
     name_yend, name_q, name_gwk : list of str or str, optional
     slx_lags, slx_vars, regimes, spat_impacts, vm, name_y, name_x, name_w, name_ds
         As for :class:`SpatialModel`.
-    latex, constant, unit_free, islands, missing, slx_by_direction
+    latex, constant, unit_free, islands, missing, match, slx_by_direction
         As for :class:`SpatialModel`.
 
     Attributes
@@ -118,9 +118,10 @@ class GM_Lag(MomentModel):
         unit_free: bool = False,
         islands: str = "warn",
         missing: str = "raise",
+        match: str | None = None,
         slx_by_direction: bool = False,
     ) -> None:
-        refuse_unsupported(regimes, latex)
+        refuse_regimes(regimes)
         if w is None:
             raise TypeError(
                 "GM_Lag needs weights. As in spreg its third argument is yend, so pass "
@@ -131,7 +132,7 @@ class GM_Lag(MomentModel):
             robust = check_choice("robust", str(robust).lower(), kinds)
         if (robust == "hac") != (gwk is not None):
             raise ValueError("robust='hac' and gwk go together. Pass both, or neither.")
-        sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
+        sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
         blocks = read_blocks(Lag, "GM_Lag", w, None, unit_free)
         kernel = None if gwk is None else _read_kernel(gwk, blocks[0].neighbours)
         variance = Variance(robust, kernel, check_flag("sig2n_k", sig2n_k), name_gwk)
@@ -143,6 +144,7 @@ class GM_Lag(MomentModel):
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,
+                match=match,
                 unit_free=unit_free,
                 constant=constant,
                 islands=islands,

@@ -18,8 +18,8 @@ from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.summary import Sections
 
-from .maximum_likelihood import read_blocks
-from .method_of_moments import MomentModel, read_design, refuse_unsupported
+from .maximum_likelihood import read_blocks, refuse_regimes
+from .method_of_moments import MomentModel, read_design
 
 
 class GMM_Error(MomentModel):
@@ -61,7 +61,7 @@ class GMM_Error(MomentModel):
     name_yend, name_q : list of str, optional
     slx_lags, slx_vars, regimes, spat_diag, vm, name_y, name_x, name_w, name_ds, latex
         As for :class:`SpatialModel`.
-    constant, islands, missing, slx_by_direction, spat_impacts
+    constant, islands, missing, match, slx_by_direction, spat_impacts
         As for :class:`SpatialModel`.
 
     Attributes
@@ -120,10 +120,11 @@ class GMM_Error(MomentModel):
         w_error: Any = None,
         islands: str = "warn",
         missing: str = "raise",
+        match: str | None = None,
         slx_by_direction: bool = False,
         spat_impacts: Any = "simple",
     ) -> None:
-        refuse_unsupported(regimes, latex)
+        refuse_regimes(regimes)
         check_choice("inv_method", inv_method, ("power_exp", "true_inv"))
         steps = Steps(
             check_choice("estimator", estimator, ("het", "hom", "kp98")),
@@ -135,7 +136,7 @@ class GMM_Error(MomentModel):
         lagged = w_lags != 1 or not lag_q or unit_free or w_error is not None
         _refuse_idle(steps, lagged and not add_wy)
         kind = LagAndError if check_flag("add_wy", add_wy) else Error
-        sections = Sections.from_spreg(vm, spat_diag, spat_impacts)
+        sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
         blocks = read_blocks(kind, "GMM_Error", w, w_error, unit_free)
         with threads_for(len(blocks[0].system.values)):
             design, endogeneity = read_design(
@@ -145,6 +146,7 @@ class GMM_Error(MomentModel):
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,
+                match=match,
                 unit_free=unit_free,
                 constant=constant,
                 islands=islands,

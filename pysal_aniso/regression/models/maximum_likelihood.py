@@ -137,8 +137,7 @@ class SpatialModel(Result):
         latex: bool = False,
     ) -> None:
         kind = self._likelihood_type
-        if regimes is not None:
-            raise ValueError("regimes is not supported. Fit each regime on its own.")
+        refuse_regimes(regimes)
         check_choice("information", information, ("expected", "observed"))
         check_choice("method", str(method).lower(), ("full", "ord", "lu"))
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
@@ -198,6 +197,11 @@ class SpatialModel(Result):
                     " select_model or correlogram()."
                 )
             return object.__getattribute__(self, name)
+
+
+def refuse_regimes(regimes: Any) -> None:
+    if regimes is not None:
+        raise ValueError("regimes is not supported. Fit each regime on its own.")
 
 
 def _absent(process: type[Process]) -> list[str]:

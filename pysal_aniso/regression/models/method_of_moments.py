@@ -102,8 +102,8 @@ class MomentModel(Result):
         """Test that dependence is the same in every direction.
 
         The default is "wald" in a model with lags of y, and "score" in one without,
-        which also has "wald". "bootstrap" refers the default statistic to samples from
-        the isotropic fit, with the options of :meth:`SpatialModel.isotropy_test`.
+        which also has "wald". "robust", which takes no ``yend``, and "bootstrap" are
+        as for :meth:`SpatialModel.isotropy_test`, with its options.
         """
         return super().isotropy_test(self._or_usual(method), **options)
 
@@ -207,14 +207,6 @@ class MomentModel(Result):
         return ["", title, *table(strength, *heads)]
 
 
-def refuse_unsupported(regimes: Any, latex: bool) -> None:
-    if regimes is not None or latex:
-        raise ValueError(
-            "regimes and latex are not supported. Fit each regime on its own, and "
-            "use .output.to_latex() for a table."
-        )
-
-
 def read_design(
     data: tuple[Any, Any, Any, Any],
     names: tuple[Any, Any, Any, Any],
@@ -223,6 +215,7 @@ def read_design(
     w_lags: int,
     lag_q: bool,
     missing: str,
+    match: str | None,
     unit_free: bool,
     slx_vars: Any,
     **options: Any,
@@ -239,10 +232,11 @@ def read_design(
     )
     if yend is not None:
         y = _labelled(y, [x, yend, q])
-    sample = read_sample(y, x, blocks, missing, name_y, name_x)
+    sample = read_sample(y, x, blocks, missing, name_y, name_x, match=match)
     if yend is not None:
-        inside = _read_more(y, yend, "yend", name_yend, "endogenous", blocks, missing)
-        outside = _read_more(y, q, "q", name_q, "instrument", blocks, missing)
+        how = blocks, missing, match
+        inside = _read_more(y, yend, "yend", name_yend, "endogenous", *how)
+        outside = _read_more(y, q, "q", name_q, "instrument", *how)
         # Only columns of x are lagged.
         slx_vars = [
             *lag_flags(slx_vars, sample.x.shape[1]),
@@ -279,6 +273,7 @@ def _read_more(
     stem: str,
     blocks: list[Terms],
     missing: str,
+    match: str | None,
 ) -> Sample:
     given = as_table(data, role)
     count = given.values.shape[1]
@@ -291,7 +286,7 @@ def _read_more(
             f"{role} has {count} columns and {len(names)} names. Give it at least one "
             f"column, and name each in name_{role}."
         )
-    return read_sample(y, data, blocks, missing, None, names, ("y", role))
+    return read_sample(y, data, blocks, missing, None, names, ("y", role), match=match)
 
 
 def _joined(sample: Sample, yend: Sample, q: Sample) -> Sample:
@@ -303,4 +298,5 @@ def _joined(sample: Sample, yend: Sample, q: Sample) -> Sample:
         )
     values = np.where(np.isnan(q.x).any(axis=1, keepdims=True), np.nan, yend.x)
     names = sample.names_of_x + yend.names_of_x
-    return replace(sample, x=np.hstack([sample.x, values]), names_of_x=names)
+    x = np.hstack([sample.x, values])
+    return replace(sample, x=x, names_of_x=names, endogenous=values.shape[1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
 from .direction import Direction, finding, strongest_text
@@ -44,7 +45,9 @@ class Fit:
 
     @cached_property
     def mean(self) -> np.ndarray:
-        """The reduced form."""
+        """The reduced form; NaN where there is none."""
+        if not self.estimate.admissible:
+            return np.full(self.n, np.nan)
         return self.process.mean(self.r, self.design.x @ self.beta)
 
     @property
@@ -58,7 +61,8 @@ class Fit:
 
     @cached_property
     def near_boundary(self) -> bool:
-        return self.process.near_boundary(self.r)
+        reach = self.estimate.reach
+        return self.process.near_boundary(self.r) if reach is None else reach >= NEAR
 
     @cached_property
     def isotropic(self) -> "Fit":
@@ -124,6 +128,8 @@ class Fit:
     def finding(self) -> str:
         if not self.estimate.converged:
             return "The fit did not converge, so it supports no finding."
+        if not self.estimate.admissible:
+            return "The estimate is not admissible, so it supports no finding."
         if not self.process.is_directional:
             test = hypotheses.dependence(self.estimator, self.estimator.methods[0])[0]
             verdict = "There is" + " no clear evidence of" * (not test.p_value < 0.05)

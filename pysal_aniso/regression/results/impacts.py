@@ -73,6 +73,7 @@ class Effects:
 
 
 def effects(fit: Fit) -> Effects:
+    fit.estimate.require_admissible("impacts")
     recipe, process = fit.design.recipe, fit.process
     if not recipe.columns:
         raise ValueError(

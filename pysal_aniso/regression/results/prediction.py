@@ -21,6 +21,7 @@ from .fit import Fit
 
 def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
     """See ``Result.predict``."""
+    fit.estimate.require_admissible("predictions")
     check_choice("kind", kind, ("reduced", "trend", "conditional"))
     if unobserved is not None and kind != "conditional":
         raise ValueError("unobserved goes with kind='conditional'.")

@@ -189,7 +189,7 @@ class Result(Coefficients):
                 "The formula decides the constant: write '- 1' in it to have none."
             )
         w = weights_for(data, w, options.get("match"))
-        return cast(Any, cls)(variables.y, variables.x, w, **options)
+        return cast(Any, cls)(variables.y, variables.x, w=w, **options)
 
     def isotropy_test(
         self,
@@ -298,6 +298,7 @@ class Result(Coefficients):
 
     def shock(self, unit: Any) -> pd.Series:
         """The change in every y when the innovation of one unit rises by one."""
+        self._fit.estimate.require_admissible("response to a shock")
         impulse = np.zeros(self.n)
         impulse[self._fit.sample.positions([unit], "unit")] = 1
         response = self._fit.process.response(self._fit.r, impulse)
@@ -347,6 +348,7 @@ class Result(Coefficients):
 
     def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
         """Draw y from the fitted model with normal innovations, one column a draw."""
+        self._fit.estimate.require_admissible("samples")
         shape = check_count("replications", replications), self.n
         noise = np.sqrt(self.sig2) * generator(seed).standard_normal(shape).T
         draws = self._fit.mean[:, None] + self._fit.process.unfilter(self._fit.r, noise)
@@ -357,6 +359,7 @@ class Result(Coefficients):
 
         ``units`` are labels. They may be left out, to mean all, up to n = 5,000.
         """
+        self._fit.estimate.require_admissible("correlations")
         if units is None:
             if self.n > _ALL_CORRELATIONS_UP_TO:
                 raise ValueError(
@@ -436,7 +439,11 @@ class Result(Coefficients):
             facts["Akaike info criterion"] = self.aic
             facts["Schwarz criterion"] = self.schwarz
             facts["Information matrix"] = self.information
-        return summarise(self._fit, facts, self.output, self._sections)
+        return summarise(self._fit, facts, self.output, self._sections, self._extras())
+
+    def _extras(self) -> list[str]:
+        """Lines of the summary that only this kind of model has."""
+        return []
 
     def _caption(self) -> str:
         logll = self._fit.estimate.logll

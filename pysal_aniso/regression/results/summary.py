@@ -122,10 +122,15 @@ def title_of(fit: Fit) -> str:
 
 
 def summarise(
-    fit: Fit, facts: dict[str, Any], output: pd.DataFrame, sections: Sections
+    fit: Fit,
+    facts: dict[str, Any],
+    output: pd.DataFrame,
+    sections: Sections,
+    own: list[str],
 ) -> str:
-    recipe, process, extras = fit.design.recipe, fit.process, []
-    if sections.impacts and recipe.columns and ("lag" in process.roles or recipe.lags):
+    recipe, process, extras = fit.design.recipe, fit.process, list(own)
+    shown = sections.impacts and fit.estimate.admissible
+    if shown and recipe.columns and ("lag" in process.roles or recipe.lags):
         extras += _impacts(fit)
     if sections.covariance:
         covariance = pd.DataFrame(fit.covariance, fit.names, fit.names)
