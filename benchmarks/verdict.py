@@ -1,6 +1,6 @@
 """The verdict's size, power and speed.
 
-    python benchmarks/verdict.py [size] [power] [speed] [--samples 400] [--data FOLDER]
+    python benchmarks/verdict.py [size] [power] [panel] [speed] [--data FOLDER]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties. The samples of a cell share one map, so the map is analysed once.
@@ -19,6 +19,7 @@ from measure import timed
 
 import pysal_aniso as aniso
 from pysal_aniso.studies.verdict.evidence import Evidence, Survey
+from pysal_aniso.studies.verdict.panel import PanelStudy
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
@@ -112,6 +113,22 @@ def power(options):
     print(table.round(2).to_string(), end="\n\n")
 
 
+def panel(options):
+    """Each sample has a map of its own."""
+    rng, rows = np.random.default_rng(options.seed), []
+    processes = cases.regional_variance, cases.inverse_square, cases.smooth_field
+    for units, periods in (12, 200), (50, 30), (200, 5):
+        for process in (*processes, cases.varying_strength):
+            for _ in range(options.samples // 4):
+                world = cases.World(cases.uniform(rng, units))
+                table = cases.long_table(world, process, periods, rng)
+                study = PanelStudy(table, "y ~ 1", None, "unit", "period", "auto", None)
+                found = 100 * study.evidence.directional
+                rows.append((f"{units} x {periods}", process.__name__, found))
+    table = pd.DataFrame(rows, columns=["panel", "process", "rejected"])
+    print(table.pivot_table("rejected", "process", "panel", margins=True).round(1))
+
+
 def speed(options):
     import spreg
 
@@ -134,7 +151,7 @@ def speed(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (size, power, speed)}
+    parts = {part.__name__: part for part in (size, power, panel, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--samples", type=int, default=400)

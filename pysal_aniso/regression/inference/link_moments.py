@@ -187,6 +187,9 @@ class LinkMoments:
         variance = parts.T @ parts
         parts = links.places @ (z * (spread / np.sqrt(1 - self._leverage))[:, None])
         variance[count:, count:] += parts.T @ parts
+        if (places := links.places.shape[0]) < len(e):
+            # However many the rows, it is the places that the null's terms use up.
+            variance *= places / max(places - count - 2, 1)
 
         # Neyman's C(alpha). With no root the slopes vanish, and the variance serves.
         basis = null_slope if self._solved else variance[:, :count]
