@@ -76,7 +76,7 @@ class MaximumLikelihood:
     @cached_property
     def estimate(self) -> Estimate:
         with threads_for(len(self.process.systems[0].values)):
-            return _estimate(self.likelihood, self.peaks.peak, self._options[0])
+            return estimate_at(self.likelihood, self.peaks.peak, self._options[0])
 
     @cached_property
     def isotropic(self) -> "MaximumLikelihood":
@@ -129,7 +129,7 @@ class MaximumLikelihood:
         ]
 
 
-def _estimate(likelihood: Likelihood, peak: Peak, kind: str) -> Estimate:
+def estimate_at(likelihood: Likelihood, peak: Peak, kind: str) -> Estimate:
     point = peak.point
     covariance = InverseInformation(kind, partial(likelihood.information, point, kind))
     fit = float(point.squares.total / likelihood.n), float(point.value), peak.converged
@@ -147,4 +147,4 @@ def _refit(
     peak = climb(other, r, curvature, tolerance=FOR_ESTIMATES)
     if not peak.converged:
         raise ReplicationFailed("a fit did not converge")
-    return _estimate(other, peak, "expected")
+    return estimate_at(other, peak, "expected")

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar, Self
@@ -29,17 +30,24 @@ class Likelihood:
     local: LocalDeterminant | None = None
 
     def __init__(self, process: Process, y: np.ndarray, x: np.ndarray) -> None:
-        self.process, self.y, self.x, self.basis = process, y, x, Basis(x)
-        self.n, self.m, self.embedding = process.n, process.m, process.embedding
-        self.systems, self.determinants = process.systems, process.determinants
-        self.is_directional = process.is_directional
+        self.y, self.x, self.basis = y, x, Basis(x)
+        self.adopt(process, process.n)
+        self.absorb(y)
+
+    def adopt(self, process: Process, n: int, copies: int = 1) -> None:
+        """Stand for independent copies of a process, with n innovations in all."""
+        self.process, self.n, self.copies = process, n, copies
+        self.m, self.embedding = process.m, process.embedding
+        self.systems, self.is_directional = process.systems, process.is_directional
+        self.determinants = [
+            replace(part, power=copies * part.power) for part in process.determinants
+        ]
         self._anchors: dict[bytes, tuple[float, np.ndarray]] = {}
         self.null_curvature = self._gather(
             [d.system.null_products for d in self.determinants]
         )
         self.directions = block_diagonal([unit_directions(b) for b in process.blocks])
-        self.cheap_curvature = self.n * self.m <= 300
-        self.absorb(y)
+        self.cheap_curvature = process.n * self.m <= 300
 
     def absorb(self, y: np.ndarray) -> None:
         """Do whatever work on y can be done once, by setting new attributes."""
@@ -139,7 +147,7 @@ class Likelihood:
 
     def may_peak_again(self, r: np.ndarray) -> bool:
         """Close to the boundary, a filter can trade one mean for another."""
-        return self.x.shape[1] > 0 and self.process.near_boundary(r, 0.05)
+        return self.x.shape[-1] > 0 and self.process.near_boundary(r, 0.05)
 
     def beta(self, point: Point) -> np.ndarray:
         return self.basis.to_beta @ point.squares.coefficients
@@ -156,13 +164,17 @@ class Likelihood:
         """C K Q, for the orthonormal basis Q of the regressors."""
         return self.process.filter(r, self.process.mean(r, self.basis.q))
 
+    def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As those of the process, for all the innovations."""
+        return self.process.covariance_traces(r)
+
     def information(self, point: Point, kind: str = "expected") -> Information:
         squares: Any = point.squares
         if kind == "observed":
             profile, slope = -point.hessian - self.curvature(point.r), squares.slope
         else:
             profile, slope = self.mean_information(point)
-            traces, products = self.process.covariance_traces(point.r)
+            traces, products = self.covariance_traces(point.r)
             profile = profile + products - 2 * np.outer(traces, traces) / self.n
         to_beta = self.basis.to_beta
         base = to_beta @ solve(squares.normal, to_beta.T) * squares.total / self.n
@@ -170,13 +182,15 @@ class Likelihood:
 
     def signal(self, point: Point) -> np.ndarray:
         """The information about r that does not rest on dependence being strong."""
-        null = (s.null_products + s.null_cross_products for s in self.systems)
-        return self.mean_information(point)[0] + block_diagonal(list(null))
+        null = [s.null_products + s.null_cross_products for s in self.systems]
+        return self.mean_information(point)[0] + self.copies * block_diagonal(null)
 
     @property
     def scale(self) -> np.ndarray:
         """tr(W_i' W_j), the yardstick for ``signal``."""
-        return block_diagonal([system.null_cross_products for system in self.systems])
+        return self.copies * block_diagonal(
+            [s.null_cross_products for s in self.systems]
+        )
 
 
 def _spread(part: Determinant, block: Terms) -> list[np.ndarray]:

@@ -70,22 +70,16 @@ def lagged_response(y: np.ndarray, system: System | None) -> np.ndarray:
     return y[:, None] if system is None else np.column_stack([y, -system.lags(y).T])
 
 
-class FilteredSquares:
+class CompressedSquares:
     """Squares of e = (I - S2) ((I - S1) y - X b), at a cost that is free of n.
 
-    e is linear in each set of coefficients, so one QR factorisation compresses the
-    data to a few rows with the same inner products.
+    e is linear in each set of coefficients, so a few rows with the inner products of
+    the data will do. Their second axis is I, then minus each term of S2. Their third
+    is what ``Basis.split`` left of the lagged response, then the basis.
     """
 
-    def __init__(
-        self, y: np.ndarray, basis: Basis, lag: System | None, error: System
-    ) -> None:
-        self._explained, left = basis.split(lagged_response(y, lag))
-        self._lead = left.shape[1]
-        columns = np.column_stack([left, basis.q])
-        stacked = np.hstack([columns, *-error.lags(columns)])
-        rows = compress(stacked)
-        self._rows = rows.reshape(len(rows), error.m + 1, -1)
+    def __init__(self, explained: np.ndarray, rows: np.ndarray) -> None:
+        self._explained, self._lead, self._rows = explained, explained.shape[1], rows
 
     def __call__(self, r: np.ndarray) -> Squares:
         lead = self._lead
@@ -101,6 +95,18 @@ class FilteredSquares:
         mixed[:, lead - 1 :] = -curved[lead:]
         squares = concentrate(errors, b, regressors, slopes, second + second.T, mixed)
         return restore(squares, self._explained, lag)
+
+
+class FilteredSquares(CompressedSquares):
+    """The squares of one cross-section, compressed by one QR factorisation."""
+
+    def __init__(
+        self, y: np.ndarray, basis: Basis, lag: System | None, error: System
+    ) -> None:
+        explained, left = basis.split(lagged_response(y, lag))
+        columns = np.column_stack([left, basis.q])
+        rows = compress(np.hstack([columns, *-error.lags(columns)]))
+        super().__init__(explained, rows.reshape(len(rows), error.m + 1, -1))
 
 
 def restore(squares: Squares, explained: np.ndarray, lag: np.ndarray) -> Squares:

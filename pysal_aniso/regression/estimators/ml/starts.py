@@ -141,24 +141,27 @@ class Peaks:
         self, rows: np.ndarray, values: np.ndarray, method: str
     ) -> Noted[float]:
         """LR or score for ``rows @ r = values``. The score needs no free fit."""
-        embedding, cautions = self.likelihood.embedding, []
-        nested = not values.any() and np.abs(rows @ embedding).max() <= 1e-8
-        if nested and len(rows) + embedding.shape[1] == len(embedding):
-            peak = self.isotropic
-        else:
-            within = null_space(rows)
-            peak = (
-                self.search(within) if nested else self._meeting(rows, values, within)
-            )
-            if not peak.converged:
-                fact = "The restricted fit did not converge; do not rely on this test."
-                cautions.append(Caution(ConvergenceWarning, fact))
+        peak, cautions = self.restricted(rows, values)
         if method == "lr":
             return 2 * (self.peak.height - peak.height), cautions
-        point = self.null_point if peak is self.isotropic else peak.point
-        return wald(
-            point.gradient, self.likelihood.information(point).profile
-        ), cautions
+        point = self.point_of(peak)
+        profile = self.likelihood.information(point).profile
+        return wald(point.gradient, profile), cautions
+
+    def restricted(self, rows: np.ndarray, values: np.ndarray) -> Noted[Peak]:
+        """The best peak at which ``rows @ r = values``."""
+        embedding = self.likelihood.embedding
+        nested = not values.any() and np.abs(rows @ embedding).max() <= 1e-8
+        if nested and len(rows) + embedding.shape[1] == len(embedding):
+            return self.isotropic, []
+        within = null_space(rows)
+        peak = self.search(within) if nested else self._meeting(rows, values, within)
+        fact = "The restricted fit did not converge; do not rely on this test."
+        return peak, [] if peak.converged else [Caution(ConvergenceWarning, fact)]
+
+    def point_of(self, peak: Peak) -> Point:
+        """A restricted peak as a point of the directional likelihood."""
+        return self.null_point if peak is self.isotropic else peak.point
 
     def _meeting(
         self, rows: np.ndarray, values: np.ndarray, within: np.ndarray
