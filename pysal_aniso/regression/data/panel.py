@@ -1,0 +1,257 @@
+"""A panel's y and x, from spreg's layouts or from long data, as balanced arrays."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from os.path import commonprefix
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import counted, some
+from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.labels import match, require_unique
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.inputs.values import Table, as_table
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Every unit in every period. A cell that is absent or missing holds NaN."""
+
+    y: np.ndarray  # units x periods
+    x: np.ndarray  # units x periods x regressors, without a constant
+    units: pd.Index | None  # None if they come unlabelled, in the order of the weights
+    periods: pd.Index
+    rows: np.ndarray  # each cell's row in the caller's long form; -1 if it is absent
+    length: int  # of that long form
+    name_y: str
+    names_of_x: list[str]
+    keys: pd.Index | None = None  # the labels of those rows, if they name the cells
+
+    def take(self, positions: np.ndarray, units: pd.Index) -> "Panel":
+        """The units at these positions; -1 stands for one without data."""
+        y, x, rows = self.y[positions], self.x[positions], self.rows[positions]
+        y[positions < 0], x[positions < 0], rows[positions < 0] = np.nan, np.nan, -1
+        return replace(self, y=y, x=x, rows=rows, units=units)
+
+    def checked(self, missing: str) -> "Panel":
+        """Refuse infinite values, and gaps unless their units are to be dropped."""
+        check_choice("missing", missing, ("raise", "drop"))
+        if len(self.periods) < 2:
+            raise ValueError(
+                "Unit effects need at least 2 periods, and the data have 1. Fit a "
+                "cross-section with ML_Lag or ML_Error."
+            )
+        if (infinite := np.isinf(self.y) | np.isinf(self.x).any(axis=2)).any():
+            raise ValueError(
+                f"y or x is infinite in {self._cells(infinite)}. Look for a logarithm "
+                "of zero or a division by zero."
+            )
+        gaps = np.isnan(self.y) | np.isnan(self.x).any(axis=2)
+        if (empty := gaps.all(axis=0)).any():
+            raise ValueError(
+                f"No unit has all its values in periods {some(self.periods[empty])}. "
+                "Leave those periods out."
+            )
+        if gaps.any() and missing != "drop":
+            raise ValueError(
+                "The panel is unbalanced: a row is absent or a value is missing in "
+                f"{self._cells(gaps)}. Fill them, leave out those periods, or pass "
+                f"missing='drop' to drop {counted(gaps.any(axis=1).sum(), 'unit')}."
+            )
+        return self
+
+    def _cells(self, marked: np.ndarray) -> str:
+        units = pd.RangeIndex(len(self.y)) if self.units is None else self.units
+        rows, columns = np.nonzero(marked)
+        cells = zip(units[rows].tolist(), self.periods[columns].tolist())
+        return f"the (unit, period) cells {some(cells)}"
+
+
+def panel_from_formula(
+    formula: str,
+    data: Any,
+    unit: Hashable | None = None,
+    period: Hashable | None = None,
+    missing: str = "raise",
+) -> Panel:
+    """Evaluate a formula on long data in any row order.
+
+    ``unit`` and ``period`` name columns or index levels; without them the index must
+    be (unit, period). Units come in their order of first appearance, and periods in
+    the order of time. With ``missing="drop"``, gaps stay as NaN.
+    """
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
+    frame = with_levels(data)
+    if unit is not None or period is not None or data.index.nlevels != 2:
+        for role, name in ("unit", unit), ("period", period):
+            if list(frame.columns).count(name) != 1 or unit == period:
+                raise ValueError(
+                    f"Long data need {role}= to name a column of its own, but it is "
+                    f"{name!r}. The columns are {some(frame.columns, 12)}."
+                )
+        frame = frame.set_index([unit, period], drop=False)
+    variables = evaluate_formula(formula, frame, missing)
+    tables = as_table(variables.y, "y"), as_table(variables.x, "x")
+    return _long(*tables, frame.index, None, None).checked(missing)
+
+
+def with_levels(data: pd.DataFrame) -> pd.DataFrame:
+    """A frame whose named index levels are columns too."""
+    frame = pd.DataFrame(data).copy(deep=False)
+    for at, name in enumerate(data.index.names):
+        if name is not None and name not in frame.columns:
+            frame[name] = data.index.get_level_values(at)
+    return frame
+
+
+def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
+    """Read any layout of y and x for n units, or give a ``Panel`` other names."""
+    if isinstance(y, Panel):
+        names = _names(name_x, y.names_of_x, len(y.names_of_x), len(y.periods))
+        return replace(y, name_y=_name(name_y, [y.name_y]), names_of_x=names)
+    response = as_table(y, "y")
+    table = as_table(np.empty((len(response), 0)) if x is None else x, "x")
+    if len(table) != len(response):
+        raise ValueError(
+            f"The lengths do not match: y has {len(response)} rows and x has "
+            f"{len(table)}. Give both wide, as n x T and n x kT, or both long, as "
+            "nT x 1 and nT x k."
+        )
+    index = table.index if response.index is None else response.index
+    if index is not None and table.index is not None and not index.equals(table.index):
+        require_unique(index, "y")
+        rows = match(table.index, len(table), index, "x", against="y", exact=True)
+        table = replace(table, values=rows.to_weights(table.values))
+    if response.values.shape[1] > 1:
+        return _wide(response, table, index, name_y, name_x)
+    if index is not None and index.nlevels == 1 and not index.is_unique:
+        # Labels that repeat are those of the units, each in the order of time.
+        turn = index.to_series().groupby(level=0, observed=True).cumcount()
+        index = pd.MultiIndex.from_arrays([index, turn.to_numpy()])
+    if index is not None and index.nlevels == 2:
+        return _long(response, table, index, name_y, name_x)
+    if len(response) % n:
+        raise ValueError(
+            f"y has {len(response)} rows, which is not a whole number of periods of "
+            f"{n} units. Index the rows by (unit, period), or use from_formula, to "
+            "find the cells that are absent."
+        )
+    cells = np.arange(len(response)).reshape(-1, n).T
+    periods = pd.RangeIndex(cells.shape[1])
+    return _gathered(response, table, None, periods, cells, name_y, name_x)
+
+
+def _long(y: Table, x: Table, keys: pd.Index, name_y: Any, name_x: Any) -> Panel:
+    numbers = as_panel(pd.Series(np.arange(len(keys)), keys), name="The panel")
+    rows = np.nan_to_num(numbers.values, nan=-1).astype(np.int64)
+    panel = _gathered(y, x, numbers.index, numbers.columns, rows, name_y, name_x)
+    return replace(panel, keys=keys)
+
+
+def _gathered(
+    y: Table,
+    x: Table,
+    units: pd.Index | None,
+    periods: pd.Index,
+    rows: np.ndarray,
+    name_y: Any,
+    name_x: Any,
+) -> Panel:
+    response, regressors = y.values[rows, 0], x.values[rows]
+    response[rows < 0] = regressors[rows < 0] = np.nan
+    names = _names(name_x, x.columns, x.values.shape[1], len(periods))
+    name = _name(name_y, y.columns)
+    return Panel(response, regressors, units, periods, rows, len(y), name, names)
+
+
+def _wide(
+    y: Table, x: Table, units: pd.Index | None, name_y: Any, name_x: Any
+) -> Panel:
+    n, t = y.values.shape
+    k, extra = divmod(x.values.shape[1], t)
+    if extra:
+        raise ValueError(
+            f"y has {t} periods, so a wide x needs {t} columns for each regressor, "
+            f"side by side, but it has {x.values.shape[1]}. A regressor that does not "
+            "vary over time is absorbed by the unit effects: leave it out."
+        )
+    labels = x.columns if name_x is None else _listed(name_x)
+    if labels is not None and len(labels) == k * t:
+        _require_side_by_side(list(labels), t, y.columns)
+    return Panel(
+        y.values,
+        x.values.reshape(n, k, t).transpose(0, 2, 1),
+        units,
+        pd.RangeIndex(t) if y.columns is None else y.columns.to_flat_index(),
+        np.arange(n * t).reshape(t, n).T,
+        n * t,
+        _name(name_y, y.columns),
+        _names(name_x, x.columns, k, t),
+    )
+
+
+def _require_side_by_side(labels: list[Any], t: int, periods: pd.Index | None) -> None:
+    """Refuse a wide x whose labels show another order than the one that is read."""
+    times = np.array([_time(label) for label in labels], dtype=str)
+    by_regressor, by_period = times.reshape(-1, t), times.reshape(t, -1)
+    wanted = by_regressor[:1] if periods is None else [list(map(_time, periods))]
+    permuted = any(
+        sorted(own) == sorted(wanted[0]) and list(own) != list(wanted[0])
+        for own in by_regressor
+    )
+    interleaved = (
+        by_period.shape[1] > 1
+        and len(set(times)) == t
+        and (by_period == by_period[:, :1]).all()
+    )
+    if permuted or interleaved:
+        raise ValueError(
+            "A wide x must hold all periods of one regressor, in the order of y, and "
+            f"then those of the next, but its columns are {some(labels, 8)}. Reorder "
+            "them, or use long data."
+        )
+
+
+def _time(label: Any) -> str:
+    """The part of a wide column's label that seems to name its period."""
+    if isinstance(label, tuple):
+        return str(label[-1])
+    return "".join(re.findall(r"\d[\d\W]*", str(label))[-1:])
+
+
+def _listed(names: Any) -> list[Any]:
+    return list(names) if pd.api.types.is_list_like(names) else [names]
+
+
+def _stem(labels: list[Any]) -> str:
+    """What a variable's columns share: ``HR`` of ``HR70`` and ``HR80``."""
+    texts = [str(label[0] if isinstance(label, tuple) else label) for label in labels]
+    if len(set(texts)) == 1:
+        return texts[0]
+    return re.sub(r"[\W_]*\d*$", "", commonprefix(texts))
+
+
+def _name(given: Any, columns: Any) -> str:
+    labels = columns if given is None else given
+    return "dep_var" if labels is None else _stem(_listed(labels)) or "dep_var"
+
+
+def _names(given: Any, columns: Any, k: int, t: int) -> list[str]:
+    numbered = [f"var_{at + 1}" for at in range(k)]
+    if given is None and columns is None:
+        return numbered
+    labels = _listed(columns if given is None else given)
+    if len(labels) == k:
+        return list(map(str, labels))
+    if len(labels) != k * t:
+        raise ValueError(
+            f"name_x has {len(labels)} names for {counted(k, 'regressor')} in {t} "
+            "periods. Name each regressor, or each column of a wide x."
+        )
+    stems = [_stem(labels[at : at + t]) for at in range(0, k * t, t)]
+    return stems if all(stems) and len(set(stems)) == k else numbered

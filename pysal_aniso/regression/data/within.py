@@ -1,0 +1,194 @@
+"""A panel lined up with the weights, with its unit and period effects swept out."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import (
+    AnisoWarning,
+    Caution,
+    DroppedDataWarning,
+    DroppedTermWarning,
+    Noted,
+)
+from pysal_aniso.inputs.labels import Alignment, require_unique
+from pysal_aniso.inputs.neighbours import Neighbours
+from pysal_aniso.inputs.options import check_choice, check_flag
+from pysal_aniso.sparse.system import System
+from pysal_aniso.weights.terms import Terms
+
+from .design import Design, drop_units
+from .panel import Panel
+from .regressors import Recipe, require_full_rank
+from .sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """Sweeps the effects out of arrays whose first axes are units and periods.
+
+    A shock to every y of one period reaches the innovations as (I - S) 1. So period
+    effects span 1 and the row sums of each term, and M is the projection off that span.
+    """
+
+    basis: np.ndarray  # orthonormal, units x q; no columns without period effects
+
+    @classmethod
+    def of(cls, terms: Terms, period_effects: bool) -> "Within":
+        if not period_effects:
+            return cls(np.empty((terms.n, 0)))
+        ones, nothing = np.ones((terms.n, 1)), np.empty((terms.n, 0))
+        sums = Recipe([], True, []).with_row_sums(ones, terms).build(nothing, terms)
+        return cls(np.linalg.qr(sums)[0])
+
+    @property
+    def rank(self) -> int:
+        return self.basis.shape[1]
+
+    def demean(self, values: np.ndarray) -> np.ndarray:
+        """Less each unit's mean and, with period effects, each period's."""
+        values = values - values.mean(axis=1, keepdims=True)
+        return values - values.mean(axis=0) if self.rank else values
+
+    def project(self, values: np.ndarray) -> np.ndarray:
+        """M times the values."""
+        if not self.rank:
+            return values
+        return values - np.tensordot(
+            self.basis, np.tensordot(self.basis.T, values, 1), 1
+        )
+
+    def lags(self, system: System, values: np.ndarray) -> np.ndarray:
+        """M W_j times the values for each term, along a new last axis."""
+        return self.project(np.moveaxis(system.lags(values), 0, -1))
+
+    def swept(self, values: np.ndarray) -> np.ndarray:
+        """What the effects leave of each variable; exactly 0 if only rounding error."""
+        left = self.project(self.demean(values))
+        sizes = [np.linalg.norm(part, axis=(0, 1)) for part in (left, values)]
+        return left * (sizes[0] > 1e-13 * sizes[1])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PanelDesign(Design):
+    """``sample.y`` and ``x`` are demeaned, and have a second axis for the periods."""
+
+    within: Within
+    panel: Panel  # the fitted units as they were given, in the order of the weights
+
+    @property
+    def observations(self) -> int:
+        """How many independent innovations the effects leave."""
+        n, t = self.sample.y.shape
+        return (n - self.within.rank) * (t - 1)
+
+    def with_response(self, y: np.ndarray) -> Any:
+        return super().with_response(self.within.demean(y))
+
+    def with_terms(self, terms: Terms) -> NoReturn:
+        raise ValueError(
+            "This is a panel fit. Fit it again with the directional weights as w, and "
+            "call its isotropy_test()."
+        )
+
+
+def prepare_panel(
+    panel: Panel,
+    terms: Terms,
+    *,
+    period_effects: bool = False,
+    missing: str = "raise",
+    islands: str = "warn",
+    slx_lags: int = 0,
+    slx_vars: Any = "All",
+    slx_by_direction: bool = False,
+) -> PanelDesign:
+    """Drop what was asked to be dropped, build the regressors, and demean."""
+    check_choice("islands", islands, ("warn", "drop", "raise"))
+    (panel, alignment), cautions = _line_up(panel, terms.neighbours)
+    panel.checked(missing)
+    whole = Sample(panel.y, panel.x, [terms], alignment, panel.name_y, panel.names_of_x)
+    sample, notes = drop_units(whole, islands)
+    cautions += [Caution(DroppedDataWarning, note) for note in notes]
+    terms = sample.blocks[0]
+    within = Within.of(terms, check_flag("period_effects", period_effects))
+
+    varying = within.swept(sample.x).any(axis=(0, 1))
+    effects = "unit and period effects" if within.rank else "unit effects"
+    how = "over time" + ", or only as every unit does" * bool(within.rank)
+    if not varying.all():
+        fact = (
+            f"Left out the regressors {some(np.array(sample.names_of_x)[~varying])}: "
+            f"they do not vary {how}, so the {effects} absorb them."
+        )
+        cautions.append(Caution(DroppedTermWarning, fact))
+    by_term = terms.names if slx_by_direction and not terms.is_plain else None
+    recipe = Recipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
+    recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
+    require_unique(pd.Index(recipe.names), "The list of regressors")
+    x = np.stack([recipe.build(own, terms) for own in sample.x.swapaxes(0, 1)], axis=1)
+
+    design = PanelDesign(
+        replace(sample, y=within.demean(sample.y)),
+        whole,
+        recipe,
+        within.demean(x),
+        cautions,
+        is_unit_free=True,
+        within=within,
+        panel=panel,
+    )
+    if design.observations <= (parameters := x.shape[2] + len(terms) + 1):
+        raise ValueError(
+            f"Too few rows: the {effects} leave {design.observations} for {parameters} "
+            "parameters. Use fewer regressors or spatial terms."
+        )
+    if not (left := within.swept(sample.y).ravel()).any():
+        raise ValueError(
+            f"y does not vary {how}, so the {effects} leave nothing to explain. Fit "
+            "one period with ML_Lag or ML_Error."
+        )
+    require_full_rank(within.swept(x).reshape(len(left), -1), left, recipe.names)
+    if len(sample.y) < len(whole.y):
+        kept = np.flatnonzero(design.kept)
+        assert panel.units is not None
+        design = replace(design, panel=panel.take(kept, panel.units[kept]))
+    return design
+
+
+def _line_up(panel: Panel, neighbours: Neighbours) -> Noted[tuple[Panel, Alignment]]:
+    """The panel in the order of the weights, and the order of the caller's units.
+
+    Long data have no order of units, so they take that of the weights.
+    """
+    units, cautions = panel.units, []
+    if panel.keys is not None:
+        assert units is not None
+        for labels in neighbours.labels, neighbours.ids:
+            if len(units) != len(labels) and set(panel.periods) == set(labels):
+                raise ValueError(
+                    "The periods, and not the units, have the labels of the "
+                    "weights. Swap them: the order is (unit, period)."
+                )
+            if units.isin(labels).all():
+                labels = labels.rename(units.name)
+                panel = panel.take(units.get_indexer(labels), labels)
+                return (panel, Alignment(labels, np.arange(len(labels)))), []
+    alignment = neighbours.align(units, len(panel.y), "the panel")
+    if panel.keys is not None:
+        fact = (
+            f"The units are labelled {some(alignment.index, 3)}, but the weights have "
+            "no labels"
+        )
+        remedy = "Build the weights with the same ids, as with use_index=True."
+        if any((np.diff(rows[rows >= 0]) < 0).any() for rows in panel.rows.T):
+            raise ValueError(
+                f"{fact}, and the periods list them in other orders. {remedy}"
+            )
+        fact += ", so they were matched in the order of the rows."
+        cautions.append(Caution(AnisoWarning, fact, remedy))
+    order = np.argsort(alignment.positions)
+    return (panel.take(order, alignment.index[order]), alignment), cautions

@@ -1,0 +1,161 @@
+"""Maximum likelihood with fixed effects as an ``Estimator``."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.regression.data.clusters import Clusters
+from pysal_aniso.regression.data.within import PanelDesign
+from pysal_aniso.regression.inference.covariance import InverseInformation
+from pysal_aniso.regression.inference.hypotheses import wald
+from pysal_aniso.regression.processes.base import Process
+from pysal_aniso.regression.protocols import Covariance, Estimate
+
+from .estimator import FOR_ESTIMATES, MaximumLikelihood, estimate_at
+from .optimiser import TOLERANCE, climb
+from .panel_likelihood import PanelLikelihood
+from .panel_scores import Clustered, inflation
+from .starts import Peaks
+
+_MOST_TILTS = 200
+_FEW_CLUSTERS = 8
+_DEPENDENT = Caution(
+    AnisoWarning,
+    "The filtered residuals are far from independent with one variance, so the "
+    "standard errors and p-values are likely to be too small.",
+    "Pass cluster='unit' if they persist over time, or cluster='period' if units share "
+    "shocks.",
+)
+
+
+class FixedEffects(MaximumLikelihood):
+    """The highest peak of a ``PanelLikelihood``."""
+
+    name = "MAXIMUM LIKELIHOOD FIXED EFFECTS"
+    likelihood: PanelLikelihood
+
+    def __init__(
+        self,
+        design: PanelDesign,
+        process: Process,
+        clusters: Clusters | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        likelihood = PanelLikelihood(process, design.sample.y, design.x, design.within)
+        super().__init__(design, likelihood, tolerance=tolerance)
+        self.clusters = clusters
+        if design.within.rank:
+            self._centre()
+        if design.within.rank > 1:
+            # LR then has only an approximate likelihood, and rejects too often.
+            self.methods = "score", "lr", "wald"
+        if clusters is not None:
+            # With such errors LR is not chi-squared; nor is Wald, with twin peaks.
+            weak = self.weakly_identified
+            self.methods = ("score", "wald") if weak else ("wald", "score")
+            df = max(self._clustered.worth - 1, process.m + 1)
+            self.design = replace(design, covariance_df=df)
+
+    def _centre(self) -> None:
+        """Tilt the likelihood until its peak is the point at which it was tilted."""
+        self._tilt_at(self.peaks.null_point.r)
+        first = peak = self.peaks.peak
+        searched = self.likelihood, self.peaks
+        for _ in range(_MOST_TILTS):
+            if not peak.converged:
+                break
+            r = peak.point.r
+            self._tilt_at(r)
+            peak = climb(self.likelihood, r, peak.curvature, None, self.peaks.tolerance)
+            if peak.converged and np.array_equal(peak.point.r, r):
+                self.peaks.peak = peak
+                return
+        (self.likelihood, self.peaks), first.converged = searched, False
+
+    def _tilt_at(self, r: np.ndarray) -> None:
+        self.likelihood = self.likelihood.centred(r)
+        self.peaks = Peaks(self.likelihood, self.peaks.tolerance)
+
+    def on(self, design: Any) -> "FixedEffects":
+        process = type(self.process)(design.sample.blocks)
+        return FixedEffects(design, process, self.clusters, self.peaks.tolerance)
+
+    @cached_property
+    def _clustered(self) -> Clustered:
+        assert self.clusters is not None
+        bread = estimate_at(self.likelihood, self.peaks.peak, "observed").covariance
+        return Clustered(self.likelihood, self.peaks.peak.point, self.clusters, bread)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        estimate = estimate_at(self.likelihood, self.peaks.peak, "expected")
+        if self.clusters is None:
+            return estimate
+        return replace(estimate, covariance=self._clustered)
+
+    @cached_property
+    def isotropic(self) -> "FixedEffects":
+        if not self.process.is_directional:
+            return self
+        nested = copy.copy(self)
+        for name in "estimate", "_clustered":
+            vars(nested).pop(name, None)
+        nested.likelihood = self.likelihood.isotropic
+        nested.process = nested.likelihood.process
+        nested.peaks = Peaks(nested.likelihood, self.peaks.tolerance)
+        nested.peaks.isotropic_peaks = self.peaks.isotropic_peaks
+        return nested
+
+    def statistic(
+        self, rows: np.ndarray, values: np.ndarray, method: str
+    ) -> Noted[float]:
+        if method == "lr":
+            return super().statistic(rows, values, method)
+        # The Wald test of one scoring step from the restricted fit.
+        peak, cautions = self.peaks.restricted(rows, values)
+        likelihood, point = self.likelihood, self.peaks.point_of(peak)
+        if likelihood.within.rank:
+            likelihood = likelihood.centred(point.r)
+            point = likelihood.evaluate(point.r, point.r) or point
+        covariance: Covariance = InverseInformation(
+            "expected", partial(likelihood.score_variance, point)
+        )
+        m = self.process.m
+        step = covariance.matrix[-m:, -m:] @ point.gradient
+        if self.clusters is not None:
+            covariance = Clustered(likelihood, point, self.clusters, covariance)
+        return wald(rows @ step, rows @ covariance.matrix[-m:, -m:] @ rows.T), cautions
+
+    def cautions(self) -> list[Caution]:
+        cautions = super().cautions()
+        if self.clusters is None:
+            limit = 1.5 + 6 / self.process.n  # chance moves it from 1 by about 2 / n
+            if inflation(self.likelihood, self.peaks.peak.point) > limit:
+                cautions.append(_DEPENDENT)
+        elif self._clustered.worth < _FEW_CLUSTERS:
+            fact = (
+                f"The {self.clusters.count} clusters are worth about "
+                f"{self._clustered.worth:.0f} of equal weight, so the standard errors "
+                "are rough and the tests have little power."
+            )
+            remedy = (
+                "Use more clusters, such as cluster='unit', if the errors allow it."
+            )
+            cautions.append(Caution(AnisoWarning, fact, remedy))
+        return cautions
+
+    def retest(self) -> Callable[[np.ndarray], float]:
+        return partial(_retest, self.design, self.process)
+
+    def refit(self) -> Callable[[np.ndarray], Estimate]:
+        raise NotImplementedError("Nothing refits a panel to samples from its fit.")
+
+
+def _retest(design: Any, process: Process, y: np.ndarray) -> float:
+    estimator = FixedEffects(design.with_response(y), process, None, FOR_ESTIMATES)
+    return estimator.replicated_test(estimator.methods[0]).statistic

@@ -1,0 +1,321 @@
+"""The lag and the error model for panels, with fixed effects."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.options import check_choice, check_count, check_number
+from pysal_aniso.regression.data.clusters import read_clusters
+from pysal_aniso.regression.data.panel import (
+    panel_from_formula,
+    read_panel,
+    with_levels,
+)
+from pysal_aniso.regression.data.within import prepare_panel
+from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
+from pysal_aniso.regression.estimators.ml.panel_estimator import FixedEffects
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.processes.autoregression import Error, Lag
+from pysal_aniso.regression.processes.base import Process
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.panel_fit import PanelFit
+from pysal_aniso.regression.results.result import Result, announce_fit, present
+from pysal_aniso.regression.results.summary import Sections, summarise
+from pysal_aniso.resampling.seeds import Seed, generator
+from pysal_aniso.weights.directional import as_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PanelModel(Result):
+    """What the two panel models share. ``Panel_FE_Lag`` documents it."""
+
+    _process_type: ClassVar[type[Process]]
+    _fit: PanelFit
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        epsilon: float = 1e-7,
+        vm: bool = False,
+        name_y: str | list[str] | None = None,
+        name_x: list[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+        *,
+        period_effects: bool = False,
+        cluster: Any = None,
+        missing: str = "raise",
+        islands: str = "warn",
+        slx_lags: int = 0,
+        slx_vars: Any = "All",
+        slx_by_direction: bool = False,
+    ) -> None:
+        tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
+        terms = as_terms(w)
+        with threads_for(len(terms.system.values)):
+            design = prepare_panel(
+                read_panel(y, x, terms.n, name_y, name_x),
+                terms,
+                period_effects=period_effects,
+                missing=missing,
+                islands=islands,
+                slx_lags=slx_lags,
+                slx_vars=slx_vars,
+                slx_by_direction=slx_by_direction,
+            )
+            process = self._process_type(design.sample.blocks)
+            clusters = read_clusters(cluster, design)
+            fit = PanelFit(FixedEffects(design, process, clusters, tolerance))
+            self._show(fit, Sections(covariance=bool(vm)), name_w, name_ds)
+            announce_fit(fit)
+
+    def _show(
+        self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
+    ) -> Self:
+        self.t, self._df = fit.sample.y.shape[1], fit.design.covariance_df
+        self.title = f"{fit.estimator.name} {fit.process.title}"
+        return super()._show(fit, sections, name_w, name_ds)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        w: Any,
+        *,
+        unit: Hashable | None = None,
+        period: Hashable | None = None,
+        **options: Any,
+    ) -> Self:
+        """Fit a formula such as ``"np.log(y) ~ x"`` to long data, in any row order.
+
+        ``unit`` and ``period`` name columns or index levels; without them the index
+        must be (unit, period). ``options`` are those of the constructor, and
+        ``cluster`` may also name a column. The formula runs as Python code.
+        """
+        missing, cluster = options.get("missing", "raise"), options.get("cluster")
+        panel = panel_from_formula(formula, data, unit, period, missing)
+        if isinstance(cluster, str) and cluster not in ("unit", "period"):
+            frame = with_levels(data)
+            check_choice("cluster", cluster, ["unit", "period", *frame.columns])
+            column = frame[cluster].set_axis(panel.keys)
+            options["cluster"] = "period" if cluster == panel.periods.name else column
+        elif isinstance(cluster, pd.Series) and cluster.index.equals(data.index):
+            options["cluster"] = cluster.set_axis(panel.keys)
+        return cls(panel, None, w, **options)
+
+    def _column(self, values: np.ndarray) -> np.ndarray:
+        return values[self._fit.cells][:, None]
+
+    @property
+    def index(self) -> pd.Index:
+        """The (unit, period) of each row of ``y``, ``u`` and the other columns."""
+        panel, (units, periods) = self._fit.design.panel, self._fit.cells
+        assert panel.units is not None
+        levels = panel.units.to_flat_index()[units], panel.periods[periods]
+        return pd.MultiIndex.from_arrays(levels)
+
+    @property
+    def x(self) -> np.ndarray:
+        """The regressors and their lags, demeaned."""
+        return self._fit.design.x[self._fit.cells]
+
+    def isotropy_test(
+        self,
+        method: str | None = None,
+        *,
+        replications: int = 999,
+        resample: str = "parametric",
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> HypothesisTest:
+        """Test that dependence is the same in every direction.
+
+        ``method`` is "lr", "wald", "score" or "bootstrap", as in
+        :meth:`SpatialModel.isotropy_test`. The default is "lr", or "score" if there are
+        period effects and the rows of a term do not sum to a constant; the bootstrap
+        resamples that statistic. With ``cluster`` there are only "wald", the default,
+        and "score", the default of a weakly identified fit. Both are clustered.
+        """
+        return super().isotropy_test(
+            self._method(method, "bootstrap"),
+            replications=replications,
+            resample=resample,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
+
+    def symmetry_test(self, method: str | None = None) -> HypothesisTest:
+        """Test that opposite directions are alike; see :meth:`isotropy_test`."""
+        return super().symmetry_test(self._method(method))
+
+    def dependence_test(self, method: str | None = None) -> HypothesisTest:
+        """Test that every spatial coefficient is zero; see :meth:`isotropy_test`."""
+        return super().dependence_test(self._method(method))
+
+    def _method(self, method: str | None, *others: str) -> str:
+        methods = self._fit.estimator.methods
+        if method in ("lr", *others) and "lr" not in methods:
+            raise ValueError(
+                f"The test {method!r} takes the errors as independent, but these are "
+                f"{self.information}. Use 'wald' or 'score', or fit without cluster."
+            )
+        if method is None:
+            return methods[0]
+        return check_choice("method", method, (*methods, *others))
+
+    @cached_property
+    def _one_period(self) -> Result:
+        return present(Result, Fit(self._fit.estimator))
+
+    def shock(self, unit: Any) -> pd.Series:
+        """The change in a period's y when the innovation of one unit rises by one."""
+        return self._one_period.shock(unit)
+
+    def plot_shock(
+        self, unit: Any, ax: "Axes | None" = None, *, geometry: Any = None
+    ) -> "Axes":
+        """Map :meth:`shock`. ``geometry`` is needed only if the weights have none."""
+        return self._one_period.plot_shock(unit, ax, geometry=geometry)
+
+    def correlation(self, units: Any = None) -> pd.DataFrame:
+        """The implied correlation within a period, given X and the effects."""
+        return self._one_period.correlation(units)
+
+    def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
+        """Draw y, with the fitted effects and independent normal innovations.
+
+        The rows are those of ``index``, and each column is a draw.
+        """
+        fit, rng = self._fit, generator(seed)
+        mean, draws = fit.design.panel.y - fit.noise, []
+        for _ in range(check_count("replications", replications)):
+            shocks = rng.normal(0, np.sqrt(self.sig2), mean.shape)
+            draws.append(self._column(mean + fit.process.unfilter(fit.r, shocks)))
+        return pd.DataFrame(np.hstack(draws), self.index)
+
+    def predict(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not offered: the effects of other units and periods are not known."""
+        raise NotImplementedError(
+            "A fixed-effects fit does not predict, since the effects of other units "
+            "and periods are not known. predy and predy_e hold the demeaned fitted "
+            "values, and impacts() the effect of changing x."
+        )
+
+    def correlogram(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not offered: a correlogram is of one cross-section."""
+        raise NotImplementedError(
+            "A correlogram is of one cross-section. Pass one period of e_filtered, "
+            "whose rows are labelled by .index, to Correlogram."
+        )
+
+    @cached_property
+    def summary(self) -> str:
+        """The fit as text, in spreg's manner, ending with the finding."""
+        fit, design = self._fit, self._fit.design
+        facts = {
+            "Data set": self.name_ds,
+            "Weights matrix": self.name_w,
+            "Dependent Variable": self.name_y,
+            "Fixed effects": "unit and period" if design.within.rank else "unit",
+            "Standard errors": self.information,
+            "Pseudo R-squared": self.pr2,
+            "Sigma-square": self.sig2,
+            "Units x periods": f"{fit.process.n} x {self.t}",
+            "Number of Observations": self.n,
+            "Number of Variables": self.k,
+            "Degrees of Freedom": design.observations - self.k,
+            "Log likelihood": self.logll,
+            "Akaike info criterion": self.aic,
+            "Schwarz criterion": self.schwarz,
+        }
+        if self._df < np.inf:
+            facts["Probabilities from"] = f"t, F; {self._df:.0f} df"
+        return summarise(fit, facts, self.output, self._sections)
+
+
+class Panel_FE_Lag(PanelModel):
+    r"""The spatial lag model for a panel, with an effect for each unit.
+
+    .. math:: y_t = S y_t + X_t\beta + \mu + \varepsilon_t, \qquad S = \sum_j r_j W_j
+
+    With plain weights the coefficients are those of ``spreg.Panel_FE_Lag``. The effects
+    cost one period, so ``sig2``, ``logll``, standard errors and tests count T - 1.
+    The other attributes and methods are those of :class:`SpatialModel`.
+
+    Parameters
+    ----------
+    y : array, Series or DataFrame
+        Wide, n x T. Or long, nT x 1: one period after another, each in the order of
+        the weights, or in any order if the index is (unit, period).
+    x : array, DataFrame or None
+        Wide, n x kT, with all periods of one regressor side by side; or long, nT x k.
+        Regressors that the effects absorb are left out, with a warning.
+    w : DirectionalWeights, dict, W, Graph or scipy sparse
+        For the n units.
+    epsilon, vm, name_y, name_x, name_w, name_ds
+        As in spreg.
+    period_effects : bool
+        Allow for a shock common to all units in each period.
+    cluster : {None, "unit", "period"} or labels
+        "unit" allows for unequal variances and any correlation over time. A label for
+        each unit (or each long row) also allows for correlation within its group.
+        "period" allows for any correlation within a period, and none over time. The
+        coefficients stay the same, so the spatial ones take up any correlation between
+        neighbours. Every interval and test is clustered, and refers to t or F.
+    missing : {"raise", "drop"}
+        What to do with units that lack a row or a value in any period.
+    islands, slx_lags, slx_vars, slx_by_direction
+        As in :class:`SpatialModel`.
+
+    Attributes
+    ----------
+    n, t : int
+        Number of observations, units times periods, and of periods.
+    y, x, u, predy, predy_e, e_pred, e_filtered : array
+        Demeaned and long. Long data keep their row order, and ``index`` labels it.
+    title : str
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> axes = aniso.AxisWeights(w, plots)
+    >>> seasons = aniso.ML_Lag(plots["yield"], None, axes).simulate(5, seed=0)
+    >>> model = aniso.Panel_FE_Lag(seasons, None, axes, cluster="unit")
+    >>> model.n, model.t, model.isotropy_test().method
+    (2500, 5, 'wald')
+    """
+
+    _process_type = Lag
+
+
+class Panel_FE_Error(PanelModel):
+    r"""The spatial error model for a panel, with an effect for each unit.
+
+    .. math:: y_t = X_t\beta + \mu + u_t, \qquad u_t = S u_t + \varepsilon_t
+
+    With plain weights the coefficients are those of ``spreg.Panel_FE_Error``. A
+    covariance barely tells a direction from its opposite, so prefer axes or even
+    harmonics. See :class:`Panel_FE_Lag` for the arguments and attributes.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> axes = aniso.AxisWeights(w, plots)
+    >>> seasons = aniso.ML_Error(plots["yield"], None, axes).simulate(5, seed=0)
+    >>> model = aniso.Panel_FE_Error(seasons, None, axes, period_effects=True)
+    >>> model.spatial.round(1).to_dict()
+    {'W-E': 0.1, 'S-N': 0.2}
+    """
+
+    _process_type = Error

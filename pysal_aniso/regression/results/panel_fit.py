@@ -1,0 +1,55 @@
+"""A fit with fixed effects. Its arrays are units x periods, and demeaned."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pysal_aniso.regression.data.within import PanelDesign
+from pysal_aniso.regression.protocols import Estimator
+
+from .direction import Direction
+from .fit import Fit
+
+
+class PanelFit(Fit):
+    design: PanelDesign
+
+    def __init__(self, estimator: Estimator) -> None:
+        super().__init__(estimator)
+        self.n, self.is_lag = self.sample.y.size, "lag" in self.process.roles
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """The reduced form. In a lag model the period effects spread too."""
+        return self.sample.y - self.noise if self.is_lag else self.design.x @ self.beta
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return self.innovations if self.is_lag else super().residuals
+
+    @property
+    def innovations(self) -> np.ndarray:
+        left = super().residuals
+        filtered = left if self.is_lag else self.process.filter(self.r, left)
+        return self.design.within.project(filtered)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """What neither the regressors nor the effects explain of y."""
+        return self.process.unfilter(self.r, self.innovations)
+
+    @cached_property
+    def isotropic(self) -> "PanelFit":
+        if not self.process.is_directional:
+            return self
+        return PanelFit(self.estimator.isotropic)
+
+    @property
+    def direction(self) -> Direction:
+        return super().direction._replace(df=self.design.covariance_df)
+
+    @cached_property
+    def cells(self) -> tuple[np.ndarray, ...]:
+        """The unit and the period of each of the caller's rows that was fitted."""
+        rows = self.design.panel.rows
+        return np.unravel_index(np.argsort(rows, axis=None), rows.shape)
