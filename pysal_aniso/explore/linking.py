@@ -8,8 +8,13 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution
-from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
-from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.geometry.locations import (
+    NORTHS,
+    Locations,
+    coordinate_cautions,
+    locate,
+)
+from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.inputs.values import Table
@@ -37,6 +42,7 @@ class Linked:
     edges: np.ndarray
     unit: str | None  # of distance; None for neighbour orders
     cautions: list[Caution]
+    note: str  # how bearings and distances were taken, if not as on the map
 
     def permuted(self, permutations: int, seed: Seed) -> Permuted:
         count = check_count("permutations", permutations, 0) + 1
@@ -56,17 +62,27 @@ def by_distance(
     max_distance: Any,
     directions: Any,
     coincident: str,
+    north: str = "auto",
+    rule: str | None = None,
 ) -> Linked:
     """Rings of distance."""
-    locations, column = locate(geometry), _read(y, geometry)
+    locations, column = locate(geometry, north), _read(y, geometry)
     ids = locations.index
-    if ids is None or column.index is None or column.index.equals(ids):
+    check_match(rule)
+    if (
+        rule == "position"
+        or ids is None
+        or column.index is None
+        or column.index.equals(ids)
+    ):
         # Position decides, so repeated labels do no harm.
         index, units = None, pd.RangeIndex(len(locations))
     else:
         index, units = column.index, ids
         require_unique(units, "geometry")
-    alignment = match(index, len(column), units, "y", against="the geometry")
+    alignment = match(
+        index, len(column), units, "y", against="the geometry", exact=rule == "label"
+    )
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
     labels = column.rows if ids is None else ids
@@ -80,28 +96,44 @@ def by_distance(
         edges,
         locations.unit,
         coordinate_cautions(locations),
+        locations.note,
     )
 
 
 def by_order(
-    y: Any, w: Any, max_order: Any, geometry: Any, directions: Any, coincident: str
+    y: Any,
+    w: Any,
+    max_order: Any,
+    geometry: Any,
+    directions: Any,
+    coincident: str,
+    north: str = "auto",
+    rule: str | None = None,
 ) -> Linked:
     """Steps through the weights."""
     neighbours, column = plain_neighbours(w), _read(y, geometry)
     _require_few(check_count("max_order", max_order), directions)
     locations = as_terms(w).locations if isinstance(w, DirectionalWeights) else None
+    check_choice("north", north, NORTHS)
     cautions = []
     if geometry is not None:
-        neighbours, locations = place(neighbours, locate(geometry))
+        neighbours, locations = place(neighbours, locate(geometry, north), rule)
         if directions is not None:
             cautions = coordinate_cautions(locations)
-    alignment = neighbours.align(column.index, len(column), "y")
+    alignment = neighbours.align(column.index, len(column), "y", rule)
     if not neighbours.matrix.nnz:
         raise ValueError("The weights have no links: every unit is an island.")
     links: Links = OrderLinks(neighbours.matrix, max_order)
     links = _split(links, locations, neighbours.labels, directions, coincident)
+    note = "" if locations is None or directions is None else locations.note
     return Linked(
-        column, _rows(alignment, links), links, np.arange(max_order + 1), None, cautions
+        column,
+        _rows(alignment, links),
+        links,
+        np.arange(max_order + 1),
+        None,
+        cautions,
+        note,
     )
 
 

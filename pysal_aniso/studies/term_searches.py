@@ -1,6 +1,7 @@
 """Trying several sets of terms, with a p-value that allows for having tried them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.special import chdtrc
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, announce
-from pysal_aniso.geometry.locations import locate
+from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.models.by_name import model_named
@@ -33,6 +35,7 @@ def compare_harmonics(
     *,
     model: str = "lag",
     coincident: str = "raise",
+    north: str = "auto",
     replications: int = 0,
     resample: str = "parametric",
     seed: Seed = None,
@@ -45,7 +48,7 @@ def compare_harmonics(
     ----------
     y, x
         As for :class:`SpatialModel`.
-    w, geometry, coincident
+    w, geometry, coincident, north
         As for :class:`FourierWeights`.
     max_harmonics : int
     model : {"lag", "error", "car", "sac", "sarma", "mess"}
@@ -55,7 +58,7 @@ def compare_harmonics(
     resample, seed, n_jobs
         As for :meth:`SpatialModel.isotropy_test`.
     **options
-        Passed to the model, such as ``unit_free`` or ``information``.
+        Passed to the model, such as ``unit_free``, ``information`` or ``match``.
 
     Returns
     -------
@@ -75,7 +78,7 @@ def compare_harmonics(
     [0, 2, 4, 6]
     """
     counts = range(check_count("max_harmonics", max_harmonics) + 1)
-    null = _null(y, x, w, geometry, model, coincident, options)
+    null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     divisions = [Harmonics.of(count) for count in counts]
     fits = _refit(null, [d.even() if model == "car" else d for d in divisions])
     table = _tabulate(null, fits, replications, resample, seed, n_jobs)
@@ -93,6 +96,7 @@ def scan_sectors(
     split: str = "sectors",
     model: str = "lag",
     coincident: str = "raise",
+    north: str = "auto",
     replications: int = 199,
     resample: str = "parametric",
     seed: Seed = None,
@@ -113,7 +117,7 @@ def scan_sectors(
         12 equal steps across one wedge.
     split : {"sectors", "axes"}
         Use :class:`SectorWeights` or :class:`AxisWeights`.
-    y, x, w, geometry, model, coincident, replications, resample, seed, n_jobs
+    y, x, w, geometry, model, coincident, north, replications, resample, seed, n_jobs
         As for :func:`compare_harmonics`.
     **options
         Passed to the model.
@@ -144,7 +148,7 @@ def scan_sectors(
         raise ValueError(
             "starts must be a list of one or more finite angles in degrees."
         )
-    null = _null(y, x, w, geometry, model, coincident, options)
+    null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     wedges = [Wedges.of(q, start, split == "axes") for start in angles]
     fits = _refit(null, wedges)
     numbered = [
@@ -159,7 +163,7 @@ def _null(
     y: Any,
     x: Any,
     w: Any,
-    geometry: Any,
+    locations: Locations,
     model: str,
     coincident: str,
     options: dict[str, Any],
@@ -169,7 +173,9 @@ def _null(
             "slx_by_direction would change the regressors from row to row. Leave it"
             " out, or fit each model on its own."
         )
-    terms = placed(plain_neighbours(w), locate(geometry), coincident)
+    links, locations = place(plain_neighbours(w), locations, options.get("match"))
+    terms = replace(placed(links, locations, coincident), neighbours=links)
+    announce(locations.cautions)
     return fit_of(
         model_named(model).model(y, x, terms.divided(Harmonics.of(0)), **options)
     )

@@ -26,6 +26,11 @@ class FourierWeights(DirectionalWeights):
     coincident : {"raise", "directionless"}
         What to do with neighbours at one location. A directionless link counts in
         ``mean`` alone.
+    north : {"auto", "true", "grid"}
+        Whether bearings are taken on the globe or on the map's own axes.
+        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
+    match : {"label", "position"}, optional
+        How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
 
     Examples
     --------
@@ -42,8 +47,10 @@ class FourierWeights(DirectionalWeights):
         harmonics: int | Iterable[str] = 2,
         *,
         coincident: str = "raise",
+        north: str = "auto",
+        match: str | None = None,
     ) -> None:
-        self._divide(w, geometry, Harmonics.of(harmonics), coincident)
+        self._divide(w, geometry, Harmonics.of(harmonics), coincident, north, match)
 
 
 class SectorWeights(DirectionalWeights):
@@ -66,6 +73,11 @@ class SectorWeights(DirectionalWeights):
     coincident : {"raise", "directionless"}
         What to do with neighbours at one location. A directionless link is shared
         equally among the wedges.
+    north : {"auto", "true", "grid"}
+        Whether bearings are taken on the globe or on the map's own axes.
+        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
+    match : {"label", "position"}, optional
+        How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
 
     Examples
     --------
@@ -84,10 +96,12 @@ class SectorWeights(DirectionalWeights):
         start: float | None = None,
         *,
         coincident: str = "raise",
+        north: str = "auto",
+        match: str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident)
+        self._divide(w, geometry, wedges, coincident, north, match)
 
 
 class AxisWeights(DirectionalWeights):
@@ -98,7 +112,7 @@ class AxisWeights(DirectionalWeights):
 
     Parameters
     ----------
-    w, geometry, coincident
+    w, geometry, coincident, north, match
         As for :class:`SectorWeights`.
     q : int
         Number of axes; each wedge is 180 / q degrees wide.
@@ -122,7 +136,9 @@ class AxisWeights(DirectionalWeights):
         start: float | None = None,
         *,
         coincident: str = "raise",
+        north: str = "auto",
+        match: str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident)
+        self._divide(w, geometry, wedges, coincident, north, match)

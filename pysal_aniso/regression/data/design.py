@@ -26,7 +26,7 @@ class Design:
     whole: Sample  # before any unit was dropped
     recipe: Recipe
     x: np.ndarray  # the regressors
-    cautions: list[Caution] = field(default_factory=list)  # what was dropped
+    cautions: list[Caution] = field(default_factory=list)  # about the data
     is_unit_free: bool = False
 
     @property
@@ -67,10 +67,10 @@ class Design:
         positions = match(index, rows, covered, name, against="the model").positions
         return np.argsort(positions)[covered.get_indexer(wanted)]
 
-    def locations(self, geometry: Any = None) -> Locations:
+    def locations(self, geometry: Any = None, north: str = "auto") -> Locations:
         """The fitted units' locations, in the caller's order and under their labels."""
         if geometry is not None:
-            given = locate(geometry)
+            given = locate(geometry, north)
             rows = self.rows_in(given.index, len(given), "geometry")
             geometry = replace(given.take(rows), index=None)
         return locations_of(self.sample.blocks[0], self.sample.alignment, geometry)
@@ -105,6 +105,7 @@ def prepare(
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
+    cautions += whole.alignment.cautions
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
     return Design(
         sample, whole, recipe, recipe.build(sample.x, terms), cautions
