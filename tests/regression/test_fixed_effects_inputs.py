@@ -152,10 +152,20 @@ def test_absorbed_regressors_are_left_out(long, dw):
 
 
 def test_weights_without_labels_need_one_order_of_units(long, dw, cells):
-    with pytest.warns(aniso.AnisoWarning, match="matched in the order of the rows"):
+    with pytest.warns(aniso.AnisoWarning, match="meet the weights by position"):
         assert fit(long, cells[1]).rho == pytest.approx(fit(long, dw).isotropic.rho)
+    assert fit(long, cells[1], match="position").t == 4
     with pytest.raises(ValueError, match="other orders"):
         fit(long.sample(frac=1, random_state=0), cells[1])
+
+
+def test_a_variable_in_several_terms_has_its_mean_impact(long, dw):
+    model = fit(long.sample(frac=1, random_state=0), dw, "y ~ a + I(a**2)")
+    s = sum(r * dw.sparse(name) for name, r in model.spatial.items()).toarray()
+    slopes = model.betas[0] + 2 * model.betas[1] * long["a"].to_numpy().reshape(4, N)
+    effect = np.linalg.inv(np.eye(N) - s) * slopes.mean(axis=0)
+    found = model.impacts().loc["a", ["direct", "total"]]
+    assert np.allclose(found, [effect.trace() / N, effect.sum() / N])
 
 
 def test_bad_layouts(long, dw):

@@ -70,7 +70,7 @@ def _codes(cluster: Any, design: PanelDesign) -> np.ndarray:
     codes, panel = pd.factorize(labels)[0], design.panel
     index = labels.index if labelled else None
     if len(codes) == panel.length:
-        if index is not None and index.nlevels == 2 and panel.keys is not None:
+        if index is not None and index.nlevels > 1 and panel.keys is not None:
             rows = match(index, len(index), panel.keys, "cluster", against="y")
             codes = rows.to_weights(codes)
         codes = codes[panel.rows]

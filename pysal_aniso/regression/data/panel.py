@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
-from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.formulas import FittedFormula, evaluate_formula, formula_of
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.panels import as_panel
@@ -30,6 +30,7 @@ class Panel:
     name_y: str
     names_of_x: list[str]
     keys: pd.Index | None = None  # the labels of those rows, if they name the cells
+    formula: FittedFormula | None = None  # that made x
 
     def take(self, positions: np.ndarray, units: pd.Index) -> "Panel":
         """The units at these positions; -1 stands for one without data."""
@@ -87,7 +88,7 @@ def panel_from_formula(
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
     frame = with_levels(data)
-    if unit is not None or period is not None or data.index.nlevels != 2:
+    if unit is not None or period is not None or data.index.nlevels == 1:
         for role, name in ("unit", unit), ("period", period):
             if list(frame.columns).count(name) != 1 or unit == period:
                 raise ValueError(
@@ -97,7 +98,8 @@ def panel_from_formula(
         frame = frame.set_index([unit, period], drop=False)
     variables = evaluate_formula(formula, frame, missing)
     tables = as_table(variables.y, "y"), as_table(variables.x, "x")
-    return _long(*tables, frame.index, None, None).checked(missing)
+    panel = _long(*tables, frame.index, None, None).checked(missing)
+    return replace(panel, formula=formula_of(variables.x))
 
 
 def with_levels(data: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +135,7 @@ def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
         # Labels that repeat are those of the units, each in the order of time.
         turn = index.to_series().groupby(level=0, observed=True).cumcount()
         index = pd.MultiIndex.from_arrays([index, turn.to_numpy()])
-    if index is not None and index.nlevels == 2:
+    if index is not None and index.nlevels > 1:
         return _long(response, table, index, name_y, name_x)
     if len(response) % n:
         raise ValueError(

@@ -12,9 +12,13 @@ from pysal_aniso._warnings import (
     Caution,
     DroppedDataWarning,
     DroppedTermWarning,
-    Noted,
 )
-from pysal_aniso.inputs.labels import Alignment, require_unique
+from pysal_aniso.inputs.labels import (
+    Alignment,
+    check_match,
+    positions_in,
+    require_unique,
+)
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.sparse.system import System
@@ -88,6 +92,15 @@ class PanelDesign(Design):
     def with_response(self, y: np.ndarray) -> Any:
         return super().with_response(self.within.demean(y))
 
+    def slopes(self, symbol: str) -> np.ndarray | None:
+        """The mean over the periods, since impacts are linear in the slopes."""
+        formula, keys, rows = self.panel.formula, self.panel.keys, self.panel.rows
+        assert formula is not None and keys is not None
+        found = formula.slopes(symbol, keys[rows.ravel()])
+        return (
+            None if found is None else found.to_numpy().reshape(*rows.shape, -1).mean(1)
+        )
+
     def with_terms(self, terms: Terms) -> NoReturn:
         raise ValueError(
             "This is a panel fit. Fit it again with the directional weights as w, and "
@@ -102,16 +115,19 @@ def prepare_panel(
     period_effects: bool = False,
     missing: str = "raise",
     islands: str = "warn",
+    match: str | None = None,
     slx_lags: int = 0,
     slx_vars: Any = "All",
     slx_by_direction: bool = False,
 ) -> PanelDesign:
     """Drop what was asked to be dropped, build the regressors, and demean."""
     check_choice("islands", islands, ("warn", "drop", "raise"))
-    (panel, alignment), cautions = _line_up(panel, terms.neighbours)
+    panel, alignment = _line_up(panel, terms.neighbours, match)
     panel.checked(missing)
-    whole = Sample(panel.y, panel.x, [terms], alignment, panel.name_y, panel.names_of_x)
+    names = panel.name_y, panel.names_of_x
+    whole = Sample(panel.y, panel.x, [terms], alignment, *names, panel.formula)
     sample, notes = drop_units(whole, islands)
+    cautions = [*alignment.cautions]
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
     terms = sample.blocks[0]
     within = Within.of(terms, check_flag("period_effects", period_effects))
@@ -159,36 +175,41 @@ def prepare_panel(
     return design
 
 
-def _line_up(panel: Panel, neighbours: Neighbours) -> Noted[tuple[Panel, Alignment]]:
+def _line_up(
+    panel: Panel, neighbours: Neighbours, rule: str | None
+) -> tuple[Panel, Alignment]:
     """The panel in the order of the weights, and the order of the caller's units.
 
     Long data have no order of units, so they take that of the weights.
     """
-    units, cautions = panel.units, []
-    if panel.keys is not None:
-        assert units is not None
+    check_match(rule)
+    units, is_long = panel.units, panel.keys is not None
+    if units is not None and is_long and rule != "position":
         for labels in neighbours.labels, neighbours.ids:
             if len(units) != len(labels) and set(panel.periods) == set(labels):
                 raise ValueError(
                     "The periods, and not the units, have the labels of the "
                     "weights. Swap them: the order is (unit, period)."
                 )
-            if units.isin(labels).all():
-                labels = labels.rename(units.name)
-                panel = panel.take(units.get_indexer(labels), labels)
-                return (panel, Alignment(labels, np.arange(len(labels)))), []
-    alignment = neighbours.align(units, len(panel.y), "the panel")
-    if panel.keys is not None:
+            if (positions_in(labels, units) >= 0).all():
+                labels = labels.to_flat_index().rename(units.name)
+                doubts = () if rule else neighbours.cautions
+                alignment = Alignment(labels, np.arange(len(labels)), doubts)
+                return panel.take(positions_in(units, labels), labels), alignment
+    alignment = neighbours.matched(units, len(panel.y), "the panel", rule)
+    if is_long:
         fact = (
-            f"The units are labelled {some(alignment.index, 3)}, but the weights have "
-            "no labels"
+            f"The units are labelled {some(alignment.index, 3)}, and meet the weights "
+            "by position"
         )
         remedy = "Build the weights with the same ids, as with use_index=True."
         if any((np.diff(rows[rows >= 0]) < 0).any() for rows in panel.rows.T):
             raise ValueError(
-                f"{fact}, and the periods list them in other orders. {remedy}"
+                f"{fact}, but the periods list them in other orders. {remedy}"
             )
-        fact += ", so they were matched in the order of the rows."
-        cautions.append(Caution(AnisoWarning, fact, remedy))
+        if rule is None:
+            remedy += " If the order of the rows is right, pass match='position'."
+            doubt = Caution(AnisoWarning, f"{fact}, for want of labels.", remedy)
+            alignment = replace(alignment, cautions=(*alignment.cautions, doubt))
     order = np.argsort(alignment.positions)
-    return (panel.take(order, alignment.index[order]), alignment), cautions
+    return panel.take(order, alignment.index[order]), alignment

@@ -54,6 +54,7 @@ class PanelModel(Result):
         cluster: Any = None,
         missing: str = "raise",
         islands: str = "warn",
+        match: str | None = None,
         slx_lags: int = 0,
         slx_vars: Any = "All",
         slx_by_direction: bool = False,
@@ -67,6 +68,7 @@ class PanelModel(Result):
                 period_effects=period_effects,
                 missing=missing,
                 islands=islands,
+                match=match,
                 slx_lags=slx_lags,
                 slx_vars=slx_vars,
                 slx_by_direction=slx_by_direction,
@@ -81,7 +83,6 @@ class PanelModel(Result):
         self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
     ) -> Self:
         self.t, self._df = fit.sample.y.shape[1], fit.design.covariance_df
-        self.title = f"{fit.estimator.name} {fit.process.title}"
         return super()._show(fit, sections, name_w, name_ds)
 
     @classmethod
@@ -224,6 +225,7 @@ class PanelModel(Result):
         facts = {
             "Data set": self.name_ds,
             "Weights matrix": self.name_w,
+            "Weights scaling": fit.sample.blocks[0].neighbours.scaling,
             "Dependent Variable": self.name_y,
             "Fixed effects": "unit and period" if design.within.rank else "unit",
             "Standard errors": self.information,
@@ -273,7 +275,7 @@ class Panel_FE_Lag(PanelModel):
         neighbours. Every interval and test is clustered, and refers to t or F.
     missing : {"raise", "drop"}
         What to do with units that lack a row or a value in any period.
-    islands, slx_lags, slx_vars, slx_by_direction
+    islands, match, slx_lags, slx_vars, slx_by_direction
         As in :class:`SpatialModel`.
 
     Attributes
@@ -282,7 +284,6 @@ class Panel_FE_Lag(PanelModel):
         Number of observations, units times periods, and of periods.
     y, x, u, predy, predy_e, e_pred, e_filtered : array
         Demeaned and long. Long data keep their row order, and ``index`` labels it.
-    title : str
 
     Examples
     --------
