@@ -255,13 +255,31 @@ def countries(data):
     )
 
 
+def verdicts(data, counties):
+    yields = pd.read_csv(data / "soybeans_2014.csv", dtype={"fips": str})
+    studies = {
+        "turnout": (
+            aniso.datasets.load_turnout()[0],
+            "pc_turnout ~ pc_college + pc_homeownership + pc_income",
+        ),
+        "wheat": (aniso.datasets.load_wheat()[0], "`yield` ~ 1"),
+        "soybeans": (
+            counties.join(yields.set_index("fips"), how="inner"),
+            "np.log(yield_bu_acre) ~ C(basin)",
+        ),
+    }
+    for name, (table, formula) in studies.items():
+        verdict = aniso.isotropy_verdict(table, formula)
+        print(f"\n{name}: {verdict!r}\n{verdict.tests}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
     data = parser.parse_args().data
     warnings.simplefilter("ignore")
     counties = gpd.read_file(data / "us_counties.gpkg").set_index("fips")
-    for study in soybeans, iowa, states:
+    for study in soybeans, iowa, states, verdicts:
         study(data, counties)
     italy(data)
     countries(data)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import dynamics
 import explore
+import panels
 import regression
 from measure import alone
 
@@ -23,6 +24,8 @@ JOBS = [
     regression.large,
     regression.power_replication,
     regression.iowa,
+    panels.fixed_effects,
+    panels.large_fixed_effects,
     explore.correlogram_counties,
     explore.correlogram_100k,
     dynamics.paper_analysis,

@@ -91,7 +91,7 @@ def _from_own(fit: Fit, dw: Any) -> Estimator:
             terms = terms.subset(fit.design.kept)
     used = fit.process.blocks[0].neighbours.matrix
     if (
-        terms.n != fit.n
+        terms.n != fit.process.n
         or abs(terms.neighbours.matrix - used).max() > 1e-10 * abs(used).max()
     ):
         raise ValueError(_OTHER_WEIGHTS)

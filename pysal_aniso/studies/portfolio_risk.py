@@ -74,6 +74,8 @@ def portfolio_risk(
         raise TypeError(
             f"model must be a fitted model of this package, not {type(model).__name__}."
         )
+    if fit_of(model).sample.y.ndim > 1:
+        raise TypeError("model must be fitted to one cross-section, not to a panel.")
     check_number("alpha", alpha, 0, 1)
     fits = [own := fit_of(model), own.isotropic]
     for fit in fits:

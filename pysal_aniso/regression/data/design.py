@@ -28,6 +28,7 @@ class Design:
     x: np.ndarray  # the regressors
     cautions: list[Caution] = field(default_factory=list)  # about the data
     is_unit_free: bool = False
+    covariance_df: float = np.inf  # finite if the covariance rests on a few clusters
 
     @property
     def dropped(self) -> pd.Index:
@@ -57,6 +58,12 @@ class Design:
 
     def with_response(self, y: np.ndarray) -> "Design":
         return replace(self, sample=replace(self.sample, y=y))
+
+    def slopes(self, symbol: str) -> np.ndarray | None:
+        """Each unit's slope of each column of x in a variable of the formula."""
+        formula, units = self.sample.formula, self.sample.alignment
+        found = formula.slopes(symbol, units.index) if formula else None
+        return None if found is None else units.to_weights(found.to_numpy())
 
     def rows_in(
         self, index: pd.Index | None, rows: int, name: str, sample: Sample | None = None
@@ -99,7 +106,7 @@ def prepare(
 ) -> Design:
     """Drop what was asked to be dropped, and build the regressors."""
     check_choice("islands", islands, ("warn", "drop", "raise"))
-    sample, notes = _drop(whole, islands)
+    sample, notes = drop_units(whole, islands)
     terms = sample.blocks[0]
     by_term = terms.names if slx_by_direction and not terms.is_plain else None
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
@@ -112,8 +119,9 @@ def prepare(
     ).checked()
 
 
-def _drop(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
-    incomplete = np.isnan(whole.y) | np.isnan(whole.x).any(axis=1)
+def drop_units(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
+    values = np.column_stack([whole.y, whole.x.reshape(len(whole.y), -1)])
+    incomplete = np.isnan(values).any(axis=1)
     keep, links = ~incomplete, whole.blocks[0].neighbours
     # With directed links, dropping one island can make another.
     while islands != "warn":

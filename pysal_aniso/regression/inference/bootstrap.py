@@ -38,10 +38,10 @@ class Sampler:
         self._pool = None
         if check_choice("resample", resample, RESAMPLING) == "residuals":
             pool = process.filter(estimate.r, design.sample.y - self._mean)
-            self._pool = (pool - pool.mean()) / pool.std()
+            self._pool = np.ravel(pool - pool.mean()) / pool.std()
 
     def __call__(self, rng: np.random.Generator) -> np.ndarray:
-        n = len(self._mean)
+        n = self._mean.shape
         noise = (
             rng.standard_normal(n) if self._pool is None else rng.choice(self._pool, n)
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from html import escape
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from pysal_aniso._display import p_text
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
@@ -75,9 +75,15 @@ def brief(test: HypothesisTest) -> str:
     return f"{statistic}, {test.df} df, {p_text(test.p_value)}"
 
 
-def chi_squared(statistic: float, df: int, null: str, method: str) -> HypothesisTest:
+def chi_squared(
+    statistic: float, df: int, null: str, method: str, covariance_df: float = np.inf
+) -> HypothesisTest:
+    """With a finite ``covariance_df``, the p-value is that of Hotelling's T-squared."""
     statistic = 0.0 if statistic < 0 else float(statistic)
-    return HypothesisTest(statistic, df, float(chdtrc(df, statistic)), null, method)
+    p_value, left = chdtrc(df, statistic), covariance_df - df + 1
+    if left < np.inf:  # NaN if there are too few clusters
+        p_value = fdtrc(df, left, statistic * left / (df * covariance_df))
+    return HypothesisTest(statistic, df, float(p_value), null, method)
 
 
 def wald(gap: np.ndarray, covariance: np.ndarray) -> float:
@@ -103,7 +109,8 @@ def linear(
         raise ValueError("Restrictions on regressors need method='wald'.")
     else:
         statistic, cautions = estimator.statistic(rows[:, -m:], values, method)
-    return chi_squared(statistic, len(rows), null, method), cautions
+    covariance_df = estimator.design.covariance_df
+    return chi_squared(statistic, len(rows), null, method, covariance_df), cautions
 
 
 def require_directions(is_directional: bool) -> None:

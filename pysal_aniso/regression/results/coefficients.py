@@ -4,19 +4,26 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pysal_aniso._display import html_table, text_table
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.protocols import Covariance
 
 
-def critical_value(alpha: float) -> float:
-    return float(ndtri(1 - check_number("alpha", alpha, 0, 1) / 2))
+def critical_value(alpha: float, df: float = np.inf) -> float:
+    level = 1 - check_number("alpha", alpha, 0, 1) / 2
+    return float(stdtrit(df, level) if df < np.inf else ndtri(level))
+
+
+def two_sided(z: np.ndarray, df: float = np.inf) -> np.ndarray:
+    return 2 * (stdtr(df, -abs(z)) if df < np.inf else ndtr(-abs(z)))
 
 
 class Coefficients:
     """A coefficient table under spreg's names."""
+
+    _df = np.inf  # if finite, Student's t stands in for the normal distribution
 
     def _tabulate(
         self, names: list[str], values: np.ndarray, covariance: Covariance
@@ -38,7 +45,7 @@ class Coefficients:
     def z_stat(self) -> list[tuple[float, float]]:
         """A z statistic and its two-sided p-value for each of ``betas``."""
         z = self.params.to_numpy() / self.std_err
-        return list(zip(z.tolist(), (2 * ndtr(-np.abs(z))).tolist()))
+        return list(zip(z.tolist(), two_sided(z, self._df).tolist()))
 
     @property
     def params(self) -> pd.Series:
@@ -55,7 +62,7 @@ class Coefficients:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals of level ``1 - alpha`` for ``params``."""
-        margin = critical_value(alpha) * self.std_err
+        margin = critical_value(alpha, self._df) * self.std_err
         return pd.DataFrame(
             {"ci_lower": self.params - margin, "ci_upper": self.params + margin}
         )

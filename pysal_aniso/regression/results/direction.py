@@ -35,6 +35,7 @@ class Direction(NamedTuple):
     covariance: np.ndarray
     sign: float = 1.0  # of positive dependence
     evened: bool = False
+    df: float = np.inf  # of the covariance
 
     def table(self, angles: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """f and its pointwise interval at angles in degrees."""
@@ -57,7 +58,7 @@ class Direction(NamedTuple):
         basis[~basis.any(axis=1)] = np.nan  # a wedge without links
         f = basis @ r
         error = np.sqrt(np.einsum("ai,ij,aj->a", basis, covariance, basis))
-        margin = critical_value(alpha) * error
+        margin = critical_value(alpha, self.df) * error
         columns = {
             "f": f,
             "std_err": error,
@@ -143,7 +144,7 @@ def place_name(angle: float, both_ways: bool) -> str:
 
 def strongest_text(direction: Direction) -> str:
     """``strongest from the north, at ...``, with intervals."""
-    (strongest, weakest), z = direction.extremes(), critical_value(0.05)
+    (strongest, weakest), z = direction.extremes(), critical_value(0.05, direction.df)
     where, margin = strongest.place, z * strongest.error
     if z * strongest.angle_error < 90:
         point = (axis_name if strongest.both_ways else compass)(strongest.angle)

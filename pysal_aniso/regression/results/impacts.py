@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
-from scipy.special import ndtr
 
 from pysal_aniso.regression.data.regressors import Lag
 from pysal_aniso.regression.inference.hypotheses import (
@@ -23,6 +22,7 @@ from pysal_aniso.regression.inference.hypotheses import (
 from pysal_aniso.regression.processes.multipliers import InverseMultiplier
 from pysal_aniso.sparse.system import System
 
+from .coefficients import two_sided
 from .fit import Fit
 
 KINDS = "direct", "indirect", "total"
@@ -41,6 +41,7 @@ class Effects:
     own: np.ndarray  # regressors x (1 + parameters): beta
     spread: np.ndarray  # regressors x 2 x parts x (1 + parameters)
     covariance: np.ndarray
+    df: float  # of the covariance
 
     def _with_errors(self, name: str, values: np.ndarray) -> dict[str, np.ndarray]:
         slopes = values[:, 1:]
@@ -59,7 +60,9 @@ class Effects:
         table = table[[*table.columns[::2], *table.columns[1::2]]]
         # An impact that the model fixes at zero has no test.
         p_values = {
-            f"{name}_p_value": 2 * ndtr(-(table[name] / table[f"{name}_std_err"]).abs())
+            f"{name}_p_value": two_sided(
+                table[name] / table[f"{name}_std_err"], self.df
+            )
             for name in KINDS
         }
         return table.assign(**p_values)
@@ -121,19 +124,19 @@ def effects(fit: Fit) -> Effects:
                 if lag.column == column:
                     spread[row] += times(at, averages[:, m:]) * shares(lag)[:, None]
     names = [name for name, _ in rows]
-    return Effects(names, terms.names + list(others), own, spread, fit.covariance)
+    covariance = fit.covariance, fit.design.covariance_df
+    return Effects(names, terms.names + list(others), own, spread, *covariance)
 
 
 def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:
     """What has an impact: its name, and the slope in it of each column of x."""
-    recipe, formula, units = fit.design.recipe, fit.sample.formula, fit.sample.alignment
+    recipe, formula = fit.design.recipe, fit.sample.formula
     rows: list[tuple[str, dict[int, Any]]] = []
     combined, entangled = set(), set()
     for symbol, names in formula.shared().items() if formula else ():
         assert formula is not None
         columns = [c for c in map(formula.names.index, names) if c in recipe.columns]
-        found = formula.slopes(symbol, units.index)
-        slopes = None if found is None else units.to_weights(found.to_numpy())
+        slopes = fit.design.slopes(symbol)
         # A column without slope is a step, whose jump a derivative would miss.
         if slopes is None or not slopes[:, columns].any(axis=0).all():
             entangled.update(columns)
@@ -199,6 +202,5 @@ def common_factor_test(fit: Fit) -> HypothesisTest | None:
         gap[row] = params[theta] + params[r] * params[beta]
         slopes[row, [theta, r, beta]] = 1, params[beta], params[r]
     statistic = wald(gap, slopes @ fit.covariance @ slopes.T)
-    return chi_squared(
-        statistic, len(gap), "the Durbin model is an error model", "wald"
-    )
+    null = "the Durbin model is an error model"
+    return chi_squared(statistic, len(gap), null, "wald", fit.design.covariance_df)

@@ -200,7 +200,8 @@ def _notes(fit: Fit) -> list[str]:
             "This fit changes if a constant is added to y, as when a logged y changes "
             "its unit. The unit-free test (unit_free=True) does not."
         )
-    if fit.process.is_directional and fit.n < SMALL_SAMPLE:
+    by_chi_squared = fit.design.covariance_df == float("inf")
+    if fit.process.is_directional and fit.n < SMALL_SAMPLE and by_chi_squared:
         notes.append(
             "With so few units the chi-squared p-values tend to be too small. Confirm "
             "them with isotropy_test('bootstrap')."
