@@ -42,15 +42,16 @@ class PanelReport(IsotropyReport):
     def to_dict(self) -> dict[str, Any]:
         (units, periods), model = self._study.y.shape, self.model
         found = self._shared(units) | {"periods": periods, "travel": None}
-        if model is not None:
+        if (fit := self._study.travel[0]) is not None:
             p_value = found["tests"].get("travel", {}).get("p_value")
             found["travel"] = {
                 "p_value": p_value,
                 "source": model.source
-                if p_value is not None and p_value < 0.05
+                if fit.travel.is_found
                 else None,
                 "source_interval": model.source_interval
                 and list(model.source_interval),
+                "doubts": list(fit.doubts),
                 "finding": model.finding,
             }
             found["coefficients"] = coefficients_of(model)

@@ -54,6 +54,8 @@ class SpaceTime(Coefficients):
     lags : int
         How many earlier periods count.
     unit, period, value : column names, optional
+    match : {"label", "position"}, optional
+        As for :class:`SpatialModel`.
 
     Attributes
     ----------
@@ -93,10 +95,11 @@ class SpaceTime(Coefficients):
         unit: Hashable | None = None,
         period: Hashable | None = None,
         value: Hashable | None = None,
+        match: str | None = None,
     ) -> None:
         lags = check_count("lags", lags)
         panel, terms = as_series(Y, unit, period, value), as_terms(w)
-        alignment = terms.neighbours.align(panel.index, len(panel), "Y")
+        alignment = terms.neighbours.align(panel.index, len(panel), "Y", match)
         periods = panel.columns
         if periods is None:
             periods = pd.RangeIndex(panel.values.shape[1])
@@ -123,25 +126,9 @@ class SpaceTime(Coefficients):
         found, self.name_y = fit.estimate, name_y
         values = np.append(found.values, found.shocks.lam)
         self._tabulate([*fit.series.names, "lambda"], values, found.covariance)
+        self._df = found.covariance.df
         self.source, self.source_interval = fit.travel.source, fit.travel.interval
         return self
-
-    @property
-    def z_stat(self) -> list[tuple[float, float]]:
-        """Each of ``betas`` over its standard error, and a p-value from Student's t."""
-        t = self.params.to_numpy() / self.std_err
-        p_values = 2 * stdtr(self._fit.estimate.covariance.df, -np.abs(t))
-        return list(zip(t.tolist(), p_values.tolist()))
-
-    def _widening(self, alpha: float) -> float:
-        """How much wider Student's interval is than the normal one."""
-        normal = critical_value(alpha)
-        return stdtrit(self._fit.estimate.covariance.df, 1 - alpha / 2) / normal
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals of level ``1 - alpha`` for ``params``, from Student's t."""
-        margins = super().conf_int(alpha).sub(self._values, axis=0)
-        return (margins * self._widening(alpha)).add(self._values, axis=0)
 
     def travel_test(self) -> HypothesisTest:
         """Test that the odd terms of g are zero at every lag, so that nothing travels.
@@ -282,10 +269,11 @@ class SpaceTime(Coefficients):
 
         terms, level = self._fit.series.terms, self._fit.isotropic_level
         g, covariance = self._fit.travel.total(np.eye(len(terms)))
-        covariance = covariance * self._widening(0.05) ** 2
         if not isinstance(terms.division, ByBearing):
-            return plot_terms(terms.names, g, np.diag(covariance) ** 0.5, level, ax)
-        table = Direction(terms, g, covariance).table(np.linspace(0, 360, 1441))
+            widening = critical_value(0.05, self._df) / critical_value(0.05)
+            errors = widening * np.diag(covariance) ** 0.5
+            return plot_terms(terms.names, g, errors, level, ax)
+        table = Direction(terms, g, covariance, df=self._df).table(np.linspace(0, 360, 1441))
         name = f"{self.name_y} on its neighbours' past,"
         return plot_dependence(table, level, name, ax, kind)
 
