@@ -65,6 +65,8 @@ class LocatedDesign:
                 "new places as x."
             )
         given = geometry if x is None else x
+        if self.formula and isinstance(given, pd.Series):
+            given = given.to_frame()
         if isinstance(given, pd.DataFrame):
             given = self._columns(given, by_position=x is not None)
         table = as_table(given, "x")
@@ -111,8 +113,8 @@ class LocatedDesign:
         fitted = self.sample.x[rows.positions[:3]]
         if x.shape[1] != fitted.shape[1] or not np.allclose(x[:3], fitted, 1e-9, 1e-12):
             raise ValueError(
-                "The formula depends on other rows, or on names that have changed since "
-                f"the fit. Pass x as an array of {some(self.recipe.names_of_x)}."
+                "The formula depends on other rows, or on names that have changed "
+                f"since the fit. Pass x as an array of {some(self.recipe.names_of_x)}."
             )
         return x.iloc[3:].set_axis(frame.index)
 

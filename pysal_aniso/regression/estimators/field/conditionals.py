@@ -6,7 +6,7 @@ place itself last, so the last row u of the inverse of L makes its innovation.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
@@ -194,7 +194,7 @@ def _correlate(
             store(value, _row(i) + j, x * x + y * y)
     for pair in range(_row(m)):
         for lane in range(TILE):
-            bits = np.float64(value[pair, lane]).view(np.int64)
+            bits: Any = np.float64(value[pair, lane]).view(np.int64)
             at = np.uint64(min(max((bits >> _SHIFT) - _BEFORE_TABLE, 0), _LAST_PIECE))
             t = (bits & ((1 << _SHIFT) - 1)) * 0.5**_SHIFT
             # One over the width of the piece, a power of two.

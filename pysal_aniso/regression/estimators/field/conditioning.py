@@ -59,9 +59,10 @@ class Conditioning:
     @property
     def is_line(self) -> bool:
         """Whether all places are on one straight line, or one great circle."""
-        offsets = self._seen_from(self._points[:1], np.arange(len(self))[None])
-        length, width = np.linalg.svd(offsets[0], compute_uv=False)
-        return bool(width < 1e-6 * length)
+        whole = self._seen_from(self._points[:1], np.arange(len(self))[None])[0]
+        # One stray place can make the whole map look thin, but no neighbourhood.
+        sizes = (np.linalg.svd(o, compute_uv=False) for o in (whole, self.offsets[-1]))
+        return all(width < 1e-6 * length for length, width in sizes)
 
     def _fill_offsets(self, rows: slice) -> None:
         self.offsets[rows] = self._seen_from(self._points[rows], self.neighbours[rows])

@@ -176,9 +176,9 @@ class FieldEstimator:
     def _unrelated(self) -> float:
         """The log-likelihood if nothing links different places."""
         reach = self._bounds.low[RANGE] - 20
-        bounds = Bounds(*(np.array([reach, end[NUGGET]]) for end in self._bounds[:2]))
+        low, high = (np.array([reach, end[NUGGET]]) for end in self._bounds[:2])
         start = self.likelihood(np.array([reach, 1.0]), self.isotropic.smoothness)
-        return maximise(self.likelihood, start, bounds, _ROUGHLY)[0].logll
+        return maximise(self.likelihood, start, Bounds(low, high), _ROUGHLY)[0].logll
 
     def finds_field(self, anisotropic: bool = True) -> bool:
         """Whether different places are related at all. If not, a fit means nothing."""

@@ -20,8 +20,8 @@ def krige(
 
     def predict(rows: slice) -> np.ndarray:
         # One pass can afford more neighbours than the many passes of a fit.
-        sets = places.around(points[rows], 2 * places.neighbours.shape[1])
-        found = conditionals(own[rows], likelihood.data, *sets, *model, 0)
+        near, offsets = places.around(points[rows], 2 * places.neighbours.shape[1])
+        found = conditionals(own[rows], likelihood.data, near, offsets, *model, 0)
         # Each column of the new unit, less what its neighbours predict of it.
         left = found.innovations * found.spread
         mean = basis[rows] @ likelihood.least_squares + point.shift @ left[:-1]

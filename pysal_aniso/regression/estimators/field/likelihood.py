@@ -78,9 +78,9 @@ class Likelihood:
         count: int,
         rows: slice,
     ) -> Conditionals:
-        sets = self.conditioning.neighbours[rows], self.conditioning.offsets[rows]
-        model = metric_of(theta), theta[NUGGET], pieces
-        return conditionals(data[rows], data, *sets, *model, count)
+        near, offsets = self.conditioning.neighbours, self.conditioning.offsets
+        model = metric_of(theta), theta[NUGGET], pieces, count
+        return conditionals(data[rows], data, near[rows], offsets[rows], *model)
 
     def _information(
         self, between: np.ndarray, spread_slopes: np.ndarray, noise: float
@@ -107,7 +107,9 @@ class Likelihood:
             )
 
         parts = by_chunks(sums, len(self.data))
-        log_spread, spread_slopes, gram, cross, between = map(sum, zip(*parts))
+        log_spread, spread_slopes, gram, cross, between = (
+            np.sum(part, axis=0) for part in zip(*parts)
+        )
         gram = gram + self._within / noise
         cross[NUGGET] += self._within / (2 * noise**2)
         shift = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
@@ -139,7 +141,9 @@ class Likelihood:
         scores = innovations * slopes[:, 0] - spread_slopes
         scores[NUGGET] += within / noise
         scores = np.vstack([scores, (innovations**2 - 1) / 2 + within])
-        information = self._information(sum(between), spread_slopes.sum(axis=1), noise)
+        information = self._information(
+            np.sum(between, axis=0), spread_slopes.sum(axis=1), noise
+        )
         turn = _turn(shape_of(point.theta), count + 1)
         return Scores(scores.T @ turn, turn @ information @ turn, innovations)
 

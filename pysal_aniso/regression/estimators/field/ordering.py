@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from pysal_aniso._kernels.compiling import kernel
 
-_TIE = 1e-7  # of the extent of the map
+_TIE = 1e-7  # distances this close, as a share, are equal
+_FLAT = 1e-10  # of the extent of the map
 
 
 class Frame(NamedTuple):
@@ -25,9 +26,9 @@ class Frame(NamedTuple):
         extent = float(np.linalg.norm(rest, axis=1).max())
         for _ in centre:
             reach = np.linalg.norm(rest, axis=1)
-            if reach.max() < 10 * _TIE * extent:
+            if reach.max() < _FLAT * extent:
                 break
-            tied = np.flatnonzero(reach >= reach.max() - _TIE * extent)
+            tied = np.flatnonzero(reach >= (1 - _TIE) * reach.max())
             anchor = tied[preference[tied].argmax()]
             axes.append(rest[anchor] / reach[anchor])
             rest = rest - np.outer(rest @ axes[-1], axes[-1])
