@@ -116,7 +116,7 @@ def size(samples=400):
 def coverage(samples=100):
     """Percent of 95% intervals that hold the truth, and of those that name an axis."""
     rng, axis = np.random.default_rng(3), 30.0
-    print("| map | field | ratio | axis | ratio | range | axis named |")
+    print("| map | field | true ratio | axis | ratio | range | axis named |")
     for name, xy, h in maps():
         for kind, smoothness, ratio in [
             ("smoothness 0.5", 0.5, 1.0),
