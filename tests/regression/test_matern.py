@@ -379,6 +379,17 @@ def test_prediction_reads_columns_labels_and_the_crs(frame):
         relative.predict(new)
 
 
+def test_prediction_on_a_local_grid(frame):
+    plots = aniso.datasets.load_wheat()[0]
+    fit = aniso.ML_Matern(plots["yield"], None, plots, anisotropic=False)
+    found = fit.predict(plots[:5])
+    pd.testing.assert_frame_equal(
+        found, fit.predict(plots.centroid[:5].get_coordinates())
+    )
+    with pytest.raises(ValueError, match="Check their own CRS"):
+        fit.predict(frame)
+
+
 def test_plot_and_summary(frame):
     fit = aniso.ML_Matern.from_formula("y ~ x + kind", frame, name_ds="trial")
     assert "trial" in fit.summary and "Dependence is directional" in fit.summary

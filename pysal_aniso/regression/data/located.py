@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import Transformer
+from pyproj.exceptions import ProjError
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, DroppedDataWarning
@@ -45,8 +46,13 @@ class LocatedDesign:
                 gpd.GeoSeries.from_xy(*new.xy.T, index=new.index, crs=_crs(own))
             )
         (source, inward), (target, outward) = _system(new), _system(own)
-        move = Transformer.from_crs(source, target, always_xy=True).transform
-        xy = np.column_stack(move(*(new.xy / inward).T.tolist())) * outward
+        if source == target:
+            return Locations(new.xy, own.spherical, new.index)
+        try:
+            move = Transformer.from_crs(source, target, always_xy=True).transform
+            xy = np.column_stack(move(*(new.xy / inward).T.tolist())) * outward
+        except ProjError:  # a local grid is tied to no other CRS
+            xy = np.full_like(new.xy, np.nan)
         if not np.isfinite(xy).all():
             raise ValueError(
                 "Some of the places to predict at have no coordinates in the CRS of "
