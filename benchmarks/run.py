@@ -13,6 +13,7 @@ from pathlib import Path
 import dynamics
 import explore
 import panels
+import field
 import regression
 from measure import alone
 
@@ -26,6 +27,8 @@ JOBS = [
     regression.iowa,
     panels.fixed_effects,
     panels.large_fixed_effects,
+    field.field_25000,
+    field.field_million,
     explore.correlogram_counties,
     explore.correlogram_100k,
     dynamics.paper_analysis,
