@@ -35,10 +35,10 @@ def lag_moments(sectors: Sectors) -> tuple[np.ndarray, np.ndarray]:
     return total * mean, np.sqrt(spread)
 
 
-def conditional_p(
-    sectors: Sectors, permutations: int, entropy: int, n_jobs: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Two-sided p-values of each lag, and those of each unit's most extreme lag."""
+def _plan(
+    sectors: Sectors, permutations: int, entropy: int
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """The weight of each of a unit's neighbours, and who replaces it in each draw."""
     n, q = len(sectors.z), len(sectors.matrices)
     # Row i * q + s holds unit i's weights in sector s.
     by_unit = np.arange(n * q).reshape(q, n).T.ravel()
@@ -54,6 +54,25 @@ def conditional_p(
     picks = np.empty((most, permutations), dtype=np.uint32)
     for draw in range(permutations):
         picks[:, draw] = rng.choice(n - 1, most, replace=False)
+    return weights, picks
+
+
+def conditional_lags(
+    sectors: Sectors, at: int, permutations: int, entropy: int
+) -> np.ndarray:
+    """The lags behind `conditional_p` in one sector: permutations x units."""
+    weights, picks = _plan(sectors, permutations, entropy)
+    weights, ones = weights[at :: len(sectors.matrices)], np.ones((len(sectors.z), 1))
+    links = weights.indptr, weights.indices, weights.data
+    return _draw_lags(np.tile(sectors.z, 2), picks, 0, *links, ones, ones)[0][:, 0].T
+
+
+def conditional_p(
+    sectors: Sectors, permutations: int, entropy: int, n_jobs: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two-sided p-values of each lag, and those of each unit's most extreme lag."""
+    n, q = len(sectors.z), len(sectors.matrices)
+    weights, picks = _plan(sectors, permutations, entropy)
     step = max(_TASK_VALUES // (q * (permutations + 1)), 1)
     arrays = sectors.lags, *lag_moments(sectors)
     tasks = [

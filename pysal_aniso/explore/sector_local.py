@@ -1,5 +1,6 @@
 """Local Moran statistics in each compass direction."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.resampling.pvalues import false_discovery
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
-from .conditional import conditional_p, lag_moments
+from .conditional import conditional_lags, conditional_p, lag_moments
 from .display import Explored
+from .esda_objects import as_moran_local
 from .sectors import read_sectors
 
 if TYPE_CHECKING:
+    from esda import Moran_Local
     from matplotlib.axes import Axes
 
 
@@ -29,6 +32,9 @@ class SectorMoranLocal(Explored):
     :math:`I_{is}` is the most standard deviations from its mean, when the other
     units' values are permuted. The null hypothesis is independence, so this shows
     where an association is clearest, not that it differs between directions.
+
+    ``result[name]`` is one direction as an ``esda.Moran_Local``, for esda's and splot's
+    plots and cluster labels.
 
     Parameters
     ----------
@@ -76,12 +82,11 @@ class SectorMoranLocal(Explored):
         transformation: str = "r",
         n_jobs: int = 1,
     ) -> None:
-        sectors = read_sectors(y, dw, transformation)
+        self._sectors = sectors = read_sectors(y, dw, transformation)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
-        p_sim, p_largest = conditional_p(
-            sectors, permutations, root_entropy(seed), n_jobs
-        )
+        self._entropy = root_entropy(seed)
+        p_sim, p_largest = conditional_p(sectors, permutations, self._entropy, n_jobs)
         z, lags, linked = sectors.z[:, None], sectors.lags, sectors.linked
         mean, spread = lag_moments(sectors)
         # At the mean, a unit's statistic is 0 whatever its neighbours are.
@@ -99,6 +104,19 @@ class SectorMoranLocal(Explored):
         self._angles, self._both_ways = sectors.wedges.centres, sectors.wedges.axes
         self._locations = sectors.locations.take(sectors.alignment.positions)
         self._choose(sectors.alignment.to_caller(p_largest))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sectors.names)
+
+    def __getitem__(self, name: str) -> "Moran_Local":
+        """One direction as a new ``esda.Moran_Local``, with our ``sim`` and ``p_sim``.
+
+        A unit with no neighbour there has ``Is`` 0, ``q`` 0 and ``p_sim`` 1.
+        """
+        at = self._sectors.position(name)
+        lags = conditional_lags(self._sectors, at, self.permutations, self._entropy)
+        q, p_sim = (frame[name].to_numpy(copy=True) for frame in (self.q, self.p_sim))
+        return as_moran_local(self._sectors, at, lags, q, p_sim)
 
     def _choose(self, p_largest: np.ndarray) -> None:
         """Find each unit's strongest direction, and fill the table."""

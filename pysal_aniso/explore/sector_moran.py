@@ -1,6 +1,6 @@
 """Moran's I in each compass direction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,12 @@ from pysal_aniso.resampling.seeds import Seed, root_entropy
 
 from .display import Explored
 from .draws import Permuted
+from .esda_objects import as_moran
 from .sectors import read_sectors
 from .significance import summarise
 
 if TYPE_CHECKING:
+    from esda import Moran
     from matplotlib.axes import Axes
 
 _ANALYTIC = "I", "EI", "VI_norm", "z_norm", "p_norm", "VI_rand", "z_rand", "p_rand"
@@ -35,6 +37,9 @@ class SectorMoran(Explored):
     as ``esda.Moran(y, dw[s])`` gives it. Opposite sectors hold the same pairs, so
     they differ only through their weights; axes are usually the clearer choice.
     The null hypothesis is independence, so this is no test of isotropy.
+
+    ``result[name]`` is one direction as an ``esda.Moran``, for esda's and splot's
+    plots.
 
     Parameters
     ----------
@@ -94,7 +99,7 @@ class SectorMoran(Explored):
     ) -> None:
         from esda import Moran
 
-        sectors = read_sectors(y, dw, transformation)
+        self._sectors = sectors = read_sectors(y, dw, transformation)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
         columns = Permuted(
@@ -137,9 +142,15 @@ class SectorMoran(Explored):
             ],
             axis=1,
         )
-        # Scaled so, the least-squares slope of the lag on z is I itself.
-        scale = [self.n / matrix.sum() for matrix in sectors.matrices]
-        self._scatter = sectors.z, sectors.lags * scale, sectors.linked
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sectors.names)
+
+    def __getitem__(self, name: str) -> "Moran":
+        """One direction as a new ``esda.Moran``, with our ``sim`` and ``p_sim``."""
+        at = self._sectors.position(name)
+        sim = self.sim[name].to_numpy(copy=True)
+        return as_moran(self._sectors, at, sim, self.p_sim[name])
 
     def plot(self, ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> Any:
         """Draw a Moran scatter plot for each direction.
@@ -159,7 +170,11 @@ class SectorMoran(Explored):
         """
         from pysal_aniso.plotting.sectors import plot_scatter
 
-        return plot_scatter(self.table, *self._scatter, self._name or "y", ax)
+        sectors = self._sectors
+        # Scaled so, the least-squares slope of the lag on z is I itself.
+        scale = [self.n / matrix.sum() for matrix in sectors.matrices]
+        points = sectors.z, sectors.lags * scale, sectors.linked
+        return plot_scatter(self.table, *points, self._name or "y", ax)
 
     def _caption(self) -> str:
         return self._of_variable("Moran's I") + f" by direction: {self._sizes()}"

@@ -23,6 +23,7 @@ from .draws import read_variable, standardise
 class Sectors:
     """A variable and the transformed weights of each sector, in the weights' order."""
 
+    y: np.ndarray
     z: np.ndarray
     name: str | None
     alignment: Alignment
@@ -40,6 +41,15 @@ class Sectors:
     def lags(self) -> np.ndarray:
         """The lag of z in each sector; 0 with no neighbour."""
         return np.column_stack([matrix @ self.z for matrix in self.matrices])
+
+    def position(self, name: str) -> int:
+        """The number of the sector with this name."""
+        names = self.names.tolist()
+        if name not in names:
+            raise KeyError(
+                f"There is no direction {name!r}; the directions are {names}."
+            )
+        return names.index(name)
 
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Units x sectors, labelled and ordered as the caller's data."""
@@ -86,8 +96,10 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
             matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         elif transformation == "b":
             matrix.data[:] = 1
+    values = alignment.to_weights(column.values[:, 0])
     return Sectors(
-        standardise(alignment.to_weights(column.values[:, 0]))[0],
+        values,
+        standardise(values)[0],
         None if column.columns is None else str(column.columns[0]),
         alignment,
         pd.Index(dw.names, name="direction"),
