@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from libpysal.weights import W
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso.inputs.caller_weights import caller_weights
+from pysal_aniso.inputs.labels import match
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
+from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import Movements
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EDGE = 1e-9  # radians within which an angle is on a cut
+_ALTERNATIVES = "two.sided", "positive", "negative"
 
 
 class DirectionalMoran(Tabular):
@@ -31,7 +36,8 @@ class DirectionalMoran(Tabular):
     .. math:: \theta_i = \operatorname{atan2}(\Delta Wy_i, \Delta y_i).
 
     The angles are counted in `k` equal sectors, and the counts are compared with those
-    of maps on which the units' series are shuffled over the locations.
+    of maps on which the units' series are shuffled over the locations. It stands
+    in for giddy's ``Rose``, also in splot's ``dynamic_lisa_*`` plots.
 
     Parameters
     ----------
@@ -60,16 +66,24 @@ class DirectionalMoran(Tabular):
         A unit that does not move has a NaN angle and belongs to no sector.
     cuts, counts : ndarray
         The k + 1 edges in radians, and the units in each sector [lower, upper).
-    expected_perm : ndarray
-        The mean count of each sector over the shuffled maps.
+    bins, sw : ndarray, float
+        giddy's names for the edges again, and for the width of a sector.
+    counts_perm : ndarray
+        The counts of each shuffled map: permutations x sectors.
+    expected_perm, larger_perm, smaller_perm : ndarray
+        Their mean, and how many are at least and at most the observed count.
     p : ndarray
-        The two-sided p-value of each count.
+        The p-value of each count against the `alternative`.
+    alternative : str
+        ``"two.sided"``, unless `permute` was asked for another.
     p_positive, p_negative : ndarray
         One-sided p-values. Positive co-movement means high counts where y and Wy
         move the same way, and low counts elsewhere; negative means the reverse. They
         are NaN for a sector that lies half in each kind of quadrant.
     lag : ndarray
         Wy, units x periods.
+    Y, wY : ndarray
+        y and Wy in the first and the last period, units x 2.
     moran : Series
         Moran's I in the first and the last period.
     vectors : DataFrame
@@ -104,11 +118,11 @@ class DirectionalMoran(Tabular):
         value: Hashable | None = None,
     ) -> None:
         self.k = k = check_count("k", k)
-        self.permutations = check_count("permutations", permutations, 0)
+        check_count("permutations", permutations, 0)
         relative = check_flag("relative", relative)
         self._panel = panel = read_panel(Y, w, relative, unit, period, value)
-        entropy = root_entropy(seed)
-        dy = change(panel.y[:, 0], panel.y[:, -1])
+        self._entropy = root_entropy(seed)
+        self._dy = dy = change(panel.y[:, 0], panel.y[:, -1])
         dwy = _lag_change(panel.matrix, dy)
         sectors = _sectors(dy, dwy, k)
         theta = np.where(sectors < 0, np.nan, np.arctan2(dwy, dy))
@@ -122,33 +136,82 @@ class DirectionalMoran(Tabular):
         self.theta = self.vectors["theta"].to_numpy(copy=True)
         self.r = self.vectors["r"].to_numpy(copy=True)
         self.lag = panel.alignment.to_caller(panel.wy)
+        self.Y, self.wY = (
+            panel.alignment.to_caller(panel.y[:, [0, -1]]),
+            self.lag[:, [0, -1]],
+        )
         self.cuts = np.linspace(0, 2 * np.pi, k + 1)
+        self.bins, self.sw = self.cuts.copy(), 2 * np.pi / k
         self.counts = _counts(sectors, k)
         self.moran = pd.Series(
             [_moran(panel.y[:, at], panel.matrix) for at in (0, -1)],
             panel.periods[[0, -1]],
             name="I",
         )
-        self._test(dy, entropy, n_jobs)
+        self._test(permutations, "two.sided", self._entropy, n_jobs)
 
-    def _test(self, dy: np.ndarray, entropy: int, n_jobs: int) -> None:
+    @property
+    def w(self) -> W:
+        """A new copy of the weights, in the order of the rows of `Y`."""
+        return caller_weights(self._panel.matrix, self._panel.alignment)
+
+    def permute(
+        self,
+        permutations: int = 99,
+        alternative: str = "two.sided",
+        *,
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> None:
+        """Test the counts anew, and replace the p-values and `table`, as giddy does.
+
+        Parameters
+        ----------
+        permutations : int
+            The number of shuffled maps.
+        alternative : {"two.sided", "positive", "negative"}
+            What `p` tests for: any departure, or co-movement of one sign.
+        seed : int or Generator, optional
+            The source of randomness. By default, that of the constructor.
+        n_jobs : int
+            The number of workers. It does not change the result.
+        """
+        if isinstance(alternative, str):
+            alternative = alternative.lower().replace("-", ".")
+        self._test(
+            check_count("permutations", permutations),
+            check_choice("alternative", alternative, _ALTERNATIVES),
+            self._entropy if seed is None else root_entropy(seed),
+            n_jobs,
+        )
+
+    def _test(
+        self, permutations: int, alternative: str, entropy: int, n_jobs: int
+    ) -> None:
         draws: Any = [np.full(self.k, np.nan)]
-        if self.permutations:
+        if permutations:
             draws = replicate(
-                partial(_shuffled_counts, self._panel.matrix, dy, self.k),
-                self.permutations,
+                partial(_shuffled_counts, self._panel.matrix, self._dy, self.k),
+                permutations,
                 seed=entropy,
                 n_jobs=n_jobs,
                 description="permutations",
             ).results
+        self.permutations, self.alternative = int(permutations), alternative
+        self.counts_perm = np.array(draws)[:permutations]
+        self.larger_perm = (self.counts_perm >= self.counts).sum(axis=0)
+        self.smaller_perm = (self.counts_perm <= self.counts).sum(axis=0)
         self.expected_perm = np.mean(draws, axis=0)
-        self.p, high, low = (
+        both, high, low = (
             simulated_p(self.counts, draws, side)
             for side in ("two-sided", "greater", "less")
         )
         leaning = _leaning(self.k)
         self.p_positive = np.select([leaning > 0, leaning < 0], [high, low], np.nan)
         self.p_negative = np.select([leaning > 0, leaning < 0], [low, high], np.nan)
+        self.p = (both, self.p_positive, self.p_negative)[
+            _ALTERNATIVES.index(alternative)
+        ]
         degrees = np.linspace(0, 360, self.k + 1)
         self.table = pd.DataFrame(
             {
@@ -184,11 +247,35 @@ class DirectionalMoran(Tabular):
             ["y_start", "wy_start", "y_end", "wy_end"],
         )
 
-    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
-        """Draw the rose on polar axes, marking sectors whose `p` is at most `alpha`."""
-        from pysal_aniso.plotting.directional_moran import plot_rose
+    def plot(
+        self, ax: "Axes | None" = None, *, alpha: float = 0.05, attribute: Any = None
+    ) -> "Axes":
+        """Draw the rose on polar axes.
 
-        return plot_rose(self._movements(), self.table, ax, alpha)
+        Parameters
+        ----------
+        ax : Axes, optional
+            Polar axes to draw on.
+        alpha : float
+            Sectors whose `p` is at most this are marked.
+        attribute : Series or array, optional
+            A number for each unit. Instead of the counts, draw each unit at its
+            `theta` and `r`, coloured by this. As in giddy, it may be given first.
+        """
+        from pysal_aniso.plotting.directional_moran import plot_rose, plot_units
+
+        if attribute is None and np.ndim(ax) and np.asarray(ax).dtype != object:
+            ax, attribute = None, ax
+        if attribute is None:
+            return plot_rose(self._movements(), self.table, ax, alpha)
+        column = as_column(attribute, "attribute")
+        column.require_finite()
+        units = match(
+            column.index, len(column), self.vectors.index, "attribute", against="Y"
+        )
+        name = "attribute" if column.columns is None else str(column.columns[0])
+        values = units.to_weights(column.values[:, 0])
+        return plot_units(self._movements(), self.theta, self.r, values, name, ax)
 
     def plot_scatter(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
         """Draw the Moran scatter plot of both dates.
@@ -200,11 +287,16 @@ class DirectionalMoran(Tabular):
         lines = [_line(*self._panel.positions(at).T) for at in (0, -1)]
         return plot_scatter(self._movements(), lines, ax, labels)
 
-    def plot_vectors(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
-        """Draw each unit's movement in place. `labels` is as in `plot_scatter`."""
+    def plot_vectors(
+        self, ax: "Axes | None" = None, *, labels: Any = False, arrows: bool = True
+    ) -> "Axes":
+        """Draw each unit's movement in place, as an arrow or else as a plain line.
+
+        `labels` is as in `plot_scatter`.
+        """
         from pysal_aniso.plotting.directional_moran import plot_vectors
 
-        return plot_vectors(self._movements(), ax, labels)
+        return plot_vectors(self._movements(), ax, labels, check_flag("arrows", arrows))
 
     def plot_origin(
         self, ax: "Axes | None" = None, *, at: str = "start", labels: Any = False
@@ -230,9 +322,10 @@ class DirectionalMoran(Tabular):
 
     def _remark(self) -> str:
         still = int(np.isnan(self.theta).sum())
-        return f"{counted(self.permutations, 'permutation')}." + (
-            f" {counted(still, 'unit')} did not move." if still else ""
-        )
+        remark = f"{counted(self.permutations, 'permutation')}."
+        if self.alternative != "two.sided":
+            remark += f" p is one-sided, for {self.alternative} co-movement."
+        return remark + (f" {counted(still, 'unit')} did not move." if still else "")
 
 
 def _lag_change(matrix: sparse.csr_array, dy: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.inputs.options import check_number
@@ -44,18 +45,41 @@ def plot_rose(
             lw=1,
             label="expected",
         )
+    _name_directions(polar)
+    polar.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    polar.set_title(f"Units by direction of movement, {_dates(result)}")
+    draw_legend(polar, 2)
+    return polar
+
+
+def plot_units(
+    result: Movements,
+    theta: np.ndarray,
+    r: np.ndarray,
+    values: np.ndarray,
+    name: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw each unit at the angle and length of its movement, coloured by a value."""
+    polar = polar_axes(ax)
+    # A unit that does not move has no angle, and lies at the centre.
+    points = polar.scatter(np.nan_to_num(theta), r, c=values, ec="0.3", lw=0.4)
+    polar.figure.colorbar(points, ax=polar, label=name, location="bottom", shrink=0.6)
+    _name_directions(polar)
+    polar.yaxis.set_major_locator(MaxNLocator(4))
+    polar.set_title(f"Direction and length of movement, {_dates(result)}")
+    return polar
+
+
+def _name_directions(polar: PolarAxes) -> None:
     polar.set_thetagrids(
         range(0, 360, 45),
         ["y up", "both up", "Wy up", "y down,\nWy up"]
         + ["y down", "both down", "Wy down", "y up,\nWy down"],
     )
     polar.tick_params(axis="x", pad=12)
-    polar.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     polar.set_rlabel_position(115)
     polar.set_axisbelow(True)
-    polar.set_title(f"Units by direction of movement, {_dates(result)}")
-    draw_legend(polar, 2)
-    return polar
 
 
 def plot_scatter(
@@ -80,10 +104,10 @@ def plot_scatter(
     return ax
 
 
-def plot_vectors(result: Movements, ax: Axes | None, labels: Any) -> Axes:
+def plot_vectors(result: Movements, ax: Axes | None, labels: Any, heads: bool) -> Axes:
     """Draw an arrow from each unit's first position to its last."""
     ax, starts, ends = _in_place(result, ax)
-    _draw_movements(ax, starts, ends)
+    _draw_movements(ax, starts, ends, heads)
     ax.set_title(f"Movement in Moran space, {_dates(result)}")
     draw_labels(ax, ends, result.index, labels)
     return ax
@@ -118,7 +142,10 @@ def _in_place(
     return moran_axes(ax, result.relative, ends.mean(axis=0)), starts, ends
 
 
-def _draw_movements(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
+def _draw_movements(
+    ax: Axes, starts: np.ndarray, ends: np.ndarray, heads: bool = True
+) -> None:
+    style = {} if heads else {"headwidth": 1, "headlength": 0, "headaxislength": 0}
     moves = ends - starts
     together = np.sign(moves).prod(axis=1)
     for sign, colour, label in (
@@ -129,7 +156,13 @@ def _draw_movements(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
         chosen = together == sign
         if chosen.any():
             draw_arrows(
-                ax, starts[chosen], moves[chosen], 0.003, color=colour, label=label
+                ax,
+                starts[chosen],
+                moves[chosen],
+                0.003,
+                color=colour,
+                label=label,
+                **style,
             )
     ax.update_datalim(ends)
     ax.autoscale_view()

@@ -28,6 +28,7 @@ def draw_arrows(
     ax: Axes, origins: np.ndarray, moves: np.ndarray, width: float, **style: Any
 ) -> Quiver:
     """Arrows in the units of the axes, so that each ends where its movement does."""
+    heads = {"headwidth": 4, "headlength": 4.5, "headaxislength": 4}
     return ax.quiver(
         *origins.T,
         *moves.T,
@@ -35,10 +36,7 @@ def draw_arrows(
         scale_units="xy",
         scale=1,
         width=width,
-        headwidth=4,
-        headlength=4.5,
-        headaxislength=4,
-        **{"zorder": 3, **style},
+        **{"zorder": 3, **heads, **style},
     )
 
 
