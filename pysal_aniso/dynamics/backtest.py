@@ -40,6 +40,7 @@ class Backtest(Tabular):
         steps: int,
         replications: int,
         seed: Seed,
+        resample: str,
         n_jobs: int,
     ) -> None:
         panel, entropy = field.panel, root_entropy(seed)
@@ -47,7 +48,7 @@ class Backtest(Tabular):
         starts, ends = panel.windows(self.horizon)
         last = _last_known(field, split, starts, self.horizon)
         self.split = panel.periods[last]
-        laws = Simulator.of(field.until(last))
+        laws = Simulator.of(field.until(last), resample)
         starts, ends = starts[starts >= last], ends[starts >= last]
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
         for at, (start, end) in enumerate(zip(starts, ends)):

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class Forecast(Tabular):
     """Simulated future cross-sections, from `LDMS.forecast`.
 
-    Bands and intervals show the spread over replications. They take the estimated
-    field as known.
+    Bands and intervals show the spread over replications. By default that includes
+    the error of the estimated field, and the shocks that units share.
 
     Attributes
     ----------
@@ -44,9 +44,10 @@ class Forecast(Tabular):
     """
 
     def __init__(
-        self, field: Field, futures: Futures, steps: int, level: float
+        self, field: Field, futures: Futures, steps: int, level: float, resample: str
     ) -> None:
         self._field, panel = field, field.panel
+        self._resample = resample
         self.horizon, self.level = steps * field.tau, level
         y, observed = futures.spatial, panel.y[:, -1]
         self.draws, self.lag_draws, self.kernel_draws = (
@@ -117,10 +118,12 @@ class Forecast(Tabular):
         return self.table
 
     def _remark(self) -> str:
-        remark, share = (
-            f"{counted(len(self.draws), 'replication')}.",
-            self.table["extrapolated"],
+        remark = f"{counted(len(self.draws), 'replication')}, " + (
+            "with the error of the field and the shocks that units share."
+            if self._resample == "periods"
+            else "which take the field as known and the units as independent."
         )
+        share = self.table["extrapolated"]
         if (share > 0.5).any():
             remark += (
                 " Mostly extrapolated, from where the lattice has no estimate: "

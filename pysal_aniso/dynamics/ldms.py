@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso._warnings import announced
+from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -21,6 +21,7 @@ from .attractors import Attractors
 from .backtest import Backtest
 from .bootstrap import bootstrap_p_values
 from .field import Field
+from .flips import flip_p_values
 from .forecast import Forecast
 from .lattice import as_points, check_extent
 from .panel import read_panel
@@ -176,7 +177,7 @@ class LDMS(Tabular):
     def bootstrap(
         self,
         replications: int = 300,
-        resample: str = "units",
+        resample: str = "periods",
         seed: Seed = None,
         *,
         min_units: int = 10,
@@ -188,10 +189,12 @@ class LDMS(Tabular):
         ----------
         replications : int
             The number of resamples.
-        resample : {"units", "vectors"}
-            ``"units"`` draws whole units and compares t ratios. ``"vectors"`` is the
-            paper's test. It takes a unit's overlapping vectors as independent, and
-            finds movement where there is none.
+        resample : {"periods", "units", "vectors"}
+            ``"periods"`` flips the sign of each period's whole cross-section of steps,
+            so it allows for shocks that units share. It needs seven periods.
+            ``"units"`` draws whole units, and so takes them as independent.
+            ``"vectors"`` is the paper's test. It takes a unit's overlapping vectors
+            as independent too, and finds movement where there is none.
         seed : int or Generator, optional
             The source of randomness.
         min_units : int
@@ -204,37 +207,50 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        by_unit = check_choice("resample", resample, ("units", "vectors")) == "units"
-        tested = self._tested(check_count("min_units", min_units, 2 if by_unit else 1))
-        p_values = np.full(self._field.moves.shape, np.nan)
-        p_values[tested] = bootstrap_p_values(
+        check_choice("resample", resample, ("periods", "units", "vectors"))
+        replications = check_count("replications", replications)
+        least = 2 if resample == "units" else 1
+        tested = self._tested(check_count("min_units", min_units, least))
+        subject = "Significant movement"
+        if resample == "periods":
+            return self._flip(subject, min_units, replications, seed, n_jobs, False)
+        p_values = bootstrap_p_values(
             self._field, tested, resample, replications, seed, n_jobs
         )
-        note = f"A test needs {counted(min_units, 'unit')} in reach."
-        if not by_unit:
-            note += " Resampling vectors overstates significance."
         method = f"{counted(replications, 'bootstrap resample')} of {resample}"
-        return FieldTest(self._field, p_values, "Significant movement", method, note)
+        note = (
+            "Shocks that units share overstate significance."
+            if resample == "units"
+            else "Resampling vectors overstates significance."
+        )
+        return FieldTest(self._field, min_units, p_values, subject, method, note)
 
     def permute(
         self,
         permutations: int = 300,
         seed: Seed = None,
         *,
+        resample: str = "periods",
         min_units: int = 10,
         n_jobs: int = 1,
     ) -> FieldTest:
         """Test for local spatial dependence, in each component.
 
-        The field is compared with those of maps on which every unit keeps its own
-        series but has random neighbours, the same in all periods.
+        The null hypothesis is that neighbours do not matter for a unit's expected
+        movement, which may still depend on its own y.
 
         Parameters
         ----------
         permutations : int
-            The number of shuffled maps.
+            The number of random rearrangements.
         seed : int or Generator, optional
             The source of randomness.
+        resample : {"periods", "units"}
+            ``"periods"`` takes from every step what the period and the unit's own y
+            explain, and flips the sign of each period's whole cross-section of the
+            rest. It allows for shocks that units share, and needs seven periods.
+            ``"units"`` shuffles the units' series over the map, so shared shocks and
+            clustered levels count as dependence too.
         min_units : int
             Points with fewer units in reach get no p-value. A shuffled map counts at
             a point only if it has as many there.
@@ -246,24 +262,42 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
+        check_choice("resample", resample, ("periods", "units"))
         permutations = check_count("permutations", permutations)
         tested = self._tested(check_count("min_units", min_units))
-        p_values = np.full(self._field.moves.shape, np.nan)
-        p_values[tested], usable = announced(
+        subject = "Local spatial dependence"
+        if resample == "periods":
+            return self._flip(subject, min_units, permutations, seed, n_jobs, True)
+        p_values, usable = announced(
             permutation_p_values(
                 self._field, tested, min_units, permutations, seed, n_jobs
             )
         )
-        note = f"A test needs {counted(min_units, 'unit')} in reach."
+        note = "Shocks that units share count as dependence."
         if weak := int((usable < 39).sum()):
             note += (
-                f" At {counted(weak, 'point')} too few shuffled maps have as many "
+                f" At {counted(weak, 'point')} too few shuffled maps have enough units "
                 "for p to reach 0.05; where none has, p is NaN."
             )
-        method = counted(permutations, "permutation")
-        return FieldTest(
-            self._field, p_values, "Local spatial dependence", method, note
+        method = f"{counted(permutations, 'permutation')} of units"
+        return FieldTest(self._field, min_units, p_values, subject, method, note)
+
+    def _flip(
+        self,
+        subject: str,
+        min_units: int,
+        flips: int,
+        seed: Seed,
+        n_jobs: int,
+        given_own_level: bool,
+    ) -> FieldTest:
+        p_values, cautions = flip_p_values(
+            self._field, self._tested(min_units), flips, seed, n_jobs, given_own_level
         )
+        announce(cautions)
+        method = f"{counted(flips, 'sign flip')} of whole periods"
+        note = " ".join(map(str, cautions)) or "It allows for shocks that units share."
+        return FieldTest(self._field, min_units, p_values, subject, method, note)
 
     def _tested(self, min_units: int) -> np.ndarray:
         if (most := self._field.units.max()) < min_units:
@@ -295,13 +329,14 @@ class LDMS(Tabular):
         seed: Seed = None,
         *,
         alpha: float = 0.05,
+        resample: str = "periods",
         n_jobs: int = 1,
     ) -> Forecast:
         """Simulate the cross-section ``steps * tau`` periods after the last.
 
-        In a step each unit moves by an observed vector, drawn with the weights of the
-        nearest lattice point that has an estimate. Then y is rescaled to mean one, if
-        it is `relative`, and Wy is computed anew.
+        In a step each unit moves by the field at the nearest lattice point that has an
+        estimate, plus a shock. Then y is rescaled to mean one, if it is `relative`, and
+        Wy is computed anew.
 
         Parameters
         ----------
@@ -313,6 +348,12 @@ class LDMS(Tabular):
             The source of randomness.
         alpha : float
             The bands and intervals have level ``1 - alpha``.
+        resample : {"periods", "vectors"}
+            ``"periods"`` gives every future its own draw of the field's error, and
+            builds shocks from whole periods' cross-sections, so that units keep their
+            own variances and move together. ``"vectors"`` is the paper's forecast:
+            each unit draws an observed vector on its own, with the kernel weights.
+            Its intervals are too narrow.
         n_jobs : int
             The number of workers. It does not change the result.
 
@@ -322,9 +363,9 @@ class LDMS(Tabular):
             With ``table``, ``density``, ``draws`` and plots.
         """
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
-        laws, last = Simulator.of(self._field), self._field.panel.y[:, -1]
+        laws, last = Simulator.of(self._field, resample), self._field.panel.y[:, -1]
         futures = announced(laws.run(last, steps, replications, seed, n_jobs))
-        return Forecast(self._field, futures, steps, 1 - alpha)
+        return Forecast(self._field, futures, steps, 1 - alpha, resample)
 
     def backtest(
         self,
@@ -333,6 +374,7 @@ class LDMS(Tabular):
         seed: Seed = None,
         *,
         split: Any = None,
+        resample: str = "periods",
         n_jobs: int = 1,
     ) -> Backtest:
         r"""Fit on the periods up to `split`, and score forecasts of later ones.
@@ -353,6 +395,9 @@ class LDMS(Tabular):
             The source of randomness.
         split : label, optional
             The last period of the fit. By default the latest possible.
+        resample : {"periods", "vectors"}
+            As in `forecast`. The stochastic kernel always draws units on their own, so
+            ``"vectors"`` shows what space alone adds to it.
         n_jobs : int
             The number of workers. It does not change the result.
 
@@ -363,7 +408,7 @@ class LDMS(Tabular):
         """
         steps = check_count("steps", steps)
         replications = check_count("replications", replications, 2)
-        return Backtest(self._field, split, steps, replications, seed, n_jobs)
+        return Backtest(self._field, split, steps, replications, seed, resample, n_jobs)
 
     def plot(
         self,

@@ -7,12 +7,15 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._warnings import Noted
+from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
 from .field import Field
-from .sampler import Sampler, build_sampler, draw_moves
+from .increments import random_signs
+from .sampler import Sampler, build_sampler, draw_moves, locate
 from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
+from .uncertainty import Uncertainty, estimate_uncertainty
 
 
 class Futures(NamedTuple):
@@ -28,16 +31,20 @@ class Simulator:
     """Both fitted laws of motion."""
 
     sampler: Sampler
+    uncertainty: Uncertainty | None  # None moves units by independent vectors
     fitted: StochasticKernel
     links: tuple[np.ndarray, np.ndarray, np.ndarray]
     tau: int
     relative: bool
 
     @classmethod
-    def of(cls, field: Field) -> "Simulator":
+    def of(cls, field: Field, resample: str) -> "Simulator":
+        check_choice("resample", resample, ("periods", "vectors"))
         smoother, matrix = field.smoother, field.panel.matrix
+        sampler = build_sampler(smoother, field.lattice)
         return cls(
-            build_sampler(smoother, field.lattice),
+            sampler,
+            estimate_uncertainty(field, sampler) if resample == "periods" else None,
             fit_stochastic_kernel(
                 smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
             ),
@@ -70,10 +77,15 @@ class _Replication:
     def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         laws, shape = self.laws, (self.steps, len(self.start))
         uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
+        shared = None
+        if (known := laws.uncertainty) is not None:
+            signs = random_signs(rng, (self.steps + 1, known.shocks.shape[1]))
+            widths = np.sqrt(known.freedom / rng.chisquare(known.freedom, shape[1]))
+            shared = tuple(known), signs, widths
         # Plain tuples: numba takes far longer to recognise named ones.
         return _walk(
             *(tuple(laws.sampler), tuple(laws.fitted), laws.links, float(laws.tau)),
-            *(laws.relative, self.start, uniform, normal),
+            *(laws.relative, self.start, uniform, normal, shared),
         )
 
 
@@ -87,6 +99,7 @@ def _walk(
     start: np.ndarray,
     uniform: np.ndarray,
     normal: np.ndarray,
+    shared: Any,
 ) -> tuple[np.ndarray, ...]:
     ends, neighbours, weights = links
     y, plain, wy = start.copy(), start.copy(), start.copy()
@@ -97,11 +110,33 @@ def _walk(
             wy[unit] = 0
             for link in range(ends[unit], ends[unit + 1]):
                 wy[unit] += weights[link] * y[neighbours[link]]
-        moves = draw_moves(sampler, y, wy, uniform[0, step], strays)
+        places = locate(sampler, y, wy, strays)
+        moves = draw_moves(sampler, places, uniform[0, step])
+        if shared is not None:
+            _share_shocks(moves, places, shared, step, tau)
         _advance(y, moves, tau, relative)
         moves = draw_steps(fitted, plain, uniform[1, step], normal[step])
         _advance(plain, moves, 1.0, relative)
     return y, plain, strays
+
+
+@kernel
+def _share_shocks(
+    moves: np.ndarray, places: np.ndarray, shared: Any, step: int, tau: float
+) -> None:
+    """Turn drawn vectors into the field, its error, and mostly the unit's own shock.
+
+    The first row of signs makes the error, which so stays the same in every step.
+    """
+    (means, errors, shocks, borrowed, _), signs, widths = shared
+    for unit, point in enumerate(places):
+        error = shock = 0.0
+        for period in range(signs.shape[1]):
+            error += signs[0, period] * errors[point, period]
+            shock += signs[step + 1, period] * shocks[unit, period]
+        noise = np.sqrt(borrowed) * (moves[unit] - means[point])
+        noise += np.sqrt(1 - borrowed) * shock / tau
+        moves[unit] = means[point] + error / tau + widths[unit] * noise
 
 
 @kernel

@@ -95,25 +95,32 @@ def _nearest(
 
 
 @kernel
-def draw_moves(
-    sampler: Sampler,
-    y: np.ndarray,
-    wy: np.ndarray,
-    uniform: np.ndarray,
-    strays: np.ndarray,
+def locate(
+    sampler: Sampler, y: np.ndarray, wy: np.ndarray, strays: np.ndarray
 ) -> np.ndarray:
-    """A dy per period for each unit; ``strays`` counts the borrowed draws."""
-    axis_y, axis_wy, neighbours, points, sources, cumulative, run = sampler
-    moves = np.empty(len(y))
+    """Each unit's nearest point with an estimate; ``strays`` counts borrowed ones."""
+    axis_y, axis_wy, neighbours = sampler[0], sampler[1], sampler[2]
+    places = np.empty(len(y), np.int64)
     for unit in range(len(y)):
         row, column = _cell(axis_y, y[unit]), _cell(axis_wy, wy[unit])
         inside = 0 <= row < len(axis_y) and 0 <= column < len(axis_wy)
         if inside and neighbours[row, column, 0] == column:
-            point = row * len(axis_wy) + column
+            places[unit] = row * len(axis_wy) + column
         else:
             column = min(max(column, 0), len(axis_wy) - 1)
-            point = _nearest(axis_y, axis_wy, neighbours, y[unit], wy[unit], column)
+            places[unit] = _nearest(
+                axis_y, axis_wy, neighbours, y[unit], wy[unit], column
+            )
             strays[unit] += 1
+    return places
+
+
+@kernel
+def draw_moves(sampler: Sampler, places: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """An observed dy per period for each unit, with the weights of its place."""
+    _, _, _, points, sources, cumulative, run = sampler
+    moves = np.empty(len(places))
+    for unit, point in enumerate(places):
         target = uniform[unit] * cumulative[point, -1] * (1 - 1e-15)
         number = first_above(cumulative, point, target)
         if number:

@@ -29,11 +29,18 @@ class FieldTest(Tabular):
     """
 
     def __init__(
-        self, field: Field, p_values: np.ndarray, subject: str, method: str, note: str
+        self,
+        field: Field,
+        min_units: int,
+        p_values: np.ndarray,
+        subject: str,
+        method: str,
+        note: str,
     ) -> None:
         self._field, self._subject, self._method = field, subject, method
-        self._note = note
-        self.table = field.table().assign(p_y=p_values[:, 0], p_wy=p_values[:, 1])
+        self._note = f"A test needs {counted(min_units, 'unit')} in reach. {note}"
+        self.table = field.table().assign(p_y=np.nan, p_wy=np.nan)
+        self.table.loc[field.units >= min_units, ["p_y", "p_wy"]] = p_values
 
     @property
     def adjusted(self) -> pd.DataFrame:

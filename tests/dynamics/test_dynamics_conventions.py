@@ -19,7 +19,10 @@ def everything(Y, w, seed=1, **options):
         DirectionalMoran(Y, w, relative=True, permutations=19, seed=seed, **options),
         model.bootstrap(19, seed=seed, **options),
         model.bootstrap(19, "vectors", seed, **options),
+        model.bootstrap(19, "units", seed, **options),
         model.permute(19, seed, **options),
+        model.permute(19, seed, resample="units", **options),
+        model.forecast(2, 19, seed, resample="vectors", **options),
         model.forecast(2, 19, seed, **options),
         model.backtest(1, 19, seed, **options),
     ]

@@ -5,7 +5,7 @@ from scipy import stats
 
 from pysal_aniso import LDMS
 from pysal_aniso.dynamics.backtest import crps
-from pysal_aniso.dynamics.sampler import build_sampler, draw_moves
+from pysal_aniso.dynamics.sampler import build_sampler, draw_moves, locate
 from pysal_aniso.dynamics.stochastic_kernel import draw_steps, fit_stochastic_kernel
 
 
@@ -59,7 +59,8 @@ def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive
         nearest = lattice[np.linalg.norm(lattice - point, axis=1).argmin()]
         chances = model.probabilities(nearest).toarray()[0]
         y, wy = (np.full(5000, value) for value in point)
-        drawn = draw_moves(sampler, y, wy, evenly, np.zeros(5000, np.int32))
+        places = locate(sampler, y, wy, np.zeros(5000, np.int32))
+        drawn = draw_moves(sampler, places, evenly)
         order = np.argsort(moves)
         counts = np.bincount(
             order[np.searchsorted(moves[order], drawn)], minlength=len(moves)
@@ -80,7 +81,7 @@ def test_two_steps_equal_a_plain_simulation(ldms, income, dense_w):
             y = y + moves[(cumulative[nearest] < rng.random((48, 1))).sum(axis=1)]
             y = y / y.mean()
         ends.append(y)
-    ours = ldms.forecast(2, 500, seed=0).draws.to_numpy()
+    ours = ldms.forecast(2, 500, seed=0, resample="vectors").draws.to_numpy()
     assert stats.ks_2samp(ours, np.array(ends)).pvalue.min() > 0.01 / 48
 
 

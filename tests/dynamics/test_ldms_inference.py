@@ -51,7 +51,7 @@ def test_unit_bootstrap_equals_plain_resampling(small, dense_weights, dense_w):
         again = [estimate(stream(4, at).integers(48, size=48)) for at in range(59)]
         return two_sided(mean / error, [(m - mean) / e for m, e in again])
 
-    table = small.bootstrap(59, seed=4).table.loc[tested.index]
+    table = small.bootstrap(59, "units", seed=4).table.loc[tested.index]
     assert_allclose(table["p_y"], p_value(weights, moves[..., 0]))
     by_neighbour = p_value(np.einsum("pit,ij->pjt", weights, dense_w), moves[..., 0])
     assert_allclose(
@@ -70,7 +70,7 @@ def test_permutation_equals_refitting_shuffled_maps(income, dense_w, adaptive):
     expected = two_sided(model.field[["dy", "dwy"]].to_numpy(), draws)
     expected[(model.field["units"] < 10) | np.isnan(draws).all(axis=0)[:, 0]] = np.nan
     assert np.isfinite(expected).sum() >= 10
-    assert_allclose(model.permute(29, seed=2).table[P], expected)
+    assert_allclose(model.permute(29, seed=2, resample="units").table[P], expected)
 
 
 def test_sizes_on_driftless_walks(walks, rook):
@@ -79,7 +79,7 @@ def test_sizes_on_driftless_walks(walks, rook):
         model = LDMS(walks(seed), w, grid=14)
         for name, found in rates.items():
             result = (
-                model.permute(99, seed)
+                model.permute(99, seed, resample="units")
                 if name == "permute"
                 else model.bootstrap(99, name, seed)
             )
@@ -100,7 +100,9 @@ def test_real_movement_and_dependence_are_found(rook):
     away = model.field.eval("units >= 20 and abs(y - wy) > 0.06")
     assert model.bootstrap(seed=0).significant(fdr=True)["dy"][away].mean() > 0.95
     away = model.field.eval("units >= 20 and 0.04 < abs(wy) < 0.09")
-    assert model.permute(99, seed=0).significant()["dy"][away].mean() > 0.8
+    for scheme in "periods", "units":
+        found = model.permute(99, seed=0, resample=scheme).significant()
+        assert found["dy"][away].mean() > 0.8
 
 
 @pytest.mark.parametrize("resample", ["units", "vectors"])

@@ -9,6 +9,12 @@ import pytest
 import survey
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+# Defaults that gave a wrong result: (callable, argument, released default) -> today's.
+# The released value is still accepted, and still means what it did.
+CORRECTED = {
+    # Resampling units finds movement in shocks that a region shares.
+    ("pysal_aniso.LDMS.bootstrap", "resample", "'units'"): "'periods'"
+}
 
 
 @pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
@@ -36,7 +42,11 @@ def test_a_break_is_noticed():
 
 def test_names_arguments_and_defaults(released):
     now = survey.signatures()
-    then = {k: v for k, v in released.items() if k.startswith("pysal_aniso")}
+    then = {
+        name: [[a, kind, CORRECTED.get((name, a, d), d)] for a, kind, d in old or []]
+        for name, old in released.items()
+        if name.startswith("pysal_aniso")
+    }
     assert not set(then) - set(now)
     assert not [name for name, old in then.items() if old and breaks(old, now[name])]
 

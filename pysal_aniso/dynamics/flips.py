@@ -1,0 +1,93 @@
+"""Tests that flip the signs of whole periods, keeping the shocks that units share."""
+
+from functools import partial
+
+import numpy as np
+
+from pysal_aniso._display import counted
+from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.resampling.pvalues import simulated_p
+from pysal_aniso.resampling.runner import run_tasks
+from pysal_aniso.resampling.seeds import Seed, generator
+
+from .field import Field
+from .increments import Increments, random_signs
+
+_FEWEST = 6  # steps; with fewer, over 2.5% of all flips change nothing
+
+
+def flip_p_values(
+    field: Field,
+    tested: np.ndarray,
+    flips: int,
+    seed: Seed,
+    n_jobs: int,
+    given_own_level: bool,
+) -> Noted[np.ndarray]:
+    """Two-sided p-values of dy and dWy at the tested lattice points.
+
+    The null hypothesis is that no step is expected, or with ``given_own_level`` none
+    but what the period and a smooth function of the unit's own y explain.
+    """
+    increments = Increments(field)
+    steps = increments.values
+    regressors, fit_errors = np.empty((*steps.shape, 0)), np.empty((0, steps.shape[1]))
+    if given_own_level:
+        steps, regressors, fit_errors = increments.fit()
+    columns = np.dstack([steps, regressors])
+    lengths = np.broadcast_to(increments.gaps, steps.shape)
+    signs = random_signs(generator(seed), (flips + 1, steps.shape[1]))
+    signs[0] = 1  # the data
+    test = partial(
+        _test_points,
+        increments,
+        np.dstack([lengths, columns, increments.lag(columns)]),
+        fit_errors,
+        signs,
+        increments.persistence,
+    )
+    blocks = list(field.smoother.blocks(field.lattice.points[tested], flips))
+    found = run_tasks(test, blocks, n_jobs=n_jobs, description="sign flips")
+    return np.vstack(list(found)), _cautions(np.count_nonzero(increments.uses))
+
+
+def _test_points(
+    increments: Increments,
+    columns: np.ndarray,
+    fit_errors: np.ndarray,
+    signs: np.ndarray,
+    persistence: float,
+    points: np.ndarray,
+) -> np.ndarray:
+    sums = increments.by_period(points, columns)
+    shares = sums[:, :, 0] / increments.field.tau
+    p_values = []
+    for component in np.split(sums[:, :, 1:], 2, axis=2):
+        # A period also moves the fitted effect of y, and through it every residual.
+        terms = component[:, :, 0] - component[:, :, 1:].sum(axis=1) @ fit_errors
+        ratios = _t_ratios(signs, terms, shares)
+        p_values.append(simulated_p(ratios[0] / persistence, ratios[1:]))
+    return np.column_stack(p_values)
+
+
+def _t_ratios(signs: np.ndarray, terms: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Flips x points: the terms' sum, over their spread about their shares of it."""
+    total, squares = signs @ terms.T, (terms**2).sum(axis=1)
+    spread = total * (shares**2).sum(axis=1) - signs @ (2 * terms * shares).T
+    # The floor keeps equal flips tied, where rounding is all the spread there is.
+    return total / np.sqrt(
+        np.maximum(squares + total * spread, 1e-4 * squares + 1e-300)
+    )
+
+
+def _cautions(steps: int) -> list[Caution]:
+    if steps >= _FEWEST:
+        return []
+    return [
+        Caution(
+            AnisoWarning,
+            f"With {counted(steps, 'step')} between periods, this test cannot tell a "
+            f"pattern from a shock that units share: it needs {_FEWEST} to reach 5%.",
+            'Add periods, or use resample="units" if the units share no shocks.',
+        )
+    ]

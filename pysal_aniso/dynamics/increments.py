@@ -1,0 +1,129 @@
+"""Movements taken apart into the steps from each period to the next.
+
+Overlapping vectors share steps, and units share the shocks of a period. A kernel
+average is a sum over periods, though, and with no expected movement its terms are
+uncorrelated, however the units depend on one another within a period.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysal_aniso._kernels.compiling import kernel
+
+from .field import Field
+from .panel import change
+
+_KNOTS = 0.2, 0.4, 0.6, 0.8  # the quantiles of y at which its own effect may bend
+
+
+class StepFit(NamedTuple):
+    """A regression of the steps."""
+
+    residuals: np.ndarray
+    regressors: np.ndarray
+    errors: np.ndarray  # regressors x steps: what each period adds to the coefficients
+
+
+class Increments:
+    """The steps of a field's panel. Arrays are units x steps, then any columns."""
+
+    def __init__(self, field: Field) -> None:
+        self.field, panel = field, field.panel
+        assert panel.times is not None
+        self.values = change(panel.y[:, :-1], panel.y[:, 1:])
+        self.gaps = np.diff(panel.times)
+        # The number of windows that hold each step.
+        self.uses = self._over_windows(np.ones((1, len(field.windows[0]))))[0]
+
+    def lag(self, values: np.ndarray) -> np.ndarray:
+        """The spatial lag of every step and column."""
+        flat = values.reshape(len(values), -1)
+        return (self.field.panel.matrix @ flat).reshape(values.shape)
+
+    def fit(self, *others: np.ndarray) -> StepFit:
+        """Regress the steps on the period, a smooth function of y, and other columns.
+
+        The instruments are the same columns at the origins of the windows that hold a
+        step. Least squares would take a shock that lingers for an effect of y.
+        """
+        y, starts = self.field.panel.y[:, :-1], self.field.windows[0]
+        bends = (np.maximum(y - knot, 0) for knot in np.quantile(y, _KNOTS))
+        columns = np.dstack([y, *bends, *others])
+        columns -= columns.mean(axis=0)
+        # An orthonormal basis drops the columns that ties in y make redundant.
+        basis, sizes, _ = np.linalg.svd(columns.reshape(y.size, -1), False)
+        basis = basis[:, sizes > 1e-9 * sizes[0]].reshape(*y.shape, -1)
+        instruments = self._over_windows(basis[:, starts])
+        basis = basis * self.gaps[:, None]
+        inverse = np.linalg.pinv(np.tensordot(basis, instruments, [(0, 1), (0, 1)]))
+        influence = instruments @ inverse
+        rest = self.values - self.values.mean(axis=0)
+        rest -= basis @ np.tensordot(rest, influence)
+        rest[np.abs(rest) <= 1e-13 * np.abs(y).max()] = 0  # rounding is no evidence
+        return StepFit(rest, basis, np.einsum("it,itk->kt", rest, influence))
+
+    def _over_windows(self, values: np.ndarray) -> np.ndarray:
+        """For each step, the sum over the windows (axis 1) that hold it."""
+        starts, ends = self.field.windows
+        marks = np.zeros((len(values), len(self.gaps) + 1, *values.shape[2:]))
+        marks[:, starts] += values
+        marks[:, ends] -= values
+        return marks.cumsum(axis=1)[:, :-1]
+
+    @cached_property
+    def shocks(self) -> np.ndarray:
+        """What neither the period nor a unit's place in Moran space explains."""
+        return self.fit(self.field.panel.wy[:, :-1]).residuals
+
+    @cached_property
+    def persistence(self) -> float:
+        """How far serial correlation and units' own drifts widen a standard error.
+
+        Units repeat the experiment: the square of a unit's summed shocks is compared
+        with the sum of their squares, which it equals on average if they are unrelated.
+        """
+        terms = self.shocks * self.uses
+        together, apart = (terms.sum(axis=1) ** 2).sum(), (terms**2).sum()
+        # Levels persist, so each fitted column takes about one unit's sum with it.
+        together *= 1 + (len(_KNOTS) + 3) / len(terms)
+        return float(np.sqrt(max(together / apart, 1))) if apart else 1.0
+
+    def by_period(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Each step's part in the kernel average of ``values`` over the windows.
+
+        The result is points x steps x columns. For the steps themselves, it sums over
+        steps to tau times the field.
+        """
+        weights = self.field.smoother.probabilities(points)
+        starts, ends = (at * values.shape[2] for at in self.field.windows)
+        flat = values.reshape(len(values), -1)
+        sums = _window_sums(
+            weights.indptr, weights.indices, weights.data, starts, ends, flat
+        )
+        return sums.reshape(len(points), *values.shape[1:])
+
+
+def random_signs(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """Minus one or one, with equal chances."""
+    return np.copysign(1.0, rng.random(shape) - 0.5)
+
+
+@kernel
+def _window_sums(
+    rows: np.ndarray,
+    vectors: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    sums = np.zeros((len(rows) - 1, values.shape[1]))
+    for point in range(len(sums)):
+        for entry in range(rows[point], rows[point + 1]):
+            unit, window = divmod(vectors[entry], len(starts))
+            weight = weights[entry]
+            for at in range(np.uint64(starts[window]), np.uint64(ends[window])):
+                sums[point, at] += weight * values[unit, at]
+    return sums

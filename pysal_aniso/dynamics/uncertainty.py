@@ -1,0 +1,64 @@
+"""What a forecast adds to the field: its error, and shocks that units share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .field import Field
+from .increments import Increments
+from .sampler import Sampler, locate
+
+_BORROWED = 3  # the vectors near a unit count as this many of its own steps
+
+
+class Uncertainty(NamedTuple):
+    """A row of errors or shocks, summed under random signs, is a draw for tau."""
+
+    means: np.ndarray  # the expected dy per period at each lattice point
+    errors: np.ndarray  # of the field: lattice points x steps
+    shocks: np.ndarray  # units x steps
+    borrowed: float  # the share of a shock's variance that is from a drawn vector
+    freedom: int  # the degrees of freedom of a unit's variance
+
+
+def estimate_uncertainty(field: Field, sampler: Sampler) -> Uncertainty:
+    """Scale each period's cross-section of shocks to a step of tau periods."""
+    increments = Increments(field)
+    own, gaps = increments.shocks, increments.gaps
+    means = increments.values.mean(axis=0)
+    common = means - gaps * means.sum() / gaps.sum()  # none if y is relative
+    parts = np.dstack(np.broadcast_arrays(own, common)) * increments.persistence
+    errors, reached = np.zeros((len(field.units), len(gaps), 2)), field.units > 0
+    blocks = field.smoother.blocks(field.lattice.points[reached])
+    errors[reached] = np.vstack([increments.by_period(at, parts) for at in blocks])
+    freedom = _BORROWED + len(gaps)
+    scale = _scale(field, sampler, own, errors[:, :, 0])
+    # One series is too short to show that the common shocks die away.
+    shocks = scale * own + max(scale, np.sqrt(field.tau / gaps.sum())) * common
+    return Uncertainty(
+        field.moves[:, 0].copy(),
+        errors.sum(axis=2),
+        shocks,
+        _BORROWED / freedom,
+        freedom,
+    )
+
+
+def _scale(
+    field: Field, sampler: Sampler, shocks: np.ndarray, errors: np.ndarray
+) -> float:
+    """The factor that gives a sum of shocks the variance of the field's residuals.
+
+    It allows for serial correlation, and for reversion within a window.
+    """
+    y, wy = field.smoother.origins.T.copy()
+    places = locate(sampler, y, wy, np.zeros(len(y), np.int32)).reshape(len(shocks), -1)
+    missed = field.tau * (field.vectors[1][:, :, 0] - field.moves[places, 0])
+    # The field has seen these vectors. With this kernel, that takes about twice its
+    # own variance from their squared residuals.
+    squares = (missed - missed.mean(axis=0)) ** 2 + 2 * (errors**2).sum(axis=1)[places]
+    variances = (shocks**2).sum(axis=1)
+    if not variances.any():
+        return 0.0
+    weights = 1 / (variances + variances.mean())  # so that no one unit decides
+    return float(np.sqrt((weights @ squares.mean(axis=1)) / (weights @ variances)))
