@@ -85,10 +85,9 @@ class Increments:
         with the sum of their squares, which it equals on average if they are unrelated.
         """
         terms = self.shocks * self.uses
-        together, apart = (terms.sum(axis=1) ** 2).sum(), (terms**2).sum()
+        ratio = pooled_ratio(terms.sum(axis=1) ** 2, (terms**2).sum(axis=1))
         # Levels persist, so each fitted column takes about one unit's sum with it.
-        together *= 1 + (len(_KNOTS) + 3) / len(terms)
-        return float(np.sqrt(max(together / apart, 1))) if apart else 1.0
+        return float(np.sqrt(max(ratio * (1 + (len(_KNOTS) + 3) / len(terms)), 1)))
 
     def by_period(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Each step's part in the kernel average of ``values`` over the windows.
@@ -103,6 +102,14 @@ class Increments:
             weights.indptr, weights.indices, weights.data, starts, ends, flat
         )
         return sums.reshape(len(points), *values.shape[1:])
+
+
+def pooled_ratio(squares: np.ndarray, variances: np.ndarray) -> float:
+    """The ratio of two sums over units, weighted so that no volatile unit decides."""
+    if not variances.any():
+        return 0.0
+    weights = 1 / (variances + variances.mean())
+    return float(weights @ squares / (weights @ variances))
 
 
 def random_signs(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .field import Field
-from .increments import Increments
+from .increments import Increments, pooled_ratio
 from .sampler import Sampler, locate
 
 _BORROWED = 3  # the vectors near a unit count as this many of its own steps
@@ -57,8 +57,4 @@ def _scale(
     # The field has seen these vectors. With this kernel, that takes about twice its
     # own variance from their squared residuals.
     squares = (missed - missed.mean(axis=0)) ** 2 + 2 * (errors**2).sum(axis=1)[places]
-    variances = (shocks**2).sum(axis=1)
-    if not variances.any():
-        return 0.0
-    weights = 1 / (variances + variances.mean())  # so that no one unit decides
-    return float(np.sqrt((weights @ squares.mean(axis=1)) / (weights @ variances)))
+    return pooled_ratio(squares.mean(axis=1), (shocks**2).sum(axis=1)) ** 0.5

@@ -57,7 +57,9 @@ def test_flips_equal_dense_algebra(income, dense_w, dense_weights, test, adaptiv
 
     shocks = residual_maker([*own, dense_w @ before]) @ steps.ravel()
     shocks = shocks.reshape(48, 12) * inside.sum(axis=0)
-    widening = (shocks.sum(axis=1) ** 2).sum() / (shocks**2).sum() * (1 + 7 / 48)
+    apart = (shocks**2).sum(axis=1)
+    sums = np.c_[shocks.sum(axis=1) ** 2, apart].T @ (1 / (apart + apart.mean()))
+    widening = sums[0] / sums[1] * (1 + 7 / 48)
     shares = weights.sum(axis=1) * gaps / 3
     signs = np.sign(generator(3).random((100, 12)) - 0.5)[1:]
 
