@@ -264,7 +264,7 @@ class DirectionalMoran(Tabular):
         """
         from pysal_aniso.plotting.directional_moran import plot_rose, plot_units
 
-        if attribute is None and np.ndim(ax) and np.asarray(ax).dtype != object:
+        if attribute is None and ax is not None and np.asarray(ax).dtype != object:
             ax, attribute = None, ax
         if attribute is None:
             return plot_rose(self._movements(), self.table, ax, alpha)

@@ -48,7 +48,7 @@ def flip_p_values(
     )
     blocks = list(field.smoother.blocks(field.lattice.points[tested], flips))
     found = run_tasks(test, blocks, n_jobs=n_jobs, description="sign flips")
-    return np.vstack(list(found)), _cautions(np.count_nonzero(increments.uses))
+    return np.vstack(list(found)), _cautions(int((increments.uses > 0).sum()))
 
 
 def _test_points(

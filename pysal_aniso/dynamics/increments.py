@@ -57,7 +57,7 @@ class Increments:
         basis = basis[:, sizes > 1e-9 * sizes[0]].reshape(*y.shape, -1)
         instruments = self._over_windows(basis[:, starts])
         basis = basis * self.gaps[:, None]
-        inverse = np.linalg.pinv(np.tensordot(basis, instruments, [(0, 1), (0, 1)]))
+        inverse = np.linalg.pinv(np.tensordot(basis, instruments, ((0, 1), (0, 1))))
         influence = instruments @ inverse
         rest = self.values - self.values.mean(axis=0)
         rest -= basis @ np.tensordot(rest, influence)

@@ -77,7 +77,7 @@ class _Replication:
     def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         laws, shape = self.laws, (self.steps, len(self.start))
         uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
-        shared = None
+        shared: Any = None
         if (known := laws.uncertainty) is not None:
             signs = random_signs(rng, (self.steps + 1, known.shocks.shape[1]))
             widths = np.sqrt(known.freedom / rng.chisquare(known.freedom, shape[1]))
@@ -85,7 +85,11 @@ class _Replication:
         # Plain tuples: numba takes far longer to recognise named ones.
         return _walk(
             *(tuple(laws.sampler), tuple(laws.fitted), laws.links, float(laws.tau)),
-            *(laws.relative, self.start, uniform, normal, shared),
+            laws.relative,
+            self.start,
+            uniform,
+            normal,
+            shared,
         )
 
 
