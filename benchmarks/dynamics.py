@@ -1,9 +1,11 @@
 """Speed, memory and test sizes of DirectionalMoran and LDMS.
 
-Run as ``python benchmarks/dynamics.py [paper_analysis] [large_panel] [measure_sizes]``.
+Run as ``python benchmarks/dynamics.py JOB ...``, with any of paper_analysis,
+large_panel, measure_sizes, measure_options and measure_coverage.
 """
 
 import sys
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -17,6 +19,8 @@ from scipy import sparse
 import pysal_aniso as aniso
 
 Row = dict[str, Any]
+_SHARED: Row = {"start": 0.7, "shocks": 0.7}
+_SPILLOVER: Row = {"keep": 0.8, "spill": 0.18}
 
 
 def paper_analysis() -> list[Row]:
@@ -24,7 +28,6 @@ def paper_analysis() -> list[Row]:
     income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"), index_col="Name")
     Y, w = income.loc[:, "1983":], _states()
     model = _analyse(Y, w)  # also compiles the kernels
-    ours = timed(lambda: _analyse(Y, w), 3)[0]
     arrays = model.field[["y", "wy"]].to_numpy(), model.vectors.to_numpy()
     dense = _dense_field(*arrays, model.bandwidth)
     field = model.field[["dy", "dwy"]].to_numpy()
@@ -33,18 +36,25 @@ def paper_analysis() -> list[Row]:
     peer = sum(
         timed(lambda: _dense_field(*arrays, model.bandwidth))[0] for _ in range(600)
     )
-    return [
-        {
-            "job": "LDMS, 48 x 27: 50 x 50 lattice, 300 bootstraps, 300 permutations, "
-            "1,000 forecasts",
-            "ours": ours,
-            "peer": "600 evaluations of the dense formula (NumPy)",
-            "peer_seconds": peer,
-            "agreement": agreement,
-            "target": "at least 30 times faster",
-            "met": peer >= 30 * ours and agreement < 1e-10,
-        }
-    ]
+    rows = []
+    for name, schemes, times in (
+        ("default schemes", ("periods",) * 3, 100),
+        ("the paper's schemes", ("vectors", "units", "vectors"), 30),
+    ):
+        ours = timed(partial(_analyse, Y, w, schemes), 5)[0]
+        rows.append(
+            {
+                "job": "LDMS, 48 x 27: 50 x 50 lattice, 300 bootstraps, 300 "
+                f"permutations, 1,000 forecasts; {name}",
+                "ours": ours,
+                "peer": "600 evaluations of the dense formula (NumPy)",
+                "peer_seconds": peer,
+                "agreement": agreement,
+                "target": f"at least {times} times faster",
+                "met": peer >= times * ours and agreement < 1e-10,
+            }
+        )
+    return rows
 
 
 def large_panel() -> list[Row]:
@@ -71,53 +81,114 @@ def large_panel() -> list[Row]:
 
 
 def measure_sizes() -> list[Row]:
-    """Print the percentage of tests that reject at 5%, with its standard error.
+    """Print the percentage of points that the default tests mark at 5%."""
+    states, grid, shared = _states().sparse, _grid(20, 20), _SHARED
+    stationary = {"keep": 0.5, "periods": 47, "skip": 20}
+    designs: dict[str, tuple[Any, Row, Row]] = {
+        "independent": (states, {}, {}),
+        "shared shocks": (states, shared, {}),
+        "shared, 0.9": (states, shared | {"shocks": 0.9}, {}),
+        "unequal variances": (states, shared | {"unequal": 0.7}, {}),
+        "heavy tails": (states, shared | {"tails": 3}, {}),
+        "adaptive": (states, shared, {"adaptive": True}),
+        "national shocks": (states, shared | {"regions": 1}, {"relative": False}),
+        "8 periods, tau 2": (states, shared | {"periods": 8}, {"tau": 2}),
+        "14 periods": (states, shared | {"periods": 14}, {}),
+        "tau 1": (states, shared, {"tau": 1}),
+        "81 periods": (states, shared | {"periods": 81}, {}),
+        "own drifts": (states, shared | {"drift": 0.005}, {}),
+        "serial 0.4": (states, shared | {"serial": 0.4}, {}),
+        "400 independent": (grid, {}, {}),
+        "400 shared shocks": (grid, shared, {}),
+        "400 in four regions": (grid, {"start": 0.7, "regions": 4}, {}),
+        "400 serial 0.4": (grid, shared | {"serial": 0.4}, {}),
+        "150 points": (_nearest(150), shared | {"unequal": 0.7}, {}),
+        "reverting, independent": (states, {"keep": 0.95}, {}),
+        "reverting": (states, shared | {"keep": 0.95}, {}),
+        "reverting, 8 periods": (
+            states,
+            shared | {"keep": 0.95, "periods": 8},
+            {"tau": 2},
+        ),
+        "stationary": (states, shared | stationary, {}),
+        "stationary, tau 1": (states, shared | stationary, {"tau": 1}),
+        "400 reverting": (grid, shared | {"keep": 0.95}, {}),
+        "spillover": (states, shared | _SPILLOVER, {}),
+        "400 spillover": (grid, shared | _SPILLOVER, {}),
+    }
+    table = {}
+    for number, (name, (w, process, options)) in enumerate(designs.items()):
+        rng, runs = np.random.default_rng([1, number]), []
+        for _ in range(250 if w is states else 120):
+            model = aniso.LDMS(_walks(rng, w, **process), w, grid=15, **options)
+            tests = model.bootstrap(seed=rng), model.permute(seed=rng)
+            runs.append(_marked(dict(zip(["bootstrap", "permutation"], tests))))
+        table[name] = _rates(runs)
+    print(pd.DataFrame(table).T.to_string())
+    return []
 
-    Log y is a random walk over 27 periods. Its start, or its shocks too, may be
-    spatially autoregressive; or it may revert to the mean.
-    """
+
+def measure_coverage() -> list[Row]:
+    """Print the percentage of outcomes inside 95% forecast intervals."""
+    states, grid, shared = _states().sparse, _grid(20, 20), _SHARED
+    designs: dict[str, tuple[Any, Row, int, int, int]] = {  # periods, tau, steps
+        "independent": (states, {}, 27, 10, 1),
+        "shared shocks": (states, shared, 27, 10, 1),
+        "five steps": (states, shared, 27, 10, 5),
+        "unequal variances": (states, shared | {"unequal": 0.7}, 27, 10, 1),
+        "heavy tails": (states, shared | {"tails": 3}, 27, 10, 1),
+        "serial 0.4": (states, shared | {"serial": 0.4}, 27, 10, 1),
+        "own drifts, five steps": (states, shared | {"drift": 0.005}, 27, 10, 5),
+        "reverting": (states, shared | {"keep": 0.95}, 27, 10, 1),
+        "spillover": (states, shared | _SPILLOVER, 27, 10, 1),
+        "17 periods": (states, shared, 17, 10, 1),
+        "3 periods, tau 1": (states, shared, 3, 1, 1),
+        "400 in four regions": (grid, {"start": 0.7, "regions": 4}, 27, 10, 1),
+    }
+    table = {}
+    for number, (name, (w, process, known, tau, steps)) in enumerate(designs.items()):
+        rng, runs = np.random.default_rng([2, number]), []
+        for _ in range(60 if w is states else 25):
+            Y = _walks(rng, w, known + tau * steps, **process)
+            model, found = aniso.LDMS(Y[:, :known], w, tau, grid=25), {}
+            for scheme in "periods", "vectors":
+                ahead = model.forecast(steps, 400, rng, resample=scheme).table
+                outcome = pd.Series(Y[:, -1] / Y[:, -1].mean())
+                found[scheme] = outcome.between(ahead["ci_lower"], ahead["ci_upper"])
+            runs.append(found)
+        table[name] = _rates(runs)
+    print(pd.DataFrame(table).T.to_string())
+    return []
+
+
+def measure_options() -> list[Row]:
+    """Print the percentage that the other schemes, and the rose, reject at 5%."""
     states, grid = _states().sparse, _grid(20, 20)
-    designs: dict[str, tuple[Any, int, dict[str, float]]] = {
+    designs: dict[str, tuple[Any, int, Row]] = {
         "48 independent": (states, 400, {}),
         "48 clustered": (states, 200, {"start": 0.7}),
         "48 reverting": (states, 200, {"keep": 0.95}),
-        "48 shared shocks": (states, 200, {"start": 0.7, "shocks": 0.7}),
+        "48 shared shocks": (states, 200, _SHARED),
         "400 independent": (grid, 60, {}),
         "400 clustered": (grid, 60, {"start": 0.7}),
-        "400 shared shocks": (grid, 60, {"start": 0.7, "shocks": 0.7}),
-        "48 adaptive": (states, 200, {}),
+        "400 shared shocks": (grid, 60, _SHARED),
+        "48 spillover": (states, 100, _SHARED | _SPILLOVER),
     }
-    table, rows = {}, []
-    for number, (name, (w, panels, options)) in enumerate(designs.items()):
+    table = {}
+    for number, (name, (w, panels, process)) in enumerate(designs.items()):
         rng = np.random.default_rng(number)
-        runs = [
-            _rejections(_walks(rng, w, **options), w, rng, "adaptive" in name)
-            for _ in range(panels)
-        ]
-        rates = {test: _rate([run[test] for run in runs]) for test in runs[0]}
-        table[f"{name} ({panels})"] = {
-            test: f"{100 * rate:.1f} ({100 * error:.1f})"
-            for test, (rate, error) in rates.items()
-        }
-        if not options:
-            rate = rates["bootstrap units: either"][0]
-            rows.append(
-                {
-                    "job": f"default bootstrap on driftless walks, {name}",
-                    **dict.fromkeys(["ours", "peer", "peer_seconds", "agreement"]),
-                    "target": f"at most 10% of tested points marked ({rate:.1%})",
-                    "met": rate <= 0.10,
-                }
-            )
+        table[name] = _rates(
+            [_rejections(_walks(rng, w, **process), w, rng) for _ in range(panels)]
+        )
     print(pd.DataFrame(table).to_string())
-    return rows
+    return []
 
 
-def _analyse(Y: Any, w: Any) -> Any:
+def _analyse(Y: Any, w: Any, schemes: tuple[str, ...] = ("periods",) * 3) -> Any:
     model = aniso.LDMS(Y, w, tau=10, grid=50)
-    model.bootstrap(300, seed=0)
-    model.permute(300, seed=0)
-    model.forecast(5, 1000, seed=0)
+    model.bootstrap(300, schemes[0], seed=0)
+    model.permute(300, seed=0, resample=schemes[1])
+    model.forecast(5, 1000, seed=0, resample=schemes[2])
     return model
 
 
@@ -129,50 +200,86 @@ def _dense_field(points: np.ndarray, vectors: np.ndarray, h: float) -> np.ndarra
         return kernel @ vectors[:, 2:] / kernel.sum(axis=1, keepdims=True)
 
 
-def _rejections(
-    Y: np.ndarray, w: Any, rng: np.random.Generator, adaptive: bool
-) -> dict[str, Any]:
-    """For each test, whether each tested point or sector is rejected."""
-    model, found = aniso.LDMS(Y, w, grid=15, adaptive=adaptive), {}
-    for name, result in {
-        "bootstrap units": model.bootstrap(199, "units", rng),
-        "bootstrap vectors": model.bootstrap(199, "vectors", rng),
-        "permutation": model.permute(199, rng),
-    }.items():
-        marked = result.significant()[result.table["p_y"].notna()].to_numpy()
-        found[f"{name}: y"], found[f"{name}: Wy"] = marked.T
-        found[f"{name}: either"] = marked.any(axis=1)
+def _marked(tests: Row) -> Row:
+    """For each test and component, whether each tested point is marked."""
+    return {
+        f"{name}: {component}": marked[test.table["p_y"].notna()]
+        for name, test in tests.items()
+        for component, marked in test.significant().items()
+    }
+
+
+def _rejections(Y: np.ndarray, w: Any, rng: np.random.Generator) -> Row:
+    model = aniso.LDMS(Y, w, grid=15)
+    found = _marked(
+        {
+            "bootstrap units": model.bootstrap(199, "units", rng),
+            "bootstrap vectors": model.bootstrap(199, "vectors", rng),
+            "permutation units": model.permute(199, rng, resample="units"),
+        }
+    )
     rose = aniso.DirectionalMoran(Y, w, relative=True, permutations=199, seed=rng)
     for name in ("p", "p_positive", "p_negative"):
         found[f"rose: {name}"] = getattr(rose, name) <= 0.05
     return found
 
 
-def _rate(panels: list[np.ndarray]) -> tuple[float, float]:
-    """The pooled rate, and its standard error with panels as clusters."""
-    marked, tested = np.array([(panel.sum(), len(panel)) for panel in panels]).T
-    rate = marked.sum() / tested.sum()
-    return float(rate), float(np.linalg.norm(marked - rate * tested) / tested.sum())
+def _rates(panels: list[Row]) -> dict[str, str]:
+    """Pooled percentages, and their standard errors with panels as clusters."""
+    rates = {}
+    for name in panels[0]:
+        hits, tries = np.array([(one[name].sum(), len(one[name])) for one in panels]).T
+        rate = hits.sum() / tries.sum()
+        error = np.linalg.norm(hits - rate * tries) / tries.sum()
+        rates[name] = f"{100 * rate:.1f} ({100 * error:.1f})"
+    return rates
 
 
 def _walks(
     rng: np.random.Generator,
     w: Any,
     periods: int = 27,
+    *,
     keep: float = 1.0,
+    spill: float = 0.0,
     start: float = 0.0,
     shocks: float = 0.0,
+    regions: int = 0,
+    unequal: float = 0.0,
+    tails: int = 0,
+    serial: float = 0.0,
+    drift: float = 0.0,
+    skip: int = 0,
 ) -> np.ndarray:
+    """Log y is keep y + spill Wy + a shock; docs/dynamics.md describes the designs."""
+    units = w.shape[0]
+
     def noise(rho: float, deviation: float, columns: int) -> np.ndarray:
-        values = independent = rng.normal(size=(w.shape[0], columns))
+        values = independent = rng.normal(size=(units, columns))
         for _ in range(50 if rho else 0):
             values = independent + rho * (w @ values)
         return deviation * values / values.std()
 
-    levels = [noise(start, 0.15, 1)[:, 0]]
-    for shock in noise(shocks, 0.02, periods - 1).T:
-        levels.append(keep * levels[-1] + shock)
-    return np.exp(np.transpose(levels))
+    levels, steps = [noise(start, 0.15, 1)[:, 0]], noise(shocks, 0.02, periods - 1)
+    if regions:
+        regional = rng.normal(0, 0.02, (regions, periods - 1))
+        steps = 0.6 * steps + 0.8 * regional[np.arange(units) * regions // units]
+    if unequal:
+        steps *= np.exp(noise(0.7, unequal, 1) - unequal**2)
+    if tails:
+        steps *= np.sqrt((tails - 2) / rng.chisquare(tails, periods - 1))
+    for at in range(1, periods - 1):
+        steps[:, at] = serial * steps[:, at - 1] + np.sqrt(1 - serial**2) * steps[:, at]
+    for step in steps.T:
+        levels.append(keep * levels[-1] + spill * (w @ levels[-1]) + step)
+    # Trends cross in the middle of 17 origins, so that there y does not predict them.
+    trends = rng.normal(0, drift, (units, 1)) * (np.arange(periods) - 8) if drift else 0
+    return np.exp(np.transpose(levels) + trends)[:, skip:]
+
+
+def _nearest(units: int) -> sparse.csr_array:
+    points = np.random.default_rng(0).normal(size=(units, 2))
+    return Graph.build_knn(points, 5).transform("r").sparse
 
 
 def _states() -> Graph:
