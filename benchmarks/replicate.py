@@ -152,7 +152,9 @@ def states(data, counties):
         for row in ldms.attractors().table.itertuples()
     )
     moran = aniso.DirectionalMoran(wide, w, relative=True, permutations=0).moran
-    scores = ldms.backtest(split=2003, seed=0).table["crps"]
+    scores = ldms.backtest(split=2003, seed=0).table
+    paper = ldms.backtest(split=2003, seed=0, resample="vectors").table
+    covered = [table.loc["ldms", "coverage"] for table in (scores, paper)]
     rows = [
         ["movement vectors", 833, len(ldms.vectors)],
         [
@@ -167,7 +169,16 @@ def states(data, counties):
             marked(ldms.bootstrap(resample="vectors", min_units=1, seed=0)),
         ],
         ["movement, the default bootstrap", "", marked(ldms.bootstrap(seed=0))],
-        ["local spatial dependence", "pervasive", marked(ldms.permute(seed=0))],
+        [
+            "local spatial dependence, shuffling states",
+            "pervasive",
+            marked(ldms.permute(seed=0, resample="units")),
+        ],
+        [
+            "local spatial dependence, the default test",
+            "",
+            marked(ldms.permute(seed=0)),
+        ],
         [
             "50-year forecast",
             "not different from 2013",
@@ -176,7 +187,12 @@ def states(data, counties):
         [
             "back-test, 2003 to 2013 (CRPS)",
             "",
-            ", ".join(f"{name} {value:.3f}" for name, value in scores.items()),
+            ", ".join(f"{name} {value:.3f}" for name, value in scores["crps"].items()),
+        ],
+        [
+            "outcomes inside its 95% intervals",
+            "",
+            f"{covered[0]:.0%}; with the paper's forecast, {covered[1]:.0%}",
         ],
     ]
     show("US states", ["", "paper", "here"], rows)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import dynamics
 import explore
-import panels
 import field
+import panels
 import regression
 from measure import alone
 

@@ -46,9 +46,7 @@ class PanelReport(IsotropyReport):
             p_value = found["tests"].get("travel", {}).get("p_value")
             found["travel"] = {
                 "p_value": p_value,
-                "source": model.source
-                if fit.travel.is_found
-                else None,
+                "source": model.source if fit.travel.is_found else None,
                 "source_interval": model.source_interval
                 and list(model.source_interval),
                 "doubts": list(fit.doubts),

@@ -13,8 +13,7 @@ from pyproj.exceptions import ProjError
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, DroppedDataWarning
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
-from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
-from pysal_aniso.inputs.labels import Alignment, match, require_unique
+from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.values import as_table, require_varying
 
 from .regressors import Recipe, basic_recipe, require_full_rank
@@ -30,7 +29,6 @@ class LocatedDesign:
     recipe: Recipe
     dropped: pd.Index
     cautions: list[Caution]
-    formula: tuple[str, pd.DataFrame] | None = None  # and the columns that it read
 
     def regressors(self, x: np.ndarray) -> np.ndarray:
         constant = np.ones((len(x), int(self.recipe.constant)))
@@ -39,26 +37,20 @@ class LocatedDesign:
     def new_places(self, geometry: Any) -> Locations:
         """Further places, in the coordinates of ``locations``."""
         new, own = locate(geometry), self.locations
-        if _crs(own) is None:
-            return Locations(new.xy, own.spherical, new.index)
-        if _crs(new) is None:
-            new = locate(
-                gpd.GeoSeries.from_xy(*new.xy.T, index=new.index, crs=_crs(own))
-            )
-        (source, inward), (target, outward) = _system(new), _system(own)
-        if source == target:
-            return Locations(new.xy, own.spherical, new.index)
-        try:
-            move = Transformer.from_crs(source, target, always_xy=True).transform
-            xy = np.column_stack(move(*(new.xy / inward).T.tolist())) * outward
-        except ProjError:  # a local grid is tied to no other CRS
-            xy = np.full_like(new.xy, np.nan)
+        xy, source, target = new.on_map(), _crs(new), _crs(own)
+        if source is not None and target is not None and source != target:
+            try:
+                move = Transformer.from_crs(source, target, always_xy=True).transform
+                xy = np.column_stack(move(*xy.T.tolist()))
+            except ProjError:  # a local grid is tied to no other CRS
+                xy = np.full_like(xy, np.nan)
+        xy = own.frame.from_map(xy)
         if not np.isfinite(xy).all():
             raise ValueError(
                 "Some of the places to predict at have no coordinates in the CRS of "
                 "the data. Check their own CRS."
             )
-        return Locations(xy, own.spherical, new.index)
+        return Locations(xy, own.frame, new.index)
 
     def new_regressors(self, geometry: Any, x: Any, places: Locations) -> np.ndarray:
         """The regressors at further places, from ``x`` or the geometry's columns."""
@@ -71,11 +63,11 @@ class LocatedDesign:
                 "new places as x."
             )
         given = geometry if x is None else x
-        if self.formula and isinstance(given, pd.Series):
+        if self.sample.formula and isinstance(given, pd.Series):
             given = given.to_frame()
         if isinstance(given, pd.DataFrame):
             given = self._columns(given, by_position=x is not None)
-        table = as_table(given, "x")
+        table = as_table(given, "x", dates=True)
         if table.values.shape != (len(places), len(names)):
             raise ValueError(
                 f"x must have a row for each of the {len(places)} places and a column "
@@ -92,37 +84,13 @@ class LocatedDesign:
         return self.regressors(values)
 
     def _columns(self, frame: pd.DataFrame, by_position: bool) -> pd.DataFrame:
-        if self.formula is not None:
-            return self._evaluate(frame, *self.formula)
+        if self.sample.formula is not None:
+            return self.sample.formula.apply(frame)
         names, frame = self.recipe.names_of_x, frame.rename(columns=str)
         if by_position and not set(names) & set(frame) and names[:1] == ["var_1"]:
             return frame
         _require_columns(frame, names)
         return frame[names]
-
-    def _evaluate(
-        self, frame: pd.DataFrame, formula: str, data: pd.DataFrame
-    ) -> pd.DataFrame:
-        """New rows go in as units without y, so they teach the formula nothing."""
-        right = formula_names("0 ~" + formula.partition("~")[2])
-        needed = [name for name in right if name in data]
-        _require_columns(frame, needed)
-        new = pd.DataFrame(frame[needed])
-        for name in data[needed].select_dtypes("category"):
-            kind, values = data[name].dtype, new[name].astype(object)
-            new[name] = values.where(values.isin(kind.categories)).astype(kind)
-        # Some fitted rows go with them, to show that they are treated as those were.
-        rows = self.sample.alignment
-        known = pd.DataFrame(data.loc[rows.index[:3], needed])
-        both = pd.concat([data, known, new], ignore_index=True)
-        x = evaluate_formula(formula, both, "drop").x.iloc[len(data) :]
-        fitted = self.sample.x[rows.positions[:3]]
-        if x.shape[1] != fitted.shape[1] or not np.allclose(x[:3], fitted, 1e-9, 1e-12):
-            raise ValueError(
-                "The formula depends on other rows, or on names that have changed "
-                f"since the fit. Pass x as an array of {some(self.recipe.names_of_x)}."
-            )
-        return x.iloc[3:].set_axis(frame.index)
 
 
 def _require_columns(frame: pd.DataFrame, names: list[str]) -> None:
@@ -137,25 +105,22 @@ def _crs(locations: Locations) -> Any:
     return None if locations.shapes is None else locations.shapes.crs
 
 
-def _system(locations: Locations) -> tuple[Any, float]:
-    """The CRS of ``xy``, and what one of its units is in ``xy``."""
-    if not locations.spherical:
-        return _crs(locations), 1.0
-    crs = _crs(locations).geodetic_crs
-    return crs, np.degrees(crs.axis_info[0].unit_conversion_factor)
-
-
 def _align(
-    locations: Locations, index: pd.Index | None, rows: int, name: str
+    locations: Locations,
+    index: pd.Index | None,
+    rows: int,
+    name: str,
+    rule: str | None = None,
 ) -> Alignment:
     """By label where both have labels, and otherwise by position."""
     ids = locations.index
-    if ids is None:
+    check_match(rule)
+    if ids is None or rule == "position":
         fits = index is not None and rows == len(locations)
         ids = index if fits else pd.RangeIndex(len(locations))
     else:
         require_unique(ids, "geometry")
-    return match(index, rows, ids, name, against="the geometry")
+    return match(index, rows, ids, name, against="the geometry", exact=rule == "label")
 
 
 def read_located(
@@ -166,10 +131,11 @@ def read_located(
     missing: str,
     name_y: str | None,
     name_x: Any,
+    rule: str | None,
 ) -> LocatedDesign:
     """Check y and x, match them to the places, and drop what was asked."""
     align = partial(_align, locations)
-    whole = read_sample(y, x, [], missing, name_y, name_x, align=align)
+    whole = read_sample(y, x, [], missing, name_y, name_x, match=rule, align=align)
     gaps = np.isnan(whole.y) | np.isnan(whole.x).any(axis=1)
     sample, dropped = whole.subset(~gaps), whole.labels(gaps)
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)

@@ -1,5 +1,6 @@
 """The user's y and x, checked and lined up with the weights."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -104,11 +105,12 @@ def read_sample(
     name_x: Any = None,
     roles: tuple[str, str] = ("y", "x"),
     match: str | None = None,
+    align: Callable[..., Alignment] | None = None,
 ) -> Sample:
     """Convert y and x, and match their rows to each other and to the weights.
 
     Doubts about the match are in ``alignment.cautions``, and :func:`prepare` passes
-    them on.
+    them on. A model without weights has no ``blocks``, and gives its own ``align``.
     """
     check_choice("missing", missing, ("raise", "drop"))
     response = as_column(y, roles[0])
@@ -133,8 +135,8 @@ def read_sample(
             f"{roles[1]} has {len(table)}. Use the same units in both."
         )
     leader = table if response.index is None and table.index is not None else response
-    links = blocks[0].neighbours
-    alignment = links.matched(leader.index, len(leader), leader.name, match)
+    align = align or blocks[0].neighbours.matched
+    alignment = align(leader.index, len(leader), leader.name, match)
     if match == "position" and leader.index is not None:
         # Weights that meet this fit later must find the same units under its labels.
         blocks = [

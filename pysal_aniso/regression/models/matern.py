@@ -1,7 +1,7 @@
 """Regression with a geometrically anisotropic Matern field."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -13,7 +13,7 @@ from pysal_aniso._display import some
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import announce
 from pysal_aniso.geometry.locations import locate
-from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
+from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -82,6 +82,8 @@ class ML_Matern(Coefficients):
         What to do with NaN in y or x.
     name_y, name_x, name_ds : str or list of str, optional
         Names for the summary.
+    north, match
+        As for :class:`FourierWeights`.
 
     Attributes
     ----------
@@ -127,6 +129,8 @@ class ML_Matern(Coefficients):
         neighbours: int = 20,
         constant: bool = True,
         missing: str = "raise",
+        north: str = "auto",
+        match: str | None = None,
         name_y: str | None = None,
         name_x: list[str] | None = None,
         name_ds: str | None = None,
@@ -135,7 +139,9 @@ class ML_Matern(Coefficients):
         check_count("neighbours", neighbours, 3)
         if smoothness is not None:
             check_number("smoothness", smoothness, 0)
-        design = read_located(y, x, locate(geometry), constant, missing, name_y, name_x)
+        design = read_located(
+            y, x, locate(geometry, north), constant, missing, name_y, name_x, match
+        )
         if taken := [name for name in design.recipe.names if name in _PARAMETERS]:
             raise ValueError(
                 f"The field has its own parameter {some(taken)}. Rename the regressor."
@@ -198,15 +204,7 @@ class ML_Matern(Coefficients):
         if options.setdefault("constant", variables.constant) != variables.constant:
             raise ValueError("Write '- 1' in the formula to have no constant.")
         places = data if geometry is None else geometry
-        model = cls(variables.y, variables.x, places, **options)
-        return model._remember(formula, data)
-
-    def _remember(self, formula: str, data: pd.DataFrame) -> Self:
-        read = pd.DataFrame(
-            data[[n for n in formula_names(formula) if n in data]].copy()
-        )
-        self._design = replace(self._design, formula=(formula, read))
-        return self
+        return cls(variables.y, variables.x, places, **options)
 
     @property
     def isotropic(self) -> Self:
@@ -380,7 +378,9 @@ class ML_Matern(Coefficients):
             notes.append(f"The smoothness was chosen from {listed}.")
         if "least nugget" in self._fit.bounds_reached:
             notes.append("The nugget is at its lower limit, in effect zero.")
-        if self._places.spherical:
+        if self._design.locations.note:
+            notes.append(self._design.locations.note)
+        elif self._places.spherical:
             notes.append("Distances are on the globe, and the axis is from local east.")
         return notes
 

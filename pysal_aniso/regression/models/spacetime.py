@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import announce
@@ -273,7 +272,9 @@ class SpaceTime(Coefficients):
             widening = critical_value(0.05, self._df) / critical_value(0.05)
             errors = widening * np.diag(covariance) ** 0.5
             return plot_terms(terms.names, g, errors, level, ax)
-        table = Direction(terms, g, covariance, df=self._df).table(np.linspace(0, 360, 1441))
+        table = Direction(terms, g, covariance, df=self._df).table(
+            np.linspace(0, 360, 1441)
+        )
         name = f"{self.name_y} on its neighbours' past,"
         return plot_dependence(table, level, name, ax, kind)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, brief
 
-from .direction import direction_words
+from .direction import place_name
 
 NO_FIELD = (
     "There is no clear evidence that nearby places are alike, and so none of a "
@@ -46,7 +46,7 @@ def field_finding(
     )
     along, across = (length_text(d, unit) for d in (longest, longest / ratio))
     return (
-        f"{verdict}{link} farthest {direction_words(axis, True)} ({axis:.0f} degrees "
+        f"{verdict}{link} farthest {place_name(axis, True)} ({axis:.0f} degrees "
         f"from east, 95% interval {first:.0f} to {last:.0f}). The range is "
         f"{along} along it and {across} across it,"
         f" a ratio of {ratio:.3g} ({ratios})."

@@ -15,6 +15,7 @@ from scipy.special import chdtrc, expit
 
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
+from pysal_aniso.regression.estimators.field.intervals import shape_intervals
 from pysal_aniso.regression.estimators.ml.optimiser import climb
 from pysal_aniso.regression.inference.angles import angle_and_margin
 from pysal_aniso.regression.inference.link_moments import LinkMoments, Score
@@ -124,6 +125,7 @@ class Evidence:
         )
         height = climb(rival, np.zeros(rival.m), tolerance=1e-3).height
         better = self.field.isotropic.logll > height + _LEAD
+        better = better and self.field.finds_field(anisotropic=False)
         # A positive a shortens the range from west to east.
         shape = Score(-found.score, found.variance, found.information)
         return shape, bool(better and np.isfinite(found.statistic))
@@ -195,8 +197,10 @@ class Evidence:
             return Heading(self.source.angle % 180, self.source.margin)
         if self.by_field:
             fit = self.field.anisotropic
-            vector, covariance = -fit.shape, fit.shape_covariance
-        elif self.survey.axes.visible.all():
+            limits = shape_intervals(fit, self.field.isotropic, 0.05)[1]
+            margin = np.abs(limits - fit.axis).max()
+            return Heading(fit.axis, margin if margin < 90 else np.nan)
+        if self.survey.axes.visible.all():
             vector, covariance = self.links.estimate()
         else:  # the links show which way each axis leans, and no more
             vector = _unit(self.uneven) @ self._beyond_spacing
