@@ -41,7 +41,10 @@ class PanelReport(IsotropyReport):
 
     def to_dict(self) -> dict[str, Any]:
         (units, periods), model = self._study.y.shape, self.model
-        found = self._shared(units) | {"periods": periods, "travel": None}
+        found: dict[str, Any] = self._shared(units) | {
+            "periods": periods,
+            "travel": None,
+        }
         if (fit := self._study.travel[0]) is not None:
             p_value = found["tests"].get("travel", {}).get("p_value")
             found["travel"] = {

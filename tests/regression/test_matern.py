@@ -10,7 +10,7 @@ from scipy import linalg, optimize, special, stats
 from scipy.spatial.distance import cdist
 
 import pysal_aniso as aniso
-from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.regression.estimators.field import conditionals
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.likelihood import Likelihood
@@ -228,7 +228,7 @@ def test_a_pole_is_one_place_like_any_other():
 def test_an_isotropic_field_on_the_whole_globe_is_recovered():
     lon, lat = np.meshgrid(np.arange(-180, 181, 12.0), np.arange(-90, 91, 12.0))
     places = gpd.GeoSeries.from_xy(lon.ravel(), lat.ravel(), crs=4326)
-    points = Locations(places.get_coordinates().to_numpy(), True).cartesian()
+    points = locate(places).cartesian()
     matrix = matern(6371 * cdist(points, points) / 4000, 0.5) + 0.1 * np.eye(lon.size)
     y = np.linalg.cholesky(matrix) @ np.random.default_rng(0).normal(size=lon.size)
     fit = aniso.ML_Matern(y, None, places, smoothness=0.5)
@@ -367,7 +367,7 @@ def test_prediction_reads_columns_labels_and_the_crs(frame):
     pd.testing.assert_frame_equal(fit.predict(new[:1].to_crs(3857)), expected[:1])
     assert ((frame["y"][180:] - expected["mean"]) / expected["std_err"]).std() < 1.5
     for arguments, message in [
-        ((new.assign(kind="z"),), "category not in the fit"),
+        ((new.assign(kind="z"),), "the fit has not seen"),
         ((new.drop(columns="x"),), "lack the columns 'x'"),
         ((new.geometry,), "Pass their values"),
         ((new, np.ones((3, 3))), "a row for each"),

@@ -73,7 +73,7 @@ class LocatedDesign:
                 f"x must have a row for each of the {len(places)} places and a column "
                 f"for each of {some(names)}, not shape {table.values.shape}."
             )
-        table.require_finite("Fill or drop them; a category not in the fit is missing.")
+        table.require_finite("Fill or drop them.")
         values, index = table.values, places.index
         if (
             table.index is not None

@@ -241,7 +241,7 @@ class PanelModel(Result):
         }
         if self._df < np.inf:
             facts["Probabilities from"] = f"t, F; {self._df:.0f} df"
-        return summarise(fit, facts, self.output, self._sections)
+        return summarise(fit, facts, self.output, self._sections, [])
 
 
 class Panel_FE_Lag(PanelModel):
