@@ -368,15 +368,16 @@ def test_prediction_reads_columns_labels_and_the_crs(frame):
     assert ((frame["y"][180:] - expected["mean"]) / expected["std_err"]).std() < 1.5
     for arguments, message in [
         ((new.assign(kind="z"),), "the fit has not seen"),
-        ((new.drop(columns="x"),), "lack the columns 'x'"),
+        ((new.drop(columns="x"),), "lacks 'x'"),
         ((new.geometry,), "Pass their values"),
         ((new, np.ones((3, 3))), "a row for each"),
     ]:
         with pytest.raises(ValueError, match=message):
             fit.predict(*arguments)
     relative = aniso.ML_Matern.from_formula("y ~ I(x - np.max(x))", frame)
-    with pytest.raises(ValueError, match="other rows"):
-        relative.predict(new)
+    plain = aniso.ML_Matern.from_formula("y ~ x", frame)
+    assert new["x"].max() < frame["x"].max()
+    pd.testing.assert_frame_equal(relative.predict(new), plain.predict(new), rtol=1e-4)
 
 
 def test_prediction_on_a_local_grid(frame):

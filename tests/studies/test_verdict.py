@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
+from scipy import sparse
 from verdict import Trial
 
 import pysal_aniso as aniso
@@ -192,6 +193,20 @@ def test_it_survives_a_change_of_map_order_origin_unit_and_type(shape):
         assert np.log(verdict.p_value) == pytest.approx(np.log(first.p_value), rel=0.1)
         assert abs(verdict.axis - first.axis) < 5
         assert abs((verdict.source - first.source + 180) % 360 - 180) < 5
+
+
+def test_what_cannot_be_tested_is_refused_with_the_remedy(uniform):
+    table = drawn(uniform.world, np.zeros_like)[:50]
+    line = table.set_geometry(gpd.points_from_xy(range(50), range(0, 100, 2)))
+    chain = sparse.eye_array(50, k=1) + sparse.eye_array(50, k=-1)
+    for data, w, message in [
+        (line, chain, "enough directions"),
+        (pd.concat([table, table]), None, "unit= and period="),
+        (table.assign(y=table.geometry.x), None, "exact trend"),
+        (table.iloc[np.arange(50) % 9].reset_index(drop=True), None, "Too few places"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            aniso.isotropy_verdict(data, "y ~ 1", w)
 
 
 def test_fiellers_margin_is_where_the_cross_component_becomes_significant():

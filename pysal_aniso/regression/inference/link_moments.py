@@ -63,6 +63,11 @@ class LinkMoments:
         both = np.column_stack([x, self._fixed])
         slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
         self._residuals, self._direct = y - both @ slopes, x @ slopes[: x.shape[1]]
+        if self._residuals.std() < 1e-10:
+            raise ValueError(
+                "y is an exact trend in the coordinates, which leaves no dependence to"
+                " test. Check that it is the variable you meant."
+            )
         # Each regressor costs power, so a lag of the fitted sum stands for its parts'.
         fitted = y - self._residuals
         further = null.lags(np.column_stack([fitted, np.ones(n)])).transpose(2, 0, 1)
@@ -107,7 +112,7 @@ class LinkMoments:
         """Whether that is below zero by more than chance."""
         plain = self.links.null.values[:, 0]
         spread = plain.sum() / len(self._y) / np.linalg.norm(self.links.pairs @ plain)
-        return bool(self.strength < -2 * spread)
+        return bool(self.strength < -3 * spread)
 
     @cached_property
     def _rho(self) -> float:

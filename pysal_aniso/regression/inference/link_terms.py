@@ -53,7 +53,9 @@ class LinkTerms:
         )
         whole = _beyond(tested, declared)
         before, left = _beyond(self.contrasts, declared), _beyond(self.contrasts, null)
-        floor = faint * whole.trace() / len(rows) * np.eye(len(rows))
+        floor = (faint * whole.trace() / len(rows) + 1e-9 * (tested**2).sum()) * np.eye(
+            len(rows)
+        )
         # Among combinations with nothing left, the second term sets the absent apart.
         shares, self.directions = eigh(left + 1e-3 * whole, whole + floor)
         self.present, self.explained = (

@@ -38,6 +38,11 @@ class Survey:
         assert plain.locations is not None
         self.plain, self.locations = plain, plain.locations
         self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:])
+        if not self.axes.present.any():
+            raise ValueError(
+                "The links do not run in enough directions to compare. Use more"
+                " neighbours, or check the coordinates."
+            )
 
     @cached_property
     def sides(self) -> LinkTerms:

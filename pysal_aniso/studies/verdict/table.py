@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pysal_aniso._display import counted
+from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.inputs.labels import require_unique
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.regression.data.design import Design, prepare
 from pysal_aniso.regression.data.sample import read_sample
@@ -34,7 +33,13 @@ class Table:
         north: str,
         match: str | None,
     ) -> None:
-        require_unique(checked(data).index, "data")
+        if not checked(data).index.is_unique:
+            twice = data.index[data.index.duplicated()].unique()
+            raise ValueError(
+                f"data has duplicate labels: {some(twice)}. For a panel, give the"
+                " report unit= and period=. Otherwise give each row its own label; rows"
+                " at one place are then averaged."
+            )
         self.rows = rows = Rows(data, formula)
         self.y, self.x, self.formula = rows.y, rows.x, formula
         self.map = Map(data, rows.keep, w, north, match)
