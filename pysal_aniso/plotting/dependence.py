@@ -1,9 +1,14 @@
 """The dependence function of a fit, and the map of a shock."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
+from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.geometry.compass import compass
@@ -19,35 +24,51 @@ _FROM_GREY = LinearSegmentedColormap.from_list(
 
 
 def plot_dependence(
-    table: pd.DataFrame, level: float, name: str, ax: Axes | None, kind: str | None
+    table: pd.DataFrame,
+    level: float | Mapping[Any, float],
+    name: str,
+    ax: Axes | None,
+    kind: str | None,
 ) -> Axes:
-    """f with its band, from a table by angle, against the isotropic level."""
+    """f with its band, from a table by angle, against the isotropic level.
+
+    A table by region and angle has a curve for each, and may have a level for each.
+    """
     if kind is None:
         kind = "polar" if ax is None or ax.name == "polar" else "cartesian"
     check_choice("kind", kind, ("polar", "cartesian"))
     if kind == "cartesian" and ax is not None and ax.name == "polar":
         raise ValueError("kind='cartesian' needs ordinary axes, and these are polar.")
-    polar = kind == "polar"
+    polar, relative = kind == "polar", "relative" in table
     ax = compass_axes(ax) if polar else plain_axes(ax)
-    angle = np.radians(table.index) if polar else table.index.to_numpy()
-    ax.plot(angle, table["f"], color=BLUE, lw=2, label="dependence f")
-    ax.fill_between(
-        angle,
-        table["ci_lower"],
-        table["ci_upper"],
-        color=BLUE,
-        alpha=0.2,
-        lw=0,
-        label="95% band",
-    )
-    ax.plot(
-        angle,
-        np.full(len(angle), level),
-        "--",
-        color=ORANGE,
-        label=f"isotropic fit, {level:.3g}",
-    )
-    shown = np.append(table[["f", "ci_lower", "ci_upper"]], level)
+    for label, own, colour in _curves(table):
+        degrees = own.index.get_level_values(-1).to_numpy()
+        angle, alone = np.radians(degrees) if polar else degrees, own is table
+        text = str(label).replace("$", r"\$").lstrip("_")
+        ax.plot(angle, own["f"], color=colour, lw=2, label=text)
+        band = angle, own["ci_lower"], own["ci_upper"]
+        ax.fill_between(*band, color=colour, alpha=0.2, lw=0, label="95% band" * alone)
+        if isinstance(level, Mapping):
+            ax.plot(angle, np.full(len(angle), level[label]), "--", color=colour, lw=1)
+    if isinstance(level, Mapping):
+        ax.plot([], [], "--", color=GREY, lw=1, label="isotropic fit")
+        levels = list(level.values())
+    else:
+        levels, text = (
+            [level],
+            f"isotropic fit, {level:.3g}" + " on average" * (not alone),
+        )
+        ax.plot(angle, np.full(len(angle), level), "--", color=ORANGE, label=text)
+    ticks = list(range(0, 361, 45))
+    labels = list(map(compass, ticks))
+    if relative:
+        nearest = np.abs((degrees[:, None] - ticks + 180) % 360 - 180).argmin(axis=0)
+        labels = own["relative"].iloc[nearest].str.replace("_", "\n").tolist()
+    if relative and isinstance(ax, PolarAxes):
+        ax.set_theta_zero_location("N")  # so that left is on the left
+        ax.set_thetagrids(ticks[:-1], labels[:-1])
+        ax.tick_params(axis="x", pad=9)
+    shown = np.append(table[["f", "ci_lower", "ci_upper"]], levels)
     low, high = np.nanmin(shown), np.nanmax(shown)
     if polar:
         # The centre is zero only if f is positive; else zero is a marked circle.
@@ -56,8 +77,7 @@ def plot_dependence(
         ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
         ax.tick_params(axis="y", labelsize="small", labelcolor=GREY)
     else:
-        ticks = list(range(0, 361, 45))
-        ax.set_xticks(ticks, [compass(tick) for tick in ticks])
+        ax.set_xticks(ticks[:: 1 + relative], labels[:: 1 + relative])
         ax.set(
             xlim=(0, 360), xlabel="direction of the neighbour", ylabel="dependence f"
         )
@@ -66,12 +86,25 @@ def plot_dependence(
     ax.set_title(f"Dependence of {name} by direction", parse_math=False)
     ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.07 if polar else -0.16),
-        ncols=2 if polar else 4,
+        bbox_to_anchor=(0.5, (-0.07 if polar else -0.16) - 0.04 * relative),
+        ncols=2 if polar and alone else 4,
         frameon=False,
         fontsize="small",
     )
     return ax
+
+
+def _curves(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame, Any]]:
+    """The label, rows and colour of each."""
+    if table.index.nlevels == 1:
+        return [("dependence f", table, BLUE)]
+    groups = list(table.groupby(level=0, sort=False))
+    few = len(groups) <= 10
+    palette = colormaps["tab10" if few else "turbo"]
+    return [
+        (label, rows, palette(at if few else at / len(groups)))
+        for at, (label, rows) in enumerate(groups)
+    ]
 
 
 def plot_terms(
@@ -88,7 +121,7 @@ def plot_terms(
         capsize=4,
         label="coefficient, 95% interval",
     )
-    ax.axhline(level, ls="--", color=ORANGE, label="one coefficient for all")
+    ax.axhline(level, ls="--", color=ORANGE, label="common level")
     ax.set(xlim=(-0.5, len(r) - 0.5), ylabel="dependence")
     ax.legend(frameon=False)
     return ax

@@ -90,7 +90,10 @@ def plot_lisa(
     alpha: float,
     ax: Axes | None,
 ) -> Axes:
-    """Colour the significant units by quadrant, and give each its arrow."""
+    """Colour the significant units by quadrant, and give each its arrow.
+
+    ``directions`` are compass degrees, as units x sectors; NaN has no arrow.
+    """
     ax = map_axes(ax, locations)
     significant = (table[column] <= alpha).to_numpy()
     quadrants = np.where(significant, table["q"], 0)
@@ -98,8 +101,8 @@ def plot_lisa(
     quadrants[untested] = 5
     shown = [1, 3, 4, 2, 0] + [5] * bool(untested.any())
     # Tied directions each get an arrow, or the first of them would seem the stronger.
-    units, sectors = np.nonzero(best & significant[:, None])
-    angles = np.radians(directions[sectors])
+    units, sectors = np.nonzero(best & significant[:, None] & ~np.isnan(directions))
+    angles = np.radians(directions[units, sectors])
     length = float(np.clip(1.7 / np.sqrt(len(table)), 0.11, 0.24))  # inches
     if both_ways:
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
@@ -120,23 +123,7 @@ def plot_lisa(
         sizes = np.where(significant[order], min(2.5 * size, max(size, 30)), size)
         ax.scatter(x, y, c=_COLOURS[quadrants[order]], s=sizes, linewidths=0)
     if len(units):
-        marked = locations.take(units)
-        steps = marked.arrows(angles) * [1, ax.get_aspect()]  # as on the screen
-        ax.quiver(
-            *marked.on_map().T,
-            *(steps.T / np.hypot(*steps.T)),
-            angles="uv",
-            units="inches",
-            scale_units="inches",
-            scale=1 / length,
-            width=length / 8,
-            headwidth=4,
-            headlength=4,
-            headaxislength=3.6,
-            edgecolor="white",
-            linewidth=length * 2,
-            zorder=3,
-        )
+        draw_arrows(locations.take(units), angles, length, ax)
     ax.legend(
         handles=[Patch(color=_COLOURS[k], label=_QUADRANTS[k]) for k in shown],
         title=f"{column} ≤ {alpha:g}; arrows point to the neighbours most associated",
@@ -150,3 +137,23 @@ def plot_lisa(
         frameon=False,
     )
     return ax
+
+
+def draw_arrows(marked: Locations, angles: np.ndarray, length: float, ax: Axes) -> None:
+    """Arrows of so many inches, at bearings in radians."""
+    steps = marked.arrows(angles) * [1, ax.get_aspect()]  # as on the screen
+    ax.quiver(
+        *marked.on_map().T,
+        *(steps.T / np.hypot(*steps.T)),
+        angles="uv",
+        units="inches",
+        scale_units="inches",
+        scale=1 / length,
+        width=length / 8,
+        headwidth=4,
+        headlength=4,
+        headaxislength=3.6,
+        edgecolor="white",
+        linewidth=length * 2,
+        zorder=3,
+    )

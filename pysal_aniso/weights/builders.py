@@ -31,6 +31,19 @@ class FourierWeights(DirectionalWeights):
         "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
     match : {"label", "position"}, optional
         How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
+    reference : Series, array, str, number, Point or one-row GeoSeries, optional
+        Each unit's own direction :math:`\phi_i`, from which its links are measured:
+        :math:`\theta_{ij} - \phi_i` takes the place of :math:`\theta_{ij}`. Give
+        degrees, the name of a column of ``geometry`` that holds them, or a point to
+        face. An array follows the rows of ``geometry``. NaN, or standing at the point,
+        makes a unit's links directionless.
+    convention : {"cartesian", "azimuth", "wind"}, optional
+        What those degrees mean: where the reference points, anticlockwise from east
+        (the default) or clockwise from north; or where the wind comes from, clockwise
+        from north. It must be stated if the column's name suggests a compass.
+    regimes : Series, array or str, optional
+        Each unit's region. Every region gets its own terms, such as ``west_cos2``,
+        which hold the links from its units to all their neighbours.
 
     Examples
     --------
@@ -49,8 +62,12 @@ class FourierWeights(DirectionalWeights):
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
+        reference: Any = None,
+        convention: str | None = None,
+        regimes: Any = None,
     ) -> None:
-        self._divide(w, geometry, Harmonics.of(harmonics), coincident, north, match)
+        options = coincident, north, match, reference, convention, regimes
+        self._divide(w, geometry, Harmonics.of(harmonics), *options)
 
 
 class SectorWeights(DirectionalWeights):
@@ -78,6 +95,9 @@ class SectorWeights(DirectionalWeights):
         "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
     match : {"label", "position"}, optional
         How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
+    reference, convention, regimes : optional
+        As for :class:`FourierWeights`. With a reference, ``start`` is measured from
+        it, and a wedge is named by where the neighbour lies: ``against`` is upwind.
 
     Examples
     --------
@@ -86,6 +106,8 @@ class SectorWeights(DirectionalWeights):
     >>> dw = aniso.SectorWeights(w, plots)
     >>> dw.names, dw.sparse("N").nnz
     (['E', 'N', 'W', 'S'], 475)
+    >>> aniso.SectorWeights(w, plots, reference=270, convention="wind").names
+    ['along', 'across_left', 'against', 'across_right']
     """
 
     def __init__(
@@ -98,21 +120,25 @@ class SectorWeights(DirectionalWeights):
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
+        reference: Any = None,
+        convention: str | None = None,
+        regimes: Any = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident, north, match)
+        options = coincident, north, match, reference, convention, regimes
+        self._divide(w, geometry, wedges, *options)
 
 
 class AxisWeights(DirectionalWeights):
     """Weights cut into q axes, each a pair of opposite wedges.
 
     The axes add up to ``w``, and are symmetric whenever ``w`` is, so they suit
-    :class:`ML_CAR`.
+    :class:`ML_CAR`, unless a reference varies or links join two regimes.
 
     Parameters
     ----------
-    w, geometry, coincident, north, match
+    w, geometry, coincident, north, match, reference, convention, regimes
         As for :class:`SectorWeights`.
     q : int
         Number of axes; each wedge is 180 / q degrees wide.
@@ -138,7 +164,11 @@ class AxisWeights(DirectionalWeights):
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
+        reference: Any = None,
+        convention: str | None = None,
+        regimes: Any = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        self._divide(w, geometry, wedges, coincident, north, match)
+        options = coincident, north, match, reference, convention, regimes
+        self._divide(w, geometry, wedges, *options)

@@ -8,13 +8,18 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from pysal_aniso._display import Tabular, counted
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
 
+from .by_unit import UnitReader
 from .divisions import ByBearing, Wedges
+from .groups import Grouped
+from .references import referred
+from .regimes import by_region
 from .terms import Terms, named, placed, undivided
+from .words import COMPASS
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -50,11 +55,28 @@ class DirectionalWeights(Tabular):
         coincident: str,
         north: str,
         match: str | None,
+        reference: Any,
+        convention: str | None,
+        regimes: Any,
     ) -> None:
         neighbours, locations = as_neighbours(w), locate(geometry, north)
-        terms = placed(neighbours, locations, coincident, match).divided(division)
+        terms, words = placed(neighbours, locations, coincident, match), COMPASS
+        reader = UnitReader(geometry, terms, match)
+        if reference is not None:
+            terms, words = referred(reader, reference, convention)
+        elif convention is not None:
+            raise ValueError(
+                "convention says how to read reference=, so pass that too."
+            )
+        noted: list[Caution] = []
+        if regimes is None:
+            terms = terms.divided(division, words)
+        else:
+            regions = reader.column(regimes, "regimes")
+            terms, noted = by_region(terms, division, words, regions)
         self._terms, self.names, self.dropped = terms, terms.names, list(terms.dropped)
-        announce([*locations.cautions, *terms.neighbours.cautions, *terms.cautions])
+        doubts = *locations.cautions, *terms.neighbours.cautions, *reader.cautions
+        announce([*doubts, *noted, *terms.cautions])
 
     @property
     def n(self) -> int:
@@ -85,35 +107,78 @@ class DirectionalWeights(Tabular):
         return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the links, coloured by wedge or by bearing, and return the axes."""
-        from pysal_aniso.plotting.weights import plot_links
+        """Map the links, coloured by wedge or by angle, and return the axes.
+
+        Arrows show where the reference points, if there is one.
+        """
+        from pysal_aniso.plotting.weights import plot_links, plot_references
 
         terms, wedges = self._terms, None
-        assert terms.locations is not None and terms.bearings is not None
-        if isinstance(terms.division, Wedges):
-            wedges = dict(zip(self.names, terms.system.values.T != 0))
+        assert terms.locations is not None and terms.angles is not None
+        if (table := wedges_of(terms)) is not None:
+            used, names = terms.system.values != 0, table["wedge"].to_numpy()
+            known = used[:, pd.notna(names)].any(axis=1) & ~np.isnan(terms.angles)
+            wedges = {
+                name: used[:, names == name].any(axis=1) & known
+                for name in table["wedge"].dropna()
+            } | ({} if known.all() else {"no direction": ~known})
+        words = terms.division.words
+        title = "neighbour to the" if words is COMPASS else "neighbour lies"
         ends = terms.neighbours.origins, terms.neighbours.matrix.indices
-        return plot_links(terms.locations, *ends, terms.bearings, wedges, ax)
+        ax = plot_links(
+            terms.locations, *ends, terms.angles, wedges, title, words.name, ax
+        )
+        if terms.references is not None:
+            plot_references(terms.locations, terms.references, ax)
+        return ax
 
     def _caption(self) -> str:
         links = counted(len(self._terms.system.values), "link")
         return f"{type(self).__name__}: {counted(self.n, 'unit')}, {links}"
 
     def _frame(self) -> pd.DataFrame:
-        values, division = self._terms.system.values, self._terms.division
+        values, wedges = self._terms.system.values, wedges_of(self._terms)
         columns = {
             "links": np.count_nonzero(values, axis=0),
             "absolute weight": np.abs(values).sum(axis=0),
         }
-        if isinstance(division, Wedges):
-            lower = division.start + division.width * division.numbers
-            columns |= {"lower": lower, "upper": lower + division.width}
+        if wedges is not None:
+            columns |= {edge: wedges[edge].to_numpy() for edge in ("lower", "upper")}
         return pd.DataFrame(columns, pd.Index(self.names, name="term"))
 
     def _remark(self) -> str:
         assert self._terms.locations is not None
         dropped = f"Dropped: {', '.join(self.dropped)}" if self.dropped else ""
-        return f"{self._terms.locations.note} {dropped}".strip()
+        notes = self._terms.locations.note, *reference_notes(self._terms), dropped
+        return " ".join(filter(None, notes))
+
+
+def wedges_of(terms: Terms) -> pd.DataFrame | None:
+    """Each term's ``wedge``, with its ``lower``, ``upper`` and ``centre`` in degrees.
+
+    None for harmonics. A region without a direction has a row of NaN.
+    """
+    division = terms.division
+    rows: list[tuple[Any, ...]] = []
+    for part in (
+        division.parts.values() if isinstance(division, Grouped) else [division]
+    ):
+        if isinstance(shape := part.shape, Wedges):
+            lower = shape.start + shape.width * shape.numbers
+            rows += list(zip(shape.names, lower, lower + shape.width, shape.centres))
+        else:
+            rows += [(np.nan,) * 4] * len(part.names)
+    table = pd.DataFrame(rows, columns=["wedge", "lower", "upper", "centre"])
+    return table if table["wedge"].notna().any() else None
+
+
+def reference_notes(terms: Terms) -> list[str]:
+    """What angles mean, if they are not the compass's, and who has none."""
+    notes = list(filter(None, [terms.division.words.note]))
+    if terms.references is not None and (lost := np.isnan(terms.references).sum()):
+        units = counted(lost, "unit")
+        notes.append(f"The links of {units} without a reference are directionless.")
+    return notes
 
 
 def as_terms(w: Any, name: str = "w") -> Terms:
@@ -124,7 +189,11 @@ def as_terms(w: Any, name: str = "w") -> Terms:
         return w._terms  # noqa: SLF001  (the one way in)
     if not isinstance(w, Mapping):
         return undivided(as_neighbours(w, name))
-    terms = named(w, name)
+    entries = {
+        key: as_terms(entry) if isinstance(entry, DirectionalWeights) else entry
+        for key, entry in w.items()
+    }
+    terms = named(entries, name)
     announce(terms.cautions)
     return terms
 

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import null_space
 
 from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
 from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.sparse.system import System
+
+from .words import COMPASS, Words
 
 # Root mean square of what a harmonic adds: 0.71 if bearings are spread evenly, and
 # this for sin2 if they stray 3.4 degrees from the axes of a grid.
@@ -22,6 +26,36 @@ class Division:
     """Named terms that add up to the plain weights. It holds no links."""
 
     names: list[str]
+
+    has_directions: ClassVar[bool] = True  # whether failing ``isotropy`` means one
+    varies: ClassVar[bool] = False  # whether f may differ from place to place
+
+    @property
+    def shape(self) -> "ByBearing | None":
+        """The terms as functions of one angle, if they are. ``words`` names it."""
+        return None
+
+    @property
+    def words(self) -> Words:
+        return COMPASS
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the terms were cut by angle from one set of weights."""
+        return self.shape is not None
+
+    @property
+    def entries(self) -> list[slice]:
+        """If they were not, the terms of each set that was given."""
+        return [slice(at, at + 1) for at in range(len(self.names))]
+
+    @property
+    def cautions(self) -> list[Caution]:
+        return []
+
+    def measured(self, system: System) -> Self:
+        """With whatever it must know of the links that it is put on."""
+        return self
 
     def keeping(self, kept: Iterable[bool]) -> Self:
         return replace(self, names=[n for n, k in zip(self.names, kept) if k])
@@ -45,6 +79,10 @@ class Division:
         return self.whole[:, None]
 
     @property
+    def nested_names(self) -> list[str]:
+        return [self.names[at] for at in np.abs(self.nested).argmax(axis=0)]
+
+    @property
     def isotropy(self) -> np.ndarray:
         """Rows that are zero under isotropy."""
         return null_space(self.nested.T).T
@@ -59,8 +97,18 @@ class Division:
         return np.linalg.norm(values, axis=0)
 
 
+class Named(Division):
+    """The entries of a dict, of which nothing is known but their names."""
+
+    has_directions = False
+
+
 class ByBearing(Division):
-    """Terms that are the plain weights times functions of a link's bearing."""
+    """Terms that are the plain weights times functions of a link's compass bearing."""
+
+    @property
+    def shape(self) -> Self:
+        return self
 
     @property
     def two_way(self) -> bool:
@@ -73,6 +121,19 @@ class ByBearing(Division):
 
     def occupied(self, bearings: np.ndarray) -> Self:
         """Without the terms that none of these bearings falls in."""
+        return self
+
+    def on_links(self, bearings: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The occupied terms, and their values at bearings that may be NaN."""
+        stacked = np.isnan(bearings)
+        # Directionless links are shared among the terms that hold a real link.
+        used = self.occupied(bearings[~stacked])
+        values = used.basis(np.where(stacked, 0.0, bearings))
+        values[stacked] = used.average
+        return used, values
+
+    def named_in(self, words: Words) -> Self:
+        """With these words in place of any compass points."""
         return self
 
 
@@ -203,6 +264,13 @@ class Wedges(ByBearing):
     def two_way(self) -> bool:
         return self.axes
 
+    def named_in(self, words: Words) -> Self:
+        middles = self.start + self.width * (np.arange(len(self.everything)) + 0.5)
+        names = [words.name(middle, self.axes) for middle in middles]
+        if len(set(names)) < len(names):
+            names = [f"{m % (180 if self.axes else 360):.6g}deg" for m in middles]
+        return replace(self, names=[names[at] for at in self.numbers], everything=names)
+
     def _wedge(self, bearings: np.ndarray) -> np.ndarray:
         return wedge_of(bearings, self.start, self.width, len(self.everything))
 
@@ -220,3 +288,35 @@ class Wedges(ByBearing):
             return unit[:0]
         first, second = np.nonzero(numbers[:, None] + q // 2 == numbers)
         return None if q % 2 else unit[first] - unit[second]
+
+
+@dataclass(frozen=True, eq=False)
+class Relative(Division):
+    """Functions of a link's angle from its unit's reference.
+
+    It is no ``ByBearing``, so code that names compass points passes it by.
+    """
+
+    inner: ByBearing
+    vocabulary: Words
+
+    varies = True
+    shape = property(lambda self: self.inner)
+    words = property(lambda self: self.vocabulary)
+    whole = property(lambda self: self.inner.whole)
+    symmetry = property(lambda self: self.inner.symmetry)
+
+    def keeping(self, kept: Iterable[bool]) -> Self:
+        inner = self.inner.keeping(kept)
+        return replace(self, names=inner.names, inner=inner)
+
+    def rank_scale(self, values: np.ndarray) -> np.ndarray:
+        return self.inner.rank_scale(values)
+
+
+def spoken(shape: ByBearing, words: Words) -> Division:
+    """These functions, of the angle that the words name."""
+    if words is COMPASS:
+        return shape
+    shape = shape.named_in(words)
+    return Relative(shape.names, shape, words)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import some
@@ -18,7 +19,9 @@ from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.system import System
 
-from .divisions import ByBearing, Division, Undivided
+from .divisions import ByBearing, Division, Named, Undivided, spoken
+from .groups import Grouped, grouped_names
+from .words import COMPASS, Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,11 @@ class Terms:
     division: Division
     dropped: list[str] = field(default_factory=list)  # alike to earlier terms
     locations: Locations | None = None  # in the order of the weights
-    bearings: np.ndarray | None = None  # of each link; NaN if directionless
+    bearings: np.ndarray | None = (
+        None  # of each link, by the compass; NaN if it has none
+    )
+    references: np.ndarray | None = None  # of each unit, as a bearing; NaN if none
+    turned: np.ndarray | None = None  # each link's angle from its unit's reference
 
     def __len__(self) -> int:
         return self.system.m
@@ -48,12 +55,28 @@ class Terms:
         return isinstance(self.division, Undivided)
 
     @property
+    def angles(self) -> np.ndarray | None:
+        """The radians of which the terms are functions; NaN if directionless."""
+        return self.bearings if self.turned is None else self.turned
+
+    @property
+    def regions(self) -> pd.Categorical | None:
+        """Each unit's regime, if there are any; missing for an island."""
+        if not (isinstance(self.division, Grouped) and self.division.regional):
+            return None
+        codes, own = np.full(self.n, -1), self.system.values @ self.division.nested
+        codes[self.neighbours.origins] = np.abs(own).argmax(axis=1)
+        labels = pd.Index(list(self.division.parts), tupleize_cols=False)
+        return pd.Categorical.from_codes(codes, labels)
+
+    @property
     def cautions(self) -> list[Caution]:
         fact = (
             f"Dropped {some(self.dropped, 12)}: these links cannot tell them from"
             f" the other terms. The terms kept are {some(self.names, 13)}."
         )
-        return [Caution(DroppedTermWarning, fact)] if self.dropped else []
+        dropped = [Caution(DroppedTermWarning, fact)] if self.dropped else []
+        return dropped + self.division.cautions
 
     def matrix(self, name: str) -> sparse.csr_array:
         """One term as a new matrix."""
@@ -80,20 +103,27 @@ class Terms:
     def with_values(self, division: Division, values: np.ndarray) -> "Terms":
         """Other terms on the same links, given as links x terms."""
         system = System(self.system.pattern, np.ascontiguousarray(values))
+        division = division.measured(system)
         return replace(self, system=system, division=division, dropped=[])
 
-    def divided(self, division: ByBearing) -> "Terms":
-        """These links, weighed by each term's function of their bearing."""
-        assert self.bearings is not None
-        stacked = np.isnan(self.bearings)
-        # Directionless links are shared among the terms that hold a real link.
-        used = division.occupied(self.bearings[~stacked])
-        values = used.basis(np.where(stacked, 0.0, self.bearings))
-        values[stacked] = used.average
+    def divided(self, division: ByBearing, words: Words = COMPASS) -> "Terms":
+        """These links, weighed by each term's function of the angle that words name."""
+        own = replace(self, references=None, turned=None) if words is COMPASS else self
+        assert own.angles is not None
+        used, values = division.on_links(own.angles)
         values *= self.neighbours.matrix.data[:, None]
-        terms = self.with_values(used, values).independent()
+        terms = own.with_values(spoken(used, words), values).independent()
+        wanted = spoken(division, words).names
+        return replace(terms, dropped=[n for n in wanted if n not in terms.names])
+
+    def group(self, label: Any) -> "Terms":
+        """The terms of one region or entry, with the angles of its links alone."""
+        assert isinstance(self.division, Grouped) and self.angles is not None
+        values = self.system.values[:, self.division.spans[label]]
         return replace(
-            terms, dropped=[n for n in division.names if n not in terms.names]
+            self.with_values(self.division.parts[label], values),
+            dropped=[name for name in self.dropped if name.startswith(f"{label}_")],
+            turned=np.where(values.any(axis=1), self.angles, np.nan),
         )
 
     def independent(self) -> "Terms":
@@ -113,14 +143,16 @@ class Terms:
         neighbours, links, factor = self.neighbours.subset(keep)
         pattern = Pattern(neighbours.matrix)
         values = self.system.values[links] * factor[:, None]
-        if not (
-            isinstance(self.division, ByBearing) or self.neighbours.row_standardised
-        ):
+        if not (self.division.is_cut or self.neighbours.row_standardised):
             # Then it may be the entries of a dict that are, and should stay so.
-            for name, column in zip(self.names, values.T):
-                if Neighbours(self.matrix(name), self.neighbours.ids).row_standardised:
-                    sums = np.bincount(pattern.rows, column)[pattern.rows]
-                    column /= np.where(sums == 0, 1, sums)
+            for span in self.division.entries:
+                whole = self.division.whole[span]
+                entry = self.system.pattern.matrix(self.system.values[:, span] @ whole)
+                entry = entry.copy()
+                entry.eliminate_zeros()
+                if Neighbours(entry, self.neighbours.ids).row_standardised:
+                    sums = np.bincount(pattern.rows, values[:, span] @ whole)
+                    values[:, span] /= np.where(sums == 0, 1, sums)[pattern.rows, None]
             total = pattern.matrix(values @ self.division.whole)
             neighbours = replace(neighbours, matrix=total)
         units, system = np.flatnonzero(keep), System(pattern, values)
@@ -150,8 +182,11 @@ class Terms:
             self,
             neighbours=neighbours,
             system=system,
+            division=self.division.measured(system),
             locations=None if self.locations is None else self.locations.take(units),
             bearings=None if self.bearings is None else self.bearings[links],
+            references=None if self.references is None else self.references[units],
+            turned=None if self.turned is None else self.turned[links],
         )
 
 
@@ -162,11 +197,12 @@ class _Nested(Division):
     shares: np.ndarray
     means: np.ndarray
 
+    has_directions = False
+
     @classmethod
     def of(cls, full: Division) -> "_Nested":
-        names = [full.names[at] for at in np.abs(full.nested).argmax(axis=0)]
         shares = np.linalg.lstsq(full.nested, full.whole, rcond=None)[0]
-        return cls(names, shares, full.average @ full.nested)
+        return cls(full.nested_names, shares, full.average @ full.nested)
 
     whole = property(lambda self: self.shares)
     average = property(lambda self: self.means)
@@ -210,19 +246,52 @@ def placed(
 
 
 def named(entries: Mapping[Any, Any], name: str) -> Terms:
-    """Any named matrices. Their sum plays the part of the plain weights."""
-    names = [str(key) for key in entries]
-    if not entries or len(set(names)) < len(entries):
+    """Any named matrices or terms. Their sum plays the part of the plain weights."""
+    if not entries or len(set(map(str, entries))) < len(entries):
         raise ValueError(f"{name} needs at least one entry, and distinct names.")
-    parts = [as_neighbours(w, f"{name}[{key!r}]") for key, w in entries.items()]
-    matrices = []
-    for key, part in zip(entries, parts):
-        labels = None if sparse.issparse(entries[key]) else part.ids
-        positions = parts[0].align(labels, len(part), f"{name}[{key!r}]").positions
-        order = np.argsort(positions)
-        matrices.append(part.matrix[order][:, order])
-    terms = Terms(parts[0], stack(matrices)[0], Division(names)).independent()
+    matrices, divided, first = [], {}, None
+    parts: dict[Any, Division] = {}
+    for key, w in entries.items():
+        label, called = str(key), f"{name}[{key!r}]"
+        part = w.neighbours if isinstance(w, Terms) else as_neighbours(w, called)
+        first = first or part
+        labels = None if sparse.issparse(w) else part.ids
+        order = np.argsort(first.align(labels, len(part), called).positions)
+        if not isinstance(w, Terms):
+            matrices.append(part.matrix[order][:, order])
+            parts[label] = Named([label])
+        elif w.division.shape is None:
+            raise ValueError(f"{called} has regimes. Pass it alone, not in a dict.")
+        else:
+            divided[label], parts[label] = w.reordered(order), w.division
+            matrices += divided[label].system.terms
+    assert first is not None
+    terms = Terms(first, stack(matrices)[0], Named(list(parts)))
+    terms = _grouped(terms, parts, divided) if divided else terms.independent()
     total = terms.system.combine(terms.division.whole)
+    return replace(terms, neighbours=replace(first, matrix=total, original_sums=None))
+
+
+def _grouped(
+    stacked: Terms, parts: dict[Any, Division], divided: dict[str, Terms]
+) -> Terms:
+    """A dict in which each of the ``divided`` entries keeps its own isotropy."""
+    terms = stacked.with_values(Grouped.of(parts, False), stacked.system.values)
+    terms, pattern = terms.independent(), stacked.system.pattern
+    locations = next(iter(divided.values())).locations
+    assert locations is not None
+    bearings = locations.bearings(pattern.rows, pattern.columns)
+    turned, dropped = bearings.copy(), list(terms.dropped)
+    for label, own in divided.items():
+        if lost := set(grouped_names(label, own.division)) & set(terms.dropped):
+            raise ValueError(
+                f"The terms {some(sorted(lost))} repeat earlier entries of the dict."
+                " Directional weights hold their plain weights, so list those once."
+            )
+        dropped += [f"{label}_{name}" for name in own.dropped]
+        if own.turned is not None:
+            inside = pattern.values_of(own.neighbours.matrix) != 0
+            turned[inside] = own.turned
     return replace(
-        terms, neighbours=replace(parts[0], matrix=total, original_sums=None)
+        terms, dropped=dropped, locations=locations, bearings=bearings, turned=turned
     )

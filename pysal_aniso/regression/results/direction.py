@@ -1,18 +1,25 @@
 """The dependence function f of a fit, and what it says in words."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso.geometry.compass import axis_name, compass
-from pysal_aniso.weights.divisions import ByBearing, Harmonics, Wedges
+from pysal_aniso._display import some
+from pysal_aniso.regression.inference.hypotheses import ISOTROPY, chi_squared
+from pysal_aniso.weights.divisions import Harmonics, Wedges
+from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
+from pysal_aniso.weights.words import COMPASS
 
 from .coefficients import critical_value
 
-_POINTS = "east north-east north north-west west south-west south south-east"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DESCRIBED = 4  # regions in one finding
+place_name = COMPASS.place
 
 
 @dataclass(frozen=True)
@@ -37,24 +44,44 @@ class Direction(NamedTuple):
     evened: bool = False
     df: float = np.inf  # of the covariance
 
+    def groups(self) -> dict[Any, "Direction"]:
+        """That of each region, or entry of a dict; empty if the terms are one set."""
+        if not isinstance(division := self.terms.division, Grouped):
+            return {}
+        return {
+            label: self._replace(
+                terms=self.terms.group(label),
+                r=self.r[span],
+                covariance=self.covariance[span, span],
+            )
+            for label, span in division.spans.items()
+        }
+
     def table(self, angles: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """f and its pointwise interval at angles in degrees."""
+        if groups := self.groups():
+            tables = {
+                label: own.table(angles, alpha)
+                for label, own in groups.items()
+                if own.terms.division.shape
+            }
+            keys = pd.Index(list(tables), tupleize_cols=False)
+            return pd.concat(tables.values(), keys=keys, names=["regime"])
         terms, r, covariance = self[:3]
-        if not isinstance(terms.division, ByBearing):
+        shape, words = terms.division.shape, terms.division.words
+        if shape is None:
             raise ValueError(
                 "Named weights have no bearings, so dependence is not a function of"
                 " angle. Read the coefficients from .spatial."
             )
         degrees = (
-            np.arange(0.0, 360, 22.5)
+            np.arange(0.0, 360, words.step)
             if angles is None
             else np.array(angles, dtype=float, ndmin=1)
         )
         if degrees.ndim != 1 or not np.isfinite(degrees).all():
-            raise ValueError(
-                "angles must be a list of finite degrees, anticlockwise from east."
-            )
-        basis = terms.division.basis(np.radians(degrees))
+            raise ValueError("angles must be a list of finite degrees, anticlockwise.")
+        basis = shape.basis(np.radians(degrees))
         basis[~basis.any(axis=1)] = np.nan  # a wedge without links
         f = basis @ r
         error = np.sqrt(np.einsum("ai,ij,aj->a", basis, covariance, basis))
@@ -66,9 +93,25 @@ class Direction(NamedTuple):
             "ci_upper": f + margin,
         }
         return pd.DataFrame(
-            columns | {"compass": list(map(compass, degrees))},
+            columns | {words.column: list(map(words.name, degrees))},
             pd.Index(degrees, name="angle"),
         )
+
+    def plot(
+        self, level: float, levels: Any, name: str, ax: "Axes | None", kind: str | None
+    ) -> "Axes":
+        """Draw f against the isotropic ``level``, or any ``levels`` of the groups."""
+        from pysal_aniso.plotting.dependence import plot_dependence, plot_terms
+
+        division, groups = self.terms.division, self.groups()
+        parts = [own.terms.division for own in groups.values()] or [division]
+        if not all(part.shape and part.words == division.words for part in parts):
+            widening = critical_value(0.05, self.df) / critical_value(0.05)
+            errors = widening * np.sqrt(np.diag(self.covariance))
+            return plot_terms(division.names, self.r, errors, level, ax)
+        table = self.table(np.linspace(0, 360, 1441))
+        by_group = {} if levels is None else dict(zip(groups, levels))
+        return plot_dependence(table, by_group or level, name, ax, kind)
 
     def even_part(self) -> "Direction":
         """With each direction and its opposite averaged, if they differ at all."""
@@ -85,12 +128,20 @@ class Direction(NamedTuple):
         Where dependence is negative all round, the strongest is the most negative.
         """
         terms, r, covariance = self[:3]
-        division, sign = terms.division, self.sign
-        if isinstance(division, Harmonics) and terms.bearings is not None:
+        division, sign = terms.division.shape, self.sign
+        if groups := self.groups():
+            ends = [e for k, own in groups.items() for e in own.extremes_in(k)]
+            ends.sort(key=lambda end: sign * end.value)
+            return (
+                (ends[0], ends[-1])
+                if sign * ends[-1].value < 0
+                else (ends[-1], ends[0])
+            )
+        if isinstance(division, Harmonics) and terms.angles is not None:
             angles = np.arange(0, 360, 0.25)
             if terms.dropped:  # f is known only in the directions that links take
-                taken = np.degrees(terms.bearings[~np.isnan(terms.bearings)])
-                angles = np.unique(taken.round(2) % 360)
+                taken = np.degrees(terms.angles[~np.isnan(terms.angles)])
+                angles = np.unique(taken.round(2) % 360) if len(taken) else angles
             basis = division.basis(np.radians(angles))
         else:
             basis = np.eye(len(terms))
@@ -102,16 +153,14 @@ class Direction(NamedTuple):
         f = basis @ r
         if (sign * f).max() < 0:
             sign = -sign
-        both_ways = isinstance(division, ByBearing) and (
-            division.two_way or self.evened
-        )
+        both_ways = division is not None and (division.two_way or self.evened)
 
         def describe(at: int) -> Extreme:
             angle = angles[at] % (180 if both_ways else 360)
             place = (
                 f"through {terms.names[at]!r}"
                 if np.isnan(angle)
-                else place_name(angle, both_ways)
+                else terms.division.words.place(angle, both_ways)
             )
             error = np.sqrt(basis[at] @ covariance @ basis[at])
             return Extreme(
@@ -120,52 +169,97 @@ class Direction(NamedTuple):
 
         return describe(int(np.argmax(sign * f))), describe(int(np.argmin(sign * f)))
 
+    def extremes_in(self, label: Any) -> list[Extreme]:
+        """The extremes of one group, with its label in their places."""
+        if self.terms.division.shape is None:
+            return list(self.extremes())
+        return [
+            replace(end, place=f"in {label!r}" + f" {end.place}" * (len(self.r) > 1))
+            for end in self.extremes()
+        ]
+
+    def p_value(self, rows: np.ndarray | None) -> float:
+        """Wald's, that the rows are zero. What was evened away does not count."""
+        if rows is None or not len(rows):
+            return 1.0
+        variances, axes = np.linalg.eigh(np.nan_to_num(rows @ self.covariance @ rows.T))
+        kept = variances > 1e-10 * variances.max(initial=0)
+        statistic = ((rows @ self.r @ axes)[kept] ** 2 / variances[kept]).sum()
+        test = chi_squared(statistic, int(kept.sum()), ISOTROPY, "wald", self.df)
+        return test.p_value if test.p_value < 1 else 1.0  # NaN with nothing to test
+
     def _angle_error(self, angle: float) -> float:
         """The standard error, in degrees, of the angle at which f' = 0."""
         terms, r, covariance = self[:3]
-        if not isinstance(terms.division, Harmonics) or terms.dropped:
+        if not isinstance(shape := terms.division.shape, Harmonics) or terms.dropped:
             return np.nan
-        before, at, after = terms.division.basis(
-            np.radians(angle + np.array([-0.1, 0, 0.1]))
-        )
+        before, at, after = shape.basis(np.radians(angle + np.array([-0.1, 0, 0.1])))
         slope, bend = (after - before) / 0.2, (after - 2 * at + before) @ r / 0.01
         return (
             float(np.sqrt(slope @ covariance @ slope) / abs(bend)) if bend else np.nan
         )
 
 
-def place_name(angle: float, both_ways: bool) -> str:
-    """``from the north``, or ``along the south to north axis``."""
-    points, at = _POINTS.split(), int(np.floor(angle / 45 + 0.5))
-    if both_ways:
-        return f"along the {points[at % 4 + 4]} to {points[at % 4]} axis"
-    return f"from the {points[at % 8]}"
-
-
-def strongest_text(direction: Direction) -> str:
+def strongest_text(direction: Direction, within: str = "") -> str:
     """``strongest from the north, at ...``, with intervals."""
+    if groups := direction.groups():
+        return _strongest_by_group(
+            groups, "region" if direction.terms.division.is_cut else "entry"
+        )
     (strongest, weakest), z = direction.extremes(), critical_value(0.05, direction.df)
     where, margin = strongest.place, z * strongest.error
     if z * strongest.angle_error < 90:
-        point = (axis_name if strongest.both_ways else compass)(strongest.angle)
+        point = direction.terms.division.words.exact(
+            strongest.angle, strongest.both_ways
+        )
         where += (
             f" ({point}, to within {max(z * strongest.angle_error, 1):.0f} degrees)"
         )
     if direction.sign * strongest.value < 0:
         where = f"{where}, where it is most negative"
     return (
-        f"strongest {where}, at {strongest.value:.3g} (95% interval"
+        f"strongest{within} {where}, at {strongest.value:.3g} (95% interval"
         f" {strongest.value - margin:.3g} to {strongest.value + margin:.3g}), against"
         f" {weakest.value:.3g} at its weakest"
     )
+
+
+def _strongest_by_group(groups: dict[Any, Direction], kind: str) -> str:
+    """Only a direction that stands out, among so many groups, is named."""
+    p_values = {
+        label: own.p_value(own.terms.division.isotropy)
+        for label, own in groups.items()
+        if len(own.r) > 1
+    }
+    ranked = sorted(p_values, key=p_values.__getitem__)
+    clear = [label for label in ranked if p_values[label] * len(ranked) < 0.05]
+    if not clear:
+        return f"without a clear direction in any single {kind}"
+    clauses, more = [], clear[_MOST_DESCRIBED:]
+    for label in clear[:_MOST_DESCRIBED]:
+        own = groups[label]
+        if own.p_value(own.terms.division.symmetry) >= 0.05:
+            own = own.even_part()
+        clauses.append(strongest_text(own, f" in {kind} {label!r}"))
+    if more:
+        clauses.append(f"directional in {some(more)} too")
+    if unclear := [label for label in p_values if label not in clear]:
+        clauses.append(f"without a clear direction in {some(unclear)}")
+    return "; ".join(clauses)
+
+
+def claim(direction: Direction) -> str:
+    """What it would mean to reject the null of these terms, after "dependence"."""
+    if direction.terms.division.has_directions:
+        return "is directional"
+    return "differs between the named weights"
 
 
 def finding(direction: Direction, p_value: float, evidence: str) -> str:
     """One sentence: is dependence directional, from where, and how surely."""
     if np.isnan(p_value):
         return "The test of isotropy is undefined for this fit."
+    said = f"{claim(direction)} ({evidence})"
     if p_value >= 0.05:
-        return (
-            f"There is no clear evidence that dependence is directional ({evidence})."
-        )
-    return f"Dependence is directional ({evidence}): it is {strongest_text(direction)}."
+        return f"There is no clear evidence that dependence {said}."
+    return f"Dependence {said}: it is {strongest_text(direction)}."

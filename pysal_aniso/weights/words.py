@@ -1,0 +1,102 @@
+"""What angles are called: compass points, or places beside a unit's reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysal_aniso.geometry.compass import axis_name, compass
+
+_POINTS = "east north-east north north-west west south-west south south-east"
+
+
+def _eighth(angle: float) -> int:
+    return int(np.floor(angle / 45 + 0.5)) % 8
+
+
+class Words:
+    """Names for degrees anticlockwise from east."""
+
+    column = "compass"  # the head of these names in a table
+    step = 22.5  # degrees between names
+    note = ""  # for summaries
+
+    def name(self, angle: float, both_ways: bool = False) -> str:
+        """In a word, for terms and labels."""
+        return (axis_name if both_ways else compass)(angle)
+
+    def place(self, angle: float, both_ways: bool) -> str:
+        """``from the north``, or ``along the south to north axis``."""
+        points, at = _POINTS.split(), _eighth(angle)
+        if both_ways:
+            return f"along the {points[at % 4 + 4]} to {points[at % 4]} axis"
+        return f"from the {points[at]}"
+
+    def exact(self, angle: float, both_ways: bool) -> str:
+        """More closely than ``place``."""
+        return self.name(angle, both_ways)
+
+
+@dataclass(frozen=True)
+class RelativeWords(Words):
+    """Names for degrees anticlockwise from each unit's reference."""
+
+    ahead: str
+    behind: str
+    axis: str
+    what: str
+    phrases: tuple[str, str]  # where a neighbour lies at 0 degrees, and at 180
+
+    column, step = "relative", 45.0
+
+    @property
+    def note(self) -> str:  # type: ignore[override]
+        return (
+            f"Angles run anticlockwise from {self.what} at each unit: a neighbour at 0"
+            f" degrees lies {self.phrases[0]}, and one at 180 {self.phrases[1]}."
+        )
+
+    def name(self, angle: float, both_ways: bool = False) -> str:
+        at = _eighth(angle)
+        if both_ways:
+            return (self.axis, "diagonal_left", "across", "diagonal_right")[at % 4]
+        ahead, behind = self.ahead, self.behind
+        way = (ahead, ahead, "across", behind, behind)[min(at, 8 - at)]
+        return way + ("_left" if at < 4 else "_right") * bool(at % 4)
+
+    def place(self, angle: float, both_ways: bool) -> str:
+        at, across = _eighth(angle), f"across {self.what}"
+        if both_ways:
+            slant = f"at a slant to {self.what}"
+            return (f"along {self.what}", slant, across, slant)[at % 4]
+        ahead, behind = self.phrases
+        way = (ahead, ahead, across, behind, behind)[min(at, 8 - at)]
+        side = f" and to the {'left' if at < 4 else 'right'}" * bool(at % 4)
+        return f"from neighbours that lie {way}{side}"
+
+    def exact(self, angle: float, both_ways: bool) -> str:
+        turn = 180 if both_ways else 360
+        return f"{round(angle) % turn} degrees anticlockwise from it"
+
+
+COMPASS = Words()
+ALONG = RelativeWords(
+    "along",
+    "against",
+    "along",
+    "the reference",
+    ("along the reference", "against the reference"),
+)
+WIND = RelativeWords(
+    "along",
+    "against",
+    "along",
+    "the wind",
+    ("along the wind, downwind", "against the wind, upwind"),
+)
+TOWARDS = RelativeWords(
+    "towards",
+    "away",
+    "towards-away",
+    "the line to the point",
+    ("towards the point", "away from the point"),
+)
