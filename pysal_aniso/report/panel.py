@@ -41,14 +41,15 @@ class PanelReport(IsotropyReport):
 
     def to_dict(self) -> dict[str, Any]:
         (units, periods), model = self._study.y.shape, self.model
-        found = self._shared(units) | {"periods": periods, "travel": None}
+        found: dict[str, Any] = self._shared(units) | {
+            "periods": periods,
+            "travel": None,
+        }
         if (fit := self._study.travel[0]) is not None:
             p_value = found["tests"].get("travel", {}).get("p_value")
             found["travel"] = {
                 "p_value": p_value,
-                "source": model.source
-                if fit.travel.is_found
-                else None,
+                "source": model.source if fit.travel.is_found else None,
                 "source_interval": model.source_interval
                 and list(model.source_interval),
                 "doubts": list(fit.doubts),
