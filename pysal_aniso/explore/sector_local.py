@@ -58,9 +58,9 @@ class SectorMoranLocal(Explored):
         Its p-value, adjusted for the search over that unit's directions.
     table : DataFrame
         A row a unit, for its strongest ``direction``: the ``angle`` of that in
-        degrees anticlockwise from east, ``Is``, ``q``, ``z_rand``, ``p_sim``,
-        ``p_adjusted``, then ``p_fdr``, which also controls the false discovery rate
-        over units, and whether other directions are ``tied`` with it.
+        degrees anticlockwise from east, whatever the reference; ``Is``, ``q``,
+        ``z_rand``, ``p_sim``, ``p_adjusted``, then ``p_fdr``, which also controls the
+        false discovery rate over units, and whether other directions are ``tied``.
 
     Examples
     --------
@@ -101,7 +101,8 @@ class SectorMoranLocal(Explored):
         self.q = sectors.frame(np.where(linked, quadrants, 0))
         self.z_rand = sectors.frame(scores)
         self.p_sim = sectors.frame(np.where(linked, p_sim, np.nan))
-        self._angles, self._both_ways = sectors.wedges.centres, sectors.wedges.axes
+        self._angles = sectors.alignment.to_caller(sectors.angles)
+        self._both_ways = sectors.axes
         self._locations = sectors.locations.take(sectors.alignment.positions)
         self._choose(sectors.alignment.to_caller(p_largest))
 
@@ -130,13 +131,14 @@ class SectorMoranLocal(Explored):
             )
 
         p_adjusted = np.maximum(p_largest, chosen(self.p_sim))
-        codes = np.where(exists, best, -1)
+        angle = np.where(exists, self._angles[np.arange(self.n), best], np.nan)
+        codes = np.where(np.isnan(angle), -1, best)
         self.table = pd.DataFrame(
             {
                 "direction": pd.Categorical.from_codes(
                     codes, self.Is.columns.rename(None)
                 ),
-                "angle": np.where(exists, self._angles[best], np.nan),
+                "angle": angle,
                 "Is": chosen(self.Is),
                 "q": chosen(self.q, 0),
                 "z_rand": chosen(self.z_rand),

@@ -13,8 +13,7 @@ from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
-from pysal_aniso.weights.directional import as_terms
-from pysal_aniso.weights.divisions import Wedges
+from pysal_aniso.weights.directional import as_terms, wedges_of
 
 from .draws import read_variable, standardise
 
@@ -29,7 +28,8 @@ class Sectors:
     alignment: Alignment
     names: pd.Index
     matrices: list[csr_array]
-    wedges: Wedges
+    angles: np.ndarray  # units x sectors: compass degrees of the middle, or NaN
+    axes: bool
     locations: Locations
 
     @property
@@ -81,7 +81,10 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
         transformation = transformation.lower()
     check_choice("transformation", transformation, ("r", "b", "o"))
     terms = as_terms(dw)
-    assert isinstance(terms.division, Wedges) and terms.locations is not None
+    wedges, axes = wedges_of(terms), isinstance(dw, AxisWeights)
+    assert wedges is not None and terms.locations is not None
+    turns = np.zeros(terms.n) if terms.references is None else terms.references
+    angles = np.add.outer(np.degrees(turns), wedges["centre"].to_numpy())
     column, neighbours = read_variable(y, 4), terms.neighbours
     alignment = neighbours.align(column.index, len(column), "y")
     negative = np.unique(neighbours.origins[neighbours.matrix.data < 0])
@@ -104,6 +107,7 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
         alignment,
         pd.Index(dw.names, name="direction"),
         matrices,
-        terms.division,
+        angles % (180 if axes else 360),
+        axes,
         terms.locations,
     )

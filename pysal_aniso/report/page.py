@@ -100,7 +100,7 @@ def panel(
     closing = [_method(method)]
     if model is not None:
         caption = (
-            "Dependence on a neighbour's value one period earlier, north up. If"
+            "Dependence on a neighbour's value one period earlier. If"
             " anything travels, the line bulges towards its source."
         )
         figures.insert(
@@ -132,13 +132,14 @@ def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]
             " one."
         )
     )
+    varies = fit_of(model).direction.terms.division.varies
     figures = _figures(
         _figure(
             lambda ax: model.plot(ax).set_title(""),
-            "Dependence on a neighbour in each direction, north up. Without a "
+            "Dependence on a neighbour in each direction. Without a "
             "direction the line would follow the dashed circle."
             + " The verdict does not support this shape."
-            * (not report.verdict.directional),
+            * (not (report.verdict.directional or varies)),
             polar=True,
         ),
         _figure(
@@ -155,7 +156,7 @@ def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]
         _figures(
             _figure(
                 lambda ax: model.plot(ax).set_title(""),
-                "The same dependence, unrolled round the compass.",
+                "The same dependence, unrolled.",
             ),
             _figure(
                 lambda ax: model.plot_shock(middle, ax).set_title(""),

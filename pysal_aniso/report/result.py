@@ -226,7 +226,8 @@ def _changes(
             f" the {'directional' if gain > 0 else 'isotropic'} model."
         ),
     ]
-    if not verdict.directional:  # the strongest direction would be one of chance
+    # The strongest direction would be one of chance, or is in the finding already.
+    if not verdict.directional or direction.terms.division.varies:
         del changes[0]
     slopes = comparison.iloc[1:]
     moves = (

@@ -41,15 +41,15 @@ class Dependence:
     def __init__(self, terms: Terms, dependence: Any) -> None:
         plain = terms.neighbours.matrix.data
         if callable(dependence):
-            if terms.bearings is None:
+            if terms.angles is None:
                 raise ValueError(
                     "A function of angle needs directional weights, which know the"
                     " bearings."
                 )
             self.mean = float(values_of(dependence, np.arange(0.05, 360, 0.1)).mean())
-            stacked = np.isnan(terms.bearings)
+            stacked = np.isnan(terms.angles)
             # Rounding keeps a link on a grid's axis from falling either side of a step.
-            degrees = np.degrees(np.where(stacked, 0, terms.bearings)).round(9) % 360
+            degrees = np.degrees(np.where(stacked, 0, terms.angles)).round(9) % 360
             values = (
                 np.where(stacked, self.mean, values_of(dependence, degrees)) * plain
             )

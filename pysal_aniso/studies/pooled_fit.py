@@ -110,7 +110,8 @@ class Pooled:
             statistic = hypotheses.wald(rows @ r, rows @ covariance @ rows.T)
         else:
             statistic = self.peaks.statistic(rows, np.zeros(len(rows)), method)[0]
-        return hypotheses.chi_squared(statistic, len(rows), hypotheses.ISOTROPY, method)
+        null = hypotheses.isotropy_null([terms])
+        return hypotheses.chi_squared(statistic, len(rows), null, method)
 
     @property
     def finding(self) -> str:

@@ -10,12 +10,17 @@ from pysal_aniso._display import p_text
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.weights.groups import Grouped
+from pysal_aniso.weights.terms import Terms
 
+from . import shared_direction
 from .covariance import invert_definite
-from .link_moments import LinkMoments
+from .link_moments import LinkMoments, Score
 from .link_terms import LinkTerms
 
 ISOTROPY = "dependence is the same in every direction"
+EQUALITY = "the named weights share one coefficient"
+HOMOGENEITY = "the regions share one direction, whatever its strength in each"
 SYMMETRY = "dependence is the same from opposite directions"
 INDEPENDENCE = "there is no spatial dependence in any direction"
 TITLES = {
@@ -121,12 +126,10 @@ def require_directions(is_directional: bool) -> None:
         )
 
 
-def _of_shape(
-    estimator: Estimator, rows: np.ndarray, null: str, method: str
-) -> Noted[HypothesisTest]:
-    if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
-        return linear(estimator, rows, None, null, method)
+def _on_links(estimator: Estimator, rows: np.ndarray) -> tuple[LinkTerms, Score]:
     process, design = estimator.process, estimator.design
+    if design.sample.y.ndim > 1:
+        raise ValueError("The robust test is for one cross-section. Pass cluster=.")
     if design.sample.endogenous:
         raise ValueError(
             "The robust test needs exogenous regressors. With yend, use the model's own"
@@ -141,7 +144,15 @@ def _of_shape(
     (at,), own = touched, len(design.recipe.names) - len(design.recipe.row_sums)
     links = LinkTerms(process.blocks[at], rows[:, process.spans[at]])
     moments = LinkMoments(links, design.sample.y, design.x[:, :own])
-    score = moments.test(lag=process.roles[at] == "lag")
+    return links, moments.test(lag=process.roles[at] == "lag")
+
+
+def _of_shape(
+    estimator: Estimator, rows: np.ndarray, null: str, method: str
+) -> Noted[HypothesisTest]:
+    if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
+        return linear(estimator, rows, None, null, method)
+    links, score = _on_links(estimator, rows)
     df, cautions = len(score.value), []
     if hidden := np.count_nonzero(links.present & ~links.visible):
         null += ", as far as that can be told from link length"
@@ -165,9 +176,45 @@ def _of_shape(
     return chi_squared(score.statistic, df, null, method), cautions
 
 
+def isotropy_null(blocks: list[Terms]) -> str:
+    """What the weights declare as isotropy, in words."""
+    divisions = [block.division for block in blocks if len(block) > 1]
+    if not any(division.has_directions for division in divisions):
+        return EQUALITY
+    grouped = any(isinstance(division, Grouped) for division in divisions)
+    return ISOTROPY + ", though its strength may vary" * grouped
+
+
 def isotropy(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
     require_directions(estimator.process.is_directional)
-    return _of_shape(estimator, estimator.process.isotropy, ISOTROPY, method)
+    null = isotropy_null(estimator.process.blocks)
+    return _of_shape(estimator, estimator.process.isotropy, null, method)
+
+
+def _measured(estimator: Estimator, rows: np.ndarray, method: str) -> Score:
+    """Evidence on ``rows @ r``. Unequal variances bias a fit, so "robust" avoids it."""
+    if method == "robust":
+        return _on_links(estimator, rows)[1]
+    estimate, m = estimator.estimate, estimator.process.m
+    covariance = rows @ estimate.covariance.matrix[-m:, -m:] @ rows.T
+    return Score(rows @ estimate.r, covariance, np.eye(len(rows)))
+
+
+def homogeneity(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
+    check_choice("method", method, (*estimator.methods, "robust"))
+    process, parts = estimator.process, []
+    for block, span in zip(process.blocks, process.spans):
+        if isinstance(block.division, Grouped):
+            own = shared_direction.departures(block.division) @ np.eye(process.m)[span]
+            score = _measured(estimator, np.concatenate(own), method)
+            parts.append(shared_direction.restrictions(own, score))
+    if not parts:
+        raise ValueError(
+            "These weights have no regions to compare. Build them with regimes=."
+        )
+    if not len(rows := np.vstack(parts)):  # two axes, and all favour the same one
+        return HypothesisTest(0.0, 0, 1.0, HOMOGENEITY, method), []
+    return _of_shape(estimator, rows, HOMOGENEITY, method)
 
 
 def symmetry(estimator: Estimator, method: str) -> Noted[HypothesisTest]:

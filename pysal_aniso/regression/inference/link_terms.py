@@ -9,7 +9,6 @@ from scipy.linalg import eigh, null_space
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.system import System
-from pysal_aniso.weights.divisions import ByBearing
 from pysal_aniso.weights.terms import Terms
 
 _LEAST_LEFT = 0.1  # of a term's square, for it to count as more than length
@@ -44,7 +43,7 @@ class LinkTerms:
             null = null[:, kept | self._distinct(null, 0.02)]
         tested = self.contrasts = values @ rows.T
         faint = 1e-12
-        if isinstance(terms.division, ByBearing):
+        if terms.division.is_cut:
             faint = 0.01  # the diagonals of a rook grid are not there, but for rounding
             shares = np.column_stack([self._local_mean(v / plain) for v in tested.T])
             self.contrasts = tested - plain[:, None] * shares

@@ -16,11 +16,10 @@ from pysal_aniso.regression.data.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
-from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
+from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.direction import Direction
 from pysal_aniso.regression.results.summary import compose
 from pysal_aniso.weights.directional import as_terms
-from pysal_aniso.weights.divisions import ByBearing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -264,19 +263,11 @@ class SpaceTime(Coefficients):
 
         It bulges towards the source. ``kind`` is "polar" (north up) or "cartesian".
         """
-        from pysal_aniso.plotting.dependence import plot_dependence, plot_terms
-
         terms, level = self._fit.series.terms, self._fit.isotropic_level
         g, covariance = self._fit.travel.total(np.eye(len(terms)))
-        if not isinstance(terms.division, ByBearing):
-            widening = critical_value(0.05, self._df) / critical_value(0.05)
-            errors = widening * np.diag(covariance) ** 0.5
-            return plot_terms(terms.names, g, errors, level, ax)
-        table = Direction(terms, g, covariance, df=self._df).table(
-            np.linspace(0, 360, 1441)
-        )
+        direction = Direction(terms, g, covariance, df=self._df)
         name = f"{self.name_y} on its neighbours' past,"
-        return plot_dependence(table, level, name, ax, kind)
+        return direction.plot(level, None, name, ax, kind)
 
     def shock(self, unit: Any, steps: int = 3) -> pd.DataFrame:
         """How y answers in the next periods when one unit's alone rises by 1.

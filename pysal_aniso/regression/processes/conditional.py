@@ -9,7 +9,6 @@ from scipy.sparse.csgraph import connected_components
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.sparse.matrices import Root
-from pysal_aniso.weights.divisions import ByBearing
 from pysal_aniso.weights.terms import Terms
 
 from .base import Determinant, Process
@@ -77,7 +76,7 @@ class Conditional(Process):
 
 def _precisions(terms: Terms) -> np.ndarray:
     """The diagonal D that makes D W_j symmetric for every term."""
-    if isinstance(terms.division, ByBearing) and not terms.division.two_way:
+    if (shape := terms.division.shape) is not None and not shape.two_way:
         raise ValueError(
             "A CAR model needs symmetric terms, and sectors and odd harmonics are not. "
             "Use AxisWeights, or FourierWeights with harmonics=['cos2', 'sin2']."
@@ -97,6 +96,13 @@ def _precisions(terms: Terms) -> np.ndarray:
     assert d is not None
     pattern = terms.system.pattern
     if not pattern.is_balanced(terms.system.values, d):
+        if terms.division.varies:
+            raise ValueError(
+                "A CAR model needs symmetric terms. Sectors and odd harmonics are not,"
+                " nor is any term once the two ends of a link have different references"
+                " or regimes. Use ML_Error; or axes, with one number as the reference"
+                " and no links between regimes."
+            )
         uneven = [
             n
             for n, v in zip(terms.names, terms.system.values.T)

@@ -1,14 +1,17 @@
 """What a reader of a fit should be careful of."""
 
 import numpy as np
+import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import (
+    AnisoWarning,
     BoundaryWarning,
     Caution,
     IslandWarning,
     WeakIdentificationWarning,
 )
+from pysal_aniso.weights.groups import SMALL_REGION
 
 from .fit import Fit
 
@@ -42,6 +45,8 @@ _SINGULAR = Caution(
 def cautions(fit: Fit) -> list[Caution]:
     """Each caution that applies to the data, the weights or the estimate."""
     found = fit.design.cautions + fit.process.cautions()
+    found += [c for block in fit.process.blocks for c in block.division.cautions]
+    found += _unequal_regions(fit)
     islands = fit.sample.labels(fit.sample.blocks[0].neighbours.islands)
     if len(islands):
         count, (effect, remedy) = counted(len(islands), "island"), _island_effect(fit)
@@ -61,6 +66,26 @@ def cautions(fit: Fit) -> list[Caution]:
             fact = fact.replace("LR or ", "")
         found.append(Caution(BoundaryWarning, fact))
     return found + [WEAK] * fit.estimator.weakly_identified
+
+
+def _unequal_regions(fit: Fit) -> list[Caution]:
+    terms = fit.process.blocks[0]
+    if terms.regions is None or fit.estimate.logll is None:
+        return []
+    squares = pd.Series((fit.innovations**2).reshape(terms.n, -1).mean(axis=1))
+    table = squares.groupby(terms.regions, observed=True).agg(["mean", "size"])
+    variances = table["mean"][table["size"] >= SMALL_REGION]
+    if not variances.max() > 2 * variances.min():
+        return []
+    high, low = variances.idxmax(), variances.idxmin()
+    fact = (
+        f"The residual variance is {variances[high] / variances[low]:.1f} times as"
+        f" large in region {some([high])} as in {some([low])}. The likelihood has one"
+        " variance, so the regions' coefficients are biased, and their usual tests"
+        " unreliable."
+    )
+    remedy = "Use the robust tests, or GM_Lag or GMM_Error with robust errors."
+    return [Caution(AnisoWarning, fact, remedy)]
 
 
 def _island_effect(fit: Fit) -> tuple[str, str]:

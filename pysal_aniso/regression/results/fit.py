@@ -10,7 +10,7 @@ from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
-from .direction import Direction, finding, strongest_text
+from .direction import Direction, claim, finding, strongest_text
 
 
 class Fit:
@@ -100,6 +100,11 @@ class Fit:
         return self.isotropic.average(self._shown)
 
     @property
+    def isotropic_levels(self) -> np.ndarray:
+        """One for each region."""
+        return self.isotropic.r[self.isotropic.process.spans[self._shown]]
+
+    @property
     def direction(self) -> Direction:
         process, k = self.process, len(self.beta)
         span = process.spans[self._shown]
@@ -123,6 +128,27 @@ class Fit:
                     self.estimator, "robust"
                 )
         return tests
+
+    @cached_property
+    def homogeneity(self) -> list[Noted[hypotheses.HypothesisTest]]:
+        """The usual and the robust test that regions share a direction, if any."""
+        tests = []
+        for method in self.estimator.methods[0], "robust":
+            with suppress(ValueError):
+                tests.append(hypotheses.homogeneity(self.estimator, method))
+        return tests
+
+    @property
+    def _agreement(self) -> str:
+        tests = [test for test, _ in self.homogeneity if test.df]
+        if not tests:
+            return " No two regions point different ways." * bool(self.homogeneity)
+        evidence = "; ".join(map(hypotheses.brief, tests))
+        if all(test.p_value < 0.05 for test in tests):
+            return f" The regions differ in direction ({evidence})."
+        if any(test.p_value < 0.05 for test in tests):
+            return f" The tests disagree on whether the directions differ ({evidence})."
+        return f" There is no clear evidence that their directions differ ({evidence})."
 
     @property
     def finding(self) -> str:
@@ -151,9 +177,12 @@ class Fit:
         other = self.unit_free_twin and self.unit_free_twin.isotropy
         if other and (other.p_value < 0.05) != found:
             clauses.append(f"the unit-free test disagrees ({hypotheses.brief(other)})")
-        if self.estimator.weakly_identified and found and not direction.evened:
+        if direction.terms.division.varies and robust.p_value < 0.05 and not found:
+            clauses.append("the robust test, which allows unequal variances, disagrees")
+        sided = direction.terms.division.has_directions and not direction.evened
+        if self.estimator.weakly_identified and found and sided:
             clauses.append("the data can barely tell that direction from its opposite")
-        return "; ".join(clauses) + "."
+        return "; ".join(clauses) + "." + (self._agreement if found else "")
 
     def _doubt(
         self,
@@ -171,7 +200,8 @@ class Fit:
             )
         evidence = hypotheses.brief(robust) if robust.df else "no robust test exists"
         return (
-            f"There is no clear evidence that dependence is directional ({evidence})."
+            f"There is no clear evidence that dependence {claim(direction)}"
+            f" ({evidence})."
             f" The usual test rejects ({hypotheses.brief(test)}), but unequal"
             " variances, the spacing of the units or a trend can make it do so."
         )

@@ -17,7 +17,6 @@ from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
 from pysal_aniso.resampling.seeds import Seed, generator
-from pysal_aniso.weights.divisions import ByBearing
 
 from . import impacts, prediction
 from .cautions import cautions
@@ -165,7 +164,7 @@ class Result(Coefficients):
 
     @cached_property
     def isotropic(self) -> Self:
-        """The nested fit: the same regressors, and one coefficient all round."""
+        """The nested fit: the same regressors, and one coefficient in each regime."""
         if not self._fit.process.is_directional:
             return self
         labels = self._sections, self.name_w, self.name_ds
@@ -223,6 +222,18 @@ class Result(Coefficients):
         """Test that opposites are alike, by "lr", "robust", "wald" or "score"."""
         return announced(hypotheses.symmetry(self._fit.estimator, method))
 
+    def homogeneity_test(self, method: str | None = None) -> HypothesisTest:
+        """Test that the ``regimes`` of the weights share one direction.
+
+        The null is f_g = c_g + k_g u in region g, for one shape u and any k_g >= 0, so
+        regions may differ in strength and in how marked the direction is. ``df`` counts
+        the restrictions that bind. ``method`` is "lr", "robust", "wald" or "score";
+        by default the estimator's usual test, which for maximum likelihood is "lr".
+        """
+        estimator = self._fit.estimator
+        method = estimator.methods[0] if method is None else method
+        return announced(hypotheses.homogeneity(estimator, method))
+
     def dependence_test(self, method: str = "lr") -> HypothesisTest:
         """Test that every spatial coefficient is zero, by "lr", "wald" or "score"."""
         return announced(hypotheses.dependence(self._fit.estimator, method))
@@ -245,31 +256,29 @@ class Result(Coefficients):
         Parameters
         ----------
         angles : array, optional
-            Degrees anticlockwise from east; the 16 compass points by default.
+            Degrees anticlockwise from east; the 16 compass points by default. With a
+            ``reference`` they run from it, in steps of 45.
         alpha : float
             The pointwise intervals have level ``1 - alpha``.
 
         Returns
         -------
         DataFrame
-            By angle: ``f``, ``std_err``, ``ci_lower``, ``ci_upper`` and ``compass``.
+            By angle: ``f``, ``std_err``, ``ci_lower``, ``ci_upper`` and ``compass``,
+            or with a reference ``relative``. With ``regimes``, by regime and angle.
         """
         return self._fit.direction.table(angles, alpha)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """Draw f with its 95% band and the isotropic level, and return the axes.
 
-        ``kind`` is "polar" (north up) or "cartesian". By default it follows ``ax``,
-        and is polar without one. Named weights are drawn as one interval a term.
+        ``kind`` is "polar" (north or the reference up) or "cartesian". By default it
+        follows ``ax``, and is polar without one. Each regime has its own curve. Named
+        weights are drawn as one interval a term.
         """
-        from pysal_aniso.plotting.dependence import plot_dependence, plot_terms
-
-        direction, level = self._fit.direction, self._fit.isotropic_level
-        if isinstance(direction.terms.division, ByBearing):
-            table = direction.table(np.linspace(0, 360, 1441))
-            return plot_dependence(table, level, self.name_y, ax, kind)
-        errors = np.sqrt(np.diag(direction.covariance))
-        return plot_terms(direction.terms.names, direction.r, errors, level, ax)
+        fit = self._fit
+        levels = fit.isotropic_level, fit.isotropic_levels
+        return fit.direction.plot(*levels, self.name_y, ax, kind)
 
     @cached_property
     def _effects(self) -> impacts.Effects:

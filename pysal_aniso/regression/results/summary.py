@@ -12,6 +12,7 @@ from pysal_aniso._display import cell, text_table
 from pysal_aniso._warnings import Noted
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.weights.directional import reference_notes
 
 from .cautions import SMALL_SAMPLE, cautions
 from .fit import Fit
@@ -175,14 +176,20 @@ def _tests(fit: Fit, sections: Sections) -> Noted[Tests]:
             noted["Isotropy, unit-free"] = fit.unit_free_twin.isotropy, []
         if odd is not None and len(odd):
             noted["Symmetry"] = hypotheses.symmetry(estimator, method)
+        if fit.homogeneity:
+            noted["Homogeneity"] = fit.homogeneity[0]
     noted["No dependence"] = hypotheses.dependence(estimator, method)
     if sections.diagnostics and (common := common_factor_test(fit)):
         noted["Common factor"] = common, []
-    tests, doubts = {}, []
+    tests, doubts, robust = {}, [], dict(fit.robust)
+    if len(fit.homogeneity) > 1:
+        robust["Homogeneity"] = fit.homogeneity[1]
     for name, usual in noted.items():
-        for test, own in filter(None, (usual, fit.robust.get(name))):
+        for test, own in filter(None, (usual, robust.get(name))):
             doubts += own
             if test.df:
+                if test.null.startswith(hypotheses.EQUALITY):
+                    name = name.replace("Isotropy", "Equality")
                 tests[f"{name} ({hypotheses.TITLES[test.method]})"] = test
     return tests, doubts
 
@@ -195,6 +202,7 @@ def _notes(fit: Fit) -> list[str]:
     ]
     if (locations := fit.sample.blocks[0].locations) is not None and locations.note:
         notes.append(locations.note)
+    notes += [note for block in fit.process.blocks for note in reference_notes(block)]
     if fit.unit_free_twin is not None:
         notes.append(
             "This fit changes if a constant is added to y, as when a logged y changes "

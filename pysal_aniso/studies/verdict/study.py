@@ -34,6 +34,11 @@ class Study:
     @cached_property
     def finding(self) -> str:
         evidence, dissent = self.evidence, ""
+        if self.table.map.has_terms and self.table.map.terms.division.varies:
+            return wording.finding(evidence) + (
+                " That concerns one direction for the whole map. On the terms given,"
+                f" whose direction varies: {self.published.fit.finding}"
+            )
         if not evidence.directional:
             dissent = wording.dissent(evidence, self.published, self.table.is_repeated)
         return wording.finding(evidence, dissent)

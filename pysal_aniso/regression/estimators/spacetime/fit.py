@@ -200,7 +200,9 @@ class SpaceTimeFit:
             return f"There is no clear evidence that anything travels ({brief(test)})."
         verb = "seems to travel" if self.doubts else "travels"
         text = f"Influence {verb} ({brief(test)})"
-        if source is None or interval is None or interval == ANY_DIRECTION:
+        if travel.relative_source:
+            text += f": it comes {travel.relative_source}."
+        elif source is None or interval is None or interval == ANY_DIRECTION:
             text += ", but no single source can be named."
         else:
             lower, upper = (f"{round(a) % 360} ({compass(a)})" for a in interval)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc, stdtrit
 
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, wald
-from pysal_aniso.weights.divisions import ByBearing, Division
+from pysal_aniso.weights.divisions import ByBearing, Division, Relative
 
 from .estimator import DynamicEstimate
 
@@ -68,6 +68,17 @@ class Travel:
             return None
         east, north = self._harmonic[0]
         return float(np.degrees(np.arctan2(north, east)) + 360) % 360
+
+    @property
+    def relative_source(self) -> str:
+        """Where influence comes from, in words, if angles run from a reference."""
+        division = self.estimate.series.terms.division
+        if not isinstance(division, Relative):
+            return ""
+        if (rows := _first_harmonic(division.inner)) is None:
+            return ""
+        along, left = self.total(rows)[0]
+        return division.words.place(np.degrees(np.arctan2(left, along)), False)
 
     @property
     def interval(self) -> tuple[float, float] | None:
