@@ -1,0 +1,158 @@
+"""Maps of an axis that varies from place to place."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from scipy.spatial import KDTree
+
+from pysal_aniso.geometry.compass import axis_name
+from pysal_aniso.geometry.crs import globe_frame
+from pysal_aniso.geometry.locations import Locations
+
+from .canvas import BLUE, map_axes
+
+_FADED, _GROUND, _TINT = "#999999", "#eeeeee", "#c6def0"
+
+
+def _lines(
+    points: np.ndarray, steps: np.ndarray, places: pd.DataFrame, alpha: float, most: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Which places get a line, its two ends, and the strength of the longest.
+
+    Points and steps are as on the screen. About ``most`` lines fit across the map.
+    """
+    low, high = np.quantile(points, [0.002, 0.998], axis=0)  # a far islet is no matter
+    gap = np.hypot(*(high - low)) / most
+    tree, free = KDTree(points), np.ones(len(points), bool)
+    clear, strength = (places["p_adjusted"] <= alpha).to_numpy(), places["strength"]
+    shown = []
+    for at in np.lexsort((*points.T, ~clear)):
+        if free[at]:
+            shown.append(at)
+            free[tree.query_ball_point(points[at], gap)] = False
+    apart = KDTree(points[shown]).query(points[shown], [2])[0]
+    longest = np.clip(np.median(apart), gap, 5 * gap)
+    top = float(np.quantile(strength.iloc[shown], 0.95))
+    halves = longest / 2 * np.clip(strength.to_numpy()[shown] / top, 0.15, 1)
+    reach = steps[shown] * (halves / np.hypot(*steps[shown].T))[:, None]
+    ends = np.stack([points[shown] - reach, points[shown] + reach], axis=1)
+    return np.array(shown), ends, top
+
+
+def plot_axes(
+    locations: Locations,
+    places: pd.DataFrame,
+    alpha: float,
+    title: str,
+    note: str,
+    ax: Axes | None,
+) -> Axes:
+    """Tint the supported units, and draw the lines over them."""
+    ax = map_axes(ax, locations)
+    clear, points = (places["p_adjusted"] <= alpha).to_numpy(), locations.on_map()
+    ground = np.where(clear, _TINT, _GROUND)
+    if locations.shapes is not None and locations.polygonal:
+        width = float(np.clip(12 / np.sqrt(len(points)) - 0.1, 0, 0.6))
+        locations.shapes.plot(
+            ax=ax, color=ground, aspect=None, edgecolor="white", linewidth=width
+        )
+    else:
+        size = float(np.clip(30000 / len(points), 2, 30))
+        ax.scatter(*points.T, c=ground, s=size, linewidths=0)
+    ax.set_title("\n".join([title, *textwrap.wrap(note, 80)]), fontsize="medium")
+    if places["axis"].isna().all():
+        return ax
+    screen = np.array([1, ax.get_aspect()])
+    steps = locations.arrows(np.radians(places["axis"].to_numpy()))
+    shown, ends, top = _lines(points * screen, steps * screen, places, alpha, 60)
+    handles = []
+    for chosen, sign, style in (
+        (clear[shown], "≤", {"color": BLUE, "linewidth": 1.7}),
+        (~clear[shown], ">", {"color": _FADED, "linewidth": 0.8}),
+    ):
+        ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
+        handles.append(Line2D([], [], label=f"p_adjusted {sign} {alpha:g}", **style))
+    ax.autoscale_view()
+    ax.legend(
+        handles=handles,
+        title=f"the longest lines have a strength of {top:.2g} or more",
+        title_fontsize="small",
+        fontsize="small",
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=2,
+        frameon=False,
+    )
+    return ax
+
+
+def explore_axes(
+    locations: Locations, places: pd.DataFrame, alpha: float, m: Any
+) -> Any:
+    """On web tiles if the map has a place on the Earth, and else on a blank plane."""
+    try:
+        import folium
+    except ImportError:
+        raise ImportError(
+            'explore() needs folium. Install it with: pip install "pysal_aniso[explore]"'
+        ) from None
+    points = locations.on_map()
+    ahead = points + locations.arrows(np.radians(places["axis"].to_numpy()))
+    crs = None if locations.shapes is None else locations.shapes.crs
+    globe = None if crs is None else globe_frame(crs)
+    on_earth = globe is not None and _is_earth(crs)
+    if on_earth:
+        points, ahead = _mercator(np.vstack([points, ahead]), crs).reshape(2, -1, 2)
+    shown, ends, _ = _lines(points, ahead - points, places, alpha, 130)
+    if on_earth:
+        ends[..., 1] = np.arctan(np.sinh(ends[..., 1]))
+        ends = np.degrees(ends)
+    features = [
+        {
+            "type": "Feature",
+            "id": number,
+            "geometry": {"type": "LineString", "coordinates": line.tolist()},
+            "properties": {
+                "unit": escape(str(label)).replace("{", "&#123;"),  # not a template
+                "axis": f"{axis:.0f}° ({axis_name(axis)})",
+                "strength": float(f"{strength:.3g}"),
+                "p_adjusted": p,
+            },
+        }
+        for number, (line, (label, axis, strength, p)) in enumerate(
+            zip(ends, places.iloc[shown].itertuples(name=None))
+        )
+    ]
+    if m is None:
+        plane = {"crs": "Simple", "tiles": None, "minZoom": -30}
+        m = folium.Map(**({} if on_earth else plane))
+        m.fit_bounds([f(ends, axis=(0, 1))[::-1].tolist() for f in (np.min, np.max)])
+    clear = {"color": BLUE, "weight": 3, "opacity": 1}
+    faded = {"color": "#555555", "weight": 2, "opacity": 0.4}
+    folium.GeoJson(
+        {"type": "FeatureCollection", "features": features},
+        lambda line: clear if line["properties"]["p_adjusted"] <= alpha else faded,
+        name="local axis",
+        tooltip=folium.GeoJsonTooltip(["unit", "axis", "strength", "p_adjusted"]),
+    ).add_to(m)
+    return m
+
+
+def _is_earth(crs: Any) -> bool:
+    return abs(crs.ellipsoid.semi_major_metre / 6.378e6 - 1) < 0.01
+
+
+def _mercator(xy: np.ndarray, crs: Any) -> np.ndarray:
+    """In radians, and in one piece across the date line."""
+    moved = gpd.GeoSeries.from_xy(*xy.T, crs=crs).to_crs(4326)
+    lon, lat = np.radians([moved.x, moved.y])
+    middle = np.angle(np.exp(1j * lon).mean())
+    lon = middle + (lon - middle + np.pi) % (2 * np.pi) - np.pi
+    return np.column_stack([lon, np.arcsinh(np.tan(lat))])

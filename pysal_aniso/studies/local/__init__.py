@@ -1,0 +1,1 @@
+"""Direction that varies across the map."""

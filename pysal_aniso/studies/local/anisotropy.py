@@ -1,0 +1,199 @@
+"""The public face of the local study."""
+
+import textwrap
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
+import pandas as pd
+
+from pysal_aniso._display import html_table, text_table
+from pysal_aniso._warnings import announce, announced
+from pysal_aniso.inputs.options import check_number
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.resampling.seeds import Seed
+
+from . import wording
+from .reading import as_data, read_study
+from .study import LocalStudy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LocalAnisotropy:
+    r"""Where does dependence have an axis, and is it the same axis everywhere?
+
+    Around a place :math:`s`, a neighbour at bearing :math:`\theta` is taken to count by
+
+    .. math:: f(\theta, s) = \rho(s) + A(s) \cos 2 (\theta - \alpha(s)),
+
+    with axis :math:`\alpha` and strength :math:`A`. They are estimated from the
+    products of neighbours' errors under the verdict's isotropic model, summed in a
+    Gaussian window. Variances may be unequal, and dependence may fall with link length
+    or vary in its mean :math:`\rho`. An axis that the links cannot tell from their
+    length, as on a grid of oblong cells, is left out with a warning.
+
+    Parameters
+    ----------
+    y : array or Series
+    x : array, DataFrame or None
+        Regressors. A constant and a trend across the map are added.
+    w : W, Graph, scipy sparse, DirectionalWeights or None
+        Only the plain weights are used. None gives those of :func:`isotropy_verdict`.
+    geometry : GeoDataFrame, GeoSeries or n x 2 array
+        Rows at one place are averaged, and share their result.
+    bandwidth : float, optional
+        The standard deviation of the window, in the unit of the coordinates, or in km
+        for longitude and latitude. By default it is chosen by cross-validation. It
+        shapes ``table`` and the maps, but not the two tests.
+    seed : int or Generator, optional
+        For the 999 multiplier draws behind all p-values.
+    north : {"auto", "true", "grid"}
+    match : {"label", "position"}, optional
+        As for :class:`FourierWeights`.
+    missing : {"raise", "drop"}
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> counties, w = aniso.datasets.load_turnout()
+    >>> x = counties[["pc_college", "pc_homeownership", "pc_income"]]
+    >>> local = aniso.LocalAnisotropy(counties["pc_turnout"], x, w, counties, seed=1)
+    >>> list(local.table)
+    ['axis', 'strength', 'p_adjusted']
+    >>> local.isotropy_test().p_value < 0.05
+    True
+    """
+
+    _study: LocalStudy
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        geometry: Any,
+        *,
+        bandwidth: float | None = None,
+        seed: Seed = None,
+        north: str = "auto",
+        match: str | None = None,
+        missing: str = "raise",
+    ) -> None:
+        data, doubts = as_data(y, x, w, geometry, north, match)
+        self._study, cautions = read_study(
+            *data, w, bandwidth, seed, north, match, missing
+        )
+        announce(doubts + cautions)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: gpd.GeoDataFrame,
+        w: Any = None,
+        *,
+        bandwidth: float | None = None,
+        seed: Seed = None,
+        north: str = "auto",
+        match: str | None = None,
+        missing: str = "raise",
+    ) -> Self:
+        """Take y, x and the geometry from a table, by a formula such as ``"y ~ x"``.
+
+        The formula runs as Python code, and needs a constant.
+        """
+        noted = read_study(data, formula, w, bandwidth, seed, north, match, missing)
+        return present(announced(noted), cls)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row a unit, about the window around it.
+
+        ``axis`` is in degrees anticlockwise from east, from 0 to 180. Dependence is
+        ``strength`` above its mean along that axis, and as much below across it.
+        ``p_adjusted`` allows for looking at every place and for choosing the bandwidth.
+        """
+        return self._study.table
+
+    @property
+    def bandwidth(self) -> float:
+        """The one that was given or chosen."""
+        return self._study.bandwidth
+
+    @property
+    def finding(self) -> str:
+        """The two tests in words, and where an axis is clear."""
+        return wording.finding(self._study)
+
+    def isotropy_test(self) -> HypothesisTest:
+        """Test that dependence has no axis anywhere.
+
+        The mean and the largest of the windows' chi-squared statistics, at several
+        bandwidths, are standardised; ``statistic`` is the highest. ``df`` is that of
+        one window, and the p-value is from the multiplier draws.
+        """
+        return self._study.isotropy
+
+    def homogeneity_test(self) -> HypothesisTest:
+        """Test that one axis, of one strength, holds everywhere. It may be none.
+
+        This is :meth:`isotropy_test` on what a model with one axis leaves. So it also
+        finds an axis that holds in only a part of the map.
+        """
+        return self._study.homogeneity
+
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Map the axes as lines, as long as they are strong.
+
+        They are faded where ``p_adjusted`` is above ``alpha``. Where lines would
+        overlap, one place is drawn for its neighbours.
+        """
+        from pysal_aniso.plotting.local import plot_axes
+
+        study, alpha = self._study, check_number("alpha", alpha, 0, 1)
+        title = self._caption(), wording.blind_spot(study)
+        return plot_axes(study.survey.locations, study.places, alpha, *title, ax)
+
+    def explore(self, m: Any = None, *, alpha: float = 0.05) -> Any:
+        """The lines of :meth:`plot` on an interactive ``folium.Map``, new or given.
+
+        This needs ``pip install "pysal_aniso[explore]"``.
+        """
+        from pysal_aniso.plotting.local import explore_axes
+
+        study, alpha = self._study, check_number("alpha", alpha, 0, 1)
+        if study.is_blind:
+            raise ValueError(wording.blind_spot(study))
+        labels = study.units.drop_duplicates().sort_values().index
+        places = study.places.set_axis(labels)
+        return explore_axes(study.survey.locations, places, alpha, m)
+
+    def _caption(self) -> str:
+        width = f", bandwidth {wording.length(self._study, self.bandwidth)}"
+        return "Local axis of dependence" + width * (not self._study.is_blind)
+
+    def _parts(self) -> tuple[str, pd.DataFrame]:
+        note = self._study.survey.locations.note
+        return f"{self.finding} {note}".rstrip(), wording.by_axis(self._study)
+
+    def __repr__(self) -> str:
+        text, table = self._parts()
+        text = textwrap.fill(text, 84, break_on_hyphens=False)
+        rows = "" if table.empty else f"\n\n{text_table(table)}"
+        return f"{self._caption()}\n{text}{rows}"
+
+    def _repr_html_(self) -> str:
+        text, table = self._parts()
+        rows = "" if table.empty else html_table(table)
+        caption = f"<p><strong>{escape(self._caption())}</strong></p>"
+        return f"{caption}<p>{escape(text)}</p>{rows}"
+
+
+def present(study: LocalStudy, kind: Any = LocalAnisotropy) -> Any:
+    """A study as the user sees it."""
+    shown = kind.__new__(kind)
+    shown._study = study  # noqa: SLF001
+    return shown

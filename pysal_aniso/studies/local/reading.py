@@ -1,0 +1,120 @@
+"""A user's data as the verdict's table, and that as a local study."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
+from pysal_aniso.geometry.locations import locate
+from pysal_aniso.inputs.labels import match as match_rows
+from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso.inputs.options import check_choice, check_number
+from pysal_aniso.inputs.values import as_column, as_table
+from pysal_aniso.regression.inference.link_terms import place_numbers
+from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.studies.verdict.evidence import Survey
+from pysal_aniso.studies.verdict.table import Table
+from pysal_aniso.weights.directional import plain_neighbours
+
+from .study import LocalStudy
+from .wording import blind_spot, length
+
+_FEWEST = 50  # places
+
+
+def as_data(
+    y: Any, x: Any, w: Any, geometry: Any, north: str, match: str | None
+) -> Noted[tuple[gpd.GeoDataFrame, str]]:
+    """Separate arguments as one table and its formula."""
+    response, cautions = as_column(y, "y"), []
+    regressors = as_table(np.empty((len(response), 0)) if x is None else x, "x", True)
+    if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
+        shapes, labels = geometry.geometry, geometry.index
+    else:
+        found = locate(geometry, north)
+        shapes = gpd.GeoSeries.from_xy(
+            *found.xy.T, crs=4326 if found.spherical else None
+        )
+        labels, cautions = found.index, list(found.cautions)
+    index = regressors.index if response.index is None else response.index
+    if index is None and w is not None:  # bare arrays are in the order of the weights
+        rows = plain_neighbours(w).matched(labels, len(shapes), "geometry", match)
+        index = rows.index[np.argsort(rows.positions)]
+        cautions += rows.cautions
+    elif index is None:
+        index = pd.RangeIndex(len(shapes)) if labels is None else labels
+    require_unique(index, "the data")
+
+    def order(own: pd.Index | None, count: int, name: str) -> np.ndarray:
+        if match == "position" and name == "geometry":
+            own = None
+        against = "the other data"
+        rows = match_rows(own, count, index, name, against=against, exact=name == "x")
+        return np.argsort(rows.positions)
+
+    given = regressors.columns
+    names = range(regressors.values.shape[1]) if given is None else given
+    columns = pd.Index([f"x[{name}]".replace("`", "'") for name in names])
+    require_unique(columns, "The column axis of x")
+    values = regressors.values[order(regressors.index, len(regressors), "x")]
+    frame = pd.DataFrame(values, index, columns)
+    frame["y"] = response.values[order(response.index, len(response), "y"), 0]
+    shapes = shapes.iloc[order(labels, len(shapes), "geometry")]
+    formula = " + ".join(["y ~ 1", *(f"`{name}`" for name in columns)])
+    return (gpd.GeoDataFrame(frame, geometry=shapes.array), formula), cautions
+
+
+def units_of(table: Table) -> pd.Series:
+    """For each usable row, the position of its place in ``table.by_place``."""
+    rows = table.by_place.sample.alignment
+    at = place_numbers(table.locations) if table.is_repeated else slice(None)
+    return pd.Series(rows.positions[at], table.y.index)
+
+
+def read_study(
+    data: gpd.GeoDataFrame,
+    formula: str,
+    w: Any,
+    bandwidth: float | None,
+    seed: Seed,
+    north: str,
+    match: str | None,
+    missing: str,
+) -> Noted[LocalStudy]:
+    check_choice("missing", missing, ("raise", "drop"))
+    if bandwidth is not None:
+        bandwidth = check_number("bandwidth", bandwidth, above=0)
+    table = Table(data, formula, w, north, match)
+    if missing == "raise" and not table.rows.keep.all():
+        raise ValueError(
+            f"A value or the geometry is missing in rows"
+            f" {some(data.index[~table.rows.keep])}. Fill them, or pass missing='drop'."
+        )
+    design = table.by_place
+    if len(design.x) < _FEWEST:
+        raise ValueError(
+            f"Too few places: a local map needs {_FEWEST}, and there are"
+            f" {len(design.x)}. isotropy_verdict tests for one direction."
+        )
+    survey = Survey(design.sample.blocks[0].plain)
+    sample = design.sample.y, design.x[:, 1:]
+    study = LocalStudy(survey, *sample, units_of(table), seed, bandwidth)
+    if bandwidth is not None and bandwidth < study.patches.radius:
+        raise ValueError(
+            f"bandwidth is a distance, and {length(study, bandwidth)} is finer than"
+            f" these places resolve. Pass over {length(study, study.patches.radius)},"
+            " or leave it out to have it chosen."
+        )
+    cautions = [
+        note._replace(category=DroppedDataWarning) if note in table.rows.notes else note
+        for note in table.notes
+        if note.fact != table.locations.note  # the summary says that
+    ]
+    if fact := blind_spot(study):
+        remedy = "On a grid, queen weights show the diagonal axes too."
+        absent = not survey.axes.present.all()
+        cautions.append(Caution(AnisoWarning, fact, remedy * absent))
+    return study, cautions

@@ -1,0 +1,133 @@
+"""The local tests and the local map of one sample, each made on demand."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.link_moments import LinkMoments
+from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
+from pysal_aniso.studies.verdict.evidence import Survey
+
+from .contributions import Contributions, Sums
+from .scan import DRAWS, Scan, one_place, squared, windowed
+
+ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
+_NOWHERE = "dependence has no axis anywhere"
+_EVERYWHERE = "dependence has the same axis, equally marked, everywhere"
+_BLOCK = 1_000_000  # weights held at once
+
+
+def is_worth_testing(survey: Survey) -> bool:
+    """Whether this is one cross-section, large enough, whose links can show an axis."""
+    places, units = survey.axes.places.shape
+    return bool(places == units >= ENOUGH and survey.axes.visible.any())
+
+
+class LocalStudy:
+    """What ``LocalAnisotropy`` and the report show. Each place has one y.
+
+    ``units`` has the caller's labels as its index, and their positions in y as values.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        y: np.ndarray,
+        x: np.ndarray,
+        units: pd.Series,
+        seed: Seed = None,
+        bandwidth: float | None = None,
+        contributions: Contributions | None = None,
+    ) -> None:
+        self.survey, self.y, self.x, self.units = survey, y, x, units
+        self.contributions = contributions or Contributions(survey.axes)
+        self.patches = self.contributions.patches
+        self.is_blind = not self.contributions.information.any()
+        self._entropy, self._given = root_entropy(seed), bandwidth
+
+    @cached_property
+    def moments(self) -> LinkMoments:
+        return LinkMoments(self.survey.axes, self.y, self.x)
+
+    @cached_property
+    def _sums(self) -> Sums:
+        return self.contributions.sums(self.moments.errors)
+
+    def _scanned(self, sums: Sums, widths: np.ndarray, centred: bool = False) -> Scan:
+        return Scan(sums, self.patches, widths, stream(self._entropy), centred)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return self._scanned(self._sums, self.patches.bandwidths)
+
+    def _test(self, scan: Scan | None, null: str) -> HypothesisTest:
+        if scan is None:
+            return HypothesisTest(np.nan, 0, np.nan, null, "robust")
+        df = int(self.survey.axes.visible.sum())
+        return HypothesisTest(scan.statistic, df, scan.p_value, null, "robust", DRAWS)
+
+    @cached_property
+    def isotropy(self) -> HypothesisTest:
+        return self._test(None if self.is_blind else self._scan, _NOWHERE)
+
+    @cached_property
+    def homogeneity(self) -> HypothesisTest:
+        """The null is fitted with its one axis, so that its errors are independent."""
+        if self.is_blind:
+            return self._test(None, _EVERYWHERE)
+        errors = LinkMoments(self.contributions.one_axis, self.y, self.x).errors
+        sums = self.contributions.sums(errors)
+        scan = self._scanned(sums, self.patches.bandwidths, centred=True)
+        return self._test(scan, _EVERYWHERE)
+
+    def _coefficients(self, windows: Sums) -> np.ndarray:
+        """One step from isotropy. A weak prior, of spread 1, steadies thin windows."""
+        weights = self.survey.plain.neighbours.matrix
+        prior = np.eye(2) * (abs(weights).sum() / weights.shape[0]) ** 2
+        step = np.linalg.solve(windows.information + prior, windows.score[..., None])
+        return step[..., 0]
+
+    def _gain(self, bandwidth: float) -> float:
+        """The log-likelihood that each patch gains from the estimate of the others."""
+        weights = self.patches.windows(bandwidth)
+        np.fill_diagonal(weights, 0)
+        found, sums = self._coefficients(windowed(self._sums, weights)), self._sums
+        cost = np.einsum("pk,pkl,pl", found, sums.information, found) / 2
+        return float((found * sums.score).sum() - cost)
+
+    @cached_property
+    def bandwidth(self) -> float:
+        if self._given is not None or self.is_blind:
+            return self._given or np.nan
+        return float(max(self.patches.bandwidths, key=self._gain))
+
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        """``axis``, ``strength`` and ``p_adjusted``, in the order of y."""
+        points, columns = self.patches.points, ["axis", "strength", "p_adjusted"]
+        if self.is_blind:
+            return pd.DataFrame(np.nan, range(len(points)), columns)
+        blocks = np.array_split(points, 1 + len(points) * len(self.patches) // _BLOCK)
+        parts = (
+            windowed(self._sums, self.patches.windows(self.bandwidth, block))
+            for block in blocks
+        )
+        windows = Sums(*map(np.concatenate, zip(*parts)))
+        variance = windows.variance + one_place(self._sums, self.patches)
+        squares = squared(windows.score[..., None], variance)[:, 0]
+        scan = self._scan
+        if self._given is not None:
+            scan = self._scanned(self._sums, np.array([self._given]))
+        # Negative dependence is strongest where it is most negative.
+        sign = -1 if self.moments.is_negative else 1
+        vectors = sign * self._coefficients(windows) @ [1, 1j]
+        # Rounding keeps an axis that is a hair below 0 from becoming 180.
+        axis = (np.angle(vectors, deg=True) / 2).round(9) % 180
+        values = axis, np.abs(vectors), scan.adjusted(squares, self.bandwidth)
+        return pd.DataFrame(dict(zip(columns, values)))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.places.iloc[self.units.to_numpy()].set_axis(self.units.index)
