@@ -47,7 +47,7 @@ class Trial:
             table = table.groupby([table.geometry.to_wkb()], sort=False)[
                 ["y", "x"]
             ].mean()
-        data = table["y"].to_numpy(), table[["x"]].to_numpy(), pd.Series()
+        data = table["y"].to_numpy(), table[["x"]].to_numpy(), pd.Series(dtype=int)
         study = LocalStudy(self.survey, *data, rng, None, self.contributions)
         tests = {"isotropy": study.isotropy, "homogeneity": study.homogeneity}
         return {name: 100 * (test.p_value <= 0.05) for name, test in tests.items()}
@@ -102,9 +102,9 @@ def size(options):
             cells[key] = trial.rates(process, rng, options.samples)
     table = pd.DataFrame(cells).T
     for title, rates in (
-        ("isotropy test, isotropic", table.loc[False, "isotropy"]),
-        ("homogeneity test, isotropic", table.loc[False, "homogeneity"]),
-        ("homogeneity test, one axis", table.loc[True, "homogeneity"]),
+        ("isotropy test, isotropic", table["isotropy"].xs(False)),
+        ("homogeneity test, isotropic", table["homogeneity"].xs(False)),
+        ("homogeneity test, one axis", table["homogeneity"].xs(True)),
     ):
         grid = rates.unstack(sort=False)
         grid.loc["mean"] = grid.mean()

@@ -18,7 +18,7 @@ from pysal_aniso.geometry.locations import Locations
 
 from .canvas import BLUE, map_axes
 
-_FADED, _GROUND, _TINT = "#999999", "#eeeeee", "#c6def0"
+_FADED, _GROUND, _TINT = "#808080", "#ebebeb", "#c6def0"
 
 
 def _lines(
@@ -66,12 +66,15 @@ def plot_axes(
     else:
         size = float(np.clip(30000 / len(points), 2, 30))
         ax.scatter(*points.T, c=ground, s=size, linewidths=0)
-    ax.set_title("\n".join([title, *textwrap.wrap(note, 80)]), fontsize="medium")
+    ax.set_title(
+        "\n".join([title, *textwrap.wrap(note, 80, break_on_hyphens=False)]),
+        fontsize="medium",
+    )
     if places["axis"].isna().all():
         return ax
     screen = np.array([1, ax.get_aspect()])
     steps = locations.arrows(np.radians(places["axis"].to_numpy()))
-    shown, ends, top = _lines(points * screen, steps * screen, places, alpha, 60)
+    shown, ends, top = _lines(points * screen, steps * screen, places, alpha, 52)
     handles = []
     for chosen, sign, style in (
         (clear[shown], "≤", {"color": BLUE, "linewidth": 1.7}),
@@ -101,7 +104,8 @@ def explore_axes(
         import folium
     except ImportError:
         raise ImportError(
-            'explore() needs folium. Install it with: pip install "pysal_aniso[explore]"'
+            "explore() needs folium. Install it with:"
+            ' pip install "pysal_aniso[explore]"'
         ) from None
     points = locations.on_map()
     ahead = points + locations.arrows(np.radians(places["axis"].to_numpy()))

@@ -6,11 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import some
+from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.inference.link_terms import place_numbers
@@ -19,6 +20,7 @@ from pysal_aniso.studies.verdict.evidence import Survey
 from pysal_aniso.studies.verdict.table import Table
 from pysal_aniso.weights.directional import plain_neighbours
 
+from .outliers import FEWEST_UNTIED, GROSS, untied
 from .study import LocalStudy
 from .wording import blind_spot, length
 
@@ -41,7 +43,12 @@ def as_data(
         labels, cautions = found.index, list(found.cautions)
     index = regressors.index if response.index is None else response.index
     if index is None and w is not None:  # bare arrays are in the order of the weights
-        rows = plain_neighbours(w).matched(labels, len(shapes), "geometry", match)
+        links = plain_neighbours(w)
+        if labels is not None and match is None:
+            links = settled(
+                links, gpd.GeoDataFrame(index=labels, geometry=shapes.array)
+            )
+        rows = links.matched(labels, len(shapes), "geometry", match)
         index = rows.index[np.argsort(rows.positions)]
         cautions += rows.cautions
     elif index is None:
@@ -90,7 +97,7 @@ def read_study(
     table = Table(data, formula, w, north, match)
     if missing == "raise" and not table.rows.keep.all():
         raise ValueError(
-            f"A value or the geometry is missing in rows"
+            "A value or the geometry is missing in rows"
             f" {some(data.index[~table.rows.keep])}. Fill them, or pass missing='drop'."
         )
     design = table.by_place
@@ -99,9 +106,19 @@ def read_study(
             f"Too few places: a local map needs {_FEWEST}, and there are"
             f" {len(design.x)}. isotropy_verdict tests for one direction."
         )
+    if (others := untied(design.sample.y).sum()) < FEWEST_UNTIED:
+        raise ValueError(
+            f"y has one value at all but {counted(others, 'place')}, too"
+            " few to show a direction. Pool the data over time or over larger areas."
+        )
     survey = Survey(design.sample.blocks[0].plain)
     sample = design.sample.y, design.x[:, 1:]
     study = LocalStudy(survey, *sample, units_of(table), seed, bandwidth)
+    if study.moments.errors.std() < 1e-7:
+        raise ValueError(
+            "The regressors and a trend across the map explain y exactly, so no"
+            " dependence is left. Check that y is the variable you meant."
+        )
     if bandwidth is not None and bandwidth < study.patches.radius:
         raise ValueError(
             f"bandwidth is a distance, and {length(study, bandwidth)} is finer than"
@@ -113,6 +130,12 @@ def read_study(
         for note in table.notes
         if note.fact != table.locations.note  # the summary says that
     ]
+    if len(study.outliers):
+        fact = (
+            f"y is over {GROSS} robust standard deviations from the regression in rows"
+            f" {some(study.outliers)}, and was cut back to that."
+        )
+        cautions.append(Caution(AnisoWarning, fact, "Check them, or take logarithms."))
     if fact := blind_spot(study):
         remedy = "On a grid, queen weights show the diagonal axes too."
         absent = not survey.axes.present.all()

@@ -20,7 +20,7 @@ def windowed(sums: Sums, weights: np.ndarray) -> Sums:
 
 
 def one_place(sums: Sums, patches: Patches) -> np.ndarray:
-    """The information of an average place. Added to a window's, it quiets empty ones."""
+    """An average place's information. Added to a variance, it quiets empty windows."""
     return np.eye(2) * np.einsum("pkk", sums.information).sum() / 2 / len(patches.of)
 
 

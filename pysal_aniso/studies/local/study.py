@@ -11,6 +11,7 @@ from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 from pysal_aniso.studies.verdict.evidence import Survey
 
 from .contributions import Contributions, Sums
+from .outliers import FEWEST_UNTIED, pulled_in, untied
 from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
@@ -19,10 +20,11 @@ _EVERYWHERE = "dependence has the same axis, equally marked, everywhere"
 _BLOCK = 1_000_000  # weights held at once
 
 
-def is_worth_testing(survey: Survey) -> bool:
+def is_worth_testing(survey: Survey, y: np.ndarray) -> bool:
     """Whether this is one cross-section, large enough, whose links can show an axis."""
     places, units = survey.axes.places.shape
-    return bool(places == units >= ENOUGH and survey.axes.visible.any())
+    varies = untied(y).sum() >= FEWEST_UNTIED
+    return bool(places == units >= ENOUGH and varies and survey.axes.visible.any())
 
 
 class LocalStudy:
@@ -41,7 +43,8 @@ class LocalStudy:
         bandwidth: float | None = None,
         contributions: Contributions | None = None,
     ) -> None:
-        self.survey, self.y, self.x, self.units = survey, y, x, units
+        self.survey, self.y, self.x, self.units = survey, pulled_in(y, x), x, units
+        self.outliers = units.index[(self.y != y)[units.to_numpy()]]
         self.contributions = contributions or Contributions(survey.axes)
         self.patches = self.contributions.patches
         self.is_blind = not self.contributions.information.any()

@@ -23,8 +23,8 @@ def blind_spot(study: LocalStudy) -> str:
     why = "cannot be told from link length, or has no links"
     if study.is_blind:
         return (
-            "Nothing is tested: each link's direction goes with its length, as on a"
-            " grid of oblong cells, so an axis cannot be told from the spacing."
+            "Nothing is tested: these links cannot tell an axis from the spacing of the"
+            " units, as on a grid of oblong cells or a single line."
         )
     if not axes.visible.all():
         angle = np.angle(axes.directions[:, axes.visible][:, 0] @ [1, 1j], deg=True) / 2
@@ -82,7 +82,7 @@ def finding(study: LocalStudy) -> str:
     anywhere, varies = study.isotropy.p_value, study.homogeneity.p_value
     if varies <= LEVEL:
         text = (
-            f"The axis of dependence, or how marked it is, varies across the map"
+            "The axis of dependence, or how marked it is, varies across the map"
             f" ({p_text(varies)}).{_support(study)}"
         )
     elif anywhere <= LEVEL:
