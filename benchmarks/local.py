@@ -85,6 +85,12 @@ ONE_AXIS = (
         "axis_and_varying_strength",
         lambda world: 0.45 + 0.3 * np.tanh(2 * world.xy[:, :1]) + 0.25 * _wave(world),
     ),
+    autoregression(
+        "axis_in_proportion",
+        lambda world: (
+            (0.45 + 0.3 * np.tanh(2 * world.xy[:, :1])) * (1 + _wave(world) / 2)
+        ),
+    ),
 )
 WEST_EAST = autoregression("west and east halves", lambda world: _halves(world, 0))
 SOUTH_NORTH = autoregression("south and north halves", lambda world: _halves(world, 1))

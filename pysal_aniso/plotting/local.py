@@ -65,7 +65,7 @@ def plot_axes(
         )
     else:
         size = float(np.clip(30000 / len(points), 2, 30))
-        ax.scatter(*points.T, c=ground, s=size, linewidths=0)
+        ax.scatter(points[:, 0], points[:, 1], c=ground, s=size, linewidths=0)
     ax.set_title(
         "\n".join([title, *textwrap.wrap(note, 80, break_on_hyphens=False)]),
         fontsize="medium",
@@ -76,10 +76,11 @@ def plot_axes(
     steps = locations.arrows(np.radians(places["axis"].to_numpy()))
     shown, ends, top = _lines(points * screen, steps * screen, places, alpha, 52)
     handles = []
-    for chosen, sign, style in (
-        (clear[shown], "≤", {"color": BLUE, "linewidth": 1.7}),
-        (~clear[shown], ">", {"color": _FADED, "linewidth": 0.8}),
+    for chosen, sign, colour, width in (
+        (clear[shown], "≤", BLUE, 1.7),
+        (~clear[shown], ">", _FADED, 0.8),
     ):
+        style: dict[str, Any] = {"color": colour, "linewidth": width}
         ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
         handles.append(Line2D([], [], label=f"p_adjusted {sign} {alpha:g}", **style))
     ax.autoscale_view()
@@ -135,7 +136,7 @@ def explore_axes(
         )
     ]
     if m is None:
-        plane = {"crs": "Simple", "tiles": None, "minZoom": -30}
+        plane: dict[str, Any] = {"crs": "Simple", "tiles": None, "minZoom": -30}
         m = folium.Map(**({} if on_earth else plane))
         m.fit_bounds([f(ends, axis=(0, 1))[::-1].tolist() for f in (np.min, np.max)])
     clear = {"color": BLUE, "weight": 3, "opacity": 1}

@@ -110,6 +110,16 @@ def test_one_strong_axis_is_not_taken_for_a_varying_one(trial):
     assert rates["isotropy"] > 90 and rates["homogeneity"] <= 16
 
 
+def test_an_axis_whose_strength_follows_the_mean_is_one_axis():
+    rng = np.random.default_rng(9)
+    trial = benchmark.Trial(cases.uniform(rng, 1200))
+    process = benchmark.autoregression(
+        "proportional",
+        lambda w: (0.4 + 0.4 * np.tanh(2 * w.xy[:, :1])) * (1 + np.cos(2 * w.angle)),
+    )
+    assert trial.rates(process, rng, 15)["homogeneity"] <= 20
+
+
 def test_the_sums_have_the_mean_and_variance_that_they_claim(trial):
     rng, spread = np.random.default_rng(6), np.exp(trial.world.xy[:, 0])
     draws = [

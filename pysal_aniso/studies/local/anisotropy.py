@@ -138,10 +138,11 @@ class LocalAnisotropy:
         return self._study.isotropy
 
     def homogeneity_test(self) -> HypothesisTest:
-        """Test that one axis, of one strength, holds everywhere. It may be none.
+        """Test that one axis, or none, holds everywhere.
 
-        This is :meth:`isotropy_test` on what a model with one axis leaves. So it also
-        finds an axis that holds in only a part of the map.
+        This is :meth:`isotropy_test` on what a model with one axis leaves. Its
+        strength may be constant, or follow the local mean dependence. Other changes of
+        strength count against it, such as an axis in only a part of the map.
         """
         return self._study.homogeneity
 

@@ -44,9 +44,14 @@ class OneAxis(LinkTerms):
             links.trend,
             links.contrasts[:, :0],
         )
-        axes = links.tested.values @ links.directions[:, links.visible]
-        axes *= np.linalg.norm(links.null.values[:, 0])
+        plain = np.linalg.norm(links.null.values[:, 0])
+        self._frame = links.directions[:, links.visible] * plain
+        axes = links.tested.values @ self._frame
         self.null = System(links.null.pattern, np.hstack([links.null.values, axes]))
+
+    def axis(self, s: np.ndarray) -> np.ndarray:
+        """The coefficients of (cos2, sin2), from those of the null's terms."""
+        return self._frame @ s[-self._frame.shape[1] :]
 
 
 class Contributions:
@@ -104,12 +109,26 @@ class Contributions:
         rows = [self._by_patch @ (parts * column[:, None]) for column in parts.T]
         return np.stack(rows, axis=1)
 
-    def sums(self, errors: np.ndarray) -> Sums:
+    def _products(self, errors: np.ndarray) -> np.ndarray:
         """Errors count by their size among neighbours, so no region drowns the rest."""
         variances = errors**2
         for _ in range(_STEPS):
             variances = self._walk @ variances
         errors = errors / np.sqrt(variances + 1e-4 * variances.mean())
         a, b = self._ends
-        parts = self._contrasts * (errors[a] * errors[b] / errors.var())[:, None]
+        return errors[a] * errors[b] / errors.var()
+
+    def sums(self, errors: np.ndarray) -> Sums:
+        parts = self._contrasts * self._products(errors)[:, None]
         return Sums(self._by_patch @ parts, self._squares(parts), self.information)
+
+    def excess(self, errors: np.ndarray) -> np.ndarray:
+        """The dependence left around each patch, as of row-standardised weights."""
+        plain = self.links.pairs @ self.links.null.values[:, 0]
+        plain *= len(errors) / plain.sum()
+        windows = self.patches.windows(np.median(self.patches.bandwidths))
+        score, information = (
+            windows @ (self._by_patch @ (plain * factor))
+            for factor in (self._products(errors), plain)
+        )
+        return score / information

@@ -32,7 +32,9 @@ def squared(score: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 class Scan:
-    """A test that the local coefficients are zero or, if ``centred``, all alike.
+    """A test that the local coefficients are zero or, given a ``drift``, all alike.
+
+    ``drift`` is a pattern of coefficients, a row a patch, that the null allows too.
 
     Each bandwidth gives the mean and the largest of the windows' chi-squared. The mean
     finds broad patterns, and the largest a small one. With a test for a slope, they are
@@ -45,10 +47,13 @@ class Scan:
         patches: Patches,
         bandwidths: np.ndarray,
         rng: np.random.Generator,
-        centred: bool = False,
+        drift: np.ndarray | None = None,
     ) -> None:
         self._bandwidths, floor = list(bandwidths), one_place(sums, patches)
-        scores = np.concatenate([sums.score[..., None], _draws(sums, rng)], axis=2)
+        observed = sums.score[..., None]
+        if drift is not None:
+            observed = observed - sums.information @ drift[..., None] * [0, 0.5, 1]
+        scores = np.concatenate([observed, _draws(sums, rng)], axis=2)
         inverse = np.linalg.inv(sums.information.sum(axis=0) + 1e-6 * floor)
         total, total_variance = scores.sum(axis=0), sums.variance.sum(axis=0)
         means = [_slope(scores - sums.information @ inverse @ total, patches)]
@@ -64,16 +69,17 @@ class Scan:
             beyond -= across + across.transpose(0, 2, 1)
             squares = squared(score - share @ total, beyond)
             means.append(patches.counts @ squares)
-            if not centred:  # axes that cancel still show best in the mean above
+            if drift is None:  # axes that cancel still show best in the mean above
                 squares = squared(score, variance)
                 means.append(patches.counts @ squares)
             peaks.append(squares.max(axis=0))
         roots = np.cbrt(peaks + means)  # nearly normal, so one scale suits them all
-        self._centre, self._spread = roots[:, 1:].mean(axis=1), roots[:, 1:].std(axis=1)
+        drawn = roots[:, -DRAWS:]
+        self._centre, self._spread = drawn.mean(axis=1), drawn.std(axis=1)
         highest = ((roots.T - self._centre) / self._spread).max(axis=1)
-        self._peaks, self._chance = roots[:, 0], np.sort(highest[1:])
-        self.statistic = float(highest[0])
-        self.p_value = float(simulated_p(highest[0], highest[1:], "greater"))
+        self._peaks, self._chance = roots[:, 0], np.sort(highest[-DRAWS:])
+        self.statistic = float(highest[:-DRAWS].min())
+        self.p_value = float(simulated_p(self.statistic, self._chance, "greater"))
 
     def adjusted(self, squares: np.ndarray, bandwidth: float) -> np.ndarray:
         """Family-wise p-values of windows that have one of the bandwidths."""
@@ -88,7 +94,7 @@ def _slope(scores: np.ndarray, patches: Patches) -> np.ndarray:
     """Chi-squared for a linear change. Round windows miss one across a long map."""
     axes = np.linalg.svd(patches.centres, full_matrices=False)[0][:, :2]
     moments = np.tensordot(axes.T, scores, 1).reshape(4, -1)
-    inverse = np.linalg.pinv(np.cov(moments[:, 1:]), 1e-8)
+    inverse = np.linalg.pinv(np.cov(moments[:, -DRAWS:]), 1e-8)
     return (inverse @ moments * moments).sum(axis=0)
 
 

@@ -16,7 +16,7 @@ from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
 _NOWHERE = "dependence has no axis anywhere"
-_EVERYWHERE = "dependence has the same axis, equally marked, everywhere"
+_EVERYWHERE = "dependence has the same axis everywhere"
 _BLOCK = 1_000_000  # weights held at once
 
 
@@ -58,12 +58,12 @@ class LocalStudy:
     def _sums(self) -> Sums:
         return self.contributions.sums(self.moments.errors)
 
-    def _scanned(self, sums: Sums, widths: np.ndarray, centred: bool = False) -> Scan:
-        return Scan(sums, self.patches, widths, stream(self._entropy), centred)
+    def _scanned(self, widths: np.ndarray) -> Scan:
+        return Scan(self._sums, self.patches, widths, stream(self._entropy))
 
     @cached_property
     def _scan(self) -> Scan:
-        return self._scanned(self._sums, self.patches.bandwidths)
+        return self._scanned(self.patches.bandwidths)
 
     def _test(self, scan: Scan | None, null: str) -> HypothesisTest:
         if scan is None:
@@ -80,9 +80,13 @@ class LocalStudy:
         """The null is fitted with its one axis, so that its errors are independent."""
         if self.is_blind:
             return self._test(None, _EVERYWHERE)
-        errors = LinkMoments(self.contributions.one_axis, self.y, self.x).errors
-        sums = self.contributions.sums(errors)
-        scan = self._scanned(sums, self.patches.bandwidths, centred=True)
+        parts, patches = self.contributions, self.patches
+        fit = LinkMoments(parts.one_axis, self.y, self.x)
+        # Where all dependence is stronger, that along the axis may be so in proportion.
+        relative = parts.excess(fit.errors) / (fit.strength or np.inf)
+        drift = np.outer(relative, parts.one_axis.axis(fit.s))
+        sums, rng = parts.sums(fit.errors), stream(self._entropy)
+        scan = Scan(sums, patches, patches.bandwidths, rng, drift)
         return self._test(scan, _EVERYWHERE)
 
     def _coefficients(self, windows: Sums) -> np.ndarray:
@@ -122,7 +126,7 @@ class LocalStudy:
         squares = squared(windows.score[..., None], variance)[:, 0]
         scan = self._scan
         if self._given is not None:
-            scan = self._scanned(self._sums, np.array([self._given]))
+            scan = self._scanned(np.array([self._given]))
         # Negative dependence is strongest where it is most negative.
         sign = -1 if self.moments.is_negative else 1
         vectors = sign * self._coefficients(windows) @ [1, 1j]
