@@ -56,3 +56,4 @@ from .regression.models.matern import ML_Matern as ML_Matern
 from .regression.models.spacetime import SpaceTime as SpaceTime
 from .studies.verdict.verdict import Verdict as Verdict
 from .studies.verdict.verdict import isotropy_verdict as isotropy_verdict
+from .studies.local.anisotropy import LocalAnisotropy as LocalAnisotropy
