@@ -12,6 +12,8 @@ from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.studies.local.reading import units_of
+from pysal_aniso.studies.local.study import LocalStudy, is_worth_testing
 from pysal_aniso.studies.verdict.panel import PanelStudy
 from pysal_aniso.studies.verdict.study import Study
 from pysal_aniso.studies.verdict.table import Table
@@ -38,8 +40,9 @@ def isotropy_report(
 
     The report leads with :func:`isotropy_verdict`. It then fits the lag or the error
     model, chosen by :func:`select_model`'s rule, with two harmonics if the data can
-    tell opposite directions apart and the second alone if not. Rows with a missing
-    value or no geometry are left out; the report says so, and gives no warnings.
+    tell opposite directions apart and the second alone if not. From 500 places it also
+    tests whether the axis varies across the map. Rows with a missing value or no
+    geometry are left out; the report says so, and gives no warnings.
 
     Parameters
     ----------
@@ -50,7 +53,7 @@ def isotropy_report(
         Used as given, terms included. By default queen contiguity for polygons, and a
         Delaunay triangulation for points, row-standardised.
     seed : int or Generator, optional
-        For the correlogram's permutations and, below 200 units, the bootstrap.
+        For the correlogram, the homogeneity test and, below 200 units, the bootstrap.
     n_jobs : int
         Number of workers. It does not change the result.
     north : {"auto", "true", "grid"}
@@ -71,9 +74,15 @@ def isotropy_report(
     if unit is not None or period is not None:
         return PanelReport(PanelStudy(data, formula, w, unit, period, north, match))
     study = Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
-    return IsotropyReport(
-        study, _correlogram(study.published.fit, study.entropy, n_jobs)
-    )
+    correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
+    return IsotropyReport(study, correlogram, _local(study))
+
+
+def _local(study: Study) -> LocalStudy | None:
+    survey, y, x = study.evidence.survey, study.evidence.y, study.evidence.x
+    if not is_worth_testing(survey, y):
+        return None
+    return LocalStudy(survey, y, x, units_of(study.table), study.entropy)
 
 
 def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:

@@ -116,7 +116,9 @@ def panel(
     return _opening(report, name, _figures(*figures), about) + closing
 
 
-def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]:
+def cross_section(
+    report: "IsotropyReport", method: dict[str, str], axis_varies: bool
+) -> list[str]:
     model = report.model
     locations = fit_of(model).design.locations()
     points = locations.cartesian()
@@ -148,6 +150,17 @@ def cross_section(report: "IsotropyReport", method: dict[str, str]) -> list[str]
         ),
     )
     about = f"{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}"
+    if report.local is not None:
+        about += (
+            " <em>homogeneity</em> asks whether one axis, or none, holds everywhere."
+            " It has no part in the verdict."
+        )
+        if axis_varies:
+            caption = (
+                "The axis around each place. Lines are as long as the axis is marked,"
+                " and faded where the data do not support it."
+            )
+            figures = _figures(_figure(report.local.plot, caption, wide=True)) + figures
     return [
         *_opening(report, model.name_y, figures, about),
         "<h2>Against the isotropic model</h2>",
@@ -196,8 +209,11 @@ def _figures(*figures: str) -> str:
     return f'<div class="figures">{"".join(figures)}</div>'
 
 
-def _figure(draw: Callable[[Any], Any], caption: str, polar: bool = False) -> str:
-    figure, image = Figure(figsize=(5.8, 4.8), layout="constrained"), io.BytesIO()
+def _figure(
+    draw: Callable[[Any], Any], caption: str, polar: bool = False, wide: bool = False
+) -> str:
+    size = (10, 6) if wide else (5.8, 4.8)
+    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
     draw(figure.add_subplot(polar=polar))
     figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
     source = base64.b64encode(image.getvalue()).decode()

@@ -17,6 +17,8 @@ from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.regression.results.summary import bullet
+from pysal_aniso.studies.local import anisotropy
+from pysal_aniso.studies.local.study import LocalStudy
 from pysal_aniso.studies.model_selection import ModelSelection
 from pysal_aniso.studies.verdict.study import Study
 from pysal_aniso.studies.verdict.verdict import Verdict
@@ -29,7 +31,7 @@ class IsotropyReport:
     ----------
     verdict : Verdict
     finding : str
-        The verdict's sentence.
+        The verdict's sentence, and that of ``local`` if the axis varies across the map.
     formula, weights, terms, choice : str
         What was fitted, with which weights and terms, and why that model.
     tests : DataFrame
@@ -37,7 +39,8 @@ class IsotropyReport:
         ``unit-free`` one, the ``published`` one (the same in the error model) and,
         below 200 units, the ``bootstrap``. Then the verdict's robust tests, where they
         exist: for an axis on ``links`` and in a ``field``, for ``symmetry`` and, on a
-        map with uneven spacing, for an axis ``beyond spacing``.
+        map with uneven spacing, for an axis ``beyond spacing``. Last, the
+        ``homogeneity`` test of ``local``, which has no part in the verdict.
     changes : list of str
         What differs from the isotropic model.
     comparison : DataFrame
@@ -48,6 +51,8 @@ class IsotropyReport:
     selection : ModelSelection
     correlogram : Correlogram
         Of y, by axis.
+    local : LocalAnisotropy or None
+        None below 500 places, for a panel, and where the links can show no axis.
 
     Notes
     -----
@@ -58,8 +63,11 @@ class IsotropyReport:
     """
 
     model: Any
+    local: anisotropy.LocalAnisotropy | None = None
 
-    def __init__(self, study: Study, correlogram: Correlogram) -> None:
+    def __init__(
+        self, study: Study, correlogram: Correlogram, local: LocalStudy | None
+    ) -> None:
         published, self._basis = study.published, study.basis
         self.verdict, self.correlogram = Verdict(study), correlogram
         self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
@@ -79,6 +87,16 @@ class IsotropyReport:
         self.comparison = _compare(model)
         self.changes = _changes(model, self.comparison, self.verdict)
         self.cautions = self.verdict.cautions + self._doubts()
+        self._varies = local is not None and local.varies
+        if local is not None:
+            self.local = shown = anisotropy.present(local)
+            test = local.homogeneity
+            row = [test.statistic], [test.df], [test.p_value]
+            self.tests = pd.concat(
+                [self.tests, pd.DataFrame(dict(zip(self.tests, row)), ["homogeneity"])]
+            ).rename_axis("test")
+            if self._varies:
+                self.finding += f" That takes the map as a whole. {shown.finding}"
 
     def _doubts(self) -> list[str]:
         doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]
@@ -166,7 +184,7 @@ class IsotropyReport:
     def _parts(self) -> list[str]:
         from .page import cross_section
 
-        return cross_section(self, self._method())
+        return cross_section(self, self._method(), self._varies)
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""

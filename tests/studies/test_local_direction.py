@@ -17,12 +17,7 @@ from pyproj import Geod
 
 import pysal_aniso as aniso
 from pysal_aniso._warnings import AnisoWarning, DroppedDataWarning
-from pysal_aniso.studies.local.anisotropy import present
 from pysal_aniso.studies.local.outliers import pulled_in
-from pysal_aniso.studies.local.reading import units_of
-from pysal_aniso.studies.local.study import LocalStudy, is_worth_testing
-from pysal_aniso.studies.verdict.study import Study
-from pysal_aniso.studies.verdict.table import Table
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso._warnings.AnisoWarning")
 
@@ -226,7 +221,7 @@ def test_bad_input(table):
     for data, message in (
         (table[:40], "needs 50"),
         (table.assign(y=1.0 * (table.index < 3)), "all but 3 places"),
-        (table.assign(y=table.geometry.x**2), "explain y exactly"),
+        (table.assign(y=table.geometry.x**2), "exact trend"),
     ):
         with pytest.raises(ValueError, match=message):
             fit(data)
@@ -258,14 +253,27 @@ def test_negative_dependence_has_its_axis_where_it_is_most_negative(trial):
     assert np.median(apart(found.table["axis"], 0)) < 20 and "negative" in found.finding
 
 
-def test_the_report_can_test_without_the_map(table):
-    rows = Table(table, "y ~ x", None, "auto", None)
-    evidence = Study(rows, 0, 1).evidence
-    assert is_worth_testing(evidence.survey, evidence.y)
-    study = LocalStudy(evidence.survey, evidence.y, evidence.x, units_of(rows), 1)
-    assert study.homogeneity == fit(table).homogeneity_test()
-    assert not {"places", "moments"} & set(vars(study))
-    assert_alike(present(study), fit(table))
+def test_the_report_maps_an_axis_that_varies_and_keeps_its_verdict():
+    data = radial(cases.uniform(np.random.default_rng(0), 1500))[0]
+    report, alone = aniso.isotropy_report(data, "y ~ x", seed=1), fit(data)
+    assert_alike(report.local, alone)
+    assert report.tests["p_value"]["homogeneity"] == alone.homogeneity_test().p_value
+    verdict = aniso.isotropy_verdict(data, "y ~ x", seed=1)
+    assert report.verdict.p_value == verdict.p_value and not verdict.directional
+    assert report.finding.startswith(verdict.finding)
+    assert "varies across the map" in report.finding
+    assert "The axis around each place" in report.to_html()
+    assert json.loads(json.dumps(report.to_dict()))["tests"]["homogeneity"]["df"] == 2
+
+
+def test_the_report_draws_no_map_without_variation_and_tests_no_small_one(table):
+    data = table.assign(y=np.random.default_rng(5).normal(size=len(table)))
+    report = aniso.isotropy_report(data, "y ~ x", seed=1)
+    assert report.tests["p_value"]["homogeneity"] > 0.05
+    assert report.finding == report.verdict.finding
+    assert "The axis around each place" not in report.to_html()
+    small = aniso.isotropy_report(data[:499], "y ~ x", seed=1)
+    assert small.local is None and "homogeneity" not in small.tests.index
 
 
 @pytest.fixture(scope="module")

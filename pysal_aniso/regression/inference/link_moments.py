@@ -63,7 +63,7 @@ class LinkMoments:
         both = np.column_stack([x, self._fixed])
         slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
         self._residuals, self._direct = y - both @ slopes, x @ slopes[: x.shape[1]]
-        if self._residuals.std() < 1e-10:
+        if self._residuals.std() < 1e-7:
             raise ValueError(
                 "y is an exact trend in the coordinates, which leaves no dependence to"
                 " test. Check that it is the variable you meant."

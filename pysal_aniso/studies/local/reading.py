@@ -114,11 +114,7 @@ def read_study(
     survey = Survey(design.sample.blocks[0].plain)
     sample = design.sample.y, design.x[:, 1:]
     study = LocalStudy(survey, *sample, units_of(table), seed, bandwidth)
-    if study.moments.errors.std() < 1e-7:
-        raise ValueError(
-            "The regressors and a trend across the map explain y exactly, so no"
-            " dependence is left. Check that y is the variable you meant."
-        )
+    _ = study.moments  # refuses an exact trend now, and not at the first use
     if bandwidth is not None and bandwidth < study.patches.radius:
         raise ValueError(
             f"bandwidth is a distance, and {length(study, bandwidth)} is finer than"

@@ -15,6 +15,7 @@ from .outliers import FEWEST_UNTIED, pulled_in, untied
 from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
+LEVEL = 0.05
 _NOWHERE = "dependence has no axis anywhere"
 _EVERYWHERE = "dependence has the same axis everywhere"
 _BLOCK = 1_000_000  # weights held at once
@@ -88,6 +89,10 @@ class LocalStudy:
         sums, rng = parts.sums(fit.errors), stream(self._entropy)
         scan = Scan(sums, patches, patches.bandwidths, rng, drift)
         return self._test(scan, _EVERYWHERE)
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.homogeneity.p_value <= LEVEL)
 
     def _coefficients(self, windows: Sums) -> np.ndarray:
         """One step from isotropy. A weak prior, of spread 1, steadies thin windows."""

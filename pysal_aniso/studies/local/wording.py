@@ -6,9 +6,8 @@ import pandas as pd
 from pysal_aniso._display import counted, p_text
 from pysal_aniso.geometry.compass import axis_name, compass, wedge_of
 
-from .study import ENOUGH, LocalStudy
+from .study import ENOUGH, LEVEL, LocalStudy
 
-LEVEL = 0.05
 _WIDESPREAD = 0.1  # share of places whose hidden axis is worth a word
 
 
@@ -80,7 +79,7 @@ def finding(study: LocalStudy) -> str:
     if study.is_blind:
         return blind_spot(study)
     anywhere, varies = study.isotropy.p_value, study.homogeneity.p_value
-    if varies <= LEVEL:
+    if study.varies:
         text = (
             "The axis of dependence, or how marked it is, varies across the map"
             f" ({p_text(varies)}).{_support(study)}"
@@ -95,7 +94,7 @@ def finding(study: LocalStudy) -> str:
             f"There is no clear evidence of an axis anywhere ({p_text(anywhere)}), or"
             f" of one that varies across the map ({p_text(varies)})."
         )
-    if varies > LEVEL and len(study.y) < ENOUGH:
+    if not study.varies and len(study.y) < ENOUGH:
         text += f" With {len(study.y)} places, only very strong variation would show."
     if study.moments.is_negative:
         text += " Dependence is negative: neighbours differ most along the axis."
