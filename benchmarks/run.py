@@ -13,6 +13,7 @@ from pathlib import Path
 import dynamics
 import explore
 import field
+import moments
 import panels
 import regression
 from measure import alone
@@ -25,6 +26,8 @@ JOBS = [
     regression.large,
     regression.power_replication,
     regression.iowa,
+    moments.moments_100k,
+    moments.moments_million,
     panels.fixed_effects,
     panels.large_fixed_effects,
     field.field_25000,
