@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -12,21 +13,62 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+FEW_UNITS = 64  # a problem this small waits for next to no compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and cache on disk where there is a place to write."""
     # NaN and infinity keep their meaning; sums may be reordered to vectorise.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(function, fastmath={"reassoc", "contract"}, **options)
     with suppress(RuntimeError):  # no folder for the cache is writable
         compiled._cache = _Cache(function)  # noqa: SLF001  (numba has no public hook)
     return cast(Function, compiled)
 
 
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references to any.
+
+    Threads that count references to the same array wait for each other.
+    """
+    return kernel(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A bare kernel that only kernels call. It is quicker to compile."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def for_units(count: int, function: Function) -> Function:
+    """A kernel that calls no other, or on a few units its plain Python."""
+    return function if count > FEW_UNITS else cast(Any, function).py_func
+
+
+def is_watched() -> bool:
+    """Whether a person reads standard error, in a terminal or a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@cache
+def _tell() -> None:
+    if is_watched():
+        print(
+            "pysal_aniso is compiling its kernels. That takes some seconds, and only"
+            " the first time that each is needed.",
+            file=sys.stderr,
+        )
+
+
 class _Cache(FunctionCache):
     """numba watches a kernel's own file alone; this also watches what it inlines."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        if found is None:
+            _tell()
+        return found
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         found = {_digest(__file__)}

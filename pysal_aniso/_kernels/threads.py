@@ -1,18 +1,53 @@
-"""Holding BLAS to one thread.
+"""Our own threads, and holding BLAS to one.
 
-A sparse factor is many small products, on which threads cost more than they save.
+A sparse factor is many small products, on which its threads cost more than they save.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+import numba
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _holders: list[Any] = []  # the limit is process-wide, so the last one out lifts it
+_is_worker = ContextVar("is_worker", default=False)
+
+Value = TypeVar("Value")
+
+
+@contextmanager
+def as_worker() -> Iterator[None]:
+    """Start no threads, as other workers have the other cores."""
+    token = _is_worker.set(True)
+    try:
+        yield
+    finally:
+        _is_worker.reset(token)
+
+
+def cores() -> int:
+    return 1 if _is_worker.get() else vars(numba.config)["NUMBA_NUM_THREADS"]
+
+
+def together(*tasks: Callable[[], Value]) -> list[Value]:
+    """The results of tasks that release the GIL, in order."""
+    threads = min(cores(), len(tasks))
+    if threads < 2:
+        return [task() for task in tasks]
+    pool = ThreadPoolExecutor(threads - (len(tasks) == threads))
+    try:
+        if len(tasks) > threads:
+            return list(pool.map(lambda task: task(), tasks))
+        others = [pool.submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import for_units, kernel
 from pysal_aniso.geometry.locations import Locations
 
 from .links import BLOCK_LINKS, Block
@@ -51,7 +51,7 @@ class RingLinks:
             step = max(BLOCK_LINKS // len(near), 1)
             for low in range(start, stop, step):
                 high = min(low + step, stop)
-                found = _classify(
+                found = for_units(len(self._points), _classify)(
                     self._points, low, high, near, self._squares, self._guesses
                 )
                 yield Block(low, high, *found)

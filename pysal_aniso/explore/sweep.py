@@ -6,7 +6,9 @@ from functools import partial, reduce
 
 import numpy as np
 
+from pysal_aniso._kernels.compiling import for_units
 from pysal_aniso._kernels.simd import TILE, aligned_zeros
+from pysal_aniso._kernels.threads import cores, together
 from pysal_aniso.resampling.runner import run_tasks
 
 from . import lags
@@ -15,6 +17,7 @@ from .links import Links
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them
 _TASK_LINKS = 2500  # times n: enough work to outweigh drawing the columns again
+_WORTH_A_THREAD = 50_000  # compressed links
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,17 +76,13 @@ def _run(
 ) -> Moments:
     columns, first, last = task
     fours = lags.four_count(len(links.order))
-    sums = aligned_zeros(lags.ROWS_PER_FOUR * fours)
-    sums_of_squares = aligned_zeros(len(sums) * squares)
     found: list[Moments] = []
     for table, rows in _batches(links, first, last, fours):
         state = aligned_zeros(-(-columns.count // TILE), 6 * links.classes)
-        for at, moments in enumerate(state):
-            tile = columns.tile(at * TILE)
-            lags.fill_sums(sums, tile)
-            if squares:
-                lags.fill_sums(sums_of_squares, tile**2)
-            lags.accumulate(sums, sums_of_squares, table, rows, moments)
+        tiles = list(enumerate(state))
+        threads = min(cores(), len(tiles)) if len(rows) > _WORTH_A_THREAD else 1
+        fill = partial(_fill, columns, squares, fours, table, rows)
+        together(*(partial(fill, tiles[at::threads]) for at in range(threads)))
         values = state.reshape(-1, links.classes, 6, TILE).transpose(2, 0, 3, 1)
         classes, sizes = table[:, lags.CLASS], table[:, lags.NEIGHBOURS]
         batch = Moments(
@@ -95,13 +94,32 @@ def _run(
     return found[0]
 
 
+def _fill(
+    columns: Permuted | Given,
+    squares: bool,
+    fours: int,
+    table: np.ndarray,
+    rows: np.ndarray,
+    tiles: list[tuple[int, np.ndarray]],
+) -> None:
+    sums = aligned_zeros(lags.ROWS_PER_FOUR * fours)
+    sums_of_squares = aligned_zeros(len(sums) * squares)
+    for at, moments in tiles:
+        tile = columns.tile(at * TILE)
+        lags.fill_sums(sums, tile)
+        if squares:
+            lags.fill_sums(sums_of_squares, tile**2)
+        lags.accumulate(sums, sums_of_squares, table, rows, moments)
+
+
 def _batches(
     links: Links, first: int, last: int, fours: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Blocks of links, compressed, and joined up to a fixed size."""
     tables, rows, held = [], [], 0
+    compress = for_units(len(links.order), lags.cover)
     for block in links.blocks(first, last):
-        table, cover = lags.cover(*block, links.classes, fours)
+        table, cover = compress(*block, links.classes, fours)
         tables.append(table)
         rows.append(cover.copy())  # frees the room that compression saved
         held += table.nbytes + cover.nbytes

@@ -1,7 +1,7 @@
 """The one runner behind all resampling, on joblib."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._kernels.compiling import is_watched
+from pysal_aniso._kernels.threads import as_worker, one_blas_thread
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
 
@@ -90,17 +91,16 @@ def run_tasks(
 
     check_jobs(n_jobs)
     sizes = [1] * len(tasks) if sizes is None else sizes
-    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     bar = tqdm(
         total=sum(sizes),
         desc=description,
         delay=_QUIET_SECONDS,
         leave=False,
-        disable=not watched,
+        disable=not is_watched(),
     )
     with bar:
         outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
-            delayed(_single_threaded)(function, task) for task in tasks
+            delayed(_run)(function, task, n_jobs != 1) for task in tasks
         )
         try:
             for output, size in zip(outputs, sizes):
@@ -118,8 +118,8 @@ def check_jobs(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
-def _single_threaded(function: Callable[[Any], Any], task: Any) -> Any:
-    with one_blas_thread():
+def _run(function: Callable[[Any], Any], task: Any, is_worker: bool) -> Any:
+    with one_blas_thread(), as_worker() if is_worker else nullcontext():
         return function(task)
 
 

@@ -9,13 +9,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.threads import one_blas_thread, together
 
 from . import numeric
-from .memory import budget
 from .probes import unit_columns
 
 if TYPE_CHECKING:
     from .system import System
+
+_WORTH_A_THREAD = 1000  # units
 
 
 class Factor:
@@ -68,6 +70,10 @@ class Factor:
         blocks = (self._columns(terms, block) for block in unit_columns(self.system.n))
         return np.sum([columns @ columns.T for columns in blocks], axis=0)
 
+    def both_products(self) -> np.ndarray:
+        """tr(G_i G_j) + tr(G_i' G_j)."""
+        return self.products + self.cross_products
+
     def _columns(self, terms: list[Any], block: np.ndarray) -> np.ndarray:
         solved = self.solve(block)
         return np.array([(w @ solved).ravel() for w in terms])
@@ -99,34 +105,16 @@ class BlockFactor(Factor):
 
     def __init__(self, system: "System", r: np.ndarray, positive: bool) -> None:
         self.system, self.r = system, r
-        self._analysis = analysis = system.pattern.analysis
-        layout = system.layout
-        self._store, self.pivots = self._panels(), np.empty(system.n)
-        self._store.fill(0)
-        self._store[analysis.diagonal] = 1
-        _lay_out(layout.slots, layout.values, -r, self._store)
-        self.complete = numeric.factorise(
-            analysis.blocks, self._store, self.pivots, self._work(), positive
-        )
-        if self.complete:
-            self.logdet, self.smallest, self._largest, negatives = _survey(self.pivots)
+        self._work = system.elimination
+        self._store, pivots = self._work.factorise(-r, 1.0, positive)
+        self.complete = pivots is not None
+        if pivots is not None:
+            self.logdet, self.smallest, self._largest, negatives = _survey(pivots)
             self.positive = negatives % 2 == 0
 
-    def _panels(self) -> np.ndarray:
-        """An array for the panels. Fresh memory is slow, so old factors' is reused."""
-        try:
-            return self.system.spare.pop()
-        except IndexError:
-            return np.empty(self.system.layout.size)
-
     def __del__(self) -> None:
-        own = vars(self)
-        self.system.spare += [
-            own[name] for name in ("_store", "_inverse") if name in own
-        ]
-
-    def _work(self) -> np.ndarray:
-        return np.empty(self._analysis.workspace)
+        if "_store" in vars(self):
+            self._work.spare_stores.append(self._store)
 
     def is_stable(self) -> bool:
         """Whether doing without row exchanges cost no accuracy."""
@@ -138,7 +126,7 @@ class BlockFactor(Factor):
         return bool(np.abs(operator @ x - b).max() < 1e-11 * scale)
 
     def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
-        analysis, root = self._analysis, self.system.layout.root
+        analysis, root = self._work.analysis, self.system.root
         columns = b.reshape(len(b), -1)
         if not columns.size:
             return b.copy()
@@ -149,53 +137,41 @@ class BlockFactor(Factor):
         return (x[analysis.position] / scale).reshape(b.shape)
 
     @cached_property
-    def _inverse(self) -> np.ndarray:
-        inverse = self._panels()
-        numeric.select_inverse(
-            self._analysis.blocks, self._store, inverse, self._work()
-        )
-        return inverse
+    def _inverse(self) -> tuple[np.ndarray, np.ndarray]:
+        picked, diagonal = self._work.invert(self._store)
+        copies = 1 if self.system.root is None else 2
+        return copies * (picked @ self._work.values), diagonal
 
     @property
     def inverse_diagonal(self) -> np.ndarray:
-        return self._inverse[self._analysis.diagonal]
+        return self._inverse[1][self._work.analysis.position]
 
     @cached_property
     def traces(self) -> np.ndarray:
-        layout = self.system.layout
-        copies = 1 if layout.root is None else 2
-        return copies * (self._inverse[layout.mirror_slots] @ layout.values)
+        return self._inverse[0]
 
     @cached_property
     def products(self) -> np.ndarray:
-        m = self.system.m
-        room = int(min(budget() / 2, 6e9) // self._store.nbytes)
-        if max(room, 2) >= m:
-            return self._products_of(np.arange(m))
-        # Tangents are as large as the factor, so take two groups of them at a time.
-        groups = np.array_split(np.arange(m), -(-m // max(room // 2, 1)))
-        products = np.empty((m, m))
-        for at, first in enumerate(groups):
-            for second in groups[at + 1 :]:
-                both = np.concatenate([first, second])
-                products[np.ix_(both, both)] = self._products_of(both)
-        return products
+        return self._work.second_traces(self._store)
 
-    def _products_of(self, terms: np.ndarray) -> np.ndarray:
-        layout = self.system.layout
-        tangents = np.zeros((len(terms), layout.size))
-        for tangent, unit in zip(tangents, np.eye(self.system.m)[terms]):
-            _lay_out(layout.slots, layout.values, unit, tangent)
-        return numeric.second_traces(
-            self._analysis.blocks, self._store, self._inverse, tangents, self._work()
-        )
+    def both_products(self) -> np.ndarray:
+        if self.system.n > _WORTH_A_THREAD and not self._is_symmetric:
+            # The analysis of A'A takes one core, so the other has time for this.
+            with one_blas_thread():
+                together(lambda: self.system.pattern.gram, lambda: self.products)
+        return super().both_products()
+
+    @property
+    def _is_symmetric(self) -> bool:
+        """Whether G is."""
+        root = self.system.root
+        return self.system.m == 1 and root is not None and np.ptp(root) == 0
 
     @cached_property
     def cross_products(self) -> np.ndarray:
         system = self.system
-        root = system.layout.root
-        if system.m == 1 and root is not None and np.ptp(root) == 0:
-            return self.products  # G is symmetric
+        if self._is_symmetric:
+            return self.products
         if system.pattern.gram is not None:
             links = np.column_stack([-system.values @ self.r, system.values])
             diagonal = np.zeros((system.n, system.m + 1))
@@ -204,17 +180,6 @@ class BlockFactor(Factor):
             if traces is not None:
                 return traces[1:, 1:]
         return super().cross_products
-
-
-@kernel
-def _lay_out(
-    slots: np.ndarray, values: np.ndarray, r: np.ndarray, store: np.ndarray
-) -> None:
-    for link in range(len(slots)):
-        total = 0.0
-        for j in range(len(r)):
-            total += values[link, j] * r[j]
-        store[slots[link]] = total
 
 
 @kernel

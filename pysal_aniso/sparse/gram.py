@@ -5,7 +5,7 @@ from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
 
-from . import numeric
+from .elimination import Elimination
 from .symbolic import Analysis
 
 
@@ -13,16 +13,26 @@ class Gram:
     """The pattern of C'C, for C with the given off-diagonal links and a diagonal."""
 
     def __init__(self, n: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        rows = np.concatenate([rows, np.arange(n)], dtype=np.int64)
-        columns = np.concatenate([columns, np.arange(n)], dtype=np.int64)
-        shape = sparse.csr_array(
-            (np.ones(len(rows), dtype=bool), (rows, columns)), (n, n)
+        units = np.arange(n, dtype=np.int32)
+        ends = np.concatenate([rows, units]), np.concatenate([columns, units])
+        shape = sparse.csr_array((np.arange(len(ends[0])), ends), (n, n))
+        shape.sort_indices()
+        self._cells, self._starts = shape.data, shape.indptr.astype(np.int64)
+        shape.data = np.arange(shape.nnz, dtype=np.int64)
+        by_column = shape.tocsc()
+        self._pairs, indptr, indices = _pairs(
+            self._starts,
+            shape.indices.astype(np.int32),
+            by_column.indptr.astype(np.int64),
+            by_column.indices.astype(np.int32),
+            by_column.data,
         )
-        self.analysis = Analysis(sparse.csr_array(shape.T @ shape), bytes_per_entry=24)
-        # Each row's entries, in elimination order.
-        self._entries = np.argsort(rows * n + self.analysis.position[columns])
-        self._starts = np.concatenate([[0], np.cumsum(np.bincount(rows))])
-        self._slots = self.analysis.slots(*_pairs(self._starts, columns[self._entries]))
+        lower = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n, n))
+        self._analysis = Analysis(lower, bytes_per_entry=16)
+        self._diagonal = np.flatnonzero(indices == np.repeat(units, np.diff(indptr)))
+        self._order, self._entries = self._analysis.entries(
+            np.repeat(units, np.diff(indptr)), indices, symmetric=True
+        )
 
     def traces(self, links: np.ndarray, diagonal: np.ndarray) -> np.ndarray | None:
         """tr(V_a' V_b inv(C'C)) for all a and b, where C is V_0.
@@ -30,53 +40,67 @@ class Gram:
         The matrices V are the columns of ``links`` and ``diagonal``. Returns None if
         squaring C has lost too many digits.
         """
-        analysis = self.analysis
-        table = np.concatenate([links, diagonal])[self._entries]
-        store, work = np.zeros(analysis.size), np.empty(analysis.workspace)
-        pivots = np.empty(len(diagonal))
-        _assemble(self._starts, self._slots, table, store)
-        entries = store[analysis.diagonal[analysis.order]]
-        if not numeric.factorise(analysis.blocks, store, pivots, work, True):
+        table = np.concatenate([links, diagonal])[self._cells]
+        values = np.zeros(len(self._order))
+        _assemble(self._starts, self._pairs, table, values)
+        work = Elimination(self._analysis, self._entries, values[self._order, None], 1)
+        store, pivots = work.factorise(np.ones(1), 0.0, True)
+        if pivots is None:
             return None
-        if (pivots / entries).min() < 1e-8:
+        if (pivots / values[self._diagonal[self._analysis.order]]).min() < 1e-8:
             return None
-        inverse = np.empty_like(store)
-        numeric.select_inverse(analysis.blocks, store, inverse, work)
-        half = table.T @ _apply(self._starts, self._slots, table, inverse)
+        values[self._order] = work.invert(store)[0]
+        del store, work
+        half = table.T @ _apply(self._starts, self._pairs, table, values)
         return half + half.T
 
 
 @kernel
-def _pairs(starts: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    total = 0
-    for row in range(len(starts) - 1):
+def _pairs(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    column_starts: np.ndarray,
+    rows: np.ndarray,
+    cells: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lower half of C'C, after the entry that each pair within a row adds to."""
+    n = len(starts) - 1
+    first = np.zeros(n + 1, np.int64)
+    for row in range(n):
         length = starts[row + 1] - starts[row]
-        total += length * (length + 1) // 2
-    later, earlier = np.empty(total, np.int32), np.empty(total, np.int32)
-    pair = 0
-    for row in range(len(starts) - 1):
-        for p in range(starts[row], starts[row + 1]):
-            for q in range(starts[row], p + 1):
-                later[pair], earlier[pair] = columns[p], columns[q]
-                pair += 1
-    return later, earlier
+        first[row + 1] = first[row] + length * (length + 1) // 2
+    pairs, indices = np.empty(first[n], np.int32), np.empty(first[n], np.int32)
+    indptr, entry = np.zeros(n + 1, np.int64), np.full(n, -1, np.int32)
+    count = 0
+    for i in range(n):
+        for at in range(column_starts[i], column_starts[i + 1]):
+            start = starts[rows[at]]
+            p = cells[at] - start
+            for q in range(p + 1):
+                j = columns[start + q]
+                if entry[j] < indptr[i]:
+                    entry[j], indices[count] = count, j
+                    count += 1
+                pairs[first[rows[at]] + p * (p + 1) // 2 + q] = entry[j]
+        indptr[i + 1] = count
+    return pairs, indptr, indices[:count]
 
 
 @kernel
 def _assemble(
-    starts: np.ndarray, slots: np.ndarray, table: np.ndarray, store: np.ndarray
+    starts: np.ndarray, pairs: np.ndarray, table: np.ndarray, values: np.ndarray
 ) -> None:
     pair = 0
     for row in range(len(starts) - 1):
         for p in range(starts[row], starts[row + 1]):
             for q in range(starts[row], p + 1):
-                store[slots[pair]] += table[p, 0] * table[q, 0]
+                values[pairs[pair]] += table[p, 0] * table[q, 0]
                 pair += 1
 
 
 @kernel
 def _apply(
-    starts: np.ndarray, slots: np.ndarray, table: np.ndarray, inverse: np.ndarray
+    starts: np.ndarray, pairs: np.ndarray, table: np.ndarray, inverse: np.ndarray
 ) -> np.ndarray:
     """Each row's entries times the lower half of the inverse among its columns."""
     out = np.zeros(table.shape)
@@ -84,7 +108,7 @@ def _apply(
     for row in range(len(starts) - 1):
         for p in range(starts[row], starts[row + 1]):
             for q in range(starts[row], p + 1):
-                z = inverse[slots[pair]] * (0.5 if p == q else 1.0)
+                z = inverse[pairs[pair]] * (0.5 if p == q else 1.0)
                 for a in range(table.shape[1]):
                     out[p, a] += z * table[q, a]
                 pair += 1

@@ -4,21 +4,22 @@ For a block with pivot part F11 and boundary parts F21 and F12, the lower panel 
 up holding P = inv(F11) above L = F21 P, and the upper panel U' = (P F12)'. Before
 that, and for updates, entry (i, j) is in the lower panels if i >= j and in the upper
 ones otherwise. A symmetric matrix has lower panels alone, which stand for both.
+``steps`` and ``panels`` are those of one part of a ``Schedule``.
 """
 
 from typing import Any
 
 import numpy as np
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import bare_kernel, inner_kernel
 from pysal_aniso._kernels.pointers import PLAIN, TRANSPOSED, at, gemm, subtract_four
 
-from .symbolic import Blocks
+from .symbolic import Blocks, Entries
 
 _STRIP = 64  # columns at a time, when only half of a symmetric product is needed
 
 
-@kernel
+@inner_kernel
 def _copy(
     source: Any,
     source_step: int,
@@ -33,7 +34,7 @@ def _copy(
             new[i] = old[i]
 
 
-@kernel
+@inner_kernel
 def _complete(lower: Any, upper: Any, height: int, k: int) -> None:
     """Put the whole of F11 in the lower panel."""
     for j in range(k):
@@ -41,7 +42,7 @@ def _complete(lower: Any, upper: Any, height: int, k: int) -> None:
             lower[j + i * height] = upper[i + j * height]
 
 
-@kernel
+@inner_kernel
 def _invert(block: Any, height: int, k: int, pivots: Any, column: Any) -> None:
     """Gauss-Jordan inversion in place, with the pivots of an LU factorisation."""
     for p in range(k):
@@ -63,7 +64,7 @@ def _invert(block: Any, height: int, k: int, pivots: Any, column: Any) -> None:
         own[p] = scale
 
 
-@kernel
+@inner_kernel
 def _product(
     left: Any,
     left_step: int,
@@ -83,7 +84,7 @@ def _product(
              at(right, j), right_step, keep, corner, b)  # fmt: skip
 
 
-@kernel
+@inner_kernel
 def _scatter(
     update: Any,
     b: int,
@@ -107,7 +108,7 @@ def _scatter(
                 row[place[i]] -= update[j + i * b]
 
 
-@kernel
+@inner_kernel
 def _gather(
     out: Any,
     b: int,
@@ -127,121 +128,173 @@ def _gather(
 
 
 # fmt: off
-@kernel
+@inner_kernel
+def _open(
+    blocks: Blocks, s: int, entries: Entries, values: np.ndarray, r: Any, unit: float,
+    room: Any, shift: int,
+) -> None:
+    """Lay out block s of the matrix with entries ``values @ r``, plus ``unit`` I."""
+    size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
+    k = blocks.first[s + 1] - blocks.first[s]
+    for i in range(size):
+        panel[i] = 0.0
+    for i in range(size if shift else 0):
+        panel[shift + i] = 0.0
+    for j in range(k):
+        panel[j + j * (size // k)] = unit
+    for e in range(entries.start[s], entries.start[s + 1]):
+        total = 0.0
+        for j in range(values.shape[1]):
+            total += values[e, j] * r[j]
+        room[entries.slots[e]] = total
+
+
+@bare_kernel
 def factorise(
-    blocks: Blocks, store: np.ndarray, pivots: np.ndarray, work: np.ndarray,
-    positive: bool,
+    blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
+    r: np.ndarray, unit: float, positive: bool, store: np.ndarray, pivots: np.ndarray,
+    steps: np.ndarray, panels: np.ndarray,
 ) -> bool:
-    """Factorise in place, without exchanging rows.
+    """Factorise into ``store``, without exchanging rows.
 
     Gives up at a pivot that is zero, or negative when ``positive`` is asked for.
     """
-    first, offset, row_start, _, column_at, relative_at, relative = blocks
-    symmetric = len(store) == offset[-1]
-    lower, upper = at(store, 0), at(store, 0 if symmetric else offset[-1])
-    for s in range(len(first) - 1):
+    first, offset, place, row_start, _, column_at, relative_at, relative = blocks
+    symmetric, room = panels.shape[1] == 1, at(panels, 0)
+    shift = 0 if symmetric else panels.shape[2]
+    for s in steps:
+        if s < 0:
+            _open(blocks, ~s, entries, values, at(r, 0), unit, room, shift)
+            continue
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         h = k + b
-        panel, mirror = at(lower, offset[s]), at(upper, offset[s])
+        panel, mirror = at(room, place[s]), at(room, place[s] + shift)
+        out = at(store, offset[s])
         _complete(panel, mirror, h, k)
         _invert(panel, h, k, at(pivots, first[s]), at(work, 0))
         for j in range(first[s], first[s + 1]):
             if not (pivots[j] > 0 or (pivots[j] < 0 and not positive)):
                 return False
+        _copy(panel, h, out, h, k, k)
         if b == 0:
             continue
-        old, update = at(work, 0), at(work, b * k)
-        _copy(at(panel, k), h, old, b, b, k)
-        gemm(PLAIN, PLAIN, b, k, k, 1.0, old, b, panel, h, 0.0, at(panel, k), h)
+        gemm(PLAIN, PLAIN, b, k, k, 1.0, at(panel, k), h, panel, h, 0.0, at(out, k), h)
         if not symmetric:
-            _copy(at(mirror, k), h, old, b, b, k)
-            gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, old, b, panel, h,
-                 0.0, at(mirror, k), h)
-        _product(at(panel, k), h, old, b, b, k, 0.0, update, symmetric)
-        _scatter(update, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
-                 at(relative, 0), lower, upper, symmetric)
+            gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, at(mirror, k), h, panel, h,
+                 0.0, at(out, offset[-1] + k), h)
+        _product(at(out, k), h, at(mirror, k), h, b, k, 0.0, at(work, 0), symmetric)
+        _scatter(at(work, 0), b, at(column_at, row_start[s]),
+                 at(relative_at, row_start[s]), at(relative, 0), room, at(room, shift),
+                 symmetric)
     return True
 
 
-@kernel
-def select_inverse(
-    blocks: Blocks, store: np.ndarray, inverse: np.ndarray, work: np.ndarray
+@inner_kernel
+def _inverse_panel(
+    blocks: Blocks, s: int, store: Any, room: Any, shift: int, z22: Any
 ) -> None:
-    """The inverse Z on the pattern of the factors, from the last block to the first.
+    """Block s of the inverse Z, from its ancestors' blocks.
 
     Z21 = -Z22 L, Z12 = -U Z22 and Z11 = P - U Z21 (Takahashi's recurrences).
     """
-    first, offset, row_start, _, column_at, relative_at, relative = blocks
-    shift = 0 if len(store) == offset[-1] else offset[-1]
-    for s in range(len(first) - 2, -1, -1):
-        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        h = k + b
-        panel, out = at(store, offset[s]), at(inverse, offset[s])
-        _copy(panel, h, out, h, k, k)
-        if b > 0:
-            z22, upper = at(work, 0), at(panel, shift + k)
-            _gather(z22, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
-                    at(relative, 0), at(inverse, 0), at(inverse, shift))
-            gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h,
-                 0.0, at(out, k), h)
-            gemm(TRANSPOSED, PLAIN, k, k, b, -1.0, upper, h, at(out, k), h, 1.0, out, h)
-            if shift:
-                gemm(TRANSPOSED, PLAIN, b, k, b, -1.0, z22, b, upper, h,
-                     0.0, at(out, shift + k), h)
+    first, offset, place, row_start, _, column_at, relative_at, relative = blocks
+    k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+    h = k + b
+    panel, out = at(store, offset[s]), at(room, place[s])
+    _copy(panel, h, out, h, k, k)
+    if b > 0:
+        upper = at(panel, offset[-1] + k if shift else k)
+        _gather(z22, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
+                at(relative, 0), room, at(room, shift))
+        gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h, 0.0, at(out, k), h)
+        gemm(TRANSPOSED, PLAIN, k, k, b, -1.0, upper, h, at(out, k), h, 1.0, out, h)
         if shift:
-            for j in range(k):
-                for i in range(j, k):
-                    out[shift + i + j * h] = out[j + i * h]
+            gemm(TRANSPOSED, PLAIN, b, k, b, -1.0, z22, b, upper, h,
+                 0.0, at(out, shift + k), h)
+    if shift:
+        for j in range(k):
+            for i in range(j, k):
+                out[shift + i + j * h] = out[j + i * h]
 
 
-@kernel
+@bare_kernel
+def select_inverse(
+    blocks: Blocks, entries: Entries, work: np.ndarray, store: np.ndarray,
+    picked: np.ndarray, diagonal: np.ndarray, steps: np.ndarray, panels: np.ndarray,
+) -> None:
+    """The diagonal of the inverse, and its value at the transpose of each entry."""
+    room = at(panels, 0)
+    shift = 0 if panels.shape[1] == 1 else panels.shape[2]
+    for step in steps:
+        if step >= 0:
+            continue
+        s = ~step
+        _inverse_panel(blocks, s, at(store, 0), room, shift, at(work, 0))
+        k = blocks.first[s + 1] - blocks.first[s]
+        h = k + blocks.row_start[s + 1] - blocks.row_start[s]
+        for j in range(k):
+            diagonal[blocks.first[s] + j] = room[blocks.place[s] + j + j * h]
+        for e in range(entries.start[s], entries.start[s + 1]):
+            slot = entries.slots[e]
+            picked[e] = room[slot + shift if slot < shift else slot - shift]
+
+
+@bare_kernel
 def second_traces(
-    blocks: Blocks, store: np.ndarray, inverse: np.ndarray, tangents: np.ndarray,
-    work: np.ndarray,
-) -> np.ndarray:
-    """tr(Z B_i Z B_j) for the matrices B laid out in the rows of ``tangents``.
+    blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
+    mixes: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
+    panels: np.ndarray,
+) -> None:
+    """Add tr(Z B_i Z B_j) to ``traces``; B_i has the entries ``values @ mixes[i]``.
 
     This is minus the second derivative of the log-determinant. Each B is carried
     through the elimination as dF. With E = dF21 - L dF11 and C = dF12 - dF11 U, a block
     adds tr(P dF11_i P dF11_j) + tr(Z22 E_i P C_j) + tr(Z22 E_j P C_i).
     """
-    first, offset, row_start, _, column_at, relative_at, relative = blocks
-    shift = 0 if len(store) == offset[-1] else offset[-1]
-    m, stride = tangents.shape
-    traces = np.zeros((m, m))
-    for s in range(len(first) - 1):
+    first, offset, place, row_start, _, column_at, relative_at, relative = blocks
+    shift = 0 if panels.shape[1] == 1 else panels.shape[2]
+    m, stride = len(mixes), panels.shape[1] * panels.shape[2]
+    inverse, tangents = at(panels, 0), at(panels, stride)
+    for s in steps:
+        if s < 0:
+            _inverse_panel(blocks, ~s, at(store, 0), inverse, shift, at(work, 0))
+            for t in range(m):
+                _open(blocks, ~s, entries, values, at(mixes, t * mixes.shape[1]), 0.0,
+                      at(tangents, t * stride), shift)
+            continue
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         h = k + b
         panel = at(store, offset[s])
+        upper = at(panel, offset[-1] + k if shift else k)
         columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
         one, two, square = at(work, 0), at(work, h * k), at(work, 2 * h * k)
         for t in range(m):
-            d = at(tangents, t * stride + offset[s])
+            d = at(tangents, t * stride + place[s])
             _complete(d, at(d, shift), h, k)
             if b == 0:
                 continue
             _copy(at(d, shift + k), h, one, b, b, k)
             gemm(PLAIN, PLAIN, b, k, k, -1.0, at(panel, k), h, d, h, 1.0, at(d, k), h)
             if shift:
-                gemm(PLAIN, TRANSPOSED, b, k, k, -1.0, at(panel, shift + k), h, d, h,
+                gemm(PLAIN, TRANSPOSED, b, k, k, -1.0, upper, h, d, h,
                      1.0, at(d, shift + k), h)
             # The tangent of the update is E U + L dF12.
-            _product(at(d, k), h, at(panel, shift + k), h, b, k, 0.0, square, not shift)
+            _product(at(d, k), h, upper, h, b, k, 0.0, square, not shift)
             _product(at(panel, k), h, one, b, b, k, 1.0, square, not shift)
             _scatter(square, b, columns, places, at(relative, 0),
                      at(tangents, t * stride), at(tangents, t * stride + shift),
                      not shift)
         _gather(square, b, columns, places, at(relative, 0),
-                at(inverse, 0), at(inverse, shift))
+                inverse, at(inverse, shift))
         for t in range(m):
-            d = at(tangents, t * stride + offset[s])
+            d = at(tangents, t * stride + place[s])
             gemm(PLAIN, PLAIN, h, k, k, 1.0, d, h, panel, h, 0.0, one, h)
             gemm(TRANSPOSED, TRANSPOSED, k, k, k, 0.5, one, h, panel, h, 0.0, two, h)
             if b > 0:
                 gemm(PLAIN, PLAIN, b, k, b, 1.0, square, b, at(one, k), h,
                      0.0, at(two, k), h)
             for u in range(m):
-                other, total = at(tangents, u * stride + offset[s]), 0.0
+                other, total = at(tangents, u * stride + place[s]), 0.0
                 for j in range(k):
                     for i in range(j * h, j * h + k):
                         total += two[i] * other[i]
@@ -249,15 +302,14 @@ def second_traces(
                         total += two[i] * other[shift + i]
                 traces[t, u] += total
                 traces[u, t] += total
-    return traces
 
 
-@kernel
+@bare_kernel
 def solve(
     blocks: Blocks, store: np.ndarray, x: np.ndarray, work: np.ndarray, transposed: bool
 ) -> None:
     """Overwrite the columns of the C-ordered ``x`` with their solutions."""
-    first, offset, row_start, rows, _, _, _ = blocks
+    first, offset, _, row_start, rows, _, _, _ = blocks
     shift = 0 if len(store) == offset[-1] else offset[-1]
     down, up = (shift, 0) if transposed else (0, shift)
     p = x.shape[1]

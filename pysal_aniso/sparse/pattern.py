@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import for_units, kernel
 
 from .gram import Gram
 from .memory import TooLargeError, budget
 from .probes import colour_units
-from .symbolic import Analysis
+from .symbolic import Analysis, Entries
 
 _FEW_UNITS = 150
 
@@ -39,20 +39,22 @@ class Pattern:
     @cached_property
     def reverse(self) -> np.ndarray:
         """The number of each link's reverse, or -1 if it has none."""
-        return _find(self.indptr, self.columns, self.columns, self.rows)
+        return for_units(self.n, _find)(
+            self.indptr, self.columns, self.columns, self.rows
+        )
 
     def values_of(self, matrix: sparse.sparray) -> np.ndarray:
         """A matrix's entries on these links. Any others are ignored."""
         entries = sparse.coo_array(matrix)
         rows, columns = entries.row.astype(np.int32), entries.col.astype(np.int32)
-        links = _find(self.indptr, self.columns, rows, columns)
+        links = for_units(self.n, _find)(self.indptr, self.columns, rows, columns)
         return np.bincount(
             links[links >= 0], entries.data[links >= 0], len(self.columns)
         )
 
     @cached_property
     def analysis(self) -> Analysis:
-        # Two triangles each, for a factor, its inverse and one tangent.
+        # Two triangles each for a factor and, at worst, its inverse and two tangents.
         return Analysis(self.matrix(np.ones(len(self.columns))), bytes_per_entry=64)
 
     @cached_property
@@ -61,15 +63,9 @@ class Pattern:
         return colour_units(self.matrix(np.ones(len(self.columns))))
 
     @cached_property
-    def slots(self) -> np.ndarray:
-        """Where each link lies in the panels."""
-        return self.analysis.slots(self.rows, self.columns)
-
-    @cached_property
-    def mirror_slots(self) -> np.ndarray:
-        """Where the transpose of each link lies."""
-        size = self.analysis.size
-        return np.where(self.slots < size, self.slots + size, self.slots - size)
+    def entries(self) -> tuple[np.ndarray, Entries]:
+        """The links in the order of the blocks, and where they lie."""
+        return self.analysis.entries(self.rows, self.columns)
 
     @cached_property
     def gram(self) -> Gram | None:
@@ -93,7 +89,9 @@ class Pattern:
         if (self.reverse < 0).any():
             return None
         size = np.abs(values).sum(axis=1)
-        d = _spread(self.indptr, self.columns, size, size[self.reverse])
+        d = for_units(self.n, _spread)(
+            self.indptr, self.columns, size, size[self.reverse]
+        )
         return (
             d
             if 1e-100 < d.min() <= d.max() < 1e100 and self.is_balanced(values, d)
@@ -102,7 +100,7 @@ class Pattern:
 
     def is_balanced(self, values: np.ndarray, d: np.ndarray) -> bool:
         """Whether scaling the rows by d makes every column of values symmetric."""
-        return bool((self.reverse >= 0).all()) and _balanced(
+        return bool((self.reverse >= 0).all()) and for_units(self.n, _balanced)(
             self.rows, self.columns, self.reverse, np.ascontiguousarray(values), d
         )
 

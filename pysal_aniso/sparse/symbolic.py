@@ -2,7 +2,8 @@
 
 Consecutive columns with the same rows below them form a *block*: k columns and b
 boundary rows, stored as one dense column-major (k + b) x k panel. The upper factor is
-stored transposed, in a second array of the same layout.
+stored transposed, in a second array of the same layout. While a panel is worked on, it
+lies in the much smaller *room* of a ``Schedule``.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from pysal_aniso._kernels.compiling import kernel
 
 from .memory import budget, require_room
 from .ordering import minimum_fill
+from .schedule import Schedule
 
 _WIDEST = 96  # columns in a block; its own inverse is not done by BLAS
 
@@ -23,12 +25,20 @@ class Blocks(NamedTuple):
     """The layout of the panels, in the form the kernels read."""
 
     first: np.ndarray  # first column of each block
-    offset: np.ndarray  # start of its panel
+    offset: np.ndarray  # start of its panel in a factor
+    place: np.ndarray  # and in the room
     row_start: np.ndarray  # start of its boundary in the next three arrays
     rows: np.ndarray  # boundary rows, ascending
-    column_at: np.ndarray  # start, in a later panel, of the column of that number
+    column_at: np.ndarray  # start, in the room, of the column of that number
     relative_at: np.ndarray  # plus i: where ``relative`` places boundary row i in it
     relative: np.ndarray
+
+
+class Entries(NamedTuple):
+    """Entries of a matrix, sorted by block."""
+
+    start: np.ndarray  # of each block's
+    slots: np.ndarray  # in the room: its lower panels, followed by its upper ones
 
 
 class Analysis:
@@ -58,23 +68,29 @@ class Analysis:
         indptr, indices = _renumber(indptr, indices, order, _inverse(order))
         width = np.diff(first)
         self._owner = np.repeat(np.arange(len(width), dtype=np.int32), width)
-        row_start, rows = _boundaries(indptr, indices, self._owner)
+        row_start, rows, parent = _boundaries(indptr, indices, self._owner)
         boundary = np.diff(row_start)
-        offset = np.concatenate([[0], np.cumsum(width * (width + boundary))])
-        targets = _targets(first, offset, row_start, rows, self._owner)
+        sizes = width * (width + boundary)
+        offset = np.concatenate([[0], np.cumsum(sizes)])
+        self.schedule = Schedule(parent, sizes, _costs(width, boundary))
+        place = self.schedule.place
+        targets = _targets(first, place, row_start, rows, self._owner)
 
         self.order = near[order]
         self.position = _inverse(self.order)
-        self.blocks = Blocks(first, offset, row_start, rows, *targets)
+        self.blocks = Blocks(first, offset, place, row_start, rows, *targets)
         self.size = int(offset[-1])
         self.height = int((width + boundary).max())
-        self.workspace = int(boundary.max() ** 2 + 2 * np.diff(offset).max())
-        self.diagonal = self.slots(np.arange(n), np.arange(n))
+        self.workspace = int(boundary.max() ** 2 + 2 * sizes.max())
 
-    def slots(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Where entries lie in the lower panels, followed by the upper ones."""
-        rows, columns = self.position[rows], self.position[columns]
-        return _slots(self.blocks, self._owner, rows, columns)
+    def entries(
+        self, rows: np.ndarray, columns: np.ndarray, symmetric: bool = False
+    ) -> tuple[np.ndarray, Entries]:
+        """The order that sorts these entries, and where they then lie."""
+        shift = 0 if symmetric else self.schedule.span
+        ends = self.position[rows], self.position[columns]
+        order, start, slots = _sort(self.blocks, self._owner, *ends, shift)
+        return order, Entries(start, slots)
 
 
 def _inverse(order: np.ndarray) -> np.ndarray:
@@ -125,6 +141,14 @@ def _cost(k: float, b: float) -> float:
         + 0.5 * k * b * (b + k)
         + 0.7 * k * k * min(k, _WIDEST)
     )
+
+
+@kernel
+def _costs(width: np.ndarray, boundary: np.ndarray) -> np.ndarray:
+    costs = np.empty(len(width))
+    for s in range(len(width)):
+        costs[s] = _cost(width[s], boundary[s])
+    return costs
 
 
 @kernel
@@ -188,8 +212,8 @@ def _group(parent: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarra
 @kernel
 def _boundaries(
     indptr: np.ndarray, indices: np.ndarray, owner: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The boundary rows of each block. Taking rows in turn leaves them sorted."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each block's boundary rows, which come out sorted, and its parent."""
     count = owner[-1] + 1
     row_start, rows = np.zeros(count + 1, np.int64), np.empty(0, np.int32)
     parent = np.full(count, -1, np.int32)
@@ -210,13 +234,13 @@ def _boundaries(
             for s in range(count):
                 row_start[s + 1] = row_start[s] + length[s]
             rows = np.empty(row_start[count], np.int32)
-    return row_start, rows
+    return row_start, rows, parent
 
 
 @kernel
 def _targets(
     first: np.ndarray,
-    offset: np.ndarray,
+    place: np.ndarray,
     row_start: np.ndarray,
     rows: np.ndarray,
     owner: np.ndarray,
@@ -235,7 +259,7 @@ def _targets(
                 t = owner[rows[p]]
                 k = first[t + 1] - first[t]
                 height = k + row_start[t + 1] - row_start[t]
-                column_at[p] = offset[t] + (rows[p] - first[t]) * height
+                column_at[p] = place[t] + (rows[p] - first[t]) * height
                 if t == previous:
                     relative_at[p] = relative_at[p - 1]
                     continue
@@ -258,16 +282,21 @@ def _targets(
 
 
 @kernel
-def _slots(
-    blocks: Blocks, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    slots = np.empty(len(rows), np.int64)
+def _sort(
+    blocks: Blocks, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray, shift: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    start = np.zeros(len(blocks.first) + 1, np.int64)
+    order, slots = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for e in range(len(rows)):
+        start[owner[min(rows[e], columns[e])] + 2] += 1
+    for s in range(2, len(start)):
+        start[s] += start[s - 1]
     for e in range(len(rows)):
         row, column = max(rows[e], columns[e]), min(rows[e], columns[e])
         s = owner[column]
         k = blocks.first[s + 1] - blocks.first[s]
         low, high = blocks.row_start[s], blocks.row_start[s + 1]
-        slot = blocks.offset[s] + (column - blocks.first[s]) * (k + high - low)
+        slot = blocks.place[s] + (column - blocks.first[s]) * (k + high - low)
         if row < blocks.first[s + 1]:
             slot += row - blocks.first[s]
         else:
@@ -277,5 +306,7 @@ def _slots(
                     (middle, high) if blocks.rows[middle] <= row else (low, middle)
                 )
             slot += k + low - blocks.row_start[s]
-        slots[e] = slot if rows[e] >= columns[e] else slot + blocks.offset[-1]
-    return slots
+        new = start[s + 1]
+        order[new], slots[new] = e, slot if rows[e] >= columns[e] else slot + shift
+        start[s + 1] += 1
+    return order, start[:-1], slots

@@ -1,30 +1,21 @@
 """The family of matrices A(r) = I - sum r_j W_j on one pattern."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
 
+from .dense import DenseFactor
+from .elimination import Elimination
 from .factor import BlockFactor, Factor, PivotedFactor
 from .pattern import Pattern
+from .symbolic import Entries
 
 _EIGENVALUES_UP_TO = 300  # units
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The link values in the order of the panels."""
-
-    size: int
-    slots: np.ndarray
-    mirror_slots: np.ndarray
-    values: np.ndarray
-    root: np.ndarray | None  # if scaling rows by it, and columns back, gives symmetry
 
 
 class System:
@@ -37,7 +28,7 @@ class System:
         self.pattern, self.values = pattern, values
         self.n, self.m = pattern.n, values.shape[1]
         self._latest: Factor | None = None
-        self.spare: list[np.ndarray] = []
+        self._kind = DenseFactor if self.n <= FEW_UNITS else BlockFactor
 
     def __getstate__(self) -> dict[str, Any]:
         return {"pattern": self.pattern, "values": self.values}
@@ -48,7 +39,8 @@ class System:
     def release(self) -> None:
         """Free the factor that is kept for reuse."""
         self._latest = None
-        self.spare.clear()
+        if "elimination" in vars(self):
+            self.elimination.release()
 
     @cached_property
     def terms(self) -> list[sparse.csr_array]:
@@ -84,7 +76,9 @@ class System:
     def null_products(self) -> np.ndarray:
         """tr(W_i W_j)."""
         reverse = self.pattern.reverse
-        return self.values.T @ (self.values[reverse] * (reverse >= 0)[:, None])
+        back = self.values.take(reverse, axis=0)
+        back[reverse < 0] = 0
+        return self.values.T @ back
 
     @cached_property
     def null_cross_products(self) -> np.ndarray:
@@ -92,17 +86,31 @@ class System:
         return self.values.T @ self.values
 
     @cached_property
-    def layout(self) -> Layout:
-        pattern, size = self.pattern, self.pattern.analysis.size
-        d = pattern.balance(self.values)
-        order = np.argsort(pattern.slots)
-        if d is None:
-            slots, mirror = pattern.slots[order], pattern.mirror_slots[order]
-            return Layout(2 * size, slots, mirror, self.values[order], None)
-        order, root = order[: len(order) // 2], np.sqrt(d)
+    def dense(self) -> np.ndarray:
+        """The terms as one array, for a few units."""
+        terms = np.zeros((self.m, self.n, self.n))
+        terms[:, self.pattern.rows, self.pattern.columns] = self.values.T
+        return terms
+
+    @cached_property
+    def root(self) -> np.ndarray | None:
+        """A scaling of the rows, and back of the columns, that gives symmetry."""
+        d = self.pattern.balance(self.values)
+        return None if d is None else np.sqrt(d)
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        pattern, root = self.pattern, self.root
+        analysis, (order, entries) = pattern.analysis, pattern.entries
+        if root is None:
+            return Elimination(analysis, entries, self.values.take(order, axis=0), 2)
+        lower = entries.slots < analysis.schedule.span
+        order = order[lower]
         scale = root[pattern.rows[order]] / root[pattern.columns[order]]
-        slots = pattern.slots[order]
-        return Layout(size, slots, slots, self.values[order] * scale[:, None], root)
+        # Each link has its reverse in the same block.
+        half = Entries(entries.start // 2, entries.slots[lower])
+        values = self.values.take(order, axis=0) * scale[:, None]
+        return Elimination(analysis, half, values, 1)
 
     def factor(self, r: np.ndarray, origin: np.ndarray | None = None) -> Factor | None:
         """Factorise A(r), or return None if r lies outside the admissible region.
@@ -117,8 +125,8 @@ class System:
             return latest
         self._latest = latest = None  # so that two factors are never held at once
         r = np.array(r, dtype=float)
-        quick = BlockFactor(self, r, positive=True)
-        if quick.complete and (self.layout.root is not None or quick.is_stable()):
+        quick = self._kind(self, r, positive=True)
+        if quick.complete and (self.root is not None or quick.is_stable()):
             latest = quick
         elif origin is not None and not self._pivots_decide(r):
             latest = self._any_factor(r)
@@ -141,16 +149,16 @@ class System:
         origin = np.zeros(self.m)
         factor = self.factor(r, origin)
         if factor is None or (
-            isinstance(factor, BlockFactor) and factor.smallest < 1e-11
+            isinstance(factor, BlockFactor | DenseFactor) and factor.smallest < 1e-11
         ):
             return False
         return self._pivots_decide(r) or not self._crosses(origin, r)
 
     def _pivots_decide(self, r: np.ndarray) -> bool:
-        return self.layout.root is not None or bool((self.values @ r >= 0).all())
+        return self.root is not None or bool((self.values @ r >= 0).all())
 
     def _any_factor(self, r: np.ndarray) -> Factor | None:
-        quick = BlockFactor(self, r, positive=False)
+        quick = self._kind(self, r, positive=False)
         if quick.complete and quick.is_stable():
             return quick
         with suppress(RuntimeError):  # exactly singular

@@ -6,7 +6,10 @@ from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
+from pysal_aniso._kernels.threads import as_worker
+from pysal_aniso.sparse import elimination, schedule
 from pysal_aniso.sparse import factor as factors
+from pysal_aniso.sparse import system as systems
 from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.probes import probes
@@ -15,9 +18,9 @@ from pysal_aniso.sparse.system import System
 KINDS = ["directed", "negative", "disconnected", "planar", "balanced", "dense", "hub"]
 
 
-def random_system(kind, seed, m=3):
+def random_system(kind, seed, m=3, most=420):
     rng = np.random.default_rng(seed)
-    n = int(rng.integers(5, 420))
+    n = int(rng.integers(5, most))
     if kind in ("planar", "balanced"):
         indptr, indices = spatial.Delaunay(rng.random((n, 2))).vertex_neighbor_vertices
         links = sparse.csr_array((np.ones(len(indices)), indices, indptr)).toarray() > 0
@@ -54,6 +57,7 @@ def check(factor, terms, r):
         assert_allclose(
             getattr(factor, name), value, rtol=1e-8, atol=1e-9, err_msg=name
         )
+    assert_allclose(factor.inverse_diagonal, np.diag(inverse), atol=1e-9)
     assert_allclose(factor.solve(b), inverse @ b, atol=1e-9)
     assert_allclose(factor.solve(b[:, 0], True), inverse.T @ b[:, 0], atol=1e-9)
 
@@ -64,8 +68,39 @@ def test_everything_equals_dense_algebra(kind, seed):
     system, terms, rng = random_system(kind, seed)
     r = rng.normal(size=3)
     r *= 0.9 / system.bound(r)
-    assert (system.layout.root is not None) == (kind == "balanced")
+    assert (system.root is not None) == (kind == "balanced")
     check(system.factor(r), terms, r)
+
+
+@pytest.mark.parametrize("few", [0, 64])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_few_units_by_either_factor(kind, few, monkeypatch):
+    monkeypatch.setattr(systems, "FEW_UNITS", few)
+    for seed in range(6):
+        system, terms, rng = random_system(kind, seed, most=65)
+        r = rng.normal(size=3)
+        values = np.linalg.eigvals(np.tensordot(r, terms, 1))
+        edge = values.real[np.abs(values.imag) < 1e-12].max(initial=0.1)
+        check(system.known_factor(0.9 * r / edge), terms, 0.9 * r / edge)
+        assert system.admissible(0.98 * r / edge)
+        assert edge == 0.1 or not system.admissible(1.0001 * r / edge)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 5])
+@pytest.mark.parametrize("kind", ["planar", "balanced", "disconnected"])
+def test_two_halves_give_the_same_bits_in_one_thread_or_two(kind, seed, monkeypatch):
+    monkeypatch.setattr(schedule, "_WORTH_A_THREAD", 0)
+    system, terms, rng = random_system(kind, seed)
+    assert len(system.pattern.analysis.schedule.halves) == 2
+    r = rng.normal(size=3)
+    r *= 0.9 / system.bound(r)
+    threaded = system.factor(r)
+    check(threaded, terms, r)
+    with as_worker():
+        alone = factors.BlockFactor(system, r, True)
+        for name in "logdet", "traces", "products", "cross_products":
+            assert np.array_equal(getattr(alone, name), getattr(threaded, name))
+    assert system.factor(100 * r) is None
 
 
 @pytest.mark.parametrize("kind", ["directed", "negative"])
@@ -80,7 +115,8 @@ def test_pivoted_factor_equals_dense_algebra(kind):
     check(factors.PivotedFactor(system, r), terms, r)
 
 
-def test_a_zero_pivot_inside_the_region_falls_back_to_row_exchanges():
+def test_a_zero_pivot_inside_the_region_falls_back_to_row_exchanges(monkeypatch):
+    monkeypatch.setattr(systems, "FEW_UNITS", 0)
     # Every 2 x 2 leading minor is zero, but the only real eigenvalue is negative.
     s = np.array([[0, 2, 0.5], [0.5, 0, 2], [2, 0.5, 0]]) * -1
     terms = s[None]
@@ -106,7 +142,7 @@ def test_the_region_ends_at_the_largest_real_eigenvalue(kind, seed):
 
 def test_tangents_in_groups_give_the_same_products(monkeypatch):
     system, terms, rng = random_system("planar", 1, m=5)
-    monkeypatch.setattr(factors, "budget", lambda: 1.0)
+    monkeypatch.setattr(elimination, "budget", lambda: 1.0)
     r = np.full(5, 0.02)
     check(system.factor(r), terms, r)
 

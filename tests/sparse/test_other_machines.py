@@ -14,8 +14,8 @@ class NarrowNumPy:
     def __getattr__(self, name):
         return getattr(np, name)
 
-    def arange(self, *limits):
-        return np.arange(*limits, dtype=np.int32)
+    def arange(self, *limits, dtype=np.int32):
+        return np.arange(*limits, dtype=dtype)
 
 
 def test_gram_traces_above_46340_units_with_narrow_integers(monkeypatch):

@@ -20,7 +20,7 @@ class Autoregression(Process):
 
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor = self.systems[0].known_factor(r)
-        return factor.traces, factor.products + factor.cross_products
+        return factor.traces, factor.both_products()
 
     def precision(self, r: np.ndarray) -> csr_array:
         operator = self.systems[0].operator(r)

@@ -5,16 +5,17 @@ place itself last, so the last row u of the inverse of L makes its innovation.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import FEW_UNITS, inner_kernel, kernel
 from pysal_aniso._kernels.simd import TILE, add_to, helper, load, repeat, store
+from pysal_aniso._kernels.threads import together
 
 from .correlation import BITS, HIGHEST, LOWEST
+from .few_places import condition_few
 
 RANGE, NUGGET, A, B, SMOOTHNESS = range(5)  # log range, ..., log smoothness
 CHUNK = 2048  # places; fixed, so that sums do not depend on the number of threads
@@ -29,11 +30,9 @@ Value = TypeVar("Value")
 def by_chunks(work: Callable[[slice], Value], size: int) -> list[Value]:
     """``work`` on each run of rows, in threads if there are enough of them."""
     chunks = [slice(at, min(at + CHUNK, size)) for at in range(0, size, CHUNK)]
-    threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(chunks) // 2)
-    if threads < 2:
+    if len(chunks) < 4:
         return list(map(work, chunks))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, chunks))
+    return together(*(partial(work, chunk) for chunk in chunks))
 
 
 class Conditionals(NamedTuple):
@@ -66,6 +65,13 @@ def conditionals(
     ``metric`` takes ``offsets`` to ranges. Slopes are for the first ``parameters``.
     """
     size, columns = len(own), own.shape[1] - 1
+    if max(size, len(data)) <= FEW_UNITS:
+        present = (neighbours >= 0)[..., None]
+        far = _FAR * np.arange(1, present.shape[1] + 1)[:, None]
+        points = np.where(present, offsets @ metric.T, far)
+        values = np.concatenate([data[neighbours] * present, own[:, None]], axis=1)
+        points = np.pad(points, ((0, 0), (0, 1), (0, 0)))
+        return Conditionals(*condition_few(values, points, noise, pieces, parameters))
     tiles = -(-size // TILE)
     spreads = np.empty(((1 + parameters) * tiles, TILE))
     filtered = np.empty(((1 + parameters) * columns * tiles, TILE))
@@ -176,7 +182,7 @@ def _dot(left: np.ndarray, i: int, right: np.ndarray, j: int, count: int) -> obj
     return total
 
 
-@kernel
+@inner_kernel
 def _correlate(
     east: np.ndarray,
     north: np.ndarray,
@@ -208,7 +214,7 @@ def _correlate(
                 change[pair, lane] = pieces[1, at, 0] + t * (c1 + t * (c2 + t * c3))
 
 
-@kernel
+@inner_kernel
 def _factorise(factor: np.ndarray, m: int) -> None:
     """Cholesky's factor in place, with the reciprocals of its diagonal."""
     for j in range(m):
@@ -223,14 +229,14 @@ def _factorise(factor: np.ndarray, m: int) -> None:
             store(factor, _row(i) + j, rest * load(factor, top + j))
 
 
-@kernel
+@inner_kernel
 def _solve(factor: np.ndarray, m: int, vectors: np.ndarray, at: int) -> None:
     for i in range(m):
         rest = load(vectors, at + i) - _dot(factor, _row(i), vectors, at, i)
         store(vectors, at + i, rest * load(factor, _row(i) + i))
 
 
-@kernel
+@inner_kernel
 def _solve_transposed(factor: np.ndarray, m: int, vectors: np.ndarray, at: int) -> None:
     for i in range(m - 1, -1, -1):
         solved = load(vectors, at + i) * load(factor, _row(i) + i)
@@ -240,7 +246,7 @@ def _solve_transposed(factor: np.ndarray, m: int, vectors: np.ndarray, at: int) 
             store(vectors, at + k, rest)
 
 
-@kernel
+@inner_kernel
 def _differentiate(
     east: np.ndarray,
     north: np.ndarray,

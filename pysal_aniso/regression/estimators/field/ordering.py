@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.compiling import for_units, kernel
 
 _TIE = 1e-7  # distances this close, as a share, are equal
 _FLAT = 1e-10  # of the extent of the map
@@ -62,7 +62,8 @@ def farthest_first(points: np.ndarray) -> np.ndarray:
             break
         edges = np.sort(np.append(edges, (edges[:-1] + edges[1:]) // 2))
     first = int(np.argmin((points**2).sum(axis=1)))
-    return layout[_traverse(points, edges, np.vstack(low), np.vstack(high), first)]
+    traverse = for_units(len(points), _traverse)
+    return layout[traverse(points, edges, np.vstack(low), np.vstack(high), first)]
 
 
 @kernel

@@ -1,11 +1,11 @@
-"""The optimiser's arithmetic: tiny and repeated, so the usual path is compiled."""
+"""The optimiser's arithmetic."""
+
+import math
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from pysal_aniso._kernels.compiling import kernel
 
-
-@kernel
 def newton_step(
     hessian: np.ndarray, gradient: np.ndarray, directions: np.ndarray, floor: float
 ) -> tuple[np.ndarray, float, float]:
@@ -13,36 +13,13 @@ def newton_step(
 
     The length is negative unless every bend is downwards by more than ``floor``.
     """
-    m, free = directions.shape
-    system, step = np.zeros((free, free + 1)), np.zeros(m)
-    for a in range(free):
-        for i in range(m):
-            system[a, free] += directions[i, a] * gradient[i]
-            pulled = 0.0
-            for j in range(m):
-                pulled += directions[j, a] * hessian[j, i]
-            for b in range(free):
-                system[a, b] -= pulled * directions[i, b]
-    gap = square = 0.0
-    for a in range(free):
-        if not system[a, a] > floor:
-            return step, 0.0, -1.0
-        gap += system[a, free] ** 2 / system[a, a]
-        for b in range(a + 1, free):
-            multiple = system[b, a] / system[a, a]
-            for c in range(a, free + 1):
-                system[b, c] -= multiple * system[a, c]
-    for a in range(free - 1, -1, -1):
-        move = system[a, free] / system[a, a]
-        square += move * move
-        for b in range(a):
-            system[b, free] -= system[b, a] * move
-        for i in range(m):
-            step[i] += directions[i, a] * move
-    return step, gap, np.sqrt(square)
+    slopes = gradient.dot(directions)
+    root, moves, failed = dposv(-directions.T.dot(hessian).dot(directions), slopes)
+    if failed or not min(root.diagonal().tolist()) ** 2 > floor:
+        return np.zeros(len(gradient)), 0.0, -1.0
+    return directions.dot(moves), float(slopes.dot(moves)), math.sqrt(moves.dot(moves))
 
 
-@kernel
 def secant_update(
     curvature: np.ndarray,
     step: np.ndarray,
@@ -52,31 +29,17 @@ def secant_update(
     length: float,
 ) -> np.ndarray:
     """The symmetric rank-one update, which allows an indefinite curvature."""
-    m, (old, new) = len(step), gradients
-    bend = slope = 0.0
-    for i in range(m):
-        bend += (new[i] - old[i]) * step[i]
-        slope += old[i] * step[i]
+    change = gradients[1] - gradients[0]
+    bend = float(change.dot(step))
     # The values too give a cubic along the step, and so its bend at the new end.
-    cubic = 6 * (values[0] - values[1] + slope) + 3 * bend
-    trusted = 1e-10 * (1 + abs(values[1])) < abs(cubic) < 0.5 * abs(bend)
-    miss, along, size = np.zeros(m), 0.0, 0.0
-    for i in range(m):
-        miss[i] = (new[i] - old[i]) * (1 + cubic / bend if trusted else 1.0)
-        for j in range(m):
-            miss[i] -= curvature[i, j] * step[j]
-        along += miss[i] * step[i]
-    for a in range(directions.shape[1]):
-        scaled = 0.0
-        for i in range(m):
-            scaled += miss[i] * directions[i, a]
-        size += scaled * scaled
-    share = 1 / along if along * along > 1e-4 * length * length * size else 0.0
-    updated = np.zeros((m, m))
-    for i in range(m):
-        for j in range(m):
-            updated[i, j] = curvature[i, j] + miss[i] * miss[j] * share
-    return updated
+    cubic = 6 * (values[0] - values[1] + float(gradients[0].dot(step))) + 3 * bend
+    if 1e-10 * (1 + abs(values[1])) < abs(cubic) < 0.5 * abs(bend):
+        change *= 1 + cubic / bend
+    miss = change - curvature.dot(step)
+    along, scaled = float(miss.dot(step)), miss.dot(directions)
+    if along * along > 1e-4 * length * length * scaled.dot(scaled):
+        return curvature + miss[:, None] * miss / along
+    return curvature
 
 
 def uphill_step(

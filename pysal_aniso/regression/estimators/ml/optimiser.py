@@ -4,6 +4,7 @@ A concentrated log-likelihood is a sum of squares, whose Hessian is cheap and ex
 plus log-determinants, whose Hessian (the *curvature*) costs a factorisation a term.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -63,8 +64,12 @@ def climb(
     curvature: np.ndarray | None = None,
     within: np.ndarray | None = None,
     tolerance: float = TOLERANCE,
+    known: Sequence[Peak] = (),
 ) -> Peak:
-    """Maximise from an admissible start, moving only in the span of ``within``."""
+    """Maximise from an admissible start, moving only in the span of ``within``.
+
+    A climb that is plainly on its way to a ``known`` peak returns that one.
+    """
     point = objective.evaluate(start, start)
     if point is None:
         raise np.linalg.LinAlgError("The likelihood is not defined at the start.")
@@ -78,6 +83,9 @@ def climb(
     directions, floor = np.ascontiguousarray(directions), 1e-9 * objective.n
     radius, stale, walls, close, exact = 0.8, 0, 0, 0, False
     for _ in range(_MOST_STEPS):
+        for peak in known:
+            if _leads_to(peak, point, directions, floor):
+                return peak
         if stale >= 8:
             curvature, stale, exact = objective.curvature(point.r), 0, True
         problem = point.hessian + curvature, point.gradient, directions, floor
@@ -114,6 +122,22 @@ def climb(
         point, exact = found, False
         stale += 8 if objective.cheap_curvature else 1 if share == 1 else 3
     return Peak(point, False, curvature)
+
+
+def _leads_to(peak: Peak, point: Point, directions: np.ndarray, floor: float) -> bool:
+    """Whether the peak's own parabola gives the slope at the point, to a quarter.
+
+    The miss must be small both in standard errors and as a change of S.
+    """
+    hessian = peak.point.hessian + peak.curvature
+    step, _, length = newton_step(hessian, point.gradient, directions, floor)
+    if not peak.converged or length < 0 or point.value > peak.height:
+        return False
+    way = peak.point.r - point.r
+    both = np.column_stack([step - way, way])
+    miss, distance = np.linalg.norm(np.linalg.pinv(directions) @ both, axis=0)
+    squared_miss, squared_distance = -np.diag(both.T @ hessian @ both)
+    return bool(miss < distance / 4 and squared_miss < squared_distance / 16)
 
 
 def _backtrack(

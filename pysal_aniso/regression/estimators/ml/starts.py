@@ -1,5 +1,6 @@
 """Finding the highest peak: where to start, and which peak to believe."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -85,8 +86,11 @@ class Peaks:
         start: np.ndarray,
         curvature: np.ndarray | None = None,
         within: np.ndarray | None = None,
+        known: Sequence[Peak] = (),
     ) -> Peak:
-        return climb(likelihood, start, curvature, within, self.tolerance)
+        # A small sample's likelihood is too rough to cut a climb short, and is cheap.
+        known = known if likelihood.n > _SMALL else ()
+        return climb(likelihood, start, curvature, within, self.tolerance, known)
 
     @cached_property
     def isotropic_peaks(self) -> list[Peak]:
@@ -94,7 +98,10 @@ class Peaks:
         plain = self.likelihood.isotropic
         if self._guide is not None:
             return [self._climb(plain, *self._guide.isotropic)]
-        return _ranked([self._climb(plain, start) for start in plain.starts()])
+        peaks: list[Peak] = []
+        for start in plain.starts():
+            peaks.append(self._climb(plain, start, known=_ranked(peaks)))
+        return _ranked(peaks)
 
     @property
     def isotropic(self) -> Peak:
@@ -194,22 +201,26 @@ class Peaks:
         null = self.null_point.r
         # The covariance is nearly even in a weak direction, so peaks come in pairs.
         for step in (*(0.6 * weak), *(-0.6 * weak)):
-            peaks += self._climb_near(null, step, within)
+            peaks += self._climb_near(null, step, within, peaks)
         if likelihood.n <= _SMALL and likelihood.may_peak_again(peaks[0].point.r):
             span = likelihood.directions if within is None else within
             for step in _across(likelihood, span):
-                peaks += self._climb_near(0.9 * null, 0.3 * step, within)
+                peaks += self._climb_near(0.9 * null, 0.3 * step, within, peaks)
         if len(weak):
             best = _ranked(peaks)[0].point.r
             back = np.linalg.inv(likelihood.directions)
             odd = (weak @ back.T) @ (back @ best) @ weak
-            peaks += self._climb_near(null, best - 2 * odd - null, within)
+            peaks += self._climb_near(null, best - 2 * odd - null, within, peaks)
         # The first climb starts at the isotropic fit, so at least it is kept.
         floor = self.null_point.value - 1e-6
         return _ranked([peak for peak in peaks if peak.height >= floor])[0]
 
     def _climb_near(
-        self, origin: np.ndarray, step: np.ndarray, within: np.ndarray | None
+        self,
+        origin: np.ndarray,
+        step: np.ndarray,
+        within: np.ndarray | None,
+        known: list[Peak],
     ) -> list[Peak]:
         for share in 1, 0.5, 0.25:
             if self.likelihood.evaluate(origin + share * step) is not None:
@@ -219,6 +230,7 @@ class Peaks:
                         origin + share * step,
                         self._widen(self.isotropic),
                         within,
+                        _ranked(known),
                     )
                 ]
         return []
