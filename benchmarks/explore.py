@@ -29,7 +29,7 @@ def correlogram_counties() -> list[dict[str, Any]]:
     y = counties["pc_turnout"]
     ours = partial(aniso.Correlogram, y, counties, 100, max_distance=1000, seed=0)
     ours(permutations=9)
-    seconds, result = timed(ours)
+    seconds, result = timed(ours, 5)
 
     lon, lat = np.radians([counties["lon"], counties["lat"]])
     points = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
@@ -48,8 +48,8 @@ def correlogram_counties() -> list[dict[str, Any]]:
             "peer": "esda.Moran on each ring",
             "peer_seconds": peer_seconds,
             "agreement": float(np.abs(result.table["statistic"] - morans).max()),
-            "target": "10 times faster",
-            "met": peer_seconds >= 10 * seconds,
+            "target": "30 times faster",
+            "met": peer_seconds >= 30 * seconds,
         }
     ]
 

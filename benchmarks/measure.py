@@ -51,7 +51,7 @@ def row(job, own, peer_name=None, peer=None, faster=None, gigabytes=None):
             "peer_seconds": peer_seconds,
             "peer_peak": peer_peak,
         }
-        if answer is not None:
+        if answer is not None and peer_answer is not None:
             found["agreement"] = abs(answer - peer_answer)
         if faster:
             found |= {
@@ -59,3 +59,16 @@ def row(job, own, peer_name=None, peer=None, faster=None, gigabytes=None):
                 "met": peer_seconds >= faster * seconds,
             }
     return found
+
+
+def interleaved(job, own, peer_name, peer, rounds=5, **targets):
+    """The row of the median round, with the range of the ratio over all rounds.
+
+    ``own`` and ``peer`` are called in turn, so that a slow spell falls on both.
+    """
+    rows = [row(job, own(), peer_name, peer(), **targets) for _ in range(rounds)]
+    if "peer" not in rows[0]:
+        return rows[0]
+    rows.sort(key=lambda found: found["peer_seconds"] / found["ours"])
+    ends = (found["peer_seconds"] / found["ours"] for found in (rows[0], rows[-1]))
+    return rows[rounds // 2] | {"range": "{:.3g} to {:.3g}".format(*ends)}

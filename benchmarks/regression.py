@@ -6,12 +6,9 @@ gives the LR test and the standard errors. Peers make one isotropic fit.
 
 import contextlib
 import io
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -21,7 +18,7 @@ import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import lat2SW
-from measure import alone, row, timed
+from measure import alone, interleaved, row, timed
 from scipy import sparse, spatial
 
 import pysal_aniso as aniso
@@ -68,8 +65,6 @@ def problem(graph, n):
 
 def fit(kind, w, xy, x, y):
     """The isotropic coefficient, after all that a user would ask for."""
-    if kind == "plain":
-        return aniso.ML_Lag(y, x, w).rho
     model = getattr(aniso, kind)
     fitted = model(
         y, x, aniso.FourierWeights(w, xy, 2 if kind != "ML_CAR" else ["cos2", "sin2"])
@@ -82,7 +77,7 @@ def fit(kind, w, xy, x, y):
 
 
 def ours(graph, n, kind="ML_Lag"):
-    fit(kind, *problem("Delaunay", 400))  # loads the kernels
+    fit(kind, *problem("Delaunay", 1500))  # loads the kernels
     return timed(partial(fit, kind, *problem(graph, n)), 7 if n < 10_000 else 1)
 
 
@@ -128,53 +123,58 @@ def with_r(graph, n):
     return (seconds, rho), peak * 1024
 
 
-def delaunay_3000():
-    own, job = alone(ours, "Delaunay", 3000), "our fit, Delaunay, n = 3,000"
-    peers = {m: alone(with_spreg, "Delaunay", 3000, m) for m in ("LU", "full", "ord")}
-    best = min(peers, key=lambda method: peers[method][0][0])
+def warm(graph, n, kind="ML_Lag"):
+    """One run of our fit in this process, in the form of a peer's."""
+    return lambda: (ours(graph, n, kind), None)
+
+
+def beside_peers(graph, n, rounds, faster=None):
+    own, job = warm(graph, n), f"our fit, {graph}, n = {n:,}"
+
+    def spreg():
+        return with_spreg(graph, n, "LU"), None
+
     return [
-        row(job, own, "spreg LU", peers["LU"], faster=40),
-        row(job, own, f"spreg's best ({best})", peers[best], faster=15),
-        row(job, own, "spatialreg", with_r("Delaunay", 3000)),
+        interleaved(job, own, "spreg LU", spreg, rounds, faster=faster),
+        interleaved(job, own, "spatialreg", partial(with_r, graph, n), 3),
     ]
 
 
+def delaunay_3000():
+    return beside_peers("Delaunay", 3000, 5, faster=80)
+
+
 def other_graphs():
-    rows = []
-    for graph, n in ("grid", 3025), ("6 nearest", 3000), ("counties", 3107):
-        own, job = alone(ours, graph, n), f"our fit, {graph}, n = {n:,}"
-        rows.append(row(job, own, "spreg LU", alone(with_spreg, graph, n, "LU")))
-        rows.append(row(job, own, "spatialreg", with_r(graph, n)))
-    return rows
+    graphs = ("grid", 3025), ("6 nearest", 3000), ("counties", 3107)
+    return [found for graph, n in graphs for found in beside_peers(graph, n, 1)]
 
 
-def memory_25000():
+def slow_models():
+    lag = warm("Delaunay", 25_000)
     return [
-        row(
+        interleaved(
             f"{kind}, directional, n = 25,000",
-            alone(ours, "Delaunay", 25_000, kind),
-            gigabytes=1,
+            warm("Delaunay", 25_000, kind),
+            "our lag fit",
+            lambda: ((lag()[0][0], None), None),
+            faster=faster,
         )
-        for kind in ("ML_Lag", "ML_Error", "ML_CAR")
+        for kind, faster in (("ML_Error", 0.4), ("ML_SAC", 0.2), ("ML_CAR", None))
     ]
 
 
 def large():
-    own, peer = alone(ours, "Delaunay", 100_000), with_r("Delaunay", 100_000)
-    plain = alone(ours, "Delaunay", 100_000, "plain")
-    million = row(
-        "our fit, Delaunay, n = 1,000,000",
-        alone(ours, "Delaunay", 1_000_000),
-        gigabytes=16,
-    )
-    growth = np.log10(million["ours"] / own[0][0])
-    million["target"] += f"; time as n^1.5 at most (is n^{growth:.2f})"
-    million["met"] &= growth <= 1.5
-    return [
-        row("our fit, Delaunay, n = 100,000", own, "spatialreg", peer, faster=1),
-        row("plain W, Delaunay, n = 100,000", plain, "spatialreg", peer, faster=2),
-        million,
-    ]
+    own = partial(alone, ours, "Delaunay", 100_000)
+    job, peer = "our fit, Delaunay, n = 100,000", partial(with_r, "Delaunay", 100_000)
+    return [interleaved(job, own, "spatialreg", peer, 3, faster=4)]
+
+
+def million():
+    """The ratio is one over the growth from n to 10 n."""
+    tenth, own = (alone(ours, "Delaunay", n) for n in (100_000, 1_000_000))
+    tenth = (tenth[0][0], None), tenth[1]
+    job = "our fit, Delaunay, n = 1,000,000"
+    return [row(job, own, "ours at 100,000", tenth, gigabytes=5)]
 
 
 def power_replication():
@@ -237,33 +237,3 @@ def iowa(data):
             faster=1,
         )
     ]
-
-
-def start_up():
-    # Ours includes libpysal's, so one process times both and most noise cancels.
-    code = (
-        "from time import perf_counter as now; start = now(); import libpysal; "
-        "peer = now() - start; import pysal_aniso; print(now() - start, peer)"
-    )
-    runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(9)]
-    own, peer = np.median([list(map(float, run.split())) for run in runs], axis=0)
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        cold, warm = alone(first_fit), alone(first_fit)
-    return [
-        row(
-            "import",
-            ((own, None), None),
-            "import libpysal",
-            ((peer, None), None),
-            faster=1 / 1.2,
-        ),
-        row("first fit after installing: compiles", cold),
-        row("first fit of a later process: loads the cache", warm),
-    ]
-
-
-def first_fit():
-    start = time.perf_counter()
-    fit("ML_Lag", *problem("Delaunay", 400))
-    return time.perf_counter() - start, None

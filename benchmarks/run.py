@@ -16,14 +16,18 @@ import field
 import moments
 import panels
 import regression
+import startup
 from measure import alone
 
 JOBS = [
-    regression.start_up,
+    startup.command_help,
+    startup.first_report,
+    startup.first_fit,
     regression.delaunay_3000,
     regression.other_graphs,
-    regression.memory_25000,
+    regression.slow_models,
     regression.large,
+    regression.million,
     regression.power_replication,
     regression.iowa,
     moments.moments_100k,
@@ -45,6 +49,7 @@ HEADS = (
     "peer, s",
     "peer, MB",
     "ratio",
+    "range",
     "agreement",
     "target",
     "met",
@@ -63,6 +68,7 @@ def line(row):
         shown("peer_seconds", ".3g"),
         shown("peer_peak", ",.0f", 1e6),
         shown("peer_seconds", ".3g", row["ours"]),
+        row.get("range", ""),
         shown("agreement", ".0e"),
         row["target"],
         "" if row["met"] is None else "yes" if row["met"] else "NO",

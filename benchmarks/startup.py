@@ -1,26 +1,60 @@
-"""How long the command takes to answer --help, beside importing libpysal.
+"""What a new user waits for. Run these through run.py."""
 
-python benchmarks/startup.py
-"""
-
-import statistics
+import os
 import subprocess
 import sys
+import tempfile
+import time
+from functools import partial
 
-from measure import timed
+import libpysal
+from measure import alone, interleaved, row, timed
+from regression import fit, problem
 
 
-def seconds(*arguments):
+def python(*arguments, cache=None):
+    variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     command = [sys.executable, *arguments]
-    return timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
-
-
-if __name__ == "__main__":
-    ratios = [
-        seconds("-m", "pysal_aniso", "--help") / seconds("-c", "import libpysal")
-        for _ in range(5)
-    ]
-    print(
-        f"--help over import libpysal: {statistics.median(ratios):.3f}"
-        f" ({min(ratios):.3f} to {max(ratios):.3f}); target 0.2"
+    run = partial(
+        subprocess.run, command, env=variables, check=True, capture_output=True
     )
+    return (timed(run)[0], None), None
+
+
+def first_report():
+    columbus = libpysal.examples.get_path("columbus.shp")
+    caches = []
+
+    def report(fresh):
+        if fresh:
+            caches.append(tempfile.TemporaryDirectory())
+        options = "--formula", "CRIME ~ INC + HOVAL"
+        return python(
+            "-m", "pysal_aniso", "report", columbus, *options, cache=caches[-1].name
+        )
+
+    first, later = partial(report, True), partial(report, False)
+    job = "first report on Columbus after installing"
+    return [interleaved(job, first, "a later one", later, faster=1 / 1.5)]
+
+
+def command_help():
+    own = partial(python, "-m", "pysal_aniso", "--help")
+    peer = partial(python, "-c", "import libpysal")
+    return [interleaved("pysal-aniso --help", own, "import libpysal", peer, faster=5)]
+
+
+def _first_fit():
+    start = time.perf_counter()
+    fit("ML_Lag", *problem("Delaunay", 400))
+    return time.perf_counter() - start, None
+
+
+def first_fit():
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        cold, warm = alone(_first_fit), alone(_first_fit)
+    return [
+        row("first fit after installing, n = 400: compiles", cold),
+        row("first fit of a later process: loads the cache", warm),
+    ]
