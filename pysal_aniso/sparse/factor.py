@@ -17,7 +17,7 @@ from .probes import unit_columns
 if TYPE_CHECKING:
     from .system import System
 
-_WORTH_A_THREAD = 1000  # units
+_ROOM_FOR_BOTH = 200_000  # units
 
 
 class Factor:
@@ -155,22 +155,16 @@ class BlockFactor(Factor):
         return self._work.second_traces(self._store)
 
     def both_products(self) -> np.ndarray:
-        if self.system.n > _WORTH_A_THREAD and not self._is_symmetric:
-            # The analysis of A'A takes one core, so the other has time for this.
+        # Each has parts that take one core. On a very large map, memory matters more.
+        if self.system.has_wide_factor and self.system.n <= _ROOM_FOR_BOTH:
             with one_blas_thread():
-                together(lambda: self.system.pattern.gram, lambda: self.products)
+                together(lambda: self.cross_products, lambda: self.products)
         return super().both_products()
-
-    @property
-    def _is_symmetric(self) -> bool:
-        """Whether G is."""
-        root = self.system.root
-        return self.system.m == 1 and root is not None and np.ptp(root) == 0
 
     @cached_property
     def cross_products(self) -> np.ndarray:
         system = self.system
-        if self._is_symmetric:
+        if system.is_symmetric:
             return self.products
         if system.pattern.gram is not None:
             links = np.column_stack([-system.values @ self.r, system.values])

@@ -40,7 +40,7 @@ class Gram:
         The matrices V are the columns of ``links`` and ``diagonal``. Returns None if
         squaring C has lost too many digits.
         """
-        table = np.concatenate([links, diagonal])[self._cells]
+        table = np.concatenate([links, diagonal]).take(self._cells, axis=0)
         values = np.zeros(len(self._order))
         _assemble(self._starts, self._pairs, table, values)
         work = Elimination(self._analysis, self._entries, values[self._order, None], 1)

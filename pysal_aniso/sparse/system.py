@@ -16,6 +16,7 @@ from .pattern import Pattern
 from .symbolic import Entries
 
 _EIGENVALUES_UP_TO = 300  # units
+_WORTH_A_THREAD = 1000
 
 
 class System:
@@ -97,6 +98,16 @@ class System:
         """A scaling of the rows, and back of the columns, that gives symmetry."""
         d = self.pattern.balance(self.values)
         return None if d is None else np.sqrt(d)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether there is one term, and it is symmetric."""
+        return self.m == 1 and self.root is not None and np.ptp(self.root) == 0
+
+    @property
+    def has_wide_factor(self) -> bool:
+        """Whether tr(G_i' G_j) needs a factor of A'A, large enough for a thread."""
+        return self.n > _WORTH_A_THREAD and not self.is_symmetric
 
     @cached_property
     def elimination(self) -> Elimination:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
@@ -47,6 +48,7 @@ class DirectionalWeights(Tabular):
     def __init__(self) -> None:
         raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
 
+    @one_blas_thread()  # BLAS's threads, once woken, would spin beside the fit's
     def _divide(
         self,
         w: Any,

@@ -177,13 +177,19 @@ class Harmonics(ByBearing):
         return self.keeping(self.orders % 2 == 0)
 
     def basis(self, bearings: np.ndarray) -> np.ndarray:
-        basis = np.empty((len(bearings), len(self.names)))
+        waves = {1: np.array([np.cos(bearings), np.sin(bearings)])}
+        cosine, sine = waves[1]
+        waves[2] = np.array([(cosine - sine) * (cosine + sine), 2 * sine * cosine])
+        basis = np.ones((len(bearings), len(self.names)))
         for at, (name, order) in enumerate(zip(self.names, self.orders)):
-            turns = order * bearings
+            if not order:
+                continue
+            if order not in waves:
+                waves[order] = np.array([f(order * bearings) for f in (np.cos, np.sin)])
             if name in self.blends:
-                basis[:, at] = self.blends[name] @ [np.cos(turns), np.sin(turns)]
+                basis[:, at] = self.blends[name] @ waves[order]
             else:
-                basis[:, at] = (np.sin if name[:3] == "sin" else np.cos)(turns)
+                basis[:, at] = waves[order][int(name[:3] == "sin")]
         basis[np.abs(basis) < 1e-14] = 0  # so that a link due north has no cos1
         return basis
 

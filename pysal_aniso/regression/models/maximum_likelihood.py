@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
 from pysal_aniso.regression.data.design import prepare
 from pysal_aniso.regression.data.sample import read_sample
@@ -157,7 +157,9 @@ class SpatialModel(Result):
                 slx_by_direction=slx_by_direction,
             )
             design = design.unit_free() if unit_free else design
-            fit = Fit(MaximumLikelihood.of(kind, design, information, tolerance))
+            estimator = MaximumLikelihood.of(kind, design, information, tolerance)
+            ahead = estimator.process.preparations() * (information == "expected")
+            fit = together(lambda: Fit(estimator), *ahead)[0]
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
 

@@ -1,5 +1,8 @@
 """The lag and the error process, which share the filter C = I - S."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -21,6 +24,10 @@ class Autoregression(Process):
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor = self.systems[0].known_factor(r)
         return factor.traces, factor.both_products()
+
+    def preparations(self) -> list[Callable[[], Any]]:
+        system = self.systems[0]
+        return [lambda: system.pattern.gram] * system.has_wide_factor
 
     def precision(self, r: np.ndarray) -> csr_array:
         operator = self.systems[0].operator(r)

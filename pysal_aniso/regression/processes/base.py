@@ -4,9 +4,10 @@ Each says that C (y - K X beta) is white noise of variance sigma2, for a *filter
 a *multiplier* K that depend on the spatial coefficients r. It holds no data.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -136,6 +137,10 @@ class Process:
     def reach(self, r: np.ndarray) -> float:
         """Below 1 inside the admissible region. It needs no factor."""
         return max(reach(d.system, d.sign * r[d.span]) for d in self.determinants)
+
+    def preparations(self) -> list[Callable[[], Any]]:
+        """Work for ``covariance_traces`` that can be done while r is being found."""
+        return []
 
     def release(self) -> None:
         """Free the factors that are kept for reuse."""

@@ -199,7 +199,9 @@ def _spread(part: Determinant, block: Terms) -> list[np.ndarray]:
     starts = [0 * unit]
     for sign, share in (1, 0.9), (-1, 0.7):
         inside, outside = sign * unit, 4 * sign * unit
-        for _ in range(6):
+        # Row-standardised weights end at 1, which the nearest point shows at once.
+        ended = sign > 0 and part.system.factor((1 + 3 / 64) * unit) is None
+        for _ in range(0 if ended else 6):
             middle = (inside + outside) / 2
             fits = part.system.factor(middle) is not None
             inside, outside = (middle, outside) if fits else (inside, middle)
