@@ -17,6 +17,7 @@ import moments
 import panels
 import regression
 import startup
+import verdict
 from measure import alone
 
 JOBS = [
@@ -34,6 +35,7 @@ JOBS = [
     moments.moments_million,
     panels.fixed_effects,
     panels.large_fixed_effects,
+    verdict.verdict_3000,
     field.field_25000,
     field.field_million,
     explore.correlogram_counties,

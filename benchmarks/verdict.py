@@ -1,6 +1,6 @@
-"""The verdict's size, power and speed.
+"""The verdict's size and power. run.py times it.
 
-    python benchmarks/verdict.py [size] [power] [panel] [speed] [--data FOLDER]
+    python benchmarks/verdict.py [size] [power] [panel] [--data FOLDER]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties. The samples of a cell share one map, so the map is analysed once.
@@ -15,7 +15,8 @@ import cases
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from measure import timed
+from measure import interleaved, timed
+from regression import quietly
 
 import pysal_aniso as aniso
 from pysal_aniso.studies.verdict.evidence import Evidence, Survey
@@ -129,10 +130,10 @@ def panel(options):
     print(table.pivot_table("rejected", "process", "panel", margins=True).round(1))
 
 
-def speed(options):
+def verdict_3000():
     import spreg
 
-    rng = np.random.default_rng(options.seed)
+    rng = np.random.default_rng(2026)
     world = cases.World(cases.uniform(rng, 3000))
     table = world.sample(cases.autoregression, rng)
     y, x = table[["y"]].to_numpy(), table[["x"]].to_numpy()
@@ -142,16 +143,16 @@ def speed(options):
         return repr(aniso.isotropy_verdict(table, "y ~ x"))
 
     verdict()
-    ours, peer = (
-        timed(verdict, 3)[0],
-        timed(lambda: spreg.ML_Error(y, x, w, method="LU"))[0],
+    own, peer = (
+        lambda job=job: ((timed(job)[0], None), None)
+        for job in (verdict, lambda: quietly(spreg.ML_Error, y, x, w, method="LU"))
     )
-    print(f"n = 3,000: verdict with its sentence and table {ours:.2f} s,", end=" ")
-    print(f"spreg.ML_Error (LU) {peer:.2f} s, ratio {peer / ours:.1f}")
+    job = "verdict with its table, n = 3,000"
+    return [interleaved(job, own, "spreg.ML_Error LU", peer, 3, faster=1)]
 
 
 def main():
-    parts = {part.__name__: part for part in (size, power, panel, speed)}
+    parts = {part.__name__: part for part in (size, power, panel)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--samples", type=int, default=400)

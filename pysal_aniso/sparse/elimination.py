@@ -74,7 +74,8 @@ class Elimination:
             return traces
 
         def among(terms: np.ndarray) -> np.ndarray:
-            return sum(self._walk(partial(visit, np.eye(m)[terms]), 1, len(terms)))
+            parts = self._walk(partial(visit, np.eye(m)[terms]), 1, len(terms))
+            return np.sum(parts, axis=0)
 
         if max(most, 2) >= m:
             return among(np.arange(m))
