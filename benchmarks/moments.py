@@ -1,6 +1,6 @@
-"""The moment estimators: speed and memory beside spreg, and calibration beside ML.
+"""The moment estimators: calibration beside ML, and the jobs that run.py times.
 
-    python benchmarks/moments.py [speed] [memory] [calibration] [--replications N]
+    python benchmarks/moments.py [--replications N]
 
 "Our fit" has two harmonics, and gives the standard errors and the isotropy test. The
 weights are built beforehand on both sides. spreg makes one isotropic fit.
@@ -139,18 +139,9 @@ def calibration(replications):
 
 
 def main():
-    from run import HEADS, line
-
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("jobs", nargs="*", default=["speed", "memory"])
     parser.add_argument("--replications", type=int, default=1000)
-    options = parser.parse_args()
-    for name in options.jobs:
-        if name == "calibration":
-            calibration(options.replications)
-        else:
-            rows = {"speed": moments_100k, "memory": moments_million}[name]()
-            print(f"| {' | '.join(HEADS)} |", *map(line, rows), sep="\n", flush=True)
+    calibration(parser.parse_args().replications)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,6 @@ from .probes import unit_columns
 if TYPE_CHECKING:
     from .system import System
 
-_ROOM_FOR_BOTH = 200_000  # units
-
 
 class Factor:
     """With G_j = W_j inv(A): traces found by solving for each column in turn.
@@ -112,6 +110,11 @@ class BlockFactor(Factor):
             self.logdet, self.smallest, self._largest, negatives = _survey(pivots)
             self.positive = negatives % 2 == 0
 
+    @cached_property
+    def _store(self) -> np.ndarray:
+        """Made again, if it was given up."""
+        return self._work.factorise(-self.r, 1.0, False)[0]
+
     def __del__(self) -> None:
         if "_store" in vars(self):
             self._work.spare_stores.append(self._store)
@@ -155,10 +158,13 @@ class BlockFactor(Factor):
         return self._work.second_traces(self._store)
 
     def both_products(self) -> np.ndarray:
-        # Each has parts that take one core. On a very large map, memory matters more.
-        if self.system.has_wide_factor and self.system.n <= _ROOM_FOR_BOTH:
+        if self.system.works_alongside:
             with one_blas_thread():
                 together(lambda: self.cross_products, lambda: self.products)
+        elif self.system.is_huge:  # make room for the wider factor
+            _ = self.traces, self.products
+            vars(self).pop("_store", None)
+            self._work.release()
         return super().both_products()
 
     @cached_property
@@ -167,12 +173,11 @@ class BlockFactor(Factor):
         if system.is_symmetric:
             return self.products
         if system.pattern.gram is not None:
-            links = np.column_stack([-system.values @ self.r, system.values])
-            diagonal = np.zeros((system.n, system.m + 1))
-            diagonal[:, 0] = 1
-            traces = system.pattern.gram.traces(links, diagonal)
+            c = np.concatenate([system.values @ -self.r, np.ones(system.n)])
+            diagonal = np.broadcast_to(0.0, (system.n, system.m))
+            traces = system.pattern.gram.traces(c, system.values, diagonal)
             if traces is not None:
-                return traces[1:, 1:]
+                return traces
         return super().cross_products
 
 

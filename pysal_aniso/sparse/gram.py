@@ -34,23 +34,27 @@ class Gram:
             np.repeat(units, np.diff(indptr)), indices, symmetric=True
         )
 
-    def traces(self, links: np.ndarray, diagonal: np.ndarray) -> np.ndarray | None:
-        """tr(V_a' V_b inv(C'C)) for all a and b, where C is V_0.
+    def traces(
+        self, c: np.ndarray, links: np.ndarray, diagonal: np.ndarray
+    ) -> np.ndarray | None:
+        """tr(V_a' V_b inv(C'C)) for all a and b; None if squaring C loses many digits.
 
-        The matrices V are the columns of ``links`` and ``diagonal``. Returns None if
-        squaring C has lost too many digits.
+        ``c`` has the links of C, then its diagonal. The matrices V are the columns of
+        ``links`` and ``diagonal``.
         """
-        table = np.concatenate([links, diagonal]).take(self._cells, axis=0)
         values = np.zeros(len(self._order))
-        _assemble(self._starts, self._pairs, table, values)
-        work = Elimination(self._analysis, self._entries, values[self._order, None], 1)
+        _assemble(self._starts, self._pairs, c.take(self._cells), values)
+        on_diagonal = values[self._diagonal[self._analysis.order]]
+        values = values.take(self._order)
+        work = Elimination(self._analysis, self._entries, values[:, None], 1)
         store, pivots = work.factorise(np.ones(1), 0.0, True)
         if pivots is None:
             return None
-        if (pivots / values[self._diagonal[self._analysis.order]]).min() < 1e-8:
+        if (pivots / on_diagonal).min() < 1e-8:
             return None
         values[self._order] = work.invert(store)[0]
-        del store, work
+        del store, work  # before the table takes their room
+        table = np.concatenate([links, diagonal]).take(self._cells, axis=0)
         half = table.T @ _apply(self._starts, self._pairs, table, values)
         return half + half.T
 
@@ -88,13 +92,13 @@ def _pairs(
 
 @kernel
 def _assemble(
-    starts: np.ndarray, pairs: np.ndarray, table: np.ndarray, values: np.ndarray
+    starts: np.ndarray, pairs: np.ndarray, c: np.ndarray, values: np.ndarray
 ) -> None:
     pair = 0
     for row in range(len(starts) - 1):
         for p in range(starts[row], starts[row + 1]):
             for q in range(starts[row], p + 1):
-                values[pairs[pair]] += table[p, 0] * table[q, 0]
+                values[pairs[pair]] += c[p] * c[q]
                 pair += 1
 
 

@@ -286,7 +286,7 @@ def _sort(
     blocks: Blocks, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray, shift: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     start = np.zeros(len(blocks.first) + 1, np.int64)
-    order, slots = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    order, slots = np.empty(len(rows), np.uint32), np.empty(len(rows), np.int64)
     for e in range(len(rows)):
         start[owner[min(rows[e], columns[e])] + 2] += 1
     for s in range(2, len(start)):

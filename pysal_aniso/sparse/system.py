@@ -17,6 +17,7 @@ from .symbolic import Entries
 
 _EIGENVALUES_UP_TO = 300  # units
 _WORTH_A_THREAD = 1000
+_HUGE = 200_000
 
 
 class System:
@@ -105,9 +106,14 @@ class System:
         return self.m == 1 and self.root is not None and np.ptp(self.root) == 0
 
     @property
-    def has_wide_factor(self) -> bool:
-        """Whether tr(G_i' G_j) needs a factor of A'A, large enough for a thread."""
-        return self.n > _WORTH_A_THREAD and not self.is_symmetric
+    def is_huge(self) -> bool:
+        """Whether memory matters more than time."""
+        return self.n > _HUGE
+
+    @property
+    def works_alongside(self) -> bool:
+        """Whether work on the factor of A'A should run beside that on A's."""
+        return self.n > _WORTH_A_THREAD and not (self.is_huge or self.is_symmetric)
 
     @cached_property
     def elimination(self) -> Elimination:

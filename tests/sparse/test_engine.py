@@ -147,6 +147,17 @@ def test_tangents_in_groups_give_the_same_products(monkeypatch):
     check(system.factor(r), terms, r)
 
 
+def test_a_factor_that_made_room_is_still_whole(monkeypatch):
+    monkeypatch.setattr(systems, "_HUGE", 0)
+    system, terms, _ = random_system("planar", 0)
+    r = np.full(3, 0.03)
+    factor = system.factor(r)
+    both = factor.both_products()
+    assert "_store" not in vars(factor)
+    check(factor, terms, r)
+    assert_allclose(both, factor.products + factor.cross_products)
+
+
 def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
     monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.05")
     rng = np.random.default_rng(0)

@@ -27,7 +27,7 @@ class Autoregression(Process):
 
     def preparations(self) -> list[Callable[[], Any]]:
         system = self.systems[0]
-        return [lambda: system.pattern.gram] * system.has_wide_factor
+        return [lambda: system.pattern.gram] * system.works_alongside
 
     def precision(self, r: np.ndarray) -> csr_array:
         operator = self.systems[0].operator(r)

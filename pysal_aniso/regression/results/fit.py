@@ -81,6 +81,8 @@ class Fit:
 
     def settle(self) -> None:
         """Compute what needs the factor of the fit, then free it."""
+        if self.process.is_directional:
+            self.process.isotropic.release()
         _ = self.covariance, self.near_boundary, self.estimator.weakly_identified
         self.process.release()
 
