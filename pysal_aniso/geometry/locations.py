@@ -262,6 +262,12 @@ def _locate_shapes(shapes: gpd.GeoSeries, north: str) -> Locations:
             " and were repaired to find their centroids.",
             "Check them, and mend them with GeoSeries.make_valid.",
         )
+    if own.spherical and not crs.is_geographic:
+        found = _cautioned(
+            found,
+            f"In {crs.name}, x is read as longitude, but to_crs puts latitude there.",
+            "If the shapes came from to_crs, use a geographic or projected CRS.",
+        )
     if crs is not None and north != "grid" and len(parts):
         found = _oriented(found, parts, crs, north)
     found = replace(found, xy=centres_in(found.frame, parts, found.xy))

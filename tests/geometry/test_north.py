@@ -81,6 +81,13 @@ def test_mars_has_its_own_size(code):
     assert_as_on_the_ground(places, points, Geod(a=3396190, f=0), metres, 0.5, 0.015)
 
 
+def test_planetocentric_axes_are_in_doubt():
+    points = scattered(30, 50, "IAU_2015:49900")
+    assert not locate(points).cautions
+    (caution,) = locate(points.to_crs("IAU_2015:49902")).cautions
+    assert "x is read as longitude" in caution.fact
+
+
 @pytest.mark.parametrize(
     "crs, lon, lat", [(3035, -19, 65), (6933, 9, 55), (5070, -120, 45)]
 )
@@ -220,6 +227,13 @@ def test_web_mercator_rings_are_metres_on_the_ground():
     assert "globe" in repr(mercator) and "globe" not in repr(true)
     old = rings(utm.to_crs(3857), [0, 4000], north="grid")
     assert_allclose(old.table.pairs, true.table.pairs, rtol=0.02)
+
+
+def test_planetocentric_axes_are_in_doubt():
+    points = scattered(30, 50, "IAU_2015:49900")
+    assert not locate(points).cautions
+    (caution,) = locate(points.to_crs("IAU_2015:49902")).cautions
+    assert "x is read as longitude" in caution.fact
 
 
 @pytest.mark.parametrize(
