@@ -33,7 +33,7 @@ class Map:
         self.inverse, self.degree = np.linalg.inv(np.eye(n) - s), (s != 0).sum(axis=1)
         xy = cells.centroid.get_coordinates().to_numpy()
         xy = (xy - xy.min(axis=0)) / np.ptp(xy, axis=0)
-        self.field = np.linalg.cholesky(np.exp(-spatial.distance_matrix(xy, xy) / 0.2))
+        self.field = np.linalg.cholesky(np.exp(-spatial.distance.cdist(xy, xy) / 0.2))
         self.groups = np.minimum(5 * xy, 4).astype(int) @ [5, 1]
 
     def noise(self, kind, t, rng):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from libpysal.graph import Graph
 from libpysal.weights import full2W
+from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose, assert_array_equal
 from splot import esda as plots
@@ -111,7 +112,9 @@ def test_scatter_plots_and_reference_distributions(shuffled):
         plots.plot_moran(moran)[1][1],
         plots.plot_local_autocorrelation(lisa, shapes, "CRIME", **selection)[1][0],
     ):
-        points = np.array(sorted(ax.collections[0].get_offsets().tolist()))
+        # Later versions of esda draw each class of points on its own.
+        drawn = [c.get_offsets() for c in ax.collections if type(c) is PathCollection]
+        points = np.unique(np.vstack(drawn), axis=0)
         assert_allclose(points, sorted(zip(z, north @ z)), atol=1e-12)
     for ax in moran.plot_simulation(), plots.plot_moran_simulation(moran)[1]:
         assert ax.collections[1].get_segments()[0][0, 0] == moran.I

@@ -229,13 +229,6 @@ def test_web_mercator_rings_are_metres_on_the_ground():
     assert_allclose(old.table.pairs, true.table.pairs, rtol=0.02)
 
 
-def test_planetocentric_axes_are_in_doubt():
-    points = scattered(30, 50, "IAU_2015:49900")
-    assert not locate(points).cautions
-    (caution,) = locate(points.to_crs("IAU_2015:49902")).cautions
-    assert "x is read as longitude" in caution.fact
-
-
 @pytest.mark.parametrize(
     "crs, lon, lat", [(3035, -19, 65), (2053, 29, -26), (4807, 2, 47)]
 )

@@ -100,7 +100,7 @@ def test_scattered_points_keep_every_delaunay_link():
 
 def test_a_grid_has_no_links_across_a_bay():
     inside = (np.abs(GRID[:, 0] - 550) > 300) | (GRID[:, 1] < 300)
-    lengths = spatial.distance_matrix(GRID[inside], GRID[inside])
+    lengths = spatial.distance.cdist(GRID[inside], GRID[inside])
     assert lengths[links(GRID[inside])].max() < 300
 
 
