@@ -40,7 +40,7 @@ def together(*tasks: Callable[[], Value]) -> list[Value]:
     threads = min(cores(), len(tasks))
     if threads < 2:
         return [task() for task in tasks]
-    pool = ThreadPoolExecutor(threads - (len(tasks) == threads))
+    pool = ThreadPoolExecutor(threads)  # it starts a thread only for a task
     try:
         if len(tasks) > threads:
             return list(pool.map(lambda task: task(), tasks))

@@ -20,7 +20,7 @@ from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.studies.local import anisotropy
 from pysal_aniso.studies.local.study import LocalStudy
 from pysal_aniso.studies.model_selection import ModelSelection
-from pysal_aniso.studies.verdict.study import Study
+from pysal_aniso.studies.verdict.study import Study, tests_table
 from pysal_aniso.studies.verdict.verdict import Verdict
 
 
@@ -91,10 +91,8 @@ class IsotropyReport:
         if local is not None:
             self.local = shown = anisotropy.present(local)
             test = local.homogeneity
-            row = [test.statistic], [test.df], [test.p_value]
-            self.tests = pd.concat(
-                [self.tests, pd.DataFrame(dict(zip(self.tests, row)), ["homogeneity"])]
-            ).rename_axis("test")
+            row = {"homogeneity": (test.statistic, test.df, test.p_value)}
+            self.tests = pd.concat([self.tests, tests_table(row)])
             if self._varies:
                 self.finding += f" That takes the map as a whole. {shown.finding}"
 

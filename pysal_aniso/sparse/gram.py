@@ -29,9 +29,10 @@ class Gram:
         )
         lower = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n, n))
         self._analysis = Analysis(lower, bytes_per_entry=16)
-        self._diagonal = np.flatnonzero(indices == np.repeat(units, np.diff(indptr)))
+        later = np.repeat(units, np.diff(indptr))
+        self._diagonal = np.flatnonzero(indices == later)
         self._order, self._entries = self._analysis.entries(
-            np.repeat(units, np.diff(indptr)), indices, symmetric=True
+            later, indices, symmetric=True
         )
 
     def traces(

@@ -113,5 +113,9 @@ def tabulate(tests: dict[str, HypothesisTest], evidence: Evidence) -> pd.DataFra
             rows[name] = score.statistic, len(score.value), score.p_value
     if evidence.uneven.size:
         rows["beyond spacing"] = evidence.axis_test
+    return tests_table(rows)
+
+
+def tests_table(rows: dict[str, tuple[float, int, float]]) -> pd.DataFrame:
     index = pd.Index(list(rows), name="test")
     return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"])

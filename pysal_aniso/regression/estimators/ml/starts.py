@@ -89,7 +89,7 @@ class Peaks:
         known: Sequence[Peak] = (),
     ) -> Peak:
         # A small sample's likelihood is too rough to cut a climb short, and is cheap.
-        known = known if likelihood.n > _SMALL else ()
+        known = _ranked(known) if likelihood.n > _SMALL else []
         return climb(likelihood, start, curvature, within, self.tolerance, known)
 
     @cached_property
@@ -100,7 +100,7 @@ class Peaks:
             return [self._climb(plain, *self._guide.isotropic)]
         peaks: list[Peak] = []
         for start in plain.starts():
-            peaks.append(self._climb(plain, start, known=_ranked(peaks)))
+            peaks.append(self._climb(plain, start, known=peaks))
         return _ranked(peaks)
 
     @property
@@ -230,7 +230,7 @@ class Peaks:
                         origin + share * step,
                         self._widen(self.isotropic),
                         within,
-                        _ranked(known),
+                        known,
                     )
                 ]
         return []
@@ -260,7 +260,7 @@ def _across(likelihood: Surface, span: np.ndarray) -> np.ndarray:
     return np.vstack([steps, -steps])
 
 
-def _ranked(peaks: list[Peak]) -> list[Peak]:
+def _ranked(peaks: Sequence[Peak]) -> list[Peak]:
     """Distinct peaks, highest first. A climb that ran off comes after any true peak."""
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda p: (not p.converged, -round(p.height, 8))):
