@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from . import __version__
 from .files.advice import reword
@@ -207,7 +207,7 @@ def _reader(options: argparse.Namespace) -> "Reader":
 def _report(options: argparse.Namespace, flags: list[str]) -> str:
     from .files.text import check_writable, write_whole
     from .files.weights import WeightsFile
-    from .report.analysis import isotropy_report
+    from .report.analysis import analyse
 
     saved = None if options.json in (None, "-") else Path(options.json)
     inputs = options.file, options.boundaries, options.weights
@@ -224,13 +224,10 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
-    keys: dict[str, Any] = {}
-    if reader.period is not None:
-        keys = {"unit": reader.unit, "period": reader.period}
+    keys = None if reader.period is None else reader.unit, reader.period
+    choices = options.seed, 1, options.north, None
     try:
-        report = isotropy_report(
-            data, options.formula, w, seed=options.seed, north=options.north, **keys
-        )
+        report = analyse(data, options.formula, w, *choices, *keys, reader.absent)
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.
         notes = reader.notes if len(data) < _FEW_ROWS else []

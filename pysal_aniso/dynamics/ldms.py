@@ -428,7 +428,8 @@ class LDMS(Tabular):
             True to name every unit, or the units to name.
         scale : float, optional
             The number of periods of movement that an arrow shows. By default arrows
-            fill the space between them, and the longest few are shortened.
+            fill the space between them, the longest few are shortened, and those that
+            rest on fewer than 10 units show only their direction.
         every : int, optional
             Draw every n-th lattice point along each axis. By default about 25 a side.
         """

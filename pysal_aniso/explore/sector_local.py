@@ -157,7 +157,8 @@ class SectorMoranLocal(Explored):
     ) -> "Axes":
         """Map the significant units, with arrows in their strongest directions.
 
-        An arrow points at the neighbours concerned; for axes it has two heads.
+        An arrow points at the neighbours concerned; for axes it has two heads. Where
+        many would overlap, only the unit of least p has one.
 
         Parameters
         ----------

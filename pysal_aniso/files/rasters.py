@@ -64,11 +64,15 @@ def _cells(name: str, raster: Any, request: Request) -> Source:
         request.notes.append(
             f"{name} does not say where it lies, so its top was taken for north."
         )
-    x, y = across + 0.5, rows + 0.5
-    centres = gpd.points_from_xy(a * x + b * y + c, d * x + e * y + f)
+
+    def centres(rows: np.ndarray, across: np.ndarray) -> Any:
+        x, y = across + 0.5, rows + 0.5
+        return gpd.points_from_xy(a * x + b * y + c, d * x + e * y + f)
+
     crs = raster.crs.to_wkt() if raster.crs else None
-    table = gpd.GeoDataFrame(columns, labels, geometry=centres, crs=crs)
-    return Source(name, table, aliases=aliases)
+    table = gpd.GeoDataFrame(columns, labels, geometry=centres(rows, across), crs=crs)
+    absent = centres(*np.nonzero(~known)) if size - count <= MOST_CELLS else ()
+    return Source(name, table, aliases=aliases, absent=absent)
 
 
 def _band_names(raster: Any) -> dict[int, str]:

@@ -50,6 +50,7 @@ class Source:
     labelled: dict[str, pd.Series] = field(default_factory=dict)  # with value labels
     aliases: dict[str, str] = field(default_factory=dict)  # other names of columns
     layers: tuple[str, ...] = ()  # those that were chosen on the way to it
+    absent: Any = ()  # the shapes of places that have no data, and so no row
 
     @classmethod
     def numbered(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
@@ -56,6 +56,7 @@ class Reader:
     all_columns: bool = False  # also every column of the table that has no other role
     notes: list[str] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)  # table, then boundaries
+    absent: Any = ()  # boundaries with no row, or a raster's cells with no data
 
     @property
     def unit(self) -> str | None:
@@ -93,11 +94,12 @@ class Reader:
         ids, shapes = None, self._load(self.boundaries or path, placer)
         geometry, roles = placer.place(shapes)
         if self.on is None:
-            self.origins = [Origin(shapes, geometry.index)]
+            self.origins, self.absent = [Origin(shapes, geometry.index)], shapes.absent
         else:
             table, long = self._load(path, None), self.period is not None
             placed = shapes.take(geometry.index)
             ids, rows = join(table, placed, self.on, long, self.notes)
+            self.absent = geometry.drop(rows.unique())
             geometry, roles = geometry.loc[rows], [table.find(self.on[0], "--on")]
             self.origins = [
                 Origin(table, ids.index, roles[0]),

@@ -1,6 +1,6 @@
 """Where units are, and the length and bearing of the links between them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,8 @@ class Locations:
     note: str = ""  # for summaries, where the map's own axes were not used
     cautions: tuple[Caution, ...] = ()
     settled: bool = False  # whether a CRS, the caller or a caution says what xy is
+    # The shapes of units that were left out, which maps show as having no data.
+    absent: np.ndarray = field(default_factory=lambda: np.empty(0, object))
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -75,6 +77,33 @@ class Locations:
             index=None if self.index is None else self.index[rows],
             shapes=None if self.shapes is None else self.shapes.iloc[rows],
         )
+
+    def keeping(self, rows: np.ndarray) -> "Locations":
+        """As ``take``, with the other units absent."""
+        gone = self.take(np.delete(np.arange(len(self)), rows))
+        shapes = shapely.points(gone.on_map()) if gone.shapes is None else gone.shapes
+        return self.take(rows).lacking(shapes)
+
+    def lacking(self, shapes: Any) -> "Locations":
+        """With these shapes absent too, but for those that are missing or empty."""
+        shapes = np.asarray(shapes, object)
+        shapes = shapes[np.isfinite(shapely.bounds(shapes)).all(axis=1)]
+        return replace(self, absent=np.append(self.absent, shapes))
+
+    def on_ground(self) -> "Locations":
+        """On the globe if the CRS leads there, whichever north the bearings use."""
+        crs = None if self.shapes is None else self.shapes.crs
+        if (globe := crs and globe_frame(crs)) is None:
+            return self
+        lonlat = globe.from_map(self.on_map())
+        return Locations(lonlat, globe) if _on_globe(lonlat).all() else self
+
+    def stretch(self, points: np.ndarray, step: float) -> np.ndarray:
+        """The length, in ``unit``, of one unit along x at these points of the map."""
+        ends = self.frame.from_map(np.vstack([points, points + [step, 0]]))
+        with np.errstate(invalid="ignore"):
+            pairs = np.arange(len(ends)).reshape(2, -1)
+            return Locations(ends, self.frame).distances(*pairs) / step
 
     def on_map(self) -> np.ndarray:
         """The points in the coordinates of ``shapes``, for drawing."""

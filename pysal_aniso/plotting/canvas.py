@@ -1,18 +1,31 @@
-"""Axes, colours and maps shared by all plots."""
+"""Axes and colours shared by all plots."""
 
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
-import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.geometry.compass import compass
-from pysal_aniso.geometry.crs import MOST_TURN
-from pysal_aniso.geometry.locations import Locations
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
+PINK = "#CC79A7"
+_DISTINCT = BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9", "#000000", "#F0E442"
+
+
+def palette(count: int) -> list[Any]:
+    """So many colours, all different."""
+    if count <= len(_DISTINCT):
+        return list(_DISTINCT[:count])
+    return [colormaps["turbo"]((at + 0.5) / count) for at in range(count)]
+
+
+def literal(text: Any) -> str:
+    """A user's name, safe from Matplotlib's reading of $ and of a leading _."""
+    return str(text).replace("$", r"\$").lstrip("_")
 
 
 def plain_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
@@ -23,7 +36,7 @@ def plain_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
 def polar_axes(ax: Axes | None) -> PolarAxes:
     """The caller's polar axes, or those of a new figure."""
     if ax is None:
-        ax = plt.figure(figsize=(5.6, 5.6), layout="constrained").add_subplot(
+        ax = plt.figure(figsize=(6.2, 5.6), layout="constrained").add_subplot(
             polar=True
         )
     if ax.name != "polar":
@@ -44,59 +57,24 @@ def compass_axes(ax: Axes | None) -> PolarAxes:
     return polar
 
 
-def map_axes(ax: Axes | None, locations: Locations) -> Axes:
-    """Frameless axes for the map as it was given, on which shapes keep their form."""
-    ax = plain_axes(ax, (7.2, 5.2))
-    aspect = 1.0
-    if locations.spherical and locations.globe is None:  # the map itself is in angles
-        points = locations.on_map() if locations.note else locations.xy  # rotated pole
-        aspect /= max(np.cos(np.radians(np.median(points[:, 1]))), 0.1)
-    ax.set_aspect(aspect)
-    ax.set_axis_off()
-    if locations.note:
-        _mark_north(ax, locations, aspect)
-    return ax
-
-
-def _mark_north(ax: Axes, locations: Locations, aspect: float) -> None:
-    """An arrow beside the map, if north is much the same all over but is not up."""
-    steps = locations.arrows(np.full(len(locations), np.pi / 2)) @ [1, aspect * 1j]
-    north = np.mean(steps / np.abs(steps))
-    if abs(north) > 0.95 and abs(np.angle(north / 1j, deg=True)) > MOST_TURN:
-        ax.annotate(
-            "N",
-            (-0.05, 0.8),
-            (26 * north.real, 26 * north.imag),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            annotation_clip=False,
-            ha="center",
-            va="center",
-            arrowprops={"arrowstyle": "<|-", "color": "black"},
-        )
-
-
-def draw_values(
-    locations: Locations, values: np.ndarray, label: str, ax: Axes | None, **style: Any
-) -> Axes:
-    """Colour each unit's polygon or point by its value, with a colour bar."""
-    ax = map_axes(ax, locations)
-    shapes = locations.shapes
-    if shapes is not None and locations.polygonal:
-        shapes.to_frame("geometry").assign(value=values).plot(
-            "value",
-            ax=ax,
-            aspect=None,
-            legend=True,
-            legend_kwds={"label": label, "shrink": 0.7},
-            missing_kwds={"color": "0.9"},
-            edgecolor="0.6",
-            linewidth=0.2,
-            **style,
-        )
-    else:
-        size = float(np.clip(30000 / len(values), 1, 60))
-        x, y = locations.on_map().T
-        dots = ax.scatter(x, y, c=values, s=size, linewidths=0, **style)
-        ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.7)
-    return ax
+def radial_ruler(polar: PolarAxes, label: str, integer: bool = False) -> None:
+    """Give the radius on a ruler beside the circle, where no curve can cross it."""
+    low, high = polar.get_ylim()
+    locator = MaxNLocator(6, integer=integer, steps=[1, 2, 2.5, 5, 10])
+    ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    polar.set_yticks(ticks)
+    polar.tick_params(axis="y", labelleft=False)
+    polar.grid(color="0.85", linewidth=0.6)
+    polar.spines["polar"].set_color("0.6")
+    polar.set_axisbelow(True)
+    ruler = polar.inset_axes((0, 0.5, 1e-3, 0.5), yticks=ticks, ylim=(low, high))
+    ruler.patch.set_visible(False)
+    ruler.xaxis.set_visible(False)
+    ruler.spines[["top", "right", "bottom"]].set_visible(False)
+    longest = max(
+        len(w) for t in polar.get_xticklabels() for w in t.get_text().split("\n")
+    )
+    ruler.spines["left"].set_position(("outward", 20 + 6 * longest))
+    ruler.tick_params(labelsize="small")
+    ruler.set_ylabel(label, fontsize="small")
+    polar.callbacks.connect("ylim_changed", lambda ax: ruler.set_ylim(ax.get_ylim()))

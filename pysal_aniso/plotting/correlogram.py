@@ -10,10 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .canvas import BLUE, GREEN, GREY, ORANGE, compass_axes, plain_axes
+from .canvas import BLUE, GREY, compass_axes, palette, plain_axes, radial_ruler
 from .records import Rings
 
-_COLOURS = BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9"
 _SIGNIFICANT = "adjusted p ≤ 0.05"
 
 
@@ -23,10 +22,9 @@ def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
     x, table = result.positions, result.table
     q = len(table) // len(x)
     handles: list[Any] = []
-    for at in range(q):
+    for at, colour in enumerate(palette(q)):
         rows = slice(at * len(x), (at + 1) * len(x))
         part = table.iloc[rows]
-        colour = _COLOURS[at] if q <= len(_COLOURS) else colormaps["hsv"](at / q)
         shade = colour if q > 1 else GREY
         name = part["direction"].iloc[0] if q > 1 else None
         (line,) = ax.plot(
@@ -70,7 +68,6 @@ def plot_polar(result: Rings, ax: Axes | None) -> Axes:
     slices = -(-90 // q)  # of each wedge, to make its edges round
     angles = np.radians(np.linspace(0, 360, 2 * q * slices + 1) - 90 / q)
     geary = result.statistic == "geary"
-    polar.grid(False)
     mesh = polar.pcolormesh(
         angles,
         radii,
@@ -91,15 +88,10 @@ def plot_polar(result: Rings, ax: Axes | None) -> Axes:
         linewidths=0.5,
     )
     polar.set_ylim(0, radii[-1])
-    polar.yaxis.set_major_locator(
-        MaxNLocator(4, integer=result.unit is None, prune="lower")
-    )
-    polar.set_rlabel_position(90 / q)  # between two rows of dots
-    polar.tick_params(axis="y", labelsize="small")
-    notes = [f"radius: {_distance_label(result)}"]
-    notes += ["grey: undefined"] * bool(table["statistic"].isna().any())
-    dots = f"\ndots: {_SIGNIFICANT}, from {result.source}" * bool(result.source)
-    polar.set_xlabel("; ".join(notes) + dots, fontsize="small")
+    radial_ruler(polar, _distance_label(result), result.unit is None)
+    notes = ["grey: undefined"] * bool(table["statistic"].isna().any())
+    notes += [f"dots: {_SIGNIFICANT}, from {result.source}"] * bool(result.source)
+    polar.set_xlabel("\n".join(notes), fontsize="small")
     return polar
 
 

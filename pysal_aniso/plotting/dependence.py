@@ -1,26 +1,28 @@
-"""The dependence function of a fit, and the map of a shock."""
+"""The dependence function of a fit."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.projections.polar import PolarAxes
-from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.geometry.compass import compass
-from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.options import check_choice
 
-from .canvas import BLUE, GREY, ORANGE, compass_axes, draw_values, plain_axes
-
-# Starts from grey, so that units which the shock misses still show the map.
-_FROM_GREY = LinearSegmentedColormap.from_list(
-    "shock", ["0.85", "gold", "red", "darkred"]
+from .canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    compass_axes,
+    literal,
+    palette,
+    plain_axes,
+    radial_ruler,
 )
+
+_NEGATIVE = "#b2182b"
 
 
 def plot_dependence(
@@ -29,10 +31,12 @@ def plot_dependence(
     name: str,
     ax: Axes | None,
     kind: str | None,
+    sign: float = 1,
 ) -> Axes:
     """f with its band, from a table by angle, against the isotropic level.
 
     A table by region and angle has a curve for each, and may have a level for each.
+    ``sign`` is that which f has where neighbours are alike.
     """
     if kind is None:
         kind = "polar" if ax is None or ax.name == "polar" else "cartesian"
@@ -41,11 +45,18 @@ def plot_dependence(
         raise ValueError("kind='cartesian' needs ordinary axes, and these are polar.")
     polar, relative = kind == "polar", "relative" in table
     ax = compass_axes(ax) if polar else plain_axes(ax)
-    for label, own, colour in _curves(table):
+    symbol = "f"
+    if polar and sign < 0:  # so that a lobe is positive dependence, as in other models
+        table, symbol = table.assign(**-table[["f", "ci_lower", "ci_upper"]]), "−f"
+        level = (
+            {label: -value for label, value in level.items()}
+            if isinstance(level, Mapping)
+            else -level
+        )
+    for label, own, colour in _curves(table, symbol):
         degrees = own.index.get_level_values(-1).to_numpy()
         angle, alone = np.radians(degrees) if polar else degrees, own is table
-        text = str(label).replace("$", r"\$").lstrip("_")
-        ax.plot(angle, own["f"], color=colour, lw=2, label=text)
+        ax.plot(angle, own["f"], color=colour, lw=2, label=literal(label))
         band = angle, own["ci_lower"], own["ci_upper"]
         ax.fill_between(*band, color=colour, alpha=0.2, lw=0, label="95% band" * alone)
         if isinstance(level, Mapping):
@@ -70,12 +81,15 @@ def plot_dependence(
         ax.tick_params(axis="x", pad=9)
     shown = np.append(table[["f", "ci_lower", "ci_upper"]], levels)
     low, high = np.nanmin(shown), np.nanmax(shown)
-    if polar:
+    if isinstance(ax, PolarAxes):
         # The centre is zero only if f is positive; else zero is a marked circle.
         span = max(high, 0) - min(low, 0)
-        ax.set_ylim(0 if low >= 0 else low - 0.25 * span, max(high, 0) + 0.06 * span)
-        ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
-        ax.tick_params(axis="y", labelsize="small", labelcolor=GREY)
+        # Where f is mostly negative, a near centre would make lobes of its weak sides.
+        hub = span * (1.5 if table["f"].mean() < 0 else 0.1)
+        ax.set_ylim(0 if low >= 0 else low - hub, max(high, 0) + 0.06 * span)
+        radial_ruler(ax, f"dependence {symbol}")
+        if low < 0:
+            _mark_negative(ax, angle, own["f"].to_numpy() if alone else None)
     else:
         ax.set_xticks(ticks[:: 1 + relative], labels[:: 1 + relative])
         ax.set(
@@ -83,7 +97,7 @@ def plot_dependence(
         )
     if low < 0 and (polar or high > 0):
         ax.plot(angle, np.zeros(len(angle)), color="black", lw=0.9, label="zero")
-    ax.set_title(f"Dependence of {name} by direction", parse_math=False)
+    ax.set_title(f"Dependence of {literal(name)} by direction")
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, (-0.07 if polar else -0.16) - 0.04 * relative),
@@ -94,17 +108,22 @@ def plot_dependence(
     return ax
 
 
-def _curves(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame, Any]]:
+def _mark_negative(ax: PolarAxes, angle: np.ndarray, f: np.ndarray | None) -> None:
+    """Inside the circle of zero, a radius must not read as dependence."""
+    ax.fill_between(angle, ax.get_ylim()[0], 0, color="0.94", lw=0, zorder=0)
+    if f is not None and (f < 0).any():
+        style: dict[str, Any] = {"color": _NEGATIVE, "zorder": 2.1}
+        ax.plot(angle, np.where(f < 0, f, np.nan), lw=2, **style)
+        label = "negative: a dent from zero"
+        ax.fill_between(angle, f, 0, f < 0, alpha=0.45, lw=0, label=label, **style)
+
+
+def _curves(table: pd.DataFrame, symbol: str) -> list[tuple[Any, pd.DataFrame, Any]]:
     """The label, rows and colour of each."""
     if table.index.nlevels == 1:
-        return [("dependence f", table, BLUE)]
+        return [(f"dependence {symbol}", table, BLUE)]
     groups = list(table.groupby(level=0, sort=False))
-    few = len(groups) <= 10
-    palette = colormaps["tab10" if few else "turbo"]
-    return [
-        (label, rows, palette(at if few else at / len(groups)))
-        for at, (label, rows) in enumerate(groups)
-    ]
+    return [(*group, colour) for group, colour in zip(groups, palette(len(groups)))]
 
 
 def plot_terms(
@@ -124,27 +143,4 @@ def plot_terms(
     ax.axhline(level, ls="--", color=ORANGE, label="common level")
     ax.set(xlim=(-0.5, len(r) - 0.5), ylabel="dependence")
     ax.legend(frameon=False)
-    return ax
-
-
-def plot_shock(
-    locations: Locations, response: pd.Series, source: int, ax: Axes | None
-) -> Axes:
-    """The response falls off geometrically, so the colour scale is logarithmic."""
-    values = response.to_numpy()
-    top = np.abs(np.delete(values, source)).max() or 1.0
-    signed = values.min() < -1e-3 * top
-    norm = SymLogNorm(
-        10 ** np.floor(np.log10(top) - 2), vmin=-top if signed else 0, vmax=top
-    )
-    ax = draw_values(
-        locations,
-        values,
-        "response of y",
-        ax,
-        norm=norm,
-        cmap="coolwarm" if signed else _FROM_GREY,
-    )
-    ax.plot(*locations.on_map()[source], "*", color="black", mec="white", ms=11)
-    ax.set_title(f"Where a shock to {response.index[source]} lands", parse_math=False)
     return ax

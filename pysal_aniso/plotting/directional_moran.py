@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
-from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.inputs.options import check_number
 
-from .canvas import BLUE, GREY, ORANGE, polar_axes
+from .canvas import BLUE, GREY, ORANGE, literal, polar_axes, radial_ruler
 from .moran_space import draw_arrows, draw_labels, draw_legend, moran_axes
 from .records import Movements
 
@@ -34,7 +33,8 @@ def plot_rose(
             style: dict[str, Any] = {"width": width, "align": "edge", "color": colour}
             polar.bar(starts, counts[chosen], ec="white", label=label, **style)
             if colour == BLUE:  # an empty sector would otherwise show nothing
-                polar.bar(starts, expected[chosen], alpha=0.2, **style)
+                label = "their shortfall"
+                polar.bar(starts, expected[chosen], alpha=0.2, label=label, **style)
     if tested:
         arcs = np.linspace(cuts[:-1], cuts[1:], 30).T.ravel()
         levels = np.repeat(expected, 30)
@@ -43,10 +43,10 @@ def plot_rose(
             np.append(levels, levels[0]),
             "k--",
             lw=1,
-            label="expected",
+            label="expected by chance",
         )
     _name_directions(polar)
-    polar.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    radial_ruler(polar, "units", integer=True)
     polar.set_title(f"Units by direction of movement, {_dates(result)}")
     draw_legend(polar, 2)
     return polar
@@ -64,9 +64,11 @@ def plot_units(
     polar = polar_axes(ax)
     # A unit that does not move has no angle, and lies at the centre.
     points = polar.scatter(np.nan_to_num(theta), r, c=values, ec="0.3", lw=0.4)
-    polar.figure.colorbar(points, ax=polar, label=name, location="bottom", shrink=0.6)
+    polar.figure.colorbar(
+        points, ax=polar, label=literal(name), location="bottom", shrink=0.6
+    )
     _name_directions(polar)
-    polar.yaxis.set_major_locator(MaxNLocator(4))
+    radial_ruler(polar, "length")
     polar.set_title(f"Direction and length of movement, {_dates(result)}")
     return polar
 
@@ -78,8 +80,6 @@ def _name_directions(polar: PolarAxes) -> None:
         + ["y down", "both down", "Wy down", "y up,\nWy down"],
     )
     polar.tick_params(axis="x", pad=12)
-    polar.set_rlabel_position(115)
-    polar.set_axisbelow(True)
 
 
 def plot_scatter(

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.options import check_count, check_number
 
-from .canvas import BLUE, GREEN, ORANGE
+from .canvas import BLUE, GREEN, ORANGE, palette
 from .moran_space import draw_arrows, draw_labels, draw_legend, moran_axes
 from .records import VectorField
 
 _WELL_COVERED = 10  # units in reach, as in the tests' default
+_MOST_COLOURED = 6  # attractors
 
 
 def plot_field(
@@ -25,7 +25,7 @@ def plot_field(
     scale: float | None,
     every: int | None,
 ) -> Axes:
-    """Draw the expected movements, paler where they rest on few units."""
+    """Draw the expected movements, small and pale where they rest on few units."""
     ax = field_axes(field, ax)
     note = draw_field(field, ax, scale, every, BLUE)
     return finish(field, ax, labels, "Expected movement", note)
@@ -66,9 +66,10 @@ def plot_test(
     ax = field_axes(field, ax)
     verdicts = np.where(tested, marked @ [1, 2], np.nan)
     colours = [(0.91,) * 3, *(_tint(colour) for colour in (BLUE, ORANGE, GREEN))]
-    names = ["tested, not significant", "in y", "in Wy", "in both"]
+    names = ["tested, not significant", "significant in y", "in Wy", "in both"]
     _draw_cells(field, ax, verdicts, colours, names)
-    note = draw_field(field, ax, scale, every, "black", marked[:, 0] | marked[:, 1])
+    strong = marked[:, 0] | marked[:, 1], "significant movement", "other movement"
+    note = draw_field(field, ax, scale, every, "black", strong)
     return finish(field, ax, labels, title, note)
 
 
@@ -83,16 +84,28 @@ def plot_attractors(
 ) -> Axes:
     """Colour each cell by where it flows, and star the attractors."""
     ax = field_axes(field, ax)
-    palette = [colormaps["tab10"](at % 10)[:3] for at in table.index]
+    # The table starts with the most populous; those that no unit reaches share grey.
+    count = min(int((table["members"] > 0).sum()), _MOST_COLOURED)
+    hues = [*palette(count), "0.6"]
     names = [
-        f"attractor {at}: {counted(members, 'unit')}" if members else ""
-        for at, members in table["members"].items()
+        f"basin {at}: {counted(members, 'unit')}"
+        for at, members in table["members"].iloc[:count].items()
     ]
+    if len(table) > count:
+        names.append(f"other basins: {counted(table['members'][count:].sum(), 'unit')}")
     if len(table):
-        _draw_cells(field, ax, basins, [_tint(hue, 0.3) for hue in palette], names)
-        ax.scatter(
-            table["y"], table["wy"], s=220, marker="*", c=palette, ec="black", zorder=6
-        )
+        tints = [_tint(hue, 0.25) for hue in hues]
+        _draw_cells(field, ax, np.minimum(basins, count), tints, names)
+        thin = (table["units"] < _WELL_COVERED).to_numpy()
+        own = [hues[min(at, count)] for at in table.index]
+        star: dict[str, Any] = {"marker": "*", "ec": "black", "zorder": 6}
+        ax.scatter(table["y"], table["wy"], np.where(thin, 70, 260), own, **star)
+        for size, name, present in (
+            (140, "attractor", not thin.all()),
+            (45, f"attractor, under {_WELL_COVERED} in reach", thin.any()),
+        ):
+            if present:
+                ax.scatter([], [], size, "white", label=name, **star)
     note = draw_field(field, ax, scale, every, "0.2")
     return finish(field, ax, labels, "Attractors and their basins", note)
 
@@ -102,7 +115,15 @@ def field_axes(field: VectorField, ax: Axes | None) -> Axes:
     ax = moran_axes(ax, field.relative, field.positions.mean(axis=0))
     if field.standardised:
         ends = field.extent[:2]
-        ax.plot(ends, ends, color="0.6", linewidth=0.6, linestyle="--", zorder=1)
+        ax.plot(
+            ends,
+            ends,
+            color="0.6",
+            linewidth=0.6,
+            linestyle="--",
+            zorder=1,
+            label="y = Wy",
+        )
     ax.set(xlim=field.extent[:2], ylim=field.extent[2:])
     return ax
 
@@ -113,19 +134,19 @@ def draw_field(
     scale: float | None,
     every: int | None,
     colour: str,
-    strong: np.ndarray | None = None,
+    marked: tuple[np.ndarray, str, str] | None = None,
 ) -> str:
     """Draw a readable share of the arrows, and say how they are scaled.
 
-    The ``strong`` arrows, by default the well covered, are coloured; the rest are pale.
+    The ``marked`` arrows, by default the well covered, are coloured, and the rest are
+    pale. Unless ``scale`` is given, those on few units show only their direction.
     """
-    names = ("", "")
-    if strong is None:
-        strong = field.units >= _WELL_COVERED
-        names = (
-            f"{_WELL_COVERED} or more units in reach",
-            f"fewer than {_WELL_COVERED}",
-        )
+    covered = field.units >= min(_WELL_COVERED, field.units.max())
+    strong, *names = marked or (
+        field.units >= _WELL_COVERED,
+        f"{_WELL_COVERED} or more units in reach",
+        f"fewer than {_WELL_COVERED}",
+    )
     every = -(-field.grid // 25) if every is None else check_count("every", every)
     shown = np.zeros((field.grid,) * 2, dtype=bool)
     shown[::every, ::every] = True
@@ -133,19 +154,23 @@ def draw_field(
     moves, note = np.nan_to_num(field.moves), ""
     if scale is None:
         room, lengths = every / (field.grid - 1), _lengths(field, moves)
-        covered = field.units >= min(_WELL_COVERED, field.units.max())
         typical = np.quantile(lengths[covered], 0.8)
         scale = _rounded(room / typical) if typical else 1
         excess = np.maximum(lengths * scale / (1.4 * room), 1)
+        # The least supported movements are the longest, and would fill the picture.
+        faint = ~covered & ~strong & (lengths > 0)
+        excess[faint] = lengths[faint] * scale / (0.42 * room)
         moves = moves / excess[:, None]
-        note = "; the longest are shortened" if (excess[shown] > 1).any() else ""
+        note = "; the longest are shortened" * bool((excess[shown & ~faint] > 1).any())
+        if (faint & shown).any():
+            note += f".\nWith under {_WELL_COVERED} units in reach, only the direction"
     scale = check_number("scale", scale, 0)
-    for chosen, hue, name in zip((strong, ~strong), (colour, "0.72"), names):
+    for chosen, hue, width, name in zip(
+        (strong, ~strong), (colour, "0.7"), (0.0034, 0.0018), names
+    ):
         if (chosen := chosen & shown).any():
-            origins = field.points[chosen]
-            draw_arrows(
-                ax, origins, moves[chosen] * scale, 0.0028, color=hue, label=name
-            )
+            origins, steps = field.points[chosen], moves[chosen] * scale
+            draw_arrows(ax, origins, steps, width, color=hue, label=name)
     return _scale_note(scale) + note
 
 
@@ -173,9 +198,9 @@ def finish(field: VectorField, ax: Axes, labels: Any, title: str, note: str) -> 
             **style,
         )
     draw_labels(ax, points, index, labels)
-    ax.set_title(title, pad=16)
+    ax.set_title(title, pad=16 + 10 * note.count("\n"))
     ax.text(0.5, 1.01, note, transform=ax.transAxes, ha="center", va="bottom", size=8)
-    draw_legend(ax, 2 if len(ax.get_legend_handles_labels()[1]) == 4 else 3)
+    draw_legend(ax)
     return ax
 
 

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from scipy.spatial import KDTree
 
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.crs import globe_frame
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import BLUE, map_axes
+from .canvas import BLUE, literal
+from .maps import Map, thinned
 
 _FADED, _GROUND, _TINT = "#808080", "#ebebeb", "#c6def0"
 
@@ -30,20 +33,15 @@ def _lines(
     """
     low, high = np.quantile(points, [0.002, 0.998], axis=0)  # a far islet is no matter
     gap = np.hypot(*(high - low)) / most
-    tree, free = KDTree(points), np.ones(len(points), bool)
     clear, strength = (places["p_adjusted"] <= alpha).to_numpy(), places["strength"]
-    shown = []
-    for at in np.lexsort((*points.T, ~clear)):
-        if free[at]:
-            shown.append(at)
-            free[tree.query_ball_point(points[at], gap)] = False
+    shown = thinned(points, np.lexsort((*points.T, ~clear)), gap)
     apart = KDTree(points[shown]).query(points[shown], [2])[0]
     longest = np.clip(np.median(apart), gap, 5 * gap)
     top = float(np.quantile(strength.iloc[shown], 0.95))
     halves = longest / 2 * np.clip(strength.to_numpy()[shown] / top, 0.15, 1)
     reach = steps[shown] * (halves / np.hypot(*steps[shown].T))[:, None]
     ends = np.stack([points[shown] - reach, points[shown] + reach], axis=1)
-    return np.array(shown), ends, top
+    return shown, ends, top
 
 
 def plot_axes(
@@ -55,46 +53,26 @@ def plot_axes(
     ax: Axes | None,
 ) -> Axes:
     """Tint the supported units, and draw the lines over them."""
-    ax = map_axes(ax, locations)
-    clear, points = (places["p_adjusted"] <= alpha).to_numpy(), locations.on_map()
-    ground = np.where(clear, _TINT, _GROUND)
-    if locations.shapes is not None and locations.polygonal:
-        width = float(np.clip(12 / np.sqrt(len(points)) - 0.1, 0, 0.6))
-        locations.shapes.plot(
-            ax=ax, color=ground, aspect=None, edgecolor="white", linewidth=width
-        )
-    else:
-        size = float(np.clip(30000 / len(points), 2, 30))
-        ax.scatter(points[:, 0], points[:, 1], c=ground, s=size, linewidths=0)
-    ax.set_title(
-        "\n".join([title, *textwrap.wrap(note, 80, break_on_hyphens=False)]),
-        fontsize="medium",
-    )
+    canvas, clear = Map(locations, ax), (places["p_adjusted"] <= alpha).to_numpy()
+    canvas.fill(to_rgba_array([_GROUND, _TINT])[clear.astype(int)])
+    canvas.ax.set_title(literal(title), fontsize="medium")
+    notes = textwrap.wrap(note, 70, break_on_hyphens=False)
     if places["axis"].isna().all():
-        return ax
-    screen = np.array([1, ax.get_aspect()])
-    steps = locations.arrows(np.radians(places["axis"].to_numpy()))
-    shown, ends, top = _lines(points * screen, steps * screen, places, alpha, 52)
-    handles = []
-    for chosen, sign, colour, width in (
-        (clear[shown], "≤", BLUE, 1.7),
-        (~clear[shown], ">", _FADED, 0.8),
+        return canvas.finish([], "\n".join(notes))
+    screen, handles = np.array([1, canvas.aspect]), []
+    steps = locations.arrows(np.radians(places["axis"].to_numpy())) * screen
+    shown, ends, top = _lines(canvas.points * screen, steps, places, alpha, 52)
+    for chosen, label, colour, width in (
+        (clear[shown], f"supported: adjusted p ≤ {alpha:g}", BLUE, 1.7),
+        (~clear[shown], "not supported", _FADED, 0.8),
     ):
         style: dict[str, Any] = {"color": colour, "linewidth": width}
-        ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
-        handles.append(Line2D([], [], label=f"p_adjusted {sign} {alpha:g}", **style))
-    ax.autoscale_view()
-    ax.legend(
-        handles=handles,
-        title=f"the longest lines have a strength of {top:.2g} or more",
-        title_fontsize="small",
-        fontsize="small",
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=2,
-        frameon=False,
-    )
-    return ax
+        canvas.ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
+        handles.append(Line2D([], [], label=label, **style))
+    canvas.widen(ends.reshape(-1, 2) / screen)
+    tint = [Patch(color=_TINT, label="its units")] * bool(clear.any())
+    notes.append(f"The longest lines have a strength of {top:.2g} or more.")
+    return canvas.finish([handles[0], *tint, handles[1]], "\n".join(notes))
 
 
 def explore_axes(

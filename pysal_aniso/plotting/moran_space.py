@@ -29,6 +29,14 @@ def draw_arrows(
 ) -> Quiver:
     """Arrows in the units of the axes, so that each ends where its movement does."""
     heads = {"headwidth": 4, "headlength": 4.5, "headaxislength": 4}
+    if label := style.pop("label", None):  # a legend would show a quiver as a box
+        key: dict[str, Any] = {
+            "marker": r"$\rightarrow$",
+            "ms": 12,
+            "mew": 0.3,
+            "ls": "",
+        }
+        ax.plot([], [], color=style["color"], label=label, **key)
     return ax.quiver(
         *origins.T,
         *moves.T,

@@ -19,6 +19,15 @@ class Rings(NamedTuple):
     source: str  # of the envelope; empty if there is none
 
 
+class Links(NamedTuple):
+    """Those of directional weights."""
+
+    origins: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    angles: np.ndarray  # radians, by the compass or from a reference; NaN if none
+
+
 class Movements(NamedTuple):
     """Each unit's (y, Wy) at two dates."""
 

@@ -6,12 +6,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pysal_aniso._display import p_text
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import BLUE, GREY, ORANGE, map_axes
+from .canvas import BLUE, GREY, ORANGE, literal
+from .maps import Map, draw_arrows, thinned
 
 # By esda's quadrant number, in the colours that LISA maps usually have.
 _QUADRANTS = (
@@ -22,7 +25,12 @@ _QUADRANTS = (
     "high-low",
     "not tested",
 )
-_COLOURS = np.array(["#dddddd", "#d7191c", "#74add1", "#2c5aa0", "#fdae61", "#888888"])
+# Light enough for black arrows to show on them.
+_COLOURS = to_rgba_array(
+    ["#e6e6e6", "#ee6a5f", "#bfe0f0", "#5b9bd5", "#fdc97f", "#999999"]
+)
+_ARROW = 0.13  # inches; a shorter one shows no direction
+_UNTHINNED = 60  # arrows
 
 
 def plot_scatter(
@@ -49,7 +57,12 @@ def plot_scatter(
         p = row["p_adjusted"]
         tested = "" if np.isnan(p) else f", adjusted {p_text(p)}"
         panel.set_title(f"{way}: I = {slope:.3f}{tested}", fontsize="medium")
-        panel.set(xlabel=f"{name} (z-score)", ylabel=f"scaled lag, {way}")
+        panel.set(xlabel=f"{literal(name)} (z-score)", ylabel=f"scaled lag, {way}")
+        if not linked[:, at].all():
+            key = Line2D([], [], marker="o", ls="", ms=4, c="#999999")
+            panel.legend(
+                [key], ["no neighbour there"], fontsize="x-small", frameon=False
+            )
     return panels if ax is None else ax
 
 
@@ -94,66 +107,35 @@ def plot_lisa(
 
     ``directions`` are compass degrees, as units x sectors; NaN has no arrow.
     """
-    ax = map_axes(ax, locations)
+    canvas = Map(locations, ax)
     significant = (table[column] <= alpha).to_numpy()
     quadrants = np.where(significant, table["q"], 0)
     untested = table[column].isna().to_numpy()
     quadrants[untested] = 5
     shown = [1, 3, 4, 2, 0] + [5] * bool(untested.any())
+    canvas.fill(_COLOURS[quadrants])
+    if not canvas.has_areas:  # the significant dots must not lie under the others
+        canvas.fill(_COLOURS[quadrants] * significant[:, None])
     # Tied directions each get an arrow, or the first of them would seem the stronger.
-    units, sectors = np.nonzero(best & significant[:, None] & ~np.isnan(directions))
+    wanted = best & significant[:, None] & ~np.isnan(directions)
+    length = float(np.clip(0.85 * canvas.spacing(), _ARROW, 0.26))
+    marked = np.flatnonzero(wanted.any(axis=1))
+    note = "Arrows point to the neighbours most associated."
+    if len(marked) > _UNTHINNED:
+        order = np.argsort(table[column].to_numpy()[marked], kind="stable")
+        page = canvas.points[marked] * [1, canvas.aspect] / canvas.inch
+        if len(kept := thinned(page, order, length)) < len(marked):
+            wanted[np.delete(marked, kept)] = False
+            note += "\nWhere they would overlap, the unit of least p has one."
+    units, sectors = np.nonzero(wanted)
     angles = np.radians(directions[units, sectors])
-    length = float(np.clip(1.7 / np.sqrt(len(table)), 0.11, 0.24))  # inches
     if both_ways:
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
-        length = max(0.7 * length, 0.12)
-    shapes = locations.shapes
-    if shapes is not None and locations.polygonal:
-        shapes.plot(
-            ax=ax,
-            color=_COLOURS[quadrants],
-            aspect=None,
-            edgecolor="white",
-            linewidth=0.3,
-        )
-    else:
-        size = float(np.clip(30000 / len(table), 1, 90))
-        order = np.argsort(significant, kind="stable")  # significant units on top
-        x, y = locations.on_map()[order].T
-        sizes = np.where(significant[order], min(2.5 * size, max(size, 30)), size)
-        ax.scatter(x, y, c=_COLOURS[quadrants[order]], s=sizes, linewidths=0)
     if len(units):
-        draw_arrows(locations.take(units), angles, length, ax)
-    ax.legend(
-        handles=[Patch(color=_COLOURS[k], label=_QUADRANTS[k]) for k in shown],
-        title=f"{column} ≤ {alpha:g}; arrows point to the neighbours most associated",
-        title_fontsize="small",
-        fontsize="small",
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=len(shown),
-        columnspacing=1,
-        handlelength=1,
-        frameon=False,
-    )
-    return ax
-
-
-def draw_arrows(marked: Locations, angles: np.ndarray, length: float, ax: Axes) -> None:
-    """Arrows of so many inches, at bearings in radians."""
-    steps = marked.arrows(angles) * [1, ax.get_aspect()]  # as on the screen
-    ax.quiver(
-        *marked.on_map().T,
-        *(steps.T / np.hypot(*steps.T)),
-        angles="uv",
-        units="inches",
-        scale_units="inches",
-        scale=1 / length,
-        width=length / 8,
-        headwidth=4,
-        headlength=4,
-        headaxislength=3.6,
-        edgecolor="white",
-        linewidth=length * 2,
-        zorder=3,
-    )
+        # An arrow lies over its own unit, and does not reach into the next.
+        half = 0.6 * length, canvas.ax, "tail"
+        style = half if both_ways else (length, canvas.ax, "middle")
+        draw_arrows(locations.take(units), angles, *style)
+    handles = [Patch(color=_COLOURS[k], label=_QUADRANTS[k]) for k in shown]
+    level = "False discovery rate" if column == "p_fdr" else "Adjusted p"
+    return canvas.finish(handles, f"{level} ≤ {alpha:g}. {note}")

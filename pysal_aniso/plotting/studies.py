@@ -7,7 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import BLUE, GREEN, GREY, ORANGE, draw_values, plain_axes
+from .canvas import BLUE, GREEN, GREY, ORANGE, plain_axes
+from .maps import plot_values
 
 
 def _along(labels: pd.Index) -> np.ndarray:
@@ -64,7 +65,7 @@ def plot_trend(
     locations: Locations, values: np.ndarray, power: int, ax: Axes | None
 ) -> Axes:
     names = {0: "level in the first period", 1: "change per period"}
-    ax = draw_values(
+    ax = plot_values(
         locations, values, names.get(power, f"coefficient of t^{power}"), ax
     )
     ax.set_title("Trend of each unit")

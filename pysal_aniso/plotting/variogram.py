@@ -8,7 +8,7 @@ from matplotlib.patches import Ellipse
 
 from pysal_aniso.geometry.compass import axis_name
 
-from .canvas import BLUE, GREY, ORANGE, plain_axes
+from .canvas import BLUE, GREY, ORANGE, literal, plain_axes
 
 
 class Variogram(NamedTuple):
@@ -41,7 +41,8 @@ def plot_variograms(
         xlim=(0, variograms[0].fitted[0, -1]),
         ylim=(0, 1.2 * ax.get_ylim()[1]),
     )
-    ax.set_title(title, fontsize="medium")
+    ax.scatter([], [], 30, GREY, label="empirical; larger with more pairs", lw=0)
+    ax.set_title(literal(title), fontsize="medium")
     ax.legend(loc="upper left", fontsize="small", frameon=False)
     _draw_ellipse(ax.inset_axes((1.02, 0.25, 0.3, 0.5)), variograms)
     return ax
@@ -56,6 +57,6 @@ def _draw_ellipse(ax: Axes, variograms: list[Variogram]) -> None:
         ax.plot(*np.outer([np.cos(turn), np.sin(turn)], [-length, length]), c=colour)
     for name, x, y in ("E", 1.2, 0), ("N", 0, 1.2), ("W", -1.2, 0), ("S", 0, -1.2):
         ax.text(x, y, name, ha="center", va="center", color=GREY, fontsize="small")
-    ax.set(xlim=(-1.35, 1.35), ylim=(-1.35, 1.35), aspect=1)
+    ax.set(xlim=(-1.5, 1.5), ylim=(-1.35, 1.35), aspect=1)
     ax.set_title("range ellipse", fontsize="small")
     ax.set_axis_off()

@@ -71,9 +71,27 @@ def isotropy_report(
     >>> print(report.finding)
     Dependence is directional ... strongest along the south to north axis...
     """
+    return analyse(data, formula, w, seed, n_jobs, north, match, unit, period)
+
+
+def analyse(
+    data: gpd.GeoDataFrame,
+    formula: str,
+    w: Any,
+    seed: Seed,
+    n_jobs: int,
+    north: str,
+    match: str | None,
+    unit: Hashable | None,
+    period: Hashable | None,
+    absent: Any = (),
+) -> IsotropyReport:
+    """The report, whose maps also show the ``absent`` shapes as having no data."""
     if unit is not None or period is not None:
-        return PanelReport(PanelStudy(data, formula, w, unit, period, north, match))
-    study = Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
+        panel = PanelStudy(data, formula, w, unit, period, north, match, absent)
+        return PanelReport(panel)
+    table = Table(data, formula, w, north, match, absent)
+    study = Study(table, seed, check_jobs(n_jobs))
     correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
     return IsotropyReport(study, correlogram, _local(study))
 

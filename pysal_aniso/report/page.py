@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from pysal_aniso._display import html_table
 from pysal_aniso.geometry.locations import Locations
-from pysal_aniso.plotting.canvas import draw_values
+from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.regression.results.result import fit_of
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def panel(
     model = report.model
     figures = [
         _figure(
-            lambda ax: draw_values(locations, means, "", ax),
+            lambda ax: plot_values(locations, means, "", ax),
             f"The data: each unit's mean of {name}.",
         )
     ]
@@ -145,7 +145,7 @@ def cross_section(
             polar=True,
         ),
         _figure(
-            lambda ax: draw_values(locations, model.y[:, 0], "", ax),
+            lambda ax: plot_values(locations, model.y[:, 0], "", ax),
             f"The data: {model.name_y}.",
         ),
     )

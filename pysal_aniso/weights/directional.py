@@ -13,6 +13,7 @@ from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
+from pysal_aniso.plotting.records import Links
 
 from .by_unit import UnitReader
 from .divisions import ByBearing, Wedges
@@ -111,9 +112,10 @@ class DirectionalWeights(Tabular):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the links, coloured by wedge or by angle, and return the axes.
 
-        Arrows show where the reference points, if there is one.
+        Above 600 units, a rose for each district shows how its weight is shared among
+        the directions. Arrows show where the reference points, if there is one.
         """
-        from pysal_aniso.plotting.weights import plot_links, plot_references
+        from pysal_aniso.plotting.weights import plot_links
 
         terms, wedges = self._terms, None
         assert terms.locations is not None and terms.angles is not None
@@ -126,13 +128,13 @@ class DirectionalWeights(Tabular):
             } | ({} if known.all() else {"no direction": ~known})
         words = terms.division.words
         title = "neighbour to the" if words is COMPASS else "neighbour lies"
-        ends = terms.neighbours.origins, terms.neighbours.matrix.indices
-        ax = plot_links(
-            terms.locations, *ends, terms.angles, wedges, title, words.name, ax
+        matrix = terms.neighbours.matrix
+        links = Links(
+            terms.neighbours.origins, matrix.indices, matrix.data, terms.angles
         )
-        if terms.references is not None:
-            plot_references(terms.locations, terms.references, ax)
-        return ax
+        return plot_links(
+            terms.locations, links, wedges, terms.references, title, words.name, ax
+        )
 
     def _caption(self) -> str:
         links = counted(len(self._terms.system.values), "link")

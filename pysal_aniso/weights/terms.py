@@ -183,7 +183,7 @@ class Terms:
             neighbours=neighbours,
             system=system,
             division=self.division.measured(system),
-            locations=None if self.locations is None else self.locations.take(units),
+            locations=None if self.locations is None else self.locations.keeping(units),
             bearings=None if self.bearings is None else self.bearings[links],
             references=None if self.references is None else self.references[units],
             turned=None if self.turned is None else self.turned[links],

@@ -95,3 +95,23 @@ def test_forecast_plots(forecast):
         "Mississippi",
         "Connecticut",
     ]
+
+
+def test_arrows_on_few_units_are_short(ldms):
+    strong, faint = (c for c in ldms.plot().collections if isinstance(c, Quiver))
+    spans = np.diff(ldms.extent)[::2]
+    strong, faint = (np.hypot(q.U / spans[0], q.V / spans[1]) for q in (strong, faint))
+    assert faint.max() < np.median(strong)
+
+
+def test_every_colour_is_in_the_legend(rose, ldms):
+    def keyed(ax):
+        keys = ax.get_legend().get_patches()
+        return {tuple(np.round(key.get_facecolor(), 3)) for key in keys}
+
+    ax = rose.plot()
+    assert {tuple(np.round(bar.get_facecolor(), 3)) for bar in ax.patches} == keyed(ax)
+    ax = ldms.attractors().plot()
+    (mesh,) = (c for c in ax.collections if isinstance(c, QuadMesh))
+    drawn = mesh.to_rgba(np.unique(mesh.get_array().compressed())).round(3)
+    assert len(drawn) > 1 and set(map(tuple, drawn)) <= keyed(ax)

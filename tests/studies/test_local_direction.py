@@ -235,7 +235,10 @@ def test_an_axis_that_goes_with_length_is_left_out():
     data = radial(grid(15, 15, height=2))[0]
     with pytest.warns(AnisoWarning, match="Nothing is tested.*queen"):
         blind = fit(data)
-    assert blind.table.isna().all(axis=None) and "Nothing" in blind.plot().get_title()
+    assert (
+        blind.table.isna().all(axis=None)
+        and "Nothing" in blind.plot().get_legend().get_title().get_text()
+    )
     assert np.isnan(blind.homogeneity_test().p_value) and "Nothing" in repr(blind)
     cells = Graph.build_distance_band(grid(15, 15), 1500).transform("r")
     with pytest.warns(AnisoWarning, match="S-N against W-E is left out"):

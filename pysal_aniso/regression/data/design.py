@@ -79,7 +79,7 @@ class Design:
         if geometry is not None:
             given = locate(geometry, north)
             rows = self.rows_in(given.index, len(given), "geometry")
-            geometry = replace(given.take(rows), index=None)
+            geometry = replace(given.keeping(rows), index=None)
         return locations_of(self.sample.blocks[0], self.sample.alignment, geometry)
 
     def checked(self) -> "Design":

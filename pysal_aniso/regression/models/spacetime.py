@@ -290,7 +290,7 @@ class SpaceTime(Coefficients):
 
         ``geometry`` is needed only if the weights have none.
         """
-        from pysal_aniso.plotting.spacetime import plot_travel
+        from pysal_aniso.plotting.shocks import plot_travel
 
         responses = self.shock(unit, steps)
         locations = locations_of(self._fit.series.terms, self._alignment, geometry)

@@ -111,7 +111,7 @@ class Direction(NamedTuple):
             return plot_terms(division.names, self.r, errors, level, ax)
         table = self.table(np.linspace(0, 360, 1441))
         by_group = {} if levels is None else dict(zip(groups, levels))
-        return plot_dependence(table, by_group or level, name, ax, kind)
+        return plot_dependence(table, by_group or level, name, ax, kind, self.sign)
 
     def even_part(self) -> "Direction":
         """With each direction and its opposite averaged, if they differ at all."""

@@ -318,8 +318,11 @@ class Result(Coefficients):
     def plot_shock(
         self, unit: Any, ax: "Axes | None" = None, *, geometry: Any = None
     ) -> "Axes":
-        """Map :meth:`shock`. ``geometry`` is needed only if the weights have none."""
-        from pysal_aniso.plotting.dependence import plot_shock
+        """Map :meth:`shock`, zoomed to where it lands.
+
+        ``geometry`` is needed only if the weights have none.
+        """
+        from pysal_aniso.plotting.shocks import plot_shock
 
         return plot_shock(
             self._fit.design.locations(geometry),

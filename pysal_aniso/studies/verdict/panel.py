@@ -44,6 +44,7 @@ class PanelStudy:
         period: Hashable,
         north: str,
         match: str | None,
+        absent: Any = (),
     ) -> None:
         keys = _keys(checked(data), unit, period)
         self.formula = formula
@@ -59,7 +60,7 @@ class PanelStudy:
             raise ValueError(
                 f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
-        self.map = Map(units, keep, w, north, match)
+        self.map = Map(units, keep, w, north, match, absent)
         self.notes = rows.notes + self.map.notes + _moved(shapes[located])
         self.alignment = self.map.terms.neighbours.matched(
             units.index[keep], keep.sum(), "data", "label"

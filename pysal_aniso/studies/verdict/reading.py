@@ -72,7 +72,10 @@ class Rows:
 
 
 class Map:
-    """Where the kept rows are, with the user's weights or with automatic ones."""
+    """Where the kept rows are, with the user's weights or with automatic ones.
+
+    ``absent`` are the shapes of units that the table does not have, for maps.
+    """
 
     def __init__(
         self,
@@ -81,9 +84,11 @@ class Map:
         w: Any,
         north: str,
         match: str | None,
+        absent: Any = (),
     ) -> None:
         check_match(match)
         self.locations = locate(data.geometry[keep], north)
+        self.locations = self.locations.lacking(data.geometry[~keep]).lacking(absent)
         self.notes = coordinate_cautions(self.locations)
         if self.locations.note:
             self.notes.append(Caution(AnisoWarning, self.locations.note))

@@ -32,6 +32,7 @@ class Table:
         w: Any,
         north: str,
         match: str | None,
+        absent: Any = (),
     ) -> None:
         if not checked(data).index.is_unique:
             twice = data.index[data.index.duplicated()].unique()
@@ -42,7 +43,7 @@ class Table:
             )
         self.rows = rows = Rows(data, formula)
         self.y, self.x, self.formula = rows.y, rows.x, formula
-        self.map = Map(data, rows.keep, w, north, match)
+        self.map = Map(data, rows.keep, w, north, match, absent)
         self.notes, self.locations = rows.notes + self.map.notes, self.map.locations
         self._place = place_numbers(self.locations)
         self._counts = np.bincount(self._place)
