@@ -251,7 +251,7 @@ def _walks(
     drift: float = 0.0,
     skip: int = 0,
 ) -> np.ndarray:
-    """Log y is keep y + spill Wy + a shock; docs/dynamics.md describes the designs."""
+    """Log y is keep y + spill Wy + a shock; docs/accuracy.md describes the designs."""
     units = w.shape[0]
 
     def noise(rho: float, deviation: float, columns: int) -> np.ndarray:

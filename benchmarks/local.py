@@ -1,6 +1,6 @@
-"""The size, power, accuracy and speed of LocalAnisotropy.
+"""The size, power and accuracy of LocalAnisotropy.
 
-    python benchmarks/local.py [size] [power] [accuracy] [speed] [--data FOLDER]
+    python benchmarks/local.py [size] [power] [accuracy] [--data FOLDER]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties. The samples of a cell share one map, so the map is analysed once.
@@ -15,7 +15,7 @@ import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from measure import alone
+from measure import alone, row
 from scipy import sparse
 
 import pysal_aniso as aniso
@@ -181,16 +181,17 @@ def seconds(job, n):
     return time.process_time() - start
 
 
-def speed(options):
-    (ours, peak), (fit, _) = (
-        alone(seconds, j, 100_000) for j in (local_map, error_fit)
-    )
-    print(f"n = 100,000: both tests and the table {ours:.1f} s of CPU,", end=" ")
-    print(f"{peak / 1e9:.2f} GB; ML_Error {fit:.1f} s; {ours / fit:.2f} fits")
+def local_100k():
+    """For run.py, in processor seconds."""
+    runs = (alone(seconds, job, 100_000) for job in (local_map, error_fit))
+    own, peer = (((spent, None), peak) for spent, peak in runs)
+    return [
+        row("LocalAnisotropy, n = 100,000", own, "our ML_Error", peer, faster=1 / 3)
+    ]
 
 
 def main():
-    parts = {part.__name__: part for part in (size, power, accuracy, speed)}
+    parts = {part.__name__: part for part in (size, power, accuracy)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--samples", type=int, default=40)

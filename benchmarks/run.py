@@ -13,6 +13,7 @@ from pathlib import Path
 import dynamics
 import explore
 import field
+import local
 import moments
 import panels
 import regression
@@ -38,6 +39,7 @@ JOBS = [
     verdict.verdict_3000,
     field.field_25000,
     field.field_million,
+    local.local_100k,
     explore.correlogram_counties,
     explore.correlogram_100k,
     dynamics.paper_analysis,

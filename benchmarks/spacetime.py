@@ -1,14 +1,13 @@
-"""Size, coverage, bias and speed of SpaceTime, on data with a known truth.
+"""Size, coverage and bias of SpaceTime, on data with a known truth.
 
     python benchmarks/spacetime.py [PART ...] [--replications N]
 
 Every sample has unit effects, unequal variances and shocks whose correlation falls off
 with distance along a tilted axis, which the model's error term does not describe. The
-map and the source change every 25 samples. Prints the tables of docs/spacetime.md.
+map and the source change every 25 samples. Prints tables for docs/accuracy.md.
 """
 
 import argparse
-import time
 import warnings
 from functools import cache
 
@@ -169,20 +168,8 @@ def patterns(most):
     show(f"No travel, with a pattern: % of {len(found)} samples", heads, rows)
 
 
-def speed(_):
-    rows, rng = [], np.random.default_rng(0)
-    for n, periods in (12, 6000), (3000, 5), (3000, 200), (100_000, 10):
-        xy, y = rng.random((n, 2)), rng.normal(size=(n, periods))
-        w = aniso.FourierWeights(Graph.build_knn(xy, 6).transform("r"), xy, 1)
-        aniso.SpaceTime(y[:, :5], w)  # the weights are analysed once
-        start = time.process_time()
-        aniso.SpaceTime(y, w)
-        rows.append([n, periods, f"{time.process_time() - start:.2f}"])
-    show("One fit with its checks", ["units", "periods", "seconds"], rows)
-
-
 def main():
-    parts = {part.__name__: part for part in (sizes, recovery, patterns, speed)}
+    parts = {part.__name__: part for part in (sizes, recovery, patterns)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--replications", type=int, default=25)

@@ -32,6 +32,11 @@ def p_text(p_value: float) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
+def p_cell(p_value: float) -> str:
+    """A p-value as it reads in a table."""
+    return "" if np.isnan(p_value) else p_text(p_value)[2:].removeprefix("= ")
+
+
 def cell(value: Any, decimals: int = 4) -> str:
     """One entry of a table."""
     if not isinstance(value, float):

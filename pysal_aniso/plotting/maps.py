@@ -23,7 +23,8 @@ from .orientation import orient
 
 DIVERGING = "coolwarm"  # grey at zero, and so unlike the white of the page
 _MANY = 5000  # units, above which a PDF or SVG file holds them as an image
-_NO_DATA: dict[str, Any] = {"fc": "white", "ec": "0.45", "hatch": "//////", "lw": 0.3}
+# Dotted, since stripes would suggest a direction.
+_NO_DATA: dict[str, Any] = {"fc": "white", "ec": "0.65", "hatch": "......", "lw": 0.3}
 
 
 class Map:

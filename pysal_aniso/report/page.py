@@ -4,16 +4,21 @@ import base64
 import io
 from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pysal_aniso._display import html_table
-from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.maps import plot_values
+from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
 from pysal_aniso.regression.results.result import fit_of
+from pysal_aniso.regression.results.summary import tables_of
+from pysal_aniso.studies.verdict.panel import PanelStudy
+from pysal_aniso.studies.verdict.sensitivity import readable
+
+from . import methods, tables
 
 if TYPE_CHECKING:
     from .result import IsotropyReport
@@ -26,21 +31,36 @@ _STYLE = """
   border-left: 5px solid #0072b2}
 .aniso .figures {display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1rem}
 .aniso figure {flex: 1 1 22rem; margin: 0}
-.aniso img {width: 100%}
+.aniso img {width: 100%; max-width: 44rem; display: block}
 .aniso figcaption {font-size: .9rem; color: #555}
 .aniso .table, .aniso pre {overflow-x: auto; overflow-wrap: normal}
 .aniso table {border-collapse: collapse; font-variant-numeric: tabular-nums}
 .aniso th, .aniso td {padding: .2rem .8rem; text-align: right;
   border-bottom: 1px solid #e4e4e4}
-.aniso tbody th {text-align: left; font-weight: normal}
+.aniso td {white-space: nowrap}
+.aniso th:first-child {text-align: left; padding-left: 0}
+.aniso tbody th {font-weight: normal}
+.aniso details {margin: .6rem 0}
+.aniso summary {cursor: pointer}
+.aniso .small {font-size: .9rem; color: #555}
+@media (max-width: 30rem) {
+  .aniso {padding: .3rem}
+  .aniso h1 {font-size: 1.5rem; line-height: 1.25}
+  .aniso .finding {font-size: 1.05rem; padding: .7rem}
+  .aniso table {font-size: .8rem}
+  .aniso th, .aniso td {padding: .2rem .35rem}
+}
 """
 
 
-_ABOUT_TESTS = (
-    "The first rows are likelihood-ratio (LR) tests, which take one variance and these"
-    " exact weights for granted. From <em>links</em> on, the tests allow for unequal"
-    " variances, link length and a trend."
-)
+class Texts(NamedTuple):
+    """What every page says, in the words of its kind of report."""
+
+    name: str  # of y
+    method: dict[str, str]
+    tests: pd.DataFrame
+    paragraph: str
+    seed: int | None
 
 
 def document(name: str, parts: list[str]) -> str:
@@ -59,102 +79,108 @@ def article(parts: list[str]) -> str:
 
 
 def _opening(
-    report: "IsotropyReport", name: str, figures: str, about: str
+    report: "IsotropyReport", texts: Texts, figures: str, about: str
 ) -> list[str]:
     return [
-        f"<h1>Does dependence in {escape(name)} have a direction?</h1>",
+        f"<h1>Does dependence in {escape(texts.name)} have a direction?</h1>",
         f'<p class="finding">{escape(report.finding)}</p>',
         figures,
-        "<h2>P-values under other weights and models</h2>",
-        _table(report.verdict.sensitivity.rename(index="Weights: {}".format)),
-        "<h2>Tests</h2>",
-        _table(report.tests),
-        f"<p>{about}</p>",
         "<h2>Be careful</h2>",
         _list(report.cautions or ["Nothing was flagged."]),
+        "<h2>Does the answer depend on the choices?</h2>",
+        "<p>P-values with other neighbours: the verdict's, and that of each model's"
+        " robust test for an axis.</p>",
+        _table(readable(report.verdict.sensitivity)),
+        "<h2>Tests</h2>",
+        f"<p>{escape(about)}</p>",
+        _table(texts.tests),
     ]
 
 
-def _method(method: dict[str, str]) -> str:
-    return "<h2>Method</h2>" + _list([f"{k}: {text}" for k, text in method.items()])
+def _closing(texts: Texts, model: Any, *folded: str) -> list[str]:
+    output = model and f"<pre>{escape(tables_of(model.summary))}</pre>"
+    return [
+        "<h2>What was decided</h2>",
+        _list([f"{step}: {text}" for step, text in texts.method.items()]),
+        *folded,
+        _folded("Full regression output", output) if output else "",
+        "<h2>For a paper</h2>",
+        f"<p>{escape(texts.paragraph)}</p>",
+        f'<div class="small">{_list(methods.references(texts.paragraph))}',
+        f"<p>{escape(methods.provenance(texts.seed))}</p></div>",
+    ]
 
 
 def _folded(title: str, body: str) -> str:
     return f"<details><summary>{title}</summary>{body}</details>"
 
 
-def panel(
-    report: "IsotropyReport",
-    method: dict[str, str],
-    name: str,
-    locations: Locations,
-    means: np.ndarray,
-) -> list[str]:
-    model = report.model
+def panel(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str]:
+    locations, model, fit = study.map.terms.locations, report.model, study.travel[0]
+    assert locations is not None
+    means, label = np.nanmean(study.y, axis=1), f"mean of {texts.name}"
     figures = [
         _figure(
-            lambda ax: plot_values(locations, means, "", ax),
-            f"The data: each unit's mean of {name}.",
+            lambda ax: plot_values(locations, means, label, ax),
+            f"The data: each unit's {label}.",
         )
     ]
-    closing = [_method(method)]
-    if model is not None:
+    if fit is not None:
         caption = (
-            "Dependence on a neighbour's value one period earlier. If"
-            " anything travels, the line bulges towards its source."
+            "Dependence on a neighbour's value one period earlier. If anything travels,"
+            " the line bulges towards its source."
         )
-        figures.insert(
-            0, _figure(lambda ax: model.plot(ax).set_title(""), caption, polar=True)
-        )
-        closing.append(
-            _folded("Full regression output", f"<pre>{escape(model.summary)}</pre>")
+        figures.insert(0, _figure(model.plot, caption, polar=True))
+        latest_first = residuals_at(fit.series, fit.estimate.values).T[::-1]
+        last = latest_first[np.isnan(latest_first).sum(axis=1).argmin()]
+        seen = np.flatnonzero(~np.isnan(last))
+        figures.append(
+            _figure(
+                lambda ax: plot_values(
+                    locations.keeping(seen), last[seen], "residual", ax
+                ),
+                "What the model of travel leaves unexplained in one period: the last of"
+                " those with the most data.",
+            )
         )
     about = (
-        "<em>travel</em> asks whether the past of opposite neighbours counts alike. The"
-        " others ask whether dependence within a period has a direction."
+        "The robust tests ask whether dependence within a period has a direction."
+        + " That of travel asks whether the past of opposite neighbours counts alike."
+        * ("travel" in report.tests.index)
     )
-    return _opening(report, name, _figures(*figures), about) + closing
+    return _opening(report, texts, _figures(*figures), about) + _closing(texts, model)
 
 
 def cross_section(
-    report: "IsotropyReport", method: dict[str, str], axis_varies: bool
+    report: "IsotropyReport", texts: Texts, axis_varies: bool
 ) -> list[str]:
     model = report.model
     locations = fit_of(model).design.locations()
     points = locations.cartesian()
-    middle = model.index[
-        int(np.argmin(((points - np.median(points, axis=0)) ** 2).sum(axis=1)))
-    ]
-    about_tests = (
-        "The published test changes when a constant is added to y; the unit-free one"
-        " does not."
-        if model.unit_free
-        else (
-            "In the error model the published test is already unit-free, so the two are"
-            " one."
-        )
-    )
-    varies = fit_of(model).direction.terms.division.varies
+    gaps = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
+    gaps[model.index.isin(_islands(model))] = np.inf  # a shock there goes nowhere
+    middle = model.index[int(gaps.argmin())]
     figures = _figures(
         _figure(
-            lambda ax: model.plot(ax).set_title(""),
-            "Dependence on a neighbour in each direction. Without a "
-            "direction the line would follow the dashed circle."
-            + " The verdict does not support this shape."
-            * (not (report.verdict.directional or varies)),
+            model.plot,
+            "Dependence on a neighbour in each direction. Without a direction the line"
+            f" would follow the dashed circle.{_doubt(report)}",
             polar=True,
         ),
         _figure(
-            lambda ax: plot_values(locations, model.y[:, 0], "", ax),
-            f"The data: {model.name_y}.",
+            lambda ax: plot_values(locations, model.y[:, 0], texts.name, ax),
+            f"The data: {texts.name}.",
         ),
     )
-    about = f"{_ABOUT_TESTS} {about_tests} {escape(method['Verdict'])}"
+    about = (
+        "The verdict rests on the robust tests, which allow for unequal variances,"
+        " distance and a trend. The likelihood-ratio (LR) test, of Arbia, Bee, Espa and"
+        " Santi, allows for none of those, and rejects too often on real maps."
+        + " As published it changes when a constant is added to y; the unit-free one"
+        " does not." * model.unit_free
+    )
     if report.local is not None:
-        about += (
-            " <em>homogeneity</em> asks whether one axis, or none, holds everywhere."
-            " It has no part in the verdict."
-        )
+        about += " The local test has no part in the verdict."
         if axis_varies:
             caption = (
                 "The axis around each place. Lines are as long as the axis is marked,"
@@ -162,39 +188,62 @@ def cross_section(
             )
             figures = _figures(_figure(report.local.plot, caption, wide=True)) + figures
     return [
-        *_opening(report, model.name_y, figures, about),
+        *_opening(report, texts, figures, about),
         "<h2>Against the isotropic model</h2>",
         _list(report.changes),
-        _table(report.comparison),
+        _table(tables.comparison(report.comparison)),
         _figures(
             _figure(
-                lambda ax: model.plot(ax).set_title(""),
-                "The same dependence, unrolled.",
+                lambda ax: model.plot_shock(middle, ax),
+                f"Where a shock to unit {middle}, starred, lands under the directional"
+                " model.",
             ),
             _figure(
-                lambda ax: model.plot_shock(middle, ax).set_title(""),
-                f"Where a shock to unit {middle}, starred, lands under the directional"
-                " fit.",
+                lambda ax: plot_values(
+                    locations, model.e_filtered[:, 0], "residual", ax
+                ),
+                "What the directional model leaves unexplained. Patches or stripes"
+                " would point to a missing regressor.",
             ),
         ),
         "<h2>Correlation by distance and direction</h2>",
         _figures(
             _figure(
-                lambda ax: report.correlogram.plot(ax).set_title(""),
-                f"Moran's I of {model.name_y}, before any model. The bands show what"
+                report.correlogram.plot,
+                f"Moran's I of {texts.name}, before any model. The bands show what"
                 " independence would give, so this describes directions and does not"
                 " test them.",
             ),
             _figure(
-                lambda ax: report.correlogram.plot_polar(ax).set_title(""),
+                report.correlogram.plot_polar,
                 "The same, as a map of distance and axis.",
                 polar=True,
             ),
         ),
-        _method(method),
-        _folded("Choice of model", _table(report.selection.table)),
-        _folded("Full regression output", f"<pre>{escape(model.summary)}</pre>"),
+        *_closing(
+            texts,
+            model,
+            _folded(
+                "Choice of model", _table(tables.selection(report.selection.table))
+            ),
+        ),
     ]
+
+
+def _doubt(report: "IsotropyReport") -> str:
+    """What the curve of f shows beyond the verdict."""
+    division = fit_of(report.model).direction.terms.division
+    if division.varies or report.verdict.source is not None:
+        return ""
+    if not report.verdict.directional:
+        return " The verdict does not support this shape."
+    sided = " The verdict supports an axis, but no difference between its two ends."
+    return "" if division.two_way else sided
+
+
+def _islands(model: Any) -> pd.Index:
+    sample = fit_of(model).sample
+    return sample.labels(sample.blocks[0].neighbours.islands)
 
 
 def _list(items: list[str]) -> str:
@@ -202,7 +251,7 @@ def _list(items: list[str]) -> str:
 
 
 def _table(frame: pd.DataFrame) -> str:
-    return f'<div class="table">{html_table(frame.rename_axis(None))}</div>'
+    return f'<div class="table">{html_table(frame)}</div>'
 
 
 def _figures(*figures: str) -> str:
@@ -214,8 +263,8 @@ def _figure(
 ) -> str:
     size = (10, 6) if wide else (5.8, 4.8)
     figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    draw(figure.add_subplot(polar=polar))
-    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    draw(figure.add_subplot(polar=polar)).set_title("")  # the caption takes its place
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{source}">'

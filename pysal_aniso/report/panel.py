@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from pysal_aniso._display import counted
 from pysal_aniso.regression.models.spacetime import present_spacetime
 from pysal_aniso.studies.verdict.panel import PanelStudy
 from pysal_aniso.studies.verdict.verdict import Verdict
 
+from . import methods
 from .result import IsotropyReport, coefficients_of
 
 
@@ -17,6 +16,7 @@ class PanelReport(IsotropyReport):
 
     def __init__(self, study: PanelStudy) -> None:
         self._study, self._name, fit = study, str(study.rows.y.name), study.travel[0]
+        self._seed = None
         self.formula, self.weights = study.formula, study.map.sentence
         self.verdict, self.changes = Verdict(study), []
         self.tests, self.cautions = self.verdict.tests.copy(), self.verdict.cautions[:]
@@ -24,14 +24,19 @@ class PanelReport(IsotropyReport):
         travel = "Travel could not be tested." if fit is None else fit.finding
         self.finding = f"Within a period: {self.verdict.finding} Over time: {travel}"
 
+    def _sample(self) -> str:
+        return " in ".join(map(counted, self._study.y.shape, ("unit", "period")))
+
+    def _paragraph(self) -> str:
+        return methods.panel(self, self._sample())
+
     def _method(self) -> dict[str, str]:
-        units, periods = map(counted, self._study.y.shape, ("unit", "period"))
         return {
-            "Data": f"{self.formula}, on {units} in {periods}.",
+            "Data": f"{self.formula}, on {self._sample()}.",
             "Weights": self.weights,
             "Verdict": (
-                "The robust test on links, over all periods, once the means of the"
-                " units and of the periods are removed."
+                "The robust test between neighbours, over all periods, once the means"
+                " of the units and of the periods are removed."
             ),
             "Travel": (
                 "Each unit follows its own and its neighbours' values of the period"
@@ -61,7 +66,4 @@ class PanelReport(IsotropyReport):
     def _parts(self) -> list[str]:
         from .page import panel
 
-        locations = self._study.map.terms.locations
-        assert locations is not None
-        means = np.nanmean(self._study.y, axis=1)
-        return panel(self, self._method(), self._name, locations, means)
+        return panel(self, self._texts(), self._study)

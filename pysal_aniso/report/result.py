@@ -2,8 +2,9 @@
 
 import json
 import os
+import textwrap
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,14 @@ from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.studies.local import anisotropy
 from pysal_aniso.studies.local.study import LocalStudy
 from pysal_aniso.studies.model_selection import ModelSelection
+from pysal_aniso.studies.verdict.sensitivity import readable
 from pysal_aniso.studies.verdict.study import Study, tests_table
 from pysal_aniso.studies.verdict.verdict import Verdict
+
+from . import methods, tables
+
+if TYPE_CHECKING:
+    from .page import Texts
 
 
 class IsotropyReport:
@@ -58,17 +65,25 @@ class IsotropyReport:
     -----
     For a panel, ``model`` is a :class:`SpaceTime`, or None if the periods are too few.
     ``finding`` gives the verdict and the direction of travel, and ``tests`` starts with
-    ``travel``. There is no ``choice``, ``terms``, ``comparison``, ``published``,
-    ``selection`` or ``correlogram``.
+    ``travel``. ``choice``, ``terms``, ``comparison``, ``published``, ``selection`` and
+    ``correlogram`` are None.
     """
 
     model: Any
+    choice: Any = None
+    terms: Any = None
+    comparison: Any = None
+    published: Any = None
+    selection: Any = None
+    correlogram: Any = None
     local: anisotropy.LocalAnisotropy | None = None
+    _seed: int | None
 
     def __init__(
         self, study: Study, correlogram: Correlogram, local: LocalStudy | None
     ) -> None:
-        published, self._basis = study.published, study.basis
+        published, self._basis = study.published, methods.basis(study.evidence)
+        self._seed, self._places = study.entropy, len(study.evidence.y)
         self.verdict, self.correlogram = Verdict(study), correlogram
         self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
         self.formula, self.weights = study.table.formula, study.table.map.sentence
@@ -94,14 +109,16 @@ class IsotropyReport:
             row = {"homogeneity": (test.statistic, test.df, test.p_value)}
             self.tests = pd.concat([self.tests, tests_table(row)])
             if self._varies:
-                self.finding += f" That takes the map as a whole. {shown.finding}"
+                self.finding += " But that looks for one direction over the whole map."
+                self.finding += f" {shown.finding}"
 
     def _doubts(self) -> list[str]:
         doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]
         if (lead < 0.05) != (published < 0.05):
             doubts.append(
-                f"The published LR test ({p_text(published)}) disagrees with the"
-                " unit-free one. It changes when a constant is added to y."
+                f"The LR test as published ({p_text(published)}) disagrees with the"
+                " unit-free one. Prefer the second, since the first changes when a"
+                " constant is added to y."
             )
         left = self.selection.table.loc["LM error, lag residuals", "p_value"]
         if self._kind == "lag" and left < 0.05:
@@ -124,19 +141,27 @@ class IsotropyReport:
         blocks = [
             "\n".join([title, *map(bullet, v)]) for title, v in sections.items() if v
         ]
-        table = text_table(self.tests.rename_axis(None))
-        others = text_table(self.verdict.sensitivity)
+        table = text_table(self._shown_tests())
+        others = text_table(readable(self.verdict.sensitivity))
         blocks[1:1] = (
             f"P-VALUES UNDER OTHER WEIGHTS AND MODELS\n{others}",
             f"TESTS\n{table}",
         )
-        return "\n\n".join(blocks)
+        made = textwrap.fill(methods.provenance(self._seed), 84)
+        return "\n\n".join([*blocks, made])
+
+    def _shown_tests(self) -> pd.DataFrame:
+        return tables.tests(self.tests, self.published is not self.model)
+
+    def _paragraph(self) -> str:
+        return methods.cross_section(self, self._kind, self._basis, self._places)
 
     def _method(self) -> dict[str, str]:
         return {
             "Data": f"{self.formula}, on {counted(self.model.n, 'unit')}.",
             "Weights": self.weights,
-            "Verdict": self._basis,
+            "Verdict": "Two isotropic models were fitted: an autoregression on the"
+            f" neighbours, and a field that goes by distance. {self._basis}",
             "Model": self.choice,
             "Terms": self.terms,
         }
@@ -177,12 +202,22 @@ class IsotropyReport:
             "tests": _plain(self.tests.to_dict("index")),
             "weights": self.weights,
             "cautions": list(self.cautions),
+            "methods": (paragraph := self._paragraph()),
+            "references": methods.references(paragraph),
+            "versions": methods.versions(),
+            "seed": self._seed,
         }
 
     def _parts(self) -> list[str]:
         from .page import cross_section
 
-        return cross_section(self, self._method(), self._varies)
+        return cross_section(self, self._texts(), self._varies)
+
+    def _texts(self) -> "Texts":
+        from .page import Texts
+
+        shared = self._method(), self._shown_tests(), self._paragraph(), self._seed
+        return Texts(self._name, *shared)
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
@@ -242,6 +277,8 @@ def _changes(
             f" the {'directional' if gain > 0 else 'isotropic'} model."
         ),
     ]
+    if gain > 0 and not (verdict.directional or direction.terms.division.varies):
+        changes[1] += " It makes none of the verdict's allowances."
     # The strongest direction would be one of chance, or is in the finding already.
     if not verdict.directional or direction.terms.division.varies:
         del changes[0]

@@ -51,7 +51,7 @@ def test_it_gives_the_axis_within_periods_and_the_source_over_time(drifting):
     assert "take up the regressors 'height'" in report.cautions[0]
     found = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert found["travel"]["source"] == report.model.source and found["periods"] == 30
-    assert report.to_html().count("data:image/png") == 2 and "TESTS" in report.summary
+    assert report.to_html().count("data:image/png") == 3 and "TESTS" in report.summary
 
 
 def test_its_model_is_spacetime_whatever_the_layout_of_the_table(world, drifting):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from html.parser import HTMLParser
 
 import geopandas as gpd
@@ -145,3 +146,33 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(error, match=message):
             aniso.isotropy_report(table, formula)
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+def test_the_page_is_fit_for_a_reader(model):
+    report = aniso.isotropy_report(frame(model, 150)[1], "y ~ a + b", seed=7)
+    text, found = Page(report.to_html()).text, report.to_dict()
+    assert text.count("Likelihood ratio") == {"lag": 3, "error": 2}[model]
+    assert not re.search(r"p_value|_std_err|logll|isotropy_test\(|NOTES|FINDING", text)
+    assert found["methods"] in text and f"spatial {model} model" in found["methods"]
+    assert ("was rejected" in found["methods"]) == report.verdict.directional
+    assert len(found["references"]) == 4 and all(r in text for r in found["references"])
+    assert f"numpy {np.__version__}" in text and text.rstrip().endswith("seed was 7.")
+
+
+def test_the_seed_that_a_report_states_repeats_it():
+    data = frame(n=60)[1]
+    first = aniso.isotropy_report(data, "y ~ a").to_dict()
+    assert aniso.isotropy_report(data, "y ~ a", seed=first["seed"]).to_dict() == first
+
+
+def test_advice_is_not_given_where_it_has_been_taken():
+    data = frame(n=120)[1].assign(y=lambda d: np.exp(d["y"] - d["y"].min()) + 1)
+    data.loc[5, "y"] = 1e90
+    raw, logged = (
+        " ".join(aniso.isotropy_verdict(data, formula).cautions)
+        for formula in ("I(np.minimum(y, 1e12)) ~ a", "np.log(y) ~ a")
+    )
+    assert (
+        "take logarithms" in raw and "outlier" in logged and "logarithms" not in logged
+    )

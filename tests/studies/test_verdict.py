@@ -77,7 +77,7 @@ def test_a_side_is_named_only_when_symmetry_is_rejected(uniform):
     )
     assert abs(side.source - 270) < 20 and abs(side.axis - 90) < 20
     assert "from the south" in side.finding and side.tests["p_value"]["symmetry"] < 0.05
-    assert (side.sensitivity["verdict"] < 0.05).all() and len(side.sensitivity) == 3
+    assert (side.sensitivity["p_value"] < 0.05).all() and len(side.sensitivity) == 3
     assert repr(pickle.loads(pickle.dumps(side))) == repr(side)
     assert "<table" in side._repr_html_()
 
@@ -88,7 +88,7 @@ def test_without_a_finding_it_says_what_it_could_have_missed(uniform):
     )
     assert (verdict.directional, verdict.axis, verdict.source) == (False, None, None)
     assert "strongest" not in verdict.finding
-    gap = float(verdict.finding.split("up to ")[1].split(",")[0])
+    gap = float(verdict.finding.split("up to ")[1].split()[0])
     # That difference between the axes is found about four times in five.
     tables = (
         drawn(uniform.world, lambda a: gap / 2 * np.cos(2 * a), seed=s)

@@ -76,6 +76,11 @@ def compose(
     return "\n".join([*lines, "", "FINDING", finding])
 
 
+def tables_of(summary: str) -> str:
+    """Without the notes and the finding, for a front end that words its own."""
+    return re.split(r"\n\n(?:NOTES|FINDING)\n", summary)[0]
+
+
 def bullet(text: str) -> str:
     return textwrap.fill(
         text,

@@ -139,7 +139,7 @@ class PanelStudy:
         locations = self.map.terms.locations
         assert locations is not None
         return sensitivity(self.evidence, locations, self._evidence).drop(
-            columns="field"
+            columns="p_field"
         )
 
     @property

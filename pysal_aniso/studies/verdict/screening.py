@@ -62,10 +62,11 @@ def _outliers(y: pd.Series, x: pd.DataFrame) -> list[Caution]:
     gross = size > _GROSS * spread
     if not gross.any() or y.nunique() == 2:
         return []
+    logs = ", or take logarithms" * bool(y.min() > 0 and "log" not in str(y.name))
     worst = y.index[np.argsort(-size)[: gross.sum()]]
     fact = (
         f"{y.name} has {counted(len(worst), 'gross outlier')}, over {_GROSS} robust"
         f" standard deviations from the regression: {some(worst)}. Outliers weaken"
-        " the verdict and can mislead the LR test; check the data, or take logarithms."
+        f" the verdict and can mislead the LR test; check the data{logs}."
     )
     return [Caution(AnisoWarning, fact)]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
+from pysal_aniso._display import p_cell
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
@@ -25,15 +26,25 @@ def sensitivity(
     }
     rows = [
         {
-            "verdict": e.p_value,
-            "axis": None if e.axis is None else axis_name(e.axis.angle),
-            "error model": e.moments.test(lag=0).p_value,
-            "lag model": e.moments.test(lag=1).p_value,
-            "field": e.shape.p_value,
+            "p_value": e.p_value,
+            "axis": np.nan if e.axis is None else e.axis.angle,
+            "p_error": e.moments.test(lag=0).p_value,
+            "p_lag": e.moments.test(lag=1).p_value,
+            "p_field": e.shape.p_value,
         }
         for e in others.values()
     ]
     return pd.DataFrame(rows, pd.Index(list(others), name="weights"))
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """That table, in words."""
+    shown = table.drop(columns="axis").map(p_cell)
+    if table["axis"].notna().any():
+        shown.insert(1, "Axis", table["axis"].map(axis_name, na_action="ignore"))
+    heads = {"p_value": "Verdict", "p_error": "Error model", "p_lag": "Lag model"}
+    shown = shown.rename(columns=heads | {"p_field": "Field"})
+    return shown.rename_axis("Neighbours")
 
 
 def _nearest(locations: Locations, count: int) -> Terms:

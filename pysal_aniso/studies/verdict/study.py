@@ -36,8 +36,9 @@ class Study:
         evidence, dissent = self.evidence, ""
         if self.table.map.has_terms and self.table.map.terms.division.varies:
             return wording.finding(evidence) + (
-                " That concerns one direction for the whole map. On the terms given,"
-                f" whose direction varies: {self.published.fit.finding}"
+                " That is for one compass direction over the whole map. Your weights"
+                " let the direction vary, and give this."
+                f" {self.published.fit.finding}"
             )
         if not evidence.directional:
             dissent = wording.dissent(evidence, self.published, self.table.is_repeated)
@@ -57,32 +58,16 @@ class Study:
         tests, failures = self.published.tests(self.entropy, self.n_jobs)
         return tabulate(tests, self.evidence), failures
 
-    @property
-    def basis(self) -> str:
-        """Which tests the p-value rests on."""
-        evidence = self.evidence
-        text = "The links test decides, as a field fits these data no better."
-        if evidence.by_field:
-            text = (
-                "The field test decides, as a field fits better than a model on links."
-            )
-        if evidence.uneven.size:
-            text = (
-                "Units are closer together along one axis, so the test beyond spacing"
-                " decides: a result along that axis must hold per step and per"
-                " distance."
-            )
-        return text + " The symmetry test is combined with it." * (
-            evidence.side is not None
-        )
-
     def cautions(self) -> list[Caution]:
         fit, evidence, facts = self.published.fit, self.evidence, []
         if len(evidence.y) < SMALL_SAMPLE:
             units = counted(len(evidence.y), "place")
-            facts.append(
-                f"The sample is small ({units}), so only a strong direction shows."
-            )
+            effect = "only a strong direction would show"
+            if evidence.directional:
+                effect = (
+                    "the direction is imprecise, and its strength may be overstated"
+                )
+            facts.append(f"The sample is small ({units}), so {effect}.")
         if evidence.directional:
             facts.append(
                 "A missing regressor that runs across the map can look like directional"
@@ -90,14 +75,15 @@ class Study:
             )
             if not fit.isotropy.p_value < 0.05:
                 facts.append(
-                    f"The LR test does not reject ({p_text(fit.isotropy.p_value)}), so"
-                    " the fitted dependence may not show the verdict's direction."
+                    "The verdict is more sensitive here than the LR test"
+                    f" ({p_text(fit.isotropy.p_value)}), so the curve of the fitted"
+                    " model may not show its direction."
                 )
         if fit.estimate.converged and (top := fit.direction.extremes()[0].value) > 1:
             facts.append(
-                f"Fitted dependence reaches {top:.2f}. A value above 1 is no explosion:"
-                " it multiplies only the part of a unit's weights that lies in that"
-                " direction, and is offset by the others."
+                f"Fitted dependence reaches {top:.2f} in its strongest direction. A"
+                " value above 1 is still stable, since only some of a unit's neighbours"
+                " lie that way and the others count for less."
             )
         own = [Caution(AnisoWarning, fact) for fact in facts]
         return self.table.cautions() + cautions(fit) + self.tests[1] + own

@@ -9,17 +9,22 @@ import geopandas as gpd
 import pandas as pd
 
 from pysal_aniso._display import html_table, text_table
-from pysal_aniso._warnings import IslandWarning
+from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
 from .panel import PanelStudy
+from .sensitivity import readable
 from .study import Study
 from .table import Table
 
 # Neither the verdict nor the report has the arguments that a model's advice names.
-_REMEDIES: dict[type, str] = {IslandWarning: "Remove those rows to leave them out."}
+_REMEDIES: dict[type, str] = {
+    IslandWarning: "Remove those rows to leave them out.",
+    BoundaryWarning: "",
+}
+_OTHERS = "P-values under other weights and models:"
 
 
 class Verdict:
@@ -59,9 +64,11 @@ class Verdict:
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        """P-values under other weights: the verdict's, and each model's for an axis.
+        """The answer under the weights as used, and under 6 and 12 nearest neighbours.
 
-        A model's is NaN where its links cannot tell direction from length.
+        ``p_value`` and ``axis`` are the verdict's. ``p_error``, ``p_lag`` and
+        ``p_field`` are of each model's robust test for an axis; the first two are NaN
+        where the links cannot tell direction from length.
         """
         return self._study.sensitivity.copy()
 
@@ -76,13 +83,15 @@ class Verdict:
 
     def __repr__(self) -> str:
         finding = textwrap.fill(self.finding, 84, break_on_hyphens=False)
+        table = text_table(readable(self.sensitivity))
         notes = "\n".join(map(bullet, self.cautions))
-        return f"{finding}\n\n{text_table(self.sensitivity)}\n\n{notes}".rstrip()
+        return f"{finding}\n\n{_OTHERS}\n{table}\n\n{notes}".rstrip()
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.cautions)
-        table = html_table(self.sensitivity)
-        return f"<p><strong>{escape(self.finding)}</strong></p>{table}<ul>{notes}</ul>"
+        table = html_table(readable(self.sensitivity))
+        lead = f"<p><strong>{escape(self.finding)}</strong></p>"
+        return f"{lead}<p>{_OTHERS}</p>{table}<ul>{notes}</ul>"
 
 
 def isotropy_verdict(

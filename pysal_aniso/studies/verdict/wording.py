@@ -52,8 +52,10 @@ def _missed(evidence: Evidence) -> str:
     gap = 2 * size * plain.matrix.sum() / len(plain)
     if not (size < 2 if evidence.by_field else gap < 2):
         return "these data could have missed even a very strong direction"
-    what = f"a difference between two axes of up to {gap:.2g}, on a mean dependence of"
-    what += f" {evidence.moments.strength:.2f}"
+    what = (
+        f"a dependence that is up to {gap:.2g} higher on one axis than across it (its"
+        f" mean is {evidence.moments.strength:.2f})"
+    )
     if evidence.by_field:
         what = f"a range up to {_times(np.exp(size))} as long on one axis as across it"
     more = ", or more where it follows the spacing" * bool(evidence.uneven.size)
@@ -67,10 +69,10 @@ def dissent(evidence: Evidence, published: Published, averaged: bool) -> str:
     rejects = test.p_value < 0.05
     for step, _, field in np.abs(evidence.across_nulls):
         if max(step, field) > 1.96:
-            scales = ["step", "unit of distance"][:: 1 if step > field else -1]
+            scales = ["neighbour", "unit of distance"][:: 1 if step > field else -1]
             clause = f"one axis is stronger per {scales[0]} and not per {scales[1]}"
             if min(step, field) > 1.96:
-                clause = "the axes compare differently per step and per distance"
+                clause = "the axes compare differently per neighbour and per distance"
             opening = opening if rejects else " Here"
             return f"{opening} {clause}, which {_SPACING} explains."
     if not rejects:

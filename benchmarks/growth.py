@@ -1,0 +1,100 @@
+"""How each method's time grows from n units to 10 n.
+
+    python benchmarks/growth.py [METHOD ...]
+
+The units are random points with Delaunay neighbours, and panels have ten periods. A
+time includes building the directional weights, and the method's usual test.
+"""
+
+import sys
+from functools import partial
+
+import geopandas as gpd
+from measure import alone, timed
+from panels import fit as fit_panel
+from panels import panel
+from regression import fit, problem
+
+import pysal_aniso as aniso
+
+
+def lagged_moments(w, xy, x, y):
+    return aniso.GM_Lag(y, x, w=aniso.FourierWeights(w, xy)).isotropy_test()
+
+
+def error_moments(w, xy, x, y):
+    dw = aniso.FourierWeights(w, xy, ["cos2", "sin2"])
+    return aniso.GMM_Error(y, x, dw).isotropy_test()
+
+
+def field(w, xy, x, y):
+    return aniso.ML_Matern(y, x, xy, smoothness=0.5).isotropy_test()
+
+
+def verdict(w, xy, x, y):
+    points = gpd.points_from_xy(*xy.T)
+    data = gpd.GeoDataFrame({"y": y, "a": x[:, 0], "b": x[:, 1]}, geometry=points)
+    return aniso.isotropy_verdict(data, "y ~ a + b", w).p_value
+
+
+def local(w, xy, x, y):
+    found = aniso.LocalAnisotropy(y, x, w, xy, seed=0)
+    return found.table, found.finding
+
+
+def travel(w, xy, x, y):
+    return aniso.SpaceTime(y, aniso.FourierWeights(w, xy, 1)).travel_test()
+
+
+def lisa(w, xy, x, y):
+    return aniso.SectorMoranLocal(y, aniso.SectorWeights(w, xy), seed=0)
+
+
+def correlogram(w, xy, x, y):
+    """Out to about a hundred neighbours."""
+    return aniso.Correlogram(y, xy, max_distance=5.6 / len(y) ** 0.5, seed=0)
+
+
+def ldms(w, xy, x, y):
+    return aniso.LDMS(y - y.min() + 1, w, tau=1).bootstrap(seed=0)
+
+
+ONE, TEN = partial(problem, "Delaunay"), partial(panel, t=10)
+METHODS = {
+    "ML_Lag": (partial(fit, "ML_Lag"), ONE, 10_000),
+    "ML_Error": (partial(fit, "ML_Error"), ONE, 10_000),
+    "ML_CAR": (partial(fit, "ML_CAR"), ONE, 10_000),
+    "ML_SAC": (partial(fit, "ML_SAC"), ONE, 2500),
+    "ML_SARMA": (partial(fit, "ML_SARMA"), ONE, 2500),
+    "ML_MESS": (partial(fit, "ML_MESS"), ONE, 2500),
+    "GM_Lag": (lagged_moments, ONE, 10_000),
+    "GMM_Error": (error_moments, ONE, 10_000),
+    "ML_Matern": (field, ONE, 10_000),
+    "isotropy_verdict": (verdict, ONE, 10_000),
+    "LocalAnisotropy": (local, ONE, 10_000),
+    "Panel_FE_Lag": (fit_panel, TEN, 10_000),
+    "SpaceTime": (travel, TEN, 10_000),
+    "SectorMoranLocal": (lisa, ONE, 10_000),
+    "Correlogram": (correlogram, ONE, 10_000),
+    "LDMS": (ldms, TEN, 2500),
+}
+
+
+def seconds(name):
+    method, data, n = METHODS[name]
+    method(*data(2000))  # loads the kernels
+    small = timed(partial(method, *data(n)), 3)[0]
+    return small, timed(partial(method, *data(10 * n)))[0]
+
+
+def main():
+    print("| method | n | seconds | at 10 n | growth | peak at 10 n, MB |")
+    print("|---" * 6 + "|")
+    for name in sys.argv[1:] or METHODS:
+        (small, large), peak = alone(seconds, name)
+        cells = f"{small:.2g} | {large:.3g} | {large / small:.0f} | {peak / 1e6:,.0f}"
+        print(f"| `{name}` | {METHODS[name][2]:,} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""The report's tables as a reader sees them. The data keep their own names."""
+
+import pandas as pd
+
+from pysal_aniso._display import p_cell
+
+_TESTS = {
+    "unit-free": "Likelihood ratio, unit-free",
+    "published": "Likelihood ratio, as published",
+    "bootstrap": "Likelihood ratio, bootstrapped",
+    "links": "Robust: an axis, between neighbours",
+    "field": "Robust: an axis, in a field",
+    "symmetry": "Robust: a pull from one side",
+    "beyond spacing": "Robust: an axis, beyond the spacing",
+    "homogeneity": "Local: an axis that varies",
+    "travel": "Travel over time",
+}
+
+
+def _numbers(column: pd.Series, form: str) -> pd.Series:
+    return column.map(form.format, na_action="ignore")
+
+
+def _test_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
+    return {
+        "Statistic": _numbers(table["statistic"], "{:.2f}"),
+        "df": _numbers(table["df"], "{:.0f}"),
+        "p-value": table["p_value"].map(p_cell),
+    }
+
+
+def tests(table: pd.DataFrame, unit_free: bool) -> pd.DataFrame:
+    """Unless the fit is ``unit_free``, its two likelihood-ratio tests are one."""
+    names = _TESTS
+    if not unit_free:
+        table = table.drop("published", errors="ignore")
+        names = names | {"unit-free": "Likelihood ratio"}
+    # The local test is simulated, and has no chi-squared distribution.
+    table = table.assign(df=table["df"].where(table.index != "homogeneity"))
+    return pd.DataFrame(_test_columns(table)).rename(names).rename_axis("Test")
+
+
+def comparison(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        f"{name.capitalize()} (standard error)": _numbers(table[name], "{:.4g}")
+        + _numbers(table[f"{name}_std_err"], " ({:.2g})").fillna("")
+        for name in ("directional", "isotropic")
+    }
+    return pd.DataFrame(columns).rename_axis("Regressor")
+
+
+def selection(table: pd.DataFrame) -> pd.DataFrame:
+    heights = {"Log-likelihood": table["logll"], "AIC": table["aic"]}
+    columns = {name: _numbers(column, "{:.1f}") for name, column in heights.items()}
+    return pd.DataFrame(_test_columns(table) | columns).rename_axis("Test or model")
