@@ -3,13 +3,10 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs figures
 
 demo: $(VENV)/.package
 	mkdir -p demo
-	$(BIN)/pysal-aniso report pysal_aniso/datasets/data/turnout_1980.csv --id fips \
-		--formula "pc_turnout ~ pc_college + pc_homeownership + pc_income" \
-		--out demo/report.html
 	cd demo && $(abspath $(BIN))/python ../docs/example.py
 	@echo "Saved demo/report.html and demo/turnout.png"
 
@@ -23,6 +20,9 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
+
+figures: $(VENV)/.test
+	$(BIN)/python docs/pages.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -7,38 +7,40 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
-from nbclient import NotebookClient
+from PIL import Image
 
+import pages
 import pysal_aniso as aniso
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(
-        r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
-    )
+PICTURED = re.compile(r"\]\(figures/(\w+)\.png\)")
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if examples(p)], ids=lambda p: p.name
+    "page",
+    [page for page in pages.PAGES if pages.blocks(page) or page.name == "index.md"],
+    ids=lambda page: page.name,
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_give_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(examples(page)), names)
-    assert names["aniso"] is aniso
+    drawn = pages.sketched() if page.name == "index.md" else pages.run(page)[1]
+    assert set(drawn) == set(PICTURED.findall(page.read_text(encoding="utf-8")))
+    for name, image in drawn.items():
+        # Blurred, since fonts and layout differ a little between versions.
+        new, old = (
+            np.asarray(picture.convert("RGB").resize((12, 12), Image.BOX), float)
+            for picture in (image, Image.open(pages.DOCS / "figures" / f"{name}.png"))
+        )
+        assert np.abs(new - old).mean() < 4, f"{name} has changed: run make figures"
     if page.name == "README.md":
-        assert examples(page) == [(ROOT / "docs" / "example.py").read_text()]
+        assert pages.blocks(page)[0]["code"] == (pages.DOCS / "example.py").read_text()
         assert (tmp_path / "turnout.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("path", pages.NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks_are_stored_with_output_and_run(path, tmp_path):
     def pictures():
         return sum(
@@ -49,10 +51,13 @@ def test_notebooks_are_stored_with_output_and_run(path, tmp_path):
 
     notebook = nbformat.read(path, 4)
     stored = pictures()
-    NotebookClient(
-        notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
-    ).execute()
+    pages.execute(notebook, tmp_path)
     assert pictures() == stored > 0
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"version: {aniso.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"aniso-{aniso.__version__}-py3" in (pages.DOCS / "install.md").read_text()
 
 
 def test_everything_public_is_documented():

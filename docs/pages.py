@@ -1,0 +1,105 @@
+"""Run the examples of the manual, and store their pictures and the notebooks' output.
+
+On a page, a ``text`` block is what the Python block before it prints, and a picture is
+what that block draws. The tests run the same code.
+"""
+
+import contextlib
+import io
+import re
+import shlex
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import nbformat
+import sketches
+from nbclient import NotebookClient
+from PIL import Image
+
+from pysal_aniso.cli import main as command
+
+DOCS = Path(__file__).resolve().parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+NOTEBOOKS = sorted(DOCS.parent.glob("notebooks/*.ipynb"))
+_BLOCK = re.compile(
+    r"```python\n(?P<code>.*?)```\s*(?:```text\n(?P<output>.*?)```\s*)?"
+    r"(?:!\[[^]]*\]\(figures/(?P<picture>\w+)\.png\))?",
+    re.DOTALL,
+)
+
+
+def blocks(page):
+    return list(_BLOCK.finditer(page.read_text(encoding="utf-8")))
+
+
+def snapshot():
+    """The current figure, as an image."""
+    buffer = io.BytesIO()
+    plt.savefig(buffer, format="png", dpi=120)
+    return Image.open(buffer)
+
+
+def run(page):
+    """Run a page in the current folder. Returns its names and its pictures."""
+    names, pictures = {}, {}
+    for block in blocks(page):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(block["code"], names)
+        if block["output"]:
+            assert printed.getvalue().split() == block["output"].split(), (
+                printed.getvalue()
+            )
+        if block["picture"]:
+            pictures[block["picture"]] = snapshot()
+        plt.close("all")
+    if page.name == "report.md":
+        pictures["residuals"] = sketches.residuals(names["report"])
+    if page.name == "install.md":
+        for line in re.findall(r"^pysal-aniso (.*)", page.read_text("utf-8"), re.M):
+            assert command(shlex.split(line)) == 0, line
+    return names, pictures
+
+
+def sketched():
+    pictures = {}
+    for draw in sketches.DRAWN:
+        draw()
+        pictures[draw.__name__] = snapshot()
+    return pictures
+
+
+def execute(notebook, folder):
+    resources = {"metadata": {"path": folder}}
+    NotebookClient(
+        notebook, timeout=300, resources=resources, record_timing=False
+    ).execute()
+
+
+def main():
+    matplotlib.use("Agg")
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        pictures = sketched()
+        for page in PAGES:
+            if "figures/" in page.read_text(encoding="utf-8"):
+                pictures |= run(page)[1]
+        for name, image in pictures.items():
+            small = image.convert("RGB").quantize(256, dither=Image.Dither.NONE)
+            small.save(DOCS / "figures" / f"{name}.png", optimize=True)
+        for path in NOTEBOOKS:
+            notebook = nbformat.read(path, 4)
+            execute(notebook, folder)
+            # A warning begins with the path of the kernel's scratch file.
+            text = re.sub(
+                r'"[^"\n]*ipykernel_[^"\n]*?: (?=\w+Warning)',
+                '"',
+                nbformat.writes(notebook),
+            )
+            path.write_text(text + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
