@@ -58,6 +58,8 @@ class DirectionalMoran(Tabular):
         The number of workers. It does not change the result.
     unit, period, value : label, optional
         The columns of long data.
+    match : {"label", "position"}, optional
+        As for :class:`SpatialModel`.
 
     Attributes
     ----------
@@ -116,11 +118,12 @@ class DirectionalMoran(Tabular):
         unit: Hashable | None = None,
         period: Hashable | None = None,
         value: Hashable | None = None,
+        match: str | None = None,
     ) -> None:
         self.k = k = check_count("k", k)
         check_count("permutations", permutations, 0)
         relative = check_flag("relative", relative)
-        self._panel = panel = read_panel(Y, w, relative, unit, period, value)
+        self._panel = panel = read_panel(Y, w, relative, unit, period, value, match)
         self._entropy = root_entropy(seed)
         self._dy = dy = change(panel.y[:, 0], panel.y[:, -1])
         dwy = _lag_change(panel.matrix, dy)

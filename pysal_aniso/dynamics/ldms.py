@@ -72,6 +72,8 @@ class LDMS(Tabular):
         Widen the kernels of vectors in sparse regions, by Silverman's rule.
     unit, period, value : label, optional
         The columns of long data.
+    match : {"label", "position"}, optional
+        As for :class:`SpatialModel`.
 
     Attributes
     ----------
@@ -116,6 +118,7 @@ class LDMS(Tabular):
         unit: Hashable | None = None,
         period: Hashable | None = None,
         value: Hashable | None = None,
+        match: str | None = None,
     ) -> None:
         self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
         self.relative = check_flag("relative", relative)
@@ -124,7 +127,7 @@ class LDMS(Tabular):
         bandwidth = (
             None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
         )
-        panel = read_panel(Y, w, self.relative, unit, period, value)
+        panel = read_panel(Y, w, self.relative, unit, period, value, match)
         self._field = field = Field(
             panel, self.tau, self.grid, extent, bandwidth, self.adaptive
         )

@@ -10,8 +10,15 @@ import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
-from pysal_aniso.inputs.panels import as_panel, period_times
+from pysal_aniso.inputs.long_order import match_panel
+from pysal_aniso.inputs.panels import (
+    as_panel,
+    long_keys,
+    period_times,
+    require_period_order,
+)
 from pysal_aniso.weights.directional import plain_neighbours
 
 
@@ -76,6 +83,7 @@ def read_panel(
     unit: Hashable | None,
     period: Hashable | None,
     value: Hashable | None,
+    match: str | None,
 ) -> MoranPanel:
     """Check a wide or long panel against the weights."""
     table = as_panel(Y, unit, period, value)
@@ -91,7 +99,9 @@ def read_panel(
             f"Y has {len(table)} rows for the {len(neighbours)} units of w. Use the "
             "same units in both; for long data, pass unit=, period= and value=."
         )
-    alignment = neighbours.align(table.index, len(table), "Y")
+    keys = long_keys(Y, unit, period, value)
+    alignment = match_panel(table, keys, neighbours, match, lenient=True)
+    announce(alignment.cautions)
     table.require_finite(
         "Fill them, drop those periods, or drop those units from w too."
     )
@@ -106,7 +116,8 @@ def read_panel(
     times = period_times(table)
     order = np.arange(count)
     if times is None:
-        _require_known_order(periods, long=len(Y) != len(table))
+        require_period_order(periods, long=len(Y) != len(table))
+        _require_only_periods(periods)
     else:
         order = np.argsort(times)
         times = times[order]
@@ -153,13 +164,7 @@ def change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return difference
 
 
-def _require_known_order(periods: pd.Index, long: bool) -> None:
-    """Labels without a time may stand only where the caller has put them in order."""
-    if long and not getattr(periods, "ordered", False):
-        raise ValueError(
-            f"The order of the periods {some(periods)} cannot be read from their "
-            "labels. Use numbers, dates or an ordered pandas.Categorical."
-        )
+def _require_only_periods(periods: pd.Index) -> None:
     numeric = np.array([str(label).isdigit() for label in periods])
     if numeric.sum() > 1 and not numeric.all():
         raise ValueError(

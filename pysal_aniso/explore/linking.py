@@ -13,6 +13,7 @@ from pysal_aniso.geometry.locations import (
     Locations,
     coordinate_cautions,
     locate,
+    with_north,
 )
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.neighbours import place
@@ -120,6 +121,8 @@ def by_order(
         neighbours, locations = place(neighbours, locate(geometry, north), rule)
         if directions is not None:
             cautions = coordinate_cautions(locations)
+    elif locations is not None:
+        locations = with_north(locations, north)
     alignment = neighbours.align(column.index, len(column), "y", rule)
     if not neighbours.matrix.nnz:
         raise ValueError("The weights have no links: every unit is an island.")

@@ -38,7 +38,7 @@ class SectorMoranLocal(Explored):
 
     Parameters
     ----------
-    y, dw, permutations, seed, transformation, n_jobs
+    y, dw, permutations, seed, transformation, n_jobs, match
         As for :class:`SectorMoran`.
 
     Attributes
@@ -81,8 +81,9 @@ class SectorMoranLocal(Explored):
         *,
         transformation: str = "r",
         n_jobs: int = 1,
+        match: str | None = None,
     ) -> None:
-        self._sectors = sectors = read_sectors(y, dw, transformation)
+        self._sectors = sectors = read_sectors(y, dw, transformation, match)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
         self._entropy = root_entropy(seed)

@@ -53,6 +53,8 @@ class SectorMoran(Explored):
         as it is.
     n_jobs : int
         Number of workers, or -1 for all cores. The results do not depend on it.
+    match : {"label", "position"}, optional
+        As for :class:`SpatialModel`.
 
     Attributes
     ----------
@@ -96,10 +98,11 @@ class SectorMoran(Explored):
         *,
         transformation: str = "r",
         n_jobs: int = 1,
+        match: str | None = None,
     ) -> None:
         from esda import Moran
 
-        self._sectors = sectors = read_sectors(y, dw, transformation)
+        self._sectors = sectors = read_sectors(y, dw, transformation, match)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
         columns = Permuted(

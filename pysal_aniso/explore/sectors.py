@@ -70,7 +70,7 @@ class Sectors:
         return {n: np.stack(v, axis=-1) for n, v in zip(attributes, zip(*found))}
 
 
-def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
+def read_sectors(y: Any, dw: Any, transformation: str, match: str | None) -> Sectors:
     """Check the arguments, and match ``y`` to the weights."""
     if not isinstance(dw, SectorWeights | AxisWeights):
         raise TypeError(
@@ -86,7 +86,7 @@ def read_sectors(y: Any, dw: Any, transformation: str) -> Sectors:
     turns = np.zeros(terms.n) if terms.references is None else terms.references
     angles = np.add.outer(np.degrees(turns), wedges["centre"].to_numpy())
     column, neighbours = read_variable(y, 4), terms.neighbours
-    alignment = neighbours.align(column.index, len(column), "y")
+    alignment = neighbours.align(column.index, len(column), "y", match)
     negative = np.unique(neighbours.origins[neighbours.matrix.data < 0])
     if len(negative) and transformation != "b":
         raise ValueError(

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 # What a sentence of advice mentions, and what the command says in its place.
 REMEDIES = {
-    "from_xy": "If they are degrees, pass --crs EPSG:4326; if not, --crs planar.",
+    "set_crs(4326)": "If they are degrees, pass --crs EPSG:4326; if not, --crs planar.",
     "islands=": "Remove those rows to leave them out, or link them with --weights.",
     "slx_vars": "Take one of them out of --formula.",
     "to_numeric": "Choose a column of numbers, or correct the cells that hold text.",

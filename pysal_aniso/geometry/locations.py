@@ -214,8 +214,7 @@ def locate(geometry: Any, north: str = "auto") -> Locations:
     ``north`` is "true" for the globe, "grid" for the map's own axes, and "auto" for
     the map as long as it is nearly true.
     """
-    if not (isinstance(north, str) and north in NORTHS):
-        raise ValueError(f"north must be 'auto', 'true' or 'grid', not {north!r}.")
+    _check_north(north)
     if isinstance(geometry, Locations):
         return geometry
     if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
@@ -231,6 +230,36 @@ def locate(geometry: Any, north: str = "auto") -> Locations:
             "Pass a GeoSeries with the data's own CRS.",
         )
     return found
+
+
+def with_north(own: Locations, north: str) -> Locations:
+    """The locations of directional weights, for a call that has its own ``north``.
+
+    Their bearings are fixed, so "auto" takes them as they are, and the others must
+    agree with them.
+    """
+    _check_north(north)
+    if north == "auto":
+        return own
+    agrees = own.spherical == (north == "true")
+    if own.shapes is not None and north == "grid":
+        grid = locate(own.shapes, north)
+        agrees = grid.spherical == own.spherical and np.allclose(grid.xy, own.xy)
+    elif own.shapes is not None and agrees:  # it may be a rotated globe
+        agrees = np.allclose(locate(own.shapes, north).xy, own.xy)
+    if not agrees:
+        source = " from a geometry with a CRS" * (north == "true")
+        raise ValueError(
+            f"north={north!r} is not the north that the directional weights were built"
+            " with, and their bearings cannot change. Leave north out, or build them"
+            f" again{source} with north={north!r}."
+        )
+    return replace(own, settled=True)
+
+
+def _check_north(north: str) -> None:
+    if not (isinstance(north, str) and north in NORTHS):
+        raise ValueError(f"north must be 'auto', 'true' or 'grid', not {north!r}.")
 
 
 def _cautioned(locations: Locations, fact: str, remedy: str) -> Locations:
@@ -393,7 +422,8 @@ def coordinate_cautions(locations: Locations) -> list[Caution]:
         "The coordinates have no CRS but look like degrees of longitude and latitude;"
         " they are treated as planar."
     )
-    remedy = (
-        "If they are degrees, pass geopandas.GeoSeries.from_xy(lon, lat, crs=4326)."
-    )
+    how = "use set_crs(4326)"
+    if locations.shapes is None:
+        how = "pass geopandas.GeoSeries.from_xy(lon, lat, crs=4326)"
+    remedy = f"If they are degrees, {how}; if not, pass north='grid'."
     return list(_cautioned(locations, fact, remedy).cautions)

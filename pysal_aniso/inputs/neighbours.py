@@ -109,6 +109,17 @@ class Neighbours:
         announce(alignment.cautions)
         return alignment
 
+    def order_of(self, labels: pd.Index | None, rows: int, name: str) -> np.ndarray:
+        """Where each unit is in a second set of weights. Doubts are announced.
+
+        ``match`` is about data, so here it is no remedy. Doubts about the geometry are
+        left to where the data meet these weights.
+        """
+        found = replace(self, cautions=()).matched(labels, rows, name)
+        remedy = "Build both from the rows in one order, or with ids of their own."
+        announce(doubt._replace(remedy=remedy) for doubt in found.cautions)
+        return np.argsort(found.positions)
+
     def labelled(self, alignment: Alignment) -> "Neighbours":
         """These weights, knowing for good which unit each of these labels means."""
         labels = alignment.index[np.argsort(alignment.positions)]

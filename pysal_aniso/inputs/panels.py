@@ -27,11 +27,7 @@ def as_panel(
     order of first appearance. The periods of long data are put in the order of time;
     wide data keep their column order.
     """
-    names = {"unit": unit, "period": period, "value": value}
-    if any(column is not None for column in names.values()):
-        data = _named_columns(data, names, name)
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
-        data = data.iloc[:, 0]
+    data = _keyed(data, unit, period, value, name)
     if isinstance(data, pd.Series) and data.index.nlevels > 1:
         data = _widen(data, name)
     if isinstance(data, pd.DataFrame):
@@ -43,6 +39,40 @@ def as_panel(
                 "Give each period one column."
             )
     return as_table(data, name)
+
+
+def long_keys(
+    data: Any, unit: Hashable | None, period: Hashable | None, value: Hashable | None
+) -> pd.Index | None:
+    """The (unit, period) of each row that ``as_panel`` reads; None for wide data."""
+    data = _keyed(data, unit, period, value, "Y")
+    is_long = isinstance(data, pd.Series) and data.index.nlevels > 1
+    return data.index if is_long else None
+
+
+def require_period_order(periods: pd.Index, long: bool) -> None:
+    """Labels without a time may stand only where the caller has put them in order."""
+    if long and not getattr(periods, "ordered", False):
+        raise ValueError(
+            f"The order of the periods {some(periods)} cannot be read from their "
+            "labels. Use numbers, dates or an ordered pandas.Categorical."
+        )
+
+
+def _keyed(
+    data: Any,
+    unit: Hashable | None,
+    period: Hashable | None,
+    value: Hashable | None,
+    name: str,
+) -> Any:
+    """Long data as a Series by (unit, period), and wide data as they are."""
+    names = {"unit": unit, "period": period, "value": value}
+    if any(column is not None for column in names.values()):
+        return _named_columns(data, names, name)
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
+        return data.iloc[:, 0]
+    return data
 
 
 def _named_columns(data: Any, names: dict[str, Any], name: str) -> pd.Series:

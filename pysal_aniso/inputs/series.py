@@ -11,7 +11,7 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
 
 from .labels import match
-from .panels import as_panel, period_times
+from .panels import as_panel, period_times, require_period_order
 from .values import Table, as_table
 
 _MOST_EMPTY = 20  # steps of time for each period that has a column
@@ -91,11 +91,7 @@ def as_series(
     labels = panel.columns
     if labels is None or period_times(panel) is not None:
         return panel
-    if len(data) != len(panel) and not getattr(labels, "ordered", False):
-        raise ValueError(
-            f"The labels {some(labels)} do not tell which period comes first. Use"
-            " numbers, dates or an ordered pandas.Categorical."
-        )
+    require_period_order(labels, long=len(data) != len(panel))
     stray = labels[~labels.map(str).str.contains(r"\d")]
     if 0 < len(stray) < len(labels) / 2:
         raise ValueError(

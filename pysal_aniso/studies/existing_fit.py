@@ -18,7 +18,7 @@ from pysal_aniso.regression.results.cautions import OUTSIDE, WEAK
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.weights.directional import as_terms, terms_like
+from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.terms import Terms
 
 from .spreg_moments import CLASSES, moment_estimator
@@ -86,7 +86,11 @@ def _from_own(fit: Fit, dw: Any) -> Estimator:
         raise ValueError("This fit is directional already. Call its isotropy_test().")
     terms = as_terms(dw, "dw")
     if terms.n == len(whole.y):
-        terms = terms_like(terms, whole.blocks[0].neighbours, "dw")
+        # No doubt about the match is passed on: the weights are compared below.
+        rows = whole.blocks[0].neighbours.matched(
+            terms.neighbours.labels, terms.n, "dw"
+        )
+        terms = terms.reordered(np.argsort(rows.positions))
         if len(fit.design.dropped):
             terms = terms.subset(fit.design.kept)
     used = fit.process.blocks[0].neighbours.matrix

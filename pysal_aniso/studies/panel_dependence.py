@@ -17,8 +17,9 @@ from pysal_aniso._warnings import (
     IslandWarning,
     announce,
 )
+from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
-from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.inputs.panels import as_panel, long_keys
 from pysal_aniso.regression.data.design import Design
 from pysal_aniso.regression.data.regressors import Recipe
 from pysal_aniso.regression.data.sample import Sample, locations_of
@@ -108,9 +109,9 @@ class PanelDependence(Tabular):
         check_flag("period_effects", period_effects)
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
-        self._alignment = self._terms.neighbours.align(
-            panel.index, len(panel), "Y", match
-        )
+        keys, links = long_keys(Y, unit, period, value), self._terms.neighbours
+        self._alignment = match_panel(panel, keys, links, match, lenient=True)
+        announce(self._alignment.cautions)
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
         periods = (

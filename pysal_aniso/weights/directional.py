@@ -206,7 +206,7 @@ def terms_like(w: Any, like: Neighbours, name: str) -> Terms:
     """A second set of weights as terms, with its units in the order of the first."""
     terms = as_terms(w, name)
     labels = None if issparse(w) else terms.neighbours.labels
-    return terms.reordered(np.argsort(like.align(labels, terms.n, name).positions))
+    return terms.reordered(like.order_of(labels, terms.n, name))
 
 
 def plain_neighbours(w: Any, name: str = "w") -> Neighbours:

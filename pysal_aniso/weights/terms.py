@@ -256,7 +256,7 @@ def named(entries: Mapping[Any, Any], name: str) -> Terms:
         part = w.neighbours if isinstance(w, Terms) else as_neighbours(w, called)
         first = first or part
         labels = None if sparse.issparse(w) else part.ids
-        order = np.argsort(first.align(labels, len(part), called).positions)
+        order = first.order_of(labels, len(part), called)
         if not isinstance(w, Terms):
             matrices.append(part.matrix[order][:, order])
             parts[label] = Named([label])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, DroppedDataWarning
-from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.geometry.locations import Locations, locate, with_north
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import require_varying
@@ -80,7 +80,8 @@ class Design:
             given = locate(geometry, north)
             rows = self.rows_in(given.index, len(given), "geometry")
             geometry = replace(given.keeping(rows), index=None)
-        return locations_of(self.sample.blocks[0], self.sample.alignment, geometry)
+        found = locations_of(self.sample.blocks[0], self.sample.alignment, geometry)
+        return with_north(found, north) if geometry is None else found
 
     def checked(self) -> "Design":
         rows, columns = self.x.shape

@@ -7,18 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import (
-    AnisoWarning,
-    Caution,
-    DroppedDataWarning,
-    DroppedTermWarning,
-)
-from pysal_aniso.inputs.labels import (
-    Alignment,
-    check_match,
-    positions_in,
-    require_unique,
-)
+from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning
+from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
+from pysal_aniso.inputs.long_order import position_doubts, shared_labels
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.sparse.system import System
@@ -182,34 +173,17 @@ def _line_up(
 
     Long data have no order of units, so they take that of the weights.
     """
-    check_match(rule)
-    units, is_long = panel.units, panel.keys is not None
-    if units is not None and is_long and rule != "position":
-        for labels in neighbours.labels, neighbours.ids:
-            if len(units) != len(labels) and set(panel.periods) == set(labels):
-                raise ValueError(
-                    "The periods, and not the units, have the labels of the "
-                    "weights. Swap them: the order is (unit, period)."
-                )
-            if (positions_in(labels, units) >= 0).all():
-                labels = labels.to_flat_index().rename(units.name)
-                doubts = () if rule else neighbours.cautions
-                alignment = Alignment(labels, np.arange(len(labels)), doubts)
-                return panel.take(positions_in(units, labels), labels), alignment
+    units, keys = panel.units, panel.keys
+    labels = None if keys is None else shared_labels(keys, neighbours, rule)
+    if labels is not None:
+        assert units is not None
+        labels = labels.to_flat_index().rename(units.name)
+        doubts = () if rule else neighbours.cautions
+        alignment = Alignment(labels, np.arange(len(labels)), doubts)
+        return panel.take(positions_in(units, labels), labels), alignment
     alignment = neighbours.matched(units, len(panel.y), "the panel", rule)
-    if is_long:
-        fact = (
-            f"The units are labelled {some(alignment.index, 3)}, and meet the weights "
-            "by position"
-        )
-        remedy = "Build the weights with the same ids, as with use_index=True."
-        if any((np.diff(rows[rows >= 0]) < 0).any() for rows in panel.rows.T):
-            raise ValueError(
-                f"{fact}, but the periods list them in other orders. {remedy}"
-            )
-        if rule is None:
-            remedy += " If the order of the rows is right, pass match='position'."
-            doubt = Caution(AnisoWarning, f"{fact}, for want of labels.", remedy)
-            alignment = replace(alignment, cautions=(*alignment.cautions, doubt))
+    if keys is not None:
+        doubts = alignment.cautions + position_doubts(keys, rule)
+        alignment = replace(alignment, cautions=doubts)
     order = np.argsort(alignment.positions)
     return panel.take(order, alignment.index[order]), alignment

@@ -236,5 +236,5 @@ def _read_kernel(gwk: Any, neighbours: Neighbours) -> sparse.csr_array:
             "gwk must be a square kernel with weights between 0 and 1, and 1 on its "
             "diagonal. Use Kernel(..., diagonal=True) or Graph.assign_self_weight(1)."
         )
-    order = np.argsort(neighbours.align(labels, matrix.shape[0], "gwk").positions)
+    order = neighbours.order_of(labels, matrix.shape[0], "gwk")
     return matrix[order][:, order]

@@ -10,7 +10,9 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.inputs.panels import long_keys
 from pysal_aniso.inputs.series import as_regressors, as_series, stacked
 from pysal_aniso.regression.data.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
@@ -97,7 +99,9 @@ class SpaceTime(Coefficients):
     ) -> None:
         lags = check_count("lags", lags)
         panel, terms = as_series(Y, unit, period, value), as_terms(w)
-        alignment = terms.neighbours.align(panel.index, len(panel), "Y", match)
+        keys = long_keys(Y, unit, period, value)
+        alignment = match_panel(panel, keys, terms.neighbours, match)
+        announce(alignment.cautions)
         periods = panel.columns
         if periods is None:
             periods = pd.RangeIndex(panel.values.shape[1])

@@ -15,7 +15,7 @@ from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.resampling.seeds import Seed
 
 from . import wording
-from .reading import as_data, read_study
+from .reading import as_data, has_shapes, read_study
 from .study import LocalStudy
 
 if TYPE_CHECKING:
@@ -41,9 +41,11 @@ class LocalAnisotropy:
     x : array, DataFrame or None
         Regressors. A constant and a trend across the map are added.
     w : W, Graph, scipy sparse, DirectionalWeights or None
-        Only the plain weights are used. None gives those of :func:`isotropy_verdict`.
+        Only the plain weights are used: bearings come from ``geometry`` and ``north``.
+        None gives the weights of :func:`isotropy_verdict`.
     geometry : GeoDataFrame, GeoSeries or n x 2 array
-        Rows at one place are averaged, and share their result.
+        An array follows the rows of y. Rows at one place are averaged, and share their
+        result.
     bandwidth : float, optional
         The standard deviation of the window, in the unit of the coordinates, or in km
         for longitude and latitude. By default it is chosen by cross-validation. It
@@ -83,6 +85,8 @@ class LocalAnisotropy:
         missing: str = "raise",
     ) -> None:
         data, doubts = as_data(y, x, w, geometry, north, match)
+        if not has_shapes(geometry):
+            north = "grid"  # as_data has read the numbers, and given their cautions
         self._study, cautions = read_study(
             *data, w, bandwidth, seed, north, match, missing
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
-from pysal_aniso.geometry.locations import locate
+from pysal_aniso.geometry.locations import coordinate_cautions, locate
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.labels import require_unique
 from pysal_aniso.inputs.neighbours import settled
@@ -17,6 +17,7 @@ from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.inference.link_terms import place_numbers
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.studies.verdict.evidence import Survey
+from pysal_aniso.studies.verdict.reading import checked
 from pysal_aniso.studies.verdict.table import Table
 from pysal_aniso.weights.directional import plain_neighbours
 
@@ -25,6 +26,16 @@ from .study import LocalStudy
 from .wording import blind_spot, length
 
 _FEWEST = 50  # places
+_BARE_GEOMETRY = Caution(
+    AnisoWarning,
+    "geometry has no labels, and the data and the weights are in different orders. It"
+    " was read in the order of the data.",
+    "Pass a GeoSeries or a DataFrame with the labels of the data.",
+)
+
+
+def has_shapes(geometry: Any) -> bool:
+    return isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries)
 
 
 def as_data(
@@ -33,14 +44,14 @@ def as_data(
     """Separate arguments as one table and its formula."""
     response, cautions = as_column(y, "y"), []
     regressors = as_table(np.empty((len(response), 0)) if x is None else x, "x", True)
-    if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
+    if has_shapes(geometry):
         shapes, labels = geometry.geometry, geometry.index
     else:
         found = locate(geometry, north)
         shapes = gpd.GeoSeries.from_xy(
             *found.xy.T, crs=4326 if found.spherical else None
         )
-        labels, cautions = found.index, list(found.cautions)
+        labels, cautions = found.index, coordinate_cautions(found)
     index = regressors.index if response.index is None else response.index
     if index is None and w is not None:  # bare arrays are in the order of the weights
         links = plain_neighbours(w)
@@ -71,7 +82,16 @@ def as_data(
     frame["y"] = response.values[order(response.index, len(response), "y"), 0]
     shapes = shapes.iloc[order(labels, len(shapes), "geometry")]
     formula = " + ".join(["y ~ 1", *(f"`{name}`" for name in columns)])
-    return (gpd.GeoDataFrame(frame, geometry=shapes.array), formula), cautions
+    data = gpd.GeoDataFrame(frame, geometry=shapes.array)
+    if labels is None and w is not None and not _in_order_of(w, data, match):
+        cautions.append(_BARE_GEOMETRY)
+    return (data, formula), cautions
+
+
+def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
+    links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
+    rows = links.matched(data.index, len(data), "data", match)
+    return bool((np.diff(rows.positions) == 1).all())
 
 
 def units_of(table: Table) -> pd.Series:
@@ -94,7 +114,9 @@ def read_study(
     check_choice("missing", missing, ("raise", "drop"))
     if bandwidth is not None:
         bandwidth = check_number("bandwidth", bandwidth, above=0)
-    table = Table(data, formula, w, north, match)
+    require_unique(checked(data).index, "data")
+    links = None if w is None else plain_neighbours(w)
+    table = Table(data, formula, links, north, match)
     if missing == "raise" and not table.rows.keep.all():
         raise ValueError(
             "A value or the geometry is missing in rows"

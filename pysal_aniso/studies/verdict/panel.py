@@ -12,11 +12,13 @@ from scipy import sparse
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.inputs.long_order import position_doubts, shared_labels
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.inputs.series import as_series
 from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.directional import plain_neighbours
 from pysal_aniso.weights.divisions import Harmonics
 from pysal_aniso.weights.terms import Terms, placed
 
@@ -60,8 +62,13 @@ class PanelStudy:
             raise ValueError(
                 f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
+        by_position = (
+            w is not None and shared_labels(keys, plain_neighbours(w), match) is None
+        )
         self.map = Map(units, keep, w, north, match, absent)
         self.notes = rows.notes + self.map.notes + _moved(shapes[located])
+        if by_position:
+            self.notes += position_doubts(keys, match)
         self.alignment = self.map.terms.neighbours.matched(
             units.index[keep], keep.sum(), "data", "label"
         )

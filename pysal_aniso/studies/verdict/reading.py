@@ -9,10 +9,15 @@ import numpy as np
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
+from pysal_aniso.geometry.locations import (
+    Locations,
+    coordinate_cautions,
+    locate,
+    with_north,
+)
 from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
 from pysal_aniso.inputs.labels import check_match
-from pysal_aniso.inputs.neighbours import settled
+from pysal_aniso.inputs.neighbours import Neighbours, settled
 from pysal_aniso.inputs.values import as_table
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
@@ -75,6 +80,7 @@ class Map:
     """Where the kept rows are, with the user's weights or with automatic ones.
 
     ``absent`` are the shapes of units that the table does not have, for maps.
+    Directional weights bring their own locations, and so their own north.
     """
 
     def __init__(
@@ -87,13 +93,45 @@ class Map:
         absent: Any = (),
     ) -> None:
         check_match(match)
-        self.locations = locate(data.geometry[keep], north)
-        self.locations = self.locations.lacking(data.geometry[~keep]).lacking(absent)
-        self.notes = coordinate_cautions(self.locations)
-        if self.locations.note:
-            self.notes.append(Caution(AnisoWarning, self.locations.note))
         self.has_terms, self.sentence = isinstance(w, DirectionalWeights), "As given."
-        self.given = None if w is None else self._matched(w, data, keep, match)
+        self.notes: list[Caution] = []
+        if self.has_terms:
+            self.given: Terms | None = self._own_terms(
+                w, data, keep, north, match, absent
+            )
+        else:
+            found = locate(data.geometry[keep], north)
+            self._settle(found.lacking(data.geometry[~keep]).lacking(absent))
+            self.given = None
+            if w is not None:
+                links = self._matched(w, data, keep, match)[0]
+                self.given = placed(links, self.locations, "directionless", "label")
+
+    def _settle(self, locations: Locations) -> None:
+        self.locations, notes = locations, coordinate_cautions(locations)
+        if self.has_terms:
+            again = "A change to the geometry needs the weights to be built again."
+            notes = [c._replace(remedy=f"{c.remedy} {again}") for c in notes]
+        if locations.note:
+            notes.append(Caution(AnisoWarning, locations.note))
+        self.notes = notes + self.notes
+
+    def _own_terms(
+        self,
+        w: DirectionalWeights,
+        data: gpd.GeoDataFrame,
+        keep: np.ndarray,
+        north: str,
+        match: str | None,
+        absent: Any,
+    ) -> Terms:
+        links, inside = self._matched(w, data, keep, match)
+        terms = as_terms(w).subset(inside)
+        assert terms.locations is not None
+        own = replace(with_north(terms.locations, north), index=links.ids)
+        own = own.lacking(absent)
+        self._settle(own.take(links.ids.get_indexer(data.index[keep])))
+        return replace(terms, neighbours=links, locations=own)
 
     @cached_property
     def terms(self) -> Terms:
@@ -101,7 +139,8 @@ class Map:
 
     def _matched(
         self, w: Any, data: gpd.GeoDataFrame, keep: np.ndarray, match: str | None
-    ) -> Terms:
+    ) -> tuple[Neighbours, np.ndarray]:
+        """The links among the kept rows, and which units of the weights those are."""
         links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
         marked = links.matched(data.index, len(data), "data", match)
         self.notes += marked.cautions
@@ -114,9 +153,7 @@ class Map:
         inside = marked.to_weights(keep)
         labels = data.index[np.argsort(marked.positions)][inside]
         links = replace(links.subset(inside)[0], ids=labels, alias=None, cautions=())
-        if self.has_terms:
-            return replace(as_terms(w).subset(inside), neighbours=links)
-        return placed(links, self.locations, "directionless", "label")
+        return links, inside
 
     def automatic(self, locations: Locations) -> Terms:
         links, self.sentence = automatic_weights(locations)
