@@ -32,6 +32,15 @@ def p_text(p_value: float) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
+def length_text(distance: float, unit: str, convert: bool = True) -> str:
+    """To three significant digits. With ``convert``, many metres become km."""
+    distance = float(f"{distance:.3g}")
+    if convert and unit == "m" and distance >= 10_000:
+        distance, unit = distance / 1000, "km"
+    number = f"{distance:,.0f}" if distance >= 100 else f"{distance:.3g}"
+    return f"{number} {unit}".rstrip()
+
+
 def cell(value: Any, decimals: int = 4) -> str:
     """One entry of a table."""
     if not isinstance(value, float):

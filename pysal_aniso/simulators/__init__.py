@@ -1,6 +1,6 @@
 """Maps, dependence functions and data with a known truth."""
 
-from .designs import (
+from ._designs import (
     bump,
     fourier_coefficients,
     lattice_design,

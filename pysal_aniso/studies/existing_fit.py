@@ -14,7 +14,8 @@ from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.protocols import Estimator
-from pysal_aniso.regression.results.cautions import OUTSIDE, WEAK
+from pysal_aniso.regression.results.cautions import OUTSIDE, weak_identification
+from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.seeds import Seed
@@ -43,7 +44,7 @@ def isotropy_test(
 
     Parameters
     ----------
-    fit : a model of spreg, or of this package with plain weights
+    fit : a regression of spreg, or of this package, on plain weights
         spreg's ``ML_Lag``, ``ML_Error``, ``GM_Lag``, ``GMM_Error`` or a class that
         ``GMM_Error`` wraps. Its y and regressors, lagged ones included, are used
         unchanged.
@@ -62,6 +63,11 @@ def isotropy_test(
     >>> aniso.isotropy_test(fit, aniso.AxisWeights(w, plots), "score").p_value < 0.01
     True
     """
+    if isinstance(fit, Coefficients) and not isinstance(fit, Result):
+        raise TypeError(
+            f"fit must be a regression on plain weights, and {type(fit).__name__} is"
+            " not. It has tests of its own: see its summary."
+        )
     estimator = (
         _from_own(fit_of(fit), dw)
         if isinstance(fit, Result)
@@ -74,7 +80,7 @@ def isotropy_test(
     if method != "robust":  # which rests on no fit
         fitted = estimator.isotropic if method == "score" else estimator
         cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)
-        cautions += [WEAK] * estimator.weakly_identified
+        cautions += weak_identification(estimator)
     announce(cautions)
     estimator.process.release()
     return test
@@ -110,7 +116,8 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     if type(fit) not in known or hasattr(fit, "regimes"):
         raise TypeError(
             "fit must be a fitted spreg.ML_Lag, ML_Error, GM_Lag or GMM_Error without "
-            f"regimes, or a model of this package, not {type(fit).__name__}."
+            "regimes, or a regression of this package on plain weights, such as ML_Lag,"
+            f" not {type(fit).__name__}."
         )
     y, x = np.asarray(fit.y, dtype=float).ravel(), as_table(fit.x, "x").values
     if len(y) != terms.n:

@@ -91,7 +91,7 @@ class ModelSelection(Tabular):
         self.moran_variance = float(choice.ols.moran_variance)
         self.model: SpatialModel = getattr(self, choice.spatial)
         self.isotropy = None
-        verdict = "Pass directional weights to test whether dependence has a direction."
+        self.recommendation = choice.sentence
         if len(choice.design.sample.blocks[0]) > 1:
             fit = Fit(choice.fits[choice.spatial].estimator.on(choice.design))
             self.model, self.isotropy = present(type(self.model), fit), fit.isotropy
@@ -99,11 +99,10 @@ class ModelSelection(Tabular):
             rows[f"isotropy of the {choice.spatial} model"] = (
                 _row(fit.isotropy) | height
             )
-            verdict = fit.finding
+            self.recommendation += f" {fit.finding}"
         self.table = pd.DataFrame(
             list(rows.values()), list(rows), _COLUMNS, dtype=float
         )
-        self.recommendation = f"{choice.sentence} {verdict}"
 
     @cached_property
     def ols(self) -> Any:
@@ -179,6 +178,10 @@ def select_model(
     check_number("alpha", alpha, 0, 1)
     sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x, match=match)
     selection = ModelSelection(Choice(prepare(sample, islands=islands), alpha))
+    if selection.isotropy is None:  # not for the report, which has its own test
+        selection.recommendation += (
+            " Pass directional weights to test whether dependence has a direction."
+        )
     announce_fit(fit_of(selection.model))
     return selection
 

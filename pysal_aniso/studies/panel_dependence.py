@@ -25,7 +25,11 @@ from pysal_aniso.regression.data.regressors import Recipe
 from pysal_aniso.regression.data.sample import Sample, locations_of
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
-from pysal_aniso.regression.results.cautions import NEAR_BOUNDARY, WEAK
+from pysal_aniso.regression.results.cautions import (
+    NEAR_BOUNDARY,
+    boundary_remedy,
+    weak_identification,
+)
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.weights.directional import as_terms
@@ -136,7 +140,7 @@ class PanelDependence(Tabular):
                 information,
             )
         self._tabulate(periods)
-        announce(self._cautions())
+        announce(self._cautions(period_effects))
 
     def _fit_periods(
         self, residuals: np.ndarray, periods: pd.Index, constant: bool, information: str
@@ -219,7 +223,7 @@ class PanelDependence(Tabular):
         self.isotropic = self.table.pop("isotropic")
         self.sig2, self.logll = self.table["sig2"].copy(), self.table["logll"].copy()
 
-    def _cautions(self) -> Iterator[Caution]:
+    def _cautions(self, period_effects: bool) -> Iterator[Caution]:
         table, links = self.table[self.table["units"] > 0], self._terms.neighbours
         if links.islands.any():
             yield Caution(
@@ -232,7 +236,7 @@ class PanelDependence(Tabular):
                 DroppedDataWarning,
                 f"Left out {counted(len(short), 'unit')} with too few periods for the"
                 f" trend: {some(short)}.",
-                "Lower trend to keep more.",
+                "Lower trend to keep more." * (self.trend.shape[1] > 1),
             )
         if len(partial := table.index[table["units"] < len(links) - len(short)]):
             yield Caution(
@@ -254,15 +258,18 @@ class PanelDependence(Tabular):
                 ConvergenceWarning,
                 f"The fits of {some(failed)} did not converge; do not rely on them.",
             )
+        estimators = [fit_of(model).estimator for model in self.models.values()]
         if edge := table["near_boundary"].sum():
-            yield Caution(
-                BoundaryWarning,
-                f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}. A shock"
-                " common to all units is the usual cause, which period_effects=True"
-                " removes.",
-            )
-        if any(fit.weakly_identified for fit in self.models.values()):
-            yield WEAK
+            fact = f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}."
+            remedy = boundary_remedy(estimators[0])
+            if period_effects:
+                fact += " A pattern across the whole map is a common cause."
+            else:
+                fact += " A shock common to all units is the usual cause."
+                remedy = f"period_effects=True removes it. {remedy}"
+            yield Caution(BoundaryWarning, fact, remedy)
+        for estimator in estimators:
+            yield from weak_identification(estimator)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each term's coefficient over time, with its 95% band."""

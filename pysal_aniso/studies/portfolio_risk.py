@@ -72,7 +72,8 @@ def portfolio_risk(
     """
     if not isinstance(model, Result):
         raise TypeError(
-            f"model must be a fitted model of this package, not {type(model).__name__}."
+            "model must be one of this package's regressions on weights for a"
+            f" cross-section, such as ML_CAR or ML_Error, not {type(model).__name__}."
         )
     if fit_of(model).sample.y.ndim > 1:
         raise TypeError("model must be fitted to one cross-section, not to a panel.")

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from pysal_aniso._display import Tabular
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.inputs.options import check_choice, check_count, check_number
 from pysal_aniso.regression.data.design import prepare
 from pysal_aniso.regression.data.sample import read_sample
@@ -30,7 +30,7 @@ from pysal_aniso.regression.models.maximum_likelihood import read_blocks
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import ReplicationFailed, replicate
 from pysal_aniso.resampling.seeds import Seed, generator, root_entropy
-from pysal_aniso.simulators.truth import Dependence, Noise, Truth
+from pysal_aniso.simulators._truth import Dependence, Noise, Truth
 from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.terms import Terms
 
@@ -119,7 +119,8 @@ def power(
     constant, unit_free, match
         As for :class:`SpatialModel`.
     method : str or list of str
-        Any of "lr", "wald", "score" and "bootstrap". Several share the same samples.
+        Any of "lr", "robust", "wald", "score" and "bootstrap". Several share the same
+        samples.
     alpha : float
         Level of the test.
     replications : int
@@ -145,7 +146,7 @@ def power(
     check_number("alpha", alpha, 0, 1)
     methods = [method] if isinstance(method, str) else list(method)
     for name in methods or [""]:
-        check_choice("method", name, (*METHODS, "bootstrap"))
+        check_choice("method", name, (*METHODS, "robust", "bootstrap"))
     inner = (
         check_count("bootstrap_replications", bootstrap_replications),
         check_choice("resample", resample, bootstrap.RESAMPLING),
@@ -163,6 +164,7 @@ def power(
     hypotheses.require_directions(fitted.process.is_directional)
     announce(design.cautions)
     entropy, rows = root_entropy(seed), []
+    doubts: list[Caution] = []
     for label, shape, strength in _points(terms, dependence, strengths):
         truth = Truth(
             shape,
@@ -174,6 +176,9 @@ def power(
             lam=lam,
             errors=errors,
         )
+        if "robust" in methods:  # it may leave out what these links cannot show
+            drawn = fitted.with_response(truth(generator(0)), FOR_ESTIMATES)
+            doubts += hypotheses.isotropy(drawn, "robust")[1]
         work = partial(
             _replication,
             truth,
@@ -205,6 +210,7 @@ def power(
                 )
             )
     fitted.process.release()
+    announce(doubts)
     columns = "strength method power ci_lower ci_upper replications failed".split()
     return PowerCurve(pd.DataFrame(rows, columns=columns), alpha)
 
@@ -254,6 +260,9 @@ def _replication(
     tolerance = FOR_HEIGHT if methods == ["lr"] else FOR_ESTIMATES
     estimator, p_values = fitted.with_response(truth(rng), tolerance, guide), []
     for method in methods:
+        if method == "robust":  # which needs no fit
+            p_values.append(hypotheses.isotropy(estimator, method)[0].p_value)
+            continue
         test = estimator.replicated_test("lr" if method == "bootstrap" else method)
         if method != "bootstrap":
             p_values.append(test.p_value)

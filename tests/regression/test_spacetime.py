@@ -237,7 +237,7 @@ def test_a_forecast_from_a_gap_is_less_sure():
 def test_the_backtest_prefers_the_true_model_and_its_intervals_cover(steps):
     y, w = simulate(40, 300, {"mean": 0.2, "cos1": 0.4})
     y[np.random.default_rng(0).random(y.shape) < 0.1] = np.nan
-    table = aniso.SpaceTime(y, w).backtest(199, steps)
+    table = aniso.SpaceTime(y, w).backtest(steps, split=199)
     assert table["rmse"].is_monotonic_increasing
     assert table.loc["directional", "coverage"] == pytest.approx(0.95, abs=0.025)
     assert (table["forecasts"] == np.isfinite(y[:, 199 + steps :]).sum()).all()
@@ -246,7 +246,7 @@ def test_the_backtest_prefers_the_true_model_and_its_intervals_cover(steps):
 def test_forecasts_carry_a_lasting_common_shock():
     y, w = simulate(40, 200)
     y += np.random.default_rng(0).normal(size=200).cumsum()
-    scores = aniso.SpaceTime(y, w).backtest(149)
+    scores = aniso.SpaceTime(y, w).backtest(split=149)
     assert scores.loc["directional", "rmse"] < 1.05 * scores.loc["no_change", "rmse"]
 
 
@@ -309,7 +309,7 @@ def test_bad_input_is_named():
         "infinite": (np.where(y == y.max(), np.inf, y), w),
         "not evenly spaced": (frame.rename(columns={19: 19.5}), w),
         "no periods: 'area'": (frame.assign(area=1.0), w),
-        "which period comes first": (
+        "order of the periods": (
             frame.set_axis(list("abcdefghijklmnopqrst"), axis=1).stack(),
             w,
         ),
@@ -328,7 +328,7 @@ def test_plots_point_with_and_against_the_travel():
     angles, f = model.plot().lines[0].get_data()
     assert turn(np.degrees(angles[np.argmax(f)]), model.source) < 0.3
     middle = np.hypot(*(xy - 0.5).T).argmin()
-    dots = model.plot_shock(middle, 2)[1].collections[0]
+    dots = model.plot_shock(middle, steps=2)[1].collections[0]
     assert (dots.get_array().data @ (dots.get_offsets().data - xy[middle]) > 0).all()
 
 

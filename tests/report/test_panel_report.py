@@ -48,7 +48,7 @@ def test_it_gives_the_axis_within_periods_and_the_source_over_time(drifting):
     assert abs((report.verdict.axis + 90) % 180 - 90) < 15
     assert abs(report.model.source - 270) < 25 and "from the south" in report.finding
     assert list(report.tests.index[:2]) == ["travel", "links"]
-    assert "take up the regressors 'height'" in report.cautions[0]
+    assert "leaves out the regressors 'height'" in report.cautions[0]
     found = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert found["travel"]["source"] == report.model.source and found["periods"] == 30
     assert report.to_html().count("data:image/png") == 2 and "TESTS" in report.summary

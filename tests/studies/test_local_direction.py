@@ -155,9 +155,13 @@ def test_every_way_in_gives_one_answer(table, kind):
     for y, x, geometry in (
         (mixed["y"], named["x"].rename("y"), named.iloc[::-1]),
         (named["y"].to_numpy(), named["x"].to_numpy(), mixed),
-        (mixed["y"], mixed[["x"]], mixed.get_coordinates().to_numpy()),
+        (named["y"], mixed[["x"]], named.get_coordinates().to_numpy()),
     ):
         assert_alike(expected, aniso.LocalAnisotropy(y, x, w, geometry, seed=1))
+    bare = mixed.get_coordinates().to_numpy()
+    with pytest.warns(AnisoWarning, match="read in the order of the data"):
+        found = aniso.LocalAnisotropy(mixed["y"], mixed[["x"]], w, bare, seed=1)
+    assert_alike(expected, found)
 
 
 def test_weights_built_by_position_on_a_sorted_table(table):

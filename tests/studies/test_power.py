@@ -55,3 +55,11 @@ def test_power_takes_a_family_of_functions_and_the_bootstrap():
         aniso.power(p.dw, lambda angle: 1.0, p.x)
     with pytest.raises(ValueError, match="'cos7'"):
         aniso.power(p.dw, {"cos7": 0.1}, p.x)
+
+
+def test_the_robust_test_has_its_size_and_power():
+    cells, w = aniso.simulators.voronoi_design(200, seed=1)
+    options = {"strengths": [0, 1], "replications": 40, "seed": 1, "model": "error"}
+    dw = aniso.AxisWeights(w, cells)
+    size, power = aniso.power(dw, [0.9, 0], method="robust", **options).table["power"]
+    assert size < 0.2 and power > 0.6

@@ -26,6 +26,10 @@ class Clusters:
     def count(self) -> int:
         return int(self.codes.max()) + 1
 
+    @property
+    def by_unit(self) -> bool:
+        return not self.by_period and self.count == len(self.codes)
+
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """Each cluster's sum of a row for each unit, or for each period."""
         size = len(self.codes)
@@ -50,10 +54,11 @@ def read_clusters(cluster: Any, design: PanelDesign) -> Clusters | None:
         codes = pd.factorize(_codes(cluster, design))[0]
         clusters = Clusters("group" if name is None else str(name), codes)
     if clusters.count < (least := len(design.sample.blocks[0]) + 2):
+        finer = "cluster='unit'" if clusters.by_period else "smaller groups"
         raise ValueError(
             f"Too few clusters: clustering by {clusters.name} gives {clusters.count}, "
-            f"and these weights need at least {least}. Use cluster='unit', smaller "
-            "groups, or fewer spatial terms."
+            f"and these weights need at least {least}. Use "
+            f"{'more units' if clusters.by_unit else finer}, or fewer spatial terms."
         )
     return clusters
 

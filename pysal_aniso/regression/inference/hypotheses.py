@@ -29,6 +29,7 @@ TITLES = {
     "score": "Score",
     "bootstrap": "Bootstrap",
     "robust": "Robust",
+    "scan": "Scan",
 }
 
 
@@ -40,14 +41,16 @@ class HypothesisTest:
     ----------
     statistic : float
     df : int
-        Number of restrictions.
+        Number of restrictions; for a "scan", of those in one window.
     p_value : float
-        From the chi-squared distribution, or from the bootstrap.
+        From the chi-squared distribution. Where errors are clustered, it is from
+        Hotelling's T², which is a multiple of F. For the methods "bootstrap" and
+        "scan" it is simulated.
     null : str
         The null hypothesis in words.
     method : str
     replications, failed : int
-        Bootstrap samples used, and those left out because a fit failed.
+        Simulated samples used, and those left out because a fit failed.
     """
 
     statistic: float
@@ -69,6 +72,9 @@ class HypothesisTest:
             "df": self.df,
             "p_value": f"{self.p_value:.4g}",
         }
+        if self.method == "scan":
+            del cells["df"]
+            cells["draws"] = self.replications
         head = "".join(f"<th>{name}</th>" for name in cells)
         row = "".join(f"<td>{escape(str(value))}</td>" for value in cells.values())
         return f"<table><tr>{head}</tr><tr>{row}</tr></table>"
@@ -76,6 +82,9 @@ class HypothesisTest:
 
 def brief(test: HypothesisTest) -> str:
     """A test as it reads in a sentence."""
+    if test.method == "scan":  # degrees of freedom would suggest a chi-squared
+        draws = f" from {test.replications} draws" * bool(test.replications)
+        return f"Scan statistic = {test.statistic:.2f}, {p_text(test.p_value)}{draws}"
     statistic = f"{TITLES[test.method]} = {test.statistic:.2f}"
     return f"{statistic}, {test.df} df, {p_text(test.p_value)}"
 
@@ -129,7 +138,10 @@ def require_directions(is_directional: bool) -> None:
 def _on_links(estimator: Estimator, rows: np.ndarray) -> tuple[LinkTerms, Score]:
     process, design = estimator.process, estimator.design
     if design.sample.y.ndim > 1:
-        raise ValueError("The robust test is for one cross-section. Pass cluster=.")
+        remedy = "Fit with cluster=, and use 'wald' or 'score'."
+        if design.covariance_df < np.inf:
+            remedy = "Use 'wald' or 'score', which are clustered in this fit."
+        raise ValueError(f"The robust test is for one cross-section. {remedy}")
     if design.sample.endogenous:
         raise ValueError(
             "The robust test needs exogenous regressors. With yend, use the model's own"

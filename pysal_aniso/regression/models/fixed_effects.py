@@ -83,6 +83,7 @@ class PanelModel(Result):
         self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
     ) -> Self:
         self.t, self._df = fit.sample.y.shape[1], fit.design.covariance_df
+        self.information = fit.estimate.covariance.name
         return super()._show(fit, sections, name_w, name_ds)
 
     @classmethod
@@ -284,6 +285,10 @@ class Panel_FE_Lag(PanelModel):
         Number of observations, units times periods, and of periods.
     y, x, u, predy, predy_e, e_pred, e_filtered : array
         Demeaned and long. Long data keep their row order, and ``index`` labels it.
+    mean_y, std_y : float
+        Of the demeaned y, so ``mean_y`` is 0 but for rounding.
+    information : str
+        What the standard errors rest on: "expected", or how they are clustered.
 
     Examples
     --------

@@ -69,8 +69,12 @@ class GM_Lag(MomentModel):
         Names of ``betas``: ``name_x`` and then ``name_yend``.
     name_h : list of str
         Names of the instruments: ``name_x`` and then ``name_q``.
+    kstar : int
+        Number of endogenous regressors, the lags of y included.
     robust : str
         The covariance that was used.
+    slx_lags, name_gwk, unit_free : int, str or None, bool
+        As given.
     admissible : bool
         Whether the estimate describes a stable process. If not, ``predy_e`` is NaN, and
         impacts, predictions and simulations are refused.

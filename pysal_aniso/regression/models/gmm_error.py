@@ -73,7 +73,11 @@ class GMM_Error(MomentModel):
         names are as in :class:`GM_Lag`.
     iteration, iter_stop : int, str
         How often the last two steps ran, and why they stopped.
-    admissible : bool
+    step1c, A1 : bool, str
+        As given. Only "het" has ``step1c``, and only "hom" has ``A1``.
+    yend, z, q, h, hth, kstar
+        As for :class:`GM_Lag`. They exist only with ``yend`` or ``add_wy``.
+    admissible, unit_free : bool
         As for :class:`GM_Lag`.
 
     Examples
@@ -163,8 +167,11 @@ class GMM_Error(MomentModel):
         super()._show(fit, sections, name_w, name_ds)
         estimator = cast(ErrorMoments, fit.estimator)
         steps, self._solution = estimator.steps, estimator.solution
-        self.iteration, self.step1c = self._solution.iterations, steps.step1c
-        self.A1 = steps.A1
+        self.iteration = self._solution.iterations
+        if steps.estimator == "het":
+            self.step1c = steps.step1c
+        elif steps.estimator == "hom":
+            self.A1 = steps.A1
         self.iter_stop = (
             "Maximum number of iterations reached."
             if self.iteration == steps.max_iter

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from pysal_aniso._display import some
+from pysal_aniso._display import length_text, some
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import announce
 from pysal_aniso.geometry.locations import locate
@@ -33,7 +33,7 @@ from pysal_aniso.regression.estimators.field.kriging import krige
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
-from pysal_aniso.regression.results.field import NO_FIELD, field_finding, length_text
+from pysal_aniso.regression.results.field import NO_FIELD, field_finding
 from pysal_aniso.regression.results.summary import compose, table
 from pysal_aniso.regression.results.variogram import variograms
 
@@ -100,6 +100,8 @@ class ML_Matern(Coefficients):
         Variance of the field, and of each unit's own error.
     betas : (k, 1) array
         Coefficients of the regressors, then range, sig2, nugget, ratio and axis.
+    name_x, name_y : list of str, str
+        Names of ``betas``, and of y.
     logll, aic, schwarz : float
         They count every parameter, and compare with those of :class:`ML_Error`.
     n : int

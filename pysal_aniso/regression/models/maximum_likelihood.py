@@ -2,7 +2,7 @@
 
 import inspect
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class SpatialModel(Result):
     latex : bool
         Write the summary's table of coefficients in LaTeX.
     regimes
-        Not supported.
+        Not supported. The weight builders take ``regimes``, for the spatial terms.
 
     Attributes
     ----------
@@ -91,7 +91,7 @@ class SpatialModel(Result):
         They count every parameter, sigma2 included.
     n, k : int
         Number of units, and of coefficients. As in spreg, k leaves out one error term.
-    method, epsilon
+    method, epsilon, information, unit_free
         As given, ``method`` in capitals.
     converged : bool
         Whether the optimiser reached a maximum.
@@ -163,6 +163,19 @@ class SpatialModel(Result):
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
 
+    def _show(
+        self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
+    ) -> Self:
+        self.information, self.unit_free = fit.estimate.covariance.name, fit.unit_free
+        return super()._show(fit, sections, name_w, name_ds)
+
+    @cached_property
+    def isotropic(self) -> Self:
+        """The nested fit: the same regressors, and one coefficient in each regime."""
+        nested = super().isotropic
+        nested.method, nested.epsilon = self.method, self.epsilon
+        return nested
+
     @cached_property
     def title(self) -> str:
         """The estimator, the model and ``method``, in words."""
@@ -203,7 +216,11 @@ class SpatialModel(Result):
 
 def refuse_regimes(regimes: Any) -> None:
     if regimes is not None:
-        raise ValueError("regimes is not supported. Fit each regime on its own.")
+        raise ValueError(
+            "spreg's regimes is not supported. For spatial coefficients by region, pass"
+            " regimes= to FourierWeights, SectorWeights or AxisWeights. For slopes by"
+            " region, use interactions, as in 'y ~ C(region) * x'."
+        )
 
 
 def _absent(process: type[Process]) -> list[str]:

@@ -16,6 +16,7 @@ from pysal_aniso.regression.data.design import Design, prepare
 from pysal_aniso.regression.data.regressors import lag_flags
 from pysal_aniso.regression.data.sample import Sample, read_sample
 from pysal_aniso.regression.estimators.moments.estimator import MomentEstimator
+from pysal_aniso.regression.estimators.moments.instruments import Instruments
 from pysal_aniso.regression.estimators.moments.options import Endogeneity
 from pysal_aniso.regression.inference.covariance import Computed
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -23,6 +24,7 @@ from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, table
+from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.terms import Terms
 
 
@@ -64,10 +66,13 @@ class MomentModel(Result):
         self._order = estimator.exogenous + estimator.endogenous
         order = [*self._order, *range(len(self._order), len(fit.names))]
         names = [fit.names[at] for at in order]
-        covariance = Computed(self.information, fit.covariance[np.ix_(order, order)])
+        covariance = Computed(
+            self._covariance.name, fit.covariance[np.ix_(order, order)]
+        )
         self._tabulate(names, fit.estimate.values[order], covariance)
         self._table = _Table(names, fit.estimate.values[order], covariance)
         self.admissible, self.k = fit.estimate.admissible, len(self._order)
+        self.unit_free = fit.unit_free
         if estimator.instruments is not None:
             count, self.kstar = len(estimator.exogenous), len(estimator.endogenous)
             self.name_z, self.name_h = names, list(estimator.instruments.names)
@@ -97,7 +102,13 @@ class MomentModel(Result):
         return super().from_formula(formula, data, w, **options)
 
     def isotropy_test(
-        self, method: str | None = None, **options: Any
+        self,
+        method: str | None = None,
+        *,
+        replications: int = 999,
+        resample: str = "parametric",
+        seed: Seed = None,
+        n_jobs: int = 1,
     ) -> HypothesisTest:
         """Test that dependence is the same in every direction.
 
@@ -105,7 +116,13 @@ class MomentModel(Result):
         which also has "wald". "robust", which takes no ``yend``, and "bootstrap" are
         as for :meth:`SpatialModel.isotropy_test`, with its options.
         """
-        return super().isotropy_test(self._or_usual(method), **options)
+        return super().isotropy_test(
+            self._or_usual(method),
+            replications=replications,
+            resample=resample,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
 
     def symmetry_test(self, method: str | None = None) -> HypothesisTest:
         """Test that opposite directions are alike. See :meth:`isotropy_test`."""
@@ -151,7 +168,17 @@ class MomentModel(Result):
     @property
     def x(self) -> np.ndarray:
         """The exogenous regressors, with the constant and any lags."""
-        return self.z[:, : len(self._estimator.exogenous)]
+        own = self._estimator
+        return self._alignment.to_caller(own.z[:, own.exogenous])
+
+    def _require_instruments(self) -> Instruments:
+        """As in spreg, a model without instruments lacks the arrays that hold them."""
+        if self._estimator.instruments is None:
+            raise AttributeError(
+                "This model has no endogenous regressors, and so no yend, z, q, h or"
+                " hth. Its regressors are x."
+            )
+        return self._estimator.instruments
 
     @property
     def yend(self) -> np.ndarray:
@@ -161,13 +188,13 @@ class MomentModel(Result):
     @property
     def z(self) -> np.ndarray:
         """``x`` and ``yend`` side by side."""
+        self._require_instruments()
         return self._alignment.to_caller(self._estimator.z[:, self._order])
 
     @property
     def h(self) -> np.ndarray:
         """All instruments: ``x`` and ``q`` side by side."""
-        own = self._estimator.instruments
-        return self.x if own is None else self._alignment.to_caller(own.matrix)
+        return self._alignment.to_caller(self._require_instruments().matrix)
 
     @property
     def q(self) -> np.ndarray:

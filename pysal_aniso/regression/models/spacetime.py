@@ -70,6 +70,10 @@ class SpaceTime(Coefficients):
     params : Series
         ``own_lag1`` is :math:`\tau_1` and ``cos1_lag1`` a g; then the regressors and
         ``lambda``.
+    betas : (k, 1) array
+        The values of ``params``, in spreg's shape.
+    name_x, name_y : list of str, str
+        Names of ``betas``; and ``value``, or else "Y".
 
     Examples
     --------
@@ -230,7 +234,7 @@ class SpaceTime(Coefficients):
         values = stacked(tables, self._alignment.index, steps)
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
-    def backtest(self, split: Any = None, steps: int = 1) -> pd.DataFrame:
+    def backtest(self, steps: int = 1, *, split: Any = None) -> pd.DataFrame:
         """Fit on early periods, and score forecasts of the later ones.
 
         Forecasts start from the split and from each later period (at most 400, evenly
@@ -238,10 +242,10 @@ class SpaceTime(Coefficients):
 
         Parameters
         ----------
-        split : label, optional
-            The last period of the fit. By default the last fifth is held back.
         steps : int
             How far ahead each forecast looks.
+        split : label, optional
+            The last period of the fit. By default the last fifth is held back.
 
         Returns
         -------
@@ -288,11 +292,11 @@ class SpaceTime(Coefficients):
         return pd.DataFrame(values, index, pd.RangeIndex(1, steps + 1, name="step"))
 
     def plot_shock(
-        self, unit: Any, steps: int = 3, ax: Any = None, *, geometry: Any = None
+        self, unit: Any, ax: Any = None, *, steps: int = 3, geometry: Any = None
     ) -> np.ndarray:
         """Map :meth:`shock`, and return the axes, of which each step has its own.
 
-        ``geometry`` is needed only if the weights have none.
+        ``ax`` holds one axes a step. ``geometry`` is needed only if the weights have none.
         """
         from pysal_aniso.plotting.shocks import plot_travel
 

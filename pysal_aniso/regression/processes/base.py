@@ -115,6 +115,11 @@ class Process:
         known = [part for part in parts if part is not None]
         return block_diagonal(known) if len(known) == len(parts) else None
 
+    @property
+    def is_even(self) -> bool:
+        """Whether every term treats opposite directions alike."""
+        return self.symmetry is not None and not len(self.symmetry)
+
     def mean(self, r: np.ndarray, trend: np.ndarray) -> np.ndarray:
         """K times the trend X beta, or times any columns."""
         return self.multiplier.apply(r[self.spans[0]], trend)

@@ -11,6 +11,7 @@ from pysal_aniso._warnings import (
     IslandWarning,
     WeakIdentificationWarning,
 )
+from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.weights.groups import SMALL_REGION
 
 from .fit import Fit
@@ -18,7 +19,7 @@ from .fit import Fit
 SMALL_SAMPLE = 200  # units; with fewer, a chi-squared p-value needs the bootstrap
 NEAR_BOUNDARY = (
     "within 1% of the boundary of the admissible region, where standard errors and "
-    "Wald intervals are unreliable; prefer the LR or bootstrap test"
+    "Wald intervals are unreliable"
 )
 OUTSIDE = Caution(
     BoundaryWarning,
@@ -27,19 +28,39 @@ OUTSIDE = Caution(
     "or a missing trend or regressor, are common causes.",
     "Maximum likelihood stays inside the region.",
 )
-WEAK = Caution(
+_OPPOSITES = Caution(
     WeakIdentificationWarning,
     "Opposite directions are weakly identified: unless regressors explain y through "
     "its lag, influence from one side looks much like influence from the other, and "
     "the fitted difference may be large by chance.",
     "Use even harmonics (harmonics=['cos2', 'sin2']) or AxisWeights.",
 )
-_SINGULAR = Caution(
+_WEAK_AXES = Caution(
     WeakIdentificationWarning,
-    "The covariance cannot be estimated, so there are no standard errors: the data do "
-    "not identify every coefficient.",
-    "Use fewer spatial terms.",
+    "Some directional terms are weakly identified, so the fitted differences between "
+    "directions may be large by chance.",
+    "Use fewer spatial terms or a simpler model.",
 )
+_SINGULAR = (
+    "The covariance cannot be estimated, so there are no standard errors: the data do "
+    "not identify every coefficient."
+)
+
+
+def weak_identification(estimator: Estimator) -> list[Caution]:
+    """Opposites are blamed only if the terms tell them apart."""
+    if not estimator.weakly_identified:
+        return []
+    return [_WEAK_AXES if estimator.process.is_even else _OPPOSITES]
+
+
+def boundary_remedy(estimator: Estimator) -> str:
+    """The tests of this estimator that do not rest on its standard errors."""
+    tests = [name for name in ("lr", "score") if name in estimator.methods][:1]
+    if estimator.process.is_directional and estimator.design.covariance_df == np.inf:
+        tests.append("bootstrap")
+    names = " or ".join(tests).replace("lr", "LR")
+    return f"Prefer the {names} test." if tests else ""
 
 
 def cautions(fit: Fit) -> list[Caution]:
@@ -56,16 +77,15 @@ def cautions(fit: Fit) -> list[Caution]:
         found.append(Caution(IslandWarning, fact, remedy))
     found += fit.estimator.cautions()
     if fit.estimate.converged and np.isnan(fit.covariance).any():
-        found.append(_SINGULAR)
+        remedy = "Use fewer spatial terms." * (fit.process.m > 1)
+        found.append(Caution(WeakIdentificationWarning, _SINGULAR, remedy))
     if not fit.estimate.admissible:
         found.append(OUTSIDE)
     elif fit.near_boundary:
         cause = "A missing trend or regressor is a common cause."
         fact = f"The estimate is {NEAR_BOUNDARY}. {cause}"
-        if fit.estimate.logll is None:
-            fact = fact.replace("LR or ", "")
-        found.append(Caution(BoundaryWarning, fact))
-    return found + [WEAK] * fit.estimator.weakly_identified
+        found.append(Caution(BoundaryWarning, fact, boundary_remedy(fit.estimator)))
+    return found + weak_identification(fit.estimator)
 
 
 def _unequal_regions(fit: Fit) -> list[Caution]:
@@ -85,6 +105,9 @@ def _unequal_regions(fit: Fit) -> list[Caution]:
         " unreliable."
     )
     remedy = "Use the robust tests, or GM_Lag or GMM_Error with robust errors."
+    if fit.sample.y.ndim > 1:  # a panel has neither
+        remedy = "cluster='unit' corrects the standard errors, though not the bias."
+        remedy *= fit.design.covariance_df == np.inf
     return [Caution(AnisoWarning, fact, remedy)]
 
 
@@ -97,9 +120,12 @@ def _island_effect(fit: Fit) -> tuple[str, str]:
         )
     if fit.unit_free:
         own = "In a unit-free fit they have their own constant"
+        if fit.sample.y.ndim > 1:
+            own = "Each has its own effect"
         return f"{own}, so they do not pull rho down.", ""
+    other = ", or fit the model with unit_free=True" * fit.process.takes_unit_free
     return (
         "An island's lag is 0 whatever the level of y, so even a few can pull rho far "
         "towards 0 and make it depend on the unit of y.",
-        f"Pass islands='drop'{' or unit_free=True' * fit.process.takes_unit_free}.",
+        f"Pass islands='drop'{other}.",
     )

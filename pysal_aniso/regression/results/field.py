@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pysal_aniso._display import length_text
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, brief
 
 from .direction import place_name
@@ -10,11 +11,6 @@ NO_FIELD = (
     "There is no clear evidence that nearby places are alike, and so none of a "
     "direction."
 )
-
-
-def length_text(distance: float, unit: str) -> str:
-    number = f"{distance:,.0f}" if distance >= 100 else f"{distance:.3g}"
-    return f"{number} {unit}".strip()
 
 
 def field_finding(

@@ -176,12 +176,16 @@ class Fit:
             return self._doubt(direction, test, robust)
         sentence = finding(direction, test.p_value, evidence)
         clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
+        if robust.p_value < 0.05 and not found:
+            clauses.append(
+                "the two tests disagree, as only the robust one, which allows for"
+                " unequal variances, rejects"
+            )
         other = self.unit_free_twin and self.unit_free_twin.isotropy
         if other and (other.p_value < 0.05) != found:
             clauses.append(f"the unit-free test disagrees ({hypotheses.brief(other)})")
-        if direction.terms.division.varies and robust.p_value < 0.05 and not found:
-            clauses.append("the robust test, which allows unequal variances, disagrees")
         sided = direction.terms.division.has_directions and not direction.evened
+        sided = sided and not self.process.is_even
         if self.estimator.weakly_identified and found and sided:
             clauses.append("the data can barely tell that direction from its opposite")
         return "; ".join(clauses) + "." + (self._agreement if found else "")
@@ -200,10 +204,11 @@ class Fit:
                 " than in another, so that may be the spacing; isotropy_verdict allows"
                 " for it."
             )
-        evidence = hypotheses.brief(robust) if robust.df else "no robust test exists"
+        evidence = f" ({hypotheses.brief(robust)})"
+        if not robust.df:
+            evidence = ", since these data leave the robust test nothing to test"
         return (
-            f"There is no clear evidence that dependence {claim(direction)}"
-            f" ({evidence})."
+            f"There is no clear evidence that dependence {claim(direction)}{evidence}."
             f" The usual test rejects ({hypotheses.brief(test)}), but unequal"
             " variances, the spacing of the units or a trend can make it do so."
         )

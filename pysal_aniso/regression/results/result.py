@@ -45,8 +45,7 @@ class Result(Coefficients):
         # spreg's k leaves out lambda. Further error terms count, so that the difference
         # between nested fits is the degrees of freedom of spreg.likratiotest.
         self.k = len(fit.names) - ("error" in process.roles)
-        self.information, self.converged = estimate.covariance.name, estimate.converged
-        self.unit_free = fit.unit_free
+        self.converged = estimate.converged
         if estimate.logll is not None:
             self.logll, parameters = estimate.logll, len(fit.names) + 1
             self.aic = 2 * parameters - 2 * self.logll
@@ -445,12 +444,12 @@ class Result(Coefficients):
             if block.neighbours.scaling != facts["Weights scaling"]:
                 facts["Error weights"] = block.neighbours.scaling
         if self._fit.estimate.logll is None:
-            facts["Standard errors"] = self.information
+            facts["Standard errors"] = self._covariance.name
         else:
             facts["Log likelihood"] = self.logll
             facts["Akaike info criterion"] = self.aic
             facts["Schwarz criterion"] = self.schwarz
-            facts["Information matrix"] = self.information
+            facts["Information matrix"] = self._covariance.name
         return summarise(self._fit, facts, self.output, self._sections, self._extras())
 
     def _extras(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import pandas as pd
 
-from pysal_aniso._display import html_table, text_table
+from pysal_aniso._display import html_table, length_text, text_table
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -137,7 +137,7 @@ class LocalAnisotropy:
 
         The mean and the largest of the windows' chi-squared statistics, at several
         bandwidths, are standardised; ``statistic`` is the highest. ``df`` is that of
-        one window, and the p-value is from the multiplier draws.
+        one window, and the p-value is from the multiplier draws. ``method`` is "scan".
         """
         return self._study.isotropy
 
@@ -177,7 +177,8 @@ class LocalAnisotropy:
         return explore_axes(study.survey.locations, places, alpha, m)
 
     def _caption(self) -> str:
-        width = f", bandwidth {wording.length(self._study, self.bandwidth)}"
+        unit = self._study.survey.locations.unit
+        width = f", bandwidth {length_text(self.bandwidth, unit)}"
         return "Local axis of dependence" + width * (not self._study.is_blind)
 
     def _parts(self) -> tuple[str, pd.DataFrame]:

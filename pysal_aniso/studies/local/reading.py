@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, some
+from pysal_aniso._display import counted, length_text, some
 from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
 from pysal_aniso.geometry.locations import coordinate_cautions, locate
 from pysal_aniso.inputs.labels import match as match_rows
@@ -23,7 +23,7 @@ from pysal_aniso.weights.directional import plain_neighbours
 
 from .outliers import FEWEST_UNTIED, GROSS, untied
 from .study import LocalStudy
-from .wording import blind_spot, length
+from .wording import blind_spot
 
 _FEWEST = 50  # places
 _BARE_GEOMETRY = Caution(
@@ -138,10 +138,14 @@ def read_study(
     study = LocalStudy(survey, *sample, units_of(table), seed, bandwidth)
     _ = study.moments  # refuses an exact trend now, and not at the first use
     if bandwidth is not None and bandwidth < study.patches.radius:
+        # In the unit that bandwidth takes, and never rounded down to below the limit.
+        given, least = (
+            length_text(distance, survey.locations.unit, convert=False)
+            for distance in (bandwidth, 1.005 * study.patches.radius)
+        )
         raise ValueError(
-            f"bandwidth is a distance, and {length(study, bandwidth)} is finer than"
-            f" these places resolve. Pass over {length(study, study.patches.radius)},"
-            " or leave it out to have it chosen."
+            f"bandwidth is a distance, and {given} is finer than these places resolve."
+            f" Pass over {least}, or leave it out to have it chosen."
         )
     cautions = [
         note._replace(category=DroppedDataWarning) if note in table.rows.notes else note

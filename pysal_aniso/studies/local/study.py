@@ -68,9 +68,9 @@ class LocalStudy:
 
     def _test(self, scan: Scan | None, null: str) -> HypothesisTest:
         if scan is None:
-            return HypothesisTest(np.nan, 0, np.nan, null, "robust")
+            return HypothesisTest(np.nan, 0, np.nan, null, "scan")
         df = int(self.survey.axes.visible.sum())
-        return HypothesisTest(scan.statistic, df, scan.p_value, null, "robust", DRAWS)
+        return HypothesisTest(scan.statistic, df, scan.p_value, null, "scan", DRAWS)
 
     @cached_property
     def isotropy(self) -> HypothesisTest:

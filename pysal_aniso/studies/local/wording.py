@@ -11,11 +11,6 @@ from .study import ENOUGH, LEVEL, LocalStudy
 _WIDESPREAD = 0.1  # share of places whose hidden axis is worth a word
 
 
-def length(study: LocalStudy, distance: float) -> str:
-    digits = f"{distance:,.0f}" if distance >= 100 else f"{distance:.3g}"
-    return f"{digits} {study.survey.locations.unit}".rstrip()
-
-
 def blind_spot(study: LocalStudy) -> str:
     """What these links cannot show, if anything."""
     axes = study.survey.axes
@@ -97,14 +92,16 @@ def finding(study: LocalStudy) -> str:
     if not study.varies and len(study.y) < ENOUGH:
         text += f" With {len(study.y)} places, only very strong variation would show."
     if study.moments.is_negative:
-        text += " Dependence is negative: neighbours differ most along the axis."
+        has_axis = study.varies or anywhere <= LEVEL
+        how = "differ most along the axis" if has_axis else "tend to differ"
+        text += f" Dependence is negative: neighbours {how}."
     return f"{text} {blind_spot(study)}".rstrip()
 
 
 def _support(study: LocalStudy) -> str:
     table = by_axis(study)
     if table.empty:
-        return " No one place has a clear axis, once the search is allowed for."
+        return " The evidence is too thinly spread to show an axis at any one place."
     parts = (
         f"{name} around {count:,} ({where})"
         for name, count, where in table[["places", "where"]].itertuples()

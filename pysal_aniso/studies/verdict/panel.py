@@ -119,7 +119,10 @@ class PanelStudy:
             terms = terms.divided(Harmonics.of(2))
         changes = self._x - np.nanmean(self._x, axis=1, keepdims=True)
         varying = independent_columns(changes[self._seen], self._sizes, 1e-7)
-        fact = f"The unit effects take up the regressors {some(names[~varying])}."
+        fact = (
+            f"The test of travel leaves out the regressors {some(names[~varying])}:"
+            " they do not change over time, or only as the others do."
+        )
         found = [] if varying.all() else [Caution(AnisoWarning, fact)]
         try:
             fit = fit_spacetime(

@@ -37,9 +37,9 @@ class Table:
         if not checked(data).index.is_unique:
             twice = data.index[data.index.duplicated()].unique()
             raise ValueError(
-                f"data has duplicate labels: {some(twice)}. For a panel, give the"
-                " report unit= and period=. Otherwise give each row its own label; rows"
-                " at one place are then averaged."
+                f"data has duplicate labels: {some(twice)}. Give each row its own"
+                " label; rows at one place are then averaged. For a panel, use"
+                " isotropy_report(), with unit= and period=."
             )
         self.rows = rows = Rows(data, formula)
         self.y, self.x, self.formula = rows.y, rows.x, formula
@@ -64,8 +64,7 @@ class Table:
             return _design(self.y, self.x, self.map.terms)
         self._note(
             f"The {len(self.y):,} rows stand at {counted(len(self._counts), 'place')}."
-            " The verdict is on the mean of each place, since rows at one place are not"
-            " independent."
+            " Rows at one place are not independent, so the mean of each place is used."
         )
         first = np.unique(self._place, return_index=True)[1]
         locations, labels = self.locations.take(first), self.y.index[first]

@@ -19,11 +19,6 @@ _NOISE = Caution(
     "A regression without a field will do, unless dependence is negative, which a "
     "field cannot show and ML_Error can.",
 )
-_UNCONVERGED = Caution(
-    ConvergenceWarning,
-    "The optimiser did not reach a maximum of the likelihood.",
-    "Look for outliers, or fix the smoothness.",
-)
 _ON_BOUND = {
     "least range": (
         "The range is at its lower limit, a quarter of the usual distance to the "
@@ -68,4 +63,9 @@ def cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
     found += [
         Caution(BoundaryWarning, *_ON_BOUND[b]) for b in reached if b in _ON_BOUND
     ]
-    return found + [_UNCONVERGED] * (not fit.converged)
+    if not fit.converged:
+        fact = "The optimiser did not reach a maximum of the likelihood."
+        other = "fix the" if fit.smoothness_chosen else "try another"
+        remedy = f"Look for outliers, or {other} smoothness."
+        found.append(Caution(ConvergenceWarning, fact, remedy))
+    return found

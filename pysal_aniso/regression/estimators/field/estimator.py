@@ -29,7 +29,6 @@ class ShapeScore(NamedTuple):
     score: np.ndarray
     variance: np.ndarray  # robust: the sum of the places' outer products
     information: np.ndarray  # expected
-    residuals: np.ndarray  # standardised, one a place: see ``Conditioning.place``
     by_place: np.ndarray
 
     @property
@@ -105,7 +104,7 @@ class FieldFit:
 
     @cached_property
     def shape_score(self) -> ShapeScore:
-        by_place, information, residuals = self.scores
+        by_place, information = self.scores.by_place, self.scores.information
         others = np.delete(np.arange(len(information)), [A, B])
         sizes = np.sqrt(np.diag(information)[others]) + 1e-150
         scaled = information[np.ix_(others, others)] / np.outer(sizes, sizes)
@@ -115,7 +114,7 @@ class FieldFit:
         left = information[SHAPE, SHAPE] - across.T @ slopes
         if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
             own, left = own * np.nan, left * np.nan
-        return ShapeScore(own.sum(axis=0), own.T @ own, left, residuals, own)
+        return ShapeScore(own.sum(axis=0), own.T @ own, left, own)
 
     @property
     def shape_covariance(self) -> np.ndarray:

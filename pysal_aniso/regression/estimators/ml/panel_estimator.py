@@ -146,6 +146,8 @@ class FixedEffects(MaximumLikelihood):
             remedy = (
                 "Use more clusters, such as cluster='unit', if the errors allow it."
             )
+            if self.clusters.by_unit:
+                remedy = "Look for a few units with very large errors."
             cautions.append(Caution(AnisoWarning, fact, remedy))
         return cautions
 

@@ -23,7 +23,7 @@ _UNCONVERGED = Caution(
     ConvergenceWarning,
     "The moment equations of the error process were not solved, so do not rely on the "
     "estimates or tests.",
-    "Try fewer spatial terms.",
+    "Try a simpler model, or maximum likelihood.",
 )
 
 

@@ -189,7 +189,8 @@ def _descend(matrices: np.ndarray) -> tuple[np.ndarray, bool]:
 def confuses_opposites(terms: Terms) -> bool:
     """Whether some mix of the terms is so nearly skew-symmetric that e'W e hides it.
 
-    An ordinary term has a ratio of about 2. The limit is the one of the likelihood.
+    An ordinary term has a ratio of about 2. The limit has the form of the
+    likelihood's ``weak_directions``, with 2 in place of its 1.5.
     """
     system, whole = terms.system, terms.division.whole
     scale = system.null_cross_products

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pysal_aniso._display import counted, some
+from pysal_aniso._display import some
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms
 
@@ -15,7 +15,7 @@ from .gaps import filled, unit_means
 from .shocks import Shocks
 from .transition import Transition, lagged_columns
 
-_LEAST_PERIODS = 3  # that can be explained by earlier ones
+LEAST_PERIODS = 3  # that can be explained by earlier ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +89,8 @@ class DynamicEstimate:
 def estimate(series: Series) -> DynamicEstimate:
     """Fit the model, or raise a ValueError that says why it cannot be."""
     terms, used = series.terms, series.used
-    if series.periods < _LEAST_PERIODS:
-        raise ValueError(
-            f"With lags={series.lags}, only {counted(series.periods, 'period')} can be"
-            f" explained by earlier ones, and {_LEAST_PERIODS} are needed. Give more"
-            " consecutive periods, or use fewer lags."
-        )
+    if series.periods < LEAST_PERIODS:
+        raise ValueError(_too_short(series))
     columns, centres = _columns(series)
     _require_variation(series, columns, centres)
 
@@ -118,6 +114,21 @@ def estimate(series: Series) -> DynamicEstimate:
     residuals = _residuals(columns, values)
     return DynamicEstimate(
         series, values, shocks, covariance, centres, residuals, is_corrected
+    )
+
+
+def _too_short(series: Series) -> str:
+    complete = ~np.isnan(series.y) & ~np.isnan(series.x).any(axis=0)
+    run, longest = np.zeros(len(complete), int), 0
+    for period in complete.T:
+        run = (run + 1) * period
+        longest = max(longest, run.max())
+    several = series.lags > 1
+    start = f"With {series.lags} lags, travel" if several else "Travel"
+    return (
+        f"{start} needs {series.lags + LEAST_PERIODS} consecutive periods, and there"
+        f" {'is' if longest == 1 else 'are'} {longest}. Give more"
+        f" periods{', or use fewer lags' * several}."
     )
 
 
@@ -150,7 +161,8 @@ def _require_variation(
     if freedom <= len(columns):
         raise ValueError(
             f"There are too few observations for {len(columns)} coefficients and an"
-            " effect for each unit. Use fewer lags, terms or regressors."
+            f" effect for each unit. Use fewer {'lags, ' * (series.lags > 1)}terms or"
+            " regressors."
         )
     keep = independent_columns(flat, sizes + floor, 1e-7)
     if lost := [name for name, kept in zip(series.names, keep) if not kept]:

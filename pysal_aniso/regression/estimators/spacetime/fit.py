@@ -20,13 +20,13 @@ from pysal_aniso.geometry.compass import compass
 from pysal_aniso.inputs.series import Calendar, calendar_of
 from pysal_aniso.regression.inference.hypotheses import brief
 from pysal_aniso.weights.terms import Terms
+from pysal_aniso.weights.words import COMPASS
 
 from .estimator import DynamicEstimate, Series, estimate, residuals_at
 from .patterns import Patterns, find_patterns
 from .travel import ANY_DIRECTION, Travel
 
 _NEARLY_UNSTABLE = 0.95
-_WORDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,13 @@ class SpaceTimeFit:
                 f"{counted(self.series.periods, 'period')} of changes are too few to"
                 f" test {test.df} odd terms, so travel is not tested."
             )
-            remedy = "Use fewer lags, or FourierWeights with one harmonic."
+            lags = self.series.lags
+            remedy = (
+                "Give more periods"
+                + ", or use fewer lags" * (lags > 1)
+                + ", or use FourierWeights with one harmonic" * (test.df > 2 * lags)
+                + "."
+            )
             found.append(Caution(WeakIdentificationWarning, fact, remedy))
         if self._is_reversible:
             fact = (
@@ -228,9 +234,7 @@ def _without(series: Series, patterns: Patterns) -> Travel | None:
 
 
 def _from(source: float | None) -> str:
-    if source is None:
-        return ""
-    return f" from the {'-'.join(_WORDS[letter] for letter in compass(source))}"
+    return "" if source is None else f" {COMPASS.place(source, False)}"
 
 
 def fit_spacetime(

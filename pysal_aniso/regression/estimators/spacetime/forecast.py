@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from .estimator import DynamicEstimate, Series, estimate
+from .estimator import LEAST_PERIODS, DynamicEstimate, Series, estimate
 from .gaps import carried_forward, share
 from .transition import lagged_columns
 
@@ -109,6 +109,11 @@ def backtest(series: Series, last: int, steps: int) -> pd.DataFrame:
     origins = np.arange(last, series.y.shape[1] - steps)
     origins = origins[:: -(-len(origins) // _MOST_ORIGINS)]
     outcome, early = series.y[:, origins + steps], series.during(slice(last + 1))
+    if early.periods < LEAST_PERIODS:
+        raise ValueError(
+            f"A back-test needs {early.lags + LEAST_PERIODS} consecutive periods up to"
+            " the split. Use a later split, or give more periods."
+        )
     models = {"directional": early.terms, "isotropic": early.terms.isotropic}
     errors, covered = {}, {}
     for name, terms in models.items():

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
+from scipy.special import stdtrit
 
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest, wald
+from pysal_aniso.regression.inference.angles import fieller_arms
+from pysal_aniso.regression.inference.hypotheses import (
+    HypothesisTest,
+    chi_squared,
+    wald,
+)
 from pysal_aniso.weights.divisions import ByBearing, Division, Relative
 
 from .estimator import DynamicEstimate
@@ -42,9 +47,7 @@ class Travel:
         count = len(rows)
         if count > df:
             return HypothesisTest(np.nan, count, np.nan, null, "wald")
-        statistic, left = wald(*self._combined(rows)), df - count + 1
-        p_value = float(fdtrc(count, left, statistic * left / (count * df)))
-        return HypothesisTest(statistic, count, p_value, null, "wald")
+        return chi_squared(wald(*self._combined(rows)), count, null, "wald", df)
 
     @cached_property
     def test(self) -> HypothesisTest | None:
@@ -86,21 +89,10 @@ class Travel:
         if self._harmonic is None or (source := self.source) is None:
             return None
         vector, covariance = self._harmonic
-        length = np.hypot(*vector)
-        if not (self.is_found and length):
-            return ANY_DIRECTION
-        turn = np.array([vector, [-vector[1], vector[0]]]) / length
         critical = stdtrit(self.estimate.covariance.df, 0.975)
-        (along, both), (_, across) = critical**2 * turn @ covariance @ turn.T
-        # At a turn d from the source, with s = sin d and c = cos d, the limits solve
-        # (length s)² = along s² - 2 both s c + across c², a sinusoid in 2 d.
-        lead = length**2 - along
-        middle, swing = (lead - across) / 2, np.hypot((lead + across) / 2, both)
-        if middle + swing <= 0:
+        lower, upper = source + fieller_arms(vector, covariance, critical)
+        if not self.is_found or np.isnan(lower):
             return ANY_DIRECTION
-        centre = -np.arctan2(both, (lead + across) / 2) / 2
-        half = np.arccos(middle / swing) / 2
-        lower, upper = source + np.degrees([centre - half, centre + half])
         return float(lower), float(upper)
 
 

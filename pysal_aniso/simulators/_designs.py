@@ -17,7 +17,7 @@ from pysal_aniso.resampling.seeds import Seed, generator, root_entropy, stream
 from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.divisions import Harmonics
 
-from .truth import Dependence, Noise, Truth, read_regressors, values_of
+from ._truth import Dependence, Noise, Truth, read_regressors, values_of
 
 Function = Callable[[Any], np.ndarray]
 
