@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from libpysal.weights import WSP
 from scipy import sparse
 
 import pysal_aniso as aniso
@@ -72,8 +73,12 @@ def test_clusters_by_unit_are_not_advised_when_they_are_used():
 
 
 def test_even_harmonics_are_not_advised_when_they_are_used():
-    even = aniso.FourierWeights(W, CELLS, ["cos2", "sin2"])
-    text = said(aniso.ML_SAC, NOISE[:, 0], None, even, w_error=even)
+    # Even terms are weak only where a reference makes them asymmetric, on a tiny map.
+    cells, w = aniso.simulators.voronoi_design(12, seed=1)
+    rng = np.random.default_rng(0)
+    y, reference = rng.normal(size=12), rng.uniform(0, 360, 12)
+    even = aniso.FourierWeights(w, cells, ["cos2", "sin2"], reference=reference)
+    text = said(aniso.GMM_Error, y, None, even)
     assert "weakly identified" in text and "even harmonics" not in text
     odd = aniso.FourierWeights(W, CELLS, 1)
     assert "even harmonics" in said(aniso.ML_Error, NOISE[:, 0], None, odd)
@@ -194,8 +199,6 @@ def test_whatever_advises_match_takes_it(call):
 
 
 def test_match_is_not_advised_for_a_second_set_of_weights():
-    from libpysal.weights import WSP
-
     order, y, x = SORTED.index.tolist(), NOISE[:, 0], NOISE[:, 1]
     other = WSP(W.sparse[order][:, order], order).to_W()
     kernel = WSP(sparse.eye(N, format="csr"), order).to_W()

@@ -301,7 +301,7 @@ def test_bad_input_is_named():
     y, w = simulate(12, 20)
     frame = pd.DataFrame(y)
     cases = {
-        "3 are needed": (y[:, :3], w),
+        "needs 4 consecutive periods": (y[:, :3], w),
         "does not change": (y[:, :1] + 0 * y, w),
         "'x1' cannot be told": (y, w, y[:, :1] + 0 * y),
         "exact function": (y, w, 2 * y),

@@ -296,7 +296,8 @@ class SpaceTime(Coefficients):
     ) -> np.ndarray:
         """Map :meth:`shock`, and return the axes, of which each step has its own.
 
-        ``ax`` holds one axes a step. ``geometry`` is needed only if the weights have none.
+        ``ax``, if given, holds as many. ``geometry`` is needed only if the weights have
+        none.
         """
         from pysal_aniso.plotting.shocks import plot_travel
 

@@ -56,7 +56,9 @@ def weak_identification(estimator: Estimator) -> list[Caution]:
 
 def boundary_remedy(estimator: Estimator) -> str:
     """The tests of this estimator that do not rest on its standard errors."""
-    tests = [name for name in ("lr", "score") if name in estimator.methods][:1]
+    tests: list[str] = [name for name in ("lr", "score") if name in estimator.methods][
+        :1
+    ]
     if estimator.process.is_directional and estimator.design.covariance_df == np.inf:
         tests.append("bootstrap")
     names = " or ".join(tests).replace("lr", "LR")

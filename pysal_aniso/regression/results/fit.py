@@ -176,7 +176,7 @@ class Fit:
             return self._doubt(direction, test, robust)
         sentence = finding(direction, test.p_value, evidence)
         clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
-        if robust.p_value < 0.05 and not found:
+        if robust.p_value < 0.05 <= test.p_value:
             clauses.append(
                 "the two tests disagree, as only the robust one, which allows for"
                 " unequal variances, rejects"

@@ -104,7 +104,7 @@ class FieldFit:
 
     @cached_property
     def shape_score(self) -> ShapeScore:
-        by_place, information = self.scores.by_place, self.scores.information
+        by_place, information = self.scores
         others = np.delete(np.arange(len(information)), [A, B])
         sizes = np.sqrt(np.diag(information)[others]) + 1e-150
         scaled = information[np.ix_(others, others)] / np.outer(sizes, sizes)

@@ -23,7 +23,7 @@ def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     No variance is below the model's. A nugget of zero is taken as known, and has NaN;
     any other bound leaves all NaN.
     """
-    by_place, information, _ = fit.scores
+    by_place, information = fit.scores
     reached, size = fit.bounds_reached, np.hypot(*fit.shape)
     known = [NUGGET] * ("least nugget" in reached) + [A, B] * (not anisotropic)
     slopes = np.zeros((5 if anisotropic else 3, len(information)))

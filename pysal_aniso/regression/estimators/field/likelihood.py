@@ -46,7 +46,6 @@ class Scores(NamedTuple):
 
     by_place: np.ndarray
     information: np.ndarray
-    innovations: np.ndarray  # standardised
 
 
 class Likelihood:
@@ -145,7 +144,7 @@ class Likelihood:
             np.sum(between, axis=0), spread_slopes.sum(axis=1), noise
         )
         turn = _turn(shape_of(point.theta), count + 1)
-        return Scores(scores.T @ turn, turn @ information @ turn, innovations)
+        return Scores(scores.T @ turn, turn @ information @ turn)
 
 
 def _turn(shape: np.ndarray, size: int) -> np.ndarray:
