@@ -397,7 +397,7 @@ def test_plot_and_summary(frame):
     assert "axis" not in fit.isotropic.params and fit.isotropic.ratio == 1
     assert fit.isotropy_test("wald").p_value < 0.01
     ax = fit.plot()
-    along, across = (dots.get_offsets()[:4, 1].mean() for dots in ax.collections)
+    along, across = (dots.get_offsets()[:4, 1].mean() for dots in ax.collections[:2])
     assert along < across
     assert (ax.lines[0].get_ydata() < ax.lines[1].get_ydata()).all()
     ellipse = ax.child_axes[0].patches[0]

@@ -56,13 +56,11 @@ def weak_identification(estimator: Estimator) -> list[Caution]:
 
 def boundary_remedy(estimator: Estimator) -> str:
     """The tests of this estimator that do not rest on its standard errors."""
-    tests: list[str] = [name for name in ("lr", "score") if name in estimator.methods][
-        :1
-    ]
+    titles = {"lr": "LR", "score": "score"}
+    tests = [title for name, title in titles.items() if name in estimator.methods][:1]
     if estimator.process.is_directional and estimator.design.covariance_df == np.inf:
         tests.append("bootstrap")
-    names = " or ".join(tests).replace("lr", "LR")
-    return f"Prefer the {names} test." if tests else ""
+    return f"Prefer the {' or '.join(tests)} test." if tests else ""
 
 
 def cautions(fit: Fit) -> list[Caution]:
