@@ -37,6 +37,15 @@ def p_cell(p_value: float) -> str:
     return "" if np.isnan(p_value) else p_text(p_value)[2:].removeprefix("= ")
 
 
+def length_text(distance: float, unit: str, convert: bool = True) -> str:
+    """To three significant digits. With ``convert``, many metres become km."""
+    distance = float(f"{distance:.3g}")
+    if convert and unit == "m" and distance >= 10_000:
+        distance, unit = distance / 1000, "km"
+    number = f"{distance:,.0f}" if distance >= 100 else f"{distance:.3g}"
+    return f"{number} {unit}".rstrip()
+
+
 def cell(value: Any, decimals: int = 4) -> str:
     """One entry of a table."""
     if not isinstance(value, float):

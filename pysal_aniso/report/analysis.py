@@ -57,6 +57,7 @@ def isotropy_report(
     n_jobs : int
         Number of workers. It does not change the result.
     north : {"auto", "true", "grid"}
+        As for :class:`FourierWeights`. Directional weights keep their own.
     match : {"label", "position"}, optional
         As for :class:`FourierWeights`.
     unit, period : column names, optional

@@ -69,8 +69,12 @@ class GM_Lag(MomentModel):
         Names of ``betas``: ``name_x`` and then ``name_yend``.
     name_h : list of str
         Names of the instruments: ``name_x`` and then ``name_q``.
+    kstar : int
+        Number of endogenous regressors, the lags of y included.
     robust : str
         The covariance that was used.
+    slx_lags, name_gwk, unit_free : int, str or None, bool
+        As given.
     admissible : bool
         Whether the estimate describes a stable process. If not, ``predy_e`` is NaN, and
         impacts, predictions and simulations are refused.
@@ -236,5 +240,5 @@ def _read_kernel(gwk: Any, neighbours: Neighbours) -> sparse.csr_array:
             "gwk must be a square kernel with weights between 0 and 1, and 1 on its "
             "diagonal. Use Kernel(..., diagonal=True) or Graph.assign_self_weight(1)."
         )
-    order = np.argsort(neighbours.align(labels, matrix.shape[0], "gwk").positions)
+    order = neighbours.order_of(labels, matrix.shape[0], "gwk")
     return matrix[order][:, order]

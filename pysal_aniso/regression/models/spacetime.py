@@ -10,7 +10,9 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.inputs.panels import long_keys
 from pysal_aniso.inputs.series import as_regressors, as_series, stacked
 from pysal_aniso.regression.data.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
@@ -68,6 +70,10 @@ class SpaceTime(Coefficients):
     params : Series
         ``own_lag1`` is :math:`\tau_1` and ``cos1_lag1`` a g; then the regressors and
         ``lambda``.
+    betas : (k, 1) array
+        The values of ``params``, in spreg's shape.
+    name_x, name_y : list of str, str
+        Names of ``betas``; and ``value``, or else "Y".
 
     Examples
     --------
@@ -97,7 +103,9 @@ class SpaceTime(Coefficients):
     ) -> None:
         lags = check_count("lags", lags)
         panel, terms = as_series(Y, unit, period, value), as_terms(w)
-        alignment = terms.neighbours.align(panel.index, len(panel), "Y", match)
+        keys = long_keys(Y, unit, period, value)
+        alignment = match_panel(panel, keys, terms.neighbours, match)
+        announce(alignment.cautions)
         periods = panel.columns
         if periods is None:
             periods = pd.RangeIndex(panel.values.shape[1])
@@ -226,7 +234,7 @@ class SpaceTime(Coefficients):
         values = stacked(tables, self._alignment.index, steps)
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
-    def backtest(self, split: Any = None, steps: int = 1) -> pd.DataFrame:
+    def backtest(self, steps: int = 1, *, split: Any = None) -> pd.DataFrame:
         """Fit on early periods, and score forecasts of the later ones.
 
         Forecasts start from the split and from each later period (at most 400, evenly
@@ -234,10 +242,10 @@ class SpaceTime(Coefficients):
 
         Parameters
         ----------
-        split : label, optional
-            The last period of the fit. By default the last fifth is held back.
         steps : int
             How far ahead each forecast looks.
+        split : label, optional
+            The last period of the fit. By default the last fifth is held back.
 
         Returns
         -------
@@ -284,11 +292,12 @@ class SpaceTime(Coefficients):
         return pd.DataFrame(values, index, pd.RangeIndex(1, steps + 1, name="step"))
 
     def plot_shock(
-        self, unit: Any, steps: int = 3, ax: Any = None, *, geometry: Any = None
+        self, unit: Any, ax: Any = None, *, steps: int = 3, geometry: Any = None
     ) -> np.ndarray:
         """Map :meth:`shock`, and return the axes, of which each step has its own.
 
-        ``geometry`` is needed only if the weights have none.
+        ``ax``, if given, holds as many. ``geometry`` is needed only if the weights have
+        none.
         """
         from pysal_aniso.plotting.shocks import plot_travel
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import pandas as pd
 
-from pysal_aniso._display import html_table, text_table
+from pysal_aniso._display import html_table, length_text, text_table
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.resampling.seeds import Seed
 
 from . import wording
-from .reading import as_data, read_study
+from .reading import as_data, has_shapes, read_study
 from .study import LocalStudy
 
 if TYPE_CHECKING:
@@ -41,9 +41,11 @@ class LocalAnisotropy:
     x : array, DataFrame or None
         Regressors. A constant and a trend across the map are added.
     w : W, Graph, scipy sparse, DirectionalWeights or None
-        Only the plain weights are used. None gives those of :func:`isotropy_verdict`.
+        Only the plain weights are used: bearings come from ``geometry`` and ``north``.
+        None gives the weights of :func:`isotropy_verdict`.
     geometry : GeoDataFrame, GeoSeries or n x 2 array
-        Rows at one place are averaged, and share their result.
+        An array follows the rows of y. Rows at one place are averaged, and share their
+        result.
     bandwidth : float, optional
         The standard deviation of the window, in the unit of the coordinates, or in km
         for longitude and latitude. By default it is chosen by cross-validation. It
@@ -83,6 +85,8 @@ class LocalAnisotropy:
         missing: str = "raise",
     ) -> None:
         data, doubts = as_data(y, x, w, geometry, north, match)
+        if not has_shapes(geometry):
+            north = "grid"  # as_data has read the numbers, and given their cautions
         self._study, cautions = read_study(
             *data, w, bandwidth, seed, north, match, missing
         )
@@ -133,7 +137,7 @@ class LocalAnisotropy:
 
         The mean and the largest of the windows' chi-squared statistics, at several
         bandwidths, are standardised; ``statistic`` is the highest. ``df`` is that of
-        one window, and the p-value is from the multiplier draws.
+        one window, and the p-value is from the multiplier draws. ``method`` is "scan".
         """
         return self._study.isotropy
 
@@ -173,7 +177,8 @@ class LocalAnisotropy:
         return explore_axes(study.survey.locations, places, alpha, m)
 
     def _caption(self) -> str:
-        width = f", bandwidth {wording.length(self._study, self.bandwidth)}"
+        unit = self._study.survey.locations.unit
+        width = f", bandwidth {length_text(self.bandwidth, unit)}"
         return "Local axis of dependence" + width * (not self._study.is_blind)
 
     def _parts(self) -> tuple[str, pd.DataFrame]:

@@ -12,11 +12,13 @@ from scipy import sparse
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.inputs.long_order import position_doubts, shared_labels
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.inputs.series import as_series
 from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.weights.directional import plain_neighbours
 from pysal_aniso.weights.divisions import Harmonics
 from pysal_aniso.weights.terms import Terms, placed
 
@@ -60,8 +62,13 @@ class PanelStudy:
             raise ValueError(
                 f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
+        by_position = (
+            w is not None and shared_labels(keys, plain_neighbours(w), match) is None
+        )
         self.map = Map(units, keep, w, north, match, absent)
         self.notes = rows.notes + self.map.notes + _moved(shapes[located])
+        if by_position:
+            self.notes += position_doubts(keys, match)
         self.alignment = self.map.terms.neighbours.matched(
             units.index[keep], keep.sum(), "data", "label"
         )
@@ -112,7 +119,10 @@ class PanelStudy:
             terms = terms.divided(Harmonics.of(2))
         changes = self._x - np.nanmean(self._x, axis=1, keepdims=True)
         varying = independent_columns(changes[self._seen], self._sizes, 1e-7)
-        fact = f"The unit effects take up the regressors {some(names[~varying])}."
+        fact = (
+            f"The test of travel leaves out the regressors {some(names[~varying])}:"
+            " they do not change over time, or only as the others do."
+        )
         found = [] if varying.all() else [Caution(AnisoWarning, fact)]
         try:
             fit = fit_spacetime(

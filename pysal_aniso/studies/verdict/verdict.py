@@ -127,6 +127,7 @@ def isotropy_verdict(
         For the bootstrap that ``tests`` adds below 200 units. The verdict itself draws
         no random numbers.
     north : {"auto", "true", "grid"}
+        As for :class:`FourierWeights`. Directional weights keep their own.
     match : {"label", "position"}, optional
         As for :class:`FourierWeights`.
 
