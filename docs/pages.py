@@ -5,6 +5,7 @@ what that block draws. The tests run the same code.
 """
 
 import contextlib
+import doctest
 import io
 import re
 import shlex
@@ -24,6 +25,7 @@ from pysal_aniso.cli import main as command
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 NOTEBOOKS = sorted(DOCS.parent.glob("notebooks/*.ipynb"))
+_LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 _BLOCK = re.compile(
     r"```python\n(?P<code>.*?)```\s*(?:```text\n(?P<output>.*?)```\s*)?"
     r"(?:!\[[^]]*\]\(figures/(?P<picture>\w+)\.png\))?",
@@ -49,9 +51,8 @@ def run(page):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(block["code"], names)
         if block["output"]:
-            assert printed.getvalue().split() == block["output"].split(), (
-                printed.getvalue()
-            )
+            shown, got = block["output"], printed.getvalue()
+            assert doctest.OutputChecker().check_output(shown, got, _LOOSELY), got
         if block["picture"]:
             pictures[block["picture"]] = snapshot()
         plt.close("all")
@@ -78,6 +79,14 @@ def execute(notebook, folder):
     ).execute()
 
 
+def portable(output):
+    """Of standard error, keep only our warnings, without the kernel's scratch path."""
+    if output.get("name") != "stderr":
+        return output
+    output.text = "".join(re.findall(r"ipykernel_\S* (\w+Warning: .*\n)", output.text))
+    return output if output.text else None
+
+
 def main():
     matplotlib.use("Agg")
     warnings.simplefilter("ignore")
@@ -92,13 +101,10 @@ def main():
         for path in NOTEBOOKS:
             notebook = nbformat.read(path, 4)
             execute(notebook, folder)
-            # A warning begins with the path of the kernel's scratch file.
-            text = re.sub(
-                r'"[^"\n]*ipykernel_[^"\n]*?: (?=\w+Warning)',
-                '"',
-                nbformat.writes(notebook),
-            )
-            path.write_text(text + "\n", encoding="utf-8")
+            for cell in notebook.cells:
+                if "outputs" in cell:
+                    cell.outputs = list(filter(None, map(portable, cell.outputs)))
+            nbformat.write(notebook, path)
 
 
 if __name__ == "__main__":

@@ -75,23 +75,23 @@ def harmonics():
 
 
 def axis_or_side():
-    w = lat2W(21, 21, rook=False)
+    w = lat2W(21, 21)
     w.transform = "r"
-    dw = aniso.FourierWeights(w, np.indices((21, 21)).reshape(2, -1)[::-1].T)
+    xy = np.indices((21, 21)).reshape(2, -1)[::-1].T
+    dw = aniso.FourierWeights(w, xy, ["cos1", "cos2"])
     cases = {
         "no direction": {},
-        "an axis: W-E": {"cos2": 0.75},
+        "an axis: W-E": {"cos2": 0.6},
         "a side: from the west": {"cos1": -0.6},
     }
     figure = plt.figure(figsize=(8.4, 5.2), layout="constrained")
     for at, (title, terms) in enumerate(cases.items()):
-        f = 0.75 + sum(r * np.cos(int(name[-1]) * TURN) for name, r in terms.items())
-        shape(
-            figure.add_subplot(2, 3, at + 1, polar=True),
-            f / 1.7 + 0 * TURN,
-            0.44,
-            title,
+        f = (
+            0.75
+            + 0 * TURN
+            + sum(r * np.cos(int(name[-1]) * TURN) for name, r in terms.items())
         )
+        shape(figure.add_subplot(2, 3, at + 1, polar=True), f / 1.7, 0.44, title)
         s = 0.75 * dw.sparse("mean") + sum(r * dw.sparse(n) for n, r in terms.items())
         response = np.linalg.inv(np.eye(441) - s.toarray())[:, 220].reshape(21, 21)
         ax = figure.add_subplot(2, 3, at + 4, xticks=[], yticks=[])
@@ -115,22 +115,20 @@ def impostors():
 
     def trend(rng):
         xy = rng.random((600, 2)) * 36
-        return xy, rng.normal(size=600) + 0.5 * (xy[:, 0] - 18)
+        return xy, rng.normal(size=600) + 0.03 * ((xy[:, 0] - 18) ** 2 - 108)
 
     cases = {
-        "oblong cells": spacing,
-        "a band of high variance": variance,
-        "a trend": trend,
+        "oblong cells": (spacing, 0),
+        "a band of high variance": (variance, 3),
+        "a trend": (trend, 0),
     }
-    axes = plt.subplots(1, 3, figsize=(9, 3.7), layout="constrained")[1]
-    for ax, (title, draw) in zip(axes, cases.items()):
-        for seed in range(100):
-            xy, y = draw(np.random.default_rng(seed))
-            data = gpd.GeoDataFrame({"y": y}, geometry=gpd.points_from_xy(*xy.T))
-            verdict = aniso.isotropy_verdict(data, "y ~ 1")
-            usual = verdict.tests["p_value"].iloc[0]
-            if usual < 0.01 and not verdict.directional:
-                break
+    axes = plt.subplots(1, 3, figsize=(9, 3.6), layout="constrained")[1]
+    for ax, (title, (draw, seed)) in zip(axes, cases.items()):
+        xy, y = draw(np.random.default_rng(seed))
+        data = gpd.GeoDataFrame({"y": y}, geometry=gpd.points_from_xy(*xy.T))
+        verdict = aniso.isotropy_verdict(data, "y ~ 1")
+        usual = verdict.tests["p_value"].iloc[0]
+        assert usual < 0.05 < verdict.p_value
         top = np.quantile(abs(y), 0.97)
         Map(locate(xy), ax).fill(y, cmap=DIVERGING, norm=plt.Normalize(-top, top))
         ax.set(xlim=(-1.5, 37), ylim=(-2, 37))

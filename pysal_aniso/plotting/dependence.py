@@ -97,7 +97,7 @@ def plot_dependence(
         )
     if low < 0 and (polar or high > 0):
         ax.plot(angle, np.zeros(len(angle)), color="black", lw=0.9, label="zero")
-    ax.set_title(f"Dependence of {literal(name)} by direction")
+    ax.set_title(f"Dependence of {literal(name)} by direction", pad=6 + 8 * polar)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, (-0.07 if polar else -0.16) - 0.04 * relative),

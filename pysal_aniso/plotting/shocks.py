@@ -71,7 +71,7 @@ def plot_shock(
     )
     name = literal(response.index[source])
     canvas.ax.plot(*canvas.points[source], **_STAR)
-    canvas.ax.set_title(f"Where a shock to {name} lands")
+    canvas.ax.set_title(f"Where a shock to unit {name} lands")
     return canvas.finish([Line2D([], [], label="the shock", **_STAR)])
 
 
@@ -83,7 +83,7 @@ def plot_travel(
     if axes is None:
         rows, columns = -(-count // 3), min(count, 3)
         figure = plt.figure(figsize=(4 * columns, 4.2 * rows), layout="constrained")
-        figure.suptitle(f"How a shock of 1 to {literal(responses.index[source])} moves")
+        figure.suptitle(f"How a shock to unit {literal(responses.index[source])} moves")
         axes = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     axes = np.ravel(axes)
     if len(axes) != count:
