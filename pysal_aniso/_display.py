@@ -25,6 +25,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
+def unit_text(label: Any) -> str:
+    """``unit 12``, but ``Ohio``."""
+    return f"unit {label}" if str(label).isdigit() else str(label)
+
+
 def p_text(p_value: float) -> str:
     """A p-value as it reads in a sentence."""
     if np.isnan(p_value):

@@ -90,6 +90,22 @@ class Locations:
         shapes = shapes[np.isfinite(shapely.bounds(shapes)).all(axis=1)]
         return replace(self, absent=np.append(self.absent, shapes))
 
+    def unwrapped(self) -> "Locations":
+        """In one piece, if they are degrees on the two sides of the date line."""
+        if not self.spherical or self.frame.transformer is not None:
+            return self
+        east = np.sort(self.xy[:, 0])
+        gaps = np.diff(east, append=east[0] + 360)
+        if (at := int(gaps.argmax())) == len(east) - 1 or gaps[at] < 120:
+            return self
+
+        def moved(xy: np.ndarray) -> np.ndarray:
+            return xy + np.outer(xy[:, 0] < east[at] + gaps[at] / 2, [360, 0])
+
+        shapes = None if self.shapes is None else self.shapes.transform(moved)
+        absent = shapely.transform(self.absent, moved)
+        return replace(self, xy=moved(self.xy), shapes=shapes, absent=absent)
+
     def on_ground(self) -> "Locations":
         """On the globe if the CRS leads there, whichever north the bearings use."""
         crs = None if self.shapes is None else self.shapes.crs

@@ -31,7 +31,8 @@ class Map:
     """Frameless axes in the CRS that was given, on which shapes keep their form."""
 
     def __init__(self, locations: Locations, ax: Axes | None) -> None:
-        self.locations, self.points = locations, locations.on_map()
+        self.locations = locations = locations.unwrapped()
+        self.points = locations.on_map()
         self.aspect = 1.0
         if locations.spherical and locations.globe is None:  # the map is in angles
             degrees = self.points if locations.note else locations.xy  # rotated pole
@@ -43,9 +44,9 @@ class Map:
             corners = locations.shapes.total_bounds.reshape(2, 2)
         elif (cells := grid_cells(np.vstack([self.points, self._gone_at]))) is not None:
             self._cells, corners = cells, cells[: len(self.points)].reshape(-1, 2)
-        self.view = self._extent(corners)
+        self._look_at(self._extent(corners))
         width, height = np.ptp(self.view, axis=0) * [1, self.aspect]
-        shape = float(np.clip(height / width, 0.3, 1.5))
+        shape = min(height / width, 1.5)
         across = min(6.2, 5.2 / shape)
         self.ax = plain_axes(ax, (max(across + 1.3, 5.5), across * shape + 1.2))
         self.ax.set_aspect(self.aspect)
@@ -65,6 +66,12 @@ class Map:
         margin = size * (0.01 if self.has_areas else 0.03)
         return np.array([ends.min(axis=0) - margin, ends.max(axis=0) + margin])
 
+    def _look_at(self, box: np.ndarray) -> None:
+        """A narrow map is padded, to leave room for its scale and colour bar."""
+        width, height = np.ptp(box, axis=0) * [1, self.aspect]
+        spans = max(width, 0.6 * height), max(height, 0.3 * width) / self.aspect
+        self.view = box.mean(axis=0) + np.outer([-0.5, 0.5], spans)
+
     def widen(self, points: np.ndarray) -> None:
         """Take these into the view."""
         ends = np.vstack([self.view, points])
@@ -76,7 +83,7 @@ class Map:
         reach = 1.1 * np.abs((self.points[units] - self.points[centre]) * screen).max()
         if reach > 0:
             square = self.points[centre] + np.outer([-reach, reach], 1 / screen)
-            self.view = square.clip(*self.view)
+            self._look_at(square.clip(*self.view))
 
     def in_view(self, points: np.ndarray, margin: float = 0) -> np.ndarray:
         """Which of these are, with a margin as a share of the view."""
@@ -171,15 +178,14 @@ class Map:
         near = self.in_view(self._gone_at, 0.5)
         if not self.in_view(self._gone_at).any():
             return []
-        areas = near & (shapely.get_dimensions(self._gone) == 2)
         style: dict[str, Any] = _NO_DATA | {"zorder": 0.5, "gid": "no data"}
         style["rasterized"] = near.sum() > _MANY
         if self._cells is not None:
             cells = self._cells[len(self.points) :][near]
             style["lw"] = 0
             self.ax.add_collection(PolyCollection(cells, **style))
-        elif areas.any():
-            self.ax.add_collection(PathCollection(_paths(self._gone[areas]), **style))
+        elif self.has_areas and (shapely.get_dimensions(self._gone) == 2).all():
+            self.ax.add_collection(PathCollection(_paths(self._gone[near]), **style))
         else:
             cross: dict[str, Any] = {"marker": "x", "ls": "", "color": "0.45"}
             cross |= {

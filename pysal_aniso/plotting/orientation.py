@@ -76,7 +76,7 @@ def _mark_scale(ax: Axes, ground: Locations, points: np.ndarray, middle: int) ->
     scales = ground.stretch(points, 1e-4 * width)
     if not np.isfinite(scale := scales[middle]) or scale <= 0:
         return
-    unit, most = ground.unit, width * scale / 4
+    unit, most = ground.unit.replace("foot", "feet"), width * scale / 4
     if unit == "m" and most >= 1000:
         unit, scale, most = "km", scale / 1000, most / 1000
     elif unit == "km" and most < 1:

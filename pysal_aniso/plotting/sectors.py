@@ -135,7 +135,7 @@ def plot_lisa(
         # An arrow lies over its own unit, and does not reach into the next.
         half = 0.6 * length, canvas.ax, "tail"
         style = half if both_ways else (length, canvas.ax, "middle")
-        draw_arrows(locations.take(units), angles, *style)
+        draw_arrows(canvas.locations.take(units), angles, *style)
     handles = [Patch(color=_COLOURS[k], label=_QUADRANTS[k]) for k in shown]
     level = "False discovery rate" if column == "p_fdr" else "Adjusted p"
     return canvas.finish(handles, f"{level} ≤ {alpha:g}. {note}")

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm
 from matplotlib.lines import Line2D
 
+from pysal_aniso._display import unit_text
 from pysal_aniso.geometry.locations import Locations
 
 from .canvas import literal
@@ -69,9 +70,9 @@ def plot_shock(
         format="%g",
         extend=beyond(values, -top, top),
     )
-    name = literal(response.index[source])
+    name = literal(unit_text(response.index[source]))
     canvas.ax.plot(*canvas.points[source], **_STAR)
-    canvas.ax.set_title(f"Where a shock to unit {name} lands")
+    canvas.ax.set_title(f"Where a shock to {name} lands")
     return canvas.finish([Line2D([], [], label="the shock", **_STAR)])
 
 
@@ -83,7 +84,8 @@ def plot_travel(
     if axes is None:
         rows, columns = -(-count // 3), min(count, 3)
         figure = plt.figure(figsize=(4 * columns, 4.2 * rows), layout="constrained")
-        figure.suptitle(f"How a shock to unit {literal(responses.index[source])} moves")
+        name = literal(unit_text(responses.index[source]))
+        figure.suptitle(f"How a shock to {name} moves")
         axes = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     axes = np.ravel(axes)
     if len(axes) != count:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pysal_aniso._display import html_table
+from pysal_aniso._display import html_table, unit_text
 from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
 from pysal_aniso.regression.results.result import fit_of
@@ -29,9 +29,10 @@ _STYLE = """
 .aniso h2 {margin-top: 2rem; border-bottom: 1px solid #ccc}
 .aniso .finding {font-size: 1.2rem; background: #eaf3f9; padding: 1rem;
   border-left: 5px solid #0072b2}
-.aniso .figures {display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1rem}
+.aniso .figures {display: flex; flex-wrap: wrap; gap: 1.5rem; margin-top: 1rem;
+  align-items: flex-end}
 .aniso figure {flex: 1 1 22rem; margin: 0}
-.aniso img {width: 100%; max-width: 44rem; display: block}
+.aniso img {width: 100%; max-height: 28rem; object-fit: contain; display: block}
 .aniso figcaption {font-size: .9rem; color: #555}
 .aniso .table, .aniso pre {overflow-x: auto; overflow-wrap: normal}
 .aniso table {border-collapse: collapse; font-variant-numeric: tabular-nums}
@@ -89,7 +90,8 @@ def _opening(
         _list(report.cautions or ["Nothing was flagged."]),
         "<h2>Does the answer depend on the choices?</h2>",
         "<p>P-values with other neighbours: the verdict's, and that of each model's"
-        " robust test for an axis.</p>",
+        " robust test for an axis. A blank means that the test has nothing to go on."
+        "</p>",
         _table(readable(report.verdict.sensitivity)),
         "<h2>Tests</h2>",
         f"<p>{escape(about)}</p>",
@@ -129,18 +131,18 @@ def panel(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str
         caption = (
             "Dependence on a neighbour's value one period earlier. If anything travels,"
             " the line bulges towards its source."
-        )
+        ) + " The test finds no clear travel." * (not fit.travel.is_found)
         figures.insert(0, _figure(model.plot, caption, polar=True))
         latest_first = residuals_at(fit.series, fit.estimate.values).T[::-1]
         last = latest_first[np.isnan(latest_first).sum(axis=1).argmin()]
-        seen = np.flatnonzero(~np.isnan(last))
+        seen, last = np.flatnonzero(~np.isnan(last)), last - np.nanmean(last)
         figures.append(
             _figure(
                 lambda ax: plot_values(
                     locations.keeping(seen), last[seen], "residual", ax
                 ),
-                "What the model of travel leaves unexplained in one period: the last of"
-                " those with the most data.",
+                "What the model of travel leaves unexplained in one period, less the"
+                " period's mean. It is the last of those with the most data.",
             )
         )
     about = (
@@ -156,7 +158,7 @@ def cross_section(
 ) -> list[str]:
     model = report.model
     locations = fit_of(model).design.locations()
-    points = locations.cartesian()
+    points = locations.unwrapped().on_map()
     gaps = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
     gaps[model.index.isin(_islands(model))] = np.inf  # a shock there goes nowhere
     middle = model.index[int(gaps.argmin())]
@@ -195,8 +197,8 @@ def cross_section(
         _figures(
             _figure(
                 lambda ax: model.plot_shock(middle, ax),
-                f"Where a shock to unit {middle}, starred, lands under the directional"
-                " model.",
+                f"Where a shock to {unit_text(middle)}, starred, lands under the"
+                " directional model.",
             ),
             _figure(
                 lambda ax: plot_values(
@@ -238,7 +240,7 @@ def _doubt(report: "IsotropyReport") -> str:
     if not report.verdict.directional:
         return " The verdict does not support this shape."
     sided = " The verdict supports an axis, but no difference between its two ends."
-    return "" if division.two_way else sided
+    return "" if division.shape is None or division.shape.two_way else sided
 
 
 def _islands(model: Any) -> pd.Index:
@@ -264,7 +266,9 @@ def _figure(
     size = (10, 6) if wide else (5.8, 4.8)
     figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
     draw(figure.add_subplot(polar=polar)).set_title("")  # the caption takes its place
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(
+        image, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None}
+    )
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{source}">'

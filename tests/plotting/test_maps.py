@@ -16,9 +16,11 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import pysal_aniso as aniso
+from pysal_aniso.cli import main
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting.cells import grid_cells
 from pysal_aniso.plotting.maps import plot_values
+from pysal_aniso.report import page
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 
@@ -68,7 +70,7 @@ def test_the_arrow_and_the_bar_are_true_on_the_ground(lon, lat, crs, north):
         *span.to_crs(4326).get_coordinates().T.values
     )
     number, unit = words(bar).split(" ", 1)
-    size = {"km": 1000, "m": 1, "US survey foot": 0.3048006}[unit]
+    size = {"km": 1000, "m": 1, "US survey feet": 0.3048006}[unit]
     assert float(number.replace(",", "")) * size == pytest.approx(metres, rel=0.006)
 
 
@@ -173,6 +175,41 @@ def test_dropped_units_show_as_no_data(kind):
             places = [path.vertices[:4].mean(axis=0) for path in marks.get_paths()]
         assert_allclose(places, xy[[0, 57]], atol=1e-9)
         assert "no data" in legend(ax)
+
+
+def test_a_map_across_the_date_line_is_in_one_piece():
+    west = (lattice(10, 10)[:, 0] + 175 + 180) % 360 - 180
+    boxes = shapely.box(
+        west, lattice(10, 10)[:, 1], west + 1, lattice(10, 10)[:, 1] + 1
+    )
+    found = locate(gpd.GeoSeries(boxes, crs=4326)).keeping(np.arange(99))
+    ax = plot_values(found, np.arange(99.0), "y", None)
+    assert_allclose(ax.get_xlim(), [175, 185], atol=0.2)
+    assert named(ax, "no data")[0].get_paths()[0].vertices[:, 0].min() == 184
+
+
+def test_the_command_maps_what_it_left_out(tmp_path, monkeypatch):
+    import rasterio
+
+    drawn = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        page, "plot_values", lambda *a: drawn.append(plot_values(*a)) or drawn[-1]
+    )
+    y, xy = np.random.default_rng(0).normal(size=49), lattice(7, 7)
+    y[[8, 30]] = np.nan
+    cells = gpd.GeoDataFrame({"id": range(49)}, geometry=shapely.box(*xy.T, *xy.T + 1))
+    cells.set_crs(32633).to_file("map.gpkg")
+    cells[["id"]].assign(y=y).dropna().to_csv("y.csv", index=False)
+    place = {"dtype": "float64", "transform": rasterio.Affine(1, 0, 0, 0, -1, 7)}
+    with rasterio.open("y.tif", "w", "GTiff", 7, 7, 1, 32633, **place) as file:
+        file.write(y.reshape(1, 7, 7)[:, ::-1])
+    joined = "y.csv --boundaries map.gpkg --on id --formula y~1"
+    for words in joined, "y.tif --formula band1~1":
+        assert main(["report", *words.split(), "--out", "page.html"]) == 0
+        marks = named(drawn[-1], "no data")[0].get_paths()
+        places = sorted(path.vertices[:4].mean(axis=0).tolist() for path in marks)
+        assert_allclose(places, xy[[8, 30]] + 0.5)
 
 
 def test_a_shock_fills_its_map():

@@ -67,6 +67,6 @@ def _outliers(y: pd.Series, x: pd.DataFrame) -> list[Caution]:
     fact = (
         f"{y.name} has {counted(len(worst), 'gross outlier')}, over {_GROSS} robust"
         f" standard deviations from the regression: {some(worst)}. Outliers weaken"
-        f" the verdict and can mislead the LR test; check the data{logs}."
+        f" the tests, and can mislead them; check the data{logs}."
     )
     return [Caution(AnisoWarning, fact)]

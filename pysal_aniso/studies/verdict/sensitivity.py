@@ -40,6 +40,8 @@ def sensitivity(
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """That table, in words."""
     shown = table.drop(columns="axis").map(p_cell)
+    if shown["p_lag"].equals(shown["p_error"]):  # as without regressors
+        shown = shown.drop(columns="p_lag").rename(columns={"p_error": "Lag or error"})
     if table["axis"].notna().any():
         shown.insert(1, "Axis", table["axis"].map(axis_name, na_action="ignore"))
     heads = {"p_value": "Verdict", "p_error": "Error model", "p_lag": "Lag model"}
