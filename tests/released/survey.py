@@ -23,7 +23,7 @@ from pysal_aniso.cli import main
 # Their constructors are documented as private.
 RETURNED = (
     "Attractors Backtest BetaConvergence DirectionalWeights FieldTest Forecast "
-    "HypothesisTest IsotropyReport ModelSelection PooledFit PowerCurve"
+    "HypothesisTest IsotropyReport ModelSelection PooledFit PowerCurve Verdict"
 ).split()
 
 
@@ -152,10 +152,42 @@ def _report():
     yield report, {"tests": rows[["statistic", "df", "p_value"]]}
 
 
+def _robust():
+    cells, w, dw, axes = _map()
+    y, x = cells["y"], cells["x"]
+    verdict = aniso.isotropy_verdict(cells, "y ~ x", seed=1)
+    yield verdict, {"p": verdict.p_value, "others": verdict.sensitivity}
+    for fit in aniso.GM_Lag(y, x, w=dw), aniso.GMM_Error(y, x, axes):
+        yield fit, {"fit": [fit.betas, fit.std_err, fit.isotropy_test().statistic]}
+    field = aniso.ML_Matern(y, x, cells, smoothness=0.5)
+    yield field, {"logll": field.logll}
+    local = aniso.LocalAnisotropy(y, x, w, cells, seed=1)
+    yield local, {"table": local.table.head(3)}
+
+
+def _panels():
+    cells, _, dw, axes = _map()
+    x = np.random.default_rng(1).normal(size=(120, 12))
+    draws = [
+        aniso.simulators.simulate(dw, {"mean": 0.4}, c, seed=k)
+        for k, c in enumerate(x.T)
+    ]
+    y = np.column_stack(draws)
+    for fit in aniso.Panel_FE_Lag(y, x, dw), aniso.Panel_FE_Error(y, x, axes):
+        yield fit, {"fit": [fit.betas, fit.std_err, fit.logll]}
+    fit = aniso.SpaceTime(y, dw)
+    yield fit, {"fit": [fit.params, fit.travel_test().statistic]}
+    long = pd.concat(
+        [cells.assign(id=cells.index, t=t, y=c) for t, c in enumerate(y.T)]
+    )
+    report = aniso.isotropy_report(long, "y ~ 1", unit="id", period="t")
+    yield report, {"tests": report.tests}
+
+
 MODELS = "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS".split()
 CASES = {name: partial(_model, name) for name in MODELS} | {
     case.__name__[1:]: case
-    for case in (_weights, _studies, _exploration, _dynamics, _report)
+    for case in (_weights, _studies, _exploration, _dynamics, _report, _robust, _panels)
 }
 
 

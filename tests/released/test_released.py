@@ -65,9 +65,11 @@ def assert_same(now, then, where):
 
 
 @pytest.mark.parametrize("case", survey.CASES)
-def test_attributes_json_keys_and_results(released, case):
+def test_attributes_json_keys_and_results(case):
     now = survey.results(case)
-    for name, then in released[case].items():
+    records = [json.loads(path.read_text()).get(case, {}) for path in RECORDS]
+    assert records[-1], "The latest release has no record of this case."
+    for name, then in (item for record in records for item in record.items()):
         assert not set(then["attributes"]) - set(now[name]["attributes"]), name
         assert not set(then["keys"]) - set(now[name]["keys"]), name
         assert_same(now[name]["numbers"], then["numbers"], name)
