@@ -60,8 +60,8 @@ class RingLinks:
         """Every unit that may be within reach of some point of the patch."""
         centre = (patch.min(axis=0) + patch.max(axis=0)) / 2
         radius = np.linalg.norm(patch - centre, axis=1).max() + self._reach
-        near = self._tree.query_ball_point(centre, radius * 1.001, return_sorted=True)
-        return np.array(near, dtype=np.int32)
+        near = self._tree.query_ball_point(centre, radius * 1.001, return_sorted=False)
+        return np.sort(np.fromiter(near, np.int32, len(near)))
 
 
 def compact_order(points: np.ndarray) -> np.ndarray:
@@ -100,15 +100,20 @@ def _classify(
         x0, y0, z0 = points[unit, 0], points[unit, 1], points[unit, 2]
         for at in range(len(near)):
             lengths[at] = (x[at] - x0) ** 2 + (y[at] - y0) ** 2 + (z[at] - z0) ** 2
+        # Those in reach move to the front, with no branch to mispredict.
+        origins, targets, rings = found[0, count:], found[1, count:], found[2, count:]
+        kept = 0
         for at in range(len(near)):
+            square, other = lengths[at], near[at]
+            lengths[kept], targets[kept] = square, other
+            kept += int((square <= outer) & (square > inner) & (other != unit))
+        for at in range(kept):
             square = lengths[at]
-            if square > outer or square <= inner or near[at] == unit:
-                continue
-            ring = guesses[int(square * scale)]
+            ring = guesses[np.uint32(square * scale)]
             while square > squares[ring + 1]:
                 ring += 1
             while square <= squares[ring]:
                 ring -= 1
-            found[0, count], found[1, count], found[2, count] = unit, near[at], ring
-            count += 1
+            origins[at], rings[at] = unit, ring
+        count += kept
     return found[0, :count], found[1, :count], found[2, :count]

@@ -13,11 +13,14 @@ from pysal_aniso.resampling.runner import run_tasks
 
 from . import lags
 from .draws import Given, Permuted
-from .links import Links
+from .links import BLOCK_LINKS, Links
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them
 _TASK_LINKS = 2500  # times n: enough work to outweigh drawing the columns again
 _WORTH_A_THREAD = 50_000  # compressed links
+_SPANS = 16  # searched at a time
+
+_Cover = tuple[np.ndarray, np.ndarray]  # a table of lags, and their rows of sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +54,14 @@ def sweep(
     # The tasks depend on the problem alone, so the sums round alike for any n_jobs.
     n = len(links.order)
     width = 1024 if n <= 2**14 else 256  # columns; each task finds its links again
-    pieces = int(np.ceil(max(links.per_unit(), 1) / _TASK_LINKS))
+    per_unit = max(links.per_unit(), 1)
+    pieces = int(np.ceil(per_unit / _TASK_LINKS))
     step = 64 * -(-n // (64 * pieces))
     ranges = [(first, min(first + step, n)) for first in range(0, n, step)]
+    span = 64 * max(int(BLOCK_LINKS / 2 / per_unit) // 64, 1)  # units a thread searches
     parts = [columns.part(at, at + width) for at in range(0, columns.count, width)]
     outputs = run_tasks(
-        partial(_run, links, squares),
+        partial(_run, links, span, squares),
         [(part, *units) for part in parts for units in ranges],
         n_jobs=n_jobs,
         description="correlogram",
@@ -72,18 +77,23 @@ def sweep(
 
 
 def _run(
-    links: Links, squares: bool, task: tuple[Permuted | Given, int, int]
+    links: Links, span: int, squares: bool, task: tuple[Permuted | Given, int, int]
 ) -> Moments:
     columns, first, last = task
     fours = lags.four_count(len(links.order))
     found: list[Moments] = []
-    for table, rows in _batches(links, first, last, fours):
-        state = aligned_zeros(-(-columns.count // TILE), 6 * links.classes)
-        tiles = list(enumerate(state))
-        threads = min(cores(), len(tiles)) if len(rows) > _WORTH_A_THREAD else 1
+    for table, rows in _batches(links, range(first, last, span), fours):
+        tiles = -(-columns.count // TILE)
+        # A pass takes two tiles, or one and its squares.
+        state = aligned_zeros(tiles if squares else -(-tiles // 2), 12 * links.classes)
+        passes = list(enumerate(state))
+        threads = min(cores(), len(passes)) if len(rows) > _WORTH_A_THREAD else 1
         fill = partial(_fill, columns, squares, fours, table, rows)
-        together(*(partial(fill, tiles[at::threads]) for at in range(threads)))
+        together(*(partial(fill, passes[at::threads]) for at in range(threads)))
         values = state.reshape(-1, links.classes, 6, TILE).transpose(2, 0, 3, 1)
+        if squares:
+            values[lags.MEAN_LAG_OF_SQUARES, ::2] = values[lags.MEAN_LAG, 1::2]
+            values = values[:, ::2]
         classes, sizes = table[:, lags.CLASS], table[:, lags.NEIGHBOURS]
         batch = Moments(
             np.bincount(classes, sizes, links.classes).astype(np.int64),
@@ -100,30 +110,46 @@ def _fill(
     fours: int,
     table: np.ndarray,
     rows: np.ndarray,
-    tiles: list[tuple[int, np.ndarray]],
+    passes: list[tuple[int, np.ndarray]],
 ) -> None:
-    sums = aligned_zeros(lags.ROWS_PER_FOUR * fours)
-    sums_of_squares = aligned_zeros(len(sums) * squares)
-    for at, moments in tiles:
-        tile = columns.tile(at * TILE)
-        lags.fill_sums(sums, tile)
+    sums = aligned_zeros(2 * lags.ROWS_PER_FOUR * fours)
+    for at, moments in passes:
+        start = at * TILE * (1 if squares else 2)
+        tile = columns.tile(start)
+        lags.fill_sums(sums, 0, tile)
         if squares:
-            lags.fill_sums(sums_of_squares, tile**2)
-        lags.accumulate(sums, sums_of_squares, table, rows, moments)
+            lags.fill_sums(sums, 1, tile**2)
+        elif start + TILE < columns.count:
+            lags.fill_sums(sums, 1, columns.tile(start + TILE))
+        lags.accumulate(sums, table, rows, moments)
 
 
-def _batches(
-    links: Links, first: int, last: int, fours: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     """Blocks of links, compressed, and joined up to a fixed size."""
     tables, rows, held = [], [], 0
-    compress = for_units(len(links.order), lags.cover)
-    for block in links.blocks(first, last):
-        table, cover = compress(*block, links.classes, fours)
-        tables.append(table)
-        rows.append(cover.copy())  # frees the room that compression saved
-        held += table.nbytes + cover.nbytes
-        if held >= _BATCH_BYTES or block.last == last:
+    for table, cover in _covers(links, starts, fours):
+        if held >= _BATCH_BYTES:
             batch = np.concatenate(tables), np.concatenate(rows)
             tables, rows, held = [], [], 0
             yield batch
+        tables.append(table)
+        rows.append(cover)
+        held += table.nbytes + cover.nbytes
+    batch = np.concatenate(tables), np.concatenate(rows)
+    del tables, rows
+    yield batch
+
+
+def _covers(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
+    """Each block in turn, compressed. Threads search a few spans of units ahead."""
+    compress = for_units(len(links.order), lags.cover)
+
+    def search(first: int) -> list[_Cover]:
+        blocks = links.blocks(first, min(first + starts.step, starts.stop))
+        covers = (compress(*block, links.classes, fours) for block in blocks)
+        # The copy frees the room that compression saved.
+        return [(table, rows.copy()) for table, rows in covers]
+
+    for at in range(0, len(starts), _SPANS):
+        for found in together(*(partial(search, s) for s in starts[at : at + _SPANS])):
+            yield from found

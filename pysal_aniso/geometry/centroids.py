@@ -12,7 +12,9 @@ _NOWHERE = 1000.0  # for vertices off the globe, as GEOS warns of infinite ones
 
 def centroids(shapes: np.ndarray) -> np.ndarray:
     """In the plane of the shapes' own coordinates."""
-    centres = shapely.centroid(shapes)
+    # Making a new point of each point costs far more than reading it.
+    are_points = (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all()
+    centres = shapes if are_points else shapely.centroid(shapes)
     return np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
 
 
