@@ -102,6 +102,18 @@ def repeat(_: Any, number: Any) -> Any:
     return _LANES(types.float64), generate
 
 
+@_intrinsic
+def where_positive(_: Any, test: Any, lanes: Any) -> Any:
+    """``lanes`` where ``test`` is above zero, and zero elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero = ir.Constant(_VECTOR, None)
+        above = builder.fcmp_ordered(">", arguments[0], zero)
+        return builder.select(above, arguments[1], zero)
+
+    return _LANES(_LANES, _LANES), generate
+
+
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def infer(_: Any) -> Any:

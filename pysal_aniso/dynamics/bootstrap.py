@@ -17,6 +17,7 @@ from .field import Field
 from .smoother import Smoother
 
 _LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
+_DENSE = 0.05  # the share of weights above which BLAS beats a sparse product
 
 
 def bootstrap_p_values(
@@ -104,12 +105,11 @@ def _by_vector(
     smoother: Smoother, counts: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     weights = smoother.probabilities(points)
-    near = np.unique(weights.indices)
+    near = np.flatnonzero(np.bincount(weights.indices))
     weights, drawn = weights[:, near], counts[:, near].T.astype(float, order="C")
+    if weights.nnz > _DENSE * len(points) * len(near):
+        weights = weights.toarray()
     total = weights @ drawn
     total[total == 0] = np.nan
-    draws = [
-        (weights.multiply(move[near]).tocsr() @ drawn / total).T
-        for move in smoother.moves.T
-    ]
+    draws = [(weights * move[near] @ drawn / total).T for move in smoother.moves.T]
     return np.column_stack([simulated_p(0, component) for component in draws])

@@ -54,11 +54,9 @@ class Field:
         """The field as it would have been estimated in an earlier period."""
         return Field(self.panel.until(column), *self._settings)
 
-    def table(self) -> pd.DataFrame:
-        values = np.hstack([self.lattice.points, self.moves])
-        return pd.DataFrame(values, None, ["y", "wy", "dy", "dwy"]).assign(
-            units=self.units
-        )
+    def table(self, **more: np.ndarray) -> pd.DataFrame:
+        values = *self.lattice.points.T, *self.moves.T, self.units
+        return pd.DataFrame(dict(zip(["y", "wy", "dy", "dwy", "units"], values)) | more)
 
     def picture(self) -> VectorField:
         panel, rows = self.panel, self.panel.alignment

@@ -70,9 +70,9 @@ def point_sums(
 
 @kernel
 def point_units(
-    points: np.ndarray, u: np.ndarray, v: np.ndarray, sharpness: np.ndarray, enough: int
+    points: np.ndarray, u: np.ndarray, v: np.ndarray, sharpness: np.ndarray
 ) -> np.ndarray:
-    """How many units reach each point, counting up to ``enough``.
+    """How many units reach each point.
 
     ``u``, ``v`` and ``sharpness`` are units x windows.
     """
@@ -91,7 +91,7 @@ def point_units(
                 points[point, 1] - centre_v
             ) ** 2
             candidates[found] = point
-            found += (away < radius**2) & (counts[point] < enough)
+            found += away < radius**2
         for point in candidates[:found]:
             across, up, total = points[point, 0], points[point, 1], 0.0
             for at in range(u.shape[1]):

@@ -14,6 +14,8 @@ from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.panels import as_panel, period_times
 from pysal_aniso.weights.directional import plain_neighbours
 
+ROUNDING = 1e-13  # a relative change this small is none
+
 
 @dataclass(frozen=True, eq=False)
 class MoranPanel:
@@ -149,7 +151,7 @@ def require_windows(panel: MoranPanel, tau: int) -> tuple[np.ndarray, np.ndarray
 def change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The difference, with rounding error set to zero, since its sign means nothing."""
     difference = after - before
-    difference[np.abs(difference) <= 1e-13 * np.abs(before)] = 0
+    difference[np.abs(difference) <= ROUNDING * np.abs(before)] = 0
     return difference
 
 

@@ -9,9 +9,10 @@ from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
+from .covered import covered_field
 from .field import Field
 from .panel import MoranPanel
-from .smoother import Smoother, movement_vectors
+from .smoother import movement_vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,10 @@ class _ShuffledField:
     def __call__(self, rng: np.random.Generator) -> np.ndarray:
         y = self.panel.y[rng.permutation(len(self.panel))]
         vectors = movement_vectors(y, self.panel.matrix @ y, self.windows, self.tau)
-        smoother = Smoother(*vectors, self.bandwidth, self.adaptive)
-        field = smoother.at(self.points)
         # The observed map is tested only where it is covered, so these must be too.
-        field[smoother.units_at(self.points, self.min_units) < self.min_units] = np.nan
-        return field
+        return covered_field(
+            *vectors, self.bandwidth, self.adaptive, self.points, self.min_units
+        )
 
 
 def permutation_p_values(

@@ -68,6 +68,21 @@ def first_above(cumulative: np.ndarray, row: int, target: float) -> int:
 
 
 @kernel
+def each_first_above(
+    cumulative: np.ndarray, rows: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """``first_above`` for many, in step, so that their reads of memory overlap."""
+    lows, width = np.zeros(len(rows), np.int64), cumulative.shape[1]
+    while width > 1:
+        half = width >> 1
+        for at in range(len(rows)):
+            middle = cumulative[np.uint64(rows[at]), np.uint64(lows[at] + half - 1)]
+            lows[at] += half * (middle <= targets[at])
+        width -= half
+    return lows
+
+
+@kernel
 def _cell(axis: np.ndarray, value: float) -> int:
     """The nearest entry of an evenly spaced axis; -1 or its length if beyond it."""
     place = (value - axis[0]) / (axis[-1] - axis[0]) * (len(axis) - 1)
@@ -119,19 +134,20 @@ def locate(
 def draw_moves(sampler: Sampler, places: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """An observed dy per period for each unit, with the weights of its place."""
     _, _, _, points, sources, cumulative, run = sampler
-    moves = np.empty(len(places))
+    moves, targets = np.empty(len(places)), np.empty(len(places))
     for unit, point in enumerate(places):
-        target = uniform[unit] * cumulative[point, -1] * (1 - 1e-15)
-        number = first_above(cumulative, point, target)
+        targets[unit] = uniform[unit] * cumulative[point, -1] * (1 - 1e-15)
+    numbers = each_first_above(cumulative, places, targets)
+    for unit, point in enumerate(places):
+        target, number = targets[unit], numbers[unit]
         if number:
             target -= cumulative[point, number - 1]
         across, up = points[point, 0], points[point, 1]
-        chosen = first = number * run
-        for at in range(first, min(first + run, sources.shape[1])):
+        chosen = first = np.uint64(number * run)
+        # To the end of the run, as a break would be mispredicted.
+        for at in range(first, np.uint64(min((number + 1) * run, sources.shape[1]))):
             share = weight(sources[0, at] - across, sources[1, at] - up, sources[2, at])
-            chosen = at if share > 0 else chosen
+            chosen = max(chosen, at * np.uint64((share > 0) & (target >= 0)))
             target -= share
-            if target < 0:
-                break
         moves[unit] = sources[3, chosen]
     return moves

@@ -39,8 +39,9 @@ class FieldTest(Tabular):
     ) -> None:
         self._field, self._subject, self._method = field, subject, method
         self._note = f"A test needs {counted(min_units, 'unit')} in reach. {note}"
-        self.table = field.table().assign(p_y=np.nan, p_wy=np.nan)
-        self.table.loc[field.units >= min_units, ["p_y", "p_wy"]] = p_values
+        found = np.full((len(field.units), 2), np.nan)
+        found[field.units >= min_units] = p_values
+        self.table = field.table(p_y=found[:, 0], p_wy=found[:, 1])
 
     @property
     def adjusted(self) -> pd.DataFrame:

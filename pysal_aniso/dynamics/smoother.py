@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso._kernels.compiling import kernel
+
 from .kernel_sums import chunk_boxes, point_sums, point_units, point_weights
-from .panel import change
+from .panel import ROUNDING
 
 _BLOCK = 4_000_000  # point-vector pairs held at a time
 
@@ -24,9 +26,25 @@ def movement_vectors(
     y: np.ndarray, wy: np.ndarray, windows: tuple[np.ndarray, np.ndarray], tau: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Origins and movements per period, each units x windows x 2."""
-    positions = np.stack([y, wy], axis=2)
-    origins, ends = (positions.take(columns, axis=1) for columns in windows)
-    return origins, change(origins, ends) / tau
+    return _vectors(y, wy, *windows, float(tau))
+
+
+@kernel
+def _vectors(
+    y: np.ndarray, wy: np.ndarray, starts: np.ndarray, ends: np.ndarray, tau: float
+) -> tuple[np.ndarray, np.ndarray]:
+    origins = np.empty((len(y), len(starts), 2))
+    moves = np.empty(origins.shape)
+    for unit in range(len(y)):
+        for window in range(len(starts)):
+            for axis in range(2):
+                start, end = starts[window], ends[window]
+                before = wy[unit, start] if axis else y[unit, start]
+                step = (wy[unit, end] if axis else y[unit, end]) - before
+                moved = abs(step) > ROUNDING * abs(before)
+                origins[unit, window, axis] = before
+                moves[unit, window, axis] = step / tau if moved else 0.0
+    return origins, moves
 
 
 class Smoother:
@@ -37,7 +55,7 @@ class Smoother:
     ) -> None:
         self.units, self.per_unit = origins.shape[:2]
         self.origins, self.moves = origins.reshape(-1, 2), moves.reshape(-1, 2)
-        self.centre, self.whitening = _whitening(self.origins, bandwidth)
+        self.centre, self.whitening = whitening(self.origins, bandwidth)
         u, v = self.whitening @ (self.origins - self.centre).T
         sharpness = relative_density(u, v) if adaptive else np.ones(len(u))
         self.order = _strip_order(u, v)
@@ -61,10 +79,10 @@ class Smoother:
         """The same, at points that are whitened already."""
         return _average(point_sums(white, self.sources, self._boxes))
 
-    def units_at(self, points: np.ndarray, enough: int | None = None) -> np.ndarray:
-        """The number of units in reach of each point, but no more than ``enough``."""
+    def units_at(self, points: np.ndarray) -> np.ndarray:
+        """The number of units in reach of each point."""
         u, v, sharpness = self._by_unit
-        return point_units(self.whiten(points), u, v, sharpness, enough or self.units)
+        return point_units(self.whiten(points), u, v, sharpness)
 
     def probabilities(self, points: np.ndarray) -> sparse.csr_array:
         """Points x vectors; a row sums to one, or is empty."""
@@ -94,21 +112,35 @@ def relative_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return pilot / np.exp(np.log(pilot).mean())
 
 
-def _whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+def whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean, and the inverse Cholesky factor of h^2 S."""
-    y, wy = origins.T
-    centre = np.array([y.mean(), wy.mean()])
-    y, wy = y - centre[0], wy - centre[1]
-    noise = 1e-24 * len(y) * centre**2
-    squares = y @ y
-    if squares <= noise[0]:
+    count = len(origins)
+    mean, mean_lag, squares, slope, rest = _regression(origins)
+    if squares <= 1e-24 * count * mean * mean:
         raise SingularOrigins("y is the same at every origin")
-    slope = (y @ wy) / squares
-    rest = wy - slope * y
-    if rest @ rest <= max(1e-12 * (wy @ wy), noise[1]):
+    total = rest + slope * slope * squares
+    if rest <= max(1e-12 * total, 1e-24 * count * mean_lag * mean_lag):
         raise SingularOrigins("Wy is constant, or a linear function of y")
-    across, up = np.sqrt((len(y) - 1) / np.array([squares, rest @ rest])) / bandwidth
-    return centre, np.array([[across, 0], [-slope * up, up]])
+    across, up = (((count - 1) / part) ** 0.5 / bandwidth for part in (squares, rest))
+    return np.array([mean, mean_lag]), np.array([[across, 0], [-slope * up, up]])
+
+
+@kernel
+def _regression(origins: np.ndarray) -> tuple[float, float, float, float, float]:
+    """Of Wy on y: both means, the squares of y, the slope and the squares left."""
+    mean = mean_lag = squares = products = rest = 0.0
+    for at in range(len(origins)):  # from the first, so that a constant stays exact
+        mean += origins[at, 0] - origins[0, 0]
+        mean_lag += origins[at, 1] - origins[0, 1]
+    mean = origins[0, 0] + mean / len(origins)
+    mean_lag = origins[0, 1] + mean_lag / len(origins)
+    for at in range(len(origins)):
+        y, wy = origins[at, 0] - mean, origins[at, 1] - mean_lag
+        squares, products = squares + y * y, products + y * wy
+    slope = products / squares
+    for at in range(len(origins)):
+        rest += (origins[at, 1] - mean_lag - slope * (origins[at, 0] - mean)) ** 2
+    return mean, mean_lag, squares, slope, rest
 
 
 def _strip_order(u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .sampler import first_above
+from .sampler import each_first_above
 from .smoother import normal_bandwidth, relative_density
 
 _NODES = 128  # evenly spaced, and as many again at quantiles
@@ -55,7 +55,7 @@ def draw_steps(
     """One step for each unit."""
     slope, means, deviations, edges, cumulative = fitted
     steps = np.empty(len(y))
-    for unit in range(len(y)):
-        at = first_above(cumulative, first_above(edges, 0, y[unit]), uniform[unit])
+    nodes = each_first_above(edges, np.zeros(len(y), np.int64), y)
+    for unit, at in enumerate(each_first_above(cumulative, nodes, uniform)):
         steps[unit] = slope * y[unit] + means[at] + deviations[at] * normal[unit]
     return steps

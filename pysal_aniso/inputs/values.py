@@ -67,8 +67,11 @@ def as_table(data: Any, name: str, dates: bool = False) -> Table:
         return Table(floats(data, name)[:, None], data.index, columns, name)
     if isinstance(data, pd.DataFrame):
         values = np.empty(data.shape)
-        for at, (label, column) in enumerate(data.items()):
-            values[:, at] = floats(column, f"Column {label!r} of {name}")
+        if all(isinstance(t, np.dtype) and t.kind in "iuf" for t in data.dtypes):
+            values[:] = data.to_numpy(dtype=float)
+        else:
+            for at, (label, column) in enumerate(data.items()):
+                values[:, at] = floats(column, f"Column {label!r} of {name}")
         return Table(values, data.index, data.columns, name)
     if sparse.issparse(data):
         data = data.toarray()
