@@ -68,13 +68,13 @@ class Elimination:
         each = 8 * self._sides * schedule.span * len(schedule.halves)
         most = int(min(budget() / 2, 6e9) // each) - 1
 
-        def visit(mixes: np.ndarray, *part: np.ndarray) -> np.ndarray:
-            traces = np.zeros((len(mixes), len(mixes)))
-            self._run(numeric.second_traces, self.values, mixes, store, traces, *part)
+        def visit(terms: np.ndarray, *part: np.ndarray) -> np.ndarray:
+            traces = np.zeros((len(terms), len(terms)))
+            self._run(numeric.second_traces, self.values, terms, store, traces, *part)
             return traces
 
         def among(terms: np.ndarray) -> np.ndarray:
-            parts = self._walk(partial(visit, np.eye(m)[terms]), 1, len(terms))
+            parts = self._walk(partial(visit, terms), 1, len(terms))
             return np.sum(parts, axis=0)
 
         if max(most, 2) >= m:

@@ -21,14 +21,6 @@ def stack(matrices: list[sparse.csr_array]) -> tuple[System, np.ndarray]:
     return System(pattern, values), diagonals
 
 
-def gram_traces(matrices: list[sparse.csr_array]) -> np.ndarray | None:
-    """tr(V_a' V_b inv(C'C)) for all a and b, where C is V_0; None if impractical."""
-    system, diagonals = stack(matrices)
-    gram = system.pattern.gram if len(system.values) else None
-    c = np.concatenate([system.values[:, 0], diagonals[:, 0]])
-    return None if gram is None else gram.traces(c, system.values, diagonals)
-
-
 def solve_definite(q: sparse.csr_array, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """inv(Q) b and the diagonal of inv(Q), for a positive definite Q."""
     scale = 1 / np.sqrt(q.diagonal())

@@ -129,19 +129,25 @@ def _gather(
 
 # fmt: off
 @inner_kernel
+def _clear(blocks: Blocks, s: int, room: Any, shift: int) -> None:
+    size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
+    for i in range(size):
+        panel[i] = 0.0
+    for i in range(size if shift else 0):
+        panel[shift + i] = 0.0
+
+
+@inner_kernel
 def _open(
     blocks: Blocks, s: int, entries: Entries, values: np.ndarray, r: Any, unit: float,
     room: Any, shift: int,
 ) -> None:
     """Lay out block s of the matrix with entries ``values @ r``, plus ``unit`` I."""
-    size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
+    _clear(blocks, s, room, shift)
     k = blocks.first[s + 1] - blocks.first[s]
-    for i in range(size):
-        panel[i] = 0.0
-    for i in range(size if shift else 0):
-        panel[shift + i] = 0.0
+    h = k + blocks.row_start[s + 1] - blocks.row_start[s]
     for j in range(k):
-        panel[j + j * (size // k)] = unit
+        room[blocks.place[s] + j + j * h] = unit
     for e in range(entries.start[s], entries.start[s + 1]):
         total = 0.0
         for j in range(values.shape[1]):
@@ -242,10 +248,10 @@ def select_inverse(
 @bare_kernel
 def second_traces(
     blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
-    mixes: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
+    terms: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
     panels: np.ndarray,
 ) -> None:
-    """Add tr(Z B_i Z B_j) to ``traces``; B_i has the entries ``values @ mixes[i]``.
+    """Add tr(Z B_i Z B_j) to ``traces``; B_i has the entries ``values[:, terms[i]]``.
 
     This is minus the second derivative of the log-determinant. Each B is carried
     through the elimination as dF. With E = dF21 - L dF11 and C = dF12 - dF11 U, a block
@@ -253,14 +259,15 @@ def second_traces(
     """
     first, offset, place, row_start, _, column_at, relative_at, relative = blocks
     shift = 0 if panels.shape[1] == 1 else panels.shape[2]
-    m, stride = len(mixes), panels.shape[1] * panels.shape[2]
+    m, stride = len(terms), panels.shape[1] * panels.shape[2]
     inverse, tangents = at(panels, 0), at(panels, stride)
     for s in steps:
         if s < 0:
             _inverse_panel(blocks, ~s, at(store, 0), inverse, shift, at(work, 0))
             for t in range(m):
-                _open(blocks, ~s, entries, values, at(mixes, t * mixes.shape[1]), 0.0,
-                      at(tangents, t * stride), shift)
+                _clear(blocks, ~s, at(tangents, t * stride), shift)
+                for e in range(entries.start[~s], entries.start[~s + 1]):
+                    tangents[t * stride + entries.slots[e]] = values[e, terms[t]]
             continue
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         h = k + b
@@ -286,6 +293,9 @@ def second_traces(
                      not shift)
         _gather(square, b, columns, places, at(relative, 0),
                 inverse, at(inverse, shift))
+        for t in range(m if shift else 0):  # dF11 above C', for one long product
+            d = at(tangents, t * stride + place[s])
+            _copy(d, h, at(d, shift), h, k, k)
         for t in range(m):
             d = at(tangents, t * stride + place[s])
             gemm(PLAIN, PLAIN, h, k, k, 1.0, d, h, panel, h, 0.0, one, h)
@@ -294,12 +304,9 @@ def second_traces(
                 gemm(PLAIN, PLAIN, b, k, b, 1.0, square, b, at(one, k), h,
                      0.0, at(two, k), h)
             for u in range(m):
-                other, total = at(tangents, u * stride + place[s]), 0.0
-                for j in range(k):
-                    for i in range(j * h, j * h + k):
-                        total += two[i] * other[i]
-                    for i in range(j * h + k, j * h + h):
-                        total += two[i] * other[shift + i]
+                other, total = at(tangents, u * stride + place[s] + shift), 0.0
+                for i in range(h * k):
+                    total += two[i] * other[i]
                 traces[t, u] += total
                 traces[u, t] += total
 

@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._kernels.compiling import for_units, kernel
 
 from .gram import Gram
 from .memory import TooLargeError, budget
 from .probes import colour_units
-from .symbolic import Analysis, Entries
+from .symbolic import Analysis, Entries, renumbered
 
 _FEW_UNITS = 150
 
@@ -52,10 +53,24 @@ class Pattern:
             links[links >= 0], entries.data[links >= 0], len(self.columns)
         )
 
+    def _graph(self) -> sparse.csr_array:
+        """The links and their reverses."""
+        links = self.matrix(np.ones(len(self.columns), bool))
+        return links if (self.reverse >= 0).all() else links + links.T
+
+    @cached_property
+    def near(self) -> np.ndarray:
+        """An order of the units in which neighbours are close together."""
+        return reverse_cuthill_mckee(self._graph(), symmetric_mode=True).astype(
+            np.int64
+        )
+
     @cached_property
     def analysis(self) -> Analysis:
+        graph = self._graph()
+        links = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
         # Two triangles each for a factor and, at worst, its inverse and two tangents.
-        return Analysis(self.matrix(np.ones(len(self.columns))), bytes_per_entry=64)
+        return Analysis(*renumbered(*links, self.near), self.near, bytes_per_entry=64)
 
     @cached_property
     def colours(self) -> np.ndarray:
@@ -77,7 +92,7 @@ class Pattern:
         if self.n < _FEW_UNITS or pairs > min(10.0 * self.n**2, budget() / 200):
             return None
         try:
-            return Gram(self.n, self.rows, self.columns)
+            return Gram(self.rows, self.columns, self.near)
         except TooLargeError:
             return None
 
@@ -87,6 +102,9 @@ class Pattern:
         It is fixed up to one factor in each connected component.
         """
         if (self.reverse < 0).any():
+            return None
+        some = slice(None, None, len(values) // 64 + 1)  # odd terms show at once
+        if (values[some] * values[self.reverse[some]] < 0).any():
             return None
         size = np.abs(values).sum(axis=1)
         d = for_units(self.n, _spread)(

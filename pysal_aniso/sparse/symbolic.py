@@ -9,8 +9,6 @@ lies in the much smaller *room* of a ``Schedule``.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._kernels.compiling import kernel
 
@@ -42,30 +40,27 @@ class Entries(NamedTuple):
 
 
 class Analysis:
-    """An elimination order and panel layout for the pattern of a matrix."""
+    """An elimination order and panel layout for a symmetric graph without loops.
 
-    def __init__(self, pattern: sparse.csr_array, bytes_per_entry: int) -> None:
-        n = pattern.shape[0]
-        links = sparse.csr_array(
-            (np.ones(pattern.nnz, dtype=bool), pattern.indices, pattern.indptr), (n, n)
-        )
-        graph = links + links.T
-        graph = graph > sparse.eye_array(n, dtype=bool, format="csr")
-        # Numbering neighbours close together first keeps the ordering in cache.
-        near = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
-        indptr, indices = _renumber(
-            graph.indptr.astype(np.int64),
-            graph.indices.astype(np.int32),
-            near,
-            _inverse(near),
-        )
+    Node i of the graph is unit ``near[i]``. Neighbours should have close numbers,
+    which keeps the ordering in cache.
+    """
+
+    def __init__(
+        self,
+        indptr: np.ndarray,
+        indices: np.ndarray,
+        near: np.ndarray,
+        bytes_per_entry: int,
+    ) -> None:
+        n = len(near)
         order, entries = minimum_fill(indptr, indices, budget() / bytes_per_entry)
         require_room(entries * bytes_per_entry, n)
 
-        parent, below = _tree(*_renumber(indptr, indices, order, _inverse(order)))
+        parent, below = _tree(*renumbered(indptr, indices, order))
         regrouped, first = _group(parent, below)
         order = order[regrouped]
-        indptr, indices = _renumber(indptr, indices, order, _inverse(order))
+        indptr, indices = renumbered(indptr, indices, order)
         width = np.diff(first)
         self._owner = np.repeat(np.arange(len(width), dtype=np.int32), width)
         row_start, rows, parent = _boundaries(indptr, indices, self._owner)
@@ -77,23 +72,30 @@ class Analysis:
         targets = _targets(first, place, row_start, rows, self._owner)
 
         self.order = near[order]
-        self.position = _inverse(self.order)
+        self.position = positions(self.order)
         self.blocks = Blocks(first, offset, place, row_start, rows, *targets)
         self.size = int(offset[-1])
         self.height = int((width + boundary).max())
         self.workspace = int(boundary.max() ** 2 + 2 * sizes.max())
 
     def entries(
-        self, rows: np.ndarray, columns: np.ndarray, symmetric: bool = False
+        self, rows: np.ndarray, columns: np.ndarray
     ) -> tuple[np.ndarray, Entries]:
         """The order that sorts these entries, and where they then lie."""
-        shift = 0 if symmetric else self.schedule.span
         ends = self.position[rows], self.position[columns]
-        order, start, slots = _sort(self.blocks, self._owner, *ends, shift)
+        order, start, slots = _sort(self.blocks, self._owner, *ends, self.schedule.span)
         return order, Entries(start, slots)
 
 
-def _inverse(order: np.ndarray) -> np.ndarray:
+def renumbered(
+    indptr: np.ndarray, indices: np.ndarray, order: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A graph with the nodes at ``order`` coming first to last."""
+    return _renumber(indptr, indices, order, positions(order))
+
+
+def positions(order: np.ndarray) -> np.ndarray:
+    """The inverse of a permutation."""
     position = np.empty_like(order)
     position[order] = np.arange(len(order))
     return position

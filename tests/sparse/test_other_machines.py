@@ -24,10 +24,10 @@ def test_gram_traces_above_46340_units_with_narrow_integers(monkeypatch):
     links = np.tile([-r, 1.0], (n, 1))
     diagonal = np.tile([1.0, 0.0], (n, 1))
     c = np.r_[links[:, 0], diagonal[:, 0]]
-    pair = gram.Gram(2, rows[:2], rows[1::-1])
+    pair = gram.Gram(rows[:2], rows[1::-1], np.arange(2))
     pair.traces(c[n - 2 : n + 2], links[:2], diagonal[:2])  # compiles
     monkeypatch.setattr(gram, "np", NarrowNumPy())
-    traces = gram.Gram(n, rows, rows ^ 1).traces(c, links, diagonal)
+    traces = gram.Gram(rows, rows ^ 1, np.arange(n)).traces(c, links, diagonal)
     # Units come in pairs, so W has eigenvalues 1 and -1.
     expected = n / 2 * ((1 - r) ** -2 + (1 + r) ** -2)
     assert traces[1, 1] == pytest.approx(expected)

@@ -1,13 +1,15 @@
 """A spatial lag with dependent errors: SAC and SARMA."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from pysal_aniso.sparse.matrices import gram_traces
 from pysal_aniso.sparse.probes import probes, unit_columns
+from pysal_aniso.sparse.product import Product
 
 from .base import Determinant, Process
 from .multipliers import InverseMultiplier
@@ -99,21 +101,20 @@ class LagAndError(LagWithErrors):
         terms, coloured = self.systems[1].terms, self.colour(r, z)
         return np.array([v @ coloured + self.colour(r, v.T @ z, True) for v in terms])
 
-    def _operators(self, r: np.ndarray) -> list[csr_array]:
-        return [
-            system.operator(r[span]) for system, span in zip(self.systems, self.spans)
-        ]
-
     def precision(self, r: np.ndarray) -> csr_array:
-        a, b = self._operators(r)
+        a, b = (s.operator(r[span]) for s, span in zip(self.systems, self.spans))
         return csr_array((b @ a).T @ (b @ a))
 
+    @cached_property
+    def _product(self) -> Product:
+        return Product(self.systems[1], self.systems[0])
+
+    def preparations(self) -> list[Callable[[], Any]]:
+        return [lambda: self._product.pattern.gram] * self.systems[0].works_alongside
+
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (a, b), (lag, error) = self._operators(r), self.systems
-        # -dC for each coefficient; then V W, for tr(V inv(B) B W inv(A) inv(B)).
-        slopes = [b @ w for w in lag.terms] + [v @ a for v in error.terms]
-        mixed = [v @ w for w in lag.terms for v in error.terms]
-        traces = gram_traces([b @ a, *slopes, *mixed])
+        lag, (a, b) = self.systems[0], (np.append(1, -r[span]) for span in self.spans)
+        traces = self._product.traces(b, a)
         if traces is None:
             return self.traces_by_probing(r, unit_columns(self.n))
         products = block_diag(
@@ -122,10 +123,14 @@ class LagAndError(LagWithErrors):
                 for s, span in zip(self.systems, self.spans)
             )
         )
-        across = traces[0, 1 + self.m :].reshape(lag.m, error.m)
-        products[: lag.m, lag.m :], products[lag.m :, : lag.m] = across, across.T
-        own = slice(1, 1 + self.m)
-        return self.first_traces(r), products + traces[own, own]
+        # tr(V inv(B) B W inv(A) inv(B)) is tr(C' V W inv(C'C)).
+        across = (np.kron(b, a) @ traces).reshape(len(b), len(a))[1:, 1:]
+        products[lag.m :, : lag.m], products[: lag.m, lag.m :] = across, across.T
+        # -dC for each coefficient is B W or V A.
+        slopes = np.vstack(
+            [np.kron(b, np.eye(len(a))[1:]), np.kron(np.eye(len(b))[1:], a)]
+        )
+        return self.first_traces(r), products + slopes @ traces @ slopes.T
 
 
 class LagAndMovingAverage(LagWithErrors):

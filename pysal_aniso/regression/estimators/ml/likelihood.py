@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pysal_aniso.regression.inference.covariance import Information
-from pysal_aniso.regression.processes.base import Determinant, Process
+from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.small_matrices import block_diagonal, solve
+from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
 from .optimiser import Point
@@ -43,6 +44,7 @@ class Likelihood:
             replace(part, power=copies * part.power) for part in process.determinants
         ]
         self._anchors: dict[bytes, tuple[float, np.ndarray]] = {}
+        self._at_starts: dict[tuple[System, bytes], tuple[float, np.ndarray]] = {}
         self.null_curvature = self._gather(
             [d.system.null_products for d in self.determinants]
         )
@@ -66,8 +68,20 @@ class Likelihood:
         """Where to climb from, in a likelihood without directions."""
         if self.single_peaked:
             return [np.zeros(self.m)]
-        spreads = map(_spread, self.determinants, self.process.blocks)
-        return list(map(np.concatenate, product(*spreads)))
+        # The lag and the errors often have the same weights.
+        spreads = {
+            block: _spread(block) for block in dict.fromkeys(self.process.blocks)
+        }
+        for block, starts in spreads.items():  # each is a part of several starts
+            for own in starts[1:]:
+                key = block.system, own.tobytes()
+                if key not in self._at_starts and (factor := block.system.factor(own)):
+                    self._at_starts[key] = factor.logdet, factor.traces
+        each = (
+            [part.sign * start for start in spreads[block]]
+            for part, block in zip(self.determinants, self.process.blocks)
+        )
+        return list(map(np.concatenate, product(*each)))
 
     def with_response(self, y: np.ndarray, isotropic: Self | None = None) -> Self:
         """The same model for other data, reusing all that does not depend on y.
@@ -107,13 +121,18 @@ class Likelihood:
                 found = part.power * found
                 return self.process.constant + found[0], part.sign * found[1:]
         value, gradient = self.process.constant, np.zeros(self.m)
-        for part in self.determinants if r.any() else []:  # at zero they all vanish
-            start = None if origin is None else part.sign * origin[part.span]
-            factor = part.system.factor(part.sign * r[part.span], start)
-            if factor is None:
-                return None
-            value += part.power * factor.logdet
-            gradient[part.span] -= part.power * part.sign * factor.traces
+        for part in self.determinants:
+            own = part.sign * r[part.span]
+            if not own.any():  # at zero it vanishes
+                continue
+            known = self._at_starts.get((part.system, own.tobytes()))
+            if known is None:
+                start = None if origin is None else part.sign * origin[part.span]
+                if (factor := part.system.factor(own, start)) is None:
+                    return None
+                known = factor.logdet, factor.traces
+            value += part.power * known[0]
+            gradient[part.span] -= part.power * part.sign * known[1]
         return value, gradient
 
     def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
@@ -193,19 +212,20 @@ class Likelihood:
         )
 
 
-def _spread(part: Determinant, block: Terms) -> list[np.ndarray]:
+def _spread(block: Terms) -> list[np.ndarray]:
     """Starts along the plain weights: zero, and well towards each boundary."""
-    unit = block.division.whole / part.system.bound(block.division.whole)
+    system = block.system
+    unit = block.division.whole / system.bound(block.division.whole)
     starts = [0 * unit]
     for sign, share in (1, 0.9), (-1, 0.7):
         inside, outside = sign * unit, 4 * sign * unit
         # Row-standardised weights end at 1, which the nearest point shows at once.
-        ended = sign > 0 and part.system.factor((1 + 3 / 64) * unit) is None
+        ended = sign > 0 and system.factor((1 + 3 / 64) * unit) is None
         for _ in range(0 if ended else 6):
             middle = (inside + outside) / 2
-            fits = part.system.factor(middle) is not None
+            fits = system.factor(middle) is not None
             inside, outside = (middle, outside) if fits else (inside, middle)
-        starts.append(part.sign * share * inside)
+        starts.append(share * inside)
     return starts
 
 

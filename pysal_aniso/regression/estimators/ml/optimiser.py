@@ -82,6 +82,7 @@ def climb(
 
     directions, floor = np.ascontiguousarray(directions), 1e-9 * objective.n
     radius, stale, walls, close, exact = 0.8, 0, 0, 0, False
+    before = np.inf
     for _ in range(_MOST_STEPS):
         for peak in known:
             if _leads_to(peak, point, directions, floor):
@@ -120,7 +121,11 @@ def climb(
             curvature, share * step, values, gradients, directions, taken
         )
         point, exact = found, False
-        stale += 8 if objective.cheap_curvature else 1 if share == 1 else 3
+        if objective.cheap_curvature:
+            stale += 8
+        elif share < 1 or not gap < min(1e-5, 0.01 * before):  # unless closing in fast
+            stale += 1 if share == 1 else 3
+        before = gap
     return Peak(point, False, curvature)
 
 
