@@ -4,7 +4,7 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .sampler import first_above
+from .sampler import each_first_above
 
 _TAIL = 5.0  # bandwidths beyond which a kernel counts as zero
 
@@ -16,6 +16,7 @@ def densities(
 
     The grid is even but skips empty stretches, so a far outlier costs no resolution.
     """
+    samples = [np.sort(rows) for rows in samples]  # quicker for the quantiles
     widths = [np.maximum(_bandwidths(rows), smallest) for rows in samples]
     step = min(np.median(width) for width in widths) / 3
     low = min(rows.min() for rows in samples)
@@ -33,10 +34,17 @@ def densities(
     ]
 
 
+def quantiles(ascending: np.ndarray, shares: list[float]) -> np.ndarray:
+    """As ``np.quantile`` along the last axis. Sorting first is quicker than it is."""
+    places = np.array(shares) * (ascending.shape[-1] - 1)
+    below, above = (ascending[..., f(places).astype(int)] for f in (np.floor, np.ceil))
+    return (below + (above - below) * (places % 1)).T
+
+
 def _bandwidths(rows: np.ndarray) -> np.ndarray:
     """Silverman's rule of thumb for each row."""
     deviation = rows.std(axis=1, ddof=1)
-    lower, upper = np.quantile(rows, [0.25, 0.75], axis=1)
+    lower, upper = quantiles(rows, [0.25, 0.75])
     spread = np.where(
         upper > lower, np.minimum(deviation, (upper - lower) / 1.34), deviation
     )
@@ -47,18 +55,20 @@ def _bandwidths(rows: np.ndarray) -> np.ndarray:
 def _on_grid(rows: np.ndarray, widths: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """The densities on one row of whole numbers with no gap near any value."""
     density = np.zeros((len(rows), grid.shape[1]))
+    same_row = np.zeros(rows.shape[1], np.int64)
     for row in range(len(rows)):
         width = widths[row]
         height = 1 / (np.sqrt(2 * np.pi) * width * rows.shape[1])
         half = 0.5 / width**2
         decay = np.exp(-2 * half)
-        for value in rows[row]:
-            first = first_above(grid, 0, value - _TAIL * width)
+        firsts = each_first_above(grid, same_row, rows[row] - _TAIL * width)
+        for value, first in zip(rows[row], firsts):
             gap = grid[0, first] - value
             # On an even grid each ordinate is the last times a ratio that decays.
             ordinate = height * np.exp(-half * gap * gap)
             ratio = np.exp(-half * (2 * gap + 1))
-            for at in range(first, first + int(np.floor(_TAIL * width - gap)) + 1):
+            stop = first + int(np.floor(_TAIL * width - gap)) + 1
+            for at in range(np.uint64(first), np.uint64(stop)):
                 density[row, at] += ordinate
                 ordinate *= ratio
                 ratio *= decay

@@ -8,7 +8,7 @@ import pandas as pd
 from pysal_aniso._display import Tabular, counted, some
 from pysal_aniso.plotting.records import Outlook
 
-from .density import densities
+from .density import densities, quantiles
 from .field import Field
 from .paths import Futures
 
@@ -55,7 +55,7 @@ class Forecast(Tabular):
             for values in (y.T, panel.matrix @ y.T, futures.kernel.T)
         )
         tails = [(1 - level) / 2, (1 + level) / 2]
-        lower, upper, median = np.quantile(y, [*tails, 0.5], axis=0)
+        lower, upper, median = quantiles(np.sort(y.T.copy()), [*tails, 0.5])
         self.table = panel.labelled(
             np.column_stack(
                 [observed, y.mean(axis=0), lower, median, upper, futures.strays]
@@ -67,7 +67,7 @@ class Forecast(Tabular):
         grid, (now, spatial, plain) = densities(
             [observed[None], y, futures.kernel], smallest
         )
-        lower, upper = np.quantile(spatial, tails, axis=0)
+        lower, upper = quantiles(np.sort(spatial.T.copy()), tails)
         self.density = pd.DataFrame(
             {
                 "observed": now[0],

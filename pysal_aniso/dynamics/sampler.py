@@ -57,28 +57,24 @@ def _accumulate(points: np.ndarray, sources: np.ndarray, run: int) -> np.ndarray
 
 
 @kernel
-def first_above(cumulative: np.ndarray, row: int, target: float) -> int:
-    """The first column of an ascending row that exceeds ``target``, or the last."""
-    low, width = 0, cumulative.shape[1]
-    while width > 1:
-        half = width >> 1
-        low += half * (cumulative[row, low + half - 1] <= target)
-        width -= half
-    return low
-
-
-@kernel
 def each_first_above(
     cumulative: np.ndarray, rows: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
-    """``first_above`` for many, in step, so that their reads of memory overlap."""
-    lows, width = np.zeros(len(rows), np.int64), cumulative.shape[1]
+    """In each ascending row, the first column that exceeds its target, or the last.
+
+    The searches go in step, so that their reads of memory overlap.
+    """
+    flat, columns = cumulative.ravel(), cumulative.shape[1]
+    lows, width = np.empty(len(rows), np.int64), columns
+    for at in range(len(rows)):
+        lows[at] = rows[at] * columns
     while width > 1:
         half = width >> 1
         for at in range(len(rows)):
-            middle = cumulative[np.uint64(rows[at]), np.uint64(lows[at] + half - 1)]
-            lows[at] += half * (middle <= targets[at])
+            lows[at] += half * (flat[np.uint64(lows[at] + half - 1)] <= targets[at])
         width -= half
+    for at in range(len(rows)):
+        lows[at] -= rows[at] * columns
     return lows
 
 

@@ -16,10 +16,13 @@ def simulated_p(
     statistic is, or where no draw is defined.
     """
     observed, draws = np.asarray(observed, dtype=float), np.asarray(draws, dtype=float)
-    defined = ~np.isnan(draws)
+    total, sizes = np.full(draws.shape[1:], len(draws)), np.abs(draws)
+    largest = sizes.max(axis=0, initial=0)
+    if not np.isfinite(largest).all():
+        total = total - np.isnan(draws).sum(axis=0)
+        largest = np.where(sizes < np.inf, sizes, 0).max(axis=0)
     # Equal statistics summed in another order differ in their last digits.
-    slack = 1e-11 * np.abs(draws).max(axis=0, where=np.isfinite(draws), initial=0)
-    total = defined.sum(axis=0)
+    slack = 1e-11 * largest
     greater = ((draws >= observed - slack).sum(axis=0) + 1) / (total + 1)
     less = ((draws <= observed + slack).sum(axis=0) + 1) / (total + 1)
     both = np.minimum(2 * np.minimum(greater, less), 1)

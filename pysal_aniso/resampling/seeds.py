@@ -1,6 +1,6 @@
 """Random streams that depend on the seed alone."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -35,17 +35,22 @@ def streams(entropy: int, numbers: range) -> list[np.random.Generator]:
     hashed = 4 * max(-(-entropy.bit_length() // 32), 4)  # times, before the key
     keys = np.array(numbers, np.uint32)[:, None]
     pool = np.random.SeedSequence(entropy).pool * np.uint32(0xCA01F9DD)
-    pool = pool - _hash(keys, 0x43B0D7E5, 0x931E8875, hashed, 4) * np.uint32(0x4973F715)
+    keys = _hash(keys, _salts(0x43B0D7E5, 0x931E8875, hashed, 4))
+    pool = pool - keys * np.uint32(0x4973F715)
     pool ^= pool >> 16
-    halves = _hash(np.hstack([pool, pool]), 0x8B51F9DD, 0x58F38DED, 0, 8)
+    halves = _hash(np.hstack([pool, pool]), _salts(0x8B51F9DD, 0x58F38DED, 0, 8))
     words = halves.astype("<u4").view("<u8").astype(np.uint64)
     seeds: Any = (_Hashed(entropy, *pair) for pair in zip(numbers, words))
     return [np.random.Generator(np.random.PCG64(seed)) for seed in seeds]
 
 
-def _hash(words: np.ndarray, start: int, step: int, used: int, size: int) -> np.ndarray:
+@lru_cache(maxsize=8)
+def _salts(start: int, step: int, used: int, size: int) -> np.ndarray:
     powers = range(used, used + size + 1)
-    salts = np.array([start * step**power % 2**32 for power in powers], np.uint32)
+    return np.array([start * step**power % 2**32 for power in powers], np.uint32)
+
+
+def _hash(words: np.ndarray, salts: np.ndarray) -> np.ndarray:
     words = (words ^ salts[:-1]) * salts[1:]
     return words ^ words >> 16
 
