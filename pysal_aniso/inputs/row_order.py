@@ -15,7 +15,7 @@ def closer(links: csr_array, first: np.ndarray, second: np.ndarray) -> bool | No
     moved = (first != second).any(axis=1) & ~np.isnan(first + second).any(axis=1)
     units = _some_of(np.flatnonzero(moved))
     units = np.union1d(units, _some_of(links[units].indices))
-    one, other = (_reach(links, points, units) for points in (first, second))
+    one, other = _reach(links, units, first, second)
     wins, losses = (one < 0.999 * other).sum(), (other < 0.999 * one).sum()
     votes = wins + losses
     clear = abs(wins - losses) > max(votes / 2, 2.5 * np.sqrt(votes))
@@ -29,7 +29,7 @@ def scattered(links: csr_array, points: np.ndarray) -> bool:
     if n < _FEWEST or share > 0.25:
         return False
     units, shuffled = _some_of(np.arange(n)), np.random.default_rng(0).permutation(n)
-    reach = np.array([_reach(links, p, units) for p in (points, points[shuffled])])
+    reach = _reach(links, units, points, points.take(shuffled, axis=0))
     reach = reach[:, np.isfinite(reach).all(axis=0)]
     if reach.shape[1] < _FEWEST:
         return False
@@ -42,12 +42,15 @@ def _some_of(units: np.ndarray) -> np.ndarray:
     return units[:: len(units) // _SAMPLE + 1]
 
 
-def _reach(links: csr_array, points: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """The weighted mean length of each unit's links; NaN for an island."""
-    own = abs(links[units]).tocoo()
-    lengths = np.hypot(*(points[units[own.row]] - points[own.col]).T)
-    total, weight = (
-        np.bincount(own.row, values, len(units))
-        for values in (own.data * lengths, own.data)
-    )
-    return total / np.where(weight > 0, weight, np.nan)
+def _reach(links: csr_array, units: np.ndarray, *maps: np.ndarray) -> np.ndarray:
+    """On each map, the weighted mean length of each unit's links; NaN for an island."""
+    own = links[units]
+    rows = np.repeat(np.arange(len(units)), np.diff(own.indptr))
+    sizes, totals = np.abs(own.data), []
+    for points in maps:
+        # Complex numbers are quicker to pick and to measure than pairs.
+        z = np.ascontiguousarray(points, float).view(complex)[:, 0]
+        lengths = np.abs(z.take(units).take(rows) - z.take(own.indices))
+        totals.append(np.bincount(rows, sizes * lengths, len(units)))
+    weight = np.bincount(rows, sizes, len(units))
+    return np.array(totals) / np.where(weight > 0, weight, np.nan)

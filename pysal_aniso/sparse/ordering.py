@@ -21,12 +21,13 @@ def minimum_fill(
     single clique is that large.
     """
     n = len(indptr) - 1
-    lists = indices.copy()  # each unit's cliques, then its plain neighbours
+    # Unsigned, since a signed index is tested for wrapping.
+    lists = indices.astype(np.uint32)  # each unit's cliques, then its plain neighbours
     length = np.empty(n, np.int32)
     cliques = np.zeros(n, np.int32)
     weight = np.ones(n, np.int32)  # zero once eliminated or merged
     degree = np.empty(n, np.int32)
-    pool = np.empty(len(indices) + 2 * n, np.int32)  # the members of all cliques
+    pool = np.empty(len(indices) + 2 * n, np.uint32)  # the members of all cliques
     pool_start, pool_end = np.zeros(n, np.int64), np.zeros(n, np.int64)
     size = np.zeros(n, np.int32)  # weight of a clique; zero once absorbed
     outside = np.zeros(n, np.int32)  # its weight outside the newest clique
@@ -37,7 +38,7 @@ def minimum_fill(
     # Merged units leave together: a chain from the one that stays.
     chain, tail = np.full(n, -1, np.int32), np.empty(n, np.int32)
     # Queues by score, as rings through the sentinels n, n + 1, ...
-    after, before = np.empty(2 * n + 1, np.int32), np.empty(2 * n + 1, np.int32)
+    after, before = np.empty(2 * n + 1, np.uint32), np.empty(2 * n + 1, np.uint32)
     order = np.empty(n, np.int64)
     for i in range(2 * n + 1):
         after[i] = before[i] = i
@@ -62,7 +63,7 @@ def minimum_fill(
         _dequeue(after, before, pivot)
         width, weight[pivot] = weight[pivot], 0
         if used + n > len(pool):
-            larger = np.empty(2 * len(pool), np.int32)
+            larger = np.empty(2 * len(pool), np.uint32)
             for q in range(used):
                 larger[q] = pool[q]
             pool = larger

@@ -209,5 +209,7 @@ def _add_lags(
     for row in range(len(x)):
         for j in range(values.shape[1]):
             for c in range(x.shape[1]):
-                for link in range(indptr[row], indptr[row + 1]):
-                    lags[j, row, c] += values[link, j] * x[columns[link], c]
+                total = 0.0
+                for link in range(np.uint32(indptr[row]), np.uint32(indptr[row + 1])):
+                    total += values[link, j] * x[np.uint32(columns[link]), c]
+                lags[j, row, c] = total

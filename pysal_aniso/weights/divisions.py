@@ -12,6 +12,7 @@ from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
 from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.sparse.rank import least_spread
 from pysal_aniso.sparse.system import System
 
 from .words import COMPASS, Words
@@ -192,6 +193,14 @@ class Harmonics(ByBearing):
                 basis[:, at] = waves[order][int(name[:3] == "sin")]
         basis[np.abs(basis) < 1e-14] = 0  # so that a link due north has no cos1
         return basis
+
+    def on_links(self, bearings: np.ndarray) -> tuple[Self, np.ndarray]:
+        if not np.isnan(bearings).any():
+            values = self.basis(bearings)
+            # On most maps every blend of terms is spread out, so all are occupied.
+            if least_spread(values) > _LEAST_SPREAD * len(bearings) ** 0.5:
+                return self, values
+        return super().on_links(bearings)
 
     def occupied(self, bearings: np.ndarray) -> Self:
         """Without the terms that only slight differences of bearing tell apart.

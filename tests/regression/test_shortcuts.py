@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 import pysal_aniso as aniso
 from problems import problem
 from pysal_aniso._kernels.threads import as_worker
+from pysal_aniso.dynamics.density import quantiles
 from pysal_aniso.regression.estimators.field import conditionals, correlation
-from pysal_aniso.regression.estimators.ml import optimiser
+from pysal_aniso.regression.estimators.ml import likelihood, optimiser
+from pysal_aniso.weights import divisions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 
@@ -44,12 +46,48 @@ def test_a_few_places_in_numpy_equal_the_kernel(parameters, monkeypatch):
         assert_allclose(ours, theirs, atol=1e-10)
 
 
-def test_threads_change_no_digit():
+class Forgetful(dict):
+    def get(self, key):
+        return None
+
+
+@pytest.mark.parametrize("model", [aniso.ML_SAC, aniso.ML_SARMA])
+def test_starts_that_share_determinants_change_no_digit(model, monkeypatch):
+    p = problem("lag", 200)
+    quick, adopt = model(p.y, p.x, p.dw), likelihood.Likelihood.adopt
+
+    def forgetting(self, *arguments):
+        adopt(self, *arguments)
+        self._at_starts = Forgetful()
+
+    monkeypatch.setattr(likelihood.Likelihood, "adopt", forgetting)
+    assert np.array_equal(model(p.y, p.x, p.dw).betas, quick.betas)
+
+
+@pytest.mark.parametrize("stray", [0, 0.02, 0.06, 0.1, 0.2, 1])
+def test_harmonics_that_are_plainly_spread_out_are_the_occupied_ones(stray):
+    rng, wanted = np.random.default_rng(0), divisions.Harmonics.of(2)
+    bearings = np.pi / 2 * rng.integers(4, size=500) + stray * rng.normal(size=500)
+    quick, full = (
+        wanted.on_links(bearings),
+        divisions.ByBearing.on_links(wanted, bearings),
+    )
+    assert quick[0].names == full[0].names and np.array_equal(quick[1], full[1])
+
+
+@pytest.mark.parametrize("size", [1, 2, 48])
+def test_quantiles_of_sorted_rows_are_numpys(size):
+    rows, shares = np.random.default_rng(0).normal(size=(3, size)), [0, 0.3, 0.5, 1]
+    assert_allclose(quantiles(np.sort(rows), shares), np.quantile(rows, shares, axis=1))
+
+
+@pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_SAC])
+def test_threads_change_no_digit(model):
     counties, w = aniso.datasets.load_turnout()
 
     def results():
         dw = aniso.FourierWeights(w, counties)
-        fit = aniso.ML_Lag(counties["pc_turnout"], counties["pc_income"], dw)
+        fit = model(counties["pc_turnout"], counties["pc_income"], dw)
         rings = aniso.Correlogram(
             counties["pc_turnout"],
             counties,

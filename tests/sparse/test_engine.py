@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
 from pysal_aniso._kernels.threads import as_worker
-from pysal_aniso.sparse import elimination, schedule
+from pysal_aniso.sparse import elimination, pattern, rank, schedule
 from pysal_aniso.sparse import factor as factors
 from pysal_aniso.sparse import system as systems
 from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.probes import probes
+from pysal_aniso.sparse.product import Product
 from pysal_aniso.sparse.system import System
 
 KINDS = ["directed", "negative", "disconnected", "planar", "balanced", "dense", "hub"]
@@ -163,9 +164,9 @@ def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
     rng = np.random.default_rng(0)
     rows = np.repeat(np.arange(20_000), 5)
     columns = (rows + rng.integers(1, 20_000, len(rows))) % 20_000
-    pattern = Pattern(sparse.csr_array((np.ones(len(rows)), (rows, columns))))
+    links = Pattern(sparse.csr_array((np.ones(len(rows)), (rows, columns))))
     with pytest.raises(MemoryError, match=r"at least [\d.]+ GB.*fewer or nearer"):
-        pattern.analysis  # noqa: B018
+        links.analysis  # noqa: B018
 
 
 def test_units_that_share_a_probe_are_far_apart():
@@ -189,3 +190,31 @@ def test_the_local_series_equals_the_determinant(kind, share):
         expected = np.linalg.slogdet(a)[1], -np.trace(np.linalg.solve(a, terms[0]))
         assert_allclose(local(r), expected, rtol=1e-8, atol=1e-9)
     assert local(share * edge + 1.01 * reach) is None
+
+
+@pytest.mark.parametrize("m", [1, 3])
+@pytest.mark.parametrize("kind", ["directed", "disconnected", "planar"])
+def test_traces_of_a_product_equal_dense_algebra(kind, m, monkeypatch):
+    monkeypatch.setattr(pattern, "_FEW_UNITS", 0)
+    right, w, rng = random_system(kind, 0)
+    n = right.n
+    links = (rng.random((n, n)) < 2 / n) & ~np.eye(n, dtype=bool)
+    v = rng.normal(size=(m, n, n)) * links
+    left = System(Pattern(sparse.csr_array(links)), v[:, links].T.copy())
+    b, a = (np.r_[1, [-0.5 / s.bound(np.ones(s.m))] * s.m] for s in (left, right))
+    parts = np.array([p @ q for p in (np.eye(n), *v) for q in (np.eye(n), *w)])
+    whitened = parts @ np.linalg.inv(np.tensordot(np.kron(b, a), parts, 1))
+    expected = np.tensordot(whitened, whitened, ((1, 2), (1, 2)))
+    assert_allclose(Product(left, right).traces(b, a), expected, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1, 1e150])
+@pytest.mark.parametrize("gap", [0, 1e-9, 1e-5, 1e-3, 1])
+def test_the_quick_test_of_rank_agrees_with_the_full_one(gap, scale, monkeypatch):
+    columns = np.random.default_rng(0).normal(size=(200, 4))
+    columns[:, 2] = columns[:, 0] - columns[:, 1] + gap * columns[:, 2]
+    given = columns * scale, np.linalg.norm(columns, axis=0) * scale, 1e-6
+    assert rank.least_spread(given[0]) <= np.linalg.svd(given[0])[1][-1]
+    quick = rank.independent_columns(*given)
+    monkeypatch.setattr(rank, "least_spread", lambda _: 0.0)
+    assert np.array_equal(quick, rank.independent_columns(*given))

@@ -237,7 +237,8 @@ def unit_directions(block: Terms) -> np.ndarray:
     system = block.system
     sizes, axes = np.linalg.eigh(system.null_cross_products)
     plain = block.division.whole
-    if not system.bound(plain):  # named terms that cancel
+    if not (bound := system.bound(plain)):  # named terms that cancel
         plain = axes[:, -1]
-    length = np.sqrt(plain @ system.null_cross_products @ plain) / system.bound(plain)
+        bound = system.bound(plain)
+    length = np.sqrt(plain @ system.null_cross_products @ plain) / bound
     return axes * length / np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]) + 1e-300)
