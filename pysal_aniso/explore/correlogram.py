@@ -216,7 +216,7 @@ class Correlogram(Explored):
         self._note = linked.note
         self._name = None if linked.y.columns is None else str(linked.y.columns[0])
 
-        moments = sweep(links, columns, statistic == "geary", n_jobs)
+        moments = sweep(links, columns, statistic, n_jobs)
         zero = columns.zero if isolates == "zero" else None
         values = evaluate(statistic, moments, self.n, zero)
         null = summarise(values)

@@ -105,11 +105,16 @@ def cover(
 
 @kernel
 def accumulate(
-    sums: np.ndarray, lags: np.ndarray, rows: np.ndarray, moments: np.ndarray
+    sums: np.ndarray,
+    lags: np.ndarray,
+    rows: np.ndarray,
+    moments: np.ndarray,
+    centred: bool,
 ) -> None:
     """Fill ``moments`` (by tile, six rows a class) for the values and their mean lags.
 
-    Welford's updates keep their digits where a ring's units barely differ.
+    Welford's updates keep their digits where a ring's units barely differ. If not
+    ``centred``, the means stay zero and only the products are summed.
     """
     subsets, classes = len(sums) // ROWS_PER_FOUR, len(moments) // 12
     seen = np.zeros(classes)
@@ -118,10 +123,15 @@ def accumulate(
         unit, group = lags[lag, UNIT], lags[lag, CLASS]
         start, stop = stop, stop + np.uint64(lags[lag, PAIRS])
         first, second = _totals(sums, rows, start, stop)
-        seen[group] += 1
-        share, rest = repeat(1 / seen[group]), repeat(1 - 1 / seen[group])
         weight = repeat(1 / lags[lag, NEIGHBOURS])
         own = subsets + 16 * (unit >> 2) + (1 << (unit & 3))
+        if not centred:
+            at = 6 * group + PRODUCTS
+            add_to(moments, at, load(sums, 2 * own) * weight * first)
+            add_to(moments, at + 6 * classes, load(sums, 2 * own + 1) * weight * second)
+            continue
+        seen[group] += 1
+        share, rest = repeat(1 / seen[group]), repeat(1 - 1 / seen[group])
         for side in range(2):
             at, total = 6 * (side * classes + group), second if side else first
             step = load(sums, 2 * own + side) - load(moments, at + MEAN)

@@ -48,9 +48,9 @@ class Moments:
 
 
 def sweep(
-    links: Links, columns: Permuted | Given, squares: bool, n_jobs: int
+    links: Links, columns: Permuted | Given, statistic: str, n_jobs: int
 ) -> Moments:
-    """The moments in every class. ``squares`` adds the lag of squared values."""
+    """The moments that a statistic needs, in every class."""
     # The tasks depend on the problem alone, so the sums round alike for any n_jobs.
     n = len(links.order)
     width = 1024 if n <= 2**14 else 256  # columns; each task finds its links again
@@ -61,7 +61,7 @@ def sweep(
     span = 64 * max(int(BLOCK_LINKS / 2 / per_unit) // 64, 1)  # units a thread searches
     parts = [columns.part(at, at + width) for at in range(0, columns.count, width)]
     outputs = run_tasks(
-        partial(_run, links, span, squares),
+        partial(_run, links, span, statistic),
         [(part, *units) for part in parts for units in ranges],
         n_jobs=n_jobs,
         description="correlogram",
@@ -77,9 +77,10 @@ def sweep(
 
 
 def _run(
-    links: Links, span: int, squares: bool, task: tuple[Permuted | Given, int, int]
+    links: Links, span: int, statistic: str, task: tuple[Permuted | Given, int, int]
 ) -> Moments:
     columns, first, last = task
+    squares = statistic == "geary"
     fours = lags.four_count(len(links.order))
     found: list[Moments] = []
     for table, rows in _batches(links, range(first, last, span), fours):
@@ -88,7 +89,7 @@ def _run(
         state = aligned_zeros(tiles if squares else -(-tiles // 2), 12 * links.classes)
         passes = list(enumerate(state))
         threads = min(cores(), len(passes)) if len(rows) > _WORTH_A_THREAD else 1
-        fill = partial(_fill, columns, squares, fours, table, rows)
+        fill = partial(_fill, columns, statistic, fours, table, rows)
         together(*(partial(fill, passes[at::threads]) for at in range(threads)))
         values = state.reshape(-1, links.classes, 6, TILE).transpose(2, 0, 3, 1)
         if squares:
@@ -106,12 +107,13 @@ def _run(
 
 def _fill(
     columns: Permuted | Given,
-    squares: bool,
+    statistic: str,
     fours: int,
     table: np.ndarray,
     rows: np.ndarray,
     passes: list[tuple[int, np.ndarray]],
 ) -> None:
+    squares, centred = statistic == "geary", statistic != "moran"
     sums = aligned_zeros(2 * lags.ROWS_PER_FOUR * fours)
     for at, moments in passes:
         start = at * TILE * (1 if squares else 2)
@@ -121,7 +123,7 @@ def _fill(
             lags.fill_sums(sums, 1, tile**2)
         elif start + TILE < columns.count:
             lags.fill_sums(sums, 1, columns.tile(start + TILE))
-        lags.accumulate(sums, table, rows, moments)
+        lags.accumulate(sums, table, rows, moments, centred)
 
 
 def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
@@ -143,12 +145,14 @@ def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
 def _covers(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     """Each block in turn, compressed. Threads search a few spans of units ahead."""
     compress = for_units(len(links.order), lags.cover)
+    # Narrow numbers leave more of the cache to the sums.
+    kind = np.uint16 if 2 * lags.ROWS_PER_FOUR * fours <= 2**16 else np.uint32
 
     def search(first: int) -> list[_Cover]:
         blocks = links.blocks(first, min(first + starts.step, starts.stop))
         covers = (compress(*block, links.classes, fours) for block in blocks)
         # The copy frees the room that compression saved.
-        return [(table, rows.copy()) for table, rows in covers]
+        return [(table, rows.astype(kind)) for table, rows in covers]
 
     for at in range(0, len(starts), _SPANS):
         for found in together(*(partial(search, s) for s in starts[at : at + _SPANS])):

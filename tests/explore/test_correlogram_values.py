@@ -10,6 +10,7 @@ import pytest
 from libpysal.graph import Graph
 from libpysal.weights import full2W
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
@@ -293,3 +294,15 @@ def test_draws_are_uniform_over_all_permutations():
     ]
     np.testing.assert_allclose(*share, atol=0.02)
     assert result.expected[0] == pytest.approx(exact.mean())
+
+
+@pytest.mark.parametrize("n", [7168, 7169])
+def test_moran_either_side_of_the_limit_of_narrow_row_numbers(n):
+    rng = np.random.default_rng(n)
+    xy, y = rng.random((n, 2)), rng.normal(size=n)
+    ends = KDTree(xy).query_pairs(0.03, output_type="ndarray")
+    origins, targets = np.vstack([ends, ends[:, ::-1]]).T
+    z = (y - y.mean()) / y.std()
+    expected = np.mean(z * np.bincount(origins, z[targets]) / np.bincount(origins))
+    table = Correlogram(y, xy, [0, 0.03], permutations=0).table
+    assert table["statistic"].item() == pytest.approx(expected, rel=1e-10)
