@@ -128,7 +128,9 @@ def _fill(
 
 def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     """Blocks of links, compressed, and joined up to a fixed size."""
-    tables, rows, held = [], [], 0
+    tables: list[np.ndarray] = []
+    rows: list[np.ndarray] = []
+    held = 0
     for table, cover in _covers(links, starts, fours):
         if held >= _BATCH_BYTES:
             batch = np.concatenate(tables), np.concatenate(rows)

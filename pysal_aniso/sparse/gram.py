@@ -73,8 +73,8 @@ class Gram:
         m = links.shape[1]
         tiles = -(-m // TILE)
         table = aligned_zeros(len(self._cells) * tiles)
-        given = map(np.ascontiguousarray, (links, diagonal))
-        _tabulate(self._cells, *given, table.reshape(len(self._cells), -1))
+        links, diagonal = np.ascontiguousarray(links), np.ascontiguousarray(diagonal)
+        _tabulate(self._cells, links, diagonal, table.reshape(len(self._cells), -1))
         half = aligned_zeros(m * tiles)
         _contract(self._pairs, inverse, table, half, m)
         half = half.reshape(m, -1)[:, :m]
@@ -137,11 +137,11 @@ def _pair(
             column = blocks.place[s] + (j - first) * (k + b)
             for t in range(column_starts[j], column_starts[j + 1]):
                 for q in range(np.uint64(firsts[t]), np.uint64(stops[t])):
-                    i = np.uint32(columns[q])
-                    is_new = entry[i] < own
-                    slots[np.uint64(count)] = column + in_panel[i]
-                    entry[i] += is_new * (count - entry[i])
-                    entries[np.uint64(pair)] = entry[i]
+                    row = np.uint32(columns[q])
+                    is_new = entry[row] < own
+                    slots[np.uint64(count)] = column + in_panel[row]
+                    entry[row] += is_new * (count - entry[row])
+                    entries[np.uint64(pair)] = entry[row]
                     pair, count = pair + 1, count + is_new
     return entries, diagonal, slots[:count]
 
