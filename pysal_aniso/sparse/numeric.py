@@ -129,6 +129,53 @@ def _gather(
 
 # fmt: off
 @inner_kernel
+def _update_half(
+    left: Any, right: Any, h: int, b: int, k: int, strip: Any,
+    column_at: Any, relative_at: Any, relative: Any, room: Any,
+) -> None:
+    """Subtract the symmetric left right' from the later panels.
+
+    A strip of it at a time stays in cache, where the whole would not.
+    """
+    for start in range(0, b, _STRIP):
+        rows, width = b - start, min(_STRIP, b - start)
+        gemm(PLAIN, TRANSPOSED, rows, width, k, 1.0, at(left, start), h,
+             at(right, start), h, 0.0, strip, rows)
+        for j in range(width):
+            place = at(relative, relative_at[start + j] + start)
+            column, update = at(room, column_at[start + j]), at(strip, j * rows)
+            skipped = place[j] - j
+            if place[rows - 1] - skipped == rows - 1:  # no gaps, so it vectorises
+                for i in range(j, rows):
+                    column[skipped + i] -= update[i]
+            else:
+                for i in range(j, rows):
+                    column[place[i]] -= update[i]
+
+
+@inner_kernel
+def _times_half(
+    right: Any, out: Any, h: int, b: int, k: int, strip: Any,
+    column_at: Any, relative_at: Any, relative: Any, room: Any,
+) -> None:
+    """out = -Z22 right, for a symmetric Z22 that is collected a strip at a time."""
+    for start in range(0, b, _STRIP):
+        rows, width = b - start, min(_STRIP, b - start)
+        for j in range(width):
+            place = at(relative, relative_at[start + j] + start)
+            column, own = at(room, column_at[start + j]), at(strip, j * rows)
+            for i in range(j, width):
+                own[i] = strip[j + i * rows] = column[place[i]]
+            for i in range(width, rows):
+                own[i] = column[place[i]]
+        gemm(PLAIN, PLAIN, rows, k, width, -1.0, strip, rows, at(right, start), h,
+             1.0 if start else 0.0, at(out, start), h)
+        if rows > width:
+            gemm(TRANSPOSED, PLAIN, width, k, rows - width, -1.0, at(strip, width),
+                 rows, at(right, start + width), h, 1.0, at(out, start), h)
+
+
+@inner_kernel
 def _clear(blocks: Blocks, s: int, room: Any, shift: int) -> None:
     size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
     for i in range(size):
@@ -185,13 +232,16 @@ def factorise(
         if b == 0:
             continue
         gemm(PLAIN, PLAIN, b, k, k, 1.0, at(panel, k), h, panel, h, 0.0, at(out, k), h)
-        if not symmetric:
-            gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, at(mirror, k), h, panel, h,
-                 0.0, at(out, offset[-1] + k), h)
-        _product(at(out, k), h, at(mirror, k), h, b, k, 0.0, at(work, 0), symmetric)
-        _scatter(at(work, 0), b, at(column_at, row_start[s]),
-                 at(relative_at, row_start[s]), at(relative, 0), room, at(room, shift),
-                 symmetric)
+        columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
+        if symmetric:
+            _update_half(at(out, k), at(panel, k), h, b, k, at(work, 0),
+                         columns, places, at(relative, 0), room)
+            continue
+        gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, at(mirror, k), h, panel, h,
+             0.0, at(out, offset[-1] + k), h)
+        _product(at(out, k), h, at(mirror, k), h, b, k, 0.0, at(work, 0), False)
+        _scatter(at(work, 0), b, columns, places, at(relative, 0),
+                 room, at(room, shift), False)
     return True
 
 
@@ -210,9 +260,14 @@ def _inverse_panel(
     _copy(panel, h, out, h, k, k)
     if b > 0:
         upper = at(panel, offset[-1] + k if shift else k)
-        _gather(z22, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
-                at(relative, 0), room, at(room, shift))
-        gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h, 0.0, at(out, k), h)
+        columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
+        if shift:
+            _gather(z22, b, columns, places, at(relative, 0), room, at(room, shift))
+            gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h,
+                 0.0, at(out, k), h)
+        else:
+            _times_half(at(panel, k), at(out, k), h, b, k, z22,
+                        columns, places, at(relative, 0), room)
         gemm(TRANSPOSED, PLAIN, k, k, b, -1.0, upper, h, at(out, k), h, 1.0, out, h)
         if shift:
             gemm(TRANSPOSED, PLAIN, b, k, b, -1.0, z22, b, upper, h,
