@@ -29,22 +29,24 @@ def four_count(n: int) -> int:
 
 
 @kernel
-def fill_sums(sums: np.ndarray, side: int, columns: np.ndarray) -> None:
-    """Make table 0 or 1 for ``columns``, which has a row a column."""
+def fill_sums(sums: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """Make the tables of two tiles, which have a row a column."""
     fours = len(sums) // (2 * ROWS_PER_FOUR)
-    for unit in range(columns.shape[1]):
-        base, bit = 2 * (2 * fours + 16 * (unit >> 2)) + side, 2 << (unit & 3)
-        for column in range(len(columns)):
-            sums[base + bit, column] = columns[column, unit]
-        own = load(sums, base + bit)
-        for mask in range(2, bit, 2):
-            store(sums, base + bit + mask, own + load(sums, base + mask))
-    for four in range(fours):
-        whole = load(sums, 2 * (2 * fours + 16 * four + 15) + side)
-        store(sums, 2 * (fours + four) + side, whole)
-    for row in range(fours - 1, 0, -1):
-        both = load(sums, 4 * row + side) + load(sums, 4 * row + 2 + side)
-        store(sums, 2 * row + side, both)
+    for unit in range(first.shape[1]):
+        base, bit = 2 * (2 * fours + 16 * (unit >> 2)), 2 << (unit & 3)
+        for column in range(len(first)):
+            sums[base + bit, column] = first[column, unit]
+        for column in range(len(second)):
+            sums[base + bit + 1, column] = second[column, unit]
+        for row in range(2, bit):
+            own = load(sums, base + bit + (row & 1))
+            store(sums, base + bit + row, own + load(sums, base + row))
+    for row in range(2 * fours):
+        whole = 2 * (2 * fours + 16 * (row >> 1) + 15) + (row & 1)
+        store(sums, 2 * fours + row, load(sums, whole))
+    for row in range(2 * fours - 1, 1, -1):
+        below = 2 * row - (row & 1)
+        store(sums, row, load(sums, below) + load(sums, below + 2))
 
 
 @kernel

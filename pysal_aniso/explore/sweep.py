@@ -118,11 +118,13 @@ def _fill(
     for at, moments in passes:
         start = at * TILE * (1 if squares else 2)
         tile = columns.tile(start)
-        lags.fill_sums(sums, 0, tile)
         if squares:
-            lags.fill_sums(sums, 1, tile**2)
+            other = tile**2
         elif start + TILE < columns.count:
-            lags.fill_sums(sums, 1, columns.tile(start + TILE))
+            other = columns.tile(start + TILE)
+        else:
+            other = tile[:0]
+        lags.fill_sums(sums, tile, other)
         lags.accumulate(sums, table, rows, moments, centred)
 
 
