@@ -61,9 +61,8 @@ class Pattern:
     @cached_property
     def near(self) -> np.ndarray:
         """An order of the units in which neighbours are close together."""
-        return reverse_cuthill_mckee(self._graph(), symmetric_mode=True).astype(
-            np.int64
-        )
+        order = reverse_cuthill_mckee(self._graph(), symmetric_mode=True)
+        return order.astype(np.int64)
 
     @cached_property
     def analysis(self) -> Analysis:

@@ -16,8 +16,8 @@ class Product:
         self._systems = left, right
         b, a = (s.pattern.matrix(np.ones(len(s.values), bool)) for s in self._systems)
         unit = sparse.eye_array(left.n, dtype=bool, format="csr")
-        links = ((b + unit) @ (a + unit)).tocsc().tocsr() > unit  # which sorts it
-        self.pattern = Pattern(links)
+        cells = ((b + unit) @ (a + unit)).tocsc().tocsr()  # the quickest way to sort
+        self.pattern = Pattern(cells > unit)
 
     def traces(self, b: np.ndarray, a: np.ndarray) -> np.ndarray | None:
         """tr(P' Q inv(C'C)) for all parts P and Q; None if that is impractical.

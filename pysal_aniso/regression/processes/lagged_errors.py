@@ -109,6 +109,10 @@ class LagAndError(LagWithErrors):
     def _product(self) -> Product:
         return Product(self.systems[1], self.systems[0])
 
+    def release(self) -> None:
+        vars(self).pop("_product", None)  # its analysis is large, and this fit's alone
+        super().release()
+
     def preparations(self) -> list[Callable[[], Any]]:
         return [lambda: self._product.pattern.gram] * self.systems[0].works_alongside
 

@@ -69,9 +69,8 @@ class Likelihood:
         if self.single_peaked:
             return [np.zeros(self.m)]
         # The lag and the errors often have the same weights.
-        spreads = {
-            block: _spread(block) for block in dict.fromkeys(self.process.blocks)
-        }
+        blocks = self.process.blocks
+        spreads = {block: _spread(block) for block in dict.fromkeys(blocks)}
         for block, starts in spreads.items():  # each is a part of several starts
             for own in starts[1:]:
                 key = block.system, own.tobytes()
@@ -79,7 +78,7 @@ class Likelihood:
                     self._at_starts[key] = factor.logdet, factor.traces
         each = (
             [part.sign * start for start in spreads[block]]
-            for part, block in zip(self.determinants, self.process.blocks)
+            for part, block in zip(self.determinants, blocks)
         )
         return list(map(np.concatenate, product(*each)))
 
