@@ -129,19 +129,72 @@ def _gather(
 
 # fmt: off
 @inner_kernel
+def _update_half(
+    left: Any, right: Any, h: int, b: int, k: int, strip: Any,
+    column_at: Any, relative_at: Any, relative: Any, room: Any,
+) -> None:
+    """Subtract the symmetric left right' from the later panels.
+
+    A strip of it at a time stays in cache, where the whole would not.
+    """
+    for start in range(0, b, _STRIP):
+        rows, width = b - start, min(_STRIP, b - start)
+        gemm(PLAIN, TRANSPOSED, rows, width, k, 1.0, at(left, start), h,
+             at(right, start), h, 0.0, strip, rows)
+        for j in range(width):
+            place = at(relative, relative_at[start + j] + start)
+            column, update = at(room, column_at[start + j]), at(strip, j * rows)
+            skipped = place[j] - j
+            if place[rows - 1] - skipped == rows - 1:  # no gaps, so it vectorises
+                for i in range(j, rows):
+                    column[skipped + i] -= update[i]
+            else:
+                for i in range(j, rows):
+                    column[place[i]] -= update[i]
+
+
+@inner_kernel
+def _times_half(
+    right: Any, out: Any, h: int, b: int, k: int, strip: Any,
+    column_at: Any, relative_at: Any, relative: Any, room: Any,
+) -> None:
+    """out = -Z22 right, for a symmetric Z22 that is collected a strip at a time."""
+    for start in range(0, b, _STRIP):
+        rows, width = b - start, min(_STRIP, b - start)
+        for j in range(width):
+            place = at(relative, relative_at[start + j] + start)
+            column, own = at(room, column_at[start + j]), at(strip, j * rows)
+            for i in range(j, width):
+                own[i] = strip[j + i * rows] = column[place[i]]
+            for i in range(width, rows):
+                own[i] = column[place[i]]
+        gemm(PLAIN, PLAIN, rows, k, width, -1.0, strip, rows, at(right, start), h,
+             1.0 if start else 0.0, at(out, start), h)
+        if rows > width:
+            gemm(TRANSPOSED, PLAIN, width, k, rows - width, -1.0, at(strip, width),
+                 rows, at(right, start + width), h, 1.0, at(out, start), h)
+
+
+@inner_kernel
+def _clear(blocks: Blocks, s: int, room: Any, shift: int) -> None:
+    size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
+    for i in range(size):
+        panel[i] = 0.0
+    for i in range(size if shift else 0):
+        panel[shift + i] = 0.0
+
+
+@inner_kernel
 def _open(
     blocks: Blocks, s: int, entries: Entries, values: np.ndarray, r: Any, unit: float,
     room: Any, shift: int,
 ) -> None:
     """Lay out block s of the matrix with entries ``values @ r``, plus ``unit`` I."""
-    size, panel = blocks.offset[s + 1] - blocks.offset[s], at(room, blocks.place[s])
+    _clear(blocks, s, room, shift)
     k = blocks.first[s + 1] - blocks.first[s]
-    for i in range(size):
-        panel[i] = 0.0
-    for i in range(size if shift else 0):
-        panel[shift + i] = 0.0
+    h = k + blocks.row_start[s + 1] - blocks.row_start[s]
     for j in range(k):
-        panel[j + j * (size // k)] = unit
+        room[blocks.place[s] + j + j * h] = unit
     for e in range(entries.start[s], entries.start[s + 1]):
         total = 0.0
         for j in range(values.shape[1]):
@@ -179,13 +232,16 @@ def factorise(
         if b == 0:
             continue
         gemm(PLAIN, PLAIN, b, k, k, 1.0, at(panel, k), h, panel, h, 0.0, at(out, k), h)
-        if not symmetric:
-            gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, at(mirror, k), h, panel, h,
-                 0.0, at(out, offset[-1] + k), h)
-        _product(at(out, k), h, at(mirror, k), h, b, k, 0.0, at(work, 0), symmetric)
-        _scatter(at(work, 0), b, at(column_at, row_start[s]),
-                 at(relative_at, row_start[s]), at(relative, 0), room, at(room, shift),
-                 symmetric)
+        columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
+        if symmetric:
+            _update_half(at(out, k), at(panel, k), h, b, k, at(work, 0),
+                         columns, places, at(relative, 0), room)
+            continue
+        gemm(PLAIN, TRANSPOSED, b, k, k, 1.0, at(mirror, k), h, panel, h,
+             0.0, at(out, offset[-1] + k), h)
+        _product(at(out, k), h, at(mirror, k), h, b, k, 0.0, at(work, 0), False)
+        _scatter(at(work, 0), b, columns, places, at(relative, 0),
+                 room, at(room, shift), False)
     return True
 
 
@@ -204,9 +260,14 @@ def _inverse_panel(
     _copy(panel, h, out, h, k, k)
     if b > 0:
         upper = at(panel, offset[-1] + k if shift else k)
-        _gather(z22, b, at(column_at, row_start[s]), at(relative_at, row_start[s]),
-                at(relative, 0), room, at(room, shift))
-        gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h, 0.0, at(out, k), h)
+        columns, places = at(column_at, row_start[s]), at(relative_at, row_start[s])
+        if shift:
+            _gather(z22, b, columns, places, at(relative, 0), room, at(room, shift))
+            gemm(PLAIN, PLAIN, b, k, b, -1.0, z22, b, at(panel, k), h,
+                 0.0, at(out, k), h)
+        else:
+            _times_half(at(panel, k), at(out, k), h, b, k, z22,
+                        columns, places, at(relative, 0), room)
         gemm(TRANSPOSED, PLAIN, k, k, b, -1.0, upper, h, at(out, k), h, 1.0, out, h)
         if shift:
             gemm(TRANSPOSED, PLAIN, b, k, b, -1.0, z22, b, upper, h,
@@ -242,10 +303,10 @@ def select_inverse(
 @bare_kernel
 def second_traces(
     blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
-    mixes: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
+    terms: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
     panels: np.ndarray,
 ) -> None:
-    """Add tr(Z B_i Z B_j) to ``traces``; B_i has the entries ``values @ mixes[i]``.
+    """Add tr(Z B_i Z B_j) to ``traces``; B_i has the entries ``values[:, terms[i]]``.
 
     This is minus the second derivative of the log-determinant. Each B is carried
     through the elimination as dF. With E = dF21 - L dF11 and C = dF12 - dF11 U, a block
@@ -253,14 +314,15 @@ def second_traces(
     """
     first, offset, place, row_start, _, column_at, relative_at, relative = blocks
     shift = 0 if panels.shape[1] == 1 else panels.shape[2]
-    m, stride = len(mixes), panels.shape[1] * panels.shape[2]
+    m, stride = len(terms), panels.shape[1] * panels.shape[2]
     inverse, tangents = at(panels, 0), at(panels, stride)
     for s in steps:
         if s < 0:
             _inverse_panel(blocks, ~s, at(store, 0), inverse, shift, at(work, 0))
             for t in range(m):
-                _open(blocks, ~s, entries, values, at(mixes, t * mixes.shape[1]), 0.0,
-                      at(tangents, t * stride), shift)
+                _clear(blocks, ~s, at(tangents, t * stride), shift)
+                for e in range(entries.start[~s], entries.start[~s + 1]):
+                    tangents[t * stride + entries.slots[e]] = values[e, terms[t]]
             continue
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         h = k + b
@@ -286,6 +348,9 @@ def second_traces(
                      not shift)
         _gather(square, b, columns, places, at(relative, 0),
                 inverse, at(inverse, shift))
+        for t in range(m if shift else 0):  # dF11 above C', for one long product
+            d = at(tangents, t * stride + place[s])
+            _copy(d, h, at(d, shift), h, k, k)
         for t in range(m):
             d = at(tangents, t * stride + place[s])
             gemm(PLAIN, PLAIN, h, k, k, 1.0, d, h, panel, h, 0.0, one, h)
@@ -294,12 +359,9 @@ def second_traces(
                 gemm(PLAIN, PLAIN, b, k, b, 1.0, square, b, at(one, k), h,
                      0.0, at(two, k), h)
             for u in range(m):
-                other, total = at(tangents, u * stride + place[s]), 0.0
-                for j in range(k):
-                    for i in range(j * h, j * h + k):
-                        total += two[i] * other[i]
-                    for i in range(j * h + k, j * h + h):
-                        total += two[i] * other[shift + i]
+                other, total = at(tangents, u * stride + place[s] + shift), 0.0
+                for i in range(h * k):
+                    total += two[i] * other[i]
                 traces[t, u] += total
                 traces[u, t] += total
 
