@@ -39,7 +39,7 @@ def paper_analysis() -> list[Row]:
     rows = []
     for name, schemes, times in (
         ("default schemes", ("periods",) * 3, 100),
-        ("the paper's schemes", ("vectors", "units", "vectors"), 30),
+        ("the paper's schemes", ("vectors", "units", "vectors"), 100),
     ):
         ours = timed(partial(_analyse, Y, w, schemes), 5)[0]
         rows.append(

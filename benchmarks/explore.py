@@ -62,7 +62,7 @@ def correlogram_100k() -> list[dict[str, Any]]:
     xy = rng.uniform(0, 10_000, (n, 2))
     y = np.sin(xy[:, 0] / 100) + rng.normal(size=n)
     reach = 10_000 * np.sqrt(100 / (np.pi * n))
-    aniso.Correlogram(y[:500], xy[:500], permutations=9)
+    aniso.Correlogram(y[:8000], xy[:8000], max_distance=reach, permutations=9)
     seconds, result = timed(
         partial(aniso.Correlogram, y, xy, reach / 10, max_distance=reach, seed=0)
     )

@@ -14,7 +14,7 @@ from pysal_aniso._kernels.threads import as_worker, one_blas_thread
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
 
-from .seeds import Seed, root_entropy, streams
+from .seeds import Seed, root_entropy, stream
 
 _BATCHES = 40  # enough for a smooth bar and an even load
 _QUIET_SECONDS = 2  # before the bar appears
@@ -127,9 +127,9 @@ def _run_batch(
     function: Callable[[np.random.Generator], Any], entropy: int, numbers: range
 ) -> tuple[list[Any], list[str]]:
     results, failures = [], []
-    for rng in streams(entropy, numbers):
+    for number in numbers:
         try:
-            results.append(function(rng))
+            results.append(function(stream(entropy, number)))
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             failures.append(str(error))
     return results, failures

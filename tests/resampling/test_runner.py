@@ -16,7 +16,6 @@ from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.resampling import runner
 from pysal_aniso.resampling.pvalues import simulated_p
-from pysal_aniso.resampling.seeds import stream, streams
 
 
 def test_p_values_count_ties_and_the_observation():
@@ -109,12 +108,3 @@ def test_results_are_the_same_on_any_back_end():
         with distributed.get_task_stream(client) as tasks:
             assert run(-1) == serial
         assert len({task["worker"] for task in tasks.data}) == 2
-
-
-@pytest.mark.parametrize("entropy", [0, 7, 2**32, 2**128 - 1, 2**128, 3**200])
-def test_streams_made_together_are_numpys_own(entropy):
-    for numbers in range(3), range(2**32 - 2, 2**32):
-        for number, rng in zip(numbers, streams(entropy, numbers), strict=True):
-            plain = stream(entropy, number)
-            assert rng.bit_generator.state == plain.bit_generator.state
-            assert rng.spawn(2)[1].random() == plain.spawn(2)[1].random()
