@@ -311,6 +311,9 @@ def test_lines_are_true_on_the_ground(northern, crs):
     assert apart(found.table["axis"], fit(northern).table["axis"]).max() < 1e-3
     drawn = [c for c in found.plot().collections if isinstance(c, LineCollection)]
     ends = np.array([line for lines in drawn for line in lines.get_segments()])
+    if crs == 4326:  # the map is joined across the date line
+        assert np.ptp(ends[..., 0]) < 90
+        ends[ends[..., 0].mean(axis=1) > 180, :, 0] -= 360
     assert_true_on_the_ground(ends, data, found)
 
 

@@ -36,7 +36,7 @@ class Study:
         evidence, dissent = self.evidence, ""
         if self.table.map.has_terms and self.table.map.terms.division.varies:
             return wording.finding(evidence) + (
-                " That is for one compass direction over the whole map. Your weights"
+                " That is for one direction over the whole map. Your weights"
                 " let the direction vary, and give this."
                 f" {self.published.fit.finding}"
             )
