@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import WSP, W
-from measure import peak_bytes, timed
+from measure import interleaved, peak_bytes, timed
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -29,29 +29,24 @@ def correlogram_counties() -> list[dict[str, Any]]:
     y = counties["pc_turnout"]
     ours = partial(aniso.Correlogram, y, counties, 100, max_distance=1000, seed=0)
     ours(permutations=9)
-    seconds, result = timed(ours, 5)
 
     lon, lat = np.radians([counties["lon"], counties["lat"]])
     points = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     chords = 2 * np.sin(np.arange(0, 1001, 100) / (2 * 6371.0088))
-    peer_seconds, morans = 0.0, []
-    for lower, upper in zip(chords, chords[1:]):
-        w = _ring(np.column_stack(points), lower, upper)
-        esda.Moran(y, w, permutations=0)  # fills the caches of w
-        taken, moran = timed(partial(esda.Moran, y, w, permutations=999))
-        peer_seconds += taken
-        morans.append(moran.I)
-    return [
-        {
-            "job": "correlogram, 3,107 counties, ten 100 km rings, 999 permutations",
-            "ours": seconds,
-            "peer": "esda.Moran on each ring",
-            "peer_seconds": peer_seconds,
-            "agreement": float(np.abs(result.table["statistic"] - morans).max()),
-            "target": "30 times faster",
-            "met": peer_seconds >= 30 * seconds,
-        }
-    ]
+    rings = [_ring(np.column_stack(points), *ends) for ends in zip(chords, chords[1:])]
+
+    def morans(permutations: int) -> list[float]:
+        return [esda.Moran(y, w, permutations=permutations).I for w in rings]
+
+    gap = np.abs(ours().table["statistic"] - morans(0)).max()  # fills the caches of w
+    found = interleaved(
+        "correlogram, 3,107 counties, ten 100 km rings, 999 permutations",
+        lambda: ((timed(ours, 5)[0], None), None),
+        "esda.Moran on each ring",
+        lambda: ((timed(partial(morans, 999))[0], None), None),
+        faster=30,
+    )
+    return [found | {"agreement": float(gap)}]
 
 
 def correlogram_100k() -> list[dict[str, Any]]:
