@@ -180,9 +180,10 @@ class Map:
             return []
         style: dict[str, Any] = _NO_DATA | {"zorder": 0.5, "gid": "no data"}
         style["rasterized"] = near.sum() > _MANY
+        if self._cells is not None or self.spacing() < 0.1:
+            style["lw"] = 0  # crowded edges would merge into the grey of zero
         if self._cells is not None:
             cells = self._cells[len(self.points) :][near]
-            style["lw"] = 0
             self.ax.add_collection(PolyCollection(cells, **style))
         elif self.has_areas and (shapely.get_dimensions(self._gone) == 2).all():
             self.ax.add_collection(PathCollection(_paths(self._gone[near]), **style))
