@@ -1,7 +1,8 @@
 """A formula and a DataFrame as y and x. Formulas are evaluated as Python code."""
 
 import pickle
-from collections.abc import Hashable, Iterator
+import re
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
@@ -205,7 +206,8 @@ def evaluate_formula(formula: str, data: Any, missing: str = "raise") -> Variabl
             "data has no row with a value for every column of the formula. Look at "
             f"the gaps in {some(gaps.columns[gaps.any()])}."
         )
-    with _explained(formula, data):
+    columns = (frame[symbol].rename(source.labels[symbol]) for symbol in frame)
+    with _explained(formula, data, columns):
         y, x = left.matrix(frame[~incomplete]), right.matrix(frame[~incomplete])
     if y.shape[1] != 1 or left.spec.factor_contrasts:
         raise ValueError(
@@ -309,11 +311,17 @@ class _Source:
 
 
 @contextmanager
-def _explained(formula: str, data: pd.DataFrame) -> Iterator[None]:
+def _explained(
+    formula: str, data: pd.DataFrame, used: Iterable[pd.Series] = ()
+) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
     except Exception as error:  # the user's code can raise anything
+        if re.search(r"\bstr\b", str(error)):  # arithmetic on text
+            for column in used:
+                if fault := _stray_text(column, data.index):
+                    raise ValueError(f"{fault}.") from error
         advice = f" The columns are {some(data.columns, 20)}."
         if "truth value" in str(error) or "and_'" in str(error) or "or_'" in str(error):
             advice = " Put each comparison in parentheses, as in (a > 0) & (b > 0)."
@@ -339,18 +347,31 @@ def _unobserved(side: Side, rows: pd.DataFrame) -> list[pd.DataFrame]:
         return [part for own in halves for part in _unobserved(side, own)]
 
 
+def _text_of(column: pd.Series) -> pd.Series | None:
+    if pd.api.types.infer_dtype(column) not in ("string", "mixed", "mixed-integer"):
+        return None
+    return column.dropna().astype(str).str.strip()
+
+
+def _stray_text(column: pd.Series, labels: pd.Index) -> str:
+    """What to say of a column of numbers that some text has made text; else nothing."""
+    if (text := _text_of(column)) is None:
+        return ""
+    if not text.str.fullmatch(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*").mean() > 0.5:
+        return ""
+    row = pd.to_numeric(text, errors="coerce").isna().idxmax()
+    return (
+        f"Column {column.name!r} looks numeric but holds text, such as {text[row]!r} in"
+        f" row {some(labels[[row]])}. Make its values plain numbers"
+    )
+
+
 def _check_text(column: pd.Series, labels: pd.Index) -> None:
     """Text in a formula means categories, which is rarely meant of numbers or names."""
-    if pd.api.types.infer_dtype(column) not in ("string", "mixed", "mixed-integer"):
+    if (text := _text_of(column)) is None:
         return
-    text = column.dropna().astype(str).str.strip()
-    if text.str.fullmatch(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*").mean() > 0.5:
-        row = pd.to_numeric(text, errors="coerce").isna().idxmax()
-        raise TypeError(
-            f"Column {column.name!r} looks numeric but holds text, such as"
-            f" {text[row]!r} in row {some(labels[[row]])}. Make its values plain"
-            f" numbers, or write C({column.name}) if they are categories."
-        )
+    if fault := _stray_text(column, labels):
+        raise TypeError(f"{fault}, or write C({column.name}) if they are categories.")
     if text.str.match(r"\d{4}-\d\d-\d\d").mean() > 0.5 and text.nunique() > 50:
         raise TypeError(
             f"Column {column.name!r} holds dates as text, which would give each day a"

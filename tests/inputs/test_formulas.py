@@ -229,3 +229,10 @@ def test_predict_takes_the_users_table(data):
     with pytest.raises(ValueError, match="not seen, 'unseen'"):
         model.predict(x=data.assign(g="unseen"))
     assert pickle.loads(pickle.dumps(model)).rho == model.rho
+
+
+@pytest.mark.parametrize("formula", ["y ~ log(a)", "np.sqrt(a) ~ y", "y ~ I(a / 2)"])
+def test_stray_text_inside_a_call_is_named(formula):
+    data = pd.DataFrame({"y": [1.0, 2, 4], "a": ["3", "about 5", "7"]}, list("pqr"))
+    with pytest.raises(ValueError, match="'a' looks numeric.*'about 5' in row 'q'"):
+        evaluate_formula(formula, data)
