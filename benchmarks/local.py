@@ -21,9 +21,9 @@ from scipy import sparse
 import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import as_neighbours
-from pysal_aniso.studies.local.contributions import Contributions
-from pysal_aniso.studies.local.study import LocalStudy
-from pysal_aniso.studies.verdict.evidence import Survey
+from pysal_aniso.local.contributions import Contributions
+from pysal_aniso.local.study import LocalStudy
+from pysal_aniso.verdict.evidence import Survey
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.terms import placed
 

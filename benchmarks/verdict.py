@@ -19,8 +19,8 @@ from measure import interleaved, timed
 from regression import quietly
 
 import pysal_aniso as aniso
-from pysal_aniso.studies.verdict.evidence import Evidence, Survey
-from pysal_aniso.studies.verdict.panel import PanelStudy
+from pysal_aniso.verdict.evidence import Evidence, Survey
+from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties

@@ -19,6 +19,7 @@ html_theme = "furo"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # the tests run them
 napoleon_custom_sections = [("Attributes", "params_style")]  # several names a line
 napoleon_use_rtype = False

@@ -50,10 +50,10 @@ from .weights.builders import SectorWeights as SectorWeights
 from .weights.directional import DirectionalWeights as DirectionalWeights
 
 __version__: str
+from .local.anisotropy import LocalAnisotropy as LocalAnisotropy
 from .regression.models.gm_lag import GM_Lag as GM_Lag
 from .regression.models.gmm_error import GMM_Error as GMM_Error
 from .regression.models.matern import ML_Matern as ML_Matern
 from .regression.models.spacetime import SpaceTime as SpaceTime
-from .studies.local.anisotropy import LocalAnisotropy as LocalAnisotropy
-from .studies.verdict.verdict import Verdict as Verdict
-from .studies.verdict.verdict import isotropy_verdict as isotropy_verdict
+from .verdict.verdict import Verdict as Verdict
+from .verdict.verdict import isotropy_verdict as isotropy_verdict

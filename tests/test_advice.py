@@ -11,9 +11,9 @@ from scipy import sparse
 
 import pysal_aniso as aniso
 from pysal_aniso._display import length_text
-from pysal_aniso.files.advice import reword
+from pysal_aniso.cli.advice import reword
 from pysal_aniso.geometry.locations import coordinate_cautions, locate
-from pysal_aniso.regression.estimators.field.cautions import cautions
+from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
 from pysal_aniso.regression.results.cautions import boundary_remedy
@@ -107,7 +107,7 @@ def test_a_fixed_smoothness_is_not_to_be_fixed():
     fit = FieldEstimator(places, y, np.ones((40, 1)), 0.5, 1e-8).isotropic
     for chosen in False, True:
         stuck = replace(fit, converged=False, smoothness_chosen=chosen)
-        assert ("fix the" in cautions(stuck, True)[-1].remedy) == chosen
+        assert ("fix the" in field_cautions(stuck, True)[-1].remedy) == chosen
 
 
 def test_refusals_name_what_would_work():

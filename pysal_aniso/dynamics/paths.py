@@ -13,7 +13,7 @@ from pysal_aniso.resampling.seeds import Seed
 
 from .field import Field
 from .increments import random_signs
-from .sampler import Sampler, build_sampler, draw_moves, locate
+from .sampler import StepSampler, build_sampler, draw_moves, locate_cells
 from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
 from .uncertainty import Uncertainty, estimate_uncertainty
 
@@ -30,7 +30,7 @@ class Futures(NamedTuple):
 class Simulator:
     """Both fitted laws of motion."""
 
-    sampler: Sampler
+    sampler: StepSampler
     uncertainty: Uncertainty | None  # None moves units by independent vectors
     fitted: StochasticKernel
     links: tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -114,7 +114,7 @@ def _walk(
             wy[unit] = 0
             for link in range(ends[unit], ends[unit + 1]):
                 wy[unit] += weights[link] * y[neighbours[link]]
-        places = locate(sampler, y, wy, strays)
+        places = locate_cells(sampler, y, wy, strays)
         moves = draw_moves(sampler, places, uniform[0, step])
         if shared is not None:
             _share_shocks(moves, places, shared, step, tau)

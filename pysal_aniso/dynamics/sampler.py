@@ -13,7 +13,7 @@ from .smoother import Smoother
 _ENTRIES = 6_000_000  # in the table of cumulative weights, at most
 
 
-class Sampler(NamedTuple):
+class StepSampler(NamedTuple):
     """Cumulative weights over runs of vectors, not over each: memory stays bounded."""
 
     y: np.ndarray  # the axes of the lattice
@@ -25,7 +25,7 @@ class Sampler(NamedTuple):
     run: int
 
 
-def build_sampler(smoother: Smoother, lattice: Lattice) -> Sampler:
+def build_sampler(smoother: Smoother, lattice: Lattice) -> StepSampler:
     """Tabulate the weights of every lattice point."""
     points = smoother.whiten(lattice.points)
     run = max(-(-len(smoother) * len(points) // _ENTRIES), 8)
@@ -36,7 +36,7 @@ def build_sampler(smoother: Smoother, lattice: Lattice) -> Sampler:
     above = np.where(estimated, columns, len(columns))[:, ::-1]
     above = np.minimum.accumulate(above, axis=1)[:, ::-1]
     neighbours = np.stack([below, np.where(above == len(columns), -1, above)], axis=2)
-    return Sampler(
+    return StepSampler(
         lattice.y, lattice.wy, neighbours, points, smoother.sources, cumulative, run
     )
 
@@ -106,8 +106,8 @@ def _nearest(
 
 
 @kernel
-def locate(
-    sampler: Sampler, y: np.ndarray, wy: np.ndarray, strays: np.ndarray
+def locate_cells(
+    sampler: StepSampler, y: np.ndarray, wy: np.ndarray, strays: np.ndarray
 ) -> np.ndarray:
     """Each unit's nearest point with an estimate; ``strays`` counts borrowed ones."""
     axis_y, axis_wy, neighbours = sampler[0], sampler[1], sampler[2]
@@ -127,7 +127,9 @@ def locate(
 
 
 @kernel
-def draw_moves(sampler: Sampler, places: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+def draw_moves(
+    sampler: StepSampler, places: np.ndarray, uniform: np.ndarray
+) -> np.ndarray:
     """An observed dy per period for each unit, with the weights of its place."""
     _, _, _, points, sources, cumulative, run = sampler
     moves, targets = np.empty(len(places)), np.empty(len(places))

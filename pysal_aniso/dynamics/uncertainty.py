@@ -6,7 +6,7 @@ import numpy as np
 
 from .field import Field
 from .increments import Increments, pooled_ratio
-from .sampler import Sampler, locate
+from .sampler import StepSampler, locate_cells
 
 _BORROWED = 3  # the vectors near a unit count as this many of its own steps
 
@@ -21,7 +21,7 @@ class Uncertainty(NamedTuple):
     freedom: int  # the degrees of freedom of a unit's variance
 
 
-def estimate_uncertainty(field: Field, sampler: Sampler) -> Uncertainty:
+def estimate_uncertainty(field: Field, sampler: StepSampler) -> Uncertainty:
     """Scale each period's cross-section of shocks to a step of tau periods."""
     increments = Increments(field)
     own, gaps = increments.shocks, increments.gaps
@@ -45,14 +45,16 @@ def estimate_uncertainty(field: Field, sampler: Sampler) -> Uncertainty:
 
 
 def _scale(
-    field: Field, sampler: Sampler, shocks: np.ndarray, errors: np.ndarray
+    field: Field, sampler: StepSampler, shocks: np.ndarray, errors: np.ndarray
 ) -> float:
     """The factor that gives a sum of shocks the variance of the field's residuals.
 
     It allows for serial correlation, and for reversion within a window.
     """
     y, wy = field.smoother.origins.T.copy()
-    places = locate(sampler, y, wy, np.zeros(len(y), np.int32)).reshape(len(shocks), -1)
+    places = locate_cells(sampler, y, wy, np.zeros(len(y), np.int32)).reshape(
+        len(shocks), -1
+    )
     missed = field.tau * (field.vectors[1][:, :, 0] - field.moves[places, 0])
     # The field has seen these vectors. With this kernel, that takes about twice its
     # own variance from their squared residuals.

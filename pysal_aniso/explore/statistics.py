@@ -3,13 +3,13 @@
 import numpy as np
 
 from .lags import MEAN, MEAN_LAG, SQUARES
-from .sweep import Moments
+from .sweep import BandMoments
 
 NAMES = {"moran": "Moran's I", "geary": "Geary's C", "pearson": "Pearson's r"}
 
 
 def evaluate(
-    statistic: str, moments: Moments, n: int, zero: np.ndarray | None
+    statistic: str, moments: BandMoments, n: int, zero: np.ndarray | None
 ) -> np.ndarray:
     """The statistic of each column (a row) in each class; NaN where undefined.
 
@@ -33,7 +33,7 @@ def under_independence(statistic: str, n: int) -> float:
     return {"moran": -1 / (n - 1), "geary": 1.0, "pearson": 0.0}[statistic]
 
 
-def _pearson(moments: Moments) -> np.ndarray:
+def _pearson(moments: BandMoments) -> np.ndarray:
     _, _, squares, squares_lag, products, _ = moments.values
     # Z-scores that differ by less than this are equal but for rounding.
     varies = np.minimum(squares, squares_lag) > moments.units * 1e-26
@@ -41,7 +41,7 @@ def _pearson(moments: Moments) -> np.ndarray:
     return np.clip(products / scale, -1, 1)
 
 
-def _with_isolates(moments: Moments, n: int, zero: np.ndarray) -> Moments:
+def _with_isolates(moments: BandMoments, n: int, zero: np.ndarray) -> BandMoments:
     """Add the isolates, whose own moments are what the others leave of the total."""
     others, mean = moments.units, moments.values[MEAN]
     isolates = n - others
@@ -50,4 +50,4 @@ def _with_isolates(moments: Moments, n: int, zero: np.ndarray) -> Moments:
     values[MEAN_LAG] = np.reshape(zero, (-1, 1))
     left = n - moments.values[SQUARES] - others * mean**2 - isolates * values[MEAN] ** 2
     values[SQUARES] = np.maximum(left, 0) * (isolates > 0)
-    return moments.merge(Moments(np.zeros_like(isolates), isolates, values))
+    return moments.merge(BandMoments(np.zeros_like(isolates), isolates, values))

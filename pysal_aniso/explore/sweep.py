@@ -24,14 +24,14 @@ _Cover = tuple[np.ndarray, np.ndarray]  # a table of lags, and their rows of sum
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class BandMoments:
     """Of the z-scores and their lags, over the units that have a lag in each class."""
 
     links: np.ndarray
     units: np.ndarray
     values: np.ndarray  # moments (as numbered in ``lags``) x columns x classes
 
-    def merge(self, other: "Moments") -> "Moments":
+    def merge(self, other: "BandMoments") -> "BandMoments":
         """The moments over both sets of units."""
         units = self.units + other.units
         share = other.units / np.maximum(units, 1)
@@ -44,12 +44,12 @@ class Moments:
         ):
             between = step[first] * step[second] * self.units * share
             values[at] = self.values[at] + other.values[at] + between
-        return Moments(self.links + other.links, units, values)
+        return BandMoments(self.links + other.links, units, values)
 
 
 def sweep(
     links: Links, columns: Permuted | Given, statistic: str, n_jobs: int
-) -> Moments:
+) -> BandMoments:
     """The moments that a statistic needs, in every class."""
     # The tasks depend on the problem alone, so the sums round alike for any n_jobs.
     n = len(links.order)
@@ -70,19 +70,19 @@ def sweep(
     for output in outputs:
         pending.append(output)
         if len(pending) == len(ranges):
-            merged.append(reduce(Moments.merge, pending))
+            merged.append(reduce(BandMoments.merge, pending))
             pending = []
     values = np.concatenate([part.values for part in merged], axis=1)
-    return Moments(merged[0].links, merged[0].units, values)
+    return BandMoments(merged[0].links, merged[0].units, values)
 
 
 def _run(
     links: Links, span: int, statistic: str, task: tuple[Permuted | Given, int, int]
-) -> Moments:
+) -> BandMoments:
     columns, first, last = task
     squares = statistic == "geary"
     fours = lags.four_count(len(links.order))
-    found: list[Moments] = []
+    found: list[BandMoments] = []
     for table, rows in _batches(links, range(first, last, span), fours):
         tiles = -(-columns.count // TILE)
         # A pass takes two tiles, or one and its squares.
@@ -96,12 +96,12 @@ def _run(
             values[lags.MEAN_LAG_OF_SQUARES, ::2] = values[lags.MEAN_LAG, 1::2]
             values = values[:, ::2]
         classes, sizes = table[:, lags.CLASS], table[:, lags.NEIGHBOURS]
-        batch = Moments(
+        batch = BandMoments(
             np.bincount(classes, sizes, links.classes).astype(np.int64),
             np.bincount(classes, minlength=links.classes),
             values.reshape(6, -1, links.classes)[:, : columns.count],
         )
-        found = [reduce(Moments.merge, [*found, batch])]
+        found = [reduce(BandMoments.merge, [*found, batch])]
     return found[0]
 
 

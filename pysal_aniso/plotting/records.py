@@ -19,7 +19,7 @@ class Rings(NamedTuple):
     source: str  # of the envelope; empty if there is none
 
 
-class Links(NamedTuple):
+class DrawnLinks(NamedTuple):
     """Those of directional weights."""
 
     origins: np.ndarray

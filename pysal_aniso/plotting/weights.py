@@ -14,7 +14,7 @@ from pysal_aniso.geometry.locations import Locations
 
 from .canvas import BLUE, GREEN, ORANGE, PINK, literal, palette
 from .maps import Map, draw_arrows, thinned
-from .records import Links
+from .records import DrawnLinks
 
 _MOST_LINKED = 600  # units; with more, single links cannot be told apart
 _ROSE = 0.5  # the fewest inches between roses
@@ -26,7 +26,7 @@ _HUES = LinearSegmentedColormap.from_list(
 
 def plot_links(
     locations: Locations,
-    links: Links,
+    links: DrawnLinks,
     wedges: dict[str, np.ndarray] | None,
     references: np.ndarray | None,
     title: str,
@@ -80,7 +80,7 @@ def plot_links(
     return canvas.finish(handles, "\n".join(notes))
 
 
-def _halves(canvas: Map, links: Links) -> np.ndarray:
+def _halves(canvas: Map, links: DrawnLinks) -> np.ndarray:
     """The half of each link nearest its unit, so that both directions show."""
     locations, start = canvas.locations, canvas.points[links.origins]
     step = canvas.points[links.targets] - start
@@ -95,7 +95,9 @@ def _halves(canvas: Map, links: Links) -> np.ndarray:
     return np.stack([start, start + step / 2], axis=1)
 
 
-def _roses(canvas: Map, links: Links, classes: np.ndarray) -> tuple[Any, pd.DataFrame]:
+def _roses(
+    canvas: Map, links: DrawnLinks, classes: np.ndarray
+) -> tuple[Any, pd.DataFrame]:
     """The petals and what is in each. Wedges that share a petal divide it."""
     screen = np.array([1, canvas.aspect])
     pitch = max(_ROSE, 5 * canvas.spacing()) * canvas.inch

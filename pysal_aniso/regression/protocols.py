@@ -8,7 +8,7 @@ import numpy as np
 
 from pysal_aniso._warnings import Caution, Noted
 
-from .data.design import Design
+from .design.design import Design
 from .processes.base import Process
 
 

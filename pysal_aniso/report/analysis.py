@@ -8,15 +8,15 @@ import numpy as np
 
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.local.reading import units_of
+from pysal_aniso.local.study import LocalStudy, is_worth_testing
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.studies.local.reading import units_of
-from pysal_aniso.studies.local.study import LocalStudy, is_worth_testing
-from pysal_aniso.studies.verdict.panel import PanelStudy
-from pysal_aniso.studies.verdict.study import Study
-from pysal_aniso.studies.verdict.table import Table
+from pysal_aniso.verdict.panel import PanelStudy
+from pysal_aniso.verdict.study import Study
+from pysal_aniso.verdict.table import CrossSection
 
 from .panel import PanelReport
 from .result import IsotropyReport
@@ -91,7 +91,7 @@ def analyse(
     if unit is not None or period is not None:
         panel = PanelStudy(data, formula, w, unit, period, north, match, absent)
         return PanelReport(panel)
-    table = Table(data, formula, w, north, match, absent)
+    table = CrossSection(data, formula, w, north, match, absent)
     study = Study(table, seed, check_jobs(n_jobs))
     correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
     return IsotropyReport(study, correlogram, _local(study))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text
-from pysal_aniso.studies.verdict.evidence import Evidence
+from pysal_aniso.verdict.evidence import Evidence
 
 if TYPE_CHECKING:
     from .result import IsotropyReport

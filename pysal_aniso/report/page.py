@@ -15,8 +15,8 @@ from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.regression.results.summary import tables_of
-from pysal_aniso.studies.verdict.panel import PanelStudy
-from pysal_aniso.studies.verdict.sensitivity import readable
+from pysal_aniso.verdict.panel import PanelStudy
+from pysal_aniso.verdict.sensitivity import readable
 
 from . import methods, tables
 
@@ -117,7 +117,7 @@ def _folded(title: str, body: str) -> str:
     return f"<details><summary>{title}</summary>{body}</details>"
 
 
-def panel(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str]:
+def panel_page(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str]:
     locations, model, fit = study.map.terms.locations, report.model, study.travel[0]
     assert locations is not None
     means, label = np.nanmean(study.y, axis=1), f"mean of {texts.name}"
@@ -153,7 +153,7 @@ def panel(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str
     return _opening(report, texts, _figures(*figures), about) + _closing(texts, model)
 
 
-def cross_section(
+def cross_section_page(
     report: "IsotropyReport", texts: Texts, axis_varies: bool
 ) -> list[str]:
     model = report.model

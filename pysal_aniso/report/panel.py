@@ -4,8 +4,8 @@ from typing import Any
 
 from pysal_aniso._display import counted
 from pysal_aniso.regression.models.spacetime import present_spacetime
-from pysal_aniso.studies.verdict.panel import PanelStudy
-from pysal_aniso.studies.verdict.verdict import Verdict
+from pysal_aniso.verdict.panel import PanelStudy
+from pysal_aniso.verdict.verdict import Verdict
 
 from . import methods
 from .result import IsotropyReport, coefficients_of
@@ -64,6 +64,6 @@ class PanelReport(IsotropyReport):
         return found
 
     def _parts(self) -> list[str]:
-        from .page import panel
+        from .page import panel_page
 
-        return panel(self, self._texts(), self._study)
+        return panel_page(self, self._texts(), self._study)

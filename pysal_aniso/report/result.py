@@ -11,19 +11,19 @@ import pandas as pd
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text, text_table
+from pysal_aniso._saving import write_whole
 from pysal_aniso.explore.correlogram import Correlogram
-from pysal_aniso.files.text import write_whole
+from pysal_aniso.local import anisotropy
+from pysal_aniso.local.study import LocalStudy
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.regression.results.summary import bullet
-from pysal_aniso.studies.local import anisotropy
-from pysal_aniso.studies.local.study import LocalStudy
 from pysal_aniso.studies.model_selection import ModelSelection
-from pysal_aniso.studies.verdict.sensitivity import readable
-from pysal_aniso.studies.verdict.study import Study, tests_table
-from pysal_aniso.studies.verdict.verdict import Verdict
+from pysal_aniso.verdict.sensitivity import readable
+from pysal_aniso.verdict.study import Study, tests_table
+from pysal_aniso.verdict.verdict import Verdict
 
 from . import methods, tables
 
@@ -209,9 +209,9 @@ class IsotropyReport:
         }
 
     def _parts(self) -> list[str]:
-        from .page import cross_section
+        from .page import cross_section_page
 
-        return cross_section(self, self._texts(), self._varies)
+        return cross_section_page(self, self._texts(), self._varies)
 
     def _texts(self) -> "Texts":
         from .page import Texts

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 from scipy.linalg.lapack import dgeqrf, dgesv
 
 
-def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+def solve_small(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     if not right.size:
         return right
     *_, solution, failed = dgesv(matrix, right)

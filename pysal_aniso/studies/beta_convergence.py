@@ -10,7 +10,7 @@ from scipy.stats import linregress
 from pysal_aniso._display import Tabular, p_text, some
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
-from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.weights.directional import as_terms
 
 from .model_selection import ModelSelection, select_model

@@ -7,9 +7,9 @@ import numpy as np
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.data.design import Design
-from pysal_aniso.regression.data.regressors import Recipe
-from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.regressors import Recipe
+from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
@@ -76,7 +76,7 @@ def isotropy_test(
     if method == "lr" and method not in estimator.methods:
         method = estimator.methods[0]
     options = replications, resample, seed, n_jobs
-    test, cautions = bootstrap.isotropy_test(estimator, method, *options)
+    test, cautions = bootstrap.bootstrap_test(estimator, method, *options)
     if method != "robust":  # which rests on no fit
         fitted = estimator.isotropic if method == "score" else estimator
         cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, p_text
 from pysal_aniso.inputs.options import check_number
-from pysal_aniso.regression.data.design import Design, prepare
-from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.squares import Basis
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.diagnostics import diagnose

@@ -20,9 +20,9 @@ from pysal_aniso._warnings import (
 from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.panels import as_panel, long_keys
-from pysal_aniso.regression.data.design import Design
-from pysal_aniso.regression.data.regressors import Recipe
-from pysal_aniso.regression.data.sample import Sample, locations_of
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.regressors import Recipe
+from pysal_aniso.regression.design.sample import Sample, locations_of
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.cautions import (

@@ -11,7 +11,7 @@ from pysal_aniso._display import Tabular
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.estimators.ml.estimator import METHODS
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood, unit_directions
-from pysal_aniso.regression.estimators.ml.optimiser import Point
+from pysal_aniso.regression.estimators.ml.optimiser import Iterate
 from pysal_aniso.regression.estimators.ml.starts import Peaks
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, InverseInformation
@@ -42,7 +42,9 @@ class PooledLikelihood:
             [part.isotropic for part in self.parts], self.terms.isotropic
         )
 
-    def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
+    def evaluate(
+        self, r: np.ndarray, origin: np.ndarray | None = None
+    ) -> Iterate | None:
         points = []
         for part in self.parts:
             if (point := part.evaluate(r, origin)) is None:
@@ -52,7 +54,7 @@ class PooledLikelihood:
         totals: dict[str, Any] = {
             name: sum(getattr(point, name) for point in points) for name in fields
         }
-        return Point(r=r, squares=points, **totals)
+        return Iterate(r=r, squares=points, **totals)
 
     def starts(self) -> list[np.ndarray]:
         return [np.zeros(self.m)]
@@ -68,12 +70,12 @@ class PooledLikelihood:
         groups = [list(group) for _, group in alike]
         return np.sum([len(own) * own[0].curvature(r) for own in groups], axis=0)
 
-    def signal(self, point: Point) -> np.ndarray:
+    def signal(self, point: Iterate) -> np.ndarray:
         return np.sum(
             [part.signal(own) for part, own in zip(self.parts, point.squares)], axis=0
         )
 
-    def information(self, point: Point, kind: str = "expected") -> Information:
+    def information(self, point: Iterate, kind: str = "expected") -> Information:
         profiles = [
             part.information(own, kind).profile
             for part, own in zip(self.parts, point.squares)

@@ -14,8 +14,8 @@ from scipy import stats
 from pysal_aniso._display import Tabular
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.inputs.options import check_choice, check_count, check_number
-from pysal_aniso.regression.data.design import prepare
-from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.design.design import prepare
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import (
     FOR_ESTIMATES,
     FOR_HEIGHT,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pysal_aniso.regression.data.design import Design
-from pysal_aniso.regression.data.regressors import Lag, Recipe
-from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.regressors import LaggedColumn, Recipe
+from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.estimators.moments.error import ErrorMoments
 from pysal_aniso.regression.estimators.moments.instruments import Instruments
 from pysal_aniso.regression.estimators.moments.options import (
@@ -68,10 +68,10 @@ def _lost(what: str, name: str) -> str:
 def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
     """spreg's x is the constant, the user's columns, and any lags, which it names."""
     names = list(map(str, fit.name_x[1 : sample.x.shape[1]]))
-    lags: list[Lag] = []
+    lags: list[LaggedColumn] = []
     if "SLX" in fit.title:
         possible = {
-            f"{Lag(column, power).label}_{name}": Lag(column, power)
+            f"{LaggedColumn(column, power).label}_{name}": LaggedColumn(column, power)
             for column, name in enumerate(names)
             for power in range(1, len(names))
         }

@@ -15,7 +15,7 @@ from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.models.by_name import model_named
-from pysal_aniso.regression.results.cautions import cautions
+from pysal_aniso.regression.results.cautions import fit_cautions
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of, present
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -188,7 +188,11 @@ def _refit(null: Fit, divisions: Sequence[ByBearing]) -> list[Fit]:
     for terms in candidates:
         fits.append(fit := Fit(null.estimator.on(null.design.with_terms(terms))))
         fit.settle()
-        found += [caution for caution in cautions(fit) if caution not in cautions(null)]
+        found += [
+            caution
+            for caution in fit_cautions(fit)
+            if caution not in fit_cautions(null)
+        ]
     if dropped := list(
         dict.fromkeys(name for terms in candidates for name in terms.dropped)
     ):

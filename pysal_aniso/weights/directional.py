@@ -13,7 +13,7 @@ from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
-from pysal_aniso.plotting.records import Links
+from pysal_aniso.plotting.records import DrawnLinks
 
 from .by_unit import UnitReader
 from .divisions import ByBearing, Wedges
@@ -129,7 +129,7 @@ class DirectionalWeights(Tabular):
         words = terms.division.words
         title = "neighbour to the" if words is COMPASS else "neighbour lies"
         matrix = terms.neighbours.matrix
-        links = Links(
+        links = DrawnLinks(
             terms.neighbours.origins, matrix.indices, matrix.data, terms.angles
         )
         return plot_links(

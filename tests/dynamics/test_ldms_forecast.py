@@ -5,7 +5,7 @@ from scipy import stats
 
 from pysal_aniso import LDMS
 from pysal_aniso.dynamics.backtest import crps
-from pysal_aniso.dynamics.sampler import build_sampler, draw_moves, locate
+from pysal_aniso.dynamics.sampler import build_sampler, draw_moves, locate_cells
 from pysal_aniso.dynamics.stochastic_kernel import draw_steps, fit_stochastic_kernel
 
 
@@ -59,7 +59,7 @@ def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive
         nearest = lattice[np.linalg.norm(lattice - point, axis=1).argmin()]
         chances = model.probabilities(nearest).toarray()[0]
         y, wy = (np.full(5000, value) for value in point)
-        places = locate(sampler, y, wy, np.zeros(5000, np.int32))
+        places = locate_cells(sampler, y, wy, np.zeros(5000, np.int32))
         drawn = draw_moves(sampler, places, evenly)
         order = np.argsort(moves)
         counts = np.bincount(

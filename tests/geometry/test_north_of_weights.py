@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pysal_aniso as aniso
-from pysal_aniso.studies.verdict.table import Table
+from pysal_aniso.verdict.table import CrossSection
 
 CELLS, W = aniso.simulators.voronoi_design(150, seed=1)
 Y = aniso.simulators.simulate(
@@ -46,7 +46,7 @@ def test_places_keep_that_north_and_the_rows_that_were_left_out():
     data = POLAR.assign(y=Y.mask(Y.index == 5))
     data.loc[1, "geometry"] = data.geometry[0]
     dw = aniso.AxisWeights(W, data, north="grid", coincident="directionless")
-    table = Table(data[::-1], "y ~ 1", dw, "auto", None)
+    table = CrossSection(data[::-1], "y ~ 1", dw, "auto", None)
     assert table.is_repeated and table.locations.index.equals(table.y.index)
     for design in table.by_place, table.design:
         locations = design.sample.blocks[0].locations

@@ -17,7 +17,7 @@ def test_a_bootstrap_replication_is_a_full_fit_to_a_null_sample(model, resample)
     p = problem(model, seed=1)
     fit = p.fit()
     estimator = fit_of(fit).estimator
-    sampler = bootstrap.Sampler(estimator.isotropic, resample)
+    sampler = bootstrap.NullSampler(estimator.isotropic, resample)
     draw = bootstrap.null_draw(estimator, [estimator], resample)
     for seed in range(3):
         expected = p.fit(sampler(np.random.default_rng(seed))).isotropy_test().statistic

@@ -8,7 +8,7 @@ import pytest
 
 import pysal_aniso as aniso
 from pysal_aniso import Panel_FE_Error, Panel_FE_Lag
-from pysal_aniso.regression.data.panel import panel_from_formula
+from pysal_aniso.regression.design.panel import panel_from_formula
 
 KEYS = {"unit": "id", "period": "year"}
 N, YEARS = 36, [1998, 1999, 2000, 2001]

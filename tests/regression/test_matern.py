@@ -13,7 +13,7 @@ import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.regression.estimators.field import conditionals
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
-from pysal_aniso.regression.estimators.field.likelihood import Likelihood
+from pysal_aniso.regression.estimators.field.likelihood import FieldLikelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
 SPHERE = Geod(a=6371008.8, b=6371008.8)
@@ -122,7 +122,7 @@ def test_estimate_and_intervals_are_those_of_the_dense_likelihood():
 def test_scores_and_information_match_dense_derivatives():
     xy = np.vstack([uniform(30), uniform(30)[:8]])
     y, x = draw(xy), np.ones((38, 1))
-    likelihood = Likelihood(Conditioning(Locations(xy), 37), y, x)
+    likelihood = FieldLikelihood(Conditioning(Locations(xy), 37), y, x)
     theta = np.array([-0.7, 0.2, 0.4, -0.6, np.log(1.3), 0])
 
     def matrix(p):

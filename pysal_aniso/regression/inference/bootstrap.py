@@ -19,7 +19,7 @@ from . import hypotheses
 RESAMPLING = ("parametric", "residuals")
 
 
-class Sampler:
+class NullSampler:
     """Draws y from a fit, with normal innovations or its own, resampled."""
 
     def __init__(self, estimator: Estimator, resample: str = "parametric") -> None:
@@ -52,12 +52,12 @@ def null_draw(
     null: Estimator, candidates: list[Estimator], resample: str
 ) -> Callable[[np.random.Generator], list[float]]:
     """One replication: each candidate's statistic on one isotropic sample."""
-    sampler = Sampler(null.isotropic, resample)
+    sampler = NullSampler(null.isotropic, resample)
     return partial(_statistics, sampler, [c.retest() for c in candidates])
 
 
 def _statistics(
-    sampler: Sampler,
+    sampler: NullSampler,
     tests: list[Callable[[np.ndarray], float]],
     rng: np.random.Generator,
 ) -> list[float]:
@@ -65,7 +65,7 @@ def _statistics(
     return [test(y) for test in tests]
 
 
-def isotropy_test(
+def bootstrap_test(
     estimator: Estimator,
     method: str,
     replications: int,
@@ -98,13 +98,13 @@ def refitted_residuals(
 ) -> Noted[np.ndarray]:
     """Filtered residuals of fits to samples from the fit, as columns."""
     model = estimator.process, estimator.design.x
-    work = partial(_residuals, Sampler(estimator), estimator.refit(), *model)
+    work = partial(_residuals, NullSampler(estimator), estimator.refit(), *model)
     runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")
     return np.column_stack(runs.results), runs.cautions
 
 
 def _residuals(
-    sampler: Sampler,
+    sampler: NullSampler,
     refit: Callable[[np.ndarray], Estimate],
     process: Process,
     x: np.ndarray,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 

@@ -5,7 +5,7 @@ import numpy as np
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.squares import Squares
 from pysal_aniso.regression.processes.conditional import Conditional
-from pysal_aniso.sparse.small_matrices import solve
+from pysal_aniso.sparse.small_matrices import solve_small
 
 from .maximum_likelihood import SpatialModel
 
@@ -24,10 +24,10 @@ class CARLikelihood(Likelihood):
     def squares(self, r: np.ndarray) -> Squares:
         moments = self._level + self._slopes.T @ r
         normal = moments[1:, 1:]
-        b = solve(normal, moments[1:, 0])
+        b = solve_small(normal, moments[1:, 0])
         combination = np.concatenate([[1.0], -b])
         moved = self._slopes @ combination
-        slope = solve(normal, moved[:, 1:].T)
+        slope = solve_small(normal, moved[:, 1:].T)
         total = combination @ moments @ combination
         return Squares(
             total,

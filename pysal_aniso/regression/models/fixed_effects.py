@@ -9,13 +9,13 @@ import pandas as pd
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.options import check_choice, check_count, check_number
-from pysal_aniso.regression.data.clusters import read_clusters
-from pysal_aniso.regression.data.panel import (
+from pysal_aniso.regression.design.clusters import read_clusters
+from pysal_aniso.regression.design.panel import (
     panel_from_formula,
     read_panel,
     with_levels,
 )
-from pysal_aniso.regression.data.within import prepare_panel
+from pysal_aniso.regression.design.within import prepare_panel
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
 from pysal_aniso.regression.estimators.ml.panel_estimator import FixedEffects
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest

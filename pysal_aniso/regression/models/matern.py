@@ -20,9 +20,9 @@ from pysal_aniso.inputs.options import (
     check_flag,
     check_number,
 )
-from pysal_aniso.regression.data.located import read_located
+from pysal_aniso.regression.design.located import read_located
 from pysal_aniso.regression.estimators.field import intervals
-from pysal_aniso.regression.estimators.field.cautions import cautions
+from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.correlation import correlation
 from pysal_aniso.regression.estimators.field.estimator import (
@@ -180,7 +180,7 @@ class ML_Matern(Coefficients):
         parameters = len(names) + fit.smoothness_chosen
         self.aic = 2 * parameters - 2 * self.logll
         self.schwarz = float(parameters * np.log(self.n) - 2 * self.logll)
-        self._cautions = self._design.cautions + cautions(fit, self._is_field)
+        self._cautions = self._design.cautions + field_cautions(fit, self._is_field)
         self._limits: dict[float, np.ndarray] = {}  # of ratio and axis, by alpha
         return self
 

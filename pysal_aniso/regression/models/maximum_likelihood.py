@@ -8,8 +8,8 @@ import numpy as np
 
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
-from pysal_aniso.regression.data.design import prepare
-from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.design.design import prepare
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE

@@ -12,9 +12,9 @@ from pysal_aniso._display import some
 from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.inputs.values import as_column, as_table
-from pysal_aniso.regression.data.design import Design, prepare
-from pysal_aniso.regression.data.regressors import lag_flags
-from pysal_aniso.regression.data.sample import Sample, read_sample
+from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.design.regressors import lag_flags
+from pysal_aniso.regression.design.sample import Sample, read_sample
 from pysal_aniso.regression.estimators.moments.estimator import MomentEstimator
 from pysal_aniso.regression.estimators.moments.instruments import Instruments
 from pysal_aniso.regression.estimators.moments.options import Endogeneity

@@ -14,7 +14,7 @@ from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.panels import long_keys
 from pysal_aniso.inputs.series import as_regressors, as_series, stacked
-from pysal_aniso.regression.data.sample import locations_of
+from pysal_aniso.regression.design.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest

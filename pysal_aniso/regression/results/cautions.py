@@ -63,7 +63,7 @@ def boundary_remedy(estimator: Estimator) -> str:
     return f"Prefer the {' or '.join(tests)} test." if tests else ""
 
 
-def cautions(fit: Fit) -> list[Caution]:
+def fit_cautions(fit: Fit) -> list[Caution]:
     """Each caution that applies to the data, the weights or the estimate."""
     found = fit.design.cautions + fit.process.cautions()
     found += [c for block in fit.process.blocks for c in block.division.cautions]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
-from pysal_aniso.regression.data.regressors import Lag
+from pysal_aniso.regression.design.regressors import LaggedColumn
 from pysal_aniso.regression.inference.hypotheses import (
     HypothesisTest,
     chi_squared,
@@ -98,7 +98,7 @@ def effects(fit: Fit) -> Effects:
         product[..., 1 + parameter] += values[..., 0]
         return product
 
-    def shares(lag: Lag) -> np.ndarray:
+    def shares(lag: LaggedColumn) -> np.ndarray:
         """A lag as a combination of the parts."""
         if lag.label in others:
             return np.eye(m + len(others))[m + list(others).index(lag.label)]

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysal_aniso.regression.data.within import PanelDesign
+from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.protocols import Estimator
 
 from .direction import Direction

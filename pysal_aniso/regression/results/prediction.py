@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from pysal_aniso._display import some
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.data.sample import Sample
+from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.memory import budget

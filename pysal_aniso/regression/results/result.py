@@ -12,14 +12,14 @@ from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.inputs.options import check_count
-from pysal_aniso.regression.data.sample import weights_for
+from pysal_aniso.regression.design.sample import weights_for
 from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
 from pysal_aniso.resampling.seeds import Seed, generator
 
 from . import impacts, prediction
-from .cautions import cautions
+from .cautions import fit_cautions
 from .coefficients import Coefficients
 from .fit import Fit
 from .summary import Sections, summarise, title_of
@@ -215,7 +215,9 @@ class Result(Coefficients):
             Number of workers. It does not change the result.
         """
         options = replications, resample, seed, n_jobs
-        return announced(bootstrap.isotropy_test(self._fit.estimator, method, *options))
+        return announced(
+            bootstrap.bootstrap_test(self._fit.estimator, method, *options)
+        )
 
     def symmetry_test(self, method: str = "lr") -> HypothesisTest:
         """Test that opposites are alike, by "lr", "robust", "wald" or "score"."""
@@ -481,7 +483,7 @@ def fit_of(model: Result) -> Fit:
 def announce_fit(fit: Fit) -> None:
     """What an entry point does last: settle the fit, and warn of its cautions."""
     fit.settle()
-    announce(cautions(fit))
+    announce(fit_cautions(fit))
 
 
 def _squared_correlation(y: np.ndarray, fitted: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.weights.directional import reference_notes
 
-from .cautions import SMALL_SAMPLE, cautions
+from .cautions import SMALL_SAMPLE, fit_cautions
 from .fit import Fit
 from .impacts import KINDS, PER_COLUMN, common_factor_test, effects
 
@@ -142,7 +142,7 @@ def summarise(
         covariance = pd.DataFrame(fit.covariance, fit.names, fit.names)
         extras += ["", "COEFFICIENTS VARIANCE MATRIX", text_table(covariance)]
     tests, doubts = _tests(fit, sections)
-    notes = [*cautions(fit), *doubts, *_notes(fit)]
+    notes = [*fit_cautions(fit), *doubts, *_notes(fit)]
     parts = title_of(fit), facts, output, tests, extras, notes, fit.finding
     return compose(*parts, sections.latex)
 

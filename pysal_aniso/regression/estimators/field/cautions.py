@@ -47,7 +47,7 @@ _NO_NUGGET = (
 )
 
 
-def cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
+def field_cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
     """Each caution that applies to the sample or to the estimate."""
     found, reached = [], fit.bounds_reached
     if copies := fit.likelihood.copies:

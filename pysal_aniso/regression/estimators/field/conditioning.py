@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from pysal_aniso.geometry.locations import Locations
 
 from .conditionals import by_chunks
-from .ordering import Frame, farthest_first, untie
+from .ordering import MapAxes, farthest_first, untie
 
 FEWEST_PLACES = 10
 
@@ -37,7 +37,7 @@ class Conditioning:
                 f"A field needs at least {FEWEST_PLACES} distinct places, but the "
                 f"geometry has {size}. Check that each unit has its own coordinates."
             )
-        self._frame = Frame.of(points, np.bincount(place, preference))
+        self._frame = MapAxes.of(points, np.bincount(place, preference))
         untied = untie(self._frame(points), gaps / self._frame.extent)
         order = farthest_first(untied)
         self._points, self._untied = points[order], untied[order]

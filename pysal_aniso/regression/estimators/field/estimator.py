@@ -11,7 +11,7 @@ from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .conditionals import NUGGET, RANGE, SMOOTHNESS, A, B
 from .conditioning import Conditioning
-from .likelihood import SHAPE, Likelihood, Point, Scores, shape_of
+from .likelihood import SHAPE, FieldLikelihood, FieldPoint, Scores, shape_of
 from .scoring import Bounds, maximise
 
 SMOOTHNESSES = 0.5, 1.0, 1.5, 2.5
@@ -41,8 +41,8 @@ class ShapeScore(NamedTuple):
 class FieldFit:
     """A maximum of the likelihood."""
 
-    likelihood: Likelihood
-    point: Point
+    likelihood: FieldLikelihood
+    point: FieldPoint
     converged: bool
     smoothness_chosen: bool
 
@@ -137,7 +137,7 @@ class FieldEstimator:
         smoothness: float | None = None,
         tolerance: float = 1e-4,
     ) -> None:
-        self.likelihood = Likelihood(conditioning, y, x)
+        self.likelihood = FieldLikelihood(conditioning, y, x)
         self._choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
         self._bounds, self._tolerance = Bounds.of(conditioning), tolerance
 
@@ -191,10 +191,10 @@ class FieldEstimator:
         """The evidence on the shape, from the isotropic fit alone."""
         return self.isotropic.shape_score
 
-    def _climb(self, start: Point, tolerance: float) -> tuple[Point, bool]:
+    def _climb(self, start: FieldPoint, tolerance: float) -> tuple[FieldPoint, bool]:
         return maximise(self.likelihood, start, self._bounds, tolerance)
 
-    def _fit(self, start: Point) -> FieldFit:
+    def _fit(self, start: FieldPoint) -> FieldFit:
         """Climb, then try the next smoothness for as long as that is better."""
         choices, roughly = self._choices, max(_ROUGHLY, self._tolerance)
         best, at = self._climb(start, roughly)[0], choices.index(start.smoothness)

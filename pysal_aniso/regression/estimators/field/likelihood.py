@@ -16,7 +16,7 @@ from .correlation import stretch, stretch_slopes, table
 SHAPE = slice(A, B + 1)
 
 
-class Point(NamedTuple):
+class FieldPoint(NamedTuple):
     """The likelihood at theta: log range, nugget over sig2, and perhaps a and b.
 
     This range is the geometric mean of the longest and the shortest.
@@ -48,7 +48,7 @@ class Scores(NamedTuple):
     information: np.ndarray
 
 
-class Likelihood:
+class FieldLikelihood:
     """One sample on one map."""
 
     def __init__(self, conditioning: Conditioning, y: np.ndarray, x: np.ndarray):
@@ -92,7 +92,7 @@ class Likelihood:
         full[:-1, -1] = full[-1, :-1]
         return full
 
-    def __call__(self, theta: np.ndarray, smoothness: float) -> Point:
+    def __call__(self, theta: np.ndarray, smoothness: float) -> FieldPoint:
         noise, count, pieces = theta[NUGGET], len(theta), table(smoothness)
 
         def sums(rows: slice) -> tuple[np.ndarray, ...]:
@@ -122,9 +122,9 @@ class Likelihood:
             gradient, information = gradient @ turn[:-1, :-1], turn @ information @ turn
         logll = -self.n / 2 * (np.log(2 * np.pi * sig2) + 1) - log_spread
         found = logll, gradient, information, sig2, shift, gram[:-1, :-1]
-        return Point(theta, smoothness, *found)
+        return FieldPoint(theta, smoothness, *found)
 
-    def scores(self, point: Point, count: int) -> Scores:
+    def scores(self, point: FieldPoint, count: int) -> Scores:
         """Each place's own score for the first ``count`` parameters and for sig2."""
         residual = np.append(-point.shift, 1) / np.sqrt(point.sig2)
         data = np.column_stack([self.data[:, :-1] @ residual, self.data[:, -1]])

@@ -11,7 +11,7 @@ _TIE = 1e-7  # distances this close, as a share, are equal
 _FLAT = 1e-10  # of the extent of the map
 
 
-class Frame(NamedTuple):
+class MapAxes(NamedTuple):
     """Coordinates that turn, shift and scale with the points."""
 
     centre: np.ndarray
@@ -19,7 +19,7 @@ class Frame(NamedTuple):
     extent: float  # from the centre to the farthest point
 
     @classmethod
-    def of(cls, points: np.ndarray, preference: np.ndarray) -> "Frame":
+    def of(cls, points: np.ndarray, preference: np.ndarray) -> "MapAxes":
         """Point each axis at the farthest point; among equals, the most preferred."""
         centre = points.mean(axis=0)
         rest, axes = points - centre, []

@@ -6,7 +6,7 @@ import numpy as np
 
 from .conditionals import NUGGET, RANGE, A
 from .conditioning import Conditioning
-from .likelihood import SHAPE, Likelihood, Point
+from .likelihood import SHAPE, FieldLikelihood, FieldPoint
 
 LARGEST_RATIO = 100.0
 _RADIUS = 2.0  # of a step; all its parts are logarithms
@@ -57,8 +57,8 @@ class Bounds(NamedTuple):
 
 
 def maximise(
-    likelihood: Likelihood, point: Point, bounds: Bounds, tolerance: float
-) -> tuple[Point, bool]:
+    likelihood: FieldLikelihood, point: FieldPoint, bounds: Bounds, tolerance: float
+) -> tuple[FieldPoint, bool]:
     """Climb until a step promises under ``tolerance``; and whether that happened."""
     radius, before = _RADIUS, None
     for _ in range(_STEPS):
@@ -90,7 +90,7 @@ class _Chart:
     by factors, along the ridge that it makes with the range, and a small one can go.
     """
 
-    def __init__(self, point: Point, n: int) -> None:
+    def __init__(self, point: FieldPoint, n: int) -> None:
         self.point = point
         felt = np.sqrt(n / 2 / point.information[NUGGET, NUGGET])
         self.offset = max(felt - point.theta[NUGGET], 0)
@@ -101,15 +101,15 @@ class _Chart:
         position[NUGGET] = np.log(theta[NUGGET] + self.offset)
         return position
 
-    def _scales(self, point: Point) -> np.ndarray:
+    def _scales(self, point: FieldPoint) -> np.ndarray:
         scales = np.ones(len(point.theta))
         scales[NUGGET] = point.theta[NUGGET] + self.offset
         return scales
 
-    def gradient(self, point: Point) -> np.ndarray:
+    def gradient(self, point: FieldPoint) -> np.ndarray:
         return point.gradient * self._scales(point)
 
-    def curvature(self, before: Point | None) -> np.ndarray:
+    def curvature(self, before: FieldPoint | None) -> np.ndarray:
         """The information, corrected by the last step in case the model is wrong."""
         full, scales = self.point.information, self._scales(self.point)
         matrix = full[:-1, :-1] - np.outer(full[-1, :-1], full[-1, :-1] / full[-1, -1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso._warnings import Caution, ConvergenceWarning, Noted
-from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import InverseInformation
 from pysal_aniso.regression.protocols import Estimate

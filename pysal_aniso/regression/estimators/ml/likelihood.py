@@ -12,11 +12,11 @@ import numpy as np
 from pysal_aniso.regression.inference.covariance import Information
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.interpolation import LocalDeterminant
-from pysal_aniso.sparse.small_matrices import block_diagonal, solve
+from pysal_aniso.sparse.small_matrices import block_diagonal, solve_small
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
-from .optimiser import Point
+from .optimiser import Iterate
 from .squares import Basis, Squares, least_squares
 
 
@@ -134,7 +134,9 @@ class Likelihood:
             gradient[part.span] -= part.power * part.sign * known[1]
         return value, gradient
 
-    def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
+    def evaluate(
+        self, r: np.ndarray, origin: np.ndarray | None = None
+    ) -> Iterate | None:
         parts = self._anchors.get(r.tobytes()) or self._determinants_at(r, origin)
         if parts is None:
             return None
@@ -148,7 +150,7 @@ class Likelihood:
         pull = weight * squares.gradient
         value = parts[0] - self.n / 2 * (math.log(2 * math.pi / weight) + 1)
         hessian = pull[:, None] * (pull * (2 / self.n)) - weight * squares.hessian
-        return Point(r, value, parts[1] - pull, hessian, *parts, squares)
+        return Iterate(r, value, parts[1] - pull, hessian, *parts, squares)
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
         factors = (d.system.known_factor(d.sign * r[d.span]) for d in self.determinants)
@@ -167,10 +169,10 @@ class Likelihood:
         """Close to the boundary, a filter can trade one mean for another."""
         return self.x.shape[-1] > 0 and self.process.near_boundary(r, 0.05)
 
-    def beta(self, point: Point) -> np.ndarray:
+    def beta(self, point: Iterate) -> np.ndarray:
         return self.basis.to_beta @ point.squares.coefficients
 
-    def mean_information(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    def mean_information(self, point: Iterate) -> tuple[np.ndarray, np.ndarray]:
         """What the mean alone tells about r, and the slope of the coefficients in r."""
         slopes = self.process.mean_slopes(point.r, self.x @ self.beta(point))
         if slopes is None:
@@ -186,7 +188,7 @@ class Likelihood:
         """As those of the process, for all the innovations."""
         return self.process.covariance_traces(r)
 
-    def information(self, point: Point, kind: str = "expected") -> Information:
+    def information(self, point: Iterate, kind: str = "expected") -> Information:
         squares: Any = point.squares
         if kind == "observed":
             profile, slope = -point.hessian - self.curvature(point.r), squares.slope
@@ -195,10 +197,10 @@ class Likelihood:
             traces, products = self.covariance_traces(point.r)
             profile = profile + products - 2 * np.outer(traces, traces) / self.n
         to_beta = self.basis.to_beta
-        base = to_beta @ solve(squares.normal, to_beta.T) * squares.total / self.n
+        base = to_beta @ solve_small(squares.normal, to_beta.T) * squares.total / self.n
         return Information(profile, to_beta @ slope, base)
 
-    def signal(self, point: Point) -> np.ndarray:
+    def signal(self, point: Iterate) -> np.ndarray:
         """The information about r that does not rest on dependence being strong."""
         null = [s.null_products + s.null_cross_products for s in self.systems]
         return self.mean_information(point)[0] + self.copies * block_diagonal(null)

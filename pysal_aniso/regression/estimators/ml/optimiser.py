@@ -17,7 +17,7 @@ _MOST_STEPS = 200
 
 
 @dataclass(eq=False, slots=True)
-class Point:
+class Iterate:
     """The concentrated log-likelihood at r."""
 
     r: np.ndarray
@@ -33,7 +33,7 @@ class Point:
 class Peak:
     """Where a climb ended."""
 
-    point: Point
+    point: Iterate
     converged: bool
     curvature: np.ndarray  # as last estimated
     remaining: float = 0.0  # the rise that one more step would bring
@@ -51,7 +51,9 @@ class Objective(Protocol):
     null_curvature: np.ndarray
     cheap_curvature: bool
 
-    def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
+    def evaluate(
+        self, r: np.ndarray, origin: np.ndarray | None = None
+    ) -> Iterate | None:
         """None outside the admissible region; see ``System.factor`` for ``origin``."""
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
@@ -129,7 +131,7 @@ def climb(
     return Peak(point, False, curvature)
 
 
-def _leads_to(peak: Peak, point: Point, directions: np.ndarray, floor: float) -> bool:
+def _leads_to(peak: Peak, point: Iterate, directions: np.ndarray, floor: float) -> bool:
     """Whether the peak's own parabola gives the slope at the point, to a quarter.
 
     The miss must be small both in standard errors and as a change of S.
@@ -146,8 +148,8 @@ def _leads_to(peak: Peak, point: Point, directions: np.ndarray, floor: float) ->
 
 
 def _backtrack(
-    objective: Objective, point: Point, step: np.ndarray, careful: bool
-) -> tuple[Point | None, float, bool]:
+    objective: Objective, point: Iterate, step: np.ndarray, careful: bool
+) -> tuple[Iterate | None, float, bool]:
     """Halve the step until it rises. Also says whether it met the boundary."""
     rise, share, walled = float(point.gradient @ step), 1.0, False
     # Close to the peak the rise is below the rounding error of the value.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
-from pysal_aniso.regression.data.clusters import Clusters
-from pysal_aniso.regression.data.within import PanelDesign
+from pysal_aniso.regression.design.clusters import Clusters
+from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.inference.covariance import InverseInformation
 from pysal_aniso.regression.inference.hypotheses import wald
 from pysal_aniso.regression.processes.base import Process

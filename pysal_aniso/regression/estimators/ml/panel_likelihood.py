@@ -15,13 +15,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pysal_aniso.regression.data.within import Within
+from pysal_aniso.regression.design.within import Within
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
 from pysal_aniso.regression.processes.base import Process
-from pysal_aniso.sparse.small_matrices import compress, solve
+from pysal_aniso.sparse.small_matrices import compress, solve_small
 
 from .likelihood import Likelihood
-from .optimiser import Point
+from .optimiser import Iterate
 from .squares import Basis, CompressedSquares, Squares
 
 _BLOCK_CELLS = 100_000  # compressed at a time
@@ -106,7 +106,9 @@ class PanelLikelihood(Likelihood):
         volume = np.log(np.abs(triangle.diagonal())).sum()
         return -volume, -inner.trace(axis1=1, axis2=2), hessian
 
-    def evaluate(self, r: np.ndarray, origin: np.ndarray | None = None) -> Point | None:
+    def evaluate(
+        self, r: np.ndarray, origin: np.ndarray | None = None
+    ) -> Iterate | None:
         point = super().evaluate(r, origin)
         if point is not None and self.within.rank:
             value, gradient, hessian = self._level(r)
@@ -140,14 +142,14 @@ class PanelLikelihood(Likelihood):
         products = products - _products(both, both) + _products(inner, inner) / 2
         return self.traces(r), self.copies * products
 
-    def errors(self, point: Point) -> np.ndarray:
+    def errors(self, point: Iterate) -> np.ndarray:
         """M e, units x periods."""
         r, trend = point.r, self.x @ self.beta(point)
         if self.is_lag:
             return self.within.project(self.process.filter(r, self.y) - trend)
         return self.within.project(self.process.filter(r, self.y - trend))
 
-    def innovations(self, point: Point) -> Innovations:
+    def innovations(self, point: Iterate) -> Innovations:
         r, within, errors = point.r, self.within, self.errors(point)
         lagged, x = self.y, self.x
         if not self.is_lag:
@@ -156,15 +158,15 @@ class PanelLikelihood(Likelihood):
         slopes = within.lags(self.system, lagged - self.process.unfilter(r, errors))
         return Innovations(errors, within.project(x), slopes, lagged)
 
-    def mean_information(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    def mean_information(self, point: Iterate) -> tuple[np.ndarray, np.ndarray]:
         errors, regressors, slopes, _ = self.innovations(point)
         slopes = slopes.reshape(errors.size, -1)
         across = (regressors.reshape(errors.size, -1) @ self.basis.to_beta).T @ slopes
-        slope = solve(point.squares.normal, across)
+        slope = solve_small(point.squares.normal, across)
         left = slopes.T @ slopes - across.T @ slope
         return left * (self.n / point.squares.total), -slope
 
-    def information(self, point: Point, kind: str = "expected") -> Information:
+    def information(self, point: Iterate, kind: str = "expected") -> Information:
         """With period effects, the slope J of the score is not quite its variance V.
 
         The expected information is then J' inv(V) J, and the observed is J.
@@ -183,7 +185,7 @@ class PanelLikelihood(Likelihood):
         )
         return replace(parts, profile=slope.T @ invert_definite(parts.profile) @ slope)
 
-    def score_variance(self, point: Point) -> Information:
+    def score_variance(self, point: Iterate) -> Information:
         """V, in the place of the information."""
         return super().information(point)
 

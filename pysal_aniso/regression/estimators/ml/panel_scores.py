@@ -17,11 +17,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pysal_aniso.regression.data.clusters import Clusters
+from pysal_aniso.regression.design.clusters import Clusters
 from pysal_aniso.regression.protocols import Covariance
 from pysal_aniso.sparse.probes import colour_units, probes
 
-from .optimiser import Point
+from .optimiser import Iterate
 from .panel_likelihood import PanelLikelihood
 
 _MOST_SOLVES = 64  # more clusters share them, which misplaces 1 pair in 64
@@ -32,7 +32,7 @@ class Clustered:
     """The sandwich covariance of (beta, r), computed when first read."""
 
     likelihood: PanelLikelihood
-    point: Point
+    point: Iterate
     clusters: Clusters
     bread: Covariance  # the inverse of the slope of the scores
 
@@ -90,7 +90,7 @@ def _left_out(scores: np.ndarray, leverage: np.ndarray) -> np.ndarray:
     return (scores - leverage * scores.sum(axis=0)) / (1 - np.minimum(leverage, 0.9))
 
 
-def inflation(likelihood: PanelLikelihood, point: Point) -> float:
+def inflation(likelihood: PanelLikelihood, point: Iterate) -> float:
     """The squared products of two units' innovations, over those of independent ones.
 
     Under serial correlation, the variance of a quadratic score grows by this factor.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pysal_aniso.sparse.small_matrices import compress, solve
+from pysal_aniso.sparse.small_matrices import compress, solve_small
 from pysal_aniso.sparse.system import System
 
 
@@ -36,7 +36,7 @@ def concentrate(
     """
     normal = regressors.T @ regressors
     across = mixed - regressors.T @ slopes
-    slope = -solve(normal, across)
+    slope = -solve_small(normal, across)
     hessian = slopes.T @ slopes + second + across.T @ slope
     return Squares(
         errors @ errors, errors @ slopes, hessian, coefficients, slope, normal

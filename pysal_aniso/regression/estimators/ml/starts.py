@@ -14,7 +14,7 @@ from pysal_aniso.regression.inference.hypotheses import wald
 from pysal_aniso.sparse.rank import independent_columns
 
 from .likelihood import Likelihood
-from .optimiser import TOLERANCE, Objective, Peak, Point, climb
+from .optimiser import TOLERANCE, Iterate, Objective, Peak, climb
 
 _SMALL = 1000  # units; with more, a second peak near the boundary is far lower
 
@@ -35,11 +35,11 @@ class Surface(Objective, Protocol):
 
     def admissible(self, r: np.ndarray) -> bool: ...
 
-    def signal(self, point: Point) -> np.ndarray: ...
+    def signal(self, point: Iterate) -> np.ndarray: ...
 
     def may_peak_again(self, r: np.ndarray) -> bool: ...
 
-    def information(self, point: Point, kind: str = "expected") -> Information: ...
+    def information(self, point: Iterate, kind: str = "expected") -> Information: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +108,11 @@ class Peaks:
         return self.isotropic_peaks[0]
 
     @cached_property
-    def null_point(self) -> Point:
+    def null_point(self) -> Iterate:
         """The isotropic fit as a point of the directional likelihood."""
         return self._embed(self.isotropic)
 
-    def _embed(self, peak: Peak) -> Point:
+    def _embed(self, peak: Peak) -> Iterate:
         r = self.likelihood.embedding @ peak.point.r
         # A climb that ran into the boundary can be past it by a rounding error.
         for share in 1, 1 - 1e-9, 1 - 1e-6:
@@ -166,7 +166,7 @@ class Peaks:
         fact = "The restricted fit did not converge; do not rely on this test."
         return peak, [] if peak.converged else [Caution(ConvergenceWarning, fact)]
 
-    def point_of(self, peak: Peak) -> Point:
+    def point_of(self, peak: Peak) -> Iterate:
         """A restricted peak as a point of the directional likelihood."""
         return self.null_point if peak is self.isotropic else peak.point
 
@@ -269,7 +269,7 @@ def _ranked(peaks: Sequence[Peak]) -> list[Peak]:
     return distinct
 
 
-def weak_directions(likelihood: Surface, point: Point) -> np.ndarray:
+def weak_directions(likelihood: Surface, point: Iterate) -> np.ndarray:
     """Combinations of terms, as rows of unit size, about which the data say little.
 
     An ordinary term has about twice its own tr(W'W) of information. A term that is

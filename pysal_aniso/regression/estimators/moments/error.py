@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from scipy.sparse.linalg import lgmres
 
 from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning, Noted
-from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.inference.covariance import Computed, invert_definite
 from pysal_aniso.regression.inference.hypotheses import wald
 from pysal_aniso.regression.processes.base import Process

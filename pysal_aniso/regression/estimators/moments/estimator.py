@@ -10,7 +10,7 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
-from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.protocols import Estimate

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from pysal_aniso._display import counted
-from pysal_aniso.regression.data.design import Design
-from pysal_aniso.regression.data.regressors import Lag
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.regressors import LaggedColumn
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.small_matrices import compress
 from pysal_aniso.weights.terms import Terms
@@ -133,7 +133,8 @@ def _lags(
                 values = terms.division.whole @ lags
                 if several or power > skip:
                     labels = [
-                        Lag(0, power, t if several else None) for t in terms.names
+                        LaggedColumn(0, power, t if several else None)
+                        for t in terms.names
                     ]
                     names = [f"{lag.label}_{name}" for lag in labels]
                     found.setdefault(power - skip, []).extend(_family(names, lags))

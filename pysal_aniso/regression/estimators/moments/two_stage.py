@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pysal_aniso.regression.data.design import Design
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.inference.covariance import Computed
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, chi_squared
 from pysal_aniso.regression.processes.base import Process

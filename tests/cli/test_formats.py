@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 from pandas.io.stata import StataMissingValue
 from rasterio.transform import Affine
 
-from pysal_aniso.files import rasters
-from pysal_aniso.files.tables import Reader
+from pysal_aniso.cli import rasters
+from pysal_aniso.cli.tables import Reader
 
 TABLE = pd.DataFrame(
     {"id": ["01", "02", "03"], "lon": [5.5, 6, 7], "lat": [50, 51.25, 52]}

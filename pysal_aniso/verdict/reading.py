@@ -76,7 +76,7 @@ class Rows:
         return screen(self.y, self.x, self._raw)
 
 
-class Map:
+class Layout:
     """Where the kept rows are, with the user's weights or with automatic ones.
 
     ``absent`` are the shapes of units that the table does not have, for maps.

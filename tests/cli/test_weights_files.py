@@ -10,8 +10,8 @@ import pytest
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 
-from pysal_aniso.files.tables import Reader
-from pysal_aniso.files.weights import WeightsFile
+from pysal_aniso.cli.tables import Reader
+from pysal_aniso.cli.weights import WeightsFile
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

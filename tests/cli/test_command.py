@@ -15,9 +15,9 @@ import pytest
 
 import pysal_aniso as aniso
 from problems import problem
+from pysal_aniso import _saving
 from pysal_aniso.cli import main
-from pysal_aniso.files import text
-from pysal_aniso.files.advice import reword
+from pysal_aniso.cli.advice import reword
 
 
 def test_a_gal_file_gives_libpysals_weights(columbus, capsys):
@@ -111,7 +111,7 @@ def test_an_error_is_one_line_and_leaves_no_output(
         if content.startswith("<"):
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(text.Path, "write_text", full_disk)
+    monkeypatch.setattr(_saving.Path, "write_text", full_disk)
     fails(["--json", str(tmp_path / "r.json")], "No space left")
     with pytest.raises(SystemExit, match="2"):
         main(["report"])

@@ -8,7 +8,7 @@ import pandas as pd
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.link_moments import LinkMoments
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
-from pysal_aniso.studies.verdict.evidence import Survey
+from pysal_aniso.verdict.evidence import Survey
 
 from .contributions import Contributions, Sums
 from .outliers import FEWEST_UNTIED, pulled_in, untied

@@ -15,7 +15,7 @@ from pysal_aniso.weights.terms import Terms
 
 
 @dataclass(frozen=True)
-class Lag:
+class LaggedColumn:
     """A lagged regressor: a column of x under one term, or a power of plain W."""
 
     column: int
@@ -38,7 +38,7 @@ class Recipe:
     names_of_x: list[str]
     constant: bool
     columns: list[int]
-    lags: list[Lag] = field(default_factory=list)
+    lags: list[LaggedColumn] = field(default_factory=list)
     row_sums: list[str] = field(default_factory=list)  # terms, for ``unit_free``
 
     @property
@@ -73,7 +73,7 @@ class Recipe:
             raise ValueError("slx_lags needs a regressor to lag, and there is none.")
         first: list[Any] = by_term or [None]
         lags = [
-            Lag(column, power, term)
+            LaggedColumn(column, power, term)
             for power in range(1, slx_lags + 1)
             for term in (first if power == 1 else [None])
             for column in chosen

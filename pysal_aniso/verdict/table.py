@@ -11,18 +11,18 @@ from scipy import sparse
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.inputs.neighbours import as_neighbours
-from pysal_aniso.regression.data.design import Design, prepare
-from pysal_aniso.regression.data.sample import read_sample
+from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.inference.link_terms import place_numbers
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms, placed
 
-from .reading import FEWEST, Map, Rows, checked
+from .reading import FEWEST, Layout, Rows, checked
 
 _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not linked
 
 
-class Table:
+class CrossSection:
     """The usable rows, with the user's weights or with automatic ones."""
 
     def __init__(
@@ -43,7 +43,7 @@ class Table:
             )
         self.rows = rows = Rows(data, formula)
         self.y, self.x, self.formula = rows.y, rows.x, formula
-        self.map = Map(data, rows.keep, w, north, match, absent)
+        self.map = Layout(data, rows.keep, w, north, match, absent)
         self.notes, self.locations = rows.notes + self.map.notes, self.map.locations
         self._place = place_numbers(self.locations)
         self._counts = np.bincount(self._place)

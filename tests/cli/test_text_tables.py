@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysal_aniso.files.tables import Reader
+from pysal_aniso.cli.tables import Reader
 
 CLEAN = """\
 id,name,lon,lat,yield

@@ -24,7 +24,7 @@ from pysal_aniso.weights.terms import Terms, placed
 
 from . import wording
 from .evidence import Evidence, Survey
-from .reading import FEWEST, Map, Rows, checked
+from .reading import FEWEST, Layout, Rows, checked
 from .sensitivity import sensitivity
 from .study import tabulate
 
@@ -65,7 +65,7 @@ class PanelStudy:
         by_position = (
             w is not None and shared_labels(keys, plain_neighbours(w), match) is None
         )
-        self.map = Map(units, keep, w, north, match, absent)
+        self.map = Layout(units, keep, w, north, match, absent)
         self.notes = rows.notes + self.map.notes + _moved(shapes[located])
         if by_position:
             self.notes += position_doubts(keys, match)

@@ -17,7 +17,7 @@ from pysal_aniso.resampling.seeds import Seed
 from .panel import PanelStudy
 from .sensitivity import readable
 from .study import Study
-from .table import Table
+from .table import CrossSection
 
 # Neither the verdict nor the report has the arguments that a model's advice names.
 _REMEDIES: dict[type, str] = {
@@ -140,5 +140,5 @@ def isotropy_verdict(
     (True, 90.0, None)
     """
     return Verdict(
-        Study(Table(data, formula, w, north, match), seed, check_jobs(n_jobs))
+        Study(CrossSection(data, formula, w, north, match), seed, check_jobs(n_jobs))
     )

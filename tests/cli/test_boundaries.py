@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from pysal_aniso.files.tables import Reader
+from pysal_aniso.cli.tables import Reader
 
 IDS = ["01001", "01003", "New York", "SW1A 1AA", "100000"]
 

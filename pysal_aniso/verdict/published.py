@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pysal_aniso._warnings import Noted
-from pysal_aniso.regression.data.design import Design, prepare
+from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
@@ -76,7 +76,7 @@ class Published:
         if self.fit.n >= SMALL_SAMPLE:
             return tests, []
         options = "bootstrap", 499, "residuals", seed, n_jobs
-        test, failures = bootstrap.isotropy_test(self.fit.estimator, *options)
+        test, failures = bootstrap.bootstrap_test(self.fit.estimator, *options)
         return tests | {"bootstrap": test}, failures
 
     def with_trend(self, trend: np.ndarray) -> HypothesisTest | None:

@@ -17,7 +17,7 @@ from pyproj import Geod
 
 import pysal_aniso as aniso
 from pysal_aniso._warnings import AnisoWarning, DroppedDataWarning
-from pysal_aniso.studies.local.outliers import pulled_in
+from pysal_aniso.local.outliers import pulled_in
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso._warnings.AnisoWarning")
 

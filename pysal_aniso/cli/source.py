@@ -70,8 +70,8 @@ class Source:
 
     def matches(self, name: str) -> list[str]:
         """The columns that a name may mean."""
-        found = named(name, self.table.columns)
-        return found or [self.aliases[a] for a in named(name, self.aliases)]
+        found = matching_names(name, self.table.columns)
+        return found or [self.aliases[a] for a in matching_names(name, self.aliases)]
 
     def find(self, name: str, asker: str) -> str:
         """The one column that a name means."""
@@ -99,7 +99,7 @@ def only(found: list[str], name: str, asker: str) -> str:
     return found[0]
 
 
-def named(name: str, names: Iterable[str]) -> list[str]:
+def matching_names(name: str, names: Iterable[str]) -> list[str]:
     """Those equal to a name, or else those that differ only in case and spacing."""
     names = list(names)
     return [n for n in names if n == name] or [

@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from . import __version__
-from .files.advice import reword
+from pysal_aniso import __version__
+
+from .advice import reword
 
 if TYPE_CHECKING:
-    from .files.tables import Reader
+    from .tables import Reader
 
 _EPILOG = """\
 examples:
@@ -175,10 +176,11 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, list[st
 
 
 def _reader(options: argparse.Namespace) -> "Reader":
-    from .files.tables import Reader
-    from .files.text import check_encoding
-    from .inputs.formula_syntax import uses_all_columns
-    from .inputs.formulas import formula_names
+    from pysal_aniso.inputs.formula_syntax import uses_all_columns
+    from pysal_aniso.inputs.formulas import formula_names
+
+    from .tables import Reader
+    from .text import check_encoding
 
     coords = options.coords
     if coords is not None and len(coords) == 1:
@@ -205,9 +207,10 @@ def _reader(options: argparse.Namespace) -> "Reader":
 
 
 def _report(options: argparse.Namespace, flags: list[str]) -> str:
-    from .files.text import check_writable, write_whole
-    from .files.weights import WeightsFile
-    from .report.analysis import analyse
+    from pysal_aniso._saving import check_writable, write_whole
+    from pysal_aniso.report.analysis import analyse
+
+    from .weights import WeightsFile
 
     saved = None if options.json in (None, "-") else Path(options.json)
     inputs = options.file, options.boundaries, options.weights

@@ -12,10 +12,10 @@ from pysal_aniso._display import some
 
 from . import delimited, numbers, places
 from .boundaries import join
-from .formats import load
+from .formats import load_table
 from .ids import require_distinct, spellings
 from .periods import as_periods, iso_dates
-from .source import Request, Source, holder, listed, named
+from .source import Request, Source, holder, listed, matching_names
 
 # Names in a formula that need not be columns.
 _BUILT_IN = set(
@@ -69,7 +69,9 @@ class Reader:
         geometry, ids, roles = self._gather(path)
         sources = [origin.taken() for origin in self.origins]
         index = sources[0].table.index
-        if self.id is not None and not (self.on and named(self.id, self.on[:1])):
+        if self.id is not None and not (
+            self.on and matching_names(self.id, self.on[:1])
+        ):
             source, column = holder(sources, self.id, "--id")
             ids = spellings(source, column)[0]
             self._require_filled(ids == "", source, column, "id")
@@ -119,7 +121,7 @@ class Reader:
         def is_header(cells: list[str]) -> bool:
             if placer is not None:
                 return bool(placer.columns(cells))
-            return bool(named(keys[0], cells)) and sum(map(bool, cells)) > 1
+            return bool(matching_names(keys[0], cells)) and sum(map(bool, cells)) > 1
 
         needs = "coordinate columns", places.REMEDY
         if placer is None:
@@ -134,7 +136,7 @@ class Reader:
             self.encoding,
             self.notes,
         )
-        return load(path, request)
+        return load_table(path, request)
 
     def _variables(self, sources: list[Source], roles: list[str]) -> dict[str, object]:
         """The formula's columns, under the names that it gives them."""

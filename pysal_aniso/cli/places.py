@@ -11,7 +11,7 @@ import shapely
 from pysal_aniso._display import counted, some
 
 from . import delimited, numbers
-from .source import Source, listed, named, only, simple
+from .source import Source, listed, matching_names, only, simple
 
 _DEGREES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 _PLANAR = (
@@ -40,7 +40,7 @@ class Placer:
     def columns(self, names: list[str]) -> list[str]:
         """The two coordinate columns, or the one of shapes, or none."""
         if self.coords:
-            found = [named(name, names) for name in self.coords]
+            found = [matching_names(name, names) for name in self.coords]
             pairs = zip(found, self.coords)
             return [only(*pair, "--coords") for pair in pairs] if all(found) else []
         for spellings in _DEGREES, *_PLANAR, (_SHAPES,):

@@ -16,7 +16,7 @@ _SHEETS = ".xlsx", ".xlsm", ".xls", ".ods"
 _SHAPEFILE_PARTS = ".shx", ".prj", ".cpg"
 
 
-def load(path: Path, request: Request) -> Source:
+def load_table(path: Path, request: Request) -> Source:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     if path.is_dir():
@@ -29,7 +29,7 @@ def load(path: Path, request: Request) -> Source:
     if suffix in archives.SUFFIXES:
         with TemporaryDirectory() as folder:
             inner, chosen = archives.unpack(path, Path(folder), request)
-            source = load(inner, request)
+            source = load_table(inner, request)
         return replace(source, layers=(*chosen, *source.layers))
     mapinfo = start.lower() == b"!table"  # its .tab is no tab-separated file
     read = _read_layer if mapinfo else _READERS.get(suffix, _read_layer)

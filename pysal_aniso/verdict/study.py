@@ -8,20 +8,20 @@ import pandas as pd
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
-from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, cautions
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
 from . import wording
 from .evidence import Evidence, Survey
 from .published import Published
 from .sensitivity import sensitivity
-from .table import Table
+from .table import CrossSection
 
 
 class Study:
     """What ``Verdict`` and the report show."""
 
-    def __init__(self, table: Table, seed: Seed, n_jobs: int) -> None:
+    def __init__(self, table: CrossSection, seed: Seed, n_jobs: int) -> None:
         self.table, self.entropy, self.n_jobs = table, root_entropy(seed), n_jobs
         design = table.by_place
         survey = Survey(design.sample.blocks[0].plain)
@@ -86,7 +86,7 @@ class Study:
                 " lie that way and the others count for less."
             )
         own = [Caution(AnisoWarning, fact) for fact in facts]
-        return self.table.cautions() + cautions(fit) + self.tests[1] + own
+        return self.table.cautions() + fit_cautions(fit) + self.tests[1] + own
 
 
 def tabulate(tests: dict[str, HypothesisTest], evidence: Evidence) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.inference.link_terms import place_numbers
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.studies.verdict.evidence import Survey
-from pysal_aniso.studies.verdict.reading import checked
-from pysal_aniso.studies.verdict.table import Table
+from pysal_aniso.verdict.evidence import Survey
+from pysal_aniso.verdict.reading import checked
+from pysal_aniso.verdict.table import CrossSection
 from pysal_aniso.weights.directional import plain_neighbours
 
 from .outliers import FEWEST_UNTIED, GROSS, untied
@@ -94,7 +94,7 @@ def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
     return bool((np.diff(rows.positions) == 1).all())
 
 
-def units_of(table: Table) -> pd.Series:
+def units_of(table: CrossSection) -> pd.Series:
     """For each usable row, the position of its place in ``table.by_place``."""
     rows = table.by_place.sample.alignment
     at = place_numbers(table.locations) if table.is_repeated else slice(None)
@@ -116,7 +116,7 @@ def read_study(
         bandwidth = check_number("bandwidth", bandwidth, above=0)
     require_unique(checked(data).index, "data")
     links = None if w is None else plain_neighbours(w)
-    table = Table(data, formula, links, north, match)
+    table = CrossSection(data, formula, links, north, match)
     if missing == "raise" and not table.rows.keep.all():
         raise ValueError(
             "A value or the geometry is missing in rows"
