@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from dataclasses import dataclass
 from html import escape
 from itertools import islice
 from typing import Any
@@ -91,7 +92,59 @@ def html_table(frame: pd.DataFrame, most: int | None = None) -> str:
     )
 
 
-class Tabular:
+@dataclass(frozen=True)
+class Block:
+    """One part of a result's display, as plain text and as HTML."""
+
+    text: str = ""
+    html: str = ""
+
+
+BLANK_LINE = Block("\n")
+
+
+def bullet(text: str) -> str:
+    return textwrap.fill(
+        text, 84, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
+
+
+def caption_block(text: str) -> Block:
+    return Block(text, f"<p><strong>{escape(text)}</strong></p>")
+
+
+def paragraph_block(text: str, *, width: int = 84, bold: bool = False) -> Block:
+    if not text:
+        return Block()
+    html = f"<strong>{escape(text)}</strong>" if bold else escape(text)
+    return Block(textwrap.fill(text, width, break_on_hyphens=False), f"<p>{html}</p>")
+
+
+def table_block(frame: pd.DataFrame, most: int | None = None) -> Block:
+    return Block(text_table(frame, most), html_table(frame, most))
+
+
+def list_block(items: list[str]) -> Block:
+    entries = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return Block("\n".join(map(bullet, items)), f"<ul>{entries}</ul>")
+
+
+class Displayed:
+    """A result that shows itself, in a terminal and in a notebook, as blocks."""
+
+    def _blocks(self, notebook: bool) -> list[Block]:
+        """What to show. A notebook has room for more, such as pictures."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        texts = [block.text for block in self._blocks(notebook=False) if block.text]
+        return "\n".join(text.rstrip() for text in texts).rstrip()
+
+    def _repr_html_(self) -> str:
+        return "".join(block.html for block in self._blocks(notebook=True))
+
+
+class Tabular(Displayed):
     """A result that shows as a caption, a table and a closing remark."""
 
     def _caption(self) -> str:
@@ -103,11 +156,9 @@ class Tabular:
     def _remark(self) -> str:
         return ""
 
-    def __repr__(self) -> str:
-        remark = textwrap.fill(self._remark(), 88, break_on_hyphens=False)
-        return f"{self._caption()}\n{text_table(self._frame(), 60)}\n{remark}".rstrip()
-
-    def _repr_html_(self) -> str:
-        table = html_table(self._frame(), 60)
-        remark = f"<p>{escape(self._remark())}</p>" if self._remark() else ""
-        return f"<p><strong>{escape(self._caption())}</strong></p>{table}{remark}"
+    def _blocks(self, notebook: bool) -> list[Block]:
+        return [
+            caption_block(self._caption()),
+            table_block(self._frame(), 60),
+            paragraph_block(self._remark(), width=88),
+        ]

@@ -1,14 +1,20 @@
 """The public face of the local study."""
 
-import textwrap
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
 import pandas as pd
 
-from pysal_aniso._display import html_table, length_text, text_table
+from pysal_aniso._display import (
+    BLANK_LINE,
+    Block,
+    Displayed,
+    caption_block,
+    length_text,
+    paragraph_block,
+    table_block,
+)
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -22,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LocalAnisotropy:
+class LocalAnisotropy(Displayed):
     r"""Where does dependence have an axis, and is it the same axis everywhere?
 
     Around a place :math:`s`, a neighbour at bearing :math:`\theta` is taken to count by
@@ -181,21 +187,11 @@ class LocalAnisotropy:
         width = f", bandwidth {length_text(self.bandwidth, unit)}"
         return "Local axis of dependence" + width * (not self._study.is_blind)
 
-    def _parts(self) -> tuple[str, pd.DataFrame]:
-        note = self._study.survey.locations.note
-        return f"{self.finding} {note}".rstrip(), wording.by_axis(self._study)
-
-    def __repr__(self) -> str:
-        text, table = self._parts()
-        text = textwrap.fill(text, 84, break_on_hyphens=False)
-        rows = "" if table.empty else f"\n\n{text_table(table)}"
-        return f"{self._caption()}\n{text}{rows}"
-
-    def _repr_html_(self) -> str:
-        text, table = self._parts()
-        rows = "" if table.empty else html_table(table)
-        caption = f"<p><strong>{escape(self._caption())}</strong></p>"
-        return f"{caption}<p>{escape(text)}</p>{rows}"
+    def _blocks(self, notebook: bool) -> list[Block]:
+        text = f"{self.finding} {self._study.survey.locations.note}".rstrip()
+        blocks = [caption_block(self._caption()), paragraph_block(text)]
+        table = wording.by_axis(self._study)
+        return blocks if table.empty else [*blocks, BLANK_LINE, table_block(table)]
 
 
 def present(study: LocalStudy, kind: Any = LocalAnisotropy) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso import __version__
-from pysal_aniso._display import counted, p_text, text_table
+from pysal_aniso._display import Block, Displayed, bullet, counted, p_text, text_table
 from pysal_aniso._saving import write_whole
 from pysal_aniso.explore.correlogram import Correlogram
 from pysal_aniso.local import anisotropy
@@ -19,7 +19,6 @@ from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
-from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.studies.model_selection import ModelSelection
 from pysal_aniso.verdict.sensitivity import readable
 from pysal_aniso.verdict.study import Study, tests_table
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
     from .page import Texts
 
 
-class IsotropyReport:
+class IsotropyReport(Displayed):
     """The result of :func:`isotropy_report`. It shows as a page in a notebook.
 
     Attributes
@@ -229,13 +228,12 @@ class IsotropyReport:
         """Write :meth:`to_html` to a file, whole or not at all."""
         write_whole({Path(path): self.to_html()})
 
-    def __repr__(self) -> str:
-        return self.summary
-
-    def _repr_html_(self) -> str:
+    def _blocks(self, notebook: bool) -> list[Block]:
+        if not notebook:
+            return [Block(text=self.summary)]
         from .page import article
 
-        return article(self._parts())
+        return [Block(html=article(self._parts()))]
 
 
 def coefficients_of(model: Coefficients) -> dict[str, Any]:

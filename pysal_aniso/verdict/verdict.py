@@ -1,16 +1,20 @@
 """The public face of the verdict."""
 
-import textwrap
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
-from pysal_aniso._display import html_table, text_table
+from pysal_aniso._display import (
+    BLANK_LINE,
+    Block,
+    Displayed,
+    list_block,
+    paragraph_block,
+    table_block,
+)
 from pysal_aniso._warnings import BoundaryWarning, IslandWarning
-from pysal_aniso.regression.results.summary import bullet
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
@@ -27,7 +31,7 @@ _REMEDIES: dict[type, str] = {
 _OTHERS = "P-values under other weights and models:"
 
 
-class Verdict:
+class Verdict(Displayed):
     """The result of :func:`isotropy_verdict`.
 
     Attributes
@@ -81,17 +85,15 @@ class Verdict:
         )
         return list(dict.fromkeys(map(str, found)))
 
-    def __repr__(self) -> str:
-        finding = textwrap.fill(self.finding, 84, break_on_hyphens=False)
-        table = text_table(readable(self.sensitivity))
-        notes = "\n".join(map(bullet, self.cautions))
-        return f"{finding}\n\n{_OTHERS}\n{table}\n\n{notes}".rstrip()
-
-    def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.cautions)
-        table = html_table(readable(self.sensitivity))
-        lead = f"<p><strong>{escape(self.finding)}</strong></p>"
-        return f"{lead}<p>{_OTHERS}</p>{table}<ul>{notes}</ul>"
+    def _blocks(self, notebook: bool) -> list[Block]:
+        return [
+            paragraph_block(self.finding, bold=True),
+            BLANK_LINE,
+            paragraph_block(_OTHERS),
+            table_block(readable(self.sensitivity)),
+            BLANK_LINE,
+            list_block(self.cautions),
+        ]
 
 
 def isotropy_verdict(

@@ -1,12 +1,12 @@
 """Tests of linear restrictions, for any estimator."""
 
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from pysal_aniso._display import p_text
+from pysal_aniso._display import Block, Displayed, p_text, table_block
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
@@ -34,7 +34,7 @@ TITLES = {
 
 
 @dataclass(frozen=True, repr=False)
-class HypothesisTest:
+class HypothesisTest(Displayed):
     """The outcome of a test.
 
     Attributes
@@ -61,12 +61,10 @@ class HypothesisTest:
     replications: int = 0
     failed: int = 0
 
-    def __repr__(self) -> str:
-        return f"H0: {self.null}\n{brief(self)}"
-
-    def _repr_html_(self) -> str:
+    def _blocks(self, notebook: bool) -> list[Block]:
+        if not notebook:
+            return [Block(f"H0: {self.null}"), Block(brief(self))]
         cells = {
-            "null hypothesis": self.null,
             "test": TITLES[self.method],
             "statistic": f"{self.statistic:.4f}",
             "df": self.df,
@@ -75,9 +73,8 @@ class HypothesisTest:
         if self.method == "scan":
             del cells["df"]
             cells["draws"] = self.replications
-        head = "".join(f"<th>{name}</th>" for name in cells)
-        row = "".join(f"<td>{escape(str(value))}</td>" for value in cells.values())
-        return f"<table><tr>{head}</tr><tr>{row}</tr></table>"
+        row = pd.DataFrame(cells, pd.Index([self.null], name="null hypothesis"))
+        return [table_block(row)]
 
 
 def brief(test: HypothesisTest) -> str:

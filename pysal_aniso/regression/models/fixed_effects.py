@@ -18,7 +18,6 @@ from pysal_aniso.regression.design.panel import (
 from pysal_aniso.regression.design.within import prepare_panel
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
 from pysal_aniso.regression.estimators.ml.panel_estimator import FixedEffects
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.processes.autoregression import Error, Lag
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
@@ -58,6 +57,7 @@ class PanelModel(Result):
         slx_lags: int = 0,
         slx_vars: Any = "All",
         slx_by_direction: bool = False,
+        latex: bool = False,
     ) -> None:
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
         terms = as_terms(w)
@@ -76,7 +76,8 @@ class PanelModel(Result):
             process = self._process_type(design.sample.blocks)
             clusters = read_clusters(cluster, design)
             fit = PanelFit(FixedEffects(design, process, clusters, tolerance))
-            self._show(fit, Sections(covariance=bool(vm)), name_w, name_ds)
+            sections = Sections(covariance=bool(vm), latex=bool(latex))
+            self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
 
     def _show(
@@ -130,41 +131,9 @@ class PanelModel(Result):
         """The regressors and their lags, demeaned."""
         return self._fit.design.x[self._fit.cells]
 
-    def isotropy_test(
-        self,
-        method: str | None = None,
-        *,
-        replications: int = 999,
-        resample: str = "parametric",
-        seed: Seed = None,
-        n_jobs: int = 1,
-    ) -> HypothesisTest:
-        """Test that dependence is the same in every direction.
-
-        ``method`` is "lr", "wald", "score" or "bootstrap", as in
-        :meth:`SpatialModel.isotropy_test`. The default is "lr", or "score" if there are
-        period effects and the rows of a term do not sum to a constant; the bootstrap
-        resamples that statistic. With ``cluster`` there are only "wald", the default,
-        and "score", the default of a weakly identified fit. Both are clustered.
-        """
-        return super().isotropy_test(
-            self._method(method, "bootstrap"),
-            replications=replications,
-            resample=resample,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
-
-    def symmetry_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that opposite directions are alike; see :meth:`isotropy_test`."""
-        return super().symmetry_test(self._method(method))
-
-    def dependence_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that every spatial coefficient is zero; see :meth:`isotropy_test`."""
-        return super().dependence_test(self._method(method))
-
-    def _method(self, method: str | None, *others: str) -> str:
+    def _test_method(self, method: str | None, also: str | None = None) -> str:
         methods = self._fit.estimator.methods
+        others = [also] if also else []
         if method in ("lr", *others) and "lr" not in methods:
             raise ValueError(
                 f"The test {method!r} takes the errors as independent, but these are "
@@ -276,7 +245,7 @@ class Panel_FE_Lag(PanelModel):
         neighbours. Every interval and test is clustered, and refers to t or F.
     missing : {"raise", "drop"}
         What to do with units that lack a row or a value in any period.
-    islands, match, slx_lags, slx_vars, slx_by_direction
+    islands, match, slx_lags, slx_vars, slx_by_direction, latex
         As in :class:`SpatialModel`.
 
     Attributes

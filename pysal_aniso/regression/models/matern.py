@@ -84,6 +84,8 @@ class ML_Matern(Coefficients):
         Names for the summary.
     north, match
         As for :class:`FourierWeights`.
+    latex : bool
+        Write the estimates in ``summary`` as LaTeX.
 
     Attributes
     ----------
@@ -120,6 +122,8 @@ class ML_Matern(Coefficients):
     (87, 7.5)
     """
 
+    _latex = False
+
     def __init__(
         self,
         y: Any,
@@ -136,7 +140,9 @@ class ML_Matern(Coefficients):
         name_y: str | None = None,
         name_x: list[str] | None = None,
         name_ds: str | None = None,
+        latex: bool = False,
     ) -> None:
+        self._latex = bool(latex)
         check_flag("anisotropic", anisotropic)
         check_count("neighbours", neighbours, 3)
         if smoothness is not None:
@@ -360,10 +366,17 @@ class ML_Matern(Coefficients):
             for method in ("robust", "lr") * self._anisotropic
         }
         title = f"MAXIMUM LIKELIHOOD {'AN' * self._anisotropic}ISOTROPIC MATERN FIELD"
-        extras = ["", "FIELD", *table(shown, *heads)]
+        extras = ["", "FIELD", *table(shown, *heads, latex=self._latex)]
         notes = [*self._cautions, *self._notes()]
         return compose(
-            title, facts, self.output[:k], tests, extras, notes, self.finding
+            title,
+            facts,
+            self.output[:k],
+            tests,
+            extras,
+            notes,
+            self.finding,
+            self._latex,
         )
 
     def _notes(self) -> list[str]:

@@ -13,10 +13,12 @@ from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, title_of
+from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
 
@@ -168,6 +170,30 @@ class SpatialModel(Result):
     ) -> Self:
         self.information, self.unit_free = fit.estimate.covariance.name, fit.unit_free
         return super()._show(fit, sections, name_w, name_ds)
+
+    # These only name the default, which released programs can read in the signature.
+    def isotropy_test(
+        self,
+        method: str | None = "lr",
+        *,
+        replications: int = 999,
+        resample: str = "parametric",
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> HypothesisTest:
+        return super().isotropy_test(
+            method,
+            replications=replications,
+            resample=resample,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
+
+    def symmetry_test(self, method: str | None = "lr") -> HypothesisTest:
+        return super().symmetry_test(method)
+
+    def dependence_test(self, method: str | None = "lr") -> HypothesisTest:
+        return super().dependence_test(method)
 
     @cached_property
     def isotropic(self) -> Self:

@@ -19,12 +19,10 @@ from pysal_aniso.regression.estimators.moments.estimator import MomentEstimator
 from pysal_aniso.regression.estimators.moments.instruments import Instruments
 from pysal_aniso.regression.estimators.moments.options import Endogeneity
 from pysal_aniso.regression.inference.covariance import Computed
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, table
-from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.terms import Terms
 
 
@@ -100,40 +98,6 @@ class MomentModel(Result):
                 missing = options.get("missing", "raise")
                 options[role] = evaluate_formula(own, data, missing).x
         return super().from_formula(formula, data, w, **options)
-
-    def isotropy_test(
-        self,
-        method: str | None = None,
-        *,
-        replications: int = 999,
-        resample: str = "parametric",
-        seed: Seed = None,
-        n_jobs: int = 1,
-    ) -> HypothesisTest:
-        """Test that dependence is the same in every direction.
-
-        The default is "wald" in a model with lags of y, and "score" in one without,
-        which also has "wald". "robust", which takes no ``yend``, and "bootstrap" are
-        as for :meth:`SpatialModel.isotropy_test`, with its options.
-        """
-        return super().isotropy_test(
-            self._or_usual(method),
-            replications=replications,
-            resample=resample,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
-
-    def symmetry_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that opposite directions are alike. See :meth:`isotropy_test`."""
-        return super().symmetry_test(self._or_usual(method))
-
-    def dependence_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that every spatial coefficient is zero. See :meth:`isotropy_test`."""
-        return super().dependence_test(self._or_usual(method))
-
-    def _or_usual(self, method: str | None) -> str:
-        return self._estimator.methods[0] if method is None else method
 
     @property
     def params(self) -> pd.Series:

@@ -56,6 +56,8 @@ class SpaceTime(Coefficients):
     unit, period, value : column names, optional
     match : {"label", "position"}, optional
         As for :class:`SpatialModel`.
+    latex : bool
+        Write the estimates in ``summary`` as LaTeX.
 
     Attributes
     ----------
@@ -89,6 +91,8 @@ class SpaceTime(Coefficients):
     (True, 180)
     """
 
+    _latex = False
+
     def __init__(
         self,
         Y: Any,
@@ -100,7 +104,9 @@ class SpaceTime(Coefficients):
         period: Hashable | None = None,
         value: Hashable | None = None,
         match: str | None = None,
+        latex: bool = False,
     ) -> None:
+        self._latex = bool(latex)
         lags = check_count("lags", lags)
         panel, terms = as_series(Y, unit, period, value), as_terms(w)
         keys = long_keys(Y, unit, period, value)
@@ -183,7 +189,9 @@ class SpaceTime(Coefficients):
             " Student's t and Hotelling's T-squared."
         )
         title, notes = "SPACE-TIME LAG WITH UNIT EFFECTS", [*fit.cautions, method]
-        return compose(title, facts, self.output, tests, [], notes, self.finding)
+        return compose(
+            title, facts, self.output, tests, [], notes, self.finding, latex=self._latex
+        )
 
     def forecast(
         self, steps: int = 1, x: Any = None, *, alpha: float = 0.05

@@ -1,12 +1,16 @@
 """Named estimates with a covariance: the part that every result has."""
 
-from html import escape
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from pysal_aniso._display import html_table, text_table
+from pysal_aniso._display import (
+    Block,
+    Displayed,
+    caption_block,
+    paragraph_block,
+    table_block,
+)
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.protocols import Covariance
 
@@ -20,7 +24,7 @@ def two_sided(z: np.ndarray, df: float = np.inf) -> np.ndarray:
     return 2 * (stdtr(df, -abs(z)) if df < np.inf else ndtr(-abs(z)))
 
 
-class Coefficients:
+class Coefficients(Displayed):
     """A coefficient table under spreg's names."""
 
     _df = np.inf  # if finite, Student's t stands in for the normal distribution
@@ -74,10 +78,10 @@ class Coefficients:
     def _caption(self) -> str:
         raise NotImplementedError
 
-    def __repr__(self) -> str:
-        return f"{self._caption()}\n{text_table(self.output.set_index('var_names'))}"
-
-    def _repr_html_(self) -> str:
-        table = html_table(self.output.set_index("var_names").rename_axis(None))
-        title, finding = escape(self._caption()), escape(self.finding)
-        return f"<p><strong>{title}</strong></p>{table}<p>{finding}</p>"
+    def _blocks(self, notebook: bool) -> list[Block]:
+        caption = caption_block(self._caption())
+        table = self.output.set_index("var_names")
+        if not notebook:
+            return [caption, table_block(table)]
+        finding = paragraph_block(self.finding)
+        return [caption, table_block(table.rename_axis(None)), finding]

@@ -191,7 +191,7 @@ class Result(Coefficients):
 
     def isotropy_test(
         self,
-        method: str = "lr",
+        method: str | None = None,
         *,
         replications: int = 999,
         resample: str = "parametric",
@@ -205,7 +205,8 @@ class Result(Coefficients):
         method : {"lr", "robust", "wald", "score", "bootstrap"}
             Only "robust" allows for unequal variances, link length and a trend. Its
             ``df`` is lower, with a warning, where direction cannot be told from length.
-            The bootstrap refers the LR statistic to samples from the isotropic fit.
+            The bootstrap refers the usual statistic to samples from the isotropic fit.
+            None means the estimator's usual test; see the notes.
         replications : int
             Number of bootstrap samples.
         resample : {"parametric", "residuals"}
@@ -213,14 +214,36 @@ class Result(Coefficients):
         seed : int or Generator, optional
         n_jobs : int
             Number of workers. It does not change the result.
+
+        Notes
+        -----
+        Maximum likelihood on a cross-section has every method, and usually "lr".
+
+        A fit by moments usually has "wald" if the model has lags of y. Otherwise it
+        usually has "score", and "wald" too. Its "robust" takes no ``yend``.
+
+        A fixed-effects fit has no "robust". Its usual test is "lr", or "score" if there
+        are period effects and the rows of a term do not sum to a constant. With
+        ``cluster`` there are only "wald", the usual one, and "score", that of a weakly
+        identified fit. Both are clustered.
         """
-        options = replications, resample, seed, n_jobs
+        method = self._test_method(method, also="bootstrap")
         return announced(
-            bootstrap.bootstrap_test(self._fit.estimator, method, *options)
+            bootstrap.bootstrap_test(
+                self._fit.estimator, method, replications, resample, seed, n_jobs
+            )
         )
 
-    def symmetry_test(self, method: str = "lr") -> HypothesisTest:
-        """Test that opposites are alike, by "lr", "robust", "wald" or "score"."""
+    def _test_method(self, method: str | None, also: str | None = None) -> str:
+        """The test to run. ``also`` is one that is offered beyond the estimator's."""
+        return self._fit.estimator.methods[0] if method is None else method
+
+    def symmetry_test(self, method: str | None = None) -> HypothesisTest:
+        """Test that opposites are alike, by "lr", "robust", "wald" or "score".
+
+        :meth:`isotropy_test` says which of them an estimator has.
+        """
+        method = self._test_method(method)
         return announced(hypotheses.symmetry(self._fit.estimator, method))
 
     def homogeneity_test(self, method: str | None = None) -> HypothesisTest:
@@ -235,8 +258,12 @@ class Result(Coefficients):
         method = estimator.methods[0] if method is None else method
         return announced(hypotheses.homogeneity(estimator, method))
 
-    def dependence_test(self, method: str = "lr") -> HypothesisTest:
-        """Test that every spatial coefficient is zero, by "lr", "wald" or "score"."""
+    def dependence_test(self, method: str | None = None) -> HypothesisTest:
+        """Test that every spatial coefficient is zero, by "lr", "wald" or "score".
+
+        :meth:`isotropy_test` says which of them an estimator has.
+        """
+        method = self._test_method(method)
         return announced(hypotheses.dependence(self._fit.estimator, method))
 
     def test(self, restrictions: str, method: str = "wald") -> HypothesisTest:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pysal_aniso._display import cell, text_table
+from pysal_aniso._display import bullet, cell, text_table
 from pysal_aniso._warnings import Noted
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.inference import hypotheses
@@ -64,7 +64,7 @@ def compose(
     right = [f"    {name:<22}:{cell(value):>16}" for name, value in items[half:]]
     lines += map(str.__add__, left, [*right, ""])
     heads = "Variable", "Coefficient", "Std.Error", "z-Statistic", "Probability"
-    lines += (_latex if latex else table)(output.set_index("var_names"), *heads)
+    lines += table(output.set_index("var_names"), *heads, latex=latex)
     if tests:
         rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
         shown = "Null hypothesis", "Statistic", "DF", "Probability"
@@ -81,18 +81,10 @@ def tables_of(summary: str) -> str:
     return re.split(r"\n\n(?:NOTES|FINDING)\n", summary)[0]
 
 
-def bullet(text: str) -> str:
-    return textwrap.fill(
-        text,
-        _WIDTH,
-        initial_indent="- ",
-        subsequent_indent="  ",
-        break_on_hyphens=False,
-    )
-
-
-def table(frame: pd.DataFrame, *heads: str) -> list[str]:
+def table(frame: pd.DataFrame, *heads: str, latex: bool = False) -> list[str]:
     """Ruled lines, under a head for the index and one for each column."""
+    if latex:
+        return _latex(frame, *heads)
     first = max(_WIDTH - 14 * frame.shape[1], *(len(str(name)) for name in frame.index))
     head, *body = (
         f"{row[0]:>{first}}" + "".join(f"{cell(v, 5):>14}" for v in row[1:])
