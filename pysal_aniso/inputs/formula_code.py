@@ -188,6 +188,15 @@ def _as_numeric(x: Any) -> pd.Series:
     return pd.to_numeric(numbers(pd.Series(x)).astype(object)).astype(float)
 
 
+def _offset(x: Any) -> Any:
+    values = numbers(pd.Series(x)) if np.ndim(x) == 1 else None
+    if hasattr(x, "__wrapped__"):  # C(...) or a spline
+        values = None
+    if values is None or values.dtype != float:
+        raise TypeError("offset(...) must hold one number for each row")
+    return values
+
+
 def _relevel(x: Any, ref: Any) -> Any:
     from formulaic.transforms import C
     from formulaic.transforms.contrasts import TreatmentContrasts
@@ -217,6 +226,7 @@ def vocabulary() -> dict[str, Any]:
         "c": lambda *values: list(values),
         "factor": lambda x, levels=None: C(x, levels=levels),
         "relevel": _relevel,
+        "offset": _offset,
         "_r_as_factor": C,
         "_r_as_character": C,
         "_r_as_numeric": _as_numeric,

@@ -18,15 +18,18 @@ _TOKEN = re.compile(
 )
 _OPERATORS = {"^": "**", "%%": "%", "%/%": "//"}
 _SYMBOL = re.compile(r"_column\d+_")
+_OFFSET = re.compile(r"(?<![\w.])offset\s*\(")
 _AS = "_r_as_"  # R's as.factor and the like begin with a keyword of Python
 
 
 @dataclass(frozen=True, eq=False)
 class Syntax:
-    """Both sides as formulaic's terms, in which a symbol stands for each column."""
+    """The parts as formulaic's terms, in which a symbol stands for each column."""
 
-    left: Any
-    right: Any
+    left: list[Any]  # y, or the successes and the failures of cbind(...)
+    right: list[Any]
+    offsets: list[Any]
+    has_trials: bool  # whether the left side is cbind(...)
     columns: dict[str, Hashable]  # by symbol
     typed: dict[str, str]  # how each was written
 
@@ -74,8 +77,10 @@ def parse(formula: str, columns: Sequence[Hashable], dot: Sequence[Hashable]) ->
         in_y = _SYMBOL.findall(text.partition("~")[0])
         rest = [s for c in dot if (s := symbol(str(c), str(c))) not in in_y]
         text = text.replace("\0", f"({' + '.join(rest) or 1})")
+    response, tilde, regressors = text.partition("~")
+    pair = _cbind_arguments(response, formula) if tilde else None
     try:
-        parsed: Any = Formula(text)
+        parsed: Any = Formula(f"y ~ {regressors}" if pair else text)
     except (FormulaicError, SyntaxError) as error:
         advice = " Put names with spaces or symbols in backticks."
         if re.search("!(?!=)|%in%", formula):
@@ -84,7 +89,45 @@ def parse(formula: str, columns: Sequence[Hashable], dot: Sequence[Hashable]) ->
     if not hasattr(parsed, "lhs") or tuple in (type(parsed.lhs), type(parsed.rhs)):
         raise ValueError(f"The formula must have the form 'y ~ x', not {formula!r}.")
     used = {own: labels[name] for name, own in symbols.items()}
-    return Syntax(parsed.lhs, parsed.rhs, used, typed)
+    left = list(parsed.lhs) if pair is None else list(map(_term_of_code, pair))
+    offsets = [term for term in parsed.rhs if _is_offset(term)]
+    if len(offsets) != len(_OFFSET.findall(text)):
+        raise ValueError(
+            f"In the formula {formula!r}, each offset(...) must be added once, as a"
+            " term of its own on the right. Put any arithmetic inside it, as in"
+            " y ~ x + offset(-2 * z)."
+        )
+    right = [term for term in parsed.rhs if not _is_offset(term)]
+    return Syntax(left, right, offsets, pair is not None, used, typed)
+
+
+def _is_offset(term: Any) -> bool:
+    if len(term.factors) != 1 or not _OFFSET.match(term.factors[0].expr):
+        return False
+    call = ast.parse(term.factors[0].expr, mode="eval").body
+    return isinstance(call, ast.Call) and isinstance(call.func, ast.Name)
+
+
+def _cbind_arguments(response: str, formula: str) -> list[str] | None:
+    """The code of the successes and of the failures, if the response is cbind(...)."""
+    if not re.search(r"(?<![\w.])cbind\s*\(", response):
+        return None
+    try:
+        call: Any = ast.parse(response.strip(), mode="eval").body
+        if call.func.id == "cbind" and len(call.args) == 2 and not call.keywords:
+            return list(map(ast.unparse, call.args))
+    except (SyntaxError, AttributeError):
+        pass
+    raise ValueError(
+        f"In the formula {formula!r}, cbind must be the whole left side and hold two"
+        " counts, as in cbind(yes, no) ~ x or cbind(yes, total - yes) ~ x."
+    )
+
+
+def _term_of_code(code: str) -> Any:
+    from formulaic.parser.types import Factor, Term
+
+    return Term([Factor(code, eval_method="python")])
 
 
 def possible_columns(formula: str) -> list[str]:

@@ -92,6 +92,7 @@ class FittedFormula:
     """The right side of a formula, as it was learnt from a table."""
 
     side: Side
+    offsets: Side | None  # the offset(...) terms
     names: list[str]  # of the regressors, without the constant
     variables: pd.DataFrame  # what it read, by symbol and under the table's labels
     labels: dict[str, Hashable]  # of each variable: a column, or the caller's code
@@ -105,8 +106,23 @@ class FittedFormula:
 
         y need not be in it. A row with a missing value gives NaN.
         """
+        return self._evaluate(self.side, table)[self.names]
+
+    def offset(self, table: pd.DataFrame) -> pd.Series | None:
+        """The sum of the offset(...) terms for another table, if there are any."""
+        if self.offsets is None:
+            return None
+        return _added(self._evaluate(self.offsets, table))
+
+    def has_offset_columns(self, table: pd.DataFrame) -> bool:
+        """Whether a table has every column that the offset reads."""
+        symbols = self.offsets.symbols if self.offsets else []
+        return all(self.labels[symbol] in table.columns for symbol in symbols)
+
+    def _evaluate(self, side: Side, table: pd.DataFrame) -> pd.DataFrame:
         columns = {}
-        for symbol, label in self.labels.items():
+        for symbol in side.symbols:
+            label = self.labels[symbol]
             if label in table.columns:
                 columns[symbol] = _column(table, label)
                 continue
@@ -119,9 +135,9 @@ class FittedFormula:
                 )
             columns[symbol] = self.variables[symbol].iloc[rows].reset_index(drop=True)
         frame = pd.DataFrame(columns, range(len(table)))
-        with _explained(self.side.text, table):
-            x = self.side.matrix(frame.dropna())
-        return x.reindex(frame.index)[self.names].set_axis(table.index)
+        with _explained(side.text, table):
+            matrix = side.matrix(frame.dropna())
+        return matrix.reindex(frame.index).set_axis(table.index)
 
     def shared(self) -> dict[str, list[str]]:
         """The regressors of each variable that no one coefficient describes."""
@@ -173,23 +189,76 @@ class FittedFormula:
 class Variables:
     """One row for each row of the data; NaN where a value is missing."""
 
-    y: pd.Series
+    y: pd.Series  # the successes, under cbind(yes, no)
     x: pd.DataFrame  # without the constant
     constant: bool
     formula: FittedFormula
+    offset: pd.Series | None = None  # the sum of the offset(...) terms
+    trials: pd.Series | None = None  # yes + no, under cbind(yes, no)
 
 
-def evaluate_formula(formula: str, data: Any, missing: str = "raise") -> Variables:
-    """Evaluate ``y ~ x1 + x2``, with the caller's own names in scope."""
+def formula_arguments(
+    formula: str, data: Any, options: dict[str, Any]
+) -> tuple[Variables, dict[str, Any]]:
+    """What ``from_formula`` passes to a constructor: y and x, and all its options."""
+    refuse_case_weights(options)
+    missing, family = options.get("missing", "raise"), options.get("family", "gaussian")
+    variables = evaluate_formula(formula, data, missing, family)
+    if options.get("constant", variables.constant) != variables.constant:
+        raise ValueError(
+            "The formula decides the constant: write '- 1' in it to have none."
+        )
+    options = {**options, "constant": variables.constant}
+    for name, value in ("offset", variables.offset), ("trials", variables.trials):
+        given = options.get(name)
+        if isinstance(given, str) or (given is not None and value is not None):
+            example = "y ~ x + offset(log(people))"
+            if name == "trials":
+                example = "cbind(yes, total - yes) ~ x"
+            raise ValueError(
+                f"Give the {name} once: in the formula, as in {example!r}, or as an"
+                f" array in {name}=."
+            )
+        if value is not None:
+            options[name] = value
+    return variables, options
+
+
+def refuse_case_weights(options: dict[str, Any]) -> None:
+    if "weights" in options:
+        raise TypeError(
+            "There are no case weights: weights= is not supported, and the spatial"
+            " weights are w. For rates among unequal populations, model the counts:"
+            " ML_CAR.from_formula('cases ~ x + offset(log(people))', data, w,"
+            ' family="poisson"). For other unequal variances, use GM_Lag or GMM_Error.'
+        )
+
+
+def evaluate_formula(
+    formula: str, data: Any, missing: str = "raise", family: str = "gaussian"
+) -> Variables:
+    """Evaluate ``y ~ x1 + x2``, with the caller's own names in scope.
+
+    ``cbind(yes, no)`` on the left is refused unless ``family`` is "binomial".
+    """
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
     plain = [label for label, kind in data.dtypes.items() if kind.name != "geometry"]
     syntax = parse(formula, list(data.columns), plain)
+    if syntax.has_trials and family != "binomial":
+        raise ValueError(
+            "cbind(...) gives successes and failures, which need a binomial family. For"
+            f" areas, call ML_CAR.from_formula({formula!r}, data, w,"
+            ' family="binomial"). For points, call'
+            f' ML_Matern.from_formula({formula!r}, data, family="binomial").'
+        )
     source = _Source(data, syntax)
     left, right = (
         Side(formula, syntax, s, source) for s in (syntax.left, syntax.right)
     )
-    frame = source.frame(left.symbols + right.symbols)
+    offsets = Side(formula, syntax, syntax.offsets, source) if syntax.offsets else None
+    read = list(dict.fromkeys(right.symbols + (offsets.symbols if offsets else [])))
+    frame = source.frame(left.symbols + read)
     for code in [*left.codes.values(), *right.codes.values()]:
         if code in frame:
             _check_text(frame[code].rename(source.labels[code]), data.index)
@@ -209,7 +278,12 @@ def evaluate_formula(formula: str, data: Any, missing: str = "raise") -> Variabl
     columns = (frame[symbol].rename(source.labels[symbol]) for symbol in frame)
     with _explained(formula, data, columns):
         y, x = left.matrix(frame[~incomplete]), right.matrix(frame[~incomplete])
-    if y.shape[1] != 1 or left.spec.factor_contrasts:
+        parts = offsets.matrix(frame[~incomplete]) if offsets else None
+    if (
+        y.shape[1] != len(left.codes)
+        or len(syntax.left) != 1 + syntax.has_trials
+        or left.spec.factor_contrasts
+    ):
         raise ValueError(
             "The left side of the formula must be one numeric variable, but gives "
             f"{some(y.columns)}. Convert text with pandas.to_numeric."
@@ -217,15 +291,27 @@ def evaluate_formula(formula: str, data: Any, missing: str = "raise") -> Variabl
     known = frame[right.symbols][incomplete].dropna()
     x = pd.concat([x, *_unobserved(right, known)])
     y, x = (part.reindex(frame.index).set_axis(data.index) for part in (y, x))
+    offset = trials = None
+    if offsets is not None:
+        known = frame[offsets.symbols][incomplete].dropna()
+        parts = pd.concat([parts, *_unobserved(offsets, known)])
+        offset = _added(parts.reindex(frame.index).set_axis(data.index))
+    if syntax.has_trials:
+        trials = (y.iloc[:, 0] + y.iloc[:, -1]).rename("trials")
     constant, x = "Intercept" in x, x.drop(columns="Intercept", errors="ignore")
     x.attrs[_KEY] = fitted = FittedFormula(
         right,
+        offsets,
         list(x.columns),
-        frame[right.symbols].set_axis(data.index),
-        {symbol: source.labels[symbol] for symbol in right.symbols},
+        frame[read].set_axis(data.index),
+        {symbol: source.labels[symbol] for symbol in read},
         list(source.outside),
     )
-    return Variables(y.iloc[:, 0], x, constant, fitted)
+    return Variables(y.iloc[:, 0], x, constant, fitted, offset, trials)
+
+
+def _added(offsets: pd.DataFrame) -> pd.Series:
+    return offsets.sum(axis=1, skipna=False).rename(" + ".join(offsets.columns))
 
 
 def formula_of(x: Any) -> FittedFormula | None:

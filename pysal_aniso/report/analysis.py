@@ -114,7 +114,7 @@ def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:
     width = float(f"{1.25 * typical:.2g}")
     rings = 5 if fit.n > _LARGE else int(np.clip(np.sqrt(fit.n) / 2, 3, 10))
     y, edges = (
-        fit.sample.alignment.to_caller(fit.sample.y),
+        fit.sample.alignment.to_caller(fit.sample.y_less_offset),
         width * np.arange(rings + 1),
     )
     axes = 2 if fit.n < SMALL_SAMPLE else 4

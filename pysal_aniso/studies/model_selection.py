@@ -33,7 +33,9 @@ class Choice:
         terms = design.sample.blocks[0]
         self.design, plain = design, design.with_terms(terms.plain)
         self.fits = {n: Fit(model_named(n).on(plain)) for n in ("lag", "error")}
-        self.ols = ols = diagnose(design.sample.y, design.x, terms.neighbours.matrix)
+        self.ols = ols = diagnose(
+            design.sample.y, design.x, terms.neighbours.matrix, design.offset
+        )
         k = design.x.shape[1]
         self.rows = rows = {
             "OLS": _height(ols.logll, k),
@@ -111,7 +113,7 @@ class ModelSelection(Tabular):
 
         design = self._design
         names = {"name_y": design.sample.name_y, "name_x": design.recipe.names[1:]}
-        y, x = design.sample.y[:, None].copy(), design.x.copy()
+        y, x = design.sample.y_less_offset[:, None].copy(), design.x.copy()
         # spreg inverts X'X, which regressors with a large origin leave without digits.
         # So it fits an orthonormal basis, under its own constant, and we turn it back.
         basis = Basis(x)
@@ -197,7 +199,10 @@ def _row(test: hypotheses.HypothesisTest) -> dict[str, float]:
 def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     """The LM test on a lag model's residuals: the score test of lambda = 0 in SAC."""
     both = SACLikelihood(
-        LagAndError(lag.process.blocks * 2), lag.sample.y, lag.design.x
+        LagAndError(lag.process.blocks * 2),
+        lag.sample.y,
+        lag.design.x,
+        lag.design.offset,
     )
     r = np.append(lag.r, 0)
     point = both.evaluate(r, r)

@@ -42,7 +42,7 @@ def checked(data: Any) -> gpd.GeoDataFrame:
 
 
 class Rows:
-    """y and x of the rows that have both, and a geometry."""
+    """y, less any offset, and x of the rows that have both, and a geometry."""
 
     def __init__(self, data: gpd.GeoDataFrame, formula: str) -> None:
         variables = evaluate_formula(formula, data, "drop")
@@ -50,7 +50,10 @@ class Rows:
             raise ValueError(
                 "The tests need a constant. Take '- 1' or '0 +' out of the formula."
             )
-        y, x = variables.y, variables.x
+        self.name_y = str(variables.y.name)
+        y, x, offset = variables.y, variables.x, variables.offset
+        if offset is not None:  # the tests are of what the offset leaves
+            y = (y - offset).rename(f"{y.name} - {offset.name}")
         complete = (y.notna() & x.notna().all(axis=1)).to_numpy()
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         self.notes: list[Caution] = []
@@ -68,6 +71,7 @@ class Rows:
                 f"Too few rows: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
         self.y, self.x = y[keep], x[keep]
+        self.offset = None if offset is None else offset[keep]
         for name, values in ("y", self.y), ("x", self.x):
             as_table(values, name).require_finite()
         self._raw = data.loc[keep, data.columns.isin(formula_names(formula))]

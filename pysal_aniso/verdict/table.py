@@ -1,5 +1,6 @@
 """A cross-section as a regression, on all its rows and on one row a place."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -95,11 +96,26 @@ class CrossSection:
     @cached_property
     def design(self) -> Design:
         """Every usable row, unless so many share a place that links would swamp all."""
+        offset, stacked = self.rows.offset, self._counts @ self._counts
         if not self.is_repeated:
-            return self.by_place
-        if self.map.given is None and self._counts @ self._counts > _MOST_STACKED:
-            return self.by_place
-        return _design(self.y, self.x, self.map.terms)
+            design = self.by_place
+        elif self.map.given is None and stacked > _MOST_STACKED:
+            design = self.by_place
+            offset = None if offset is None else offset.groupby(self._place).mean()
+        else:
+            design = _design(self.y, self.x, self.map.terms)
+        if offset is None:
+            return design
+        # A lag model lags y itself, so y gets its offset back.
+        values = design.sample.alignment.to_weights(offset.to_numpy())
+        sample = replace(
+            design.sample,
+            y=design.sample.y + values,
+            offset=values,
+            name_y=self.rows.name_y,
+            name_offset=str(offset.name),
+        )
+        return replace(design, sample=sample, whole=sample)
 
     def cautions(self) -> list[Caution]:
         return self.notes + self.rows.screened()

@@ -40,6 +40,15 @@ class Design:
         rows = self.whole.alignment
         return rows.to_weights(rows.index.isin(self.sample.alignment.index))
 
+    @property
+    def offset(self) -> np.ndarray | float:
+        """What is added to X beta; zero if the model has no offset."""
+        return 0.0 if self.sample.offset is None else self.sample.offset
+
+    def trend(self, beta: np.ndarray) -> np.ndarray:
+        """X beta plus the offset."""
+        return self.x @ beta + self.offset
+
     def unit_free(self) -> "Design":
         """With the row sums of the terms among the regressors."""
         terms = self.sample.blocks[0]
@@ -92,7 +101,7 @@ class Design:
                 "regressors or spatial terms."
             )
         require_varying(self.sample.y, "y")
-        require_full_rank(self.x, self.sample.y, self.recipe.names)
+        require_full_rank(self.x, self.sample.y_less_offset, self.recipe.names)
         return self
 
 
@@ -121,8 +130,7 @@ def prepare(
 
 
 def drop_units(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
-    values = np.column_stack([whole.y, whole.x.reshape(len(whole.y), -1)])
-    incomplete = np.isnan(values).any(axis=1)
+    incomplete = whole.incomplete
     keep, links = ~incomplete, whole.blocks[0].neighbours
     # With directed links, dropping one island can make another.
     while islands != "warn":

@@ -14,7 +14,7 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, DroppedDataWarning
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
-from pysal_aniso.inputs.values import as_table, require_varying
+from pysal_aniso.inputs.values import as_column, as_table, require_varying
 
 from .regressors import Recipe, basic_recipe, require_full_rank
 from .sample import Sample, read_sample
@@ -83,6 +83,38 @@ class LocatedDesign:
             values = _align(places, table.index, len(table), "x").to_weights(values)
         return self.regressors(values)
 
+    def new_offset(
+        self, geometry: Any, x: Any, offset: Any, places: Locations
+    ) -> np.ndarray | float:
+        """The offset at further places: as given, or from the formula's columns."""
+        if self.sample.offset is None:
+            if offset is not None:
+                raise ValueError("The model was fitted without an offset. Pass none.")
+            return 0.0
+        formula = self.sample.formula
+        if offset is None and formula is not None and formula.offsets is not None:
+            given = x.to_frame() if isinstance(x, pd.Series) else x
+            tables = [t for t in (given, geometry) if isinstance(t, pd.DataFrame)]
+            complete = [table for table in tables if formula.has_offset_columns(table)]
+            if tables:
+                offset = formula.offset((complete or tables)[0])
+        if offset is None:
+            raise ValueError(
+                "The model has an offset. Pass its values at the new places as offset=."
+            )
+        if isinstance(offset, int | float | np.number):
+            offset = np.full(len(places), offset)
+        column = as_column(offset, "offset")
+        column.require_finite()
+        values, index = column.values[:, 0], column.index
+        if (
+            index is not None
+            and places.index is not None
+            and index.equals(places.index)
+        ):
+            return values
+        return _align(places, index, len(values), "offset").to_weights(values)
+
     def _columns(self, frame: pd.DataFrame, by_position: bool) -> pd.DataFrame:
         if self.sample.formula is not None:
             return self.sample.formula.apply(frame)
@@ -132,11 +164,25 @@ def read_located(
     name_y: str | None,
     name_x: Any,
     rule: str | None,
+    *,
+    offset: Any = None,
+    trials: Any = None,
 ) -> LocatedDesign:
     """Check y and x, match them to the places, and drop what was asked."""
     align = partial(_align, locations)
-    whole = read_sample(y, x, [], missing, name_y, name_x, match=rule, align=align)
-    gaps = np.isnan(whole.y) | np.isnan(whole.x).any(axis=1)
+    whole = read_sample(
+        y,
+        x,
+        [],
+        missing,
+        name_y,
+        name_x,
+        match=rule,
+        align=align,
+        offset=offset,
+        trials=trials,
+    )
+    gaps = whole.incomplete
     sample, dropped = whole.subset(~gaps), whole.labels(gaps)
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     if gaps.any():
@@ -150,5 +196,5 @@ def read_located(
             "the six parameters of a field. Use more units or fewer regressors."
         )
     require_varying(sample.y, "y")
-    require_full_rank(design.regressors(sample.x), sample.y, recipe.names)
+    require_full_rank(design.regressors(sample.x), sample.y_less_offset, recipe.names)
     return replace(design, cautions=cautions + coordinate_cautions(locations))

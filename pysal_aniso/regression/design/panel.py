@@ -31,12 +31,14 @@ class Panel:
     names_of_x: list[str]
     keys: pd.Index | None = None  # the labels of those rows, if they name the cells
     formula: FittedFormula | None = None  # that made x
+    offset: np.ndarray | None = None  # units x periods
 
     def take(self, positions: np.ndarray, units: pd.Index) -> "Panel":
         """The units at these positions; -1 stands for one without data."""
         y, x, rows = self.y[positions], self.x[positions], self.rows[positions]
         y[positions < 0], x[positions < 0], rows[positions < 0] = np.nan, np.nan, -1
-        return replace(self, y=y, x=x, rows=rows, units=units)
+        offset = None if self.offset is None else self.offset[positions]
+        return replace(self, y=y, x=x, rows=rows, units=units, offset=offset)
 
     def checked(self, missing: str) -> "Panel":
         """Refuse infinite values, and gaps unless their units are to be dropped."""
@@ -46,12 +48,13 @@ class Panel:
                 "Unit effects need at least 2 periods, and the data have 1. Fit a "
                 "cross-section with ML_Lag or ML_Error."
             )
-        if (infinite := np.isinf(self.y) | np.isinf(self.x).any(axis=2)).any():
+        y = self.y if self.offset is None else self.y - self.offset
+        if (infinite := np.isinf(y) | np.isinf(self.x).any(axis=2)).any():
             raise ValueError(
                 f"y or x is infinite in {self._cells(infinite)}. Look for a logarithm "
                 "of zero or a division by zero."
             )
-        gaps = np.isnan(self.y) | np.isnan(self.x).any(axis=2)
+        gaps = np.isnan(y) | np.isnan(self.x).any(axis=2)
         if (empty := gaps.all(axis=0)).any():
             raise ValueError(
                 f"No unit has all its values in periods {some(self.periods[empty])}. "
@@ -98,8 +101,28 @@ def panel_from_formula(
         frame = frame.set_index([unit, period], drop=False)
     variables = evaluate_formula(formula, frame, missing)
     tables = as_table(variables.y, "y"), as_table(variables.x, "x")
-    panel = _long(*tables, frame.index, None, None).checked(missing)
+    panel = _long(*tables, frame.index, None, None)
+    panel = with_offset(panel, None, variables.offset).checked(missing)
     return replace(panel, formula=formula_of(variables.x))
+
+
+def with_offset(panel: Panel, y: Any, offset: Any) -> Panel:
+    """The panel that was read from ``y``, with an offset in the same layout."""
+    if offset is None:
+        return panel
+    if panel.offset is not None:
+        raise ValueError("Give the offset once: in the formula, or in offset=.")
+    if y is None or isinstance(y, Panel):  # long data, as a formula takes them
+        labelled = isinstance(offset, pd.Series) and offset.index.nlevels > 1
+        if isinstance(offset, pd.Series) and not labelled:
+            raise ValueError(
+                "Put the offset in the formula, as in 'y ~ x + offset(z)'."
+            )
+        y = pd.Series(0.0, panel.keys)
+    values = read_panel(y, offset, len(panel.y), None, None).x
+    if values.shape[2] != 1:
+        raise ValueError("offset must be one variable, in the same layout as y.")
+    return replace(panel, offset=values[..., 0])
 
 
 def with_levels(data: pd.DataFrame) -> pd.DataFrame:

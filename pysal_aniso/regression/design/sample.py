@@ -31,6 +31,23 @@ class Sample:
     names_of_x: list[str] = field(default_factory=list)
     formula: FittedFormula | None = None  # that made x
     endogenous: int = 0  # how many of the last columns of x are
+    offset: np.ndarray | None = None  # a regressor whose slope is 1; y still holds it
+    trials: np.ndarray | None = None  # of a binomial y
+    name_offset: str = "offset"
+
+    @property
+    def lacks_x(self) -> np.ndarray:
+        """The units without a regressor or an offset, whose mean is unknown."""
+        return _has_gaps(self.x) | _has_gaps(self.offset)
+
+    @property
+    def incomplete(self) -> np.ndarray:
+        """The units with any missing value."""
+        return self.lacks_x | _has_gaps(self.y) | _has_gaps(self.trials)
+
+    @property
+    def y_less_offset(self) -> np.ndarray:
+        return self.y if self.offset is None else self.y - self.offset
 
     def labels(self, marked: np.ndarray) -> pd.Index:
         """The caller's labels of units marked in the order of the weights."""
@@ -67,9 +84,17 @@ class Sample:
             self,
             y=self.y[keep],
             x=self.x[keep],
+            offset=None if self.offset is None else self.offset[keep],
+            trials=None if self.trials is None else self.trials[keep],
             blocks=[block.subset(keep) for block in self.blocks],
             alignment=self.alignment.subset(keep),
         )
+
+
+def _has_gaps(values: np.ndarray | None) -> np.ndarray:
+    if values is None:
+        return np.zeros(1, bool)
+    return np.isnan(values).any(axis=tuple(range(1, values.ndim)))
 
 
 def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations:
@@ -106,11 +131,15 @@ def read_sample(
     roles: tuple[str, str] = ("y", "x"),
     match: str | None = None,
     align: Callable[..., Alignment] | None = None,
+    *,
+    offset: Any = None,
+    trials: Any = None,
 ) -> Sample:
     """Convert y and x, and match their rows to each other and to the weights.
 
     Doubts about the match are in ``alignment.cautions``, and :func:`prepare` passes
     them on. A model without weights has no ``blocks``, and gives its own ``align``.
+    ``offset`` and ``trials`` are matched to y by label, or else are in its order.
     """
     check_choice("missing", missing, ("raise", "drop"))
     response = as_column(y, roles[0])
@@ -155,7 +184,26 @@ def read_sample(
         str(name_y),
         names,
         formula_of(x),
+        offset=per_unit(offset, "offset", alignment, missing),
+        trials=per_unit(trials, "trials", alignment, missing),
+        name_offset=str(getattr(offset, "name", None) or "offset"),
     )
+
+
+def per_unit(
+    values: Any, name: str, alignment: Alignment, missing: str = "raise"
+) -> np.ndarray | None:
+    """A further column beside y, or one number for all, in the order of the weights."""
+    if values is None:
+        return None
+    index = alignment.index
+    if isinstance(values, int | float | np.number):
+        values = np.full(len(index), values)
+    column = as_column(values, name)
+    rows = match_rows(column.index, len(column), index, name, against="y", exact=True)
+    column = replace(column, values=rows.to_weights(column.values), index=index)
+    column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
+    return alignment.to_weights(column.values[:, 0])
 
 
 def _names(x: Table, given: Any) -> list[str]:

@@ -116,7 +116,9 @@ def prepare_panel(
     panel, alignment = _line_up(panel, terms.neighbours, match)
     panel.checked(missing)
     names = panel.name_y, panel.names_of_x
-    whole = Sample(panel.y, panel.x, [terms], alignment, *names, panel.formula)
+    whole = Sample(
+        panel.y, panel.x, [terms], alignment, *names, panel.formula, offset=panel.offset
+    )
     sample, notes = drop_units(whole, islands)
     cautions = [*alignment.cautions]
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
@@ -138,8 +140,9 @@ def prepare_panel(
     require_unique(pd.Index(recipe.names), "The list of regressors")
     x = np.stack([recipe.build(own, terms) for own in sample.x.swapaxes(0, 1)], axis=1)
 
+    offset = None if sample.offset is None else within.demean(sample.offset)
     design = PanelDesign(
-        replace(sample, y=within.demean(sample.y)),
+        replace(sample, y=within.demean(sample.y), offset=offset),
         whole,
         recipe,
         within.demean(x),
@@ -153,7 +156,7 @@ def prepare_panel(
             f"Too few rows: the {effects} leave {design.observations} for {parameters} "
             "parameters. Use fewer regressors or spatial terms."
         )
-    if not (left := within.swept(sample.y).ravel()).any():
+    if not (left := within.swept(sample.y_less_offset).ravel()).any():
         raise ValueError(
             f"y does not vary {how}, so the {effects} leave nothing to explain. Fit "
             "one period with ML_Lag or ML_Error."

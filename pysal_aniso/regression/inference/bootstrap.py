@@ -34,7 +34,7 @@ class NullSampler:
             estimate.r,
             np.sqrt(estimate.sig2),
         )
-        self._mean = process.mean(estimate.r, design.x @ estimate.beta)
+        self._mean = process.mean(estimate.r, design.trend(estimate.beta))
         self._pool = None
         if check_choice("resample", resample, RESAMPLING) == "residuals":
             pool = process.filter(estimate.r, design.sample.y - self._mean)
@@ -97,7 +97,7 @@ def refitted_residuals(
     estimator: Estimator, replications: int, seed: Seed, n_jobs: int
 ) -> Noted[np.ndarray]:
     """Filtered residuals of fits to samples from the fit, as columns."""
-    model = estimator.process, estimator.design.x
+    model = estimator.process, estimator.design.x, estimator.design.offset
     work = partial(_residuals, NullSampler(estimator), estimator.refit(), *model)
     runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")
     return np.column_stack(runs.results), runs.cautions
@@ -108,8 +108,11 @@ def _residuals(
     refit: Callable[[np.ndarray], Estimate],
     process: Process,
     x: np.ndarray,
+    offset: np.ndarray | float,
     rng: np.random.Generator,
 ) -> np.ndarray:
     y = sampler(rng)
     found = refit(y)
-    return process.innovations(found.r, y - process.mean(found.r, x @ found.beta))
+    return process.innovations(
+        found.r, y - process.mean(found.r, x @ found.beta + offset)
+    )

@@ -20,10 +20,12 @@ class Diagnostics(NamedTuple):
         return float(2 * ndtr(-abs(z)))
 
 
-def diagnose(y: np.ndarray, x: np.ndarray, w: csr_array) -> Diagnostics:
+def diagnose(
+    y: np.ndarray, x: np.ndarray, w: csr_array, offset: np.ndarray | float = 0.0
+) -> Diagnostics:
     """All is taken in an orthonormal basis, so the scale of x costs no digits."""
     (n, k), q = x.shape, np.linalg.qr(x)[0]
-    u = y - q @ (q.T @ y)
+    u = y - offset - q @ (q.T @ (y - offset))
     both, sig2, lagged = w + w.T, u @ u / n, w @ (y - u)
     trace, spread = both.multiply(both).sum() / 2, both @ q / 2
     error, lag = u @ (w @ u) / sig2, u @ (w @ y) / sig2

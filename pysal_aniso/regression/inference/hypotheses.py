@@ -10,6 +10,7 @@ from pysal_aniso._display import Block, Displayed, p_text, table_block
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
 
@@ -152,7 +153,12 @@ def _on_links(estimator: Estimator, rows: np.ndarray) -> tuple[LinkTerms, Score]
         )
     (at,), own = touched, len(design.recipe.names) - len(design.recipe.row_sums)
     links = LinkTerms(process.blocks[at], rows[:, process.spans[at]])
-    moments = LinkMoments(links, design.sample.y, design.x[:, :own])
+    y, x = design.sample.y_less_offset, design.x[:, :own]
+    if design.sample.offset is not None and "lag" in process.roles:
+        # What is lagged is y itself, so the offset joins the regressors.
+        y, x = design.sample.y, np.column_stack([x, design.sample.offset])
+        x = x[:, independent_columns(x, np.linalg.norm(x, axis=0), 1e-10)]
+    moments = LinkMoments(links, y, x)
     return links, moments.test(lag=process.roles[at] == "lag")
 
 

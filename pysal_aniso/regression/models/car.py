@@ -15,7 +15,7 @@ class CARLikelihood(Likelihood):
     process_type = Conditional
 
     def absorb(self, y: np.ndarray) -> None:
-        self._explained, left = self.basis.split(y)
+        self._explained, left = self.basis.split(y - self.offset)
         columns = np.column_stack([left, self.basis.q])
         weighted = columns.T * self.process.d
         self._level = weighted @ columns

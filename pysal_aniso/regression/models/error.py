@@ -13,7 +13,9 @@ class ErrorLikelihood(Likelihood):
     process_type = Error
 
     def absorb(self, y: np.ndarray) -> None:
-        self._squares = FilteredSquares(y, self.basis, None, self.systems[0])
+        self._squares = FilteredSquares(
+            y, self.basis, None, self.systems[0], offset=self.offset
+        )
 
     def squares(self, r: np.ndarray) -> Squares:
         return self._squares(r)

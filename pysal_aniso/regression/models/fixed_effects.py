@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.formulas import refuse_case_weights
 from pysal_aniso.inputs.options import check_choice, check_count, check_number
 from pysal_aniso.regression.design.clusters import read_clusters
 from pysal_aniso.regression.design.panel import (
     panel_from_formula,
     read_panel,
     with_levels,
+    with_offset,
 )
 from pysal_aniso.regression.design.within import prepare_panel
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
@@ -50,6 +53,7 @@ class PanelModel(Result):
         name_ds: str | None = None,
         *,
         period_effects: bool = False,
+        offset: ArrayLike | None = None,
         cluster: Any = None,
         missing: str = "raise",
         islands: str = "warn",
@@ -63,7 +67,7 @@ class PanelModel(Result):
         terms = as_terms(w)
         with threads_for(len(terms.system.values)):
             design = prepare_panel(
-                read_panel(y, x, terms.n, name_y, name_x),
+                with_offset(read_panel(y, x, terms.n, name_y, name_x), y, offset),
                 terms,
                 period_effects=period_effects,
                 missing=missing,
@@ -104,6 +108,7 @@ class PanelModel(Result):
         must be (unit, period). ``options`` are those of the constructor, and
         ``cluster`` may also name a column. The formula runs as Python code.
         """
+        refuse_case_weights(options)
         missing, cluster = options.get("missing", "raise"), options.get("cluster")
         panel = panel_from_formula(formula, data, unit, period, missing)
         if isinstance(cluster, str) and cluster not in ("unit", "period"):
@@ -237,6 +242,8 @@ class Panel_FE_Lag(PanelModel):
         As in spreg.
     period_effects : bool
         Allow for a shock common to all units in each period.
+    offset : array, Series or DataFrame, optional
+        A regressor whose slope is fixed at 1, in the layout of y.
     cluster : {None, "unit", "period"} or labels
         "unit" allows for unequal variances and any correlation over time. A label for
         each unit (or each long row) also allows for correlation within its group.

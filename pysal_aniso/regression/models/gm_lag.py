@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import W
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pysal_aniso._kernels.threads import threads_for
@@ -58,7 +59,7 @@ class GM_Lag(MomentModel):
     name_yend, name_q, name_gwk : list of str or str, optional
     slx_lags, slx_vars, regimes, spat_impacts, vm, name_y, name_x, name_w, name_ds
         As for :class:`SpatialModel`.
-    latex, constant, unit_free, islands, missing, match, slx_by_direction
+    latex, constant, offset, unit_free, islands, missing, match, slx_by_direction
         As for :class:`SpatialModel`.
 
     Attributes
@@ -119,6 +120,7 @@ class GM_Lag(MomentModel):
         hard_bound: bool = False,
         *,
         constant: bool = True,
+        offset: ArrayLike | None = None,
         unit_free: bool = False,
         islands: str = "warn",
         missing: str = "raise",
@@ -151,6 +153,7 @@ class GM_Lag(MomentModel):
                 match=match,
                 unit_free=unit_free,
                 constant=constant,
+                offset=offset,
                 islands=islands,
                 slx_lags=slx_lags,
                 slx_vars=slx_vars,

@@ -3,6 +3,7 @@
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.options import (
@@ -61,7 +62,7 @@ class GMM_Error(MomentModel):
     name_yend, name_q : list of str, optional
     slx_lags, slx_vars, regimes, spat_diag, vm, name_y, name_x, name_w, name_ds, latex
         As for :class:`SpatialModel`.
-    constant, islands, missing, match, slx_by_direction, spat_impacts
+    constant, offset, islands, missing, match, slx_by_direction, spat_impacts
         As for :class:`SpatialModel`.
 
     Attributes
@@ -120,6 +121,7 @@ class GMM_Error(MomentModel):
         w_lags: int = 1,
         lag_q: bool = True,
         constant: bool = True,
+        offset: ArrayLike | None = None,
         unit_free: bool = False,
         w_error: Any = None,
         islands: str = "warn",
@@ -153,6 +155,7 @@ class GMM_Error(MomentModel):
                 match=match,
                 unit_free=unit_free,
                 constant=constant,
+                offset=offset,
                 islands=islands,
                 slx_lags=slx_lags,
                 slx_vars=slx_vars,

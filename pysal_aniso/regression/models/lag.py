@@ -14,7 +14,9 @@ class LagLikelihood(Likelihood):
     process_type = Lag
 
     def absorb(self, y: np.ndarray) -> None:
-        self._explained, left = self.basis.split(lagged_response(y, self.systems[0]))
+        self._explained, left = self.basis.split(
+            lagged_response(y, self.systems[0], self.offset)
+        )
         rows = compress(left)
         self._level, self._slopes = rows[:, 0], rows[:, 1:]
         self._hessian, self._normal = (

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from pysal_aniso._display import length_text, some
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import announce
 from pysal_aniso.geometry.locations import locate
-from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -78,6 +79,8 @@ class ML_Matern(Coefficients):
         How many earlier places each place is conditioned on. n - 1 is exact.
     constant : bool
         Add a constant.
+    offset : array or Series, optional
+        A regressor whose slope is fixed at 1, as ``offset(...)`` in a formula.
     missing : {"raise", "drop"}
         What to do with NaN in y or x.
     name_y, name_x, name_ds : str or list of str, optional
@@ -134,6 +137,7 @@ class ML_Matern(Coefficients):
         smoothness: float | None = None,
         neighbours: int = 20,
         constant: bool = True,
+        offset: ArrayLike | None = None,
         missing: str = "raise",
         north: str = "auto",
         match: str | None = None,
@@ -148,7 +152,15 @@ class ML_Matern(Coefficients):
         if smoothness is not None:
             check_number("smoothness", smoothness, 0)
         design = read_located(
-            y, x, locate(geometry, north), constant, missing, name_y, name_x, match
+            y,
+            x,
+            locate(geometry, north),
+            constant,
+            missing,
+            name_y,
+            name_x,
+            match,
+            offset=offset,
         )
         if taken := [name for name in design.recipe.names if name in _PARAMETERS]:
             raise ValueError(
@@ -156,7 +168,7 @@ class ML_Matern(Coefficients):
             )
         self._design, self.dropped = design, design.dropped
         self.name_y, self.name_ds = design.sample.name_y, name_ds or "unknown"
-        y, x = design.sample.y, design.regressors(design.sample.x)
+        y, x = design.sample.y_less_offset, design.regressors(design.sample.x)
         with one_blas_thread():
             misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
             self._places = Conditioning(design.locations, neighbours, misfit)
@@ -206,11 +218,9 @@ class ML_Matern(Coefficients):
         The geometry is that of ``data`` unless one is given. The formula runs as Python
         code, and ``options`` are those of the constructor.
         """
-        variables = evaluate_formula(formula, data, options.get("missing", "raise"))
+        variables, options = formula_arguments(formula, data, options)
         if geometry is None and not isinstance(data, gpd.GeoDataFrame):
             raise TypeError("data has no geometry. Pass a GeoDataFrame, or geometry=.")
-        if options.setdefault("constant", variables.constant) != variables.constant:
-            raise ValueError("Write '- 1' in the formula to have no constant.")
         places = data if geometry is None else geometry
         return cls(variables.y, variables.x, places, **options)
 
@@ -273,7 +283,9 @@ class ML_Matern(Coefficients):
             statistic = hypotheses.wald(fit.shape, fit.shape_covariance)
         return hypotheses.chi_squared(statistic, 2, hypotheses.ISOTROPY, method)
 
-    def predict(self, geometry: Any, x: Any = None) -> pd.DataFrame:
+    def predict(
+        self, geometry: Any, x: Any = None, *, offset: ArrayLike | None = None
+    ) -> pd.DataFrame:
         """Krige y at new places, each from its ``2 * neighbours`` nearest places.
 
         Parameters
@@ -284,6 +296,8 @@ class ML_Matern(Coefficients):
         x : array or DataFrame, optional
             The regressors there, or the columns that the formula reads. By default
             they are taken from the GeoDataFrame.
+        offset : array or Series, optional
+            The offset there. That of a formula is evaluated on the same table as x.
 
         Returns
         -------
@@ -294,9 +308,10 @@ class ML_Matern(Coefficients):
         """
         places = self._design.new_places(geometry)
         regressors = self._design.new_regressors(geometry, x, places)
+        shift = self._design.new_offset(geometry, x, offset, places)
         with one_blas_thread():
             mean, error = krige(self._fit, places.cartesian(), regressors)
-        return pd.DataFrame({"mean": mean, "std_err": error}, places.index)
+        return pd.DataFrame({"mean": mean + shift, "std_err": error}, places.index)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the variograms and the range ellipse, and return the axes.
@@ -310,7 +325,8 @@ class ML_Matern(Coefficients):
         reach = max(min(1.5 * self.range, places.extent / 3), 6 * places.spacing)
         distance = reach * np.linspace(1e-3, 1, 200) ** 2
         residuals = (
-            design.sample.y - design.regressors(design.sample.x) @ self._fit.beta
+            design.sample.y_less_offset
+            - design.regressors(design.sample.x) @ self._fit.beta
         )
         sides = (self.axis, self.range), (self.axis + 90, self.range / self.ratio)
         drawn = []

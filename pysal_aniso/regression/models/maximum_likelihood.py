@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
@@ -46,6 +47,9 @@ class SpatialModel(Result):
         Add W x, W W x, ... to the regressors: the Durbin forms.
     constant : bool
         Add a constant.
+    offset : array or Series, optional
+        A regressor whose slope is fixed at 1, as ``offset(...)`` in a formula. It is
+        added to X beta, so in a lag model it spreads to the neighbours too.
     unit_free : bool
         Lag, SAC and SARMA only. Add each term's row sums to the regressors, so that
         the fit does not depend on the origin of y, nor a log-linear one on its unit.
@@ -118,6 +122,7 @@ class SpatialModel(Result):
         slx_lags: int = 0,
         *,
         constant: bool = True,
+        offset: ArrayLike | None = None,
         unit_free: bool = False,
         w_error: Any = None,
         information: str = "expected",
@@ -149,7 +154,9 @@ class SpatialModel(Result):
             kind.process_type, type(self).__name__, w, w_error, unit_free
         )
         with threads_for(len(blocks[0].system.values)):
-            sample = read_sample(y, x, blocks, missing, name_y, name_x, match=match)
+            sample = read_sample(
+                y, x, blocks, missing, name_y, name_x, match=match, offset=offset
+            )
             design = prepare(
                 sample,
                 constant=constant,

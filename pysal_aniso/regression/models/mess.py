@@ -22,7 +22,7 @@ class MESSLikelihood(Likelihood):
         value, slopes, bends = exponential_slopes(
             system.combine(r), system.terms, self.y, second=True
         )
-        b, errors = self.basis.split(value)
+        b, errors = self.basis.split(value - self.offset)
         second = np.zeros((self.m, self.m))
         second[np.triu_indices(self.m)] = bends @ errors
         return concentrate(

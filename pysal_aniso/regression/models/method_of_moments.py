@@ -209,6 +209,7 @@ def read_design(
     match: str | None,
     unit_free: bool,
     slx_vars: Any,
+    offset: Any,
     **options: Any,
 ) -> tuple[Design, Endogeneity]:
     """Read y, x, yend and q. The other ``options`` are those of ``prepare``."""
@@ -223,7 +224,9 @@ def read_design(
     )
     if yend is not None:
         y = _labelled(y, [x, yend, q])
-    sample = read_sample(y, x, blocks, missing, name_y, name_x, match=match)
+    sample = read_sample(
+        y, x, blocks, missing, name_y, name_x, match=match, offset=offset
+    )
     if yend is not None:
         how = blocks, missing, match
         inside = _read_more(y, yend, "yend", name_yend, "endogenous", *how)

@@ -14,7 +14,9 @@ class SACLikelihood(Likelihood):
     single_peaked = False
 
     def absorb(self, y: np.ndarray) -> None:
-        self._squares = FilteredSquares(y, self.basis, *self.systems)
+        self._squares = FilteredSquares(
+            y, self.basis, *self.systems, offset=self.offset
+        )
 
     def squares(self, r: np.ndarray) -> Squares:
         return self._squares(r)

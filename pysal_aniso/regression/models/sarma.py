@@ -21,7 +21,9 @@ class SARMALikelihood(Likelihood):
     single_peaked = False
 
     def absorb(self, y: np.ndarray) -> None:
-        self._explained, left = self.basis.split(lagged_response(y, self.systems[0]))
+        self._explained, left = self.basis.split(
+            lagged_response(y, self.systems[0], self.offset)
+        )
         self._columns = np.column_stack([left, self.basis.q])
 
     def squares(self, r: np.ndarray) -> Squares:

@@ -48,12 +48,12 @@ class Fit:
         """The reduced form; NaN where there is none."""
         if not self.estimate.admissible:
             return np.full(self.n, np.nan)
-        return self.process.mean(self.r, self.design.x @ self.beta)
+        return self.process.mean(self.r, self.design.trend(self.beta))
 
     @property
     def residuals(self) -> np.ndarray:
         own = self.process.multiplier.undo(self.r[self.process.spans[0]], self.sample.y)
-        return own - self.design.x @ self.beta
+        return own - self.design.trend(self.beta)
 
     @property
     def innovations(self) -> np.ndarray:

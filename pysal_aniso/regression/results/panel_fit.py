@@ -22,7 +22,9 @@ class PanelFit(Fit):
     @cached_property
     def mean(self) -> np.ndarray:
         """The reduced form. In a lag model the period effects spread too."""
-        return self.sample.y - self.noise if self.is_lag else self.design.x @ self.beta
+        return (
+            self.sample.y - self.noise if self.is_lag else self.design.trend(self.beta)
+        )
 
     @property
     def residuals(self) -> np.ndarray:

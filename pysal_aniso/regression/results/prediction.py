@@ -9,8 +9,8 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.design.sample import Sample
+from pysal_aniso.inputs.values import as_column, as_table
+from pysal_aniso.regression.design.sample import Sample, per_unit
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.memory import budget
@@ -19,18 +19,21 @@ from pysal_aniso.sparse.probes import unit_columns
 from .fit import Fit
 
 
-def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
+def predict(
+    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any = None
+) -> pd.DataFrame:
     """See ``Result.predict``."""
     fit.estimate.require_admissible("predictions")
     check_choice("kind", kind, ("reduced", "trend", "conditional"))
     if unobserved is not None and kind != "conditional":
         raise ValueError("unobserved goes with kind='conditional'.")
     sample = _sample_to_predict(fit, x)
+    offset = _offset_to_predict(fit, sample, x, offset)
     process, r, index = _extend(fit, sample), fit.r, sample.alignment.index
     regressors = fit.design.recipe.build(sample.x, sample.blocks[0])
     if kind != "conditional":
         mean, slopes = _mean_and_slopes(
-            process, regressors, r, fit.beta, kind == "reduced"
+            process, regressors, offset, r, fit.beta, kind == "reduced"
         )
         error = _std_err(fit, slopes)
         table = sample.alignment.to_caller(np.column_stack([mean, error]))
@@ -43,7 +46,7 @@ def predict(fit: Fit, kind: str, x: Any, unobserved: Any) -> pd.DataFrame:
             "Every y is observed. Fit with NaN in y and missing='drop', or name "
             "units with unobserved=[...]."
         )
-    mean = process.mean(r, regressors @ fit.beta)
+    mean = process.mean(r, regressors @ fit.beta + offset)
     shift, variance = _conditional(process, r, sample.y - mean, unknown)
     table = np.zeros((len(mean), 2))
     table[unknown] = np.column_stack(
@@ -73,7 +76,7 @@ def _std_err(fit: Fit, slopes: np.ndarray) -> np.ndarray:
 def _sample_to_predict(fit: Fit, x: Any) -> Sample:
     """The fitted units and those that lack only y, with ``x`` if it is given."""
     whole = fit.design.whole
-    lacks_only_y = np.isnan(whole.y) & ~np.isnan(whole.x).any(axis=1)
+    lacks_only_y = np.isnan(whole.y) & ~whole.lacks_x
     sample = (
         whole.subset(fit.design.kept | lacks_only_y)
         if lacks_only_y.any()
@@ -107,6 +110,28 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
     )
     table.require_finite()
     return replace(sample, x=sample.alignment.to_weights(table.values))
+
+
+def _offset_to_predict(
+    fit: Fit, sample: Sample, x: Any, offset: Any
+) -> np.ndarray | float:
+    """As given, or from the columns of ``x`` that the formula reads, or as fitted."""
+    if sample.offset is None:
+        if offset is not None:
+            raise ValueError("The model was fitted without an offset. Pass none.")
+        return 0.0
+    formula = sample.formula
+    if offset is None and formula is not None and isinstance(x, pd.DataFrame):
+        if formula.has_offset_columns(x):
+            rows = fit.design.rows_in(x.index, len(x), "x", sample)
+            offset = formula.offset(x.iloc[rows].set_axis(sample.alignment.index))
+    elif np.ndim(offset):
+        column = as_column(offset, "offset")
+        offset = column.values[
+            fit.design.rows_in(column.index, len(column), "offset", sample)
+        ]
+    given = per_unit(offset, "offset", sample.alignment)
+    return sample.offset if given is None else given
 
 
 def _extend(fit: Fit, sample: Sample) -> Process:
@@ -176,12 +201,17 @@ def correlations(process: Process, r: np.ndarray, units: np.ndarray) -> np.ndarr
 
 
 def _mean_and_slopes(
-    process: Process, x: np.ndarray, r: np.ndarray, beta: np.ndarray, reduced: bool
+    process: Process,
+    x: np.ndarray,
+    offset: np.ndarray | float,
+    r: np.ndarray,
+    beta: np.ndarray,
+    reduced: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The trend or the reduced form, with its derivatives in (beta, r)."""
-    trend, in_r = x @ beta, np.zeros((process.n, len(r)))
-    if reduced:
-        x = process.mean(r, x)
-        filtered = process.mean_slopes(r, trend)
-        in_r = in_r if filtered is None else process.unfilter(r, filtered)
-    return x @ beta, np.hstack([x, in_r])
+    trend, in_r = x @ beta + offset, np.zeros((process.n, len(r)))
+    if not reduced:
+        return trend, np.hstack([x, in_r])
+    if (filtered := process.mean_slopes(r, trend)) is not None:
+        in_r = process.unfilter(r, filtered)
+    return process.mean(r, trend), np.hstack([process.mean(r, x), in_r])

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
-from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.sample import weights_for
 from pysal_aniso.regression.inference import bootstrap, hypotheses
@@ -176,16 +177,12 @@ class Result(Coefficients):
         """Fit a formula such as ``"np.log(y) ~ x + C(region)"``.
 
         The formula runs as Python code, with numpy as ``np`` and the caller's own
-        names in scope. R's ``^``, ``y ~ .``, dotted names and common functions work,
-        and dates count in days. The geometry of a GeoDataFrame is used to check that
-        its rows meet the weights in the right order. ``options`` are those of the
-        constructor.
+        names in scope. R's ``^``, ``y ~ .``, ``offset(...)``, dotted names and common
+        functions work, and dates count in days. The geometry of a GeoDataFrame is used
+        to check that its rows meet the weights in the right order. ``options`` are
+        those of the constructor.
         """
-        variables = evaluate_formula(formula, data, options.get("missing", "raise"))
-        if options.setdefault("constant", variables.constant) != variables.constant:
-            raise ValueError(
-                "The formula decides the constant: write '- 1' in it to have none."
-            )
+        variables, options = formula_arguments(formula, data, options)
         w = weights_for(data, w, options.get("match"))
         return cast(Any, cls)(variables.y, variables.x, w=w, **options)
 
@@ -360,7 +357,12 @@ class Result(Coefficients):
         )
 
     def predict(
-        self, kind: str = "reduced", *, x: Any = None, unobserved: Any = None
+        self,
+        kind: str = "reduced",
+        *,
+        x: Any = None,
+        unobserved: Any = None,
+        offset: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Predict y, also for units that were dropped because only y was missing.
 
@@ -376,6 +378,9 @@ class Result(Coefficients):
             formula is applied with the categories and the centring of the fit.
         unobserved : list of labels, optional
             For the conditional mean: more units whose y is to be treated as unknown.
+        offset : array or Series, optional
+            Other values of the offset, which is part of the trend. That of a formula
+            is evaluated on ``x``, if ``x`` has its columns. Otherwise it stays.
 
         Returns
         -------
@@ -384,7 +389,7 @@ class Result(Coefficients):
             the standard error of the estimated mean. For the conditional mean it is
             that of y about it, taking the parameters as known.
         """
-        return prediction.predict(self._fit, kind, x, unobserved)
+        return prediction.predict(self._fit, kind, x, unobserved, offset)
 
     def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
         """Draw y from the fitted model with normal innovations, one column a draw."""
@@ -469,6 +474,8 @@ class Result(Coefficients):
             "Number of Variables": self.k,
             "Degrees of Freedom": self.n - self.k,
         }
+        if self._fit.sample.offset is not None:
+            facts["Offset"] = self._fit.sample.name_offset
         for block in self._fit.sample.blocks[1:]:
             if block.neighbours.scaling != facts["Weights scaling"]:
                 facts["Error weights"] = block.neighbours.scaling

@@ -56,7 +56,10 @@ class MaximumLikelihood:
     ) -> "MaximumLikelihood":
         process = kind.process_type(design.sample.blocks)
         return cls(
-            design, kind(process, design.sample.y, design.x), information, tolerance
+            design,
+            kind(process, design.sample.y, design.x, design.offset),
+            information,
+            tolerance,
         )
 
     def on(self, design: Design) -> "MaximumLikelihood":

@@ -23,15 +23,22 @@ from .squares import Basis, Squares, least_squares
 class Likelihood:
     """A Gaussian likelihood, concentrated in beta and sigma2.
 
-    A model names its process, and defines ``absorb`` and ``squares``.
+    A model names its process, and defines ``absorb`` and ``squares``. The offset is
+    added to X beta.
     """
 
     process_type: ClassVar[type[Process]]
     single_peaked: ClassVar[bool] = True  # in the isotropic case
     local: LocalDeterminant | None = None
 
-    def __init__(self, process: Process, y: np.ndarray, x: np.ndarray) -> None:
-        self.y, self.x, self.basis = y, x, Basis(x)
+    def __init__(
+        self,
+        process: Process,
+        y: np.ndarray,
+        x: np.ndarray,
+        offset: np.ndarray | float = 0.0,
+    ) -> None:
+        self.y, self.x, self.offset, self.basis = y, x, offset, Basis(x)
         self.adopt(process, process.n)
         self.absorb(y)
 
@@ -62,7 +69,7 @@ class Likelihood:
         """The likelihood of the nested process."""
         if not self.is_directional:
             return self
-        return type(self)(self.process.isotropic, self.y, self.x)
+        return type(self)(self.process.isotropic, self.y, self.x, self.offset)
 
     def starts(self) -> list[np.ndarray]:
         """Where to climb from, in a likelihood without directions."""
@@ -174,7 +181,9 @@ class Likelihood:
 
     def mean_information(self, point: Iterate) -> tuple[np.ndarray, np.ndarray]:
         """What the mean alone tells about r, and the slope of the coefficients in r."""
-        slopes = self.process.mean_slopes(point.r, self.x @ self.beta(point))
+        slopes = self.process.mean_slopes(
+            point.r, self.x @ self.beta(point) + self.offset
+        )
         if slopes is None:
             return np.zeros((self.m, self.m)), np.zeros((self.x.shape[1], self.m))
         slope, left = least_squares(self.filtered_basis(point.r), slopes)

@@ -46,7 +46,9 @@ class FixedEffects(MaximumLikelihood):
         clusters: Clusters | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
-        likelihood = PanelLikelihood(process, design.sample.y, design.x, design.within)
+        likelihood = PanelLikelihood(
+            process, design.sample.y, design.x, design.within, design.offset
+        )
         super().__init__(design, likelihood, tolerance=tolerance)
         self.clusters = clusters
         if design.within.rank:

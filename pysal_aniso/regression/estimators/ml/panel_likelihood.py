@@ -40,8 +40,14 @@ class PanelLikelihood(Likelihood):
     """A lag or an error process in every period, for demeaned y and x."""
 
     def __init__(
-        self, process: Process, y: np.ndarray, x: np.ndarray, within: Within
+        self,
+        process: Process,
+        y: np.ndarray,
+        x: np.ndarray,
+        within: Within,
+        offset: np.ndarray | float = 0.0,
     ) -> None:
+        self.offset = offset
         self.y, self.x, self.within, self.system = y, x, within, process.systems[0]
         self.is_lag, self.tilt = "lag" in process.roles, np.zeros(process.m)
         copies = y.shape[1] - 1
@@ -53,8 +59,9 @@ class PanelLikelihood(Likelihood):
 
     def absorb(self, y: np.ndarray) -> None:
         step, rows = max(1, _BLOCK_CELLS // len(y)), []
+        arrays = y, y - self.offset, self.x
         for start in range(0, y.shape[1], step):
-            block = self._columns(*(v[:, start : start + step] for v in (y, self.x)))
+            block = self._columns(*(v[:, start : start + step] for v in arrays))
             rows.append(compress(block.reshape(-1, block[0, 0].size)))
         small = compress(np.vstack(rows)).reshape(-1, *block.shape[2:])
         response, x = np.split(small, [1 + self.m * self.is_lag], axis=2)
@@ -64,13 +71,19 @@ class PanelLikelihood(Likelihood):
             explained, np.concatenate([response - x @ explained, x], axis=2)
         )
 
-    def _columns(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def _columns(
+        self, y: np.ndarray, y_less_offset: np.ndarray, x: np.ndarray
+    ) -> np.ndarray:
         """Units x periods of the rows that ``CompressedSquares`` reads."""
         within, system = self.within, self.system
         if self.is_lag:
-            columns = within.project(y), -within.lags(system, y), within.project(x)
+            columns = (
+                within.project(y_less_offset),
+                -within.lags(system, y),
+                within.project(x),
+            )
             return np.dstack(columns)[:, :, None]
-        both = np.dstack([y, x])
+        both = np.dstack([y_less_offset, x])
         parts = within.project(both)[..., None], -within.lags(system, both)
         return np.concatenate(parts, axis=3).swapaxes(2, 3)
 
@@ -81,7 +94,9 @@ class PanelLikelihood(Likelihood):
     def isotropic(self) -> Self:
         if not self.is_directional:
             return self
-        return type(self)(self.process.isotropic, self.y, self.x, self.within)
+        return type(self)(
+            self.process.isotropic, self.y, self.x, self.within, self.offset
+        )
 
     def centred(self, r: np.ndarray) -> Self:
         """A copy whose score at r has mean zero, if r is true."""
@@ -144,7 +159,7 @@ class PanelLikelihood(Likelihood):
 
     def errors(self, point: Iterate) -> np.ndarray:
         """M e, units x periods."""
-        r, trend = point.r, self.x @ self.beta(point)
+        r, trend = point.r, self.x @ self.beta(point) + self.offset
         if self.is_lag:
             return self.within.project(self.process.filter(r, self.y) - trend)
         return self.within.project(self.process.filter(r, self.y - trend))
@@ -153,7 +168,7 @@ class PanelLikelihood(Likelihood):
         r, within, errors = point.r, self.within, self.errors(point)
         lagged, x = self.y, self.x
         if not self.is_lag:
-            lagged = lagged - x @ self.beta(point)
+            lagged = lagged - x @ self.beta(point) - self.offset
             x = self.process.filter(r, x.reshape(len(x), -1)).reshape(x.shape)
         slopes = within.lags(self.system, lagged - self.process.unfilter(r, errors))
         return Innovations(errors, within.project(x), slopes, lagged)

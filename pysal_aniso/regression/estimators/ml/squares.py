@@ -65,9 +65,13 @@ class Basis:
         return explained, columns - self.q @ explained
 
 
-def lagged_response(y: np.ndarray, system: System | None) -> np.ndarray:
-    """Columns that give (I - S) y when combined with (1, r)."""
-    return y[:, None] if system is None else np.column_stack([y, -system.lags(y).T])
+def lagged_response(
+    y: np.ndarray, system: System | None, offset: np.ndarray | float
+) -> np.ndarray:
+    """Columns that give (I - S) y - offset when combined with (1, r)."""
+    if system is None:
+        return (y - offset)[:, None]
+    return np.column_stack([y - offset, -system.lags(y).T])
 
 
 class CompressedSquares:
@@ -101,9 +105,15 @@ class FilteredSquares(CompressedSquares):
     """The squares of one cross-section, compressed by one QR factorisation."""
 
     def __init__(
-        self, y: np.ndarray, basis: Basis, lag: System | None, error: System
+        self,
+        y: np.ndarray,
+        basis: Basis,
+        lag: System | None,
+        error: System,
+        *,
+        offset: np.ndarray | float,
     ) -> None:
-        explained, left = basis.split(lagged_response(y, lag))
+        explained, left = basis.split(lagged_response(y, lag, offset))
         columns = np.column_stack([left, basis.q])
         rows = compress(np.hstack([columns, *-error.lags(columns)]))
         super().__init__(explained, rows.reshape(len(rows), error.m + 1, -1))

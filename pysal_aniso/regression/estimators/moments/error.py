@@ -61,7 +61,12 @@ class ErrorMoments(MomentEstimator):
         return self._run(None)
 
     def _run(self, restriction: tuple[np.ndarray, np.ndarray] | None) -> Solution:
-        y, z, moments, steps = self.design.sample.y, self.z, self._moments, self.steps
+        y, z, moments, steps = (
+            self.design.sample.y_less_offset,
+            self.z,
+            self._moments,
+            self.steps,
+        )
         regression = regress(y, z, self.basis)
         u = y - z @ regression.coefficients
         forms = moments.forms(u)
@@ -126,7 +131,7 @@ class ErrorMoments(MomentEstimator):
 
     def solve(self) -> Estimate:
         delta, minimum, u, forms, _ = self.solution
-        y, lam, count = self.design.sample.y, minimum.r, self._system.m + 1
+        y, lam, count = self.design.sample.y_less_offset, minimum.r, self._system.m + 1
         e, weighted = self._filter(lam, u), self.steps.estimator != "kp98"
         regression = regress(y, self._filter(lam, self.z), self.basis)
         before = regression if weighted else regress(y, self.z, self.basis)
@@ -161,7 +166,7 @@ class ErrorMoments(MomentEstimator):
         That is Neyman's C(alpha). It uses no slope in the directions under test.
         """
         _, minimum, u, forms, _ = self._run((rows, values))
-        r, y = minimum.r, self.design.sample.y
+        r, y = minimum.r, self.design.sample.y_less_offset
         e, regression = (
             self._filter(r, u),
             regress(y, self._filter(r, self.z), self.basis),

@@ -62,6 +62,11 @@ class Instruments:
             # With both SLX and yend, spreg's instruments start one order later.
             skipped = slx_lags + bool(slx_lags and options.count)
             outside = outside if options.lag_q else []
+            if design.sample.offset is not None:
+                # It is exogenous and needs no coefficient, so it serves as q does.
+                offset = _candidate(design.sample.name_offset, design.sample.offset)
+                candidates.append(offset)
+                outside = [*outside, offset]
             candidates += _lags(lag, own, outside, skipped, options.w_lags)
         self._needed = len(self.endogenous) + (0 if lag is None else len(lag))
         self._choose(candidates, len(x))

@@ -47,7 +47,7 @@ class TwoStage(MomentEstimator):
         )
 
     def solve(self) -> Estimate:
-        y, (n, k) = self.design.sample.y, self.z.shape
+        y, (n, k) = self.design.sample.y_less_offset, self.z.shape
         delta, _, root = regression = regress(y, self.z, self.basis)
         u = y - self.z @ delta
         freedom = n - k * self.variance.sig2n_k
@@ -75,7 +75,7 @@ class TwoStage(MomentEstimator):
     def residual_test(self) -> HypothesisTest:
         """Anselin and Kelejian's test on the residuals, under the undivided weights."""
         plain = self.process.blocks[0].plain.system
-        y, w = self.design.sample.y, plain.terms[0]
+        y, w = self.design.sample.y_less_offset, plain.terms[0]
         regression = regress(y, self.z, self.basis)
         u = y - self.z @ regression.coefficients
         sig2, pull = u @ u / len(u), (w.T @ u) @ self.z @ regression.root
