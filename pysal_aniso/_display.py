@@ -21,6 +21,23 @@ def some(labels: Iterable[Any], most: int = 5) -> str:
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
 
 
+class FileRow(str):
+    """Where a row is in the user's file, such as line 7. Messages do not quote it."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def row_text(labels: Iterable[Any]) -> str:
+    """``row 'a'``, ``rows 3, 8``, or for the rows of a file ``line 3, line 8``."""
+    labels = list(labels)
+    if all(isinstance(label, FileRow) for label in labels):
+        return some(labels)
+    return f"{'row' if len(labels) == 1 else 'rows'} {some(labels)}"
+
+
 def counted(number: int, noun: str) -> str:
     """``1 unit``, ``3 units``."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

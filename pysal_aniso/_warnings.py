@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from types import FrameType
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 Value = TypeVar("Value")
 
@@ -46,15 +46,40 @@ class ReplicationWarning(AnisoWarning):
     """Some replications of a simulation failed and were left out."""
 
 
+class Message(str):
+    """The text of an error or a caution, with its fact and its remedy kept apart.
+
+    Raise it as ``ValueError(Message(fact, remedy, topic))``. The remedy is for a caller
+    of the Python API. Give a ``topic`` if it speaks of Python: the command then says
+    what ``cli/advice.py`` lists under that topic in its place.
+    """
+
+    fact: str
+    remedy: str
+    topic: str
+
+    def __new__(cls, fact: str, remedy: str = "", topic: str = "") -> Self:
+        message = super().__new__(cls, f"{fact} {remedy}".rstrip())
+        message.fact, message.remedy, message.topic = fact, remedy, topic
+        return message
+
+    @classmethod
+    def of(cls, error: Exception) -> "Message":
+        """What an error says. One that was raised with plain text is all fact."""
+        said = error.args[0] if error.args else None
+        return said if isinstance(said, Message) else cls(str(error))
+
+
 class Caution(NamedTuple):
     """Something to be careful of. A front end may word its own remedy."""
 
     category: type[AnisoWarning]
     fact: str
     remedy: str = ""  # for a caller of the Python API
+    topic: str = ""  # as for a Message
 
-    def __str__(self) -> str:
-        return f"{self.fact} {self.remedy}".rstrip()
+    def __str__(self) -> Message:
+        return Message(self.fact, self.remedy, self.topic)
 
 
 Noted = tuple[Value, list[Caution]]

@@ -9,6 +9,7 @@ import pandas as pd
 from pysal_aniso._display import some
 
 from .labels import require_unique
+from .periods import timeline_of
 from .values import Table, as_table
 
 
@@ -114,77 +115,17 @@ def _widen(long: pd.Series, name: str) -> pd.DataFrame:
         )
     units = long.index.droplevel(-1).unique()
     periods = long.index.get_level_values(-1).unique()
-    times = _label_times(periods)
-    if times is not None:
-        periods = periods[np.argsort(times, kind="stable")]
+    timeline = timeline_of(periods, name)
+    if timeline is not None:
+        periods = periods[np.argsort(timeline.times, kind="stable")]
     elif getattr(periods, "ordered", False):
         periods = periods.sort_values()
     return long.unstack(sort=True).reindex(index=units, columns=periods)
 
 
 def period_times(panel: Table) -> np.ndarray | None:
-    """The time of each column, read from its label; None if labels do not tell.
-
-    Numbers and numeric text count as they are. Dates count in years, months or days,
-    whichever is the longest unit that they all fall on.
-    """
-    labels = panel.columns
-    if labels is None:
+    """The time of each column, as ``timeline_of`` reads it from the labels."""
+    if panel.columns is None:
         return np.arange(panel.values.shape[1], dtype=float)
-    times = _label_times(labels)
-    if times is not None:
-        repeated = pd.Index(times).duplicated(keep=False)
-        if repeated.any():
-            raise ValueError(
-                f"{panel.name} has several labels for the same time: "
-                f"{some(labels[repeated])}. Give each period one label."
-            )
-    return times
-
-
-def _label_times(labels: pd.Index) -> np.ndarray | None:
-    if labels.nlevels > 1:
-        # A pivot leaves the name of the value as a constant level.
-        levels = [labels.get_level_values(at) for at in range(labels.nlevels)]
-        varying = [level for level in levels if level.nunique() > 1]
-        return _label_times(varying[0]) if len(varying) == 1 else None
-    if labels.hasnans:
-        return None
-    labels = pd.Index(labels.tolist(), tupleize_cols=False)  # as the narrowest type
-    if isinstance(labels, pd.PeriodIndex):
-        return labels.asi8 / labels.freq.n
-    if isinstance(labels, pd.TimedeltaIndex):
-        return np.asarray(labels / pd.Timedelta(days=1), dtype=float)
-    if labels.inferred_type in ("datetime64", "datetime", "date"):
-        return _date_times(pd.DatetimeIndex(labels))
-    return _text_times(pd.Index([str(label).strip() for label in labels], dtype=object))
-
-
-def _text_times(text: pd.Index) -> np.ndarray | None:
-    numbers = np.asarray(pd.to_numeric(text, errors="coerce"), dtype=float)
-    if np.isfinite(numbers).all():
-        return numbers
-    if text.str.fullmatch(r"\d{4}-?Q[1-4]").all():
-        return pd.PeriodIndex(text, freq="Q").asi8.astype(float)
-    # One stem around one number, as in "gdp_1990". In "t-2" and "lag2" the number
-    # counts backwards, so those do not tell.
-    parts = text.str.extract(r"^(\D*)(\d+)(\D*)$")
-    if parts[1].notna().all() and parts[0].nunique() == parts[2].nunique() == 1:
-        numbers = parts[1].to_numpy(dtype=float)
-        backwards = parts[0].str.contains(r"(?i)(?:-|lag_?)$").any()
-        return None if backwards and numbers.max() < 1000 else numbers
-    if not text.str.match(r"\d{4}-\d\d").all():
-        return None
-    dates = pd.to_datetime(text.str[:19], format="ISO8601", errors="coerce")
-    return None if dates.isna().any() else _date_times(dates)
-
-
-def _date_times(dates: pd.DatetimeIndex) -> np.ndarray:
-    dates = dates.tz_localize(None)  # a day is a day when the clocks change
-    days = np.asarray((dates - dates.min()) / pd.Timedelta(days=1), dtype=float)
-    months = np.asarray(12 * dates.year + dates.month - 1, dtype=float)
-    # The first or last business day wanders by up to three days.
-    near_edge = (dates.day <= 4).all() or (dates.days_in_month - dates.day <= 3).all()
-    if (dates.day.nunique() == 1 or near_edge) and len(set(months)) == len(months):
-        return months // 12 if dates.month.nunique() == 1 else months
-    return days
+    timeline = timeline_of(panel.columns, panel.name)
+    return None if timeline is None else timeline.times

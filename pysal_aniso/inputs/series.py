@@ -1,85 +1,18 @@
 """Panels at equal steps of time, and the regressors that go with them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution
 
 from .labels import match
 from .panels import as_panel, period_times, require_period_order
+from .periods import calendar_of
 from .values import Table, as_table
-
-_MOST_EMPTY = 20  # steps of time for each period that has a column
-
-
-@dataclass(frozen=True, eq=False)
-class Calendar:
-    """Where each column of a panel falls among equal steps of time."""
-
-    labels: pd.Index
-    steps: np.ndarray
-
-    @property
-    def length(self) -> int:
-        return int(self.steps.max(initial=-1)) + 1
-
-    @property
-    def cautions(self) -> list[Caution]:
-        found = []
-        if (np.diff(self.steps) < 0).any():
-            fact = "The periods were out of order, and were sorted by label."
-            remedy = "To keep their order, pass a bare array."
-            found.append(Caution(AnisoWarning, fact, remedy))
-        if self.length > 2 * len(self.steps):
-            fact = (
-                f"By their labels, the {len(self.steps)} periods span {self.length}"
-                " steps of time. The others count as missing."
-            )
-            remedy = "If the labels are codes such as 199912, convert them to dates."
-            found.append(Caution(AnisoWarning, fact, remedy))
-        return found
-
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """With the last axis in the order of time, and NaN for absent periods."""
-        spread = np.full((*values.shape[:-1], self.length), np.nan)
-        spread[..., self.steps] = values
-        return spread
-
-    def step_of(self, label: Any, name: str) -> int:
-        # Years read from a file's header are text, but are typed as numbers.
-        for labels, key in (self.labels, label), (self.labels.map(str), str(label)):
-            if (at := labels.get_indexer([key])[0]) >= 0:
-                return int(self.steps[at])
-        raise ValueError(
-            f"{name} must be the label of a period, such as {some(self.labels[-1:])},"
-            f" not {label!r}."
-        )
-
-
-def calendar_of(labels: pd.Index) -> Calendar:
-    """One step is the shortest between two labels. Without times, all are one step."""
-    times = period_times(Table(np.empty((0, len(labels))), None, labels, "Y"))
-    if times is None or len(times) < 2:
-        return Calendar(labels, np.arange(len(labels)))
-    gaps = np.diff(np.sort(times))
-    # Labels such as 2001.083 are rounded, so the step is a mean of the shortest gaps.
-    steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean()
-    whole = np.concatenate([[0], np.cumsum(steps.round())]).astype(np.int64)
-    uneven = np.abs(steps - steps.round()) > 0.15
-    if uneven.any() or whole[-1] > _MOST_EMPTY * len(times):
-        at = int(uneven.argmax() if uneven.any() else gaps.argmax())
-        pair = labels[np.argsort(times)[at : at + 2]]
-        raise ValueError(
-            f"The periods are not evenly spaced: the step between {some(pair)} is"
-            f" {gaps[at] / gaps.min():.3g} times the shortest. Resample to equal steps;"
-            " some of them may be missing."
-        )
-    return Calendar(labels, whole[times.argsort().argsort()])
 
 
 def as_series(

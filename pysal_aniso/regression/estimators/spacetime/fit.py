@@ -17,7 +17,7 @@ from pysal_aniso._warnings import (
     WeakIdentificationWarning,
 )
 from pysal_aniso.geometry.compass import compass
-from pysal_aniso.inputs.series import Calendar, calendar_of
+from pysal_aniso.inputs.periods import Calendar, calendar_of
 from pysal_aniso.regression.inference.hypotheses import brief
 from pysal_aniso.weights.terms import Terms
 from pysal_aniso.weights.words import COMPASS

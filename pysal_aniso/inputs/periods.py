@@ -1,0 +1,184 @@
+"""What the labels of periods say about time."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from os.path import commonprefix
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
+
+from .dates import are_seasons, read_dates
+from .time_steps import Timeline, timeline_of_dates
+
+_MOST_EMPTY = 20  # steps of time for each period that has a column
+_FREQUENCIES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
+_FREQUENCIES |= {"B": "business day", "h": "hour", "min": "minute", "s": "second"}
+# Dates as one number, by its digits: 199912, 2019353 (a day of the year) and 20191231.
+_DATE_CODES = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d"}
+
+
+def timeline_of(labels: pd.Index, name: str = "Y") -> Timeline | None:
+    """The time of each period and its unit; None if the labels do not tell."""
+    try:
+        timeline = read_timeline(labels, name)[0]
+    except ValueError:  # dates in doubt, which the reader of the panel reports
+        return None
+    if timeline is not None:
+        repeated = pd.Index(timeline.times).duplicated(keep=False)
+        if repeated.any():
+            raise ValueError(
+                f"{name} has several labels for the same time: "
+                f"{some(labels[repeated])}. Give each period one label."
+            )
+    return timeline
+
+
+def read_timeline(labels: pd.Index, name: str) -> Noted[Timeline | None]:
+    """As ``timeline_of``, with what was assumed. Dates in doubt are a ValueError."""
+    if labels.nlevels > 1:
+        # A pivot leaves the name of the value as a constant level.
+        levels = [labels.get_level_values(at) for at in range(labels.nlevels)]
+        varying = [level for level in levels if level.nunique() > 1]
+        return read_timeline(varying[0], name) if len(varying) == 1 else (None, [])
+    if labels.hasnans or not len(labels):
+        return None, []
+    labels = pd.Index(labels.tolist(), tupleize_cols=False)  # as the narrowest type
+    if isinstance(labels, pd.PeriodIndex):
+        unit = _FREQUENCIES.get(labels.freqstr.partition("-")[0])
+        return Timeline(labels.asi8 / labels.freq.n, unit), []
+    if isinstance(labels, pd.TimedeltaIndex):
+        return Timeline(np.asarray(labels / pd.Timedelta(days=1), float), "day"), []
+    if isinstance(labels, pd.DatetimeIndex):
+        return timeline_of_dates(labels), []
+    return _timeline_of_text([str(label).strip() for label in labels], name)
+
+
+def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
+    numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float)
+    if np.isfinite(numbers).all():
+        return _timeline_of_numbers(numbers), []
+    if are_seasons(texts):
+        return Timeline(np.array([float(text[:4]) for text in texts]), "year"), []
+    prefix, cores = _without_stem(texts)
+    if all(core.isdecimal() for core in cores):
+        numbers = np.array(cores, dtype=float)
+        # In "t-2" and "lag2" the number counts backwards, so those do not tell.
+        if re.search(r"(?i)(-|lag_?)$", prefix) and numbers.max() < 1000:
+            return None, []
+        return _timeline_of_numbers(numbers), []
+    what, rows = f"The list of periods of {name}", range(1, len(texts) + 1)
+    for spelt in texts, cores:
+        if dates := read_dates(pd.Series(spelt, rows, dtype=object), what):
+            break
+    if dates is None or dates.values.hasnans:
+        return None, []
+    at, distinct = pd.factorize(dates.as_periods())
+    timeline = timeline_of_dates(pd.DatetimeIndex(distinct))
+    if dates.unit == "week" and timeline.unit == "day":
+        timeline = Timeline(timeline.times / 7, "week")
+    elif dates.unit in ("quarter", "half-year"):
+        months = np.asarray(12 * distinct.year + distinct.month - 1, dtype=float)
+        timeline = Timeline(months / (3 if dates.unit == "quarter" else 6), dates.unit)
+    fact = f"The periods of {name} were read as dates, so that {dates.example}."
+    remedy = "If that is wrong, convert them with pandas.to_datetime."
+    doubt = Caution(AnisoWarning, fact, remedy, "order of dates")
+    return Timeline(timeline.times[at], timeline.unit), [doubt] if dates.assumed else []
+
+
+def _without_stem(texts: list[str]) -> tuple[str, list[str]]:
+    """The words that all begin with, and the texts without those they end with too."""
+    prefix = re.split(r"\d", commonprefix(texts))[0]
+    suffix = re.split(r"\d", commonprefix([text[::-1] for text in texts]))[0]
+    return prefix, [text[len(prefix) : len(text) - len(suffix)] for text in texts]
+
+
+def _timeline_of_numbers(numbers: np.ndarray) -> Timeline:
+    if (dates := coded_dates(numbers)) is not None:
+        return timeline_of_dates(dates)
+    are_years = numbers.min() >= 1500 and numbers.max() <= 2200
+    return Timeline(numbers, "year" if are_years else None)
+
+
+def coded_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """Numbers such as 199912 and 20191231 as dates, if every one of them is a date."""
+    if not len(numbers) or not np.isfinite(numbers).all() or (numbers % 1).any():
+        return None
+    for digits, layout in _DATE_CODES.items():
+        years = numbers // 10 ** (digits - 4)
+        if years.min() >= 1800 and years.max() < 2200:
+            texts = pd.Index(numbers.astype(np.int64).astype(str))
+            dates = pd.to_datetime(texts, format=layout, errors="coerce")
+            return dates if (dates.strftime(layout) == texts).all() else None
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Where each column of a panel falls among equal steps of time."""
+
+    labels: pd.Index
+    steps: np.ndarray
+
+    @property
+    def length(self) -> int:
+        return int(self.steps.max(initial=-1)) + 1
+
+    @property
+    def cautions(self) -> list[Caution]:
+        found = []
+        if (np.diff(self.steps) < 0).any():
+            fact = "The periods were out of order, and were sorted by label."
+            remedy = "To keep their order, pass a bare array."
+            found.append(Caution(AnisoWarning, fact, remedy))
+        if self.length > 2 * len(self.steps):
+            fact = (
+                f"By their labels, the {len(self.steps)} periods span {self.length}"
+                " steps of time. The others count as missing."
+            )
+            remedy = "If the labels are codes such as 20194, convert them to dates."
+            found.append(Caution(AnisoWarning, fact, remedy))
+        return found
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """With the last axis in the order of time, and NaN for absent periods."""
+        spread = np.full((*values.shape[:-1], self.length), np.nan)
+        spread[..., self.steps] = values
+        return spread
+
+    def step_of(self, label: Hashable, name: str) -> int:
+        # Years read from a file's header are text, but are typed as numbers.
+        for labels, key in (self.labels, label), (self.labels.map(str), str(label)):
+            if (at := labels.get_indexer([key])[0]) >= 0:
+                return int(self.steps[at])
+        raise ValueError(
+            f"{name} must be the label of a period, such as {some(self.labels[-1:])},"
+            f" not {label!r}."
+        )
+
+
+def calendar_of(labels: pd.Index) -> Calendar:
+    """One step is the shortest between two labels. Without times, all are one step."""
+    timeline = timeline_of(labels)
+    if timeline is None or len(labels) < 2:
+        return Calendar(labels, np.arange(len(labels)))
+    order = timeline.times.argsort()
+    gaps = np.diff(timeline.times[order])
+    # Labels such as 2001.083 are rounded, so the step is a mean of the shortest gaps.
+    steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean()
+    whole = np.concatenate([[0], np.cumsum(steps.round())]).astype(np.int64)
+    uneven = np.abs(steps - steps.round()).max() > 0.15
+    if uneven or whole[-1] > _MOST_EMPTY * len(labels):
+        ratios = gaps / gaps.min()
+        at = int(np.argmax(np.abs(ratios - ratios.round()) if uneven else ratios))
+        fact = (
+            "The periods are not evenly spaced: the step between"
+            f" {some(labels[order[at : at + 2]])} is {ratios[at]:.3g} times the"
+            " shortest."
+        )
+        remedy = "Resample to equal steps; some of them may be missing."
+        raise ValueError(Message(fact, remedy))
+    return Calendar(labels, whole[order.argsort()])
