@@ -1,29 +1,31 @@
 """Spatial autocorrelation by distance, direction or neighbour order."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.plotting.records import Rings
+from pysal_aniso.plotting.records import CorrelogramRows
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.directional import DirectionalWeights
 
-from .display import Explored
-from .draws import Given, Permuted
-from .linking import Linked, by_distance, by_order
+from .draws import PermutedDraws, SimulatedDraws, compare_with_draws
+from .linking import LinkedVariable, by_distance, by_order
 from .links import AxisLinks
-from .significance import summarise
-from .statistics import NAMES, evaluate, under_independence
+from .statistics import STATISTIC_NAMES, statistic_values, under_independence
 from .sweep import sweep
+from .variable import VariableTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Correlogram(Explored):
+class Correlogram(VariableTable):
     r"""Spatial autocorrelation in rings of distance, with a permutation envelope.
 
     A ring links the pairs with ``lower < distance <= upper``, and its weights are
@@ -108,9 +110,9 @@ class Correlogram(Explored):
 
     def __init__(
         self,
-        y: Any,
-        geometry: Any,
-        bands: Any = None,
+        y: ColumnLike | str,
+        geometry: GeometryLike,
+        bands: ArrayLike | None = None,
         *,
         max_distance: float | None = None,
         statistic: str = "moran",
@@ -124,7 +126,14 @@ class Correlogram(Explored):
         n_jobs: int = 1,
     ) -> None:
         linked = by_distance(
-            y, geometry, bands, max_distance, directions, coincident, north, match
+            y,
+            geometry,
+            bands=bands,
+            max_distance=max_distance,
+            directions=directions,
+            coincident=coincident,
+            north=north,
+            rule=match,
         )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
@@ -133,11 +142,11 @@ class Correlogram(Explored):
     @classmethod
     def from_weights(
         cls,
-        y: Any,
-        w: Any,
+        y: ColumnLike | str,
+        w: WeightsLike | DirectionalWeights,
         max_order: int = 5,
         *,
-        geometry: Any = None,
+        geometry: GeometryLike | None = None,
         statistic: str = "moran",
         directions: int | None = None,
         isolates: str = "skip",
@@ -178,7 +187,14 @@ class Correlogram(Explored):
         [0.4, 0.24, 0.16]
         """
         linked = by_order(
-            y, w, max_order, geometry, directions, coincident, north, match
+            y,
+            w,
+            max_order,
+            geometry=geometry,
+            directions=directions,
+            coincident=coincident,
+            north=north,
+            rule=match,
         )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
@@ -202,24 +218,24 @@ class Correlogram(Explored):
 
     def _compute(
         self,
-        linked: Linked,
-        columns: Permuted | Given,
+        linked: LinkedVariable,
+        columns: PermutedDraws | SimulatedDraws,
         statistic: str,
         isolates: str,
         n_jobs: int,
     ) -> Self:
-        self.statistic = check_choice("statistic", statistic, NAMES)
+        self.statistic = check_choice("statistic", statistic, STATISTIC_NAMES)
         check_choice("isolates", isolates, ("skip", "zero"))
         links, edges = linked.links, linked.edges
         self.n, self.permutations = len(linked.y), columns.count - 1
-        self._refits, self._unit = isinstance(columns, Given), linked.unit
+        self._refits, self._unit = isinstance(columns, SimulatedDraws), linked.unit
         self._note = linked.note
         self._name = None if linked.y.columns is None else str(linked.y.columns[0])
 
         moments = sweep(links, columns, statistic, n_jobs)
         zero = columns.zero if isolates == "zero" else None
-        values = evaluate(statistic, moments, self.n, zero)
-        null = summarise(values)
+        values = statistic_values(statistic, moments, self.n, zero)
+        null = compare_with_draws(values)
         q = links.classes // (len(edges) - 1)
         self.sim = values[1:]
         self.table = pd.DataFrame(
@@ -229,12 +245,15 @@ class Correlogram(Explored):
                 "pairs": moments.links // (2 if links.symmetric else 1),
                 "units": moments.units,
                 "statistic": values[0],
+                "ci_lower": null.ci_lower,
+                "ci_upper": null.ci_upper,
+                "p_sim": null.p_sim,
+                "p_adjusted": null.p_adjusted,
             }
-            | {name: null[name] for name in _FROM_DRAWS}
         )
         level = np.where(moments.units, under_independence(statistic, self.n), np.nan)
         if self._refits or (statistic == "pearson" and self.permutations):
-            level = null["mean"]
+            level = null.mean
         self.expected = pd.Series(level, name="expected")
 
         self._positions = (
@@ -250,14 +269,20 @@ class Correlogram(Explored):
             self.correlation_range = pd.Series(ranges, names, name="correlation_range")
         return self
 
-    def _rings(self) -> Rings:
-        return Rings(
-            *(self.table, self.expected, self._positions, self._angles, self._unit),
-            *(self.statistic, self._label(), self._source() * bool(self.permutations)),
+    def _rings(self) -> CorrelogramRows:
+        return CorrelogramRows(
+            table=self.table,
+            expected=self.expected,
+            positions=self._positions,
+            angles=self._angles,
+            unit=self._unit,
+            statistic=self.statistic,
+            label=self._label(),
+            source=self._source() if self.permutations else "",
         )
 
     def _label(self) -> str:
-        return self._of_variable(NAMES[self.statistic])
+        return self._of_variable(STATISTIC_NAMES[self.statistic])
 
     def _source(self) -> str:
         return counted(self.permutations, "refit" if self._refits else "permutation")
@@ -303,12 +328,9 @@ class Correlogram(Explored):
         )
 
 
-_FROM_DRAWS = "ci_lower", "ci_upper", "p_sim", "p_adjusted"
-
-
 def correlogram_of(
-    linked: Linked,
-    columns: Permuted | Given,
+    linked: LinkedVariable,
+    columns: PermutedDraws | SimulatedDraws,
     statistic: str,
     isolates: str,
     n_jobs: int,

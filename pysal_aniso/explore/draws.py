@@ -1,39 +1,18 @@
-"""The data and the draws they are compared with, made a tile of columns at a time."""
+"""Draws under the null, made a tile of columns at a time, and the data against them."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import TILE
-from pysal_aniso.inputs.values import Table, as_column, require_varying
+from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.seeds import stream
 
 
-def read_variable(y: Any, least: int) -> Table:
-    """One finite, varying column of at least ``least`` values."""
-    column = as_column(y, "y")
-    if len(column) < least:
-        raise ValueError(f"y needs at least {least} units, but has {len(column)}.")
-    column.require_finite("Fill them, or drop those units from all the inputs.")
-    require_varying(column.values, "y")
-    return column
-
-
-def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Z-scores along the last axis, and the z-score of zero."""
-    # An exact scaling by a power of two keeps squares from overflowing.
-    values = np.ldexp(values, -np.frexp(np.abs(values).max(-1, keepdims=True))[1])
-    mean = values.mean(axis=-1, keepdims=True)
-    centred = values - mean
-    centred -= centred.mean(axis=-1, keepdims=True)  # what a large mean left behind
-    spread = centred.std(axis=-1, keepdims=True)
-    return centred / spread, (-mean / spread)[..., 0]
-
-
 @dataclass(frozen=True, eq=False)
-class Permuted:
+class PermutedDraws:
     """Column 0 is the data, and every other a permutation of them."""
 
     scores: np.ndarray
@@ -66,7 +45,7 @@ def _shuffle(rows: np.ndarray, uniform: np.ndarray) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class SimulatedDraws:
     """Column 0 is the data, and the others were simulated elsewhere."""
 
     scores: np.ndarray  # a row a column
@@ -81,3 +60,40 @@ class Given:
 
     def tile(self, start: int) -> np.ndarray:
         return np.ascontiguousarray(self.scores[start : start + TILE])
+
+
+class NullComparison(NamedTuple):
+    """Statistics against their draws under the null; an entry for each statistic."""
+
+    ci_lower: np.ndarray
+    ci_upper: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+    p_sim: np.ndarray
+    p_adjusted: np.ndarray  # family-wise
+
+
+def compare_with_draws(values: np.ndarray) -> NullComparison:
+    """Compare row 0 of ``values`` with the draws in the other rows, by column."""
+    observed, draws = values[0], values[1:]
+    if not len(draws):
+        undefined = np.full((len(NullComparison._fields), len(observed)), np.nan)
+        return NullComparison(*undefined)
+    empty = np.isnan(draws).all(axis=0)  # numpy would warn of such a column
+    filled, blank = np.where(empty, 0, values), np.where(empty, np.nan, 0)
+    lower, upper = np.nanquantile(filled[1:], [0.025, 0.975], axis=0) + blank
+    mean = np.nanmean(filled[1:], axis=0) + blank
+    spread = np.nanstd(filled[1:], axis=0) + blank
+    # With the data among them, all rows are treated alike, so the test is exact.
+    centre = np.nanmean(filled, axis=0) + blank
+    scale = np.nanstd(filled, axis=0) + blank
+    # A statistic that no draw can move is not evidence, whatever its rounding.
+    fixed = scale <= 1e-11 * np.maximum(np.abs(centre), 1e-3)
+    scores = np.abs(values - centre) / np.where(fixed, np.inf, scale)
+    p_sim = simulated_p(observed, draws)
+    p_sim[fixed & ~np.isnan(p_sim)] = 1
+    scores[:, np.isnan(observed)] = np.nan
+    largest = np.fmax.reduce(scores[1:], axis=1, keepdims=True)
+    # A two-sided p_sim can be the larger, and adjusting must never lower a p-value.
+    p_adjusted = np.maximum(simulated_p(scores[0], largest, "greater"), p_sim)
+    return NullComparison(lower, upper, mean, spread, p_sim, p_adjusted)

@@ -36,13 +36,10 @@ def as_moran_local(
     from esda import Moran_Local
 
     rows, matrix, n = sectors.alignment, sectors.matrices[at], len(sectors.z)
-    z, total, squares, lag, mean, spread = map(
-        rows.to_caller,
-        (
-            *(sectors.z, matrix.sum(axis=1), matrix.power(2).sum(axis=1)),
-            *(by_sector[:, at] for by_sector in (sectors.lags, *lag_moments(sectors))),
-        ),
-    )
+    z, lag = rows.to_caller(sectors.z), rows.to_caller(sectors.lags[:, at])
+    total = rows.to_caller(matrix.sum(axis=1))
+    squares = rows.to_caller(matrix.power(2).sum(axis=1))
+    mean, spread = (rows.to_caller(moment[:, at]) for moment in lag_moments(sectors))
     kurtosis, factor = (z**4).mean(), z * (1 - 1 / n)
     # Anselin's variance when the unit's own value is permuted too.
     second = squares * (n - kurtosis) + (total**2 - squares) * (2 * kurtosis - n) / (

@@ -1,10 +1,10 @@
 """A correlogram's inputs, checked, matched and turned into links."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution
@@ -15,6 +15,7 @@ from pysal_aniso.geometry.locations import (
     locate,
     with_north,
 )
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
@@ -27,45 +28,47 @@ from pysal_aniso.weights.directional import (
 )
 
 from .bands import MOST_ROWS, ring_edges
-from .draws import Given, Permuted, read_variable, standardise
-from .links import AxisLinks, Links
+from .draws import PermutedDraws, SimulatedDraws
+from .links import AxisLinks, LinkSource
 from .orders import OrderLinks
 from .rings import RingLinks
+from .variable import read_variable, standardise
 
 
 @dataclass(frozen=True, eq=False)
-class Linked:
+class LinkedVariable:
     """A variable, and the links that make each row of its correlogram."""
 
     y: Table
     rows: np.ndarray  # the row of y for each unit of the links
-    links: Links
+    links: LinkSource
     edges: np.ndarray
     unit: str | None  # of distance; None for neighbour orders
     cautions: list[Caution]
     note: str  # how bearings and distances were taken, if not as on the map
 
-    def permuted(self, permutations: int, seed: Seed) -> Permuted:
+    def permuted(self, permutations: int, seed: Seed) -> PermutedDraws:
         count = check_count("permutations", permutations, 0) + 1
         scores, zero = standardise(self.y.values[self.rows, 0])
-        return Permuted(scores, zero, root_entropy(seed), count)
+        return PermutedDraws(scores, zero, root_entropy(seed), count)
 
-    def given(self, draws: np.ndarray) -> Given:
+    def given(self, draws: np.ndarray) -> SimulatedDraws:
         """Draws made elsewhere, as columns with the rows of y."""
         columns = np.hstack([self.y.values, draws])
-        return Given(*standardise(np.ascontiguousarray(columns[self.rows].T)))
+        return SimulatedDraws(*standardise(np.ascontiguousarray(columns[self.rows].T)))
 
 
 def by_distance(
-    y: Any,
-    geometry: Any,
-    bands: Any,
-    max_distance: Any,
-    directions: Any,
-    coincident: str,
+    y: ColumnLike | str,
+    geometry: GeometryLike | Locations,
+    bands: ArrayLike | None = None,
+    max_distance: float | None = None,
+    directions: int | None = None,
+    coincident: str = "raise",
+    *,
     north: str = "auto",
     rule: str | None = None,
-) -> Linked:
+) -> LinkedVariable:
     """Rings of distance."""
     locations, column = locate(geometry, north), _read(y, geometry)
     ids = locations.index
@@ -90,27 +93,28 @@ def by_distance(
     links = _split(
         RingLinks(locations, edges), locations, labels, directions, coincident
     )
-    return Linked(
-        column,
-        _rows(alignment, links),
-        links,
-        edges,
-        locations.unit,
-        coordinate_cautions(locations),
-        locations.note,
+    return LinkedVariable(
+        y=column,
+        rows=_rows(alignment, links),
+        links=links,
+        edges=edges,
+        unit=locations.unit,
+        cautions=coordinate_cautions(locations),
+        note=locations.note,
     )
 
 
 def by_order(
-    y: Any,
-    w: Any,
-    max_order: Any,
-    geometry: Any,
-    directions: Any,
+    y: ColumnLike | str,
+    w: WeightsLike | DirectionalWeights,
+    max_order: int,
+    *,
+    geometry: GeometryLike | None,
+    directions: int | None,
     coincident: str,
-    north: str = "auto",
-    rule: str | None = None,
-) -> Linked:
+    north: str,
+    rule: str | None,
+) -> LinkedVariable:
     """Steps through the weights."""
     neighbours, column = plain_neighbours(w), _read(y, geometry)
     _require_few(check_count("max_order", max_order), directions)
@@ -126,21 +130,21 @@ def by_order(
     alignment = neighbours.align(column.index, len(column), "y", rule)
     if not neighbours.matrix.nnz:
         raise ValueError("The weights have no links: every unit is an island.")
-    links: Links = OrderLinks(neighbours.matrix, max_order)
+    links: LinkSource = OrderLinks(neighbours.matrix, max_order)
     links = _split(links, locations, neighbours.labels, directions, coincident)
     note = "" if locations is None or directions is None else locations.note
-    return Linked(
-        column,
-        _rows(alignment, links),
-        links,
-        np.arange(max_order + 1),
-        None,
-        cautions,
-        note,
+    return LinkedVariable(
+        y=column,
+        rows=_rows(alignment, links),
+        links=links,
+        edges=np.arange(max_order + 1),
+        unit=None,
+        cautions=cautions,
+        note=note,
     )
 
 
-def _read(y: Any, geometry: Any) -> Table:
+def _read(y: ColumnLike | str, geometry: GeometryLike | Locations | None) -> Table:
     if isinstance(y, str):
         if not isinstance(geometry, pd.DataFrame):
             raise TypeError(
@@ -156,7 +160,7 @@ def _read(y: Any, geometry: Any) -> Table:
     return read_variable(y, 3)
 
 
-def _require_few(rings: int, directions: Any) -> None:
+def _require_few(rings: int, directions: int | None) -> None:
     q = 1 if directions is None else check_count("directions", directions, 2)
     if rings * q > MOST_ROWS:
         raise ValueError(
@@ -166,12 +170,12 @@ def _require_few(rings: int, directions: Any) -> None:
 
 
 def _split(
-    links: Links,
+    links: LinkSource,
     locations: Locations | None,
     labels: pd.Index,
     directions: int | None,
     coincident: str,
-) -> Links:
+) -> LinkSource:
     check_choice("coincident", coincident, ("raise", "directionless"))
     if directions is None:
         return links
@@ -183,5 +187,5 @@ def _split(
     return AxisLinks(links, locations, labels, directions, coincident == "raise")
 
 
-def _rows(alignment: Alignment, links: Links) -> np.ndarray:
+def _rows(alignment: Alignment, links: LinkSource) -> np.ndarray:
     return np.argsort(alignment.positions)[links.order]

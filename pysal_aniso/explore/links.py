@@ -13,7 +13,7 @@ from pysal_aniso.geometry.locations import Locations
 BLOCK_LINKS = 2**19  # about the most links held at once
 
 
-class Block(NamedTuple):
+class LinkBlock(NamedTuple):
     """Every link that leaves the units ``first <= unit < last``."""
 
     first: int
@@ -23,7 +23,7 @@ class Block(NamedTuple):
     classes: np.ndarray
 
 
-class Links(Protocol):
+class LinkSource(Protocol):
     """A source of links. It numbers the units so that near ones are consecutive."""
 
     order: np.ndarray  # the caller's position of each unit
@@ -33,7 +33,7 @@ class Links(Protocol):
     def per_unit(self) -> float:
         """Roughly the work for one unit, in plain links."""
 
-    def blocks(self, first: int, last: int) -> Iterator[Block]:
+    def blocks(self, first: int, last: int) -> Iterator[LinkBlock]:
         """The links that leave a range of units."""
 
 
@@ -41,7 +41,12 @@ class AxisLinks:
     """Other links with each class split into q axes, the first centred on west-east."""
 
     def __init__(
-        self, links: Links, locations: Locations, labels: pd.Index, q: int, strict: bool
+        self,
+        links: LinkSource,
+        locations: Locations,
+        labels: pd.Index,
+        q: int,
+        strict: bool,
     ) -> None:
         self.order, self.symmetric = links.order, links.symmetric
         self.classes = links.classes * q
@@ -54,10 +59,10 @@ class AxisLinks:
     def per_unit(self) -> float:
         return 5 * self._links.per_unit()  # a bearing is the dearer part
 
-    def blocks(self, first: int, last: int) -> Iterator[Block]:
+    def blocks(self, first: int, last: int) -> Iterator[LinkBlock]:
         return map(self._split, self._links.blocks(first, last))
 
-    def _split(self, block: Block) -> Block:
+    def _split(self, block: LinkBlock) -> LinkBlock:
         q, (origins, targets, classes) = len(self.names), block[2:]
         # Taken from the same end, a link and its reverse cannot round apart.
         ends = np.minimum(origins, targets), np.maximum(origins, targets)
@@ -73,7 +78,7 @@ class AxisLinks:
             )
             axes[np.repeat(lost, copies)] = np.tile(np.arange(q), lost.sum())
         classes = (axes * self._links.classes + classes).astype(np.int32)
-        return Block(block.first, block.last, origins, targets, classes)
+        return LinkBlock(block.first, block.last, origins, targets, classes)
 
     def _refuse_coincident(self, first: np.ndarray, second: np.ndarray) -> None:
         # Antipodes have no bearing either, but they do lie in every direction.

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .links import BLOCK_LINKS, Block
+from .links import BLOCK_LINKS, LinkBlock
 
 
 class OrderLinks:
@@ -28,10 +28,10 @@ class OrderLinks:
         found = [len(next(self.blocks(unit, unit + 1)).targets) for unit in units]
         return float(np.mean(found))
 
-    def blocks(self, first: int, last: int) -> Iterator[Block]:
+    def blocks(self, first: int, last: int) -> Iterator[LinkBlock]:
         while first < last:
             stop, *found = _search(*self._graph, first, last, self.classes, BLOCK_LINKS)
-            yield Block(first, stop, *found)
+            yield LinkBlock(first, stop, *found)
             first = stop
 
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from pysal_aniso._kernels.compiling import for_units, kernel
 from pysal_aniso.geometry.locations import Locations
 
-from .links import BLOCK_LINKS, Block
+from .links import BLOCK_LINKS, LinkBlock
 
 _PATCH = 64  # consecutive units that share one query of the index
 _CELLS = 1024  # of a table that guesses the ring from the squared distance
@@ -44,7 +44,7 @@ class RingLinks:
         found = self._tree.query_ball_point(sample, self._reach, return_length=True)
         return float(found.mean())
 
-    def blocks(self, first: int, last: int) -> Iterator[Block]:
+    def blocks(self, first: int, last: int) -> Iterator[LinkBlock]:
         for start in range(first, last, _PATCH):
             stop = min(start + _PATCH, last)
             near = self._near(self._points[start:stop])
@@ -54,7 +54,7 @@ class RingLinks:
                 found = for_units(len(self._points), _classify)(
                     self._points, low, high, near, self._squares, self._guesses
                 )
-                yield Block(low, high, *found)
+                yield LinkBlock(low, high, *found)
 
     def _near(self, patch: np.ndarray) -> np.ndarray:
         """Every unit that may be within reach of some point of the patch."""

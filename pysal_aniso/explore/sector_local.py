@@ -1,26 +1,28 @@
 """Local Moran statistics in each compass direction."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.resampling.pvalues import false_discovery
 from pysal_aniso.resampling.seeds import Seed, root_entropy
+from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 
 from .conditional import conditional_lags, conditional_p, lag_moments
-from .display import Explored
 from .esda_objects import as_moran_local
 from .sectors import read_sectors
+from .variable import VariableTable
 
 if TYPE_CHECKING:
     from esda import Moran_Local
     from matplotlib.axes import Axes
 
 
-class SectorMoranLocal(Explored):
+class SectorMoranLocal(VariableTable):
     r"""Local Moran statistics (LISA) for each sector or axis.
 
     With :math:`z = y - \bar y`, the statistic of unit *i* in sector *s* is
@@ -74,8 +76,8 @@ class SectorMoranLocal(Explored):
 
     def __init__(
         self,
-        y: Any,
-        dw: Any,
+        y: ColumnLike,
+        dw: SectorWeights | AxisWeights,
         permutations: int = 999,
         seed: Seed = None,
         *,
@@ -177,10 +179,16 @@ class SectorMoranLocal(Explored):
 
         if not self.permutations:
             raise ValueError("The map needs p-values: pass permutations=999, say.")
-        column = "p_fdr" if fdr else "p_adjusted"
-        arrows = self._best, self._angles, self._both_ways
-        alpha = check_number("alpha", alpha, 0, 1)
-        return plot_lisa(self._locations, self.table, *arrows, column, alpha, ax)
+        return plot_lisa(
+            self._locations,
+            self.table,
+            best=self._best,
+            directions=self._angles,
+            both_ways=self._both_ways,
+            column="p_fdr" if fdr else "p_adjusted",
+            alpha=check_number("alpha", alpha, 0, 1),
+            ax=ax,
+        )
 
     def _caption(self) -> str:
         label = self._of_variable("Local Moran")

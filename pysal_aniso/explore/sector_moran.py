@@ -9,15 +9,16 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, root_entropy
+from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 
-from .display import Explored
-from .draws import Permuted
+from .draws import PermutedDraws, compare_with_draws
 from .esda_objects import as_moran
 from .sectors import read_sectors
-from .significance import summarise
+from .variable import VariableTable
 
 if TYPE_CHECKING:
     from esda import Moran
@@ -27,7 +28,7 @@ _ANALYTIC = "I", "EI", "VI_norm", "z_norm", "p_norm", "VI_rand", "z_rand", "p_ra
 _TASK_COLUMNS = 8 * TILE
 
 
-class SectorMoran(Explored):
+class SectorMoran(VariableTable):
     r"""Moran's I for each sector or axis.
 
     With :math:`z = y - \bar y`, and :math:`S_s` the sum of the weights of sector *s*,
@@ -91,8 +92,8 @@ class SectorMoran(Explored):
 
     def __init__(
         self,
-        y: Any,
-        dw: Any,
+        y: ColumnLike,
+        dw: SectorWeights | AxisWeights,
         permutations: int = 999,
         seed: Seed = None,
         *,
@@ -105,7 +106,7 @@ class SectorMoran(Explored):
         self._sectors = sectors = read_sectors(y, dw, transformation, match)
         self.n, self._name = len(sectors.z), sectors.name
         self.permutations = check_count("permutations", permutations, 0)
-        columns = Permuted(
+        columns = PermutedDraws(
             sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
         )
         starts = range(0, columns.count, _TASK_COLUMNS)
@@ -116,7 +117,7 @@ class SectorMoran(Explored):
             description="permutations",
         )
         values = np.vstack(list(draws))
-        null = summarise(values)
+        null = compare_with_draws(values)
 
         def series(values: Any, name: str) -> pd.Series:
             return pd.Series(values, sectors.names, name=name)
@@ -124,24 +125,22 @@ class SectorMoran(Explored):
         for name, found in sectors.through_esda(Moran, *_ANALYTIC).items():
             setattr(self, name, series(found, name))
         self.sim = pd.DataFrame(values[1:], columns=sectors.names)
-        self.EI_sim = series(null["mean"], "EI_sim")
-        self.seI_sim = series(null["spread"], "seI_sim")
+        self.EI_sim = series(null.mean, "EI_sim")
+        self.seI_sim = series(null.spread, "seI_sim")
         spread = self.seI_sim.where(self.seI_sim > 1e-12)
         self.z_sim = series((self.I - self.EI_sim) / spread, "z_sim")
-        self.p_sim = series(null["p_sim"], "p_sim")
-        self.p_adjusted = series(null["p_adjusted"], "p_adjusted")
+        self.p_sim = series(null.p_sim, "p_sim")
+        self.p_adjusted = series(null.p_adjusted, "p_adjusted")
         self.table = pd.concat(
             [
                 series([matrix.nnz for matrix in sectors.matrices], "links"),
                 series(sectors.linked.sum(axis=0), "units"),
-                *(
-                    self.I,
-                    self.EI,
-                    self.z_rand,
-                    self.p_rand,
-                    self.p_sim,
-                    self.p_adjusted,
-                ),
+                self.I,
+                self.EI,
+                self.z_rand,
+                self.p_rand,
+                self.p_sim,
+                self.p_adjusted,
             ],
             axis=1,
         )
@@ -155,7 +154,9 @@ class SectorMoran(Explored):
         sim = self.sim[name].to_numpy(copy=True)
         return as_moran(self._sectors, at, sim, self.p_sim[name])
 
-    def plot(self, ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> Any:
+    def plot(
+        self, ax: "Axes | Sequence[Axes] | np.ndarray | None" = None
+    ) -> "Axes | Sequence[Axes] | np.ndarray":
         """Draw a Moran scatter plot for each direction.
 
         Units with no neighbour in a direction are grey, at a lag of 0. The lags are
@@ -171,13 +172,19 @@ class SectorMoran(Explored):
         -------
         ``ax`` if it was given, else an array of new Axes.
         """
-        from pysal_aniso.plotting.sectors import plot_scatter
+        from pysal_aniso.plotting.sectors import plot_sector_scatter
 
         sectors = self._sectors
         # Scaled so, the least-squares slope of the lag on z is I itself.
         scale = [self.n / matrix.sum() for matrix in sectors.matrices]
-        points = sectors.z, sectors.lags * scale, sectors.linked
-        return plot_scatter(self.table, *points, self._name or "y", ax)
+        return plot_sector_scatter(
+            self.table,
+            z=sectors.z,
+            lags=sectors.lags * scale,
+            linked=sectors.linked,
+            name=self._name or "y",
+            ax=ax,
+        )
 
     def _caption(self) -> str:
         return self._of_variable("Moran's I") + f" by direction: {self._sizes()}"
@@ -186,7 +193,7 @@ class SectorMoran(Explored):
         return "The null hypothesis is independence: this is no test of isotropy."
 
 
-def _moran(matrices: list[csr_array], columns: Permuted) -> np.ndarray:
+def _moran(matrices: list[csr_array], columns: PermutedDraws) -> np.ndarray:
     """Moran's I of each column of z-scores (a row) in each sector."""
     tiles = [columns.tile(start) for start in range(0, columns.count, TILE)]
     z = np.ascontiguousarray(np.vstack(tiles).T)

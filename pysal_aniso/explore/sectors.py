@@ -9,13 +9,14 @@ from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 from pysal_aniso.weights.directional import as_terms, wedges_of
 
-from .draws import read_variable, standardise
+from .variable import read_variable, standardise
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,12 @@ class Sectors:
         return {n: np.stack(v, axis=-1) for n, v in zip(attributes, zip(*found))}
 
 
-def read_sectors(y: Any, dw: Any, transformation: str, match: str | None) -> Sectors:
+def read_sectors(
+    y: ColumnLike,
+    dw: SectorWeights | AxisWeights,
+    transformation: str,
+    match: str | None,
+) -> Sectors:
     """Check the arguments, and match ``y`` to the weights."""
     if not isinstance(dw, SectorWeights | AxisWeights):
         raise TypeError(
@@ -101,13 +107,13 @@ def read_sectors(y: Any, dw: Any, transformation: str, match: str | None) -> Sec
             matrix.data[:] = 1
     values = alignment.to_weights(column.values[:, 0])
     return Sectors(
-        values,
-        standardise(values)[0],
-        None if column.columns is None else str(column.columns[0]),
-        alignment,
-        pd.Index(dw.names, name="direction"),
-        matrices,
-        angles % (180 if axes else 360),
-        axes,
-        terms.locations,
+        y=values,
+        z=standardise(values)[0],
+        name=None if column.columns is None else str(column.columns[0]),
+        alignment=alignment,
+        names=pd.Index(dw.names, name="direction"),
+        matrices=matrices,
+        angles=angles % (180 if axes else 360),
+        axes=axes,
+        locations=terms.locations,
     )

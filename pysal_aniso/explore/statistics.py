@@ -5,10 +5,10 @@ import numpy as np
 from .lags import MEAN, MEAN_LAG, SQUARES
 from .sweep import BandMoments
 
-NAMES = {"moran": "Moran's I", "geary": "Geary's C", "pearson": "Pearson's r"}
+STATISTIC_NAMES = {"moran": "Moran's I", "geary": "Geary's C", "pearson": "Pearson's r"}
 
 
-def evaluate(
+def statistic_values(
     statistic: str, moments: BandMoments, n: int, zero: np.ndarray | None
 ) -> np.ndarray:
     """The statistic of each column (a row) in each class; NaN where undefined.

@@ -12,8 +12,8 @@ from pysal_aniso._kernels.threads import cores, together
 from pysal_aniso.resampling.runner import run_tasks
 
 from . import lags
-from .draws import Given, Permuted
-from .links import BLOCK_LINKS, Links
+from .draws import PermutedDraws, SimulatedDraws
+from .links import BLOCK_LINKS, LinkSource
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them
 _TASK_LINKS = 2500  # times n: enough work to outweigh drawing the columns again
@@ -48,7 +48,10 @@ class BandMoments:
 
 
 def sweep(
-    links: Links, columns: Permuted | Given, statistic: str, n_jobs: int
+    links: LinkSource,
+    columns: PermutedDraws | SimulatedDraws,
+    statistic: str,
+    n_jobs: int,
 ) -> BandMoments:
     """The moments that a statistic needs, in every class."""
     # The tasks depend on the problem alone, so the sums round alike for any n_jobs.
@@ -77,7 +80,10 @@ def sweep(
 
 
 def _run(
-    links: Links, span: int, statistic: str, task: tuple[Permuted | Given, int, int]
+    links: LinkSource,
+    span: int,
+    statistic: str,
+    task: tuple[PermutedDraws | SimulatedDraws, int, int],
 ) -> BandMoments:
     columns, first, last = task
     squares = statistic == "geary"
@@ -106,7 +112,7 @@ def _run(
 
 
 def _fill(
-    columns: Permuted | Given,
+    columns: PermutedDraws | SimulatedDraws,
     statistic: str,
     fours: int,
     table: np.ndarray,
@@ -128,7 +134,7 @@ def _fill(
         lags.accumulate(sums, table, rows, moments, centred)
 
 
-def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
+def _batches(links: LinkSource, starts: range, fours: int) -> Iterator[_Cover]:
     """Blocks of links, compressed, and joined up to a fixed size."""
     tables: list[np.ndarray] = []
     rows: list[np.ndarray] = []
@@ -146,7 +152,7 @@ def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     yield batch
 
 
-def _covers(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
+def _covers(links: LinkSource, starts: range, fours: int) -> Iterator[_Cover]:
     """Each block in turn, compressed. Threads search a few spans of units ahead."""
     compress = for_units(len(links.order), lags.cover)
     # Narrow numbers leave more of the cache to the sums.

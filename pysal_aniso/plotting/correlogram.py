@@ -11,12 +11,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .canvas import BLUE, GREY, compass_axes, palette, plain_axes, radial_ruler
-from .records import Rings
+from .records import CorrelogramRows
 
 _SIGNIFICANT = "adjusted p ≤ 0.05"
 
 
-def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
+def plot_correlogram(result: CorrelogramRows, ax: Axes | None) -> Axes:
     """A line for each direction, over its envelope and null level."""
     ax = plain_axes(ax)
     x, table = result.positions, result.table
@@ -30,7 +30,8 @@ def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
         (line,) = ax.plot(
             x, part["statistic"], "o-", color=colour, ms=5, mfc="white", label=name
         )
-        handles += [line] * (q > 1)
+        if q > 1:
+            handles.append(line)
         marked = (part["p_adjusted"] <= 0.05).to_numpy()
         ax.plot(x[marked], part["statistic"][marked], "o", color=colour, ms=5)
         # Steps, since an envelope belongs to its whole ring and some stand alone.
@@ -48,7 +49,9 @@ def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
             Patch(color=GREY, alpha=0.25, lw=0, label=f"95% of {result.source}"),
         ]
     handles.append(Line2D([], [], ls="--", color=GREY, lw=0.8, label="null level"))
-    ax.legend(handles=handles, fontsize="small", edgecolor="none", ncols=1 + (q > 3))
+    ax.legend(
+        handles=handles, fontsize="small", edgecolor="none", ncols=2 if q > 3 else 1
+    )
     ax.set(xlabel=_distance_label(result), ylabel=result.label)
     whole = result.unit is None
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
@@ -57,7 +60,7 @@ def plot_correlogram(result: Rings, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_polar(result: Rings, ax: Axes | None) -> Axes:
+def plot_polar(result: CorrelogramRows, ax: Axes | None) -> Axes:
     """Each axis is drawn at both its ends. Red is similarity, for Geary's C too."""
     assert result.angles is not None
     polar, table, q = compass_axes(ax), result.table, len(result.angles)
@@ -89,13 +92,16 @@ def plot_polar(result: Rings, ax: Axes | None) -> Axes:
     )
     polar.set_ylim(0, radii[-1])
     radial_ruler(polar, _distance_label(result), result.unit is None)
-    notes = ["grey: undefined"] * bool(table["statistic"].isna().any())
-    notes += [f"dots: {_SIGNIFICANT}, from {result.source}"] * bool(result.source)
+    notes = []
+    if table["statistic"].isna().any():
+        notes.append("grey: undefined")
+    if result.source:
+        notes.append(f"dots: {_SIGNIFICANT}, from {result.source}")
     polar.set_xlabel("\n".join(notes), fontsize="small")
     return polar
 
 
-def _distance_label(result: Rings) -> str:
+def _distance_label(result: CorrelogramRows) -> str:
     if result.unit is None:
         return "neighbour order"
     return f"distance ({result.unit})" if result.unit else "distance"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 
-class Rings(NamedTuple):
+class CorrelogramRows(NamedTuple):
     """A correlogram."""
 
     table: pd.DataFrame

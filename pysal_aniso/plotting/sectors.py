@@ -33,8 +33,9 @@ _ARROW = 0.13  # inches; a shorter one shows no direction
 _UNTHINNED = 60  # arrows
 
 
-def plot_scatter(
+def plot_sector_scatter(
     table: pd.DataFrame,
+    *,
     z: np.ndarray,
     lags: np.ndarray,
     linked: np.ndarray,
@@ -96,6 +97,7 @@ def _panels(ax: Any, count: int) -> np.ndarray:
 def plot_lisa(
     locations: Locations,
     table: pd.DataFrame,
+    *,
     best: np.ndarray,
     directions: np.ndarray,
     both_ways: bool,
@@ -112,7 +114,9 @@ def plot_lisa(
     quadrants = np.where(significant, table["q"], 0)
     untested = table[column].isna().to_numpy()
     quadrants[untested] = 5
-    shown = [1, 3, 4, 2, 0] + [5] * bool(untested.any())
+    shown = [1, 3, 4, 2, 0]
+    if untested.any():
+        shown.append(5)
     canvas.fill(_COLOURS[quadrants])
     if not canvas.has_areas:  # the significant dots must not lie under the others
         canvas.fill(_COLOURS[quadrants] * significant[:, None])
@@ -133,9 +137,11 @@ def plot_lisa(
         units, angles = np.tile(units, 2), np.append(angles, angles + np.pi)
     if len(units):
         # An arrow lies over its own unit, and does not reach into the next.
-        half = 0.6 * length, canvas.ax, "tail"
-        style = half if both_ways else (length, canvas.ax, "middle")
-        draw_arrows(canvas.locations.take(units), angles, *style)
+        origins = canvas.locations.take(units)
+        if both_ways:
+            draw_arrows(origins, angles, 0.6 * length, canvas.ax, "tail")
+        else:
+            draw_arrows(origins, angles, length, canvas.ax, "middle")
     handles = [Patch(color=_COLOURS[k], label=_QUADRANTS[k]) for k in shown]
     level = "False discovery rate" if column == "p_fdr" else "Adjusted p"
     return canvas.finish(handles, f"{level} ≤ {alpha:g}. {note}")
