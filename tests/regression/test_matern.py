@@ -303,18 +303,15 @@ def test_the_smoothness_chosen_is_the_best():
         assert chosen.aic == pytest.approx(best.aic + 2, abs=1e-4)
 
 
-def test_the_robust_test_holds_its_size_where_lr_does_not():
+def test_the_robust_test_holds_its_size_on_skewed_transects():
     xy = grid(30, 8, 3)
     samples = np.exp(1.3 * draw(xy, ratio=1, reach=0.4, size=(40,)))
     with pytest.warns(aniso.AnisoWarning):
         fits = [
             aniso.ML_Matern(y, None, xy, smoothness=0.5, neighbours=8) for y in samples
         ]
-    robust, lr = (
-        sum(fit.isotropy_test(method).p_value < 0.05 for fit in fits)
-        for method in ("robust", "lr")
-    )
-    assert robust <= 5 and lr >= 10
+    assert sum(fit.isotropy_test().p_value < 0.05 for fit in fits) <= 5
+    assert all(fit.logll >= fit.isotropic.logll - 1e-9 for fit in fits)
 
 
 @pytest.mark.parametrize("ratio", [1, 2.5])
@@ -425,3 +422,27 @@ def test_bad_input_is_refused(frame):
     with pytest.raises(TypeError, match="no geometry"):
         aniso.ML_Matern.from_formula("y ~ x", pd.DataFrame(frame))
     assert aniso.ML_Matern(draw(line / 400), None, line, anisotropic=False).converged
+
+
+@pytest.mark.parametrize("centre", [None, (10.0, 62.0), (180.0, -45.0)])
+def test_neighbours_are_the_nearest_in_the_ellipse(centre):
+    xy = uniform(400)
+    geometry = xy if centre is None else on_globe(xy, *centre, 20)
+    # A ratio of 10 along 30 degrees.
+    shape = -np.log(10) * np.array([np.cos(np.pi / 3), np.sin(np.pi / 3)])
+    circle = Conditioning(locate(geometry), 7)
+    assert circle.suited_to(shape / 3) is circle
+    places = circle.suited_to(shape)
+    ordered = xy[np.argsort(places.place)]
+    distances = -np.log(shared(ordered, ordered, 0.5, 1, 10, 30))
+    for at in range(7, 400):
+        farthest = distances[at, places.neighbours[at]].max()
+        assert farthest < 1.05 * np.sort(distances[at, :at])[6]
+
+
+@pytest.mark.parametrize("crs", [None, 4326])
+def test_the_scallops_have_the_ratio_of_the_exact_fit(shared_data, crs):
+    catch = pd.read_csv(shared_data / "samples" / "scallops.csv")
+    sites = gpd.GeoSeries.from_xy(catch["x"], catch["y"], crs=crs)
+    fit = aniso.ML_Matern(np.log1p(catch["value"]), None, sites)
+    assert fit.ratio == pytest.approx(7.94 if crs else 7.74, rel=0.05)

@@ -16,6 +16,9 @@ CORRECTED = {
     ("pysal_aniso.LDMS.bootstrap", "resample", "'units'"): "'periods'"
 }
 
+# Results that were wrong, as docs/corrections.md explains: class -> today's numbers.
+CORRECTED_RESULTS = {"ML_Matern": {"logll": [-164.9755711]}}
+
 
 @pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
 def released(request):
@@ -72,4 +75,5 @@ def test_attributes_json_keys_and_results(case):
     for name, then in (item for record in records for item in record.items()):
         assert not set(then["attributes"]) - set(now[name]["attributes"]), name
         assert not set(then["keys"]) - set(now[name]["keys"]), name
-        assert_same(now[name]["numbers"], then["numbers"], name)
+        numbers = then["numbers"] | CORRECTED_RESULTS.get(name, {})
+        assert_same(now[name]["numbers"], numbers, name)

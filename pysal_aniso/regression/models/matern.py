@@ -122,7 +122,7 @@ class ML_Matern(Coefficients):
     >>> plots, _ = aniso.datasets.load_wheat()
     >>> model = aniso.ML_Matern.from_formula("Q('yield') ~ 1", plots)
     >>> round(model.axis), round(model.ratio, 1)
-    (87, 7.5)
+    (89, 9.6)
     """
 
     _latex = False
@@ -365,7 +365,7 @@ class ML_Matern(Coefficients):
             "Dependent Variable": self.name_y,
             "Unit of distance": unit or "that of the map",
             "Smoothness": self.smoothness,
-            "Neighbours": self._places.neighbours.shape[1],
+            "Neighbours": self._fit.likelihood.conditioning.neighbours.shape[1],
             "Number of Observations": self.n,
             "Number of Places": len(self._places),
             "Log likelihood": self.logll,

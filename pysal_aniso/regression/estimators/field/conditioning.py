@@ -1,6 +1,8 @@
 """The places of a map, their order, and the predecessors that each is given."""
 
-from functools import cached_property, partial
+from copy import copy
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -10,9 +12,16 @@ from scipy.spatial import KDTree
 from pysal_aniso.geometry.locations import Locations
 
 from .conditionals import by_chunks
+from .correlation import ratio_between, stretch
 from .ordering import MapAxes, farthest_first, untie
 
 FEWEST_PLACES = 10
+# Neighbours chosen in one ellipse serve another that is stretched by up to this much.
+TOLERATED_RATIO = 2.5
+# On a small map the likelihood is flat in a large ratio, so a slight error moves its
+# peak far. Neighbours that are chosen again are then doubled, unless they are so few
+# that this would be unfair to the isotropic fit.
+_SMALL_MAP, _FAIR_COUNT = 250, 20
 
 
 class Conditioning:
@@ -22,6 +31,8 @@ class Conditioning:
     depends on the order of the rows, or on the origin, unit or rotation of the map,
     except that a symmetric map looks the same from several corners. ``preference``,
     a number for each unit, then picks one; without it the coordinates do.
+
+    Neighbours are the nearest in the ellipse ``shape``, which at first is a circle.
     """
 
     def __init__(
@@ -40,7 +51,7 @@ class Conditioning:
         self._frame = MapAxes.of(points, np.bincount(place, preference))
         untied = untie(self._frame(points), gaps / self._frame.extent)
         order = farthest_first(untied)
-        self._points, self._untied = points[order], untied[order]
+        self.points, self._untied = points[order], untied[order]
         self.place = np.argsort(order)[place]  # of each unit
         self.counts = np.bincount(self.place)
         units = np.arange(len(place))
@@ -49,50 +60,90 @@ class Conditioning:
         unit = self.radius if self.spherical else 1.0
         self.spacing = unit * float(np.median(gaps))  # to the nearest other place
         self.extent = 2 * unit * self._frame.extent
-        # Nearest first, and -1 where a place has too few predecessors.
-        self.neighbours = _predecessors(self._untied, min(neighbours, size - 1))
-        self.offsets = np.empty((*self.neighbours.shape, 2))
-        by_chunks(self._fill_offsets, size)
+        self.neighbour_count = min(neighbours, size - 1)
+        self._choose_neighbours(self.neighbour_count, np.zeros(2))
 
     def __len__(self) -> int:
         return len(self.counts)
 
+    def _choose_neighbours(self, count: int, shape: np.ndarray) -> None:
+        self.shape = shape
+        # Nearest first, and -1 where a place has too few predecessors.
+        self.neighbours = predecessors(self.for_search(shape), count)
+        self.offsets = np.empty((*self.neighbours.shape, 2))
+        by_chunks(self._fill_offsets, len(self))
+
+    def suited_to(self, shape: np.ndarray) -> Self:
+        """The same order, with neighbours that serve a field of this shape."""
+        is_exact = self.neighbours.shape[1] == len(self) - 1
+        if is_exact or ratio_between(self.shape, shape) <= TOLERATED_RATIO:
+            return self
+        other, count = copy(self), self.neighbour_count
+        if len(self) <= _SMALL_MAP and count >= _FAIR_COUNT:
+            count = min(2 * count, len(self) - 1)
+        other._choose_neighbours(count, shape)  # noqa: SLF001
+        return other
+
+    def for_search(
+        self, shape: np.ndarray, points: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Coordinates in which the ellipse is a circle.
+
+        They are those of the places, or of other ``cartesian`` points.
+        """
+        if not shape.any():
+            return self._untied if points is None else self._frame(points)
+        if points is None:
+            points = self._frame.undo(self._untied)
+        return stretched(points, shape)
+
     @property
     def is_line(self) -> bool:
         """Whether all places are on one straight line, or one great circle."""
-        whole = self._seen_from(self._points[:1], np.arange(len(self))[None])[0]
+        whole = offsets_from(self.points[:1], self.points[None], self.radius)[0]
         # One stray place can make the whole map look thin, but no neighbourhood.
         sizes = (np.linalg.svd(o, compute_uv=False) for o in (whole, self.offsets[-1]))
         return all(width < 1e-6 * length for length, width in sizes)
 
     def _fill_offsets(self, rows: slice) -> None:
-        self.offsets[rows] = self._seen_from(self._points[rows], self.neighbours[rows])
+        ends = self.points[self.neighbours[rows]]
+        self.offsets[rows] = offsets_from(self.points[rows], ends, self.radius)
 
-    def _seen_from(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """East and north from each origin; on the globe, in its tangent plane."""
-        steps = self._points[places] - origins[:, None]
-        if not self.spherical:
-            return steps
-        x, y, z = origins.T
-        level = np.hypot(x, y)
-        longitude = np.where(level < 1e-13, 0, np.arctan2(y, x))  # on a pole, 0
-        cos, sin = np.cos(longitude), np.sin(longitude)
-        axes = np.array([[-sin, cos, 0 * z], [-z * cos, -z * sin, level], [x, y, z]])
-        east, north, up = np.moveaxis(steps @ axes.T, -1, 0)
-        # Distance and bearing from the origin are kept, even on the far side.
-        arc = self.radius * np.arctan2(np.hypot(east, north), 1 + up)
-        bearing = np.arctan2(north, east)
-        return np.stack([arc * np.cos(bearing), arc * np.sin(bearing)], axis=-1)
 
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self._untied)
+def offsets_from(origins: np.ndarray, ends: np.ndarray, radius: float) -> np.ndarray:
+    """East and north from each ``cartesian`` origin to its row of ends.
 
-    def around(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest places to ``cartesian`` points, and their offsets."""
-        ranks = range(1, min(count, len(self)) + 1)
-        places = self._tree.query(self._frame(points), ranks)[1]
-        return places, self._seen_from(points, places)
+    On a globe of this radius they are taken in the origin's tangent plane.
+    """
+    steps = ends - origins[:, None]
+    if origins.shape[1] == 2:
+        return steps
+    x, y, z = origins.T
+    level = np.hypot(x, y)
+    longitude = np.where(level < 1e-13, 0, np.arctan2(y, x))  # on a pole, 0
+    cos, sin = np.cos(longitude), np.sin(longitude)
+    axes = np.array([[-sin, cos, 0 * z], [-z * cos, -z * sin, level], [x, y, z]])
+    east, north, up = np.moveaxis(steps @ axes.T, -1, 0)
+    # Distance and bearing from the origin are kept, even on the far side.
+    arc = radius * np.arctan2(np.hypot(east, north), 1 + up)
+    bearing = np.arctan2(north, east)
+    return np.stack([arc * np.cos(bearing), arc * np.sin(bearing)], axis=-1)
+
+
+def stretched(points: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """``cartesian`` points, moved so that a small ellipse of this shape is a circle."""
+    if points.shape[1] == 2:
+        return points @ stretch(shape)
+    if not shape.any():
+        return points
+    # Mercator's map keeps small shapes, and east is along x all over it.
+    x, y, z = points.T
+    longitude = np.arctan2(y, x)
+    northing = np.arcsinh(z / np.maximum(np.hypot(x, y), 1e-9))
+    # Stretch it, turn east back along x, and roll it up so that it has no edge.
+    (east, shear), (_, north) = np.linalg.qr(stretch(shape), mode="r")
+    turn = longitude + northing * shear / east
+    return np.column_stack([east * np.cos(turn), east * np.sin(turn), north * northing])
 
 
 def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -111,7 +162,7 @@ def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return _distinct(points[np.unique(group, return_index=True)[1]][group[place]])
 
 
-def _predecessors(points: np.ndarray, count: int) -> np.ndarray:
+def predecessors(points: np.ndarray, count: int) -> np.ndarray:
     """The nearest earlier points, from trees that hold few later ones."""
     found = np.full((len(points), count), -1)
 

@@ -64,6 +64,11 @@ def stretch(shape: np.ndarray) -> np.ndarray:
     return np.cosh(size / 2) * np.eye(2) + odd * np.array([[a, b], [b, -a]])
 
 
+def ratio_between(first: np.ndarray, second: np.ndarray) -> float:
+    """The ratio of one ellipse, on the map where the other is a circle."""
+    return float(np.linalg.cond(stretch(second) @ stretch(-first)))
+
+
 def stretch_slopes(shape: np.ndarray) -> np.ndarray:
     """How a change of ``shape`` acts as a further shape on the stretched map."""
     size = np.hypot(*shape)

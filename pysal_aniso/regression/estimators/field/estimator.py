@@ -1,6 +1,6 @@
 """The isotropic and the anisotropic fit of a field, and the score between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
@@ -20,6 +20,8 @@ SMOOTHNESSES = 0.5, 1.0, 1.5, 2.5
 _NOISE, _THIN_NOISE = 6.0, 20.0
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
+_MOST_ROUNDS = 4  # of choosing neighbours, which need not settle
+_MANY_PLACES = 2000
 _height = attrgetter("logll")
 
 
@@ -151,13 +153,13 @@ class FieldEstimator:
             self.likelihood(np.array([np.log(reach), noise]), smoothness)
             for reach, noise in starts
         )
-        return self._fit(max(points, key=_height))
+        return self._fit(self.likelihood, max(points, key=_height))
 
     @cached_property
     def anisotropic(self) -> FieldFit:
         nested = self.isotropic.point
         start = self.likelihood(np.append(nested.theta, [0, 0]), nested.smoothness)
-        best = self._climb(start, _ROUGHLY)[0]
+        best = self._climb(self.likelihood, start, _ROUGHLY)[0]
         # A thin ellipse can fall between rows of places, and have a peak of its own.
         a, b = best.theta[SHAPE]
         turns = np.arctan2(b, a) + np.arange(1, 8) * np.pi / 4
@@ -167,9 +169,28 @@ class FieldEstimator:
         )
         for probe in sorted(probes, key=_height)[-2:]:
             if probe.logll > start.logll - _HOPELESS:
-                rival = self._climb(probe, _ROUGHLY)[0]
+                rival = self._climb(self.likelihood, probe, _ROUGHLY)[0]
                 best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
-        return self._fit(best)
+        fit = self._fit_in_own_ellipse(best)
+        if fit.likelihood is self.likelihood or fit.logll >= start.logll:
+            return fit
+        # The peak was an error of the approximation, and a circle does as well.
+        return replace(self.isotropic, point=start)
+
+    def _fit_in_own_ellipse(self, start: FieldPoint) -> FieldFit:
+        """Choose neighbours in the ellipse and fit again, until the two agree."""
+        likelihood = self.likelihood
+        if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
+            likelihood = likelihood.suited_to(start.theta[SHAPE])
+            if likelihood is not self.likelihood:
+                start = likelihood(start.theta, start.smoothness)
+        fit = self._fit(likelihood, start)
+        for _ in range(_MOST_ROUNDS):
+            likelihood = fit.likelihood.suited_to(fit.shape)
+            if likelihood is fit.likelihood:
+                break
+            fit = self._fit(likelihood, likelihood(fit.point.theta, fit.smoothness))
+        return fit
 
     @cached_property
     def _unrelated(self) -> float:
@@ -191,20 +212,24 @@ class FieldEstimator:
         """The evidence on the shape, from the isotropic fit alone."""
         return self.isotropic.shape_score
 
-    def _climb(self, start: FieldPoint, tolerance: float) -> tuple[FieldPoint, bool]:
-        return maximise(self.likelihood, start, self._bounds, tolerance)
+    def _climb(
+        self, likelihood: FieldLikelihood, start: FieldPoint, tolerance: float
+    ) -> tuple[FieldPoint, bool]:
+        return maximise(likelihood, start, self._bounds, tolerance)
 
-    def _fit(self, start: FieldPoint) -> FieldFit:
+    def _fit(self, likelihood: FieldLikelihood, start: FieldPoint) -> FieldFit:
         """Climb, then try the next smoothness for as long as that is better."""
         choices, roughly = self._choices, max(_ROUGHLY, self._tolerance)
-        best, at = self._climb(start, roughly)[0], choices.index(start.smoothness)
+        best = self._climb(likelihood, start, roughly)[0]
+        at = choices.index(start.smoothness)
         for side in choices[:at][::-1], choices[at + 1 :]:
             for smoothness in side:
-                point = self._climb(self.likelihood(best.theta, smoothness), roughly)[0]
+                other = likelihood(best.theta, smoothness)
+                point = self._climb(likelihood, other, roughly)[0]
                 if point.logll <= best.logll:
                     break
                 best = point
             if best.smoothness != start.smoothness:
                 break
-        point, converged = self._climb(best, self._tolerance)
-        return FieldFit(self.likelihood, point, converged, len(choices) > 1)
+        point, converged = self._climb(likelihood, best, self._tolerance)
+        return FieldFit(likelihood, point, converged, len(choices) > 1)

@@ -97,8 +97,9 @@ class _Profile:
 
     def _root(self, shape: np.ndarray, bounds: Bounds) -> float:
         fit = self.fit
-        start = fit.likelihood(np.append(fit.point.theta[:A], shape), fit.smoothness)
-        top = maximise(fit.likelihood, start, bounds, 2e-3)[0]
+        likelihood = fit.likelihood.suited_to(shape)
+        start = likelihood(np.append(fit.point.theta[:A], shape), fit.smoothness)
+        top = maximise(likelihood, start, bounds, 2e-3)[0]
         return float(np.sqrt(2 * max(fit.logll - top.logll, 0)))
 
     def at_size(self, size: float) -> float:

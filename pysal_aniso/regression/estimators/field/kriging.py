@@ -1,8 +1,10 @@
 """Universal kriging from the nearest places."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .conditionals import NUGGET, by_chunks, conditionals
+from .conditioning import offsets_from
 from .correlation import table
 from .estimator import FieldFit
 from .likelihood import metric_of
@@ -16,11 +18,14 @@ def krige(
     places, basis = likelihood.conditioning, x @ likelihood.from_basis
     model = metric_of(point.theta), point.theta[NUGGET], table(point.smoothness)
     own = np.column_stack([basis, np.zeros(len(x)), np.ones(len(x))])
+    tree = KDTree(places.for_search(fit.shape))
+    ranks = range(1, min(2 * places.neighbour_count, len(places)) + 1)
     unsure = np.linalg.inv(point.gram)
 
     def predict(rows: slice) -> np.ndarray:
         # One pass can afford more neighbours than the many passes of a fit.
-        near, offsets = places.around(points[rows], 2 * places.neighbours.shape[1])
+        near = tree.query(places.for_search(fit.shape, points[rows]), ranks)[1]
+        offsets = offsets_from(points[rows], places.points[near], places.radius)
         found = conditionals(own[rows], likelihood.data, near, offsets, *model, 0)
         # Each column of the new unit, less what its neighbours predict of it.
         left = found.innovations * found.spread

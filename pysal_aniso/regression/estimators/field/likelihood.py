@@ -4,8 +4,9 @@ The units at one place enter as their mean, which has a smaller nugget, and as t
 deviations from it, which are pure nugget. That split is exact.
 """
 
+from copy import copy
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -68,6 +69,15 @@ class FieldLikelihood:
         self.repeats = self.n - len(means)
         self.data = np.column_stack([means, 1 / self._counts])
         self._log_counts = np.log(self._counts).sum()
+
+    def suited_to(self, shape: np.ndarray) -> Self:
+        """With neighbours that serve a field of this shape; itself if its own do."""
+        conditioning = self.conditioning.suited_to(shape)
+        if conditioning is self.conditioning:
+            return self
+        other = copy(self)
+        other.conditioning = conditioning
+        return other
 
     def _conditionals(
         self,

@@ -37,6 +37,9 @@ class MapAxes(NamedTuple):
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre) @ self.axes / self.extent
 
+    def undo(self, points: np.ndarray) -> np.ndarray:
+        return self.centre + self.extent * points @ self.axes.T
+
 
 def untie(points: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Move each point of a frame by a little of the gap to its nearest neighbour.
