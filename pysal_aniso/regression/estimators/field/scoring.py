@@ -65,11 +65,11 @@ def maximise(
         chart = _Chart(point, likelihood.n)
         gradient, curvature = chart.gradient(point), chart.curvature(before)
         normals = bounds.normals(point.theta)
-        step, gain = _step(gradient, curvature, normals, _RADIUS)
+        step, gain = damped_step(gradient, curvature, normals, _RADIUS)
         if gain < tolerance:
             return point, True
         if np.linalg.norm(step) > radius:
-            step = _step(gradient, curvature, normals, radius)[0]
+            step = damped_step(gradient, curvature, normals, radius)[0]
         trial = likelihood(bounds.clip(chart.move(step, bounds)), point.smoothness)
         length = float(np.linalg.norm(step))
         if trial.logll > point.logll:
@@ -136,7 +136,7 @@ class _Chart:
         return theta
 
 
-def _step(
+def damped_step(
     gradient: np.ndarray,
     curvature: np.ndarray,
     normals: list[np.ndarray],

@@ -1,0 +1,1 @@
+"""A latent Gaussian field behind counts or proportions, by Laplace's approximation."""

@@ -1,0 +1,231 @@
+"""Climbing Laplace's likelihood within limits, and its curvature at the top."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Self
+
+import numpy as np
+
+from pysal_aniso.regression.estimators.field.scoring import damped_step
+from pysal_aniso.regression.inference.covariance import invert_definite
+
+from .laplace import LaplacePoint, LatentData, LatentModel, Parameters
+from .priors import Prior
+
+LARGEST_SIG2, LARGEST_NUGGET = 1e3, 1e2
+_SMALLEST_SIG2 = 1e-8  # times the noise of the counts
+_RADIUS = 2.0
+_STEPS = 80
+_PATIENCE = 12  # steps, after which the curvature is measured at each
+_SECANTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The least and the greatest of each value. Equal ones hold it."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, data: LatentData, low: np.ndarray, high: np.ndarray) -> Self:
+        """From those of the structure."""
+        least = np.log(_SMALLEST_SIG2 * data.noise), 0
+        nugget = 0 if data.counts.is_binary else LARGEST_NUGGET
+        most = np.log(LARGEST_SIG2), np.log1p(nugget / data.noise)
+        free = np.full(data.k, np.inf)
+        return cls(np.r_[low, least, -free], np.r_[high, most, free])
+
+    def clip(self, values: np.ndarray) -> np.ndarray:
+        return values.clip(self.low, self.high)
+
+    def reached(self, values: np.ndarray) -> np.ndarray:
+        """Which values are on a limit."""
+        return (values <= self.low + 1e-9) | (values >= self.high - 1e-9)
+
+    def normals(self, values: np.ndarray) -> list[np.ndarray]:
+        """The directions in which the values may not move."""
+        unit = np.eye(len(values))
+        return [*-unit[values <= self.low + 1e-9], *unit[values >= self.high - 1e-9]]
+
+    def room(self, values: np.ndarray, step: np.ndarray) -> float:
+        """The share of a step that stays within the limits."""
+        gaps = np.abs(np.where(step > 0, self.high, self.low) - values)
+        crossing = (np.abs(step) > gaps) & (gaps > 1e-9)
+        return float(np.min(gaps[crossing] / np.abs(step[crossing]), initial=1))
+
+
+@dataclass(frozen=True, eq=False)
+class LatentLikelihood:
+    """One sample under one kind of field."""
+
+    data: LatentData
+    prior: Prior
+    limits: Limits
+
+    def __call__(self, values: np.ndarray, guess: np.ndarray) -> LaplacePoint | None:
+        """None where there is no model. ``guess`` is of eta, and only saves time."""
+        try:
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                return LatentModel(self.data, self.prior, values).point(guess)
+        except np.linalg.LinAlgError:
+            return None
+
+    def start(
+        self, parameters: Parameters, guess: np.ndarray | None = None
+    ) -> LaplacePoint | None:
+        values = self.limits.clip(self.data.pack(parameters))
+        return self(values, self.data.glm.eta if guess is None else guess)
+
+    def observed_information(self, point: LaplacePoint, free: np.ndarray) -> np.ndarray:
+        """From differences of the gradient in the ``free`` values, else the average."""
+        information = point.information.copy()
+        steps = 1e-3 / np.sqrt(1 + np.diag(information).clip(0))
+        slopes = np.empty((len(free), len(information)))
+        for row, at in enumerate(free):
+            for step in steps[at], -steps[at], steps[at] / 100, -steps[at] / 100:
+                values = point.values.copy()
+                values[at] += step
+                if (near := self(values, point.mode.eta)) is not None:
+                    break
+            else:
+                return information
+            slopes[row] = (point.gradient - near.gradient) / step
+        information[free], information[:, free] = slopes, slopes.T
+        information[np.ix_(free, free)] = (slopes[:, free] + slopes[:, free].T) / 2
+        return information
+
+    def climb(self, point: LaplacePoint, tolerance: float) -> "LatentFit":
+        """Until a step promises less than ``tolerance``."""
+        limits, radius = self.limits, _RADIUS
+        recent: list[LaplacePoint] = []
+        measured = None
+        for count in range(_STEPS):
+            if count < _PATIENCE:
+                curvature = _with_secants(point, recent)
+            else:
+                curvature = self._measured(point) if measured is None else measured
+                measured = curvature
+            normals = limits.normals(point.values)
+            step, gain = damped_step(point.gradient, curvature, normals, _RADIUS)
+            if gain < tolerance:
+                return LatentFit(self, point, True)
+            if np.linalg.norm(step) > radius:
+                step = damped_step(point.gradient, curvature, normals, radius)[0]
+            length = float(np.linalg.norm(step))
+            step = step * limits.room(point.values, step)
+            trial = self(limits.clip(point.values + step), point.mode.eta)
+            if trial is not None and trial.logll > point.logll:
+                # Far from the top, a secant says little about the curvature here.
+                recent = [*recent, point] if trial.logll - point.logll < 3 else []
+                point, measured = trial, None
+                radius = min(_RADIUS, max(radius, 2 * length))
+            elif length < 1e-6:  # what is left is below the rounding of the likelihood
+                return LatentFit(self, point, gain < 1e-2)
+            else:
+                radius = float(np.linalg.norm(step)) / 3
+                if trial is not None and point.logll - trial.logll < 3:
+                    recent.append(trial)
+        return LatentFit(self, point, False)
+
+    def _measured(self, point: LaplacePoint) -> np.ndarray:
+        """The observed information about the covariance, with no negative curvature."""
+        free = np.flatnonzero(self.limits.low < self.limits.high)
+        information = self.observed_information(point, free[: len(free) - self.data.k])
+        inside = np.ix_(*[~self.limits.reached(point.values)] * 2)
+        sizes, ways = np.linalg.eigh(information[inside])
+        curvature = np.diag(np.abs(np.diag(information)))
+        curvature[inside] = ways * np.abs(sizes) @ ways.T
+        return curvature
+
+
+def highest(points: Iterable[LaplacePoint | None]) -> LaplacePoint:
+    """The best of some starts."""
+    found = [point for point in points if point is not None]
+    if not found:
+        raise ValueError(
+            "The fit did not converge: the likelihood cannot be evaluated at any start."
+            " Look for extreme counts, exposures or regressors."
+        )
+    return max(found, key=attrgetter("logll"))
+
+
+def _with_secants(point: LaplacePoint, recent: list[LaplacePoint]) -> np.ndarray:
+    """The average information, corrected by how the gradient has lately changed."""
+    matrix = point.information.copy()
+    path = [*recent[-_SECANTS:], point]
+    for before, after in zip(path, path[1:]):
+        step, seen = after.values - before.values, before.gradient - after.gradient
+        expected = matrix @ step
+        if step @ seen > 0.02 * (step @ expected) > 0:
+            matrix += np.outer(seen, seen / (step @ seen))
+            matrix -= np.outer(expected, expected / (step @ expected))
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class LatentFit:
+    """Where a climb ended."""
+
+    likelihood: LatentLikelihood
+    point: LaplacePoint
+    converged: bool
+
+    @property
+    def logll(self) -> float:
+        return self.point.logll
+
+    @property
+    def data(self) -> LatentData:
+        return self.likelihood.data
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return self.data.unpack(self.point.values)
+
+    def model(self) -> LatentModel:
+        return LatentModel(self.data, self.likelihood.prior, self.point.values)
+
+    @property
+    def working_response(self) -> np.ndarray:
+        """Net of the offset. It is about Gaussian, with ``working_noise`` added."""
+        counts, eta = self.data.counts, self.point.mode.eta
+        return eta - counts.offset + (counts.y - counts.mean(eta)) * self.working_noise
+
+    @property
+    def working_noise(self) -> np.ndarray:
+        """Each unit's extra nugget: one over its weight."""
+        return 1 / np.maximum(self.data.counts.weight(self.point.mode.eta), 1e-12)
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether a variance is at its upper limit."""
+        values, high, data = self.point.values, self.likelihood.limits.high, self.data
+        top = (values >= high - 1e-9) & (high > 0)
+        return bool(top[data.at_sig2] or top[data.at_nugget])
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of ``point.values``. One that is on a limit is taken as known, and has zeros.
+
+        Where the likelihood is too flat for the observed information to be definite,
+        the average information stands in. If that fails too, only beta has errors.
+        """
+        point, size = self.point, len(self.point.values)
+        free = np.flatnonzero(~self.likelihood.limits.reached(point.values))
+        observed = self.likelihood.observed_information(point, free)
+        slopes = np.arange(size - self.data.k, size)
+        covariance = np.zeros((size, size))
+        for information, kept in (
+            (observed, free),
+            (point.information, free),
+            (point.information, slopes),
+        ):
+            block = np.ix_(kept, kept)
+            if len(kept):
+                covariance[block] = invert_definite(information[block])
+            if np.isfinite(covariance[block]).all():
+                break
+        return covariance

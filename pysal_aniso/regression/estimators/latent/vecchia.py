@@ -1,0 +1,193 @@
+"""A Matern field as a sparse precision matrix, by Vecchia's approximation.
+
+It is the field itself that is conditioned on its neighbours, and not the working
+response: a few noisy counts say too little about a place to screen off the others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso.regression.estimators.field.conditionals import (
+    NUGGET,
+    by_chunks,
+    conditionals,
+)
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.field.correlation import stretch_slopes, table
+from pysal_aniso.regression.estimators.field.likelihood import metric_of
+from pysal_aniso.sparse.definite import SymmetricPattern
+
+JITTER = 1e-6  # of sig2, added at each place so that a smooth field has a precision
+
+
+def filter_rows(
+    neighbours: np.ndarray,
+    offsets: np.ndarray,
+    structure: np.ndarray,
+    smoothness: float,
+    slopes: bool = False,
+) -> np.ndarray:
+    """The weights that make each place's innovation, with its own last.
+
+    The first axis has the weights, and then their slopes by each of ``structure``:
+    the log range, and perhaps a and b.
+    """
+    size, count = neighbours.shape
+    theta = np.insert(structure, NUGGET, JITTER)
+    wanted = (len(theta) if len(structure) > 1 else 1) if slopes else 0
+    # The kernel filters columns of data. Those of the identity give its weights.
+    identity = np.column_stack([np.eye(count + 1), np.ones(count + 1)])
+    model = metric_of(theta), JITTER, table(smoothness), wanted
+    weights = np.empty((1 + len(structure) * slopes, size, count + 1))
+
+    def fill(rows: slice) -> None:
+        slots = np.where(neighbours[rows] < 0, -1, np.arange(count))
+        own = np.tile(identity[-1], (len(slots), 1))
+        found = conditionals(own, identity, slots, offsets[rows], *model)
+        weights[0, rows] = found.innovations.T
+        for at, parameter in enumerate(p for p in range(wanted) if p != NUGGET):
+            weights[1 + at, rows] = -found.slopes[parameter].T
+
+    by_chunks(fill, size)
+    if len(weights) > 2:
+        weights[2:] = np.tensordot(stretch_slopes(structure[1:]), weights[2:], 1)
+    return weights
+
+
+def as_matrix(members: np.ndarray, weights: np.ndarray, size: int) -> sparse.csr_array:
+    """A row for each row of ``members``, with the weights in those columns."""
+    starts = np.arange(0, members.size + 1, members.shape[1], dtype=members.dtype)
+    return sparse.csr_array(
+        (weights.ravel(), members.ravel(), starts), (len(members), size)
+    )
+
+
+class Neighbourhoods:
+    """Each place with its predecessors, and where their pairs lie in the precision."""
+
+    def __init__(self, conditioning: Conditioning) -> None:
+        self.conditioning, near = conditioning, conditioning.neighbours
+        own = np.arange(len(near))[:, None]
+        # An absent neighbour has a weight of zero, so the place may stand in for it.
+        self.members = np.hstack([np.where(near < 0, own, near), own]).astype(np.int32)
+        links = as_matrix(self.members, np.ones(self.members.shape, bool), len(near))
+        self.pattern = SymmetricPattern(links.T @ links)
+        self.pairs = np.hstack(
+            [
+                self.pattern.find(self.members[:, [at]], self.members[:, : at + 1])
+                for at in range(self.members.shape[1])
+            ]
+        )
+
+
+class MaternPrior(NamedTuple):
+    """A ``Prior`` whose structure is the log range, and perhaps a and b."""
+
+    neighbourhoods: Neighbourhoods
+    smoothness: float
+
+    @property
+    def place(self) -> np.ndarray:
+        return self.neighbourhoods.conditioning.place
+
+    @property
+    def pattern(self) -> SymmetricPattern:
+        return self.neighbourhoods.pattern
+
+    def at(self, structure: np.ndarray) -> "MaternPrecision":
+        places = self.neighbourhoods.conditioning
+        weights = filter_rows(
+            places.neighbours, places.offsets, structure, self.smoothness, slopes=True
+        )
+        if not np.isfinite(weights).all():
+            raise np.linalg.LinAlgError("A neighbourhood's covariance is singular.")
+        return MaternPrecision(self.neighbourhoods, weights)
+
+
+class MaternPrecision:
+    """Q = U'U for a sparse lower triangle U. ``Precision`` documents the members."""
+
+    def __init__(self, neighbourhoods: Neighbourhoods, weights: np.ndarray) -> None:
+        self._members, self._pairs = neighbourhoods.members, neighbourhoods.pairs
+        self._weights, self._slopes = weights[0], weights[1:]
+        self.root = self._matrix(self._weights)
+        self._transposed = self.root.T
+        self.logdet = 2 * float(np.log(self._weights[:, -1]).sum())
+        self.entries = np.zeros(len(neighbourhoods.pattern))
+        _add_products(self._pairs, self._weights, self.entries)
+
+    def _matrix(self, weights: np.ndarray) -> sparse.csr_array:
+        return as_matrix(self._members, weights, len(weights))
+
+    def times(self, u: np.ndarray) -> np.ndarray:
+        return self._transposed @ (self.root @ u)
+
+    def responses(self, u: np.ndarray) -> np.ndarray:
+        slopes, innovations = list(map(self._matrix, self._slopes)), self.root @ u
+        columns = np.column_stack([slope.T @ innovations for slope in slopes])
+        _solve_transposed(self._members, self._weights, columns)
+        return -self.draw(columns + np.column_stack([slope @ u for slope in slopes]))
+
+    def trace_gaps(self, covariance: np.ndarray) -> np.ndarray:
+        gaps = np.zeros_like(self._weights)
+        _subtract_products(self._pairs, self._weights, covariance, gaps)
+        gaps[:, -1] += 1 / self._weights[:, -1]
+        return 2 * np.tensordot(self._slopes, gaps, 2)
+
+    def draw(self, noise: np.ndarray) -> np.ndarray:
+        fields = np.array(noise, order="C")
+        _solve(self._members, self._weights, fields)
+        return fields
+
+
+@kernel
+def _add_products(pairs: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> None:
+    """The entries of U'U."""
+    for place in range(len(weights)):
+        pair = 0
+        for i in range(weights.shape[1]):
+            for j in range(i + 1):
+                entries[pairs[place, pair]] += weights[place, i] * weights[place, j]
+                pair += 1
+
+
+@kernel
+def _subtract_products(
+    pairs: np.ndarray, weights: np.ndarray, entries: np.ndarray, out: np.ndarray
+) -> None:
+    """U Z on the pattern of U, for the symmetric Z with these entries."""
+    for place in range(len(weights)):
+        pair = 0
+        for i in range(weights.shape[1]):
+            for j in range(i + 1):
+                entry = entries[pairs[place, pair]]
+                out[place, i] -= entry * weights[place, j]
+                if j < i:
+                    out[place, j] -= entry * weights[place, i]
+                pair += 1
+
+
+@kernel
+def _solve(members: np.ndarray, weights: np.ndarray, x: np.ndarray) -> None:
+    """inv(U) x, in place."""
+    last = weights.shape[1] - 1
+    for place in range(len(x)):
+        for column in range(x.shape[1]):
+            rest = x[place, column]
+            for i in range(last):
+                rest -= weights[place, i] * x[members[place, i], column]
+            x[place, column] = rest / weights[place, last]
+
+
+@kernel
+def _solve_transposed(members: np.ndarray, weights: np.ndarray, x: np.ndarray) -> None:
+    """inv(U') x, in place."""
+    last = weights.shape[1] - 1
+    for place in range(len(x) - 1, -1, -1):
+        for column in range(x.shape[1]):
+            x[place, column] /= weights[place, last]
+            for i in range(last):
+                x[members[place, i], column] -= weights[place, i] * x[place, column]
