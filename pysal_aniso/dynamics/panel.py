@@ -12,13 +12,9 @@ from scipy import sparse
 from pysal_aniso._display import some
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
-from pysal_aniso.inputs.long_order import match_panel
-from pysal_aniso.inputs.panels import (
-    as_panel,
-    long_keys,
-    period_times,
-    require_period_order,
-)
+from pysal_aniso.inputs.panel_matching import match_panel
+from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.inputs.time_steps import Timeline
 from pysal_aniso.weights.directional import plain_neighbours
 
 ROUNDING = 1e-13  # a relative change this small is none
@@ -34,6 +30,7 @@ class MoranPanel:
     periods: pd.Index
     times: np.ndarray | None  # None where the labels give no time
     relative: bool
+    time_unit: str | None = None  # of the times, such as "year"; None for numbers
 
     def __len__(self) -> int:
         return len(self.y)
@@ -41,6 +38,11 @@ class MoranPanel:
     @cached_property
     def wy(self) -> np.ndarray:
         return self.matrix @ self.y
+
+    def span_text(self, span: float) -> str:
+        """A length of time in words, such as ``30 years``."""
+        times = np.arange(len(self.periods)) if self.times is None else self.times
+        return Timeline(times, self.time_unit).span_text(span)
 
     def positions(self, column: int = -1) -> np.ndarray:
         """Each unit's (y, Wy) in one period."""
@@ -101,8 +103,7 @@ def read_panel(
             f"Y has {len(table)} rows for the {len(neighbours)} units of w. Use the "
             "same units in both; for long data, pass unit=, period= and value=."
         )
-    keys = long_keys(Y, unit, period, value)
-    alignment = match_panel(table, keys, neighbours, match, lenient=True)
+    alignment = match_panel(table, neighbours, match, lenient=True)
     announce(alignment.cautions)
     table.require_finite(
         "Fill them, drop those periods, or drop those units from w too."
@@ -114,19 +115,23 @@ def read_panel(
             "means nothing. Drop them from Y and w, or give them neighbours, for "
             "example with libpysal.weights.attach_islands."
         )
-    periods = pd.RangeIndex(count) if table.columns is None else table.columns
-    times = period_times(table)
-    order = np.arange(count)
-    if times is None:
-        require_period_order(periods, long=len(Y) != len(table))
+    periods, timeline = table.periods, table.timeline
+    if timeline is None and table.long is None:
         _require_only_periods(periods)
-    else:
-        order = np.argsort(times)
-        times = times[order]
+    announce(table.check_time_order())
+    order = np.arange(count) if timeline is None else np.argsort(timeline.times)
     y = np.ascontiguousarray(alignment.to_weights(table.values)[:, order])
     if relative:
         y = _relative(y, periods[order])
-    return MoranPanel(y, neighbours.matrix, alignment, periods[order], times, relative)
+    return MoranPanel(
+        y,
+        neighbours.matrix,
+        alignment,
+        periods[order],
+        times=None if timeline is None else timeline.times[order],
+        relative=relative,
+        time_unit=None if timeline is None else timeline.unit,
+    )
 
 
 def require_windows(panel: MoranPanel, tau: int) -> tuple[np.ndarray, np.ndarray]:

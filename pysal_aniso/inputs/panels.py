@@ -1,16 +1,59 @@
-"""Wide and long panels as one units x periods table."""
+"""The one reader of units by periods, from wide or long data."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution, Message
 
 from .labels import require_unique
-from .periods import timeline_of
+from .periods import read_timeline, timeline_of
+from .spellings import merge_units
+from .time_steps import Timeline
 from .values import Table, as_table
+
+
+@dataclass(frozen=True, eq=False)
+class LongRows:
+    """Which unit and period each row of long data belongs to."""
+
+    keys: pd.MultiIndex  # (unit, period) of each row, with one spelling for each
+    units: pd.Index  # in their order of first appearance
+    periods: pd.Index  # in the order of time, if their labels tell it
+    rows: np.ndarray  # units x periods: the row of each cell, or -1 if it has none
+    cautions: tuple[Caution, ...]
+
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """Values by row as units x periods, with NaN in the cells that have no row."""
+        wide = np.asarray(values, dtype=float)[self.rows]
+        wide[self.rows < 0] = np.nan
+        return wide
+
+
+@dataclass(frozen=True, eq=False)
+class PanelTable(Table):
+    """Units x periods."""
+
+    long: LongRows | None = None  # None if the data were wide
+
+    @property
+    def periods(self) -> pd.Index:
+        """The labels of the columns, or positions where there are none."""
+        count = self.values.shape[1]
+        return pd.RangeIndex(count) if self.columns is None else self.columns
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        return timeline_of(self.periods, self.name)
+
+    def check_time_order(self) -> list[Caution]:
+        """For a method that must know the order of time. Returns what was assumed."""
+        return check_time_order(self.periods, self.name, is_long=self.long is not None)
 
 
 def as_panel(
@@ -19,7 +62,7 @@ def as_panel(
     period: Hashable | None = None,
     value: Hashable | None = None,
     name: str = "Y",
-) -> Table:
+) -> PanelTable:
     """Convert a panel to units x periods; absent cells become NaN.
 
     Wide data are an array or a DataFrame with one column a period. Long data are a
@@ -28,9 +71,19 @@ def as_panel(
     order of first appearance. The periods of long data are put in the order of time;
     wide data keep their column order.
     """
-    data = _keyed(data, unit, period, value, name)
+    if any(column is not None for column in (unit, period, value)):
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(f"With unit, period and value, {name} must be a DataFrame.")
+        *keys, values = _columns(
+            data, name, "Long data need", unit=unit, period=period, value=value
+        )
+        data = pd.Series(values.array, pd.MultiIndex.from_arrays(keys))
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
+        data = data.iloc[:, 0]
     if isinstance(data, pd.Series) and data.index.nlevels > 1:
-        data = _widen(data, name)
+        long = read_rows(data.index, name)
+        wide = long.widen(as_table(data, name).values[:, 0])
+        return PanelTable(wide, long.units, long.periods, name, long)
     if isinstance(data, pd.DataFrame):
         require_unique(data.index, name)
         if not data.columns.is_unique:
@@ -39,93 +92,131 @@ def as_panel(
                 f"{name} has duplicate period labels: {some(twice)}. "
                 "Give each period one column."
             )
-    return as_table(data, name)
+    table = as_table(data, name)
+    return PanelTable(table.values, table.index, table.columns, name)
 
 
 def long_keys(
-    data: Any, unit: Hashable | None, period: Hashable | None, value: Hashable | None
-) -> pd.Index | None:
-    """The (unit, period) of each row that ``as_panel`` reads; None for wide data."""
-    data = _keyed(data, unit, period, value, "Y")
-    is_long = isinstance(data, pd.Series) and data.index.nlevels > 1
-    return data.index if is_long else None
-
-
-def require_period_order(periods: pd.Index, long: bool) -> None:
-    """Labels without a time may stand only where the caller has put them in order."""
-    if long and not getattr(periods, "ordered", False):
-        raise ValueError(
-            f"The order of the periods {some(periods)} cannot be read from their "
-            "labels. Use numbers, dates or an ordered pandas.Categorical."
-        )
-
-
-def _keyed(
-    data: Any,
-    unit: Hashable | None,
-    period: Hashable | None,
-    value: Hashable | None,
+    data: pd.DataFrame,
+    unit: Hashable,
+    period: Hashable,
     name: str,
-) -> Any:
-    """Long data as a Series by (unit, period), and wide data as they are."""
-    names = {"unit": unit, "period": period, "value": value}
-    if any(column is not None for column in names.values()):
-        return _named_columns(data, names, name)
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
-        return data.iloc[:, 0]
-    return data
+    subject: str = "Long data need",
+) -> pd.MultiIndex:
+    """The (unit, period) of each row, from the columns or index levels so named.
+
+    ``subject`` begins the message if one of them is not there.
+    """
+    return pd.MultiIndex.from_arrays(
+        _columns(data, name, subject, unit=unit, period=period)
+    )
 
 
-def _named_columns(data: Any, names: dict[str, Any], name: str) -> pd.Series:
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(f"With unit, period and value, {name} must be a DataFrame.")
-    found = []
-    for role, column in names.items():
-        if list(data.columns).count(column) == 1:
-            found.append(data[column].array)
-        elif column is not None and column in data.index.names:
-            found.append(data.index.get_level_values(column).array)
-        else:
-            raise ValueError(
-                f"Long data need {role}= to name one column of {name}, but it is "
-                f"{column!r}. The columns are {some(data.columns, 12)}."
-            )
-    if len(set(names.values())) < 3:
-        raise ValueError(
-            "unit, period and value must name three different columns, not "
-            f"{some(names.values())}."
-        )
-    keys = pd.MultiIndex.from_arrays(found[:2], names=list(names.values())[:2])
-    return pd.Series(found[2], keys, name=names["value"])
-
-
-def _widen(long: pd.Series, name: str) -> pd.DataFrame:
-    keys = long.index.to_frame(index=False)
-    unlabelled = keys.isna().any(axis=1).to_numpy()
+def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
+    """Check the (unit, period) of each row of long data, and lay the rows out."""
+    levels = [pd.Series(keys.get_level_values(at)) for at in range(keys.nlevels)]
+    unlabelled = np.any([level.isna() for level in levels], axis=0)
     if unlabelled.any():
         raise ValueError(
             f"{name} has no unit or no period in rows "
             f"{some(np.flatnonzero(unlabelled))}. Fill or drop those rows."
         )
-    if not long.index.is_unique:
-        twice = long.index[long.index.duplicated()].unique().tolist()
+    levels[-1], cautions = _one_label_a_time(levels[-1]), []
+    if keys.nlevels == 2:
+        levels[0], cautions = merge_units(levels[0], levels[1], name)
+    keys = pd.MultiIndex.from_arrays(levels, names=keys.names)
+    if not keys.is_unique:
+        twice = keys[keys.duplicated()].unique().tolist()
         raise ValueError(
-            f"{name} has duplicate unit-period rows: {some(twice)}. "
-            "Keep one row for each, or aggregate them."
+            f"{name} has duplicate unit-period rows: {some(twice)}. Where there are"
+            " several rows, keep one, or aggregate them."
         )
-    units = long.index.droplevel(-1).unique()
-    periods = long.index.get_level_values(-1).unique()
-    timeline = timeline_of(periods, name)
-    if timeline is not None:
+    own_units, own_periods = keys.droplevel(-1), keys.get_level_values(-1)
+    units, periods = own_units.unique(), own_periods.unique()
+    if (timeline := _timeline_if_clear(periods)) is not None:
         periods = periods[np.argsort(timeline.times, kind="stable")]
     elif getattr(periods, "ordered", False):
         periods = periods.sort_values()
-    return long.unstack(sort=True).reindex(index=units, columns=periods)
+    rows = np.full((len(units), len(periods)), -1)
+    cells = units.get_indexer(own_units), periods.get_indexer(own_periods)
+    rows[cells] = np.arange(len(keys))
+    return LongRows(keys, units, periods, rows, tuple(cautions))
 
 
-def period_times(panel: Table) -> np.ndarray | None:
-    """The time of each column, as ``timeline_of`` reads it from the labels."""
-    if panel.columns is None:
-        return np.arange(panel.values.shape[1], dtype=float)
-    timeline = timeline_of(panel.columns, panel.name)
-    return None if timeline is None else timeline.times
+def check_time_order(periods: pd.Index, name: str, *, is_long: bool) -> list[Caution]:
+    """Labels without a time may stand only where the caller has put them in order.
+
+    Returns what had to be assumed.
+    """
+    in_order = not is_long or getattr(periods, "ordered", False)
+    try:
+        timeline, cautions = read_timeline(periods, name)
+    except ValueError as error:
+        if not in_order:
+            raise
+        doubt = Message.of(error)
+        fact = f"{doubt.fact} The periods were taken as consecutive, in their order."
+        return [Caution(AnisoWarning, fact, doubt.remedy, doubt.topic)]
+    if timeline is not None:
+        return cautions
+    if not in_order:
+        fact = (
+            f"The order of the periods {some(periods)} cannot be read from their"
+            " labels."
+        )
+        remedy = "Use numbers, dates or an ordered pandas.Categorical."
+        raise ValueError(Message(fact, remedy, "order of periods"))
+    stray = periods[[not any(map(str.isdigit, str(label))) for label in periods]]
+    if 0 < len(stray) < len(periods) / 2:
+        raise ValueError(
+            f"{name} has columns that are no periods: {some(stray)}. Leave them out."
+        )
+    return []
+
+
+def _columns(
+    data: pd.DataFrame, name: str, subject: str, **roles: Hashable
+) -> list[pd.Index]:
+    """The column or index level that is named for each role."""
+    found = []
+    for role, column in roles.items():
+        if list(data.columns).count(column) == 1:
+            found.append(pd.Index(data[column], tupleize_cols=False))
+        elif column is not None and column in data.index.names:
+            found.append(data.index.get_level_values(column))
+        else:
+            fact = (
+                f"{subject} {role}= to name one column of {name}, but it is {column!r}."
+            )
+            remedy = f"The columns are {some(data.columns, 12)}."
+            raise ValueError(Message(fact, remedy, "columns"))
+    if len(set(roles.values())) < len(roles):
+        *others, last = roles
+        raise ValueError(
+            f"{', '.join(others)} and {last} must name"
+            f" {'two' if len(roles) == 2 else 'three'} different columns, not"
+            f" {some(roles.values())}."
+        )
+    return found
+
+
+def _timeline_if_clear(labels: pd.Index) -> Timeline | None:
+    try:
+        return read_timeline(labels, "")[0]
+    except ValueError:  # check_time_order reports it, where the order of time matters
+        return None
+
+
+def _one_label_a_time(periods: pd.Series) -> pd.Series:
+    """With the first spelling of a time, where it is 2020 here and '2020 ' there."""
+    if periods.dtype.kind != "O" or isinstance(periods.dtype, pd.CategoricalDtype):
+        return periods
+    codes, labels = pd.factorize(periods)
+    timeline = _timeline_if_clear(labels)
+    if timeline is None or len(set(timeline.times)) == len(labels):
+        return periods
+    # 2020.1 and 2020.10 are one number, but two months.
+    if any("." in str(label) for label in labels) and timeline.unit == "year":
+        return periods
+    _, first, time = np.unique(timeline.times, return_index=True, return_inverse=True)
+    return pd.Series(labels[first[time[codes]]])

@@ -60,7 +60,7 @@ def read_timeline(labels: pd.Index, name: str) -> Noted[Timeline | None]:
 def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
     numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float)
     if np.isfinite(numbers).all():
-        return _timeline_of_numbers(numbers), []
+        return _timeline_of_numbers(numbers, name)
     if are_seasons(texts):
         return Timeline(np.array([float(text[:4]) for text in texts]), "year"), []
     prefix, cores = _without_stem(texts)
@@ -69,7 +69,7 @@ def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
         # In "t-2" and "lag2" the number counts backwards, so those do not tell.
         if re.search(r"(?i)(-|lag_?)$", prefix) and numbers.max() < 1000:
             return None, []
-        return _timeline_of_numbers(numbers), []
+        return _timeline_of_numbers(numbers, name)
     what, rows = f"The list of periods of {name}", range(1, len(texts) + 1)
     for spelt in texts, cores:
         if dates := read_dates(pd.Series(spelt, rows, dtype=object), what):
@@ -96,11 +96,20 @@ def _without_stem(texts: list[str]) -> tuple[str, list[str]]:
     return prefix, [text[len(prefix) : len(text) - len(suffix)] for text in texts]
 
 
-def _timeline_of_numbers(numbers: np.ndarray) -> Timeline:
-    if (dates := coded_dates(numbers)) is not None:
-        return timeline_of_dates(dates)
-    are_years = numbers.min() >= 1500 and numbers.max() <= 2200
-    return Timeline(numbers, "year" if are_years else None)
+def _timeline_of_numbers(numbers: np.ndarray, name: str) -> Noted[Timeline | None]:
+    dates = coded_dates(numbers)
+    if dates is None:
+        are_years = numbers.min() >= 1500 and numbers.max() <= 2200
+        return Timeline(numbers, "year" if are_years else None), []
+    if numbers.max() >= 1e6:
+        return timeline_of_dates(dates), []
+    # 201903 could also be the third week or quarter.
+    fact = (
+        f"The periods of {name} were taken for codes such as 199912, of a year and a"
+        " month."
+    )
+    remedy = "If they are weeks or quarters, write them as 2019-W03 or 2019Q3."
+    return timeline_of_dates(dates), [Caution(AnisoWarning, fact, remedy)]
 
 
 def coded_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:

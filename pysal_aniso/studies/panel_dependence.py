@@ -17,9 +17,9 @@ from pysal_aniso._warnings import (
     IslandWarning,
     announce,
 )
-from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
-from pysal_aniso.inputs.panels import as_panel, long_keys
+from pysal_aniso.inputs.panel_matching import match_panel
+from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.regressors import Recipe
 from pysal_aniso.regression.design.sample import Sample, locations_of
@@ -113,16 +113,12 @@ class PanelDependence(Tabular):
         check_flag("period_effects", period_effects)
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
-        keys, links = long_keys(Y, unit, period, value), self._terms.neighbours
-        self._alignment = match_panel(panel, keys, links, match, lenient=True)
+        links = self._terms.neighbours
+        self._alignment = match_panel(panel, links, match, lenient=True)
         announce(self._alignment.cautions)
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
-        periods = (
-            pd.RangeIndex(panel.values.shape[1])
-            if panel.columns is None
-            else panel.columns
-        )
+        periods = panel.periods
         coefficients, residuals = np.empty((len(panel), 0)), panel.values
         if trend is not None:
             coefficients, residuals = fit_trends(

@@ -3,12 +3,11 @@
 import numpy as np
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.panels import period_times
-from pysal_aniso.inputs.values import Table
+from pysal_aniso.inputs.panels import PanelTable
 
 
 def fit_trends(
-    panel: Table, degree: int, period_effects: bool
+    panel: PanelTable, degree: int, period_effects: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients of the powers of time since the first period, and the residuals.
 
@@ -23,12 +22,14 @@ def fit_trends(
             f"Too few periods for a trend of degree {degree}: every unit has fewer"
             f" than {degree + 2}. Lower trend, or pass trend=None."
         )
-    times = period_times(panel) if degree else np.arange(values.shape[1], dtype=float)
-    if times is None:
-        assert panel.columns is not None
+    if degree == 0:
+        times = np.arange(values.shape[1], dtype=float)
+    elif panel.timeline is not None:
+        times = panel.timeline.times
+    else:
         raise ValueError(
             "A trend needs the time of each period, and the labels"
-            f" {some(panel.columns)} do not give it. Label the periods with numbers or"
+            f" {some(panel.periods)} do not give it. Label the periods with numbers or"
             " dates."
         )
     span = np.ptp(times)

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
-from pysal_aniso.inputs.long_order import position_doubts, shared_labels
 from pysal_aniso.inputs.neighbours import as_neighbours
-from pysal_aniso.inputs.series import as_series
+from pysal_aniso.inputs.panel_matching import order_doubts
+from pysal_aniso.inputs.panels import check_time_order, long_keys, read_rows
 from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.sparse.rank import independent_columns
@@ -48,7 +48,9 @@ class PanelStudy:
         match: str | None,
         absent: Any = (),
     ) -> None:
-        keys = _keys(checked(data), unit, period)
+        keys = long_keys(checked(data), unit, period, "data", "A panel needs")
+        long = read_rows(keys, "data")
+        keys, assumed = long.keys, check_time_order(long.periods, "data", is_long=True)
         self.formula = formula
         self.rows = rows = Rows(
             data if data.index.is_unique else data.set_axis(keys), formula
@@ -62,24 +64,17 @@ class PanelStudy:
             raise ValueError(
                 f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
-        by_position = (
-            w is not None and shared_labels(keys, plain_neighbours(w), match) is None
-        )
+        doubts = () if w is None else order_doubts(long, plain_neighbours(w), match)
         self.map = Layout(units, keep, w, north, match, absent)
-        self.notes = rows.notes + self.map.notes + _moved(shapes[located])
-        if by_position:
-            self.notes += position_doubts(keys, match)
+        self.notes = [*long.cautions, *assumed, *rows.notes, *self.map.notes, *doubts]
+        self.notes += _moved(shapes[located]) + _renamed(units, long.rows >= 0)
         self.alignment = self.map.terms.neighbours.matched(
             units.index[keep], keep.sum(), "data", "label"
         )
-        columns = [rows.y, *(column for _, column in rows.x.items())]
-        tables = [
-            as_series(c.set_axis(keys[rows.keep]), None, None, None) for c in columns
-        ]
-        assert tables[0].index is not None and tables[0].columns is not None
-        self.periods = tables[0].columns
-        order = tables[0].index.get_indexer(self.map.terms.neighbours.labels)
-        values = np.stack([table.values[order] for table in tables], axis=-1)
+        usable = read_rows(keys[rows.keep], "data")
+        self.periods = usable.periods
+        order = usable.units.get_indexer(self.map.terms.neighbours.labels)
+        values = usable.widen(np.column_stack([rows.y, rows.x]))[order]
         self.y, self._x = values[..., 0], values[..., 1:]
         self._seen = ~np.isnan(self.y)
         self._seen &= self._seen.sum(axis=1, keepdims=True) > 1
@@ -169,30 +164,21 @@ class PanelStudy:
         return found + self.travel[1]
 
 
-def _keys(data: gpd.GeoDataFrame, unit: Hashable, period: Hashable) -> pd.MultiIndex:
-    levels = []
-    for role, name in ("unit", unit), ("period", period):
-        if name is None or (name not in data.columns and name not in data.index.names):
-            raise ValueError(
-                f"A panel needs {role}= to name a column of data, but it is {name!r}."
-                f" The columns are {some(data.columns, 12)}."
-            )
-        values = (
-            data[name] if name in data.columns else data.index.get_level_values(name)
-        )
-        if (gaps := np.asarray(values.isna())).any():
-            raise ValueError(
-                f"data has no {role} in rows {some(data.index[gaps])}. Fill or drop"
-                " them."
-            )
-        levels.append(values)
-    keys = pd.MultiIndex.from_arrays(levels)
-    if not keys.is_unique:
-        raise ValueError(
-            f"data has several rows for {some(keys[keys.duplicated()].unique())}. Give"
-            " each unit one row a period."
-        )
-    return keys
+def _renamed(units: gpd.GeoDataFrame, has_row: np.ndarray) -> list[Caution]:
+    """Units at one place that never share a period are likely one, misspelt."""
+    corners = units.bounds.reset_index(drop=True).dropna()
+    corners = corners[corners.duplicated(keep=False)]
+    twins = [
+        tuple(units.index[place.index])
+        for _, place in corners.groupby(list(corners))
+        if has_row[place.index].sum(axis=0).max() == 1
+    ]
+    fact = (
+        f"The units {some(twins, 3)} stand at one place and never share a period, but"
+        " count as different units."
+    )
+    remedy = "If they are the same, give them one id."
+    return [Caution(AnisoWarning, fact, remedy)] if twins else []
 
 
 def _moved(shapes: gpd.GeoDataFrame) -> list[Caution]:

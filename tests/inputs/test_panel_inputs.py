@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysal_aniso.inputs.panels import as_panel, period_times
+from pysal_aniso.inputs.panels import as_panel
 
 NAMES = {"unit": "place", "period": "when", "value": "income"}
 
@@ -17,9 +17,10 @@ def long_form(periods):
 
 
 def times(labels):
-    return period_times(
-        as_panel(pd.DataFrame(np.ones((3, len(labels))), columns=labels))
-    )
+    timeline = as_panel(
+        pd.DataFrame(np.ones((3, len(labels))), columns=labels)
+    ).timeline
+    return timeline and timeline.times
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pysal_aniso._display import counted, some
 from pysal_aniso.inputs.formulas import FittedFormula, evaluate_formula, formula_of
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.inputs.panels import LongRows, long_keys, read_rows
 from pysal_aniso.inputs.values import Table, as_table
 
 
@@ -30,6 +30,7 @@ class Panel:
     name_y: str
     names_of_x: list[str]
     keys: pd.Index | None = None  # the labels of those rows, if they name the cells
+    long: LongRows | None = None  # how those labels were read
     formula: FittedFormula | None = None  # that made x
     offset: np.ndarray | None = None  # units x periods
 
@@ -92,16 +93,16 @@ def panel_from_formula(
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
     frame = with_levels(data)
     if unit is not None or period is not None or data.index.nlevels == 1:
-        for role, name in ("unit", unit), ("period", period):
-            if list(frame.columns).count(name) != 1 or unit == period:
-                raise ValueError(
-                    f"Long data need {role}= to name a column of its own, but it is "
-                    f"{name!r}. The columns are {some(frame.columns, 12)}."
-                )
-        frame = frame.set_index([unit, period], drop=False)
+        frame = frame.set_axis(long_keys(frame, unit, period, "data"))
+    long = read_rows(frame.index, "The panel")
+    frame = frame.set_axis(long.keys)
+    for at, name in enumerate(long.keys.names):
+        # A formula may read the unit and the period, each in its one spelling.
+        if name in (unit, period) and name is not None:
+            frame[name] = long.keys.get_level_values(at)
     variables = evaluate_formula(formula, frame, missing)
     tables = as_table(variables.y, "y"), as_table(variables.x, "x")
-    panel = _long(*tables, frame.index, None, None)
+    panel = _long(*tables, long, None, None)
     panel = with_offset(panel, None, variables.offset).checked(missing)
     return replace(panel, formula=formula_of(variables.x))
 
@@ -159,7 +160,8 @@ def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
         turn = index.to_series().groupby(level=0, observed=True).cumcount()
         index = pd.MultiIndex.from_arrays([index, turn.to_numpy()])
     if index is not None and index.nlevels > 1:
-        return _long(response, table, index, name_y, name_x)
+        long = read_rows(index, "The panel")
+        return replace(_long(response, table, long, name_y, name_x), keys=index)
     if len(response) % n:
         raise ValueError(
             f"y has {len(response)} rows, which is not a whole number of periods of "
@@ -171,11 +173,9 @@ def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
     return _gathered(response, table, None, periods, cells, name_y, name_x)
 
 
-def _long(y: Table, x: Table, keys: pd.Index, name_y: Any, name_x: Any) -> Panel:
-    numbers = as_panel(pd.Series(np.arange(len(keys)), keys), name="The panel")
-    rows = np.nan_to_num(numbers.values, nan=-1).astype(np.int64)
-    panel = _gathered(y, x, numbers.index, numbers.columns, rows, name_y, name_x)
-    return replace(panel, keys=keys)
+def _long(y: Table, x: Table, long: LongRows, name_y: Any, name_x: Any) -> Panel:
+    panel = _gathered(y, x, long.units, long.periods, long.rows, name_y, name_x)
+    return replace(panel, keys=long.keys, long=long)
 
 
 def _gathered(

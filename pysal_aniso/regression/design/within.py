@@ -9,9 +9,9 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
-from pysal_aniso.inputs.long_order import position_doubts, shared_labels
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
+from pysal_aniso.inputs.panel_matching import match_long
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
@@ -176,17 +176,10 @@ def _line_up(
 
     Long data have no order of units, so they take that of the weights.
     """
-    units, keys = panel.units, panel.keys
-    labels = None if keys is None else shared_labels(keys, neighbours, rule)
-    if labels is not None:
-        assert units is not None
-        labels = labels.to_flat_index().rename(units.name)
-        doubts = () if rule else neighbours.cautions
-        alignment = Alignment(labels, np.arange(len(labels)), doubts)
-        return panel.take(positions_in(units, labels), labels), alignment
-    alignment = neighbours.matched(units, len(panel.y), "the panel", rule)
-    if keys is not None:
-        doubts = alignment.cautions + position_doubts(keys, rule)
-        alignment = replace(alignment, cautions=doubts)
-    order = np.argsort(alignment.positions)
-    return panel.take(order, alignment.index[order]), alignment
+    if panel.long is None:
+        alignment = neighbours.matched(panel.units, len(panel.y), "the panel", rule)
+        order = np.argsort(alignment.positions)
+        return panel.take(order, alignment.index[order]), alignment
+    alignment = match_long(panel.long, neighbours, rule, "the panel", add_absent=True)
+    units = alignment.index[np.argsort(alignment.positions)]
+    return panel.take(positions_in(panel.long.units, units), units), alignment

@@ -10,10 +10,10 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
-from pysal_aniso.inputs.long_order import match_panel
 from pysal_aniso.inputs.options import check_count, check_number
-from pysal_aniso.inputs.panels import long_keys
-from pysal_aniso.inputs.series import as_regressors, as_series, stacked
+from pysal_aniso.inputs.panel_matching import match_panel
+from pysal_aniso.inputs.panel_regressors import as_regressors, stacked
+from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.regression.design.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
@@ -108,13 +108,11 @@ class SpaceTime(Coefficients):
     ) -> None:
         self._latex = bool(latex)
         lags = check_count("lags", lags)
-        panel, terms = as_series(Y, unit, period, value), as_terms(w)
-        keys = long_keys(Y, unit, period, value)
-        alignment = match_panel(panel, keys, terms.neighbours, match)
-        announce(alignment.cautions)
-        periods = panel.columns
-        if periods is None:
-            periods = pd.RangeIndex(panel.values.shape[1])
+        panel, terms = as_panel(Y, unit, period, value), as_terms(w)
+        panel.require_finite(allow_missing=True)
+        assumed, periods = panel.check_time_order(), panel.periods
+        alignment = match_panel(panel, terms.neighbours, match)
+        announce([*assumed, *alignment.cautions])
         tables = as_regressors(x, Y, unit, period)
         fit = fit_spacetime(
             terms,

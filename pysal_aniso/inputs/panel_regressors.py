@@ -1,4 +1,4 @@
-"""Panels at equal steps of time, and the regressors that go with them."""
+"""The regressors that go with a panel, as units x periods each."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -10,27 +10,9 @@ import pandas as pd
 from pysal_aniso._display import some
 
 from .labels import match
-from .panels import as_panel, period_times, require_period_order
+from .panels import as_panel
 from .periods import calendar_of
 from .values import Table, as_table
-
-
-def as_series(
-    data: Any, unit: Hashable | None, period: Hashable | None, value: Hashable | None
-) -> Table:
-    """As ``as_panel``, for a method that must know the order of time."""
-    panel = as_panel(data, unit, period, value)
-    panel.require_finite(allow_missing=True)
-    labels = panel.columns
-    if labels is None or period_times(panel) is not None:
-        return panel
-    require_period_order(labels, long=len(data) != len(panel))
-    stray = labels[~labels.map(str).str.contains(r"\d")]
-    if 0 < len(stray) < len(labels) / 2:
-        raise ValueError(
-            f"Y has columns that are no periods: {some(stray)}. Leave them out."
-        )
-    return panel
 
 
 def as_regressors(
