@@ -34,6 +34,7 @@ from .report.analysis import isotropy_report as isotropy_report
 from .report.result import IsotropyReport as IsotropyReport
 from .studies.beta_convergence import BetaConvergence as BetaConvergence
 from .studies.beta_convergence import beta_convergence as beta_convergence
+from .studies.comparison import compare as compare
 from .studies.existing_fit import isotropy_test as isotropy_test
 from .studies.model_selection import ModelSelection as ModelSelection
 from .studies.model_selection import select_model as select_model

@@ -77,7 +77,8 @@ def cell(value: Any, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if fixed else f"{value:.2e}"
 
 
-def _rows(frame: pd.DataFrame, most: int | None) -> list[list[str]]:
+def table_rows(frame: pd.DataFrame, most: int | None = None) -> list[list[str]]:
+    """The head and the rows, as text."""
     # pandas' own writers set options for the whole process while they run.
     cut = most is not None and len(frame) > most
     shown = frame.iloc[[*range(5), *range(-5, 0)]] if cut else frame
@@ -90,7 +91,7 @@ def _rows(frame: pd.DataFrame, most: int | None) -> list[list[str]]:
 
 def text_table(frame: pd.DataFrame, most: int | None = None) -> str:
     """All columns; with over ``most`` rows, only the first and the last five."""
-    rows = _rows(frame, most)
+    rows = table_rows(frame, most)
     first, *widths = (max(map(len, column)) for column in zip(*rows))
     lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
     return "\n".join("  ".join(line).rstrip() for line in lines)
@@ -98,7 +99,7 @@ def text_table(frame: pd.DataFrame, most: int | None = None) -> str:
 
 def html_table(frame: pd.DataFrame, most: int | None = None) -> str:
     """As :func:`text_table`, with every entry escaped."""
-    head, *rows = ([escape(entry) for entry in row] for row in _rows(frame, most))
+    head, *rows = ([escape(entry) for entry in row] for row in table_rows(frame, most))
     body = "".join(
         f"<tr><th>{row[0]}</th><td>{'</td><td>'.join(row[1:])}</td></tr>"
         for row in rows

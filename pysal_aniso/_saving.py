@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 
@@ -14,19 +15,20 @@ def check_writable(path: Path) -> None:
         )
 
 
-def write_whole(contents: dict[Path, str]) -> None:
+def write_whole(contents: Mapping[Path, str | bytes]) -> None:
     """Write beside each target first, so that a failure leaves no file half done."""
     drafts: dict[Path, Path] = {}
     try:
-        for path, text in contents.items():
+        for path, content in contents.items():
             check_writable(path)
+            data = content.encode() if isinstance(content, str) else content
             if path.exists() and not path.is_file():  # a pipe or a device
-                path.write_text(text, encoding="utf-8")
+                path.write_bytes(data)
                 continue
             target = path.resolve()
             drafts[target] = target.with_name(f".{uuid.uuid4().hex}.part")
             try:
-                drafts[target].write_text(text, encoding="utf-8")
+                drafts[target].write_bytes(data)
             except OSError as error:
                 raise OSError(f"Cannot write {path}: {error.strerror}.") from error
         for target, draft in drafts.items():

@@ -83,7 +83,13 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         metavar="COLUMN[=COLUMN]",
         help="the ids to join on: the table's column, then that of --boundaries",
     )
-    add("--out", type=Path, metavar="PAGE", help="save the report as one HTML page")
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="save the report: .html is a page, .json the results, .tex the tables, and"
+        " .gpkg the units with their residuals",
+    )
     add(
         "--json",
         nargs="?",
@@ -209,6 +215,8 @@ def _reader(options: argparse.Namespace) -> "Reader":
 def _report(options: argparse.Namespace, flags: list[str]) -> str:
     from pysal_aniso._saving import check_writable, write_whole
     from pysal_aniso.report.analysis import analyse
+    from pysal_aniso.report.result import contents_of
+    from pysal_aniso.report.saving import format_of
 
     from .weights import WeightsFile
 
@@ -223,6 +231,8 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
                 " name."
             )
         taken.append(path.resolve())
+    if options.out is not None:
+        format_of(options.out)  # refuse a format before the work, and not after it
     reader = _reader(options)
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
@@ -242,10 +252,10 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     report.cautions = list(dict.fromkeys(reader.notes + cautions))
 
     results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
-    files = {} if saved is None else {saved: results + "\n"}
-    write_whole(
-        files if options.out is None else files | {options.out: report.to_html()}
-    )
+    files: dict[Path, str | bytes] = {} if saved is None else {saved: results + "\n"}
+    if options.out is not None:
+        files[options.out] = contents_of(report, options.out)
+    write_whole(files)
     return results if options.json == "-" else report.summary
 
 

@@ -2,14 +2,12 @@
 
 import platform
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text
 from pysal_aniso.verdict.evidence import Evidence
 
-if TYPE_CHECKING:
-    from .result import IsotropyReport
+from .findings import Findings
 
 _LIBRARIES = "numpy", "scipy", "pandas", "geopandas", "libpysal", "numba"
 _REFERENCES = {
@@ -48,7 +46,7 @@ def provenance(seed: int | None) -> str:
     return f"Made with {made}. {drawn}."
 
 
-def _opening(report: "IsotropyReport", sample: str) -> str:
+def _opening(report: Findings, sample: str) -> str:
     weights = report.weights
     if not weights.startswith("Delaunay"):
         weights = weights[0].lower() + weights[1:]
@@ -87,9 +85,7 @@ def basis(evidence: Evidence) -> str:
     return text
 
 
-def cross_section(
-    report: "IsotropyReport", kind: str, decided: str, places: int
-) -> str:
+def cross_section(report: Findings, kind: str, decided: str, places: int) -> str:
     model, tests = report.model, report.tests["p_value"]
     sample = counted(model.n, "unit")
     if places < model.n:
@@ -121,7 +117,7 @@ def cross_section(
     return " ".join(said)
 
 
-def panel(report: "IsotropyReport", sample: str) -> str:
+def panel(report: Findings, sample: str) -> str:
     said = [
         _opening(report, sample),
         "Within periods, we removed the means of the units and of the periods, and"

@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,7 @@ from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.sensitivity import readable
 
 from . import methods, tables
-
-if TYPE_CHECKING:
-    from .result import IsotropyReport
+from .findings import Findings, Texts
 
 _STYLE = """
 .aniso {font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
@@ -54,16 +52,6 @@ _STYLE = """
 """
 
 
-class Texts(NamedTuple):
-    """What every page says, in the words of its kind of report."""
-
-    name: str  # of y
-    method: dict[str, str]
-    tests: pd.DataFrame
-    paragraph: str
-    seed: int | None
-
-
 def document(name: str, parts: list[str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -79,9 +67,7 @@ def article(parts: list[str]) -> str:
     return f'<style>{_STYLE}</style><article class="{classes}">{body}</article>'
 
 
-def _opening(
-    report: "IsotropyReport", texts: Texts, figures: str, about: str
-) -> list[str]:
+def _opening(report: Findings, texts: Texts, figures: str, about: str) -> list[str]:
     return [
         f"<h1>Does dependence in {escape(texts.name)} have a direction?</h1>",
         f'<p class="finding">{escape(report.finding)}</p>',
@@ -117,7 +103,7 @@ def _folded(title: str, body: str) -> str:
     return f"<details><summary>{title}</summary>{body}</details>"
 
 
-def panel_page(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> list[str]:
+def panel_page(report: Findings, texts: Texts, study: PanelStudy) -> list[str]:
     locations, model, fit = study.map.terms.locations, report.model, study.travel[0]
     assert locations is not None
     means, label = np.nanmean(study.y, axis=1), f"mean of {texts.name}"
@@ -153,9 +139,7 @@ def panel_page(report: "IsotropyReport", texts: Texts, study: PanelStudy) -> lis
     return _opening(report, texts, _figures(*figures), about) + _closing(texts, model)
 
 
-def cross_section_page(
-    report: "IsotropyReport", texts: Texts, axis_varies: bool
-) -> list[str]:
+def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> list[str]:
     model = report.model
     locations = fit_of(model).design.locations()
     points = locations.unwrapped().on_map()
@@ -193,7 +177,7 @@ def cross_section_page(
         *_opening(report, texts, figures, about),
         "<h2>Against the isotropic model</h2>",
         _list(report.changes),
-        _table(tables.comparison(report.comparison)),
+        f'<div class="table">{tables.fits(report).to_html()}</div>',
         _figures(
             _figure(
                 lambda ax: model.plot_shock(middle, ax),
@@ -232,7 +216,7 @@ def cross_section_page(
     ]
 
 
-def _doubt(report: "IsotropyReport") -> str:
+def _doubt(report: Findings) -> str:
     """What the curve of f shows beyond the verdict."""
     division = fit_of(report.model).direction.terms.division
     if division.varies or report.verdict.source is not None:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import geopandas as gpd
+
 from pysal_aniso._display import counted
 from pysal_aniso.regression.models.spacetime import present_spacetime
 from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.verdict import Verdict
 
-from . import methods
+from . import methods, saving
 from .result import IsotropyReport, coefficients_of
 
 
@@ -62,6 +64,9 @@ class PanelReport(IsotropyReport):
             }
             found["coefficients"] = coefficients_of(model)
         return found
+
+    def _units(self) -> gpd.GeoDataFrame:
+        return saving.panel_units(self._study)
 
     def _parts(self) -> list[str]:
         from .page import panel_page

@@ -4,9 +4,9 @@ import json
 import os
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
+import geopandas as gpd
 import pandas as pd
 
 from pysal_aniso import __version__
@@ -24,13 +24,11 @@ from pysal_aniso.verdict.sensitivity import readable
 from pysal_aniso.verdict.study import Study, tests_table
 from pysal_aniso.verdict.verdict import Verdict
 
-from . import methods, tables
-
-if TYPE_CHECKING:
-    from .page import Texts
+from . import methods, saving, tables
+from .findings import Findings, Texts
 
 
-class IsotropyReport(Displayed):
+class IsotropyReport(Findings, Displayed):
     """The result of :func:`isotropy_report`. It shows as a page in a notebook.
 
     Attributes
@@ -50,7 +48,9 @@ class IsotropyReport(Displayed):
     changes : list of str
         What differs from the isotropic model.
     comparison : DataFrame
-        The regressors' coefficients and standard errors under both.
+        Every regressor's coefficient and standard error in the ``directional`` model
+        and in the ``isotropic`` one. A lag model has the row sums of its terms among
+        them, so the ``usual`` lag model, which is spreg's, has columns of its own.
     cautions : list of str
     model, published : ML_Lag or ML_Error
         The fits behind the first two tests.
@@ -68,14 +68,6 @@ class IsotropyReport(Displayed):
     ``correlogram`` are None.
     """
 
-    model: Any
-    choice: Any = None
-    terms: Any = None
-    comparison: Any = None
-    published: Any = None
-    selection: Any = None
-    correlogram: Any = None
-    local: anisotropy.LocalAnisotropy | None = None
     _seed: int | None
 
     def __init__(
@@ -97,8 +89,8 @@ class IsotropyReport(Displayed):
                 f" Directions can cancel out, so the {choice.spatial} model is tested"
                 " all the same."
             )
-        self._name = model.name_y
-        self.comparison = _compare(model)
+        self._name, self._table = model.name_y, study.table
+        self.comparison = _compare(model, self.published)
         self.changes = _changes(model, self.comparison, self.verdict)
         self.cautions = self.verdict.cautions + self._doubts()
         self._varies = local is not None and local.varies
@@ -212,9 +204,7 @@ class IsotropyReport(Displayed):
 
         return cross_section_page(self, self._texts(), self._varies)
 
-    def _texts(self) -> "Texts":
-        from .page import Texts
-
+    def _texts(self) -> Texts:
         shared = self._method(), self._shown_tests(), self._paragraph(), self._seed
         return Texts(self._name, *shared)
 
@@ -225,8 +215,22 @@ class IsotropyReport(Displayed):
         return document(self._name, self._parts())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write :meth:`to_html` to a file, whole or not at all."""
-        write_whole({Path(path): self.to_html()})
+        """Write the report to a file, whole or not at all, as its suffix says.
+
+        ========= ====================================================================
+        ``.html`` The page of :meth:`to_html`.
+        ``.json`` The results of :meth:`to_dict`.
+        ``.tex``  The tables, as a LaTeX document.
+        ``.gpkg`` The units, with their residuals and any local results, for a GIS.
+        ========= ====================================================================
+
+        The suffix of another format, such as ``.docx`` or ``.pdf``, is refused, and so
+        is a GeoPackage that holds other layers. Any other name gets the page.
+        """
+        write_whole({Path(path): contents_of(self, Path(path))})
+
+    def _units(self) -> gpd.GeoDataFrame:
+        return saving.cross_section_units(self, self._table)
 
     def _blocks(self, notebook: bool) -> list[Block]:
         if not notebook:
@@ -234,6 +238,18 @@ class IsotropyReport(Displayed):
         from .page import article
 
         return [Block(html=article(self._parts()))]
+
+
+def contents_of(report: IsotropyReport, path: Path) -> str | bytes:
+    """What a file of this name is to hold."""
+    match saving.format_of(path):
+        case "json":
+            return json.dumps(report.to_dict(), indent=2, allow_nan=False) + "\n"
+        case "tex":
+            return saving.latex_document(report, report._texts())  # noqa: SLF001
+        case "gpkg":
+            return saving.geopackage(report._units())  # noqa: SLF001
+    return report.to_html()
 
 
 def coefficients_of(model: Coefficients) -> dict[str, Any]:
@@ -246,13 +262,17 @@ def _plain(value: Any) -> Any:
     return json.loads(json.dumps(value), parse_constant=lambda _: None)
 
 
-def _compare(model: SpatialModel) -> pd.DataFrame:
-    recipe = fit_of(model).design.recipe
-    count = len(recipe.names) - len(recipe.row_sums)
-    columns: dict[str, np.ndarray] = {}
-    for name, fit in ("directional", model), ("isotropic", model.isotropic):
-        columns |= {name: fit.betas[:count, 0], f"{name}_std_err": fit.std_err[:count]}
-    return pd.DataFrame(columns, recipe.names[:count])
+def _compare(model: SpatialModel, published: SpatialModel) -> pd.DataFrame:
+    fits = {"directional": model, "isotropic": model.isotropic}
+    if published is not model:
+        fits["usual"] = published.isotropic
+    columns = {}
+    for name, fit in fits.items():
+        regressors = fit_of(fit).design.recipe.names
+        count = len(regressors)
+        columns[name] = pd.Series(fit.betas[:count, 0], regressors)
+        columns[f"{name}_std_err"] = pd.Series(fit.std_err[:count], regressors)
+    return pd.DataFrame(columns, fit_of(model).design.recipe.names)
 
 
 def _changes(
@@ -280,7 +300,8 @@ def _changes(
     # The strongest direction would be one of chance, or is in the finding already.
     if not verdict.directional or direction.terms.division.varies:
         del changes[0]
-    slopes = comparison.iloc[1:]
+    row_sums = fit_of(model).design.recipe.row_sums
+    slopes = comparison.iloc[1 : len(comparison) - len(row_sums)]
     moves = (
         ((slopes["directional"] - slopes["isotropic"]) / slopes["isotropic_std_err"])
         .abs()
@@ -299,4 +320,9 @@ def _changes(
                 fit.impacts()["total"][name] for fit in (model.isotropic, model)
             )
             changes.append(f"Its total impact goes from {before:.4g} to {after:.4g}.")
+    if row_sums:
+        changes.append(
+            "Both models have the row sums of the terms among their regressors, so this"
+            " isotropic model is not the usual lag model, which is shown beside it."
+        )
     return changes

@@ -3,6 +3,10 @@
 import pandas as pd
 
 from pysal_aniso._display import p_cell
+from pysal_aniso.regression.results.result import Result, fit_of
+from pysal_aniso.studies.comparison import Comparison, compare
+
+from .findings import Findings
 
 _TESTS = {
     "unit-free": "Likelihood ratio, unit-free",
@@ -40,13 +44,19 @@ def tests(table: pd.DataFrame, unit_free: bool) -> pd.DataFrame:
     return pd.DataFrame(_test_columns(table)).rename(names).rename_axis("Test")
 
 
-def comparison(table: pd.DataFrame) -> pd.DataFrame:
-    columns = {
-        f"{name.capitalize()} (standard error)": _numbers(table[name], "{:.4g}")
-        + _numbers(table[f"{name}_std_err"], " ({:.2g})").fillna("")
-        for name in ("directional", "isotropic")
-    }
-    return pd.DataFrame(columns).rename_axis("Regressor")
+def fits(report: Findings) -> Comparison:
+    """The report's model beside its isotropic forms, with all that each one fitted."""
+    model = report.model
+    if not isinstance(model, Result):
+        return compare({"Directional": model})
+    columns = {"Directional": model, "Isotropic": model.isotropic}
+    if fit_of(model).design.recipe.row_sums:
+        columns = {
+            "Directional": model,
+            "Isotropic with row sums": model.isotropic,
+            "Usual lag model": report.published.isotropic,
+        }
+    return compare(columns)
 
 
 def selection(table: pd.DataFrame) -> pd.DataFrame:

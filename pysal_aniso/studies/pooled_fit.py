@@ -95,7 +95,7 @@ class Pooled:
     """The highest peak of a pooled likelihood."""
 
     def __init__(self, likelihood: PooledLikelihood, information: str) -> None:
-        self.peaks = Peaks(likelihood)
+        self.likelihood, self.peaks = likelihood, Peaks(likelihood)
         point = self.peaks.peak.point
         profile = partial(likelihood.information, point, information)
         covariance = InverseInformation(information, profile).matrix

@@ -65,6 +65,7 @@ class PanelStudy:
                 f"Too few units: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
         doubts = () if w is None else order_doubts(long, plain_neighbours(w), match)
+        self.geometry = units.geometry
         self.map = Layout(units, keep, w, north, match, absent)
         self.notes = [*long.cautions, *assumed, *rows.notes, *self.map.notes, *doubts]
         self.notes += _moved(shapes[located]) + _renamed(units, long.rows >= 0)

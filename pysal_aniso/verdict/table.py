@@ -44,6 +44,7 @@ class CrossSection:
             )
         self.rows = rows = Rows(data, formula)
         self.y, self.x, self.formula = rows.y, rows.x, formula
+        self.geometry = data.geometry.copy()
         self.map = Layout(data, rows.keep, w, north, match, absent)
         self.notes, self.locations = rows.notes + self.map.notes, self.map.locations
         self._place = place_numbers(self.locations)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pysal_aniso._display import bullet, cell, text_table
+from pysal_aniso._latex import tabular, with_stand_ins
 from pysal_aniso._warnings import Noted
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.inference import hypotheses
@@ -84,34 +85,14 @@ def tables_of(summary: str) -> str:
 def table(frame: pd.DataFrame, *heads: str, latex: bool = False) -> list[str]:
     """Ruled lines, under a head for the index and one for each column."""
     if latex:
-        return _latex(frame, *heads)
+        rows = [[cell(value, 5) for value in row] for row in frame.itertuples()]
+        return [_RULE, *with_stand_ins(tabular([heads], [rows], maths=False)), _RULE]
     first = max(_WIDTH - 14 * frame.shape[1], *(len(str(name)) for name in frame.index))
     head, *body = (
         f"{row[0]:>{first}}" + "".join(f"{cell(v, 5):>14}" for v in row[1:])
         for row in [heads, *frame.itertuples()]
     )
     return [_RULE, head, _RULE, *body, _RULE]
-
-
-def _latex(frame: pd.DataFrame, *heads: str) -> list[str]:
-    """As :func:`table`, for LaTeX with the booktabs package."""
-    head, *body = (
-        " & ".join(_escaped(cell(value, 5)) for value in row) + r" \\"
-        for row in [heads, *frame.itertuples()]
-    )
-    start = rf"\begin{{tabular}}{{l{'r' * frame.shape[1]}}}"
-    ruled = r"\toprule", head, r"\midrule", *body, r"\bottomrule"
-    return [_RULE, start, *ruled, r"\end{tabular}", _RULE]
-
-
-def _escaped(text: str) -> str:
-    words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum"}
-    words |= {"<": "less", ">": "greater", "|": "bar"}
-    return re.sub(
-        r"[\\~^<>|&%$#_{}]",
-        lambda m: rf"\text{words[m[0]]}{{}}" if m[0] in words else "\\" + m[0],
-        text,
-    )
 
 
 def title_of(fit: Fit) -> str:

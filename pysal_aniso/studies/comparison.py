@@ -1,0 +1,382 @@
+"""Fits side by side, as the table that a paper prints."""
+
+import os
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from html import escape
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso import _latex
+from pysal_aniso._display import Block, Displayed, paragraph_block
+from pysal_aniso._saving import write_whole
+from pysal_aniso.inputs.options import check_flag
+from pysal_aniso.regression.inference.hypotheses import TITLES, HypothesisTest
+
+from .fit_columns import QUANTITIES, Angle, FitColumn, columns_of
+
+Rows = list[list[str]]
+_STARS = {"***": 0.01, "**": 0.05, "*": 0.1}
+
+
+def compare(
+    fits: Iterable[object] | Mapping[Hashable, object], *, stars: bool = True
+) -> "Comparison":
+    """Set fits side by side, as the table that a paper prints.
+
+    It has the coefficients with their standard errors, the spatial terms, the axis, the
+    test of isotropy, n and AIC. AIC counts the variance and every spatial coefficient,
+    also for spreg's fits, whose own ``aic`` leaves some out.
+
+    Parameters
+    ----------
+    fits : list or dict
+        Fitted models, of this package or of spreg. The keys of a dict head the columns,
+        which are otherwise numbered. A system of equations has a column for each.
+    stars : bool
+        Mark p-values below 0.1, 0.05 and 0.01.
+
+    Returns
+    -------
+    Comparison
+        It shows as the table. ``to_latex()`` and ``to_html()`` give it for a paper, and
+        ``table`` has its numbers in full.
+
+    Examples
+    --------
+    >>> import pysal_aniso as aniso
+    >>> plots, w = aniso.datasets.load_wheat()
+    >>> fit = aniso.ML_CAR(plots["yield"], None, aniso.AxisWeights(w, plots))
+    >>> both = aniso.compare({"usual": fit.isotropic, "by axis": fit})
+    >>> both.table.loc[("axis", "degrees")].tolist()
+    [nan, 90.0]
+    """
+    check_flag("stars", stars)
+    labels: list[Hashable] = []
+    columns: list[FitColumn] = []
+    if isinstance(fits, Mapping | pd.Series):
+        for label, fit in fits.items():
+            own = columns_of(fit)
+            columns += own
+            if len(own) == 1:
+                labels.append(label)
+            else:
+                labels += [f"{label} ({at + 1})" for at in range(len(own))]
+    else:
+        several = isinstance(fits, Iterable) and not isinstance(
+            fits, str | pd.DataFrame
+        )
+        for fit in fits if several else [fits]:
+            columns += columns_of(fit)
+        labels = [f"({at + 1})" for at in range(len(columns))]
+    if not columns:
+        raise ValueError("There are no fits to compare. Pass a list or a dict of them.")
+    return Comparison(labels, columns, stars)
+
+
+class Comparison(Displayed):
+    """The result of :func:`compare`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A column for each fit, with NaN for what it lacks. The rows are by term and
+        quantity: ``estimate``, ``std_err`` and ``p_value`` of each coefficient; then
+        ``axis`` and ``source`` in ``degrees``, the tests of ``isotropy`` and
+        ``symmetry``, usual and ``robust``; and ``n``, ``logll`` and ``aic``
+        under ``fit``.
+    """
+
+    def __init__(
+        self, labels: list[Hashable], columns: list[FitColumn], stars: bool
+    ) -> None:
+        self._labels, self._columns, self._stars = labels, columns, stars
+        self._regressors = _aligned([column.regressors for column in columns])
+        self._spatial = _by_symbol(_aligned([column.spatial for column in columns]))
+        self.table = self._numbers()
+
+    def _numbers(self) -> pd.DataFrame:
+        own: dict[tuple[str, str], list[float]] = {}
+        for term, attribute, quantities in (
+            ("axis", "axis", ["degrees", "std_err"]),
+            ("source", "source", ["degrees", "std_err"]),
+            ("isotropy", "isotropy", ["statistic", "df", "p_value"]),
+            ("robust isotropy", "robust_isotropy", ["statistic", "df", "p_value"]),
+            ("symmetry", "symmetry", ["statistic", "df", "p_value"]),
+            ("robust symmetry", "robust_symmetry", ["statistic", "df", "p_value"]),
+        ):
+            parts = [getattr(column, attribute) for column in self._columns]
+            if any(part is not None for part in parts):
+                for name in quantities:
+                    own[term, name] = [getattr(part, name, np.nan) for part in parts]
+        for name in "n", "logll", "aic":
+            own["fit", name] = [getattr(column, name) for column in self._columns]
+
+        # A regressor may have any name, and must not take the place of another row.
+        taken = {term for term, _ in own} | set(self._spatial)
+        rows = {}
+        for terms in self._regressors, self._spatial:
+            for term, estimates in terms.items():
+                if terms is self._regressors and term in taken:
+                    term += " (regressor)"
+                for name, values in zip(QUANTITIES, estimates.T):
+                    rows[term, name] = values.tolist()
+        rows |= own
+        # Levels in the order of the rows make the index sorted, as look-ups want it.
+        term_codes, term_names = pd.factorize(pd.Index([term for term, _ in rows]))
+        order = "estimate degrees std_err statistic df p_value n logll aic".split()
+        index = pd.MultiIndex(
+            [term_names, order],
+            [term_codes, [order.index(name) for _, name in rows]],
+            names=["term", "quantity"],
+        )
+        labels = pd.Index(self._labels, tupleize_cols=False)
+        return pd.DataFrame(list(rows.values()), index, labels, dtype=float)
+
+    def _head(self) -> Rows:
+        return [
+            ["", *map(str, self._labels)],
+            ["", *(column.model for column in self._columns)],
+        ]
+
+    def _sections(self) -> list[Rows]:
+        direction = [
+            *self._row("Axis, degrees", lambda c: _angle(c.axis)),
+            *self._row("", lambda c: _angle_error(c.axis)),
+            *self._row("Source, degrees", lambda c: _angle(c.source)),
+            *self._row("", lambda c: _angle_error(c.source)),
+            *self._row("Test of isotropy", lambda c: _statistic(c.isotropy)),
+            *self._row("Isotropy, p", lambda c: _p_value(c.isotropy)),
+            *self._row("Isotropy, robust p", lambda c: _p_value(c.robust_isotropy)),
+            *self._row("Symmetry, p", lambda c: _p_value(c.symmetry)),
+            *self._row("Symmetry, robust p", lambda c: _p_value(c.robust_symmetry)),
+        ]
+        fit = [
+            *self._row("Response", lambda c: c.response),
+            *self._row("Fixed effects", lambda c: c.effects),
+            *self._row("n", lambda c: _fixed(c.n, ",.0f")),
+            *self._row("Log-likelihood", lambda c: _fixed(c.logll, ".1f")),
+            *self._row("AIC", lambda c: _fixed(c.aic, ".1f")),
+        ]
+        estimates = map(self._estimate_rows, (self._regressors, self._spatial))
+        return [rows for rows in (*estimates, direction, fit) if rows]
+
+    def _row(self, name: str, text: Callable[[FitColumn], str]) -> Rows:
+        """One row, or none if no fit has an entry in it."""
+        cells = [text(column) for column in self._columns]
+        return [[name, *cells]] if any(cells) else []
+
+    def _estimate_rows(self, terms: dict[str, np.ndarray]) -> Rows:
+        rows = []
+        for term, estimates in terms.items():
+            values, errors = [], []
+            for value, error, p_value in estimates:
+                form = _number_format(value, error)
+                marks = _stars(p_value) if self._stars else ""
+                values.append(_fixed(value, form) + marks)
+                errors.append(f"({error:{form}})" if np.isfinite(error) else "")
+            rows.append([term, *values])
+            if any(errors):
+                rows.append(["", *errors])
+        return rows
+
+    def _notes(self) -> list[str]:
+        columns, notes = self._columns, ["Standard errors are in parentheses."]
+        if self._stars:
+            levels = (f"{marks} p < {p:g}" for marks, p in reversed(_STARS.items()))
+            notes.append(", ".join(levels) + ".")
+        if any(column.axis for column in columns):
+            notes.append(
+                "Dependence is strongest along the axis, which means little unless"
+                " isotropy is rejected."
+            )
+        if any(column.source for column in columns):
+            notes.append(
+                "Influence comes from the source, if symmetry is rejected too."
+            )
+        if any(column.axis or column.source for column in columns):
+            notes.append("Angles run anticlockwise from east.")
+        if any(column.robust_isotropy for column in columns):
+            notes.append(
+                "The robust test allows for unequal variances, link length and a trend."
+            )
+        if sizes := {column.n for column in columns if np.isfinite(column.aic)}:
+            notes.append(
+                "AIC counts the variance and every spatial coefficient, and compares"
+                " only fits to the same response and units."
+            )
+            if len(sizes) > 1:
+                notes.append("These fits differ in n.")
+        labels_by_note: dict[str, list[str]] = {}
+        for label, column in zip(self._labels, columns):
+            for note in column.notes:
+                labels_by_note.setdefault(note, []).append(str(label))
+        for note, labels in labels_by_note.items():
+            notes.append(f"{' and '.join(labels)}: {note}")
+        return notes
+
+    def to_latex(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        r"""The table as LaTeX, to ``\input`` in a document that loads ``booktabs``.
+
+        If the document loads ``graphicx`` too, a large table shrinks to fit the page.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to as well.
+        caption : str, optional
+            Plain text, which is escaped as the names are.
+        label : str, optional
+            For ``\ref``. It needs a caption.
+        """
+        if label is not None and not (
+            caption and re.fullmatch(r"[\w:./-]+", label, re.A)
+        ):
+            raise ValueError(
+                "label needs a caption, which numbers the table, and takes only"
+                " letters, digits and : . / _ -, as in label='tab:fits'."
+            )
+        return _written("\n".join(latex_lines(self, caption, label)) + "\n", path)
+
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, caption: str | None = None
+    ) -> str:
+        """The table as HTML, which keeps its rules when pasted into a word processor.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to as well. Open that in a browser, and copy the table.
+        caption : str, optional
+        """
+        html = _html(self._head(), self._sections(), self._notes(), caption)
+        # Character references read the same in whatever encoding a program assumes.
+        return _written(html.encode("ascii", "xmlcharrefreplace").decode(), path)
+
+    def _blocks(self, notebook: bool) -> list[Block]:
+        if notebook:
+            return [Block(html=self.to_html())]
+        table = Block(_text(self._head(), self._sections()))
+        return [table, paragraph_block(" ".join(self._notes()))]
+
+
+def latex_lines(fits: Comparison, caption: str | None, label: str | None) -> list[str]:
+    table = _latex.tabular(fits._head(), fits._sections(), align="c")  # noqa: SLF001
+    return _latex.floating(table, fits._notes(), caption, label)  # noqa: SLF001
+
+
+def _aligned(tables: list[pd.DataFrame]) -> dict[str, np.ndarray]:
+    """For each term, in order of appearance, an array of fits x ``QUANTITIES``."""
+    terms: dict[str, np.ndarray] = {}
+    for at, table in enumerate(tables):
+        seen = set()
+        for term, values in zip(table.index, table.to_numpy()):
+            while term in seen:  # spreg lets two regressors share a name
+                term += "'"
+            seen.add(term)
+            terms.setdefault(term, np.full((len(tables), 3), np.nan))[at] = values
+    return terms
+
+
+def _by_symbol(terms: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """With all of rho's terms together, and likewise lambda's."""
+    symbols = [term.partition(":")[0] for term in terms]
+    order = sorted(terms, key=lambda term: symbols.index(term.partition(":")[0]))
+    return {term: terms[term] for term in order}
+
+
+def _number_format(value: float, error: float) -> str:
+    """Three decimals, or as many as show two digits of the standard error."""
+    size = error if 0 < error < np.inf else abs(value)
+    if not 0 < size < np.inf:
+        return ".3f"
+    decimals = 1 - int(np.floor(np.log10(size)))
+    if decimals > 7 or abs(value) >= 1e9:
+        return ".2e"
+    return f".{max(decimals, 3 if abs(value) < 1000 else 0)}f"
+
+
+def _fixed(value: float, form: str) -> str:
+    return "" if np.isnan(value) else format(value, form)
+
+
+def _stars(p_value: float) -> str:
+    return next((marks for marks, level in _STARS.items() if p_value < level), "")
+
+
+def _angle(angle: Angle | None) -> str:
+    return "" if angle is None else f"{angle.degrees:.0f}, {angle.name}"
+
+
+def _angle_error(angle: Angle | None) -> str:
+    if angle is None or not np.isfinite(angle.std_err):
+        return ""
+    return f"({angle.std_err:.1f})"
+
+
+def _statistic(test: HypothesisTest | None) -> str:
+    if test is None or np.isnan(test.statistic):
+        return ""
+    return f"{TITLES[test.method]}({test.df}) = {test.statistic:.2f}"
+
+
+def _p_value(test: HypothesisTest | None) -> str:
+    if test is None:
+        return ""
+    return "< 0.001" if test.p_value < 0.001 else _fixed(test.p_value, ".3f")
+
+
+def _text(head: Rows, sections: list[Rows]) -> str:
+    rows = [row for section in (head, *sections) for row in section]
+    first, *widths = (max(map(len, column)) for column in zip(*rows))
+    rule = "-" * (first + sum(widths) + 2 * len(widths))
+    lines = []
+    for section in head, *sections:
+        for name, *cells in section:
+            line = [name.ljust(first), *map(str.center, cells, widths)]
+            lines.append("  ".join(line).rstrip())
+        lines.append(rule)
+    return "\n".join(lines)
+
+
+def _html(
+    head: Rows, sections: list[Rows], notes: list[str], caption: str | None
+) -> str:
+    """Styles are on each cell, since word processors drop style sheets and classes."""
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    lines = [
+        '<div class="tex2jax_ignore mathjax_ignore">',
+        '<table cellspacing="0" cellpadding="2" style="border-collapse: collapse">',
+    ]
+    if caption is not None:
+        lines.append(f"<caption>{escape(caption)}</caption>")
+    for section in head, *sections:
+        tag = "th" if section is head else "td"
+        for at, row in enumerate(section):
+            style = "padding: 1pt 4pt; font-size: 9pt; white-space: nowrap"
+            if section is head and at == 0:
+                style += "; border-top: 1pt solid"
+            if at == len(section) - 1:
+                style += "; border-bottom: 1pt solid"
+            cells = [
+                f'<{tag} style="text-align: {"center" if column else "left"}; {style}">'
+                f"{escape(text)}</{tag}>"
+                for column, text in enumerate(row)
+            ]
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+    note = f'<p style="font-size: 9pt">{escape(" ".join(notes))}</p>'
+    return "\n".join([*lines, "</table>", note, "</div>", ""])
+
+
+def _written(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        write_whole({Path(path): text})
+    return text

@@ -1,0 +1,127 @@
+"""A report is saved as its suffix says, or not at all."""
+
+import json
+
+import geopandas as gpd
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+import spreg
+from numpy.testing import assert_allclose
+
+import pysal_aniso as aniso
+from problems import problem
+from pysal_aniso.cli import main
+from typeset import html_cells, typeset
+
+
+@pytest.fixture(scope="module")
+def lagged():
+    p = problem("lag", 220)
+    columns = {"y": p.y, "a_1": p.x[:, 0], "b": p.x[:, 1]}
+    points = gpd.points_from_xy(*p.xy.T, crs="EPSG:32633")
+    data = gpd.GeoDataFrame(columns, [f"u{i}" for i in range(220)], geometry=points)
+    data = data.sample(frac=1, random_state=0)
+    data.loc["u7", "b"] = np.nan
+    return data, aniso.isotropy_report(data, "y ~ a_1 + b", seed=0)
+
+
+def test_the_isotropic_column_shows_all_that_was_fitted():
+    p = problem("lag", 220)
+    columns = {"y": p.y, "a": p.x[:, 0], "b": p.x[:, 1]}
+    data = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*p.xy.T))
+    report = aniso.isotropy_report(data, "y ~ a + b", p.w, seed=0)
+    table, w = report.comparison, libpysal.weights.WSP(p.w).to_W()
+    assert table.index[3:].str.startswith("rowsum_").all() and len(table) == 7
+    for name, x in ("usual", p.x), ("isotropic", report.model.x[:, 1:]):
+        theirs = spreg.ML_Lag(p.y[:, None], x, w, spat_impacts=None)
+        assert_allclose(table[name].dropna(), theirs.betas[:-1, 0], atol=1e-4)
+    rows = html_cells(report.to_html())
+    assert ["", "Directional", "Isotropic with row sums", "Usual lag model"] in rows
+    assert set(table.index) <= {row[0] for row in rows}
+
+
+def test_json_and_names_without_a_format(lagged, tmp_path, monkeypatch):
+    report = lagged[1]
+    report.save(tmp_path / "r.JSON")
+    assert json.loads((tmp_path / "r.JSON").read_text()) == report.to_dict()
+    monkeypatch.setattr(report, "to_html", lambda: "the page")
+    for name in "r", "r.htm", "r.v2", "pdf", "r.docx.html":
+        report.save(tmp_path / name)
+        assert (tmp_path / name).read_text() == "the page"
+
+
+def test_latex(lagged, tmp_path):
+    report = lagged[1]
+    report.save(tmp_path / "r.tex")
+    text = typeset((tmp_path / "r.tex").read_text(encoding="utf-8"), tmp_path)
+    assert f"{report.model.params['b']:.3f}".lstrip("-") in text
+    assert "Likelihood ratio, unit-free" in text and "Choice of model" in text
+
+
+def test_the_geopackage_has_each_units_own_results(lagged, tmp_path):
+    data, report = lagged
+    for _ in range(2):  # a report replaces an earlier one
+        report.save(tmp_path / "r.gpkg")
+    units = gpd.read_file(tmp_path / "r.gpkg").set_index("unit")
+    assert units.crs == data.crs and units.geom_equals(data.geometry).all()
+    model = report.model
+    assert_allclose(units["residual"][model.index], model.u[:, 0])
+    assert_allclose((units["fitted"] + units["residual"])[model.index], model.y[:, 0])
+    assert_allclose(units["observed"].drop("u7"), data["y"].drop("u7"))
+    assert np.isnan(units["residual"]["u7"])
+    assert [path.name for path in tmp_path.iterdir()] == ["r.gpkg"]
+
+
+def test_the_geopackage_has_local_results(tmp_path):
+    p = problem("error", 500)
+    points = gpd.points_from_xy(*p.xy.T, crs="EPSG:32633")
+    data = gpd.GeoDataFrame({"y": p.y}, geometry=points).iloc[::-1]
+    report = aniso.isotropy_report(data, "y ~ 1", seed=0)
+    report.save(tmp_path / "r.gpkg")
+    units = gpd.read_file(tmp_path / "r.gpkg").set_index("unit")
+    for name, column in report.local.table.items():
+        assert_allclose(units[f"local_{name}"][column.index], column)
+
+
+def test_a_panel_has_a_row_for_each_unit_and_period(tmp_path):
+    cells, _ = aniso.simulators.voronoi_design(40, seed=0)
+    years = [2000 + t for t in range(16) if t != 5]
+    long = pd.concat([cells.assign(id=cells.index, year=t) for t in years])
+    long["y"] = np.random.default_rng(0).normal(size=len(long))
+    long.loc[(long["id"] == 3) & (long["year"] == 2009), "y"] = 9
+    long = long.sample(frac=1, random_state=0).reset_index(drop=True)
+    report = aniso.isotropy_report(long, "y ~ 1", unit="id", period="year")
+    report.save(tmp_path / "r.gpkg")
+    saved = gpd.read_file(tmp_path / "r.gpkg").set_index(["unit", "period"])
+    given = long.set_index(["id", "year"]).loc[saved.index]
+    assert len(saved) == len(long) and saved.geom_equals(given.geometry, False).all()
+    assert_allclose(saved["observed"], given["y"])
+    assert saved["residual"].idxmax() == (3, 2009)
+    report.save(tmp_path / "r.tex")
+    assert "own" in typeset((tmp_path / "r.tex").read_text(encoding="utf-8"), tmp_path)
+
+
+@pytest.mark.parametrize("name", ["r.docx", "r.PDF", "r.csv", "r.shp", "r.html.gz"])
+def test_other_formats_are_refused_and_no_file_is_touched(lagged, tmp_path, name):
+    (tmp_path / name).write_text("a thesis")
+    with pytest.raises(ValueError, match=r"saved as \.html, \.json, \.tex or \.gpkg"):
+        lagged[1].save(tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["a thesis"]
+
+
+def test_the_command_follows_and_the_users_data_are_kept(lagged, tmp_path, capsys):
+    data, report = lagged
+    data.to_file(source := tmp_path / "farms.gpkg")
+    before = source.read_bytes()
+    with pytest.raises(ValueError, match="holds other data .*farms"):
+        report.save(source)
+    assert source.read_bytes() == before
+    command = ["report", str(source), "--formula", "y ~ a_1 + b", "--out"]
+    assert main([*command, str(tmp_path / "r.pdf"), "--json", str(tmp_path / "j")]) == 1
+    assert "not as .pdf" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [source]
+    assert main([*command, str(tmp_path / "r.gpkg")]) == 0
+    saved = gpd.read_file(tmp_path / "r.gpkg")
+    assert_allclose(saved["residual"].dropna(), report.model.u[:, 0], atol=1e-6)

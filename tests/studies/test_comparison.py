@@ -1,0 +1,163 @@
+"""Fits side by side, and the LaTeX and HTML that they give."""
+
+import contextlib
+import io
+
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+import spreg
+from numpy.testing import assert_allclose
+
+import pysal_aniso as aniso
+from typeset import html_cells, typeset
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+NAMES = ["[a]_b & 5%", "*<b>$x^2$</b>", "Śląsk Δ水 ~#{\\}", "rho", "fit"]
+
+
+@pytest.fixture(scope="module")
+def sample():
+    cells, graph = aniso.simulators.voronoi_design(100, seed=3)
+    terms = aniso.FourierWeights(graph, cells, 2)
+    truth = {"mean": 0.3, "cos2": 0.4, "sin1": 0.3}
+    cells["y"] = aniso.simulators.simulate(terms, truth, 3 * cells["x"], seed=1)
+    w = libpysal.weights.WSP(terms.sparse("mean").tocsr()).to_W()
+    return cells, w, terms, aniso.AxisWeights(graph, cells)
+
+
+def quantity(fits, name):
+    return fits.table.xs(name, level="quantity").iloc[:, 0]
+
+
+@pytest.mark.parametrize(
+    "name", "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS GM_Lag GMM_Error".split()
+)
+def test_the_numbers_are_the_models_own(sample, name):
+    cells, _, _, axes = sample
+    fit = getattr(aniso, name).from_formula("y ~ x", cells, axes, latex=True)
+    fits = aniso.compare([fit, fit.isotropic])
+    own = fits.table["(1)"]
+    assert_allclose(quantity(fits, "estimate").dropna(), fit.params)
+    assert_allclose(quantity(fits, "std_err").dropna(), fit.std_err)
+    assert own["isotropy", "p_value"] == fit.isotropy_test().p_value
+    assert_allclose(own["fit"][["n", "aic"]], [100, getattr(fit, "aic", np.nan)])
+    assert np.isnan(fits.table.loc[("isotropy", "p_value"), "(2)"])
+    assert own["axis", "degrees"] == 0 and r"\begin{tabular}" in fit.summary
+
+
+def test_angles_are_where_the_dependence_peaks(sample):
+    cells, _, terms, _ = sample
+    fit = aniso.ML_Lag.from_formula("y ~ x", cells, terms)
+    own, r = aniso.compare(fit).table["(1)"], fit.spatial
+    axis = np.degrees(np.arctan2(r["sin2"], r["cos2"])) / 2 % 180
+    assert own["axis", "degrees"] == pytest.approx(axis, abs=0.2)
+    assert own["source", "degrees"] == fit.dependence(np.arange(1440) / 4)["f"].idxmax()
+    assert own["symmetry", "statistic"] == fit.symmetry_test().statistic
+
+
+def test_fields_and_panels(sample, tmp_path):
+    cells, _, terms, axes = sample
+    field = aniso.ML_Matern.from_formula("y ~ x", cells, smoothness=0.5, latex=True)
+    y = aniso.ML_Error(cells["y"], None, axes).simulate(14, seed=0)
+    x = np.random.default_rng(0).normal(size=y.shape)
+    effects = aniso.Panel_FE_Lag(y, x, axes, name_x=["x"], cluster="unit", latex=True)
+    travel = aniso.SpaceTime(y, terms, {"x": x}, latex=True)
+    pooled = aniso.PanelDependence(y.iloc[:, :4], axes).pooled
+    fits = aniso.compare({"a": field, "b": effects, "c": travel, "d": pooled})
+    table = fits.table
+    slopes = [fit.params["x"] for fit in (field, effects, travel)]
+    assert_allclose(table.loc[("x", "estimate")], [*slopes, np.nan])
+    assert_allclose(table.loc[("fit", "n")], [100, 1400, 1300, 400])
+    assert table.loc[("axis", "degrees"), "a"] == field.axis
+    assert table.loc[("source", "degrees"), "c"] == travel.source
+    assert table.loc[("symmetry", "p_value"), "c"] == travel.travel_test().p_value
+    assert table.loc[("CAR: W-E", "estimate"), "d"] == pooled.spatial["W-E"]
+    assert "b: standard errors are clustered by unit" in fits.to_html()
+    tables = [
+        part.partition(r"\end{tabular}")[0] + r"\end{tabular}"
+        for fit in (field, effects, travel)
+        for part in fit.summary.split(r"\begin{tabular}")[1:]
+    ]
+    assert len(tables) == 4
+    assert "nugget" in typeset(
+        "".join(rf"\par\begin{{tabular}}{t}" for t in tables), tmp_path
+    )
+
+
+@pytest.mark.parametrize("name", ["ML_Lag", "ML_Error"])
+def test_spregs_fit_shares_the_rows_and_the_aic_of_ours(sample, name):
+    cells, w, _, _ = sample
+    y, x = cells[["y"]].to_numpy(), cells[["x"]].to_numpy()
+    names = {"name_y": "y", "name_x": ["x"]}
+    fits = [getattr(package, name)(y, x, w, **names) for package in (aniso, spreg)]
+    table = aniso.compare(fits).table
+    assert table.notna().all(axis=None) and len(table) == 12
+    assert_allclose(table["(1)"], table["(2)"], rtol=1e-3, atol=1e-6)
+
+
+def test_spregs_other_fits(sample):
+    cells, w, _, _ = sample
+    y, x = cells[["y"]].to_numpy(), cells[["x"]].to_numpy()
+    rng = np.random.default_rng(0)
+    wide = rng.normal(size=(2, 100, 3))
+    with contextlib.redirect_stdout(io.StringIO()):
+        fits = [
+            spreg.OLS(y, x, name_x=["lambda"]),
+            spreg.GM_Combo(y, x, w=w),
+            spreg.OLS_Regimes(y, x, ["n", "s"] * 50, name_y="y"),
+            spreg.Probit(1.0 * (y + 3 * wide[0, :, :1] > 0), x),
+            spreg.GM_KKP(*wide, w),
+        ]
+        system = spreg.SUR({0: y, 1: wide[0, :, :1]}, {0: x, 1: x + wide[1, :, :1]})
+    for fit in fits:
+        assert_allclose(quantity(aniso.compare(fit), "estimate"), fit.betas.ravel())
+    table = aniso.compare(fits).table
+    assert table.loc[("lambda (regressor)", "p_value"), "(1)"] == fits[0].t_stat[1][1]
+    assert table.loc[("fit", "aic"), "(1)"] == pytest.approx(fits[0].aic + 2)
+    assert np.isnan(table.loc[("lambda", "std_err"), "(2)"])
+    assert table.loc[("fit", "n"), "(5)"] == 300
+    second = aniso.compare({"SUR": system}).table["SUR (2)"]
+    assert_allclose(second.xs("estimate", level=1).dropna(), system.bSUR[1].ravel())
+
+
+@pytest.fixture(scope="module")
+def awkward(sample):
+    cells, _, _, axes = sample
+    scales = [1, 1e-5, 1e5, 1e12, 1]
+    x = pd.DataFrame(np.random.default_rng(1).normal(size=(100, 5)) * scales)
+    fit = aniso.ML_Lag(cells["y"], x.set_axis(NAMES, axis=1), axes, name_y="y_{1}")
+    return fit, aniso.compare({"[new] & 50%": fit, "<i>": fit.isotropic})
+
+
+def test_names_stay_text_and_small_numbers_keep_their_digits(awkward, tmp_path):
+    fit, fits = awkward
+    html = fits.to_html(tmp_path / "fits.html", caption="<u>")
+    assert html.isascii() and html == (tmp_path / "fits.html").read_text()
+    rows = html_cells(html)
+    assert rows[0] == ["", "[new] & 50%", "<i>"] and "<u>" not in html
+    assert [row[0] for row in rows[4:14:2]] == NAMES
+    shown = [float(row[1].rstrip("*")) for row in rows[2:14:2]]
+    errors = [float(row[1].strip("()")) for row in rows[3:15:2]]
+    assert (abs(shown - fit.betas[:6, 0]) < 0.06 * fit.std_err[:6]).all()
+    assert_allclose(errors, fit.std_err[:6], rtol=0.05)
+    stars = [row[1].count("*") for row in rows[2:14:2]]
+    assert stars == [sum(p < c for c in (0.1, 0.05, 0.01)) for _, p in fit.z_stat[:6]]
+    assert "*" not in repr(aniso.compare(fit, stars=False)).replace(NAMES[1], "")
+
+
+def test_the_latex_compiles_with_any_names(awkward, tmp_path):
+    text = typeset(awkward[1].to_latex(caption="50% & more", label="tab:a"), tmp_path)
+    for part in "[new] & 50%", "b & 5%", "*<b>$x", "[U+6C34]", "50% & more":
+        assert part in text
+
+
+def test_what_is_no_fit_is_refused(awkward):
+    for bad in [1], "ML_Lag", [aniso.ML_Lag], {"a": None}, awkward[1].table:
+        with pytest.raises(TypeError, match="takes fitted models"):
+            aniso.compare(bad)
+    with pytest.raises(ValueError, match="no fits"):
+        aniso.compare([])
+    with pytest.raises(ValueError, match="needs a caption"):
+        awkward[1].to_latex(label="tab:a")
