@@ -11,10 +11,9 @@ from pysal_aniso._warnings import Caution, DroppedDataWarning
 from pysal_aniso.geometry.locations import Locations, locate, with_north
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.weights.terms import Terms
 
-from .regressors import Recipe, basic_recipe, require_full_rank
+from .regressors import Recipe, basic_recipe
 from .sample import Sample, locations_of
 
 
@@ -100,8 +99,7 @@ class Design:
                 f"Too few rows: {rows} rows for {parameters} parameters. Use fewer "
                 "regressors or spatial terms."
             )
-        require_varying(self.sample.y, "y")
-        require_full_rank(self.x, self.sample.y_less_offset, self.recipe.names)
+        self.sample.require_model(self.x, self.recipe.names)
         return self
 
 

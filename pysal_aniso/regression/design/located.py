@@ -14,9 +14,9 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, DroppedDataWarning
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions, locate
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
-from pysal_aniso.inputs.values import as_column, as_table, require_varying
+from pysal_aniso.inputs.values import as_column, as_table
 
-from .regressors import Recipe, basic_recipe, require_full_rank
+from .regressors import Recipe, basic_recipe
 from .sample import Sample, read_sample
 
 
@@ -167,6 +167,7 @@ def read_located(
     *,
     offset: Any = None,
     trials: Any = None,
+    family: str = "gaussian",
 ) -> LocatedDesign:
     """Check y and x, match them to the places, and drop what was asked."""
     align = partial(_align, locations)
@@ -181,6 +182,7 @@ def read_located(
         align=align,
         offset=offset,
         trials=trials,
+        family=family,
     )
     gaps = whole.incomplete
     sample, dropped = whole.subset(~gaps), whole.labels(gaps)
@@ -195,6 +197,5 @@ def read_located(
             f"Too few rows: {len(sample.y)} for {len(recipe.names)} coefficients and "
             "the six parameters of a field. Use more units or fewer regressors."
         )
-    require_varying(sample.y, "y")
-    require_full_rank(design.regressors(sample.x), sample.y_less_offset, recipe.names)
+    sample.require_model(design.regressors(sample.x), recipe.names)
     return replace(design, cautions=cautions + coordinate_cautions(locations))

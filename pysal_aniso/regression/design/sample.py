@@ -14,9 +14,12 @@ from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.inputs.values import Table, as_column, as_table
+from pysal_aniso.inputs.values import Table, as_column, as_table, require_varying
 from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.terms import Terms
+
+from .families import NO_EXPOSURE, Counts, check_counts, refuse_panel
+from .regressors import require_full_rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,35 @@ class Sample:
     offset: np.ndarray | None = None  # a regressor whose slope is 1; y still holds it
     trials: np.ndarray | None = None  # of a binomial y
     name_offset: str = "offset"
+    family: str = "gaussian"
+
+    @property
+    def counts(self) -> Counts:
+        """y as a checked Poisson or binomial response. No value may be missing."""
+        return check_counts(
+            self.family,
+            self.y,
+            self.offset,
+            self.trials,
+            labels=self.ordered_labels,
+            name_y=self.name_y,
+        )
+
+    @property
+    def ordered_labels(self) -> pd.Index:
+        """The caller's labels, in the order of the weights."""
+        return self.alignment.index[self.alignment.to_weights(np.arange(len(self.y)))]
+
+    def require_model(self, x: np.ndarray, names: list[str]) -> None:
+        """Refuse a y that cannot be modelled with these regressors."""
+        if self.family == "gaussian":
+            require_varying(self.y, "y")
+            require_full_rank(x, self.y_less_offset, names)
+            return
+        if np.ptp(self.counts.exposure) == 0:
+            require_varying(self.y, "y")
+        # Counts that the regressors fit exactly still have their own noise.
+        require_full_rank(x, np.cos(np.arange(len(x)) ** 2.0), names)
 
     @property
     def lacks_x(self) -> np.ndarray:
@@ -134,6 +166,7 @@ def read_sample(
     *,
     offset: Any = None,
     trials: Any = None,
+    family: str = "gaussian",
 ) -> Sample:
     """Convert y and x, and match their rows to each other and to the weights.
 
@@ -142,6 +175,8 @@ def read_sample(
     ``offset`` and ``trials`` are matched to y by label, or else are in its order.
     """
     check_choice("missing", missing, ("raise", "drop"))
+    if family != "gaussian":
+        _require_one_map(y, blocks, family)
     response = as_column(y, roles[0])
     table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1], True)
     names = _names(table, name_x)
@@ -184,14 +219,33 @@ def read_sample(
         str(name_y),
         names,
         formula_of(x),
-        offset=per_unit(offset, "offset", alignment, missing),
-        trials=per_unit(trials, "trials", alignment, missing),
+        offset=per_unit(offset, "offset", alignment, missing, family),
+        trials=per_unit(trials, "trials", alignment, missing, family),
+        family=family,
         name_offset=str(getattr(offset, "name", None) or "offset"),
     )
 
 
+def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:
+    shape = np.shape(y)
+    if len(shape) == 2 and shape[1] > 1:
+        if family == "binomial" and shape[1] == 2:
+            raise ValueError(
+                "y has two columns. Pass the successes as y and the totals as trials=,"
+                " or write cbind(yes, no) in a formula. A panel takes no family."
+            )
+        refuse_panel(family, f"y has {shape[1]} columns, as a panel has")
+    if blocks and shape and shape[0] > blocks[0].n and shape[0] % blocks[0].n == 0:
+        periods = shape[0] // blocks[0].n
+        refuse_panel(family, f"y has {periods} rows for each unit, as a panel has")
+
+
 def per_unit(
-    values: Any, name: str, alignment: Alignment, missing: str = "raise"
+    values: Any,
+    name: str,
+    alignment: Alignment,
+    missing: str = "raise",
+    family: str = "gaussian",
 ) -> np.ndarray | None:
     """A further column beside y, or one number for all, in the order of the weights."""
     if values is None:
@@ -202,6 +256,12 @@ def per_unit(
     column = as_column(values, name)
     rows = match_rows(column.index, len(column), index, name, against="y", exact=True)
     column = replace(column, values=rows.to_weights(column.values), index=index)
+    is_zero = np.isneginf(column.values[:, 0])
+    if family != "gaussian" and name == "offset" and is_zero.any():
+        raise ValueError(
+            f"The exposure is zero in rows {some(index[is_zero])}, so the offset is the"
+            f" logarithm of zero. {NO_EXPOSURE}"
+        )
     column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
     return alignment.to_weights(column.values[:, 0])
 

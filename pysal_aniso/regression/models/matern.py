@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from pysal_aniso._display import length_text, some
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import (
@@ -33,10 +33,13 @@ from pysal_aniso.regression.estimators.field.estimator import (
 from pysal_aniso.regression.estimators.field.kriging import krige
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.protocols import Covariance
 from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
 from pysal_aniso.regression.results.field import NO_FIELD, field_finding
 from pysal_aniso.regression.results.summary import compose, table
 from pysal_aniso.regression.results.variogram import variograms
+
+from .family import TakesFamily
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +54,7 @@ class _Covariance:
     matrix: np.ndarray
 
 
-class ML_Matern(Coefficients):
+class ML_Matern(TakesFamily, Coefficients):
     r"""Regression with a Matern field whose range varies with direction.
 
     .. math:: y = X\beta + f(s) + \varepsilon, \qquad
@@ -81,6 +84,12 @@ class ML_Matern(Coefficients):
         Add a constant.
     offset : array or Series, optional
         A regressor whose slope is fixed at 1, as ``offset(...)`` in a formula.
+    family : {"gaussian", "poisson", "binomial"}
+        With the last two, the equation is that of the log rate or the log odds of
+        counts, and the fit is by Laplace's approximation. See :meth:`rates`. Above
+        1,000 units, ``neighbours`` is then 10 unless it is given.
+    trials : array or Series, optional
+        Of binomial counts, as ``cbind(yes, no)`` in a formula. Without it y is 0 or 1.
     missing : {"raise", "drop"}
         What to do with NaN in y or x.
     name_y, name_x, name_ds : str or list of str, optional
@@ -138,6 +147,8 @@ class ML_Matern(Coefficients):
         neighbours: int = 20,
         constant: bool = True,
         offset: ArrayLike | None = None,
+        family: str = "gaussian",
+        trials: ArrayLike | None = None,
         missing: str = "raise",
         north: str = "auto",
         match: str | None = None,
@@ -161,6 +172,8 @@ class ML_Matern(Coefficients):
             name_x,
             match,
             offset=offset,
+            trials=trials,
+            family=family,
         )
         if taken := [name for name in design.recipe.names if name in _PARAMETERS]:
             raise ValueError(
@@ -168,13 +181,23 @@ class ML_Matern(Coefficients):
             )
         self._design, self.dropped = design, design.dropped
         self.name_y, self.name_ds = design.sample.name_y, name_ds or "unknown"
-        y, x = design.sample.y_less_offset, design.regressors(design.sample.x)
         with one_blas_thread():
-            misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
-            self._places = Conditioning(design.locations, neighbours, misfit)
-            self._estimator = FieldEstimator(self._places, y, x, smoothness, _TOLERANCE)
+            self._prepare(neighbours, smoothness)
             self._show(anisotropic)
         announce(self._cautions)
+
+    @staticmethod
+    def _latent_type() -> type:
+        from .latent_matern import LatentMatern
+
+        return LatentMatern
+
+    def _prepare(self, neighbours: int, smoothness: float | None) -> None:
+        design = self._design
+        y, x = design.sample.y_less_offset, design.regressors(design.sample.x)
+        misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
+        self._places = Conditioning(design.locations, neighbours, misfit)
+        self._estimator = FieldEstimator(self._places, y, x, smoothness, _TOLERANCE)
 
     def _show(self, anisotropic: bool) -> Self:
         estimator = self._estimator
@@ -191,16 +214,28 @@ class ML_Matern(Coefficients):
         self.n, self.logll, self.converged = fit.likelihood.n, fit.logll, fit.converged
         own = _PARAMETERS[: 5 if anisotropic else 3]
         values = np.append(fit.beta, [getattr(fit, name) for name in own])
-        spatial = intervals.parameter_covariance(fit, anisotropic)
-        matrix = block_diag(fit.beta_covariance, spatial)
         names = [*self._design.recipe.names, *own]
-        self._tabulate(names, values, _Covariance("robust", matrix))
+        self._tabulate(names, values, self._uncertainty())
         parameters = len(names) + fit.smoothness_chosen
         self.aic = 2 * parameters - 2 * self.logll
         self.schwarz = float(parameters * np.log(self.n) - 2 * self.logll)
-        self._cautions = self._design.cautions + field_cautions(fit, self._is_field)
+        self._cautions = self._design.cautions + self._field_cautions()
         self._limits: dict[float, np.ndarray] = {}  # of ratio and axis, by alpha
         return self
+
+    def _uncertainty(self) -> Covariance:
+        spatial = intervals.parameter_covariance(self._fit, self._anisotropic)
+        return _Covariance("robust", block_diag(self._fit.beta_covariance, spatial))
+
+    def _field_cautions(self) -> list[Caution]:
+        return field_cautions(self._fit, self._is_field)
+
+    def _shape_intervals(self, alpha: float) -> np.ndarray:
+        return intervals.shape_intervals(self._fit, self._estimator.isotropic, alpha)
+
+    def _residuals(self) -> np.ndarray:
+        sample = self._design.sample
+        return sample.y_less_offset - self._design.regressors(sample.x) @ self._fit.beta
 
     def _require_area(self) -> None:
         if self._places.is_line:
@@ -252,9 +287,8 @@ class ML_Matern(Coefficients):
             limits.loc[name] = value * np.exp([-spread, spread])
         limits.loc["nugget"] = limits.loc["nugget"].clip(lower=0)
         if self._anisotropic:
-            fits = self._fit, self._estimator.isotropic
             if alpha not in self._limits:
-                self._limits[alpha] = intervals.shape_intervals(*fits, alpha)
+                self._limits[alpha] = self._shape_intervals(alpha)
             limits.loc[["ratio", "axis"]] = self._limits[alpha]
         return limits
 
@@ -324,10 +358,7 @@ class ML_Matern(Coefficients):
         design, places = self._design, self._places
         reach = max(min(1.5 * self.range, places.extent / 3), 6 * places.spacing)
         distance = reach * np.linspace(1e-3, 1, 200) ** 2
-        residuals = (
-            design.sample.y_less_offset
-            - design.regressors(design.sample.x) @ self._fit.beta
-        )
+        residuals = self._residuals()
         sides = (self.axis, self.range), (self.axis + 90, self.range / self.ratio)
         drawn = []
         for (angle, length), empirical in zip(
@@ -381,11 +412,15 @@ class ML_Matern(Coefficients):
             f"Isotropy ({hypotheses.TITLES[method]})": self.isotropy_test(method)
             for method in ("robust", "lr") * self._anisotropic
         }
-        title = f"MAXIMUM LIKELIHOOD {'AN' * self._anisotropic}ISOTROPIC MATERN FIELD"
-        extras = ["", "FIELD", *table(shown, *heads, latex=self._latex)]
+        extras = [
+            *self._extras(),
+            "",
+            "FIELD",
+            *table(shown, *heads, latex=self._latex),
+        ]
         notes = [*self._cautions, *self._notes()]
         return compose(
-            title,
+            self._title(),
             facts,
             self.output[:k],
             tests,
@@ -394,6 +429,14 @@ class ML_Matern(Coefficients):
             self.finding,
             self._latex,
         )
+
+    def _title(self) -> str:
+        kind = "ANISOTROPIC" if self._anisotropic else "ISOTROPIC"
+        return f"MAXIMUM LIKELIHOOD {kind} MATERN FIELD"
+
+    def _extras(self) -> list[str]:
+        """Lines of the summary that only a family has."""
+        return []
 
     def _notes(self) -> list[str]:
         if not self._is_field:

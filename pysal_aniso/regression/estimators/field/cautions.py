@@ -47,6 +47,13 @@ _NO_NUGGET = (
 )
 
 
+def bound_cautions(reached: list[str], finds_field: bool) -> list[Caution]:
+    """That there is no field, or else each limit that the estimate is on."""
+    if not finds_field:
+        return [_NOISE]
+    return [Caution(BoundaryWarning, *_ON_BOUND[b]) for b in reached if b in _ON_BOUND]
+
+
 def field_cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
     """Each caution that applies to the sample or to the estimate."""
     found, reached = [], fit.bounds_reached
@@ -58,12 +65,8 @@ def field_cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
         found.append(Caution(DroppedDataWarning, fact))
     if "least nugget" in reached and fit.likelihood.repeats:
         found.append(Caution(BoundaryWarning, *_NO_NUGGET))
-    if not finds_field:
-        return [*found, _NOISE]
-    found += [
-        Caution(BoundaryWarning, *_ON_BOUND[b]) for b in reached if b in _ON_BOUND
-    ]
-    if not fit.converged:
+    found += bound_cautions(reached, finds_field)
+    if finds_field and not fit.converged:
         fact = "The optimiser did not reach a maximum of the likelihood."
         other = "fix the" if fit.smoothness_chosen else "try another"
         remedy = f"Look for outliers, or {other} smoothness."

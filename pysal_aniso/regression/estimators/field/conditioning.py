@@ -73,6 +73,17 @@ class Conditioning:
         self.offsets = np.empty((*self.neighbours.shape, 2))
         by_chunks(self._fill_offsets, len(self))
 
+    def with_neighbours(self, count: int) -> Self:
+        """The same order and ellipse, with another number of neighbours."""
+        other = copy(self)
+        other.neighbour_count = count = min(count, len(self) - 1)
+        if count > self.neighbours.shape[1]:
+            other._choose_neighbours(count, self.shape)  # noqa: SLF001
+        else:
+            other.neighbours = np.ascontiguousarray(self.neighbours[:, :count])
+            other.offsets = np.ascontiguousarray(self.offsets[:, :count])
+        return other
+
     def suited_to(self, shape: np.ndarray) -> Self:
         """The same order, with neighbours that serve a field of this shape."""
         is_exact = self.neighbours.shape[1] == len(self) - 1

@@ -17,7 +17,7 @@ from .scoring import Bounds, maximise
 SMOOTHNESSES = 0.5, 1.0, 1.5, 2.5
 # Likelihood ratios against independence that noise seldom reaches. The anisotropic fit
 # needs more than chi-squared suggests, as it may pick the best of many thin ellipses.
-_NOISE, _THIN_NOISE = 6.0, 20.0
+NOISE, THIN_NOISE = 6.0, 20.0
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 4  # of choosing neighbours, which need not settle
@@ -39,8 +39,50 @@ class ShapeScore(NamedTuple):
         return float(self.score @ invert_definite(self.variance) @ self.score)
 
 
+class Ellipse:
+    """What follows from a fit's shape (a, b) and from its places' scores."""
+
+    @property
+    def shape(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @cached_property
+    def scores(self) -> Scores:
+        raise NotImplementedError
+
+    @property
+    def ratio(self) -> float:
+        return float(np.exp(np.hypot(*self.shape)))
+
+    @property
+    def axis(self) -> float:
+        """Degrees of the longest range; NaN for a circle."""
+        a, b = self.shape
+        return float(np.degrees(np.arctan2(b, a)) / 2 + 90) % 180 if a or b else np.nan
+
+    @cached_property
+    def shape_score(self) -> ShapeScore:
+        by_place, information = self.scores
+        others = np.delete(np.arange(len(information)), [A, B])
+        sizes = np.sqrt(np.diag(information)[others]) + 1e-150
+        scaled = information[np.ix_(others, others)] / np.outer(sizes, sizes)
+        across = information[others, SHAPE] / sizes[:, None]
+        slopes = np.linalg.pinv(scaled, 1e-11, hermitian=True) @ across
+        own = by_place[:, SHAPE] - by_place[:, others] / sizes @ slopes
+        left = information[SHAPE, SHAPE] - across.T @ slopes
+        if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
+            own, left = own * np.nan, left * np.nan
+        return ShapeScore(own.sum(axis=0), own.T @ own, left, own)
+
+    @property
+    def shape_covariance(self) -> np.ndarray:
+        """The sandwich, or NaN if the map cannot show a shape."""
+        bread = invert_definite(self.shape_score.information)
+        return bread @ self.shape_score.variance @ bread
+
+
 @dataclass(frozen=True, eq=False)
-class FieldFit:
+class FieldFit(Ellipse):
     """A maximum of the likelihood."""
 
     likelihood: FieldLikelihood
@@ -71,16 +113,6 @@ class FieldFit:
         return shape_of(self.point.theta)
 
     @property
-    def ratio(self) -> float:
-        return float(np.exp(np.hypot(*self.shape)))
-
-    @property
-    def axis(self) -> float:
-        """Degrees of the longest range; NaN for a circle."""
-        a, b = self.shape
-        return float(np.degrees(np.arctan2(b, a)) / 2 + 90) % 180 if a or b else np.nan
-
-    @property
     def range(self) -> float:
         """The longest range."""
         return float(np.exp(self.point.theta[RANGE]) * np.sqrt(self.ratio))
@@ -103,26 +135,6 @@ class FieldFit:
     def scores(self) -> Scores:
         """A smoothness that was chosen counts as estimated."""
         return self.likelihood.scores(self.point, SMOOTHNESS + self.smoothness_chosen)
-
-    @cached_property
-    def shape_score(self) -> ShapeScore:
-        by_place, information = self.scores
-        others = np.delete(np.arange(len(information)), [A, B])
-        sizes = np.sqrt(np.diag(information)[others]) + 1e-150
-        scaled = information[np.ix_(others, others)] / np.outer(sizes, sizes)
-        across = information[others, SHAPE] / sizes[:, None]
-        slopes = np.linalg.pinv(scaled, 1e-11, hermitian=True) @ across
-        own = by_place[:, SHAPE] - by_place[:, others] / sizes @ slopes
-        left = information[SHAPE, SHAPE] - across.T @ slopes
-        if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
-            own, left = own * np.nan, left * np.nan
-        return ShapeScore(own.sum(axis=0), own.T @ own, left, own)
-
-    @property
-    def shape_covariance(self) -> np.ndarray:
-        """The sandwich, or NaN if the map cannot show a shape."""
-        bread = invert_definite(self.shape_score.information)
-        return bread @ self.shape_score.variance @ bread
 
 
 class FieldEstimator:
@@ -202,10 +214,10 @@ class FieldEstimator:
 
     def finds_field(self, anisotropic: bool = True) -> bool:
         """Whether different places are related at all. If not, a fit means nothing."""
-        if 2 * (self.isotropic.logll - self._unrelated) > _NOISE:
+        if 2 * (self.isotropic.logll - self._unrelated) > NOISE:
             return True
         return (
-            anisotropic and 2 * (self.anisotropic.logll - self._unrelated) > _THIN_NOISE
+            anisotropic and 2 * (self.anisotropic.logll - self._unrelated) > THIN_NOISE
         )
 
     def score(self) -> ShapeScore:

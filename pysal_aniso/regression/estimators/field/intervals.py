@@ -32,7 +32,7 @@ def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     slopes[0, RANGE], slopes[1, -1] = fit.range, fit.sig2
     slopes[2, [NUGGET, -1]] = np.nan if reached else (fit.sig2, fit.nugget)
     if anisotropic:
-        along, across = _directions(np.arctan2(*fit.shape[::-1]))
+        along, across = directions(np.arctan2(*fit.shape[::-1]))
         slopes[0, SHAPE], slopes[3, SHAPE] = fit.range * along / 2, fit.ratio * along
         slopes[4, SHAPE] = np.degrees(across / size) / 2
     free = np.delete(np.arange(len(information)), known)
@@ -44,12 +44,17 @@ def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     return robust * np.outer(growth, growth)
 
 
-def _directions(angle: float) -> np.ndarray:
+def directions(angle: float) -> np.ndarray:
     """Unit vectors at an angle in the plane of (a, b), and at right angles to it."""
     return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
-def shape_intervals(fit: FieldFit, isotropic: FieldFit, alpha: float) -> np.ndarray:
+def shape_intervals(
+    fit: FieldFit,
+    isotropic: FieldFit,
+    alpha: float,
+    kind: "type[Profile] | None" = None,
+) -> np.ndarray:
     """Limits of the ratio, and of the axis in degrees, of level 1 - alpha.
 
     Each is where the profile likelihood has fallen by the usual amount, times the
@@ -59,7 +64,7 @@ def shape_intervals(fit: FieldFit, isotropic: FieldFit, alpha: float) -> np.ndar
     size, angle = np.hypot(*fit.shape), np.arctan2(*fit.shape[::-1])
     if not size:
         return np.array([[1, np.inf], [0, 180]])
-    profile = _Profile(fit, alpha)
+    profile = (kind or Profile)(fit, alpha)
     deviance = 2 * (fit.logll - isotropic.logll)
     most = np.log(LARGEST_RATIO) - size
     above = profile.reach(0, lambda step: profile.at_size(size + step), most)
@@ -76,7 +81,7 @@ def shape_intervals(fit: FieldFit, isotropic: FieldFit, alpha: float) -> np.ndar
     return np.array([ratio, fit.axis + half * np.array([-1, 1])])
 
 
-class _Profile:
+class Profile:
     """The root of the deviance with the ratio or the axis held."""
 
     def __init__(self, fit: FieldFit, alpha: float) -> None:
@@ -85,7 +90,7 @@ class _Profile:
         # The profile holds the smoothness, so its share of the doubt is excess too.
         held = [*range(SMOOTHNESS), -1]
         model = invert_definite(fit.scores.information[np.ix_(held, held)])
-        ways = _directions(np.arctan2(*fit.shape[::-1]))
+        ways = directions(np.arctan2(*fit.shape[::-1]))
         plain = np.sqrt(np.diag(ways @ model[SHAPE, SHAPE] @ ways.T))
         score = fit.shape_score
         squares = (score.by_place @ invert_definite(score.information) @ ways.T) ** 2
@@ -107,7 +112,7 @@ class _Profile:
         return self._root(shape, self.bounds._replace(size=size))
 
     def at_angle(self, angle: float) -> float:
-        along, across = _directions(angle)
+        along, across = directions(angle)
         shape = along * (along @ self.fit.shape)
         return self._root(shape, self.bounds._replace(across=across))
 

@@ -1,25 +1,37 @@
 """The isotropic and the anisotropic fit of a latent Matern field."""
 
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
-from pysal_aniso.regression.estimators.field.estimator import SMOOTHNESSES
-from pysal_aniso.regression.estimators.field.scoring import LARGEST_RATIO, Bounds
+from pysal_aniso.regression.estimators.field.estimator import (
+    NOISE,
+    SMOOTHNESSES,
+    THIN_NOISE,
+    ShapeScore,
+)
+from pysal_aniso.regression.estimators.field.scoring import Bounds
 
-from .laplace import LatentData, Parameters
-from .optimiser import LatentFit, LatentLikelihood, Limits, highest
+from .field_fit import (
+    SHAPE,
+    LatentFieldFit,
+    MaternLikelihood,
+    ShapeLimits,
+    likelihood_of,
+)
+from .laplace import LaplacePoint, LatentData, Parameters
+from .optimiser import LatentFit, Limits, fit_unrelated, highest
 from .vecchia import MaternPrior, Neighbourhoods
 
 # The field has no noise of its own, so fewer neighbours screen off the rest.
 NEIGHBOURS = 10
-SHAPE = slice(1, 3)  # a and b follow the log range
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
+_HOPELESS = 20.0  # a start this far below the isotropic fit is not climbed
+_MOST_ROUNDS = 2  # of choosing neighbours, which need not settle
 
 
 class WorkingFit(NamedTuple):
@@ -43,54 +55,19 @@ def fit_working(
     smoothness: float | None = 0.5,
 ) -> WorkingFit:
     """A quick isotropic fit. ``x`` has full rank, and holds any constant."""
-    places = copy(conditioning)
-    places.neighbours = np.ascontiguousarray(places.neighbours[:, :NEIGHBOURS])
-    places.offsets = np.ascontiguousarray(places.offsets[:, :NEIGHBOURS])
+    places = conditioning.with_neighbours(NEIGHBOURS)
     fit = LatentField(places, counts, x, smoothness, _ROUGHLY).isotropic
-    structure, sig2, nugget, beta = fit.parameters
     return WorkingFit(
-        z=fit.working_response,
-        noise=fit.working_noise,
-        range=float(np.exp(structure[0])),
-        smoothness=prior_of(fit).smoothness,
-        sig2=sig2,
-        nugget=nugget,
-        beta=beta,
+        z=fit.latent.working_response,
+        noise=fit.latent.working_noise,
+        range=fit.range,
+        smoothness=fit.smoothness,
+        sig2=fit.sig2,
+        nugget=fit.nugget,
+        beta=fit.beta,
         logll=fit.logll,
         converged=fit.converged,
     )
-
-
-def prior_of(fit: LatentFit) -> MaternPrior:
-    return cast(MaternPrior, fit.likelihood.prior)
-
-
-@dataclass(frozen=True, eq=False)
-class ShapeLimits(Limits):
-    """The ratio has its limit too. A profile holds the ratio or the axis."""
-
-    size: float | None = None  # holds the log ratio
-    across: np.ndarray | None = None  # holds the shape at right angles to this
-
-    def clip(self, values: np.ndarray) -> np.ndarray:
-        values, size = super().clip(values), np.hypot(*values[SHAPE])
-        if size:
-            values[SHAPE] *= (self.size or min(size, np.log(LARGEST_RATIO))) / size
-        return values
-
-    def reached(self, values: np.ndarray) -> np.ndarray:
-        found = super().reached(values)
-        found[SHAPE] = np.hypot(*values[SHAPE]) >= np.log(LARGEST_RATIO) - 1e-9
-        return found
-
-    def normals(self, values: np.ndarray) -> list[np.ndarray]:
-        normals, plane = super().normals(values), np.eye(len(values))[SHAPE]
-        if self.size or self.reached(values)[SHAPE].any():
-            outwards = values[SHAPE] @ plane / np.hypot(*values[SHAPE])
-            normals += [outwards, -outwards] if self.size else [outwards]
-        if self.across is not None:
-            normals += [self.across @ plane, -self.across @ plane]
-        return normals
 
 
 class LatentField:
@@ -115,10 +92,10 @@ class LatentField:
         )
 
     @cached_property
-    def isotropic(self) -> LatentFit:
+    def isotropic(self) -> LatentFieldFit:
         places, data = self.conditioning, self.data
         prior = MaternPrior(self.neighbourhoods, self.choices[0])
-        likelihood = LatentLikelihood(data, prior, self._round)
+        likelihood = MaternLikelihood(data, prior, self._round)
         short, long = 4 * places.spacing, max(places.extent / 3, 8 * places.spacing)
         variance, guess, starts = data.spare_variance, None, []
         for reach, share in (np.sqrt(short * long), 0.8), (short, 0.9), (long, 0.5):
@@ -128,16 +105,53 @@ class LatentField:
             if (start := likelihood.start(parameters, guess)) is not None:
                 starts.append(start)
                 guess = start.mode.eta
-        return self._with_best_smoothness(likelihood.climb(highest(starts), _ROUGHLY))
+        best = likelihood.climb(highest(starts), _ROUGHLY)
+        return self._finish(self._with_best_smoothness(best))
+
+    @cached_property
+    def anisotropic(self) -> LatentFieldFit:
+        nested = self.isotropic.latent
+        likelihood = replace(nested.likelihood, limits=self._shaped)
+
+        def shaped(shape: np.ndarray) -> LaplacePoint | None:
+            values = np.insert(nested.point.values, SHAPE.start, shape)
+            return likelihood(values, nested.point.mode.eta)
+
+        circle = highest([shaped(np.zeros(2))])
+        best = likelihood.climb(circle, _ROUGHLY)
+        if best.logll - circle.logll < _HOPELESS:
+            # A thin ellipse can fall between rows of places, with a peak of its own.
+            a, b = best.point.values[SHAPE]
+            turns = np.arctan2(b, a) + np.arange(1, 4) * np.pi / 2
+            shapes = 1.5 * np.column_stack([np.cos(turns), np.sin(turns)])
+            probes = [probe for probe in map(shaped, shapes) if probe is not None]
+            if probes and highest(probes).logll > circle.logll - _HOPELESS:
+                rival = likelihood.climb(highest(probes), _ROUGHLY)
+                best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
+        best = self._with_best_smoothness(self._in_own_ellipse(best))
+        if best.logll < circle.logll:  # the peak was an error of the approximation
+            return self._show(LatentFit(likelihood, circle, nested.converged))
+        return self._finish(best)
+
+    def _in_own_ellipse(self, fit: LatentFit) -> LatentFit:
+        """Choose neighbours in the ellipse and climb again, until the two agree."""
+        for _ in range(_MOST_ROUNDS):
+            likelihood = likelihood_of(fit).suited_to(fit.point.values[SHAPE])
+            if likelihood is fit.likelihood:
+                break
+            if (start := likelihood(fit.point.values, fit.point.mode.eta)) is None:
+                break
+            fit = likelihood.climb(start, _ROUGHLY)
+        return fit
 
     def _with_best_smoothness(self, best: LatentFit) -> LatentFit:
-        """Try the next smoothness for as long as that is better, and finish."""
-        first = best
-        at = self.choices.index(prior_of(best).smoothness)
+        """Try the next smoothness for as long as that is better."""
+        first, prior = best, likelihood_of(best).prior
+        at = self.choices.index(prior.smoothness)
         for side in self.choices[:at][::-1], self.choices[at + 1 :]:
             for smoothness in side:
-                prior = prior_of(best)._replace(smoothness=smoothness)
-                likelihood = replace(best.likelihood, prior=prior)
+                other = prior._replace(smoothness=smoothness)
+                likelihood = replace(best.likelihood, prior=other)
                 start = likelihood(best.point.values, best.point.mode.eta)
                 if start is None:
                     break
@@ -147,4 +161,26 @@ class LatentField:
                 best = rival
             if best is not first:
                 break
-        return best.likelihood.climb(best.point, self._tolerance)
+        return best
+
+    def _finish(self, fit: LatentFit) -> LatentFieldFit:
+        return self._show(fit.likelihood.climb(fit.point, self._tolerance))
+
+    def _show(self, fit: LatentFit) -> LatentFieldFit:
+        return LatentFieldFit(fit, smoothness_chosen=len(self.choices) > 1)
+
+    @cached_property
+    def unrelated(self) -> LatentFit:
+        """The fit in which nothing links different places."""
+        return fit_unrelated(self.data, self.conditioning.place)
+
+    def finds_field(self, anisotropic: bool = True) -> bool:
+        """Whether different places are related at all. If not, a fit means nothing."""
+        level = self.unrelated.logll
+        if 2 * (self.isotropic.logll - level) > NOISE:
+            return True
+        return anisotropic and 2 * (self.anisotropic.logll - level) > THIN_NOISE
+
+    def score(self) -> ShapeScore:
+        """The evidence on the shape, from the isotropic fit alone."""
+        return self.isotropic.shape_score

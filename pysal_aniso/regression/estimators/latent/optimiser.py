@@ -12,7 +12,7 @@ from pysal_aniso.regression.estimators.field.scoring import damped_step
 from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .laplace import LaplacePoint, LatentData, LatentModel, Parameters
-from .priors import Prior
+from .priors import Prior, Unrelated
 
 LARGEST_SIG2, LARGEST_NUGGET = 1e3, 1e2
 _SMALLEST_SIG2 = 1e-8  # times the noise of the counts
@@ -141,6 +141,17 @@ class LatentLikelihood:
         return curvature
 
 
+def fit_unrelated(data: LatentData, place: np.ndarray) -> "LatentFit":
+    """Overdispersion, and an effect for each place that units share, but no field."""
+    limits = Limits.of(data, np.empty(0), np.empty(0))
+    if place.max() + 1 == len(place):  # the nugget is the place's effect
+        limits.high[data.at_sig2] = limits.low[data.at_sig2]
+    likelihood = LatentLikelihood(data, Unrelated(place), limits)
+    half = data.spare_variance / 2
+    start = likelihood.start(Parameters(np.empty(0), half, half, data.glm.beta))
+    return likelihood.climb(highest([start]), 1e-6)
+
+
 def highest(points: Iterable[LaplacePoint | None]) -> LaplacePoint:
     """The best of some starts."""
     found = [point for point in points if point is not None]
@@ -229,3 +240,18 @@ class LatentFit:
             if np.isfinite(covariance[block]).all():
                 break
         return covariance
+
+    def covariance_with(self, slopes: np.ndarray) -> np.ndarray:
+        """Of beta, and then of functions of the values with these rows of slopes.
+
+        One that depends on known values alone has NaN.
+        """
+        data = self.data
+        beta = np.hstack(
+            [np.zeros((data.k, slopes.shape[1] - data.k)), data.from_basis]
+        )
+        rows = np.vstack([beta, slopes])
+        matrix = rows @ self.covariance @ rows.T
+        known = np.diag(matrix) == 0
+        matrix[known] = matrix[:, known] = np.nan
+        return matrix

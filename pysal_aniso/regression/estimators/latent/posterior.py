@@ -1,6 +1,7 @@
 """What the data say of the latent field, with its variances and structure known."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,12 @@ from .laplace import Curvature, skew
 from .optimiser import LatentFit
 
 _CHUNK = 4096  # rows of a sparse product
+
+
+class Draws(NamedTuple):
+    eta: np.ndarray
+    field: np.ndarray
+    beta: np.ndarray
 
 
 class Posterior:
@@ -43,6 +50,27 @@ class Posterior:
         """Of the units that were fitted."""
         variance = self.curvature.variance + self._from_beta(self._passed)
         return Predictor(self._eta, variance)
+
+    def draw(self, replications: int, rng: np.random.Generator) -> Draws:
+        """Draws of eta and of the field, as columns, with beta drawn too."""
+        model, curvature = self.model, self.curvature
+        weight, shrinkage = curvature.net_weight[:, None], curvature.shrinkage[:, None]
+
+        def noise(size: int) -> np.ndarray:
+            return rng.standard_normal((replications, size)).T
+
+        # Noise whose covariance is the matrix that was factorised.
+        prior = model.precision.times(model.precision.draw(noise(len(self.field))))
+        data = model.by_place @ (np.sqrt(weight) * noise(self.data.n))
+        field = curvature.factor.solve(prior / np.sqrt(model.sig2) + data)
+        own = np.sqrt(model.nugget * shrinkage) * noise(self.data.n)
+        slopes = np.linalg.cholesky(self._slope_covariance) @ noise(self.data.k)
+        eta = shrinkage * field[model.prior.place] + own + self._passed @ slopes
+        return Draws(
+            self._eta[:, None] + eta,
+            self.field[:, None] + field - self._absorbed @ slopes,
+            self.data.from_basis @ (self._slopes[:, None] + slopes),
+        )
 
     def at(
         self, weights: sparse.csr_array, spread: np.ndarray, x: np.ndarray

@@ -1,0 +1,139 @@
+"""``ML_Matern`` for counts and proportions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._warnings import Caution
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.regression.estimators.field import intervals
+from pysal_aniso.regression.estimators.field.cautions import bound_cautions
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
+from pysal_aniso.regression.estimators.latent.field import NEIGHBOURS, LatentField
+from pysal_aniso.regression.estimators.latent.field_fit import (
+    LatentFieldFit,
+    LatentProfile,
+)
+from pysal_aniso.regression.estimators.latent.glm import fit_glm, require_overlap
+from pysal_aniso.regression.estimators.latent.posterior import Posterior
+from pysal_aniso.regression.protocols import Covariance
+from pysal_aniso.regression.results.rates import response_table
+from pysal_aniso.resampling.seeds import Seed
+
+from .family import Latent
+from .matern import ML_Matern
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALL_MAP = 1000  # units, up to which twice the neighbours cost little
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed:
+    fit: LatentFieldFit
+    anisotropic: bool
+    name: str = "observed"
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        with one_blas_thread():
+            return self.fit.covariance(self.anisotropic)
+
+
+class LatentMatern(Latent, ML_Matern):
+    """What :class:`ML_Matern` gives for a ``family``. It documents the members."""
+
+    _estimator: Any  # a LatentField, which stands in for a FieldEstimator
+    _fit: Any  # and a LatentFieldFit for a FieldFit
+
+    def __init__(self, y: Any, x: Any, geometry: Any, **options: Any) -> None:
+        self._chooses_neighbours = "neighbours" not in options
+        super().__init__(y, x, geometry, **options)
+
+    def _prepare(self, neighbours: int, smoothness: float | None) -> None:
+        design, sample = self._design, self._design.sample
+        counts, x = sample.counts, design.regressors(sample.x)
+        self.family, self._alignment = counts.family, sample.alignment
+        require_overlap(counts, x, design.recipe.names, sample.ordered_labels)
+        if self._chooses_neighbours and len(x) > _SMALL_MAP:
+            neighbours = NEIGHBOURS
+        misfit = np.abs(counts.rough_predictor() - fit_glm(counts, x).eta)
+        self._places = Conditioning(design.locations, neighbours, misfit)
+        self._estimator = LatentField(self._places, counts, x, smoothness)
+
+    def _show(self, anisotropic: bool) -> Self:
+        super()._show(anisotropic)
+        self._latent = self._fit.latent
+        if self._counts.is_binary:  # the nugget is no parameter
+            self.aic, self.schwarz = self.aic - 2, self.schwarz - float(np.log(self.n))
+        return self
+
+    def _uncertainty(self) -> Covariance:
+        return _Observed(self._fit, self._anisotropic)
+
+    def _field_cautions(self) -> list[Caution]:
+        found = bound_cautions(self._fit.bounds_reached, self._is_field)
+        if not self._is_field:  # its remedy is for Gaussian data
+            found = [caution._replace(remedy="") for caution in found]
+        fits = self._fit.latent, self._estimator.isotropic.latent
+        return found + latent_cautions(*fits)
+
+    def _shape_intervals(self, alpha: float) -> np.ndarray:
+        fits = self._fit, self._estimator.isotropic
+        with one_blas_thread():
+            return intervals.shape_intervals(*fits, alpha, LatentProfile)
+
+    def predict(
+        self, geometry: Any, x: Any = None, *, offset: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """A new unit's expected count, or its probability, at new places."""
+        design = self._design
+        places = design.new_places(geometry)
+        regressors = design.new_regressors(geometry, x, places)
+        shift = design.new_offset(geometry, x, offset, places)
+        with one_blas_thread():
+            field = self._fit.kriging_weights(places.cartesian())
+            eta = Posterior(self._latent).at(*field, regressors).plus(shift)
+        table = response_table(self._counts, eta, 0.05, "mean")
+        return table if places.index is None else table.set_axis(places.index)
+
+    def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
+        """Draw new counts from the fitted model, one column a draw."""
+        return self._simulate(replications, seed)
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str = "variogram") -> "Axes":
+        """Draw the variograms of the latent field, or with "rates" map the rates."""
+        if check_choice("kind", kind, ("variogram", "rates")) == "variogram":
+            return super().plot(ax)
+        locations = self._design.locations
+        return self._plot_rates(locations.take(self._alignment.positions), ax)
+
+    def _residuals(self) -> np.ndarray:
+        # The mode is smoother than the field; a draw given the data is not.
+        eta = Posterior(self._latent).draw(1, np.random.default_rng(0)).eta[:, 0]
+        return eta - self._latent.data.trend(self._latent.point.values)
+
+    @property
+    def finding(self) -> str:
+        if not self.converged:
+            return "The fit did not converge, so it supports no finding."
+        return super().finding
+
+    def _title(self) -> str:
+        return f"{super()._title()} ({self.family.upper()})"
+
+    def _extras(self) -> list[str]:
+        return self._ratio_lines(self._latex)
+
+    def _notes(self) -> list[str]:
+        return [*self._family_notes(), *super()._notes()]
+
+    def _caption(self) -> str:
+        return super()._caption().replace(":", f" ({self.family}):", 1)
