@@ -30,12 +30,12 @@ class FileRow(str):
         return str(self)
 
 
-def row_text(labels: Iterable[Any]) -> str:
-    """``row 'a'``, ``rows 3, 8``, or for the rows of a file ``line 3, line 8``."""
+def row_text(labels: Iterable[Any], noun: str = "rows") -> str:
+    """``rows 3, 8``, or for the rows of a file ``line 3, line 8``."""
     labels = list(labels)
     if all(isinstance(label, FileRow) for label in labels):
         return some(labels)
-    return f"{'row' if len(labels) == 1 else 'rows'} {some(labels)}"
+    return f"{noun} {some(labels)}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,7 +1,9 @@
 """A caution fits its case, and what it advises can be done."""
 
+import ast
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from scipy import sparse
 
 import pysal_aniso as aniso
 from pysal_aniso._display import length_text
-from pysal_aniso.cli.advice import reword
+from pysal_aniso.cli.advice import REMEDIES, for_command
 from pysal_aniso.geometry.locations import coordinate_cautions, locate
 from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -93,7 +95,7 @@ def test_fewer_lags_are_advised_only_when_there_are_several():
     with pytest.raises(ValueError) as error:
         aniso.SpaceTime(NOISE[:, :3], one)
     reason = "Travel needs 4 consecutive periods, and there are 3."
-    assert reason in reword(f"Travel is not tested. {error.value}", [])
+    assert reason in str(error.value)
     assert "lags" not in str(error.value)
     with pytest.raises(ValueError, match="2 lags.* 5 consec.* are 4.*fewer lags"):
         aniso.SpaceTime(NOISE[:, :4], one, lags=2)
@@ -125,7 +127,7 @@ def test_shapes_without_a_crs_need_only_set_crs(columbus):
         locate(columbus.set_crs(None, allow_override=True))
     )
     assert "set_crs(4326)" in caution.remedy and "north='grid'" in caution.remedy
-    assert reword(str(caution), ["--north"]).endswith("if not, --crs planar.")
+    assert for_command(str(caution)).endswith("if not, --crs planar.")
     xy = CELLS.centroid.get_coordinates().to_numpy() * 20
     text = said(aniso.LocalAnisotropy, NOISE[:, 0], None, W, xy)
     assert "from_xy" in text and "set_crs" not in text
@@ -210,3 +212,15 @@ def test_match_is_not_advised_for_a_second_set_of_weights():
         assert "in different orders" in text and "match=" not in text
     dw = aniso.AxisWeights(other, CELLS, match="label")
     assert not said(aniso.isotropy_test, aniso.ML_Lag(y, x, W), dw)
+
+
+def test_the_command_has_a_remedy_for_every_topic():
+    topics = set()
+    for path in Path(aniso.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            at = {"Message": 2, "Caution": 3, "_cautioned": 3}.get(
+                getattr(getattr(node, "func", None), "id", None)
+            )
+            if at and len(node.args) > at and isinstance(node.args[at], ast.Constant):
+                topics.add(node.args[at].value)
+    assert "degrees" in topics and topics <= set(REMEDIES)

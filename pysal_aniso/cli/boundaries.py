@@ -7,7 +7,7 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 
 from .ids import counterparts, require_distinct, spellings
-from .source import Source, listed
+from .source import Source
 
 _SHOWN = 10  # ids of each side that did not match
 
@@ -36,7 +36,7 @@ def join(
     for text, alike in found.items():
         if len(alike) > 1:
             raise ValueError(
-                f"{text!r} on {listed(ours.index[ours == text])} of {table.name} could"
+                f"{text!r} on {some(ours.index[ours == text])} of {table.name} could"
                 f" be any of {some(alike)} in {shapes.name}. Write it as it is there."
             )
     partners = {text: alike[0] for text, alike in found.items()}
@@ -73,7 +73,7 @@ def _unmatched(ids: pd.Series, source: Source, lack: str, other: Source) -> list
     blank = ids == ""
     kinds = (
         (~blank, f"{lack} in {other.name}", some(ids[~blank].unique(), _SHOWN)),
-        (blank, "no id to match", listed(ids.index[blank])),
+        (blank, "no id to match", some(ids.index[blank])),
     )
     return [
         f"Left out {counted(gone.sum(), 'row')} of {source.name} with {why}: {which}."

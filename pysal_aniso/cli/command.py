@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from pysal_aniso import __version__
+from pysal_aniso._warnings import Message
 
-from .advice import reword
+from .advice import for_command
 
 if TYPE_CHECKING:
     from .tables import Reader
@@ -35,8 +36,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"pysal-aniso: error: {message}. See pysal-aniso report --help.\n")
 
 
-def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
-    """The parser, and the flags of the report."""
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pysal-aniso",
         description="Does spatial dependence have a direction?",
@@ -60,8 +60,8 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         type=Path,
         metavar="FILE",
         help=(
-            "a map, a GeoTIFF, or a table (CSV, Excel, Stata, Parquet) with coordinates"
-            " or --boundaries; it may be zipped or gzipped"
+            "a map, a grid (GeoTIFF, NetCDF), or a table (CSV, Excel, Stata, Parquet)"
+            " with coordinates or --boundaries; it may be zipped or gzipped"
         ),
     )
     add(
@@ -165,11 +165,16 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         choices=["point", "comma"],
         help="the decimal mark, where the file leaves it in doubt",
     )
-    return parser, re.findall(r"--[\w-]+", report.format_usage())
+    add(
+        "--dates",
+        choices=["dmy", "mdy", "ymd"],
+        help="the order of day, month and year, where 03/04/21 leaves it in doubt",
+    )
+    return parser
 
 
-def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, list[str]]:
-    parser, flags = _parser()
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
     options = parser.parse_args(arguments)
     if (options.boundaries is None) != (options.on is None):
         parser.error("--boundaries FILE and --on COLUMN go together")
@@ -178,7 +183,16 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, list[st
         if len(names) > 2 or not all(names):
             parser.error("--on takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN")
         options.on = names[0], names[-1]
-    return options, flags
+    return options
+
+
+def _only_as_categories(formula: str) -> list[str]:
+    """The columns that the formula names in C(...), and nowhere else."""
+    from pysal_aniso.inputs.formula_syntax import possible_columns
+
+    call = r"\b(?:C|factor)\(\s*(?:`[^`]*`|[\w.]+)\s*(?=[,)])"
+    elsewhere = possible_columns(re.sub(call, "C(0", formula))
+    return [name for name in possible_columns(formula) if name not in elsewhere]
 
 
 def _reader(options: argparse.Namespace) -> "Reader":
@@ -206,13 +220,15 @@ def _reader(options: argparse.Namespace) -> "Reader":
         layers=options.layer,
         encoding=options.encoding,
         decimal={"point": ".", "comma": ","}.get(options.decimal),
+        date_order=options.dates,
+        categories=_only_as_categories(options.formula),
         boundaries=options.boundaries,
         on=options.on,
         all_columns=uses_all_columns(options.formula),
     )
 
 
-def _report(options: argparse.Namespace, flags: list[str]) -> str:
+def _report(options: argparse.Namespace) -> str:
     from pysal_aniso._saving import check_writable, write_whole
     from pysal_aniso.report.analysis import analyse
     from pysal_aniso.report.result import contents_of
@@ -237,18 +253,24 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
-    keys = None if reader.period is None else reader.unit, reader.period
-    choices = options.seed, 1, options.north, None
     try:
-        report = analyse(data, options.formula, w, *choices, *keys, reader.absent)
+        report = analyse(
+            data,
+            options.formula,
+            w,
+            seed=options.seed,
+            north=options.north,
+            unit=None if reader.period is None else reader.unit,
+            period=reader.period,
+            absent=reader.absent,
+        )
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.
         notes = reader.notes if len(data) < _FEW_ROWS else []
-        raise ValueError(" ".join([reword(str(error), flags), *notes])) from error
-    report.weights = reword(report.weights, flags)
+        raise ValueError(" ".join([_explain(error), *notes])) from error
     if weights is not None:
         report.weights = f"From {weights.name}, row-standardised."
-    cautions = [reword(caution, flags) for caution in report.cautions]
+    cautions = [for_command(caution) for caution in report.cautions]
     report.cautions = list(dict.fromkeys(reader.notes + cautions))
 
     results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
@@ -261,10 +283,10 @@ def _report(options: argparse.Namespace, flags: list[str]) -> str:
 
 def _run(arguments: Sequence[str] | None) -> None:
     try:
-        options, flags = _parse(arguments)
+        options = _parse(arguments)
         # What matters among the warnings is in the report's cautions.
         with warnings.catch_warnings(action="ignore"):
-            text = _report(options, flags)
+            text = _report(options)
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding))
     finally:
@@ -280,7 +302,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'Cannot go on'}: {error.strerror}."
     if isinstance(error, ValueError | TypeError | OSError):
-        return str(error)
+        return for_command(Message.of(error))
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer rows or a shorter --formula."
     return f"{type(error).__name__}: {error}"

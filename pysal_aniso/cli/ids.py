@@ -11,7 +11,7 @@ import pandas as pd
 
 from pysal_aniso._display import some
 
-from .source import Source, listed
+from .source import Source
 
 
 def as_ids(column: pd.Series) -> pd.Series:
@@ -90,6 +90,6 @@ def require_distinct(keys: pd.DataFrame, what: str, remedy: str) -> None:
         first, more = repeats.iloc[0], len(repeats.drop_duplicates()) > 1
         rows = repeats.index[(repeats == first).all(axis=1)]
         raise ValueError(
-            f"{what} has duplicates: {some(first)} is on {listed(rows)}"
+            f"{what} has duplicates: {some(first)} is on {some(rows)}"
             f"{', and others repeat too' * more}. {remedy}"
         )

@@ -11,7 +11,7 @@ import shapely
 from pysal_aniso._display import counted, some
 
 from . import delimited, numbers
-from .source import Source, listed, matching_names, only, simple
+from .source import Source, matching_names, only, simple
 
 _DEGREES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 _PLANAR = (
@@ -82,7 +82,7 @@ class Placer:
         if blank.any():
             self.notes.append(
                 f"Left out {counted(blank.sum(), 'row')} of {source.name} without"
-                f" coordinates: {listed(table.index[blank])}."
+                f" coordinates: {some(table.index[blank])}."
             )
         cells = cells[~blank]
         if len(place) == 1:
@@ -136,7 +136,7 @@ class Placer:
             if beyond.any():
                 raise ValueError(
                     f"{x_name!r} and {y_name!r} are not degrees on "
-                    f"{listed(table.index[beyond])}. Look for swapped columns or a row "
+                    f"{some(table.index[beyond])}. Look for swapped columns or a row "
                     "of totals; if they are projected, pass --crs."
                 )
             crs = pyproj.CRS(4326)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pysal_aniso._display import counted
 
-from .source import Request, Source, optional, unreadable
+from .source import Request, Source, file_rows, optional, unreadable
 
 MOST_CELLS = 1_000_000  # with data
 _MOST_READ = 50  # times as many, in the hope that most have none
@@ -57,7 +57,7 @@ def _cells(name: str, raster: Any, request: Request) -> Source:
         scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
         columns[names[band]] = stored * scale + offset
     rows, across = np.nonzero(known)
-    labels = [f"row {r} column {c}" for r, c in zip(rows + 1, across + 1)]
+    labels = file_rows(f"row {r} column {c}" for r, c in zip(rows + 1, across + 1))
     a, b, c, d, e, f = raster.transform[:6]
     if raster.transform.is_identity:
         e = -1  # rows run down the picture

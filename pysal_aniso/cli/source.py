@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pysal_aniso._display import some
+from pysal_aniso._display import FileRow, some
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Source:
         cls, name: str, table: pd.DataFrame, noun: str, delimiter: str | None = None
     ) -> "Source":
         """From a table that is indexed by the numbers of its lines or rows."""
-        table = table.set_axis([f"{noun} {number}" for number in table.index])
+        table = table.set_axis(file_rows(f"{noun} {n}" for n in table.index))
         return cls(name, table.rename(columns=lambda c: str(c).strip()), delimiter)
 
     @classmethod
@@ -111,9 +111,9 @@ def simple(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-def listed(rows: Iterable[str]) -> str:
-    """A few row labels for a message: ``line 3, line 9 and 7 more``."""
-    return some(rows).replace("'", "")
+def file_rows(names: Iterable[str]) -> pd.Index:
+    """An index of places in a file, such as line 7."""
+    return pd.Index(list(map(FileRow, names)), dtype=object)
 
 
 def optional(module: str, extra: str, path: Path) -> Any:

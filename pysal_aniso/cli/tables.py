@@ -15,7 +15,7 @@ from .boundaries import join
 from .formats import load_table
 from .ids import require_distinct, spellings
 from .periods import as_periods, iso_dates
-from .source import Request, Source, holder, listed, matching_names
+from .source import Request, Source, holder, matching_names
 
 # Names in a formula that need not be columns.
 _BUILT_IN = set(
@@ -50,6 +50,8 @@ class Reader:
     layers: Sequence[str] = ()
     encoding: str | None = None
     decimal: str | None = None
+    date_order: str | None = None
+    categories: Sequence[str] = ()  # columns that the formula has only in C(...)
     boundaries: Path | None = None
     on: tuple[str, str] | None = None  # the table's column, and that of the boundaries
     period: str | None = None
@@ -247,5 +249,5 @@ class Reader:
         if gaps.any():
             raise ValueError(
                 f"Column {column!r} of {source.name} has no {what} on"
-                f" {listed(gaps.index[gaps].unique())}. Give every row one."
+                f" {some(gaps.index[gaps].unique())}. Give every row one."
             )

@@ -10,8 +10,8 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, CoordinateWarning
+from pysal_aniso._display import row_text, some
+from pysal_aniso._warnings import Caution, CoordinateWarning, Message
 
 from .centroids import centres_in, centroids, repaired
 from .columns import read_columns
@@ -244,6 +244,7 @@ def locate(geometry: Any, north: str = "auto") -> Locations:
             "north='true' has no effect, as no CRS places these coordinates on the"
             " globe; they are treated as planar.",
             "Pass a GeoSeries with the data's own CRS.",
+            "no CRS",
         )
     return found
 
@@ -278,8 +279,10 @@ def _check_north(north: str) -> None:
         raise ValueError(f"north must be 'auto', 'true' or 'grid', not {north!r}.")
 
 
-def _cautioned(locations: Locations, fact: str, remedy: str) -> Locations:
-    caution = Caution(CoordinateWarning, fact, remedy)
+def _cautioned(
+    locations: Locations, fact: str, remedy: str, topic: str = ""
+) -> Locations:
+    caution = Caution(CoordinateWarning, fact, remedy, topic)
     return replace(locations, cautions=(*locations.cautions, caution))
 
 
@@ -318,7 +321,7 @@ def _locate_shapes(shapes: gpd.GeoSeries, north: str) -> Locations:
     absent = shapely.is_missing(parts) | shapely.is_empty(parts)
     if absent.any():
         raise ValueError(
-            f"The geometry is empty or missing in rows {some(index[absent])}. "
+            f"The geometry is empty or missing in {row_text(index[absent])}. "
             "Repair or drop those rows, and build any weights again."
         )
     _require_finite(centroids(parts), index)
@@ -332,9 +335,10 @@ def _locate_shapes(shapes: gpd.GeoSeries, north: str) -> Locations:
     if len(moved):
         found = _cautioned(
             found,
-            f"The polygons in rows {some(index[moved])} cross or overlap themselves,"
+            f"The polygons in {row_text(index[moved])} cross or overlap themselves,"
             " and were repaired to find their centroids.",
             "Check them, and mend them with GeoSeries.make_valid.",
+            "repair",
         )
     if own.spherical and not crs.is_geographic:
         found = _cautioned(
@@ -381,6 +385,7 @@ def _oriented(found: Locations, parts: np.ndarray, crs: CRS, north: str) -> Loca
         found,
         f"{fact}, so north and distances are the map's own.",
         "Check that the CRS is the data's own, or pass north='grid'.",
+        "wrong CRS",
     )
 
 
@@ -405,11 +410,13 @@ def _require_on_globe(locations: Locations, parts: np.ndarray) -> None:
         inside &= _on_globe(bounds[:, :2]) & _on_globe(bounds[:, 2:])
     if not inside.all():
         assert locations.index is not None
-        raise ValueError(
-            "The latitude is beyond 90 degrees in rows "
-            f"{some(locations.index[~inside])}. Check that x is the longitude or "
-            "easting, and that the CRS is the data's own."
+        rows = row_text(locations.index[~inside])
+        fact = f"The latitude is beyond 90 degrees in {rows}."
+        remedy = (
+            "Check that x is the longitude or easting, and that the CRS is the"
+            " data's own."
         )
+        raise ValueError(Message(fact, remedy, "latitude"))
 
 
 def _require_finite(xy: np.ndarray, index: pd.Index | None) -> None:
@@ -417,7 +424,7 @@ def _require_finite(xy: np.ndarray, index: pd.Index | None) -> None:
     if bad.any():
         rows = np.flatnonzero(bad) if index is None else index[bad]
         raise ValueError(
-            f"The coordinates are NaN or infinite in rows {some(rows)}. "
+            f"The coordinates are NaN or infinite in {row_text(rows)}. "
             "Repair or drop those rows."
         )
 
@@ -442,4 +449,4 @@ def coordinate_cautions(locations: Locations) -> list[Caution]:
     if locations.shapes is None:
         how = "pass geopandas.GeoSeries.from_xy(lon, lat, crs=4326)"
     remedy = f"If they are degrees, {how}; if not, pass north='grid'."
-    return list(_cautioned(locations, fact, remedy).cautions)
+    return list(_cautioned(locations, fact, remedy, "degrees").cautions)

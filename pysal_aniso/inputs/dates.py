@@ -120,7 +120,7 @@ class _Column:
         raise ValueError(Message(fact, "Correct it, or leave the cell empty."))
 
     def _cell(self, text: str) -> str:
-        return f"{text!r} on {row_text([(self.cells == text).idxmax()])}"
+        return f"{text!r} on {row_text([(self.cells == text).idxmax()], 'row')}"
 
     def _spread(self, times: Mapping[str, datetime]) -> pd.Series:
         known = np.array([*times.values(), None], dtype="datetime64[us]")

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import some
-from pysal_aniso._warnings import outside_frame
+from pysal_aniso._display import row_text, some
+from pysal_aniso._warnings import Message, outside_frame
 
 from .formula_code import hoist, needed, numbers, run
 from .formula_syntax import Syntax, complaint, parse, possible_columns, symbols_in
@@ -284,10 +284,12 @@ def evaluate_formula(
         or len(syntax.left) != 1 + syntax.has_trials
         or left.spec.factor_contrasts
     ):
-        raise ValueError(
+        fact = (
             "The left side of the formula must be one numeric variable, but gives "
-            f"{some(y.columns)}. Convert text with pandas.to_numeric."
+            f"{some(y.columns)}."
         )
+        remedy = "Convert text with pandas.to_numeric."
+        raise ValueError(Message(fact, remedy, "not numeric"))
     known = frame[right.symbols][incomplete].dropna()
     x = pd.concat([x, *_unobserved(right, known)])
     y, x = (part.reindex(frame.index).set_axis(data.index) for part in (y, x))
@@ -408,10 +410,11 @@ def _explained(
             for column in used:
                 if fault := _stray_text(column, data.index):
                     raise ValueError(f"{fault}.") from error
-        advice = f" The columns are {some(data.columns, 20)}."
+        advice, topic = f"The columns are {some(data.columns, 20)}.", "columns"
         if "truth value" in str(error) or "and_'" in str(error) or "or_'" in str(error):
-            advice = " Put each comparison in parentheses, as in (a > 0) & (b > 0)."
-        raise ValueError(complaint(formula, error) + advice) from error
+            advice = "Put each comparison in parentheses, as in (a > 0) & (b > 0)."
+            topic = ""
+        raise ValueError(Message(complaint(formula, error), advice, topic)) from error
 
 
 def _column(table: pd.DataFrame, label: Hashable) -> pd.Series:
@@ -448,7 +451,7 @@ def _stray_text(column: pd.Series, labels: pd.Index) -> str:
     row = pd.to_numeric(text, errors="coerce").isna().idxmax()
     return (
         f"Column {column.name!r} looks numeric but holds text, such as {text[row]!r} in"
-        f" row {some(labels[[row]])}. Make its values plain numbers"
+        f" {row_text(labels[[row]], 'row')}. Make its values plain numbers"
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pysal_aniso._display import some
+from pysal_aniso._display import row_text, some
+from pysal_aniso._warnings import Message
 
 NUMERIC = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
 
@@ -46,7 +47,7 @@ class Table:
             )
 
     def _where(self, bad: np.ndarray) -> str:
-        text = f"rows {some(self.rows[bad.any(axis=1)])}"
+        text = row_text(self.rows[bad.any(axis=1)])
         columns = np.flatnonzero(bad.any(axis=0))
         if self.columns is not None:
             return f"{text} of columns {some(self.columns[columns])}"
@@ -139,9 +140,13 @@ def require_varying(values: np.ndarray, name: str) -> None:
 def _floats(column: pd.Series, name: str) -> np.ndarray:
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind not in NUMERIC and not column.isna().all():
-        raise TypeError(
+        fact = (
             f"{name} must be numeric, but holds {kind} values such as "
-            f"{some(column.dropna().iloc[:1])}. Convert it with pandas.to_numeric, or "
-            "use a formula with C(...) for categories."
+            f"{some(column.dropna().iloc[:1])}."
         )
+        remedy = (
+            "Convert it with pandas.to_numeric, or use a formula with C(...) for"
+            " categories."
+        )
+        raise TypeError(Message(fact, remedy, "not numeric"))
     return np.array(column.to_numpy(dtype=float, na_value=np.nan))

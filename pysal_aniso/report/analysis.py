@@ -72,19 +72,30 @@ def isotropy_report(
     >>> print(report.finding)
     Dependence is directional ... strongest along the south to north axis...
     """
-    return analyse(data, formula, w, seed, n_jobs, north, match, unit, period)
+    return analyse(
+        data,
+        formula,
+        w,
+        seed=seed,
+        n_jobs=n_jobs,
+        north=north,
+        match=match,
+        unit=unit,
+        period=period,
+    )
 
 
 def analyse(
     data: gpd.GeoDataFrame,
     formula: str,
     w: Any,
-    seed: Seed,
-    n_jobs: int,
-    north: str,
-    match: str | None,
-    unit: Hashable | None,
-    period: Hashable | None,
+    *,
+    seed: Seed = None,
+    n_jobs: int = 1,
+    north: str = "auto",
+    match: str | None = None,
+    unit: Hashable | None = None,
+    period: Hashable | None = None,
     absent: Any = (),
 ) -> IsotropyReport:
     """The report, whose maps also show the ``absent`` shapes as having no data."""

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from pysal_aniso._warnings import Message
+
 _CONTAINER_LIMITS = (
     "/sys/fs/cgroup/memory.max",
     "/sys/fs/cgroup/memory/memory.limit_in_bytes",
@@ -42,9 +44,12 @@ def budget() -> float:
 def require_room(needed: float, n: int) -> None:
     """Refuse factors of ``needed`` bytes if they exceed the budget."""
     if needed > budget():
-        raise TooLargeError(
+        fact = (
             f"The sparse factors of these weights (n = {n:,}) would need at least "
-            f"{needed / 1e9:.3g} GB of memory, and {budget() / 1e9:.3g} GB can be "
-            "used. Long-range links fill the factors in: use fewer or nearer "
-            "neighbours. If there is more memory, set PYSAL_ANISO_MEMORY_GB."
+            f"{needed / 1e9:.3g} GB of memory, and {budget() / 1e9:.3g} GB can be used."
         )
+        remedy = (
+            "Long-range links fill the factors in: use fewer or nearer neighbours. If"
+            " there is more memory, set PYSAL_ANISO_MEMORY_GB."
+        )
+        raise TooLargeError(Message(fact, remedy, "memory"))

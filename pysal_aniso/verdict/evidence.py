@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, expit
 
+from pysal_aniso._warnings import Message
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
 from pysal_aniso.regression.estimators.field.intervals import shape_intervals
@@ -39,10 +40,9 @@ class Survey:
         self.plain, self.locations = plain, plain.locations
         self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:])
         if not self.axes.present.any():
-            raise ValueError(
-                "The links do not run in enough directions to compare. Use more"
-                " neighbours, or check the coordinates."
-            )
+            fact = "The links do not run in enough directions to compare."
+            remedy = "Use more neighbours, or check the coordinates."
+            raise ValueError(Message(fact, remedy, "few directions"))
 
     @cached_property
     def sides(self) -> LinkTerms:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.inputs.panel_matching import order_doubts
 from pysal_aniso.inputs.panels import check_time_order, long_keys, read_rows
@@ -80,10 +80,9 @@ class PanelStudy:
         self._seen = ~np.isnan(self.y)
         self._seen &= self._seen.sum(axis=1, keepdims=True) > 1
         if self._seen.any(axis=1).sum() < FEWEST:
-            raise ValueError(
-                f"Fewer than {FEWEST} units have two periods. For a cross-section,"
-                " leave out period=."
-            )
+            fact = f"Fewer than {FEWEST} units have two periods."
+            remedy = "For a cross-section, leave out period=."
+            raise ValueError(Message(fact, remedy, "one period"))
         self._within = _demeaned(values, self._seen)
         size = np.abs(self.y[self._seen]).max()
         require_varying(size + self._within[:, 0], "y, less its unit and period means,")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysal_aniso._warnings import Noted
+from pysal_aniso._warnings import Message, Noted
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -49,10 +49,9 @@ class Published:
                     " a direction with its opposite"
                 )
         if len(terms) == 1:
-            raise ValueError(
-                "The links do not run in enough directions to compare. Use more"
-                " neighbours, or check the coordinates."
-            )
+            fact = "The links do not run in enough directions to compare."
+            remedy = "Use more neighbours, or check the coordinates."
+            raise ValueError(Message(fact, remedy, "few directions"))
         self.terms = f"{reason}: {', '.join(terms.names)}."
         if terms.dropped:
             self.terms += f" The links cannot identify {', '.join(terms.dropped)}."

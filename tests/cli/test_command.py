@@ -16,8 +16,9 @@ import pytest
 import pysal_aniso as aniso
 from problems import problem
 from pysal_aniso import _saving
+from pysal_aniso._warnings import Message
 from pysal_aniso.cli import main
-from pysal_aniso.cli.advice import reword
+from pysal_aniso.cli.advice import for_command
 
 
 def test_a_gal_file_gives_libpysals_weights(columbus, capsys):
@@ -142,22 +143,14 @@ def test_rows_are_named_as_in_the_file_and_advice_names_flags(
     assert "column of numbers" in said("word ~ INC")
 
 
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        (
-            "Turned. Pass north='grid' to keep it.",
-            "Turned. Pass --north grid to keep it.",
-        ),
-        ("Ids repeat. Pass unit= too.", "Ids repeat. Pass --id too."),
-        ("Weak. Use new_option=True. It matters.", "Weak. It matters."),
-        ("Bad in rows 'line 3', 'line 4'.", "Bad in line 3, line 4."),
-        ("No 'a. B(c=1)'. See 'f(x=1)'.", "No 'a. B(c=1)'. See 'f(x=1)'."),
-        ("A Graph() has p = 0.1. Use libpysal.weights.", "A Graph() has p = 0.1."),
-    ],
-)
-def test_advice_follows_the_flags_that_there_are(message, expected):
-    assert reword(message, ["--north", "--id"]) == expected
+def test_an_error_keeps_its_fact_and_remedy_apart(columbus):
+    with pytest.raises(ValueError, match="collinear.*slx_vars") as caught:
+        aniso.isotropy_verdict(columbus, "CRIME ~ INC + I(2 * INC)")
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert type(error) is ValueError and str(error) == str(caught.value)
+    message = Message.of(error)
+    assert for_command(message) == f"{message.fact} Take one of them out of --formula."
+    assert for_command(Message("No f(x=1).", "Try g(x=1).")) == "No f(x=1). Try g(x=1)."
 
 
 @pytest.mark.parametrize("arguments", [["report", "--help"], ["--version"]])

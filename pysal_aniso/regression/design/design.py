@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import Caution, DroppedDataWarning
+from pysal_aniso._warnings import Caution, DroppedDataWarning, Message
 from pysal_aniso.geometry.locations import Locations, locate, with_north
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
@@ -95,10 +95,9 @@ class Design:
         rows, columns = self.x.shape
         parameters = columns + sum(map(len, self.sample.blocks)) + 1
         if rows <= parameters:
-            raise ValueError(
-                f"Too few rows: {rows} rows for {parameters} parameters. Use fewer "
-                "regressors or spatial terms."
-            )
+            fact = f"Too few rows: {rows} rows for {parameters} parameters."
+            remedy = "Use fewer regressors or spatial terms."
+            raise ValueError(Message(fact, remedy, "too many terms"))
         self.sample.require_model(self.x, self.recipe.names)
         return self
 

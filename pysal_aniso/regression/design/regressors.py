@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import matrix_power
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, DroppedTermWarning, Noted
+from pysal_aniso._warnings import Caution, DroppedTermWarning, Message, Noted
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms
@@ -149,7 +149,6 @@ def require_full_rank(x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
             "leaves no error to model. Remove the regressor that repeats y."
         )
     cause = f"a linear combination of {others}" if others else "zero in every row"
-    raise ValueError(
-        f"The regressors are collinear: {names[first]!r} is {cause}. Remove one of "
-        "them, or leave it out of slx_vars if it is a lag."
-    )
+    fact = f"The regressors are collinear: {names[first]!r} is {cause}."
+    remedy = "Remove one of them, or leave it out of slx_vars if it is a lag."
+    raise ValueError(Message(fact, remedy, "collinear"))

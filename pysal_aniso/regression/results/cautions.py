@@ -34,12 +34,14 @@ _OPPOSITES = Caution(
     "its lag, influence from one side looks much like influence from the other, and "
     "the fitted difference may be large by chance.",
     "Use even harmonics (harmonics=['cos2', 'sin2']) or AxisWeights.",
+    "options of a model",
 )
 _WEAK_AXES = Caution(
     WeakIdentificationWarning,
     "Some directional terms are weakly identified, so the fitted differences between "
     "directions may be large by chance.",
     "Use fewer spatial terms or a simpler model.",
+    "too many terms",
 )
 _SINGULAR = (
     "The covariance cannot be estimated, so there are no standard errors: the data do "
@@ -74,11 +76,13 @@ def fit_cautions(fit: Fit) -> list[Caution]:
         fact = (
             f"The weights have {count} with no neighbours ({some(islands)}). {effect}"
         )
-        found.append(Caution(IslandWarning, fact, remedy))
+        found.append(Caution(IslandWarning, fact, remedy, "islands"))
     found += fit.estimator.cautions()
     if fit.estimate.converged and np.isnan(fit.covariance).any():
-        remedy = "Use fewer spatial terms." * (fit.process.m > 1)
-        found.append(Caution(WeakIdentificationWarning, _SINGULAR, remedy))
+        remedy = "Use fewer spatial terms." if fit.process.m > 1 else ""
+        found.append(
+            Caution(WeakIdentificationWarning, _SINGULAR, remedy, "too many terms")
+        )
     if not fit.estimate.admissible:
         found.append(OUTSIDE)
     elif fit.near_boundary:

@@ -18,6 +18,7 @@ _NOISE = Caution(
     "no axis, and the range and the smoothness mean nothing.",
     "A regression without a field will do, unless dependence is negative, which a "
     "field cannot show and ML_Error can.",
+    "options of a model",
 )
 _ON_BOUND = {
     "least range": (

@@ -132,7 +132,9 @@ class SpaceTimeFit:
                 + ", or use FourierWeights with one harmonic" * (test.df > 2 * lags)
                 + "."
             )
-            found.append(Caution(WeakIdentificationWarning, fact, remedy))
+            found.append(
+                Caution(WeakIdentificationWarning, fact, remedy, "few periods")
+            )
         if self._is_reversible:
             fact = (
                 "With time reversed, influence seems to come from the same side, which"
