@@ -15,13 +15,17 @@ REMEDIES = {
         "Use fewer rows, or --weights with fewer and nearer links. If there is more"
         " memory, set PYSAL_ANISO_MEMORY_GB."
     ),
+    "negative count": "If that is a code for a missing value, leave those cells empty.",
     "no CRS": "Name the CRS of the coordinates with --crs.",
+    "no exposure": "Remove those rows, or leave their exposure empty.",
     "not numeric": "Choose a column of numbers, or correct the cells that hold text.",
     "one period": "For a cross-section, leave out --period.",
     "order of dates": "Say which comes first with --dates dmy or --dates mdy.",
     "order of periods": "Write them as numbers, or as dates such as 2020-01-31.",
     "options of a model": "",  # the command chooses the model itself
+    "panel of counts": "Give one period, or the totals over all periods.",
     "repair": "Repair those shapes in a GIS.",
+    "shares": "For a share, write cbind(yes, total - yes) in --formula.",
     "too many terms": "Try a shorter --formula, or more rows.",
     "wrong CRS": "Check the CRS, which --crs can replace, or pass --north grid.",
 }

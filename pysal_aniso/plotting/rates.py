@@ -44,7 +44,7 @@ def plot_rates(
     for ax, (column, title, colours) in zip(panels, maps):
         values, canvas = scale * rates[column].to_numpy(), Map(locations, ax)
         low, high = np.quantile(values, [0.01, 0.99] if len(values) > 200 else [0, 1])
-        is_wide = high > 30 * low > 0 and quantity == "rate"
+        is_wide = high > 30 * low > 0 and quantity != "probability"
         if high - low < 1e-3 * high:  # do not paint rounding error as a pattern
             low, high = 0.9 * low, 1.1 * high
         norm = LogNorm(low, high) if is_wide else Normalize(low, high)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -86,3 +86,21 @@ class Estimator(Protocol):
 
     def cautions(self) -> list[Caution]:
         """What went wrong in estimating."""
+
+
+class CountEstimator(Estimator, Protocol):
+    """One whose sample has a family, so that its errors are no filtered noise."""
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """New counts from this fit."""
+
+    def refitted_innovations(self, rng: np.random.Generator) -> np.ndarray:
+        """The residuals of a fit to such a draw."""
+
+    def working_response(self) -> np.ndarray:
+        """What the robust test takes for y: standardised residuals under isotropy."""
+
+
+def of_counts(estimator: Estimator) -> CountEstimator | None:
+    is_gaussian = estimator.design.sample.family == "gaussian"
+    return None if is_gaussian else cast(CountEstimator, estimator)

@@ -68,6 +68,11 @@ def isotropy_test(
             f"fit must be a regression on plain weights, and {type(fit).__name__} is"
             " not. It has tests of its own: see its summary."
         )
+    if isinstance(fit, Result) and fit_of(fit).sample.family != "gaussian":
+        raise TypeError(
+            "fit must be Gaussian. For counts, fit ML_CAR with the directional weights"
+            " and the same family, and call its isotropy_test()."
+        )
     estimator = (
         _from_own(fit_of(fit), dw)
         if isinstance(fit, Result)

@@ -97,6 +97,8 @@ def _from_output(output: pd.DataFrame) -> pd.DataFrame:
 
 def _our_column(model: Coefficients, regressors: Any, spatial: Any) -> FitColumn:
     column = FitColumn(type(model).__name__, str(model.name_y), regressors, spatial)
+    if (family := getattr(model, "family", "gaussian")) != "gaussian":
+        column.model += f" ({family})"
     column.n = getattr(model, "n", np.nan)
     column.logll = getattr(model, "logll", np.nan)
     column.aic = getattr(model, "aic", np.nan)

@@ -77,6 +77,10 @@ def portfolio_risk(
         )
     if fit_of(model).sample.y.ndim > 1:
         raise TypeError("model must be fitted to one cross-section, not to a panel.")
+    if fit_of(model).sample.family != "gaussian":
+        raise TypeError(
+            "model must be Gaussian. For a total of counts, add up model.simulate()."
+        )
     check_number("alpha", alpha, 0, 1)
     fits = [own := fit_of(model), own.isotropic]
     for fit in fits:

@@ -1,19 +1,21 @@
 """Counts and proportions: their distribution given a linear predictor, and checks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from functools import cached_property, wraps
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, gammaln, logit, roots_hermitenorm
 
-from pysal_aniso._display import some
+from pysal_aniso._display import row_text
+from pysal_aniso._warnings import Message
 from pysal_aniso.inputs.options import check_choice
 
 FAMILIES = "gaussian", "poisson", "binomial"
 _WIDEST_OFFSET = 40.0  # no two exposures differ by a factor of exp(40)
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 
 class Predictor(NamedTuple):
@@ -216,14 +218,42 @@ def check_family(family: object, trials: object = None) -> str:
     return name
 
 
+def refuse_family(caller: str, family: object, trials: object = None) -> None:
+    """For a model of a cross-section that has none."""
+    if check_family(family, trials) != "gaussian":
+        raise ValueError(
+            f"{caller} is for a Gaussian response. For family={family!r}, call ML_CAR"
+            " with weights for areas, or ML_Matern for points."
+        )
+
+
+def refuses_family(constructor: Constructor, panel: bool = False) -> Constructor:
+    """Let a Gaussian model say where counts go, and not only that it has no family."""
+
+    @wraps(constructor)
+    def checked(self: Any, *arguments: Any, **options: Any) -> None:
+        family, trials = options.pop("family", "gaussian"), options.pop("trials", None)
+        if panel:
+            refuse_panel(family, f"{type(self).__name__} is for a panel")
+        refuse_family(type(self).__name__, family, trials)
+        constructor(self, *arguments, **options)
+
+    return cast(Constructor, checked)
+
+
+def refuses_panel_family(constructor: Constructor) -> Constructor:
+    return refuses_family(constructor, panel=True)
+
+
 def refuse_panel(family: object, what: str = "These data are a panel") -> None:
     """Refuse any family but the Gaussian."""
     if check_family(family) != "gaussian":
-        raise ValueError(
-            f"{what}, and family={family!r} is for one map. Fit one period at a time"
-            " with ML_CAR or ML_Matern, or add up the counts and their exposures over"
-            " the periods."
+        fact = f"{what}, and the {family} family is for one map."
+        remedy = (
+            "Fit one period at a time with ML_CAR or ML_Matern, or add up the counts"
+            " and their exposures over the periods."
         )
+        raise ValueError(Message(fact, remedy, "panel of counts"))
 
 
 def check_counts(
@@ -239,14 +269,21 @@ def check_counts(
     check_choice("family", check_family(family, trials), FAMILIES[1:])
     index = pd.RangeIndex(len(y)) if labels is None else pd.Index(labels)
 
-    def refuse(bad: np.ndarray, fact: str, remedy: str) -> None:
+    def refuse(bad: np.ndarray, fact: str, remedy: str, topic: str = "") -> None:
         if bad.any():
-            raise ValueError(f"{fact} in rows {some(index[bad])}. {remedy}")
+            raise ValueError(
+                Message(f"{fact} in {row_text(index[bad])}.", remedy, topic)
+            )
 
     y = np.asarray(y, float)
     offset = np.zeros(len(y)) if offset is None else np.asarray(offset, float)
     refuse(~np.isfinite(y), f"{name_y} is missing or infinite", "Drop those units.")
-    refuse(~np.isfinite(offset), "The offset is missing or infinite", NO_EXPOSURE)
+    refuse(
+        ~np.isfinite(offset),
+        "The offset is missing or infinite",
+        NO_EXPOSURE,
+        "no exposure",
+    )
     if np.ptp(offset) > _WIDEST_OFFSET or np.abs(offset).max() > 2 * _WIDEST_OFFSET:
         scale = "log" if family == "poisson" else "logit"
         raise ValueError(
@@ -260,6 +297,7 @@ def check_counts(
         f"{name_y} is negative",
         "Counts cannot be. If that is a code for a missing value, make it NaN and pass"
         " missing='drop'.",
+        "negative count",
     )
     if family == "poisson":
         refuse(
@@ -275,6 +313,7 @@ def check_counts(
             f"{name_y} is neither 0 nor 1",
             "For a share, give the number of successes and that of the trials: write"
             " cbind(yes, total - yes) in a formula, or pass trials=.",
+            "shares",
         )
         counts = Binomial(y.round(), offset, np.ones(len(y)))
     else:
@@ -287,7 +326,7 @@ def check_counts(
         refuse(
             ~np.isfinite(trials) | _is_fractional(trials),
             "The number of trials is missing or not a whole number",
-            'Correct it, or use family="poisson" with its logarithm as the offset.',
+            "Correct it, or fit a Poisson model with its logarithm as the offset.",
         )
         refuse(
             y.round() > trials.round(),
@@ -295,7 +334,7 @@ def check_counts(
             "Check that trials is the total, and that cbind(yes, no) has the failures"
             " second, which cannot be negative.",
         )
-        refuse(trials.round() == 0, "There are no trials", NO_EXPOSURE)
+        refuse(trials.round() == 0, "There are no trials", NO_EXPOSURE, "no exposure")
         counts = Binomial(y.round(), offset, trials.round())
     if abs(counts.extremes.sum()) == len(y):
         state = "zero" if counts.extremes[0] < 0 else "a success in every trial"

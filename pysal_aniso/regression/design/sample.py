@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import some
+from pysal_aniso._display import row_text, some
+from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.formulas import FittedFormula, formula_of
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
@@ -258,10 +259,9 @@ def per_unit(
     column = replace(column, values=rows.to_weights(column.values), index=index)
     is_zero = np.isneginf(column.values[:, 0])
     if family != "gaussian" and name == "offset" and is_zero.any():
-        raise ValueError(
-            f"The exposure is zero in rows {some(index[is_zero])}, so the offset is the"
-            f" logarithm of zero. {NO_EXPOSURE}"
-        )
+        rows_named = row_text(index[is_zero])
+        fact = f"The exposure is zero in {rows_named}, so the offset is infinite."
+        raise ValueError(Message(fact, NO_EXPOSURE, "no exposure"))
     column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
     return alignment.to_weights(column.values[:, 0])
 

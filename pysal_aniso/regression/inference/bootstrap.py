@@ -9,7 +9,7 @@ import numpy as np
 from pysal_aniso._warnings import Noted
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.processes.base import Process
-from pysal_aniso.regression.protocols import Estimate, Estimator
+from pysal_aniso.regression.protocols import Estimate, Estimator, of_counts
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
@@ -17,6 +17,7 @@ from pysal_aniso.resampling.seeds import Seed
 from . import hypotheses
 
 RESAMPLING = ("parametric", "residuals")
+Sampler = Callable[[np.random.Generator], np.ndarray]
 
 
 class NullSampler:
@@ -52,12 +53,18 @@ def null_draw(
     null: Estimator, candidates: list[Estimator], resample: str
 ) -> Callable[[np.random.Generator], list[float]]:
     """One replication: each candidate's statistic on one isotropic sample."""
-    sampler = NullSampler(null.isotropic, resample)
+    sampler: Sampler
+    if (counts := of_counts(null.isotropic)) is None:
+        sampler = NullSampler(null.isotropic, resample)
+    elif check_choice("resample", resample, RESAMPLING) == "parametric":
+        sampler = counts.draw
+    else:
+        raise ValueError("Counts have no residuals to resample. Use 'parametric'.")
     return partial(_statistics, sampler, [c.retest() for c in candidates])
 
 
 def _statistics(
-    sampler: NullSampler,
+    sampler: Sampler,
     tests: list[Callable[[np.ndarray], float]],
     rng: np.random.Generator,
 ) -> list[float]:
@@ -97,8 +104,12 @@ def refitted_residuals(
     estimator: Estimator, replications: int, seed: Seed, n_jobs: int
 ) -> Noted[np.ndarray]:
     """Filtered residuals of fits to samples from the fit, as columns."""
-    model = estimator.process, estimator.design.x, estimator.design.offset
-    work = partial(_residuals, NullSampler(estimator), estimator.refit(), *model)
+    work: Sampler
+    if (counts := of_counts(estimator)) is None:
+        model = estimator.process, estimator.design.x, estimator.design.offset
+        work = partial(_residuals, NullSampler(estimator), estimator.refit(), *model)
+    else:
+        work = counts.refitted_innovations
     runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")
     return np.column_stack(runs.results), runs.cautions
 

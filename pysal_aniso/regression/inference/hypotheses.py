@@ -9,7 +9,7 @@ from scipy.special import chdtrc, fdtrc
 from pysal_aniso._display import Block, Displayed, p_text, table_block
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.regression.protocols import Estimator, of_counts
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
@@ -158,6 +158,8 @@ def _on_links(estimator: Estimator, rows: np.ndarray) -> tuple[LinkTerms, Score]
         # What is lagged is y itself, so the offset joins the regressors.
         y, x = design.sample.y, np.column_stack([x, design.sample.offset])
         x = x[:, independent_columns(x, np.linalg.norm(x, axis=0), 1e-10)]
+    if (counts := of_counts(estimator)) is not None:
+        y = counts.working_response()
     moments = LinkMoments(links, y, x)
     return links, moments.test(lag=process.roles[at] == "lag")
 

@@ -7,6 +7,7 @@ from pysal_aniso.regression.estimators.ml.squares import Squares
 from pysal_aniso.regression.processes.conditional import Conditional
 from pysal_aniso.sparse.small_matrices import solve_small
 
+from .family import TakesFamily
 from .maximum_likelihood import SpatialModel
 
 
@@ -39,7 +40,7 @@ class CARLikelihood(Likelihood):
         )
 
 
-class ML_CAR(SpatialModel):
+class ML_CAR(TakesFamily, SpatialModel):
     r"""The conditional autoregressive model, with dependence by axis.
 
     .. math:: y \sim N(X\beta, \sigma^2 Q^{-1}), \qquad Q = D (I - \sum_j r_j W_j)
@@ -48,6 +49,14 @@ class ML_CAR(SpatialModel):
     for weights row-standardised from symmetric ones. Use :class:`AxisWeights` or even
     harmonics. The coefficient is ``lam``, and ``e_filtered`` is y less its conditional
     mean. See :class:`SpatialModel` for the arguments, attributes and methods.
+
+    With ``family="poisson"`` or ``"binomial"``, the equation is that of the log rate or
+    the log odds of counts, to which each unit adds an error of its own, of variance
+    ``nugget``. The fit is by Laplace's approximation, with the observed information.
+    Coefficients, impacts, shocks and correlations are on that latent scale.
+    ``predy`` has the counts that are expected given X alone, and ``e_filtered`` the
+    standardised working residuals. :meth:`rates` smooths the rates, and
+    ``plot(kind="rates")`` maps them.
 
     Examples
     --------
@@ -59,3 +68,9 @@ class ML_CAR(SpatialModel):
     """
 
     _likelihood_type = CARLikelihood
+
+    @staticmethod
+    def _latent_type() -> type:
+        from .latent_car import LatentCAR
+
+        return LatentCAR

@@ -72,6 +72,7 @@ class Latent(Coefficients):
     """The part of a model for counts that does not depend on its kind of field."""
 
     name_y: str
+    family: str
     _latent: LatentFit
     _alignment: Alignment
 
@@ -85,6 +86,10 @@ class Latent(Coefficients):
         return pd.DataFrame(rows.to_caller(found.to_numpy()), rows.index, found.columns)
 
     rates.__doc__ = TakesFamily.rates.__doc__
+
+    def _caption(self) -> str:
+        head, _, tail = super()._caption().rpartition(": n = ")
+        return f"{head} ({self.family}): n = {tail}"
 
     def _simulate(self, replications: int, seed: Seed) -> pd.DataFrame:
         check_count("replications", replications)

@@ -135,5 +135,5 @@ class LatentMatern(Latent, ML_Matern):
     def _notes(self) -> list[str]:
         return [*self._family_notes(), *super()._notes()]
 
-    def _caption(self) -> str:
-        return super()._caption().replace(":", f" ({self.family}):", 1)
+
+LatentMatern.__name__ = "ML_Matern"  # in messages and tables

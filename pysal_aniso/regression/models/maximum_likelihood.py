@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
-from pysal_aniso.regression.design.design import prepare
+from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.design.families import refuse_family
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
@@ -50,6 +51,10 @@ class SpatialModel(Result):
     offset : array or Series, optional
         A regressor whose slope is fixed at 1, as ``offset(...)`` in a formula. It is
         added to X beta, so in a lag model it spreads to the neighbours too.
+    family : {"gaussian", "poisson", "binomial"}
+        CAR only, whose page describes it.
+    trials : array or Series, optional
+        CAR only. Of binomial counts, as ``cbind(yes, no)`` in a formula.
     unit_free : bool
         Lag, SAC and SARMA only. Add each term's row sums to the regressors, so that
         the fit does not depend on the origin of y, nor a log-linear one on its unit.
@@ -109,6 +114,8 @@ class SpatialModel(Result):
     def __init_subclass__(cls) -> None:
         """Show each model with just the arguments that it takes."""
         absent = {"self", *_absent(cls._likelihood_type.process_type)}
+        if not hasattr(cls, "family"):
+            absent |= {"family", "trials"}
         shared = inspect.signature(SpatialModel.__init__).parameters
         cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
             [value for name, value in shared.items() if name not in absent]
@@ -123,6 +130,8 @@ class SpatialModel(Result):
         *,
         constant: bool = True,
         offset: ArrayLike | None = None,
+        family: str = "gaussian",
+        trials: ArrayLike | None = None,
         unit_free: bool = False,
         w_error: Any = None,
         information: str = "expected",
@@ -145,6 +154,8 @@ class SpatialModel(Result):
     ) -> None:
         kind = self._likelihood_type
         refuse_regimes(regimes)
+        if not hasattr(self, "family"):
+            refuse_family(type(self).__name__, family, trials)
         check_choice("information", information, ("expected", "observed"))
         check_choice("method", str(method).lower(), ("full", "ord", "lu"))
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
@@ -155,7 +166,16 @@ class SpatialModel(Result):
         )
         with threads_for(len(blocks[0].system.values)):
             sample = read_sample(
-                y, x, blocks, missing, name_y, name_x, match=match, offset=offset
+                y,
+                x,
+                blocks,
+                missing,
+                name_y,
+                name_x,
+                match=match,
+                offset=offset,
+                trials=trials,
+                family=family,
             )
             design = prepare(
                 sample,
@@ -166,11 +186,15 @@ class SpatialModel(Result):
                 slx_by_direction=slx_by_direction,
             )
             design = design.unit_free() if unit_free else design
-            estimator = MaximumLikelihood.of(kind, design, information, tolerance)
-            ahead = estimator.process.preparations() * (information == "expected")
-            fit = together(lambda: Fit(estimator), *ahead)[0]
+            fit = self._estimate(design, information, tolerance)
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
+
+    def _estimate(self, design: Design, information: str, tolerance: float) -> Fit:
+        kind = self._likelihood_type
+        estimator = MaximumLikelihood.of(kind, design, information, tolerance)
+        ahead = estimator.process.preparations() * (information == "expected")
+        return together(lambda: Fit(estimator), *ahead)[0]
 
     def _show(
         self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None

@@ -1,7 +1,7 @@
 """Moments of y under a fit: predictions, variances and correlations."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,43 @@ from pysal_aniso.sparse.probes import unit_columns
 from .fit import Fit
 
 
-def predict(
-    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any = None
-) -> pd.DataFrame:
-    """See ``Result.predict``."""
+class Target(NamedTuple):
+    """The units to predict, in the order of the weights."""
+
+    sample: Sample
+    process: Process
+    regressors: np.ndarray
+    offset: np.ndarray | float
+    unknown: np.ndarray  # whose y is not to be used
+
+
+def target_of(fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any) -> Target:
+    """Check and read the arguments of ``Result.predict``."""
     fit.estimate.require_admissible("predictions")
     check_choice("kind", kind, ("reduced", "trend", "conditional"))
     if unobserved is not None and kind != "conditional":
         raise ValueError("unobserved goes with kind='conditional'.")
     sample = _sample_to_predict(fit, x)
     offset = _offset_to_predict(fit, sample, x, offset)
-    process, r, index = _extend(fit, sample), fit.r, sample.alignment.index
     regressors = fit.design.recipe.build(sample.x, sample.blocks[0])
+    unknown = np.isnan(sample.y)
+    if unobserved is not None:
+        unknown[sample.positions(unobserved, "unobserved")] = True
+    if kind == "conditional" and not unknown.any():
+        raise ValueError(
+            "Every y is observed. Fit with NaN in y and missing='drop', or name "
+            "units with unobserved=[...]."
+        )
+    return Target(sample, _extend(fit, sample), regressors, offset, unknown)
+
+
+def predict(
+    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any = None
+) -> pd.DataFrame:
+    """See ``Result.predict``."""
+    target = target_of(fit, kind, x, unobserved, offset)
+    sample, process, regressors, offset, unknown = target
+    r, index = fit.r, sample.alignment.index
     if kind != "conditional":
         mean, slopes = _mean_and_slopes(
             process, regressors, offset, r, fit.beta, kind == "reduced"
@@ -38,14 +63,6 @@ def predict(
         error = _std_err(fit, slopes)
         table = sample.alignment.to_caller(np.column_stack([mean, error]))
         return pd.DataFrame(table, index, ["prediction", "std_err"])
-    unknown = np.isnan(sample.y)
-    if unobserved is not None:
-        unknown[sample.positions(unobserved, "unobserved")] = True
-    if not unknown.any():
-        raise ValueError(
-            "Every y is observed. Fit with NaN in y and missing='drop', or name "
-            "units with unobserved=[...]."
-        )
     mean = process.mean(r, regressors @ fit.beta + offset)
     shift, variance = _conditional(process, r, sample.y - mean, unknown)
     table = np.zeros((len(mean), 2))

@@ -25,6 +25,26 @@ def response_table(
     )
 
 
+def marginal_table(
+    counts: Counts, trend: Predictor, spread: np.ndarray
+) -> pd.DataFrame:
+    """The mean over a latent variance ``spread``, with the error of the trend alone."""
+
+    def mean(errors: float) -> np.ndarray:
+        eta = trend.mean + errors * np.sqrt(trend.variance)
+        return counts.moments(Predictor(eta, spread))[0]
+
+    z, small = critical_value(0.05), 1e-4
+    return pd.DataFrame(
+        {
+            "prediction": mean(0),
+            "std_err": (mean(small) - mean(-small)) / (2 * small),
+            "ci_lower": mean(-z),
+            "ci_upper": mean(z),
+        }
+    )
+
+
 def rate_table(counts: Counts, eta: Predictor, alpha: float = 0.05) -> pd.DataFrame:
     """Each fitted unit's smoothed rate, in the order of ``counts``."""
     own = eta.plus(-counts.log_exposure)

@@ -486,10 +486,16 @@ class Result(Coefficients):
             facts["Akaike info criterion"] = self.aic
             facts["Schwarz criterion"] = self.schwarz
             facts["Information matrix"] = self._covariance.name
-        return summarise(self._fit, facts, self.output, self._sections, self._extras())
+        return summarise(
+            self._fit, facts, self.output, self._sections, self._extras(), self._notes()
+        )
 
     def _extras(self) -> list[str]:
         """Lines of the summary that only this kind of model has."""
+        return []
+
+    def _notes(self) -> list[str]:
+        """Likewise, its notes."""
         return []
 
     def _caption(self) -> str:

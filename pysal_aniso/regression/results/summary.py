@@ -106,6 +106,7 @@ def summarise(
     output: pd.DataFrame,
     sections: Sections,
     own: list[str],
+    own_notes: Iterable[str] = (),
 ) -> str:
     recipe, process, extras = fit.design.recipe, fit.process, list(own)
     shown = sections.impacts and fit.estimate.admissible
@@ -115,7 +116,7 @@ def summarise(
         covariance = pd.DataFrame(fit.covariance, fit.names, fit.names)
         extras += ["", "COEFFICIENTS VARIANCE MATRIX", text_table(covariance)]
     tests, doubts = _tests(fit, sections)
-    notes = [*fit_cautions(fit), *doubts, *_notes(fit)]
+    notes = [*fit_cautions(fit), *doubts, *own_notes, *_notes(fit)]
     parts = title_of(fit), facts, output, tests, extras, notes, fit.finding
     return compose(*parts, sections.latex)
 
@@ -194,7 +195,7 @@ def _notes(fit: Fit) -> list[str]:
         )
     if fit.process.sign < 0:
         notes.append("In this model a negative coefficient means positive dependence.")
-    if fit.estimate.logll is not None:
+    if fit.estimate.logll is not None and fit.sample.family == "gaussian":
         notes.append(
             "AIC and Schwarz count sigma2 and every spatial coefficient. spreg's leave"
             " out sigma2 and lambda, so add 2 to the AIC of its OLS before comparing."

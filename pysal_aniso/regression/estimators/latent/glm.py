@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
-from pysal_aniso._display import some
+from pysal_aniso._display import row_text, some
 from pysal_aniso.regression.design.families import Counts
 
 
@@ -67,7 +67,7 @@ def require_overlap(
     outcome = "the zeros" if counts.family == "poisson" else "the outcome"
     raise ValueError(
         f"Perfect separation: the regressors {some(involved)} predict {outcome} exactly"
-        f" in rows {some(index[push > 1e-6 * push.max()])}, so their coefficients have"
+        f" in {row_text(index[push > 1e-6 * push.max()])}, so their coefficients have"
         " no finite estimate. Remove them, merge a category that has no cases (or"
         " nothing but cases) with another, or leave out its units."
     )

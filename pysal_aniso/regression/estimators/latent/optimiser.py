@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from pysal_aniso.regression.design.families import Predictor
 from pysal_aniso.regression.estimators.field.scoring import damped_step
 from pysal_aniso.regression.inference.covariance import invert_definite
 
@@ -64,14 +65,18 @@ class LatentLikelihood:
     data: LatentData
     prior: Prior
     limits: Limits
+    penalty: float = 0.0  # times log sig2 is added, to keep sig2 from zero
 
     def __call__(self, values: np.ndarray, guess: np.ndarray) -> LaplacePoint | None:
         """None where there is no model. ``guess`` is of eta, and only saves time."""
         try:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                return LatentModel(self.data, self.prior, values).point(guess)
+                point = LatentModel(self.data, self.prior, values).point(guess)
         except np.linalg.LinAlgError:
             return None
+        at = self.data.at_sig2
+        point.gradient[at] += self.penalty
+        return point._replace(logll=point.logll + self.penalty * values[at])
 
     def start(
         self, parameters: Parameters, guess: np.ndarray | None = None
@@ -97,12 +102,16 @@ class LatentLikelihood:
         information[np.ix_(free, free)] = (slopes[:, free] + slopes[:, free].T) / 2
         return information
 
-    def climb(self, point: LaplacePoint, tolerance: float) -> "LatentFit":
-        """Until a step promises less than ``tolerance``."""
+    def climb(
+        self, point: LaplacePoint, tolerance: float, until_limit: int | None = None
+    ) -> "LatentFit":
+        """Until a step promises under ``tolerance``, or that value is on a limit."""
         limits, radius = self.limits, _RADIUS
         recent: list[LaplacePoint] = []
         measured = None
         for count in range(_STEPS):
+            if until_limit is not None and limits.reached(point.values)[until_limit]:
+                break
             if count < _PATIENCE:
                 curvature = _with_secants(point, recent)
             else:
@@ -183,6 +192,7 @@ class LatentFit:
     likelihood: LatentLikelihood
     point: LaplacePoint
     converged: bool
+    penalised: bool = False  # in finding the point; its logll has no penalty
 
     @property
     def logll(self) -> float:
@@ -240,6 +250,12 @@ class LatentFit:
             if np.isfinite(covariance[block]).all():
                 break
         return covariance
+
+    def trend_at(self, x: np.ndarray) -> Predictor:
+        """X beta and its variance."""
+        basis, first = x @ self.data.from_basis, len(self.covariance) - self.data.k
+        variance = (basis @ self.covariance[first:, first:] * basis).sum(axis=1)
+        return Predictor(basis @ self.point.values[first:], variance)
 
     def covariance_with(self, slopes: np.ndarray) -> np.ndarray:
         """Of beta, and then of functions of the values with these rows of slopes.
