@@ -26,7 +26,7 @@ _SPILLOVER: Row = {"keep": 0.8, "spill": 0.18}
 def paper_analysis() -> list[Row]:
     """The paper's analysis on 48 states x 27 years, against the dense formula."""
     income = pd.read_csv(libpysal.examples.get_path("usjoin.csv"), index_col="Name")
-    Y, w = income.loc[:, "1983":], _states()
+    Y, w = income.loc[:, "1983":], state_weights()
     model = _analyse(Y, w)  # also compiles the kernels
     arrays = model.field[["y", "wy"]].to_numpy(), model.vectors.to_numpy()
     dense = _dense_field(*arrays, model.bandwidth)
@@ -60,9 +60,9 @@ def paper_analysis() -> list[Row]:
 def large_panel() -> list[Row]:
     """The same analysis on 3,000 units x 50 periods."""
     rng = np.random.default_rng(0)
-    small = _states().sparse
+    small = state_weights().sparse
     _analyse(_walks(rng, small), small)  # compiles the kernels
-    w = _grid(50, 60)
+    w = grid_weights(50, 60)
     Y = _walks(rng, w, periods=50, keep=0.98, start=0.7)
     ours = timed(lambda: _analyse(Y, w))[0]
     peak = peak_bytes()
@@ -82,7 +82,7 @@ def large_panel() -> list[Row]:
 
 def measure_sizes() -> list[Row]:
     """Print the percentage of points that the default tests mark at 5%."""
-    states, grid, shared = _states().sparse, _grid(20, 20), _SHARED
+    states, grid, shared = state_weights().sparse, grid_weights(20, 20), _SHARED
     stationary = {"keep": 0.5, "periods": 47, "skip": 20}
     designs: dict[str, tuple[Any, Row, Row]] = {
         "independent": (states, {}, {}),
@@ -122,15 +122,15 @@ def measure_sizes() -> list[Row]:
         for _ in range(250 if w is states else 120):
             model = aniso.LDMS(_walks(rng, w, **process), w, grid=15, **options)
             tests = model.bootstrap(seed=rng), model.permute(seed=rng)
-            runs.append(_marked(dict(zip(["bootstrap", "permutation"], tests))))
-        table[name] = _rates(runs)
+            runs.append(marked_points(dict(zip(["bootstrap", "permutation"], tests))))
+        table[name] = pooled_rates(runs)
     print(pd.DataFrame(table).T.to_string())
     return []
 
 
 def measure_coverage() -> list[Row]:
     """Print the percentage of outcomes inside 95% forecast intervals."""
-    states, grid, shared = _states().sparse, _grid(20, 20), _SHARED
+    states, grid, shared = state_weights().sparse, grid_weights(20, 20), _SHARED
     designs: dict[str, tuple[Any, Row, int, int, int]] = {  # periods, tau, steps
         "independent": (states, {}, 27, 10, 1),
         "shared shocks": (states, shared, 27, 10, 1),
@@ -156,14 +156,14 @@ def measure_coverage() -> list[Row]:
                 outcome = pd.Series(Y[:, -1] / Y[:, -1].mean())
                 found[scheme] = outcome.between(ahead["ci_lower"], ahead["ci_upper"])
             runs.append(found)
-        table[name] = _rates(runs)
+        table[name] = pooled_rates(runs)
     print(pd.DataFrame(table).T.to_string())
     return []
 
 
 def measure_options() -> list[Row]:
     """Print the percentage that the other schemes, and the rose, reject at 5%."""
-    states, grid = _states().sparse, _grid(20, 20)
+    states, grid = state_weights().sparse, grid_weights(20, 20)
     designs: dict[str, tuple[Any, int, Row]] = {
         "48 independent": (states, 400, {}),
         "48 clustered": (states, 200, {"start": 0.7}),
@@ -177,7 +177,7 @@ def measure_options() -> list[Row]:
     table = {}
     for number, (name, (w, panels, process)) in enumerate(designs.items()):
         rng = np.random.default_rng(number)
-        table[name] = _rates(
+        table[name] = pooled_rates(
             [_rejections(_walks(rng, w, **process), w, rng) for _ in range(panels)]
         )
     print(pd.DataFrame(table).to_string())
@@ -200,7 +200,7 @@ def _dense_field(points: np.ndarray, vectors: np.ndarray, h: float) -> np.ndarra
         return kernel @ vectors[:, 2:] / kernel.sum(axis=1, keepdims=True)
 
 
-def _marked(tests: Row) -> Row:
+def marked_points(tests: Row) -> Row:
     """For each test and component, whether each tested point is marked."""
     return {
         f"{name}: {component}": marked[test.table["p_y"].notna()]
@@ -211,7 +211,7 @@ def _marked(tests: Row) -> Row:
 
 def _rejections(Y: np.ndarray, w: Any, rng: np.random.Generator) -> Row:
     model = aniso.LDMS(Y, w, grid=15)
-    found = _marked(
+    found = marked_points(
         {
             "bootstrap units": model.bootstrap(199, "units", rng),
             "bootstrap vectors": model.bootstrap(199, "vectors", rng),
@@ -224,7 +224,7 @@ def _rejections(Y: np.ndarray, w: Any, rng: np.random.Generator) -> Row:
     return found
 
 
-def _rates(panels: list[Row]) -> dict[str, str]:
+def pooled_rates(panels: list[Row]) -> dict[str, str]:
     """Pooled percentages, and their standard errors with panels as clusters."""
     rates = {}
     for name in panels[0]:
@@ -282,12 +282,12 @@ def _nearest(units: int) -> sparse.csr_array:
     return Graph.build_knn(points, 5).transform("r").sparse
 
 
-def _states() -> Graph:
+def state_weights() -> Graph:
     shapes = gpd.read_file(libpysal.examples.get_path("us48.shp"))
     return Graph.build_contiguity(shapes.set_index("STATE_NAME")).transform("r")
 
 
-def _grid(rows: int, columns: int) -> sparse.csr_array:
+def grid_weights(rows: int, columns: int) -> sparse.csr_array:
     w = libpysal.weights.lat2W(rows, columns)
     w.transform = "r"
     return sparse.csr_array(w.sparse)

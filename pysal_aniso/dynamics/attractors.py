@@ -1,11 +1,12 @@
 """The attractors of the field, and what flows to each."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso.inputs.argument_types import UnitChoice
 
 from .field import Field
 from .flow import destinations
@@ -22,7 +23,9 @@ class Attractors(Tabular):
     table : DataFrame
         One row an attractor, the most populous first: its place ``y, wy``; the
         ``members`` that flow to it; the ``units`` whose vectors reach it, which is
-        the evidence for it; and the ``half_life`` of the approach, in periods.
+        the evidence for it; and the ``half_life`` of the approach, in the unit of
+        the period labels, such as years. With covariates, it is where units with
+        average covariates would settle.
     membership : Series
         The attractor that each unit flows to from its last position. It is missing
         for a unit whose path has no estimate, leaves the data or never settles.
@@ -39,8 +42,8 @@ class Attractors(Tabular):
         order = np.lexsort((points[:, 0], -members))
         self.table = pd.DataFrame(
             {
-                "y": points[order, 0],
-                "wy": points[order, 1],
+                "y": field.to_user(points[order, 0]),
+                "wy": field.to_user(points[order, 1]),
                 "members": members[order],
                 "units": smoother.units_at(points[order]),
                 "half_life": np.log(2) / rates[order],
@@ -58,31 +61,39 @@ class Attractors(Tabular):
         self,
         ax: "Axes | None" = None,
         *,
-        labels: Any = False,
+        labels: UnitChoice = False,
         scale: float | None = None,
         every: int | None = None,
     ) -> "Axes":
         """Draw the field over its basins. The options are those of `LDMS.plot`."""
-        from pysal_aniso.plotting.field import plot_attractors
+        from pysal_aniso.plotting.vector_field import plot_attractors
 
         basins = self.basins.to_numpy(dtype=float, na_value=np.nan)
         return plot_attractors(
-            self._field.picture(), self.table, basins, ax, labels, scale, every
+            self._field.picture(),
+            ax,
+            table=self.table,
+            basins=basins,
+            labels=labels,
+            scale=scale,
+            every=every,
         )
 
     def _caption(self) -> str:
         return f"Regions of steadiness: {counted(len(self.table), 'attractor')}"
 
     def _frame(self) -> pd.DataFrame:
-        return self.table
+        heading = f"half_life ({self._field.time_unit}s)"
+        return self.table.rename(columns={"half_life": heading})
 
     def _remark(self) -> str:
         lost, thin = self.membership.isna().sum(), (self.table["units"] < 10).sum()
-        remarks = [
-            f"No attractor is reached by {counted(lost, 'unit')}." if lost else "",
-            f"Fewer than 10 units are in reach of {counted(thin, 'attractor')}: "
-            "weak evidence."
-            if thin
-            else "",
-        ]
-        return " ".join(filter(None, remarks))
+        remarks = []
+        if lost:
+            remarks.append(f"No attractor is reached by {counted(lost, 'unit')}.")
+        if thin:
+            remarks.append(
+                f"Fewer than 10 units are in reach of {counted(thin, 'attractor')}: "
+                "weak evidence."
+            )
+        return " ".join([*remarks, self._field.net_remark]).rstrip()

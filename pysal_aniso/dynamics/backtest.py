@@ -1,6 +1,6 @@
 """Forecasts fitted on early periods and scored on later ones."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,16 @@ class Backtest(Tabular):
     split : label
         The last period that the fit saw.
     horizon : int
-        How many periods ahead each forecast looks.
+        How far ahead each forecast looks, in the unit of the period labels.
     """
 
     def __init__(
         self,
         field: Field,
-        split: Any,
+        *,
+        split: Hashable | None,
         steps: int,
+        observed_x: bool,
         replications: int,
         seed: Seed,
         resample: str,
@@ -45,19 +47,34 @@ class Backtest(Tabular):
     ) -> None:
         panel, entropy = field.panel, root_entropy(seed)
         self.horizon = steps * field.tau
+        self._ahead = field.timeline.span_text(self.horizon)
+        self._has_x, self._observed_x = field.covariates is not None, observed_x
         starts, ends = panel.windows(self.horizon)
         last = _last_known(field, split, starts, self.horizon)
         self.split = panel.periods[last]
-        laws = Simulator.of(field.until(last), resample)
+        fitted = field.until(last)
+        simulator = Simulator.of(fitted, resample)
         starts, ends = starts[starts >= last], ends[starts >= last]
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
         for at, (start, end) in enumerate(zip(starts, ends)):
-            now, outcome = panel.y[:, start], panel.y[:, end]
+            x, known, time = None, field.covariates, field.timeline.times[start]
+            if known is not None:
+                known = known if observed_x else known.until(time)
+                x = fitted.covariates_ahead(known, time, steps)
             futures = announced(
-                laws.run(now, steps, replications, stream(entropy, at), n_jobs)
+                simulator.run(
+                    panel.y[:, start],
+                    steps,
+                    x,
+                    replications=replications,
+                    seed=stream(entropy, at),
+                    n_jobs=n_jobs,
+                )
             )
-            measures[:, at, 0] = _measure(futures.spatial, outcome)
-            measures[:, at, 1] = _measure(futures.kernel, outcome)
+            # On the scale of y, so that scores with and without log can be compared.
+            now, outcome = field.user_panel.y[:, [start, end]].T
+            measures[:, at, 0] = _measure(field.to_user(futures.spatial), outcome)
+            measures[:, at, 1] = _measure(field.to_user(futures.kernel), outcome)
             measures[:, at, 2] = np.abs(now - outcome)[:, None] * [1, 1, np.nan]
         self.scores = panel.stacked(measures[..., 0], ends, _METHODS)
         self.table = pd.DataFrame(
@@ -69,18 +86,22 @@ class Backtest(Tabular):
     def _caption(self) -> str:
         return (
             f"Back-test: fitted up to {self.split}, "
-            f"{counted(len(self.scores), 'forecast')} "
-            f"{counted(self.horizon, 'period')} ahead"
+            f"{counted(len(self.scores), 'forecast')} {self._ahead} ahead"
         )
 
     def _frame(self) -> pd.DataFrame:
         return self.table
 
     def _remark(self) -> str:
-        return (
+        remark = (
             "Lower scores are better. The CRPS also rewards an honest spread, which no "
             "change lacks; absolute_error compares the centres alone."
         )
+        if self._has_x and self._observed_x:
+            remark += " Each forecast was told the covariates' later values."
+        elif self._has_x:
+            remark += " Each forecast held the covariates at their values at its start."
+        return remark
 
 
 def crps(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
@@ -99,15 +120,17 @@ def _measure(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
     return np.column_stack([crps(draws, outcome), np.abs(median - outcome), covered])
 
 
-def _last_known(field: Field, split: Any, starts: np.ndarray, horizon: int) -> int:
+def _last_known(
+    field: Field, split: Hashable | None, starts: np.ndarray, horizon: int
+) -> int:
     """The column of the split, which needs a window before it and one after."""
     periods = field.panel.periods
     possible = range(field.windows[1][0], starts.max(initial=-1) + 1)
     if not possible:
         raise ValueError(
-            f"A back-test needs tau={field.tau} periods to fit on and then {horizon} "
-            f"to score on, but Y runs from {periods[0]} to {periods[-1]}. Use a "
-            "smaller tau, or fewer steps."
+            f"A back-test needs {field.timeline.span_text(field.tau)} to fit on and "
+            f"then {field.timeline.span_text(horizon)} to score on, but Y runs from "
+            f"{periods[0]} to {periods[-1]}. Use a smaller tau, or fewer steps."
         )
     if split is None:
         return possible[-1]

@@ -1,7 +1,8 @@
 """Bootstrap tests of no movement.
 
 The kernel (its covariance and bandwidths) stays that of the sample, so a replication
-only weights the same sums anew, and all of them are a few matrix products.
+only weights the same sums anew, and all of them are a few matrix products. The slopes
+of any covariates follow each resample to first order.
 """
 
 from functools import partial
@@ -13,7 +14,7 @@ from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate, run_tasks
 from pysal_aniso.resampling.seeds import Seed
 
-from .field import Field
+from .field import Field, with_lag
 from .smoother import Smoother
 
 _LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
@@ -34,11 +35,13 @@ def bootstrap_p_values(
     counts = np.array(
         replicate(partial(_times_drawn, size), replications, seed=seed).results
     )
+    x, slope_errors = _slope_errors(field, size)
     if resample == "units":
         sums = _unit_sums(smoother, field.panel.matrix)
-        test = partial(_by_unit, smoother, counts.astype(float), sums)
+        test = partial(_by_unit, smoother, counts.astype(float), sums, x, slope_errors)
     else:
-        test = partial(_by_vector, smoother, counts)
+        shifts = np.array([drawn @ slope_errors for drawn in counts])
+        test = partial(_by_vector, smoother, counts, x, shifts)
     blocks = list(smoother.blocks(field.lattice.points[tested], replications))
     return np.vstack(
         list(run_tasks(test, blocks, n_jobs=n_jobs, description="bootstrap"))
@@ -48,6 +51,19 @@ def bootstrap_p_values(
 def _times_drawn(size: int, rng: np.random.Generator) -> np.ndarray:
     # The chance of a count above 255 is below 1 / 255!.
     return np.bincount(rng.integers(size, size=size), minlength=size).astype(np.uint8)
+
+
+def _slope_errors(field: Field, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each vector's x and Wx, and what each unit, or each vector, adds to the slopes.
+
+    They are 2 x vectors x covariates, and groups x covariates.
+    """
+    slopes, vectors = field.slopes, len(field.smoother)
+    if slopes is None:
+        return np.empty((2, vectors, 0)), np.empty((groups, 0))
+    x = with_lag(field.panel, slopes.x_by_window).reshape(vectors, -1, 2)
+    errors = slopes.influence * slopes.residuals[:, :, None]
+    return np.moveaxis(x, 2, 0), errors.reshape(groups, -1, x.shape[1]).sum(axis=1)
 
 
 def _unit_sums(smoother: Smoother, matrix: sparse.csr_array) -> sparse.csr_array:
@@ -70,13 +86,19 @@ def _unit_sums(smoother: Smoother, matrix: sparse.csr_array) -> sparse.csr_array
 
 
 def _by_unit(
-    smoother: Smoother, counts: np.ndarray, sums: sparse.csr_array, points: np.ndarray
+    smoother: Smoother,
+    counts: np.ndarray,
+    sums: sparse.csr_array,
+    x: np.ndarray,
+    slope_errors: np.ndarray,
+    points: np.ndarray,
 ) -> np.ndarray:
-    parts = (smoother.probabilities(points) @ sums).toarray()
-    own, dy, dwy, share, supplied = np.hsplit(parts, 5)
-    p_y, by_owner = _studentised(counts, own, dy, dwy)
+    weights = smoother.probabilities(points)
+    own, dy, dwy, share, supplied = np.hsplit((weights @ sums).toarray(), 5)
+    from_dy, from_dwy = (weights @ part @ slope_errors.T for part in x)
+    p_y, by_owner = _studentised(counts, own, dy - from_dy, dwy - from_dwy)
     # Units that share a neighbour share its shocks, which grouping by owner misses.
-    (by_neighbour,) = _studentised(counts, share, supplied)
+    (by_neighbour,) = _studentised(counts, share, supplied - from_dwy)
     return np.column_stack([p_y, np.maximum(by_owner, by_neighbour)])
 
 
@@ -102,9 +124,14 @@ def _studentised(
 
 
 def _by_vector(
-    smoother: Smoother, counts: np.ndarray, points: np.ndarray
+    smoother: Smoother,
+    counts: np.ndarray,
+    x: np.ndarray,
+    slope_shifts: np.ndarray,
+    points: np.ndarray,
 ) -> np.ndarray:
     weights = smoother.probabilities(points)
+    taken = [slope_shifts @ (weights @ part).T for part in x]
     near = np.flatnonzero(np.bincount(weights.indices))
     weights, drawn = weights[:, near], counts[:, near].T.astype(float, order="C")
     if weights.nnz > _DENSE * len(points) * len(near):
@@ -112,4 +139,4 @@ def _by_vector(
     total = weights @ drawn
     total[total == 0] = np.nan
     draws = [(weights * move[near] @ drawn / total).T for move in smoother.moves.T]
-    return np.column_stack([simulated_p(0, component) for component in draws])
+    return np.column_stack([simulated_p(0, part) for part in np.subtract(draws, taken)])

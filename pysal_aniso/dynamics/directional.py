@@ -265,7 +265,7 @@ class DirectionalMoran(Tabular):
             A number for each unit. Instead of the counts, draw each unit at its
             `theta` and `r`, coloured by this. As in giddy, it may be given first.
         """
-        from pysal_aniso.plotting.directional_moran import plot_rose, plot_units
+        from pysal_aniso.plotting.directional_moran import plot_attribute, plot_rose
 
         if attribute is None and ax is not None and np.asarray(ax).dtype != object:
             ax, attribute = None, ax
@@ -278,17 +278,17 @@ class DirectionalMoran(Tabular):
         )
         name = "attribute" if column.columns is None else str(column.columns[0])
         values = units.to_weights(column.values[:, 0])
-        return plot_units(self._movements(), self.theta, self.r, values, name, ax)
+        return plot_attribute(self._movements(), self.theta, self.r, values, name, ax)
 
     def plot_scatter(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
         """Draw the Moran scatter plot of both dates.
 
         `labels` is True to name every unit, or a list of the units to name.
         """
-        from pysal_aniso.plotting.directional_moran import plot_scatter
+        from pysal_aniso.plotting.directional_moran import plot_both_dates
 
         lines = [_line(*self._panel.positions(at).T) for at in (0, -1)]
-        return plot_scatter(self._movements(), lines, ax, labels)
+        return plot_both_dates(self._movements(), lines, ax, labels)
 
     def plot_vectors(
         self, ax: "Axes | None" = None, *, labels: Any = False, arrows: bool = True

@@ -27,45 +27,57 @@ def flip_p_values(
     """Two-sided p-values of dy and dWy at the tested lattice points.
 
     The null hypothesis is that no step is expected, or with ``given_own_level`` none
-    but what the period and a smooth function of the unit's own y explain.
+    but what the period and a smooth function of the unit's own y explain. Steps are
+    net of any covariates.
     """
     increments = Increments(field)
-    steps = increments.values
+    points, steps = field.lattice.points[tested], increments.values
     regressors, fit_errors = np.empty((*steps.shape, 0)), np.empty((0, steps.shape[1]))
     if given_own_level:
-        steps, regressors, fit_errors = increments.fit()
+        fit = increments.fit()
+        steps, regressors, fit_errors = fit.residuals, fit.regressors, fit.errors
+    slope_parts = np.zeros((len(points), steps.shape[1], 2))
+    if field.slopes is not None:
+        x_steps = increments.covariate_steps
+        if given_own_level:
+            x_steps = fit.residuals_of(x_steps)
+        slope_parts = increments.slope_parts(points, x_steps)
     columns = np.dstack([steps, regressors])
     lengths = np.broadcast_to(increments.gaps, steps.shape)
     signs = random_signs(generator(seed), (flips + 1, steps.shape[1]))
     signs[0] = 1  # the data
     test = partial(
         _test_points,
-        increments,
-        np.dstack([lengths, columns, increments.lag(columns)]),
-        fit_errors,
-        signs,
-        increments.persistence,
+        increments=increments,
+        columns=np.dstack([lengths, columns, increments.lag(columns)]),
+        fit_errors=fit_errors,
+        signs=signs,
+        persistence=increments.persistence,
     )
-    blocks = list(field.smoother.blocks(field.lattice.points[tested], flips))
-    found = run_tasks(test, blocks, n_jobs=n_jobs, description="sign flips")
+    blocks = zip(
+        *(field.smoother.blocks(part, flips) for part in (points, slope_parts))
+    )
+    found = run_tasks(test, list(blocks), n_jobs=n_jobs, description="sign flips")
     return np.vstack(list(found)), _cautions(int((increments.uses > 0).sum()))
 
 
 def _test_points(
+    block: tuple[np.ndarray, np.ndarray],
+    *,
     increments: Increments,
     columns: np.ndarray,
     fit_errors: np.ndarray,
     signs: np.ndarray,
     persistence: float,
-    points: np.ndarray,
 ) -> np.ndarray:
+    points, slope_parts = block
     sums = increments.by_period(points, columns)
     shares = sums[:, :, 0] / increments.field.tau
     p_values = []
-    for component in np.split(sums[:, :, 1:], 2, axis=2):
+    for axis, component in enumerate(np.split(sums[:, :, 1:], 2, axis=2)):
         # A period also moves the fitted effect of y, and through it every residual.
         terms = component[:, :, 0] - component[:, :, 1:].sum(axis=1) @ fit_errors
-        ratios = _t_ratios(signs, terms, shares)
+        ratios = _t_ratios(signs, terms + slope_parts[:, :, axis], shares)
         p_values.append(simulated_p(ratios[0] / persistence, ratios[1:]))
     return np.column_stack(p_values)
 

@@ -1,16 +1,20 @@
 """The forecast distribution of y."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso.plotting.records import Outlook
+from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
+from pysal_aniso.inputs.argument_types import UnitChoice
+from pysal_aniso.plotting.records import ForecastTables
+from pysal_aniso.resampling.seeds import Seed
 
+from .covariate_reading import FutureCovariates
 from .density import densities, quantiles
 from .field import Field
-from .paths import Futures
+from .paths import Futures, Simulator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +29,7 @@ class Forecast(Tabular):
     Attributes
     ----------
     horizon : int
-        How many periods ahead the forecast looks: steps x tau.
+        How far ahead the forecast looks, in the unit of the period labels: steps x tau.
     level : float
         The coverage of bands and intervals.
     table : DataFrame
@@ -38,79 +42,82 @@ class Forecast(Tabular):
         its pointwise band, ``ci_lower`` and ``ci_upper``; and the mean density under
         the ``stochastic_kernel``, which ignores space.
     draws, lag_draws : DataFrame
-        Replications x units: y and Wy at the horizon.
+        Replications x units: y and Wy at the horizon. All values are on the scale of
+        y, with ``log=True`` too; Wy is then the neighbours' geometric mean.
     kernel_draws : DataFrame
         The same for y under the stochastic kernel.
     """
 
     def __init__(
-        self, field: Field, futures: Futures, steps: int, level: float, resample: str
+        self,
+        field: Field,
+        futures: Futures,
+        *,
+        steps: int,
+        level: float,
+        resample: str,
+        held: list[str],
     ) -> None:
-        self._field, panel = field, field.panel
-        self._resample = resample
+        self._field, panel = field, field.user_panel
+        self._resample, self._held = resample, held
         self.horizon, self.level = steps * field.tau, level
-        y, observed = futures.spatial, panel.y[:, -1]
+        y, lags = futures.spatial.T, panel.matrix @ futures.spatial.T
         self.draws, self.lag_draws, self.kernel_draws = (
-            panel.labelled(values, None).T.rename_axis("replication")
-            for values in (y.T, panel.matrix @ y.T, futures.kernel.T)
+            panel.labelled(field.to_user(values), None).T.rename_axis("replication")
+            for values in (y, lags, futures.kernel.T)
         )
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        lower, upper, median = quantiles(np.sort(y.T.copy()), [*tails, 0.5])
+        y, tails = field.to_user(y), [(1 - level) / 2, (1 + level) / 2]
+        lower, upper, median = quantiles(np.sort(y.copy()), [*tails, 0.5])
         self.table = panel.labelled(
             np.column_stack(
-                [observed, y.mean(axis=0), lower, median, upper, futures.strays]
+                [panel.y[:, -1], y.mean(axis=1), lower, median, upper, futures.strays]
             ),
             ["observed", "mean", "ci_lower", "median", "ci_upper", "extrapolated"],
         )
-        # A cross-section that has collapsed to a point would have no bandwidth.
-        smallest = (field.extent[1] - field.extent[0]) / 2000
-        grid, (now, spatial, plain) = densities(
-            [observed[None], y, futures.kernel], smallest
-        )
-        lower, upper = quantiles(np.sort(spatial.T.copy()), tails)
-        self.density = pd.DataFrame(
-            {
-                "observed": now[0],
-                "mean": spatial.mean(axis=0),
-                "ci_lower": lower,
-                "ci_upper": upper,
-                "stochastic_kernel": plain.mean(axis=0),
-            },
-            pd.Index(grid, name="y"),
-        )
+        self.density = _density_table(field, futures, tails)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the forecast densities beside the last observed one."""
         from pysal_aniso.plotting.forecast import plot_density
 
-        return plot_density(self._outlook(), ax)
+        return plot_density(self._tables(), ax)
 
     def plot_cloud(
         self,
         ax: "Axes | None" = None,
         *,
-        labels: Any = False,
+        labels: UnitChoice = False,
         scale: float | None = None,
         every: int | None = None,
     ) -> "Axes":
         """Draw all forecast positions under the field; options as in `LDMS.plot`."""
         from pysal_aniso.plotting.forecast import plot_cloud
 
-        return plot_cloud(self._outlook(), ax, labels, scale, every)
+        return plot_cloud(self._tables(), ax, labels=labels, scale=scale, every=every)
 
-    def plot_units(self, ax: "Axes | None" = None, *, units: Any = None) -> "Axes":
+    def plot_units(
+        self, ax: "Axes | None" = None, *, units: UnitChoice = None
+    ) -> "Axes":
         """Draw the forecast interval of every unit, or of those listed."""
-        from pysal_aniso.plotting.forecast import plot_units
+        from pysal_aniso.plotting.forecast import plot_unit_intervals
 
-        return plot_units(self._outlook(), ax, units)
+        return plot_unit_intervals(self._tables(), ax, units)
 
-    def _outlook(self) -> Outlook:
-        tables = self.table, self.density, self.draws, self.lag_draws
-        return Outlook(self._field.picture(), *tables, self.horizon, self.level)
+    def _tables(self) -> ForecastTables:
+        return ForecastTables(
+            field=self._field.picture(),
+            table=self.table,
+            density=self.density,
+            draws=self.draws,
+            lag_draws=self.lag_draws,
+            horizon=self.horizon,
+            level=self.level,
+            held=self._held,
+        )
 
     def _caption(self) -> str:
         return (
-            f"Forecast {counted(self.horizon, 'period')} after "
+            f"Forecast {self._field.timeline.span_text(self.horizon)} after "
             f"{self._field.panel.periods[-1]}, with {100 * self.level:g}% intervals"
         )
 
@@ -129,7 +136,70 @@ class Forecast(Tabular):
                 " Mostly extrapolated, from where the lattice has no estimate: "
                 f"{some(share.index[share > 0.5])}."
             )
-        negative = int((self.draws.to_numpy() < 0).sum())
-        if negative and (self._field.panel.y >= 0).all():
-            remark += f" Steps add up, and took {counted(negative, 'draw')} below zero."
-        return remark
+        if self._held:
+            remark += f" Held at the last known values: {some(self._held)}."
+        if self._field.covariates is not None:
+            remark += " The intervals take the future covariates as known."
+        cautions = _negative_draws(self._field, self.draws.to_numpy())
+        return " ".join([remark, *map(str, cautions)])
+
+
+def simulate_forecast(
+    field: Field,
+    future: FutureCovariates | None,
+    *,
+    steps: int,
+    replications: int,
+    level: float,
+    resample: str,
+    seed: Seed,
+    n_jobs: int,
+) -> Forecast:
+    """As `LDMS.forecast`."""
+    x = None
+    if future is not None:
+        x = field.covariates_ahead(future.covariates, field.timeline.times[-1], steps)
+    simulator, last = Simulator.of(field, resample), field.panel.y[:, -1]
+    futures = announced(
+        simulator.run(
+            last, steps, x, replications=replications, seed=seed, n_jobs=n_jobs
+        )
+    )
+    announce(_negative_draws(field, field.to_user(futures.spatial)))
+    held = [] if future is None else future.held
+    return Forecast(
+        field, futures, steps=steps, level=level, resample=resample, held=held
+    )
+
+
+def _negative_draws(field: Field, draws: np.ndarray) -> list[Caution]:
+    """A caution if a variable that was never negative is forecast to be."""
+    least, negative = field.user_panel.y.min(), int((draws < 0).sum())
+    if least < 0 or not negative:
+        return []
+    fact = f"Steps add up, and took {negative:,} of {draws.size:,} draws below zero."
+    remedy = "Fit with log=True to keep them positive."
+    if least == 0:
+        remedy = "log=True keeps them positive, but needs a Y without zeros."
+    return [Caution(AnisoWarning, fact, remedy)]
+
+
+def _density_table(field: Field, futures: Futures, tails: list[float]) -> pd.DataFrame:
+    # A cross-section that has collapsed to a point would have no bandwidth.
+    smallest = np.ptp(field.lattice.y) / 2000
+    grid, (now, spatial, plain) = densities(
+        [field.panel.y[None, :, -1], futures.spatial, futures.kernel], smallest
+    )
+    lower, upper = quantiles(np.sort(spatial.T.copy()), tails)
+    table = pd.DataFrame(
+        {
+            "observed": now[0],
+            "mean": spatial.mean(axis=0),
+            "ci_lower": lower,
+            "ci_upper": upper,
+            "stochastic_kernel": plain.mean(axis=0),
+        },
+        pd.Index(field.to_user(grid), name="y"),
+    )
+    # The density of y is that of log y, over y.
+    return table.div(table.index, axis=0) if field.log else table

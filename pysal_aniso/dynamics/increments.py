@@ -12,8 +12,9 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .field import Field
+from .field import Field, with_lag
 from .panel import change
+from .slopes import window_totals
 
 _KNOTS = 0.2, 0.4, 0.6, 0.8  # the quantiles of y at which its own effect may bend
 
@@ -23,19 +24,42 @@ class StepFit(NamedTuple):
 
     residuals: np.ndarray
     regressors: np.ndarray
-    errors: np.ndarray  # regressors x steps: what each period adds to the coefficients
+    influence: np.ndarray  # of each step on the coefficients
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Regressors x steps: what each period adds to the coefficients."""
+        return np.einsum("it,itk->kt", self.residuals, self.influence)
+
+    def residuals_of(self, columns: np.ndarray) -> np.ndarray:
+        """What the same regression leaves of other columns of steps."""
+        columns = columns - columns.mean(axis=0)
+        coefficients = np.tensordot(self.influence, columns, ((0, 1), (0, 1)))
+        return columns - self.regressors @ coefficients
 
 
 class Increments:
-    """The steps of a field's panel. Arrays are units x steps, then any columns."""
+    """The steps of a field's panel, net of any covariates.
+
+    Arrays are units x steps, then any columns.
+    """
 
     def __init__(self, field: Field) -> None:
         self.field, panel = field, field.panel
         assert panel.times is not None
         self.values = change(panel.y[:, :-1], panel.y[:, 1:])
         self.gaps = np.diff(panel.times)
+        if field.slopes is not None:
+            explained = self.covariate_steps @ field.slopes.values
+            self.values = field.without_rounding(self.values - explained)
         # The number of windows that hold each step.
         self.uses = self._over_windows(np.ones((1, len(field.windows[0]))))[0]
+
+    @property
+    def covariate_steps(self) -> np.ndarray:
+        """What each covariate would add to each step, if its slope were one."""
+        assert self.field.slopes is not None
+        return self.field.slopes.x_by_step * self.gaps[:, None]
 
     def lag(self, values: np.ndarray) -> np.ndarray:
         """The spatial lag of every step and column."""
@@ -61,8 +85,7 @@ class Increments:
         influence = instruments @ inverse
         rest = self.values - self.values.mean(axis=0)
         rest -= basis @ np.tensordot(rest, influence)
-        rest[np.abs(rest) <= 1e-13 * np.abs(y).max()] = 0  # rounding is no evidence
-        return StepFit(rest, basis, np.einsum("it,itk->kt", rest, influence))
+        return StepFit(self.field.without_rounding(rest), basis, influence)
 
     def _over_windows(self, values: np.ndarray) -> np.ndarray:
         """For each step, the sum over the windows (axis 1) that hold it."""
@@ -78,6 +101,12 @@ class Increments:
         return self.fit(self.field.panel.wy[:, :-1]).residuals
 
     @cached_property
+    def common_shocks(self) -> np.ndarray:
+        """Each period's mean step, less the trend. None is left if y is relative."""
+        means = self.values.mean(axis=0)
+        return means - self.gaps * means.sum() / self.gaps.sum()
+
+    @cached_property
     def persistence(self) -> float:
         """How far serial correlation and units' own drifts widen a standard error.
 
@@ -87,7 +116,41 @@ class Increments:
         terms = self.shocks * self.uses
         ratio = pooled_ratio(terms.sum(axis=1) ** 2, (terms**2).sum(axis=1))
         # Levels persist, so each fitted column takes about one unit's sum with it.
-        return float(np.sqrt(max(ratio * (1 + (len(_KNOTS) + 3) / len(terms)), 1)))
+        fitted = len(_KNOTS) + 3
+        if self.field.slopes is not None:
+            fitted += len(self.field.slopes.names)
+        return float(np.sqrt(max(ratio * (1 + fitted / len(terms)), 1)))
+
+    @cached_property
+    def _slope_influence(self) -> np.ndarray:
+        """What a unit more of each step adds to the covariates' slopes."""
+        assert self.field.slopes is not None
+        return self._over_windows(self.field.slopes.influence) / self.field.tau
+
+    @cached_property
+    def slope_shares(self) -> np.ndarray:
+        """Covariates x steps: each period's share of the variance of a slope."""
+        variances = (self._slope_influence**2).sum(axis=0).T * self.gaps
+        return variances / variances.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def slope_errors(self) -> np.ndarray:
+        """Covariates x steps: what each period adds to a slope. Rows sum to zero."""
+        shocks = self.shocks + self.common_shocks
+        errors = np.einsum("it,itk->kt", shocks, self._slope_influence)
+        return errors - self.slope_shares * errors.sum(axis=1, keepdims=True)
+
+    def slope_parts(self, points: np.ndarray, x_steps: np.ndarray) -> np.ndarray:
+        """Points x steps x 2: what each period adds to dy and dWy through the slopes.
+
+        A slope that is too large takes too much from the field, in proportion to the
+        kernel average of ``x_steps``. The scale is that of ``by_period``.
+        """
+        field = self.field
+        totals = with_lag(field.panel, window_totals(x_steps, field.windows))
+        local = field.smoother.average(totals.reshape(len(field.smoother), -1), points)
+        local = local.reshape(len(points), x_steps.shape[2], 2)
+        return -np.einsum("pkc,kt->ptc", local, self.slope_errors)
 
     def by_period(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Each step's part in the kernel average of ``values`` over the windows.

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.values import as_table
 
 from .panel import MoranPanel
 
-Extent = tuple[float, float, float, float]
+Extent = tuple[float, ...]  # the limits of y, and then of Wy
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Lattice:
         return np.column_stack([y.ravel(), wy.ravel()])
 
 
-def check_extent(extent: Any) -> Extent:
+def check_extent(extent: ArrayLike) -> Extent:
     """Read one range for both axes, or one for each."""
     problem = (
         "extent must be (low, high) or (y_low, y_high, wy_low, wy_high), finite and "
@@ -76,7 +77,7 @@ def _range(values: np.ndarray, ordinary: np.ndarray) -> tuple[float, float]:
     return float(kept.min() - margin), float(kept.max() + margin)
 
 
-def as_points(points: Any) -> np.ndarray:
+def as_points(points: TableLike) -> np.ndarray:
     """Check points of Moran space; a bare pair is one point."""
     if isinstance(points, pd.DataFrame) and {"y", "wy"} <= set(points.columns):
         points = points[["y", "wy"]]

@@ -1,33 +1,43 @@
 """The local directional Moran scatter plot."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso._warnings import announce, announced
+from pysal_aniso._display import (
+    Block,
+    Tabular,
+    counted,
+    paragraph_block,
+    some,
+    table_block,
+)
+from pysal_aniso._warnings import announced
+from pysal_aniso.inputs.argument_types import TableLike, UnitChoice, WeightsLike
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
     check_flag,
     check_number,
 )
+from pysal_aniso.inputs.panels import long_keys
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
 from .backtest import Backtest
-from .bootstrap import bootstrap_p_values
-from .field import Field
-from .flips import flip_p_values
-from .forecast import Forecast
+from .covariate_forms import CovariatesLike, Layout
+from .covariate_reading import read_covariates, read_future
+from .effects import effects_table
+from .field import Field, FieldOptions
+from .forecast import Forecast, simulate_forecast
 from .lattice import as_points, check_extent
-from .panel import read_panel
-from .paths import Simulator
-from .permutation import permutation_p_values
-from .significance import FieldTest
+from .panel import read_panel, require_windows
+from .significance import FieldTest, dependence_test, movement_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,14 +48,15 @@ class LDMS(Tabular):
 
     Every unit and pair of periods `tau` apart gives a vector, with origin
     :math:`z_j = (y, Wy)` and movement :math:`\Delta z_j`. The expected movement per
-    period at a point :math:`z` is
+    unit of time, such as a year, at a point :math:`z` is
 
     .. math::
         \mu(z) = \frac{1}{\tau} \sum_j \omega_j(z) \Delta z_j, \qquad
         \omega_j(z) \propto \max\{0, 1 - (z - z_j)' S^{-1} (z - z_j) / h^2\},
 
     where :math:`S` is the covariance of the origins and the weights sum to one
-    (Fiaschi, Gianmoena and Parenti 2015).
+    (Fiaschi, Gianmoena and Parenti 2015). With covariates, a unit's movement is
+    :math:`\mu(z) + x'b` plus an error, and the field is net of :math:`x'b`.
 
     Parameters
     ----------
@@ -58,6 +69,16 @@ class LDMS(Tabular):
         The span of a vector, in the unit of the period labels: with years as labels,
         10 means ten years however the columns are spaced. The columns of a bare array
         count as consecutive.
+    x : Series, DataFrame, dict, array or column names, optional
+        Covariates, matched to `Y` by label. A fixed one is a Series by unit, or a
+        column of a DataFrame by unit. One that varies is a DataFrame of units x
+        periods, is indexed by (unit, period), or is a column of a long `Y`. A dict
+        names any mix of these. Text and categoricals are categories. A vector's x is
+        the mean from its start up to, but not including, its end.
+    log : bool
+        Move in logarithms, so that forecasts are positive. Movements and slopes are
+        then growth rates, and Wy is the neighbours' geometric mean. Positions, extents
+        and forecasts stay on the scale of y. The rows of `w` must sum to one.
     relative : bool
         Divide each period by its mean.
     grid : int
@@ -78,10 +99,15 @@ class LDMS(Tabular):
     Attributes
     ----------
     vectors : DataFrame
-        One row a unit and starting period: ``y, wy``, and ``dy, dwy`` per period.
+        One row a unit and starting period: ``y, wy``, and ``dy, dwy`` per unit of
+        time. With covariates, also ``dy_net, dwy_net``, which the field averages.
     field : DataFrame
-        One row a lattice point: ``y, wy``; ``dy, dwy`` per period, NaN with no vector
-        in reach; and the number of ``units`` in reach.
+        One row a lattice point: ``y, wy``; ``dy, dwy`` per unit of time, NaN with no
+        vector in reach; and the number of ``units`` in reach.
+    effects : DataFrame
+        One row a covariate or category: the ``coefficient``, which is what one more
+        of it adds to dy; its ``std_err``; the 95% interval, ``ci_lower`` and
+        ``ci_upper``; and the ``p_value``. They allow for shocks that units share.
     bandwidth : float
         The :math:`h` used.
     extent : tuple
@@ -106,13 +132,15 @@ class LDMS(Tabular):
 
     def __init__(
         self,
-        Y: Any,
-        w: Any,
+        Y: TableLike,
+        w: WeightsLike,
         tau: int = 10,
         *,
+        x: CovariatesLike | None = None,
+        log: bool = False,
         relative: bool = True,
         grid: int = 50,
-        extent: Any = None,
+        extent: ArrayLike | None = None,
         bandwidth: float | None = None,
         adaptive: bool = False,
         unit: Hashable | None = None,
@@ -123,22 +151,31 @@ class LDMS(Tabular):
         self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
         self.relative = check_flag("relative", relative)
         self.adaptive = check_flag("adaptive", adaptive)
-        extent = None if extent is None else check_extent(extent)
-        bandwidth = (
-            None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
+        self.log = check_flag("log", log)
+        options = FieldOptions(
+            tau=self.tau,
+            grid=self.grid,
+            extent=None if extent is None else check_extent(extent),
+            bandwidth=None
+            if bandwidth is None
+            else check_number("bandwidth", bandwidth, 0),
+            adaptive=self.adaptive,
+            log=self.log,
         )
         panel = read_panel(Y, w, self.relative, unit, period, value, match)
-        self._field = field = Field(
-            panel, self.tau, self.grid, extent, bandwidth, self.adaptive
-        )
-        self.vectors = panel.stacked(
-            np.dstack(field.vectors), field.windows[0], ["y", "wy", "dy", "dwy"]
-        )
+        require_windows(panel, self.tau)
+        self._layout, covariates = Layout(unit, period, panel.alignment.index), None
+        if x is not None:
+            keys = long_keys(Y, unit, period, value)
+            layout = replace(self._layout, long=None if keys is None else Y, keys=keys)
+            covariates = read_covariates(x, panel, layout)
+        self._field = field = Field(panel, options, covariates)
+        self.vectors, self.field = field.vectors_table(), field.table()
         self.bandwidth, self.extent = field.bandwidth, field.extent
-        self.field = field.table()
+        self.effects = announced(effects_table(field))
 
-    def predict(self, points: Any) -> np.ndarray | pd.DataFrame:
-        """The expected movement per period at any points.
+    def predict(self, points: TableLike) -> np.ndarray | pd.DataFrame:
+        """The expected movement per unit of time at any points.
 
         Parameters
         ----------
@@ -151,12 +188,12 @@ class LDMS(Tabular):
             m x 2 values of (dy, dWy), NaN with no vector in reach. A DataFrame gives a
             DataFrame with its index.
         """
-        moves = self._field.smoother.at(as_points(points))
+        moves = self._field.smoother.at(self._points(points))
         if isinstance(points, pd.DataFrame):
             return pd.DataFrame(moves, points.index, ["dy", "dwy"])
         return moves
 
-    def probabilities(self, points: Any = None) -> sparse.csr_array:
+    def probabilities(self, points: TableLike | None = None) -> sparse.csr_array:
         r"""The probability :math:`\omega_j(z)` of each observed movement at each point.
 
         Parameters
@@ -171,11 +208,14 @@ class LDMS(Tabular):
             is empty if no vector is in reach.
         """
         smoother = self._field.smoother
-        points = self._field.lattice.points if points is None else as_points(points)
+        points = self._field.lattice.points if points is None else self._points(points)
         blocks = [smoother.probabilities(block) for block in smoother.blocks(points)]
         numbers = np.arange(len(smoother)).reshape(smoother.units, -1)
         order = self._field.panel.alignment.to_caller(numbers).ravel()
         return sparse.vstack(blocks, format="csr")[:, order].sorted_indices()
+
+    def _points(self, points: TableLike) -> np.ndarray:
+        return self._field.from_user(as_points(points), "points")
 
     def bootstrap(
         self,
@@ -210,23 +250,14 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        check_choice("resample", resample, ("periods", "units", "vectors"))
-        replications = check_count("replications", replications)
-        least = 2 if resample == "units" else 1
-        tested = self._tested(check_count("min_units", min_units, least))
-        subject = "Significant movement"
-        if resample == "periods":
-            return self._flip(subject, min_units, replications, seed, n_jobs, False)
-        p_values = bootstrap_p_values(
-            self._field, tested, resample, replications, seed, n_jobs
+        return movement_test(
+            self._field,
+            resample=resample,
+            draws=check_count("replications", replications),
+            min_units=min_units,
+            seed=seed,
+            n_jobs=n_jobs,
         )
-        method = f"{counted(replications, 'bootstrap resample')} of {resample}"
-        note = (
-            "Shocks that units share overstate significance."
-            if resample == "units"
-            else "Resampling vectors overstates significance."
-        )
-        return FieldTest(self._field, min_units, p_values, subject, method, note)
 
     def permute(
         self,
@@ -265,51 +296,14 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        check_choice("resample", resample, ("periods", "units"))
-        permutations = check_count("permutations", permutations)
-        tested = self._tested(check_count("min_units", min_units))
-        subject = "Local spatial dependence"
-        if resample == "periods":
-            return self._flip(subject, min_units, permutations, seed, n_jobs, True)
-        p_values, usable = announced(
-            permutation_p_values(
-                self._field, tested, min_units, permutations, seed, n_jobs
-            )
+        return dependence_test(
+            self._field,
+            resample=resample,
+            draws=check_count("permutations", permutations),
+            min_units=min_units,
+            seed=seed,
+            n_jobs=n_jobs,
         )
-        note = "Shocks that units share count as dependence."
-        if weak := int((usable < 39).sum()):
-            note += (
-                f" At {counted(weak, 'point')} too few shuffled maps have enough units "
-                "for p to reach 0.05; where none has, p is NaN."
-            )
-        method = f"{counted(permutations, 'permutation')} of units"
-        return FieldTest(self._field, min_units, p_values, subject, method, note)
-
-    def _flip(
-        self,
-        subject: str,
-        min_units: int,
-        flips: int,
-        seed: Seed,
-        n_jobs: int,
-        given_own_level: bool,
-    ) -> FieldTest:
-        p_values, cautions = flip_p_values(
-            self._field, self._tested(min_units), flips, seed, n_jobs, given_own_level
-        )
-        announce(cautions)
-        method = f"{counted(flips, 'sign flip')} of whole periods"
-        note = " ".join(map(str, cautions)) or "It allows for shocks that units share."
-        return FieldTest(self._field, min_units, p_values, subject, method, note)
-
-    def _tested(self, min_units: int) -> np.ndarray:
-        if (most := self._field.units.max()) < min_units:
-            raise ValueError(
-                f"No lattice point has min_units={min_units} units in reach; the most "
-                f"is {most}. Use a larger bandwidth, or lower min_units "
-                "and trust the p-values less."
-            )
-        return self._field.units >= min_units
 
     def attractors(self) -> Attractors:
         r"""Find the regions of steadiness, and which units flow to each.
@@ -331,24 +325,30 @@ class LDMS(Tabular):
         replications: int = 1000,
         seed: Seed = None,
         *,
+        x: CovariatesLike | None = None,
         alpha: float = 0.05,
         resample: str = "periods",
         n_jobs: int = 1,
     ) -> Forecast:
-        """Simulate the cross-section ``steps * tau`` periods after the last.
+        """Simulate the cross-section at the time ``steps * tau`` after the last period.
 
         In a step each unit moves by the field at the nearest lattice point that has an
-        estimate, plus a shock. Then y is rescaled to mean one, if it is `relative`, and
-        Wy is computed anew.
+        estimate, plus the effect of its covariates and a shock. Then y is rescaled to
+        mean one, if it is `relative`, and Wy is computed anew.
 
         Parameters
         ----------
         steps : int
-            The number of steps of `tau` periods.
+            The number of steps of `tau`.
         replications : int
             The number of simulated futures.
         seed : int or Generator, optional
             The source of randomness.
+        x : Series, DataFrame, dict or array, optional
+            Future covariates, in the forms and under the names of the fit: one value
+            a unit for the whole horizon, or values by period from the last period of
+            `Y` on. Each holds until the next. A covariate that is left out is held at
+            its last value, and the forecast says so.
         alpha : float
             The bands and intervals have level ``1 - alpha``.
         resample : {"periods", "vectors"}
@@ -365,10 +365,25 @@ class LDMS(Tabular):
         Forecast
             With ``table``, ``density``, ``draws`` and plots.
         """
+        field, future = self._field, None
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
-        laws, last = Simulator.of(self._field, resample), self._field.panel.y[:, -1]
-        futures = announced(laws.run(last, steps, replications, seed, n_jobs))
-        return Forecast(self._field, futures, steps, 1 - alpha, resample)
+        if field.covariates is not None:
+            horizon = steps * self.tau
+            future = read_future(
+                x, field.covariates, field.panel, self._layout, horizon
+            )
+        elif x is not None:
+            raise ValueError("The field has no covariates. Pass x to LDMS itself too.")
+        return simulate_forecast(
+            field,
+            future,
+            steps=steps,
+            replications=replications,
+            level=1 - alpha,
+            resample=resample,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
 
     def backtest(
         self,
@@ -376,7 +391,8 @@ class LDMS(Tabular):
         replications: int = 1000,
         seed: Seed = None,
         *,
-        split: Any = None,
+        split: Hashable | None = None,
+        x: str = "held",
         resample: str = "periods",
         n_jobs: int = 1,
     ) -> Backtest:
@@ -391,13 +407,16 @@ class LDMS(Tabular):
         Parameters
         ----------
         steps : int
-            The number of steps of `tau` periods in each forecast.
+            The number of steps of `tau` in each forecast.
         replications : int
             The number of simulated futures in each forecast.
         seed : int or Generator, optional
             The source of randomness.
         split : label, optional
             The last period of the fit. By default the latest possible.
+        x : {"held", "observed"}
+            Whether a forecast holds the covariates at their values at its start, or is
+            told their later ones. Their slopes are fitted up to `split` either way.
         resample : {"periods", "vectors"}
             As in `forecast`. The stochastic kernel always draws units on their own, so
             ``"vectors"`` shows what space alone adds to it.
@@ -409,19 +428,29 @@ class LDMS(Tabular):
         Backtest
             With ``table`` and ``scores``.
         """
-        steps = check_count("steps", steps)
-        replications = check_count("replications", replications, 2)
-        return Backtest(self._field, split, steps, replications, seed, resample, n_jobs)
+        return Backtest(
+            self._field,
+            split=split,
+            steps=check_count("steps", steps),
+            observed_x=check_choice("x", x, ("held", "observed")) == "observed",
+            replications=check_count("replications", replications, 2),
+            seed=seed,
+            resample=resample,
+            n_jobs=n_jobs,
+        )
 
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
-        labels: Any = False,
+        labels: UnitChoice = False,
         scale: float | None = None,
         every: int | None = None,
     ) -> "Axes":
         """Draw the field, and the units in the last period.
+
+        The view is of those units and of the points with 10 units in reach, or else of
+        the `extent`, if one was given.
 
         Parameters
         ----------
@@ -430,44 +459,81 @@ class LDMS(Tabular):
         labels : bool or list
             True to name every unit, or the units to name.
         scale : float, optional
-            The number of periods of movement that an arrow shows. By default arrows
-            fill the space between them, the longest few are shortened, and those that
-            rest on fewer than 10 units show only their direction.
+            The time that an arrow spans, in the unit of the period labels. By default
+            arrows fill the space between them, the longest few are shortened, and those
+            that rest on fewer than 10 units show only their direction.
         every : int, optional
-            Draw every n-th lattice point along each axis. By default about 25 a side.
+            Draw every n-th lattice point along each axis. By default about 20 a side.
         """
-        from pysal_aniso.plotting.field import plot_field
+        from pysal_aniso.plotting.vector_field import plot_field
 
-        return plot_field(self._field.picture(), ax, labels, scale, every)
+        return plot_field(
+            self._field.picture(), ax, labels=labels, scale=scale, every=every
+        )
+
+    def plot_comparison(
+        self,
+        ax: "Sequence[Axes] | np.ndarray | None" = None,
+        *,
+        labels: UnitChoice = False,
+        scale: float | None = None,
+        every: int | None = None,
+    ) -> np.ndarray:
+        """Draw the field without the covariates, and beside it the field net of them.
+
+        Both have the same view and scale. `ax` is a pair of axes, as is the result. The
+        other options are those of `plot`.
+        """
+        from pysal_aniso.plotting.vector_field import plot_comparison
+
+        field = self._field
+        if field.covariates is None:
+            raise ValueError("There is no field to compare with. Pass x to LDMS.")
+        plain = Field(field.user_panel, field.options, None)
+        return plot_comparison(
+            plain.picture(),
+            field.picture(),
+            ax,
+            labels=labels,
+            scale=scale,
+            every=every,
+        )
 
     def plot_vectors(
         self,
         ax: "Axes | None" = None,
         *,
-        labels: Any = False,
+        labels: UnitChoice = False,
         scale: float | None = None,
     ) -> "Axes":
         """Draw the observed vectors. The options are those of `plot`."""
-        from pysal_aniso.plotting.field import plot_observed
+        from pysal_aniso.plotting.vector_field import plot_observed
 
         return plot_observed(
-            self._field.picture(), self.vectors.to_numpy(), self.tau, ax, labels, scale
+            self._field.picture(),
+            ax,
+            vectors=self.vectors,
+            tau=self.tau,
+            labels=labels,
+            scale=scale,
         )
 
     def _caption(self) -> str:
         periods, units = self._field.panel.periods, len(self._field.panel)
+        tau = self._field.timeline.span_text(self.tau)
         return (
             f"Local directional Moran scatter plot: {counted(units, 'unit')}"
-            f", {periods[0]} to {periods[-1]}, tau = {self.tau}"
+            f", {periods[0]} to {periods[-1]}, tau = {tau}"
         )
 
     def _frame(self) -> pd.DataFrame:
         return self.vectors.agg(["mean", "std", "min", "max"])
 
     def _remark(self) -> str:
-        panel = self._field.panel
+        panel, movement = self._field.panel, "growth" if self.log else "movement"
         remark = (
-            f"{counted(len(self.vectors), 'vector')}, with movement per period; "
+            f"{counted(len(self.vectors), 'vector')}, with {movement} per "
+            f"{self._field.time_unit}; "
             f"{'adaptive' if self.adaptive else 'fixed'} bandwidth "
             f"{self.bandwidth:.3g}; estimates at {(self._field.units > 0).sum():,} of "
             f"{len(self.field):,} lattice points."
@@ -476,3 +542,10 @@ class LDMS(Tabular):
         if len(unused):
             remark += f" No period is tau away from {some(unused)}."
         return remark
+
+    def _blocks(self, notebook: bool) -> list[Block]:
+        blocks = super()._blocks(notebook)
+        if self._field.covariates is not None:
+            lead = f"{self._field.net_remark} Their slopes, with 95% intervals:"
+            blocks += [paragraph_block(lead, width=88), table_block(self.effects, 60)]
+        return blocks

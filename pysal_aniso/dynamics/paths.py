@@ -1,6 +1,7 @@
 """Simulated futures of the whole map, with space and without."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
 from .field import Field
-from .increments import random_signs
+from .increments import Increments, random_signs
 from .sampler import StepSampler, build_sampler, draw_moves, locate_cells
 from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
 from .uncertainty import Uncertainty, estimate_uncertainty
@@ -28,37 +29,62 @@ class Futures(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """Both fitted laws of motion."""
+    """Both fitted laws of motion. Like the field, it may work in logarithms."""
 
     sampler: StepSampler
     uncertainty: Uncertainty | None  # None moves units by independent vectors
-    fitted: StochasticKernel
+    stochastic_kernel: StochasticKernel
     links: tuple[np.ndarray, np.ndarray, np.ndarray]
+    slopes: np.ndarray  # of the covariates
+    slope_errors: np.ndarray  # covariates x steps; summed under signs, like the field's
     tau: int
     relative: bool
+    log: bool
 
     @classmethod
     def of(cls, field: Field, resample: str) -> "Simulator":
         check_choice("resample", resample, ("periods", "vectors"))
         smoother, matrix = field.smoother, field.panel.matrix
-        sampler = build_sampler(smoother, field.lattice)
+        sampler, increments = build_sampler(smoother, field.lattice), Increments(field)
+        uncertainty = None
+        if resample == "periods":
+            uncertainty = estimate_uncertainty(increments, sampler)
+        slopes, slope_errors = np.empty(0), np.empty((0, len(increments.gaps)))
+        if field.slopes is not None:
+            slopes = field.slopes.values
+            slope_errors = increments.persistence * increments.slope_errors
         return cls(
-            sampler,
-            estimate_uncertainty(field, sampler) if resample == "periods" else None,
-            fit_stochastic_kernel(
+            sampler=sampler,
+            uncertainty=uncertainty,
+            stochastic_kernel=fit_stochastic_kernel(
                 smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
             ),
-            (matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data),
-            field.tau,
-            field.panel.relative,
+            links=(matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data),
+            slopes=slopes,
+            slope_errors=slope_errors,
+            tau=field.tau,
+            relative=field.panel.relative,
+            log=field.log,
         )
 
     def run(
-        self, start: np.ndarray, steps: int, replications: int, seed: Seed, n_jobs: int
+        self,
+        start: np.ndarray,
+        steps: int,
+        x: np.ndarray | None,
+        *,
+        replications: int,
+        seed: Seed,
+        n_jobs: int,
     ) -> Noted[Futures]:
-        """Move every unit ``steps`` times from ``start``, in each replication."""
+        """Move every unit ``steps`` times from ``start``, in each replication.
+
+        ``x`` has the centred covariates, units x steps x covariates.
+        """
+        if x is None:
+            x = np.empty((len(start), steps, 0))
         runs = replicate(
-            _Replication(self, np.ascontiguousarray(start), steps),
+            _Replication(self, start.copy(), np.ascontiguousarray(x.swapaxes(0, 1))),
             replications,
             seed=seed,
             n_jobs=n_jobs,
@@ -70,23 +96,39 @@ class Simulator:
 
 @dataclass(frozen=True, eq=False)
 class _Replication:
-    laws: Simulator
+    simulator: Simulator
     start: np.ndarray
-    steps: int
+    x: np.ndarray  # steps x units x covariates
+
+    @cached_property
+    def drift(self) -> np.ndarray:
+        """What the covariates add to each step of each unit, per period."""
+        return self.x @ self.simulator.slopes
 
     def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        laws, shape = self.laws, (self.steps, len(self.start))
+        simulator, uncertainty = self.simulator, self.simulator.uncertainty
+        steps, units = shape = self.x.shape[:2]
         uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
-        shared: Any = None
-        if (known := laws.uncertainty) is not None:
-            signs = random_signs(rng, (self.steps + 1, known.shocks.shape[1]))
-            widths = np.sqrt(known.freedom / rng.chisquare(known.freedom, shape[1]))
-            shared = tuple(known), signs, widths
+        shared, drift = None, self.drift
+        if uncertainty is not None:
+            signs = random_signs(rng, (steps + 1, uncertainty.shocks.shape[1]))
+            freedom = uncertainty.freedom
+            widths = np.sqrt(freedom / rng.chisquare(freedom, units))
+            shared = tuple(uncertainty), signs, widths
+            if len(simulator.slopes):
+                # The same signs make the field's error, which so offsets the slopes'.
+                drift = drift + self.x @ (simulator.slope_errors @ signs[0])
         # Plain tuples: numba takes far longer to recognise named ones.
         return _walk(
-            *(tuple(laws.sampler), tuple(laws.fitted), laws.links, float(laws.tau)),
-            laws.relative,
+            tuple(simulator.sampler),
+            tuple(simulator.stochastic_kernel),
+            simulator.links,
+            float(simulator.tau),
+            simulator.relative,
+            simulator.log,
             self.start,
+            drift,
+            self.drift,
             uniform,
             normal,
             shared,
@@ -96,11 +138,14 @@ class _Replication:
 @kernel
 def _walk(
     sampler: Any,
-    fitted: Any,
+    stochastic_kernel: Any,
     links: tuple[np.ndarray, np.ndarray, np.ndarray],
     tau: float,
     relative: bool,
+    log: bool,
     start: np.ndarray,
+    drift: np.ndarray,
+    plain_drift: np.ndarray,
     uniform: np.ndarray,
     normal: np.ndarray,
     shared: Any,
@@ -118,9 +163,13 @@ def _walk(
         moves = draw_moves(sampler, places, uniform[0, step])
         if shared is not None:
             _share_shocks(moves, places, shared, step, tau)
-        _advance(y, moves, tau, relative)
-        moves = draw_steps(fitted, plain, uniform[1, step], normal[step])
-        _advance(plain, moves, 1.0, relative)
+        jumps = draw_steps(stochastic_kernel, plain, uniform[1, step], normal[step])
+        for unit in range(len(y)):
+            y[unit] += tau * (moves[unit] + drift[step, unit])
+            plain[unit] += jumps[unit] + tau * plain_drift[step, unit]
+        if relative:
+            _rescale(y, log)
+            _rescale(plain, log)
     return y, plain, strays
 
 
@@ -144,13 +193,13 @@ def _share_shocks(
 
 
 @kernel
-def _advance(y: np.ndarray, moves: np.ndarray, factor: float, relative: bool) -> None:
+def _rescale(y: np.ndarray, log: bool) -> None:
+    """Bring the mean back to one; with ``log``, the mean of exp(y)."""
     mean = 0.0
     for unit in range(len(y)):
-        y[unit] += factor * moves[unit]
-        mean += y[unit] / len(y)
-    if relative:
-        if mean <= 0:
-            raise ArithmeticError("the mean of y fell to zero or below.")
-        for unit in range(len(y)):
-            y[unit] /= mean
+        mean += (np.exp(y[unit]) if log else y[unit]) / len(y)
+    if mean <= 0:
+        raise ArithmeticError("the mean of y fell to zero or below.")
+    shift, factor = (np.log(mean), 1.0) if log else (0.0, mean)
+    for unit in range(len(y)):
+        y[unit] = (y[unit] - shift) / factor

@@ -10,7 +10,7 @@ from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
 from .covered import covered_field
-from .field import Field
+from .field import Field, with_lag
 from .panel import MoranPanel
 from .smoother import movement_vectors
 
@@ -21,6 +21,7 @@ class _ShuffledField:
 
     Shuffling the whole map, rather than drawing each unit's neighbours on its own,
     keeps neighbourhoods overlapping as real ones do. That makes the test exact.
+    Covariates travel with their unit, and keep the slopes of the observed map.
     """
 
     panel: MoranPanel
@@ -30,13 +31,17 @@ class _ShuffledField:
     adaptive: bool
     points: np.ndarray
     min_units: int
+    explained: np.ndarray | None  # by the covariates, of each vector's dy
 
     def __call__(self, rng: np.random.Generator) -> np.ndarray:
-        y = self.panel.y[rng.permutation(len(self.panel))]
-        vectors = movement_vectors(y, self.panel.matrix @ y, self.windows, self.tau)
+        panel, order = self.panel, rng.permutation(len(self.panel))
+        y = panel.y[order]
+        origins, moves = movement_vectors(y, panel.matrix @ y, self.windows, self.tau)
+        if self.explained is not None:
+            moves -= with_lag(panel, self.explained[order])
         # The observed map is tested only where it is covered, so these must be too.
         return covered_field(
-            *vectors, self.bandwidth, self.adaptive, self.points, self.min_units
+            origins, moves, self.bandwidth, self.adaptive, self.points, self.min_units
         )
 
 
@@ -50,9 +55,14 @@ def permutation_p_values(
 ) -> Noted[tuple[np.ndarray, np.ndarray]]:
     """Two-sided p-values at the tested points, and the maps that count at each."""
     shuffled = _ShuffledField(
-        *(field.panel, field.windows, field.tau, field.bandwidth, field.adaptive),
-        field.lattice.points[tested],
-        min_units,
+        panel=field.panel,
+        windows=field.windows,
+        tau=field.tau,
+        bandwidth=field.bandwidth,
+        adaptive=field.options.adaptive,
+        points=field.lattice.points[tested],
+        min_units=min_units,
+        explained=None if field.slopes is None else field.slopes.explained,
     )
     draws = replicate(
         shuffled, permutations, seed=seed, n_jobs=n_jobs, description="permutations"

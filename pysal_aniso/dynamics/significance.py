@@ -1,15 +1,26 @@
-"""The result of a test at every lattice point."""
+"""Tests at every lattice point: the choice of a scheme, and the result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
-from pysal_aniso.inputs.options import check_flag, check_number
+from pysal_aniso._warnings import announce, announced
+from pysal_aniso.inputs.argument_types import UnitChoice
+from pysal_aniso.inputs.options import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+)
 from pysal_aniso.resampling.pvalues import false_discovery
+from pysal_aniso.resampling.seeds import Seed
 
+from .bootstrap import bootstrap_p_values
 from .field import Field
+from .flips import flip_p_values
+from .permutation import permutation_p_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +42,9 @@ class FieldTest(Tabular):
     def __init__(
         self,
         field: Field,
-        min_units: int,
         p_values: np.ndarray,
+        *,
+        min_units: int,
         subject: str,
         method: str,
         note: str,
@@ -41,7 +53,7 @@ class FieldTest(Tabular):
         self._note = f"A test needs {counted(min_units, 'unit')} in reach. {note}"
         found = np.full((len(field.units), 2), np.nan)
         found[field.units >= min_units] = p_values
-        self.table = field.table(p_y=found[:, 0], p_wy=found[:, 1])
+        self.table = field.table().assign(p_y=found[:, 0], p_wy=found[:, 1])
 
     @property
     def adjusted(self) -> pd.DataFrame:
@@ -74,7 +86,7 @@ class FieldTest(Tabular):
         *,
         alpha: float = 0.05,
         fdr: bool = False,
-        labels: Any = False,
+        labels: UnitChoice = False,
         scale: float | None = None,
         every: int | None = None,
     ) -> "Axes":
@@ -82,7 +94,7 @@ class FieldTest(Tabular):
 
         `alpha` and `fdr` are as in `significant`, the rest as in `LDMS.plot`.
         """
-        from pysal_aniso.plotting.field import plot_test
+        from pysal_aniso.plotting.vector_field import plot_test
 
         marked = self.significant(alpha, fdr=fdr).to_numpy()
         level = (
@@ -91,7 +103,14 @@ class FieldTest(Tabular):
         title = f"{self._subject} at {level}"
         tested = self.table["p_y"].notna().to_numpy()
         return plot_test(
-            self._field.picture(), tested, marked, title, ax, labels, scale, every
+            self._field.picture(),
+            ax,
+            tested=tested,
+            marked=marked,
+            title=title,
+            labels=labels,
+            scale=scale,
+            every=every,
         )
 
     def _caption(self) -> str:
@@ -108,4 +127,83 @@ class FieldTest(Tabular):
 
     def _remark(self) -> str:
         points = counted(len(self.table), "lattice point")
-        return f"Counts among {points}; each has a row in .table. {self._note}"
+        remark = f"Counts among {points}; each has a row in .table. {self._note}"
+        return f"{remark} {self._field.net_remark}".rstrip()
+
+
+def movement_test(
+    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+) -> FieldTest:
+    """As `LDMS.bootstrap`."""
+    check_choice("resample", resample, ("periods", "units", "vectors"))
+    least = 2 if resample == "units" else 1
+    tested = _tested_points(field, check_count("min_units", min_units, least))
+    if resample == "periods":
+        p_values, method, note = _flip_periods(
+            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=False
+        )
+    else:
+        p_values = bootstrap_p_values(field, tested, resample, draws, seed, n_jobs)
+        method = f"{counted(draws, 'bootstrap resample')} of {resample}"
+        note = "Resampling vectors overstates significance."
+        if resample == "units":
+            note = "Shocks that units share overstate significance."
+    subject = "Significant movement"
+    return FieldTest(
+        field, p_values, min_units=min_units, subject=subject, method=method, note=note
+    )
+
+
+def dependence_test(
+    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+) -> FieldTest:
+    """As `LDMS.permute`."""
+    check_choice("resample", resample, ("periods", "units"))
+    tested = _tested_points(field, check_count("min_units", min_units))
+    if resample == "periods":
+        p_values, method, note = _flip_periods(
+            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=True
+        )
+    else:
+        p_values, usable = announced(
+            permutation_p_values(field, tested, min_units, draws, seed, n_jobs)
+        )
+        method = f"{counted(draws, 'permutation')} of units"
+        note = "Shocks that units share count as dependence."
+        if weak := int((usable < 39).sum()):
+            note += (
+                f" At {counted(weak, 'point')} too few shuffled maps have enough units "
+                "for p to reach 0.05; where none has, p is NaN."
+            )
+    subject = "Local spatial dependence"
+    return FieldTest(
+        field, p_values, min_units=min_units, subject=subject, method=method, note=note
+    )
+
+
+def _flip_periods(
+    field: Field,
+    tested: np.ndarray,
+    flips: int,
+    *,
+    seed: Seed,
+    n_jobs: int,
+    given_own_level: bool,
+) -> tuple[np.ndarray, str, str]:
+    """The p-values, the name of the method, and a note on it."""
+    p_values, cautions = flip_p_values(
+        field, tested, flips, seed, n_jobs, given_own_level
+    )
+    announce(cautions)
+    note = " ".join(map(str, cautions)) or "It allows for shocks that units share."
+    return p_values, f"{counted(flips, 'sign flip')} of whole periods", note
+
+
+def _tested_points(field: Field, min_units: int) -> np.ndarray:
+    if (most := field.units.max()) < min_units:
+        raise ValueError(
+            f"No lattice point has min_units={min_units} units in reach; the most "
+            f"is {most}. Use a larger bandwidth, or lower min_units "
+            "and trust the p-values less."
+        )
+    return field.units >= min_units

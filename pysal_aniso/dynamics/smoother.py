@@ -1,6 +1,7 @@
 """The kernel average of movement vectors."""
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -78,6 +79,23 @@ class Smoother:
     def at_whitened(self, white: np.ndarray) -> np.ndarray:
         """The same, at points that are whitened already."""
         return _average(point_sums(white, self.sources, self._boxes))
+
+    def average(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """As ``at``, for any columns of ``values`` that have a row for each vector."""
+        white, sources = self.whiten(points), self.sources.copy()
+        averages = np.empty((len(points), values.shape[1]))
+        for first in range(0, values.shape[1], 2):  # the kernel sums two at a time
+            pair = [first, min(first + 1, values.shape[1] - 1)]
+            sources[3:] = values[:, pair][self.order].T
+            averages[:, pair] = _average(point_sums(white, sources, self._boxes))
+        return averages
+
+    def with_moves(self, moves: np.ndarray) -> "Smoother":
+        """The same kernel, over other movements from the same origins."""
+        other = copy(self)
+        other.moves, other.sources = moves.reshape(-1, 2), self.sources.copy()
+        other.sources[3:] = other.moves[self.order].T
+        return other
 
     def units_at(self, points: np.ndarray) -> np.ndarray:
         """The number of units in reach of each point."""

@@ -21,26 +21,30 @@ class Uncertainty(NamedTuple):
     freedom: int  # the degrees of freedom of a unit's variance
 
 
-def estimate_uncertainty(field: Field, sampler: StepSampler) -> Uncertainty:
+def estimate_uncertainty(increments: Increments, sampler: StepSampler) -> Uncertainty:
     """Scale each period's cross-section of shocks to a step of tau periods."""
-    increments = Increments(field)
-    own, gaps = increments.shocks, increments.gaps
-    means = increments.values.mean(axis=0)
-    common = means - gaps * means.sum() / gaps.sum()  # none if y is relative
+    field, gaps = increments.field, increments.gaps
+    own, common = increments.shocks, increments.common_shocks
     parts = np.dstack(np.broadcast_arrays(own, common)) * increments.persistence
     errors, reached = np.zeros((len(field.units), len(gaps), 2)), field.units > 0
-    blocks = field.smoother.blocks(field.lattice.points[reached])
-    errors[reached] = np.vstack([increments.by_period(at, parts) for at in blocks])
+    points = field.lattice.points[reached]
+    errors[reached] = np.vstack(
+        [increments.by_period(block, parts) for block in field.smoother.blocks(points)]
+    )
     freedom = _BORROWED + len(gaps)
     scale = _scale(field, sampler, own, errors[:, :, 0])
+    errors = errors.sum(axis=2)
+    if field.slopes is not None:
+        through_slopes = increments.slope_parts(points, increments.covariate_steps)
+        errors[reached] += increments.persistence * through_slopes[:, :, 0]
     # One series is too short to show that the common shocks die away.
     shocks = scale * own + max(scale, np.sqrt(field.tau / gaps.sum())) * common
     return Uncertainty(
-        field.moves[:, 0].copy(),
-        errors.sum(axis=2),
-        shocks,
-        _BORROWED / freedom,
-        freedom,
+        means=field.moves[:, 0].copy(),
+        errors=errors,
+        shocks=shocks,
+        borrowed=_BORROWED / freedom,
+        freedom=freedom,
     )
 
 
@@ -55,7 +59,7 @@ def _scale(
     places = locate_cells(sampler, y, wy, np.zeros(len(y), np.int32)).reshape(
         len(shocks), -1
     )
-    missed = field.tau * (field.vectors[1][:, :, 0] - field.moves[places, 0])
+    missed = field.tau * (field.net[:, :, 0] - field.moves[places, 0])
     # The field has seen these vectors. With this kernel, that takes about twice its
     # own variance from their squared residuals.
     squares = (missed - missed.mean(axis=0)) ** 2 + 2 * (errors**2).sum(axis=1)[places]

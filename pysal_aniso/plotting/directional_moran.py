@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 
+from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import check_number
 
 from .canvas import BLUE, GREY, ORANGE, literal, polar_axes, radial_ruler
-from .moran_space import draw_arrows, draw_labels, draw_legend, moran_axes
+from .moran_space import draw_labels, draw_legend, draw_movement_arrows, moran_axes
 from .records import Movements
 
 
@@ -52,7 +53,7 @@ def plot_rose(
     return polar
 
 
-def plot_units(
+def plot_attribute(
     result: Movements,
     theta: np.ndarray,
     r: np.ndarray,
@@ -82,8 +83,8 @@ def _name_directions(polar: PolarAxes) -> None:
     polar.tick_params(axis="x", pad=12)
 
 
-def plot_scatter(
-    result: Movements, lines: list[np.ndarray], ax: Axes | None, labels: Any
+def plot_both_dates(
+    result: Movements, lines: list[np.ndarray], ax: Axes | None, labels: UnitChoice
 ) -> Axes:
     """Draw both cross-sections, each with its least-squares line."""
     ax, starts, ends = _in_place(result, ax)
@@ -104,7 +105,9 @@ def plot_scatter(
     return ax
 
 
-def plot_vectors(result: Movements, ax: Axes | None, labels: Any, heads: bool) -> Axes:
+def plot_vectors(
+    result: Movements, ax: Axes | None, labels: UnitChoice, heads: bool
+) -> Axes:
     """Draw an arrow from each unit's first position to its last."""
     ax, starts, ends = _in_place(result, ax)
     _draw_movements(ax, starts, ends, heads)
@@ -114,7 +117,7 @@ def plot_vectors(result: Movements, ax: Axes | None, labels: Any, heads: bool) -
 
 
 def plot_origin(
-    result: Movements, shifted: np.ndarray, at: str, ax: Axes | None, labels: Any
+    result: Movements, shifted: np.ndarray, at: str, ax: Axes | None, labels: UnitChoice
 ) -> Axes:
     """Draw the arrows from, or to, one point."""
     starts, ends = np.hsplit(shifted, 2)
@@ -155,7 +158,7 @@ def _draw_movements(
     ):
         chosen = together == sign
         if chosen.any():
-            draw_arrows(
+            draw_movement_arrows(
                 ax,
                 starts[chosen],
                 moves[chosen],

@@ -1,21 +1,20 @@
 """Plots of forecasts."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from pysal_aniso._display import counted
+from pysal_aniso.inputs.argument_types import UnitChoice
 
-from .canvas import GREEN, ORANGE, plain_axes
-from .field import draw_field, field_axes, finish
-from .moran_space import chosen_units, draw_legend
-from .records import Outlook
+from .canvas import GREEN, ORANGE, literal, plain_axes
+from .field_view import FieldView
+from .moran_space import chosen_units, draw_legend, use_log_scales
+from .records import ForecastTables
 
 _MOST_DOTS = 200_000
 
 
-def plot_density(forecast: Outlook, ax: Axes | None) -> Axes:
+def plot_density(forecast: ForecastTables, ax: Axes | None) -> Axes:
     """Draw the mean forecast density with its band, and its two rivals."""
     ax, field, density = plain_axes(ax), forecast.field, forecast.density
     y, band = density.index, f"{100 * forecast.level:g}% band"
@@ -36,42 +35,50 @@ def plot_density(forecast: Outlook, ax: Axes | None) -> Axes:
     # The view follows the bulk; a far outlier would squeeze it into a spike.
     observed = forecast.table["observed"]
     bulk = np.append(
-        observed[observed.between(*field.extent[:2])],
+        observed[observed.between(*field.points[[0, -1], 0])],
         np.quantile(forecast.draws, [0.1, 0.9]),
     )
     low, high, margin = bulk.min(), bulk.max(), 0.3 * np.ptp(bulk)
-    ax.set(xlim=(low - margin, high + margin), ylim=(0, None), ylabel="density")
+    left = max(low - margin, 0) if field.log else low - margin
+    ax.set(xlim=(left, high + margin), ylim=(0, None), ylabel="density")
     hidden = int((~observed.between(*ax.get_xlim())).sum())
     note = f" ({counted(hidden, 'unit')} beyond the axis)" if hidden else ""
     ax.set_xlabel(_axis_name(forecast) + note)
     ax.set_title(f"The distribution {_ahead(forecast)}")
-    draw_legend(ax, 2)
+    draw_legend(ax, 2, _held(forecast))
     return ax
 
 
 def plot_cloud(
-    forecast: Outlook,
+    forecast: ForecastTables,
     ax: Axes | None,
-    labels: Any,
+    *,
+    labels: UnitChoice,
     scale: float | None,
     every: int | None,
 ) -> Axes:
     """Draw every unit of every replication, up to a number that can still be seen."""
-    field = forecast.field
-    ax = field_axes(field, ax)
     rows = max(_MOST_DOTS // forecast.draws.shape[1], 1)
     y, wy = (
         draws.to_numpy()[:rows].ravel()
         for draws in (forecast.draws, forecast.lag_draws)
     )
-    opacity = float(np.clip(4000 / len(y), 0.02, 0.6))
+    bulk = np.quantile(np.column_stack([y, wy]), [0.005, 0.995], axis=0)
+    view = FieldView(forecast.field, ax, every=every, include=bulk)
+    ax = view.ax
+    opacity = float(np.clip(3000 / len(y), 0.02, 0.5))
     ax.scatter(y, wy, s=5, color=GREEN, alpha=opacity, lw=0, rasterized=True, zorder=2)
     ax.scatter([], [], s=12, color=GREEN, label=counted(len(y), "forecast position"))
-    note = draw_field(field, ax, scale, every, "0.2")
-    return finish(field, ax, labels, f"Moran space {_ahead(forecast)}", note)
+    view.draw_field(scale, "0.15")
+    view.draw_units(labels)
+    ax.set_title(f"Moran space {_ahead(forecast)}")
+    draw_legend(ax, note="\n".join(filter(None, [view.note, _held(forecast)])))
+    return ax
 
 
-def plot_units(forecast: Outlook, ax: Axes | None, units: Any) -> Axes:
+def plot_unit_intervals(
+    forecast: ForecastTables, ax: Axes | None, units: UnitChoice
+) -> Axes:
     """Draw one interval a unit, in the order of the last observed values."""
     table = forecast.table
     if units is not None:
@@ -81,7 +88,7 @@ def plot_units(forecast: Outlook, ax: Axes | None, units: Any) -> Axes:
     ax = plain_axes(ax, (6.4, float(np.clip(1.8 + 0.13 * len(rows), 3, 9))))
     name = f"{100 * forecast.level:g}% interval"
     ax.hlines(
-        rows, table["ci_lower"], table["ci_upper"], color=GREEN, alpha=0.5, label=name
+        rows, table["ci_lower"], table["ci_upper"], color=GREEN, alpha=0.7, label=name
     )
     ax.plot(table["median"], rows, "o", color=GREEN, ms=4, label="median forecast")
     name = f"observed in {forecast.field.period}"
@@ -93,14 +100,28 @@ def plot_units(forecast: Outlook, ax: Axes | None, units: Any) -> Axes:
     ]
     ax.set_yticks(rows[::step], names[::step], fontsize=7)
     ax.set(xlabel=_axis_name(forecast), ylim=(-1, len(rows)))
+    if forecast.field.log and len(table):
+        ends = table[["observed", "ci_lower", "ci_upper"]].to_numpy()
+        ax.set_xlim(ends.min() / 1.05, ends.max() * 1.05)
+        use_log_scales(ax, "x")
     ax.set_title(f"Each unit {_ahead(forecast)}")
-    draw_legend(ax)
+    draw_legend(ax, note=_held(forecast))
     return ax
 
 
-def _ahead(forecast: Outlook) -> str:
-    return f"{counted(forecast.horizon, 'period')} ahead"
+def _ahead(forecast: ForecastTables) -> str:
+    field = forecast.field
+    return f"{field.timeline.span_text(forecast.horizon)} after {field.period}"
 
 
-def _axis_name(forecast: Outlook) -> str:
+def _held(forecast: ForecastTables) -> str:
+    if not forecast.held:
+        return ""
+    names = ", ".join(map(literal, forecast.held))
+    return (
+        f"Held at the last known values: {names if len(names) < 45 else 'covariates'}"
+    )
+
+
+def _axis_name(forecast: ForecastTables) -> str:
     return "y, relative to the mean" if forecast.field.relative else "y"

@@ -7,9 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.quiver import Quiver
+from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import UnitChoice
 
 from .canvas import plain_axes
 
@@ -24,7 +26,26 @@ def moran_axes(ax: Axes | None, relative: bool, centre: np.ndarray) -> Axes:
     return ax
 
 
-def draw_arrows(
+def use_log_scales(ax: Axes, which: str = "xy") -> None:
+    """Make axes logarithmic within their present limits, with plain ticks."""
+    for name in which:
+        axis = getattr(ax, f"{name}axis")
+        low, high = axis.get_view_interval()
+        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
+        if high > 3 * low:
+            powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+            for steps in [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1]:
+                ticks = np.outer(powers, steps).ravel()
+                if ((ticks >= low) & (ticks <= high)).sum() <= 9:
+                    break
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        ax.set(**{f"{name}scale": "log", f"{name}lim": (low, high)})
+        axis.set_ticks(ticks, [f"{tick:,.10g}" for tick in ticks])
+        axis.set_minor_locator(NullLocator())
+        axis.set_label_text(f"{axis.get_label_text()} (log scale)")
+
+
+def draw_movement_arrows(
     ax: Axes, origins: np.ndarray, moves: np.ndarray, width: float, **style: Any
 ) -> Quiver:
     """Arrows in the units of the axes, so that each ends where its movement does."""
@@ -48,7 +69,9 @@ def draw_arrows(
     )
 
 
-def chosen_units(index: pd.Index, choice: Any, name: str = "labels") -> np.ndarray:
+def chosen_units(
+    index: pd.Index, choice: UnitChoice, name: str = "labels"
+) -> np.ndarray:
     """The rows meant by True, False, one label or a list of them."""
     if choice is None or isinstance(choice, bool | np.bool_):
         return np.arange(len(index) if choice else 0)
@@ -63,7 +86,9 @@ def chosen_units(index: pd.Index, choice: Any, name: str = "labels") -> np.ndarr
     return np.array([rows[label] for label in wanted], dtype=int)
 
 
-def draw_labels(ax: Axes, points: np.ndarray, index: pd.Index, labels: Any) -> None:
+def draw_labels(
+    ax: Axes, points: np.ndarray, index: pd.Index, labels: UnitChoice
+) -> None:
     """Name the chosen units, each on the first side of its point that is free."""
     rows = chosen_units(index, labels)
     ax.autoscale_view()
@@ -96,14 +121,18 @@ def draw_labels(ax: Axes, points: np.ndarray, index: pd.Index, labels: Any) -> N
         )
 
 
-def draw_legend(ax: Axes, columns: int = 3) -> None:
-    """A legend below the axes, where it hides nothing."""
+def draw_legend(ax: Axes, columns: int = 3, note: str = "") -> None:
+    """A legend below the axes, where it hides nothing, headed by any note."""
     below = ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + below,
         ncols=columns,
-        fontsize=8,
+        title=note or None,
+        title_fontsize=9,
+        fontsize=9,
+        columnspacing=1.2,
+        handletextpad=0.5,
         frameon=False,
     )

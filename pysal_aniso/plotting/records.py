@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pysal_aniso.inputs.time_steps import Timeline
+
 
 class CorrelogramRows(NamedTuple):
     """A correlogram."""
@@ -45,15 +47,18 @@ class VectorField(NamedTuple):
     moves: np.ndarray
     units: np.ndarray  # in reach of each point
     grid: int
-    extent: tuple[float, ...]
+    extent_is_given: bool  # by the user, so that a plot should show all of it
     positions: np.ndarray
     index: pd.Index
     period: Any
     relative: bool
-    standardised: bool  # whether the rows of W sum to one
+    row_standardised: bool
+    log: bool  # if so the moves are growth rates; positions never are logarithms
+    timeline: Timeline
+    covariates: list[str]  # that the moves are net of
 
 
-class Outlook(NamedTuple):
+class ForecastTables(NamedTuple):
     """A forecast of the cross-section; the tables are as in ``Forecast``."""
 
     field: VectorField
@@ -63,3 +68,4 @@ class Outlook(NamedTuple):
     lag_draws: pd.DataFrame
     horizon: int
     level: float
+    held: list[str]  # covariates that keep their last values
