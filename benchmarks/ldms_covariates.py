@@ -72,6 +72,7 @@ def driven(
         x[:, at] = memory * x[:, at - 1] + np.sqrt(1 - memory**2) * x[:, at]
     if binary:
         x = 2.0 * (x > np.median(x))
+    x -= x[:, :-1].mean(axis=(0, 1))  # so that the average unit stays where it is
     shocks = 0.02 * noise(shared, periods) + rng.normal(0, national, periods)
     shocks *= np.exp(unequal * noise(0.7, 1) - unequal**2)
     for at in range(1, periods):

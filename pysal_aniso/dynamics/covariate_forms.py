@@ -1,7 +1,7 @@
 """The many forms of ``x``, taken apart into one variable at a time."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.labels import match
+from pysal_aniso.inputs.panels import long_keys
 
 CovariatesLike: TypeAlias = (
     TableLike | str | Sequence[str | TableLike] | Mapping[Hashable, TableLike]
@@ -28,6 +29,15 @@ class Layout:
     units: pd.Index
     long: pd.DataFrame | pd.Series | None = None  # Y itself, if it is long
     keys: pd.Index | None = None  # the (unit, period) of each of its rows
+
+    def with_rows_of(self, Y: Any) -> "Layout":
+        """So that x may name the columns of a long Y, or follow its rows."""
+        if self.unit is not None:
+            return replace(self, long=Y, keys=long_keys(Y, self.unit, self.period, "Y"))
+        is_labelled = isinstance(Y, pd.Series | pd.DataFrame)
+        if is_labelled and Y.index.nlevels > self.units.nlevels:
+            return replace(self, long=Y, keys=Y.index)
+        return self
 
 
 def separate(x: Any, layout: Layout, is_wide: Callable[[Any], bool]) -> Named:

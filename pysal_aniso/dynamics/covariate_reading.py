@@ -202,19 +202,19 @@ def _times_of(labels: pd.Index, panel: MoranPanel) -> np.ndarray | None:
     """The times of other periods on the panel's own scale, if they have a place."""
     assert panel.times is not None
     known = dict(zip(map(str, panel.periods), panel.times))
-    own, theirs = timeline_of(labels, "x"), timeline_of(panel.periods)
+    own = timeline_of(labels, "x")
     if all(str(label) in known for label in labels):
         return np.array([known[str(label)] for label in labels])
-    if own is None or theirs is None:
+    if own is None:
         return None
     if is_positional(panel.periods) and own.unit and len(labels) == len(known):
         return panel.times[own.times.argsort().argsort()]  # Y has no labels to match
-    if own.unit == theirs.unit and own.unit in (None, "year", "quarter", "month"):
+    if own.unit == panel.time_unit and own.unit in (None, "year", "quarter", "month"):
         return own.times
     # Days count from the first date, so the two lists have to be read as one.
     new = labels[[str(label) not in known for label in labels]]
     both = timeline_of(panel.periods.append(new), "x")
-    if both is None or both.unit != theirs.unit:
+    if both is None or both.unit != panel.time_unit:
         return None
     times = both.times - both.times[0] + panel.times[0]
     if not np.allclose(times[: len(known)], panel.times):

@@ -10,6 +10,13 @@ from libpysal.weights import W
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso._warnings import AnisoWarning, Caution, announce
+from pysal_aniso.inputs.argument_types import (
+    ColumnLike,
+    TableLike,
+    UnitChoice,
+    WeightsLike,
+)
 from pysal_aniso.inputs.caller_weights import caller_weights
 from pysal_aniso.inputs.labels import match
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
@@ -19,12 +26,13 @@ from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
-from .panel import change, read_panel
+from .panel import MoranPanel, change, read_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EDGE = 1e-9  # radians within which an angle is on a cut
+_NEARLY_ALL = 0.9  # of the units
 _ALTERNATIVES = "two.sided", "positive", "negative"
 
 
@@ -49,7 +57,8 @@ class DirectionalMoran(Tabular):
     k : int
         The number of sectors, anticlockwise from the y axis.
     relative : bool
-        Divide each period by its mean first.
+        Divide each period by its mean first. Use it for incomes and anything else that
+        grows everywhere, or nearly every unit moves the same way.
     permutations : int
         The number of shuffled maps. With 0 the p-values are NaN.
     seed : int or Generator, optional
@@ -107,8 +116,8 @@ class DirectionalMoran(Tabular):
 
     def __init__(
         self,
-        Y: Any,
-        w: Any,
+        Y: TableLike,
+        w: WeightsLike,
         k: int = 8,
         *,
         relative: bool = False,
@@ -127,6 +136,7 @@ class DirectionalMoran(Tabular):
         self._entropy = root_entropy(seed)
         self._dy = dy = change(panel.y[:, 0], panel.y[:, -1])
         dwy = _lag_change(panel.matrix, dy)
+        announce(_common_trend(panel, dy, dwy))
         sectors = _sectors(dy, dwy, k)
         theta = np.where(sectors < 0, np.nan, np.arctan2(dwy, dy))
         self.vectors = panel.labelled(
@@ -251,7 +261,11 @@ class DirectionalMoran(Tabular):
         )
 
     def plot(
-        self, ax: "Axes | None" = None, *, alpha: float = 0.05, attribute: Any = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        alpha: float = 0.05,
+        attribute: ColumnLike | None = None,
     ) -> "Axes":
         """Draw the rose on polar axes.
 
@@ -280,7 +294,9 @@ class DirectionalMoran(Tabular):
         values = units.to_weights(column.values[:, 0])
         return plot_attribute(self._movements(), self.theta, self.r, values, name, ax)
 
-    def plot_scatter(self, ax: "Axes | None" = None, *, labels: Any = False) -> "Axes":
+    def plot_scatter(
+        self, ax: "Axes | None" = None, *, labels: UnitChoice = False
+    ) -> "Axes":
         """Draw the Moran scatter plot of both dates.
 
         `labels` is True to name every unit, or a list of the units to name.
@@ -291,7 +307,11 @@ class DirectionalMoran(Tabular):
         return plot_both_dates(self._movements(), lines, ax, labels)
 
     def plot_vectors(
-        self, ax: "Axes | None" = None, *, labels: Any = False, arrows: bool = True
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: UnitChoice = False,
+        arrows: bool = True,
     ) -> "Axes":
         """Draw each unit's movement in place, as an arrow or else as a plain line.
 
@@ -302,7 +322,7 @@ class DirectionalMoran(Tabular):
         return plot_vectors(self._movements(), ax, labels, check_flag("arrows", arrows))
 
     def plot_origin(
-        self, ax: "Axes | None" = None, *, at: str = "start", labels: Any = False
+        self, ax: "Axes | None" = None, *, at: str = "start", labels: UnitChoice = False
     ) -> "Axes":
         """Draw the `standardised` vectors. `labels` is as in `plot_scatter`."""
         from pysal_aniso.plotting.directional_moran import plot_origin
@@ -329,6 +349,23 @@ class DirectionalMoran(Tabular):
         if self.alternative != "two.sided":
             remark += f" p is one-sided, for {self.alternative} co-movement."
         return remark + (f" {counted(still, 'unit')} did not move." if still else "")
+
+
+def _common_trend(panel: MoranPanel, dy: np.ndarray, dwy: np.ndarray) -> list[Caution]:
+    """A caution if a rise or fall that all share decides the directions."""
+    up, down = int(((dy > 0) & (dwy > 0)).sum()), int(((dy < 0) & (dwy < 0)).sum())
+    if panel.relative or max(up, down) < _NEARLY_ALL * len(dy):
+        return []
+    way, trend = ("up", "growth") if up > down else ("down", "decline")
+    fact = (
+        f"y and Wy both go {way} for {max(up, down):,} of {len(dy):,} units. They "
+        f"would on a shuffled map too, so the counts show the {trend} that all share, "
+        "and say little about neighbours."
+    )
+    remedy = "Pass relative=True, which divides each period by its mean."
+    if (panel.y.mean(axis=0) <= 0).any():
+        remedy = "Subtract each period's mean; relative=True needs positive means."
+    return [Caution(AnisoWarning, fact, remedy)]
 
 
 def _lag_change(matrix: sparse.csr_array, dy: np.ndarray) -> np.ndarray:

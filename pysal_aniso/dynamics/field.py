@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.periods import timeline_of
 from pysal_aniso.inputs.time_steps import Timeline
 from pysal_aniso.plotting.records import VectorField
 
@@ -58,7 +57,7 @@ class Field:
                 covariates, panel, self.windows, self.smoother, self.log
             )
             explained = with_lag(panel, self.slopes.explained)
-            self.net = self.without_rounding(self.observed - explained)
+            self.net = without_rounding(panel, self.observed - explained)
             self.smoother = self.smoother.with_moves(self.net)
         self.lattice = Lattice.over(self._extent(), options.grid)
         self.moves = self.smoother.at(self.lattice.points)
@@ -107,11 +106,6 @@ class Field:
                 f"{positions.min():g}. Give values of y itself, not their logarithms."
             )
         return np.log(positions)
-
-    def without_rounding(self, movements: np.ndarray) -> np.ndarray:
-        """Zero for what is left of a movement that a fit explains entirely."""
-        rounding = ROUNDING * np.abs(self.panel.y).max()
-        return np.where(np.abs(movements) <= rounding, 0.0, movements)
 
     def until(self, column: int) -> "Field":
         """The field as it would have been estimated in an earlier period."""
@@ -164,9 +158,8 @@ class Field:
 
     @cached_property
     def timeline(self) -> Timeline:
-        timeline = timeline_of(self.panel.periods)
-        assert timeline is not None
-        return timeline
+        assert self.panel.times is not None
+        return Timeline(self.panel.times, self.panel.time_unit)
 
     @property
     def time_unit(self) -> str:
@@ -189,6 +182,12 @@ def with_lag(panel: MoranPanel, values: np.ndarray) -> np.ndarray:
     """Values by unit and their spatial lag, side by side on a new last axis."""
     lag = panel.matrix @ values.reshape(len(values), -1)
     return np.stack([values, lag.reshape(values.shape)], axis=-1)
+
+
+def without_rounding(panel: MoranPanel, movements: np.ndarray) -> np.ndarray:
+    """Zero for what is left of a movement that a fit explains entirely."""
+    rounding = ROUNDING * np.abs(panel.y).max()
+    return np.where(np.abs(movements) <= rounding, 0.0, movements)
 
 
 def _is_row_standardised(panel: MoranPanel) -> bool:

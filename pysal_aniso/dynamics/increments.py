@@ -12,7 +12,7 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .field import Field, with_lag
+from .field import Field, with_lag, without_rounding
 from .panel import change
 from .slopes import window_totals
 
@@ -51,7 +51,7 @@ class Increments:
         self.gaps = np.diff(panel.times)
         if field.slopes is not None:
             explained = self.covariate_steps @ field.slopes.values
-            self.values = field.without_rounding(self.values - explained)
+            self.values = without_rounding(panel, self.values - explained)
         # The number of windows that hold each step.
         self.uses = self._over_windows(np.ones((1, len(field.windows[0]))))[0]
 
@@ -85,7 +85,7 @@ class Increments:
         influence = instruments @ inverse
         rest = self.values - self.values.mean(axis=0)
         rest -= basis @ np.tensordot(rest, influence)
-        return StepFit(self.field.without_rounding(rest), basis, influence)
+        return StepFit(without_rounding(self.field.panel, rest), basis, influence)
 
     def _over_windows(self, values: np.ndarray) -> np.ndarray:
         """For each step, the sum over the windows (axis 1) that hold it."""

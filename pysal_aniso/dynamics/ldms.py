@@ -1,7 +1,6 @@
 """The local directional Moran scatter plot."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,7 +24,6 @@ from pysal_aniso.inputs.options import (
     check_flag,
     check_number,
 )
-from pysal_aniso.inputs.panels import long_keys
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
@@ -164,11 +162,10 @@ class LDMS(Tabular):
         )
         panel = read_panel(Y, w, self.relative, unit, period, value, match)
         require_windows(panel, self.tau)
-        self._layout, covariates = Layout(unit, period, panel.alignment.index), None
+        self._layout = Layout(unit, period, panel.alignment.index)
+        covariates = None
         if x is not None:
-            keys = long_keys(Y, unit, period, value)
-            layout = replace(self._layout, long=None if keys is None else Y, keys=keys)
-            covariates = read_covariates(x, panel, layout)
+            covariates = read_covariates(x, panel, self._layout.with_rows_of(Y))
         self._field = field = Field(panel, options, covariates)
         self.vectors, self.field = field.vectors_table(), field.table()
         self.bandwidth, self.extent = field.bandwidth, field.extent

@@ -164,7 +164,7 @@ def _regression(origins: np.ndarray) -> tuple[float, float, float, float, float]
 def _strip_order(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Up one narrow strip and down the next, so that neighbours in order are close."""
     strips = np.floor(u * (3 if len(u) > 5000 else 1))
-    return np.argsort(strips + (0.5 - strips % 2) * v / (2 * np.abs(v).max()))
+    return np.argsort(strips + (0.5 - strips % 2) * v / (2 * np.abs(v).max() or 1))
 
 
 def _average(sums: np.ndarray) -> np.ndarray:

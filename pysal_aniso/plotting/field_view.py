@@ -116,19 +116,23 @@ class FieldView:
             plain = thin & ~self._covered & (lengths > 0)
             excess[plain] = lengths[plain] / 0.42
             moves = moves / excess[:, None]
+            drawn = visible  # others would poke in at the edges
             shortened = bool((excess[visible & ~plain] > 1).any())
             if field.units.max() >= WELL_COVERED:
                 thin_name = f"direction only: under {WELL_COVERED} units"
         else:
-            span = check_number("scale", scale, 0)
+            span, drawn = check_number("scale", scale, 0), self._has_arrow
         kinds = [(~thin, colour, 0.0042, "expected movement")]
         if significant is not None:
+            other = "expected movement"
+            if (significant & visible).any():
+                other = "movement elsewhere"
             kinds = [
-                (significant, colour, 0.0046, "significant movement"),
-                (~thin & ~significant, "0.35", 0.003, "other movement"),
+                (significant, colour, 0.0046, "movement where significant"),
+                (~thin & ~significant, "0.35", 0.003, other),
             ]
         for kind, hue, width, name in [*kinds, (thin, "0.55", 0.0022, thin_name)]:
-            if (chosen := kind & self._has_arrow).any():
+            if (chosen := kind & drawn).any():
                 label = name if (kind & visible).any() else None
                 steps = moves[chosen] * span
                 self._draw(field.points[chosen], steps, width, color=hue, label=label)

@@ -32,7 +32,7 @@ def use_log_scales(ax: Axes, which: str = "xy") -> None:
         axis = getattr(ax, f"{name}axis")
         low, high = axis.get_view_interval()
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
-        if high > 3 * low:
+        if high > 5 * low:
             powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
             for steps in [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1]:
                 ticks = np.outer(powers, steps).ravel()

@@ -89,7 +89,7 @@ def plot_observed(
     origins, moves = vectors[["y", "wy"]].to_numpy(), vectors[["dy", "dwy"]].to_numpy()
     view = FieldView(field._replace(covariates=[]), ax, whole=True)
     view.draw_observed(origins, moves, scale, longest=tau)
-    title = f"{counted(len(moves), 'observed movement')} over "
+    title = f"{counted(len(moves), 'observed vector')}, tau = "
     return view.finish(title + field.timeline.span_text(tau), labels)
 
 

@@ -12,6 +12,8 @@ from pysal_aniso import DirectionalMoran
 
 PAIRS = sparse.csr_array(np.kron(np.eye(4), [[0, 1], [1, 0]]))
 
+pytestmark = pytest.mark.filterwarnings("ignore:y and Wy both go")
+
 
 def from_changes(changes, w, k, **options):
     return DirectionalMoran(

@@ -10,6 +10,8 @@ from scipy import sparse
 
 from pysal_aniso import LDMS, DirectionalMoran
 
+pytestmark = pytest.mark.filterwarnings("ignore:y and Wy both go")
+
 both = pytest.mark.parametrize("method", [LDMS, DirectionalMoran])
 
 

@@ -1,11 +1,12 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.collections import QuadMesh
 from matplotlib.quiver import Quiver
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysal_aniso import DirectionalMoran
+from pysal_aniso import LDMS, DirectionalMoran
 
 
 @pytest.fixture(scope="module")
@@ -115,3 +116,31 @@ def test_every_colour_is_in_the_legend(rose, ldms):
     (mesh,) = (c for c in ax.collections if isinstance(c, QuadMesh))
     drawn = mesh.to_rgba(np.unique(mesh.get_array().compressed())).round(3)
     assert len(drawn) > 1 and set(map(tuple, drawn)) <= keyed(ax)
+
+
+def test_no_absent_colour_is_in_the_legend(ldms):
+    result = ldms.bootstrap(9, seed=0)  # too few flips for any point to be significant
+    ax = result.plot()
+    assert [key.get_label() for key in ax.get_legend().get_patches()] == [
+        "not significant"
+    ]
+    assert "\n" not in ax.get_title() and not ax.texts
+    assert "years" in ax.get_legend().get_title().get_text()
+
+
+def test_the_comparison_has_both_fields_to_one_scale(income, states_graph):
+    x = pd.Series(np.random.default_rng(0).normal(size=48), income.index, name="soil")
+    plain, net = (LDMS(income, states_graph, x=x, log=True, grid=9) for x in (None, x))
+    panels = net.plot_comparison(scale=4)
+    for ax, model in zip(panels, (plain, net)):
+        field, drawn = ordered(model.field.dropna().iloc[:, :4]), arrows(ax)
+        ends = field[:, :2] * np.exp(4 * field[:, 2:])
+        assert_allclose(drawn[:, :2] + drawn[:, 2:], ends)
+        assert ax.get_xscale() == "log" and ax.axis() == panels[0].axis()
+    assert panels[1].get_title() == "Net of soil"
+    pair = plt.subplots(1, 2)[1]
+    assert list(net.plot_comparison(pair)) == list(pair)
+    with pytest.raises(ValueError, match="pair of Axes"):
+        net.plot_comparison(pair[0])
+    with pytest.raises(ValueError, match="Pass x"):
+        plain.plot_comparison()

@@ -5,7 +5,7 @@ from scipy import sparse, stats
 
 from pysal_aniso import LDMS
 from pysal_aniso.dynamics import bootstrap
-from pysal_aniso.dynamics.covered import covered_field
+from pysal_aniso.dynamics.permutation import covered_field
 from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.seeds import stream
 

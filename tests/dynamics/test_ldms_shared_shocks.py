@@ -127,6 +127,7 @@ def test_unknown_schemes_are_refused(ldms, call):
         getattr(ldms, call)(resample="regions")
 
 
+@pytest.mark.filterwarnings("ignore:Steps add up")
 def test_intervals_cover(w):
     covered = {"periods": [], "vectors": []}
     for seed in range(15):
