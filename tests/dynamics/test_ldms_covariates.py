@@ -196,7 +196,7 @@ def test_other_bootstraps_allow_for_the_slopes(walks, w, resample):
             model = LDMS(Y, w, 1, x=x, grid=8)
         marked.append(model.bootstrap(99, resample, seed).table["p_y"].dropna() <= 0.05)
     assert model.effects.iloc[0, 1:].isna().all()
-    assert np.concatenate(marked).mean() < 0.2
+    assert np.concatenate(marked).mean() < 0.07
 
 
 def test_shuffled_maps_take_x_along(exact):
