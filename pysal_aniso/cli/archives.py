@@ -22,8 +22,10 @@ _COMPRESSED: dict[str, tuple[bytes, Callable[..., Any]]] = {
 SUFFIXES = ".zip", *_COMPRESSED
 # The endings by which the data are told from whatever else is in an archive.
 RASTERS = ".tif", ".tiff", ".geotiff", ".asc", ".img"
-MAPS = *".shp .gpkg .geojson .gdb .fgb .gml .kml .tab .geoparquet".split(), *RASTERS
-TABLES = tuple(".csv .tsv .dta .parquet .feather .xlsx .xls .ods".split())
+NETCDF = ".nc", ".nc4", ".cdf", ".netcdf"
+_VECTORS = ".shp .gpkg .geojson .gdb .fgb .gml .kml .tab .geoparquet".split()
+MAPS = *_VECTORS, *RASTERS, *NETCDF
+TABLES = tuple(".csv .tsv .dta .parquet .feather .xlsx .xlsm .xls .ods".split())
 _LAST_RESORT = ".json", ".dbf", ".txt", ".dat", *SUFFIXES
 
 

@@ -37,9 +37,9 @@ def read_csv(path: Path, request: Request) -> Source:
     raise _no_header(path, top.strip().partition("\n")[0], request)
 
 
-def read_sheet(path: Path, sheet: pd.DataFrame, request: Request) -> Source:
-    """The table in a sheet of text cells, which is indexed by row number."""
-    rows = _trimmed(zip(sheet.index, sheet.fillna("").to_numpy().tolist()))
+def read_sheet(path: Path, sheet: Rows, request: Request) -> Source:
+    """The table in a sheet of text cells."""
+    rows = _trimmed(sheet)
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
         if request.is_header(cells):
             body = [(number, row) for number, row in rows[at + 1 :] if row != cells]

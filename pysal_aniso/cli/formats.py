@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 import geopandas as gpd
 import pandas as pd
 
-from . import archives, delimited
+from . import archives, delimited, sheets
+from .netcdf import read_netcdf
 from .rasters import read_raster
 from .source import Request, Source, optional, unreadable
 
-_SHEETS = ".xlsx", ".xlsm", ".xls", ".ods"
 _SHAPEFILE_PARTS = ".shx", ".prj", ".cpg"
 
 
@@ -33,6 +33,8 @@ def load_table(path: Path, request: Request) -> Source:
         return replace(source, layers=(*chosen, *source.layers))
     mapinfo = start.lower() == b"!table"  # its .tab is no tab-separated file
     read = _read_layer if mapinfo else _READERS.get(suffix, _read_layer)
+    if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        read = read_netcdf
     source = read(path, request)
     if source.table.shape[0] == 0:
         raise ValueError(f"{path.name} has no rows of data.")
@@ -40,12 +42,14 @@ def load_table(path: Path, request: Request) -> Source:
 
 
 def _read_layer(path: Path, request: Request) -> Source:
-    """Whatever GDAL reads: maps, and spreadsheets too."""
+    """Any map or table that GDAL reads."""
     suffix = path.suffix.lower()
     _require_whole_shapefile(path)
     known = suffix in archives.MAPS + archives.TABLES
     kind = f"a {suffix} file" if known else "a map or a table"
-    failure = unreadable(path, kind + " with its .dbf and .prj" * (suffix == ".shp"))
+    if suffix == ".shp":
+        kind += " with its .dbf and .prj"
+    failure = unreadable(path, kind)
     try:
         listed = gpd.list_layers(path)
     except Exception as error:  # each driver has errors of its own
@@ -54,11 +58,8 @@ def _read_layer(path: Path, request: Request) -> Source:
     layer = request.choose(
         path, *(listed["name"][m].tolist() for m in (likely, ~likely))
     )
-    options: dict[str, object] = {"encoding": request.encoding}
-    if suffix in _SHEETS:
-        options = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING", "fid_as_index": True}
     try:
-        table = gpd.read_file(path, layer=layer, **options)
+        table = gpd.read_file(path, layer=layer, encoding=request.encoding)
     except UnicodeError as error:
         raise ValueError(
             f"The text in {path.name} is not in the encoding that was expected. Name it"
@@ -66,11 +67,7 @@ def _read_layer(path: Path, request: Request) -> Source:
         ) from error
     except Exception as error:
         raise failure from error
-    if suffix in _SHEETS:
-        source = delimited.read_sheet(path, table, request)
-    else:
-        source = Source.of_rows(path.name, table)
-    return replace(source, layers=(layer,))
+    return replace(Source.of_rows(path.name, table), layers=(layer,))
 
 
 def _require_whole_shapefile(path: Path) -> None:
@@ -146,5 +143,7 @@ _READERS: dict[str, Callable[[Path, Request], Source]] = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ""), delimited.read_csv),
     **dict.fromkeys((".parquet", ".geoparquet", ".pq", ".feather"), _read_arrow),
     **dict.fromkeys(archives.RASTERS, read_raster),
+    **dict.fromkeys(archives.NETCDF, read_netcdf),
+    **dict.fromkeys(sheets.SUFFIXES, sheets.read_workbook),
     ".dta": _read_stata,
 }

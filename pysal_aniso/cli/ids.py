@@ -1,6 +1,5 @@
 """Ids as text, and matching them across files that spell them differently."""
 
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.spellings import fold, plain_number
 
 from .source import Source
 
@@ -18,12 +18,12 @@ def as_ids(column: pd.Series) -> pd.Series:
     """Ids as text; a whole number stored as a float loses its point."""
 
     def text(value: Any) -> str:
-        if pd.isna(value):
-            return ""
         whole = isinstance(value, float | np.floating) and float(value).is_integer()
         return unicodedata.normalize("NFC", str(int(value) if whole else value)).strip()
 
-    return pd.Series([text(value) for value in column], column.index, dtype=object)
+    codes, values = pd.factorize(column)
+    texts = np.array([*map(text, values), ""], dtype=object)  # the last is for no id
+    return pd.Series(texts[codes], column.index, dtype=object)
 
 
 def spellings(source: Source, column: str) -> list[pd.Series]:
@@ -34,24 +34,14 @@ def spellings(source: Source, column: str) -> list[pd.Series]:
     return [as_ids(values) for values in found]
 
 
-def _as_number(text: str) -> str:
-    """Without what a number gains or loses in a spreadsheet, pandas or R."""
-    text = text.removeprefix("'")
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
-        return text.replace(",", "")
-    if re.fullmatch(r"\de\+\d\d", text):  # R's 100000
-        return f"{float(text):.0f}"
-    return re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", text)
-
-
 def _as_words(text: str) -> str:
     # libpysal writes a space as an underscore.
-    return " ".join(_as_number(text).replace("_", " ").casefold().split())
+    return fold(plain_number(text).replace("_", " "))
 
 
 _EVER_LOOSER: tuple[Callable[[str], str], ...] = (
     str,
-    _as_number,
+    plain_number,
     _as_words,
     lambda text: _as_words(text).replace(" ", ""),
 )
@@ -87,9 +77,9 @@ def require_distinct(keys: pd.DataFrame, what: str, remedy: str) -> None:
     """Refuse rows that agree in all of ``keys``, and say where the first are."""
     repeats = keys[keys.duplicated(keep=False)]
     if len(repeats):
-        first, more = repeats.iloc[0], len(repeats.drop_duplicates()) > 1
+        first = repeats.iloc[0]
+        more = ", and others repeat too" if len(repeats.drop_duplicates()) > 1 else ""
         rows = repeats.index[(repeats == first).all(axis=1)]
         raise ValueError(
-            f"{what} has duplicates: {some(first)} is on {some(rows)}"
-            f"{', and others repeat too' * more}. {remedy}"
+            f"{what} has duplicates: {some(first)} is on {some(rows)}{more}. {remedy}"
         )

@@ -5,20 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    ".",
-    "..",
-    "-",
-    "#n/a",
-    "<na>",
-}
+from pysal_aniso.inputs.spellings import MISSING_MARKS
+
 _OTHER = {".": ",", ",": "."}
 
 
@@ -35,7 +23,7 @@ _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
 
 
 def is_missing(cells: pd.Series) -> pd.Series:
-    return cells.str.lower().isin(_MISSING)
+    return cells.str.lower().isin(MISSING_MARKS)
 
 
 def _present(cells: pd.Series) -> pd.Series:

@@ -51,6 +51,7 @@ class Source:
     aliases: dict[str, str] = field(default_factory=dict)  # other names of columns
     layers: tuple[str, ...] = ()  # those that were chosen on the way to it
     absent: Any = ()  # the shapes of places that have no data, and so no row
+    panel: tuple[str, str] | None = None  # its columns of units and periods, if it says
 
     @classmethod
     def numbered(

@@ -12,9 +12,9 @@ from pysal_aniso._display import some
 
 from . import delimited, numbers, places
 from .boundaries import join
+from .columns import Interpreter
 from .formats import load_table
 from .ids import require_distinct, spellings
-from .periods import as_periods, iso_dates
 from .source import Request, Source, holder, matching_names
 
 # Names in a formula that need not be columns.
@@ -65,10 +65,17 @@ class Reader:
         """The column that names the units."""
         return self.id or (self.on[0] if self.on else None)
 
+    @property
+    def _interpreter(self) -> Interpreter:
+        response = self.columns[0] if self.columns else None
+        return Interpreter(response, self.categories, self.date_order, self.notes)
+
     def read(self, path: Path) -> gpd.GeoDataFrame:
+        geometry, ids, roles = self._gather(path)
+        if (own := self.origins[0].source.panel) is not None:
+            self.id, self.period = self.id or own[0], self.period or own[1]
         if self.period is not None and self.unit is None:
             raise ValueError("--period needs --id, the column that names the units.")
-        geometry, ids, roles = self._gather(path)
         sources = [origin.taken() for origin in self.origins]
         index = sources[0].table.index
         if self.id is not None and not (
@@ -110,7 +117,9 @@ class Reader:
                 Origin(shapes, geometry.index, shapes.find(self.on[1], "--on")),
             ]
         read = {layer for origin in self.origins for layer in origin.source.layers}
-        if read and (unknown := [name for name in self.layers if name not in read]):
+        if (read or self.origins[0].source.panel) and (
+            unknown := [name for name in self.layers if name not in read]
+        ):
             raise ValueError(
                 f"--layer {some(unknown)} is not there; found {some(sorted(read))}."
             )
@@ -167,7 +176,9 @@ class Reader:
             own = {name: c for name, (s, c) in found.items() if s is source}
             table = self._typed(source, list(own.values()))
             for name, column in own.items():
-                values[name] = self._meant(table[column], source, name).array
+                values[name] = self._interpreter.variable(
+                    table[column], source, name
+                ).array
         return {name: values[name] for name in found}
 
     def _needed(self, sources: list[Source]) -> list[str]:
@@ -202,39 +213,12 @@ class Reader:
         typed = delimited.convert(cells, source.delimiter, self.decimal, columns, [])
         return typed.loc[source.table.index]
 
-    def _meant(self, column: pd.Series, source: Source, name: str) -> pd.Series:
-        """Text as dates, and codes as categories, where that is what they are."""
-        if pd.api.types.infer_dtype(column) == "string":
-            column = column.astype(object).where(column.notna() & (column != ""))
-            if source.delimiter and (dates := iso_dates(column)) is not None:
-                self.notes.append(
-                    f"Column {name!r} was read as dates; C({name}) gives categories."
-                )
-                return dates
-        if column.name not in source.labelled:
-            return column
-        labels = source.labelled[column.name].loc[column.index]
-        labels = labels.cat.remove_unused_categories()
-        texts = [label for label in labels.cat.categories if isinstance(label, str)]
-        if len(texts) == len(labels.cat.categories) and [name] != self.columns[:1]:
-            self.notes.append(
-                f"Column {name!r} has a label for every value, and was read as"
-                " categories."
-            )
-            return labels
-        if texts:
-            self.notes.append(
-                f"Column {name!r} was read as numbers, though it has values labelled"
-                f" {some(texts)}. If any of those means missing, recode it."
-            )
-        return column
-
     def _periods(self, table: Source, units: pd.Series, name: str) -> pd.Series:
         column = table.find(name, "--period")
         values = table.table[column]
         missing = numbers.is_missing(values.astype(object).map(str)) | values.isna()
         self._require_filled(missing, table, column, "period")
-        periods = as_periods(self._typed(table, [column])[column])
+        periods = self._interpreter.periods(self._typed(table, [column])[column], name)
         require_distinct(
             pd.concat([units, periods], axis=1, keys=[0, 1]),
             table.name,

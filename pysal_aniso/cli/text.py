@@ -24,24 +24,32 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
     try:
         text = raw.decode(marked or encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if marked or encoding:
+        if (marked or encoding) and marked != "utf-8":
             raise ValueError(
                 f"{path.name} is not valid {marked or encoding} at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from None
-        # Every byte keeps a letter of its own, so distinct labels stay distinct.
-        letters = {
-            b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256)
-        }
-        text = raw.decode("latin-1").translate(letters)
+        text = _with_stray_bytes(raw)
+        line = raw.count(b"\n", 0, error.start) + 1
         notes.append(
-            f"{path.name} is not UTF-8 and was read as Windows-1252. The numbers do not"
-            " depend on that; if names look wrong, pass --encoding."
+            f"{path.name} is not UTF-8, first on line {line}, and such bytes were read"
+            " as Windows-1252. The numbers do not depend on that; if names look wrong,"
+            " pass --encoding."
         )
     if "\0" in text:
         raise ValueError(f"{path.name} is not a text file. Save it as CSV in UTF-8.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def _with_stray_bytes(raw: bytes) -> str:
+    """UTF-8 where it is that, so that one stray byte does not change every name."""
+    # Every other byte keeps a letter of its own, so distinct labels stay distinct.
+    letters = {
+        0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+        for byte in range(128, 256)
+    }
+    return raw.decode("utf-8", "surrogateescape").translate(letters)
 
 
 def check_encoding(encoding: str) -> None:

@@ -1,0 +1,39 @@
+"""Excel and OpenDocument workbooks.
+
+GDAL is not used for them: it misreads the dates of 1904 workbooks and of strict ones.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from . import delimited
+from .source import Request, Source, unreadable
+
+SUFFIXES = ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
+
+
+def read_workbook(path: Path, request: Request) -> Source:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        sheets, shown = {}, []
+        for about in book.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet:
+                sheets[about.name] = sheet = book.get_sheet_by_name(about.name)
+                if sheet.height and about.visible == SheetVisibleEnum.Visible:
+                    shown.append(about.name)
+    except Exception as error:  # each format has errors of its own
+        raise unreadable(path, f"a {path.suffix.lower()} file") from error
+    name = request.choose(path, shown, [name for name in sheets if name not in shown])
+    cells = sheets[name].to_python(skip_empty_area=False) if sheets[name].height else []
+    rows = [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
+    return replace(delimited.read_sheet(path, rows, request), layers=(name,))
+
+
+def _text(cell: object) -> str:
+    """A cell as a CSV file would have it. Dates come out as 2020-01-31."""
+    if isinstance(cell, bool) or (isinstance(cell, float) and cell.is_integer()):
+        return str(int(cell)) if abs(cell) < 1e18 else str(cell)
+    return str(cell)
