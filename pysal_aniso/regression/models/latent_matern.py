@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution
@@ -22,9 +20,14 @@ from pysal_aniso.regression.estimators.latent.field_fit import (
 )
 from pysal_aniso.regression.estimators.latent.glm import fit_glm, require_overlap
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
+from pysal_aniso.regression.kriging.counts import CountPredictor
+from pysal_aniso.regression.kriging.predictor import FieldPredictor
 from pysal_aniso.regression.protocols import Covariance
-from pysal_aniso.regression.results.rates import response_table
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.regression.validation.comparison import Normal, Validation
+from pysal_aniso.regression.validation.counts import (
+    CountFieldValidation,
+    eta_given_others,
+)
 
 from .family import Latent
 from .matern import ML_Matern
@@ -90,23 +93,26 @@ class LatentMatern(Latent, ML_Matern):
         with one_blas_thread():
             return intervals.shape_intervals(*fits, alpha, LatentProfile)
 
-    def predict(
-        self, geometry: Any, x: Any = None, *, offset: ArrayLike | None = None
-    ) -> pd.DataFrame:
-        """A new unit's expected count, or its probability, at new places."""
-        design = self._design
-        places = design.new_places(geometry)
-        regressors = design.new_regressors(geometry, x, places)
-        shift = design.new_offset(geometry, x, offset, places)
-        with one_blas_thread():
-            field = self._fit.kriging_weights(places.cartesian())
-            eta = Posterior(self._latent).at(*field, regressors).plus(shift)
-        table = response_table(self._counts, eta, 0.05, "mean")
-        return table if places.index is None else table.set_axis(places.index)
+    def _predictor(self, original_scale: bool = False) -> FieldPredictor:
+        """Its predictions are always on the scale of the response."""
+        return CountPredictor(self._design, self._fit)
 
-    def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
-        """Draw new counts from the fitted model, one column a draw."""
-        return self._simulate(replications, seed)
+    def _validation(self) -> Validation:
+        return CountFieldValidation(self._design, self._estimator, self._anisotropic)
+
+    @property
+    def u(self) -> np.ndarray:
+        """y less its mean given the regressors alone."""
+        trend = self._latent.data.trend(self._latent.point.values)
+        variance = np.full(len(trend), self.sig2 + self.nugget)
+        errors = self._validation().errors(Normal(trend, variance))
+        return self._to_caller(errors)[:, None]
+
+    @property
+    def e_filtered(self) -> np.ndarray:
+        """y less its mean given all other units."""
+        errors = self._validation().errors(eta_given_others(self._latent))
+        return self._to_caller(errors)[:, None]
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "variogram") -> "Axes":
         """Draw the variograms of the latent field, or with "rates" map the rates."""

@@ -14,6 +14,7 @@ from pysal_aniso._display import length_text, some
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import (
     check_choice,
@@ -22,6 +23,10 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.regression.design.located import read_located
+from pysal_aniso.regression.design.unsupported import (
+    refuse_several_responses,
+    refuse_unsupported,
+)
 from pysal_aniso.regression.estimators.field import intervals
 from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -30,16 +35,20 @@ from pysal_aniso.regression.estimators.field.estimator import (
     SMOOTHNESSES,
     FieldEstimator,
 )
-from pysal_aniso.regression.estimators.field.kriging import krige
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.kriging.response_scale import read_scale
 from pysal_aniso.regression.protocols import Covariance
 from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
 from pysal_aniso.regression.results.field import NO_FIELD, field_finding
 from pysal_aniso.regression.results.summary import compose, table
 from pysal_aniso.regression.results.variogram import variograms
+from pysal_aniso.regression.validation.comparison import Validation
+from pysal_aniso.regression.validation.field import FieldValidation
 
+from .cross_validated import CrossValidated
 from .family import TakesFamily
+from .field_predictions import FieldPredictions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +63,7 @@ class _Covariance:
     matrix: np.ndarray
 
 
-class ML_Matern(TakesFamily, Coefficients):
+class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     r"""Regression with a Matern field whose range varies with direction.
 
     .. math:: y = X\beta + f(s) + \varepsilon, \qquad
@@ -79,7 +88,8 @@ class ML_Matern(TakesFamily, Coefficients):
         The :math:`\nu` above; 0.5 is the exponential covariance. By default the
         likelihood chooses among 0.5, 1, 1.5 and 2.5.
     neighbours : int
-        How many earlier places each place is conditioned on. n - 1 is exact.
+        How many earlier places each place is conditioned on: the nearest in the fitted
+        ellipse. n - 1 is exact.
     constant : bool
         Add a constant.
     offset : array or Series, optional
@@ -138,9 +148,9 @@ class ML_Matern(TakesFamily, Coefficients):
 
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        geometry: Any,
+        y: ColumnLike,
+        x: TableLike | None,
+        geometry: GeometryLike,
         *,
         anisotropic: bool = True,
         smoothness: float | None = None,
@@ -158,6 +168,7 @@ class ML_Matern(TakesFamily, Coefficients):
         latex: bool = False,
     ) -> None:
         self._latex = bool(latex)
+        refuse_unsupported(y, geometry, smoothness, family)
         check_flag("anisotropic", anisotropic)
         check_count("neighbours", neighbours, 3)
         if smoothness is not None:
@@ -233,10 +244,6 @@ class ML_Matern(TakesFamily, Coefficients):
     def _shape_intervals(self, alpha: float) -> np.ndarray:
         return intervals.shape_intervals(self._fit, self._estimator.isotropic, alpha)
 
-    def _residuals(self) -> np.ndarray:
-        sample = self._design.sample
-        return sample.y_less_offset - self._design.regressors(sample.x) @ self._fit.beta
-
     def _require_area(self) -> None:
         if self._places.is_line:
             raise ValueError(
@@ -246,18 +253,26 @@ class ML_Matern(TakesFamily, Coefficients):
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: pd.DataFrame, geometry: Any = None, **options: Any
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        geometry: GeometryLike | None = None,
+        **options: Any,
     ) -> Self:
         """Fit a formula such as ``"np.log(y) ~ x + C(region)"``.
 
         The geometry is that of ``data`` unless one is given. The formula runs as Python
         code, and ``options`` are those of the constructor.
         """
+        refuse_several_responses(formula, data, options.get("family", "gaussian"))
         variables, options = formula_arguments(formula, data, options)
         if geometry is None and not isinstance(data, gpd.GeoDataFrame):
             raise TypeError("data has no geometry. Pass a GeoDataFrame, or geometry=.")
         places = data if geometry is None else geometry
-        return cls(variables.y, variables.x, places, **options)
+        model = cls(variables.y, variables.x, places, **options)
+        if model.family == "gaussian":
+            model._scale = read_scale(formula, data, variables.y)
+        return model
 
     @property
     def isotropic(self) -> Self:
@@ -317,35 +332,8 @@ class ML_Matern(TakesFamily, Coefficients):
             statistic = hypotheses.wald(fit.shape, fit.shape_covariance)
         return hypotheses.chi_squared(statistic, 2, hypotheses.ISOTROPY, method)
 
-    def predict(
-        self, geometry: Any, x: Any = None, *, offset: ArrayLike | None = None
-    ) -> pd.DataFrame:
-        """Krige y at new places, each from its ``2 * neighbours`` nearest places.
-
-        Parameters
-        ----------
-        geometry : GeoDataFrame, GeoSeries or m x 2 array
-            It is converted to the CRS of the data. Without a CRS it is taken to be in
-            that one.
-        x : array or DataFrame, optional
-            The regressors there, or the columns that the formula reads. By default
-            they are taken from the GeoDataFrame.
-        offset : array or Series, optional
-            The offset there. That of a formula is evaluated on the same table as x.
-
-        Returns
-        -------
-        DataFrame
-            ``mean`` and ``std_err``. The error is that of a new unit's y, with the
-            nugget and the error of beta; for the surface alone, subtract ``nugget``
-            from its square. The parameters of the field are taken as known.
-        """
-        places = self._design.new_places(geometry)
-        regressors = self._design.new_regressors(geometry, x, places)
-        shift = self._design.new_offset(geometry, x, offset, places)
-        with one_blas_thread():
-            mean, error = krige(self._fit, places.cartesian(), regressors)
-        return pd.DataFrame({"mean": mean + shift, "std_err": error}, places.index)
+    def _validation(self) -> Validation:
+        return FieldValidation(self._design, self._estimator, self._anisotropic)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the variograms and the range ellipse, and return the axes.

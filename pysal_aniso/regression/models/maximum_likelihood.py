@@ -20,15 +20,18 @@ from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, title_of
+from pysal_aniso.regression.validation.comparison import Validation
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
+
+from .cross_validated import CrossValidated, validation_on_weights
 
 # What spreg's tests for least squares and for instruments read of a fit.
 _NOT_ML = {"xtx", "xtxi", "z", "varb", "h", "yend"}
 
 
-class SpatialModel(Result):
+class SpatialModel(CrossValidated, Result):
     """The arguments, attributes and methods that all six models share.
 
     The constructor fits the model by exact maximum likelihood. It changes none of its
@@ -237,6 +240,9 @@ class SpatialModel(Result):
     def title(self) -> str:
         """The estimator, the model and ``method``, in words."""
         return f"{title_of(self._fit)} (METHOD = {self.method})"
+
+    def _validation(self) -> Validation:
+        return validation_on_weights(self._fit)
 
     @property
     def sig2n(self) -> float:

@@ -1,5 +1,7 @@
 """Named estimates with a covariance: the part that every result has."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -13,6 +15,7 @@ from pysal_aniso._display import (
 )
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.protocols import Covariance
+from pysal_aniso.resampling.seeds import Seed
 
 
 def critical_value(alpha: float, df: float = np.inf) -> float:
@@ -69,6 +72,14 @@ class Coefficients(Displayed):
         margin = critical_value(alpha, self._df) * self.std_err
         return pd.DataFrame(
             {"ci_lower": self.params - margin, "ci_upper": self.params + margin}
+        )
+
+    def cross_validate(self, folds: Any = None, *, seed: Seed = None) -> pd.DataFrame:
+        """Not offered: it needs the likelihood of one cross-section."""
+        raise NotImplementedError(
+            f"{type(self).__name__} has no cross-validation, which needs the likelihood"
+            " of one cross-section. Fit ML_Lag, ML_Error or ML_Matern to one, and call"
+            " its cross_validate(). For forecasts of a panel, see SpaceTime.backtest()."
         )
 
     @property

@@ -57,6 +57,21 @@ def table(smoothness: float) -> np.ndarray:
     return pieces
 
 
+def locate_in_table(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The piece of each squared distance, how far into it, and its binary exponent."""
+    mantissa, exponent = np.frexp(np.maximum(squares, 2.0 ** (LOWEST - 1)))
+    t, within = np.modf((2 * mantissa - 1) * 2**BITS)
+    at = ((exponent - 1 - LOWEST) << BITS) + within.astype(int) + 1
+    return at.clip(0, ((HIGHEST - LOWEST) << BITS) + 1), t, exponent
+
+
+def tabulated(squares: np.ndarray, smoothness: float) -> np.ndarray:
+    """The correlation at many squared distances, measured in ranges."""
+    at, t, _ = locate_in_table(squares)
+    c0, c1, c2, c3 = np.moveaxis(table(smoothness)[0].take(at, axis=0), -1, 0)
+    return c0 + t * (c1 + t * (c2 + t * c3))
+
+
 def stretch(shape: np.ndarray) -> np.ndarray:
     """expm([[a, b], [b, -a]] / 2), which makes the range ellipse a circle."""
     (a, b), size = shape, np.hypot(*shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .correlation import BITS, HIGHEST, LOWEST
+from .correlation import BITS, locate_in_table
 
 
 def condition_few(
@@ -40,10 +40,8 @@ def condition_few(
 
 def _look_up(squares: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, ...]:
     """Correlations, and their slopes by squared distance and by log smoothness."""
-    mantissa, exponent = np.frexp(np.maximum(squares, 2.0 ** (LOWEST - 1)))
-    t, within = np.modf((2 * mantissa - 1) * 2**BITS)
-    at = ((exponent - 1 - LOWEST) << BITS) + within.astype(int) + 1
-    found = pieces.take(at.clip(0, ((HIGHEST - LOWEST) << BITS) + 1), axis=1)
+    at, t, exponent = locate_in_table(squares)
+    found = pieces.take(at, axis=1)
     c0, c1, c2, c3 = np.moveaxis(found, -1, 0)
     value, change = c0 + t * (c1 + t * (c2 + t * c3))
     rate = np.ldexp(c1[0] + t * (2 * c2[0] + 3 * t * c3[0]), BITS + 1 - exponent)

@@ -1,0 +1,73 @@
+"""Conditioning on neighbours as a sparse matrix, for work that needs its weights."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from .conditionals import NUGGET, by_chunks, conditionals
+from .conditioning import offsets_from
+from .correlation import table
+from .likelihood import metric_of
+
+
+def neighbour_weights(
+    theta: np.ndarray,
+    smoothness: float,
+    *,
+    targets: np.ndarray,
+    target_shares: np.ndarray,
+    sources: np.ndarray,
+    source_shares: np.ndarray,
+    neighbours: np.ndarray,
+    radius: float,
+) -> tuple[csr_array, np.ndarray]:
+    """The weights that predict each target from its neighbours, and the error's spread.
+
+    Targets and sources are ``cartesian`` points, each with a share of the nugget.
+    ``neighbours`` lists sources, or -1 for none. The field has a variance of 1.
+    """
+    size, count = neighbours.shape
+    model = metric_of(theta), theta[NUGGET], table(smoothness)
+    # The kernel filters columns of data, and those of the identity give its weights.
+    shares, kind = np.unique(source_shares, return_inverse=True)
+    identity = np.tile(np.eye(count), (len(shares), 1))
+    identity = np.column_stack([identity, shares.repeat(count)])
+    weights, spread = np.empty((size, count)), np.empty(size)
+
+    def fill(rows: slice) -> None:
+        near = neighbours[rows]
+        slots = np.where(near < 0, -1, count * kind[near] + np.arange(count))
+        own = np.column_stack([np.zeros(near.shape), target_shares[rows]])
+        offsets = offsets_from(targets[rows], sources[near], radius)
+        found = conditionals(own, identity, slots, offsets, *model, 0)
+        weights[rows] = -(found.innovations * found.spread).T
+        spread[rows] = found.spread
+
+    by_chunks(fill, size)
+    present = neighbours >= 0
+    starts = np.append(0, np.cumsum(present.sum(axis=1)))
+    entries = weights[present], neighbours[present], starts
+    return csr_array(entries, shape=(size, len(sources))), spread
+
+
+def inverse_root(
+    theta: np.ndarray,
+    smoothness: float,
+    *,
+    points: np.ndarray,
+    shares: np.ndarray,
+    predecessors: np.ndarray,
+    radius: float,
+) -> csr_array:
+    """Vecchia's lower triangle U. The precision of the points is U'U / sig2."""
+    weights, spread = neighbour_weights(
+        theta,
+        smoothness,
+        targets=points,
+        target_shares=shares,
+        sources=points,
+        source_shares=shares,
+        neighbours=predecessors,
+        radius=radius,
+    )
+    own = diags_array(1 / spread)
+    return csr_array(own - own @ weights)

@@ -1,0 +1,1 @@
+"""A fitted field at new places: points, polygons, draws and rasters."""

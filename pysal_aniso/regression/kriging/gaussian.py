@@ -1,0 +1,91 @@
+"""Predictions of a Gaussian response, as it was fitted or on its original scale."""
+
+import numpy as np
+
+from pysal_aniso.regression.design.located import LocatedDesign
+from pysal_aniso.regression.estimators.field.estimator import FieldFit
+from pysal_aniso.resampling.seeds import generator
+
+from .blocks import Block, batches, describe_draws
+from .draws import KrigingErrors, field_at, white_noise
+from .points import Kriging
+from .predictor import COLUMNS, FieldPredictor
+from .response_scale import ResponseScale
+
+_BLOCK_DRAWS = 2000
+
+
+class Surface:
+    """The trend plus the field at some points, jointly and given the data."""
+
+    def __init__(self, kriging: Kriging, points: np.ndarray, x: np.ndarray) -> None:
+        self._errors, self._sig2 = (
+            KrigingErrors(kriging.field, points),
+            kriging.fit.sig2,
+        )
+        self.mean, self._beta_errors = kriging.with_weights(self._errors.weights, x)
+
+    def std_err(self, shares: np.ndarray) -> float:
+        """Of a weighted sum of the points."""
+        beta = shares @ self._beta_errors
+        return float(
+            np.sqrt(self._sig2 * (self._errors.variance(shares) + beta @ beta))
+        )
+
+    def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        errors = self._errors.draw(draws, rng)
+        errors += self._beta_errors @ white_noise(
+            rng, self._beta_errors.shape[1], draws
+        )
+        return self.mean[:, None] + np.sqrt(self._sig2) * errors
+
+
+class GaussianPredictor(FieldPredictor):
+    def __init__(
+        self, design: LocatedDesign, fit: FieldFit, scale: ResponseScale | None = None
+    ) -> None:
+        self.design, self.fit, self.scale = design, fit, scale
+        self.kriging = Kriging(fit)
+        self.field = self.kriging.field
+        self.columns = COLUMNS[:2] if scale is None else COLUMNS
+
+    def at_points(
+        self, points: np.ndarray, x: np.ndarray, offset: np.ndarray
+    ) -> np.ndarray:
+        mean, std_err = self.kriging.at(points, x)
+        if self.scale is None:
+            return np.column_stack([mean + offset, std_err])
+        return self.scale.table(mean + offset, std_err)
+
+    def over_block(self, block: Block, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        surface, shares = Surface(self.kriging, block.points, x), block.shares
+        if self.scale is None:
+            return np.array([shares @ (surface.mean + offset), surface.std_err(shares)])
+        # The nugget averages out, but only once it has been transformed.
+        nugget, rng = np.sqrt(self.fit.nugget), generator(0)
+        means = [
+            shares @ self.scale.mean(surface.draw(count, rng) + offset[:, None], nugget)
+            for count in batches(_BLOCK_DRAWS, len(shares))
+        ]
+        exact = shares @ self.at_points(block.points, x, offset)[:, 0]
+        return np.append(exact, describe_draws(np.concatenate(means))[1:])
+
+    def draw_at(
+        self,
+        points: np.ndarray,
+        x: np.ndarray,
+        offset: np.ndarray,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        surface = Surface(self.kriging, points, x).draw(draws, rng)
+        own = np.sqrt(self.fit.nugget) * white_noise(rng, len(points), draws)
+        return surface + offset[:, None] + own
+
+    def draw_errors(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """A new field and nugget for the fitted units, owing nothing to their y."""
+        places, fit = self.field.places, self.fit
+        noise = white_noise(rng, len(places), draws)
+        field = field_at(self.field, places.points).colour(noise)[places.place]
+        own = white_noise(rng, len(places.place), draws)
+        return np.sqrt(fit.sig2) * field + np.sqrt(fit.nugget) * own

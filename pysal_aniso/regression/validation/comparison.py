@@ -1,0 +1,163 @@
+"""The table of a cross-validation, for any kind of model and any family."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
+
+from pysal_aniso._display import some
+from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._warnings import Caution, ConvergenceWarning, Noted
+from pysal_aniso.regression.design.sample import Sample
+from pysal_aniso.resampling.runner import run_tasks
+from pysal_aniso.resampling.seeds import Seed, generator
+
+from .folds import compact_blocks, read_folds
+
+DIRECTIONAL, ISOTROPIC, NON_SPATIAL = "directional", "isotropic", "non-spatial"
+LEVEL = 0.95
+
+
+class Normal(NamedTuple):
+    """What a model says of units that it has not seen: of y, or of a family's eta."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    converged: bool = True
+
+
+class Validation(ABC):
+    """A kind of model fills in the first section, and a family the second too.
+
+    Arrays are in the order of ``sample``. Predictions are by row of the table, and a
+    model without directions has no directional row.
+    """
+
+    sample: Sample
+    given_labels: pd.Index  # the caller's, with those of dropped units
+    layout: np.ndarray | csr_array  # the units' points, or for want of them their links
+
+    @abstractmethod
+    def leave_one_out(self) -> dict[str, Normal]:
+        """Each unit given all the others, at the fitted parameters."""
+
+    @abstractmethod
+    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
+        """The marked units, from fits to the others."""
+
+    @abstractmethod
+    def likelihood_ratio(self) -> tuple[float, int]:
+        """Of the directional fit to the isotropic one, with its extra parameters."""
+
+    def errors(self, prediction: Normal) -> np.ndarray:
+        """y less its predicted mean."""
+        return self.sample.y - prediction.mean
+
+    def scores(self, prediction: Normal) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's CRPS, and whether its interval holds y."""
+        spread = np.sqrt(prediction.variance)
+        z = self.errors(prediction) / spread
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        crps = spread * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
+        return crps, np.abs(z) <= ndtri((1 + LEVEL) / 2)
+
+    def patches(self) -> np.ndarray:
+        """Compact groups of units, between which errors count as independent."""
+        count = round(np.sqrt(len(self.sample.y)))
+        return compact_blocks(self.layout, count, generator(0))
+
+
+def cross_validate(
+    validation: Validation, folds: Any, seed: Seed
+) -> Noted[pd.DataFrame]:
+    """See ``Coefficients.cross_validate``."""
+    rng, groupings = generator(seed), [validation.patches()]
+    with one_blas_thread():
+        if folds is None:
+            predictions, cautions = validation.leave_one_out(), list[Caution]()
+        else:
+            labelled = read_folds(
+                folds,
+                validation.sample,
+                validation.given_labels,
+                validation.layout,
+                rng,
+            )
+            predictions, cautions = _by_fold(validation, labelled)
+            groupings.append(labelled.codes)
+    baseline, rows = validation.errors(predictions[ISOTROPIC]), {}
+    for name, prediction in predictions.items():
+        errors, (crps, covered) = (
+            validation.errors(prediction),
+            validation.scores(prediction),
+        )
+        rows[name] = {
+            "rmse": rmse(errors),
+            "crps": crps.mean(),
+            "coverage": covered.mean(),
+            "difference": rmse(errors) - rmse(baseline),
+            "difference_std_err": max(
+                paired_std_err(errors, baseline, groups) for groups in groupings
+            ),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index"), cautions
+
+
+def rmse(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def paired_std_err(
+    errors: np.ndarray, baseline: np.ndarray, groups: np.ndarray
+) -> float:
+    """Of the difference of two RMSEs, by the delta method, clustered by ``groups``."""
+    influence = errors**2 / (2 * rmse(errors)) - baseline**2 / (2 * rmse(baseline))
+    sums = np.bincount(groups, influence - influence.mean())
+    return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(errors))
+
+
+def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[dict[str, Normal]]:
+    def predict(code: int) -> dict[str, Normal]:
+        try:
+            return validation.refit_without(folds.codes == code)
+        except ValueError as error:
+            raise ValueError(
+                f"The model cannot be fitted and used without fold"
+                f" {some(folds.categories[[code]])}. {error} Or use more folds, or"
+                " leave out one unit at a time with folds=None."
+            ) from error
+
+    codes = range(len(folds.categories))
+    parts = list(run_tasks(predict, codes, description="folds"))
+    back = np.argsort(np.argsort(folds.codes, kind="stable"))
+    predictions = {
+        name: Normal(
+            np.concatenate([part[name].mean for part in parts])[back],
+            np.concatenate([part[name].variance for part in parts])[back],
+        )
+        for name in parts[0]
+    }
+    failed = [not all(row.converged for row in part.values()) for part in parts]
+    if not any(failed):
+        return predictions, []
+    fact = f"A fit did not converge without the folds {some(folds.categories[failed])}."
+    return predictions, [Caution(ConvergenceWarning, fact, "Try more folds.")]
+
+
+def least_squares_rows(
+    sample: Sample, x: np.ndarray, held_out: np.ndarray | None = None
+) -> Normal:
+    """The non-spatial row: of all units at the fitted slopes, or of those held out."""
+    y, offset = sample.y_less_offset, sample.y - sample.y_less_offset
+    kept = np.ones(len(y), bool) if held_out is None else ~held_out
+    basis, triangle = np.linalg.qr(x[kept])
+    slopes = basis.T @ y[kept]
+    squares = np.sum((y[kept] - basis @ slopes) ** 2)
+    if held_out is None:
+        return Normal(offset + basis @ slopes, np.full(len(y), squares / len(y)))
+    new = x[held_out] @ np.linalg.inv(triangle)
+    variance = squares / (len(basis) - x.shape[1]) * (1 + (new**2).sum(axis=1))
+    return Normal(offset[held_out] + new @ slopes, variance)

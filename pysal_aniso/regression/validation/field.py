@@ -1,0 +1,101 @@
+"""Cross-validation of a Gaussian field."""
+
+from typing import Any
+
+import numpy as np
+
+from pysal_aniso.regression.design.located import LocatedDesign
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.field.estimator import FieldEstimator, FieldFit
+from pysal_aniso.regression.estimators.field.filters import inverse_root
+from pysal_aniso.regression.kriging.points import Kriging
+
+from .comparison import (
+    DIRECTIONAL,
+    ISOTROPIC,
+    NON_SPATIAL,
+    Normal,
+    Validation,
+    least_squares_rows,
+)
+
+
+class FieldValidation(Validation):
+    """``estimator`` is of the whole design, and folds are fitted with its options."""
+
+    def __init__(
+        self, design: LocatedDesign, estimator: Any, anisotropic: bool
+    ) -> None:
+        self.design, self.estimator, self.anisotropic = design, estimator, anisotropic
+        self.sample, self.given_labels = design.sample, design.given_labels
+        self.layout = design.locations.cartesian()
+        self.x = design.regressors(design.sample.x)
+
+    def fits_of(self, estimator: Any) -> dict[str, Any]:
+        """As a model chooses them: where there is no field, there is no shape."""
+        rows = {ISOTROPIC: estimator.isotropic}
+        if not self.anisotropic:
+            return rows
+        is_field = estimator.finds_field()
+        return {
+            DIRECTIONAL: estimator.anisotropic if is_field else rows[ISOTROPIC]
+        } | rows
+
+    def places_without(self, held_out: np.ndarray) -> tuple[Conditioning, float | None]:
+        """The map of the other units, and the smoothness if it was given."""
+        kept, whole = np.flatnonzero(~held_out), self.estimator.isotropic
+        y, x = self.sample.y_less_offset[kept], self.x[kept]
+        if len(kept) <= x.shape[1] + 6:
+            raise ValueError(f"Only {len(kept)} units are left.")
+        self.sample.subset(~held_out).require_model(x, self.design.recipe.names)
+        misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
+        count = whole.likelihood.conditioning.neighbour_count
+        places = Conditioning(self.design.locations.take(kept), count, misfit)
+        return places, None if whole.smoothness_chosen else whole.smoothness
+
+    def leave_one_out(self) -> dict[str, Normal]:
+        y, rows = self.sample.y, {}
+        for name, fit in self.fits_of(self.estimator).items():
+            residuals = self.sample.y_less_offset - self.x @ fit.beta
+            errors, variance = given_others(fit, residuals)
+            rows[name] = Normal(y - errors, variance)
+        return rows | {NON_SPATIAL: least_squares_rows(self.sample, self.x)}
+
+    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
+        y, x = self.sample.y_less_offset, self.x
+        places, smoothness = self.places_without(held_out)
+        estimator = FieldEstimator(places, y[~held_out], x[~held_out], smoothness)
+        offset, rows = (self.sample.y - y)[held_out], {}
+        for name, fit in self.fits_of(estimator).items():
+            mean, std_err = Kriging(fit).at(self.layout[held_out], x[held_out])
+            rows[name] = Normal(mean + offset, std_err**2, fit.converged)
+        return rows | {NON_SPATIAL: least_squares_rows(self.sample, x, held_out)}
+
+    def likelihood_ratio(self) -> tuple[float, int]:
+        fits = self.fits_of(self.estimator)
+        return 2 * (fits[DIRECTIONAL].logll - fits[ISOTROPIC].logll), 2
+
+
+def given_others(fit: FieldFit, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each residual less its mean given all the others, and the variance of that."""
+    places, shares = fit.likelihood.conditioning, fit.likelihood.data[:, -1]
+    root = inverse_root(
+        fit.point.theta,
+        fit.smoothness,
+        points=places.points,
+        shares=shares,
+        predecessors=places.neighbours,
+        radius=places.radius,
+    )
+    means = places.averaging @ residuals
+    diagonal = np.bincount(root.indices, root.data**2)
+    errors = (root.T @ (root @ means) / diagonal)[places.place]
+    variance = (fit.sig2 / diagonal)[places.place]
+    if not fit.likelihood.repeats:
+        return errors, variance
+    # So far whole places were left out. The other units of a place say more of it.
+    counts, means = places.counts[places.place], means[places.place]
+    field, unsure = means - errors, np.maximum(variance - fit.nugget / counts, 0)
+    left = unsure * fit.nugget / (fit.nugget + (counts - 1) * unsure)
+    others = counts * means - residuals - (counts - 1) * field
+    return residuals - field - left * others / fit.nugget, left + fit.nugget
