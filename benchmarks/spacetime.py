@@ -122,7 +122,9 @@ def recovery(most):
             y, w, _, source = sample(n, periods + 3, at, lag, 0.3, 1.0, gaps=gaps)
             fit = travel_of(y[:, :-3], w)
             (lower, upper), run = fit.interval, fit.estimate
-            limits = Forecaster(run, run.series)(periods - 1, np.empty((0, n, 3)), 0.05)
+            limits = Forecaster(run, run.series)(
+                periods - 1, np.empty((0, n, 3)), np.zeros((n, 3)), 0.05
+            )
             inside = (limits[2] <= y[:, -3:]) & (y[:, -3:] <= limits[3])
             inside = np.ma.array(inside, mask=np.isnan(limits[0] + y[:, -3:]))
             covered = (source - lower) % 360 <= upper - lower

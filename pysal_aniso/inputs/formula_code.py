@@ -5,25 +5,30 @@ import builtins
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from functools import cache, partial
+from types import ModuleType
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from .formula_syntax import symbols_in
-from .values import as_days
+from .formulaic_internals import is_marked, keeps_state, unmarked
+from .values import NUMERIC, as_days, as_times
 
 _CATEGORIES = {"C", "factor", "relevel", "_r_as_factor", "_r_as_character"}
 _PRODUCTS = {"pow", "mul", "multiply", "prod", "cumprod", "dot"}  # as methods
 _LOOKUPS = {"map", "isin", "replace"}  # their arguments are no variables
-_SINGLE = int, float, str, np.generic, date, timedelta
+SINGLE_VALUES = int, float, str, np.generic, date, timedelta
 
 
-def hoist(code: str, take: Callable[[str], str | None]) -> str:
+def hoist(
+    code: str, take: Callable[[str], str | None], scope: Mapping[str, Any]
+) -> str:
     """Let ``take`` swap the caller's objects, such as ``other.age``, for symbols."""
 
     def visit(node: Any) -> Any:
-        if _is_object(node) and (symbol := take(ast.unparse(node))):
+        if _is_object(node, scope) and (symbol := take(ast.unparse(node))):
             return ast.Name(symbol, ast.Load())
         if isinstance(node, ast.Subscript) and symbols_in(node.slice):
             if not symbols_in(node.value):
@@ -31,7 +36,7 @@ def hoist(code: str, take: Callable[[str], str | None]) -> str:
         elif isinstance(node, ast.Call) and _method(node) in _LOOKUPS:
             node.func = visit(node.func)
             return node
-        return _visit_children(node, visit)
+        return visit_children(node, visit)
 
     return ast.unparse(visit(ast.parse(code, mode="eval")))
 
@@ -60,6 +65,27 @@ def needed(code: str, scope: Mapping[str, Any]) -> dict[str, Any]:
         and node.id in scope
         and (node not in called or callable(scope[node.id]))
     }
+
+
+def names_categories(code: str) -> bool:
+    """Whether the code is a call such as ``C(region)``."""
+    node = ast.parse(code, mode="eval").body
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") in _CATEGORIES
+
+
+def as_plain(column: pd.Series) -> pd.Series:
+    """A column with numbered rows, in the widest of NumPy's dtypes of its kind."""
+    if column.dtype == "geometry":
+        return gpd.GeoSeries(column.array)
+    column = column.reset_index(drop=True).rename(None)
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "boolean" and not column.hasnans:
+        return pd.Series(column.to_numpy(bool))
+    if kind == "integer" and not column.hasnans and column.abs().max() < 2**63:
+        return pd.Series(column.to_numpy(np.int64))
+    if kind in NUMERIC:
+        return pd.Series(column.to_numpy(float, na_value=np.nan))
+    return column.astype(object) if kind == "string" else as_times(column)
 
 
 def numbers(value: Any) -> Any:
@@ -94,7 +120,7 @@ def _call(
     *args: Any,
     **kw: Any,
 ) -> Any:
-    stateful = getattr(function, "__is_stateful_transform__", False)
+    stateful = keeps_state(function)
     if stateful:
         kw["_state"] = state.setdefault((key, "transform"), {})
     if stateful or (isinstance(function, np.ufunc) and not exact):
@@ -109,7 +135,9 @@ def _call(
         isinstance(arg, pd.DataFrame) and arg.index.equals(value.index) for arg in args
     ):
         return value.reset_index(drop=True)  # as the columns are labelled
-    single = key is not None and function is not len and isinstance(value, _SINGLE)
+    single = (
+        key is not None and function is not len and isinstance(value, SINGLE_VALUES)
+    )
     return state.setdefault(key, value) if single else value
 
 
@@ -132,7 +160,7 @@ def _guarded(node: Any, exact: bool, repeated: bool) -> Any:
         or getattr(getattr(node, "func", None), "id", "") in _CATEGORIES
     )
     repeated |= isinstance(node, ast.Lambda) or hasattr(node, "generators")
-    _visit_children(node, lambda child: _guarded(child, exact, repeated))
+    visit_children(node, lambda child: _guarded(child, exact, repeated))
     if isinstance(operator, ast.Pow):
         return call("_power", node.left, node.right)
     if exact and isinstance(operator, ast.Mult):
@@ -151,7 +179,7 @@ def _guarded(node: Any, exact: bool, repeated: bool) -> Any:
     return node
 
 
-def _visit_children(node: Any, visit: Callable[[Any], Any]) -> Any:
+def visit_children(node: Any, visit: Callable[[Any], Any]) -> Any:
     for name, child in ast.iter_fields(node):
         if isinstance(child, ast.AST):
             setattr(node, name, visit(child))
@@ -164,8 +192,12 @@ def _method(node: ast.Call) -> str:
     return getattr(node.func, "attr", "")
 
 
-def _is_object(node: ast.AST) -> bool:
-    """Whether this is something of the caller's, with no variable passed to a call."""
+def _is_object(node: ast.AST, scope: Mapping[str, Any]) -> bool:
+    """Whether this is something of the caller's, with no variable passed to a call.
+
+    What a module makes on the spot, such as ``np.arange(50)``, is not.
+    """
+    names = [part.id for part in ast.walk(node) if isinstance(part, ast.Name)]
     calls = [part for part in ast.walk(node) if isinstance(part, ast.Call)]
     passed = [
         part
@@ -173,6 +205,8 @@ def _is_object(node: ast.AST) -> bool:
         for argument in call.args + call.keywords
         for part in ast.walk(argument)
     ]
+    if calls and any(isinstance(scope.get(name), ModuleType) for name in names):
+        return False
     return (
         isinstance(node, ast.Name | ast.Attribute | ast.Subscript | ast.Call)
         and not symbols_in(node)
@@ -189,9 +223,7 @@ def _as_numeric(x: Any) -> pd.Series:
 
 
 def _offset(x: Any) -> Any:
-    values = numbers(pd.Series(x)) if np.ndim(x) == 1 else None
-    if hasattr(x, "__wrapped__"):  # C(...) or a spline
-        values = None
+    values = numbers(pd.Series(x)) if np.ndim(x) == 1 and not is_marked(x) else None
     if values is None or values.dtype != float:
         raise TypeError("offset(...) must hold one number for each row")
     return values
@@ -201,7 +233,7 @@ def _relevel(x: Any, ref: Any) -> Any:
     from formulaic.transforms import C
     from formulaic.transforms.contrasts import TreatmentContrasts
 
-    values = pd.Series(getattr(x, "__wrapped__", x))
+    values = pd.Series(unmarked(x))
     ref = {str(level): level for level in values.unique()}.get(ref, ref)  # as in R
     return C(values, TreatmentContrasts(base=ref))
 

@@ -10,6 +10,8 @@ from scipy import sparse
 from pysal_aniso._display import row_text, some
 from pysal_aniso._warnings import Message
 
+from .dates import resemble_dates
+
 NUMERIC = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
 
 
@@ -139,6 +141,12 @@ def require_varying(values: np.ndarray, name: str) -> None:
 
 def _floats(column: pd.Series, name: str) -> np.ndarray:
     kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind == "string" and resemble_dates(column):
+        raise TypeError(
+            f"{name} must be numeric, but holds dates as text, such as"
+            f" {some(column.dropna().iloc[:1])}. Convert it with pandas.to_datetime,"
+            " and give the format."
+        )
     if kind not in NUMERIC and not column.isna().all():
         fact = (
             f"{name} must be numeric, but holds {kind} values such as "

@@ -9,6 +9,7 @@ import pandas as pd
 from pysal_aniso._display import counted, length_text, some
 from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
 from pysal_aniso.geometry.locations import coordinate_cautions, locate
+from pysal_aniso.inputs.formulas import Variables
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.labels import require_unique
 from pysal_aniso.inputs.neighbours import settled
@@ -40,8 +41,8 @@ def has_shapes(geometry: Any) -> bool:
 
 def as_data(
     y: Any, x: Any, w: Any, geometry: Any, north: str, match: str | None
-) -> Noted[tuple[gpd.GeoDataFrame, str]]:
-    """Separate arguments as one table and its formula."""
+) -> Noted[tuple[gpd.GeoDataFrame, Variables]]:
+    """Separate arguments as the units' shapes, with y and x in their order."""
     response, cautions = as_column(y, "y"), []
     regressors = as_table(np.empty((len(response), 0)) if x is None else x, "x", True)
     if has_shapes(geometry):
@@ -75,17 +76,18 @@ def as_data(
 
     given = regressors.columns
     names = range(regressors.values.shape[1]) if given is None else given
-    columns = pd.Index([f"x[{name}]".replace("`", "'") for name in names])
+    columns = pd.Index([f"x[{name}]" for name in names])
     require_unique(columns, "The column axis of x")
     values = regressors.values[order(regressors.index, len(regressors), "x")]
-    frame = pd.DataFrame(values, index, columns)
-    frame["y"] = response.values[order(response.index, len(response), "y"), 0]
+    y = response.values[order(response.index, len(response), "y"), 0]
+    variables = Variables(
+        y=pd.Series(y, index, name="y"), x=pd.DataFrame(values, index, columns)
+    )
     shapes = shapes.iloc[order(labels, len(shapes), "geometry")]
-    formula = " + ".join(["y ~ 1", *(f"`{name}`" for name in columns)])
-    data = gpd.GeoDataFrame(frame, geometry=shapes.array)
+    data = gpd.GeoDataFrame(index=index, geometry=shapes.array)
     if labels is None and w is not None and not _in_order_of(w, data, match):
         cautions.append(_BARE_GEOMETRY)
-    return (data, formula), cautions
+    return (data, variables), cautions
 
 
 def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
@@ -103,7 +105,7 @@ def units_of(table: CrossSection) -> pd.Series:
 
 def read_study(
     data: gpd.GeoDataFrame,
-    formula: str,
+    formula: str | Variables,
     w: Any,
     bandwidth: float | None,
     seed: Seed,

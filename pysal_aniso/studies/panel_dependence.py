@@ -17,6 +17,7 @@ from pysal_aniso._warnings import (
     IslandWarning,
     announce,
 )
+from pysal_aniso.inputs.missing_codes import code_cautions
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panels import as_panel
@@ -118,6 +119,7 @@ class PanelDependence(Tabular):
         announce(self._alignment.cautions)
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
+        announce(code_cautions(value or "Y", panel.values, self._alignment.index))
         periods = panel.periods
         coefficients, residuals = np.empty((len(panel), 0)), panel.values
         if trend is not None:

@@ -53,7 +53,7 @@ class PanelStudy:
         keys, assumed = long.keys, check_time_order(long.periods, "data", is_long=True)
         self.formula = formula
         self.rows = rows = Rows(
-            data if data.index.is_unique else data.set_axis(keys), formula
+            data if data.index.is_unique else data.set_axis(keys), formula, long
         )
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         shapes = data[[data.active_geometry_name]].set_axis(keys.droplevel(1))

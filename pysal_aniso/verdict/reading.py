@@ -15,10 +15,12 @@ from pysal_aniso.geometry.locations import (
     locate,
     with_north,
 )
-from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
+from pysal_aniso.inputs.formulas import Variables, evaluate_formula
 from pysal_aniso.inputs.labels import check_match
 from pysal_aniso.inputs.neighbours import Neighbours, settled
+from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.values import as_table
+from pysal_aniso.regression.design.screening import outlier_cautions, response_cautions
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -26,8 +28,6 @@ from pysal_aniso.weights.directional import (
     plain_neighbours,
 )
 from pysal_aniso.weights.terms import Terms, placed
-
-from .screening import screen
 
 FEWEST = 12  # places
 
@@ -44,8 +44,15 @@ def checked(data: Any) -> gpd.GeoDataFrame:
 class Rows:
     """y, less any offset, and x of the rows that have both, and a geometry."""
 
-    def __init__(self, data: gpd.GeoDataFrame, formula: str) -> None:
-        variables = evaluate_formula(formula, data, "drop")
+    def __init__(
+        self,
+        data: gpd.GeoDataFrame,
+        formula: str | Variables,
+        panel: LongRows | None = None,
+    ) -> None:
+        variables = formula
+        if not isinstance(variables, Variables):
+            variables = evaluate_formula(variables, data, "drop", panel=panel)
         if not variables.constant:
             raise ValueError(
                 "The tests need a constant. Take '- 1' or '0 +' out of the formula."
@@ -54,12 +61,16 @@ class Rows:
         y, x, offset = variables.y, variables.x, variables.offset
         if offset is not None:  # the tests are of what the offset leaves
             y = (y - offset).rename(f"{y.name} - {offset.name}")
+        y, x = y.set_axis(data.index), x.set_axis(data.index)
         complete = (y.notna() & x.notna().all(axis=1)).to_numpy()
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         self.notes: list[Caution] = []
         for reason, gone in (
             ("no geometry", ~located),
-            ("missing values, or a formula that gives none", located & ~complete),
+            (
+                "missing values, or a formula that gives none",
+                located & ~complete & ~variables.lacks_lags,
+            ),
         ):
             if gone.any():
                 rows = counted(gone.sum(), "row")
@@ -74,10 +85,11 @@ class Rows:
         self.offset = None if offset is None else offset[keep]
         for name, values in ("y", self.y), ("x", self.x):
             as_table(values, name).require_finite()
-        self._raw = data.loc[keep, data.columns.isin(formula_names(formula))]
+        self._of_columns = variables.formula.cautions if variables.formula else []
 
     def screened(self) -> list[Caution]:
-        return screen(self.y, self.x, self._raw)
+        outliers = outlier_cautions(self.y, self.x)
+        return response_cautions(self.y) + self._of_columns + outliers
 
 
 class Layout:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.inputs.formulas import Variables
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.sample import read_sample
@@ -29,7 +30,7 @@ class CrossSection:
     def __init__(
         self,
         data: gpd.GeoDataFrame,
-        formula: str,
+        formula: str | Variables,
         w: Any,
         north: str,
         match: str | None,
@@ -43,7 +44,8 @@ class CrossSection:
                 " isotropy_report(), with unit= and period=."
             )
         self.rows = rows = Rows(data, formula)
-        self.y, self.x, self.formula = rows.y, rows.x, formula
+        self.y, self.x = rows.y, rows.x
+        self.formula = formula if isinstance(formula, str) else "y ~ x"
         self.geometry = data.geometry.copy()
         self.map = Layout(data, rows.keep, w, north, match, absent)
         self.notes, self.locations = rows.notes + self.map.notes, self.map.locations

@@ -64,11 +64,12 @@ def test_one_column_space_has_one_impact(town):
 
 def test_what_has_no_derivative_is_labelled(town):
     cells, dw = town
+    shift = np.roll(np.eye(len(cells)), 1, axis=0)  # noqa: F841
     for terms, rows in {
         "a * g": ["a", "g[T.q] (per column)"],
         "a + I(a > 3)": ["a (per column)", "I(a > 3) (per column)"],
         "a + a.rank()": ["a (per column)", "a.rank() (per column)"],
-        "a + np.roll(a, 1)": ["a (per column)", "np.roll(a, 1) (per column)"],
+        "a + I(shift @ a)": ["a (per column)", "I(shift @ a) (per column)"],
         "a + a:x": ["a", "x"],
         "log(a) + g": ["log(a)", "g[T.q]"],
         "bs(a, df=4)": ["a"],

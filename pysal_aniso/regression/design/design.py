@@ -15,6 +15,7 @@ from pysal_aniso.weights.terms import Terms
 
 from .regressors import Recipe, basic_recipe
 from .sample import Sample, locations_of
+from .screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ def prepare(
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
-    cautions += whole.alignment.cautions
+    cautions += [*whole.alignment.cautions, *screen(sample)]
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
     return Design(
         sample, whole, recipe, recipe.build(sample.x, terms), cautions

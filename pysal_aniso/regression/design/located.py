@@ -15,6 +15,7 @@ from pysal_aniso.inputs.labels import Alignment, check_match, match, require_uni
 
 from .regressors import Recipe, basic_recipe
 from .sample import Sample, read_sample
+from .screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,7 @@ def read_located(
     gaps = whole.incomplete
     sample, dropped = whole.subset(~gaps), whole.labels(gaps)
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
+    cautions += screen(sample)
     if gaps.any():
         locations = locations.take(np.flatnonzero(~gaps))
         fact = f"Dropped {counted(gaps.sum(), 'unit')} with missing values"

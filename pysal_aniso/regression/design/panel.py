@@ -41,6 +41,17 @@ class Panel:
         offset = None if self.offset is None else self.offset[positions]
         return replace(self, y=y, x=x, rows=rows, units=units, offset=offset)
 
+    def during(self, periods: np.ndarray) -> "Panel":
+        """The periods that a mask marks."""
+        return replace(
+            self,
+            y=self.y[:, periods],
+            x=self.x[:, periods],
+            periods=self.periods[periods],
+            rows=self.rows[:, periods],
+            offset=None if self.offset is None else self.offset[:, periods],
+        )
+
     def checked(self, missing: str) -> "Panel":
         """Refuse infinite values, and gaps unless their units are to be dropped."""
         check_choice("missing", missing, ("raise", "drop"))
@@ -87,23 +98,26 @@ def panel_from_formula(
 
     ``unit`` and ``period`` name columns or index levels; without them the index must
     be (unit, period). Units come in their order of first appearance, and periods in
-    the order of time. With ``missing="drop"``, gaps stay as NaN.
+    the order of time. With ``missing="drop"``, gaps stay as NaN. The periods that
+    ``lag`` and ``diff`` use up are left out.
     """
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
     frame = with_levels(data)
-    if unit is not None or period is not None or data.index.nlevels == 1:
-        frame = frame.set_axis(long_keys(frame, unit, period, "data"))
-    long = read_rows(frame.index, "The panel")
-    frame = frame.set_axis(long.keys)
+    keys = data.index
+    if unit is not None or period is not None or keys.nlevels == 1:
+        keys = long_keys(frame, unit, period, "data")
+    long = read_rows(keys, "The panel")
     for at, name in enumerate(long.keys.names):
         # A formula may read the unit and the period, each in its one spelling.
         if name in (unit, period) and name is not None:
             frame[name] = long.keys.get_level_values(at)
-    variables = evaluate_formula(formula, frame, missing)
+    variables = evaluate_formula(formula, frame, missing, panel=long)
     tables = as_table(variables.y, "y"), as_table(variables.x, "x")
     panel = _long(*tables, long, None, None)
-    panel = with_offset(panel, None, variables.offset).checked(missing)
+    panel = with_offset(panel, None, variables.offset)
+    lacks_lags = (variables.lacks_lags[panel.rows] & (panel.rows >= 0)).any(axis=0)
+    panel = panel.during(~lacks_lags).checked(missing)
     return replace(panel, formula=formula_of(variables.x))
 
 

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning
+from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning, Noted
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.inputs.panel_matching import match_long
+from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
 from .design import Design, drop_units
 from .panel import Panel
+from .past_y import past_y_cautions
 from .regressors import Recipe, require_full_rank
 from .sample import Sample
+from .screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +123,14 @@ def prepare_panel(
         panel.y, panel.x, [terms], alignment, *names, panel.formula, offset=panel.offset
     )
     sample, notes = drop_units(whole, islands)
-    cautions = [*alignment.cautions]
+    cautions = [*alignment.cautions, *screen(sample)]
     cautions += [Caution(DroppedDataWarning, note) for note in notes]
     terms = sample.blocks[0]
     within = Within.of(terms, check_flag("period_effects", period_effects))
 
     varying = within.swept(sample.x).any(axis=(0, 1))
     effects = "unit and period effects" if within.rank else "unit effects"
-    how = "over time" + ", or only as every unit does" * bool(within.rank)
+    how = "over time, or only as every unit does" if within.rank else "over time"
     if not varying.all():
         fact = (
             f"Left out the regressors {some(np.array(sample.names_of_x)[~varying])}: "
@@ -138,7 +141,9 @@ def prepare_panel(
     recipe = Recipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
-    x = np.stack([recipe.build(own, terms) for own in sample.x.swapaxes(0, 1)], axis=1)
+    recipe, repeated = _without_repeated_lags(recipe, sample, within)
+    cautions += repeated + past_y_cautions(sample, recipe.columns)
+    x = _regressors(recipe, sample)
 
     offset = None if sample.offset is None else within.demean(sample.offset)
     design = PanelDesign(
@@ -167,6 +172,36 @@ def prepare_panel(
         assert panel.units is not None
         design = replace(design, panel=panel.take(kept, panel.units[kept]))
     return design
+
+
+def _regressors(recipe: Recipe, sample: Sample) -> np.ndarray:
+    periods = [recipe.build(x, sample.blocks[0]) for x in sample.x.swapaxes(0, 1)]
+    return np.stack(periods, axis=1)
+
+
+def _without_repeated_lags(
+    recipe: Recipe, sample: Sample, within: Within
+) -> Noted[Recipe]:
+    """A regressor that all units share, such as a year's dummy, may be its own lag."""
+    is_common = ~np.ptp(sample.x, axis=0).any(axis=0)
+    if not any(is_common[lag.column] for lag in recipe.lags):
+        return recipe, []
+    x = _regressors(recipe, sample)
+    columns = within.swept(x).reshape(-1, x.shape[2])
+    sizes = np.linalg.norm(within.demean(x), axis=(0, 1))
+    first = len(recipe.columns)
+    adds_rank = independent_columns(columns, sizes, 1e-9)[first:]
+    keep = adds_rank | ~is_common[[lag.column for lag in recipe.lags]]
+    if keep.all():
+        return recipe, []
+    fact = (
+        f"Left out the lags {some(np.array(recipe.names[first:])[~keep])}: their"
+        " regressors are the same for all units in a period, so they add nothing."
+    )
+    remedy = "For an effect of each period, prefer period_effects=True to dummies."
+    lags = [lag for lag, kept in zip(recipe.lags, keep) if kept]
+    caution = Caution(DroppedTermWarning, fact, remedy, "options of a model")
+    return replace(recipe, lags=lags), [caution]
 
 
 def _line_up(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.missing_codes import column_code_cautions
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.design import Design, prepare
@@ -85,18 +85,11 @@ class MomentModel(Result):
         """Fit a formula of the exogenous regressors, such as ``"np.log(y) ~ x"``.
 
         ``yend`` and ``q`` may name columns of ``data`` or give terms of a formula, as
-        in ``yend="price", q=["rain", "np.log(cost)"]``. Formulas run as Python code.
-        The other ``options`` are those of the constructor.
+        in ``yend="price", q=["rain", "np.log(cost)"]``. A term of the formula that
+        is built from a variable in ``yend``, such as ``price:region``, is endogenous
+        too, and is instrumented. Formulas run as Python code. The other ``options`` are
+        those of the constructor.
         """
-        for role in "yend", "q":
-            given = options.get(role)
-            terms = [given] if isinstance(given, str) else given
-            if isinstance(terms, list | tuple) and terms and isinstance(terms[0], str):
-                columns = getattr(data, "columns", ())
-                right = " + ".join(f"`{t}`" if t in columns else t for t in terms)
-                own = f"{str(formula).partition('~')[0]} ~ {right}"
-                missing = options.get("missing", "raise")
-                options[role] = evaluate_formula(own, data, missing).x
         return super().from_formula(formula, data, w, **options)
 
     @property
@@ -244,6 +237,11 @@ def read_design(
             names_of_q=outside.names_of_x,
         )
     design = prepare(sample, slx_vars=slx_vars, **options)
+    if endogeneity.q is not None and not (sample.formula and sample.formula.endogenous):
+        rows = design.sample.alignment
+        values = rows.to_caller(endogeneity.q[design.kept])
+        codes = column_code_cautions(endogeneity.names_of_q, values, rows.index)
+        design = replace(design, cautions=design.cautions + codes)
     return design.unit_free() if unit_free else design, endogeneity
 
 

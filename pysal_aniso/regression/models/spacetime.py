@@ -1,6 +1,7 @@
 """The dynamic panel model, which tells from where things travel."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Caution, announce, announced
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.missing_codes import column_code_cautions
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panel_regressors import as_regressors, stacked
 from pysal_aniso.inputs.panels import as_panel
+from pysal_aniso.inputs.values import Table
+from pysal_aniso.regression.design.coming_periods import coming_periods
 from pysal_aniso.regression.design.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
@@ -51,6 +56,8 @@ class SpaceTime(Coefficients):
         Regressors, without a constant. For wide data: a table like ``Y``, a list or
         dict of them, or an array of units x periods x regressors. For long data also
         column names, or a table with the rows of ``Y``.
+    offset : optional
+        One more regressor, given as ``x`` is, whose slope is fixed at 1.
     lags : int
         How many earlier periods count.
     unit, period, value : column names, optional
@@ -91,7 +98,8 @@ class SpaceTime(Coefficients):
     (True, 180)
     """
 
-    _latex = False
+    _latex, _has_period_labels = False, True
+    _of_data: Sequence[Caution] = ()
 
     def __init__(
         self,
@@ -99,6 +107,7 @@ class SpaceTime(Coefficients):
         w: Any,
         x: Any = None,
         *,
+        offset: TableLike | Hashable | None = None,
         lags: int = 1,
         unit: Hashable | None = None,
         period: Hashable | None = None,
@@ -114,15 +123,25 @@ class SpaceTime(Coefficients):
         alignment = match_panel(panel, terms.neighbours, match)
         announce([*assumed, *alignment.cautions])
         tables = as_regressors(x, Y, unit, period)
+        offsets = _one_offset(as_regressors(offset, Y, unit, period))
+        name_y = "Y" if value is None else str(value)
+        values = stacked(tables, alignment.index, periods)
+        fixed = stacked(offsets, alignment.index, periods)
+        everything = np.dstack([panel.values, values, fixed])
+        names = [name_y, *tables, *offsets]
+        codes = column_code_cautions(names, everything, alignment.index)
+        announce(codes)
         fit = fit_spacetime(
             terms,
             alignment.to_weights(panel.values),
-            alignment.to_weights(stacked(tables, alignment.index, periods)),
+            alignment.to_weights(values),
             periods,
             lags,
             list(tables),
+            alignment.to_weights(fixed[..., 0]) if offsets else None,
         )
-        self._show(fit, alignment, "Y" if value is None else str(value), (unit, period))
+        self._has_period_labels, self._of_data = panel.columns is not None, codes
+        self._show(fit, alignment, name_y, (unit, period))
         announce(fit.cautions)
 
     def _show(
@@ -186,13 +205,21 @@ class SpaceTime(Coefficients):
             "Standard errors are clustered by period, and probabilities are from"
             " Student's t and Hotelling's T-squared."
         )
-        title, notes = "SPACE-TIME LAG WITH UNIT EFFECTS", [*fit.cautions, method]
+        title, notes = (
+            "SPACE-TIME LAG WITH UNIT EFFECTS",
+            [*self._of_data, *fit.cautions, method],
+        )
         return compose(
             title, facts, self.output, tests, [], notes, self.finding, latex=self._latex
         )
 
     def forecast(
-        self, steps: int = 1, x: Any = None, *, alpha: float = 0.05
+        self,
+        steps: int = 1,
+        x: Any = None,
+        *,
+        offset: TableLike | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Forecast the periods after the last.
 
@@ -205,6 +232,9 @@ class SpaceTime(Coefficients):
         x : optional
             The regressors in those periods, if the model has any: as for wide data, or
             a long table with the columns of the unit, the period and the regressors.
+            Labelled periods are matched by label, and may include others.
+        offset : optional
+            The offset in those periods, if the model has one.
         alpha : float
             The intervals have level ``1 - alpha``.
 
@@ -216,13 +246,14 @@ class SpaceTime(Coefficients):
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
         fit, units = self._fit, self._alignment.index
         run = Forecaster(fit.estimate, fit.series)
-        parts = run(fit.calendar.length - 1, self._coming(x, steps), alpha)
+        coming = self._coming_x(x, steps), self._coming_offset(offset, steps)
+        parts = run(fit.calendar.length - 1, *coming, alpha)
         values = self._alignment.to_caller(np.moveaxis(parts, 0, -1)).reshape(-1, 4)
         keys = [units.to_flat_index(), range(1, steps + 1)]
         index = pd.MultiIndex.from_product(keys, names=[units.name or "unit", "step"])
         return pd.DataFrame(values, index, ["mean", "std_err", "ci_lower", "ci_upper"])
 
-    def _coming(self, x: Any, steps: int) -> np.ndarray:
+    def _coming_x(self, x: Any, steps: int) -> np.ndarray:
         """The regressors of the next periods, as regressors x units x steps."""
         names, keys = self._fit.series.name_x, list(self._keys)
         if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
@@ -235,9 +266,34 @@ class SpaceTime(Coefficients):
                 f"x must hold the model's regressors ({some(names) or 'it has none'})"
                 f" for the next {counted(steps, 'period')}."
             )
-        for table in tables.values():
+        return self._coming(tables, steps)
+
+    def _coming_offset(self, offset: Any, steps: int) -> np.ndarray:
+        """The offset of the next periods, as units x steps."""
+        if self._fit.series.offset is None:
+            if offset is not None:
+                raise ValueError("The model was fitted without an offset. Pass none.")
+            return np.zeros((self._fit.series.terms.n, steps))
+        if offset is None:
+            raise ValueError(
+                "The model has an offset. Pass its values in the next"
+                f" {counted(steps, 'period')} as offset=."
+            )
+        keys = list(self._keys)
+        if isinstance(offset, pd.DataFrame) and set(keys) <= set(offset.columns):
+            offset = offset.set_index(keys)
+        tables = _one_offset(as_regressors(offset, None, None, None))
+        return self._coming(tables, steps)[0]
+
+    def _coming(self, tables: Mapping[str, Table], steps: int) -> np.ndarray:
+        calendar, has_labels = self._fit.calendar, self._has_period_labels
+        coming = {
+            name: announced(coming_periods(own, calendar, steps, has_labels=has_labels))
+            for name, own in tables.items()
+        }
+        for table in coming.values():
             table.require_finite("A forecast needs all of them.")
-        values = stacked(tables, self._alignment.index, steps)
+        values = stacked(coming, self._alignment.index, pd.RangeIndex(steps))
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
     def backtest(self, steps: int = 1, *, split: Any = None) -> pd.DataFrame:
@@ -310,6 +366,15 @@ class SpaceTime(Coefficients):
         responses = self.shock(unit, steps)
         locations = locations_of(self._fit.series.terms, self._alignment, geometry)
         return plot_travel(locations, responses, responses.index.get_loc(unit), ax)
+
+
+def _one_offset(tables: Mapping[str, Table]) -> dict[str, Table]:
+    if len(tables) > 1:
+        raise ValueError(
+            f"offset must be one variable, but has {some(tables)}. Pass their sum."
+        )
+    renamed = [replace(table, name="offset") for table in tables.values()]
+    return dict(zip(["offset"], renamed))
 
 
 def present_spacetime(

@@ -27,6 +27,7 @@ from .fit import Fit
 
 KINDS = "direct", "indirect", "total"
 PER_COLUMN = " (per column)"
+_OFFSET = -1  # its column among a variable's slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +93,10 @@ def effects(fit: Fit) -> Effects:
             others[lag.label] = lag.matrix(source)
     matrices = list(others.values())
 
-    def times(parameter: int, values: np.ndarray) -> np.ndarray:
-        """The product rule."""
+    def times(parameter: int | None, values: np.ndarray) -> np.ndarray:
+        """The product rule. None is the slope of the offset, which is exactly 1."""
+        if parameter is None:
+            return values
         product = values * fit.estimate.values[parameter]
         product[..., 1 + parameter] += values[..., 0]
         return product
@@ -114,7 +117,11 @@ def effects(fit: Fit) -> Effects:
             level = np.mean(slope)
             varies = np.ptp(slope) > 1e-9 * abs(level)
             averages = _averages(fit, matrices, slope) if varies else level * even
-            at = recipe.constant + recipe.columns.index(column)
+            at = (
+                None
+                if column == _OFFSET
+                else recipe.constant + recipe.columns.index(column)
+            )
             own[row] += times(at, level * np.eye(1 + size)[0])
             carried = np.stack([times(k + j, averages[:, j]) for j in range(m)], axis=1)
             spread[row, :, :m] += times(at, carried)
@@ -141,16 +148,14 @@ def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:
         if slopes is None or not slopes[:, columns].any(axis=0).all():
             entangled.update(columns)
         elif columns:
-            rows.append(
-                (str(formula.labels[symbol]), {c: slopes[:, c] for c in columns})
-            )
+            moved = [*columns, _OFFSET] if slopes[:, _OFFSET].any() else columns
+            rows.append((str(formula.labels[symbol]), {c: slopes[:, c] for c in moved}))
             combined.update(columns)
-    rows += [
-        (recipe.names_of_x[c] + PER_COLUMN * (c in entangled), {c: 1.0})
-        for c in recipe.columns
-        if c not in combined
-    ]
-    return sorted(rows, key=lambda row: min(row[1]))
+    for column in recipe.columns:
+        if column not in combined:
+            mark = PER_COLUMN if column in entangled else ""
+            rows.append((recipe.names_of_x[column] + mark, {column: 1.0}))
+    return sorted(rows, key=lambda row: min(row[1].keys() - {_OFFSET}))
 
 
 def _averages(

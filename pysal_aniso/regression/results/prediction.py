@@ -105,7 +105,8 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
     if isinstance(x, pd.DataFrame):
         rows = fit.design.rows_in(x.index, len(x), "x", sample)
         x = x.iloc[rows].set_axis(sample.alignment.index)
-        if sample.formula and not set(names) <= set(map(str, x.columns)):
+        is_ready = set(names) <= set(map(str, x.select_dtypes("number").columns))
+        if sample.formula and not is_ready:
             made = sample.formula.apply(x).to_numpy().T
             x = x.assign(**dict(zip(names, made)))
         x = x.rename(columns=str)

@@ -27,6 +27,7 @@ class Series:
     x: np.ndarray  # regressors x units x periods, likewise
     name_x: list[str]
     lags: int
+    offset: np.ndarray | None = None  # like y; a regressor whose slope is 1
 
     @property
     def names(self) -> list[str]:
@@ -40,6 +41,8 @@ class Series:
         """The cells after the first lags that have y, its own lags and x."""
         seen, lags = ~np.isnan(self.y), self.lags
         used = seen[:, lags:] & ~np.isnan(self.x[..., lags:]).any(axis=0)
+        if self.offset is not None:
+            used &= ~np.isnan(self.offset[:, lags:])
         for lag in range(1, lags + 1):
             used &= seen[:, lags - lag : -lag]
         return used & (used.sum(axis=1, keepdims=True) > 1)  # one only fits the effect
@@ -55,7 +58,10 @@ class Series:
         return int(self.used.any(axis=0).sum())
 
     def during(self, periods: slice) -> "Series":
-        return replace(self, y=self.y[:, periods], x=self.x[..., periods])
+        offset = None if self.offset is None else self.offset[:, periods]
+        return replace(
+            self, y=self.y[:, periods], x=self.x[..., periods], offset=offset
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +134,7 @@ def _too_short(series: Series) -> str:
     return (
         f"{start} needs {series.lags + LEAST_PERIODS} consecutive periods, and there"
         f" {'is' if longest == 1 else 'are'} {longest}. Give more"
-        f" periods{', or use fewer lags' * several}."
+        f" periods{', or use fewer lags' if several else ''}."
     )
 
 
@@ -138,12 +144,13 @@ def residuals_at(series: Series, values: np.ndarray) -> np.ndarray:
 
 
 def _columns(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The lags, the regressors and y less their unit means, and those means."""
+    """The lags, the regressors and y less any offset, as deviations and unit means."""
     terms, lags = series.terms, series.lags
     y = filled(series.y - series.level, terms)
     lagged = lagged_columns(terms.system, y)
     earlier = [lagged[..., lags - lag : -lag] for lag in range(1, lags + 1)]
-    columns = np.concatenate([*earlier, series.x[..., lags:], y[None, :, lags:]])
+    response = y if series.offset is None else y - series.offset
+    columns = np.concatenate([*earlier, series.x[..., lags:], response[None, :, lags:]])
     centres = unit_means(columns, series.used)
     return np.where(series.used, columns - centres, 0), centres[..., 0]
 
@@ -159,10 +166,10 @@ def _require_variation(
         raise ValueError("Y does not change over time, so nothing in it can travel.")
     freedom = series.used.sum() - series.used.any(axis=1).sum()
     if freedom <= len(columns):
+        what = "lags, terms" if series.lags > 1 else "terms"
         raise ValueError(
             f"There are too few observations for {len(columns)} coefficients and an"
-            f" effect for each unit. Use fewer {'lags, ' * (series.lags > 1)}terms or"
-            " regressors."
+            f" effect for each unit. Use fewer {what} or regressors."
         )
     keep = independent_columns(flat, sizes + floor, 1e-7)
     if lost := [name for name, kept in zip(series.names, keep) if not kept]:

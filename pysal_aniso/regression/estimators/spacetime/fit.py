@@ -83,7 +83,7 @@ class SpaceTimeFit:
     def _pattern_names(self) -> list[str]:
         lengths = [1 / frequency for frequency in self.patterns.frequencies]
         cycles = [length for length in lengths if 2 * length <= self.calendar.length]
-        names = ["a trend"] * (self.patterns.trend or cycles != lengths)
+        names = ["a trend"] if self.patterns.trend or cycles != lengths else []
         if cycles:
             names.append(f"a season or cycle of about {cycles[0]:.3g} periods")
         return names
@@ -111,10 +111,12 @@ class SpaceTimeFit:
         """Why travel that was found may not be real."""
         if not self.travel.is_found:
             return []
-        doubts = ["the fit is unstable or nearly so"] * (not self.is_stable)
+        doubts = [] if self.is_stable else ["the fit is unstable or nearly so"]
         if self.patterns and not self._agrees(self._adjusted, 45):
             doubts.append(f"{' and '.join(self._pattern_names)} may account for it")
-        return doubts + ["it is the same with time reversed"] * self._is_reversible
+        if self._is_reversible:
+            doubts.append("it is the same with time reversed")
+        return doubts
 
     @cached_property
     def cautions(self) -> list[Caution]:
@@ -125,13 +127,12 @@ class SpaceTimeFit:
                 f"{counted(self.series.periods, 'period')} of changes are too few to"
                 f" test {test.df} odd terms, so travel is not tested."
             )
-            lags = self.series.lags
-            remedy = (
-                "Give more periods"
-                + ", or use fewer lags" * (lags > 1)
-                + ", or use FourierWeights with one harmonic" * (test.df > 2 * lags)
-                + "."
-            )
+            options = ["Give more periods"]
+            if self.series.lags > 1:
+                options.append("use fewer lags")
+            if test.df > 2 * self.series.lags:
+                options.append("use FourierWeights with one harmonic")
+            remedy = f"{', or '.join(options)}."
             found.append(
                 Caution(WeakIdentificationWarning, fact, remedy, "few periods")
             )
@@ -165,7 +166,7 @@ class SpaceTimeFit:
         remedy = "Remove each unit's trend, or fit changes or growth rates."
         if not self.is_stable:
             fact = (
-                f"The fit is {'nearly ' * (growth < 1)}unstable: a shock is"
+                f"The fit is {'nearly ' if growth < 1 else ''}unstable: a shock is"
                 f" multiplied by {growth:.3f} each period. A trend or a unit root is"
                 " the usual cause, and then tests and intervals are unreliable."
             )
@@ -230,8 +231,11 @@ def _without(series: Series, patterns: Patterns) -> Travel | None:
     left = np.nansum(x**2, axis=(1, 2)) > 1e-12 * np.nansum(series.x**2, axis=(1, 2))
     names = [name for name, kept in zip(series.name_x, left) if kept]
     y = patterns.removed_from(series.y)
+    offset = None if series.offset is None else patterns.removed_from(series.offset)
     with suppress(ValueError):
-        return Travel(estimate(replace(series, y=y, x=x[left], name_x=names)))
+        return Travel(
+            estimate(replace(series, y=y, x=x[left], name_x=names, offset=offset))
+        )
     return None
 
 
@@ -246,18 +250,23 @@ def fit_spacetime(
     periods: pd.Index | None = None,
     lags: int = 1,
     name_x: list[str] | None = None,
+    offset: np.ndarray | None = None,
 ) -> SpaceTimeFit:
     """Fit and check the model. It gives no warning; read ``cautions``.
 
-    ``y`` is units x periods and ``x`` units x periods x regressors, in the order of the
-    weights and with NaN in the gaps. A ValueError says why data cannot be fitted.
+    ``y`` and ``offset`` are units x periods and ``x`` units x periods x regressors, in
+    the order of the weights and with NaN in the gaps. A ValueError says why data cannot
+    be fitted.
     """
     x = np.empty((*y.shape, 0)) if x is None else x
     name_x = name_x or [f"x{at + 1}" for at in range(x.shape[2])]
     calendar = calendar_of(pd.RangeIndex(y.shape[1]) if periods is None else periods)
     y, x = calendar.spread(y), calendar.spread(np.moveaxis(x, 2, 0))
+    offset = None if offset is None else calendar.spread(offset)
     with threads_for(len(terms.system.values)):
-        fit = SpaceTimeFit(estimate(Series(terms, y, x, name_x, lags)), calendar)
+        fit = SpaceTimeFit(
+            estimate(Series(terms, y, x, name_x, lags, offset)), calendar
+        )
         _ = fit.cautions
     terms.plain.system.release()
     return fit

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from .estimator import LEAST_PERIODS, DynamicEstimate, Series, estimate
-from .gaps import carried_forward, share
+from .gaps import carried_forward, share, unit_means
 from .transition import lagged_columns
 
 _SAMPLE = 100  # periods of residuals, for the correlation between units
@@ -31,6 +31,12 @@ class Forecaster:
         # A regressor that is missing in the past counts as its unit's mean.
         means = found.centres[-1 - len(series.x) : -1, :, None]
         self.x = np.where(np.isnan(series.x), means, series.x)
+        self.offset = np.zeros_like(series.y)
+        if series.offset is not None:
+            known = ~np.isnan(series.offset)
+            self.offset = np.where(
+                known, series.offset, unit_means(series.offset, known)
+            )
         used, residuals = found.series.used, found.residuals.copy()
         common = share(residuals.sum(axis=0), used.sum(axis=0))
         self.rows, self.carry = used.sum(axis=1), _carry(common)
@@ -42,7 +48,9 @@ class Forecaster:
         # Scaled so that the sum of squares along a row is a variance.
         self.shocks = shocks * np.sqrt(variance / (shocks**2).sum(axis=1))[:, None]
 
-    def _steps(self, origin: int, x: np.ndarray) -> Iterator[np.ndarray]:
+    def _steps(
+        self, origin: int, x: np.ndarray, offset: np.ndarray
+    ) -> Iterator[np.ndarray]:
         """The mean and the variance of each period after ``origin``."""
         found, lags, shocks = self.found, self.lags, self.shocks
         # Go back to where every unit that the model knows was last seen.
@@ -61,6 +69,7 @@ class Forecaster:
             regressors = (np.concatenate(z) - found.centres[:-1]).T
             common *= self.carry
             mean = found.centres[-1] + regressors @ found.values + common
+            mean += self.offset[:, t] if ahead < 0 else offset[:, ahead]
             error = found.transition(errors)
             slopes, of_effects, of_gaps, of_shock = np.split(
                 error, count + width * np.arange(3), axis=1
@@ -82,12 +91,14 @@ class Forecaster:
                 yield np.array([mean, variance])
             past, errors = [*past[1:], mean], [*errors, error][-lags:]
 
-    def __call__(self, origin: int, x: np.ndarray, alpha: float) -> np.ndarray:
+    def __call__(
+        self, origin: int, x: np.ndarray, offset: np.ndarray, alpha: float
+    ) -> np.ndarray:
         """Mean, standard error and limits, each units x the steps that ``x`` has.
 
         They are NaN for a unit with too few periods to have an effect.
         """
-        steps = np.stack(list(self._steps(origin, x)), axis=-1)
+        steps = np.stack(list(self._steps(origin, x, offset)), axis=-1)
         steps[:, self.rows == 0] = np.nan
         mean, error = steps[0] + self.found.series.level, np.sqrt(steps[1])
         margin = stdtrit(self.rows.clip(2) - 1, 1 - alpha / 2)[:, None] * error
@@ -120,7 +131,10 @@ def backtest(series: Series, last: int, steps: int) -> pd.DataFrame:
         run = Forecaster(
             estimate(replace(early, terms=terms)), replace(series, terms=terms)
         )
-        forecasts = [run(t, run.x[..., t + 1 : t + 1 + steps], 0.05) for t in origins]
+        forecasts = []
+        for origin in origins:
+            ahead = slice(origin + 1, origin + 1 + steps)
+            forecasts.append(run(origin, run.x[..., ahead], run.offset[:, ahead], 0.05))
         mean, _, lower, upper = np.stack([f[..., -1] for f in forecasts], axis=-1)
         errors[name] = outcome - mean
         covered[name] = (lower <= outcome) & (outcome <= upper)

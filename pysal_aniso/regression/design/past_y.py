@@ -1,0 +1,73 @@
+"""Regressors that hold an earlier period's y, which biases a fit with unit effects."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import AnisoWarning, Caution
+
+from .sample import Sample
+
+_MOST_LAGS = 3
+_MOST_CELLS = 2000  # that are compared
+
+
+def past_y_cautions(sample: Sample, columns: list[int]) -> list[Caution]:
+    """For a balanced panel, of which these ``columns`` of x are fitted."""
+    lagged = sample.formula.past_y if sample.formula else []
+    w = sample.blocks[0].neighbours.matrix
+    found = [
+        sample.names_of_x[column]
+        for column in _following_y(sample.y, sample.x, w, columns)
+    ]
+    if sample.formula is not None:
+        known = [c for c in columns if sample.formula.names[c] in lagged]
+        found += [sample.names_of_x[column] for column in known]
+    if not found:
+        return []
+    periods = sample.y.shape[1]
+    fact = (
+        f"The regressors {some(dict.fromkeys(found))} hold y of an earlier period. With"
+        " unit effects, that biases the fit however many units there are: over"
+        f" {periods} periods, the slope of last period's y comes out too low by roughly"
+        f" {1 / periods:.2g} or more, and its interval is misleading."
+    )
+    remedy = "SpaceTime(Y, w, x) has the lags of y built in, and corrects that bias."
+    return [Caution(AnisoWarning, fact, remedy, "options of a model")]
+
+
+def _following_y(
+    y: np.ndarray, x: np.ndarray, w: csr_array, columns: list[int]
+) -> list[int]:
+    """Columns that rise and fall with an earlier y or W y, whatever their name or unit.
+
+    So does the earlier level behind a y that is a change, as in a growth regression.
+    """
+    units = slice(None, None, -(-y.size // _MOST_CELLS))
+    sources, found = [y[units], (w @ y)[units]], []
+    for column in columns:
+        own = x[units, :, column]
+        pairs = [(np.diff(own), sources[0], 1)]
+        for lag in range(1, min(_MOST_LAGS, y.shape[1] - 1) + 1):
+            pairs += [(own[:, lag:], source, lag) for source in sources]
+        for later, source, lag in pairs:
+            # Two series that both barely change would match at any lag.
+            to_past = _rank_gap(later, source[:, :-lag])
+            if to_past < 1e-3 and to_past < 0.01 * _rank_gap(later, source[:, lag:]):
+                found.append(column)
+                break
+    return found
+
+
+def _rank_gap(one: np.ndarray, other: np.ndarray) -> float:
+    """One less the size of the rank correlation."""
+    first, second = (_ranks(own.ravel()) for own in (one, other))
+    size = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(1 - abs(first @ second) / size) if size else 1.0
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Centred, and the same for ties."""
+    _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2)[positions]
+    return ranks - ranks.mean()

@@ -1,0 +1,67 @@
+"""Signs that data do not hold what a model expects. Every model shares them."""
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.inputs.missing_codes import code_cautions, column_code_cautions
+
+from .sample import Sample
+
+_GROSS = 8  # robust standard deviations
+
+
+def screen(sample: Sample) -> list[Caution]:
+    """What a model says of the units that it fits."""
+    rows, formula = sample.alignment, sample.formula
+    cautions, first = [], 0
+    if formula is not None:  # it has looked at the columns behind y and its own x
+        cautions, first = list(formula.cautions), len(formula.names)
+    else:
+        cautions += code_cautions(sample.name_y, rows.to_caller(sample.y), rows.index)
+    if sample.offset is not None and (formula is None or formula.offsets is None):
+        offset = rows.to_caller(sample.offset)
+        cautions += code_cautions(sample.name_offset, offset, rows.index)
+    x = rows.to_caller(sample.x[..., first:])
+    return cautions + column_code_cautions(sample.names_of_x[first:], x, rows.index)
+
+
+def response_cautions(y: pd.Series) -> list[Caution]:
+    """Whether y looks like counts, or like yes and no."""
+    values = np.unique(y)
+    whole = (values == values.round()).all() and values[0] >= 0
+    if len(values) == 2:
+        fact = f"{y.name} is binary, so this describes a linear model of a probability."
+    elif whole and (y.median() < 50 or y.skew() > 1) and values[0] < 10:
+        fact = (
+            f"{y.name} looks like counts, and is modelled as if it were continuous. A"
+            " rate or a square root may suit it better."
+        )
+    else:
+        return []
+    return [Caution(AnisoWarning, fact)]
+
+
+def outlier_cautions(y: pd.Series, x: pd.DataFrame) -> list[Caution]:
+    """Whether some y are very far from the least-squares fit."""
+    columns = (x - x.mean()).to_numpy()
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    left = y.to_numpy() - y.mean()
+    left = left - columns @ np.linalg.lstsq(columns, left, rcond=1e-10)[0]
+    size = np.abs(left - np.median(left))
+    # The upper quantile serves where most values tie, as in sparse counts.
+    spread = max(np.median(size) / 0.6745, np.quantile(size, 0.9) / 1.645)
+    gross = size > _GROSS * spread
+    if not gross.any() or y.nunique() == 2:
+        return []
+    advice = "check the data"
+    if y.min() > 0 and "log" not in str(y.name):
+        advice += ", or take logarithms"
+    worst = y.index[np.argsort(-size)[: gross.sum()]]
+    fact = (
+        f"{y.name} has {counted(len(worst), 'gross outlier')}, over {_GROSS} robust"
+        f" standard deviations from the regression: {some(worst)}. Outliers weaken"
+        f" the tests, and can mislead them; {advice}."
+    )
+    return [Caution(AnisoWarning, fact)]
