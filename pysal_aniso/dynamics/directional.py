@@ -10,7 +10,7 @@ from libpysal.weights import W
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted
-from pysal_aniso._warnings import AnisoWarning, Caution, announce
+from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
 from pysal_aniso.inputs.argument_types import (
     ColumnLike,
     TableLike,
@@ -20,6 +20,7 @@ from pysal_aniso.inputs.argument_types import (
 from pysal_aniso.inputs.caller_weights import caller_weights
 from pysal_aniso.inputs.labels import match
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
+from pysal_aniso.inputs.spellings import number_categories
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import Movements
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -276,23 +277,31 @@ class DirectionalMoran(Tabular):
         alpha : float
             Sectors whose `p` is at most this are marked.
         attribute : Series or array, optional
-            A number for each unit. Instead of the counts, draw each unit at its
-            `theta` and `r`, coloured by this. As in giddy, it may be given first.
+            A number, or a name such as its region, for each unit. Instead of the
+            counts, draw each unit at its `theta` and `r`, coloured by this. As in
+            giddy, it may be given first.
         """
         from pysal_aniso.plotting.directional_moran import plot_attribute, plot_rose
 
-        if attribute is None and ax is not None and np.asarray(ax).dtype != object:
+        if attribute is None and np.ndim(ax) == 1 and len(np.asarray(ax)) > 1:
             ax, attribute = None, ax
         if attribute is None:
             return plot_rose(self._movements(), self.table, ax, alpha)
-        column = as_column(attribute, "attribute")
+        numbers, categories = announced(number_categories(attribute, "attribute"))
+        column = as_column(numbers, "attribute")
         column.require_finite()
         units = match(
             column.index, len(column), self.vectors.index, "attribute", against="Y"
         )
-        name = "attribute" if column.columns is None else str(column.columns[0])
-        values = units.to_weights(column.values[:, 0])
-        return plot_attribute(self._movements(), self.theta, self.r, values, name, ax)
+        return plot_attribute(
+            self._movements(),
+            self.theta,
+            self.r,
+            units.to_weights(column.values[:, 0]),
+            ax,
+            name="attribute" if column.columns is None else str(column.columns[0]),
+            categories=categories,
+        )
 
     def plot_scatter(
         self, ax: "Axes | None" = None, *, labels: UnitChoice = False

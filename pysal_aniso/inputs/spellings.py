@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,23 @@ def merge_categories(column: pd.Series, name: str) -> Noted[pd.Series]:
         remedy = "If they mean the same, spell them the same."
         cautions.append(Caution(AnisoWarning, fact, remedy))
     return column, cautions
+
+
+def number_categories(values: Any, name: str) -> Noted[tuple[Any, pd.Index | None]]:
+    """Names as 0, 1, ... or NaN, and the name of each. Numbers stay as they are."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if np.ndim(values) != 1:
+        return (values, None), []
+    column = pd.Series(values)
+    if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
+        return (values, None), []
+    column, cautions = merge_categories(column, name)
+    codes, names = pd.factorize(column, sort=True)
+    numbers: Any = np.where(codes < 0, np.nan, codes)
+    if isinstance(values, pd.Series):
+        numbers = pd.Series(numbers, values.index, name=values.name)
+    return (numbers, names), cautions
 
 
 def merge_units(units: pd.Series, periods: pd.Series, name: str) -> Noted[pd.Series]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 
@@ -13,6 +14,9 @@ from pysal_aniso.inputs.options import check_number
 from .canvas import BLUE, GREY, ORANGE, literal, polar_axes, radial_ruler
 from .moran_space import draw_labels, draw_legend, draw_movement_arrows, moran_axes
 from .records import Movements
+
+_MARKERS = "os^Dv"
+_MOST_CATEGORIES = 50  # pairs of a colour and a marker
 
 
 def plot_rose(
@@ -58,16 +62,37 @@ def plot_attribute(
     theta: np.ndarray,
     r: np.ndarray,
     values: np.ndarray,
-    name: str,
     ax: Axes | None,
+    *,
+    name: str,
+    categories: pd.Index | None,
 ) -> Axes:
-    """Draw each unit at the angle and length of its movement, coloured by a value."""
+    """Draw each unit at the angle and length of its movement, coloured by a value.
+
+    With ``categories``, each value is a position among them.
+    """
     polar = polar_axes(ax)
     # A unit that does not move has no angle, and lies at the centre.
-    points = polar.scatter(np.nan_to_num(theta), r, c=values, ec="0.3", lw=0.4)
-    polar.figure.colorbar(
-        points, ax=polar, label=literal(name), location="bottom", shrink=0.6
-    )
+    theta = np.nan_to_num(theta)
+    edges: dict[str, Any] = {"ec": "0.3", "lw": 0.4}
+    if categories is None:
+        points = polar.scatter(theta, r, c=values, **edges)
+        polar.figure.colorbar(
+            points, ax=polar, label=literal(name), location="bottom", shrink=0.6
+        )
+    elif len(categories) > _MOST_CATEGORIES:
+        raise ValueError(
+            f"attribute has {len(categories)} different names, and the rose can tell"
+            f" {_MOST_CATEGORIES} apart. Group them, as into regions."
+        )
+    else:
+        for at, category in enumerate(categories):
+            own, colour = values == at, colormaps["tab10"](at % 10)
+            marker, label = _MARKERS[(at + at // 10) % 5], literal(str(category))
+            polar.scatter(
+                theta[own], r[own], color=colour, marker=marker, label=label, **edges
+            )
+        draw_legend(polar, 3)
     _name_directions(polar)
     radial_ruler(polar, "length")
     polar.set_title(f"Direction and length of movement, {_dates(result)}")

@@ -1,8 +1,12 @@
 """Labels that differ only in how they were typed or saved."""
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
+import pysal_aniso as aniso
 from pysal_aniso.inputs.spellings import merge_categories, merge_units
 
 SAME = ["KÖLN süd", "Köln\u00a0Süd", " Köln  Süd", "Köln Süd\u200b", "Köln Süd\x81"]
@@ -40,3 +44,16 @@ def test_ids_that_share_a_period_are_different_units():
     units = pd.Series(["aB1", "Ab1", "01", "1", "007", "7", "007"])
     merged, _ = merge_units(units, pd.Series([1, 1, 1, 1, 1, 2, 3]), "data")
     assert merged.tolist() == ["aB1", "Ab1", "01", "1", "007", "007", "007"]
+
+
+def test_the_rose_colours_by_the_names_of_regions():
+    w = aniso.simulators.voronoi_design(30, seed=1)[1]
+    Y = pd.DataFrame(np.random.default_rng(0).random((30, 2)))
+    rose = aniso.DirectionalMoran(Y, w, permutations=0)
+    regions = pd.Series(["north"] * 10 + ["east"] * 20)
+    for given in regions[::-1], regions.tolist(), regions.astype("category"):
+        ax = rose.plot(given)
+        drawn = {dots.get_label(): dots.get_offsets()[:, 1] for dots in ax.collections}
+        assert_allclose(drawn["north"], rose.r[:10])
+        assert_allclose(drawn["east"], rose.r[10:])
+        plt.close(ax.figure)
