@@ -47,7 +47,7 @@ def axes_of(xy):
 def matern(y, x, offset, xy):
     """The slope, after both fits, the standard errors and the robust test."""
     model = aniso.ML_Matern(y, x, xy, family="poisson", offset=offset, smoothness=0.5)
-    model.std_err, model.isotropy_test()  # noqa: B018
+    model.std_err, model.isotropy_test()
     return model.params.iloc[1]
 
 
@@ -86,7 +86,9 @@ def counts_2000():
 
 def counts_100k():
     return [
-        row(f"Poisson {name}, 100,000 units", alone(measured, fit, 100_000), gigabytes=3)
+        row(
+            f"Poisson {name}, 100,000 units", alone(measured, fit, 100_000), gigabytes=3
+        )
         for name, fit in (("ML_Matern", matern), ("ML_CAR", car))
     ]
 
@@ -140,9 +142,13 @@ def coverage(samples=40):
     """Percent of the slope's 95% intervals that cover, and of isotropy rejected."""
     country, rows = Country(1), []
     kinds = "plain", "overdispersed", "extra zeros"
-    for mean, kind in [(m, k) for m in (0.3, 3, 100) for k in kinds] + [(0.5, "yes/no")]:
+    for mean, kind in [(m, k) for m in (0.3, 3, 100) for k in kinds] + [
+        (0.5, "yes/no")
+    ]:
         for _ in range(samples):
-            sample = country.yes_no() if kind == "yes/no" else country.counts(mean, kind)
+            sample = (
+                country.yes_no() if kind == "yes/no" else country.counts(mean, kind)
+            )
             for name, model in country.fits(*sample[:3]):
                 error = (model.params.iloc[1] - SLOPE) / model.std_err[1]
                 found = {"model": name, "mean": mean, "kind": kind}
@@ -211,7 +217,8 @@ def rates(samples=10):
                     inside = (table["ci_lower"] < truth) & (truth < table["ci_upper"])
                     covered[f"{name} covers"] = 100 * inside.mean()
                 errors = {
-                    name: np.sqrt(np.mean((np.ravel(guess) - truth) ** 2)) / truth.mean()
+                    name: np.sqrt(np.mean((np.ravel(guess) - truth) ** 2))
+                    / truth.mean()
                     for name, guess in guesses.items()
                 }
                 rows.append({"mean": mean, "kind": kind} | errors | covered)

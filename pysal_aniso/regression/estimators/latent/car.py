@@ -126,8 +126,9 @@ class LatentCAREstimator:
             return LatentFit(plain, point, top.converged, penalised=True)
 
     def _fresh_start(self, r: np.ndarray) -> Parameters:
-        variance = self.data.spare_variance
-        return Parameters(r, 0.5 * variance, 0.1 * variance, self.data.glm.beta)
+        _, shared, own, beta = self.unrelated.parameters
+        variance = max(shared + own, self.data.spare_variance)
+        return Parameters(r, 0.3 * variance, 0.3 * variance, beta)
 
     @cached_property
     def unrelated(self) -> LatentFit:
@@ -136,7 +137,9 @@ class LatentCAREstimator:
             return self.isotropic.unrelated
         m = self.process.m
         prior = CARPrior(self.matrices, directions=np.empty((m, 0)))
-        return self._climb(prior, [self._fresh_start(np.zeros(m))])
+        half = self.data.spare_variance / 2
+        start = Parameters(np.zeros(m), half, half, self.data.glm.beta)
+        return self._climb(prior, [start])
 
     @cached_property
     def fit(self) -> LatentFit:

@@ -97,15 +97,21 @@ class LatentField:
         prior = MaternPrior(self.neighbourhoods, self.choices[0])
         likelihood = MaternLikelihood(data, prior, self._round)
         short, long = 4 * places.spacing, max(places.extent / 3, 8 * places.spacing)
-        variance, guess, starts = data.spare_variance, None, []
-        for reach, share in (np.sqrt(short * long), 0.8), (short, 0.9), (long, 0.5):
+        _, shared, own, beta = self.unrelated.parameters
+        variance = max(shared + own, data.spare_variance)
+        guess, starts = self.unrelated.point.mode.eta, []
+        for reach, share in (np.sqrt(short * long), 0.8), (short, 0.9), (long, 0.3):
             parameters = Parameters(
-                np.log([reach]), share * variance, (1 - share) * variance, data.glm.beta
+                np.log([reach]), share * variance, (1 - share) * variance, beta
             )
             if (start := likelihood.start(parameters, guess)) is not None:
                 starts.append(start)
                 guess = start.mode.eta
-        best = likelihood.climb(highest(starts), _ROUGHLY)
+        best = likelihood.climb(first := highest(starts), _ROUGHLY)
+        if 2 * (best.logll - self.unrelated.logll) < NOISE:
+            # The field may have shrunk to noise, and a longer one may do better.
+            rival = likelihood.climb(starts[0 if first is starts[-1] else -1], _ROUGHLY)
+            best = rival if rival.logll > best.logll + _ROUGHLY else best
         return self._finish(self._with_best_smoothness(best))
 
     @cached_property

@@ -158,7 +158,7 @@ def fit_unrelated(data: LatentData, place: np.ndarray) -> "LatentFit":
     likelihood = LatentLikelihood(data, Unrelated(place), limits)
     half = data.spare_variance / 2
     start = likelihood.start(Parameters(np.empty(0), half, half, data.glm.beta))
-    return likelihood.climb(highest([start]), 1e-6)
+    return likelihood.climb(highest([start]), 1e-3)
 
 
 def highest(points: Iterable[LaplacePoint | None]) -> LaplacePoint:
