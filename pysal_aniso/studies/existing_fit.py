@@ -117,7 +117,7 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     import spreg
 
     likelihoods = {spreg.ML_Lag: "lag", spreg.ML_Error: "error"}
-    known = [*likelihoods, *(getattr(spreg, name) for name in CLASSES)]
+    known = [*likelihoods, *(getattr(spreg, name, None) for name in CLASSES)]
     if type(fit) not in known or hasattr(fit, "regimes"):
         raise TypeError(
             "fit must be a fitted spreg.ML_Lag, ML_Error, GM_Lag or GMM_Error without "

@@ -71,10 +71,15 @@ def columns_of(fit: object) -> list[FitColumn]:
     if isinstance(fit, PooledFit):
         return [_pooled(fit)]
     if any(kind.__module__.startswith("spreg.") for kind in type(fit).__mro__):
-        if hasattr(fit, "n_eq"):
-            return [_spreg_equation(fit, at) for at in range(fit.n_eq)]
-        if hasattr(fit, "betas"):
+        try:
+            if hasattr(fit, "n_eq"):
+                return [_spreg_equation(fit, at) for at in range(fit.n_eq)]
             return [_spreg_model(fit)]
+        except (AttributeError, KeyError) as error:
+            raise TypeError(
+                f"compare cannot read the coefficients of spreg's {type(fit).__name__}"
+                f" ({error}). Pass a fitted regression, such as spreg.ML_Lag."
+            ) from error
     what = f"the class {fit.__name__}" if isinstance(fit, type) else type(fit).__name__
     raise TypeError(
         f"compare takes fitted models, of pysal_aniso or spreg, and not {what}. Of a"

@@ -10,7 +10,6 @@ from pysal_aniso._display import Tabular, p_text
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.sample import read_sample
-from pysal_aniso.regression.estimators.ml.squares import Basis
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.diagnostics import diagnose
 from pysal_aniso.regression.models.by_name import model_named
@@ -22,6 +21,8 @@ from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import announce_fit, fit_of, present
 from pysal_aniso.weights.directional import as_terms
+
+from .spreg_ols import spreg_ols
 
 _COLUMNS = ["statistic", "df", "p_value", "logll", "aic"]
 
@@ -108,28 +109,9 @@ class ModelSelection(Tabular):
 
     @cached_property
     def ols(self) -> Any:
-        import spreg
-        from spreg.output import output
-
         design = self._design
-        names = {"name_y": design.sample.name_y, "name_x": design.recipe.names[1:]}
         y, x = design.sample.y_less_offset[:, None].copy(), design.x.copy()
-        # spreg inverts X'X, which regressors with a large origin leave without digits.
-        # So it fits an orthonormal basis, under its own constant, and we turn it back.
-        basis = Basis(x)
-        ols = spreg.OLS(y, basis.q[:, 1:], nonspat_diag=False, **names)
-        back = basis.to_beta.copy()
-        back[:, 0] /= basis.q[0, 0]
-        ols.x, ols.xtx, ols.betas = x, x.T @ x, back @ ols.betas
-        ols.xtxi = basis.to_beta @ basis.to_beta.T
-        ols.vm = ols.sig2 * ols.xtxi
-        ols.std_err, ols.t_stat = spreg.se_betas(ols), spreg.diagnostics.t_stat(ols)
-        kinds = ["o"] + ["x"] * (ols.k - 1)
-        ols.output = ols.output[["var_names"]].assign(
-            var_type=kinds, regime=0, equation=0
-        )
-        output(ols, vm=False, other_end="")
-        return ols
+        return spreg_ols(y, x, design.sample.name_y, design.recipe.names[1:])
 
     def _caption(self) -> str:
         return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"

@@ -30,8 +30,18 @@ CLASSES = ["GM_Lag", "GMM_Error"] + [
 
 def moment_estimator(fit: Any, sample: Sample) -> Estimator:
     """The same specification on ``sample``, which holds the fit's y and x."""
-    lagged, errors = hasattr(fit, "rho"), hasattr(fit, "e_filtered")
-    name = "GMM_Error" if errors else "GM_Lag"
+    name = "GM_Lag" if type(fit).__name__ == "GM_Lag" else "GMM_Error"
+    try:
+        return _read(fit, sample, name)
+    except AttributeError as error:
+        if error.obj is not fit:
+            raise
+        # spreg's manual lacks some of these attributes, so a release may drop them.
+        raise ValueError(_lost(f"attribute {error.name!r}", name)) from error
+
+
+def _read(fit: Any, sample: Sample, name: str) -> Estimator:
+    lagged, errors = hasattr(fit, "rho"), name == "GMM_Error"
     yend = np.asarray(getattr(fit, "yend", sample.x[:, :0]), dtype=float)
     yend = yend[:, : yend.shape[1] - lagged]
     if yend.size and not hasattr(fit, "q"):
@@ -54,6 +64,10 @@ def moment_estimator(fit: Any, sample: Sample) -> Estimator:
     if hasattr(fit, "iteration"):
         own = {k: getattr(fit, k) for k in ("step1c", "A1") if hasattr(fit, k)}
         steps = Steps("het" if "step1c" in own else "hom", fit.iteration, **own)
+    # Were an attribute renamed, the fit would be taken for another estimator's.
+    titled = next((k for k in ("het", "hom") if f"({k.upper()})" in fit.title), None)
+    if titled not in (None, steps.estimator):
+        raise ValueError(_lost(f"steps of a {titled!r} fit", name))
     process = (LagAndError if lagged else autoregression.Error)(blocks)
     return ErrorMoments(design, process, endogeneity, steps)
 

@@ -1,6 +1,6 @@
 """The lag and the error model for panels, with fixed effects."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.formulas import refuse_case_weights
-from pysal_aniso.inputs.options import check_choice, check_count, check_number
+from pysal_aniso.inputs.options import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+)
 from pysal_aniso.regression.design.clusters import read_clusters
 from pysal_aniso.regression.design.panel import (
     panel_from_formula,
@@ -35,7 +40,10 @@ if TYPE_CHECKING:
 
 
 class PanelModel(Result):
-    """What the two panel models share. ``Panel_FE_Lag`` documents it."""
+    """What the panel models share. ``ML_LagFE`` documents it.
+
+    The constructor has the arguments of spreg's former names.
+    """
 
     _process_type: ClassVar[type[Process]]
     _fit: PanelFit
@@ -148,6 +156,31 @@ class PanelModel(Result):
             return methods[0]
         return check_choice("method", method, (*methods, *others))
 
+    @property
+    def mu_i(self) -> np.ndarray:
+        """The effect of each unit, n x 1.
+
+        The units are in the order of wide data, or for long data of the weights. Any
+        period effects are taken to have a mean of zero.
+        """
+        fit, panel = self._fit, self._fit.design.panel
+        y, x = panel.y.mean(axis=1), panel.x.mean(axis=1)
+        x = fit.design.recipe.build(x, fit.sample.blocks[0])
+        effects = fit.process.multiplier.undo(fit.r, y) - x @ fit.beta
+        if panel.offset is not None:
+            effects -= panel.offset.mean(axis=1)
+        return fit.sample.alignment.to_caller(effects)[:, None]
+
+    @property
+    def fixed_effects(self) -> np.ndarray:
+        """spreg's other name for ``mu_i``."""
+        return self.mu_i
+
+    @property
+    def mean_mu_i(self) -> float:
+        """The mean of ``mu_i``."""
+        return float(self.mu_i.mean())
+
     @cached_property
     def _one_period(self) -> Result:
         return present(Result, Fit(self._fit.estimator))
@@ -219,12 +252,12 @@ class PanelModel(Result):
         return summarise(fit, facts, self.output, self._sections, [])
 
 
-class Panel_FE_Lag(PanelModel):
+class ML_LagFE(PanelModel):
     r"""The spatial lag model for a panel, with an effect for each unit.
 
     .. math:: y_t = S y_t + X_t\beta + \mu + \varepsilon_t, \qquad S = \sum_j r_j W_j
 
-    With plain weights the coefficients are those of ``spreg.Panel_FE_Lag``. The effects
+    With plain weights the coefficients are those of ``spreg.ML_LagFE``. The effects
     cost one period, so ``sig2``, ``logll``, standard errors and tests count T - 1.
     The other attributes and methods are those of :class:`SpatialModel`.
 
@@ -238,10 +271,12 @@ class Panel_FE_Lag(PanelModel):
         Regressors that the effects absorb are left out, with a warning.
     w : DirectionalWeights, dict, W, Graph or scipy sparse
         For the n units.
-    epsilon, vm, name_y, name_x, name_w, name_ds
-        As in spreg.
-    period_effects : bool
-        Allow for a shock common to all units in each period.
+    epsilon, spat_impacts, vm, name_y, name_x, name_w, name_ds, latex
+        As in spreg. The error model has no ``spat_impacts``.
+    time_effects : bool
+        Allow for a shock common to all units in each period. These effects are swept
+        out, and have no coefficients. spreg fits dummies instead, which bias the
+        spatial coefficient downwards among few units; ``C(year)`` in a formula does so.
     offset : array, Series or DataFrame, optional
         A regressor whose slope is fixed at 1, in the layout of y.
     cluster : {None, "unit", "period"} or labels
@@ -252,7 +287,7 @@ class Panel_FE_Lag(PanelModel):
         neighbours. Every interval and test is clustered, and refers to t or F.
     missing : {"raise", "drop"}
         What to do with units that lack a row or a value in any period.
-    islands, match, slx_lags, slx_vars, slx_by_direction, latex
+    islands, match, slx_lags, slx_vars, slx_by_direction
         As in :class:`SpatialModel`.
 
     Attributes
@@ -272,22 +307,70 @@ class Panel_FE_Lag(PanelModel):
     >>> plots, w = aniso.datasets.load_wheat()
     >>> axes = aniso.AxisWeights(w, plots)
     >>> seasons = aniso.ML_Lag(plots["yield"], None, axes).simulate(5, seed=0)
-    >>> model = aniso.Panel_FE_Lag(seasons, None, axes, cluster="unit")
+    >>> model = aniso.ML_LagFE(seasons, None, axes, cluster="unit")
     >>> model.n, model.t, model.isotropy_test().method
     (2500, 5, 'wald')
     """
 
     _process_type = Lag
 
+    def __init__(
+        self,
+        y: ArrayLike,
+        x: ArrayLike | None,
+        w: Any,
+        slx_lags: int = 0,
+        slx_vars: str | Sequence[bool] = "all",
+        time_effects: bool = False,
+        epsilon: float = 1e-7,
+        spat_impacts: str | Sequence[str] | None = "simple",
+        vm: bool = False,
+        name_y: str | list[str] | None = None,
+        name_x: list[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+        latex: bool = False,
+        *,
+        cluster: str | ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: str = "raise",
+        islands: str = "warn",
+        match: str | None = None,
+        slx_by_direction: bool = False,
+    ) -> None:
+        sections = Sections.from_spreg(vm, True, spat_impacts, latex)
+        super().__init__(
+            y,
+            x,
+            w,
+            epsilon,
+            vm,
+            name_y,
+            name_x,
+            name_w,
+            name_ds,
+            period_effects=check_flag("time_effects", time_effects),
+            cluster=cluster,
+            offset=offset,
+            missing=missing,
+            islands=islands,
+            match=match,
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_by_direction=slx_by_direction,
+            latex=latex,
+        )
+        self._sections = sections
 
-class Panel_FE_Error(PanelModel):
+
+class ML_ErrorFE(PanelModel):
     r"""The spatial error model for a panel, with an effect for each unit.
 
     .. math:: y_t = X_t\beta + \mu + u_t, \qquad u_t = S u_t + \varepsilon_t
 
-    With plain weights the coefficients are those of ``spreg.Panel_FE_Error``. A
+    With plain weights the coefficients are those of ``spreg.ML_ErrorFE``. A
     covariance barely tells a direction from its opposite, so prefer axes or even
-    harmonics. See :class:`Panel_FE_Lag` for the arguments and attributes.
+    harmonics. See :class:`ML_LagFE` for the arguments and attributes.
 
     Examples
     --------
@@ -295,9 +378,72 @@ class Panel_FE_Error(PanelModel):
     >>> plots, w = aniso.datasets.load_wheat()
     >>> axes = aniso.AxisWeights(w, plots)
     >>> seasons = aniso.ML_Error(plots["yield"], None, axes).simulate(5, seed=0)
-    >>> model = aniso.Panel_FE_Error(seasons, None, axes, period_effects=True)
+    >>> model = aniso.ML_ErrorFE(seasons, None, axes, time_effects=True)
     >>> model.spatial.round(1).to_dict()
     {'W-E': 0.1, 'S-N': 0.2}
+    """
+
+    _process_type = Error
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        x: ArrayLike | None,
+        w: Any,
+        slx_lags: int = 0,
+        slx_vars: str | Sequence[bool] = "all",
+        time_effects: bool = False,
+        epsilon: float = 1e-7,
+        vm: bool = False,
+        name_y: str | list[str] | None = None,
+        name_x: list[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+        latex: bool = False,
+        *,
+        cluster: str | ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: str = "raise",
+        islands: str = "warn",
+        match: str | None = None,
+        slx_by_direction: bool = False,
+    ) -> None:
+        super().__init__(
+            y,
+            x,
+            w,
+            epsilon,
+            vm,
+            name_y,
+            name_x,
+            name_w,
+            name_ds,
+            period_effects=check_flag("time_effects", time_effects),
+            cluster=cluster,
+            offset=offset,
+            missing=missing,
+            islands=islands,
+            match=match,
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_by_direction=slx_by_direction,
+            latex=latex,
+        )
+
+
+class Panel_FE_Lag(PanelModel):
+    """:class:`ML_LagFE` under spreg's former name and order of arguments.
+
+    ``period_effects`` is its ``time_effects``.
+    """
+
+    _process_type = Lag
+
+
+class Panel_FE_Error(PanelModel):
+    """:class:`ML_ErrorFE` under spreg's former name and order of arguments.
+
+    ``period_effects`` is its ``time_effects``.
     """
 
     _process_type = Error
