@@ -5,11 +5,16 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.transforms import AffineDeltaTransform
+from scipy.spatial import KDTree
 
-from pysal_aniso._display import unit_text
+from pysal_aniso._display import counted, unit_text
 from pysal_aniso.geometry.locations import Locations
 
 from .canvas import literal
@@ -28,6 +33,7 @@ _STAR: dict[str, Any] = {
 }
 _WHOLE = 100  # units, up to which the map is not zoomed
 _FEWEST = 40  # units in a zoomed view
+_MOST_TILES = 5000  # above it, dots are too small to hide each other
 
 
 def _about(locations: Locations, sizes: np.ndarray, source: int, ax: Any) -> Map:
@@ -41,6 +47,64 @@ def _about(locations: Locations, sizes: np.ndarray, source: int, ax: Any) -> Map
         reached = reached[: max(int(0.95 * len(reached)), 1)]
         canvas.zoom(source, np.append(order[:_FEWEST], reached))
     return canvas
+
+
+def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection:
+    """Colour the units. Points get tiles, since dots large enough to read overlap."""
+    shown = np.flatnonzero(canvas.in_view(canvas.points, 0.5))
+    if canvas.has_areas or not 1 < len(shown) <= _MOST_TILES:
+        return canvas.fill(values, **style)
+    # Of several units at one place, the one that responds most is shown.
+    shown = shown[np.argsort(-np.abs(values[shown]), kind="stable")]
+    on_page = (canvas.points[shown] - canvas.view[0]) / np.ptp(canvas.view, axis=0)
+    units = np.sort(shown[np.unique(on_page.round(5), axis=0, return_index=True)[1]])
+    points, screen = canvas.points[units], np.array([1, canvas.aspect])
+    try:
+        tiles = [tile / screen for tile in _tiles(points * screen)]
+    except shapely.errors.ShapelyError:  # GEOS before 3.12 cannot order the cells
+        return canvas.fill(values, **style)
+    style |= {"array": values[units], "edgecolor": "white", "linewidth": 0.4}
+    on_map = canvas.ax.transData
+    drawn = PolyCollection(tiles, offsets=points, offset_transform=on_map, **style)
+    drawn.set_transform(AffineDeltaTransform(on_map))
+    canvas.ax.add_collection(drawn, autolim=False)
+    size = float(np.clip(16 * canvas.spacing(), 1, 5))
+    edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": size / 12}
+    canvas.ax.plot(*points.T, ".", color="0.2", markersize=size, **edge)
+    return drawn
+
+
+def _tiles(points: np.ndarray) -> list[np.ndarray]:
+    """The corners of each point's Voronoi cell, as steps from that point.
+
+    The cells are cut short, so that empty land and sea stay blank.
+    """
+    points = points - points.mean(axis=0)
+    gaps = KDTree(points).query(points, [min(5, len(points))])[0][:, 0]
+    radii = 0.7 * np.minimum(gaps, 1.4 * np.median(gaps))
+    discs = shapely.buffer(shapely.points(points), radii, quad_segs=6)
+    around = shapely.box(*shapely.total_bounds(discs))
+    cells = shapely.voronoi_polygons(
+        shapely.multipoints(points), extend_to=around, ordered=True
+    )
+    tiles = shapely.intersection(shapely.convex_hull(shapely.get_parts(cells)), discs)
+    return [shapely.get_coordinates(tile) - point for tile, point in zip(tiles, points)]
+
+
+def _locate(canvas: Map, source: int) -> None:
+    """If the view is a small part of the map, show which, away from the shock."""
+    points = canvas.points
+    if canvas.in_view(points).mean() > 0.5:
+        return
+    across = (points[source, 0] - canvas.view[0, 0]) / np.ptp(canvas.view[:, 0])
+    left, anchor = (0.69, "NE") if across < 0.4 else (0.01, "NW")
+    inset = canvas.ax.inset_axes((left, 0.74, 0.3, 0.25), label="whole map")
+    inset.set(aspect=canvas.aspect, anchor=anchor, xticks=[], yticks=[])
+    inset.spines[:].set(color="0.5", linewidth=0.6)
+    sample = points[:: -(-len(points) // _MOST_TILES)]
+    inset.plot(*sample.T, ".", color="0.65", markersize=2, markeredgewidth=0)
+    corner, size = canvas.view[0], np.ptp(canvas.view, axis=0)
+    inset.add_patch(Rectangle(corner, *size, fill=False, edgecolor="black", zorder=3))
 
 
 def _largest(values: np.ndarray, source: int) -> np.ndarray:
@@ -60,7 +124,7 @@ def plot_shock(
     low = -top if signed else 0
     norm = SymLogNorm(floor, 0.6, vmin=low, vmax=top)
     canvas = _about(locations, np.abs(values) / top, source, ax)
-    drawn = canvas.fill(values, norm=norm, cmap=DIVERGING if signed else _FROM_GREY)
+    drawn = _fill(canvas, values, norm=norm, cmap=DIVERGING if signed else _FROM_GREY)
     ticks = floor * np.array([1, 3, 10, 30, 100])
     ticks = np.concatenate([-ticks[::2], [0], ticks[:: 1 + signed]])
     canvas.colour_bar(
@@ -73,6 +137,7 @@ def plot_shock(
     name = literal(unit_text(response.index[source]))
     canvas.ax.plot(*canvas.points[source], **_STAR)
     canvas.ax.set_title(f"Where a shock to {name} lands")
+    _locate(canvas, source)
     return canvas.finish([Line2D([], [], label="the shock", **_STAR)])
 
 
@@ -95,9 +160,11 @@ def plot_travel(
     sizes = (np.abs(values) / tops).max(axis=1)
     for ax, step, response, top in zip(axes, responses, values.T, tops):
         canvas = _about(locations, sizes, source, ax)
-        drawn = canvas.fill(response, cmap=DIVERGING, norm=Normalize(-top, top))
+        drawn = _fill(canvas, response, cmap=DIVERGING, norm=Normalize(-top, top))
         canvas.colour_bar(drawn, "response of y", extend=beyond(response, -top, top))
         ax.plot(*canvas.points[source], **_STAR)
-        ax.set_title(f"after {step} period{'s' * (step != 1)}")
+        ax.set_title(f"after {counted(step, 'period')}")
+        if ax is axes[0]:
+            _locate(canvas, source)
         canvas.finish([Line2D([], [], label="the shock", **_STAR)])
     return axes
