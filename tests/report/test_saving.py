@@ -32,7 +32,7 @@ def test_the_isotropic_column_shows_all_that_was_fitted():
     columns = {"y": p.y, "a": p.x[:, 0], "b": p.x[:, 1]}
     data = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*p.xy.T))
     report = aniso.isotropy_report(data, "y ~ a + b", p.w, seed=0)
-    table, w = report.comparison, libpysal.weights.WSP(p.w).to_W()
+    table, w = report.comparison, libpysal.weights.full2W(p.w.toarray())
     assert table.index[3:].str.startswith("rowsum_").all() and len(table) == 7
     for name, x in ("usual", p.x), ("isotropic", report.model.x[:, 1:]):
         theirs = spreg.ML_Lag(p.y[:, None], x, w, spat_impacts=None)

@@ -23,7 +23,7 @@ def sample():
     terms = aniso.FourierWeights(graph, cells, 2)
     truth = {"mean": 0.3, "cos2": 0.4, "sin1": 0.3}
     cells["y"] = aniso.simulators.simulate(terms, truth, 3 * cells["x"], seed=1)
-    w = libpysal.weights.WSP(terms.sparse("mean").tocsr()).to_W()
+    w = libpysal.weights.full2W(terms.sparse("mean").toarray())
     return cells, w, terms, aniso.AxisWeights(graph, cells)
 
 
