@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pysal_aniso._display import counted, some
-from pysal_aniso.inputs.dates import Dates, read_dates, resemble_dates
+from pysal_aniso._display import some
+from pysal_aniso.inputs.dates import Dates, read_dates
 from pysal_aniso.inputs.periods import coded_dates
-from pysal_aniso.inputs.spellings import MISSING_MARKS, merge_categories
+from pysal_aniso.inputs.spellings import merge_categories
 
 from .source import Source
+
+_COMMON = 5  # rows of a category, beside which a single row may be a slip
 
 
 @dataclass
@@ -29,10 +31,12 @@ class Interpreter:
             return self._labelled(column, source, name)
         if isinstance(column.dtype, pd.CategoricalDtype):
             # Parquet keeps pandas' type, which must not hide dates or misspellings.
-            meant = self.variable(column.astype(object), source, name)
-            same = meant.dtype.kind == "O" and meant.nunique() == column.nunique()
-            is_text = pd.api.types.infer_dtype(column.cat.categories) == "string"
-            return meant if is_text and not same else column
+            if pd.api.types.infer_dtype(column.cat.categories) != "string":
+                return column
+            meant = self._text(column, name)
+            is_text = meant.dtype.kind == "O"
+            same = merge_categories(meant, name)[0].nunique() == column.nunique()
+            return column if is_text and same else meant
         if pd.api.types.infer_dtype(column) == "string":
             return self._text(column, name)
         if column.dtype.kind in "iuf" and name not in (self.response, *self.categories):
@@ -70,21 +74,12 @@ class Interpreter:
         elif dates := read_dates(column, f"Column {name!r}", self.date_order):
             self.notes.append(f"{_read_as(name, dates)}; C({name}) gives categories.")
             return dates.values
-        elif resemble_dates(column):
+        # The formula merges spellings, and names those that look alike.
+        counts = merge_categories(column, name)[0].value_counts()
+        if name != self.response and counts.min() == 1 and counts.max() >= _COMMON:
             self.notes.append(
-                f"Column {name!r} could not be read as dates, so each of its"
-                f" {counted(column.nunique(), 'value')}, such as"
-                f" {column.dropna().iloc[0]!r}, is a category. Write dates as"
-                " 2020-01-31."
-            )
-        column, cautions = merge_categories(column, f"column {name!r}")
-        self.notes += map(str, cautions)
-        labels = column.dropna().unique()
-        marks = [text for text in labels if text.lower() in MISSING_MARKS - {"none"}]
-        if marks:
-            self.notes.append(
-                f"In column {name!r}, {some(marks)} counts as a category. If it means"
-                " missing, leave those cells empty."
+                f"In column {name!r}, only one row has each of the categories"
+                f" {some(sorted(counts.index[counts == 1]))}. Check their spelling."
             )
         return column
 

@@ -15,7 +15,8 @@ from .source import Request, Source
 from .text import read_text
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
-_HEADER_WITHIN = 200  # lines
+HEADER_WITHIN = 200  # lines
+_TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
 
 
 def read_csv(path: Path, request: Request) -> Source:
@@ -27,25 +28,45 @@ def read_csv(path: Path, request: Request) -> Source:
     text = read_text(path, request.notes, request.encoding)
     if not text.strip():
         raise ValueError(f"{path.name} is empty.")
-    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
+    top = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
     for delimiter in ",;\t|":
         for line, cells in _split(top, delimiter):
             if request.is_header(cells):
                 rows = [row for row in _split(text, delimiter) if row[0] > line]
                 table = _table(path, cells, rows, request.notes)
-                return Source.numbered(path.name, table, "line", delimiter)
+                source = Source.numbered(path.name, table, "line", delimiter)
+                return _without_totals(source, request)
     raise _no_header(path, top.strip().partition("\n")[0], request)
 
 
 def read_sheet(path: Path, sheet: Rows, request: Request) -> Source:
     """The table in a sheet of text cells."""
     rows = _trimmed(sheet)
-    for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+    for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
         if request.is_header(cells):
             body = [(number, row) for number, row in rows[at + 1 :] if row != cells]
             table = _frame(path, cells, dict(body))
-            return Source.numbered(path.name, table, "row", ",")
+            source = Source.numbered(path.name, table, "row", ",")
+            return _without_totals(source, request)
     raise _no_header(path, ", ".join(rows[0][1]) if rows else "", request)
+
+
+def has_header(sheet: Rows, request: Request) -> bool:
+    return any(request.is_header(cells) for _, cells in _trimmed(sheet))
+
+
+def _without_totals(source: Source, request: Request) -> Source:
+    """A last row of totals would be a place, since its coordinates are summed too."""
+    table = source.table
+    texts = [cell for cell in table.iloc[-1] if re.search(r"[^\W\d_]{2}", cell)]
+    if not request.shapes or len(table) < 2 or len(texts) != 1:
+        return source
+    if not _TOTAL.fullmatch(texts[0]) or (table.iloc[:-1] == texts[0]).any(axis=None):
+        return source
+    request.notes.append(
+        f"Left out {table.index[-1]} of {source.name}, which is headed {texts[0]!r}."
+    )
+    return source.take(table.index[:-1])
 
 
 def _no_header(path: Path, first: str, request: Request) -> ValueError:

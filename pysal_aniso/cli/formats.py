@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import geopandas as gpd
 import pandas as pd
 
-from . import archives, delimited, sheets
+from . import archives, delimited
 from .netcdf import read_netcdf
 from .rasters import read_raster
 from .source import Request, Source, optional, unreadable
@@ -89,6 +89,12 @@ def _require_whole_shapefile(path: Path) -> None:
             raise unreadable(path, "a shapefile")
 
 
+def _read_workbook(path: Path, request: Request) -> Source:
+    from .sheets import read_workbook  # so that no other format loads its library
+
+    return read_workbook(path, request)
+
+
 def _read_arrow(path: Path, request: Request) -> Source:
     """Parquet and Feather, with a geometry or without."""
     optional("pyarrow", "parquet", path)
@@ -144,6 +150,6 @@ _READERS: dict[str, Callable[[Path, Request], Source]] = {
     **dict.fromkeys((".parquet", ".geoparquet", ".pq", ".feather"), _read_arrow),
     **dict.fromkeys(archives.RASTERS, read_raster),
     **dict.fromkeys(archives.NETCDF, read_netcdf),
-    **dict.fromkeys(sheets.SUFFIXES, sheets.read_workbook),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _read_workbook),
     ".dta": _read_stata,
 }

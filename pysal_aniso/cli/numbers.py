@@ -7,6 +7,7 @@ import pandas as pd
 
 from pysal_aniso.inputs.spellings import MISSING_MARKS
 
+_PLAIN = str.maketrans("\u2212－．０１２３４５６７８９", "--.0123456789")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -27,7 +28,7 @@ def is_missing(cells: pd.Series) -> pd.Series:
 
 
 def _present(cells: pd.Series) -> pd.Series:
-    return cells[~is_missing(cells)].str.replace("\u2212", "-")
+    return cells[~is_missing(cells)].str.translate(_PLAIN)
 
 
 def readings(cells: pd.Series) -> set[str]:

@@ -6,15 +6,18 @@ GDAL is not used for them: it misreads the dates of 1904 workbooks and of strict
 from dataclasses import replace
 from pathlib import Path
 
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
 from . import delimited
 from .source import Request, Source, unreadable
 
-SUFFIXES = ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
-
 
 def read_workbook(path: Path, request: Request) -> Source:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
@@ -26,10 +29,17 @@ def read_workbook(path: Path, request: Request) -> Source:
                     shown.append(about.name)
     except Exception as error:  # each format has errors of its own
         raise unreadable(path, f"a {path.suffix.lower()} file") from error
+    if len(shown) > 1:  # sheets of notes have no header
+        tops = {name: _rows(sheets[name], delimited.HEADER_WITHIN) for name in shown}
+        shown = [n for n in shown if delimited.has_header(tops[n], request)] or shown
     name = request.choose(path, shown, [name for name in sheets if name not in shown])
-    cells = sheets[name].to_python(skip_empty_area=False) if sheets[name].height else []
-    rows = [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
-    return replace(delimited.read_sheet(path, rows, request), layers=(name,))
+    source = delimited.read_sheet(path, _rows(sheets[name]), request)
+    return replace(source, layers=(name,))
+
+
+def _rows(sheet: CalamineSheet, most: int | None = None) -> delimited.Rows:
+    cells = sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
+    return [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
 
 
 def _text(cell: object) -> str:

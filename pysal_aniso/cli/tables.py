@@ -9,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.spellings import merge_units
 
 from . import delimited, numbers, places
 from .boundaries import join
@@ -90,8 +91,9 @@ class Reader:
         data = pd.DataFrame(self._variables(sources, roles), index)
         if self.period is not None:
             assert ids is not None
-            data[self.unit] = ids.to_numpy()
-            data[self.period] = self._periods(sources[0], data[self.unit], self.period)
+            periods = self._periods(sources[0], self.period)
+            data[self.unit] = self._units(ids.set_axis(index), periods)
+            data[self.period] = periods
         elif ids is not None:
             index = pd.Index(ids.tolist())
         data = data.drop(columns="geometry", errors="ignore").set_axis(index)
@@ -213,18 +215,28 @@ class Reader:
         typed = delimited.convert(cells, source.delimiter, self.decimal, columns, [])
         return typed.loc[source.table.index]
 
-    def _periods(self, table: Source, units: pd.Series, name: str) -> pd.Series:
+    def _periods(self, table: Source, name: str) -> pd.Series:
         column = table.find(name, "--period")
         values = table.table[column]
         missing = numbers.is_missing(values.astype(object).map(str)) | values.isna()
         self._require_filled(missing, table, column, "period")
-        periods = self._interpreter.periods(self._typed(table, [column])[column], name)
+        return self._interpreter.periods(self._typed(table, [column])[column], name)
+
+    def _units(self, ids: pd.Series, periods: pd.Series) -> pd.Series:
+        """The ids of a long table, with one spelling for each unit."""
+        table = self.origins[0].source
+        ids, cautions = merge_units(ids, periods, table.name)
+        self.notes += map(str, cautions)
+        if cautions and self.id is not None and (own := table.matches(self.id)):
+            table.table[own[0]] = ids.combine_first(
+                table.table[own[0]]
+            )  # for --weights
         require_distinct(
-            pd.concat([units, periods], axis=1, keys=[0, 1]),
+            pd.concat([ids, periods], axis=1, keys=[0, 1]),
             table.name,
             "Give each unit one row a period.",
         )
-        return periods
+        return ids
 
     @staticmethod
     def _require_filled(

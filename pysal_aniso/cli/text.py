@@ -11,8 +11,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# Marks that cannot be seen, and the end-of-file byte of old Windows programs.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
@@ -36,7 +36,7 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
             " as Windows-1252. The numbers do not depend on that; if names look wrong,"
             " pass --encoding."
         )
-    if "\0" in text:
+    if text.count("\0") > len(text) / 100:  # a few are padding, left by an export
         raise ValueError(f"{path.name} is not a text file. Save it as CSV in UTF-8.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))

@@ -17,8 +17,8 @@ from pysal_aniso.inputs.argument_types import (
     UnitChoice,
     WeightsLike,
 )
-from pysal_aniso.inputs.caller_weights import caller_weights
 from pysal_aniso.inputs.labels import match
+from pysal_aniso.inputs.neighbours import caller_weights
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.spellings import number_categories
 from pysal_aniso.inputs.values import as_column

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from pysal_aniso.inputs.caller_weights import caller_weights
+from pysal_aniso.inputs.neighbours import caller_weights
 
 from .conditional import lag_moments
 from .sectors import Sectors

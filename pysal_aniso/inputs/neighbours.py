@@ -230,6 +230,16 @@ def as_neighbours(w: Any, name: str = "w", ids: pd.Index | None = None) -> Neigh
     return neighbours
 
 
+def caller_weights(matrix: sparse.csr_array, alignment: Alignment) -> W:
+    """A matrix in the order of the weights as a new W in the order of the data.
+
+    PySAL's own functions match rows to units by position.
+    """
+    rows = alignment.positions
+    ordered = matrix[rows][:, rows].sorted_indices()
+    return Neighbours(ordered, alignment.index, True).export(ordered)
+
+
 def _graph_matrix(graph: Graph) -> tuple[sparse.coo_array, pd.Index]:
     """Read links by label: Graph.sparse can lose a unit that is nobody's neighbour."""
     links, ids = graph.adjacency, graph.unique_ids

@@ -31,6 +31,7 @@ def tidy(label: str) -> str:
                 label = label.encode(encoding).decode("utf-8")
         label = unicodedata.normalize("NFC", label).translate(_PUNCTUATION)
     if not label.isprintable():
+        label = re.sub(r"\x1b\[[\d;]*m", "", label)  # a terminal's colours
         label = "".join(
             c for c in label if c.isspace() or unicodedata.category(c)[0] != "C"
         )
@@ -146,7 +147,7 @@ def _groups(labels: Iterable[str], key: Callable[[str], str]) -> list[list[str]]
 
 
 def _alike(labels: list[str]) -> list[list[str]]:
-    """Groups that differ at most in case, spaces, accents, zeros or one stray byte."""
+    """Groups that differ at most in case, spaces, accents, zeros, tags or one byte."""
     words = {label: _loose(label) for label in labels}
     known = set(words.values())
     # A byte that could not be decoded stands for any one letter beyond ASCII.
@@ -173,7 +174,7 @@ def _alike(labels: list[str]) -> list[list[str]]:
 
 
 def _loose(label: str) -> str:
-    word = re.sub("[ _]", "", plain_number(label).casefold())
+    word = re.sub(r"[ _]|</?[a-z]+ ?/?>|&nbsp;", "", plain_number(label).casefold())
     if word.isascii():
         return word
     # Only Latin accents: in other scripts such marks make other words.

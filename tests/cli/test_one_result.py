@@ -11,12 +11,14 @@ from pandas.testing import assert_frame_equal
 
 from pysal_aniso.cli import main
 from pysal_aniso.cli.tables import Reader
+from pysal_aniso.cli.weights import WeightsFile
+from pysal_aniso.inputs.spellings import merge_categories
 
 
 def workbook(table, path, epoch=None, **options):
     book = openpyxl.Workbook(**options)
     book.epoch = epoch or book.epoch
-    book.create_sheet("empty")
+    book.create_sheet("notes").append(["Sampled by the survey"])
     for row in [table.columns, *table.astype(object).where(table.notna(), None).values]:
         book.active.append(list(row))
     book.save(path)
@@ -73,6 +75,7 @@ def test_every_format_gives_the_table_that_was_saved(tmp_path, seed):
     for name, write in WRITERS.items():
         write(table, tmp_path / name)
         data = Reader(["v", "day", "use"], "id").read(tmp_path / name)
+        data["use"] = merge_categories(data["use"], "use")[0]
         assert_frame_equal(
             pd.DataFrame(data[list(meant)]).astype(meant.dtypes),
             meant,
@@ -113,4 +116,30 @@ def test_one_stray_byte_changes_no_other_label(tmp_path):
     table_of(0, 0).to_csv(path := tmp_path / "a.csv")
     path.write_bytes(path.read_bytes().replace(b"pasture", b"pasture\xa0", 1))
     data = Reader(["v", "use"], "id").read(path)
-    assert set(data["use"]) == {"forêt", "pasture"} and "Köln 00" in data.index
+    assert (
+        set(merge_categories(data["use"], "use")[0]) == {"forêt", "pasture"}
+        and "Köln 00" in data.index
+    )
+
+
+def test_totals_are_left_out_and_a_lone_category_is_named(tmp_path):
+    table = table_of(0, 0).drop(columns="day")
+    table.loc[0, "use"] = "pasure"
+    table.loc[24] = {"id": "Total", **table[["lon", "lat", "v"]].sum()}
+    table.to_csv(path := tmp_path / "a.csv", index=False)
+    reader = Reader(["v", "use"], crs="planar")
+    assert len(reader.read(path)) == 24
+    assert "line 26" in reader.notes[0] and "'pasure'. Check" in reader.notes[1]
+
+
+def test_a_misspelt_unit_keeps_its_links(tmp_path):
+    table = table_of(0, 3).sort_values(["id", "day"], ignore_index=True)
+    table["lon"], table["lat"] = table.index // 3, 0
+    names = table["id"].str.replace(" ", "_").unique()
+    links = [f"{a} {b} 1\n{b} {a} 1" for a, b in zip(names, names[1:])]
+    (tmp_path / "a.gwt").write_text("\n".join(["24", *links]), "utf-8")
+    table.loc[0, "id"] = "köln 00"
+    table.to_csv(tmp_path / "a.csv")
+    reader = Reader(["v"], "id", period="day")
+    w = WeightsFile(tmp_path / "a.gwt", reader).on(reader.read(tmp_path / "a.csv"))
+    assert len(w) == 24 and w.ids[0] == "Köln 00" and w.matrix[0, 1] == 1
