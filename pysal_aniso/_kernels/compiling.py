@@ -1,30 +1,49 @@
-"""The one way kernels are compiled."""
+"""The one way kernels are compiled.
+
+Some of numba's inner names make that quicker. Each is looked for first, and if it has
+changed, the public decorator serves alone.
+"""
 
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+
+try:
+    from numba.core.caching import FunctionCache
+except ImportError:
+    FunctionCache = object  # type: ignore[assignment, misc]
+try:
+    from numba.core.cpu import CPUTargetOptions
+except ImportError:
+    CPUTargetOptions = object  # type: ignore[assignment, misc]
 
 FEW_UNITS = 64  # a problem this small waits for next to no compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function, **inner_options: bool) -> Function:
     """Compile on first use, and cache on disk where there is a place to write."""
+    options: dict[str, Any] = {
+        name: value
+        for name, value in {**inner_options, "no_cfunc_wrapper": True}.items()
+        if hasattr(CPUTargetOptions, name)
+    }
     # NaN and infinity keep their meaning; sums may be reordered to vectorise.
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(function, fastmath={"reassoc", "contract"}, **options)
+    options |= {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    compile_with = partial(numba.njit, nogil=True, **options)
+    compiled = compile_with(function)
     with suppress(RuntimeError):  # no folder for the cache is writable
-        compiled._cache = _Cache(function)  # noqa: SLF001  (numba has no public hook)
+        if not _attach_cache(compiled, function):
+            compiled = compile_with(_named_for_source(function), cache=True)
     return cast(Function, compiled)
 
 
@@ -64,16 +83,48 @@ def _tell() -> None:
 class _Cache(FunctionCache):
     """numba watches a kernel's own file alone; this also watches what it inlines."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._function = function
+
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+        found = super().load_overload(*args, **kwargs)
         if found is None:
             _tell()
         return found
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
+    def _index_key(self, *args: Any, **kwargs: Any) -> Any:
         found = {_digest(__file__)}
-        _inlined(self._py_func, found, set())
-        return *super()._index_key(sig, codegen), *sorted(found)
+        _inlined(self._function, found, set())
+        return super()._index_key(*args, **kwargs), *sorted(found)
+
+
+def _attach_cache(compiled: Any, function: Callable[..., Any]) -> bool:
+    """Give a kernel our cache, if numba still has the hooks for it."""
+    hooks = [hasattr(FunctionCache, name) for name in ("load_overload", "_index_key")]
+    if not all(hooks) or not hasattr(compiled, "_cache"):
+        return False
+    try:
+        compiled._cache = _Cache(function)  # noqa: SLF001  (numba has no public hook)
+    except (TypeError, AttributeError):
+        return False
+    return True
+
+
+def _named_for_source(function: Function) -> Function:
+    """Put a digest of the whole package in the name under which numba caches a kernel.
+
+    Its public cache would otherwise keep code that was inlined from an older file.
+    """
+    function.__qualname__ += "_" + _package_digest(function.__module__.split(".")[0])
+    return function
+
+
+@cache
+def _package_digest(package: str) -> str:
+    folders = getattr(sys.modules[package], "__path__", [])
+    files = sorted(str(path) for top in folders for path in Path(top).rglob("*.py"))
+    return hashlib.sha256("".join(map(_digest, files)).encode()).hexdigest()[:16]
 
 
 def _inlined(function: Any, found: set[str], seen: set[Any]) -> None:
@@ -90,8 +141,10 @@ def _inlined(function: Any, found: set[str], seen: set[Any]) -> None:
             elif inspect.isfunction(value) and value not in seen:
                 if value.__module__.partition(".")[0] == package:
                     _inlined(value, found, seen)
-            elif inspect.ismodule(value) and value.__name__.startswith(package):
-                scopes += [vars(value)] * (scope is scopes[0])
+            elif inspect.ismodule(value) and scope is scopes[0]:
+                ours = value.__name__.partition(".")[0] == package
+                if ours:
+                    scopes.append(vars(value))
 
 
 def _names(code: CodeType) -> set[str]:
