@@ -80,10 +80,16 @@ class Factor:
         return _shaped_like(value, table)
 
     def depends_on_order(self, rows: pd.DataFrame, scope: Scope, value: Any) -> bool:
-        """Whether rows that gave ``value`` give another once they are shuffled."""
+        """Whether rows that gave ``value`` give another in another order."""
         if self.is_column or len(rows) < 2:
             return False
-        order = _shuffled(len(rows))
+        # Only the reversed order is sure to swap every pair of ties.
+        orders = _shuffled(len(rows)), np.arange(len(rows))[::-1]
+        return any(self._changes(rows, scope, value, order) for order in orders)
+
+    def _changes(
+        self, rows: pd.DataFrame, scope: Scope, value: Any, order: np.ndarray
+    ) -> bool:
         expected = as_frame(value).iloc[order]
         # The caller's own matrices may be in the order of the table, or be looked up.
         moved = {name: _in_order(own, order) for name, own in scope.items()}

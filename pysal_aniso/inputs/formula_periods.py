@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, DroppedDataWarning, Noted
+from pysal_aniso._warnings import Caution, DroppedDataWarning, Message, Noted
 
 from .formula_code import (
     as_plain,
@@ -99,11 +99,15 @@ class OtherPeriods:
             return node
         shown = self.source.shown(ast.unparse(node))
         if self.panel is None:
-            raise FormulaError(
-                f"{shown} reads an earlier period, and this is one cross-section. For a"
-                " panel, name the unit and the period, in Panel_FE_Lag.from_formula or"
-                " isotropy_report. For the neighbours' x, pass slx_lags=1."
+            fact = (
+                f"{shown} reads an earlier period, and this is one cross-section. It"
+                " needs a panel, with a column for the unit and one for the period."
             )
+            remedy = (
+                "Name them in ML_LagFE.from_formula or isotropy_report. For the"
+                " neighbours' x, pass slx_lags=1."
+            )
+            raise FormulaError(Message(fact, remedy, "options of a model"))
         steps = self._steps(node, shown)
         now = self._on_all_rows(ast.unparse(node.args[0]))
         before = pd.Series(now.array.take(self._earlier(steps), allow_fill=True))

@@ -148,10 +148,10 @@ class FittedFormula:
         symbols = self.offsets.symbols if self.offsets else []
         return all(self.labels[symbol] in names_in(table) for symbol in symbols)
 
-    @property
-    def reads_only_geometry(self) -> bool:
-        kinds = self.variables.dtypes
-        return all(kinds[symbol] == "geometry" for symbol in self.side.symbols)
+    def bears_on_offset(self, table: pd.DataFrame) -> bool:
+        """Whether a table has any column that the offset reads."""
+        symbols = self.offsets.symbols if self.offsets else []
+        return any(self.labels[symbol] in names_in(table) for symbol in symbols)
 
     def _evaluate(self, side: Side, table: pd.DataFrame) -> pd.DataFrame:
         whole = [name for name, own in side.factors.items() if own.reads_neighbours]

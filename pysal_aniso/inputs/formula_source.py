@@ -21,6 +21,8 @@ from .formula_text import as_dates, as_labels, check_categories, is_text, stray_
 from .labels import is_positional, positions_in
 from .neighbours import as_neighbours, settled
 
+_MOST_LABELS = 10_000  # text with more names the units, and is no set of categories
+
 
 class Source:
     """Each variable under its symbol, with its rows numbered from 0.
@@ -94,6 +96,8 @@ class Source:
         """Settle which text is dates and which is categories, by how it is used."""
         factors = [Factor(code, code) for code in codes]
         for symbol in symbols_in(" ".join(factor.code for factor in factors)):
+            if self.column(symbol).dtype.kind != "O":
+                continue
             column = self.named(symbol)
             if not (is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)):
                 continue
@@ -108,7 +112,7 @@ class Source:
                     continue
             if is_bare:
                 self.cautions += check_categories(column)
-            if not stray_text(column):
+            if column.nunique() <= _MOST_LABELS and not stray_text(column):
                 labels, cautions = as_labels(column, self._syntax.text)
                 self._columns[symbol] = labels.reset_index(drop=True)
                 self.cautions += cautions

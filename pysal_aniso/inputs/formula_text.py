@@ -7,9 +7,11 @@ import pandas as pd
 from pysal_aniso._display import counted, row_text, some
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 
+from .date_spellings import split_date
 from .dates import ORDERS, read_dates, resemble_dates
 from .spellings import MISSING_MARKS, merge_categories
 
+_NUMBER = re.compile(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*")
 _BLANKS = MISSING_MARKS - {"none"}  # which is often a category
 
 
@@ -21,6 +23,8 @@ def is_text(column: pd.Series) -> bool:
 
 def as_dates(column: pd.Series) -> Noted[pd.Series | None]:
     """A named column of text as dates; None if it holds something else."""
+    if not any(split_date(str(text)) for text in column.dropna().unique()[:200]):
+        return None, []
     dates = read_dates(column, f"Column {column.name!r}")
     if dates is None:
         return None, []
@@ -96,9 +100,11 @@ def stray_text(column: pd.Series) -> str:
     """What to say of a column of numbers that some text has made text; else nothing."""
     if not is_text(column):
         return ""
-    text = column.dropna().astype(str).str.strip()
-    if not text.str.fullmatch(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*").mean() > 0.5:
+    counts = column.value_counts()
+    is_number = [bool(_NUMBER.fullmatch(str(text).strip())) for text in counts.index]
+    if 2 * counts[is_number].sum() <= counts.sum():
         return ""
+    text = column.dropna().astype(str).str.strip()
     at = int(pd.to_numeric(text, errors="coerce").isna().argmax())
     return (
         f"Column {column.name!r} looks numeric but holds text, such as"
@@ -113,8 +119,8 @@ def check_categories(column: pd.Series) -> list[Caution]:
         return []
     if fault := stray_text(column):
         raise TypeError(f"{fault}, or write C({column.name}) if they are categories.")
-    text = column.dropna().astype(str).str.strip()
-    if text.is_unique and len(text) > 2:
+    texts = {str(text).strip() for text in column.dropna().unique()}
+    if len(texts) == column.count() > 2:
         raise ValueError(
             f"Column {column.name!r} has another text in every row, so it names the"
             " units and cannot explain them. Leave it out, as in y ~ . - name."
@@ -122,8 +128,8 @@ def check_categories(column: pd.Series) -> list[Caution]:
     if not resemble_dates(column):
         return []
     fact = (
-        f"Column {column.name!r} looks like dates, such as {min(text)!r}, but could not"
-        " be read as dates. Each text counts as a category."
+        f"Column {column.name!r} looks like dates, such as {min(texts)!r}, but could"
+        " not be read as dates. Each text counts as a category."
     )
     remedy = (
         f"Write them as 2020-01-31 for a trend, or C({column.name}) for categories."

@@ -33,6 +33,7 @@ from .formula_syntax import Syntax, parse, possible_columns
 from .labels import positions_in
 from .missing_codes import code_cautions
 from .panels import LongRows
+from .values import NUMERIC
 
 __all__ = [
     "FittedFormula",
@@ -329,16 +330,14 @@ def _codes(
     """Codes for missing values, in the variables as they were before any arithmetic."""
     # A code that the formula spells out, as in ifelse(x == -99, 0, x), is dealt with.
     spelt = re.findall(r"(?:[=!]=|replace\() *(-?\d+\.?\d*)", formula)
-    cautions = []
-    for symbol in dict.fromkeys(own for side in sides for own in side.numeric_symbols):
-        column = source.column(symbol)[used]
-        if pd.api.types.infer_dtype(column) in (
-            "integer",
-            "floating",
-            "mixed-integer-float",
-        ):
-            values, labels = column.to_numpy(float), source.index[used]
-            cautions += code_cautions(
-                source.labels[symbol], values, labels, tuple(map(float, spelt))
-            )
+    allowed, cautions = tuple(map(float, spelt)), []
+    numeric = [symbol for side in sides for symbol in side.numeric_symbols]
+    lagged = source.behind(symbol for symbol in numeric if symbol in source.origins)
+    for symbol in source.behind(numeric):
+        rows = slice(None) if symbol in lagged else used  # a lag reads other rows too
+        column = source.column(symbol)[rows]
+        if pd.api.types.infer_dtype(column) in NUMERIC:
+            values = column.to_numpy(float, na_value=np.nan)
+            name, labels = source.labels[symbol], source.index[rows]
+            cautions += code_cautions(name, values, labels, allowed)
     return cautions

@@ -38,11 +38,10 @@ def code_cautions(
     where = counted(marked.sum(), "row")
     if values.ndim > 1:
         where = f"{counted(marked.sum(), 'cell')} of {counted(len(rows), 'unit')}"
-    shown = ", ".join(f"{code:.10g}" for code in codes)
     fact = (
-        f"{name} is {shown} in {where} ({some(rows)}), which looks like a code for a"
-        " missing value but was used as a number. If it is one, leave those cells"
-        " empty."
+        f"{name} is {some(codes, 2 * _MOST)} in {where} ({some(rows)}), which looks"
+        " like a code for a missing value but was used as a number. If it is one, leave"
+        " those cells empty."
     )
     return [Caution(AnisoWarning, fact)]
 

@@ -9,7 +9,7 @@ from pysal_aniso._warnings import AnisoWarning, Caution
 from .sample import Sample
 
 _MOST_LAGS = 3
-_MOST_CELLS = 2000  # that are compared
+_MOST_CELLS = 400  # that are compared
 
 
 def past_y_cautions(sample: Sample, columns: list[int]) -> list[Caution]:
@@ -29,8 +29,8 @@ def past_y_cautions(sample: Sample, columns: list[int]) -> list[Caution]:
     fact = (
         f"The regressors {some(dict.fromkeys(found))} hold y of an earlier period. With"
         " unit effects, that biases the fit however many units there are: over"
-        f" {periods} periods, the slope of last period's y comes out too low by roughly"
-        f" {1 / periods:.2g} or more, and its interval is misleading."
+        f" {periods} periods, the slope of last period's y can be too low by about"
+        f" {1 / periods:.2g}, and its interval is misleading."
     )
     remedy = "SpaceTime(Y, w, x) has the lags of y built in, and corrects that bias."
     return [Caution(AnisoWarning, fact, remedy, "options of a model")]

@@ -42,6 +42,13 @@ def target_of(fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any) -> Targ
     if unobserved is not None:
         unknown[sample.positions(unobserved, "unobserved")] = True
     if kind == "conditional" and not unknown.any():
+        whole = fit.design.whole
+        if len(lacking := whole.labels(np.isnan(whole.y))):
+            raise ValueError(
+                f"The units without y ({some(lacking)}) also lack a regressor, so they"
+                " cannot be predicted. Look for a missing value, a category that no"
+                " fitted unit has, or code such as x.rank() that only fitted rows have."
+            )
         raise ValueError(
             "Every y is observed. Fit with NaN in y and missing='drop', or name "
             "units with unobserved=[...]."
@@ -140,7 +147,7 @@ def _offset_to_predict(
         return 0.0
     formula = sample.formula
     if offset is None and formula is not None and isinstance(x, pd.DataFrame):
-        if formula.has_offset_columns(x):
+        if formula.bears_on_offset(x):
             rows = fit.design.rows_in(x.index, len(x), "x", sample)
             offset = formula.offset(x.iloc[rows].set_axis(sample.alignment.index))
     elif np.ndim(offset):
