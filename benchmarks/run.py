@@ -10,6 +10,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+import counts
 import dynamics
 import explore
 import field
@@ -39,6 +40,8 @@ JOBS = [
     verdict.verdict_3000,
     field.field_25000,
     field.field_million,
+    counts.counts_2000,
+    counts.counts_100k,
     local.local_100k,
     explore.correlogram_counties,
     explore.correlogram_100k,

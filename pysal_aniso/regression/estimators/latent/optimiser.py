@@ -40,7 +40,9 @@ class Limits:
         return cls(np.r_[low, least, -free], np.r_[high, most, free])
 
     def clip(self, values: np.ndarray) -> np.ndarray:
-        return values.clip(self.low, self.high)
+        """Within the limits, and on any that is missed by a rounding error."""
+        values = np.where(values <= self.low + 1e-9, self.low, values)
+        return np.where(values >= self.high - 1e-9, self.high, values)
 
     def reached(self, values: np.ndarray) -> np.ndarray:
         """Which values are on a limit."""
