@@ -7,6 +7,7 @@ REMEDIES = {
     "collinear": "Take one of them out of --formula.",
     "columns": "",  # the library knows those that were read, and not all of the file's
     "degrees": "If they are degrees, pass --crs EPSG:4326; if not, --crs planar.",
+    "family": "Give those with --family and --formula.",
     "few directions": "Check --coords, or give more neighbours with --weights.",
     "few periods": "Give more periods.",
     "islands": "Remove those rows to leave them out, or link them with --weights.",

@@ -20,6 +20,7 @@ from .formula_syntax import symbols_in
 from .formula_text import is_text, new_dates, new_labels
 from .formulaic_internals import model_spec, unmarked
 from .labels import positions_in
+from .ratios import Ratio
 
 
 class Side:
@@ -126,6 +127,7 @@ class FittedFormula:
     date_texts: dict[str, pd.Series]  # the text of the variables that became dates
     past_y: list[str]  # the regressors that hold y of another period
     cautions: list[Caution]  # about the table
+    ratio: Ratio | None = None  # if y is one column of the table over another
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # pandas copies ``attrs`` at every step

@@ -33,6 +33,7 @@ from .formula_syntax import Syntax, parse, possible_columns
 from .labels import positions_in
 from .missing_codes import code_cautions
 from .panels import LongRows
+from .ratios import find_ratio
 from .values import NUMERIC
 
 __all__ = [
@@ -193,6 +194,9 @@ def evaluate_formula(
             *cautions,
             *_codes(sides, source, used, formula),
         ],
+        ratio=find_ratio(y.iloc[:, 0].to_numpy(float), data)
+        if family == "gaussian"
+        else None,
     )
     return Variables(
         y=y.iloc[:, 0],

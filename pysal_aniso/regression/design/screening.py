@@ -7,6 +7,7 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.inputs.missing_codes import code_cautions, column_code_cautions
 
+from . import family_advice
 from .sample import Sample
 
 _GROSS = 8  # robust standard deviations
@@ -23,6 +24,13 @@ def screen(sample: Sample) -> list[Caution]:
     if sample.offset is not None and (formula is None or formula.offsets is None):
         offset = rows.to_caller(sample.offset)
         cautions += code_cautions(sample.name_offset, offset, rows.index)
+    if sample.family == "gaussian":
+        caller = "ML_CAR" if sample.blocks else "ML_Matern"
+        if sample.y.ndim > 1:
+            caller = "panel"
+        cautions += family_advice.response_cautions(
+            sample.y, sample.name_y, formula, caller
+        )
     x = rows.to_caller(sample.x[..., first:])
     return cautions + column_code_cautions(sample.names_of_x[first:], x, rows.index)
 

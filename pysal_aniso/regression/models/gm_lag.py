@@ -13,6 +13,7 @@ from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.labels import is_positional
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
+from pysal_aniso.regression.design.families import refuses_family
 from pysal_aniso.regression.estimators.moments.least_squares import regress
 from pysal_aniso.regression.estimators.moments.options import Variance
 from pysal_aniso.regression.estimators.moments.two_stage import TwoStage
@@ -91,6 +92,7 @@ class GM_Lag(MomentModel):
     ('wald', ['mean', 'cos2', 'sin2'])
     """
 
+    @refuses_family
     def __init__(
         self,
         y: Any,

@@ -12,6 +12,7 @@ from pysal_aniso.inputs.options import (
     check_flag,
     check_number,
 )
+from pysal_aniso.regression.design.families import refuses_family
 from pysal_aniso.regression.estimators.moments.error import ErrorMoments
 from pysal_aniso.regression.estimators.moments.options import Steps
 from pysal_aniso.regression.processes.autoregression import Error
@@ -90,6 +91,7 @@ class GMM_Error(MomentModel):
     {'W-E': 0.11, 'S-N': 0.21}
     """
 
+    @refuses_family
     def __init__(
         self,
         y: Any,

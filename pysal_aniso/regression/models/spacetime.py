@@ -19,6 +19,8 @@ from pysal_aniso.inputs.panel_regressors import as_regressors, stacked
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.values import Table
 from pysal_aniso.regression.design.coming_periods import coming_periods
+from pysal_aniso.regression.design.families import refuses_panel_family
+from pysal_aniso.regression.design.family_advice import response_cautions
 from pysal_aniso.regression.design.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
@@ -101,6 +103,7 @@ class SpaceTime(Coefficients):
     _latex, _has_period_labels = False, True
     _of_data: Sequence[Caution] = ()
 
+    @refuses_panel_family
     def __init__(
         self,
         Y: Any,
@@ -130,6 +133,7 @@ class SpaceTime(Coefficients):
         everything = np.dstack([panel.values, values, fixed])
         names = [name_y, *tables, *offsets]
         codes = column_code_cautions(names, everything, alignment.index)
+        codes += response_cautions(panel.values, name_y, None, "panel")
         announce(codes)
         fit = fit_spacetime(
             terms,
