@@ -18,7 +18,7 @@ _lock = threading.Lock()
 _holders: list[Any] = []  # the limit is process-wide, so the last one out lifts it
 _is_worker = ContextVar("is_worker", default=False)
 
-Value = TypeVar("Value")
+Outcome = TypeVar("Outcome")
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def cores() -> int:
     return 1 if _is_worker.get() else vars(numba.config)["NUMBA_NUM_THREADS"]
 
 
-def together(*tasks: Callable[[], Value]) -> list[Value]:
+def together(*tasks: Callable[[], Outcome]) -> list[Outcome]:
     """The results of tasks that release the GIL, in order."""
     threads = min(cores(), len(tasks))
     if threads < 2:

@@ -12,7 +12,7 @@ from typing import Any
 
 from pysal_aniso._display import some
 
-from .source import Request, unreadable
+from .source import FileRequest, unreadable
 
 _COMPRESSED: dict[str, tuple[bytes, Callable[..., Any]]] = {
     ".gz": (b"\x1f\x8b", gzip.open),
@@ -29,7 +29,7 @@ TABLES = tuple(".csv .tsv .dta .parquet .feather .xlsx .xlsm .xls .ods".split())
 _LAST_RESORT = ".json", ".dbf", ".txt", ".dat", *SUFFIXES
 
 
-def unpack(path: Path, folder: Path, request: Request) -> tuple[Path, list[str]]:
+def unpack(path: Path, folder: Path, request: FileRequest) -> tuple[Path, list[str]]:
     """Put the data in ``folder``. Returns their path, and their names as layers."""
     try:
         if path.suffix.lower() == ".zip":
@@ -59,7 +59,7 @@ def _decompress(path: Path, target: Path) -> Path:
 
 
 def _extract(
-    path: Path, archive: zipfile.ZipFile, folder: Path, request: Request
+    path: Path, archive: zipfile.ZipFile, folder: Path, request: FileRequest
 ) -> tuple[Path, list[str]]:
     members = {
         name: member
@@ -81,7 +81,9 @@ def _extract(
     return folder / chosen.name, _spellings(chosen)
 
 
-def _choose(path: Path, names: list[PurePosixPath], request: Request) -> PurePosixPath:
+def _choose(
+    path: Path, names: list[PurePosixPath], request: FileRequest
+) -> PurePosixPath:
     # A file geodatabase is a folder.
     names = sorted(
         {next((p for p in n.parents if p.suffix.lower() == ".gdb"), n) for n in names}

@@ -7,13 +7,17 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 
 from .ids import counterparts, require_distinct, spellings
-from .source import Source
+from .source import FileTable
 
 _SHOWN = 10  # ids of each side that did not match
 
 
 def join(
-    table: Source, shapes: Source, on: tuple[str, str], long: bool, notes: list[str]
+    table: FileTable,
+    shapes: FileTable,
+    on: tuple[str, str],
+    long: bool,
+    notes: list[str],
 ) -> tuple[pd.Series, pd.Series]:
     """For each row of the table that matches: its id, and its row of the boundaries.
 
@@ -69,7 +73,9 @@ def join(
     return matched.groupby(partner).transform("first"), rows
 
 
-def _unmatched(ids: pd.Series, source: Source, lack: str, other: Source) -> list[str]:
+def _unmatched(
+    ids: pd.Series, source: FileTable, lack: str, other: FileTable
+) -> list[str]:
     blank = ids == ""
     kinds = (
         (~blank, f"{lack} in {other.name}", some(ids[~blank].unique(), _SHOWN)),
@@ -82,7 +88,7 @@ def _unmatched(ids: pd.Series, source: Source, lack: str, other: Source) -> list
     ]
 
 
-def _better_key(ids: pd.Series, key: str, shapes: Source) -> str:
+def _better_key(ids: pd.Series, key: str, shapes: FileTable) -> str:
     counts = {
         name: len(counterparts(ids, spellings(shapes, name)[0]))
         for name in shapes.table.columns.drop_duplicates(keep=False)

@@ -11,7 +11,7 @@ from pysal_aniso.inputs.dates import Dates, read_dates
 from pysal_aniso.inputs.periods import coded_dates
 from pysal_aniso.inputs.spellings import merge_categories
 
-from .source import Source
+from .source import FileTable
 
 _COMMON = 5  # rows of a category, beside which a single row may be a slip
 
@@ -25,7 +25,7 @@ class Interpreter:
     date_order: str | None
     notes: list[str]
 
-    def variable(self, column: pd.Series, source: Source, name: str) -> pd.Series:
+    def variable(self, column: pd.Series, source: FileTable, name: str) -> pd.Series:
         """A column of ``source``, for the formula that calls it ``name``."""
         if column.name in source.labelled:
             return self._labelled(column, source, name)
@@ -96,7 +96,7 @@ class Interpreter:
         )
         return pd.Series(dates.take(codes), column.index).where(codes >= 0)
 
-    def _labelled(self, column: pd.Series, source: Source, name: str) -> pd.Series:
+    def _labelled(self, column: pd.Series, source: FileTable, name: str) -> pd.Series:
         """Stata's codes are categories if every one of them has a label."""
         labels = source.labelled[column.name].loc[column.index]
         labels = labels.cat.remove_unused_categories()

@@ -11,15 +11,15 @@ import pandas as pd
 from pysal_aniso._display import some
 
 from . import numbers
-from .source import Request, Source
+from .source import FileRequest, FileTable
 from .text import read_text
 
-Rows = list[tuple[int, list[str]]]  # each with its line number
+NumberedRows = list[tuple[int, list[str]]]  # each with its line number
 HEADER_WITHIN = 200  # lines
 _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
 
 
-def read_csv(path: Path, request: Request) -> Source:
+def read_csv(path: Path, request: FileRequest) -> FileTable:
     """The table as trimmed text.
 
     The header is the first row that the request accepts, under any delimiter. That
@@ -34,28 +34,28 @@ def read_csv(path: Path, request: Request) -> Source:
             if request.is_header(cells):
                 rows = [row for row in _split(text, delimiter) if row[0] > line]
                 table = _table(path, cells, rows, request.notes)
-                source = Source.numbered(path.name, table, "line", delimiter)
+                source = FileTable.numbered(path.name, table, "line", delimiter)
                 return _without_totals(source, request)
     raise _no_header(path, top.strip().partition("\n")[0], request)
 
 
-def read_sheet(path: Path, sheet: Rows, request: Request) -> Source:
+def read_sheet(path: Path, sheet: NumberedRows, request: FileRequest) -> FileTable:
     """The table in a sheet of text cells."""
     rows = _trimmed(sheet)
     for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
         if request.is_header(cells):
             body = [(number, row) for number, row in rows[at + 1 :] if row != cells]
             table = _frame(path, cells, dict(body))
-            source = Source.numbered(path.name, table, "row", ",")
+            source = FileTable.numbered(path.name, table, "row", ",")
             return _without_totals(source, request)
     raise _no_header(path, ", ".join(rows[0][1]) if rows else "", request)
 
 
-def has_header(sheet: Rows, request: Request) -> bool:
+def has_header(sheet: NumberedRows, request: FileRequest) -> bool:
     return any(request.is_header(cells) for _, cells in _trimmed(sheet))
 
 
-def _without_totals(source: Source, request: Request) -> Source:
+def _without_totals(source: FileTable, request: FileRequest) -> FileTable:
     """A last row of totals would be a place, since its coordinates are summed too."""
     table = source.table
     texts = [cell for cell in table.iloc[-1] if re.search(r"[^\W\d_]{2}", cell)]
@@ -69,7 +69,7 @@ def _without_totals(source: Source, request: Request) -> Source:
     return source.take(table.index[:-1])
 
 
-def _no_header(path: Path, first: str, request: Request) -> ValueError:
+def _no_header(path: Path, first: str, request: FileRequest) -> ValueError:
     sought, remedy = request.header_needs
     return ValueError(
         f"Found no header with {sought} in {path.name}, which begins {first[:120]!r}."
@@ -77,7 +77,7 @@ def _no_header(path: Path, first: str, request: Request) -> ValueError:
     )
 
 
-def _split(text: str, delimiter: str) -> Rows:
+def _split(text: str, delimiter: str) -> NumberedRows:
     csv.field_size_limit(2**31 - 1)  # a polygon as text is long
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
@@ -87,7 +87,7 @@ def _split(text: str, delimiter: str) -> Rows:
     return _trimmed(rows)
 
 
-def _trimmed(rows: Iterable[tuple[int, list[str]]]) -> Rows:
+def _trimmed(rows: Iterable[tuple[int, list[str]]]) -> NumberedRows:
     trimmed = ((line, [_trim(cell) for cell in row]) for line, row in rows)
     return [row for row in trimmed if any(row[1])]
 
@@ -98,7 +98,9 @@ def _trim(cell: str) -> str:
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
 
 
-def _table(path: Path, header: list[str], rows: Rows, notes: list[str]) -> pd.DataFrame:
+def _table(
+    path: Path, header: list[str], rows: NumberedRows, notes: list[str]
+) -> pd.DataFrame:
     width = max(at for at, name in enumerate(header) if name) + 1
     kept, remarks = {}, []
     for line, cells in rows:

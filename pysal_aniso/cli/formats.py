@@ -1,4 +1,4 @@
-"""A file of any format as a Source."""
+"""A file of any format as a FileTable."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,12 +11,12 @@ import pandas as pd
 from . import archives, delimited
 from .netcdf import read_netcdf
 from .rasters import read_raster
-from .source import Request, Source, optional, unreadable
+from .source import FileRequest, FileTable, import_optional, unreadable
 
 _SHAPEFILE_PARTS = ".shx", ".prj", ".cpg"
 
 
-def load_table(path: Path, request: Request) -> Source:
+def load_table(path: Path, request: FileRequest) -> FileTable:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     if path.is_dir():
@@ -41,7 +41,7 @@ def load_table(path: Path, request: Request) -> Source:
     return source
 
 
-def _read_layer(path: Path, request: Request) -> Source:
+def _read_layer(path: Path, request: FileRequest) -> FileTable:
     """Any map or table that GDAL reads."""
     suffix = path.suffix.lower()
     _require_whole_shapefile(path)
@@ -67,7 +67,7 @@ def _read_layer(path: Path, request: Request) -> Source:
         ) from error
     except Exception as error:
         raise failure from error
-    return replace(Source.of_rows(path.name, table), layers=(layer,))
+    return replace(FileTable.of_rows(path.name, table), layers=(layer,))
 
 
 def _require_whole_shapefile(path: Path) -> None:
@@ -89,15 +89,15 @@ def _require_whole_shapefile(path: Path) -> None:
             raise unreadable(path, "a shapefile")
 
 
-def _read_workbook(path: Path, request: Request) -> Source:
+def _read_workbook(path: Path, request: FileRequest) -> FileTable:
     from .sheets import read_workbook  # so that no other format loads its library
 
     return read_workbook(path, request)
 
 
-def _read_arrow(path: Path, request: Request) -> Source:
+def _read_arrow(path: Path, request: FileRequest) -> FileTable:
     """Parquet and Feather, with a geometry or without."""
-    optional("pyarrow", "parquet", path)
+    import_optional("pyarrow", "parquet", path)
     kind = "feather" if path.suffix.lower() == ".feather" else "parquet"
     try:
         try:
@@ -108,10 +108,10 @@ def _read_arrow(path: Path, request: Request) -> Source:
         raise unreadable(path, f"a {kind.title()} file") from error
     # pandas may have stored the ids as the index.
     levels = [name for name in table.index.names if name and name not in table]
-    return Source.of_rows(path.name, table.reset_index(levels) if levels else table)
+    return FileTable.of_rows(path.name, table.reset_index(levels) if levels else table)
 
 
-def _read_stata(path: Path, request: Request) -> Source:
+def _read_stata(path: Path, request: FileRequest) -> FileTable:
     """Codes as numbers, with their labels beside them. Missing codes are missing."""
 
     def read(dates: bool = False, labels: str | None = None) -> pd.DataFrame:
@@ -121,7 +121,7 @@ def _read_stata(path: Path, request: Request) -> Source:
             convert_categoricals=labels is not None,
             columns=None if labels is None else [labels],
         )
-        return Source.of_rows(path.name, table).table
+        return FileTable.of_rows(path.name, table).table
 
     try:
         codes, table = read(), read(dates=True)
@@ -142,10 +142,10 @@ def _read_stata(path: Path, request: Request) -> Source:
             continue
         if isinstance(column.dtype, pd.CategoricalDtype):
             labelled[name] = column.cat.as_unordered()
-    return Source(path.name, table, labelled=labelled)
+    return FileTable(path.name, table, labelled=labelled)
 
 
-_READERS: dict[str, Callable[[Path, Request], Source]] = {
+_READERS: dict[str, Callable[[Path, FileRequest], FileTable]] = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ""), delimited.read_csv),
     **dict.fromkeys((".parquet", ".geoparquet", ".pq", ".feather"), _read_arrow),
     **dict.fromkeys(archives.RASTERS, read_raster),

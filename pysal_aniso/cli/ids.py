@@ -11,7 +11,7 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso.inputs.spellings import fold, plain_number
 
-from .source import Source
+from .source import FileTable
 
 
 def as_ids(column: pd.Series) -> pd.Series:
@@ -26,7 +26,7 @@ def as_ids(column: pd.Series) -> pd.Series:
     return pd.Series(texts[codes], column.index, dtype=object)
 
 
-def spellings(source: Source, column: str) -> list[pd.Series]:
+def spellings(source: FileTable, column: str) -> list[pd.Series]:
     """A column's ids; then its value labels, if it has any."""
     found = [source.table[column]]
     if column in source.labelled:

@@ -18,8 +18,8 @@ from scipy.io import netcdf_file
 from pysal_aniso._display import counted, some
 
 from . import rasters
-from .netcdf_axes import Axis, Grid, attributes, open_variable, read_grid
-from .source import Request, Source, file_rows, optional, unreadable
+from .netcdf_axes import Axis, NetCDFGrid, attributes, open_variable, read_grid
+from .source import FileRequest, FileTable, file_rows, import_optional, unreadable
 
 _SETTINGS = {
     "GDAL_NETCDF_BOTTOMUP": "NO",  # rows as they are stored
@@ -30,13 +30,13 @@ _SETTINGS = {
 @dataclass(frozen=True, eq=False)
 class _Variable:
     values: np.ndarray  # times x rows x columns; NaN where there is no data
-    grid: Grid
+    grid: NetCDFGrid
     time: Axis | None  # None unless there are several
     layers: list[str]  # the values of --layer that chose its slice
 
 
-def read_netcdf(path: Path, request: Request) -> Source:
-    rasterio = optional("rasterio", "raster", path)
+def read_netcdf(path: Path, request: FileRequest) -> FileTable:
+    rasterio = import_optional("rasterio", "raster", path)
     _require_whole(path)
     try:
         with (
@@ -102,7 +102,7 @@ def _variable_names(path: Path) -> dict[str, str]:
     return {s if short.count(s) == 1 else name: name for s, name in zip(short, names)}
 
 
-def _read_variable(path: Path, name: str, request: Request) -> _Variable:
+def _read_variable(path: Path, name: str, request: FileRequest) -> _Variable:
     with open_variable(path, name) as raster:
         grid = read_grid(path, name, raster, request.notes)
         chosen, layers = {}, []
@@ -125,7 +125,9 @@ def _read_variable(path: Path, name: str, request: Request) -> _Variable:
     return _Variable(values, grid, times[0] if times else None, layers)
 
 
-def _choose(axis: Axis, what: str, request: Request) -> tuple[np.ndarray, list[str]]:
+def _choose(
+    axis: Axis, what: str, request: FileRequest
+) -> tuple[np.ndarray, list[str]]:
     """The positions to read along an axis, and the --layer that chose them."""
     texts = axis.texts()
     for layer in request.layers:
@@ -171,7 +173,7 @@ def _table(
     names: list[str],
     aliases: dict[str, str],
     notes: list[str],
-) -> Source:
+) -> FileTable:
     grid, time = _common_axes(file, variables)
     known = np.ones((1 if time is None else len(time), *grid.x.shape), bool)
     for variable in variables.values():
@@ -204,7 +206,7 @@ def _table(
         )
     points = gpd.points_from_xy(x[rows, across], y[rows, across])
     empty = is_place & ~known.any(axis=0)
-    return Source(
+    return FileTable(
         file,
         gpd.GeoDataFrame(columns, file_rows(labels), geometry=points, crs=grid.crs),
         aliases=aliases,
@@ -216,7 +218,7 @@ def _table(
 
 def _common_axes(
     file: str, variables: dict[str, _Variable]
-) -> tuple[Grid, Axis | None]:
+) -> tuple[NetCDFGrid, Axis | None]:
     """The one grid and time axis. A variable without time holds at all times."""
     (first, grid), time = next((n, v.grid) for n, v in variables.items()), None
     for name, variable in variables.items():
@@ -236,7 +238,7 @@ def _common_axes(
 
 
 def _places(
-    grid: Grid, file: str, notes: list[str]
+    grid: NetCDFGrid, file: str, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x and y, with longitudes from -180 to 180, and which cells are a new place."""
     x, y = grid.x, grid.y

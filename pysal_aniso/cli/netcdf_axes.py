@@ -128,7 +128,7 @@ def _month_starts(months: np.ndarray, stored: np.ndarray) -> pd.Index:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class NetCDFGrid:
     """The axes of a variable in their stored order, and the place of each cell."""
 
     axes: list[Axis]
@@ -152,7 +152,7 @@ def attributes(raster: Any, name: str) -> dict[str, str]:
     return {k.removeprefix(prefix): v for k, v in tags.items() if k.startswith(prefix)}
 
 
-def read_grid(path: Path, name: str, raster: Any, notes: list[str]) -> Grid:
+def read_grid(path: Path, name: str, raster: Any, notes: list[str]) -> NetCDFGrid:
     """Find the axes of the variable that is open as ``raster``."""
     what, bands = f"{name!r} of {path.name}", _band_axes(path, name, raster)
     others = _other_coordinates(path, name, raster, [axis.name for axis in bands])
@@ -164,7 +164,7 @@ def read_grid(path: Path, name: str, raster: Any, notes: list[str]) -> Grid:
     if {"x", "y"} <= set(sheets) and not (has_lines and is_projected):
         axes = [*bands, *map(Axis, "yx", map(np.arange, raster.shape))]
         in_degrees = sheets["x"].is_degrees
-        return Grid(
+        return NetCDFGrid(
             axes,
             sheets["x"].values,
             sheets["y"].values,
@@ -182,7 +182,7 @@ def read_grid(path: Path, name: str, raster: Any, notes: list[str]) -> Grid:
         scale = metres / pyproj.CRS(crs).axis_info[0].unit_conversion_factor
     if x.is_degrees and y.is_degrees and (crs is None or is_projected):
         crs = "EPSG:4326"
-    return Grid(axes, *np.meshgrid(x.values * scale, y.values * scale), crs)
+    return NetCDFGrid(axes, *np.meshgrid(x.values * scale, y.values * scale), crs)
 
 
 def _band_axes(path: Path, variable: str, raster: Any) -> list[Axis]:

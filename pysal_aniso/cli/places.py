@@ -11,7 +11,7 @@ import shapely
 from pysal_aniso._display import counted, some
 
 from . import delimited, numbers
-from .source import Source, matching_names, only, simple
+from .source import FileTable, matching_names, only, simple
 
 _DEGREES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 _PLANAR = (
@@ -61,7 +61,7 @@ class Placer:
                 return place
         return []
 
-    def place(self, source: Source) -> tuple[gpd.GeoSeries, list[str]]:
+    def place(self, source: FileTable) -> tuple[gpd.GeoSeries, list[str]]:
         """The geometry of the rows that are data, and the columns that gave it."""
         table = source.table
         if isinstance(table, gpd.GeoDataFrame) and not self.coords:

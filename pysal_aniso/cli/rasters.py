@@ -10,7 +10,7 @@ import numpy as np
 
 from pysal_aniso._display import counted
 
-from .source import Request, Source, file_rows, optional, unreadable
+from .source import FileRequest, FileTable, file_rows, import_optional, unreadable
 
 Placing = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 
@@ -18,8 +18,8 @@ MOST_CELLS = 1_000_000  # with data
 _USUAL_NO_DATA = -999, -9999, -99999, -32767, -32768, 65535
 
 
-def read_raster(path: Path, request: Request) -> Source:
-    rasterio = optional("rasterio", "raster", path)
+def read_raster(path: Path, request: FileRequest) -> FileTable:
+    rasterio = import_optional("rasterio", "raster", path)
     try:
         # Within an Env, what GDAL says goes to a log and not to the terminal.
         with rasterio.Env(), rasterio.open(path) as raster:
@@ -40,7 +40,7 @@ def most_read() -> int:
     return 50 * MOST_CELLS
 
 
-def _cells(name: str, raster: Any, request: Request) -> Source:
+def _cells(name: str, raster: Any, request: FileRequest) -> FileTable:
     names = _band_names(raster)
     aliases = {f"band{band}": own for band, own in names.items()}
     bands = [b for b in names if raster.colorinterp[b - 1].name != "alpha"]
@@ -79,7 +79,7 @@ def _cells(name: str, raster: Any, request: Request) -> Source:
 
     table = gpd.GeoDataFrame(columns, labels, geometry=centres(rows, across), crs=crs)
     absent = centres(*np.nonzero(~known)) if size - count <= MOST_CELLS else ()
-    return Source(name, table, aliases=aliases, absent=absent)
+    return FileTable(name, table, aliases=aliases, absent=absent)
 
 
 def _placing(name: str, raster: Any, notes: list[str]) -> tuple[Placing, str | None]:

@@ -14,10 +14,10 @@ from python_calamine import (
 )
 
 from . import delimited
-from .source import Request, Source, unreadable
+from .source import FileRequest, FileTable, unreadable
 
 
-def read_workbook(path: Path, request: Request) -> Source:
+def read_workbook(path: Path, request: FileRequest) -> FileTable:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
@@ -37,7 +37,7 @@ def read_workbook(path: Path, request: Request) -> Source:
     return replace(source, layers=(name,))
 
 
-def _rows(sheet: CalamineSheet, most: int | None = None) -> delimited.Rows:
+def _rows(sheet: CalamineSheet, most: int | None = None) -> delimited.NumberedRows:
     cells = sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
     return [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
 

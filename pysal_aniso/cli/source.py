@@ -12,7 +12,7 @@ from pysal_aniso._display import FileRow, some
 
 
 @dataclass(frozen=True)
-class Request:
+class FileRequest:
     """What is wanted of a file."""
 
     columns: list[str] | None  # those that will be used; None if any may be
@@ -41,7 +41,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class FileTable:
     """A file's table. Its index says where the user finds a row, such as "line 7"."""
 
     name: str
@@ -56,17 +56,17 @@ class Source:
     @classmethod
     def numbered(
         cls, name: str, table: pd.DataFrame, noun: str, delimiter: str | None = None
-    ) -> "Source":
+    ) -> "FileTable":
         """From a table that is indexed by the numbers of its lines or rows."""
         table = table.set_axis(file_rows(f"{noun} {n}" for n in table.index))
         return cls(name, table.rename(columns=lambda c: str(c).strip()), delimiter)
 
     @classmethod
-    def of_rows(cls, name: str, table: pd.DataFrame) -> "Source":
+    def of_rows(cls, name: str, table: pd.DataFrame) -> "FileTable":
         """With rows counted from 1, as a GIS, Stata and R show them."""
         return cls.numbered(name, table.set_axis(range(1, len(table) + 1)), "row")
 
-    def take(self, rows: pd.Index) -> "Source":
+    def take(self, rows: pd.Index) -> "FileTable":
         return replace(self, table=self.table.loc[rows])
 
     def matches(self, name: str) -> list[str]:
@@ -76,10 +76,12 @@ class Source:
 
     def find(self, name: str, asker: str) -> str:
         """The one column that a name means."""
-        return holder([self], name, asker)[1]
+        return table_with_column([self], name, asker)[1]
 
 
-def holder(sources: list[Source], name: str, asker: str) -> tuple[Source, str]:
+def table_with_column(
+    sources: list[FileTable], name: str, asker: str
+) -> tuple[FileTable, str]:
     """The first source with this column, and its name there. Exact names come first."""
     for source in sorted(sources, key=lambda source: name not in source.table):
         if found := source.matches(name):
@@ -117,7 +119,7 @@ def file_rows(names: Iterable[str]) -> pd.Index:
     return pd.Index(list(map(FileRow, names)), dtype=object)
 
 
-def optional(module: str, extra: str, path: Path) -> Any:
+def import_optional(module: str, extra: str, path: Path) -> Any:
     """Import a library that only some formats need."""
     try:
         return import_module(module)

@@ -16,7 +16,7 @@ from .boundaries import join
 from .columns import Interpreter
 from .formats import load_table
 from .ids import require_distinct, spellings
-from .source import Request, Source, holder, matching_names
+from .source import FileRequest, FileTable, matching_names, table_with_column
 
 # Names in a formula that need not be columns.
 _BUILT_IN = set(
@@ -28,11 +28,11 @@ _BUILT_IN = set(
 class Origin(NamedTuple):
     """A file, and the row of it that each row of the data came from."""
 
-    source: Source
+    source: FileTable
     rows: pd.Index
     key: str | None = None  # the column on which it was joined
 
-    def taken(self) -> Source:
+    def taken(self) -> FileTable:
         return self.source.take(self.rows)
 
 
@@ -82,7 +82,7 @@ class Reader:
         if self.id is not None and not (
             self.on and matching_names(self.id, self.on[:1])
         ):
-            source, column = holder(sources, self.id, "--id")
+            source, column = table_with_column(sources, self.id, "--id")
             ids = spellings(source, column)[0]
             self._require_filled(ids == "", source, column, "id")
             if self.period is None:
@@ -127,7 +127,7 @@ class Reader:
             )
         return geometry, ids, roles
 
-    def _load(self, path: Path, placer: places.Placer | None) -> Source:
+    def _load(self, path: Path, placer: places.Placer | None) -> FileTable:
         """The file of the geometry or, without a placer, the table to join to it."""
         keys = list(self.on or ())
 
@@ -140,7 +140,7 @@ class Reader:
         if placer is None:
             needs = f"a column {keys[0]!r}", "Pass --on TABLE_COLUMN=BOUNDARY_COLUMN."
         wanted = [*self.columns, *keys, *filter(None, (self.id, self.period))]
-        request = Request(
+        request = FileRequest(
             None if self.all_columns else wanted,
             placer is not None,
             is_header,
@@ -151,10 +151,13 @@ class Reader:
         )
         return load_table(path, request)
 
-    def _variables(self, sources: list[Source], roles: list[str]) -> dict[str, object]:
+    def _variables(
+        self, sources: list[FileTable], roles: list[str]
+    ) -> dict[str, object]:
         """The formula's columns, under the names that it gives them."""
         found = {
-            name: holder(sources, name, "The formula") for name in self._needed(sources)
+            name: table_with_column(sources, name, "The formula")
+            for name in self._needed(sources)
         }
         for name, (source, column) in found.items():
             if source is sources[0] and column not in roles:
@@ -169,7 +172,7 @@ class Reader:
             for name in filter(None, (self.id, self.period)):
                 taken += table.matches(name)
             found |= {
-                name: holder([table], name, "The formula")
+                name: table_with_column([table], name, "The formula")
                 for name, column in table.table.items()
                 if name not in taken and column.dtype.name != "geometry"
             }
@@ -183,7 +186,7 @@ class Reader:
                 ).array
         return {name: values[name] for name in found}
 
-    def _needed(self, sources: list[Source]) -> list[str]:
+    def _needed(self, sources: list[FileTable]) -> list[str]:
         """The formula's names that are columns, and those that can be nothing else."""
         present = [
             name
@@ -207,7 +210,7 @@ class Reader:
             )
         ]
 
-    def _typed(self, source: Source, columns: list[str]) -> pd.DataFrame:
+    def _typed(self, source: FileTable, columns: list[str]) -> pd.DataFrame:
         if source.delimiter is None or not columns:
             return source.table
         # Joined to a long table, the boundaries have each row many times.
@@ -215,7 +218,7 @@ class Reader:
         typed = delimited.convert(cells, source.delimiter, self.decimal, columns, [])
         return typed.loc[source.table.index]
 
-    def _periods(self, table: Source, name: str) -> pd.Series:
+    def _periods(self, table: FileTable, name: str) -> pd.Series:
         column = table.find(name, "--period")
         values = table.table[column]
         missing = numbers.is_missing(values.astype(object).map(str)) | values.isna()
@@ -240,7 +243,7 @@ class Reader:
 
     @staticmethod
     def _require_filled(
-        gaps: pd.Series, source: Source, column: str, what: str
+        gaps: pd.Series, source: FileTable, column: str, what: str
     ) -> None:
         if gaps.any():
             raise ValueError(

@@ -19,10 +19,12 @@ from pysal_aniso.weights.divisions import Harmonics
 
 from ._truth import Dependence, Noise, Truth, read_regressors, values_of
 
-Function = Callable[[Any], np.ndarray]
+DependenceFunction = Callable[[Any], np.ndarray]
 
 
-def bump(height: float, direction: float = 90.0, base: float = 0.1) -> Function:
+def bump(
+    height: float, direction: float = 90.0, base: float = 0.1
+) -> DependenceFunction:
     r"""Dependence with one smooth peak, as a function of degrees.
 
     .. math:: f(\omega) = \text{base} + \text{height} \cdot e^{-2(\omega - \kappa)^2}
@@ -49,7 +51,7 @@ def _bump(height: float, direction: float, base: float, degrees: Any) -> np.ndar
 
 def step(
     height: float = 0.1, direction: float = 90.0, base: float = 0.1, width: float = 90.0
-) -> Function:
+) -> DependenceFunction:
     """Dependence that is ``height`` above ``base`` strictly inside one wedge.
 
     The wedge is ``width`` degrees wide, and centred on ``direction``.
@@ -78,7 +80,9 @@ def _away(degrees: Any, direction: float) -> np.ndarray:
     return np.abs((np.asarray(degrees, dtype=float) - direction + 180) % 360 - 180)
 
 
-def fourier_coefficients(dependence: Function, harmonics: Any = 2) -> pd.Series:
+def fourier_coefficients(
+    dependence: DependenceFunction, harmonics: Any = 2
+) -> pd.Series:
     """The Fourier coefficients of a function of degrees, named as the terms are.
 
     Examples

@@ -17,7 +17,7 @@ from pysal_aniso.regression.inference.hypotheses import TITLES, HypothesisTest
 
 from .fit_columns import QUANTITIES, Angle, FitColumn, columns_of
 
-Rows = list[list[str]]
+TextRows = list[list[str]]
 _STARS = {"***": 0.01, "**": 0.05, "*": 0.1}
 
 
@@ -135,13 +135,13 @@ class Comparison(Displayed):
         labels = pd.Index(self._labels, tupleize_cols=False)
         return pd.DataFrame(list(rows.values()), index, labels, dtype=float)
 
-    def _head(self) -> Rows:
+    def _head(self) -> TextRows:
         return [
             ["", *map(str, self._labels)],
             ["", *(column.model for column in self._columns)],
         ]
 
-    def _sections(self) -> list[Rows]:
+    def _sections(self) -> list[TextRows]:
         direction = [
             *self._row("Axis, degrees", lambda c: _angle(c.axis)),
             *self._row("", lambda c: _angle_error(c.axis)),
@@ -163,12 +163,12 @@ class Comparison(Displayed):
         estimates = map(self._estimate_rows, (self._regressors, self._spatial))
         return [rows for rows in (*estimates, direction, fit) if rows]
 
-    def _row(self, name: str, text: Callable[[FitColumn], str]) -> Rows:
+    def _row(self, name: str, text: Callable[[FitColumn], str]) -> TextRows:
         """One row, or none if no fit has an entry in it."""
         cells = [text(column) for column in self._columns]
         return [[name, *cells]] if any(cells) else []
 
-    def _estimate_rows(self, terms: dict[str, np.ndarray]) -> Rows:
+    def _estimate_rows(self, terms: dict[str, np.ndarray]) -> TextRows:
         rows = []
         for term, estimates in terms.items():
             values, errors = [], []
@@ -334,7 +334,7 @@ def _p_value(test: HypothesisTest | None) -> str:
     return "< 0.001" if test.p_value < 0.001 else _fixed(test.p_value, ".3f")
 
 
-def _text(head: Rows, sections: list[Rows]) -> str:
+def _text(head: TextRows, sections: list[TextRows]) -> str:
     rows = [row for section in (head, *sections) for row in section]
     first, *widths = (max(map(len, column)) for column in zip(*rows))
     rule = "-" * (first + sum(widths) + 2 * len(widths))
@@ -348,7 +348,7 @@ def _text(head: Rows, sections: list[Rows]) -> str:
 
 
 def _html(
-    head: Rows, sections: list[Rows], notes: list[str], caption: str | None
+    head: TextRows, sections: list[TextRows], notes: list[str], caption: str | None
 ) -> str:
     """Styles are on each cell, since word processors drop style sheets and classes."""
     # The classes keep a notebook from reading dollar signs in names as mathematics.

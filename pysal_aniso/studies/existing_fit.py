@@ -8,7 +8,7 @@ from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.design.regressors import Recipe
+from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -134,7 +134,9 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     sample = Sample(y.copy(), x, [terms], rows)
     if type(fit) not in likelihoods:
         return moment_estimator(fit, sample)
-    recipe = Recipe(list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1])))
+    recipe = RegressorRecipe(
+        list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1]))
+    )
     return model_named(likelihoods[type(fit)]).on(Design(sample, sample, recipe, x))
 
 

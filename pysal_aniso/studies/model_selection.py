@@ -27,7 +27,7 @@ from .spreg_ols import spreg_ols
 _COLUMNS = ["statistic", "df", "p_value", "logll", "aic"]
 
 
-class Choice:
+class LagOrError:
     """The isotropic lag and error fits of a design, and which the tests prefer."""
 
     def __init__(self, design: Design, alpha: float) -> None:
@@ -82,7 +82,7 @@ class ModelSelection(Tabular):
         Moments of the residuals' Moran's I under independence.
     """
 
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: LagOrError) -> None:
         self._design, self.preferred, rows = (
             choice.design,
             choice.preferred,
@@ -161,7 +161,7 @@ def select_model(
     """
     check_number("alpha", alpha, 0, 1)
     sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x, match=match)
-    selection = ModelSelection(Choice(prepare(sample, islands=islands), alpha))
+    selection = ModelSelection(LagOrError(prepare(sample, islands=islands), alpha))
     if selection.isotropy is None:  # not for the report, which has its own test
         selection.recommendation += (
             " Pass directional weights to test whether dependence has a direction."

@@ -22,7 +22,7 @@ from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.design.regressors import Recipe
+from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample, locations_of
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
@@ -148,7 +148,7 @@ class PanelDependence(Tabular):
         subsets: dict[bytes, list[Terms]] = {
             np.ones(len(residuals), bool).tobytes(): [self._terms] * 2
         }
-        recipe, parts = Recipe([], bool(constant), []), []
+        recipe, parts = RegressorRecipe([], bool(constant), []), []
         for label, y in zip(periods, residuals.T):
             seen = ~np.isnan(y)
             whole = Sample(

@@ -123,7 +123,7 @@ class Pooled:
             return ""
         test = self.isotropy("lr")
         evidence = f"pooled {hypotheses.brief(test)}"
-        return direction.finding(self.direction, test.p_value, evidence)
+        return direction.direction_finding(self.direction, test.p_value, evidence)
 
 
 class PooledFit(Tabular):

@@ -23,7 +23,7 @@ from pysal_aniso.regression.estimators.ml.estimator import (
     MaximumLikelihood,
 )
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
-from pysal_aniso.regression.estimators.ml.starts import Guide
+from pysal_aniso.regression.estimators.ml.starts import WarmStart
 from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import read_blocks
@@ -235,7 +235,7 @@ def _points(
     return [(s, shape, check_number("Each of strengths", s)) for s in chosen]
 
 
-def _guide(truth: Truth, likelihood: Likelihood) -> Guide | None:
+def _guide(truth: Truth, likelihood: Likelihood) -> WarmStart | None:
     """Start every fit from the terms' best approximation to the truth."""
     if not likelihood.single_peaked:
         return None
@@ -245,13 +245,13 @@ def _guide(truth: Truth, likelihood: Likelihood) -> Guide | None:
     )
     if not (likelihood.isotropic.admissible(plain) and likelihood.admissible(r)):
         return None
-    return Guide.around(likelihood.with_response(truth(generator(0))), plain, r)
+    return WarmStart.around(likelihood.with_response(truth(generator(0))), plain, r)
 
 
 def _replication(
     truth: Truth,
     fitted: MaximumLikelihood,
-    guide: Guide | None,
+    guide: WarmStart | None,
     methods: list[str],
     inner_replications: int,
     resample: str,

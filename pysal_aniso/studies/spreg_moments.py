@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.design.regressors import LaggedColumn, Recipe
+from pysal_aniso.regression.design.regressors import LaggedColumn, RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.estimators.moments.error import ErrorMoments
 from pysal_aniso.regression.estimators.moments.instruments import Instruments
@@ -94,7 +94,7 @@ def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
     x = np.hstack([sample.x[:, 1 : 1 + len(names)], yend])
     names += list(getattr(fit, "name_yend", [])[: yend.shape[1]])
     sample = replace(sample, x=x, names_of_x=names, endogenous=yend.shape[1])
-    recipe = Recipe(names, True, list(range(len(names))), lags)
+    recipe = RegressorRecipe(names, True, list(range(len(names))), lags)
     return Design(sample, sample, recipe, recipe.build(x, sample.blocks[0]))
 
 

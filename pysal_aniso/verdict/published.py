@@ -14,7 +14,7 @@ from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.sparse.rank import independent_columns
-from pysal_aniso.studies.model_selection import Choice
+from pysal_aniso.studies.model_selection import LagOrError
 from pysal_aniso.weights.divisions import Harmonics
 
 
@@ -26,7 +26,7 @@ class Published:
 
     def __init__(self, design: Design, has_terms: bool) -> None:
         terms, self.design = design.sample.blocks[0], design
-        self.choice = Choice(design.with_terms(terms.plain).unit_free(), 0.05)
+        self.choice = LagOrError(design.with_terms(terms.plain).unit_free(), 0.05)
         kind, reason = model_named(self.choice.spatial), "As given"
         unit_free = self.choice.spatial == "lag"
         fitted = design.unit_free() if unit_free else design

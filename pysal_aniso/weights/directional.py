@@ -18,9 +18,9 @@ from pysal_aniso.plotting.records import DrawnLinks
 from .by_unit import UnitReader
 from .divisions import ByBearing, Wedges
 from .groups import Grouped
-from .references import referred
+from .references import with_references
 from .regimes import by_region
-from .terms import Terms, named, placed, undivided
+from .terms import Terms, named_terms, placed, single_term
 from .words import COMPASS
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class DirectionalWeights(Tabular):
         terms, words = placed(neighbours, locations, coincident, match), COMPASS
         reader = UnitReader(geometry, terms, match)
         if reference is not None:
-            terms, words = referred(reader, reference, convention)
+            terms, words = with_references(reader, reference, convention)
         elif convention is not None:
             raise ValueError(
                 "convention says how to read reference=, so pass that too."
@@ -192,12 +192,12 @@ def as_terms(w: Any, name: str = "w") -> Terms:
     if isinstance(w, DirectionalWeights):
         return w._terms  # noqa: SLF001  (the one way in)
     if not isinstance(w, Mapping):
-        return undivided(as_neighbours(w, name))
+        return single_term(as_neighbours(w, name))
     entries = {
         key: as_terms(entry) if isinstance(entry, DirectionalWeights) else entry
         for key, entry in w.items()
     }
-    terms = named(entries, name)
+    terms = named_terms(entries, name)
     announce(terms.cautions)
     return terms
 

@@ -15,7 +15,7 @@ from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.sparse.rank import least_spread
 from pysal_aniso.sparse.system import System
 
-from .words import COMPASS, Words
+from .words import COMPASS, AngleNames
 
 # Root mean square of what a harmonic adds: 0.71 if bearings are spread evenly, and
 # this for sin2 if they stray 3.4 degrees from the axes of a grid.
@@ -37,7 +37,7 @@ class Division:
         return None
 
     @property
-    def words(self) -> Words:
+    def words(self) -> AngleNames:
         return COMPASS
 
     @property
@@ -98,7 +98,7 @@ class Division:
         return np.linalg.norm(values, axis=0)
 
 
-class Named(Division):
+class NamedTerms(Division):
     """The entries of a dict, of which nothing is known but their names."""
 
     has_directions = False
@@ -133,7 +133,7 @@ class ByBearing(Division):
         values[stacked] = used.average
         return used, values
 
-    def named_in(self, words: Words) -> Self:
+    def named_in(self, words: AngleNames) -> Self:
         """With these words in place of any compass points."""
         return self
 
@@ -279,7 +279,7 @@ class Wedges(ByBearing):
     def two_way(self) -> bool:
         return self.axes
 
-    def named_in(self, words: Words) -> Self:
+    def named_in(self, words: AngleNames) -> Self:
         middles = self.start + self.width * (np.arange(len(self.everything)) + 0.5)
         names = [words.name(middle, self.axes) for middle in middles]
         if len(set(names)) < len(names):
@@ -313,7 +313,7 @@ class Relative(Division):
     """
 
     inner: ByBearing
-    vocabulary: Words
+    vocabulary: AngleNames
 
     varies = True
     shape = property(lambda self: self.inner)
@@ -329,7 +329,7 @@ class Relative(Division):
         return self.inner.rank_scale(values)
 
 
-def spoken(shape: ByBearing, words: Words) -> Division:
+def measured_from(shape: ByBearing, words: AngleNames) -> Division:
     """These functions, of the angle that the words name."""
     if words is COMPASS:
         return shape

@@ -12,7 +12,7 @@ from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.sparse.system import System
 
 from .divisions import Division
-from .words import Words
+from .words import AngleNames
 
 SMALL_REGION = 50  # units
 
@@ -76,7 +76,7 @@ class Grouped(Division):
         return self.regional
 
     @property
-    def words(self) -> Words:
+    def words(self) -> AngleNames:
         """Those of the first group that has angles."""
         angular = (part.words for part in self.parts.values() if part.shape)
         return next(angular, super().words)

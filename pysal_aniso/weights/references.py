@@ -18,7 +18,7 @@ from pysal_aniso.inputs.values import as_column
 
 from .by_unit import UnitReader
 from .terms import Terms
-from .words import ALONG, TOWARDS, WIND, Words
+from .words import ALONG, TOWARDS, WIND, AngleNames
 
 # Degrees anticlockwise from east, in which the reference points, are a + b * given.
 _CONVENTIONS = {"cartesian": (0, 1), "azimuth": (90, -1), "wind": (270, -1)}
@@ -34,9 +34,9 @@ _COMPASS_WORD = re.compile(
 _AT_THE_POINT = 0.01  # of a unit's mean link; centroids move so much with the CRS
 
 
-def referred(
+def with_references(
     reader: UnitReader, reference: Any, convention: str | None
-) -> tuple[Terms, Words]:
+) -> tuple[Terms, AngleNames]:
     """The reader's terms with their references, and what angles are then called."""
     terms, words = reader.terms, WIND if convention == "wind" else ALONG
     assert terms.locations is not None and terms.bearings is not None

@@ -9,16 +9,16 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, Noted
 
-from .divisions import ByBearing, Division, Undivided, spoken
+from .divisions import ByBearing, Division, Undivided, measured_from
 from .groups import Grouped, grouped_names
 from .terms import Terms
-from .words import Words
+from .words import AngleNames
 
 _UNITS_A_TERM = 5
 
 
 def by_region(
-    terms: Terms, division: ByBearing, words: Words, regimes: pd.Series
+    terms: Terms, division: ByBearing, words: AngleNames, regimes: pd.Series
 ) -> Noted[Terms]:
     """Placed weights, divided in each region. One that is too small gets one term."""
     codes, labels = _codes(regimes)
@@ -41,8 +41,8 @@ def by_region(
         used, shares = wanted.on_links(angles[inside])
         columns.append(np.zeros((len(inside), len(used.names))))
         columns[-1][inside] = shares * links.matrix.data[inside, None]
-        parts[label] = spoken(used, words)
-        dropped += grouped_names(label, spoken(wanted, words))
+        parts[label] = measured_from(used, words)
+        dropped += grouped_names(label, measured_from(wanted, words))
     terms = terms.with_values(Grouped.of(parts, True), np.hstack(columns)).independent()
     kept = set(terms.names)
     terms = replace(terms, dropped=[name for name in dropped if name not in kept])

@@ -19,9 +19,9 @@ from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.system import System
 
-from .divisions import ByBearing, Division, Named, Undivided, spoken
+from .divisions import ByBearing, Division, NamedTerms, Undivided, measured_from
 from .groups import Grouped, grouped_names
-from .words import COMPASS, Words
+from .words import COMPASS, AngleNames
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Terms:
         """The undivided weights, sharing this pattern's analysis."""
         if self.is_plain:
             return self
-        plain = undivided(self.neighbours, self.system.pattern)
+        plain = single_term(self.neighbours, self.system.pattern)
         return replace(plain, locations=self.locations, bearings=self.bearings)
 
     @cached_property
@@ -106,14 +106,14 @@ class Terms:
         division = division.measured(system)
         return replace(self, system=system, division=division, dropped=[])
 
-    def divided(self, division: ByBearing, words: Words = COMPASS) -> "Terms":
+    def divided(self, division: ByBearing, words: AngleNames = COMPASS) -> "Terms":
         """These links, weighed by each term's function of the angle that words name."""
         own = replace(self, references=None, turned=None) if words is COMPASS else self
         assert own.angles is not None
         used, values = division.on_links(own.angles)
         values *= self.neighbours.matrix.data[:, None]
-        terms = own.with_values(spoken(used, words), values).independent()
-        wanted = spoken(division, words).names
+        terms = own.with_values(measured_from(used, words), values).independent()
+        wanted = measured_from(division, words).names
         return replace(terms, dropped=[n for n in wanted if n not in terms.names])
 
     def group(self, label: Any) -> "Terms":
@@ -214,7 +214,7 @@ def _require_links(values: np.ndarray) -> None:
         raise ValueError("The weights have no links: every unit is an island.")
 
 
-def undivided(neighbours: Neighbours, pattern: Pattern | None = None) -> Terms:
+def single_term(neighbours: Neighbours, pattern: Pattern | None = None) -> Terms:
     """Plain weights as a single term."""
     matrix = neighbours.matrix
     _require_links(matrix.data)
@@ -242,10 +242,10 @@ def placed(
             f"bearing: {some(pairs)}. Merge or move them, or pass "
             "coincident='directionless'."
         )
-    return replace(undivided(neighbours), locations=locations, bearings=bearings)
+    return replace(single_term(neighbours), locations=locations, bearings=bearings)
 
 
-def named(entries: Mapping[Any, Any], name: str) -> Terms:
+def named_terms(entries: Mapping[Any, Any], name: str) -> Terms:
     """Any named matrices or terms. Their sum plays the part of the plain weights."""
     if not entries or len(set(map(str, entries))) < len(entries):
         raise ValueError(f"{name} needs at least one entry, and distinct names.")
@@ -259,14 +259,14 @@ def named(entries: Mapping[Any, Any], name: str) -> Terms:
         order = first.order_of(labels, len(part), called)
         if not isinstance(w, Terms):
             matrices.append(part.matrix[order][:, order])
-            parts[label] = Named([label])
+            parts[label] = NamedTerms([label])
         elif w.division.shape is None:
             raise ValueError(f"{called} has regimes. Pass it alone, not in a dict.")
         else:
             divided[label], parts[label] = w.reordered(order), w.division
             matrices += divided[label].system.terms
     assert first is not None
-    terms = Terms(first, stack(matrices)[0], Named(list(parts)))
+    terms = Terms(first, stack(matrices)[0], NamedTerms(list(parts)))
     terms = _grouped(terms, parts, divided) if divided else terms.independent()
     total = terms.system.combine(terms.division.whole)
     return replace(terms, neighbours=replace(first, matrix=total, original_sums=None))

@@ -13,7 +13,7 @@ def _eighth(angle: float) -> int:
     return int(np.floor(angle / 45 + 0.5)) % 8
 
 
-class Words:
+class AngleNames:
     """Names for degrees anticlockwise from east."""
 
     column = "compass"  # the head of these names in a table
@@ -37,7 +37,7 @@ class Words:
 
 
 @dataclass(frozen=True)
-class RelativeWords(Words):
+class RelativeAngleNames(AngleNames):
     """Names for degrees anticlockwise from each unit's reference."""
 
     ahead: str
@@ -78,22 +78,22 @@ class RelativeWords(Words):
         return f"{round(angle) % turn} degrees anticlockwise from it"
 
 
-COMPASS = Words()
-ALONG = RelativeWords(
+COMPASS = AngleNames()
+ALONG = RelativeAngleNames(
     "along",
     "against",
     "along",
     "the reference",
     ("along the reference", "against the reference"),
 )
-WIND = RelativeWords(
+WIND = RelativeAngleNames(
     "along",
     "against",
     "along",
     "the wind",
     ("along the wind, downwind", "against the wind, upwind"),
 )
-TOWARDS = RelativeWords(
+TOWARDS = RelativeAngleNames(
     "towards",
     "away",
     "towards-away",

@@ -13,7 +13,7 @@ from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.weights.terms import Terms
 
-from .regressors import Recipe, basic_recipe
+from .regressors import RegressorRecipe, basic_recipe
 from .sample import Sample, locations_of
 from .screening import screen
 
@@ -24,7 +24,7 @@ class Design:
 
     sample: Sample
     whole: Sample  # before any unit was dropped
-    recipe: Recipe
+    recipe: RegressorRecipe
     x: np.ndarray  # the regressors
     cautions: list[Caution] = field(default_factory=list)  # about the data
     is_unit_free: bool = False

@@ -13,7 +13,7 @@ from pysal_aniso.geometry.locations import Locations, coordinate_cautions
 from pysal_aniso.geometry.new_places import depth_cautions
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 
-from .regressors import Recipe, basic_recipe
+from .regressors import RegressorRecipe, basic_recipe
 from .sample import Sample, read_sample
 from .screening import screen
 
@@ -24,7 +24,7 @@ class LocatedDesign:
 
     sample: Sample
     locations: Locations
-    recipe: Recipe
+    recipe: RegressorRecipe
     given_labels: pd.Index  # in the caller's order, with those that were dropped
     dropped: pd.Index
     cautions: list[Caution]

@@ -32,7 +32,7 @@ class LaggedColumn:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class RegressorRecipe:
     """The regressors, in order: the constant, columns of x, lags and row sums."""
 
     names_of_x: list[str]
@@ -62,7 +62,7 @@ class Recipe:
 
     def with_lags(
         self, slx_lags: int, slx_vars: Any, by_term: list[str] | None
-    ) -> "Recipe":
+    ) -> "RegressorRecipe":
         """Add W x, W W x, ...; the first lag is split among ``by_term`` if given."""
         check_count("slx_lags", slx_lags, 0)
         if by_term and not slx_lags:
@@ -80,7 +80,7 @@ class Recipe:
         ]
         return replace(self, lags=lags)
 
-    def with_row_sums(self, built: np.ndarray, terms: Terms) -> "Recipe":
+    def with_row_sums(self, built: np.ndarray, terms: Terms) -> "RegressorRecipe":
         """Add the row sums of each term where they add rank to ``built``."""
         ones = np.ones(len(built))
         columns = np.column_stack([built, ones, terms.system.lags(ones).T])
@@ -118,10 +118,12 @@ def _matrix(terms: Terms, name: str | None) -> csr_array:
     return terms.system.terms[terms.names.index(name)]
 
 
-def basic_recipe(x: np.ndarray, names: list[str], constant: bool) -> Noted[Recipe]:
+def basic_recipe(
+    x: np.ndarray, names: list[str], constant: bool
+) -> Noted[RegressorRecipe]:
     """The constant and x. As in spreg, a constant column gives way to the constant."""
     flat = (np.ptp(x, axis=0) == 0) & check_flag("constant", constant)
-    recipe = Recipe(names, bool(constant), np.flatnonzero(~flat).tolist())
+    recipe = RegressorRecipe(names, bool(constant), np.flatnonzero(~flat).tolist())
     fact = (
         f"Left out the regressors {some(np.array(names)[flat])}: they are constant,"
         " and the model has its own constant."

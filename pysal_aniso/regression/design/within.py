@@ -19,7 +19,7 @@ from pysal_aniso.weights.terms import Terms
 from .design import Design, drop_units
 from .panel import Panel
 from .past_y import past_y_cautions
-from .regressors import Recipe, require_full_rank
+from .regressors import RegressorRecipe, require_full_rank
 from .sample import Sample
 from .screening import screen
 
@@ -39,7 +39,11 @@ class Within:
         if not period_effects:
             return cls(np.empty((terms.n, 0)))
         ones, nothing = np.ones((terms.n, 1)), np.empty((terms.n, 0))
-        sums = Recipe([], True, []).with_row_sums(ones, terms).build(nothing, terms)
+        sums = (
+            RegressorRecipe([], True, [])
+            .with_row_sums(ones, terms)
+            .build(nothing, terms)
+        )
         return cls(np.linalg.qr(sums)[0])
 
     @property
@@ -138,7 +142,7 @@ def prepare_panel(
         )
         cautions.append(Caution(DroppedTermWarning, fact))
     by_term = terms.names if slx_by_direction and not terms.is_plain else None
-    recipe = Recipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
+    recipe = RegressorRecipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
     recipe, repeated = _without_repeated_lags(recipe, sample, within)
@@ -174,14 +178,14 @@ def prepare_panel(
     return design
 
 
-def _regressors(recipe: Recipe, sample: Sample) -> np.ndarray:
+def _regressors(recipe: RegressorRecipe, sample: Sample) -> np.ndarray:
     periods = [recipe.build(x, sample.blocks[0]) for x in sample.x.swapaxes(0, 1)]
     return np.stack(periods, axis=1)
 
 
 def _without_repeated_lags(
-    recipe: Recipe, sample: Sample, within: Within
-) -> Noted[Recipe]:
+    recipe: RegressorRecipe, sample: Sample, within: Within
+) -> Noted[RegressorRecipe]:
     """A regressor that all units share, such as a year's dummy, may be its own lag."""
     is_common = ~np.ptp(sample.x, axis=0).any(axis=0)
     if not any(is_common[lag.column] for lag in recipe.lags):

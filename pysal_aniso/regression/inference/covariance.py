@@ -35,14 +35,14 @@ class InverseInformation:
 
 
 @dataclass(frozen=True, eq=False)
-class Computed:
+class GivenCovariance:
     """A covariance of (beta, r) that the estimator has at hand."""
 
     name: str
     matrix: np.ndarray
 
     @classmethod
-    def of(cls, name: str, matrix: np.ndarray) -> "Computed":
+    def of(cls, name: str, matrix: np.ndarray) -> "GivenCovariance":
         """Made symmetric, and NaN if a variance is negative."""
         valid = (np.diag(matrix) >= 0).all()
         return cls(name, (matrix + matrix.T) / 2 if valid else matrix * np.nan)

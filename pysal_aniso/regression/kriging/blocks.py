@@ -16,7 +16,7 @@ _FEWEST_NODES, _NODES_A_RANGE, _NODES_A_PLACE, MOST_NODES = 400, 3, 16, 100_000
 _DRAWN_AT_ONCE = 4_000_000  # values
 
 
-class Block(NamedTuple):
+class BlockNodes(NamedTuple):
     """The nodes that stand for a polygon."""
 
     xy: np.ndarray  # in the polygon's own coordinates
@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 def block_of(
     field: FittedField, polygon: shapely.Geometry, conversion: Conversion
-) -> Block:
+) -> BlockNodes:
     """It is cut in its own coordinates, so that its edges stay as they were drawn."""
     to_points = conversion.to_points
     polygon = areas_of(polygon)
@@ -54,7 +54,7 @@ def block_of(
             break
         count = wanted
     areas = areas * np.abs(np.linalg.det(jacobians(xy)))
-    return Block(xy, points, areas / areas.sum())
+    return BlockNodes(xy, points, areas / areas.sum())
 
 
 def batches(draws: int, nodes: int) -> list[int]:

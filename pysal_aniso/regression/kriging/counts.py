@@ -13,7 +13,7 @@ from pysal_aniso.regression.estimators.latent.vecchia import JITTER
 from pysal_aniso.regression.results.rates import response_table
 from pysal_aniso.resampling.seeds import generator
 
-from .blocks import Block, batches, describe_draws
+from .blocks import BlockNodes, batches, describe_draws
 from .draws import KrigingErrors, white_noise
 from .fitted_field import FittedField
 from .predictor import COLUMNS, FieldPredictor
@@ -42,7 +42,9 @@ class CountPredictor(FieldPredictor):
         most = max(_VALUES_KEPT // len(self.counts.y), _FEWEST_DRAWS)
         return self.posterior.draw(min(_BLOCK_DRAWS, most), generator(0))
 
-    def over_block(self, block: Block, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def over_block(
+        self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
+    ) -> np.ndarray:
         errors, given = KrigingErrors(self.field, block.points), self._block_draws
         rng, means, start = generator(1), [], 0
         for count in batches(

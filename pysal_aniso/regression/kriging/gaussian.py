@@ -6,7 +6,7 @@ from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.estimator import FieldFit
 from pysal_aniso.resampling.seeds import generator
 
-from .blocks import Block, batches, describe_draws
+from .blocks import BlockNodes, batches, describe_draws
 from .draws import KrigingErrors, field_at, white_noise
 from .points import Kriging
 from .predictor import COLUMNS, FieldPredictor
@@ -15,7 +15,7 @@ from .response_scale import ResponseScale
 _BLOCK_DRAWS = 2000
 
 
-class Surface:
+class KrigedSurface:
     """The trend plus the field at some points, jointly and given the data."""
 
     def __init__(self, kriging: Kriging, points: np.ndarray, x: np.ndarray) -> None:
@@ -57,8 +57,10 @@ class GaussianPredictor(FieldPredictor):
             return np.column_stack([mean + offset, std_err])
         return self.scale.table(mean + offset, std_err)
 
-    def over_block(self, block: Block, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        surface, shares = Surface(self.kriging, block.points, x), block.shares
+    def over_block(
+        self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
+    ) -> np.ndarray:
+        surface, shares = KrigedSurface(self.kriging, block.points, x), block.shares
         if self.scale is None:
             return np.array([shares @ (surface.mean + offset), surface.std_err(shares)])
         # The nugget averages out, but only once it has been transformed.
@@ -78,7 +80,7 @@ class GaussianPredictor(FieldPredictor):
         draws: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        surface = Surface(self.kriging, points, x).draw(draws, rng)
+        surface = KrigedSurface(self.kriging, points, x).draw(draws, rng)
         own = np.sqrt(self.fit.nugget) * white_noise(rng, len(points), draws)
         return surface + offset[:, None] + own
 

@@ -9,9 +9,9 @@ from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.resampling.runner import run_tasks
 
-from .blocks import Block, block_of
+from .blocks import BlockNodes, block_of
 from .fitted_field import FittedField
-from .request import Request
+from .request import PredictionRequest
 
 COLUMNS = "mean", "std_err", "ci_lower", "ci_upper"
 
@@ -30,7 +30,9 @@ class FieldPredictor(ABC):
         """The ``columns`` for a new unit at each point."""
 
     @abstractmethod
-    def over_block(self, block: Block, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def over_block(
+        self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
+    ) -> np.ndarray:
         """The ``columns`` for the mean of a block. x and offset have a row a node."""
 
     @abstractmethod
@@ -44,7 +46,7 @@ class FieldPredictor(ABC):
     ) -> np.ndarray:
         """Joint draws, as columns, of what ``at_points`` predicts."""
 
-    def points(self, request: Request) -> Noted[pd.DataFrame]:
+    def points(self, request: PredictionRequest) -> Noted[pd.DataFrame]:
         points, x, offset = request.at(request.rows)
         values = np.empty((0, len(self.columns)))
         if len(points):
@@ -55,7 +57,7 @@ class FieldPredictor(ABC):
         cautions += request.reach_cautions(self.field.is_beyond(points))
         return request.table(values, self.columns), cautions
 
-    def blocks(self, request: Request) -> Noted[pd.DataFrame]:
+    def blocks(self, request: PredictionRequest) -> Noted[pd.DataFrame]:
         polygons, own = request.polygons(), (request.x, request.offset)
 
         def predict(row: int) -> np.ndarray:
@@ -70,7 +72,7 @@ class FieldPredictor(ABC):
         return request.table(values[:, :-1], self.columns), cautions
 
     def draws(
-        self, request: Request, draws: int, rng: np.random.Generator
+        self, request: PredictionRequest, draws: int, rng: np.random.Generator
     ) -> Noted[pd.DataFrame]:
         points, x, offset = request.at(request.rows)
         values = np.empty((0, draws))

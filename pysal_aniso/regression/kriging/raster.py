@@ -22,14 +22,14 @@ from pysal_aniso.regression.design.new_regressors import needed_columns
 from pysal_aniso.sparse.memory import budget
 
 from .predictor import FieldPredictor
-from .request import Request
+from .request import PredictionRequest
 
 NO_DATA = np.nan
 _CELLS_AT_ONCE = 200_000
 _BYTES_A_CELL = 24  # two bands, the file in memory, and its copy
 
 
-class Grid(NamedTuple):
+class RasterGrid(NamedTuple):
     height: int
     width: int
     transform: tuple[float, ...]  # GDAL's six numbers, in rasterio's order
@@ -100,7 +100,7 @@ def _rasterio() -> Any:
     return rasterio
 
 
-def _predict(predictor: FieldPredictor, grid: Grid) -> Noted[np.ndarray]:
+def _predict(predictor: FieldPredictor, grid: RasterGrid) -> Noted[np.ndarray]:
     """The two bands, a strip of rows at a time."""
     design, cells = predictor.design, grid.height * grid.width
     if cells * _BYTES_A_CELL > budget():
@@ -123,7 +123,9 @@ def _predict(predictor: FieldPredictor, grid: Grid) -> Noted[np.ndarray]:
             table = table[is_wanted] if needed_columns(design) else None
         if not is_wanted.any():
             continue
-        request = Request(design, conversion.to_map(centres[is_wanted]), table)
+        request = PredictionRequest(
+            design, conversion.to_map(centres[is_wanted]), table
+        )
         known = request.rows[~predictor.field.is_beyond(request.points[request.rows])]
         if len(known):
             at = top * grid.width + np.flatnonzero(is_wanted)[known]
@@ -137,7 +139,7 @@ def _predict(predictor: FieldPredictor, grid: Grid) -> Noted[np.ndarray]:
     return bands.reshape(2, grid.height, grid.width), list(cautions.values())
 
 
-def _own_grid(design: LocatedDesign, cell: float | None) -> Grid:
+def _own_grid(design: LocatedDesign, cell: float | None) -> RasterGrid:
     """Square cells over the data, whose edges are whole multiples of their size."""
     if needed := needed_columns(design):
         raise ValueError(
@@ -155,7 +157,7 @@ def _own_grid(design: LocatedDesign, cell: float | None) -> Grid:
     first = np.floor(low / cell)
     width, height = (int(count) for count in np.floor(high / cell) + 1 - first)
     west, north = cell * first[0], cell * (first[1] + height)
-    return Grid(height, width, (cell, 0, west, 0, -cell, north), crs_of(own))
+    return RasterGrid(height, width, (cell, 0, west, 0, -cell, north), crs_of(own))
 
 
 def _round_size(side: float, places: int) -> float:
@@ -199,7 +201,7 @@ def _opened(rasterio: Any, like: Any, target: Path) -> Iterator[Any]:
         ) from error
 
 
-def _grid_like(design: LocatedDesign, raster: Any) -> Noted[Grid]:
+def _grid_like(design: LocatedDesign, raster: Any) -> Noted[RasterGrid]:
     name = Path(raster.name).name
     if raster.transform.is_identity or not raster.count:
         raise ValueError(
@@ -223,7 +225,9 @@ def _grid_like(design: LocatedDesign, raster: Any) -> Noted[Grid]:
         return pd.DataFrame(columns)
 
     transform = tuple(raster.transform)[:6]
-    return Grid(raster.height, raster.width, transform, crs or own, read), cautions
+    return RasterGrid(
+        raster.height, raster.width, transform, crs or own, read
+    ), cautions
 
 
 def _bands(needed: list[Any], raster: Any, name: str) -> Noted[dict[Any, int]]:

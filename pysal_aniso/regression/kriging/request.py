@@ -16,7 +16,7 @@ from pysal_aniso.regression.design.new_regressors import (
 )
 
 
-class Request:
+class PredictionRequest:
     """New places with their regressors. Only the complete ``rows`` are predicted."""
 
     def __init__(

@@ -11,7 +11,7 @@ from . import car, error, lag, mess, sac, sarma
 from .maximum_likelihood import SpatialModel
 
 
-class Kind(NamedTuple):
+class ModelKind(NamedTuple):
     """A public class, and the likelihood behind it."""
 
     model: type[SpatialModel]
@@ -22,14 +22,14 @@ class Kind(NamedTuple):
 
 
 _KINDS = {
-    "lag": Kind(lag.ML_Lag, lag.LagLikelihood),
-    "error": Kind(error.ML_Error, error.ErrorLikelihood),
-    "car": Kind(car.ML_CAR, car.CARLikelihood),
-    "sac": Kind(sac.ML_SAC, sac.SACLikelihood),
-    "sarma": Kind(sarma.ML_SARMA, sarma.SARMALikelihood),
-    "mess": Kind(mess.ML_MESS, mess.MESSLikelihood),
+    "lag": ModelKind(lag.ML_Lag, lag.LagLikelihood),
+    "error": ModelKind(error.ML_Error, error.ErrorLikelihood),
+    "car": ModelKind(car.ML_CAR, car.CARLikelihood),
+    "sac": ModelKind(sac.ML_SAC, sac.SACLikelihood),
+    "sarma": ModelKind(sarma.ML_SARMA, sarma.SARMALikelihood),
+    "mess": ModelKind(mess.ML_MESS, mess.MESSLikelihood),
 }
 
 
-def model_named(name: str) -> Kind:
+def model_named(name: str) -> ModelKind:
     return _KINDS[check_choice("model", name, _KINDS)]

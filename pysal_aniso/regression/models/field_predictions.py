@@ -15,7 +15,7 @@ from pysal_aniso.regression.estimators.field.estimator import FieldFit
 from pysal_aniso.regression.kriging.gaussian import GaussianPredictor
 from pysal_aniso.regression.kriging.predictor import FieldPredictor
 from pysal_aniso.regression.kriging.raster import write_raster
-from pysal_aniso.regression.kriging.request import Request
+from pysal_aniso.regression.kriging.request import PredictionRequest
 from pysal_aniso.regression.kriging.response_scale import ResponseScale
 from pysal_aniso.regression.validation.field import given_others
 from pysal_aniso.resampling.seeds import Seed, generator
@@ -78,7 +78,7 @@ class FieldPredictions:
         check_flag("block", block)
         with one_blas_thread():
             predictor = self._predictor(check_flag("original_scale", original_scale))
-            request = Request(self._design, geometry, x, offset)
+            request = PredictionRequest(self._design, geometry, x, offset)
             found = predictor.blocks(request) if block else predictor.points(request)
         return announced(found)
 
@@ -99,7 +99,7 @@ class FieldPredictions:
         with one_blas_thread():
             if geometry is None:
                 return self._simulate(replications, seed)
-            request = Request(self._design, geometry)
+            request = PredictionRequest(self._design, geometry)
             found = self._predictor().draws(request, replications, generator(seed))
         return announced(found)
 

@@ -13,7 +13,10 @@ from pysal_aniso.regression.estimators.field import intervals
 from pysal_aniso.regression.estimators.field.cautions import bound_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
-from pysal_aniso.regression.estimators.latent.field import NEIGHBOURS, LatentField
+from pysal_aniso.regression.estimators.latent.field import (
+    LATENT_NEIGHBOURS,
+    LatentField,
+)
 from pysal_aniso.regression.estimators.latent.field_fit import (
     LatentFieldFit,
     LatentProfile,
@@ -66,7 +69,7 @@ class LatentMatern(Latent, ML_Matern):
         self.family, self._alignment = counts.family, sample.alignment
         require_overlap(counts, x, design.recipe.names, sample.ordered_labels)
         if self._chooses_neighbours and len(x) > _SMALL_MAP:
-            neighbours = NEIGHBOURS
+            neighbours = LATENT_NEIGHBOURS
         misfit = np.abs(counts.rough_predictor() - fit_glm(counts, x).eta)
         self._places = Conditioning(design.locations, neighbours, misfit)
         self._estimator = LatentField(self._places, counts, x, smoothness)

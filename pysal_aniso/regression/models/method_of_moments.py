@@ -18,7 +18,7 @@ from pysal_aniso.regression.design.sample import Sample, read_sample
 from pysal_aniso.regression.estimators.moments.estimator import MomentEstimator
 from pysal_aniso.regression.estimators.moments.instruments import Instruments
 from pysal_aniso.regression.estimators.moments.options import Endogeneity
-from pysal_aniso.regression.inference.covariance import Computed
+from pysal_aniso.regression.inference.covariance import GivenCovariance
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
@@ -29,7 +29,9 @@ from pysal_aniso.weights.terms import Terms
 class _Table(Coefficients):
     """Every coefficient, under a name. In spreg's results ``name_x`` may have fewer."""
 
-    def __init__(self, names: list[str], values: np.ndarray, errors: Computed) -> None:
+    def __init__(
+        self, names: list[str], values: np.ndarray, errors: GivenCovariance
+    ) -> None:
         self._tabulate(names, values, errors)
 
 
@@ -64,7 +66,7 @@ class MomentModel(Result):
         self._order = estimator.exogenous + estimator.endogenous
         order = [*self._order, *range(len(self._order), len(fit.names))]
         names = [fit.names[at] for at in order]
-        covariance = Computed(
+        covariance = GivenCovariance(
             self._covariance.name, fit.covariance[np.ix_(order, order)]
         )
         self._tabulate(names, fit.estimate.values[order], covariance)

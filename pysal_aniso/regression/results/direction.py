@@ -255,7 +255,7 @@ def claim(direction: Direction) -> str:
     return "differs between the named weights"
 
 
-def finding(direction: Direction, p_value: float, evidence: str) -> str:
+def direction_finding(direction: Direction, p_value: float, evidence: str) -> str:
     """One sentence: is dependence directional, from where, and how surely."""
     if np.isnan(p_value):
         return "The test of isotropy is undefined for this fit."

@@ -10,7 +10,7 @@ from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
-from .direction import Direction, claim, finding, strongest_text
+from .direction import Direction, claim, direction_finding, strongest_text
 
 
 class Fit:
@@ -174,7 +174,7 @@ class Fit:
         evidence = "; ".join(dict.fromkeys(map(hypotheses.brief, (test, robust))))
         if test.p_value < 0.05 and not robust.p_value < 0.05:
             return self._doubt(direction, test, robust)
-        sentence = finding(direction, test.p_value, evidence)
+        sentence = direction_finding(direction, test.p_value, evidence)
         clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
         if robust.p_value < 0.05 <= test.p_value:
             clauses.append(

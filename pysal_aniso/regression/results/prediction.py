@@ -19,7 +19,7 @@ from pysal_aniso.sparse.probes import unit_columns
 from .fit import Fit
 
 
-class Target(NamedTuple):
+class PredictionTarget(NamedTuple):
     """The units to predict, in the order of the weights."""
 
     sample: Sample
@@ -29,7 +29,9 @@ class Target(NamedTuple):
     unknown: np.ndarray  # whose y is not to be used
 
 
-def target_of(fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any) -> Target:
+def target_of(
+    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any
+) -> PredictionTarget:
     """Check and read the arguments of ``Result.predict``."""
     fit.estimate.require_admissible("predictions")
     check_choice("kind", kind, ("reduced", "trend", "conditional"))
@@ -53,7 +55,7 @@ def target_of(fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any) -> Targ
             "Every y is observed. Fit with NaN in y and missing='drop', or name "
             "units with unobserved=[...]."
         )
-    return Target(sample, _extend(fit, sample), regressors, offset, unknown)
+    return PredictionTarget(sample, _extend(fit, sample), regressors, offset, unknown)
 
 
 def predict(

@@ -18,7 +18,7 @@ from pysal_aniso.resampling.seeds import Seed, generator
 from .folds import compact_blocks, read_folds
 
 DIRECTIONAL, ISOTROPIC, NON_SPATIAL = "directional", "isotropic", "non-spatial"
-LEVEL = 0.95
+COVERAGE = 0.95
 
 
 class Normal(NamedTuple):
@@ -62,7 +62,7 @@ class Validation(ABC):
         z = self.errors(prediction) / spread
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         crps = spread * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
-        return crps, np.abs(z) <= ndtri((1 + LEVEL) / 2)
+        return crps, np.abs(z) <= ndtri((1 + COVERAGE) / 2)
 
     def patches(self) -> np.ndarray:
         """Compact groups of units, between which errors count as independent."""

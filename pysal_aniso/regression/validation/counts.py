@@ -11,7 +11,7 @@ from pysal_aniso.regression.estimators.latent.optimiser import LatentFit, fit_un
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.resampling.seeds import generator
 
-from .comparison import LEVEL, NON_SPATIAL, Normal, Validation
+from .comparison import COVERAGE, NON_SPATIAL, Normal, Validation
 from .field import FieldValidation
 from .on_weights import WeightsValidation, spatial_rows
 
@@ -44,7 +44,9 @@ class CountValidation(Validation):
             crps[rows] = np.abs(gaps).mean(axis=0) - ranks @ gaps
             below[rows], equal[rows] = (gaps < 0).sum(axis=0), (gaps == 0).sum(axis=0)
         low, high = below / (draws + 1), (below + equal + 1) / (draws + 1)
-        inside = np.minimum(high, (1 + LEVEL) / 2) - np.maximum(low, (1 - LEVEL) / 2)
+        inside = np.minimum(high, (1 + COVERAGE) / 2) - np.maximum(
+            low, (1 - COVERAGE) / 2
+        )
         return crps, inside.clip(0) / (high - low)
 
 

@@ -17,7 +17,7 @@ from pysal_aniso.regression.estimators.field.estimator import (
 from pysal_aniso.regression.estimators.field.scoring import Bounds
 
 from .field_fit import (
-    SHAPE,
+    LATENT_SHAPE,
     LatentFieldFit,
     MaternLikelihood,
     ShapeLimits,
@@ -28,7 +28,7 @@ from .optimiser import LatentFit, Limits, fit_unrelated, highest
 from .vecchia import MaternPrior, Neighbourhoods
 
 # The field has no noise of its own, so fewer neighbours screen off the rest.
-NEIGHBOURS = 10
+LATENT_NEIGHBOURS = 10
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 20.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 2  # of choosing neighbours, which need not settle
@@ -55,7 +55,7 @@ def fit_working(
     smoothness: float | None = 0.5,
 ) -> WorkingFit:
     """A quick isotropic fit. ``x`` has full rank, and holds any constant."""
-    places = conditioning.with_neighbours(NEIGHBOURS)
+    places = conditioning.with_neighbours(LATENT_NEIGHBOURS)
     fit = LatentField(places, counts, x, smoothness, _ROUGHLY).isotropic
     return WorkingFit(
         z=fit.latent.working_response,
@@ -120,14 +120,14 @@ class LatentField:
         likelihood = replace(nested.likelihood, limits=self._shaped)
 
         def shaped(shape: np.ndarray) -> LaplacePoint | None:
-            values = np.insert(nested.point.values, SHAPE.start, shape)
+            values = np.insert(nested.point.values, LATENT_SHAPE.start, shape)
             return likelihood(values, nested.point.mode.eta)
 
         circle = highest([shaped(np.zeros(2))])
         best = likelihood.climb(circle, _ROUGHLY)
         if best.logll - circle.logll < _HOPELESS:
             # A thin ellipse can fall between rows of places, with a peak of its own.
-            a, b = best.point.values[SHAPE]
+            a, b = best.point.values[LATENT_SHAPE]
             turns = np.arctan2(b, a) + np.arange(1, 4) * np.pi / 2
             shapes = 1.5 * np.column_stack([np.cos(turns), np.sin(turns)])
             probes = [probe for probe in map(shaped, shapes) if probe is not None]
@@ -142,7 +142,7 @@ class LatentField:
     def _in_own_ellipse(self, fit: LatentFit) -> LatentFit:
         """Choose neighbours in the ellipse and climb again, until the two agree."""
         for _ in range(_MOST_ROUNDS):
-            likelihood = likelihood_of(fit).suited_to(fit.point.values[SHAPE])
+            likelihood = likelihood_of(fit).suited_to(fit.point.values[LATENT_SHAPE])
             if likelihood is fit.likelihood:
                 break
             if (start := likelihood(fit.point.values, fit.point.mode.eta)) is None:

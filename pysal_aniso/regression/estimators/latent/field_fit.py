@@ -28,7 +28,7 @@ from pysal_aniso.regression.estimators.field.scoring import LARGEST_RATIO, Bound
 from .optimiser import LatentFit, LatentLikelihood, Limits
 from .vecchia import JITTER, MaternPrior, Neighbourhoods, as_matrix, filter_rows
 
-SHAPE = slice(1, 3)  # a and b follow the log range
+LATENT_SHAPE = slice(1, 3)  # a and b follow the log range
 _WORKING_NEIGHBOURS = 30  # a noisy response needs more than the field does
 
 
@@ -40,20 +40,24 @@ class ShapeLimits(Limits):
     across: np.ndarray | None = None  # holds the shape at right angles to this
 
     def clip(self, values: np.ndarray) -> np.ndarray:
-        values, size = super().clip(values), np.hypot(*values[SHAPE])
+        values, size = super().clip(values), np.hypot(*values[LATENT_SHAPE])
         if size:
-            values[SHAPE] *= (self.size or min(size, np.log(LARGEST_RATIO))) / size
+            values[LATENT_SHAPE] *= (
+                self.size or min(size, np.log(LARGEST_RATIO))
+            ) / size
         return values
 
     def reached(self, values: np.ndarray) -> np.ndarray:
         found = super().reached(values)
-        found[SHAPE] = np.hypot(*values[SHAPE]) >= np.log(LARGEST_RATIO) - 1e-9
+        found[LATENT_SHAPE] = (
+            np.hypot(*values[LATENT_SHAPE]) >= np.log(LARGEST_RATIO) - 1e-9
+        )
         return found
 
     def normals(self, values: np.ndarray) -> list[np.ndarray]:
-        normals, plane = super().normals(values), np.eye(len(values))[SHAPE]
-        if self.size or self.reached(values)[SHAPE].any():
-            outwards = values[SHAPE] @ plane / np.hypot(*values[SHAPE])
+        normals, plane = super().normals(values), np.eye(len(values))[LATENT_SHAPE]
+        if self.size or self.reached(values)[LATENT_SHAPE].any():
+            outwards = values[LATENT_SHAPE] @ plane / np.hypot(*values[LATENT_SHAPE])
             normals += [outwards, -outwards] if self.size else [outwards]
         if self.across is not None:
             normals += [self.across @ plane, -self.across @ plane]
@@ -104,7 +108,7 @@ class LatentFieldFit(Ellipse):
 
     @property
     def shape(self) -> np.ndarray:
-        return np.zeros(2) if self.is_round else self.structure[SHAPE]
+        return np.zeros(2) if self.is_round else self.structure[LATENT_SHAPE]
 
     @property
     def range(self) -> float:
@@ -162,9 +166,9 @@ class LatentFieldFit(Ellipse):
         slopes[2, data.at_nugget] = self.nugget + data.noise
         if anisotropic and size:
             along, across = directions(np.arctan2(*self.shape[::-1]))
-            slopes[0, SHAPE] = self.range * along / 2
-            slopes[3, SHAPE] = self.ratio * along
-            slopes[4, SHAPE] = np.degrees(across / size) / 2
+            slopes[0, LATENT_SHAPE] = self.range * along / 2
+            slopes[3, LATENT_SHAPE] = self.ratio * along
+            slopes[4, LATENT_SHAPE] = np.degrees(across / size) / 2
         matrix = self.latent.covariance_with(slopes)
         if not inner[0, 0]:
             matrix[data.k] = matrix[:, data.k] = np.nan
@@ -192,7 +196,9 @@ class LatentProfile(Profile):
         self.latent: LatentFit = fit.latent
         self.excess = np.nan_to_num(self.excess, nan=1.0)
         ways = directions(np.arctan2(*fit.shape[::-1]))
-        variances = np.diag(ways @ self.latent.covariance[SHAPE, SHAPE] @ ways.T)
+        variances = np.diag(
+            ways @ self.latent.covariance[LATENT_SHAPE, LATENT_SHAPE] @ ways.T
+        )
         if (variances > 0).all():
             self.errors = self.excess * np.sqrt(variances)
 
@@ -202,7 +208,7 @@ class LatentProfile(Profile):
         limits = replace(likelihood.limits, **held)
         likelihood = replace(likelihood.suited_to(shape), limits=limits)
         values = point.values.copy()
-        values[SHAPE] = shape
+        values[LATENT_SHAPE] = shape
         if (start := likelihood(values, point.mode.eta)) is None:
             return 0.0  # no evidence, so the interval goes on
         top = likelihood.climb(start, 5e-3)

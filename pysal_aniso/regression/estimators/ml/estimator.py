@@ -15,7 +15,7 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE, Peak, climb
-from .starts import Guide, Peaks
+from .starts import Peaks, WarmStart
 
 METHODS: tuple[str, ...] = ("lr", "wald", "score")
 # Tolerances of a replication's fits. An LR test needs only the height of a peak, and
@@ -34,7 +34,7 @@ class MaximumLikelihood:
         likelihood: Likelihood,
         information: str = "expected",
         tolerance: float = TOLERANCE,
-        guide: Guide | None = None,
+        guide: WarmStart | None = None,
     ) -> None:
         self.design, self.likelihood, self.process = (
             design,
@@ -66,7 +66,7 @@ class MaximumLikelihood:
         return self.of(type(self.likelihood), design, *self._options)
 
     def with_response(
-        self, y: np.ndarray, tolerance: float, guide: Guide | None = None
+        self, y: np.ndarray, tolerance: float, guide: WarmStart | None = None
     ) -> "MaximumLikelihood":
         """The same model for other data, reusing all that does not depend on y."""
         likelihood = (guide or self).likelihood.with_response(
@@ -111,7 +111,7 @@ class MaximumLikelihood:
 
     def retest(self) -> Callable[[np.ndarray], float]:
         null = self.peaks.isotropic.point.r, self.peaks.null_point.r
-        return partial(_retest, self, Guide.around(self.likelihood, *null))
+        return partial(_retest, self, WarmStart.around(self.likelihood, *null))
 
     def refit(self) -> Callable[[np.ndarray], Estimate]:
         r = self.estimate.r
@@ -139,7 +139,7 @@ def estimate_at(likelihood: Likelihood, peak: Peak, kind: str) -> Estimate:
     return Estimate(likelihood.beta(point), point.r, covariance, *fit)
 
 
-def _retest(estimator: MaximumLikelihood, guide: Guide, y: np.ndarray) -> float:
+def _retest(estimator: MaximumLikelihood, guide: WarmStart, y: np.ndarray) -> float:
     return estimator.with_response(y, FOR_HEIGHT, guide).replicated_test("lr").statistic
 
 

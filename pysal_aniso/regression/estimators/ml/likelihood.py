@@ -154,10 +154,10 @@ class Likelihood:
         if not 0 < squares.total < math.inf:
             return None
         weight = self.n / squares.total
-        pull = weight * squares.gradient
+        slope = weight * squares.gradient
         value = parts[0] - self.n / 2 * (math.log(2 * math.pi / weight) + 1)
-        hessian = pull[:, None] * (pull * (2 / self.n)) - weight * squares.hessian
-        return Iterate(r, value, parts[1] - pull, hessian, *parts, squares)
+        hessian = slope[:, None] * (slope * (2 / self.n)) - weight * squares.hessian
+        return Iterate(r, value, parts[1] - slope, hessian, *parts, squares)
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
         factors = (d.system.known_factor(d.sign * r[d.span]) for d in self.determinants)

@@ -19,14 +19,14 @@ from .optimiser import TOLERANCE, Iterate, Objective, Peak, climb
 _SMALL = 1000  # units; with more, a second peak near the boundary is far lower
 
 
-class Surface(Objective, Protocol):
+class SearchableLikelihood(Objective, Protocol):
     """What the search needs of a likelihood; ``Likelihood`` documents each member."""
 
     embedding: np.ndarray
     is_directional: bool
 
     @property
-    def isotropic(self) -> "Surface": ...
+    def isotropic(self) -> "SearchableLikelihood": ...
 
     @property
     def scale(self) -> np.ndarray: ...
@@ -43,7 +43,7 @@ class Surface(Objective, Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class WarmStart:
     """A start near the answer, with its curvature, shared by many similar fits."""
 
     likelihood: Likelihood
@@ -55,7 +55,7 @@ class Guide:
     @classmethod
     def around(
         cls, likelihood: Likelihood, isotropic: np.ndarray, r: np.ndarray
-    ) -> "Guide":
+    ) -> "WarmStart":
         """Prepare ``likelihood``, which holds typical data, for fits near r."""
         point = likelihood.evaluate(r, r)
         assert point is not None
@@ -73,16 +73,16 @@ class Peaks:
 
     def __init__(
         self,
-        likelihood: Surface,
+        likelihood: SearchableLikelihood,
         tolerance: float = TOLERANCE,
-        guide: Guide | None = None,
+        guide: WarmStart | None = None,
     ) -> None:
         self.likelihood, self.tolerance = likelihood, tolerance
         self._guide = guide
 
     def _climb(
         self,
-        likelihood: Surface,
+        likelihood: SearchableLikelihood,
         start: np.ndarray,
         curvature: np.ndarray | None = None,
         within: np.ndarray | None = None,
@@ -248,7 +248,7 @@ class Peaks:
         return curvature
 
 
-def _across(likelihood: Surface, span: np.ndarray) -> np.ndarray:
+def _across(likelihood: SearchableLikelihood, span: np.ndarray) -> np.ndarray:
     """Unit steps, both ways, in the part of a span that is not isotropic."""
     both = np.linalg.solve(
         likelihood.directions, np.hstack([likelihood.embedding, span])
@@ -269,7 +269,7 @@ def _ranked(peaks: Sequence[Peak]) -> list[Peak]:
     return distinct
 
 
-def weak_directions(likelihood: Surface, point: Iterate) -> np.ndarray:
+def weak_directions(likelihood: SearchableLikelihood, point: Iterate) -> np.ndarray:
     """Combinations of terms, as rows of unit size, about which the data say little.
 
     An ordinary term has about twice its own tr(W'W) of information. A term that is

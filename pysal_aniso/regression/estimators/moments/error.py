@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lgmres
 
 from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning, Noted
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.inference.covariance import Computed, invert_definite
+from pysal_aniso.regression.inference.covariance import GivenCovariance, invert_definite
 from pysal_aniso.regression.inference.hypotheses import wald
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.protocols import Estimate
@@ -153,7 +153,9 @@ class ErrorMoments(MomentEstimator):
             own = self._moments.leverage(u, e, effect[len(delta) :, :count])
             leverage = np.clip(own + regression.leverage, 0, 0.75)
             spread = self._spread(e / np.sqrt(1 - leverage), linear)
-        covariance = Computed.of(self.steps.estimator, effect @ spread @ effect.T)
+        covariance = GivenCovariance.of(
+            self.steps.estimator, effect @ spread @ effect.T
+        )
         beta, r = np.split(np.append(delta, lam), [self.design.x.shape[1]])
         sig2, reach = float(e @ e / len(e)), self.process.reach(r)
         return Estimate(beta, r, covariance, sig2, None, minimum.converged, reach)

@@ -91,10 +91,9 @@ class Moments:
 
         ``effect`` leads from the moments to r. The leverages add up to the size of r.
         """
-        pulls = effect.T @ self.system.lags(u)
-        return (self.gradients(e) * pulls.T + e[:, None] * self.gradients(pulls)).sum(
-            1
-        ) / 2
+        influence = effect.T @ self.system.lags(u)
+        own = self.gradients(e) * influence.T
+        return (own + e[:, None] * self.gradients(influence)).sum(axis=1) / 2
 
     def covariance(
         self, e: np.ndarray, linear: np.ndarray, unequal: bool

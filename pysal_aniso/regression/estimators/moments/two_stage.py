@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.inference.covariance import Computed
+from pysal_aniso.regression.inference.covariance import GivenCovariance
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, chi_squared
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.protocols import Estimate
@@ -58,7 +58,7 @@ class TwoStage(MomentEstimator):
             middle = self._spread(regression, u)
             middle *= n / freedom if self.robust == "white" else 1
         beta, r = np.split(delta, [k - self.process.m])
-        covariance = Computed.of(self.robust, root @ middle @ root.T)
+        covariance = GivenCovariance.of(self.robust, root @ middle @ root.T)
         return Estimate(beta, r, covariance, sig2, reach=self.process.reach(r))
 
     def _spread(self, regression: Regression, u: np.ndarray) -> np.ndarray:

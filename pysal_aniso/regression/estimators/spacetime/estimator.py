@@ -103,7 +103,7 @@ def estimate(series: Series) -> DynamicEstimate:
     shocks, white = Shocks(terms.neighbours.matrix, used), columns
     for _ in range(2):
         residuals = _residuals(columns, _least_squares(white)[0])
-        shocks, lam_pulls = shocks.fitted(residuals, terms.plain)
+        shocks, lam_influence = shocks.fitted(residuals, terms.plain)
         white = np.array([shocks.whiten(column) for column in columns])
     start, normal = _least_squares(white)
     expected = ExpectedScores(terms.system, series.lags, columns, shocks)
@@ -111,12 +111,12 @@ def estimate(series: Series) -> DynamicEstimate:
 
     scores = np.einsum("kit,it->tk", white[:-1], _residuals(white, values))
     scores -= expected(values)
-    pulls = _pulls(white[:-1], normal, scores) @ derivative.T
-    pulls = np.column_stack([pulls, lam_pulls])[used.any(axis=0)]
-    pulls -= pulls.mean(axis=0)
+    influence = _influence(white[:-1], normal, scores) @ derivative.T
+    influence = np.column_stack([influence, lam_influence])[used.any(axis=0)]
+    influence -= influence.mean(axis=0)
     df = series.periods - 1
     # The unit means use up a period, and make the scores of the others alike.
-    covariance = ByPeriod(pulls.T @ pulls * df / (df - 1), df)
+    covariance = ByPeriod(influence.T @ influence * df / (df - 1), df)
     residuals = _residuals(columns, values)
     return DynamicEstimate(
         series, values, shocks, covariance, centres, residuals, is_corrected
@@ -197,7 +197,7 @@ def _residuals(columns: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.tensordot(np.append(-values, 1), columns, 1)
 
 
-def _pulls(x: np.ndarray, normal: np.ndarray, scores: np.ndarray) -> np.ndarray:
+def _influence(x: np.ndarray, normal: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """How far leaving out each period would move the coefficients.
 
     Unlike the plain scores, this does not hide a period that the fit leans on.

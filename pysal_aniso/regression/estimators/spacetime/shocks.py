@@ -56,7 +56,7 @@ class Shocks:
         return e - self.lam * self.used * (self.weights.T @ (self._stretch * e))
 
     def fitted(self, u: np.ndarray, plain: Terms) -> tuple["Shocks", np.ndarray]:
-        """The shocks that fit these residuals, and each period's pull on lam."""
+        """The shocks that fit these residuals, and each period's influence on lam."""
         lag, count = self.used * self.lag(u), self.used.sum(axis=0)
         pair = np.stack([u.ravel(), lag.ravel()])
         likelihood = _Pooled(Error([plain]), pair @ pair.T, np.empty((plain.n, 0)))
@@ -77,5 +77,5 @@ class _Pooled(Likelihood):
 
     def squares(self, r: np.ndarray) -> Squares:
         mix, none = np.array([1, -r[0]]), np.empty((0, 0))
-        pulls = self.y @ mix
-        return Squares(mix @ pulls, -pulls[1:], self.y[1:, 1:], none, none, none)
+        products = self.y @ mix
+        return Squares(mix @ products, -products[1:], self.y[1:, 1:], none, none, none)
