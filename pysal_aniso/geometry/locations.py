@@ -265,7 +265,7 @@ def with_north(own: Locations, north: str) -> Locations:
     elif own.shapes is not None and agrees:  # it may be a rotated globe
         agrees = np.allclose(locate(own.shapes, north).xy, own.xy)
     if not agrees:
-        source = " from a geometry with a CRS" * (north == "true")
+        source = " from a geometry with a CRS" if north == "true" else ""
         raise ValueError(
             f"north={north!r} is not the north that the directional weights were built"
             " with, and their bearings cannot change. Leave north out, or build them"
@@ -360,13 +360,13 @@ def _oriented(found: Locations, parts: np.ndarray, crs: CRS, north: str) -> Loca
     if globe is None:
         frame = declared_frame(crs)
         note = f"Bearings follow the directions that {name} gives its axes."
-        found = replace(found, frame=frame, note=note * bool(frame.transformer))
+        found = replace(found, frame=frame, note=note if frame.transformer else "")
         if not crs.is_projected:
             return found
         fact = f"PROJ cannot undo the projection of {name}"
     elif found.spherical:
         note = "Bearings are taken from true north, not from the map's rotated pole."
-        return replace(found, frame=globe, note=note * (globe is not found.frame))
+        return replace(found, frame=globe, note="" if globe is found.frame else note)
     else:
         note = "Bearings and distances are taken on the globe"
         if north == "true":

@@ -58,17 +58,17 @@ def plot_dependence(
         angle, alone = np.radians(degrees) if polar else degrees, own is table
         ax.plot(angle, own["f"], color=colour, lw=2, label=literal(label))
         band = angle, own["ci_lower"], own["ci_upper"]
-        ax.fill_between(*band, color=colour, alpha=0.2, lw=0, label="95% band" * alone)
+        band_label = "95% band" if alone else ""
+        ax.fill_between(*band, color=colour, alpha=0.2, lw=0, label=band_label)
         if isinstance(level, Mapping):
             ax.plot(angle, np.full(len(angle), level[label]), "--", color=colour, lw=1)
     if isinstance(level, Mapping):
         ax.plot([], [], "--", color=GREY, lw=1, label="isotropic fit")
         levels = list(level.values())
     else:
-        levels, text = (
-            [level],
-            f"isotropic fit, {level:.3g}" + " on average" * (not alone),
-        )
+        levels, text = [level], f"isotropic fit, {level:.3g}"
+        if not alone:
+            text += " on average"
         ax.plot(angle, np.full(len(angle), level), "--", color=ORANGE, label=text)
     ticks = list(range(0, 361, 45))
     labels = list(map(compass, ticks))

@@ -70,7 +70,7 @@ def plot_axes(
         canvas.ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
         handles.append(Line2D([], [], label=label, **style))
     canvas.widen(ends.reshape(-1, 2) / screen)
-    tint = [Patch(color=_TINT, label="its units")] * bool(clear.any())
+    tint = [Patch(color=_TINT, label="its units")] if clear.any() else []
     notes.append(f"The longest lines have a strength of {top:.2g} or more.")
     return canvas.finish([handles[0], *tint, handles[1]], "\n".join(notes))
 

@@ -35,9 +35,9 @@ def _mark_north(ax: Axes, ground: Locations, points: np.ndarray, middle: int) ->
     name = "N" if ground.spherical or ground.note else "grid N"
     needle, outline = DrawingArea(20, 20, 10, 10), _NEEDLE * norths[middle]
     needle.add_artist(Polygon(np.column_stack([outline.real, outline.imag]), fc="0.15"))
-    text = TextArea(
-        name + " at the centre" * bool(turn > MOST_TURN), textprops={"size": "small"}
-    )
+    if turn > MOST_TURN:
+        name += " at the centre"
+    text = TextArea(name, textprops={"size": "small"})
     ax.add_artist(
         AnchoredOffsetbox(
             "upper right",
@@ -84,11 +84,12 @@ def _mark_scale(ax: Axes, ground: Locations, points: np.ndarray, middle: int) ->
     power = 10 ** np.floor(np.log10(most))
     length = power * max(step for step in (1, 2, 5) if step * power <= most * 1.000001)
     varies = np.nanmax(np.abs(scales / scales[middle] - 1)) > MOST_STRETCH
-    label = f"{length:,.10g} {unit or 'map unit' + 's' * bool(length != 1)}"
+    unit = unit or ("map unit" if length == 1 else "map units")
+    label = f"{length:,.10g} {unit}"
     bar = AnchoredSizeBar(
         ax.transData,
         length / scale,
-        label + " at the centre" * bool(varies),
+        f"{label} at the centre" if varies else label,
         "upper left",
         pad=0,
         borderpad=0.5,

@@ -84,10 +84,9 @@ def plot_growth(
     ends = np.array([start.min(), start.max()])
     for (name, beta), colour in zip(slopes.items(), (BLUE, GREEN, ORANGE)):
         chosen = name == preferred
-        label = (
-            f"{'OLS' if name == 'ols' else name}: slope {beta:.3g}"
-            + " (preferred)" * chosen
-        )
+        label = f"{'OLS' if name == 'ols' else name}: slope {beta:.3g}"
+        if chosen:
+            label += " (preferred)"
         ax.plot(
             ends,
             growth.mean() + beta * (ends - start.mean()),

@@ -1,6 +1,6 @@
 """The dependence functions and maps of Arbia, Bee, Espa and Santi's experiments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 import shapely
 from libpysal.graph import Graph
+from numpy.typing import ArrayLike
 from scipy import sparse, spatial
 
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.resampling.seeds import Seed, generator, root_entropy, stream
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.divisions import Harmonics
 
-from ._truth import Dependence, Noise, Truth, read_regressors, values_of
+from ._truth import Dependence, DependenceLike, Noise, Truth, read_regressors, values_of
 
 DependenceFunction = Callable[[Any], np.ndarray]
 
@@ -62,12 +64,13 @@ def step(
     >>> aniso.simulators.step()([45, 60, 180]).tolist()
     [0.1, 0.2, 0.1]
     """
-    numbers = (
+    return partial(
+        _step,
         check_number("height", height),
         check_number("direction", direction),
         check_number("base", base),
+        check_number("width", width, 0, 360),
     )
-    return partial(_step, *numbers, check_number("width", width, 0, 360))
 
 
 def _step(
@@ -81,7 +84,7 @@ def _away(degrees: Any, direction: float) -> np.ndarray:
 
 
 def fourier_coefficients(
-    dependence: DependenceFunction, harmonics: Any = 2
+    dependence: DependenceFunction, harmonics: int | Iterable[str] = 2
 ) -> pd.Series:
     """The Fourier coefficients of a function of degrees, named as the terms are.
 
@@ -173,12 +176,12 @@ def _design(
 
 
 def simulate(
-    w: Any,
-    dependence: Any,
-    x: Any = None,
+    w: ModelWeights,
+    dependence: DependenceLike,
+    x: TableLike | None = None,
     *,
     model: str = "lag",
-    beta: Any = 1.0,
+    beta: ArrayLike = 1.0,
     sig2: float = 1.0,
     lam: float = 0.0,
     errors: str | Noise = "normal",

@@ -1,10 +1,11 @@
 """A known model to draw data from."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.labels import Alignment
@@ -13,6 +14,11 @@ from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.weights.divisions import Division
 from pysal_aniso.weights.terms import Terms
+
+# A function of degrees, or a coefficient for each term, by name or in order.
+DependenceLike: TypeAlias = (
+    Callable[[Any], np.ndarray] | Mapping[str, float] | pd.Series | ArrayLike
+)
 
 Noise = Callable[[np.random.Generator, int], np.ndarray]
 

@@ -1,21 +1,18 @@
 """The factor of a few units, by LAPACK, so that small problems need no compiler."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetri, dgetrs
 
 from .factor import Factor
-
-if TYPE_CHECKING:
-    from .system import System
+from .term_matrices import TermMatrices
 
 
 class DenseFactor(Factor):
     """It has the members of ``BlockFactor``, and its pivots are in the units' order."""
 
-    def __init__(self, system: "System", r: np.ndarray, positive: bool) -> None:
+    def __init__(self, system: TermMatrices, r: np.ndarray, positive: bool) -> None:
         self.system, self.r, n = system, r, system.n
         matrix = (-r @ system.dense.reshape(len(r), -1)).reshape(n, n)
         matrix.flat[:: n + 1] = 1

@@ -1,7 +1,7 @@
 """One factorised A = I - sum r_j W_j, and the traces that follow from it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,7 @@ from pysal_aniso._kernels.threads import one_blas_thread, together
 
 from . import numeric
 from .probes import unit_columns
-
-if TYPE_CHECKING:
-    from .system import System
+from .term_matrices import TermMatrices
 
 
 class Factor:
@@ -24,7 +22,7 @@ class Factor:
     That is exact for any factorisation and needs no n x n array, but takes n solves.
     """
 
-    system: "System"
+    system: TermMatrices
     r: np.ndarray
     logdet: float
     positive: bool  # whether the determinant is
@@ -80,7 +78,7 @@ class Factor:
 class PivotedFactor(Factor):
     """SuperLU's factorisation, for when one without row exchanges is unstable."""
 
-    def __init__(self, system: "System", r: np.ndarray) -> None:
+    def __init__(self, system: TermMatrices, r: np.ndarray) -> None:
         self.system, self.r = system, r
         self._lu = splu(sparse.csc_array(system.operator(r)))
         pivots = self._lu.U.diagonal()
@@ -101,7 +99,7 @@ def _swaps(permutation: np.ndarray) -> int:
 class BlockFactor(Factor):
     """A factorisation on the analysed pattern, with traces by selected inversion."""
 
-    def __init__(self, system: "System", r: np.ndarray, positive: bool) -> None:
+    def __init__(self, system: TermMatrices, r: np.ndarray, positive: bool) -> None:
         self.system, self.r = system, r
         self._work = system.elimination
         self._store, pivots = self._work.factorise(-r, 1.0, positive)

@@ -1,6 +1,6 @@
 """Beta-convergence: do units that start low grow faster?"""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ from scipy.special import ndtr
 from scipy.stats import linregress
 
 from pysal_aniso._display import Tabular, p_text, some
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.design.sample import read_sample
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 from .model_selection import ModelSelection, select_model
 
@@ -90,9 +91,9 @@ class BetaConvergence(Tabular):
 
 
 def beta_convergence(
-    y0: Any,
-    y1: Any,
-    w: Any,
+    y0: ColumnLike,
+    y1: ColumnLike,
+    w: ModelWeights,
     *,
     periods: float = 1,
     alpha: float = 0.05,

@@ -19,7 +19,7 @@ from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
 from .spreg_moments import CLASSES, moment_estimator
@@ -32,7 +32,7 @@ _OTHER_WEIGHTS = (
 
 def isotropy_test(
     fit: Any,
-    dw: Any,
+    dw: ModelWeights,
     method: str = "lr",
     *,
     replications: int = 999,
@@ -80,11 +80,19 @@ def isotropy_test(
     )
     if method == "lr" and method not in estimator.methods:
         method = estimator.methods[0]
-    options = replications, resample, seed, n_jobs
-    test, cautions = bootstrap.bootstrap_test(estimator, method, *options)
+    test, cautions = bootstrap.bootstrap_test(
+        estimator,
+        method,
+        replications=replications,
+        resample=resample,
+        seed=seed,
+        n_jobs=n_jobs,
+    )
     if method != "robust":  # which rests on no fit
         fitted = estimator.isotropic if method == "score" else estimator
-        cautions += fitted.cautions() + [OUTSIDE] * (not fitted.estimate.admissible)
+        cautions += fitted.cautions()
+        if not fitted.estimate.admissible:
+            cautions.append(OUTSIDE)
         cautions += weak_identification(estimator)
     announce(cautions)
     estimator.process.release()

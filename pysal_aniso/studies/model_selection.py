@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, p_text
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.sample import read_sample
@@ -20,7 +21,7 @@ from pysal_aniso.regression.models.sac import SACLikelihood
 from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import announce_fit, fit_of, present
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 from .spreg_ols import spreg_ols
 
@@ -124,9 +125,9 @@ class ModelSelection(Tabular):
 
 
 def select_model(
-    y: Any,
-    x: Any,
-    w: Any,
+    y: ColumnLike,
+    x: TableLike | None,
+    w: ModelWeights,
     *,
     alpha: float = 0.05,
     islands: str = "warn",

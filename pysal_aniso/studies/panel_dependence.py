@@ -17,6 +17,7 @@ from pysal_aniso._warnings import (
     IslandWarning,
     announce,
 )
+from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.missing_codes import code_cautions
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.panel_matching import match_panel
@@ -33,7 +34,7 @@ from pysal_aniso.regression.results.cautions import (
 )
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of, present
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
 from .pooled_fit import Pooled, PooledFit, PooledLikelihood
@@ -98,8 +99,8 @@ class PanelDependence(Tabular):
 
     def __init__(
         self,
-        Y: Any,
-        w: Any,
+        Y: TableLike,
+        w: ModelWeights,
         model: str = "car",
         trend: int | None = 1,
         period_effects: bool = False,
@@ -234,7 +235,7 @@ class PanelDependence(Tabular):
                 DroppedDataWarning,
                 f"Left out {counted(len(short), 'unit')} with too few periods for the"
                 f" trend: {some(short)}.",
-                "Lower trend to keep more." * (self.trend.shape[1] > 1),
+                "Lower trend to keep more." if self.trend.shape[1] > 1 else "",
             )
         if len(partial := table.index[table["units"] < len(links) - len(short)]):
             yield Caution(
@@ -248,10 +249,10 @@ class PanelDependence(Tabular):
                 f"Periods {some(self._skipped)} could not be fitted, and have NaN."
                 f" {next(iter(self._skipped.values()))}",
             )
-        if failed := [
-            *table.index[~table["converged"]],
-            *["pooled"] * (not self.pooled.converged),
-        ]:
+        failed = list(table.index[~table["converged"]])
+        if not self.pooled.converged:
+            failed.append("pooled")
+        if failed:
             yield Caution(
                 ConvergenceWarning,
                 f"The fits of {some(failed)} did not converge; do not rely on them.",
@@ -277,7 +278,11 @@ class PanelDependence(Tabular):
         return plot_periods(self.spatial, self.std_err, self.pooled.spatial, edge, ax)
 
     def plot_trend(
-        self, power: int = 1, ax: "Axes | None" = None, *, geometry: Any = None
+        self,
+        power: int = 1,
+        ax: "Axes | None" = None,
+        *,
+        geometry: GeometryLike | None = None,
     ) -> "Axes":
         """Map one trend coefficient: 0 is the first period's level, and 1 the slope.
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.results.fit import Fit
@@ -21,11 +22,11 @@ _BLOCK_ENTRIES = 500_000
 
 def portfolio_risk(
     model: Result,
-    exposure: Any,
+    exposure: ColumnLike,
     *,
     alpha: float = 0.05,
     coverage: float | None = None,
-    expected: Any = None,
+    expected: ColumnLike | None = None,
     replications: int = 20_000,
     seed: Seed = None,
     n_jobs: int = 1,

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from pysal_aniso._display import Tabular
 from pysal_aniso._warnings import Caution, announce
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.options import check_choice, check_count, check_number
 from pysal_aniso.regression.design.design import prepare
 from pysal_aniso.regression.design.sample import read_sample
@@ -30,8 +32,8 @@ from pysal_aniso.regression.models.maximum_likelihood import read_blocks
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import ReplicationFailed, replicate
 from pysal_aniso.resampling.seeds import Seed, generator, root_entropy
-from pysal_aniso.simulators._truth import Dependence, Noise, Truth
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.simulators._truth import Dependence, DependenceLike, Noise, Truth
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
 if TYPE_CHECKING:
@@ -68,13 +70,13 @@ class PowerCurve(Tabular):
 
 
 def power(
-    w: Any,
-    dependence: Any,
-    x: Any = None,
+    w: ModelWeights,
+    dependence: DependenceLike | Mapping[str, DependenceLike],
+    x: TableLike | None = None,
     *,
     strengths: Sequence[float] | None = None,
     model: str = "lag",
-    beta: Any = 1.0,
+    beta: ArrayLike = 1.0,
     sig2: float = 1.0,
     lam: float = 0.0,
     errors: str | Noise = "normal",
@@ -147,10 +149,10 @@ def power(
     methods = [method] if isinstance(method, str) else list(method)
     for name in methods or [""]:
         check_choice("method", name, (*METHODS, "robust", "bootstrap"))
-    inner = (
-        check_count("bootstrap_replications", bootstrap_replications),
-        check_choice("resample", resample, bootstrap.RESAMPLING),
+    bootstrap_replications = check_count(
+        "bootstrap_replications", bootstrap_replications
     )
+    check_choice("resample", resample, bootstrap.RESAMPLING)
     if "bootstrap" in methods and (bootstrap_replications + 1) * alpha < 1 - 1e-9:
         raise ValueError(
             f"A bootstrap test can reject at alpha={alpha} only with at least"
@@ -185,7 +187,8 @@ def power(
             fitted,
             _guide(truth, fitted.likelihood),
             methods,
-            *inner,
+            bootstrap_replications,
+            resample,
         )
         runs = replicate(
             work,

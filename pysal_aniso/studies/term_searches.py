@@ -6,11 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, announce
 from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.argument_types import (
+    ColumnLike,
+    GeometryLike,
+    TableLike,
+    WeightsLike,
+)
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.inference import bootstrap
@@ -27,10 +34,10 @@ from pysal_aniso.weights.terms import placed
 
 
 def compare_harmonics(
-    y: Any,
-    x: Any,
-    w: Any,
-    geometry: Any,
+    y: ColumnLike,
+    x: TableLike | None,
+    w: WeightsLike,
+    geometry: GeometryLike,
     max_harmonics: int = 6,
     *,
     model: str = "lag",
@@ -86,13 +93,13 @@ def compare_harmonics(
 
 
 def scan_sectors(
-    y: Any,
-    x: Any,
-    w: Any,
-    geometry: Any,
+    y: ColumnLike,
+    x: TableLike | None,
+    w: WeightsLike,
+    geometry: GeometryLike,
     q: int = 2,
     *,
-    starts: Any = None,
+    starts: ArrayLike | None = None,
     split: str = "sectors",
     model: str = "lag",
     coincident: str = "raise",

@@ -1,7 +1,13 @@
 """Weights split by harmonic, by sector and by axis."""
 
 from collections.abc import Iterable
-from typing import Any
+
+from pysal_aniso.inputs.argument_types import (
+    ColumnLike,
+    GeometryLike,
+    ReferenceLike,
+    WeightsLike,
+)
 
 from .directional import DirectionalWeights
 from .divisions import Harmonics, Wedges
@@ -55,19 +61,28 @@ class FourierWeights(DirectionalWeights):
 
     def __init__(
         self,
-        w: Any,
-        geometry: Any,
+        w: WeightsLike,
+        geometry: GeometryLike,
         harmonics: int | Iterable[str] = 2,
         *,
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
-        reference: Any = None,
+        reference: ReferenceLike | None = None,
         convention: str | None = None,
-        regimes: Any = None,
+        regimes: ColumnLike | str | None = None,
     ) -> None:
-        options = coincident, north, match, reference, convention, regimes
-        self._divide(w, geometry, Harmonics.of(harmonics), *options)
+        self._divide(
+            w,
+            geometry,
+            Harmonics.of(harmonics),
+            coincident=coincident,
+            north=north,
+            match=match,
+            reference=reference,
+            convention=convention,
+            regimes=regimes,
+        )
 
 
 class SectorWeights(DirectionalWeights):
@@ -112,22 +127,31 @@ class SectorWeights(DirectionalWeights):
 
     def __init__(
         self,
-        w: Any,
-        geometry: Any,
+        w: WeightsLike,
+        geometry: GeometryLike,
         q: int = 4,
         start: float | None = None,
         *,
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
-        reference: Any = None,
+        reference: ReferenceLike | None = None,
         convention: str | None = None,
-        regimes: Any = None,
+        regimes: ColumnLike | str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        options = coincident, north, match, reference, convention, regimes
-        self._divide(w, geometry, wedges, *options)
+        self._divide(
+            w,
+            geometry,
+            wedges,
+            coincident=coincident,
+            north=north,
+            match=match,
+            reference=reference,
+            convention=convention,
+            regimes=regimes,
+        )
 
 
 class AxisWeights(DirectionalWeights):
@@ -156,19 +180,28 @@ class AxisWeights(DirectionalWeights):
 
     def __init__(
         self,
-        w: Any,
-        geometry: Any,
+        w: WeightsLike,
+        geometry: GeometryLike,
         q: int = 2,
         start: float | None = None,
         *,
         coincident: str = "raise",
         north: str = "auto",
         match: str | None = None,
-        reference: Any = None,
+        reference: ReferenceLike | None = None,
         convention: str | None = None,
-        regimes: Any = None,
+        regimes: ColumnLike | str | None = None,
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        options = coincident, north, match, reference, convention, regimes
-        self._divide(w, geometry, wedges, *options)
+        self._divide(
+            w,
+            geometry,
+            wedges,
+            coincident=coincident,
+            north=north,
+            match=match,
+            reference=reference,
+            convention=convention,
+            regimes=regimes,
+        )

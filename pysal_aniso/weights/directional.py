@@ -1,7 +1,7 @@
 """The public face of terms, and whatever a user passes as ``w`` as terms."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pysal_aniso._display import Tabular, counted
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
+from pysal_aniso.inputs.argument_types import ColumnLike, WeightsLike
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import DrawnLinks
@@ -55,6 +56,7 @@ class DirectionalWeights(Tabular):
         w: Any,
         geometry: Any,
         division: ByBearing,
+        *,
         coincident: str,
         north: str,
         match: str | None,
@@ -101,7 +103,7 @@ class DirectionalWeights(Tabular):
             raise KeyError(f"The term {name!r} {why}; the terms are {self.names}.")
         return self._terms.matrix(name)
 
-    def lag(self, y: Any, *, match: str | None = None) -> pd.DataFrame:
+    def lag(self, y: ColumnLike, *, match: str | None = None) -> pd.DataFrame:
         """The spatial lag of ``y`` under each term, one column a term."""
         column = as_column(y, "y")
         alignment = self._terms.neighbours.align(column.index, len(column), "y", match)
@@ -155,6 +157,12 @@ class DirectionalWeights(Tabular):
         dropped = f"Dropped: {', '.join(self.dropped)}" if self.dropped else ""
         notes = self._terms.locations.note, *reference_notes(self._terms), dropped
         return " ".join(filter(None, notes))
+
+
+# What a model takes as ``w``.
+ModelWeights: TypeAlias = (
+    DirectionalWeights | WeightsLike | Mapping[str, DirectionalWeights | WeightsLike]
+)
 
 
 def wedges_of(terms: Terms) -> pd.DataFrame | None:

@@ -51,7 +51,7 @@ def by_region(
         f" {lack}, so each gets a strength and no direction."
     )
     caution = Caution(DroppedTermWarning, fact, "Merge them, or use fewer terms.")
-    return terms, [caution] * bool(small.any())
+    return terms, [caution] if small.any() else []
 
 
 def _codes(regimes: pd.Series) -> tuple[np.ndarray, list[Any]]:

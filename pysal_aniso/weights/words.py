@@ -61,7 +61,9 @@ class RelativeAngleNames(AngleNames):
             return (self.axis, "diagonal_left", "across", "diagonal_right")[at % 4]
         ahead, behind = self.ahead, self.behind
         way = (ahead, ahead, "across", behind, behind)[min(at, 8 - at)]
-        return way + ("_left" if at < 4 else "_right") * bool(at % 4)
+        if at % 4:
+            way += "_left" if at < 4 else "_right"
+        return way
 
     def place(self, angle: float, both_ways: bool) -> str:
         at, across = _eighth(angle), f"across {self.what}"
@@ -70,8 +72,9 @@ class RelativeAngleNames(AngleNames):
             return (f"along {self.what}", slant, across, slant)[at % 4]
         ahead, behind = self.phrases
         way = (ahead, ahead, across, behind, behind)[min(at, 8 - at)]
-        side = f" and to the {'left' if at < 4 else 'right'}" * bool(at % 4)
-        return f"from neighbours that lie {way}{side}"
+        if at % 4:
+            way += " and to the left" if at < 4 else " and to the right"
+        return f"from neighbours that lie {way}"
 
     def exact(self, angle: float, both_ways: bool) -> str:
         turn = 180 if both_ways else 360

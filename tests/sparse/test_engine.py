@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
 from pysal_aniso._kernels.threads import as_worker
-from pysal_aniso.sparse import elimination, pattern, rank, schedule
+from pysal_aniso.sparse import elimination, pattern, rank, schedule, term_matrices
 from pysal_aniso.sparse import factor as factors
 from pysal_aniso.sparse import system as systems
 from pysal_aniso.sparse.interpolation import LocalDeterminant
@@ -149,7 +149,7 @@ def test_tangents_in_groups_give_the_same_products(monkeypatch):
 
 
 def test_a_factor_that_made_room_is_still_whole(monkeypatch):
-    monkeypatch.setattr(systems, "_HUGE", 0)
+    monkeypatch.setattr(term_matrices, "_HUGE", 0)
     system, terms, _ = random_system("planar", 0)
     r = np.full(3, 0.03)
     factor = system.factor(r)

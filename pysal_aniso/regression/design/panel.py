@@ -113,8 +113,8 @@ def panel_from_formula(
         if name in (unit, period) and name is not None:
             frame[name] = long.keys.get_level_values(at)
     variables = evaluate_formula(formula, frame, missing, panel=long)
-    tables = as_table(variables.y, "y"), as_table(variables.x, "x")
-    panel = _long(*tables, long, None, None)
+    y, x = as_table(variables.y, "y"), as_table(variables.x, "x")
+    panel = _long(y, x, long, None, None)
     panel = with_offset(panel, None, variables.offset)
     lacks_lags = (variables.lacks_lags[panel.rows] & (panel.rows >= 0)).any(axis=0)
     panel = panel.during(~lacks_lags).checked(missing)

@@ -43,9 +43,8 @@ class RegressorRecipe:
 
     @property
     def names(self) -> list[str]:
-        names = ["CONSTANT"] * self.constant + [
-            self.names_of_x[c] for c in self.columns
-        ]
+        names = ["CONSTANT"] if self.constant else []
+        names += [self.names_of_x[c] for c in self.columns]
         names += [f"{lag.label}_{self.names_of_x[lag.column]}" for lag in self.lags]
         return names + [f"rowsum_{term}" for term in self.row_sums]
 

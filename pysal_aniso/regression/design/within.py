@@ -122,9 +122,15 @@ def prepare_panel(
     check_choice("islands", islands, ("warn", "drop", "raise"))
     panel, alignment = _line_up(panel, terms.neighbours, match)
     panel.checked(missing)
-    names = panel.name_y, panel.names_of_x
     whole = Sample(
-        panel.y, panel.x, [terms], alignment, *names, panel.formula, offset=panel.offset
+        panel.y,
+        panel.x,
+        [terms],
+        alignment,
+        name_y=panel.name_y,
+        names_of_x=panel.names_of_x,
+        formula=panel.formula,
+        offset=panel.offset,
     )
     sample, notes = drop_units(whole, islands)
     cautions = [*alignment.cautions, *screen(sample)]

@@ -106,8 +106,15 @@ def refitted_residuals(
     """Filtered residuals of fits to samples from the fit, as columns."""
     work: Sampler
     if (counts := of_counts(estimator)) is None:
-        model = estimator.process, estimator.design.x, estimator.design.offset
-        work = partial(_residuals, NullSampler(estimator), estimator.refit(), *model)
+        design = estimator.design
+        work = partial(
+            _residuals,
+            NullSampler(estimator),
+            estimator.refit(),
+            estimator.process,
+            design.x,
+            design.offset,
+        )
     else:
         work = counts.refitted_innovations
     runs = replicate(work, replications, seed=seed, n_jobs=n_jobs, description="refits")

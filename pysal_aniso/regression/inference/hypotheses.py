@@ -81,7 +81,7 @@ class HypothesisTest(Displayed):
 def brief(test: HypothesisTest) -> str:
     """A test as it reads in a sentence."""
     if test.method == "scan":  # degrees of freedom would suggest a chi-squared
-        draws = f" from {test.replications} draws" * bool(test.replications)
+        draws = f" from {test.replications} draws" if test.replications else ""
         return f"Scan statistic = {test.statistic:.2f}, {p_text(test.p_value)}{draws}"
     statistic = f"{TITLES[test.method]} = {test.statistic:.2f}"
     return f"{statistic}, {test.df} df, {p_text(test.p_value)}"
@@ -199,7 +199,7 @@ def isotropy_null(blocks: list[Terms]) -> str:
     if not any(division.has_directions for division in divisions):
         return EQUALITY
     grouped = any(isinstance(division, Grouped) for division in divisions)
-    return ISOTROPY + ", though its strength may vary" * grouped
+    return f"{ISOTROPY}, though its strength may vary" if grouped else ISOTROPY
 
 
 def isotropy(estimator: Estimator, method: str) -> Noted[HypothesisTest]:

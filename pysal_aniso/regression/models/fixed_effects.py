@@ -1,6 +1,6 @@
 """The lag and the error model for panels, with fixed effects."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import refuse_case_weights
 from pysal_aniso.inputs.options import (
     check_choice,
@@ -33,7 +34,7 @@ from pysal_aniso.regression.results.panel_fit import PanelFit
 from pysal_aniso.regression.results.result import Result, announce_fit, present
 from pysal_aniso.regression.results.summary import Sections, summarise
 from pysal_aniso.resampling.seeds import Seed, generator
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,9 +51,9 @@ class PanelModel(Result):
 
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        w: Any,
+        y: TableLike,
+        x: TableLike | None,
+        w: ModelWeights,
         epsilon: float = 1e-7,
         vm: bool = False,
         name_y: str | list[str] | None = None,
@@ -62,12 +63,12 @@ class PanelModel(Result):
         *,
         period_effects: bool = False,
         offset: ArrayLike | None = None,
-        cluster: Any = None,
+        cluster: str | ColumnLike | None = None,
         missing: str = "raise",
         islands: str = "warn",
         match: str | None = None,
         slx_lags: int = 0,
-        slx_vars: Any = "All",
+        slx_vars: str | Sequence[bool] = "All",
         slx_by_direction: bool = False,
         latex: bool = False,
     ) -> None:
@@ -104,7 +105,7 @@ class PanelModel(Result):
         cls,
         formula: str,
         data: pd.DataFrame,
-        w: Any,
+        w: ModelWeights,
         *,
         unit: Hashable | None = None,
         period: Hashable | None = None,
@@ -185,17 +186,21 @@ class PanelModel(Result):
     def _one_period(self) -> Result:
         return present(Result, Fit(self._fit.estimator))
 
-    def shock(self, unit: Any) -> pd.Series:
+    def shock(self, unit: Hashable) -> pd.Series:
         """The change in a period's y when the innovation of one unit rises by one."""
         return self._one_period.shock(unit)
 
     def plot_shock(
-        self, unit: Any, ax: "Axes | None" = None, *, geometry: Any = None
+        self,
+        unit: Hashable,
+        ax: "Axes | None" = None,
+        *,
+        geometry: GeometryLike | None = None,
     ) -> "Axes":
         """Map :meth:`shock`. ``geometry`` is needed only if the weights have none."""
         return self._one_period.plot_shock(unit, ax, geometry=geometry)
 
-    def correlation(self, units: Any = None) -> pd.DataFrame:
+    def correlation(self, units: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """The implied correlation within a period, given X and the effects."""
         return self._one_period.correlation(units)
 
@@ -318,7 +323,7 @@ class ML_LagFE(PanelModel):
         self,
         y: ArrayLike,
         x: ArrayLike | None,
-        w: Any,
+        w: ModelWeights,
         slx_lags: int = 0,
         slx_vars: str | Sequence[bool] = "all",
         time_effects: bool = False,
@@ -389,7 +394,7 @@ class ML_ErrorFE(PanelModel):
         self,
         y: ArrayLike,
         x: ArrayLike | None,
-        w: Any,
+        w: ModelWeights,
         slx_lags: int = 0,
         slx_vars: str | Sequence[bool] = "all",
         time_effects: bool = False,

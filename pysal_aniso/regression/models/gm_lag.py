@@ -1,5 +1,6 @@
 """The spatial lag model by two-stage least squares."""
 
+from collections.abc import Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike, WeightsLike
 from pysal_aniso.inputs.labels import is_positional
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
@@ -21,6 +23,7 @@ from pysal_aniso.regression.processes.autoregression import Lag
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.impacts import common_factor_test
 from pysal_aniso.regression.results.summary import Sections, table
+from pysal_aniso.weights.directional import ModelWeights
 
 from .maximum_likelihood import read_blocks, refuse_regimes
 from .method_of_moments import MomentModel, read_design
@@ -95,21 +98,21 @@ class GM_Lag(MomentModel):
     @refuses_family
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        yend: Any = None,
-        q: Any = None,
-        w: Any = None,
+        y: ColumnLike,
+        x: TableLike | None,
+        yend: TableLike | None = None,
+        q: TableLike | None = None,
+        w: ModelWeights | None = None,
         w_lags: int = 1,
         lag_q: bool = True,
         slx_lags: int = 0,
-        slx_vars: Any = "All",
+        slx_vars: str | Sequence[bool] = "All",
         regimes: None = None,
         robust: str | None = None,
-        gwk: Any = None,
+        gwk: WeightsLike | None = None,
         sig2n_k: bool = False,
         spat_diag: bool = True,
-        spat_impacts: Any = "simple",
+        spat_impacts: str | Sequence[str] | None = "simple",
         vm: bool = False,
         name_y: str | None = None,
         name_x: list[str] | None = None,
@@ -146,9 +149,15 @@ class GM_Lag(MomentModel):
         variance = Variance(robust, kernel, check_flag("sig2n_k", sig2n_k), name_gwk)
         with threads_for(len(blocks[0].system.values)):
             design, endogeneity = read_design(
-                (y, x, yend, q),
-                (name_y, name_x, name_yend, name_q),
+                y,
+                x,
                 blocks,
+                yend=yend,
+                q=q,
+                name_y=name_y,
+                name_x=name_x,
+                name_yend=name_yend,
+                name_q=name_q,
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,

@@ -1,11 +1,13 @@
 """The spatial error model by the generalised method of moments."""
 
-from typing import Any, Self, cast
+from collections.abc import Sequence
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -19,6 +21,7 @@ from pysal_aniso.regression.processes.autoregression import Error
 from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.summary import Sections
+from pysal_aniso.weights.directional import ModelWeights
 
 from .maximum_likelihood import read_blocks, refuse_regimes
 from .method_of_moments import MomentModel, read_design
@@ -94,16 +97,16 @@ class GMM_Error(MomentModel):
     @refuses_family
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        w: Any,
-        yend: Any = None,
-        q: Any = None,
+        y: ColumnLike,
+        x: TableLike | None,
+        w: ModelWeights,
+        yend: TableLike | None = None,
+        q: TableLike | None = None,
         regimes: None = None,
         estimator: str = "het",
         add_wy: bool = False,
         slx_lags: int = 0,
-        slx_vars: Any = "All",
+        slx_vars: str | Sequence[bool] = "All",
         vm: bool = False,
         name_y: str | None = None,
         name_x: list[str] | None = None,
@@ -125,12 +128,12 @@ class GMM_Error(MomentModel):
         constant: bool = True,
         offset: ArrayLike | None = None,
         unit_free: bool = False,
-        w_error: Any = None,
+        w_error: ModelWeights | None = None,
         islands: str = "warn",
         missing: str = "raise",
         match: str | None = None,
         slx_by_direction: bool = False,
-        spat_impacts: Any = "simple",
+        spat_impacts: str | Sequence[str] | None = "simple",
     ) -> None:
         refuse_regimes(regimes)
         check_choice("inv_method", inv_method, ("power_exp", "true_inv"))
@@ -148,9 +151,15 @@ class GMM_Error(MomentModel):
         blocks = read_blocks(kind, "GMM_Error", w, w_error, unit_free)
         with threads_for(len(blocks[0].system.values)):
             design, endogeneity = read_design(
-                (y, x, yend, q),
-                (name_y, name_x, name_yend, name_q),
+                y,
+                x,
                 blocks,
+                yend=yend,
+                q=q,
+                name_y=name_y,
+                name_x=name_x,
+                name_yend=name_yend,
+                name_q=name_q,
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,

@@ -1,6 +1,7 @@
 """The arguments that the maximum-likelihood models share."""
 
 import inspect
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for, together
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.families import refuse_family
@@ -22,7 +24,7 @@ from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, title_of
 from pysal_aniso.regression.validation.comparison import Validation
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.weights.directional import as_terms, terms_like
+from pysal_aniso.weights.directional import ModelWeights, as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
 
 from .cross_validated import CrossValidated, validation_on_weights
@@ -126,9 +128,9 @@ class SpatialModel(CrossValidated, Result):
 
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        w: Any,
+        y: ColumnLike,
+        x: TableLike | None,
+        w: ModelWeights,
         slx_lags: int = 0,
         *,
         constant: bool = True,
@@ -136,7 +138,7 @@ class SpatialModel(CrossValidated, Result):
         family: str = "gaussian",
         trials: ArrayLike | None = None,
         unit_free: bool = False,
-        w_error: Any = None,
+        w_error: ModelWeights | None = None,
         information: str = "expected",
         islands: str = "warn",
         missing: str = "raise",
@@ -145,13 +147,13 @@ class SpatialModel(CrossValidated, Result):
         name_x: list[str] | None = None,
         name_w: str | None = None,
         name_ds: str | None = None,
-        slx_vars: Any = "All",
+        slx_vars: str | Sequence[bool] = "All",
         slx_by_direction: bool = False,
         method: str = "full",
         epsilon: float = 1e-7,
         vm: bool = False,
         spat_diag: bool = True,
-        spat_impacts: Any = "simple",
+        spat_impacts: str | Sequence[str] | None = "simple",
         regimes: None = None,
         latex: bool = False,
     ) -> None:
@@ -196,7 +198,7 @@ class SpatialModel(CrossValidated, Result):
     def _estimate(self, design: Design, information: str, tolerance: float) -> Fit:
         kind = self._likelihood_type
         estimator = MaximumLikelihood.of(kind, design, information, tolerance)
-        ahead = estimator.process.preparations() * (information == "expected")
+        ahead = estimator.process.preparations() if information == "expected" else []
         return together(lambda: Fit(estimator), *ahead)[0]
 
     def _show(

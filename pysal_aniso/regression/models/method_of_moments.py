@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.missing_codes import column_code_cautions
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.inputs.values import as_column, as_table
@@ -23,6 +24,7 @@ from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, table
+from pysal_aniso.weights.directional import ModelWeights
 from pysal_aniso.weights.terms import Terms
 
 
@@ -82,7 +84,7 @@ class MomentModel(Result):
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: pd.DataFrame, w: Any, **options: Any
+        cls, formula: str, data: pd.DataFrame, w: ModelWeights, **options: Any
     ) -> Self:
         """Fit a formula of the exogenous regressors, such as ``"np.log(y) ~ x"``.
 
@@ -194,10 +196,16 @@ class MomentModel(Result):
 
 
 def read_design(
-    data: tuple[Any, Any, Any, Any],
-    names: tuple[Any, Any, Any, Any],
+    y: ColumnLike,
+    x: TableLike | None,
     blocks: list[Terms],
     *,
+    yend: TableLike | None,
+    q: TableLike | None,
+    name_y: str | None,
+    name_x: list[str] | None,
+    name_yend: list[str] | None,
+    name_q: list[str] | None,
     w_lags: int,
     lag_q: bool,
     missing: str,
@@ -208,7 +216,6 @@ def read_design(
     **options: Any,
 ) -> tuple[Design, Endogeneity]:
     """Read y, x, yend and q. The other ``options`` are those of ``prepare``."""
-    (y, x, yend, q), (name_y, name_x, name_yend, name_q) = data, names
     if (yend is None) != (q is None):
         raise ValueError(
             "yend and q go together: endogenous regressors need instruments, and "
@@ -223,9 +230,9 @@ def read_design(
         y, x, blocks, missing, name_y, name_x, match=match, offset=offset
     )
     if yend is not None:
-        how = blocks, missing, match
-        inside = _read_more(y, yend, "yend", name_yend, "endogenous", *how)
-        outside = _read_more(y, q, "q", name_q, "instrument", *how)
+        read = partial(_read_more, y, blocks=blocks, missing=missing, match=match)
+        inside = read(yend, role="yend", names=name_yend, stem="endogenous")
+        outside = read(q, role="q", names=name_q, stem="instrument")
         # Only columns of x are lagged.
         slx_vars = [
             *lag_flags(slx_vars, sample.x.shape[1]),
@@ -252,9 +259,8 @@ def _labelled(y: Any, others: Iterable[Any]) -> Any:
     if not isinstance(y, pd.Series | pd.DataFrame):
         values = as_column(y, "y").values[:, 0]
         for other in others:
-            if isinstance(other, pd.Series | pd.DataFrame) and len(other) == len(
-                values
-            ):
+            labelled = isinstance(other, pd.Series | pd.DataFrame)
+            if labelled and len(other) == len(values):
                 return pd.Series(values, other.index)
     return y
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, announce, announced
-from pysal_aniso.inputs.argument_types import TableLike
+from pysal_aniso.inputs.argument_types import GeometryLike, PanelRegressors, TableLike
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.missing_codes import column_code_cautions
 from pysal_aniso.inputs.options import check_count, check_number
@@ -28,7 +28,7 @@ from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.direction import Direction
 from pysal_aniso.regression.results.summary import compose
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,9 +106,9 @@ class SpaceTime(Coefficients):
     @refuses_panel_family
     def __init__(
         self,
-        Y: Any,
-        w: Any,
-        x: Any = None,
+        Y: TableLike,
+        w: ModelWeights,
+        x: PanelRegressors | None = None,
         *,
         offset: TableLike | Hashable | None = None,
         lags: int = 1,
@@ -220,7 +220,7 @@ class SpaceTime(Coefficients):
     def forecast(
         self,
         steps: int = 1,
-        x: Any = None,
+        x: PanelRegressors | None = None,
         *,
         offset: TableLike | None = None,
         alpha: float = 0.05,
@@ -300,7 +300,9 @@ class SpaceTime(Coefficients):
         values = stacked(coming, self._alignment.index, pd.RangeIndex(steps))
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
-    def backtest(self, steps: int = 1, *, split: Any = None) -> pd.DataFrame:
+    def backtest(
+        self, steps: int = 1, *, split: Hashable | None = None
+    ) -> pd.DataFrame:
         """Fit on early periods, and score forecasts of the later ones.
 
         Forecasts start from the split and from each later period (at most 400, evenly
@@ -343,7 +345,7 @@ class SpaceTime(Coefficients):
         name = f"{self.name_y} on its neighbours' past,"
         return direction.plot(level, None, name, ax, kind)
 
-    def shock(self, unit: Any, steps: int = 3) -> pd.DataFrame:
+    def shock(self, unit: Hashable, steps: int = 3) -> pd.DataFrame:
         """How y answers in the next periods when one unit's alone rises by 1.
 
         The result is units x steps.
@@ -358,7 +360,12 @@ class SpaceTime(Coefficients):
         return pd.DataFrame(values, index, pd.RangeIndex(1, steps + 1, name="step"))
 
     def plot_shock(
-        self, unit: Any, ax: Any = None, *, steps: int = 3, geometry: Any = None
+        self,
+        unit: Hashable,
+        ax: "Axes | None" = None,
+        *,
+        steps: int = 3,
+        geometry: GeometryLike | None = None,
     ) -> np.ndarray:
         """Map :meth:`shock`, and return the axes, of which each step has its own.
 

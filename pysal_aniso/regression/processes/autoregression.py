@@ -27,7 +27,7 @@ class Autoregression(Process):
 
     def preparations(self) -> list[Callable[[], Any]]:
         system = self.systems[0]
-        return [lambda: system.pattern.gram] * system.works_alongside
+        return [lambda: system.pattern.gram] if system.works_alongside else []
 
     def precision(self, r: np.ndarray) -> csr_array:
         operator = self.systems[0].operator(r)

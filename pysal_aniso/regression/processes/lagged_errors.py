@@ -114,7 +114,9 @@ class LagAndError(LagWithErrors):
         super().release()
 
     def preparations(self) -> list[Callable[[], Any]]:
-        return [lambda: self._product.pattern.gram] * self.systems[0].works_alongside
+        if not self.systems[0].works_alongside:
+            return []
+        return [lambda: self._product.pattern.gram]
 
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lag, (a, b) = self.systems[0], (np.append(1, -r[span]) for span in self.spans)

@@ -127,7 +127,9 @@ def _island_effect(fit: Fit) -> tuple[str, str]:
         if fit.sample.y.ndim > 1:
             own = "Each has its own effect"
         return f"{own}, so they do not pull rho down.", ""
-    other = ", or fit the model with unit_free=True" * fit.process.takes_unit_free
+    other = ""
+    if fit.process.takes_unit_free:
+        other = ", or fit the model with unit_free=True"
     return (
         "An island's lag is 0 whatever the level of y, so even a few can pull rho far "
         "towards 0 and make it depend on the unit of y.",

@@ -33,7 +33,7 @@ def field_finding(
     if test.p_value >= 0.05:
         verdict = f"There is no clear evidence that d{verdict[1:]}"
     if last - first > 179:
-        unclear = ", but its axis is unclear" * (test.p_value < 0.05)
+        unclear = ", but its axis is unclear" if test.p_value < 0.05 else ""
         return f"{verdict}{unclear}. The ratio of ranges is {ratios} (95% interval)."
     link = (
         ": it reaches"

@@ -144,7 +144,7 @@ class Fit:
     def _agreement(self) -> str:
         tests = [test for test, _ in self.homogeneity if test.df]
         if not tests:
-            return " No two regions point different ways." * bool(self.homogeneity)
+            return " No two regions point different ways." if self.homogeneity else ""
         evidence = "; ".join(map(hypotheses.brief, tests))
         if all(test.p_value < 0.05 for test in tests):
             return f" The regions differ in direction ({evidence})."
@@ -160,7 +160,9 @@ class Fit:
             return "The estimate is not admissible, so it supports no finding."
         if not self.process.is_directional:
             test = hypotheses.dependence(self.estimator, self.estimator.methods[0])[0]
-            verdict = "There is" + " no clear evidence of" * (not test.p_value < 0.05)
+            verdict = (
+                "There is" if test.p_value < 0.05 else "There is no clear evidence of"
+            )
             return (
                 f"{verdict} spatial dependence ({hypotheses.brief(test)}); these"
                 " weights cannot tell whether it has a direction."

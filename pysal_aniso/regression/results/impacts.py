@@ -131,8 +131,8 @@ def effects(fit: Fit) -> Effects:
                 if lag.column == column:
                     spread[row] += times(at, averages[:, m:]) * shares(lag)[:, None]
     names = [name for name, _ in rows]
-    covariance = fit.covariance, fit.design.covariance_df
-    return Effects(names, terms.names + list(others), own, spread, *covariance)
+    routes = terms.names + list(others)
+    return Effects(names, routes, own, spread, fit.covariance, fit.design.covariance_df)
 
 
 def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:

@@ -96,7 +96,7 @@ def table(frame: pd.DataFrame, *heads: str, latex: bool = False) -> list[str]:
 
 
 def title_of(fit: Fit) -> str:
-    lags = " WITH SLX" * bool(fit.design.recipe.lags)
+    lags = " WITH SLX" if fit.design.recipe.lags else ""
     return f"{fit.estimator.name} {fit.process.title}{lags}"
 
 
@@ -117,8 +117,16 @@ def summarise(
         extras += ["", "COEFFICIENTS VARIANCE MATRIX", text_table(covariance)]
     tests, doubts = _tests(fit, sections)
     notes = [*fit_cautions(fit), *doubts, *own_notes, *_notes(fit)]
-    parts = title_of(fit), facts, output, tests, extras, notes, fit.finding
-    return compose(*parts, sections.latex)
+    return compose(
+        title_of(fit),
+        facts,
+        output,
+        tests,
+        extras,
+        notes,
+        fit.finding,
+        latex=sections.latex,
+    )
 
 
 def _impacts(fit: Fit) -> list[str]:

@@ -25,7 +25,9 @@ def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     """
     by_place, information = fit.scores
     reached, size = fit.bounds_reached, np.hypot(*fit.shape)
-    known = [NUGGET] * ("least nugget" in reached) + [A, B] * (not anisotropic)
+    known = [NUGGET] if "least nugget" in reached else []
+    if not anisotropic:
+        known += [A, B]
     slopes = np.zeros((5 if anisotropic else 3, len(information)))
     if set(reached) - {"least nugget"} or (anisotropic and not size):
         return np.full((len(slopes),) * 2, np.nan)

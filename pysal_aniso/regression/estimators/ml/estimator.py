@@ -36,12 +36,9 @@ class MaximumLikelihood:
         tolerance: float = TOLERANCE,
         guide: WarmStart | None = None,
     ) -> None:
-        self.design, self.likelihood, self.process = (
-            design,
-            likelihood,
-            likelihood.process,
-        )
-        self._options = information, tolerance
+        self.design, self.likelihood = design, likelihood
+        self.process = likelihood.process
+        self._information, self._tolerance = information, tolerance
         self.peaks = Peaks(
             likelihood, tolerance, guide if likelihood.single_peaked else None
         )
@@ -63,7 +60,9 @@ class MaximumLikelihood:
         )
 
     def on(self, design: Design) -> "MaximumLikelihood":
-        return self.of(type(self.likelihood), design, *self._options)
+        return self.of(
+            type(self.likelihood), design, self._information, self._tolerance
+        )
 
     def with_response(
         self, y: np.ndarray, tolerance: float, guide: WarmStart | None = None
@@ -79,14 +78,14 @@ class MaximumLikelihood:
     @cached_property
     def estimate(self) -> Estimate:
         with threads_for(len(self.process.systems[0].values)):
-            return estimate_at(self.likelihood, self.peaks.peak, self._options[0])
+            return estimate_at(self.likelihood, self.peaks.peak, self._information)
 
     @cached_property
     def isotropic(self) -> "MaximumLikelihood":
         if not self.process.is_directional:
             return self
         nested = MaximumLikelihood(
-            self.design, self.likelihood.isotropic, *self._options
+            self.design, self.likelihood.isotropic, self._information, self._tolerance
         )
         nested.peaks.isotropic_peaks = self.peaks.isotropic_peaks
         return nested
@@ -135,8 +134,14 @@ class MaximumLikelihood:
 def estimate_at(likelihood: Likelihood, peak: Peak, kind: str) -> Estimate:
     point = peak.point
     covariance = InverseInformation(kind, partial(likelihood.information, point, kind))
-    fit = float(point.squares.total / likelihood.n), float(point.value), peak.converged
-    return Estimate(likelihood.beta(point), point.r, covariance, *fit)
+    return Estimate(
+        likelihood.beta(point),
+        point.r,
+        covariance,
+        sig2=float(point.squares.total / likelihood.n),
+        logll=float(point.value),
+        converged=peak.converged,
+    )
 
 
 def _retest(estimator: MaximumLikelihood, guide: WarmStart, y: np.ndarray) -> float:

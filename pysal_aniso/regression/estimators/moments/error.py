@@ -187,4 +187,4 @@ class ErrorMoments(MomentEstimator):
                 "it does not solve the moment equations."
             )
             found.append(Caution(BoundaryWarning, fact, "Try maximum likelihood."))
-        return found + [_UNCONVERGED] * (not minimum.converged)
+        return found if minimum.converged else [*found, _UNCONVERGED]

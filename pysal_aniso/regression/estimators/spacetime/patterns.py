@@ -35,7 +35,7 @@ class Patterns:
         seen, time = ~np.isnan(values), np.arange(values.shape[1])
         values = values - unit_means(values, seen)  # a large level would cost digits
         phases = 2 * np.pi * np.outer(self.frequencies, time)
-        line = [time / len(time)] * self.trend
+        line = [time / len(time)] if self.trend else []
         basis = np.array([np.ones(len(time)), *line, *np.cos(phases), *np.sin(phases)])
         masks = seen[:1] if seen.all() else seen
         normal = np.tensordot(masks, basis.T[:, None] * basis.T[..., None], 1)
