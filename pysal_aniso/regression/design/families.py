@@ -37,7 +37,6 @@ class Counts:
     trials: np.ndarray  # ones for Poisson counts and for yes/no data
 
     family: ClassVar[str]
-    rate_name: ClassVar[str]
     ratio_name: ClassVar[str]  # of exp(beta)
 
     # What a family defines.
@@ -81,6 +80,11 @@ class Counts:
         raise NotImplementedError
 
     @property
+    def rate_name(self) -> str:
+        """What y over its exposure estimates."""
+        raise NotImplementedError
+
+    @property
     def log_exposure(self) -> np.ndarray | float:
         """The part of eta that is no part of the rate."""
         return 0.0
@@ -112,7 +116,7 @@ class Counts:
 
 
 class Poisson(Counts):
-    family, rate_name, ratio_name = "poisson", "rate", "rate ratio"
+    family, ratio_name = "poisson", "rate ratio"
 
     @staticmethod
     def link(mean: Any) -> np.ndarray:
@@ -152,12 +156,16 @@ class Poisson(Counts):
         return np.exp(self.offset)
 
     @property
+    def rate_name(self) -> str:
+        return "rate" if self.offset.any() else "mean"
+
+    @property
     def log_exposure(self) -> np.ndarray:
         return self.offset
 
 
 class Binomial(Counts):
-    family, rate_name, ratio_name = "binomial", "probability", "odds ratio"
+    family, ratio_name = "binomial", "odds ratio"
 
     @staticmethod
     def link(mean: Any) -> np.ndarray:
@@ -197,6 +205,10 @@ class Binomial(Counts):
     @property
     def exposure(self) -> np.ndarray:
         return self.trials
+
+    @property
+    def rate_name(self) -> str:
+        return "probability"
 
     @property
     def extremes(self) -> np.ndarray:
@@ -278,6 +290,7 @@ def check_counts(
     y = np.asarray(y, float)
     offset = np.zeros(len(y)) if offset is None else np.asarray(offset, float)
     refuse(~np.isfinite(y), f"{name_y} is missing or infinite", "Drop those units.")
+    refuse(np.isneginf(offset), "The exposure is zero", NO_EXPOSURE, "no exposure")
     refuse(
         ~np.isfinite(offset),
         "The offset is missing or infinite",
@@ -339,8 +352,8 @@ def check_counts(
     if abs(counts.extremes.sum()) == len(y):
         state = "zero" if counts.extremes[0] < 0 else "a success in every trial"
         raise ValueError(
-            f"{name_y} is {state} in all {len(y):,} rows, so there is no"
-            f" {counts.rate_name} to model. Check that it is the variable you meant."
+            f"{name_y} is {state} in all {len(y):,} rows, so there is nothing"
+            " to model. Check that it is the variable you meant."
         )
     return counts
 

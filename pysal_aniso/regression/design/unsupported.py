@@ -16,7 +16,7 @@ _COKRIGING = (
 
 def refuse_unsupported(y: Any, geometry: Any, smoothness: Any, family: str) -> None:
     refuse_three_dimensions(geometry)
-    shape = getattr(y, "shape", ())
+    shape: tuple[int, ...] = getattr(y, "shape", ())
     if family == "gaussian" and len(shape) == 2 and min(shape) > 1:
         raise ValueError(f"y must be a single column, not {shape[1]}. {_COKRIGING}")
     if np.ndim(smoothness):

@@ -8,6 +8,7 @@ from pysal_aniso.regression.processes.conditional import Conditional
 from pysal_aniso.sparse.small_matrices import solve_small
 
 from .family import TakesFamily
+from .latent_car import LatentCARMixin
 from .maximum_likelihood import SpatialModel
 
 
@@ -71,6 +72,11 @@ class ML_CAR(TakesFamily, SpatialModel):
 
     @staticmethod
     def _latent_type() -> type:
-        from .latent_car import LatentCAR
-
         return LatentCAR
+
+
+class LatentCAR(LatentCARMixin, ML_CAR):
+    """What :class:`ML_CAR` gives for a ``family``."""
+
+
+LatentCAR.__name__ = "ML_CAR"  # in messages and tables

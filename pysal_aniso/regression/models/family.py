@@ -98,14 +98,11 @@ class Latent(Coefficients):
 
     def _plot_rates(self, locations: Locations, ax: Any) -> "Axes":
         """``locations`` are in the caller's order."""
-        from pysal_aniso.plotting.rates import plot_rates
+        from pysal_aniso.plotting.rates import RateMaps
 
-        counts = self._counts
-        overall, quantity = counts.overall_rate, counts.rate_name
-        if counts.family == "poisson" and not counts.offset.any():
-            quantity = "mean"
-        panels = plot_rates(locations, self.rates(), self.name_y, overall, quantity, ax)
-        return panels[0]
+        quantity, overall = self._counts.rate_name, self._counts.overall_rate
+        maps = RateMaps(locations, self.rates(), self.name_y, quantity, overall)
+        return maps.together(ax)
 
     def _ratio_lines(self, latex: bool) -> list[str]:
         """exp(beta) with its interval, for the summary."""

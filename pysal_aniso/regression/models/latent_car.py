@@ -24,11 +24,14 @@ from pysal_aniso.regression.results.rates import marginal_table, response_table
 from pysal_aniso.regression.results.summary import Sections, table
 from pysal_aniso.resampling.seeds import Seed
 
-from .car import ML_CAR
 from .family import Latent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .car import ML_CAR as Host
+else:
+    Host = object  # a mixin names its host for the type checker alone
 
 
 class CountFit(Fit):
@@ -64,8 +67,8 @@ class CountFit(Fit):
         return super().finding if self.estimator.finds_field else NO_FIELD
 
 
-class LatentCAR(Latent, ML_CAR):
-    """What :class:`ML_CAR` gives for a ``family``. It documents the members."""
+class LatentCARMixin(Latent, Host):
+    """What a ``family`` changes in :class:`ML_CAR`, which documents the members."""
 
     _fit: CountFit
 
@@ -165,6 +168,3 @@ class LatentCAR(Latent, ML_CAR):
                 " that is shown has no such penalty."
             )
         return notes
-
-
-LatentCAR.__name__ = "ML_CAR"  # in messages and tables

@@ -33,10 +33,13 @@ from pysal_aniso.regression.validation.counts import (
 )
 
 from .family import Latent
-from .matern import ML_Matern
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .matern import ML_Matern as Host
+else:
+    Host = object  # a mixin names its host for the type checker alone
 
 _SMALL_MAP = 1000  # units, up to which twice the neighbours cost little
 
@@ -53,8 +56,8 @@ class _Observed:
             return self.fit.covariance(self.anisotropic)
 
 
-class LatentMatern(Latent, ML_Matern):
-    """What :class:`ML_Matern` gives for a ``family``. It documents the members."""
+class LatentMaternMixin(Latent, Host):
+    """What a ``family`` changes in :class:`ML_Matern`, which documents the members."""
 
     _estimator: Any  # a LatentField, which stands in for a FieldEstimator
     _fit: Any  # and a LatentFieldFit for a FieldFit
@@ -143,6 +146,3 @@ class LatentMatern(Latent, ML_Matern):
 
     def _notes(self) -> list[str]:
         return [*self._family_notes(), *super()._notes()]
-
-
-LatentMatern.__name__ = "ML_Matern"  # in messages and tables

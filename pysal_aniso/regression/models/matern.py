@@ -49,6 +49,7 @@ from pysal_aniso.regression.validation.field import FieldValidation
 from .cross_validated import CrossValidated
 from .family import TakesFamily
 from .field_predictions import FieldPredictions
+from .latent_matern import LatentMaternMixin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,6 +145,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     (89, 9.6)
     """
 
+    name_y: str
     _latex = False
 
     def __init__(
@@ -199,8 +201,6 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
 
     @staticmethod
     def _latent_type() -> type:
-        from .latent_matern import LatentMatern
-
         return LatentMatern
 
     def _prepare(self, neighbours: int, smoothness: float | None) -> None:
@@ -450,3 +450,10 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         return (
             f"ML_Matern of {self.name_y}: n = {self.n}, log-likelihood {self.logll:.4f}"
         )
+
+
+class LatentMatern(LatentMaternMixin, ML_Matern):
+    """What :class:`ML_Matern` gives for a ``family``."""
+
+
+LatentMatern.__name__ = "ML_Matern"  # in messages and tables

@@ -65,8 +65,8 @@ class CountFieldValidation(CountValidation, FieldValidation):
         )
         estimator, rows = LatentField(places, rest.counts, x[~held_out], smoothness), {}
         for name, fit in self.fits_of(estimator).items():
-            field = fit.kriging_weights(self.layout[held_out])
-            eta = Posterior(fit.latent).at(*field, x[held_out])
+            weights, spread = fit.kriging_weights(self.layout[held_out])
+            eta = Posterior(fit.latent).at(weights, spread, x[held_out])
             rows[name] = Normal(*eta.plus(counts.offset[held_out]), fit.converged)
         return rows | {NON_SPATIAL: unrelated_rows(counts, x, held_out)}
 

@@ -20,6 +20,7 @@ from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.families import Counts, Predictor
 from pysal_aniso.regression.estimators.field.estimator import NOISE, THIN_NOISE
 from pysal_aniso.regression.inference.hypotheses import wald
+from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.processes.conditional import Conditional
 from pysal_aniso.regression.protocols import Estimate
 from pysal_aniso.resampling.runner import ReplicationFailed
@@ -78,14 +79,15 @@ class LatentCAREstimator:
         self.design, self.data = design, LatentData(counts, design.x)
         self.name = f"MAXIMUM LIKELIHOOD {counts.family.upper()}"
         self.matrices = matrices or CARMatrices(Conditional(design.sample.blocks))
-        self.process, self._tolerance = self.matrices.process, tolerance
+        self.process: Process = self.matrices.process
+        self._tolerance = tolerance
 
     def on(self, design: Design) -> "LatentCAREstimator":
         return LatentCAREstimator(design, design.sample.counts)
 
     @cached_property
     def _nested_matrices(self) -> CARMatrices:
-        return CARMatrices(self.process.isotropic)
+        return CARMatrices(self.matrices.process.isotropic)
 
     @cached_property
     def isotropic(self) -> "LatentCAREstimator":

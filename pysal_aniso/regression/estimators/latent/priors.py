@@ -33,8 +33,12 @@ class Precision(Protocol):
 class Prior(Protocol):
     """A kind of field on one map. Several units may share a place."""
 
-    place: np.ndarray  # of each unit
-    pattern: SymmetricPattern
+    @property
+    def place(self) -> np.ndarray:
+        """Of each unit."""
+
+    @property
+    def pattern(self) -> SymmetricPattern: ...
 
     def at(self, structure: np.ndarray) -> Precision:
         """Raises ``LinAlgError`` where there is no such field."""
