@@ -247,3 +247,48 @@ def field_axis(world, x, rng):
 
 
 DIRECTIONAL = error_axis, lag_axis, lag_side, field_axis
+
+
+def stretched(world, ratio, reach=3):
+    """Distances in ranges, where the range is ``ratio`` times as long on the axis."""
+    turn = world.angle - np.radians(AXIS)
+    stretch = np.sqrt(np.cos(turn) ** 2 / ratio + np.sin(turn) ** 2 * ratio)
+    return world.distance * stretch / reach
+
+
+def latent(world, rng, ratio=1, reach=3):
+    """An exponential field without a nugget."""
+
+    def covariance():
+        return np.exp(-stretched(world, ratio, reach))
+
+    return world.field(rng, f"latent {ratio} {reach}", covariance, 1e-6)
+
+
+def with_noise(world, x, rng, ratio=1):
+    return x + latent(world, rng, ratio) + 0.3 * world.noise(rng)
+
+
+def skewed(world, x, rng, ratio=1):
+    return x + np.exp(1.2 * latent(world, rng, ratio))
+
+
+def outliers(world, x, rng, ratio=1):
+    """One value in fifty is off by eight standard deviations."""
+    spread = np.where(rng.random(world.n) < 0.02, 8, 0.3)
+    return x + latent(world, rng, ratio) + spread * world.noise(rng)
+
+
+def half_zeros(world, x, rng, ratio=1):
+    """The regressor has no effect, so that the zeros stay zeros."""
+    return np.maximum(latent(world, rng, ratio), 0) ** 2
+
+
+def long_range(world, x, rng):
+    """A short isotropic field, and a long one that is five times as long as wide."""
+    short = latent(world, rng, reach=0.5)
+
+    def covariance():
+        return np.exp(-(stretched(world, 5, 3) ** 2))
+
+    return x + short + 0.7 * world.field(rng, "long", covariance, 1e-6)
