@@ -23,7 +23,7 @@ from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.local.contributions import Contributions
 from pysal_aniso.local.study import LocalStudy
-from pysal_aniso.verdict.evidence import Survey
+from pysal_aniso.verdict.map_terms import MapTerms
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.terms import placed
 
@@ -38,8 +38,8 @@ class Trial:
             rook = (world.w > 0).astype(float)
             both = (rook + (rook @ rook == 2)) * (1 - np.eye(world.n))
             links = as_neighbours(sparse.csr_array(both)).standardised()
-        self.survey = Survey(placed(links, world.locations, "raise"))
-        self.contributions = Contributions(self.survey.axes)
+        self.terms = MapTerms(placed(links, world.locations, "raise"))
+        self.contributions = Contributions(self.terms.axes)
 
     def rejections(self, process, rng):
         table = self.world.sample(process, rng)
@@ -48,7 +48,7 @@ class Trial:
                 ["y", "x"]
             ].mean()
         data = table["y"].to_numpy(), table[["x"]].to_numpy(), pd.Series(dtype=int)
-        study = LocalStudy(self.survey, *data, rng, None, self.contributions)
+        study = LocalStudy(self.terms, *data, rng, None, self.contributions)
         tests = {"isotropy": study.isotropy, "homogeneity": study.homogeneity}
         return {name: 100 * (test.p_value <= 0.05) for name, test in tests.items()}
 

@@ -1,9 +1,10 @@
 """The verdict's size and power. run.py times it.
 
-    python benchmarks/verdict.py [size] [power] [panel] [--data FOLDER]
+    python benchmarks/verdict.py [size] [large] [power] [long_range] [counts] [panel] [real]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
-soybean counties. The samples of a cell share one map, so the map is analysed once.
+soybean counties and the real samples. The samples of a cell mostly share one map, so
+the map is analysed once.
 """
 
 import argparse
@@ -12,19 +13,25 @@ from functools import partial
 from pathlib import Path
 
 import cases
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rough_cases as rough
 from joblib import Parallel, delayed
 from measure import interleaved, timed
 from regression import quietly
 
 import pysal_aniso as aniso
-from pysal_aniso.verdict.evidence import Evidence, Survey
-from pysal_aniso.verdict.panel import PanelStudy
+from pysal_aniso.regression.design.families import check_counts
+from pysal_aniso.verdict.evidence import Evidence
+from pysal_aniso.verdict.heading import axis_gap
+from pysal_aniso.verdict.map_terms import MapTerms, Places
+from pysal_aniso.verdict.null_model import GaussianNull, LatentNull
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
-LR_SAMPLES = 50  # a cell, under isotropy: enough for a mean over cells
+ROUGH = rough.skewed, rough.outliers, rough.half_zeros
+LR_SAMPLES = 20  # a cell, under isotropy: enough for a mean over cells
 
 
 class Trial:
@@ -32,7 +39,8 @@ class Trial:
         self.number, self.seed = cases.MAPS.index(shape), options.seed
         build = partial(shape, data=options.data) if shape is cases.counties else shape
         self.world = world = cases.World(build(self.generator(99)))
-        self.survey = Survey(placed(world.links, world.locations, "raise"))
+        self.terms = MapTerms(placed(world.links, world.locations, "raise"))
+        self.places = Places(world.locations)
         self.even, self.full = (
             aniso.FourierWeights(world.links, world.shapes, harmonics)
             for harmonics in (["cos2", "sin2"], 2)
@@ -41,11 +49,16 @@ class Trial:
     def generator(self, stream):
         return np.random.default_rng([self.seed, self.number, stream])
 
-    def evidence(self, table):
-        return Evidence(self.survey, table["y"].to_numpy(), table[["x"]].to_numpy())
+    def evidence(self, table, family="gaussian"):
+        y, x = table["y"].to_numpy(float), table[["x"]].to_numpy()
+        if family == "gaussian":
+            return Evidence(GaussianNull(self.terms, self.places, y, x))
+        offset = np.log(table["people"].to_numpy()) if "people" in table else None
+        cases = check_counts(family, y, offset)
+        return Evidence(LatentNull(self.terms, self.places, cases, x))
 
     def likelihood_ratio(self, table, lag):
-        """With the true kind of model, and the report's terms for it."""
+        """With the true kind of autoregression, and the report's terms for it."""
         y, x = table["y"], table["x"]
         if lag:
             return aniso.ML_Lag(y, x, self.full, unit_free=True).isotropy_test().p_value
@@ -53,31 +66,41 @@ class Trial:
 
 
 def sizes(shape, options):
-    warnings.simplefilter("ignore")
-    trial, rows = Trial(shape, options), []
-    for stream, process in enumerate(cases.ISOTROPIC):
+    trial = Trial(shape, options)
+    processes = *cases.ISOTROPIC, *ROUGH[1:], rough.anisotropic_regressor
+    for stream, process in enumerate(processes):
         rng = trial.generator(stream)
         for sample in range(options.samples):
-            table, row = trial.world.sample(process, rng), {}
-            if process is cases.repeated_addresses:
-                row["verdict"] = aniso.isotropy_verdict(table, "y ~ x").p_value
+            row = {"map": shape.__name__, "process": process.__name__}
+            if process is rough.anisotropic_regressor:
+                table = process(trial.world, rng)
             else:
-                evidence = trial.evidence(table)
-                row["verdict"] = evidence.p_value
-                row["links"] = np.nan_to_num(evidence.moments.test(0).p_value, nan=1)
-                if sample < LR_SAMPLES:
-                    row["LR"] = trial.likelihood_ratio(table, lag=False)
-            rows.append(row | {"map": shape.__name__, "process": process.__name__})
-    return rows
+                table = trial.world.sample(process, rng)
+            if process is cases.repeated_addresses:
+                yield row | {"verdict": aniso.isotropy_verdict(table, "y ~ x").p_value}
+                continue
+            if sample < LR_SAMPLES and process in cases.ISOTROPIC:
+                row["LR"] = trial.likelihood_ratio(table, lag=False)
+            yield row | {"verdict": trial.evidence(table).p_value}
+
+
+def own_maps(draw, options):
+    """Each sample has a map of its own."""
+    rng = np.random.default_rng(options.seed)
+    for _ in range(options.samples):
+        p_value = aniso.isotropy_verdict(draw(rng), "y ~ x").p_value
+        yield {"map": "own", "process": draw.__name__, "verdict": p_value}
 
 
 def powers(shape, options):
-    warnings.simplefilter("ignore")
-    trial, rows = Trial(shape, options), []
-    for stream, process in enumerate(cases.DIRECTIONAL, 50):
+    trial = Trial(shape, options)
+    for stream, process in enumerate((*cases.DIRECTIONAL, *ROUGH), 50):
         rng, name = trial.generator(stream), process.__name__
+        if process in ROUGH and shape is not cases.clusters:
+            continue
         for _ in range(options.samples):
-            table = trial.world.sample(process, rng)
+            draw = partial(process, ratio=3) if process in ROUGH else process
+            table = trial.world.sample(draw, rng)
             evidence, turn = trial.evidence(table), 360 if "side" in name else 180
             found = evidence.source if "side" in name else evidence.axis
             row = {
@@ -85,33 +108,118 @@ def powers(shape, options):
                 "verdict": evidence.directional,
                 "names a side": evidence.source is not None,
             }
+            if process is cases.field_axis:
+                field = aniso.ML_Matern(table["y"], table["x"], table, neighbours=15)
+                row["field's LR"] = field.isotropy_test("lr").p_value < 0.05
             if found is not None and np.isfinite(found.margin):
                 miss = abs((found.angle - cases.AXIS + turn / 2) % turn - turn / 2)
                 row["interval covers"] = miss <= found.margin
-            rows.append(row | {"map": shape.__name__, "process": name})
-    return rows
+            yield row | {"map": shape.__name__, "process": name}
+
+
+def long_range(options):
+    rng, rows = np.random.default_rng(options.seed), []
+    for _ in range(options.samples // 2):
+        verdict = aniso.isotropy_verdict(rough.long_range(rng), "y ~ x")
+        scales, row = verdict.scales, {"found": verdict.directional}
+        row["between neighbours"] = scales["p_adjusted"]["neighbours"] < 0.05
+        if verdict.directional:
+            distance = scales["distance"][scales["p_adjusted"].idxmin()]
+            row["scale over two links"] = (
+                distance > 2 * scales["distance"]["neighbours"]
+            )
+            row["axis within 20"] = axis_gap(verdict.axis, cases.AXIS) < 20
+        rows.append(row)
+    print((100 * pd.DataFrame(rows).astype(float).mean()).round(), end="\n\n")
+
+
+def families(shape, options):
+    trial = Trial(shape, options)
+    draws = {
+        "mean 0.3": partial(rough.counts, mean=0.3),
+        "mean 3": rough.counts,
+        "mean 100": partial(rough.counts, mean=100),
+        "mean 3, overdispersed": partial(rough.counts, overdispersion=0.6),
+        "mean 3, extra zeros": partial(rough.counts, zeros=0.25),
+        "mean 100, both": partial(
+            rough.counts, mean=100, overdispersion=0.6, zeros=0.25
+        ),
+        "yes or no": rough.yes_or_no,
+        "ratio 3, mean 10": partial(rough.counts, mean=10, ratio=3),
+        "ratio 3, yes or no": partial(rough.yes_or_no, ratio=3),
+    }
+    for stream, (name, draw) in enumerate(draws.items(), 70):
+        rng, family = (
+            trial.generator(stream),
+            "binomial" if "yes" in name else "poisson",
+        )
+        for _ in range(options.samples):
+            p_value = trial.evidence(draw(trial.world, rng), family).p_value
+            yield {"map": shape.__name__, "process": name, "verdict": p_value}
 
 
 def over(study, maps, options):
+    def rows_of(shape):
+        warnings.simplefilter("ignore")
+        return list(study(shape, options))
+
     # The largest map goes first, so that the workers end together.
     ordered = sorted(maps, key=lambda shape: shape is not cases.counties)
-    parts = Parallel(options.jobs)(delayed(study)(shape, options) for shape in ordered)
+    parts = Parallel(options.jobs)(delayed(rows_of)(shape) for shape in ordered)
     rows = [row for shape in maps for row in parts[ordered.index(shape)]]
     return pd.DataFrame(rows).set_index(["process", "map"]).astype(float)
 
 
-def size(options):
-    p_values = over(sizes, cases.MAPS, options)
+def show_rejections(p_values):
     rejected = 100 * (p_values < 0.05).where(p_values.notna()).astype(float)
     cells = rejected.groupby(level=[0, 1], sort=False).mean()
     print(cells["verdict"].unstack(sort=False).round(1).to_string(), end="\n\n")
     print(cells.agg(["mean", "max"]).round(1), end="\n\n")
+    for level in 0.01, 0.001:
+        print(f"Below {level}: {100 * (p_values['verdict'] < level).mean():.2f}")
+
+
+def size(options):
+    show_rejections(over(sizes, cases.MAPS, options))
+
+
+def large(options):
+    draws = rough.large_field, rough.large_oblong_grid, rough.large_autoregression
+    show_rejections(over(own_maps, [*draws, rough.denser_where_high], options))
 
 
 def power(options):
     table = 100 * over(powers, IRREGULAR, options).groupby(level=[0, 1]).mean()
     table.insert(2, "ratio", table["verdict"] / table["LR"])
     print(table.round(2).to_string(), end="\n\n")
+
+
+def counts(options):
+    show_rejections(over(families, [cases.uniform, cases.clusters], options))
+
+
+def real(options):
+    if options.data is None:
+        return print("The real samples need --data.")
+    responses = {
+        "walker": "value",
+        "swiss_rain": "sqrt(value)",
+        "scallops": "log(value + 1)",
+        "meuse_zinc": "log(value)",
+        "wheat_plots": "value",
+        "wolfcamp": "value",
+        "parana": "value",
+        "tree_counts": "value",
+    }
+    for name, response in responses.items():
+        table = pd.read_csv(options.data / "samples" / f"{name}.csv")
+        crs = 4326 if name == "scallops" else None
+        shapes = gpd.points_from_xy(table["x"], table["y"], crs=crs)
+        family = "poisson" if name == "tree_counts" else "gaussian"
+        verdict = aniso.isotropy_verdict(
+            table.set_geometry(shapes), f"{response} ~ 1", family=family
+        )
+        print(f"{name}: {verdict.finding}\n{verdict.scales.round(3)}\n")
 
 
 def panel(options):
@@ -123,8 +231,10 @@ def panel(options):
             for _ in range(options.samples // 4):
                 world = cases.World(cases.uniform(rng, units))
                 table = cases.long_table(world, process, periods, rng)
-                study = PanelStudy(table, "y ~ 1", None, "unit", "period", "auto", None)
-                found = 100 * study.evidence.directional
+                report = aniso.isotropy_report(
+                    table, "y ~ 1", unit="unit", period="period"
+                )
+                found = 100 * report.verdict.directional
                 rows.append((f"{units} x {periods}", process.__name__, found))
     table = pd.DataFrame(rows, columns=["panel", "process", "rejected"])
     print(table.pivot_table("rejected", "process", "panel", margins=True).round(1))
@@ -152,10 +262,13 @@ def verdict_3000():
 
 
 def main():
-    parts = {part.__name__: part for part in (size, power, panel)}
+    parts = {
+        part.__name__: part
+        for part in (size, large, power, long_range, counts, panel, real)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--samples", type=int, default=400)
+    parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--data", type=Path)

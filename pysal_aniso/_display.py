@@ -147,6 +147,19 @@ def list_block(items: list[str]) -> Block:
     return Block("\n".join(map(bullet, items)), f"<ul>{entries}</ul>")
 
 
+class Remarked:
+    """A result whose finding can carry a sentence from the report that made it."""
+
+    _context = ""
+
+    def _in_context(self, finding: str) -> str:
+        return f"{finding} {self._context}".rstrip()
+
+
+def set_context(result: Remarked, sentence: str) -> None:
+    result._context = sentence  # noqa: SLF001
+
+
 class Displayed:
     """A result that shows itself, in a terminal and in a notebook, as blocks."""
 

@@ -3,7 +3,9 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import NamedTuple, Self, TypeVar
 
@@ -95,8 +97,23 @@ def outside_frame() -> tuple[FrameType | None, int]:
     return frame, depth
 
 
+_SILENT = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Let one entry point call another without its warnings, in this thread alone."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def announce(cautions: Iterable[Caution]) -> None:
     """Warn of each once, pointing at the user's own line."""
+    if _SILENT.get():
+        return
     for caution in dict.fromkeys(cautions):
         warnings.warn(str(caution), caution.category, stacklevel=outside_frame()[1])
 

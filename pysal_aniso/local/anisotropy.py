@@ -10,6 +10,7 @@ from pysal_aniso._display import (
     BLANK_LINE,
     Block,
     Displayed,
+    Remarked,
     caption_block,
     length_text,
     paragraph_block,
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LocalAnisotropy(Displayed):
+class LocalAnisotropy(Remarked, Displayed):
     r"""Where does dependence have an axis, and is it the same axis everywhere?
 
     Around a place :math:`s`, a neighbour at bearing :math:`\theta` is taken to count by
@@ -136,7 +137,7 @@ class LocalAnisotropy(Displayed):
     @property
     def finding(self) -> str:
         """The two tests in words, and where an axis is clear."""
-        return wording.finding(self._study)
+        return self._in_context(wording.finding(self._study))
 
     def isotropy_test(self) -> HypothesisTest:
         """Test that dependence has no axis anywhere.
@@ -166,7 +167,7 @@ class LocalAnisotropy(Displayed):
 
         study, alpha = self._study, check_number("alpha", alpha, 0, 1)
         title = self._caption(), wording.blind_spot(study)
-        return plot_axes(study.survey.locations, study.places, alpha, *title, ax)
+        return plot_axes(study.terms.locations, study.places, alpha, *title, ax)
 
     def explore(self, m: Any = None, *, alpha: float = 0.05) -> Any:
         """The lines of :meth:`plot` on an interactive ``folium.Map``, new or given.
@@ -180,15 +181,15 @@ class LocalAnisotropy(Displayed):
             raise ValueError(wording.blind_spot(study))
         labels = study.units.drop_duplicates().sort_values().index
         places = study.places.set_axis(labels)
-        return explore_axes(study.survey.locations, places, alpha, m)
+        return explore_axes(study.terms.locations, places, alpha, m)
 
     def _caption(self) -> str:
-        unit = self._study.survey.locations.unit
+        unit = self._study.terms.locations.unit
         width = f", bandwidth {length_text(self.bandwidth, unit)}"
-        return "Local axis of dependence" + width * (not self._study.is_blind)
+        return "Local axis of dependence" + ("" if self._study.is_blind else width)
 
     def _blocks(self, notebook: bool) -> list[Block]:
-        text = f"{self.finding} {self._study.survey.locations.note}".rstrip()
+        text = f"{self.finding} {self._study.terms.locations.note}".rstrip()
         blocks = [caption_block(self._caption()), paragraph_block(text)]
         table = wording.by_axis(self._study)
         return blocks if table.empty else [*blocks, BLANK_LINE, table_block(table)]

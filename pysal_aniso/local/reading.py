@@ -15,15 +15,14 @@ from pysal_aniso.inputs.labels import require_unique
 from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column, as_table
-from pysal_aniso.regression.inference.link_terms import place_numbers
+from pysal_aniso.regression.design.screening import outlier_cautions
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.verdict.evidence import Survey
+from pysal_aniso.verdict.map_terms import MapTerms
 from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.table import CrossSection
 from pysal_aniso.weights.directional import plain_neighbours
 
-from .outliers import FEWEST_UNTIED, GROSS, untied
-from .study import LocalStudy
+from .study import FEWEST_UNTIED, LocalStudy, untied
 from .wording import blind_spot
 
 _FEWEST = 50  # places
@@ -99,7 +98,7 @@ def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
 def units_of(table: CrossSection) -> pd.Series:
     """For each usable row, the position of its place in ``table.by_place``."""
     rows = table.by_place.sample.alignment
-    at = place_numbers(table.locations) if table.is_repeated else slice(None)
+    at = table.place if table.is_repeated else slice(None)
     return pd.Series(rows.positions[at], table.y.index)
 
 
@@ -135,14 +134,13 @@ def read_study(
             f"y has one value at all but {counted(others, 'place')}, too"
             " few to show a direction. Pool the data over time or over larger areas."
         )
-    survey = Survey(design.sample.blocks[0].plain)
+    terms = MapTerms(design.sample.blocks[0].plain)
     sample = design.sample.y, design.x[:, 1:]
-    study = LocalStudy(survey, *sample, units_of(table), seed, bandwidth)
-    _ = study.moments  # refuses an exact trend now, and not at the first use
+    study = LocalStudy(terms, *sample, units_of(table), seed, bandwidth)
     if bandwidth is not None and bandwidth < study.patches.radius:
         # In the unit that bandwidth takes, and never rounded down to below the limit.
         given, least = (
-            length_text(distance, survey.locations.unit, convert=False)
+            length_text(distance, terms.locations.unit, convert=False)
             for distance in (bandwidth, 1.005 * study.patches.radius)
         )
         raise ValueError(
@@ -154,14 +152,10 @@ def read_study(
         for note in table.notes
         if note.fact != table.locations.note  # the summary says that
     ]
-    if len(study.outliers):
-        fact = (
-            f"y is over {GROSS} robust standard deviations from the regression in rows"
-            f" {some(study.outliers)}, and was cut back to that."
-        )
-        cautions.append(Caution(AnisoWarning, fact, "Check them, or take logarithms."))
+    for caution in outlier_cautions(table.y, table.x):
+        cautions.append(caution._replace(remedy="They were pulled in for this map."))
     if fact := blind_spot(study):
         remedy = "On a grid, queen weights show the diagonal axes too."
-        absent = not survey.axes.present.all()
-        cautions.append(Caution(AnisoWarning, fact, remedy * absent))
+        has_all_axes = terms.axes.present.all()
+        cautions.append(Caution(AnisoWarning, fact, "" if has_all_axes else remedy))
     return study, cautions

@@ -6,26 +6,33 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
-from pysal_aniso.regression.inference.link_moments import LinkMoments
+from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
-from pysal_aniso.verdict.evidence import Survey
+from pysal_aniso.verdict.map_terms import MapTerms
+from pysal_aniso.verdict.resistant import resistant
 
 from .contributions import Contributions, Sums
-from .outliers import FEWEST_UNTIED, pulled_in, untied
 from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
+FEWEST_UNTIED = 10
 LEVEL = 0.05
 _NOWHERE = "dependence has no axis anywhere"
 _EVERYWHERE = "dependence has the same axis everywhere"
 _BLOCK = 1_000_000  # weights held at once
 
 
-def is_worth_testing(survey: Survey, y: np.ndarray) -> bool:
+def untied(y: np.ndarray) -> np.ndarray:
+    """Which values differ from the commonest, if any is repeated."""
+    _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
+    return (value != counts.argmax()) | (counts.max() == 1)
+
+
+def is_worth_testing(terms: MapTerms, y: np.ndarray) -> bool:
     """Whether this is one cross-section, large enough, whose links can show an axis."""
-    places, units = survey.axes.places.shape
+    places, units = terms.axes.places.shape
     varies = untied(y).sum() >= FEWEST_UNTIED
-    return bool(places == units >= ENOUGH and varies and survey.axes.visible.any())
+    return bool(places == units >= ENOUGH and varies and terms.axes.visible.any())
 
 
 class LocalStudy:
@@ -36,7 +43,7 @@ class LocalStudy:
 
     def __init__(
         self,
-        survey: Survey,
+        terms: MapTerms,
         y: np.ndarray,
         x: np.ndarray,
         units: pd.Series,
@@ -44,16 +51,17 @@ class LocalStudy:
         bandwidth: float | None = None,
         contributions: Contributions | None = None,
     ) -> None:
-        self.survey, self.y, self.x, self.units = survey, pulled_in(y, x), x, units
-        self.outliers = units.index[(self.y != y)[units.to_numpy()]]
-        self.contributions = contributions or Contributions(survey.axes)
+        self.terms, self.x, self.units = terms, standardised(x), units
+        lagged = np.hstack([self.x, terms.w @ self.x])
+        self.y = resistant(terms, y, lagged, terms.axes.trend[:, :2])
+        self.contributions = contributions or Contributions(terms.axes)
         self.patches = self.contributions.patches
         self.is_blind = not self.contributions.information.any()
         self._entropy, self._given = root_entropy(seed), bandwidth
 
     @cached_property
     def moments(self) -> LinkMoments:
-        return LinkMoments(self.survey.axes, self.y, self.x)
+        return LinkMoments(self.terms.axes, self.y, self.x)
 
     @cached_property
     def _sums(self) -> Sums:
@@ -69,7 +77,7 @@ class LocalStudy:
     def _test(self, scan: Scan | None, null: str) -> HypothesisTest:
         if scan is None:
             return HypothesisTest(np.nan, 0, np.nan, null, "scan")
-        df = int(self.survey.axes.visible.sum())
+        df = int(self.terms.axes.visible.sum())
         return HypothesisTest(scan.statistic, df, scan.p_value, null, "scan", DRAWS)
 
     @cached_property
@@ -96,7 +104,7 @@ class LocalStudy:
 
     def _coefficients(self, windows: Sums) -> np.ndarray:
         """One step from isotropy. A weak prior, of spread 1, steadies thin windows."""
-        weights = self.survey.plain.neighbours.matrix
+        weights = self.terms.plain.neighbours.matrix
         prior = np.eye(2) * (abs(weights).sum() / weights.shape[0]) ** 2
         step = np.linalg.solve(windows.information + prior, windows.score[..., None])
         return step[..., 0]

@@ -13,7 +13,7 @@ _WIDESPREAD = 0.1  # share of places whose hidden axis is worth a word
 
 def blind_spot(study: LocalStudy) -> str:
     """What these links cannot show, if anything."""
-    axes = study.survey.axes
+    axes = study.terms.axes
     why = "cannot be told from link length, or has no links"
     if study.is_blind:
         return (
@@ -57,7 +57,7 @@ def by_axis(study: LocalStudy) -> pd.DataFrame:
 
 
 def _where(study: LocalStudy, members: np.ndarray) -> str:
-    points, locations = study.patches.points, study.survey.locations
+    points, locations = study.patches.points, study.terms.locations
     if len(members) > 0.7 * len(points):
         return "over most of the map"
     squares = (points**2).sum(axis=1)

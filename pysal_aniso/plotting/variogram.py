@@ -1,14 +1,15 @@
-"""A fitted field: its variograms and its range ellipse."""
+"""Variograms: a fitted field's, and the verdict's within their envelope."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
 from pysal_aniso.geometry.compass import axis_name
 
-from .canvas import BLUE, GREY, ORANGE, literal, plain_axes
+from .canvas import BLUE, GREEN, GREY, ORANGE, PINK, literal, plain_axes
 
 
 class Variogram(NamedTuple):
@@ -60,3 +61,40 @@ def _draw_ellipse(ax: Axes, variograms: list[Variogram]) -> None:
     ax.set(xlim=(-1.5, 1.5), ylim=(-1.35, 1.35), aspect=1)
     ax.set_title("range ellipse", fontsize="small")
     ax.set_axis_off()
+
+
+def plot_envelope(
+    table: pd.DataFrame, found: float | None, title: str, unit: str, ax: Axes | None
+) -> Axes:
+    """A curve for each axis, over its own envelope. ``found`` is the verdict's axis."""
+    ax = plain_axes(ax, (7.2, 4.6))
+    scale = 1000 if unit == "m" and table["distance"].max() >= 10_000 else 1
+    curves = dict(list(table.groupby("axis", sort=False)))
+    turns = {angle: round((angle - (found or 0)) % 180 / 45) % 4 for angle in curves}
+    for angle, rows in curves.items():
+        turn, distance = turns[angle], rows["distance"] / scale
+        colour, marker = (BLUE, GREEN, ORANGE, PINK)[turn], "o^sv"[turn]
+        is_minor = found is not None and turn % 2 == 1
+        label = f"{axis_name(angle)} ({round(angle) % 180}°)"
+        if found is not None and not is_minor:
+            label += ", across it" if turn else ", the axis"
+        ax.fill_between(distance, rows["lower"], rows["upper"], fc="0.5", alpha=0.1)
+        style = {"color": colour, "lw": 1 if is_minor else 2, "zorder": 4 - is_minor}
+        values = rows["semivariance"]
+        ax.plot(distance, values, marker=marker, ms=5, mfc="w", label=label, **style)
+        outside = ~values.between(rows["lower"], rows["upper"])
+        ax.scatter(distance[outside], values[outside], 55, colour, marker, zorder=5)
+    ax.fill_between([], [], fc="0.5", alpha=0.3, label="what isotropy allows (95%)")
+    if not table["semivariance"].between(table["lower"], table["upper"]).all():
+        ax.scatter([], [], 40, GREY, label="outside its envelope")
+    unit = "km" if scale > 1 else unit
+    ax.set(
+        xlabel=f"distance ({unit})" if unit else "distance",
+        ylabel="semivariance of the tested residuals",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    ax.set_title(literal(title), fontsize="medium")
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
+    ax.legend(fontsize="small", frameon=False, **below)
+    return ax

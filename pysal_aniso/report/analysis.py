@@ -18,6 +18,7 @@ from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.study import Study
 from pysal_aniso.verdict.table import CrossSection
 
+from .field import fit_field
 from .panel import PanelReport
 from .result import IsotropyReport
 
@@ -40,7 +41,8 @@ def isotropy_report(
 
     The report leads with :func:`isotropy_verdict`. It then fits the lag or the error
     model, chosen by :func:`select_model`'s rule, with two harmonics if the data can
-    tell opposite directions apart and the second alone if not. From 500 places it also
+    tell opposite directions apart and the second alone if not. Where a field describes
+    the data better, it fits that too, and tells the story from it. From 500 places it also
     tests whether the axis varies across the map. Rows with a missing value or no
     geometry are left out; the report says so, and gives no warnings.
 
@@ -105,14 +107,15 @@ def analyse(
     table = CrossSection(data, formula, w, north, match, absent)
     study = Study(table, seed, check_jobs(n_jobs))
     correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
-    return IsotropyReport(study, correlogram, _local(study))
+    field = fit_field(study, data, north)
+    return IsotropyReport(study, correlogram, _local(study), field)
 
 
 def _local(study: Study) -> LocalStudy | None:
-    survey, y, x = study.evidence.survey, study.evidence.y, study.evidence.x
-    if not is_worth_testing(survey, y):
+    terms = study.evidence.terms
+    if not is_worth_testing(terms, study.y):
         return None
-    return LocalStudy(survey, y, x, units_of(study.table), study.entropy)
+    return LocalStudy(terms, study.y, study.x, units_of(study.table), study.entropy)
 
 
 def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:

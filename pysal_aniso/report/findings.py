@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pysal_aniso.local.anisotropy import LocalAnisotropy
+from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.verdict import Verdict
 
 
@@ -26,6 +27,7 @@ class Findings:
     selection: Any = None
     correlogram: Any = None
     local: LocalAnisotropy | None = None
+    field: ML_Matern | None = None
 
 
 class Texts(NamedTuple):
@@ -34,5 +36,6 @@ class Texts(NamedTuple):
     name: str  # of y
     method: dict[str, str]
     tests: pd.DataFrame
+    scales: pd.DataFrame
     paragraph: str
     seed: int | None

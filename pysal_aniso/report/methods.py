@@ -5,7 +5,10 @@ from importlib.metadata import version
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text
+from pysal_aniso.verdict.dissent import of_weights
 from pysal_aniso.verdict.evidence import Evidence
+from pysal_aniso.verdict.study import Study
+from pysal_aniso.verdict.wording import heading_text
 
 from .findings import Findings
 
@@ -50,11 +53,12 @@ def _opening(report: Findings, sample: str) -> str:
     weights = report.weights
     if not weights.startswith("Delaunay"):
         weights = weights[0].lower() + weights[1:]
-    given = weights.startswith(("as ", "from "))
+    if not weights.startswith(("as ", "from ")):
+        weights = f"from the {weights}"
     return (
         "We tested whether spatial dependence varies with direction, using pysal_aniso"
         f" {__version__}. The regression was {report.formula}, on {sample}. The spatial"
-        f" weights were {'from the ' * (not given)}{weights}"
+        f" weights were {weights}"
     )
 
 
@@ -64,41 +68,53 @@ def _outcome(null: str, p_value: float) -> str:
 
 
 def basis(evidence: Evidence) -> str:
-    """Which tests the verdict's p-value rests on."""
-    if evidence.uneven.size:
-        text = (
-            "Since units are closer together along one axis, evidence along it counted"
-            " only as far as it held both per neighbour and per unit of distance."
-        )
-    elif evidence.by_field:
-        text = "The field fitted better, so its robust test for an axis was used."
-    else:
-        text = (
-            "The field fitted no better, so the robust test for an axis between"
-            " neighbours was used."
-        )
-    if evidence.side is not None:
-        text += (
-            " A test for a pull from one side was combined with it, by a weighted"
-            " Sidak correction."
-        )
-    return text
+    """How the verdict was reached, in a few words."""
+    model = "a field" if evidence.field_fits else "an autoregression on the neighbours"
+    side = "" if evidence.side is None else ", and for a pull from one side,"
+    return (
+        f"The isotropic model that fits best is {model}. Contrasts between directions at"
+        f" {len(evidence.scales) - 1} scales{side} were compared with those of"
+        f" {evidence.draws:,} look-alikes drawn from it."
+    )
 
 
-def cross_section(report: Findings, kind: str, decided: str, places: int) -> str:
-    model, tests = report.model, report.tests["p_value"]
+def why_field(evidence: Evidence) -> str:
+    reason = "it fits better than an autoregression"
+    if not evidence.field_fits:
+        reason = "the direction lies beyond the linked neighbours"
+    return f"A Matern field describes the data, since {reason}."
+
+
+def cross_section(report: Findings, kind: str, study: Study) -> str:
+    model, tests, evidence = report.model, report.tests["p_value"], study.evidence
     sample = counted(model.n, "unit")
-    if places < model.n:
-        sample += f" at {places:,} places, whose means were tested"
+    if len(study.y) < model.n:
+        sample += f" at {len(study.y):,} places, whose means were tested"
+    trend = "quadratic" if evidence.null.is_curved else "linear"
+    better = "field" if evidence.field_fits else "autoregression"
+    side = "" if evidence.side is None else ", or from one side"
     said = [
         _opening(report, sample),
-        "The null hypothesis was that nothing depends on direction. It allowed for"
-        " unequal variances, a quadratic trend and dependence that falls with distance."
-        " Two isotropic models were fitted: an autoregression on the neighbours, and a"
-        " Matern field by the approximation of Vecchia (1988).",
-        decided,
+        f"We fitted two isotropic models, each with a {trend} trend, to normal scores of"
+        " the residuals: an autoregression on the neighbours, and a Matern field by the"
+        " approximation of Vecchia (1988). The largest contrast between directions,"
+        f" among neighbours or at longer scales{side}, was compared with that of"
+        f" {evidence.draws:,} isotropic samples, made by giving random signs to the"
+        f" innovations of the better model, the {better}.",
         _outcome("Isotropy", report.verdict.p_value),
-        f"To describe the dependence, we fitted a spatial {kind} model by maximum"
+    ]
+    if evidence.has_axis and evidence.axis is not None:
+        said.append(f"Dependence was strongest {heading_text(evidence.axis)}.")
+    said += study.disagreements
+    purpose = "To describe the dependence"
+    if report.field is not None:
+        said.append(
+            f"{purpose}, we fitted a Matern field with geometric anisotropy by maximum"
+            " likelihood."
+        )
+        purpose = "For the likelihood-ratio (LR) test"
+    said += [
+        f"{purpose}, we fitted a spatial {kind} model by maximum"
         " likelihood, with a coefficient that varies with the neighbour's bearing"
         f" (Arbia, Bee, Espa and Santi; terms {', '.join(model.spatial.index)}).",
         "It was chosen by Lagrange multiplier tests (Anselin et al. 1996)."
@@ -121,10 +137,12 @@ def panel(report: Findings, sample: str) -> str:
     said = [
         _opening(report, sample),
         "Within periods, we removed the means of the units and of the periods, and"
-        " tested whether the products of neighbours' residuals vary with their bearing,"
+        " tested whether the products of neighbours' residuals, as normal scores, vary"
+        " with their bearing,"
         " by harmonics as in Arbia, Bee, Espa and Santi. The test allowed for unequal"
         " variances, distance and any correlation over time.",
         _outcome("Isotropy", report.verdict.p_value),
+        *filter(None, [of_weights(report.verdict.sensitivity)]),
     ]
     if "travel" in report.tests.index:
         null = "The hypothesis that opposite neighbours count alike"

@@ -11,12 +11,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pysal_aniso._display import html_table, unit_text
+from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
+from pysal_aniso.regression.models.matern import ML_Matern
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.regression.results.summary import tables_of
 from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.sensitivity import readable
+from pysal_aniso.verdict.verdict import Verdict
 
 from . import methods, tables
 from .findings import Findings, Texts
@@ -75,9 +79,8 @@ def _opening(report: Findings, texts: Texts, figures: str, about: str) -> list[s
         "<h2>Be careful</h2>",
         _list(report.cautions or ["Nothing was flagged."]),
         "<h2>Does the answer depend on the choices?</h2>",
-        "<p>P-values with other neighbours: the verdict's, and that of each model's"
-        " robust test for an axis. A blank means that the test has nothing to go on."
-        "</p>",
+        "<p>P-values with other neighbours: the verdict's, and that of each model's own"
+        " test for an axis, taken alone.</p>",
         _table(readable(report.verdict.sensitivity)),
         "<h2>Tests</h2>",
         f"<p>{escape(about)}</p>",
@@ -86,17 +89,20 @@ def _opening(report: Findings, texts: Texts, figures: str, about: str) -> list[s
 
 
 def _closing(texts: Texts, model: Any, *folded: str) -> list[str]:
-    output = model and f"<pre>{escape(tables_of(model.summary))}</pre>"
     return [
         "<h2>What was decided</h2>",
         _list([f"{step}: {text}" for step, text in texts.method.items()]),
         *folded,
-        _folded("Full regression output", output) if output else "",
+        "" if model is None else _folded("Full regression output", _output(model)),
         "<h2>For a paper</h2>",
         f"<p>{escape(texts.paragraph)}</p>",
         f'<div class="small">{_list(methods.references(texts.paragraph))}',
         f"<p>{escape(methods.provenance(texts.seed))}</p></div>",
     ]
+
+
+def _output(model: Any) -> str:
+    return f"<pre>{escape(tables_of(model.summary))}</pre>"
 
 
 def _folded(title: str, body: str) -> str:
@@ -117,7 +123,9 @@ def panel_page(report: Findings, texts: Texts, study: PanelStudy) -> list[str]:
         caption = (
             "Dependence on a neighbour's value one period earlier. If anything travels,"
             " the line bulges towards its source."
-        ) + " The test finds no clear travel." * (not fit.travel.is_found)
+        )
+        if not fit.travel.is_found:
+            caption += " The test finds no clear travel."
         figures.insert(0, _figure(model.plot, caption, polar=True))
         latest_first = residuals_at(fit.series, fit.estimate.values).T[::-1]
         last = latest_first[np.isnan(latest_first).sum(axis=1).argmin()]
@@ -131,40 +139,43 @@ def panel_page(report: Findings, texts: Texts, study: PanelStudy) -> list[str]:
                 " period's mean. It is the last of those with the most data.",
             )
         )
-    about = (
-        "The robust tests ask whether dependence within a period has a direction."
-        + " That of travel asks whether the past of opposite neighbours counts alike."
-        * ("travel" in report.tests.index)
-    )
+    about = "The robust tests ask whether dependence within a period has a direction."
+    if "travel" in report.tests.index:
+        about += (
+            " That of travel asks whether the past of opposite neighbours counts alike."
+        )
     return _opening(report, texts, _figures(*figures), about) + _closing(texts, model)
 
 
 def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> list[str]:
-    model = report.model
+    model, field = report.model, report.field
     locations = fit_of(model).design.locations()
-    points = locations.unwrapped().on_map()
-    gaps = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
-    gaps[model.index.isin(_islands(model))] = np.inf  # a shock there goes nowhere
-    middle = model.index[int(gaps.argmin())]
-    figures = _figures(
-        _figure(
-            model.plot,
+    variograms = _variogram_figure(report.verdict)
+    data = _figure(
+        lambda ax: plot_values(locations, model.y[:, 0], texts.name, ax),
+        f"The data: {texts.name}.",
+    )
+    if field is None:
+        caption = (
             "Dependence on a neighbour in each direction. Without a direction the line"
-            f" would follow the dashed circle.{_doubt(report)}",
-            polar=True,
-        ),
-        _figure(
-            lambda ax: plot_values(locations, model.y[:, 0], texts.name, ax),
-            f"The data: {texts.name}.",
-        ),
-    )
+            f" would follow the dashed circle.{_doubt(report)}"
+        )
+        figures = _figures(_figure(model.plot, caption, polar=True), data)
+        by_scale, fitted = [_figures(variograms)], _link_figures(model)
+    else:
+        figures, by_scale = _figures(variograms, data), []
+        fitted = _field_figures(field, report.verdict.directional)
     about = (
-        "The verdict rests on the robust tests, which allow for unequal variances,"
-        " distance and a trend. The likelihood-ratio (LR) test, of Arbia, Bee, Espa and"
-        " Santi, allows for none of those, and rejects too often on real maps."
-        + " As published it changes when a constant is added to y; the unit-free one"
-        " does not." * model.unit_free
+        "The verdict rests on the robust tests, which allow for skew, outliers, unequal"
+        " variances, distance and a trend. The likelihood-ratio (LR) test, of Arbia,"
+        " Bee, Espa and Santi, allows for none of those, and rejects too often on real"
+        " maps."
     )
+    if model.unit_free:
+        about += (
+            " As published it changes when a constant is added to y; the unit-free one"
+            " does not."
+        )
     if report.local is not None:
         about += " The local test has no part in the verdict."
         if axis_varies:
@@ -173,25 +184,20 @@ def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> lis
                 " and faded where the data do not support it."
             )
             figures = _figures(_figure(report.local.plot, caption, wide=True)) + figures
+    folded = [
+        _folded("Choice of model", _table(tables.selection(report.selection.table)))
+    ]
+    if field is not None:
+        folded.append(_folded("The model behind the LR test", _output(model)))
     return [
         *_opening(report, texts, figures, about),
+        "<h2>At which scale?</h2>",
+        _table(texts.scales),
+        *by_scale,
         "<h2>Against the isotropic model</h2>",
         _list(report.changes),
         f'<div class="table">{tables.fits(report).to_html()}</div>',
-        _figures(
-            _figure(
-                lambda ax: model.plot_shock(middle, ax),
-                f"Where a shock to {unit_text(middle)}, starred, lands under the"
-                " directional model.",
-            ),
-            _figure(
-                lambda ax: plot_values(
-                    locations, model.e_filtered[:, 0], "residual", ax
-                ),
-                "What the directional model leaves unexplained. Patches or stripes"
-                " would point to a missing regressor.",
-            ),
-        ),
+        fitted,
         "<h2>Correlation by distance and direction</h2>",
         _figures(
             _figure(
@@ -206,14 +212,56 @@ def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> lis
                 polar=True,
             ),
         ),
-        *_closing(
-            texts,
-            model,
-            _folded(
-                "Choice of model", _table(tables.selection(report.selection.table))
-            ),
-        ),
+        *_closing(texts, field or model, *folded),
     ]
+
+
+def _variogram_figure(verdict: Verdict) -> str:
+    caption = (
+        "How much places differ, by distance and axis. A low curve means that they stay"
+        " alike for longer. Without a direction, the curves would keep to the grey."
+    )
+    table = verdict.variogram
+    assert table is not None
+    is_inside = table["semivariance"].between(table["lower"], table["upper"]).all()
+    if is_inside and verdict.directional:
+        caption += " No one point is outside, but the verdict pools their evidence."
+    elif not (is_inside or verdict.directional):
+        caption += " The verdict does not confirm the points that are outside."
+    return _figure(verdict.plot, caption)
+
+
+def _link_figures(model: SpatialModel) -> str:
+    locations = fit_of(model).design.locations()
+    points = locations.unwrapped().on_map()
+    gaps = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
+    gaps[model.index.isin(_islands(model))] = np.inf  # a shock there goes nowhere
+    middle = model.index[int(gaps.argmin())]
+    shock = _figure(
+        lambda ax: model.plot_shock(middle, ax),
+        f"Where a shock to {unit_text(middle)}, starred, lands under the directional"
+        " model.",
+    )
+    return _figures(shock, _residual_figure(locations, model.e_filtered[:, 0]))
+
+
+def _field_figures(field: ML_Matern, is_supported: bool) -> str:
+    caption = "The fitted field: its variograms, and the ellipse of its range."
+    if not is_supported:
+        caption += " The verdict does not support this shape."
+    design = field._design  # noqa: SLF001
+    residuals = design.sample.alignment.to_weights(field.e_filtered[:, 0])
+    return _figures(
+        _figure(field.plot, caption), _residual_figure(design.locations, residuals)
+    )
+
+
+def _residual_figure(locations: Locations, residuals: np.ndarray) -> str:
+    return _figure(
+        lambda ax: plot_values(locations, residuals, "residual", ax),
+        "What the directional model leaves unexplained. Patches or stripes would point"
+        " to a missing regressor.",
+    )
 
 
 def _doubt(report: Findings) -> str:

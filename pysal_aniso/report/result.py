@@ -10,21 +10,32 @@ import geopandas as gpd
 import pandas as pd
 
 from pysal_aniso import __version__
-from pysal_aniso._display import Block, Displayed, bullet, counted, p_text, text_table
+from pysal_aniso._display import (
+    Block,
+    Displayed,
+    bullet,
+    counted,
+    p_text,
+    set_context,
+    text_table,
+)
 from pysal_aniso._saving import write_whole
+from pysal_aniso._warnings import Noted
 from pysal_aniso.explore.correlogram import Correlogram
 from pysal_aniso.local import anisotropy
 from pysal_aniso.local.study import LocalStudy
 from pysal_aniso.regression.models.by_name import model_named
-from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.models.cross_validated import prediction_gain
+from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.studies.model_selection import ModelSelection
+from pysal_aniso.verdict.evidence import Evidence
 from pysal_aniso.verdict.sensitivity import readable
 from pysal_aniso.verdict.study import Study, tests_table
 from pysal_aniso.verdict.verdict import Verdict
 
-from . import methods, saving, tables
+from . import methods, saving, story, tables
 from .findings import Findings, Texts
 
 
@@ -41,12 +52,16 @@ class IsotropyReport(Findings, Displayed):
     tests : DataFrame
         ``statistic``, ``df`` and ``p_value``. First the LR tests of isotropy: the
         ``unit-free`` one, the ``published`` one (the same in the error model) and,
-        below 200 units, the ``bootstrap``. Then the verdict's robust tests, where they
-        exist: for an axis on ``links`` and in a ``field``, for ``symmetry`` and, on a
-        map with uneven spacing, for an axis ``beyond spacing``. Last, the
-        ``homogeneity`` test of ``local``, which has no part in the verdict.
+        below 200 units, the ``bootstrap``. Then the verdict's tests, each taken alone:
+        for an axis on ``links`` and in a ``field``, for ``symmetry`` if there are
+        regressors, and for an axis ``beyond spacing``, which is of all scales together.
+        Last, the ``homogeneity`` test of ``local``, which has no part in the verdict.
+    field : ML_Matern or None
+        The fit of the formula, with any strong trend, where a field describes the data:
+        it fits better than an autoregression, or shows an axis that the links miss.
     changes : list of str
-        What differs from the isotropic model.
+        What differs from the isotropic model, and whether direction improves
+        prediction. This and ``comparison`` are of ``field``, or else of ``model``.
     comparison : DataFrame
         Every regressor's coefficient and standard error in the ``directional`` model
         and in the ``isotropic`` one. A lag model has the row sums of its terms among
@@ -69,12 +84,16 @@ class IsotropyReport(Findings, Displayed):
     """
 
     _seed: int | None
+    _study: Any
 
     def __init__(
-        self, study: Study, correlogram: Correlogram, local: LocalStudy | None
+        self,
+        study: Study,
+        correlogram: Correlogram,
+        local: LocalStudy | None,
+        field: Noted[ML_Matern | None],
     ) -> None:
-        published, self._basis = study.published, methods.basis(study.evidence)
-        self._seed, self._places = study.entropy, len(study.evidence.y)
+        published, self._study, self._seed = study.published, study, study.entropy
         self.verdict, self.correlogram = Verdict(study), correlogram
         self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
         self.formula, self.weights = study.table.formula, study.table.map.sentence
@@ -90,18 +109,37 @@ class IsotropyReport(Findings, Displayed):
                 " all the same."
             )
         self._name, self._table = model.name_y, study.table
-        self.comparison = _compare(model, self.published)
-        self.changes = _changes(model, self.comparison, self.verdict)
+        self.field, field_cautions = field
+        self._tell_story(study.evidence)
         self.cautions = self.verdict.cautions + self._doubts()
+        self.cautions += map(str, field_cautions)
         self._varies = local is not None and local.varies
         if local is not None:
             self.local = shown = anisotropy.present(local)
+            set_context(shown, story.remark_on_local(local, study.evidence))
             test = local.homogeneity
             row = {"homogeneity": (test.statistic, test.df, test.p_value)}
             self.tests = pd.concat([self.tests, tests_table(row)])
             if self._varies:
                 self.finding += " But that looks for one direction over the whole map."
                 self.finding += f" {shown.finding}"
+
+    def _tell_story(self, evidence: Evidence) -> None:
+        for model in dict.fromkeys([self.model, self.published]):
+            set_context(model, story.remark_on_links(model, evidence))
+        self.comparison = story.comparison(self.field or self.model, self.published)
+        if self.field is None:
+            self.changes = story.changes_on_links(self.model, self.comparison, evidence)
+        else:
+            set_context(self.field, story.remark_on_field(self.field, evidence))
+            self.changes = story.changes_in_field(
+                self.field, self.comparison, evidence, self._table.x.columns
+            )
+        self._gain = prediction_gain(
+            self.field or fit_of(self.model), evidence.directional
+        )
+        if self._gain is not None:
+            self.changes.append(self._gain.sentence)
 
     def _doubts(self) -> list[str]:
         doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]
@@ -134,25 +172,34 @@ class IsotropyReport(Findings, Displayed):
         ]
         table = text_table(self._shown_tests())
         others = text_table(readable(self.verdict.sensitivity))
+        scales = text_table(tables.scales(self.verdict.scales, self._unit()))
         blocks[1:1] = (
+            f"BY SCALE\n{scales}",
             f"P-VALUES UNDER OTHER WEIGHTS AND MODELS\n{others}",
             f"TESTS\n{table}",
         )
         made = textwrap.fill(methods.provenance(self._seed), 84)
         return "\n\n".join([*blocks, made])
 
+    def _unit(self) -> str:
+        return self._study.evidence.terms.locations.unit
+
     def _shown_tests(self) -> pd.DataFrame:
         return tables.tests(self.tests, self.published is not self.model)
 
     def _paragraph(self) -> str:
-        return methods.cross_section(self, self._kind, self._basis, self._places)
+        return methods.cross_section(self, self._kind, self._study)
 
     def _method(self) -> dict[str, str]:
         return {
             "Data": f"{self.formula}, on {counted(self.model.n, 'unit')}.",
             "Weights": self.weights,
-            "Verdict": "Two isotropic models were fitted: an autoregression on the"
-            f" neighbours, and a field that goes by distance. {self._basis}",
+            "Verdict": methods.basis(self._study.evidence),
+            **(
+                {}
+                if self.field is None
+                else {"Field": methods.why_field(self._study.evidence)}
+            ),
             "Model": self.choice,
             "Terms": self.terms,
         }
@@ -177,6 +224,8 @@ class IsotropyReport(Findings, Displayed):
             "dependence": _plain(model.dependence().reset_index().to_dict("records")),
             "correlogram": _plain(self.correlogram.table.to_dict("records")),
             "changes": list(self.changes),
+            "field": None if self.field is None else coefficients_of(self.field),
+            "prediction": None if self._gain is None else _plain(self._gain._asdict()),
         }
 
     def _shared(self, n: int) -> dict[str, Any]:
@@ -189,6 +238,7 @@ class IsotropyReport(Findings, Displayed):
                 name: getattr(self.verdict, name)
                 for name in ("p_value", "directional", "axis", "source")
             },
+            "scales": _plain(self.verdict.scales.to_dict("index")),
             "sensitivity": _plain(self.verdict.sensitivity.to_dict("index")),
             "tests": _plain(self.tests.to_dict("index")),
             "weights": self.weights,
@@ -205,8 +255,14 @@ class IsotropyReport(Findings, Displayed):
         return cross_section_page(self, self._texts(), self._varies)
 
     def _texts(self) -> Texts:
-        shared = self._method(), self._shown_tests(), self._paragraph(), self._seed
-        return Texts(self._name, *shared)
+        return Texts(
+            name=self._name,
+            method=self._method(),
+            tests=self._shown_tests(),
+            scales=tables.scales(self.verdict.scales, self._unit()),
+            paragraph=self._paragraph(),
+            seed=self._seed,
+        )
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
@@ -260,69 +316,3 @@ def coefficients_of(model: Coefficients) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     return json.loads(json.dumps(value), parse_constant=lambda _: None)
-
-
-def _compare(model: SpatialModel, published: SpatialModel) -> pd.DataFrame:
-    fits = {"directional": model, "isotropic": model.isotropic}
-    if published is not model:
-        fits["usual"] = published.isotropic
-    columns = {}
-    for name, fit in fits.items():
-        regressors = fit_of(fit).design.recipe.names
-        count = len(regressors)
-        columns[name] = pd.Series(fit.betas[:count, 0], regressors)
-        columns[f"{name}_std_err"] = pd.Series(fit.std_err[:count], regressors)
-    return pd.DataFrame(columns, fit_of(model).design.recipe.names)
-
-
-def _changes(
-    model: SpatialModel, comparison: pd.DataFrame, verdict: Verdict
-) -> list[str]:
-    direction = fit_of(model).direction
-    if verdict.source is None:
-        direction = direction.even_part()
-    strongest, weakest = direction.extremes()
-    level = fit_of(model).isotropic_level
-    gain = model.isotropic.aic - model.aic
-    changes = [
-        (
-            f"In place of one coefficient of {level:.3g}, dependence"
-            f" runs from {weakest.value:.3g} {weakest.place} to {strongest.value:.3g}"
-            f" {strongest.place}."
-        ),
-        (
-            f"AIC {'falls' if gain > 0 else 'rises'} by {abs(gain):.1f}, so it favours"
-            f" the {'directional' if gain > 0 else 'isotropic'} model."
-        ),
-    ]
-    if gain > 0 and not (verdict.directional or direction.terms.division.varies):
-        changes[1] += " It makes none of the verdict's allowances."
-    # The strongest direction would be one of chance, or is in the finding already.
-    if not verdict.directional or direction.terms.division.varies:
-        del changes[0]
-    row_sums = fit_of(model).design.recipe.row_sums
-    slopes = comparison.iloc[1 : len(comparison) - len(row_sums)]
-    moves = (
-        ((slopes["directional"] - slopes["isotropic"]) / slopes["isotropic_std_err"])
-        .abs()
-        .dropna()
-    )
-    if len(moves):
-        name = moves.idxmax()
-        changes.append(
-            f"The regressor that moves most is {name}, from"
-            f" {slopes['isotropic'][name]:.4g} to {slopes['directional'][name]:.4g}:"
-            f" {moves[name]:.2f} standard errors."
-        )
-        # A regressor that shares its variable with others has no impact of its own.
-        if "lag" in fit_of(model).process.roles and name in model.impacts().index:
-            before, after = (
-                fit.impacts()["total"][name] for fit in (model.isotropic, model)
-            )
-            changes.append(f"Its total impact goes from {before:.4g} to {after:.4g}.")
-    if row_sums:
-        changes.append(
-            "Both models have the row sums of the terms among their regressors, so this"
-            " isotropic model is not the usual lag model, which is shown beside it."
-        )
-    return changes

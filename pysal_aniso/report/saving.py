@@ -91,6 +91,7 @@ def latex_document(report: Findings, texts: Texts) -> str:
         parts.append(latex_lines(tables.fits(report), f"Models of {texts.name}.", None))
     frames = {
         "Tests of isotropy.": (texts.tests, [report.finding]),
+        "The verdict by scale.": (texts.scales, []),
         "P-values under other weights and models.": (
             readable(report.verdict.sensitivity),
             [],
@@ -109,7 +110,7 @@ def latex_document(report: Findings, texts: Texts) -> str:
 
 def cross_section_units(report: Findings, table: CrossSection) -> gpd.GeoDataFrame:
     """Every row of the data. Those that were left out have no results."""
-    model = report.model
+    model = report.field or report.model
     columns = {
         "fitted": model.predy,
         "residual": model.u,

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from pysal_aniso._display import p_cell
+from pysal_aniso._display import length_text, p_cell
+from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.studies.comparison import Comparison, compare
 
@@ -15,7 +16,7 @@ _TESTS = {
     "links": "Robust: an axis, between neighbours",
     "field": "Robust: an axis, in a field",
     "symmetry": "Robust: a pull from one side",
-    "beyond spacing": "Robust: an axis, beyond the spacing",
+    "beyond spacing": "Robust: an axis, at any scale",
     "homogeneity": "Local: an axis that varies",
     "travel": "Travel over time",
 }
@@ -44,9 +45,22 @@ def tests(table: pd.DataFrame, unit_free: bool) -> pd.DataFrame:
     return pd.DataFrame(_test_columns(table)).rename(names).rename_axis("Test")
 
 
+def scales(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """An axis is named only where it is more than chance."""
+    clear = table["axis"].where(table["p_adjusted"] < 0.05)
+    columns = {
+        "Distance": table["distance"].map(lambda distance: length_text(distance, unit)),
+        "Axis": clear.map(lambda a: f"{axis_name(a)}, {a:.0f} degrees", "ignore"),
+        "Adjusted p-value": table["p_adjusted"].map(p_cell),
+    }
+    return pd.DataFrame(columns).rename(str.capitalize).rename_axis("Scale")
+
+
 def fits(report: Findings) -> Comparison:
     """The report's model beside its isotropic forms, with all that each one fitted."""
-    model = report.model
+    model = report.field or report.model
+    if report.field is not None:
+        return compare({"Directional field": model, "Isotropic field": model.isotropic})
     if not isinstance(model, Result):
         return compare({"Directional": model})
     columns = {"Directional": model, "Isotropic": model.isotropic}

@@ -22,8 +22,9 @@ from pysal_aniso.weights.directional import plain_neighbours
 from pysal_aniso.weights.divisions import Harmonics
 from pysal_aniso.weights.terms import Terms, placed
 
-from . import wording
-from .evidence import Evidence, Survey
+from . import dissent, wording
+from .map_terms import MapTerms
+from .panel_evidence import PanelEvidence
 from .reading import FEWEST, Layout, Rows, checked
 from .sensitivity import sensitivity
 from .study import tabulate
@@ -55,6 +56,7 @@ class PanelStudy:
         self.rows = rows = Rows(
             data if data.index.is_unique else data.set_axis(keys), formula, long
         )
+        self.name = str(rows.y.name)
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         shapes = data[[data.active_geometry_name]].set_axis(keys.droplevel(1))
         units = shapes.iloc[np.argsort(~located, kind="stable")]
@@ -88,7 +90,7 @@ class PanelStudy:
         require_varying(size + self._within[:, 0], "y, less its unit and period means,")
         self.evidence = self._evidence(self.map.terms)
 
-    def _evidence(self, terms: Terms) -> Evidence:
+    def _evidence(self, terms: Terms) -> PanelEvidence:
         count = self._seen.shape[1]
         assert terms.locations is not None
         matrix = sparse.kron(sparse.eye_array(count), terms.neighbours.matrix)
@@ -97,8 +99,8 @@ class PanelStudy:
         locations = replace(terms.locations, index=None, shapes=None).take(rows)
         y, x = self._within[:, 0], self._within[:, 1:]
         x = x[:, independent_columns(x, self._sizes, 1e-7)]
-        return Evidence(
-            Survey(placed(links, locations, "directionless", "position")), y, x
+        return PanelEvidence(
+            MapTerms(placed(links, locations, "directionless", "position")), y, x
         )
 
     @property
@@ -137,15 +139,14 @@ class PanelStudy:
 
     @property
     def finding(self) -> str:
-        return wording.finding(self.evidence)
+        said = wording.finding(self.evidence), dissent.of_weights(self.sensitivity)
+        return " ".join(filter(None, said))
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
         locations = self.map.terms.locations
         assert locations is not None
-        return sensitivity(self.evidence, locations, self._evidence).drop(
-            columns="p_field"
-        )
+        return sensitivity(self.evidence, locations, self._evidence)
 
     @property
     def tests(self) -> Noted[pd.DataFrame]:
@@ -154,8 +155,8 @@ class PanelStudy:
         return tabulate({"travel": test} if test else {}, self.evidence), []
 
     def cautions(self) -> list[Caution]:
-        axes, found = self.evidence.survey.axes, self.notes + self.rows.screened()
-        if (axes.present & ~axes.visible).any():
+        found = self.notes + self.rows.screened()
+        if self.evidence.terms.is_uneven:
             fact = (
                 "Units are closer together along one axis, so within a period that axis"
                 " cannot be told from the spacing, and the verdict leaves it out."

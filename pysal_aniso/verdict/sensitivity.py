@@ -12,11 +12,11 @@ from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.weights.terms import Terms, placed
 
-from .evidence import Evidence
+from .decision import Decision
 
 
 def sensitivity(
-    evidence: Evidence, locations: Locations, other: Callable[[Terms], Evidence]
+    evidence: Decision, locations: Locations, other: Callable[[Terms], Decision]
 ) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
     others = {"as used": evidence} | {
@@ -28,10 +28,10 @@ def sensitivity(
         {
             "p_value": e.p_value,
             "axis": np.nan if e.axis is None else e.axis.angle,
-            "p_error": e.moments.test(lag=0).p_value,
-            "p_lag": e.moments.test(lag=1).p_value,
-            "p_field": e.shape.p_value,
+            "p_error": e.links_p_value(lag=0),
+            "p_lag": e.links_p_value(lag=1),
         }
+        | ({"p_field": e.scales["field"].p_value} if "field" in e.scales else {})
         for e in others.values()
     ]
     return pd.DataFrame(rows, pd.Index(list(others), name="weights"))

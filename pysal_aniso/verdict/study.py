@@ -2,17 +2,20 @@
 
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, p_text
+from pysal_aniso._display import counted
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
-from . import wording
-from .evidence import Evidence, Survey
+from . import dissent, wording
+from .decision import Decision
+from .evidence import Evidence
+from .map_terms import MapTerms, Places
+from .null_model import GaussianNull
 from .published import Published
 from .sensitivity import sensitivity
 from .table import CrossSection
@@ -23,35 +26,55 @@ class Study:
 
     def __init__(self, table: CrossSection, seed: Seed, n_jobs: int) -> None:
         self.table, self.entropy, self.n_jobs = table, root_entropy(seed), n_jobs
-        design = table.by_place
-        survey = Survey(design.sample.blocks[0].plain)
-        self.evidence = Evidence(survey, design.sample.y, design.x[:, 1:])
+        design, self.name = table.by_place, str(table.y.name)
+        self.y, self.x = design.sample.y, design.x[:, 1:]  # one row a place
+        terms = MapTerms(design.sample.blocks[0].plain)
+        places = Places(terms.locations, self.y + terms.walk @ self.y)
+        with one_blas_thread():
+            self.evidence = Evidence(GaussianNull(terms, places, self.y, self.x))
 
     @cached_property
     def published(self) -> Published:
         return Published(self.table.design, self.table.map.has_terms)
 
+    @property
+    def weights_vary(self) -> bool:
+        """Whether the user's own terms let the direction differ over the map."""
+        return self.table.map.has_terms and self.table.map.terms.division.varies
+
+    @cached_property
+    def disagreements(self) -> list[str]:
+        """A sentence for the tests, and one for the weights, that say otherwise."""
+        evidence, tests = self.evidence, ""
+        if not self.weights_vary:
+            tests = dissent.of_likelihood_ratio(
+                evidence, self.published, self.y, self.x
+            )
+        found = (
+            tests or wording.lone_test(evidence),
+            dissent.of_weights(self.sensitivity),
+        )
+        return list(filter(None, found))
+
     @cached_property
     def finding(self) -> str:
-        evidence, dissent = self.evidence, ""
-        if self.table.map.has_terms and self.table.map.terms.division.varies:
-            return wording.finding(evidence) + (
-                " That is for one direction over the whole map. Your weights"
-                " let the direction vary, and give this."
-                f" {self.published.fit.finding}"
+        sentences = [wording.finding(self.evidence), *self.disagreements]
+        if self.weights_vary:
+            sentences.append(
+                "That is for one direction over the whole map. Your weights let the"
+                f" direction vary, and give this. {self.published.fit.finding}"
             )
-        if not evidence.directional:
-            dissent = wording.dissent(evidence, self.published, self.table.is_repeated)
-        return wording.finding(evidence, dissent)
+        return " ".join(sentences)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        own = self.evidence
-        return sensitivity(
-            own,
-            own.survey.locations,
-            lambda terms: Evidence(Survey(terms), own.y, own.x, own.field),
-        )
+        null = self.evidence.null
+        with one_blas_thread():
+            return sensitivity(
+                self.evidence,
+                null.places.locations,
+                lambda terms: Evidence(null.with_terms(MapTerms(terms))),
+            )
 
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:
@@ -60,8 +83,8 @@ class Study:
 
     def cautions(self) -> list[Caution]:
         fit, evidence, facts = self.published.fit, self.evidence, []
-        if len(evidence.y) < SMALL_SAMPLE:
-            units = counted(len(evidence.y), "place")
+        if len(self.y) < SMALL_SAMPLE:
+            units = counted(len(self.y), "place")
             effect = "only a strong direction would show"
             if evidence.directional:
                 effect = (
@@ -73,13 +96,8 @@ class Study:
                 "A missing regressor that runs across the map can look like directional"
                 " dependence, and a direction is not a cause."
             )
-            if not fit.isotropy.p_value < 0.05:
-                facts.append(
-                    "The verdict is more sensitive here than the LR test"
-                    f" ({p_text(fit.isotropy.p_value)}), so the curve of the fitted"
-                    " model may not show its direction."
-                )
-        if fit.estimate.converged and (top := fit.direction.extremes()[0].value) > 1:
+        is_shown = fit.estimate.converged and not evidence.is_field
+        if is_shown and (top := fit.direction.extremes()[0].value) > 1:
             facts.append(
                 f"Fitted dependence reaches {top:.2f} in its strongest direction. A"
                 " value above 1 is still stable, since only some of a unit's neighbours"
@@ -89,16 +107,16 @@ class Study:
         return self.table.cautions() + fit_cautions(fit) + self.tests[1] + own
 
 
-def tabulate(tests: dict[str, HypothesisTest], evidence: Evidence) -> pd.DataFrame:
+def tabulate(tests: dict[str, HypothesisTest], evidence: Decision) -> pd.DataFrame:
     """These tests, and then those of the verdict that exist."""
     rows = {name: (t.statistic, t.df, t.p_value) for name, t in tests.items()}
-    links = evidence.moments.test(evidence.lag)
-    scores = {"links": links, "field": evidence.shape, "symmetry": evidence.side}
-    for name, score in scores.items():
-        if score is not None and np.isfinite(score.statistic):
-            rows[name] = score.statistic, len(score.value), score.p_value
-    if evidence.uneven.size:
-        rows["beyond spacing"] = evidence.axis_test
+    own = {name: evidence.scales.get(name) for name in ("links", "field")}
+    own["symmetry"] = evidence.side
+    if len(evidence.scales) > 1:
+        own["beyond spacing"] = evidence.axis_test
+    for name, test in own.items():
+        if test is not None and test.df:
+            rows[name] = test.statistic, test.df, test.p_value
     return tests_table(rows)
 
 

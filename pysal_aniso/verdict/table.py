@@ -15,7 +15,7 @@ from pysal_aniso.inputs.formulas import Variables
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.sample import read_sample
-from pysal_aniso.regression.inference.link_terms import place_numbers
+from pysal_aniso.regression.estimators.field.conditioning import distinct_points
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms, placed
 
@@ -49,8 +49,8 @@ class CrossSection:
         self.geometry = data.geometry.copy()
         self.map = Layout(data, rows.keep, w, north, match, absent)
         self.notes, self.locations = rows.notes + self.map.notes, self.map.locations
-        self._place = place_numbers(self.locations)
-        self._counts = np.bincount(self._place)
+        self.place = distinct_points(self.locations.cartesian())[1]
+        self._counts = np.bincount(self.place)
         if len(self._counts) < FEWEST:
             raise ValueError(
                 f"Too few places: the rows stand at {len(self._counts)}, and the tests"
@@ -70,18 +70,16 @@ class CrossSection:
             f"The {len(self.y):,} rows stand at {counted(len(self._counts), 'place')}."
             " Rows at one place are not independent, so the mean of each place is used."
         )
-        first = np.unique(self._place, return_index=True)[1]
+        first = np.unique(self.place, return_index=True)[1]
         locations, labels = self.locations.take(first), self.y.index[first]
-        y, x = (
-            v.groupby(self._place).mean().set_axis(labels) for v in (self.y, self.x)
-        )
+        y, x = (v.groupby(self.place).mean().set_axis(labels) for v in (self.y, self.x))
         # What varies only within a place, such as the year of a panel, averages out.
         columns = np.column_stack([np.ones(len(x)), x])
         sizes = np.append(1, np.sqrt((self.x**2).mean())) * np.sqrt(len(x))
         x = x.loc[:, independent_columns(columns, sizes, 1e-9)[1:]]
         if self.map.given is None:
             return _design(y, x, self.map.automatic(locations))
-        rows = self._place[self.y.index.get_indexer(self.map.given.neighbours.ids)]
+        rows = self.place[self.y.index.get_indexer(self.map.given.neighbours.ids)]
         sums = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
         matrix = sums @ self.map.given.neighbours.matrix @ sums.T
         links = as_neighbours(
@@ -104,7 +102,7 @@ class CrossSection:
             design = self.by_place
         elif self.map.given is None and stacked > _MOST_STACKED:
             design = self.by_place
-            offset = None if offset is None else offset.groupby(self._place).mean()
+            offset = None if offset is None else offset.groupby(self.place).mean()
         else:
             design = _design(self.y, self.x, self.map.terms)
         if offset is None:

@@ -1,7 +1,7 @@
 """The public face of the verdict."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
@@ -11,6 +11,7 @@ from pysal_aniso._display import (
     Block,
     Displayed,
     list_block,
+    p_text,
     paragraph_block,
     table_block,
 )
@@ -18,10 +19,15 @@ from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
+from .evidence import Evidence
 from .panel import PanelStudy
 from .sensitivity import readable
 from .study import Study
 from .table import CrossSection
+from .variogram import envelope_variogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Neither the verdict nor the report has the arguments that a model's advice names.
 _REMEDIES: dict[type, str] = {
@@ -55,7 +61,7 @@ class Verdict(Displayed):
 
     @property
     def finding(self) -> str:
-        """The answer in a sentence and, if the LR test disagrees, the reason."""
+        """The answer with its axis and scale, any trend, and what disagrees with it."""
         return self._study.finding
 
     @cached_property
@@ -67,12 +73,68 @@ class Verdict(Displayed):
         return self._study.tests[0].copy()
 
     @cached_property
+    def scales(self) -> pd.DataFrame:
+        """``distance``, ``axis`` and ``p_adjusted`` of each scale that was tested.
+
+        The rows are the linked ``neighbours``; the stretch of a ``field``; ``windows``
+        of several sizes; and ``all scales`` together, at the distance where most of
+        the evidence lies. Distances are in the map's unit, or km on the globe. The
+        p-values allow for every test that was made, and an axis means little unless
+        its p-value is small. A panel has the first row alone.
+        """
+        evidence = self._study.evidence
+        rows = {
+            "neighbours" if name == "links" else name: (
+                test.distance,
+                test.heading.angle,
+                test.p_adjusted,
+            )
+            for name, test in evidence.scales.items()
+        }
+        table = pd.DataFrame.from_dict(
+            rows, "index", columns=["distance", "axis", "p_adjusted"]
+        )
+        if evidence.ellipse is not None:
+            table.loc["field", "axis"] = evidence.ellipse.axis.angle
+        return table.sort_values("distance", kind="stable").rename_axis("scale")
+
+    @cached_property
+    def variogram(self) -> pd.DataFrame | None:
+        """Directional variograms, and the envelope that isotropy allows.
+
+        A row has an ``axis`` (of a wedge of 45 degrees), the mean ``distance`` and the
+        number of its ``pairs``, their ``semivariance``, and the envelope's ``lower``
+        and ``upper`` limits. Under isotropy, all rows are inside about 95 times in 100.
+        The values are the residuals that were tested: normal scores, on the scale of
+        y. Large maps are sampled. It is None for a panel.
+        """
+        evidence = self._study.evidence
+        return envelope_variogram(evidence) if isinstance(evidence, Evidence) else None
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw :attr:`variogram`, and return the axes.
+
+        A low curve means that places along that axis stay alike for longer.
+        """
+        from pysal_aniso.plotting.variogram import plot_envelope
+
+        if self.variogram is None:
+            raise ValueError(
+                "The verdict on a panel has no variogram. For that of one period, pass"
+                " its rows to isotropy_verdict."
+            )
+        outcome = "directional" if self.directional else "no clear direction"
+        title = f"{self._study.name}: {outcome} ({p_text(self.p_value)})"
+        unit = self._study.evidence.terms.locations.unit
+        return plot_envelope(self.variogram, self.axis, title, unit, ax)
+
+    @cached_property
     def sensitivity(self) -> pd.DataFrame:
         """The answer under the weights as used, and under 6 and 12 nearest neighbours.
 
         ``p_value`` and ``axis`` are the verdict's. ``p_error``, ``p_lag`` and
-        ``p_field`` are of each model's robust test for an axis; the first two are NaN
-        where the links cannot tell direction from length.
+        ``p_field`` are of each model's own test for an axis, taken alone. The mean
+        of y is that of the weights as used.
         """
         return self._study.sensitivity.copy()
 
@@ -108,11 +170,12 @@ def isotropy_verdict(
 ) -> Verdict:
     """Is dependence directional, or does the map only make it look so?
 
-    The null is that nothing depends on direction. Variances may be unequal, dependence
-    may fall with distance or vary in strength, and there may be a trend. An
-    autoregression on the links and a Matern field are fitted, and the robust test of
-    the better one decides. Where regressors act through a lag, a test for a pull from
-    one side is combined with it.
+    The residuals are turned into normal scores, and the better of two isotropic models
+    is fitted to them: an autoregression on the links, or a Matern field. Their largest
+    contrast between directions, among neighbours or at any longer scale, is compared
+    with that of isotropic look-alikes, which have the model's own innovations with
+    random signs. So the test allows for skew, outliers, unequal variances, uneven
+    spacing and a trend. With regressors it also looks for a pull from one side.
 
     Rows with a missing value or no geometry are left out, and rows at one place are
     averaged. ``cautions`` says so; there are no warnings.
@@ -126,8 +189,8 @@ def isotropy_verdict(
         By default queen contiguity for polygons, and a Delaunay triangulation for
         points, row-standardised. The terms of directional weights serve the LR test.
     seed, n_jobs
-        For the bootstrap that ``tests`` adds below 200 units. The verdict itself draws
-        no random numbers.
+        For the bootstrap that ``tests`` adds below 200 units. The verdict's own random
+        signs are the same in every call.
     north : {"auto", "true", "grid"}
         As for :class:`FourierWeights`. Directional weights keep their own.
     match : {"label", "position"}, optional

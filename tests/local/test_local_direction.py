@@ -17,7 +17,6 @@ from pyproj import Geod
 
 import pysal_aniso as aniso
 from pysal_aniso._warnings import AnisoWarning, DroppedDataWarning
-from pysal_aniso.local.outliers import pulled_in
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso._warnings.AnisoWarning")
 
@@ -194,16 +193,13 @@ def test_missing_rows(table):
     assert_alike(fit(table[3:]), found)
 
 
-def test_a_gross_outlier_is_cut_back(table):
-    with pytest.warns(AnisoWarning, match="in rows 7, and was cut back"):
-        found = fit(table.assign(y=table["y"].mask(table.index == 7, -9999)))
-    assert np.median(apart(found.table["axis"], fit(table).table["axis"])) < 10
-
-
-def test_an_outlier_among_sparse_counts_is_cut_back_and_the_counts_are_not():
-    counts = np.append(500.0, np.random.default_rng(8).poisson(0.05, 599))
-    tamed = pulled_in(counts, np.empty((600, 0)))
-    assert tamed[0] < 10 and (tamed[1:] == counts[1:]).all()
+def test_gross_outliers_hardly_move_the_map(table):
+    clean = fit(table)
+    wild = table["y"].mask(table.index % 50 == 7, 60 * (-1.0) ** (table.index // 50))
+    with pytest.warns(AnisoWarning, match="gross outliers.*pulled in"):
+        found = fit(table.assign(y=wild + table["x"]))
+    assert np.median(apart(found.table["axis"], clean.table["axis"])) < 10
+    assert found.homogeneity_test().statistic > clean.homogeneity_test().statistic / 2
 
 
 def test_a_given_bandwidth_shapes_the_map_and_not_the_tests(table):
@@ -320,7 +316,7 @@ def test_lines_are_true_on_the_ground(northern, crs):
 def test_only_supported_lines_are_bold(large):
     found = large[0]
     bold, faded = found.plot(alpha=0.01).collections[1:]
-    points = found._study.survey.locations.xy
+    points = found._study.terms.locations.xy
     for lines, clear in (bold, True), (faded, False):
         middles = np.mean(lines.get_segments(), axis=1)
         at = [np.hypot(*(points - middle).T).argmin() for middle in middles]

@@ -136,12 +136,9 @@ def test_it_names_what_misled_the_likelihood_ratio(shape, process, cause):
         (lambda t: t.assign(y=t["y"].mask(t.index == 7, 90)), "1 gross outlier"),
         (
             lambda t: t.assign(y=t["y"].mask(t.index % 9 == 0, -9999)),
-            "y is -9999.0 in 56",
+            "y is -9999 in 56",
         ),
-        (
-            lambda t: t.assign(x=t["x"].mask(t.index == 7, 999)),
-            "x is 999.0 in 1 row (7)",
-        ),
+        (lambda t: t.assign(x=t["x"].mask(t.index == 7, 999)), "x is 999 in 1 row (7)"),
     ],
 )
 def test_doubtful_values_are_flagged(uniform, spoil, note):

@@ -69,7 +69,7 @@ def outlier_cautions(y: pd.Series, x: pd.DataFrame) -> list[Caution]:
     worst = y.index[np.argsort(-size)[: gross.sum()]]
     fact = (
         f"{y.name} has {counted(len(worst), 'gross outlier')}, over {_GROSS} robust"
-        f" standard deviations from the regression: {some(worst)}. Outliers weaken"
-        f" the tests, and can mislead them; {advice}."
+        f" standard deviations from the regression: {some(worst)}. Outliers can"
+        f" mislead a fitted model, though the verdict resists them; {advice}."
     )
     return [Caution(AnisoWarning, fact)]

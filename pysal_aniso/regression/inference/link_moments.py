@@ -55,7 +55,7 @@ class LinkMoments:
     ) -> None:
         self.links, n, null = links, len(y), links.null
         self._w = w = links.terms.neighbours.matrix / null.bound(np.eye(null.m)[0])
-        self._x = x = _standardised(x)
+        self._x = x = standardised(x)
         self._y = y = (y - y.mean()) / y.std()
         roomy = n >= 10 * (x.shape[1] + 8)
         surface = links.trend[:, : 5 if roomy else 2] if trend else x[:, :0]
@@ -128,8 +128,8 @@ class LinkMoments:
         return slopes[: own.shape[1]], targets - columns @ slopes
 
     @cached_property
-    def _mean(self) -> np.ndarray:
-        """The part of E[y] that the regressors bring, with feedback."""
+    def mean(self) -> np.ndarray:
+        """The part of E[y] that the regressors bring, in standard deviations of y."""
         w, y, rho = self._w, self._y, np.clip(self._rho, -1, 1)
         own = np.column_stack([self._x, w @ self._x])
         mean = direct = own @ self._durbin(own, y - rho * (w @ y))[0]
@@ -138,17 +138,10 @@ class LinkMoments:
             mean = direct + rho * (w @ mean)
         return mean
 
-    def regressors(self) -> np.ndarray:
-        """A few orthonormal columns that hold the mean of y under any null."""
-        columns = np.column_stack([self._fixed, self._x, self._w @ self._x, self._mean])
-        scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-3)
-        columns = columns[:, independent_columns(columns, scale, 1e-6)]
-        return np.linalg.qr(columns[:, : self._basis.shape[1]])[0]
-
     @cached_property
     def instruments(self) -> np.ndarray:
         """The lag of that mean under each tested term, less what Z explains."""
-        return self._left(self.links.tested.lags(self._mean).T)
+        return self._left(self.links.tested.lags(self.mean).T)
 
     def lag_evidence(self) -> float:
         """The log of the likelihood ratio of the lag form to the error form.
@@ -213,7 +206,7 @@ class LinkMoments:
         )
 
 
-def _standardised(x: np.ndarray) -> np.ndarray:
+def standardised(x: np.ndarray) -> np.ndarray:
     """An orthogonal basis of the varying columns, so no origin or unit matters."""
     centred = x - x.mean(axis=0)
     if not x.shape[1]:

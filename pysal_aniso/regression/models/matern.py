@@ -211,7 +211,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         self._estimator = FieldEstimator(self._places, y, x, smoothness, _TOLERANCE)
 
     def _show(self, anisotropic: bool) -> Self:
-        estimator = self._estimator
+        estimator, self._context = self._estimator, ""
         if anisotropic:
             self._require_area()
         self._anisotropic, self._is_field = (
@@ -364,6 +364,9 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     @property
     def finding(self) -> str:
         """Whether dependence is directional, along which axis, and how surely."""
+        return self._in_context(self._finding())
+
+    def _finding(self) -> str:
         unit = self._design.locations.unit
         if not self._is_field:
             return NO_FIELD

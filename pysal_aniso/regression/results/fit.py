@@ -192,6 +192,19 @@ class Fit:
             clauses.append("the data can barely tell that direction from its opposite")
         return "; ".join(clauses) + "." + (self._agreement if found else "")
 
+    @property
+    def finds_direction(self) -> bool:
+        """Whether the usual test of isotropy and the robust one both reject."""
+        robust = self.robust.get("Isotropy", [self.isotropy])[0]
+        return bool(self.isotropy.p_value < 0.05 and robust.p_value < 0.05)
+
+    @property
+    def may_be_spacing(self) -> bool:
+        """Whether the usual test rejects, where uneven links leave it unchecked."""
+        robust = self.robust.get("Isotropy", [self.isotropy])[0]
+        is_unchecked = robust.null != self.isotropy.null and not self.finds_direction
+        return bool(self.isotropy.p_value < 0.05 and is_unchecked)
+
     def _doubt(
         self,
         direction: Direction,
@@ -199,7 +212,7 @@ class Fit:
         robust: hypotheses.HypothesisTest,
     ) -> str:
         """The finding where the usual test rejects and the robust one does not."""
-        if robust.null != test.null:
+        if self.may_be_spacing:
             return (
                 f"Per link, dependence is {strongest_text(direction)}"
                 f" ({hypotheses.brief(test)}). But links are longer in one direction"

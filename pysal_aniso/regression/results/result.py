@@ -456,7 +456,7 @@ class Result(Coefficients):
     @property
     def finding(self) -> str:
         """Whether dependence is directional, from where, and how surely."""
-        return self._fit.finding
+        return self._in_context(self._fit.finding)
 
     @cached_property
     def summary(self) -> str:

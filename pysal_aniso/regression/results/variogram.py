@@ -9,6 +9,20 @@ HALF_WIDTH = 15  # degrees
 _UNITS, _PAIRS, _BINS, _FEWEST_PAIRS = 20_000, 1_000_000, 12, 10
 
 
+def sampled_pairs(
+    locations: Locations, reach: float, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two ends of pairs within ``reach``: all of them, or about ``most``."""
+    units = np.random.default_rng(0).permutation(len(locations))[:_UNITS]
+    points, chord = locations.cartesian()[units], float(locations.to_chord(reach))
+    tree = KDTree(points)
+    crowd = tree.query_ball_point(points[:200], chord, return_length=True).mean()
+    origins = KDTree(points[: int(most / crowd)])
+    pairs = origins.sparse_distance_matrix(tree, chord, output_type="ndarray")
+    pairs = pairs[pairs["i"] < pairs["j"]]
+    return units[pairs["i"]], units[pairs["j"]]
+
+
 def variograms(
     locations: Locations, values: np.ndarray, axis: float, reach: float
 ) -> list[np.ndarray]:
@@ -16,14 +30,7 @@ def variograms(
 
     Without an axis there is one, for all directions. Large maps are sampled.
     """
-    units = np.random.default_rng(0).permutation(len(values))[:_UNITS]
-    points, chord = locations.cartesian()[units], float(locations.to_chord(reach))
-    tree = KDTree(points)
-    crowd = tree.query_ball_point(points[:200], chord, return_length=True).mean()
-    origins = KDTree(points[: int(_PAIRS / crowd)])
-    pairs = origins.sparse_distance_matrix(tree, chord, output_type="ndarray")
-    pairs = pairs[pairs["i"] < pairs["j"]]
-    first, second = units[pairs["i"]], units[pairs["j"]]
+    first, second = sampled_pairs(locations, reach, _PAIRS)
     distance = locations.distances(first, second)
     halves = (values[first] - values[second]) ** 2 / 2
     # Units at one place get a bin of their own, in every direction.

@@ -41,7 +41,7 @@ class Conditioning:
         neighbours: int,
         preference: np.ndarray | None = None,
     ) -> None:
-        points, place, gaps = _distinct(locations.cartesian())
+        points, place, gaps = distinct_points(locations.cartesian())
         size, self.spherical = len(points), locations.spherical
         if size < FEWEST_PLACES:
             raise ValueError(
@@ -157,7 +157,7 @@ def stretched(points: np.ndarray, shape: np.ndarray) -> np.ndarray:
     return np.column_stack([east * np.cos(turn), east * np.sin(turn), north * northing])
 
 
-def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def distinct_points(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct points, which of them each row is, and the gap to the next one."""
     rank = np.lexsort(points.T)
     is_new = np.append(True, np.diff(points[rank], axis=0).any(axis=1))
@@ -170,7 +170,7 @@ def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     pairs = tree.query_pairs(2 * rounding, output_type="ndarray")
     links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2)
     group = connected_components(links, directed=False)[1]
-    return _distinct(points[np.unique(group, return_index=True)[1]][group[place]])
+    return distinct_points(points[np.unique(group, return_index=True)[1]][group[place]])
 
 
 def predecessors(points: np.ndarray, count: int) -> np.ndarray:

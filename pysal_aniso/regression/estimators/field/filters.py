@@ -9,6 +9,42 @@ from .correlation import table
 from .likelihood import metric_of
 
 
+def filter_weights(
+    neighbours: np.ndarray,
+    offsets: np.ndarray,
+    theta: np.ndarray,
+    smoothness: float,
+    parameters: int,
+    nugget_shares: np.ndarray | None = None,
+) -> np.ndarray:
+    """The weights that make each place's innovation, with its own last.
+
+    The first axis has the weights, and then minus their slopes by each of the first
+    ``parameters``. ``nugget_shares`` multiply the nugget of each place.
+    """
+    size, count = neighbours.shape
+    # The kernel filters columns of data. Those of the identity give its weights.
+    identity = np.column_stack([np.eye(count + 1), np.ones(count + 1)])
+    model = metric_of(theta), theta[NUGGET], table(smoothness), parameters
+    weights = np.empty((1 + parameters, size, count + 1))
+
+    def fill(rows: slice) -> None:
+        near = neighbours[rows]
+        own, data = np.tile(identity[-1], (len(near), 1)), identity
+        slots = np.arange(count)
+        if nugget_shares is not None:  # each neighbourhood needs rows of its own
+            data = np.tile(identity[:-1], (len(near), 1))
+            own[:, -1], data[:, -1] = nugget_shares[rows], nugget_shares[near].ravel()
+            slots = np.arange(near.size).reshape(near.shape)
+        slots = np.where(near < 0, -1, slots)
+        found = conditionals(own, data, slots, offsets[rows], *model)
+        weights[0, rows] = found.innovations.T
+        weights[1:, rows] = found.slopes.transpose(0, 2, 1)
+
+    by_chunks(fill, size)
+    return weights
+
+
 def neighbour_weights(
     theta: np.ndarray,
     smoothness: float,

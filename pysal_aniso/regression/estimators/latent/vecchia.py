@@ -10,14 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
-from pysal_aniso.regression.estimators.field.conditionals import (
-    NUGGET,
-    by_chunks,
-    conditionals,
-)
+from pysal_aniso.regression.estimators.field.conditionals import NUGGET
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
-from pysal_aniso.regression.estimators.field.correlation import stretch_slopes, table
-from pysal_aniso.regression.estimators.field.likelihood import metric_of
+from pysal_aniso.regression.estimators.field.correlation import stretch_slopes
+from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.sparse.definite import SymmetricPattern
 
 JITTER = 1e-6  # of sig2, added at each place so that a smooth field has a precision
@@ -35,23 +31,12 @@ def filter_rows(
     The first axis has the weights, and then their slopes by each of ``structure``:
     the log range, and perhaps a and b.
     """
-    size, count = neighbours.shape
     theta = np.insert(structure, NUGGET, JITTER)
     wanted = (len(theta) if len(structure) > 1 else 1) if slopes else 0
-    # The kernel filters columns of data. Those of the identity give its weights.
-    identity = np.column_stack([np.eye(count + 1), np.ones(count + 1)])
-    model = metric_of(theta), JITTER, table(smoothness), wanted
-    weights = np.empty((1 + len(structure) * slopes, size, count + 1))
-
-    def fill(rows: slice) -> None:
-        slots = np.where(neighbours[rows] < 0, -1, np.arange(count))
-        own = np.tile(identity[-1], (len(slots), 1))
-        found = conditionals(own, identity, slots, offsets[rows], *model)
-        weights[0, rows] = found.innovations.T
-        for at, parameter in enumerate(p for p in range(wanted) if p != NUGGET):
-            weights[1 + at, rows] = -found.slopes[parameter].T
-
-    by_chunks(fill, size)
+    weights = filter_weights(neighbours, offsets, theta, smoothness, wanted)
+    if wanted > NUGGET:
+        weights = np.delete(weights, 1 + NUGGET, axis=0)
+    weights[1:] *= -1
     if len(weights) > 2:
         weights[2:] = np.tensordot(stretch_slopes(structure[1:]), weights[2:], 1)
     return weights

@@ -1,0 +1,113 @@
+"""The two isotropic models, each as the sparse filter that whitens its data."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pysal_aniso.regression.estimators.field.conditionals import SMOOTHNESS
+from pysal_aniso.regression.estimators.field.filters import filter_weights
+from pysal_aniso.regression.estimators.ml.optimiser import climb
+from pysal_aniso.regression.models.error import ErrorLikelihood
+
+from .map_terms import MapTerms, Places
+
+
+class Filter:
+    """``matrix`` turns residuals from the regressors ``x`` into innovations."""
+
+    def __init__(self, matrix: sparse.csr_array, x: np.ndarray) -> None:
+        self.matrix = matrix
+        self.basis, triangle = np.linalg.qr(matrix @ x)
+        self._unfiltered_basis = x @ np.linalg.inv(triangle)
+
+    def innovations(self, y: np.ndarray) -> np.ndarray:
+        return self.split(y)[0]
+
+    def split(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The innovations and the residuals of generalised least squares."""
+        filtered = self.matrix @ y
+        slopes = self.basis.T @ filtered
+        filtered -= self.basis @ slopes
+        return filtered, y - self._unfiltered_basis @ slopes
+
+    def colour(self, innovations: np.ndarray) -> np.ndarray:
+        """The data that have these innovations."""
+        raise NotImplementedError
+
+
+class LinkFilter(Filter):
+    """An autoregression whose weights lie between plain and inverse-square ones.
+
+    On oblong cells, that is between "alike per neighbour" and "alike per kilometre".
+    A dependence that lies outside this range has a direction on either reading.
+    """
+
+    def __init__(self, terms: MapTerms, y: np.ndarray, x: np.ndarray) -> None:
+        plain, decayed, process = terms.autoregressions
+        peak = climb(
+            ErrorLikelihood(process, y, x), np.zeros(process.m), tolerance=1e-3
+        )
+        r = peak.point.r
+        self.is_mixed = len(r) == 2 and r[0] * r[1] >= 0
+        if len(r) == 2 and not self.is_mixed:
+            process.release()
+            process = decayed if r[1] * r.sum() > 0 else plain
+            peak = climb(ErrorLikelihood(process, y, x), np.zeros(1), tolerance=1e-3)
+        self._process, self._r, self.logll = process, peak.point.r, peak.height
+        super().__init__(process.systems[0].operator(self._r), x)
+
+    def colour(self, innovations: np.ndarray) -> np.ndarray:
+        return self._process.unfilter(self._r, innovations)
+
+    def release(self) -> None:
+        self._process.release()
+
+
+class FieldFilter(Filter):
+    """A Matern field, by Vecchia's approximation.
+
+    ``slopes`` are minus the derivatives of the filter by the log range, the nugget, the
+    two numbers that shape the ellipse, and the log smoothness.
+    """
+
+    def __init__(
+        self,
+        places: Places,
+        x: np.ndarray,
+        theta: np.ndarray,
+        smoothness: float,
+        nugget_shares: np.ndarray | None = None,
+    ) -> None:
+        self._places, near = places, places.conditioning.neighbours
+        offsets = places.conditioning.offsets
+        shares = None if nugget_shares is None else nugget_shares[places.order]
+        weights = filter_weights(
+            near, offsets, theta, smoothness, SMOOTHNESS + 1, shares
+        )
+        members = np.column_stack([near, np.arange(len(near))])[places.rank]
+        present = members >= 0
+        columns = places.order[members[present]].astype(np.int32)
+        starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
+        matrix, *self.slopes = (
+            sparse.csr_array((part[places.rank][present], columns, starts))
+            for part in weights
+        )
+        # The typical distance between the pairs that tell of the ellipse.
+        telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
+        lengths = np.linalg.norm(offsets[1:], axis=-1)
+        self.distance = float(np.median(np.average(lengths, 1, telling)))
+        super().__init__(matrix, x)
+
+    @cached_property
+    def _triangle(self) -> sparse.linalg.SuperLU:
+        order = self._places.order
+        ordered = sparse.csc_array(self.matrix[order][:, order])
+        return splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0)
+
+    def colour(self, innovations: np.ndarray) -> np.ndarray:
+        return self._triangle.solve(innovations[self._places.order])[self._places.rank]
+
+    def release(self) -> None:
+        vars(self).pop("_triangle", None)

@@ -1,0 +1,139 @@
+"""What the verdict needs of a map and its weights, whatever the data."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from pysal_aniso._warnings import Message
+from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.inference.link_terms import LinkTerms
+from pysal_aniso.regression.processes.autoregression import Error
+from pysal_aniso.weights.divisions import Division, Harmonics
+from pysal_aniso.weights.terms import Terms
+
+_MOST_WINDOWS = 5
+_FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
+
+
+class Windows(NamedTuple):
+    """Round windows of one size. Each row takes a weighted slope across a window."""
+
+    distance: float  # at which two units count most, in the map's unit
+    east: sparse.csr_array
+    north: sparse.csr_array
+
+
+class Places:
+    """The order of the places, and windows of several sizes around them.
+
+    ``y`` only picks the corner from which a symmetric map is ordered.
+    """
+
+    def __init__(self, locations: Locations, y: np.ndarray | None = None) -> None:
+        self.locations, count = locations, 20 if len(locations) <= _FEW_PLACES else 15
+        self.conditioning = Conditioning(locations, count, y)
+        # Farthest first: any start of this order covers the map evenly.
+        self.rank = self.conditioning.place
+        self.order = np.argsort(self.rank)
+        points = locations.cartesian()
+        self._tree = KDTree(points)
+        self._unit = locations.radius if locations.spherical else 1.0
+        some = points[self.order[:: 1 + len(points) // 5000]]
+        self.spacing = self._unit * float(np.median(self._tree.query(some, [5])[0]))
+        self.radius = self._unit * float(np.sqrt(points.var(axis=0).sum()))
+
+    @cached_property
+    def windows(self) -> list[Windows]:
+        """Their radii about double, from a few neighbours to a third of the map."""
+        least, most = 2.5 * self.spacing, 0.8 * self.radius
+        count = int(np.clip(1 + round(np.log2(most / least)), 0, _MOST_WINDOWS))
+        points, nearest = self.conditioning.points, self.conditioning.neighbours[1:, 0]
+        gaps = self._unit * np.linalg.norm(points[1:] - points[nearest], axis=1)
+        return [
+            self._windows(radius, 1 + np.count_nonzero(gaps > radius / 3))
+            for radius in np.geomspace(least, most, count)
+        ]
+
+    def _windows(self, radius: float, count: int) -> Windows:
+        centres, chord = KDTree(self.conditioning.points[:count]), radius / self._unit
+        pairs = centres.sparse_distance_matrix(self._tree, chord, output_type="ndarray")
+        centre, unit = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
+        length = pairs["v"] / chord
+        # A weight that fades smoothly keeps the noise of short scales out.
+        weight = length * (1 - length**2) ** 2
+        bearing = np.nan_to_num(self.locations.bearings(self.order[centre], unit))
+        shape = count, len(self.locations)
+        east, north = (
+            sparse.csr_array((weight * part(bearing), (centre, unit)), shape)
+            for part in (np.cos, np.sin)
+        )
+        return Windows(0.7 * radius, east, north)
+
+
+class MapTerms:
+    """Plain weights, as they are, falling with length, and times each harmonic."""
+
+    def __init__(self, plain: Terms) -> None:
+        assert plain.locations is not None
+        self.plain, self.locations = plain, plain.locations
+        self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:])
+        if not self.axes.present.any():
+            fact = "The links do not run in enough directions to compare."
+            remedy = "Use more neighbours, or check the coordinates."
+            raise ValueError(Message(fact, remedy, "few directions"))
+        self.w = plain.neighbours.matrix
+
+    def _matrices(self, values: np.ndarray) -> list[sparse.csr_array]:
+        pattern = self.plain.system.pattern
+        return [pattern.matrix(np.ascontiguousarray(column)) for column in values.T]
+
+    @cached_property
+    def decayed(self) -> sparse.csr_array:
+        """The weights times inverse squared length, with the same row sums."""
+        return self.plain.system.pattern.matrix(self.w.data * self.axes.decay(2))
+
+    @cached_property
+    def contrasts(self) -> list[sparse.csr_array]:
+        """The weights times cos2 and sin2, each less its mean among nearby links."""
+        return self._matrices(self.axes.contrasts)
+
+    @cached_property
+    def side_terms(self) -> Terms:
+        return _harmonics(self.plain, "cos2 sin2 cos1 sin1")
+
+    @cached_property
+    def link_length(self) -> float:
+        lengths = self.locations.distances(self.axes.origins, self.axes.targets)
+        return float(np.median(lengths[lengths > 0]))
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether links along some axis are all shorter than those across it."""
+        return bool((self.axes.present & ~self.axes.visible).any())
+
+    @cached_property
+    def autoregressions(self) -> tuple[Error, Error, Error]:
+        """On the plain weights, on the decayed ones, and on both."""
+        both = np.column_stack([self.w.data, self.decayed.data])
+        decayed = self.plain.with_values(Division(["decayed"]), both[:, 1:])
+        mixed = self.plain.with_values(Division(["plain", "decayed"]), both)
+        return Error([self.plain]), Error([decayed]), Error([mixed.independent()])
+
+    @cached_property
+    def walk(self) -> sparse.csr_array:
+        """Means over each unit's neighbours; an island keeps its own value."""
+        weights = abs(self.w) + sparse.diags_array(1.0 * self.plain.neighbours.islands)
+        return sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
+
+
+def _harmonics(plain: Terms, names: str) -> Terms:
+    """All these terms, even any that the links lack, so that frames agree."""
+    assert plain.bearings is not None
+    division = Harmonics.of(names.split())
+    values = division.basis(np.nan_to_num(plain.bearings))
+    values[np.isnan(plain.bearings)] = division.average
+    return plain.with_values(division, values * plain.neighbours.matrix.data[:, None])

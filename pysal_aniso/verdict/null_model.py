@@ -1,0 +1,275 @@
+"""The isotropic model that fits the data best, and look-alikes drawn from it."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import chdtri, expit
+
+from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
+from pysal_aniso.regression.estimators.field.intervals import shape_intervals
+from pysal_aniso.regression.estimators.latent.field import (
+    NEIGHBOURS,
+    LatentField,
+    fit_working,
+)
+from pysal_aniso.regression.estimators.latent.field_fit import LatentProfile
+from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
+
+from .filters import FieldFilter, Filter, LinkFilter
+from .heading import Heading
+from .map_terms import MapTerms, Places
+from .resistant import STRONG_TREND, basis_of, local_spread, resistant, share_explained
+
+_FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
+_CLEAR_BEND = chdtri(3, 1e-4)
+_BLOCK = 1_000_000  # values of look-alikes that are held at once
+
+
+class Trend(NamedTuple):
+    """One that accounts for much of what the regressors leave."""
+
+    share: float
+    towards: float  # degrees of the way in which values rise; NaN if they only bend
+    is_curved: bool
+
+
+class RangeEllipse(NamedTuple):
+    axis: Heading
+    ratio: float
+    least_ratio: float  # of its 95% interval
+
+
+class NullModel:
+    """``y`` is what is tested, and ``x`` an orthonormal basis for its mean.
+
+    Attributes
+    ----------
+    mean : array
+        The part of y that the regressors bring. In a lag model it spreads, and so
+        tells of direction too.
+    lag : float
+        The weight of evidence for that lag form, from 0 to 1.
+    strength : float
+        The dependence on neighbours, as a coefficient of row-standardised weights.
+    """
+
+    y: np.ndarray
+    x: np.ndarray
+    mean: np.ndarray
+    _weights: np.ndarray  # from y to what a variogram shows
+    field: FieldFilter
+    links: LinkFilter | None = None
+    lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
+
+    def __init__(
+        self, terms: MapTerms, places: Places, y: np.ndarray, x: np.ndarray
+    ) -> None:
+        self.terms, self.places, self._regressors = terms, places, standardised(x)
+        self._sign_order = _stable_ranks(y, self._regressors, places)
+
+    @property
+    def is_field(self) -> bool:
+        """Whether a field fits better than an autoregression."""
+        return True
+
+    @property
+    def best(self) -> Filter:
+        return self.field if self.links is None or self.is_field else self.links
+
+    def with_terms(self, terms: MapTerms) -> Self:
+        """The same response, mean and field under other weights."""
+        other = copy(self)
+        other.terms = terms
+        return other
+
+    def _basis(self, lags: np.ndarray, surface: np.ndarray) -> np.ndarray:
+        """Each column costs power, so a small sample does without the last lags."""
+        needed = 1 + surface.shape[1] + self._regressors.shape[1]
+        n = len(surface)
+        most = max(n // 6, min(2 * needed, n // 3), needed)
+        return basis_of(self._regressors, surface, lags)[:, : min(most, n - 4)]
+
+    def _bends(self) -> bool:
+        """Whether a quadratic trend is beyond what the dependence could mimic."""
+        if len(self.y) < 10 * (self._regressors.shape[1] + 8):
+            return False
+        errors = self.best.innovations(self.y)
+        bends = np.linalg.qr(self.best.innovations(self.terms.axes.trend[:, 2:]))[0]
+        return bool(np.sum((errors @ bends) ** 2) > _CLEAR_BEND * np.mean(errors**2))
+
+    def look_alikes(self, even_spread: bool = True) -> Iterator[np.ndarray]:
+        """The data as one column, and then endless blocks of isotropic look-alikes.
+
+        These have the data's own innovations, with random signs. With ``even_spread``
+        each is first divided by the spread around it, so that no region drowns the
+        rest. The signs are the same in every call.
+        """
+        best, n = self.best, len(self.y)
+        errors = best.innovations(self.y)
+        if even_spread:
+            spread = local_spread(self.terms.walk, errors, steps=8)
+            errors = (errors / spread).clip(-4, 4) * errors.std()
+        yield best.colour(errors[:, None])
+        # Residuals are smaller than the errors that they stand for.
+        errors /= np.sqrt(1 - np.minimum((best.basis**2).sum(axis=1), 0.9))
+        width = 200 if 200 * n <= _BLOCK else 40 if 40 * n <= 4 * _BLOCK else 8
+        for block in count():
+            flips = np.random.default_rng(block).integers(
+                2, size=(n, width), dtype=bool
+            )
+            signs = np.where(flips[self._sign_order], -1.0, 1.0)
+            yield best.colour(signs * errors[:, None])
+
+    def release(self) -> None:
+        """Free the factors that drew the look-alikes."""
+        self.field.release()
+        if self.links is not None:
+            self.links.release()
+
+    @cached_property
+    def trend(self) -> Trend | None:
+        weights = self._weights[:, None] / self._weights.mean()
+        basis = np.linalg.qr(weights * basis_of(self._regressors))[0]
+
+        def left(columns: np.ndarray) -> np.ndarray:
+            return weights * columns - basis @ (basis.T @ (weights * columns))
+
+        y, surface = left(self.y[:, None])[:, 0], left(self.terms.axes.trend)
+        share = share_explained(y, surface[:, : 5 if self.is_curved else 2])
+        if share <= STRONG_TREND:
+            return None
+        if share_explained(y, surface[:, :2]) < share / 2:
+            return Trend(share, np.nan, self.is_curved)
+        locations, ends = (
+            self.places.locations,
+            (self.places.order[:1], np.arange(len(y))),
+        )
+        bearings = np.nan_to_num(locations.bearings(*ends))
+        plane = np.array([np.cos(bearings), np.sin(bearings)]) * locations.distances(
+            *ends
+        )
+        east, north = np.linalg.lstsq(left(plane.T), y, rcond=1e-10)[0]
+        towards = float(np.degrees(np.arctan2(north, east)) % 360)
+        return Trend(share, towards, self.is_curved)
+
+    def residuals(self, samples: np.ndarray) -> np.ndarray:
+        """Of least squares, on the scale on which a variogram shows them."""
+        weights = self._weights[:, None]
+        basis, weighted = np.linalg.qr(weights * self.x)[0], weights * samples
+        return weighted - basis @ (basis.T @ weighted)
+
+    def ellipse(self) -> RangeEllipse | None:
+        """That of an anisotropic field, fitted to the same response and mean."""
+        raise NotImplementedError
+
+
+class GaussianNull(NullModel):
+    """The better of an autoregression and a field, on resistant scores."""
+
+    links: LinkFilter
+
+    def __init__(
+        self, terms: MapTerms, places: Places, y: np.ndarray, x: np.ndarray
+    ) -> None:
+        self._weights = np.full(len(y), y.std())
+        y = (y - y.mean()) / y.std()
+        super().__init__(terms, places, y, x)
+        x, w, trend = self._regressors, terms.w, terms.axes.trend
+        self.y = resistant(terms, y, np.hstack([x, w @ x]), trend[:, :2])
+        moments = LinkMoments(terms.axes, self.y, x)
+        self.strength, self.is_negative = moments.strength, moments.is_negative
+        self.mean, lags = moments.mean * self.y.std(), x
+        if x.shape[1]:
+            self.lag = float(expit(moments.lag_evidence()))
+            spread = [self.mean, w @ self.mean, terms.decayed @ self.mean]
+            lags = np.column_stack([w @ x, *spread])
+        self._fit(y, lags, trend[:, :2])
+        if self._bends():
+            self.is_curved = True
+            self._fit(y, lags, trend)
+
+    def _fit(self, y: np.ndarray, lags: np.ndarray, surface: np.ndarray) -> None:
+        self.x = self._basis(lags, surface)
+        if self._regressors.shape[1] or self.is_curved:
+            spare = self.x.shape[1] - 1 - surface.shape[1] - self._regressors.shape[1]
+            own = np.hstack([self._regressors, lags[:, : max(spare, 0)]])
+            self.y = resistant(self.terms, y, own, surface)
+        conditioning = self.places.conditioning
+        self._fields = FieldEstimator(conditioning, self.y, self.x, tolerance=0.02)
+        point = self._fields.isotropic.point
+        self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
+        self.links = LinkFilter(self.terms, self.y, self.x)
+        self._ellipses: list[RangeEllipse | None] = []  # shared by the copies
+
+    @property
+    def is_field(self) -> bool:
+        return bool(self._fields.isotropic.logll > self.links.logll + _FIELD_PENALTY)
+
+    def with_terms(self, terms: MapTerms) -> Self:
+        other = super().with_terms(terms)
+        other.links = LinkFilter(terms, self.y, self.x)
+        return other
+
+    def ellipse(self) -> RangeEllipse | None:
+        if not self._ellipses:
+            self._ellipses.append(_ellipse_of(self._fields))
+        return self._ellipses[0]
+
+
+class LatentNull(NullModel):
+    """A latent field behind counts. ``y`` is the working response at its mode."""
+
+    def __init__(
+        self, terms: MapTerms, places: Places, counts: Counts, x: np.ndarray
+    ) -> None:
+        super().__init__(terms, places, counts.y, x)
+        self._counts, self.mean = counts, np.zeros(len(x))
+        self._ellipses: list[RangeEllipse | None] = []  # shared by the copies
+        self._fit(terms.axes.trend[:, :2])
+        if self._bends():
+            self.is_curved = True
+            self._fit(terms.axes.trend)
+
+    def _fit(self, surface: np.ndarray) -> None:
+        self.x = self._basis(self.terms.w @ self._regressors, surface)
+        fit = fit_working(self.places.conditioning, self._counts, self.x)
+        theta = np.array([np.log(fit.range), 1.0])
+        shares = (fit.nugget + fit.noise) / fit.sig2
+        # A small count says little, so it is shrunk to the spread of a typical one.
+        self.y = fit.z
+        self._weights = np.sqrt((1 + np.median(shares)) / (1 + shares))
+        self.field = FieldFilter(self.places, self.x, theta, fit.smoothness, shares)
+
+    def ellipse(self) -> RangeEllipse | None:
+        if not self._ellipses:
+            near = self.places.conditioning.with_neighbours(NEIGHBOURS)
+            fields = LatentField(near, self._counts, self.x, tolerance=0.02)
+            self._ellipses.append(_ellipse_of(fields))
+        return self._ellipses[0]
+
+
+def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
+    """An order of the units that survives sorting, reprojection and a change of unit.
+
+    Random signs are dealt in it, so that none of those moves the p-value by chance.
+    """
+    basis = basis_of(x)
+    residuals = y - basis @ (basis.T @ y)
+    residuals /= np.copysign(y.std() + 1e-300, np.sum(residuals**3))
+    return np.argsort(np.lexsort([places.rank, residuals.round(8)]))
+
+
+def _ellipse_of(fields: FieldEstimator | LatentField) -> RangeEllipse | None:
+    fit = fields.anisotropic
+    if np.isnan(fit.axis):
+        return None
+    profile = LatentProfile if isinstance(fields, LatentField) else None
+    ratios, axes = shape_intervals(fit, fields.isotropic, 0.05, profile)
+    margin = float(np.abs(axes - fit.axis).max())
+    axis = Heading(fit.axis, margin if margin < 90 else np.nan)
+    return RangeEllipse(axis, fit.ratio, float(ratios[0]))
