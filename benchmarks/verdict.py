@@ -1,6 +1,6 @@
 """The verdict's size and power. run.py times it.
 
-    python benchmarks/verdict.py [size] [large] [power] [long_range] [counts] [panel] [real]
+    python benchmarks/verdict.py [size large power long_range counts panel real]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties and the real samples. The samples of a cell mostly share one map, so

@@ -79,11 +79,15 @@ def plot_envelope(
         if found is not None and not is_minor:
             label += ", across it" if turn else ", the axis"
         ax.fill_between(distance, rows["lower"], rows["upper"], fc="0.5", alpha=0.1)
-        style = {"color": colour, "lw": 1 if is_minor else 2, "zorder": 4 - is_minor}
         values = rows["semivariance"]
-        ax.plot(distance, values, marker=marker, ms=5, mfc="w", label=label, **style)
+        (line,) = ax.plot(distance, values, c=colour, label=label, lw=2, zorder=4)
+        line.set(marker=marker, ms=5, mfc="w")
+        if is_minor:
+            line.set(lw=1, zorder=3)
         outside = ~values.between(rows["lower"], rows["upper"])
-        ax.scatter(distance[outside], values[outside], 55, colour, marker, zorder=5)
+        ax.scatter(
+            distance[outside], values[outside], 55, colour, marker=marker, zorder=5
+        )
     ax.fill_between([], [], fc="0.5", alpha=0.3, label="what isotropy allows (95%)")
     if not table["semivariance"].between(table["lower"], table["upper"]).all():
         ax.scatter([], [], 40, GREY, label="outside its envelope")
@@ -95,6 +99,11 @@ def plot_envelope(
         ylim=(0, None),
     )
     ax.set_title(literal(title), fontsize="medium")
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
-    ax.legend(fontsize="small", frameon=False, **below)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncols=2,
+        fontsize="small",
+        frameon=False,
+    )
     return ax

@@ -42,8 +42,8 @@ def isotropy_report(
     The report leads with :func:`isotropy_verdict`. It then fits the lag or the error
     model, chosen by :func:`select_model`'s rule, with two harmonics if the data can
     tell opposite directions apart and the second alone if not. Where a field describes
-    the data better, it fits that too, and tells the story from it. From 500 places it also
-    tests whether the axis varies across the map. Rows with a missing value or no
+    the data better, it fits that too, and tells the story from it. From 500 places it
+    also tests whether the axis varies across the map. Rows with a missing value or no
     geometry are left out; the report says so, and gives no warnings.
 
     Parameters

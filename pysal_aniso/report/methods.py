@@ -72,8 +72,8 @@ def basis(evidence: Evidence) -> str:
     model = "a field" if evidence.field_fits else "an autoregression on the neighbours"
     side = "" if evidence.side is None else ", and for a pull from one side,"
     return (
-        f"The isotropic model that fits best is {model}. Contrasts between directions at"
-        f" {len(evidence.scales) - 1} scales{side} were compared with those of"
+        f"The isotropic model that fits best is {model}. Contrasts between directions"
+        f" at {len(evidence.scales) - 1} scales{side} were compared with those of"
         f" {evidence.draws:,} look-alikes drawn from it."
     )
 
@@ -95,9 +95,9 @@ def cross_section(report: Findings, kind: str, study: Study) -> str:
     side = "" if evidence.side is None else ", or from one side"
     said = [
         _opening(report, sample),
-        f"We fitted two isotropic models, each with a {trend} trend, to normal scores of"
-        " the residuals: an autoregression on the neighbours, and a Matern field by the"
-        " approximation of Vecchia (1988). The largest contrast between directions,"
+        f"We fitted two isotropic models, each with a {trend} trend, to normal scores"
+        " of the residuals: an autoregression on the neighbours, and a Matern field by"
+        " the approximation of Vecchia (1988). The largest contrast between directions,"
         f" among neighbours or at longer scales{side}, was compared with that of"
         f" {evidence.draws:,} isotropic samples, made by giving random signs to the"
         f" innovations of the better model, the {better}.",

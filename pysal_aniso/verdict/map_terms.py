@@ -54,7 +54,7 @@ class Places:
         points, nearest = self.conditioning.points, self.conditioning.neighbours[1:, 0]
         gaps = self._unit * np.linalg.norm(points[1:] - points[nearest], axis=1)
         return [
-            self._windows(radius, 1 + np.count_nonzero(gaps > radius / 3))
+            self._windows(radius, 1 + int(np.sum(gaps > radius / 3)))
             for radius in np.geomspace(least, most, count)
         ]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import chdtri, expit
@@ -13,7 +13,7 @@ from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
 from pysal_aniso.regression.estimators.field.intervals import shape_intervals
 from pysal_aniso.regression.estimators.latent.field import (
-    NEIGHBOURS,
+    LATENT_NEIGHBOURS,
     LatentField,
     fit_working,
 )
@@ -247,7 +247,7 @@ class LatentNull(NullModel):
 
     def ellipse(self) -> RangeEllipse | None:
         if not self._ellipses:
-            near = self.places.conditioning.with_neighbours(NEIGHBOURS)
+            near = self.places.conditioning.with_neighbours(LATENT_NEIGHBOURS)
             fields = LatentField(near, self._counts, self.x, tolerance=0.02)
             self._ellipses.append(_ellipse_of(fields))
         return self._ellipses[0]
@@ -265,11 +265,12 @@ def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
 
 
 def _ellipse_of(fields: FieldEstimator | LatentField) -> RangeEllipse | None:
-    fit = fields.anisotropic
+    fit: Any = fields.anisotropic  # the two kinds share what is read here
+    isotropic: Any = fields.isotropic
     if np.isnan(fit.axis):
         return None
     profile = LatentProfile if isinstance(fields, LatentField) else None
-    ratios, axes = shape_intervals(fit, fields.isotropic, 0.05, profile)
+    ratios, axes = shape_intervals(fit, isotropic, 0.05, profile)
     margin = float(np.abs(axes - fit.axis).max())
     axis = Heading(fit.axis, margin if margin < 90 else np.nan)
     return RangeEllipse(axis, fit.ratio, float(ratios[0]))

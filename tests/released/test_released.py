@@ -8,7 +8,8 @@ import pytest
 
 import survey
 
-RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+HERE = Path(__file__).parent
+RECORDS = sorted(HERE.glob("*.json"))
 # Defaults that gave a wrong result: (callable, argument, released default) -> today's.
 # The released value is still accepted, and still means what it did.
 CORRECTED = {
@@ -17,7 +18,7 @@ CORRECTED = {
 }
 
 # Results that were wrong, as docs/corrections.md explains: class -> today's numbers.
-CORRECTED_RESULTS = {"ML_Matern": {"logll": [-164.9755711]}}
+CORRECTED_RESULTS = json.loads((HERE / "corrected" / "results.json").read_text())
 
 
 @pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
@@ -58,6 +59,12 @@ def test_flags(released):
     assert set(released["flags"]) <= set(survey.flags())
 
 
+def corrected(then, changes):
+    if not isinstance(changes, dict):
+        return changes
+    return {k: corrected(v, changes[k]) if k in changes else v for k, v in then.items()}
+
+
 def assert_same(now, then, where):
     if isinstance(then, dict):
         for key, value in then.items():
@@ -75,5 +82,5 @@ def test_attributes_json_keys_and_results(case):
     for name, then in (item for record in records for item in record.items()):
         assert not set(then["attributes"]) - set(now[name]["attributes"]), name
         assert not set(then["keys"]) - set(now[name]["keys"]), name
-        numbers = then["numbers"] | CORRECTED_RESULTS.get(name, {})
+        numbers = corrected(then["numbers"], CORRECTED_RESULTS.get(name, {}))
         assert_same(now[name]["numbers"], numbers, name)

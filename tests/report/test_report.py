@@ -126,7 +126,7 @@ def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
     assert all(
         text in page.text for text in (name, other, "<u>0$^$</u>", report.finding)
     )
-    assert len(page.links) == 6 and all(
+    assert len(page.links) == 7 and all(
         link.startswith("data:image/png") for link in page.links
     )
     with pytest.raises(FileNotFoundError, match="does not exist"):

@@ -31,7 +31,7 @@ def filter_weights(
     def fill(rows: slice) -> None:
         near = neighbours[rows]
         own, data = np.tile(identity[-1], (len(near), 1)), identity
-        slots = np.arange(count)
+        slots: np.ndarray = np.arange(count)
         if nugget_shares is not None:  # each neighbourhood needs rows of its own
             data = np.tile(identity[:-1], (len(near), 1))
             own[:, -1], data[:, -1] = nugget_shares[rows], nugget_shares[near].ravel()
