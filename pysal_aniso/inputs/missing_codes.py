@@ -38,8 +38,9 @@ def code_cautions(
     where = counted(marked.sum(), "row")
     if values.ndim > 1:
         where = f"{counted(marked.sum(), 'cell')} of {counted(len(rows), 'unit')}"
+    shown = [int(c) if abs(c) < _HUGE and c == int(c) else c for c in codes]
     fact = (
-        f"{name} is {some(codes, 2 * _MOST)} in {where} ({some(rows)}), which looks"
+        f"{name} is {some(shown, 2 * _MOST)} in {where} ({some(rows)}), which looks"
         " like a code for a missing value but was used as a number. If it is one, leave"
         " those cells empty."
     )

@@ -9,7 +9,7 @@ from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 from pysal_aniso.verdict.map_terms import MapTerms
-from pysal_aniso.verdict.resistant import resistant
+from pysal_aniso.verdict.resistant import refuse_exact_trend, resistant
 
 from .contributions import Contributions, Sums
 from .scan import DRAWS, Scan, one_place, squared, windowed
@@ -53,6 +53,7 @@ class LocalStudy:
     ) -> None:
         self.terms, self.x, self.units = terms, standardised(x), units
         lagged = np.hstack([self.x, terms.w @ self.x])
+        refuse_exact_trend(y, self.x, terms.axes.trend)
         self.y = resistant(terms, y, lagged, terms.axes.trend[:, :2])
         self.contributions = contributions or Contributions(terms.axes)
         self.patches = self.contributions.patches

@@ -22,19 +22,23 @@ def resistant(
 ) -> np.ndarray:
     """y with normal scores in place of its residuals, and local outliers pulled in."""
     y = y - y.mean()
-    basis, residuals = basis_of(x, trend), y
-    if np.std(y - basis @ (basis.T @ y)) < 1e-7 * y.std():
-        raise ValueError(
-            "y is an exact trend in the coordinates, which leaves no dependence to"
-            " test. Check that it is the variable you meant."
-        )
+    refuse_exact_trend(y, x, trend)
+    residuals = y
     # The error of a fitted slope would put tied or crowded values in an order of its
     # own. So ties are scored as they are, and a trend comes out only if it is strong.
     if np.unique(y, return_counts=True)[1].max() <= _MANY_TIES * len(y):
         residuals = _huber_residuals(y, basis_of(x))
         if share_explained(normal_scores(residuals), trend) > STRONG_TREND:
-            residuals = _huber_residuals(y, basis)
+            residuals = _huber_residuals(y, basis_of(x, trend))
     return y - residuals + _pulled_in(terms, normal_scores(residuals))
+
+
+def refuse_exact_trend(y: np.ndarray, x: np.ndarray, trend: np.ndarray) -> None:
+    if share_explained(y - y.mean(), np.column_stack([x, trend])) > 1 - 1e-14:
+        raise ValueError(
+            "y is an exact trend in the coordinates, which leaves no dependence to"
+            " test. Check that it is the variable you meant."
+        )
 
 
 def basis_of(*blocks: np.ndarray) -> np.ndarray:

@@ -165,9 +165,9 @@ def test_every_model_cautions_about_a_code(data):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit()
-        assert sum("is -7777.0 in" in str(own.message) for own in caught) == 1
+        assert sum("is -7777 in" in str(own.message) for own in caught) == 1
     cautions = aniso.isotropy_verdict(data, "y ~ a").cautions
-    assert sum("a is -7777.0 in 2 rows (3, 9)" in text for text in cautions) == 1
+    assert sum("a is -7777 in 2 rows (3, 9)" in text for text in cautions) == 1
 
 
 def test_a_code_that_is_dealt_with_or_is_no_number_passes(data):
