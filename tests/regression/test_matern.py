@@ -10,39 +10,13 @@ from scipy import linalg, optimize, special, stats
 from scipy.spatial.distance import cdist
 
 import pysal_aniso as aniso
+from fields import draw, grid, matern, on_globe, shared, uniform
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.regression.estimators.field import conditionals
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.likelihood import FieldLikelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
-SPHERE = Geod(a=6371008.8, b=6371008.8)
-
-
-def matern(distance, nu):
-    t = np.maximum(np.sqrt(8 * nu) * distance, 1e-9)
-    shared = 2 * (t / 2) ** nu * special.kv(nu, t) / special.gamma(nu)
-    return np.where(distance > 0, shared, 1)
-
-
-def shared(first, second, nu, reach, ratio=1.0, axis=0.0):
-    c, s = np.cos(np.radians(axis)), np.sin(np.radians(axis))
-    turn = np.array([[c, -s * ratio], [s, c * ratio]]) / reach
-    return matern(cdist(first @ turn, second @ turn), nu)
-
-
-def draw(xy, seed=0, nu=0.5, reach=0.5, ratio=3.0, axis=30.0, nugget=0.1, size=()):
-    matrix = shared(xy, xy, nu, reach, ratio, axis) + nugget * np.eye(len(xy))
-    noise = np.random.default_rng(seed).normal(size=(*size, len(xy)))
-    return noise @ np.linalg.cholesky(matrix).T
-
-
-def uniform(n):
-    return np.random.default_rng(n).random((n, 2))
-
-
-def grid(columns, rows, height=1.0):
-    return np.argwhere(np.ones((columns, rows))) * [1.0, height] / columns
 
 
 def dense_logll(y, x, matrix):
@@ -191,15 +165,6 @@ def test_threads_change_nothing(monkeypatch):
         fit = aniso.ML_Matern(draw(xy), None, xy, smoothness=0.5, neighbours=6)
         found.append([*fit.params, *fit.vm[-1], *fit.predict(xy)["mean"]])
     assert found[0] == found[1]
-
-
-def on_globe(xy, longitude, latitude, km):
-    east, north = (xy - 0.5).T * km * 1e3
-    centre = np.full(len(xy), longitude), np.full(len(xy), latitude)
-    ends = SPHERE.fwd(
-        *centre, np.degrees(np.arctan2(east, north)), np.hypot(east, north)
-    )
-    return gpd.GeoSeries.from_xy(*ends[:2], crs=4326)
 
 
 @pytest.mark.parametrize("centre", [(10.0, 62.0), (180.0, -45.0)])
