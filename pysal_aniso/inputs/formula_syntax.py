@@ -8,6 +8,7 @@ from typing import Any
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.geometry.new_places import OTHER_PACKAGES
 
 _TOKEN = re.compile(
     r"""Q\(\s*(?P<mark>['"])(?P<q>.*?)(?P=mark)\s*\) | `(?P<quoted>[^`]*)`
@@ -193,7 +194,8 @@ def _response(text: str, formula: str) -> list[Any]:
         left = formula.partition("~")[0].strip()
         raise ValueError(
             "The left side of the formula must be one numeric variable. For the sum,"
-            f" write I({left}). For several responses, fit each on its own."
+            f" write I({left}). For several responses, fit each on its own; for"
+            f" cokriging {OTHER_PACKAGES}."
         )
     return [_term_of_code(ast.unparse(node))]
 

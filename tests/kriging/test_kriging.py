@@ -71,7 +71,8 @@ def test_a_block_has_the_exact_mean_and_error(soil, fit, exact, monkeypatch):
 def test_a_block_among_repeated_places():
     xy = uniform(25)[np.arange(60) ** 2 % 47 % 25]
     places = in_utm(xy)
-    fit = aniso.ML_Matern(draw(xy, reach=1), None, places, smoothness=1, neighbours=59)
+    y = draw(xy, nu=1, reach=1.5, ratio=2)
+    fit = aniso.ML_Matern(y, None, places, smoothness=1, neighbours=59)
     square, inside = box(0.3, 0.3, 0.3)
     mean, errors = exact_kriging(fit, coordinates(places), inside)
     found = fit.predict(square, block=True).loc[0]
@@ -90,7 +91,9 @@ def test_blocks_on_the_globe_and_across_the_date_line():
         shapely.Polygon(ring), shapely.box([0, 180], -90, [180, 360], 90)
     )
     halves[1] = shapely.affinity.translate(halves[1], -360)
-    found = round_.predict(gpd.GeoSeries([shapely.union_all(halves)], crs=4326), block=True)
+    found = round_.predict(
+        gpd.GeoSeries([shapely.union_all(halves)], crs=4326), block=True
+    )
     np.testing.assert_allclose(found, flat.predict(plane, block=True), 0.04, 0.01)
 
 

@@ -24,6 +24,7 @@ def lon_lat(soil):
 
 
 @pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
+@pytest.mark.filterwarnings("ignore:At some new places geometry.x")
 @pytest.mark.parametrize("crs", [32632, 4326, 3857])
 def test_a_prediction_does_not_depend_on_the_other_places(soil, crs):
     formula = "np.log(zinc) ~ scale(height) + C(kind) + geometry.x"
@@ -80,6 +81,7 @@ def test_places_are_converted_after_a_fit_on_bare_degrees(soil, lon_lat):
         fit.predict(lon_lat.to_numpy()[:, ::-1])
 
 
+@pytest.mark.filterwarnings("ignore:The new places are all in one spot")
 def test_the_wrong_unit_is_warned_of(soil, plain, lon_lat):
     metres = soil.get_coordinates().to_numpy()
     for places in metres / 1000, lon_lat.to_numpy(), metres[:, ::-1]:

@@ -40,7 +40,9 @@ def write(path, bands, names=None, scales=None, **profile):
 
 
 def test_cells_are_predictions_and_those_beyond_reach_are_masked(soil, tmp_path):
-    two = soil.set_geometry(soil.translate(0, 0).mask(soil["kind"] == 1, soil.translate(3e4)))
+    two = soil.set_geometry(
+        soil.translate(0, 0).mask(soil["kind"] == 1, soil.translate(3e4))
+    )
     fit = aniso.ML_Matern(two["level"], None, two, **FIXED)
     fit.to_raster(tmp_path / "map.tif", cell=800)
     cells = read(tmp_path / "map.tif")
@@ -74,7 +76,9 @@ def test_gdal_reads_the_crs_the_bands_and_the_no_data_value(soil, tmp_path):
 
 def test_a_map_in_degrees_is_not_torn_at_the_date_line(tmp_path):
     xy = uniform(80)
-    fit = aniso.ML_Matern(draw(xy, nu=1.5), None, on_globe(xy, 180.0, 60.0, 50), **FIXED)
+    fit = aniso.ML_Matern(
+        draw(xy, nu=1.5), None, on_globe(xy, 180.0, 60.0, 50), **FIXED
+    )
     fit.to_raster(tmp_path / "map.tif", cell=0.05)
     cells = read(tmp_path / "map.tif").dropna()
     assert cells.crs.to_epsg() == 4326 and np.ptp(cells.geometry.x) < 1.1
@@ -84,8 +88,13 @@ def test_a_map_in_degrees_is_not_torn_at_the_date_line(tmp_path):
 def test_like_gives_the_grid_the_crs_and_the_regressors(soil, tmp_path, monkeypatch):
     monkeypatch.setattr(raster_module, "_CELLS_AT_ONCE", 50)
     formula = "level ~ height + C(kind) + geometry.y"
-    fit, rng = aniso.ML_Matern.from_formula(formula, soil, **FIXED), np.random.default_rng(0)
-    bands = np.array([rng.integers(1, 4, (9, 12)), rng.integers(-99, 99, (9, 12))], "i2")
+    fit, rng = (
+        aniso.ML_Matern.from_formula(formula, soil, **FIXED),
+        np.random.default_rng(0),
+    )
+    bands = np.array(
+        [rng.integers(1, 4, (9, 12)), rng.integers(-99, 99, (9, 12))], "i2"
+    )
     bands[1, 2:4] = bands[0, 7, 7] = -9999
     turned = rasterio.Affine(0.009, 0.001, 9.005, 0.001, -0.008, 45.23)
     place = {"crs": 4326, "transform": turned, "nodata": -9999}
@@ -106,7 +115,9 @@ def test_refusals_leave_the_files_as_they_were(fit, tmp_path):
     others = {
         "bands of": write(tmp_path / "a.tif", zeros, ["rain", "slope"], **UTM),
         "control points": write(tmp_path / "b.tif", zeros[:1], gcps=corners, crs=32632),
-        "within the reach": write(tmp_path / "c.tif", zeros[:1], **UTM | {"crs": 32634}),
+        "within the reach": write(
+            tmp_path / "c.tif", zeros[:1], **UTM | {"crs": 32634}
+        ),
         "Cannot read": tmp_path / "d.tif",
         "would destroy": out,
     }

@@ -5,8 +5,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from pyproj import Geod
-from scipy import linalg, optimize, special, stats
+from scipy import linalg, optimize, stats
 from scipy.spatial.distance import cdist
 
 import pysal_aniso as aniso
