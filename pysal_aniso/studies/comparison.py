@@ -214,7 +214,7 @@ class Comparison(Displayed):
             for note in column.notes:
                 labels_by_note.setdefault(note, []).append(str(label))
         for note, labels in labels_by_note.items():
-            notes.append(f"{' and '.join(labels)}: {note}")
+            notes.append(f"{', '.join(labels)}: {note}")
         return notes
 
     def to_latex(

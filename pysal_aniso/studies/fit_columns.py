@@ -83,7 +83,8 @@ def columns_of(fit: object) -> list[FitColumn]:
     what = f"the class {fit.__name__}" if isinstance(fit, type) else type(fit).__name__
     raise TypeError(
         f"compare takes fitted models, of pysal_aniso or spreg, and not {what}. Of a"
-        " report, pass report.model; of select_model, its .ols, .lag or .error."
+        " report, pass report.model; of select_model, its .ols, .lag or .error; of"
+        " beta_convergence, those of its .selection; of PanelDependence, its .pooled."
     )
 
 

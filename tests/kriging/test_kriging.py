@@ -41,7 +41,6 @@ def coordinates(frame):
     return frame.get_coordinates().to_numpy()
 
 
-@pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
 def test_a_ratio_of_20_is_kriged_within_2_percent_of_exactly():
     xy = uniform(600)
     field = draw(xy, nu=1.5, reach=1, ratio=20, axis=40, nugget=1e-8)
@@ -71,7 +70,7 @@ def test_a_block_has_the_exact_mean_and_error(soil, fit, exact, monkeypatch):
 def test_a_block_among_repeated_places():
     xy = uniform(25)[np.arange(60) ** 2 % 47 % 25]
     places = in_utm(xy)
-    y = draw(xy, nu=1, reach=1.5, ratio=2)
+    y = draw(xy, 2, nu=1, reach=1, ratio=2, nugget=0.03)
     fit = aniso.ML_Matern(y, None, places, smoothness=1, neighbours=59)
     square, inside = box(0.3, 0.3, 0.3)
     mean, errors = exact_kriging(fit, coordinates(places), inside)

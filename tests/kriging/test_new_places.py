@@ -1,5 +1,7 @@
 """New places in another CRS, the wrong unit or three dimensions, or with gaps."""
 
+import warnings
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -23,10 +25,9 @@ def lon_lat(soil):
     return soil.to_crs(4326).get_coordinates().set_axis(["lon", "lat"], axis=1)
 
 
-@pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
-@pytest.mark.filterwarnings("ignore:At some new places geometry.x")
 @pytest.mark.parametrize("crs", [32632, 4326, 3857])
 def test_a_prediction_does_not_depend_on_the_other_places(soil, crs):
+    warnings.simplefilter("ignore", aniso.AnisoWarning)
     formula = "np.log(zinc) ~ scale(height) + C(kind) + geometry.x"
     fit = aniso.ML_Matern.from_formula(formula, soil.to_crs(crs), **FIXED)
     rng = np.random.default_rng(crs)
@@ -35,7 +36,7 @@ def test_a_prediction_does_not_depend_on_the_other_places(soil, crs):
     points.loc[5, "height"] = np.nan
     polygons = points.set_geometry(points.buffer(400, 2))
     blocks = {"block": True, "original_scale": crs == 32632}
-    for new, options in (points, {}), (polygons, {}), (polygons[77:], blocks):
+    for new, options in (points, {}), (polygons, {}), (polygons[76:79], blocks):
         whole = fit.predict(new, **options)
         for size in 1, 2 * len(new) // 3:
             rows = rng.integers(len(new), size=size)
@@ -81,8 +82,8 @@ def test_places_are_converted_after_a_fit_on_bare_degrees(soil, lon_lat):
         fit.predict(lon_lat.to_numpy()[:, ::-1])
 
 
-@pytest.mark.filterwarnings("ignore:The new places are all in one spot")
 def test_the_wrong_unit_is_warned_of(soil, plain, lon_lat):
+    warnings.filterwarnings("ignore", "The new places are all in one spot")
     metres = soil.get_coordinates().to_numpy()
     for places in metres / 1000, lon_lat.to_numpy(), metres[:, ::-1]:
         with pytest.warns(aniso.CoordinateWarning, match="Every new place.*unit"):

@@ -36,8 +36,12 @@ class ResponseScale:
 
     def table(self, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
         """Columns of its mean, its standard deviation and its 95% interval."""
-        first, second = (self._moment(mean, spread, order) for order in (1, 2))
-        std_err = abs(self.factor) * np.sqrt(np.maximum(second - first**2, 0))
+        first = self._moment(mean, spread, 1)
+        if self.power is None:
+            deviation = first * np.sqrt(np.expm1((self.slope * spread) ** 2))
+        else:
+            deviation = np.sqrt(np.maximum(self._moment(mean, spread, 2) - first**2, 0))
+        std_err = abs(self.factor) * deviation
         ends = mean + ndtri(0.975) * np.outer([-1, 1], spread)
         limits = np.sort(self.undo(ends), axis=0)
         if self.power is not None and not self._keeps_sign:

@@ -73,7 +73,7 @@ def predict(
         table = sample.alignment.to_caller(np.column_stack([mean, error]))
         return pd.DataFrame(table, index, ["prediction", "std_err"])
     mean = process.mean(r, regressors @ fit.beta + offset)
-    shift, variance = _conditional(process, r, sample.y - mean, unknown)
+    shift, variance = conditional_moments(process, r, sample.y - mean, unknown)
     table = np.zeros((len(mean), 2))
     table[unknown] = np.column_stack(
         [mean[unknown] + shift, np.sqrt(fit.estimate.sig2 * variance)]
@@ -183,7 +183,7 @@ def _extend(fit: Fit, sample: Sample) -> Process:
     return process
 
 
-def _conditional(
+def conditional_moments(
     process: Process, r: np.ndarray, deviations: np.ndarray, unknown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mean, and variance over sigma2, of the unknown deviations given the others."""

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from pysal_aniso._display import some
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso._warnings import Caution, ConvergenceWarning, Noted
+from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning, Noted
 from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, generator
@@ -27,6 +27,7 @@ class Normal(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
     converged: bool = True
+    shrunk: bool = False  # whether the spatial coefficients were, to be admissible
 
 
 class Validation(ABC):
@@ -140,11 +141,24 @@ def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[dict[str, N
         )
         for name in parts[0]
     }
+    return predictions, _fold_cautions(folds.categories, parts)
+
+
+def _fold_cautions(labels: pd.Index, parts: list[dict[str, Normal]]) -> list[Caution]:
+    cautions = []
     failed = [not all(row.converged for row in part.values()) for part in parts]
-    if not any(failed):
-        return predictions, []
-    fact = f"A fit did not converge without the folds {some(folds.categories[failed])}."
-    return predictions, [Caution(ConvergenceWarning, fact, "Try more folds.")]
+    if any(failed):
+        fact = f"A fit did not converge without the folds {some(labels[failed])}."
+        cautions.append(Caution(ConvergenceWarning, fact, "Try more folds."))
+    shrunk = [any(row.shrunk for row in part.values()) for part in parts]
+    if any(shrunk):
+        fact = (
+            f"The spatial coefficients fitted without the folds {some(labels[shrunk])}"
+            " are not admissible on the whole map, and were scaled down until they were."
+        )
+        remedy = "Try more folds, and row-standardise the weights if they are not."
+        cautions.append(Caution(BoundaryWarning, fact, remedy))
+    return cautions
 
 
 def least_squares_rows(

@@ -13,7 +13,7 @@ from pysal_aniso.resampling.seeds import generator
 
 from .comparison import COVERAGE, NON_SPATIAL, Normal, Validation
 from .field import FieldValidation
-from .on_weights import WeightsValidation, spatial_rows
+from .on_weights import WeightsValidation, admissible_on, spatial_rows
 
 _FEWEST_DRAWS, _MOST_DRAWS, _VALUES = 100, 2000, 4_000_000
 
@@ -89,14 +89,10 @@ class CountWeightsValidation(CountValidation, WeightsValidation):
         whole, rows = spatial_rows(self.fit.estimator), {}
         for name, own in spatial_rows(self.fit.estimator.on(design)).items():
             process = whole[name].process
-            if not process.admissible(own.estimate.r):
-                raise ValueError(
-                    "The fitted coefficients are not admissible once its units are put"
-                    " back. Row-standardise the weights, and fit again."
-                )
-            latent = own.on_map(process, counts.take(kept), x[kept], kept)
+            r, shrunk = admissible_on(process, own.estimate.r)
+            latent = own.on_map(process, counts.take(kept), x[kept], kept, r)
             eta = at_unobserved(latent, wanted, x[wanted]).plus(counts.offset[wanted])
-            rows[name] = Normal(*eta, own.fit.converged)
+            rows[name] = Normal(*eta, own.fit.converged, shrunk)
         return rows | {NON_SPATIAL: unrelated_rows(counts, self.x, held_out)}
 
 

@@ -10,7 +10,7 @@ from pysal_aniso._display import some
 from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
-from pysal_aniso.regression.results.prediction import predict
+from pysal_aniso.regression.results.prediction import conditional_moments
 from pysal_aniso.sparse.probes import probes
 
 from .comparison import (
@@ -65,12 +65,17 @@ class WeightsValidation(Validation):
 
     def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
         estimator = self.fit.estimator.on(self.design_without(held_out))
-        units = self.sample.alignment
-        order = np.argsort(units.positions[units.to_caller(held_out)])
-        rows = {}
+        whole, rows = spatial_rows(self.fit), {}
         for name, fit in spatial_rows(Fit(estimator)).items():
-            mean, std_err = predict(fit, "conditional", None, None).to_numpy()[order].T
-            rows[name] = Normal(mean, std_err**2, fit.estimate.converged)
+            process, found = whole[name].process, fit.estimate
+            r, shrunk = admissible_on(process, found.r)
+            mean = process.mean(r, self.fit.design.trend(found.beta))
+            shift, variance = conditional_moments(
+                process, r, self.sample.y - mean, held_out
+            )
+            rows[name] = Normal(
+                mean[held_out] + shift, found.sig2 * variance, found.converged, shrunk
+            )
         self.fit.process.release()
         return rows | {NON_SPATIAL: least_squares_rows(self.sample, self.x, held_out)}
 
@@ -85,6 +90,14 @@ def spatial_rows(fit: Any) -> dict[str, Any]:
     if not fit.process.is_directional:
         return {ISOTROPIC: fit}
     return {DIRECTIONAL: fit, ISOTROPIC: fit.isotropic}
+
+
+def admissible_on(process: Process, r: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Coefficients from a part of the map, and whether the whole needs them smaller."""
+    shrunk = False
+    while not process.admissible(r):
+        r, shrunk = r * 0.99 / max(process.reach(r), 1), True
+    return r, shrunk
 
 
 def _given_others(fit: Fit) -> Normal:

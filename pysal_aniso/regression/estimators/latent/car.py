@@ -302,15 +302,24 @@ class LatentCAREstimator:
         return found.sig2 / matrices.scale * variances + self.fit.parameters.nugget
 
     def on_map(
-        self, process: Conditional, counts: Counts, x: np.ndarray, place: np.ndarray
+        self,
+        process: Conditional,
+        counts: Counts,
+        x: np.ndarray,
+        place: np.ndarray,
+        r: np.ndarray | None = None,
     ) -> LatentFit:
-        """These parameters on a map where only the units at ``place`` have data."""
+        """These parameters on a map where only the units at ``place`` have data.
+
+        ``r`` stands in for the fitted coefficients.
+        """
         matrices, found = CARMatrices(process), self.estimate
+        r = found.r if r is None else r
         data, prior = LatentData(counts, x), CARPrior(matrices, place=place)
         free = np.full(process.m, np.inf)
         likelihood = LatentLikelihood(data, prior, Limits.of(data, -free, free))
         parameters = self.fit.parameters._replace(
-            structure=prior.structure(found.r), sig2=found.sig2 / matrices.scale
+            structure=prior.structure(r), sig2=found.sig2 / matrices.scale
         )
         return LatentFit(likelihood, highest([likelihood.start(parameters)]), True)
 

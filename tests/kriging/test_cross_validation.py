@@ -1,0 +1,191 @@
+"""Cross-validation, against dense algebra and against fits that a user could make."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pysal_aniso as aniso
+from dense import MODELS, Dense, parameters
+from fields import covariance, draw, in_utm, uniform
+from pysal_aniso.regression.models.cross_validated import prediction_gain
+from pysal_aniso.regression.results.result import fit_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
+ROWS = ["directional", "isotropic", "non-spatial"]
+
+
+@pytest.fixture(scope="module")
+def sample():
+    """Shuffled rows, so that the caller's order is not that of the weights."""
+    cells, graph = aniso.simulators.voronoi_design(90, seed=3)
+    axes = aniso.AxisWeights(graph, cells)
+    rng = np.random.default_rng(0)
+    cells["y"] = aniso.simulators.simulate(axes, {"W-E": 0.8}, cells["x"], seed=1)
+    cells["region"] = rng.choice(["north", "south", "east"], 90)
+    return cells, axes, cells.drop(columns="geometry").sample(frac=1, random_state=0)
+
+
+def scores(errors, spread):
+    """RMSE, CRPS as the integral that defines it, and coverage."""
+    z, grid = errors / spread, np.linspace(-9, 9, 18001)[:, None]
+    crps = spread * ((stats.norm.cdf(grid) - (grid >= z)) ** 2).sum(axis=0) * 1e-3
+    return np.sqrt(np.mean(errors**2)), crps.mean(), np.mean(abs(z) < 1.959964)
+
+
+def one_at_a_time(deviations, matrix):
+    """By deleting each row and column, without the precision matrix."""
+    found = []
+    for unit in range(len(matrix)):
+        rest = np.arange(len(matrix)) != unit
+        weights = np.linalg.solve(matrix[rest][:, rest], matrix[rest, unit])
+        variance = matrix[unit, unit] - weights @ matrix[rest, unit]
+        found.append([deviations[unit] - weights @ deviations[rest], variance**0.5])
+    return np.transpose(found)
+
+
+def assert_row(row, errors, spread):
+    rmse, crps, coverage = scores(errors, spread)
+    assert_allclose(row[["rmse", "coverage"]], [rmse, coverage], 1e-6)
+    assert row["crps"] == pytest.approx(crps, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_leaving_one_out_equals_dense_algebra(name):
+    plots, graph = aniso.datasets.load_wheat()
+    plots = plots[:75].assign(x=np.random.default_rng(0).normal(size=75))
+    graph = graph.subgraph(plots.index).transform("b")
+    axes = aniso.AxisWeights(graph, plots)
+    fit = MODELS[name](plots["yield"], plots[["x"]], axes)
+    table, y = fit.cross_validate(), plots["yield"].to_numpy()
+    terms = np.array([axes.sparse(term).toarray() for term in axes.names])
+    whole = terms.sum(axis=0)[None]
+    for row, model, own in zip(ROWS, [fit, fit.isotropic], [terms, whole]):
+        dense = Dense(name, fit.x, own, whole, np.ones(75))
+        mean, matrix = dense.moments(parameters(model))
+        assert_row(table.loc[row], *one_at_a_time(y - mean, matrix))
+    residuals = y - fit.x @ np.linalg.lstsq(fit.x, y, rcond=None)[0]
+    assert_row(table.loc["non-spatial"], residuals, residuals.std())
+    assert list(table.index) == ROWS
+    assert_allclose(table["difference"], table["rmse"] - table["rmse"].iloc[1])
+
+
+@pytest.mark.parametrize("places", [70, 40], ids=["distinct", "repeated"])
+def test_leaving_one_out_of_a_field_equals_dense_algebra(places):
+    xy = uniform(places)[np.arange(70) % places]
+    data = in_utm(xy, y=draw(xy, nu=1.5, reach=0.8))
+    fit = aniso.ML_Matern(data["y"], None, data, smoothness=1.5, neighbours=69)
+    table, metres = fit.cross_validate(), data.get_coordinates().to_numpy()
+    for row, model in zip(ROWS, [fit, fit.isotropic]):
+        expected = one_at_a_time(model.u[:, 0], covariance(model, metres))
+        assert_row(table.loc[row], *expected)
+
+
+@pytest.mark.parametrize("name", ["lag", "error", "car"])
+def test_a_fold_is_predicted_as_if_its_y_were_missing(sample, name):
+    _, axes, data = sample
+    model, parts = MODELS[name], []
+    for region in data["region"].unique():
+        y = data["y"].mask(data["region"] == region)
+        fit = model(y, data[["x"]], axes, missing="drop")
+        parts.append(fit.predict(kind="conditional"))
+    found = pd.concat(parts).loc[data.index]
+    fit = model(data["y"], data[["x"]], axes)
+    table = fit.cross_validate(data["region"])
+    errors = (data["y"] - found["prediction"]).to_numpy()
+    assert_row(table.loc["directional"], errors, found["std_err"].to_numpy())
+    for labels in data["region"].sort_index(), data["region"].tolist():
+        pd.testing.assert_frame_equal(fit.cross_validate(labels), table, rtol=1e-9)
+
+
+def test_a_fold_of_a_field_is_kriged_from_a_new_fit(soil, fit):
+    formula, parts = "np.log(zinc) ~ height", []
+    for kind in 1, 2, 3:
+        rest = soil[soil["kind"] != kind]
+        own = aniso.ML_Matern.from_formula(formula, rest, smoothness=1.5)
+        parts.append(own.predict(soil[soil["kind"] == kind]))
+    found = pd.concat(parts).loc[soil.index]
+    expected = scores((soil["level"] - found["mean"]).values, found["std_err"].values)
+    row = fit.cross_validate(soil["kind"]).loc["directional"]
+    assert_allclose(row[["rmse", "crps", "coverage"]], expected, 0.01)
+
+
+def test_blocks_are_harder_than_single_units_and_follow_the_seed(fit):
+    blocks = fit.cross_validate(4, seed=1)
+    assert (blocks["rmse"][:2] > 1.2 * fit.cross_validate()["rmse"][:2]).all()
+    assert blocks.equals(fit.cross_validate(4, seed=1))
+    assert list(fit.isotropic.cross_validate().index) == ROWS[1:]
+
+
+def test_coefficients_that_the_whole_map_cannot_take_are_scaled_down(sample):
+    cells, _, _ = sample
+    graph = aniso.simulators.voronoi_design(90, seed=3)[1].transform("b")
+    centres = cells.centroid
+    y = np.sin(3 * centres.x) + 0.05 * cells["x"]
+    fit = aniso.ML_CAR(y, None, aniso.AxisWeights(graph, cells))
+    with pytest.warns(aniso.BoundaryWarning, match="scaled down"):
+        table = fit.cross_validate(cells["region"])
+    assert table["rmse"].iloc[0] < 0.7 * table["rmse"].iloc[2]
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+@pytest.mark.parametrize("name", ["ML_Matern", "ML_CAR"])
+def test_families_predict_counts(sample, name, family):
+    cells, axes, _ = sample
+    rng, xy = np.random.default_rng(0), cells.centroid.get_coordinates().to_numpy()
+    eta, size = 0.6 * draw(xy, nu=1.5, reach=0.8) - 1, rng.integers(30, 90, 90)
+    if family == "poisson":
+        y, options = rng.poisson(size * np.exp(eta)), {"offset": np.log(size)}
+    else:
+        y, options = rng.binomial(size, 1 / (1 + np.exp(-eta))), {"trials": size}
+    if name == "ML_CAR":
+        fit = aniso.ML_CAR(y, None, axes, family=family, **options)
+    else:
+        fit = aniso.ML_Matern(y, None, cells, family=family, smoothness=1.5, **options)
+    single, folds = fit.cross_validate(), fit.cross_validate(np.arange(90) % 3)
+    # A unit's own count must not leak into its prediction.
+    assert 0.75 < single["rmse"].iloc[1] / folds["rmse"].iloc[1] < 1.05
+    for table in single, folds:
+        assert table["crps"].iloc[1] < 0.95 * table["crps"].iloc[2]
+    assert single["coverage"].between(0.9, 0.99).all()
+
+
+def test_the_sentence_claims_a_gain_only_where_there_is_one():
+    plots, graph = aniso.datasets.load_wheat()
+    field = aniso.ML_Matern(plots["yield"], None, plots, smoothness=0.5)
+    gain, table = prediction_gain(field), field.cross_validate()
+    raw = 1 - table["rmse"].iloc[0] / table["rmse"].iloc[1]
+    assert gain.sentence.startswith("Direction improves")
+    assert raw - 0.02 < gain.gain < raw and f"{gain.gain:.1%} lower" in gain.sentence
+    assert not prediction_gain(field, found_direction=False).improves
+    assert prediction_gain(field.isotropic) is None
+
+    axes = aniso.AxisWeights(graph, plots)
+    samples = aniso.ML_CAR(plots["yield"], None, axes).isotropic.simulate(40, seed=0)
+    fits = (fit_of(aniso.ML_CAR(y, None, axes)) for _, y in samples.items())
+    assert sum(prediction_gain(fit).improves for fit in fits) <= 2
+
+
+def test_bad_folds_and_other_estimators_are_refused(sample):
+    cells, axes, data = sample
+    fit = aniso.ML_Lag.from_formula("y ~ x + C(region)", data, axes)
+    for folds, words in [
+        (1, "at least 2"),
+        (91, "cannot make 91 blocks"),
+        ("region", "a label for each unit"),
+        (["a"] * 90, "one label"),
+        (data["region"].mask(data["x"] > 1), "no label in rows"),
+        (data["region"], "without fold"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=words):
+            fit.cross_validate(folds)
+    wide = fit.simulate(5, seed=0)
+    for other in (
+        aniso.GM_Lag(cells["y"], cells[["x"]], w=axes),
+        aniso.GMM_Error(cells["y"], cells[["x"]], w=axes),
+        aniso.ML_LagFE(wide, wide.to_numpy()[:, ::-1], axes),
+        aniso.SpaceTime(wide, axes),
+    ):
+        with pytest.raises(NotImplementedError, match="no cross-validation.*ML_Lag"):
+            other.cross_validate()
