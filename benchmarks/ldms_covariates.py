@@ -38,6 +38,9 @@ DESIGNS = {
     "reverting, tau 1": ({"keep": 0.95}, {"tau": 1}),
     "reverting": ({"keep": 0.95}, {}),
     "400 units": ({}, {}),
+    "nine regions": ({"regions": True}, {}),
+    "nine regions, 81 periods": ({"regions": True, "periods": 81}, {}),
+    "nine regions, reverting": ({"regions": True, "keep": 0.9}, {}),
 }
 
 
@@ -50,6 +53,7 @@ def driven(
     memory=1.0,
     trend=0.0,
     binary=False,
+    regions=False,
     shared=0.7,
     national=0.0,
     unequal=0.0,
@@ -72,6 +76,10 @@ def driven(
         x[:, at] = memory * x[:, at - 1] + np.sqrt(1 - memory**2) * x[:, at]
     if binary:
         x = 2.0 * (x > np.median(x))
+    if regions:  # of the states
+        shapes = gpd.read_file(libpysal.examples.get_path("us48.shp"))
+        dummies = pd.get_dummies(shapes["SUB_REGION"], drop_first=True, dtype=float)
+        x = np.repeat(dummies.to_numpy()[:, None], periods, axis=1)
     x -= x[:, :-1].mean(axis=(0, 1))  # so that the average unit stays where it is
     shocks = 0.02 * noise(shared, periods) + rng.normal(0, national, periods)
     shocks *= np.exp(unequal * noise(0.7, 1) - unequal**2)
@@ -100,9 +108,14 @@ def measure_sizes(panels=200, *chosen):
         w = grid_weights(20, 20) if large else state_weights().sparse
         rng, runs = np.random.default_rng([3, number]), []
         options = {"log": True, "grid": 12} | options
-        for _ in range(panels // 4 if large else panels):
+        for _ in range(panels // 3 if large or "81" in name else panels):
             Y, x = driven(rng, w, **process)
-            plain, net = aniso.LDMS(Y, w, **options), aniso.LDMS(Y, w, x=x, **options)
+            plain = aniso.LDMS(Y, w, **options)
+            try:
+                net = aniso.LDMS(Y, w, x=x, **options)
+            except ValueError as error:  # a region that lies apart in Moran space
+                print(f"{name}: one panel was refused. {str(error)[:60]}")
+                continue
             tests = {
                 "plain": plain.bootstrap(199, seed=rng),
                 "net": net.bootstrap(199, seed=rng),

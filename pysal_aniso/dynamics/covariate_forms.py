@@ -21,7 +21,7 @@ Named: TypeAlias = list[tuple[Hashable | None, Variable]]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PanelLayout:
     """How Y was given, which says how to read x."""
 
     unit: Hashable | None  # the columns of long data
@@ -30,7 +30,7 @@ class Layout:
     long: pd.DataFrame | pd.Series | None = None  # Y itself, if it is long
     keys: pd.Index | None = None  # the (unit, period) of each of its rows
 
-    def with_rows_of(self, Y: Any) -> "Layout":
+    def with_rows_of(self, Y: Any) -> "PanelLayout":
         """So that x may name the columns of a long Y, or follow its rows."""
         if self.unit is not None:
             return replace(self, long=Y, keys=long_keys(Y, self.unit, self.period, "Y"))
@@ -40,7 +40,7 @@ class Layout:
         return self
 
 
-def separate(x: Any, layout: Layout, is_wide: Callable[[Any], bool]) -> Named:
+def separate(x: Any, layout: PanelLayout, is_wide: Callable[[Any], bool]) -> Named:
     """Each variable with its name, if it has one.
 
     ``is_wide`` tells whether the columns of a table are periods, and not variables.
@@ -67,7 +67,7 @@ def _is_whole_variable(part: Any) -> bool:
     return isinstance(part, str | pd.Series | pd.DataFrame | np.ndarray)
 
 
-def _one(part: Any, layout: Layout, name: Hashable) -> Variable:
+def _one(part: Any, layout: PanelLayout, name: Hashable) -> Variable:
     if isinstance(part, str):
         return _column_of_y(part, layout)
     part = _keyed(part, layout)
@@ -86,7 +86,7 @@ def _one(part: Any, layout: Layout, name: Hashable) -> Variable:
     return part
 
 
-def _column_of_y(name: str, layout: Layout) -> pd.Series:
+def _column_of_y(name: str, layout: PanelLayout) -> pd.Series:
     if not isinstance(layout.long, pd.DataFrame):
         raise TypeError(
             f"x={name!r} names a column, which only long data given as Y can have. "
@@ -100,7 +100,7 @@ def _column_of_y(name: str, layout: Layout) -> pd.Series:
     return layout.long[name].set_axis(layout.keys)
 
 
-def _keyed(x: Any, layout: Layout) -> Variable:
+def _keyed(x: Any, layout: PanelLayout) -> Variable:
     """Long data indexed by (unit, period), and any other as pandas or an array."""
     if isinstance(x, pd.Categorical):  # an array of it would lose the categories
         if layout.keys is not None and len(x) == len(layout.keys):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import announced
+from pysal_aniso._warnings import AnisoWarning, Caution, announced
 from pysal_aniso.inputs.labels import is_positional, match
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.periods import timeline_of
 from pysal_aniso.inputs.spellings import MISSING_MARKS, fold, merge_categories
 from pysal_aniso.inputs.values import Table, as_table
 
-from .covariate_forms import CovariatesLike, Layout, Named, Variable, separate
+from .covariate_forms import CovariatesLike, Named, PanelLayout, Variable, separate
 from .covariates import SLACK, Covariate, Covariates
 from .panel import MoranPanel
 
@@ -25,8 +25,26 @@ class FutureCovariates(NamedTuple):
     covariates: Covariates
     held: list[str]  # those whose last value has to stand in for later ones
 
+    @property
+    def cautions(self) -> list[Caution]:
+        """Holding a covariate that is fixed anyway needs none."""
+        moving = [
+            variable.name
+            for variable in self.covariates.variables
+            if variable.name in self.held and np.ptp(variable.values, axis=1).any()
+        ]
+        if not moving:
+            return []
+        fact = (
+            f"The forecast holds {some(moving)} at the last known values. If they go "
+            "on changing, its intervals are too narrow."
+        )
+        return [Caution(AnisoWarning, fact, "Pass their future values as x.")]
 
-def read_covariates(x: CovariatesLike, panel: MoranPanel, layout: Layout) -> Covariates:
+
+def read_covariates(
+    x: CovariatesLike, panel: MoranPanel, layout: PanelLayout
+) -> Covariates:
     """The covariates of a fit. They need no value in the last period."""
     assert panel.times is not None
 
@@ -63,7 +81,7 @@ def read_future(
     x: CovariatesLike | None,
     fitted: Covariates,
     panel: MoranPanel,
-    layout: Layout,
+    layout: PanelLayout,
     horizon: int,
 ) -> FutureCovariates:
     """The fitted covariates, continued by whatever ``x`` says of the horizon."""
@@ -99,7 +117,7 @@ def read_future(
             replace(past, values=table.values, times=times), table, used, panel
         )
         variables[name] = past.followed_by(future)
-        if end >= now + horizon - SLACK:
+        if future.times[0] <= now + gap + SLACK and end >= now + horizon - SLACK:
             held.remove(name)
     return FutureCovariates(Covariates(list(variables.values())), held)
 
@@ -124,6 +142,8 @@ def _as_numbers(
     """Categories as their positions among the levels, and numbers as they are."""
     if isinstance(data, pd.DataFrame):
         cells = pd.concat([column for _, column in data.items()], ignore_index=True)
+        if any(isinstance(kind, pd.CategoricalDtype) for kind in data.dtypes):
+            cells = cells.astype("category")  # periods may list different categories
     else:
         cells = data if isinstance(data, pd.Series) else pd.Series(data.ravel("F"))
     if fitted is not None:
@@ -231,7 +251,7 @@ def _are_periods(columns: pd.Index, panel: MoranPanel) -> bool:
     timeline = timeline_of(columns, "x") if len(columns) > 1 else None
     if timeline is None:
         return False
-    return timeline.unit is not None or np.isin(panel.times[:-1], timeline.times).all()
+    return bool(timeline.unit or np.isin(panel.times[:-1], timeline.times).all())
 
 
 def _require_periods(name: str, times: np.ndarray, panel: MoranPanel) -> None:

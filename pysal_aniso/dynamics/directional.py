@@ -283,7 +283,8 @@ class DirectionalMoran(Tabular):
         """
         from pysal_aniso.plotting.directional_moran import plot_attribute, plot_rose
 
-        if attribute is None and np.ndim(ax) == 1 and len(np.asarray(ax)) > 1:
+        first = np.asarray(ax)
+        if attribute is None and first.ndim == 1 and len(first) > 1:
             ax, attribute = None, ax
         if attribute is None:
             return plot_rose(self._movements(), self.table, ax, alpha)

@@ -12,6 +12,7 @@ from pysal_aniso.resampling.seeds import Seed, generator
 
 from .field import Field
 from .increments import Increments, random_signs
+from .reversion_bias import invented_steps
 
 _FEWEST = 6  # steps; with fewer, over 2.5% of all flips change nothing
 
@@ -39,8 +40,11 @@ def flip_p_values(
     slope_parts = np.zeros((len(points), steps.shape[1], 2))
     if field.slopes is not None:
         x_steps = increments.covariate_steps
+        invented = invented_steps(increments, shocks_decay=given_own_level)
         if given_own_level:
             x_steps = fit.residuals_of(x_steps)
+            invented = fit.residuals_of(invented[:, :, None])[:, :, 0]
+        steps = steps - invented
         slope_parts = increments.slope_parts(points, x_steps)
     columns = np.dstack([steps, regressors])
     lengths = np.broadcast_to(increments.gaps, steps.shape)

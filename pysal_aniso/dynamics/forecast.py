@@ -158,6 +158,7 @@ def simulate_forecast(
     """As `LDMS.forecast`."""
     x = None
     if future is not None:
+        announce(future.cautions)
         x = field.covariates_ahead(future.covariates, field.timeline.times[-1], steps)
     simulator, last = Simulator.of(field, resample), field.panel.y[:, -1]
     futures = announced(

@@ -24,7 +24,8 @@ class Lattice:
 
     @classmethod
     def over(cls, extent: Extent, grid: int) -> "Lattice":
-        return cls(np.linspace(*extent[:2], grid), np.linspace(*extent[2:], grid))
+        left, right, bottom, top = extent
+        return cls(np.linspace(left, right, grid), np.linspace(bottom, top, grid))
 
     @property
     def shape(self) -> tuple[int, int]:

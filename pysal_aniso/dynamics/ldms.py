@@ -28,7 +28,7 @@ from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
 from .backtest import Backtest
-from .covariate_forms import CovariatesLike, Layout
+from .covariate_forms import CovariatesLike, PanelLayout
 from .covariate_reading import read_covariates, read_future
 from .effects import effects_table
 from .field import Field, FieldOptions
@@ -162,7 +162,7 @@ class LDMS(Tabular):
         )
         panel = read_panel(Y, w, self.relative, unit, period, value, match)
         require_windows(panel, self.tau)
-        self._layout = Layout(unit, period, panel.alignment.index)
+        self._layout = PanelLayout(unit, period, panel.alignment.index)
         covariates = None
         if x is not None:
             covariates = read_covariates(x, panel, self._layout.with_rows_of(Y))
@@ -345,7 +345,7 @@ class LDMS(Tabular):
             Future covariates, in the forms and under the names of the fit: one value
             a unit for the whole horizon, or values by period from the last period of
             `Y` on. Each holds until the next. A covariate that is left out is held at
-            its last value, and the forecast says so.
+            its last value; the forecast says so, and warns if it is one that varies.
         alpha : float
             The bands and intervals have level ``1 - alpha``.
         resample : {"periods", "vectors"}

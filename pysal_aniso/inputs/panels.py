@@ -115,6 +115,7 @@ def long_keys(
 def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
     """Check the (unit, period) of each row of long data, and lay the rows out."""
     levels = [pd.Series(keys.get_level_values(at)) for at in range(keys.nlevels)]
+    levels = [level.infer_objects() for level in levels]  # melt leaves years as objects
     unlabelled = np.any([level.isna() for level in levels], axis=0)
     if unlabelled.any():
         raise ValueError(

@@ -192,7 +192,7 @@ class FieldView:
         if inside.any():
             style |= {"label": f"units in {self.field.period}", "ec": "white"}
             size = float(np.clip(3000 / len(points), 2, 22))
-            self.ax.scatter(*points[inside].T, s=size, **style)
+            self.ax.scatter(points[inside, 0], points[inside, 1], s=size, **style)
         if not inside.all():
             style |= {"label": "unit beyond the edge", "ec": "black", "fc": "white"}
             self.ax.scatter(*points[~inside].T, marker="D", clip_on=False, **style)

@@ -1,5 +1,6 @@
 """Axes, arrows and labels of Moran space."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def use_log_scales(ax: Axes, which: str = "xy") -> None:
     for name in which:
         axis = getattr(ax, f"{name}axis")
         low, high = axis.get_view_interval()
-        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ticks = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
         if high > 5 * low:
             powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
             for steps in [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1]:
@@ -75,7 +76,9 @@ def chosen_units(
     """The rows meant by True, False, one label or a list of them."""
     if choice is None or isinstance(choice, bool | np.bool_):
         return np.arange(len(index) if choice else 0)
-    wanted = list(choice) if pd.api.types.is_list_like(choice) else [choice]
+    wanted = [choice]
+    if isinstance(choice, Iterable) and pd.api.types.is_list_like(choice):
+        wanted = list(choice)
     rows = {label: row for row, label in enumerate(index)}
     unknown = [label for label in wanted if label not in rows]
     if unknown:

@@ -111,7 +111,7 @@ def plot_test(
         [(0.93,) * 3, *(_tint(colour) for colour in (BLUE, ORANGE, GREEN))],
         ["not significant", "significant in y", "significant in Wy", "in y and Wy"],
     )
-    view.draw_field(scale, "black", significant=marked.any(axis=1))
+    view.draw_field(scale, "black", significant=marked[:, 0] | marked[:, 1])
     return view.finish(title, labels)
 
 

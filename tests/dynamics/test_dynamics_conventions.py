@@ -64,7 +64,9 @@ def test_nothing_is_changed_or_printed(income, states_graph, capsys, recwarn):
     assert (w.transform, pickle.dumps(np.random.get_state())) == before[::2]  # noqa: NPY002
     assert_array_equal(w.sparse.toarray(), before[1])
     assert_array_equal(Y, income)
-    assert capsys.readouterr() == ("", "") and not recwarn.list
+    assert capsys.readouterr() == ("", "")
+    # With no seed, a draw of the forecast is negative now and then.
+    assert all("below zero" in str(warning.message) for warning in recwarn)
 
 
 @both

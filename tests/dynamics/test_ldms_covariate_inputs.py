@@ -81,7 +81,8 @@ def test_dates_are_matched_by_time(Y, x, fit, states_graph, frequency, tau):
     assert_allclose(model.effects["coefficient"] * tau, 2 * fit(x["aid"]))
     ahead, whole = (model.forecast(1, 3, 0, x=x) for x in (aid[dates[9:10]], aid))
     assert_frame_equal(ahead.table, whole.table)
-    assert not whole.table.equals(model.forecast(1, 3, 0).table)
+    with pytest.warns(AnisoWarning, match="holds"):
+        assert not whole.table.equals(model.forecast(1, 3, 0).table)
 
 
 def test_yearly_x_is_averaged_between_censuses(income, fit):
@@ -96,6 +97,9 @@ def test_categories(Y, x, fit, states_graph):
     ordered = side.astype(pd.CategoricalDtype(["centre", "right", "left"]))
     assert fit(ordered)["side[T.left]"] == pytest.approx(-fit(side)["side[T.right]"])
     assert_allclose(fit(side == "right"), fit(side))
+    codes = (x["party"] == "right").astype(int)
+    codes.loc["Ohio", 2005] = 7
+    assert list(fit(codes.astype("category")).index) == ["x1[T.1]", "x1[T.7]"]
     with pytest.warns(AnisoWarning, match="merged"):
         assert_allclose(
             fit(side.mask(side.index == "Ohio", side.str.upper())), fit(side)

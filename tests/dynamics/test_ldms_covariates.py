@@ -1,6 +1,7 @@
 """Covariates in LDMS, against dense algebra and known truths."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from pandas.testing import assert_frame_equal
 from scipy import sparse, stats
 
 from pysal_aniso import LDMS, AnisoWarning
+from pysal_aniso.dynamics.increments import Increments
+from pysal_aniso.dynamics.reversion_bias import invented_steps
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +89,22 @@ def test_a_covariate_that_drives_growth_leaves_no_movement(w):
     assert plain > 0.25 and max(net) <= 0.07 and np.mean(covered) >= 0.9
 
 
+def test_the_convergence_that_fixed_covariates_invent_is_known(walks, w):
+    groups = pd.Series(np.arange(49) % 16, dtype="category")
+    dummies = np.repeat(np.eye(16)[groups], 22, axis=0)
+    seen, expected = [], []
+    for seed in range(40):  # random walks, which do not converge
+        model = LDMS(walks(seed), w, 5, x=groups, grid=3)
+        origins = model.vectors[["y", "wy"]].to_numpy()
+        dy = model.vectors["dy"].to_numpy()
+        seen.append(np.linalg.lstsq(np.c_[origins, dummies], dy, rcond=None)[0][0])
+        invented = invented_steps(Increments(model._field), shocks_decay=False)
+        steps = invented[:, :22].ravel()
+        expected.append(np.linalg.lstsq(origins - 1, steps, rcond=None)[0][0])
+    assert stats.ttest_1samp(seen, 0).statistic < -4
+    assert np.mean(expected) == pytest.approx(np.mean(seen), rel=0.25)
+
+
 def test_errors_match_the_spread_of_the_slopes(w):
     rng, rows = np.random.default_rng(1), []
     for _ in range(100):
@@ -130,7 +149,8 @@ def test_nothing_is_left_to_test_where_x_explains_all(exact):
 
 
 @pytest.mark.parametrize("resample", ["periods", "vectors"])
-def test_forecasts_follow_future_x_or_hold_the_last(exact, resample):
+def test_forecasts_follow_future_x_or_hold_the_last(exact, resample, recwarn):
+    warnings.simplefilter("always")
     Y, x, model = exact
     later = pd.DataFrame(np.arange(98).reshape(49, 2) / 50, columns=[2020, 2022])
     path = pd.concat([x[2018], later], axis=1)
@@ -141,12 +161,15 @@ def test_forecasts_follow_future_x_or_hold_the_last(exact, resample):
         (path.to_numpy(), path.sum(axis=1), False),
         (pd.concat([x, later], axis=1), path.sum(axis=1), False),
         (later[[2020]], x[2018] + 2 * later[2020], True),
+        (later[[2022]], 2 * x[2018] + later[2022], True),
         (later[2022].rename("aid"), 3 * later[2022], False),
     ]:
         forecast = model.forecast(3, 3, seed=0, x=future, resample=resample)
         for draws in forecast.draws, forecast.kernel_draws:
             assert_allclose(draws.iloc[0], Y[2018] + 0.01 * total, atol=1e-9)
         assert ("Held at the last" in " ".join(repr(forecast).split())) == is_held
+        assert any("holds 'aid'" in str(w.message) for w in recwarn) == is_held
+        recwarn.clear()
 
 
 def test_bad_future_values(exact, w):
