@@ -73,6 +73,15 @@ def _parser() -> argparse.ArgumentParser:
         ),
     )
     add(
+        "--family",
+        choices=["gaussian", "poisson", "binomial"],
+        default="gaussian",
+        help=(
+            'poisson for counts, as in "cases ~ x + offset(log(people))"; binomial for'
+            ' yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)'
+        ),
+    )
+    add(
         "--boundaries",
         type=Path,
         metavar="FILE",
@@ -258,6 +267,7 @@ def _report(options: argparse.Namespace) -> str:
             data,
             options.formula,
             w,
+            family=options.family,
             seed=options.seed,
             north=options.north,
             unit=None if reader.period is None else reader.unit,

@@ -10,14 +10,16 @@ from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.local.reading import units_of
 from pysal_aniso.local.study import LocalStudy, is_worth_testing
+from pysal_aniso.regression.design.families import refuse_panel
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.verdict.count_study import CountStudy, study_of
 from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.study import Study
-from pysal_aniso.verdict.table import CrossSection
 
+from .counts import CountReport
 from .field import fit_field
 from .panel import PanelReport
 from .result import IsotropyReport
@@ -30,6 +32,7 @@ def isotropy_report(
     formula: str,
     w: Any = None,
     *,
+    family: str = "gaussian",
     seed: Seed = None,
     n_jobs: int = 1,
     north: str = "auto",
@@ -54,6 +57,10 @@ def isotropy_report(
     w : W, Graph, scipy sparse or DirectionalWeights, optional
         Used as given, terms included. By default queen contiguity for polygons, and a
         Delaunay triangulation for points, row-standardised.
+    family : {"gaussian", "poisson", "binomial"}
+        For one map of counts, yes/no data or shares, as in :func:`isotropy_verdict`.
+        The report then fits :class:`ML_CAR` to areas or :class:`ML_Matern` to points,
+        and maps the smoothed rates and their uncertainty.
     seed : int or Generator, optional
         For the correlogram, the homogeneity test and, below 200 units, the bootstrap.
     n_jobs : int
@@ -78,6 +85,7 @@ def isotropy_report(
         data,
         formula,
         w,
+        family=family,
         seed=seed,
         n_jobs=n_jobs,
         north=north,
@@ -92,6 +100,7 @@ def analyse(
     formula: str,
     w: Any,
     *,
+    family: str = "gaussian",
     seed: Seed = None,
     n_jobs: int = 1,
     north: str = "auto",
@@ -102,12 +111,24 @@ def analyse(
 ) -> IsotropyReport:
     """The report, whose maps also show the ``absent`` shapes as having no data."""
     if unit is not None or period is not None:
+        refuse_panel(family)
         panel = PanelStudy(data, formula, w, unit, period, north, match, absent)
         return PanelReport(panel)
-    table = CrossSection(data, formula, w, north, match, absent)
-    study = Study(table, seed, check_jobs(n_jobs))
+    study = study_of(
+        data,
+        formula,
+        w,
+        family=family,
+        seed=seed,
+        n_jobs=check_jobs(n_jobs),
+        north=north,
+        match=match,
+        absent=absent,
+    )
+    if isinstance(study, CountStudy):
+        return CountReport(study, data, north)
     correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
-    field = fit_field(study, data, north)
+    field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
     return IsotropyReport(study, correlogram, _local(study), field)
 
 

@@ -15,8 +15,6 @@ def fit_field(
 
     The cautions are those that the report does not have already.
     """
-    if not study.evidence.is_field:
-        return None, []
     table = study.table
     if table.map.has_terms:  # directional weights have settled north
         north = "true" if table.locations.spherical else "grid"
@@ -25,7 +23,7 @@ def fit_field(
     try:
         with silenced():
             field = ML_Matern.from_formula(
-                formula, located, north=north, missing="drop"
+                formula, located, family=table.family, north=north, missing="drop"
             )
     except ValueError as error:
         fact = f"A field describes these data, but could not be fitted. {error}"

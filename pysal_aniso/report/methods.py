@@ -45,7 +45,7 @@ def versions() -> dict[str, str]:
 
 def provenance(seed: int | None) -> str:
     made = ", ".join(f"{name} {number}" for name, number in versions().items())
-    drawn = "No random numbers were used" if seed is None else f"The seed was {seed}"
+    drawn = "No result depends on a seed" if seed is None else f"The seed was {seed}"
     return f"Made with {made}. {drawn}."
 
 
@@ -67,12 +67,22 @@ def _outcome(null: str, p_value: float) -> str:
     return f"{null} was {rejected} at the 5% level ({p_text(p_value)})."
 
 
+def _result(report: Findings, study: Study) -> list[str]:
+    said, evidence = [_outcome("Isotropy", report.verdict.p_value)], study.evidence
+    if evidence.has_axis and evidence.axis is not None:
+        said.append(f"Dependence was strongest {heading_text(evidence.axis)}.")
+    return said + study.disagreements
+
+
 def basis(evidence: Evidence) -> str:
     """How the verdict was reached, in a few words."""
     model = "a field" if evidence.field_fits else "an autoregression on the neighbours"
+    opening = f"The isotropic model that fits best is {model}"
+    if evidence.null.links is None:
+        opening = "The isotropic model is a latent field"
     side = "" if evidence.side is None else ", and for a pull from one side,"
     return (
-        f"The isotropic model that fits best is {model}. Contrasts between directions"
+        f"{opening}. Contrasts between directions"
         f" at {len(evidence.scales) - 1} scales{side} were compared with those of"
         f" {evidence.draws:,} look-alikes drawn from it."
     )
@@ -101,11 +111,8 @@ def cross_section(report: Findings, kind: str, study: Study) -> str:
         f" among neighbours or at longer scales{side}, was compared with that of"
         f" {evidence.draws:,} isotropic samples, made by giving random signs to the"
         f" innovations of the better model, the {better}.",
-        _outcome("Isotropy", report.verdict.p_value),
+        *_result(report, study),
     ]
-    if evidence.has_axis and evidence.axis is not None:
-        said.append(f"Dependence was strongest {heading_text(evidence.axis)}.")
-    said += study.disagreements
     purpose = "To describe the dependence"
     if report.field is not None:
         said.append(
@@ -152,4 +159,35 @@ def panel(report: Findings, sample: str) -> str:
             " bias of short panels, and standard errors clustered by period.",
             _outcome(null, report.tests["p_value"]["travel"]),
         ]
+    return " ".join(said)
+
+
+def counts(report: Findings, study: Study) -> str:
+    model, evidence = report.model, study.evidence
+    sample = counted(model.n, "unit")
+    if len(study.y) < model.n:
+        sample += f" at {len(study.y):,} places, whose totals were tested"
+    trend = "quadratic" if evidence.null.is_curved else "linear"
+    family = "Poisson" if model.family == "poisson" else model.family
+    said = [
+        _opening(report, sample),
+        f"We fitted a {family} model with a {trend} trend and an isotropic latent"
+        " Matern field, by the approximations of Laplace and of Vecchia (1988). The"
+        " largest contrast between directions in its working response, among"
+        " neighbours or at longer scales, was compared with that of"
+        f" {evidence.draws:,} isotropic samples, made by giving random signs to its"
+        " innovations.",
+        *_result(report, study),
+    ]
+    field = "a latent Matern field with geometric anisotropy"
+    kind = field
+    if report.field is not model:
+        terms = ", ".join(model.spatial.index)
+        kind = f"a latent conditional autoregression (terms {terms})"
+    said.append(
+        f"To estimate the coefficients and smooth the rates, we fitted a {family} model"
+        f" with {kind}, by maximum likelihood under Laplace's approximation."
+    )
+    if report.field is not None and report.field is not model:
+        said.append(f"To describe the direction, we also fitted {field}.")
     return " ".join(said)

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from pysal_aniso._display import html_table, unit_text
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.maps import plot_values
+from pysal_aniso.plotting.rates import RateMaps
+from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
@@ -194,9 +196,7 @@ def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> lis
         "<h2>At which scale?</h2>",
         _table(texts.scales),
         *by_scale,
-        "<h2>Against the isotropic model</h2>",
-        _list(report.changes),
-        f'<div class="table">{tables.fits(report).to_html()}</div>',
+        *_against_isotropy(report),
         fitted,
         "<h2>Correlation by distance and direction</h2>",
         _figures(
@@ -213,6 +213,62 @@ def cross_section_page(report: Findings, texts: Texts, axis_varies: bool) -> lis
             ),
         ),
         *_closing(texts, field or model, *folded),
+    ]
+
+
+def count_page(
+    report: Findings,
+    texts: Texts,
+    counts: Counts,
+    rates: tuple[Locations, pd.DataFrame],
+    ratios: pd.DataFrame,
+) -> list[str]:
+    model, field = report.model, report.field
+    maps = RateMaps(*rates, texts.name, counts.rate_name, counts.overall_rate)
+    smoothed = _figure(
+        maps.smoothed,
+        f"The smoothed {maps.quantity} of {texts.name}. It draws on the regressors, the"
+        " neighbours and the unit's own count, each by its precision.",
+    )
+    uncertainty = _figures(
+        _figure(maps.std_err, f"The standard error of the smoothed {maps.quantity}."),
+        _figure(
+            maps.exceedance,
+            f"The chance that the {maps.quantity} is above the overall {maps.overall}.",
+        ),
+    )
+    fitted = [_figure(maps.raw, f"The data: the raw {maps.quantity}.")]
+    if field is None:
+        caption = f"Latent dependence on a neighbour by direction.{_doubt(report)}"
+        fitted.append(_figure(model.plot, caption, polar=True))
+    else:
+        fitted.append(_field_figure(field, report.verdict.directional))
+    effects = []
+    if len(ratios):
+        title = f"<h2>{counts.ratio_name.capitalize()}s</h2>"
+        effects = [title, _table(tables.ratios(ratios, counts.ratio_name))]
+    about = (
+        "The verdict rests on the robust tests, which allow for unequal exposures,"
+        " overdispersion, distance and a trend. The likelihood-ratio test is that of"
+        " the fitted model."
+    )
+    figures = _figures(_variogram_figure(report.verdict), smoothed) + uncertainty
+    return [
+        *_opening(report, texts, figures, about),
+        "<h2>At which scale?</h2>",
+        _table(texts.scales),
+        *effects,
+        *_against_isotropy(report),
+        _figures(*fitted),
+        *_closing(texts, model),
+    ]
+
+
+def _against_isotropy(report: Findings) -> list[str]:
+    return [
+        "<h2>Against the isotropic model</h2>",
+        _list(report.changes),
+        f'<div class="table">{tables.fits(report).to_html()}</div>',
     ]
 
 
@@ -245,14 +301,19 @@ def _link_figures(model: SpatialModel) -> str:
     return _figures(shock, _residual_figure(locations, model.e_filtered[:, 0]))
 
 
-def _field_figures(field: ML_Matern, is_supported: bool) -> str:
+def _field_figure(field: ML_Matern, is_supported: bool) -> str:
     caption = "The fitted field: its variograms, and the ellipse of its range."
     if not is_supported:
         caption += " The verdict does not support this shape."
+    return _figure(field.plot, caption)
+
+
+def _field_figures(field: ML_Matern, is_supported: bool) -> str:
     design = field._design  # noqa: SLF001
     residuals = design.sample.alignment.to_weights(field.e_filtered[:, 0])
     return _figures(
-        _figure(field.plot, caption), _residual_figure(design.locations, residuals)
+        _field_figure(field, is_supported),
+        _residual_figure(design.locations, residuals),
     )
 
 

@@ -81,6 +81,10 @@ class IsotropyReport(Findings, Displayed):
     ``finding`` gives the verdict and the direction of travel, and ``tests`` starts with
     ``travel``. ``choice``, ``terms``, ``comparison``, ``published``, ``selection`` and
     ``correlogram`` are None.
+
+    With a ``family``, ``model`` and ``published`` are an :class:`ML_CAR` for areas and
+    an :class:`ML_Matern` for points, whose ``rates()`` the page maps. ``selection``,
+    ``correlogram`` and ``local`` are None.
     """
 
     _seed: int | None
@@ -221,11 +225,11 @@ class IsotropyReport(Findings, Displayed):
                 "aic": model.isotropic.aic,
             },
             "coefficients": coefficients_of(model),
-            "dependence": _plain(model.dependence().reset_index().to_dict("records")),
-            "correlogram": _plain(self.correlogram.table.to_dict("records")),
+            "dependence": plain(model.dependence().reset_index().to_dict("records")),
+            "correlogram": plain(self.correlogram.table.to_dict("records")),
             "changes": list(self.changes),
             "field": None if self.field is None else coefficients_of(self.field),
-            "prediction": None if self._gain is None else _plain(self._gain._asdict()),
+            "prediction": None if self._gain is None else plain(self._gain._asdict()),
         }
 
     def _shared(self, n: int) -> dict[str, Any]:
@@ -238,9 +242,9 @@ class IsotropyReport(Findings, Displayed):
                 name: getattr(self.verdict, name)
                 for name in ("p_value", "directional", "axis", "source")
             },
-            "scales": _plain(self.verdict.scales.to_dict("index")),
-            "sensitivity": _plain(self.verdict.sensitivity.to_dict("index")),
-            "tests": _plain(self.tests.to_dict("index")),
+            "scales": plain(self.verdict.scales.to_dict("index")),
+            "sensitivity": plain(self.verdict.sensitivity.to_dict("index")),
+            "tests": plain(self.tests.to_dict("index")),
             "weights": self.weights,
             "cautions": list(self.cautions),
             "methods": (paragraph := self._paragraph()),
@@ -311,8 +315,8 @@ def contents_of(report: IsotropyReport, path: Path) -> str | bytes:
 def coefficients_of(model: Coefficients) -> dict[str, Any]:
     names = ["estimate", "std_err", "z", "p_value"]
     table = model.output.set_index("var_names").set_axis(names, axis=1)
-    return _plain(table.to_dict("index"))
+    return plain(table.to_dict("index"))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     return json.loads(json.dumps(value), parse_constant=lambda _: None)

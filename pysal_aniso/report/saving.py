@@ -108,7 +108,9 @@ def latex_document(report: Findings, texts: Texts) -> str:
     return _latex.document(parts)
 
 
-def cross_section_units(report: Findings, table: CrossSection) -> gpd.GeoDataFrame:
+def cross_section_units(
+    report: Findings, table: CrossSection, rates: pd.DataFrame | None = None
+) -> gpd.GeoDataFrame:
     """Every row of the data. Those that were left out have no results."""
     model = report.field or report.model
     columns = {
@@ -121,6 +123,8 @@ def cross_section_units(report: Findings, table: CrossSection) -> gpd.GeoDataFra
     if model.n < len(table.y):  # the model is of each place's mean
         results = results.groupby(units_of(table).to_numpy()).transform("first")
     results.insert(0, "observed", table.y.to_numpy(float))
+    if rates is not None:
+        results = results.join(rates)
     if report.local is not None:
         local = report.local.table.reindex(results.index)
         results[[f"local_{name}" for name in local]] = local.to_numpy()

@@ -182,3 +182,17 @@ def remark_on_local(local: LocalStudy, evidence: Evidence) -> str:
         f"The verdict does find a direction ({p_text(evidence.p_value)}). This map"
         " compares linked neighbours alone, and spreads its evidence over many windows."
     )
+
+
+def latent_dissent(p_value: float, evidence: Evidence) -> str:
+    """Where the LR test of a model for counts says something else than the verdict."""
+    if evidence.directional:
+        return (
+            f"The fitted model's LR test misses this ({p_text(p_value)}): it gives one"
+            " shape to all scales, which could explain that."
+        )
+    return (
+        f"The fitted model's LR test rejects ({p_text(p_value)}), but it makes no"
+        " allowance for the spacing of the units, a trend or extra zeros, which could"
+        " explain that."
+    )

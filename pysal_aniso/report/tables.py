@@ -56,6 +56,11 @@ def scales(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     return pd.DataFrame(columns).rename(str.capitalize).rename_axis("Scale")
 
 
+def ratios(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    heads = [name.capitalize(), "95% lower", "95% upper"]
+    return table.map("{:.4g}".format).set_axis(heads, axis=1).rename_axis("Regressor")
+
+
 def fits(report: Findings) -> Comparison:
     """The report's model beside its isotropic forms, with all that each one fitted."""
     model = report.field or report.model

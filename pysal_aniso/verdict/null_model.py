@@ -9,15 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import chdtri, expit
 
-from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
-from pysal_aniso.regression.estimators.field.intervals import shape_intervals
-from pysal_aniso.regression.estimators.latent.field import (
-    LATENT_NEIGHBOURS,
-    LatentField,
-    fit_working,
-)
-from pysal_aniso.regression.estimators.latent.field_fit import LatentProfile
+from pysal_aniso.regression.estimators.field.intervals import Profile, shape_intervals
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 
 from .filters import FieldFilter, Filter, LinkFilter
@@ -217,39 +210,7 @@ class GaussianNull(NullModel):
 
     def ellipse(self) -> RangeEllipse | None:
         if not self._ellipses:
-            self._ellipses.append(_ellipse_of(self._fields))
-        return self._ellipses[0]
-
-
-class LatentNull(NullModel):
-    """A latent field behind counts. ``y`` is the working response at its mode."""
-
-    def __init__(
-        self, terms: MapTerms, places: Places, counts: Counts, x: np.ndarray
-    ) -> None:
-        super().__init__(terms, places, counts.y, x)
-        self._counts, self.mean = counts, np.zeros(len(x))
-        self._ellipses: list[RangeEllipse | None] = []  # shared by the copies
-        self._fit(terms.axes.trend[:, :2])
-        if self._bends():
-            self.is_curved = True
-            self._fit(terms.axes.trend)
-
-    def _fit(self, surface: np.ndarray) -> None:
-        self.x = self._basis(self.terms.w @ self._regressors, surface)
-        fit = fit_working(self.places.conditioning, self._counts, self.x)
-        theta = np.array([np.log(fit.range), 1.0])
-        shares = (fit.nugget + fit.noise) / fit.sig2
-        # A small count says little, so it is shrunk to the spread of a typical one.
-        self.y = fit.z
-        self._weights = np.sqrt((1 + np.median(shares)) / (1 + shares))
-        self.field = FieldFilter(self.places, self.x, theta, fit.smoothness, shares)
-
-    def ellipse(self) -> RangeEllipse | None:
-        if not self._ellipses:
-            near = self.places.conditioning.with_neighbours(LATENT_NEIGHBOURS)
-            fields = LatentField(near, self._counts, self.x, tolerance=0.02)
-            self._ellipses.append(_ellipse_of(fields))
+            self._ellipses.append(ellipse_of(self._fields))
         return self._ellipses[0]
 
 
@@ -264,12 +225,13 @@ def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
     return np.argsort(np.lexsort([places.rank, residuals.round(8)]))
 
 
-def _ellipse_of(fields: FieldEstimator | LatentField) -> RangeEllipse | None:
-    fit: Any = fields.anisotropic  # the two kinds share what is read here
-    isotropic: Any = fields.isotropic
+def ellipse_of(
+    fields: Any, profile: type[Profile] | None = None
+) -> RangeEllipse | None:
+    """``fields`` is a ``FieldEstimator``, or a ``LatentField`` with its profile."""
+    fit, isotropic = fields.anisotropic, fields.isotropic
     if np.isnan(fit.axis):
         return None
-    profile = LatentProfile if isinstance(fields, LatentField) else None
     ratios, axes = shape_intervals(fit, isotropic, 0.05, profile)
     margin = float(np.abs(axes - fit.axis).max())
     axis = Heading(fit.axis, margin if margin < 90 else np.nan)

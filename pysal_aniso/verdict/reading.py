@@ -6,6 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
@@ -20,7 +21,8 @@ from pysal_aniso.inputs.labels import check_match
 from pysal_aniso.inputs.neighbours import Neighbours, settled
 from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.design.screening import outlier_cautions, response_cautions
+from pysal_aniso.regression.design.family_advice import response_cautions
+from pysal_aniso.regression.design.screening import outlier_cautions
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -42,27 +44,33 @@ def checked(data: Any) -> gpd.GeoDataFrame:
 
 
 class Rows:
-    """y, less any offset, and x of the rows that have both, and a geometry."""
+    """y and x of the rows that have both, and a geometry.
+
+    A Gaussian y is less any offset, since the tests are of what that leaves.
+    """
 
     def __init__(
         self,
         data: gpd.GeoDataFrame,
         formula: str | Variables,
         panel: LongRows | None = None,
+        family: str = "gaussian",
     ) -> None:
         variables = formula
         if not isinstance(variables, Variables):
-            variables = evaluate_formula(variables, data, "drop", panel=panel)
+            variables = evaluate_formula(variables, data, "drop", family, panel=panel)
         if not variables.constant:
             raise ValueError(
                 "The tests need a constant. Take '- 1' or '0 +' out of the formula."
             )
         self.name_y = str(variables.y.name)
         y, x, offset = variables.y, variables.x, variables.offset
-        if offset is not None:  # the tests are of what the offset leaves
+        if offset is not None and family == "gaussian":
             y = (y - offset).rename(f"{y.name} - {offset.name}")
         y, x = y.set_axis(data.index), x.set_axis(data.index)
-        complete = (y.notna() & x.notna().all(axis=1)).to_numpy()
+        parts = [y, x, offset, variables.trials]
+        given = np.column_stack([part for part in parts if part is not None])
+        complete = ~pd.isna(given).any(axis=1)
         located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
         self.notes: list[Caution] = []
         for reason, gone in (
@@ -82,14 +90,22 @@ class Rows:
                 f"Too few rows: {keep.sum()} are usable, and the tests need {FEWEST}."
             )
         self.y, self.x = y[keep], x[keep]
-        self.offset = None if offset is None else offset[keep]
+        self.offset, self.trials = (
+            None if part is None else part.set_axis(data.index)[keep]
+            for part in parts[2:]
+        )
         for name, values in ("y", self.y), ("x", self.x):
             as_table(values, name).require_finite()
-        self._of_columns = variables.formula.cautions if variables.formula else []
+        self._formula, self._response = variables.formula, variables.y[keep]
+        self._family, self._caller = family, "verdict" if panel is None else "panel"
 
     def screened(self) -> list[Caution]:
-        outliers = outlier_cautions(self.y, self.x)
-        return response_cautions(self.y) + self._of_columns + outliers
+        of_columns = list(self._formula.cautions) if self._formula else []
+        if self._family != "gaussian":
+            return of_columns
+        y = self._response.to_numpy(float)
+        advice = response_cautions(y, self.name_y, self._formula, self._caller)
+        return advice + of_columns + outlier_cautions(self.y, self.x)
 
 
 class Layout:

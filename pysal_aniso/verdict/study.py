@@ -7,6 +7,7 @@ import pandas as pd
 from pysal_aniso._display import counted
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.regression.design import family_advice
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
@@ -15,7 +16,7 @@ from . import dissent, wording
 from .decision import Decision
 from .evidence import Evidence
 from .map_terms import MapTerms, Places
-from .null_model import GaussianNull
+from .null_model import GaussianNull, NullModel
 from .published import Published
 from .sensitivity import sensitivity
 from .table import CrossSection
@@ -28,10 +29,13 @@ class Study:
         self.table, self.entropy, self.n_jobs = table, root_entropy(seed), n_jobs
         design, self.name = table.by_place, str(table.y.name)
         self.y, self.x = design.sample.y, design.x[:, 1:]  # one row a place
-        terms = MapTerms(design.sample.blocks[0].plain)
-        places = Places(terms.locations, self.y + terms.walk @ self.y)
         with one_blas_thread():
-            self.evidence = Evidence(GaussianNull(terms, places, self.y, self.x))
+            null = self._null_model(MapTerms(design.sample.blocks[0].plain))
+            self.evidence = Evidence(null)
+
+    def _null_model(self, terms: MapTerms) -> NullModel:
+        places = Places(terms.locations, self.y + terms.walk @ self.y)
+        return GaussianNull(terms, places, self.y, self.x)
 
     @cached_property
     def published(self) -> Published:
@@ -82,29 +86,36 @@ class Study:
         return tabulate(tests, self.evidence), failures
 
     def cautions(self) -> list[Caution]:
-        fit, evidence, facts = self.published.fit, self.evidence, []
-        if len(self.y) < SMALL_SAMPLE:
-            units = counted(len(self.y), "place")
-            effect = "only a strong direction would show"
-            if evidence.directional:
-                effect = (
-                    "the direction is imprecise, and its strength may be overstated"
-                )
-            facts.append(f"The sample is small ({units}), so {effect}.")
-        if evidence.directional:
-            facts.append(
-                "A missing regressor that runs across the map can look like directional"
-                " dependence, and a direction is not a cause."
-            )
-        is_shown = fit.estimate.converged and not evidence.is_field
+        fit = self.published.fit
+        # The table words its own advice on counts, with the user's formula.
+        of_fit = [c for c in fit_cautions(fit) if c.topic != family_advice.TOPIC]
+        found = self.table.cautions() + of_fit + self.tests[1] + self._of_the_answer()
+        is_shown = fit.estimate.converged and not self.evidence.is_field
         if is_shown and (top := fit.direction.extremes()[0].value) > 1:
-            facts.append(
+            fact = (
                 f"Fitted dependence reaches {top:.2f} in its strongest direction. A"
                 " value above 1 is still stable, since only some of a unit's neighbours"
                 " lie that way and the others count for less."
             )
-        own = [Caution(AnisoWarning, fact) for fact in facts]
-        return self.table.cautions() + fit_cautions(fit) + self.tests[1] + own
+            found.append(Caution(AnisoWarning, fact))
+        return found
+
+    def _of_the_answer(self) -> list[Caution]:
+        directional, facts = self.evidence.directional, []
+        if len(self.y) < SMALL_SAMPLE:
+            units = counted(len(self.y), "place")
+            effect = "only a strong direction would show"
+            if directional:
+                effect = (
+                    "the direction is imprecise, and its strength may be overstated"
+                )
+            facts.append(f"The sample is small ({units}), so {effect}.")
+        if directional:
+            facts.append(
+                "A missing regressor that runs across the map can look like directional"
+                " dependence, and a direction is not a cause."
+            )
+        return [Caution(AnisoWarning, fact) for fact in facts]
 
 
 def tabulate(tests: dict[str, HypothesisTest], evidence: Decision) -> pd.DataFrame:

@@ -27,6 +27,9 @@ _MOST_STACKED = 2e6  # pairs of rows at one place, beyond which each is not link
 class CrossSection:
     """The usable rows, with the user's weights or with automatic ones."""
 
+    family = "gaussian"
+    _pooling = "the mean of each place is used"
+
     def __init__(
         self,
         data: gpd.GeoDataFrame,
@@ -43,7 +46,7 @@ class CrossSection:
                 " label; rows at one place are then averaged. For a panel, use"
                 " isotropy_report(), with unit= and period=."
             )
-        self.rows = rows = Rows(data, formula)
+        self.rows = rows = Rows(data, formula, family=self.family)
         self.y, self.x = rows.y, rows.x
         self.formula = formula if isinstance(formula, str) else "y ~ x"
         self.geometry = data.geometry.copy()
@@ -59,16 +62,19 @@ class CrossSection:
         self.is_repeated = len(self._counts) < len(self.y)
         self.by_place = self._by_place()
 
+    def _design(self, y: pd.Series, x: pd.DataFrame, terms: Terms) -> Design:
+        return prepare(read_sample(y, x, [terms], match="label"))
+
     def _note(self, fact: str) -> None:
         self.notes.append(Caution(AnisoWarning, fact))
 
     def _by_place(self) -> Design:
         """Rows at one place share more than neighbours do, so they are averaged."""
         if not self.is_repeated:
-            return _design(self.y, self.x, self.map.terms)
+            return self._design(self.y, self.x, self.map.terms)
         self._note(
             f"The {len(self.y):,} rows stand at {counted(len(self._counts), 'place')}."
-            " Rows at one place are not independent, so the mean of each place is used."
+            f" Rows at one place are not independent, so {self._pooling}."
         )
         first = np.unique(self.place, return_index=True)[1]
         locations, labels = self.locations.take(first), self.y.index[first]
@@ -78,7 +84,7 @@ class CrossSection:
         sizes = np.append(1, np.sqrt((self.x**2).mean())) * np.sqrt(len(x))
         x = x.loc[:, independent_columns(columns, sizes, 1e-9)[1:]]
         if self.map.given is None:
-            return _design(y, x, self.map.automatic(locations))
+            return self._design(y, x, self.map.automatic(locations))
         rows = self.place[self.y.index.get_indexer(self.map.given.neighbours.ids)]
         sums = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
         matrix = sums @ self.map.given.neighbours.matrix @ sums.T
@@ -90,7 +96,7 @@ class CrossSection:
                 "Most units have neighbours only at their own place, so the weights"
                 " show no direction. Leave w out, or build it on one row a place."
             )
-        return _design(
+        return self._design(
             y, x, placed(links.standardised(), locations, "directionless", "label")
         )
 
@@ -104,7 +110,7 @@ class CrossSection:
             design = self.by_place
             offset = None if offset is None else offset.groupby(self.place).mean()
         else:
-            design = _design(self.y, self.x, self.map.terms)
+            design = self._design(self.y, self.x, self.map.terms)
         if offset is None:
             return design
         # A lag model lags y itself, so y gets its offset back.
@@ -120,7 +126,3 @@ class CrossSection:
 
     def cautions(self) -> list[Caution]:
         return self.notes + self.rows.screened()
-
-
-def _design(y: pd.Series, x: pd.DataFrame, terms: Terms) -> Design:
-    return prepare(read_sample(y, x, [terms], match="label"))

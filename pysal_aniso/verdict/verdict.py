@@ -19,11 +19,11 @@ from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
+from .count_study import study_of
 from .evidence import Evidence
 from .panel import PanelStudy
 from .sensitivity import readable
 from .study import Study
-from .table import CrossSection
 from .variogram import envelope_variogram
 
 if TYPE_CHECKING:
@@ -163,6 +163,7 @@ def isotropy_verdict(
     formula: str,
     w: Any = None,
     *,
+    family: str = "gaussian",
     seed: Seed = None,
     n_jobs: int = 1,
     north: str = "auto",
@@ -188,6 +189,10 @@ def isotropy_verdict(
     w : W, Graph, scipy sparse or DirectionalWeights, optional
         By default queen contiguity for polygons, and a Delaunay triangulation for
         points, row-standardised. The terms of directional weights serve the LR test.
+    family : {"gaussian", "poisson", "binomial"}
+        For counts, as in ``"cases ~ x + offset(log(people))"``, or for yes/no data and
+        shares, as in ``"cbind(yes, no) ~ x"``. The isotropic model is then a latent
+        field, and rows at one place are added up. ``tests`` has no LR test.
     seed, n_jobs
         For the bootstrap that ``tests`` adds below 200 units. The verdict's own random
         signs are the same in every call.
@@ -204,6 +209,14 @@ def isotropy_verdict(
     >>> verdict.directional, round(verdict.axis, -1), verdict.source
     (True, 90.0, None)
     """
-    return Verdict(
-        Study(CrossSection(data, formula, w, north, match), seed, check_jobs(n_jobs))
+    study = study_of(
+        data,
+        formula,
+        w,
+        family=family,
+        seed=seed,
+        n_jobs=check_jobs(n_jobs),
+        north=north,
+        match=match,
     )
+    return Verdict(study)

@@ -35,22 +35,6 @@ def screen(sample: Sample) -> list[Caution]:
     return cautions + column_code_cautions(sample.names_of_x[first:], x, rows.index)
 
 
-def response_cautions(y: pd.Series) -> list[Caution]:
-    """Whether y looks like counts, or like yes and no."""
-    values = np.unique(y)
-    whole = (values == values.round()).all() and values[0] >= 0
-    if len(values) == 2:
-        fact = f"{y.name} is binary, so this describes a linear model of a probability."
-    elif whole and (y.median() < 50 or y.skew() > 1) and values[0] < 10:
-        fact = (
-            f"{y.name} looks like counts, and is modelled as if it were continuous. A"
-            " rate or a square root may suit it better."
-        )
-    else:
-        return []
-    return [Caution(AnisoWarning, fact)]
-
-
 def outlier_cautions(y: pd.Series, x: pd.DataFrame) -> list[Caution]:
     """Whether some y are very far from the least-squares fit."""
     columns = (x - x.mean()).to_numpy()

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,42 +31,6 @@ LATENT_NEIGHBOURS = 10
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 20.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 2  # of choosing neighbours, which need not settle
-
-
-class WorkingFit(NamedTuple):
-    """Counts as a Gaussian problem: z = X beta + field + noise of two variances."""
-
-    z: np.ndarray  # the working response, net of the offset
-    noise: np.ndarray  # each unit's extra nugget, 1 / w
-    range: float
-    smoothness: float
-    sig2: float
-    nugget: float  # overdispersion; 0 for yes/no data
-    beta: np.ndarray
-    logll: float
-    converged: bool
-
-
-def fit_working(
-    conditioning: Conditioning,
-    counts: Counts,
-    x: np.ndarray,
-    smoothness: float | None = 0.5,
-) -> WorkingFit:
-    """A quick isotropic fit. ``x`` has full rank, and holds any constant."""
-    places = conditioning.with_neighbours(LATENT_NEIGHBOURS)
-    fit = LatentField(places, counts, x, smoothness, _ROUGHLY).isotropic
-    return WorkingFit(
-        z=fit.latent.working_response,
-        noise=fit.latent.working_noise,
-        range=fit.range,
-        smoothness=fit.smoothness,
-        sig2=fit.sig2,
-        nugget=fit.nugget,
-        beta=fit.beta,
-        logll=fit.logll,
-        converged=fit.converged,
-    )
 
 
 class LatentField:
