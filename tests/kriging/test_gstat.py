@@ -1,4 +1,4 @@
-"""With all neighbours, against the answers of R's gstat 2.1.0, which gstat.R records."""
+"""With all neighbours, against the answers of R gstat 2.1.0, which gstat.R records."""
 
 import json
 from pathlib import Path

@@ -154,7 +154,7 @@ def _fold_cautions(labels: pd.Index, parts: list[dict[str, Normal]]) -> list[Cau
     if any(shrunk):
         fact = (
             f"The spatial coefficients fitted without the folds {some(labels[shrunk])}"
-            " are not admissible on the whole map, and were scaled down until they were."
+            " are not admissible on the whole map, and were scaled down to fit."
         )
         remedy = "Try more folds, and row-standardise the weights if they are not."
         cautions.append(Caution(BoundaryWarning, fact, remedy))
