@@ -56,6 +56,5 @@ def test_fits_that_share_weights_are_the_serial_ones(tables):
 def test_only_the_command_touches_what_a_process_shares():
     shared = r"catch_warnings|simplefilter|filterwarnings|redirect_std|option_context"
     files = Path(aniso.__file__).parent.rglob("*.py")
-    assert {f.name for f in files if re.search(shared, f.read_text("utf-8"))} == {
-        "cli.py"
-    }
+    found = {f.parent.name for f in files if re.search(shared, f.read_text("utf-8"))}
+    assert found == {"cli"}

@@ -105,7 +105,8 @@ def _variable_names(path: Path) -> dict[str, str]:
 def _read_variable(path: Path, name: str, request: FileRequest) -> _Variable:
     with open_variable(path, name) as raster:
         grid = read_grid(path, name, raster, request.notes)
-        chosen, layers = {}, []
+        chosen = {}
+        layers: list[Any] = []
         for axis in grid.axes:
             if axis.role not in ("x", "y"):
                 at, own = _choose(axis, f"{name!r} of {path.name}", request)

@@ -182,7 +182,8 @@ def read_grid(path: Path, name: str, raster: Any, notes: list[str]) -> NetCDFGri
         scale = metres / pyproj.CRS(crs).axis_info[0].unit_conversion_factor
     if x.is_degrees and y.is_degrees and (crs is None or is_projected):
         crs = "EPSG:4326"
-    return NetCDFGrid(axes, *np.meshgrid(x.values * scale, y.values * scale), crs)
+    east, north = np.meshgrid(x.values * scale, y.values * scale)
+    return NetCDFGrid(axes, east, north, crs)
 
 
 def _band_axes(path: Path, variable: str, raster: Any) -> list[Axis]:

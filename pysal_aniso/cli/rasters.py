@@ -123,14 +123,16 @@ def _by_control_points(
         pairs = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
         return np.column_stack([u**i * v**j for i, j in pairs])
 
-    slopes, _, rank, _ = np.linalg.lstsq(powers(*cells.T, 1), xy, rcond=1e-9)
+    slopes, _, rank, _ = np.linalg.lstsq(
+        powers(cells[:, 0], cells[:, 1], 1), xy, rcond=1e-9
+    )
     if rank < 3 or np.linalg.matrix_rank(slopes[1:]) < 2:
         raise ValueError(
             f"The control points of {name} do not place it: it needs three that are"
             " not on one line. Georeference it again in a GIS."
         )
     for degree in 1, 2, 3:
-        terms = powers(*cells.T, degree)
+        terms = powers(cells[:, 0], cells[:, 1], degree)
         own, _, rank, _ = np.linalg.lstsq(terms, xy, rcond=1e-9)
         # A curve that must pass through every point says nothing of its own error.
         if degree > 1 and (rank < terms.shape[1] or len(xy) <= rank):

@@ -44,7 +44,7 @@ def as_regressors(
         raise ValueError(f"x repeats a name among {some(n for n, _ in named)}.")
     for table in tables.values():
         table.require_finite(allow_missing=True)
-    return tables
+    return dict(tables)
 
 
 def _long_columns(x: Any, data: Any, unit: Hashable, period: Hashable) -> Any:

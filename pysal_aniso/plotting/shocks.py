@@ -64,7 +64,7 @@ def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection:
     except shapely.errors.ShapelyError:  # GEOS before 3.12 cannot order the cells
         return canvas.fill(values, **style)
     style |= {"array": values[units], "edgecolor": "white", "linewidth": 0.4}
-    on_map = canvas.ax.transData
+    on_map: Any = canvas.ax.transData  # affine, on linear axes
     drawn = PolyCollection(tiles, offsets=points, offset_transform=on_map, **style)
     drawn.set_transform(AffineDeltaTransform(on_map))
     canvas.ax.add_collection(drawn, autolim=False)

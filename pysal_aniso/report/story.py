@@ -26,7 +26,7 @@ _FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
 
 
 def comparison(
-    model: SpatialModel | ML_Matern, published: SpatialModel
+    model: SpatialModel | ML_Matern, published: SpatialModel | ML_Matern
 ) -> pd.DataFrame:
     """The regressors' coefficients with and without a direction."""
     fits = {"directional": model, "isotropic": model.isotropic}

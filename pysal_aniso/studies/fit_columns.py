@@ -14,7 +14,7 @@ from pysal_aniso.regression.inference.hypotheses import (
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.spacetime import SpaceTime
 from pysal_aniso.regression.processes.base import Process
-from pysal_aniso.regression.results.coefficients import Coefficients, two_sided
+from pysal_aniso.regression.results.coefficients import two_sided
 from pysal_aniso.regression.results.direction import Direction
 from pysal_aniso.regression.results.panel_fit import PanelFit
 from pysal_aniso.regression.results.result import Result, fit_of
@@ -101,7 +101,7 @@ def _from_output(output: pd.DataFrame) -> pd.DataFrame:
     return _estimates(output["var_names"], *numbers.to_numpy().T)
 
 
-def _our_column(model: Coefficients, regressors: Any, spatial: Any) -> FitColumn:
+def _our_column(model: Any, regressors: Any, spatial: Any) -> FitColumn:
     column = FitColumn(type(model).__name__, str(model.name_y), regressors, spatial)
     if (family := getattr(model, "family", "gaussian")) != "gaussian":
         column.model += f" ({family})"
@@ -251,7 +251,8 @@ def _spreg_column(model: Any, response: str, table: pd.DataFrame) -> FitColumn:
     names = {lag: "rho", f"_Global_{lag}": "rho", "lambda": "lambda"}
     names |= {n: n.strip() for n in ("phi", "sigma2_u", " sigma2_v", "sigma2_1")}
     # They stand last, so a regressor that has one of their names stays a regressor.
-    count, seen = len(table), set()
+    count = len(table)
+    seen: set[str] = set()
     has_process = any(hasattr(model, a) for a in ("e_filtered", "predy_e", "n_eq"))
     while has_process and count and table.index[count - 1] in names.keys() - seen:
         count -= 1
@@ -288,7 +289,7 @@ def _spreg_model(model: Any) -> FitColumn:
         )
     if "FE" in type(model).__name__:
         column.effects = "unit"
-    if str(robust := getattr(model, "robust", None)).lower() in ("white", "hac"):
+    if (robust := str(getattr(model, "robust", None))).lower() in ("white", "hac"):
         column.notes.append(_errors_note(robust))
     return column
 

@@ -97,7 +97,7 @@ def added_up(counts: Counts, x: np.ndarray, place: np.ndarray) -> Counts:
     regressor that varies within places, such as an age group, is still allowed for.
     """
     glm, rows = fit_glm(counts, x), np.bincount(place)
-    trials = np.ones(len(rows))
+    trials: np.ndarray = np.ones(len(rows))
     if counts.family == "binomial":
         trials = np.bincount(place, counts.trials)
     expected = counts.link(np.bincount(place, counts.mean(glm.eta)) / trials)

@@ -109,10 +109,10 @@ def test_an_error_is_one_line_and_leaves_no_output(
 
     def full_disk(path, content, **options):
         path.touch()
-        if content.startswith("<"):
+        if content.startswith(b"<"):
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(_saving.Path, "write_text", full_disk)
+    monkeypatch.setattr(_saving.Path, "write_bytes", full_disk)
     fails(["--json", str(tmp_path / "r.json")], "No space left")
     with pytest.raises(SystemExit, match="2"):
         main(["report"])

@@ -1,7 +1,6 @@
 """Predictions on a grid, as a GeoTIFF."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,8 +55,9 @@ def write_raster(
             " name in .tif."
         )
     check_writable(path)
+    cautions: list[Caution] = []
     if like is None:
-        grid, cautions = _own_grid(design, cell), []
+        grid = _own_grid(design, cell)
         bands, noted = _predict(predictor, grid)
     elif cell is not None:
         raise ValueError("like sets the cells itself. Pass cell or like, not both.")
@@ -111,7 +111,8 @@ def _predict(predictor: FieldPredictor, grid: RasterGrid) -> Noted[np.ndarray]:
     # Single precision would blur values that differ little from a large level.
     is_fine = np.abs(design.sample.y).max() < 1e3 * design.sample.y.std()
     bands = np.full((2, cells), NO_DATA, np.float32 if is_fine else np.float64)
-    conversion, cautions = Conversion(design.locations, grid.crs), {}
+    conversion = Conversion(design.locations, grid.crs)
+    cautions: dict[Any, Caution] = {}
     step = max(_CELLS_AT_ONCE // grid.width, 1)
     for top in range(0, grid.height, step):
         rows = slice(top, min(top + step, grid.height))
@@ -187,13 +188,8 @@ def _opened(rasterio: Any, like: Any, target: Path) -> Iterator[Any]:
     if not path.exists():
         raise FileNotFoundError(f"The raster {path} does not exist.")
     try:
-        with rasterio.Env():
-            with warnings.catch_warnings(
-                action="ignore", category=rasterio.errors.NotGeoreferencedWarning
-            ):
-                raster = rasterio.open(path)
-            with raster:
-                yield raster
+        with rasterio.Env(), rasterio.open(path) as raster:
+            yield raster
     except rasterio.errors.RasterioError as error:
         raise ValueError(
             f"Cannot read {path.name} as a raster. It may be damaged or in another"
