@@ -70,14 +70,14 @@ def denser_where_high(rng, n=500, side=128):
     return _table(rng, cells, side, values[cells] * rng.lognormal(0, 0.2, n))
 
 
-def long_range(rng, n=1000, side=128, ratio=5):
-    """A short isotropic field, and a smooth one of eight spacings that has an axis."""
-    short = on_lattice(rng, side, lambda d, _: np.exp(-d / 2))
+def long_range(rng, n=2000, side=256, ratio=4):
+    """A short isotropic field, and a smooth one of seven spacings that has an axis."""
+    short = on_lattice(rng, side, lambda d, _: np.exp(-d / 3))
     long = on_lattice(
-        rng, side, lambda d, a: np.exp(-((d * stretch(a, ratio) / 16) ** 2))
+        rng, side, lambda d, a: np.exp(-((d * stretch(a, ratio) / 40) ** 2))
     )
     cells = rng.choice(side**2, n, replace=False)
-    return _table(rng, cells, side, (short + 0.7 * long)[cells])
+    return _table(rng, cells, side, (short + 0.6 * long)[cells])
 
 
 def large_field(rng, n=10_000, side=400):

@@ -14,6 +14,7 @@ import counts
 import dynamics
 import explore
 import field
+import kriging
 import local
 import moments
 import panels
@@ -40,6 +41,8 @@ JOBS = [
     verdict.verdict_3000,
     field.field_25000,
     field.field_million,
+    kriging.leaving_one_out,
+    kriging.million_predictions,
     counts.counts_2000,
     counts.counts_100k,
     local.local_100k,

@@ -19,6 +19,7 @@ REMEDIES = {
     "negative count": "If that is a code for a missing value, leave those cells empty.",
     "no CRS": "Name the CRS of the coordinates with --crs.",
     "no exposure": "Remove those rows, or leave their exposure empty.",
+    "no field": "",
     "not numeric": "Choose a column of numbers, or correct the cells that hold text.",
     "one period": "For a cross-section, leave out --period.",
     "order of dates": "Say which comes first with --dates dmy or --dates mdy.",

@@ -83,7 +83,7 @@ def plot_dependence(
     low, high = np.nanmin(shown), np.nanmax(shown)
     if isinstance(ax, PolarAxes):
         # The centre is zero only if f is positive; else zero is a marked circle.
-        span = max(high, 0) - min(low, 0)
+        span = max(high, 0) - min(low, 0) or 1.0
         # Where f is mostly negative, a near centre would make lobes of its weak sides.
         hub = span * (1.5 if table["f"].mean() < 0 else 0.1)
         ax.set_ylim(0 if low >= 0 else low - hub, max(high, 0) + 0.06 * span)

@@ -18,6 +18,7 @@ from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.results.field import NO_FIELD
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.regression.results.summary import tables_of
 from pysal_aniso.verdict.panel import PanelStudy
@@ -238,11 +239,11 @@ def count_page(
         ),
     )
     fitted = [_figure(maps.raw, f"The data: the raw {maps.quantity}.")]
-    if field is None:
+    if field is not None:
+        fitted.append(_field_figure(field, report.verdict.directional))
+    elif model.finding != NO_FIELD:
         caption = f"Latent dependence on a neighbour by direction.{_doubt(report)}"
         fitted.append(_figure(model.plot, caption, polar=True))
-    else:
-        fitted.append(_field_figure(field, report.verdict.directional))
     effects = []
     if len(ratios):
         title = f"<h2>{counts.ratio_name.capitalize()}s</h2>"

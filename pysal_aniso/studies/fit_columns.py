@@ -162,7 +162,8 @@ def _weights_model(model: Result) -> FitColumn:
     column.isotropy = fit.isotropy
     if "Isotropy" in fit.robust:
         column.robust_isotropy = fit.robust["Isotropy"][0]
-    _add_angles(column, fit.direction, sided=not process.is_even)
+    if fit.r.any():  # else no direction is the strongest
+        _add_angles(column, fit.direction, sided=not process.is_even)
     if column.source is not None:
         column.symmetry = symmetry(fit.estimator, fit.estimator.methods[0])[0]
         if "Symmetry" in fit.robust:

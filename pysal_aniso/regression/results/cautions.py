@@ -77,8 +77,9 @@ def fit_cautions(fit: Fit) -> list[Caution]:
             f"The weights have {count} with no neighbours ({some(islands)}). {effect}"
         )
         found.append(Caution(IslandWarning, fact, remedy, "islands"))
-    found += fit.estimator.cautions()
-    if fit.estimate.converged and np.isnan(fit.covariance).any():
+    found += (own := fit.estimator.cautions())
+    is_explained = any(caution.topic == "no field" for caution in own)
+    if fit.estimate.converged and np.isnan(fit.covariance).any() and not is_explained:
         remedy = "Use fewer spatial terms." if fit.process.m > 1 else ""
         found.append(
             Caution(WeakIdentificationWarning, _SINGULAR, remedy, "too many terms")

@@ -33,11 +33,13 @@ from .posterior import Posterior, draw_counts
 
 _TOLERANCE, _FOR_REPLICATIONS = 1e-7, 1e-3  # of log-likelihood
 _PENALTY, _NEAR = 0.5, 10.0  # of log sig2; and how far sig2 may fall without it
+_FLAT = 100.0  # a standard error, in widths of the admissible region
 _NO_FIELD = Caution(
     WeakIdentificationWarning,
     "Neighbours' rates cannot be told from independent ones, so the spatial"
     " coefficients mean little and there is no direction to test.",
     "The slopes and rates() still hold, and allow for overdispersion.",
+    "no field",
 )
 
 
@@ -56,7 +58,12 @@ class _Observed:
         own = np.r_[self.matrices.units, variances * np.array([self.matrices.scale, 1])]
         slopes = np.hstack([np.diag(own), np.zeros((len(own), data.k))])
         with one_blas_thread():
-            return fit.covariance_with(slopes)
+            matrix = fit.covariance_with(slopes)
+        # Without a field, the likelihood is flat in r.
+        at = data.k + np.arange(len(self.matrices.units))
+        if (matrix[at, at] > (_FLAT * self.matrices.units) ** 2).any():
+            matrix[at] = matrix[:, at] = np.nan
+        return matrix
 
     @property
     def matrix(self) -> np.ndarray:

@@ -1,0 +1,124 @@
+"""The verdict, the report and the command, with a family."""
+
+import json
+import re
+
+import cases
+import geopandas as gpd
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+import rough_cases as rough
+
+import pysal_aniso as aniso
+from pysal_aniso.cli import main
+from pysal_aniso.verdict.heading import axis_gap
+
+pytestmark = pytest.mark.filterwarnings("error::pysal_aniso.AnisoWarning")
+RATES = "y ~ x + offset(log(people))"
+SIDS = libpysal.examples.get_path("sids2.shp")
+
+
+@pytest.fixture(scope="module")
+def world():
+    return cases.World(cases.uniform(np.random.default_rng(0), 400))
+
+
+@pytest.fixture(scope="module")
+def cases_table(world):
+    return rough.counts(world, np.random.default_rng(0), mean=10, ratio=3)
+
+
+def poisson(table, formula=RATES):
+    return aniso.isotropy_verdict(table, formula, family="poisson")
+
+
+def test_an_axis_in_the_rates_is_found_and_unequal_populations_give_none(world):
+    rng = np.random.default_rng(1)
+    for _ in range(2):
+        found = poisson(rough.counts(world, rng, mean=10, ratio=3))
+        assert axis_gap(found.axis, cases.AXIS) < 20
+    tables = (rough.counts(world, rng, overdispersion=0.6) for _ in range(6))
+    assert sum(poisson(table).directional for table in tables) <= 1
+
+
+def test_order_and_the_unit_of_exposure_do_not_matter(cases_table):
+    other = cases_table.assign(people=1000 * cases_table["people"])
+    first, second = poisson(cases_table), poisson(other.sample(frac=1, random_state=0))
+    assert np.log(second.p_value) == pytest.approx(np.log(first.p_value), rel=0.02)
+    assert second.axis == pytest.approx(first.axis, abs=0.5)
+
+
+def test_rows_at_one_place_are_added_up(cases_table):
+    part = np.random.default_rng(0).binomial(cases_table["y"], 0.3)
+    people, rest = cases_table["people"], cases_table["y"] - part
+    halves = [
+        cases_table.assign(y=part, people=0.3 * people),
+        cases_table.assign(y=rest, people=0.7 * people),
+    ]
+    split, whole = poisson(pd.concat(halves, ignore_index=True)), poisson(cases_table)
+    assert np.log(split.p_value) == pytest.approx(np.log(whole.p_value), rel=0.02)
+    assert "added up" in split.cautions[0]
+
+
+def test_the_report_on_points_is_of_the_field(cases_table, tmp_path):
+    table = cases_table.set_crs(32633, allow_override=True)
+    table.loc[3, "people"] = np.nan
+    report = aniso.isotropy_report(table, RATES, family="poisson")
+    own = aniso.ML_Matern.from_formula(RATES, table.drop(3), family="poisson")
+    assert report.field is report.model and "Left out 1 row" in report.cautions[0]
+    np.testing.assert_allclose(report.model.params, own.params, rtol=1e-6)
+    page = report.to_html()
+    assert "Rate ratios" in page and page.count("<img") == 6
+    report.save(tmp_path / "rates.gpkg")
+    saved = gpd.read_file(tmp_path / "rates.gpkg")
+    np.testing.assert_allclose(saved["rate"].drop(3), own.rates()["rate"], rtol=1e-5)
+    assert np.isnan(saved["rate"][3])
+
+
+def test_the_command_fits_a_car_to_areas(tmp_path, capsys):
+    formula = "cbind(SID79, BIR79 - SID79) ~ 1"
+    options = "--family", "binomial", "--crs", "EPSG:4326", "--json"
+    out = "--out", str(tmp_path / "sids.html")
+    assert main(["report", SIDS, "--formula", formula, *out, *options]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["family"], found["model"], found["n"]) == ("binomial", "car", 100)
+    counties = gpd.read_file(SIDS)
+    overall = counties["SID79"].sum() / counties["BIR79"].sum()
+    constant = found["coefficients"]["CONSTANT"]["estimate"]
+    assert constant == pytest.approx(np.log(overall), abs=0.1)
+    assert "smoothed probability" in (tmp_path / "sids.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y / people ~ x", "I(y > 5) ~ x"])
+def test_without_a_family_the_advice_is_a_call_that_works(cases_table, formula):
+    data = cases_table.assign(people=(100 * cases_table["people"]).round() + 100)[:150]
+    said = " ".join(aniso.isotropy_verdict(data, formula).cautions)
+    (call,) = re.findall(r'Call (.*?family="\w+"\))', said)
+    report = eval(call, {"isotropy_report": aniso.isotropy_report, "data": data})
+    assert report.model.family == ("binomial" if ">" in formula else "poisson")
+
+
+def test_bad_counts_and_panels_are_refused(cases_table):
+    at_seven = cases_table.index == 7
+    for column, value, message in [
+        ("y", -1, "negative in rows 7.*make it NaN.$"),
+        ("y", 0.5, "not a whole number in rows 7"),
+        ("people", 0, "zero in rows 7.*leave it out"),
+    ]:
+        spoilt = cases_table[column].astype(float).mask(at_seven, value)
+        with pytest.raises(ValueError, match=message):
+            poisson(cases_table.assign(**{column: spoilt}))
+    with pytest.raises(ValueError, match="zero in all"):
+        poisson(cases_table.assign(y=0))
+    with pytest.raises(ValueError, match="Perfect separation"):
+        poisson(cases_table.assign(x=1.0 * (cases_table["y"] == 0)))
+    with pytest.raises(ValueError, match="family must be"):
+        aniso.isotropy_verdict(cases_table, RATES, family="Poisson")
+    with pytest.raises(
+        ValueError, match="panel, and the poisson family is for one map"
+    ):
+        aniso.isotropy_report(
+            cases_table, RATES, family="poisson", unit="a", period="b"
+        )
