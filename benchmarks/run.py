@@ -19,6 +19,7 @@ import local
 import moments
 import panels
 import regression
+import reports
 import startup
 import verdict
 from measure import alone
@@ -27,6 +28,9 @@ JOBS = [
     startup.command_help,
     startup.first_report,
     startup.first_fit,
+    startup.readme_report,
+    reports.report_100k,
+    reports.million_cells,
     regression.delaunay_3000,
     regression.other_graphs,
     regression.slow_models,

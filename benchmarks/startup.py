@@ -1,11 +1,14 @@
 """What a new user waits for. Run these through run.py."""
 
+import contextlib
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import libpysal
 from measure import alone, interleaved, row, timed
@@ -36,6 +39,25 @@ def first_report():
     first, later = partial(report, True), partial(report, False)
     job = "first report on Columbus after installing"
     return [interleaved(job, first, "a later one", later, faster=1 / 1.5)]
+
+
+def readme_report():
+    """The README's example, with an empty cache of kernels and then with a full one."""
+    example = Path(__file__).resolve().parents[1] / "docs" / "example.py"
+    peer = partial(python, "-c", "import libpysal")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        caches = (f"{folder}/{number}" for number in itertools.count())
+        first, later = (
+            lambda: python(example, cache=next(caches)),
+            lambda: python(example, cache=f"{folder}/0"),
+        )
+        job = "the README's report and page"
+        return [
+            interleaved(
+                f"{job}, first", first, "import libpysal", peer, 3, faster=1 / 8
+            ),
+            interleaved(f"{job}, later", later, "import libpysal", peer, 3, faster=0.4),
+        ]
 
 
 def command_help():

@@ -1,7 +1,7 @@
 """Wording and display shared by all results."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
 from itertools import islice
@@ -150,13 +150,14 @@ def list_block(items: list[str]) -> Block:
 class Remarked:
     """A result whose finding can carry a sentence from the report that made it."""
 
-    _context = ""
+    _context: Callable[[], str] = str
 
     def _in_context(self, finding: str) -> str:
-        return f"{finding} {self._context}".rstrip()
+        return f"{finding} {self._context()}".rstrip()
 
 
-def set_context(result: Remarked, sentence: str) -> None:
+def set_context(result: Remarked, sentence: Callable[[], str]) -> None:
+    """It is called when the finding is read, and is pickled with the result."""
     result._context = sentence  # noqa: SLF001
 
 

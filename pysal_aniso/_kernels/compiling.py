@@ -16,6 +16,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from pysal_aniso._progress import compiling
+
+from .ahead import start_waiting
+
 try:
     from numba.core.caching import FunctionCache
 except ImportError:
@@ -65,21 +69,6 @@ def for_units(count: int, function: Function) -> Function:
     return function if count > FEW_UNITS else cast(Any, function).py_func
 
 
-def is_watched() -> bool:
-    """Whether a person reads standard error, in a terminal or a notebook."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-
-
-@cache
-def _tell() -> None:
-    if is_watched():
-        print(
-            "pysal_aniso is compiling its kernels. That takes some seconds, and only"
-            " the first time that each is needed.",
-            file=sys.stderr,
-        )
-
-
 class _Cache(FunctionCache):
     """numba watches a kernel's own file alone; this also watches what it inlines."""
 
@@ -88,10 +77,19 @@ class _Cache(FunctionCache):
         self._function = function
 
     def load_overload(self, *args: Any, **kwargs: Any) -> Any:
-        found = super().load_overload(*args, **kwargs)
+        try:
+            found = super().load_overload(*args, **kwargs)
+        except (AttributeError, ImportError):  # an older version's, with types now gone
+            self.flush()
+            found = None
         if found is None:
-            _tell()
+            start_waiting()
+            compiling(True)
         return found
+
+    def save_overload(self, *args: Any, **kwargs: Any) -> Any:
+        compiling(False)
+        return super().save_overload(*args, **kwargs)
 
     def _index_key(self, *args: Any, **kwargs: Any) -> Any:
         found = {_digest(__file__)}
@@ -101,7 +99,8 @@ class _Cache(FunctionCache):
 
 def _attach_cache(compiled: Any, function: Callable[..., Any]) -> bool:
     """Give a kernel our cache, if numba still has the hooks for it."""
-    hooks = [hasattr(FunctionCache, name) for name in ("load_overload", "_index_key")]
+    names = "load_overload", "save_overload", "flush", "_index_key"
+    hooks = [hasattr(FunctionCache, name) for name in names]
     if not all(hooks) or not hasattr(compiled, "_cache"):
         return False
     try:

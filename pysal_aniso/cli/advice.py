@@ -29,6 +29,7 @@ REMEDIES = {
     "repair": "Repair those shapes in a GIS.",
     "shares": "For a share, write cbind(yes, total - yes) in --formula.",
     "too many terms": "Try a shorter --formula, or more rows.",
+    "too slow": "Use fewer rows, or other --weights.",
     "wrong CRS": "Check the CRS, which --crs can replace, or pass --north grid.",
 }
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from pysal_aniso import __version__
+from pysal_aniso._progress import progress, stage
 from pysal_aniso._warnings import Message
 
 from .advice import for_command
@@ -29,6 +30,7 @@ examples:
 The formula runs as Python code: use only formulas that you trust.
 """
 _FEW_ROWS = 30
+_STAGES = 17
 
 
 class _Parser(argparse.ArgumentParser):
@@ -258,6 +260,7 @@ def _report(options: argparse.Namespace) -> str:
         taken.append(path.resolve())
     if options.out is not None:
         format_of(options.out)  # refuse a format before the work, and not after it
+    stage(f"reading {options.file.name}")
     reader = _reader(options)
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
@@ -295,7 +298,8 @@ def _run(arguments: Sequence[str] | None) -> None:
     try:
         options = _parse(arguments)
         # What matters among the warnings is in the report's cautions.
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), progress(_STAGES):
+            stage("loading the libraries")
             text = _report(options)
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding))

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
+from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from pysal_aniso.geometry.locations import Locations
@@ -23,6 +24,7 @@ from .orientation import orient
 
 DIVERGING = "coolwarm"  # grey at zero, and so unlike the white of the page
 _MANY = 5000  # units, above which a PDF or SVG file holds them as an image
+_CROWD, _PIXELS = 20_000, 600  # more points than that become a picture so wide
 # Dotted, since stripes would suggest a direction.
 _NO_DATA: dict[str, Any] = {"fc": "white", "ec": "0.65", "hatch": "......", "lw": 0.3}
 
@@ -42,8 +44,10 @@ class Map:
         self._cells, corners = None, self.points
         if locations.shapes is not None and locations.polygonal:
             corners = locations.shapes.total_bounds.reshape(2, 2)
-        elif (cells := grid_cells(np.vstack([self.points, self._gone_at]))) is not None:
-            self._cells, corners = cells, cells[: len(self.points)].reshape(-1, 2)
+        elif len(self.points) <= _CROWD:
+            self._cells = grid_cells(np.vstack([self.points, self._gone_at]))
+            if self._cells is not None:
+                corners = self._cells[: len(self.points)].reshape(-1, 2)
         self._look_at(self._extent(corners))
         width, height = np.ptp(self.view, axis=0) * [1, self.aspect]
         shape = min(height / width, 1.5)
@@ -99,22 +103,26 @@ class Map:
 
     def spacing(self) -> float:
         """The usual gap between neighbouring units in view, in inches on the page."""
-        shown = np.unique(self.points[self.in_view(self.points)], axis=0)
-        if len(shown) < 3:
+        places = np.unique(self.points[self.in_view(self.points)] @ [1, 1j])
+        if len(places) < 3:
             return 1.0
-        shown = shown * [1, self.aspect] / self.inch
+        shown = np.column_stack([places.real, places.imag * self.aspect]) / self.inch
         sample = shown[:: -(-len(shown) // 2000)]
-        return float(np.median(KDTree(shown).query(sample, [3])[0]))
+        return float(
+            np.median(KDTree(shown, balanced_tree=False).query(sample, [3])[0])
+        )
 
     def _dot(self) -> float:
         """A diameter, in points, at which dots about touch."""
         spacing = self.spacing()
         return float(np.clip(72 * spacing + 1, 1.5, 18))
 
-    def fill(self, values: np.ndarray, **style: Any) -> Collection:
+    def fill(self, values: np.ndarray, **style: Any) -> Any:
         """Draw each unit, from numbers for a colour map or from rows of RGBA."""
         shown = np.flatnonzero(self.in_view(self.points, 0.5))
         values, many = values[shown], len(shown) > _MANY
+        if not self.has_areas and len(shown) > _CROWD:
+            return self._picture(self.points[shown], values, **style)
         if not self.has_areas:
             x, y = self.points[shown].T
             style |= {"s": self._dot() ** 2, "linewidths": 0, "rasterized": many}
@@ -130,6 +138,28 @@ class Map:
             style |= {"edgecolor": "white", "linewidth": min(2.5 * spacing, 0.6)}
         paths = _paths(self.locations.shapes.to_numpy()[shown])
         return self.ax.add_collection(PathCollection(paths, **style))
+
+    def _one_a_pixel(self, points: np.ndarray, pixels: int) -> np.ndarray:
+        """A grid over the view, with one of its points in each cell, or else -1."""
+        spans = np.ptp(self.view, axis=0)
+        sizes = spans * [1, self.aspect]
+        counts = np.ceil(pixels * sizes / sizes.max()).astype(int)
+        inside = np.flatnonzero(self.in_view(points))
+        cells = ((points[inside] - self.view[0]) / spans * counts).astype(int)
+        owners = np.full(counts[::-1], -1)
+        owners[tuple(np.minimum(cells, counts - 1).T[::-1])] = inside
+        return owners
+
+    def _picture(self, points: np.ndarray, values: np.ndarray, **style: Any) -> Any:
+        """More points than marks could show. A pixel takes the value of a near one."""
+        owners = self._one_a_pixel(points, _PIXELS)
+        taken = np.argwhere(owners >= 0)
+        spacing = np.median(KDTree(taken).query(taken[::50], [3])[0])
+        gaps, nearest = distance_transform_edt(owners < 0, return_indices=True)
+        image = values[owners[tuple(nearest)]].astype(float)
+        image[gaps > spacing] = np.nan if values.ndim == 1 else 0
+        style |= {"origin": "lower", "aspect": self.aspect, "interpolation": "nearest"}
+        return self.ax.imshow(image, extent=tuple(self.view.T.ravel()), **style)
 
     def outline(self) -> None:
         """Put any polygons under what is drawn."""
@@ -149,7 +179,8 @@ class Map:
         """Add the units without data, north, the scale and the legend."""
         ax, handles = self.ax, [*(handles or []), *self._draw_absent()]
         ax.set(xlim=self.view[:, 0], ylim=self.view[:, 1])
-        orient(ax, self.locations.take(np.flatnonzero(self.in_view(self.points, 0.01))))
+        shown = np.flatnonzero(self.in_view(self.points, 0.01))
+        orient(ax, self.locations.take(shown[:: 1 + len(shown) // _CROWD]))
         if handles or title:
             self._legend(handles, title)
         return ax
@@ -194,6 +225,9 @@ class Map:
                 "mew": 0.6,
                 "label": "no data",
             }
+            if near.sum() > _CROWD / 10:
+                owners = self._one_a_pixel(self._gone_at, _PIXELS // 8)
+                near = owners[owners >= 0]
             self.ax.plot(*self._gone_at[near].T, gid="no data", **cross)
             cross["ms"] = 6
             return [Line2D([], [], **cross)]

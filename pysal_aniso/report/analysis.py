@@ -1,11 +1,15 @@
 """The verdict, the published analysis and a correlogram, in one call."""
 
 from collections.abc import Hashable
+from contextlib import nullcontext
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
+from pysal_aniso._kernels.ahead import compiled_ahead
+from pysal_aniso._kernels.compiling import FEW_UNITS
+from pysal_aniso._progress import progress, stage
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.local.reading import units_of
@@ -16,7 +20,9 @@ from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.verdict.count_study import CountStudy, study_of
+from pysal_aniso.verdict.map_terms import LARGE_MAP
 from pysal_aniso.verdict.panel import PanelStudy
+from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.study import Study
 
 from .counts import CountReport
@@ -24,6 +30,7 @@ from .field import fit_field
 from .panel import PanelReport
 from .result import IsotropyReport
 
+_STAGES = 9
 _LARGE = 5000  # above it, the correlogram keeps to short distances
 
 
@@ -110,36 +117,41 @@ def analyse(
     absent: Any = (),
 ) -> IsotropyReport:
     """The report, whose maps also show the ``absent`` shapes as having no data."""
-    if unit is not None or period is not None:
-        refuse_panel(family)
-        panel = PanelStudy(data, formula, w, unit, period, north, match, absent)
-        return PanelReport(panel)
-    study = study_of(
-        data,
-        formula,
-        w,
-        family=family,
-        seed=seed,
-        n_jobs=check_jobs(n_jobs),
-        north=north,
-        match=match,
-        absent=absent,
-    )
-    if isinstance(study, CountStudy):
-        return CountReport(study, data, north)
-    correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
-    field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
-    return IsotropyReport(study, correlogram, _local(study), field)
+    ahead = compiled_ahead("pysal_aniso.sparse.precompile")
+    with progress(_STAGES), ahead if len(checked(data)) > FEW_UNITS else nullcontext():
+        if unit is not None or period is not None:
+            refuse_panel(family)
+            stage("testing the panel")
+            panel = PanelStudy(data, formula, w, unit, period, north, match, absent)
+            return PanelReport(panel)
+        study = study_of(
+            data,
+            formula,
+            w,
+            family=family,
+            seed=seed,
+            n_jobs=check_jobs(n_jobs),
+            north=north,
+            match=match,
+            absent=absent,
+        )
+        if isinstance(study, CountStudy):
+            return CountReport(study, data, north)
+        correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
+        field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
+        return IsotropyReport(study, correlogram, _local(study), field)
 
 
 def _local(study: Study) -> LocalStudy | None:
     terms = study.evidence.terms
     if not is_worth_testing(terms, study.y):
         return None
+    stage("looking for local axes")
     return LocalStudy(terms, study.y, study.x, units_of(study.table), study.entropy)
 
 
 def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:
+    stage("making the correlogram")
     terms, locations = fit.process.blocks[0], fit.design.locations()
     assert terms.locations is not None
     links = terms.neighbours
@@ -154,4 +166,5 @@ def _correlogram(fit: Fit, seed: int, n_jobs: int) -> Correlogram:
     )
     axes = 2 if fit.n < SMALL_SAMPLE else 4
     linked = by_distance(y, locations, edges, None, axes, "directionless")
-    return correlogram_of(linked, linked.permuted(999, seed), "moran", "skip", n_jobs)
+    draws = linked.permuted(99 if fit.n > LARGE_MAP else 999, seed)
+    return correlogram_of(linked, draws, "moran", "skip", n_jobs)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._progress import stage
 from pysal_aniso._warnings import Caution, Message
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.regression.estimators.latent.car import LatentCAREstimator
@@ -44,6 +45,7 @@ class CountModels:
         self._study, self.terms = study, ""
         self.cautions: list[Caution] = []
         self.field: ML_Matern | None = None
+        stage("fitting the regression")
         self.model: Any = self._autoregression()
         if self.model is not None and not self._misses_the_axis():
             return

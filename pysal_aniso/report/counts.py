@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, set_context
+from pysal_aniso._display import counted
 from pysal_aniso.regression.models.cross_validated import prediction_gain
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.count_study import CountStudy
@@ -46,11 +46,11 @@ class CountReport(IsotropyReport):
         told = self.field or model
         self.comparison = story.comparison(told, told)
         if not isinstance(model, ML_Matern):
-            set_context(model, story.remark_on_links(model, evidence))
+            story.relate(model, evidence)
         if self.field is None:
             self.changes = story.changes_on_links(model, self.comparison, evidence)
         else:
-            set_context(self.field, story.remark_on_field(self.field, evidence))
+            story.relate(self.field, evidence)
             self.changes = story.changes_in_field(
                 self.field, self.comparison, evidence, table.x.columns
             )

@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 
+from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted, silenced
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.study import Study
@@ -15,6 +16,7 @@ def fit_field(
 
     The cautions are those that the report does not have already.
     """
+    stage("fitting the field")
     table = study.table
     if table.map.has_terms:  # directional weights have settled north
         north = "true" if table.locations.spherical else "grid"

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pysal_aniso._display import html_table, unit_text
+from pysal_aniso._progress import stage
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.plotting.rates import RateMaps
@@ -357,6 +358,7 @@ def _figures(*figures: str) -> str:
 def _figure(
     draw: Callable[[Any], Any], caption: str, polar: bool = False, wide: bool = False
 ) -> str:
+    stage("drawing the page")
     size = (10, 6) if wide else (5.8, 4.8)
     figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
     draw(figure.add_subplot(polar=polar)).set_title("")  # the caption takes its place

@@ -3,6 +3,7 @@
 import json
 import os
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from pysal_aniso._display import (
     set_context,
     text_table,
 )
+from pysal_aniso._progress import progress, stage
 from pysal_aniso._saving import write_whole
 from pysal_aniso._warnings import Noted
 from pysal_aniso.explore.correlogram import Correlogram
@@ -37,6 +39,8 @@ from pysal_aniso.verdict.verdict import Verdict
 
 from . import methods, saving, story, tables
 from .findings import Findings, Texts
+
+_PICTURES = 7
 
 
 class IsotropyReport(Findings, Displayed):
@@ -114,13 +118,16 @@ class IsotropyReport(Findings, Displayed):
             )
         self._name, self._table = model.name_y, study.table
         self.field, field_cautions = field
+        stage("comparing the fits")
         self._tell_story(study.evidence)
         self.cautions = self.verdict.cautions + self._doubts()
         self.cautions += map(str, field_cautions)
         self._varies = local is not None and local.varies
         if local is not None:
             self.local = shown = anisotropy.present(local)
-            set_context(shown, story.remark_on_local(local, study.evidence))
+            set_context(
+                shown, partial(str, story.remark_on_local(local, study.evidence))
+            )
             test = local.homogeneity
             row = {"homogeneity": (test.statistic, test.df, test.p_value)}
             self.tests = pd.concat([self.tests, tests_table(row)])
@@ -130,12 +137,12 @@ class IsotropyReport(Findings, Displayed):
 
     def _tell_story(self, evidence: Evidence) -> None:
         for model in dict.fromkeys([self.model, self.published]):
-            set_context(model, story.remark_on_links(model, evidence))
+            story.relate(model, evidence)
         self.comparison = story.comparison(self.field or self.model, self.published)
         if self.field is None:
             self.changes = story.changes_on_links(self.model, self.comparison, evidence)
         else:
-            set_context(self.field, story.remark_on_field(self.field, evidence))
+            story.relate(self.field, evidence)
             self.changes = story.changes_in_field(
                 self.field, self.comparison, evidence, self._table.x.columns
             )
@@ -270,9 +277,10 @@ class IsotropyReport(Findings, Displayed):
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
-        from .page import document
+        with progress(_PICTURES):
+            from .page import document
 
-        return document(self._name, self._parts())
+            return document(self._name, self._parts())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report to a file, whole or not at all, as its suffix says.
@@ -295,9 +303,10 @@ class IsotropyReport(Findings, Displayed):
     def _blocks(self, notebook: bool) -> list[Block]:
         if not notebook:
             return [Block(text=self.summary)]
-        from .page import article
+        with progress(_PICTURES):
+            from .page import article
 
-        return [Block(html=article(self._parts()))]
+            return [Block(html=article(self._parts()))]
 
 
 def contents_of(report: IsotropyReport, path: Path) -> str | bytes:

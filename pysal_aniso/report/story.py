@@ -3,26 +3,45 @@
 Any fit that seems to say something else than the verdict gets a sentence on why.
 """
 
+from functools import partial
+from typing import NamedTuple, Self
+
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import length_text, p_text
+from pysal_aniso._display import length_text, p_text, set_context
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.local.study import LocalStudy
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.direction import Extreme
+from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.verdict.decision import LEVEL
 from pysal_aniso.verdict.dissent import why_missed
 from pysal_aniso.verdict.evidence import SAME_AXIS, Evidence
-from pysal_aniso.verdict.heading import axis_gap
+from pysal_aniso.verdict.heading import Heading, axis_gap
 
 _RAW_VALUES = (
     "it takes the values as they are, where the verdict resists skew and outliers and"
     " removes a trend"
 )
 _FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
+
+
+class Answer(NamedTuple):
+    """What a fit must know of the verdict. It is small, so that a fit can keep it."""
+
+    p_value: float
+    directional: bool
+    axis: Heading | None
+    source: Heading | None
+    why_missed: str
+
+    @classmethod
+    def of(cls, found: Evidence) -> Self:
+        why = why_missed(found)
+        return cls(found.p_value, found.directional, found.axis, found.source, why)
 
 
 def comparison(
@@ -57,7 +76,7 @@ def changes_in_field(
             length_text(reach, evidence.terms.locations.unit)
             for reach in (field.isotropic.range, field.range, field.range / field.ratio)
         )
-        why = _other_axis(field.axis, evidence, _RAW_VALUES)
+        why = _other_axis(field.axis, Answer.of(evidence), _RAW_VALUES)
         changes.append(
             f"In place of one range of {one}, the field reaches {along} along"
             f" {axis_name(field.axis)} ({field.axis:.0f} degrees from east) and"
@@ -74,11 +93,11 @@ def changes_on_links(
     varies = fit.direction.terms.division.varies
     # Otherwise the strongest direction is one of chance, or in the finding already.
     if evidence.directional and not varies:
-        strongest, weakest = _extremes(model, evidence)
+        strongest, weakest = _extremes(fit, answer := Answer.of(evidence))
         changes.append(
             f"In place of one coefficient of {fit.isotropic_level:.3g}, dependence runs"
             f" from {weakest.value:.3g} {weakest.place} to {strongest.value:.3g}"
-            f" {strongest.place}. {_other_axis_on_links(model, evidence)}".rstrip()
+            f" {strongest.place}. {_other_axis_on_links(fit, answer)}".rstrip()
         )
     changes.append(_aic(model, evidence.directional or varies))
     row_sums = fit.design.recipe.row_sums
@@ -119,13 +138,13 @@ def _largest_move(slopes: pd.DataFrame) -> tuple[str, list[str]]:
     ]
 
 
-def _extremes(model: SpatialModel, evidence: Evidence) -> tuple[Extreme, Extreme]:
-    direction = fit_of(model).direction
-    return (direction if evidence.source else direction.even_part()).extremes()
+def _extremes(fit: Fit, answer: Answer) -> tuple[Extreme, Extreme]:
+    direction = fit.direction
+    return (direction if answer.source else direction.even_part()).extremes()
 
 
-def _other_axis(axis: float, evidence: Evidence, why: str) -> str:
-    found = evidence.axis
+def _other_axis(axis: float, answer: Answer, why: str) -> str:
+    found = answer.axis
     if found is None or not axis_gap(axis, found.angle) > SAME_AXIS / 2:
         return ""
     return (
@@ -134,15 +153,15 @@ def _other_axis(axis: float, evidence: Evidence, why: str) -> str:
     )
 
 
-def _other_axis_on_links(model: SpatialModel, evidence: Evidence) -> str:
+def _other_axis_on_links(fit: Fit, answer: Answer) -> str:
     why = "it compares linked neighbours alone, and takes the values as they are"
-    return _other_axis(_extremes(model, evidence)[0].angle, evidence, why)
+    return _other_axis(_extremes(fit, answer)[0].angle, answer, why)
 
 
-def _against(evidence: Evidence, is_found: bool, why_not_found: str) -> str:
+def _against(answer: Answer, is_found: bool, why_not_found: str) -> str:
     """Why a fit finds a direction that the verdict does not, or the reverse."""
-    p = p_text(evidence.p_value)
-    if is_found == evidence.directional:
+    p = p_text(answer.p_value)
+    if is_found == answer.directional:
         return ""
     if is_found:
         return (
@@ -155,24 +174,31 @@ def _against(evidence: Evidence, is_found: bool, why_not_found: str) -> str:
     )
 
 
-def remark_on_links(model: SpatialModel, evidence: Evidence) -> str:
-    """What the model's ``finding`` needs, to be read beside the verdict."""
-    fit = fit_of(model)
+def relate(model: SpatialModel | ML_Matern, evidence: Evidence) -> None:
+    """Give a model's ``finding`` what it needs, to be read beside the verdict."""
+    answer = Answer.of(evidence)
+    if isinstance(model, ML_Matern):
+        set_context(model, partial(str, _remark_on_field(model, answer)))
+    else:  # its robust test is slow, and may never be asked for
+        set_context(model, partial(_remark_on_links, fit_of(model), answer))
+
+
+def _remark_on_links(fit: Fit, answer: Answer) -> str:
     if fit.direction.terms.division.varies or not fit.estimate.converged:
         return ""
     if fit.may_be_spacing:
-        outcome = "does find a" if evidence.directional else "finds no clear"
-        remark = f"The verdict {outcome} direction ({p_text(evidence.p_value)})."
+        outcome = "does find a" if answer.directional else "finds no clear"
+        remark = f"The verdict {outcome} direction ({p_text(answer.p_value)})."
     else:
-        remark = _against(evidence, fit.finds_direction, why_missed(evidence))
-    return f"{remark} {_other_axis_on_links(model, evidence)}".strip()
+        remark = _against(answer, fit.finds_direction, answer.why_missed)
+    return f"{remark} {_other_axis_on_links(fit, answer)}".strip()
 
 
-def remark_on_field(field: ML_Matern, evidence: Evidence) -> str:
+def _remark_on_field(field: ML_Matern, answer: Answer) -> str:
     why = "it gives one ellipse to all scales, and takes the values as they are"
     is_found = field.finding.startswith("Dependence is directional")
-    remark = _against(evidence, is_found, why)
-    return f"{remark} {_other_axis(field.axis, evidence, why)}".strip()
+    remark = _against(answer, is_found, why)
+    return f"{remark} {_other_axis(field.axis, answer, why)}".strip()
 
 
 def remark_on_local(local: LocalStudy, evidence: Evidence) -> str:

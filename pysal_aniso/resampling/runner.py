@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pysal_aniso._kernels.compiling import is_watched
 from pysal_aniso._kernels.threads import as_worker, one_blas_thread
+from pysal_aniso._progress import has_bar, is_watched
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
 
@@ -96,7 +96,7 @@ def run_tasks(
         desc=description,
         delay=_QUIET_SECONDS,
         leave=False,
-        disable=not is_watched(),
+        disable=has_bar() or not is_watched(),
     )
     with bar:
         outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(

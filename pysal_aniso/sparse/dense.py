@@ -31,11 +31,13 @@ class DenseFactor(Factor):
         return True
 
     def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
-        return dgetrs(*self._lu, b, trans=transposed)[0] if b.size else b.copy()
+        lu, exchanges = self._lu
+        # SciPy renumbers the exchanges in place, which another thread could see.
+        return dgetrs(lu, exchanges.copy(), b, transposed)[0] if b.size else b.copy()
 
     @cached_property
     def _inverse(self) -> np.ndarray:
-        return dgetri(*self._lu)[0]
+        return dgetri(self._lu[0], self._lu[1].copy())[0]
 
     @property
     def inverse_diagonal(self) -> np.ndarray:

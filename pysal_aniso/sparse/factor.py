@@ -54,7 +54,7 @@ class Factor:
     def products(self) -> np.ndarray:
         """tr(G_i G_j): minus the Hessian of the log-determinant."""
         total, terms = np.zeros((self.system.m,) * 2), self.system.operands()
-        for block in unit_columns(self.system.n):
+        for block in self.system.pattern.trace_vectors():
             rows = [self.solve(w.T @ block, True).ravel() for w in terms]
             total += np.array(rows) @ self._columns(terms, block).T
         return (total + total.T) / 2
@@ -63,7 +63,8 @@ class Factor:
     def cross_products(self) -> np.ndarray:
         """tr(G_i' G_j)."""
         terms = self.system.operands()
-        blocks = (self._columns(terms, block) for block in unit_columns(self.system.n))
+        vectors = self.system.pattern.trace_vectors()
+        blocks = (self._columns(terms, block) for block in vectors)
         return np.sum([columns @ columns.T for columns in blocks], axis=0)
 
     def both_products(self) -> np.ndarray:

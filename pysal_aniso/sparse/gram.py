@@ -15,7 +15,7 @@ from .elimination import Elimination
 from .symbolic import Analysis, Blocks, Entries, positions
 
 
-class _Pairs(NamedTuple):
+class Pairs(NamedTuple):
     """Cell ``firsts[t]`` pairs with itself and those after it, up to ``stops[t]``."""
 
     firsts: np.ndarray
@@ -42,14 +42,14 @@ class Gram:
         self._cells, by_row.data = by_row.data, cells
         by_column = by_row.tocsc()
         stops = by_row.indptr[1:].astype(np.int64)[by_column.indices]
-        entries, self._diagonal, slots = _pair(
+        entries, self._diagonal, slots = pair_cells(
             analysis.blocks,
             _links(by_column)[0],
             by_column.data,
             stops,
             _links(by_row)[1],
         )
-        self._pairs = _Pairs(by_column.data, stops, entries)
+        self._pairs = Pairs(by_column.data, stops, entries)
         start = np.append(self._diagonal, len(slots))[analysis.blocks.first]
         self._entries = Entries(start, slots)
 
@@ -76,7 +76,7 @@ class Gram:
         links, diagonal = np.ascontiguousarray(links), np.ascontiguousarray(diagonal)
         _tabulate(self._cells, links, diagonal, table.reshape(len(self._cells), -1))
         half = aligned_zeros(m * tiles)
-        _contract(self._pairs, inverse, table, half, m)
+        contract(self._pairs, inverse, table, half, m)
         half = half.reshape(m, -1)[:, :m]
         return half + half.T
 
@@ -110,7 +110,7 @@ def _graph(
 
 
 @kernel
-def _pair(
+def pair_cells(
     blocks: Blocks,
     column_starts: np.ndarray,
     firsts: np.ndarray,
@@ -147,7 +147,7 @@ def _pair(
 
 
 @kernel
-def _assemble(pairs: _Pairs, c: np.ndarray, values: np.ndarray) -> None:
+def _assemble(pairs: Pairs, c: np.ndarray, values: np.ndarray) -> None:
     firsts, stops, entries = pairs
     pair = 0
     for t in range(len(firsts)):
@@ -169,8 +169,8 @@ def _tabulate(
 
 
 @kernel
-def _contract(
-    pairs: _Pairs, inverse: np.ndarray, table: np.ndarray, half: np.ndarray, m: int
+def contract(
+    pairs: Pairs, inverse: np.ndarray, table: np.ndarray, half: np.ndarray, m: int
 ) -> None:
     """Add up V_a at one cell times V_b at the other times the inverse, over pairs."""
     firsts, stops, entries = pairs

@@ -16,7 +16,7 @@ _CONTAINER_LIMITS = (
 
 
 class TooLargeError(MemoryError, ValueError):
-    """The sparse factors of these weights would not fit in memory."""
+    """The work would not fit in memory, or would take many hours."""
 
 
 @cache

@@ -1,5 +1,6 @@
 """A set of links, with everything about it that does not depend on values."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,10 @@ from pysal_aniso._kernels.compiling import for_units, kernel
 
 from .gram import Gram
 from .memory import TooLargeError, budget
-from .probes import colour_units
+from .probes import colour_units, probes, unit_columns
 from .symbolic import Analysis, Entries, renumbered
 
-_FEW_UNITS = 150
+_FEW_UNITS, _SOLVED_UP_TO = 150, 10_000
 
 
 class Pattern:
@@ -75,6 +76,10 @@ class Pattern:
     def colours(self) -> np.ndarray:
         """Which probe each unit belongs to."""
         return colour_units(self.matrix(np.ones(len(self.columns))))
+
+    def trace_vectors(self) -> Iterator[np.ndarray]:
+        """For a trace that no factor gives: exact while a solve a unit is quick."""
+        return unit_columns(self.n) if self.n <= _SOLVED_UP_TO else probes(self.colours)
 
     @cached_property
     def entries(self) -> tuple[np.ndarray, Entries]:

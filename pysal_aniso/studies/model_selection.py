@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pysal_aniso._display import Tabular, p_text
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
@@ -17,10 +18,10 @@ from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.error import ML_Error
 from pysal_aniso.regression.models.lag import ML_Lag
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
-from pysal_aniso.regression.models.sac import SACLikelihood
-from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import announce_fit, fit_of, present
+from pysal_aniso.sparse.pattern import Pattern
+from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 from .spreg_ols import spreg_ols
@@ -181,16 +182,16 @@ def _row(test: hypotheses.HypothesisTest) -> dict[str, float]:
 
 def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     """The LM test on a lag model's residuals: the score test of lambda = 0 in SAC."""
-    both = SACLikelihood(
-        LagAndError(lag.process.blocks * 2),
-        lag.sample.y,
-        lag.design.x,
-        lag.design.offset,
-    )
-    r = np.append(lag.r, 0)
-    point = both.evaluate(r, r)
-    assert point is not None
-    score = hypotheses.wald(point.gradient, both.information(point).profile)
+    system, errors = lag.process.systems[0], lag.residuals
+    w, rho = system.terms[0], lag.r[0] or 1e-12
+    pattern = system.pattern if (system.pattern.reverse >= 0).all() else None
+    pattern = pattern or Pattern(sparse.csr_array(abs(w) + abs(w.T)).sorted_indices())
+    both = System(pattern, np.column_stack([pattern.values_of(m) for m in (w, w.T)]))
+    # W inv(A) is (inv(A) - I) / rho, so tr((W + W') W inv(A)) needs inv(A) on links.
+    shared = both.known_factor(np.array([rho, 0])).traces.sum() / rho
+    own = (system.null_products + system.null_cross_products).item()
+    slope = errors @ (w @ errors) / np.mean(errors**2)
+    score = slope**2 / (own - shared**2 * lag.covariance[-1, -1])
     return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
 
 

@@ -4,7 +4,8 @@ Each contrast is a pair, for cos and sin. It is taken of the data and of look-al
 which are the columns of one array, together with sums that have no direction.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,28 +17,33 @@ from pysal_aniso.regression.estimators.field.conditionals import (
     B,
 )
 
-from .map_terms import Windows
+from .map_terms import MapTerms, Windows
 from .null_model import NullModel
 
 
-class Contrasts(NamedTuple):
-    """The first axis of each array is that of the samples.
+class LinkContrasts(NamedTuple):
+    """The first axis of each array is that of the samples."""
 
-    The ``plain`` ones have no direction. They say how well the isotropic model fits.
-    """
-
-    links: np.ndarray
+    error: np.ndarray  # the score of an error model
     lag: np.ndarray  # what a lag model adds to that, as the regressors' effect spreads
     side: np.ndarray
+    plain: np.ndarray  # sums without a direction: how well the isotropic model fits
+
+
+class ScaleContrasts(NamedTuple):
+    """Those that need no weights."""
+
     field: np.ndarray
     windows: np.ndarray  # by sample, size of window and harmonic
-    plain_links: np.ndarray
     plain_field: np.ndarray
     plain_windows: np.ndarray
 
 
-def joined(parts: list[Contrasts]) -> Contrasts:
-    return Contrasts(*map(np.concatenate, zip(*parts)))
+Contrasts = TypeVar("Contrasts", LinkContrasts, ScaleContrasts)
+
+
+def joined(parts: Sequence[Contrasts]) -> Contrasts:
+    return type(parts[0])(*map(np.concatenate, zip(*parts)))
 
 
 class Contrasting:
@@ -50,20 +56,14 @@ class Contrasting:
     def __init__(self, null: NullModel) -> None:
         self._null = null
         self._field_variance = np.mean(null.field.innovations(null.y) ** 2)
-        self._link_variance = 1.0
-        if null.links is not None:
-            self._link_variance = np.mean(null.links.innovations(null.y) ** 2)
-        self._spread_means = np.zeros((4, len(null.y)))
-        if null.mean.any():
-            self._spread_means = null.terms.side_terms.system.lags(null.mean)[1:]
+        self._own_links = LinkContrasting(null, null.terms)
 
-    def __call__(self, samples: np.ndarray) -> Contrasts:
-        null, terms = self._null, self._null.terms
-        samples = np.ascontiguousarray(samples)
+    def __call__(self, samples: np.ndarray) -> tuple[LinkContrasts, ScaleContrasts]:
+        null = self._null
         errors, residuals = null.field.split(samples)
         scores = [_dots(errors, slope @ residuals) for slope in null.field.slopes]
-        plain_field = [_dots(errors, errors)]
-        plain_field += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
+        plain = [_dots(errors, errors)]
+        plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
         field = -np.column_stack([scores[A], scores[B]]) / self._field_variance
 
@@ -76,25 +76,49 @@ class Contrasting:
         else:
             errors, residuals = null.links.split(samples)
             surprises = null.links.matrix.T @ errors
-        links = [_dots(errors, term @ residuals) for term in terms.contrasts]
-        plain_links = [errors, terms.w @ errors, terms.w @ residuals]
-        if null.links is None or null.links.is_mixed:
-            plain_links.append(terms.decayed @ errors)
-        by_mean = (self._spread_means @ errors).T / self._link_variance
-
         windows = np.zeros((samples.shape[1], len(null.places.windows), 3))
         for at, size in enumerate(null.places.windows):
             windows[:, at] = _in_windows(size, surprises)
-        return Contrasts(
-            links=np.column_stack(links) / self._link_variance,
+        return self._own_links(errors, residuals), ScaleContrasts(
+            field, windows[..., :2], np.column_stack(plain), windows[..., 2]
+        )
+
+
+class LinkContrasting:
+    """Takes the contrasts between neighbours, who need not be those of the null."""
+
+    def __init__(self, null: NullModel, terms: MapTerms) -> None:
+        self._terms, links = terms, null.links
+        self._variance = 1.0
+        if links is not None:
+            self._variance = np.mean(links.innovations(null.y) ** 2)
+        self._has_decay = links is None or links.is_mixed or terms is not null.terms
+        self._spread_means = np.zeros((4, len(null.y)))
+        if null.mean.any():
+            self._spread_means = terms.side_terms.system.lags(null.mean)[1:]
+
+    def __call__(self, errors: np.ndarray, residuals: np.ndarray) -> LinkContrasts:
+        terms = self._terms
+        axes = [_dots(errors, term @ residuals) for term in terms.contrasts]
+        plain = [_dots(errors, errors)]
+        plain += [_dots(errors, terms.w @ values) for values in (errors, residuals)]
+        if self._has_decay:
+            plain.append(_dots(errors, terms.decayed @ errors))
+        by_mean = (self._spread_means @ errors).T / self._variance
+        return LinkContrasts(
+            error=np.column_stack(axes) / self._variance,
             lag=by_mean[:, :2],
             side=by_mean[:, 2:],
-            field=field,
-            windows=windows[..., :2],
-            plain_links=np.column_stack([_dots(errors, lag) for lag in plain_links]),
-            plain_field=np.column_stack(plain_field),
-            plain_windows=windows[..., 2],
+            plain=np.column_stack(plain),
         )
+
+
+def link_errors(null: NullModel, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The innovations and the residuals whose products the links compare."""
+    if null.links is not None:
+        return null.links.split(samples)
+    surprises = null.field.matrix.T @ null.field.innovations(samples)
+    return surprises, surprises
 
 
 def _in_windows(windows: Windows, surprises: np.ndarray) -> np.ndarray:
@@ -103,6 +127,8 @@ def _in_windows(windows: Windows, surprises: np.ndarray) -> np.ndarray:
     The contrast is measured against the slopes' own size, since an isotropic model
     that suits the neighbours may be far out at this scale.
     """
+    if windows.cells is not None:
+        surprises = windows.cells @ surprises
     east, north = windows.east @ surprises, windows.north @ surprises
     squares = east**2 + north**2
     size = np.sqrt(_dots(squares, squares)) + 1e-300

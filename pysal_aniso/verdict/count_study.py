@@ -6,6 +6,7 @@ from typing import Any, cast
 import geopandas as gpd
 import pandas as pd
 
+from pysal_aniso._progress import stage
 from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.regression.design.families import check_family
 from pysal_aniso.resampling.seeds import Seed
@@ -60,6 +61,7 @@ def study_of(
     absent: Any = (),
 ) -> Study:
     """The study of a cross-section, for any family."""
+    stage("finding neighbours")
     if check_family(family) == "gaussian":
         return Study(CrossSection(data, formula, w, north, match, absent), seed, n_jobs)
     table = CountSection(data, formula, w, north, match, absent, family)

@@ -1,18 +1,22 @@
 """The decision: the largest contrast in the data, against that in look-alikes."""
 
-from functools import cached_property
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from .contrasts import Contrasting, Contrasts, joined
+from .contrasts import Contrasting, LinkContrasting, LinkContrasts, joined, link_errors
 from .decision import LEVEL, Decision, ScaleTest
 from .heading import Heading, axis_gap
+from .look_alikes import LookAlikes
+from .map_terms import MapTerms
 from .null_model import NullModel, RangeEllipse, Trend
 
 SAME_AXIS = 25.0  # degrees
 # The shares of the 5%. They depend on the isotropic fits alone, so they bias nothing.
 _BETTER_MODEL, _OTHER_MODEL, _WINDOWS, _ALL_SCALES = 0.5, 0.15, 0.1, 0.25
+# Look-alikes share one fitted model, so they vary a little less than real samples.
+_ALLOWANCE = 1.03
 _DETECTED = 11.5  # the noncentrality at which the better model finds 80%
 _CLOSE_CALL = 0.001, 0.2  # p-values that are worth more look-alikes
 
@@ -27,7 +31,9 @@ class Standardised(NamedTuple):
 
     @property
     def squares(self) -> np.ndarray:
-        return (self.values**2).sum(axis=1)
+        squares = (self.values**2).sum(axis=1)
+        squares[0] /= _ALLOWANCE
+        return squares
 
     @property
     def estimate(self) -> np.ndarray:
@@ -75,20 +81,40 @@ class Evidence(Decision):
         self.terms, self.strength = null.terms, null.strength
         self.field_fits = null.is_field
         self.is_negative = null.is_negative and not null.is_field
-        contrasts, samples = Contrasting(null), null.look_alikes()
-        parts = [contrasts(next(samples))]
-        for draws in np.clip(1e5 // n, 200, 1000), np.clip(1e7 // n, 400, 2000):
-            while sum(len(part.links) for part in parts) <= draws:
-                parts.append(contrasts(next(samples)))
-            self._decide(joined(parts))
+        contrasts, samples = Contrasting(null), LookAlikes(null)
+        parts, self.draws = [contrasts(samples.observed)], 0
+        for draws in np.clip(1e5 // n, 200, 1000), np.clip(3e6 // n, 400, 2000):
+            parts += samples.summaries(contrasts, int(draws), self.draws)
+            links = joined([links for links, _ in parts])
+            self._found = joined([scales for _, scales in parts])
+            self._own_plain, self.draws = links.plain, len(links.plain) - 1
+            self._decide(links)
             if not _CLOSE_CALL[0] < self.p_value < _CLOSE_CALL[1]:
                 break
         null.release()
 
-    def _decide(self, found: Contrasts) -> None:
-        null, self._found = self.null, found
-        self.draws = len(found.links) - 1
-        own = found.plain_field if null.is_field else found.plain_links
+    def with_neighbours(self, others: list[MapTerms]) -> list["Evidence"]:
+        """The same null and look-alikes, with the contrast on other links."""
+        null, samples = self.null, LookAlikes(self.null)
+        contrasting = [LinkContrasting(null, terms) for terms in others]
+
+        def contrasts(block: np.ndarray) -> list[LinkContrasts]:
+            errors, residuals = link_errors(null, block)
+            return [of_links(errors, residuals) for of_links in contrasting]
+
+        parts = [contrasts(samples.observed), *samples.summaries(contrasts, self.draws)]
+        null.release()
+        return [self._with(t, joined(own)) for t, own in zip(others, zip(*parts))]
+
+    def _with(self, terms: MapTerms, links: LinkContrasts) -> "Evidence":
+        other = copy(self)
+        other.terms, plain = terms, np.hstack([self._own_plain, links.plain[:, 1:]])
+        other._decide(links._replace(plain=plain))  # noqa: SLF001
+        return other
+
+    def _decide(self, links: LinkContrasts) -> None:
+        null, found, self._on_links = self.null, self._found, links
+        own = found.plain_field if null.is_field else self._own_plain
         pairs = {
             "links": self._links(null.lag),
             "field": standardise(found.field, own, found.plain_field),
@@ -113,7 +139,7 @@ class Evidence(Decision):
         highest = of_axes = np.max(list(scores.values()), axis=0)
         if side_share := self._side_share():
             pairs["side"], distances["side"] = (
-                standardise(found.side),
+                standardise(self._on_links.side),
                 distances["links"],
             )
             odds = side_share / (1 - side_share)
@@ -140,9 +166,9 @@ class Evidence(Decision):
         self._covariance = pairs[better].covariance
 
     def _links(self, lag: float) -> Standardised:
-        found = self._found
-        own = [found.plain_field] if self.null.is_field else []
-        return standardise(found.links + lag * found.lag, *own, found.plain_links)
+        links = self._on_links
+        own = [self._found.plain_field] if self.null.is_field else []
+        return standardise(links.error + lag * links.lag, *own, links.plain)
 
     def links_p_value(self, lag: float) -> float:
         squares = self._links(lag).squares
@@ -151,7 +177,7 @@ class Evidence(Decision):
     def _side_share(self) -> float:
         """A side shows only as far as regressors act through a lag."""
         side, links = (
-            v[1:].var(0).sum() for v in (self._found.side, self._found.links)
+            v[1:].var(0).sum() for v in (self._on_links.side, self._on_links.error)
         )
         return 0.01 + 0.39 * self.null.lag * side / (side + 0.05 * links) if side else 0
 
@@ -171,9 +197,9 @@ class Evidence(Decision):
         missed = self.has_axis and self.scales["links"].p_value >= LEVEL
         return self.null.is_field or (missed and not self.is_negative)
 
-    @cached_property
+    @property
     def ellipse(self) -> RangeEllipse | None:
-        if not (self.has_axis and self.is_field and (found := self.null.ellipse())):
+        if not (self.has_axis and self.is_field and (found := self.null.ellipse)):
             return None
         gap = axis_gap(found.axis.angle, self.scales[self.clearest].heading.angle)
         return found if gap < SAME_AXIS or self.clearest == "field" else None

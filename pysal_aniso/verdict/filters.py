@@ -1,11 +1,9 @@
 """The two isotropic models, each as the sparse filter that whitens its data."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
 from pysal_aniso.regression.estimators.field.conditionals import SMOOTHNESS
 from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.ml.optimiser import climb
@@ -100,14 +98,33 @@ class FieldFilter(Filter):
         self.distance = float(np.median(np.average(lengths, 1, telling)))
         super().__init__(matrix, x)
 
-    @cached_property
-    def _triangle(self) -> sparse.linalg.SuperLU:
-        order = self._places.order
-        ordered = sparse.csc_array(self.matrix[order][:, order])
-        return splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0)
-
     def colour(self, innovations: np.ndarray) -> np.ndarray:
-        return self._triangle.solve(innovations[self._places.order])[self._places.rank]
+        matrix, values = self.matrix, np.array(innovations, order="C")
+        if len(values) <= FEW_UNITS:
+            return np.linalg.solve(matrix.toarray(), values)
+        _substitute(
+            matrix.indptr, matrix.indices, matrix.data, self._places.order, values
+        )
+        return values
 
-    def release(self) -> None:
-        vars(self).pop("_triangle", None)
+
+@kernel
+def _substitute(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    entries: np.ndarray,
+    order: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Solve in place. Each row reads earlier ones in ``order``, and itself."""
+    for row in order:
+        own, diagonal = values[row], 1.0
+        for at in range(starts[row], starts[row + 1]):
+            entry, earlier = entries[at], values[columns[at]]
+            if columns[at] == row:
+                diagonal = entry
+                continue
+            for sample in range(len(own)):
+                own[sample] -= entry * earlier[sample]
+        for sample in range(len(own)):
+            own[sample] /= diagonal

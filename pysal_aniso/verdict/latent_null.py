@@ -1,5 +1,7 @@
 """The isotropic model of counts: a latent field, seen through a working response."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pysal_aniso._warnings import Caution
@@ -33,7 +35,6 @@ class LatentNull(NullModel):
     ) -> None:
         super().__init__(terms, places, counts.y, x)
         self._counts, self.mean = counts, np.zeros(len(x))
-        self._ellipses: list[RangeEllipse | None] = []  # shared by the copies
         self._fit(terms.axes.trend[:, :2])
         if self._bends():
             self.is_curved = True
@@ -55,7 +56,6 @@ class LatentNull(NullModel):
         theta = np.array([np.log(fit.range), 1.0])
         self.field = FieldFilter(self.places, self.x, theta, fit.smoothness, shares)
 
+    @cached_property
     def ellipse(self) -> RangeEllipse | None:
-        if not self._ellipses:
-            self._ellipses.append(ellipse_of(self._fields, LatentProfile))
-        return self._ellipses[0]
+        return ellipse_of(self._fields, LatentProfile)

@@ -1,12 +1,13 @@
 """What the verdict needs of a map and its weights, whatever the data."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from pysal_aniso._kernels.threads import together
 from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -15,6 +16,7 @@ from pysal_aniso.regression.processes.autoregression import Error
 from pysal_aniso.weights.divisions import Division, Harmonics
 from pysal_aniso.weights.terms import Terms
 
+LARGE_MAP = 20_000  # places
 _MOST_WINDOWS = 5
 _FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
 
@@ -25,6 +27,9 @@ class Windows(NamedTuple):
     distance: float  # at which two units count most, in the map's unit
     east: sparse.csr_array
     north: sparse.csr_array
+    cells: (
+        sparse.csc_array | None
+    )  # sums over patches of units, if those are the columns
 
 
 class Places:
@@ -53,25 +58,38 @@ class Places:
         count = int(np.clip(1 + round(np.log2(most / least)), 0, _MOST_WINDOWS))
         points, nearest = self.conditioning.points, self.conditioning.neighbours[1:, 0]
         gaps = self._unit * np.linalg.norm(points[1:] - points[nearest], axis=1)
-        return [
-            self._windows(radius, 1 + int(np.sum(gaps > radius / 3)))
-            for radius in np.geomspace(least, most, count)
-        ]
+        radii = np.geomspace(least, most, count)
+        return together(*(partial(self._windows, radius, gaps) for radius in radii))
 
-    def _windows(self, radius: float, count: int) -> Windows:
-        centres, chord = KDTree(self.conditioning.points[:count]), radius / self._unit
-        pairs = centres.sparse_distance_matrix(self._tree, chord, output_type="ndarray")
-        centre, unit = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
-        length = pairs["v"] / chord
+    def _windows(self, radius: float, gaps: np.ndarray) -> Windows:
+        """``gaps`` are from each place in the order to the nearest earlier one."""
+        points, n = self.conditioning.points, len(self.locations)
+        count, patches = (1 + int(np.sum(gaps > radius / k)) for k in (3, 6))
+        tree, members, cells = self._tree, np.arange(n), None
+        if n > LARGE_MAP and patches < n / 2:  # a wide window needs no single units
+            tree, members = KDTree(points[:patches]), self.order[:patches]
+            patch = tree.query(self._tree.data)[1]
+            cells = sparse.csc_array(
+                (np.ones(n), patch, np.arange(n + 1)), (patches, n)
+            )
+        centres, chord = KDTree(points[:count]), radius / self._unit
+        pairs = centres.sparse_distance_matrix(tree, chord, output_type="ndarray")
+        shape, ends = (count, tree.n), [pairs[end].astype(np.int32) for end in "ij"]
+        lengths = sparse.csr_array((pairs["v"] / chord, ends), shape)
+        del pairs, ends
+        centre = np.repeat(self.order[:count], np.diff(lengths.indptr))
+        bearing = np.nan_to_num(
+            self.locations.bearings(centre, members[lengths.indices])
+        )
         # A weight that fades smoothly keeps the noise of short scales out.
-        weight = length * (1 - length**2) ** 2
-        bearing = np.nan_to_num(self.locations.bearings(self.order[centre], unit))
-        shape = count, len(self.locations)
+        weight = lengths.data * (1 - lengths.data**2) ** 2
         east, north = (
-            sparse.csr_array((weight * part(bearing), (centre, unit)), shape)
+            sparse.csr_array(
+                (weight * part(bearing), lengths.indices, lengths.indptr), shape
+            )
             for part in (np.cos, np.sin)
         )
-        return Windows(0.7 * radius, east, north)
+        return Windows(0.7 * radius, east, north, cells)
 
 
 class MapTerms:

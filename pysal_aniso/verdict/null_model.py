@@ -1,10 +1,7 @@
-"""The isotropic model that fits the data best, and look-alikes drawn from it."""
+"""The isotropic model that fits the data best."""
 
-from collections.abc import Iterator
-from copy import copy
 from functools import cached_property
-from itertools import count
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, expit
@@ -16,11 +13,10 @@ from pysal_aniso.regression.inference.link_moments import LinkMoments, standardi
 from .filters import FieldFilter, Filter, LinkFilter
 from .heading import Heading
 from .map_terms import MapTerms, Places
-from .resistant import STRONG_TREND, basis_of, local_spread, resistant, share_explained
+from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
 _FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
 _CLEAR_BEND = chdtri(3, 1e-4)
-_BLOCK = 1_000_000  # values of look-alikes that are held at once
 
 
 class Trend(NamedTuple):
@@ -63,7 +59,7 @@ class NullModel:
         self, terms: MapTerms, places: Places, y: np.ndarray, x: np.ndarray
     ) -> None:
         self.terms, self.places, self._regressors = terms, places, standardised(x)
-        self._sign_order = _stable_ranks(y, self._regressors, places)
+        self.sign_order = _stable_ranks(y, self._regressors, places)
 
     @property
     def is_field(self) -> bool:
@@ -73,12 +69,6 @@ class NullModel:
     @property
     def best(self) -> Filter:
         return self.field if self.links is None or self.is_field else self.links
-
-    def with_terms(self, terms: MapTerms) -> Self:
-        """The same response, mean and field under other weights."""
-        other = copy(self)
-        other.terms = terms
-        return other
 
     def _basis(self, lags: np.ndarray, surface: np.ndarray) -> np.ndarray:
         """Each column costs power, so a small sample does without the last lags."""
@@ -95,32 +85,8 @@ class NullModel:
         bends = np.linalg.qr(self.best.innovations(self.terms.axes.trend[:, 2:]))[0]
         return bool(np.sum((errors @ bends) ** 2) > _CLEAR_BEND * np.mean(errors**2))
 
-    def look_alikes(self, even_spread: bool = True) -> Iterator[np.ndarray]:
-        """The data as one column, and then endless blocks of isotropic look-alikes.
-
-        These have the data's own innovations, with random signs. With ``even_spread``
-        each is first divided by the spread around it, so that no region drowns the
-        rest. The signs are the same in every call.
-        """
-        best, n = self.best, len(self.y)
-        errors = best.innovations(self.y)
-        if even_spread:
-            spread = local_spread(self.terms.walk, errors, steps=8)
-            errors = (errors / spread).clip(-4, 4) * errors.std()
-        yield best.colour(errors[:, None])
-        # Residuals are smaller than the errors that they stand for.
-        errors /= np.sqrt(1 - np.minimum((best.basis**2).sum(axis=1), 0.9))
-        width = 200 if 200 * n <= _BLOCK else 40 if 40 * n <= 4 * _BLOCK else 8
-        for block in count():
-            flips = np.random.default_rng(block).integers(
-                2, size=(n, width), dtype=bool
-            )
-            signs = np.where(flips[self._sign_order], -1.0, 1.0)
-            yield best.colour(signs * errors[:, None])
-
     def release(self) -> None:
-        """Free the factors that drew the look-alikes."""
-        self.field.release()
+        """Free the factor that drew the look-alikes."""
         if self.links is not None:
             self.links.release()
 
@@ -150,12 +116,16 @@ class NullModel:
         towards = float(np.degrees(np.arctan2(north, east)) % 360)
         return Trend(share, towards, self.is_curved)
 
+    @cached_property
+    def _weighted_basis(self) -> np.ndarray:
+        return np.linalg.qr(self._weights[:, None] * self.x)[0]
+
     def residuals(self, samples: np.ndarray) -> np.ndarray:
         """Of least squares, on the scale on which a variogram shows them."""
-        weights = self._weights[:, None]
-        basis, weighted = np.linalg.qr(weights * self.x)[0], weights * samples
+        basis, weighted = self._weighted_basis, self._weights[:, None] * samples
         return weighted - basis @ (basis.T @ weighted)
 
+    @cached_property
     def ellipse(self) -> RangeEllipse | None:
         """That of an anisotropic field, fitted to the same response and mean."""
         raise NotImplementedError
@@ -197,21 +167,14 @@ class GaussianNull(NullModel):
         point = self._fields.isotropic.point
         self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
         self.links = LinkFilter(self.terms, self.y, self.x)
-        self._ellipses: list[RangeEllipse | None] = []  # shared by the copies
 
     @property
     def is_field(self) -> bool:
         return bool(self._fields.isotropic.logll > self.links.logll + _FIELD_PENALTY)
 
-    def with_terms(self, terms: MapTerms) -> Self:
-        other = super().with_terms(terms)
-        other.links = LinkFilter(terms, self.y, self.x)
-        return other
-
+    @cached_property
     def ellipse(self) -> RangeEllipse | None:
-        if not self._ellipses:
-            self._ellipses.append(ellipse_of(self._fields))
-        return self._ellipses[0]
+        return ellipse_of(self._fields)
 
 
 def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import geopandas as gpd
@@ -146,7 +146,7 @@ class PanelStudy:
     def sensitivity(self) -> pd.DataFrame:
         locations = self.map.terms.locations
         assert locations is not None
-        return sensitivity(self.evidence, locations, self._evidence)
+        return sensitivity(self.evidence, locations, partial(map, self._evidence))
 
     @property
     def tests(self) -> Noted[pd.DataFrame]:

@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
@@ -30,6 +31,8 @@ from pysal_aniso.weights.directional import (
     plain_neighbours,
 )
 from pysal_aniso.weights.terms import Terms, placed
+
+from .map_terms import LARGE_MAP
 
 FEWEST = 12  # places
 
@@ -188,5 +191,8 @@ class Layout:
         return links, inside
 
     def automatic(self, locations: Locations) -> Terms:
+        if len(locations) > LARGE_MAP:  # all is quicker with neighbours close in memory
+            tree = KDTree(locations.cartesian(), balanced_tree=False)
+            locations = locations.take(tree.indices)
         links, self.sentence = automatic_weights(locations)
         return placed(links, locations, "directionless", "label")

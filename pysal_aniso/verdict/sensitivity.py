@@ -1,12 +1,14 @@
 """The verdict under other weights, and each model's own answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
 from pysal_aniso._display import p_cell
+from pysal_aniso._kernels.threads import together
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
@@ -16,14 +18,15 @@ from .decision import Decision
 
 
 def sensitivity(
-    evidence: Decision, locations: Locations, other: Callable[[Terms], Decision]
+    evidence: Decision,
+    locations: Locations,
+    under: Callable[[list[Terms]], Iterable[Decision]],
 ) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
-    others = {"as used": evidence} | {
-        f"{count} nearest": other(_nearest(locations, count))
-        for count in (6, 12)
-        if len(locations) > 4 * count
-    }
+    counts = [count for count in (6, 12) if len(locations) > 4 * count]
+    weights = together(*(partial(_nearest, locations, count) for count in counts))
+    names = [f"{count} nearest" for count in counts]
+    others = {"as used": evidence} | dict(zip(names, under(weights)))
     rows = [
         {
             "p_value": e.p_value,

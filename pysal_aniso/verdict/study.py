@@ -1,16 +1,18 @@
 """The verdict on one table, with all that supports it, each part made on demand."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
 from pysal_aniso._display import counted
-from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._kernels.threads import one_blas_thread, together
+from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.design import family_advice
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
+from pysal_aniso.weights.terms import Terms
 
 from . import dissent, wording
 from .decision import Decision
@@ -30,7 +32,9 @@ class Study:
         design, self.name = table.by_place, str(table.y.name)
         self.y, self.x = design.sample.y, design.x[:, 1:]  # one row a place
         with one_blas_thread():
+            stage("fitting the isotropic models")
             null = self._null_model(MapTerms(design.sample.blocks[0].plain))
+            stage("comparing directions")
             self.evidence = Evidence(null)
 
     def _null_model(self, terms: MapTerms) -> NullModel:
@@ -39,6 +43,7 @@ class Study:
 
     @cached_property
     def published(self) -> Published:
+        stage("fitting the regression")
         return Published(self.table.design, self.table.map.has_terms)
 
     @property
@@ -72,13 +77,13 @@ class Study:
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        null = self.evidence.null
+        def under(weights: list[Terms]) -> list[Evidence]:
+            terms = together(*(partial(MapTerms, plain) for plain in weights))
+            return self.evidence.with_neighbours(terms) if terms else []
+
+        stage("trying other neighbours")
         with one_blas_thread():
-            return sensitivity(
-                self.evidence,
-                null.places.locations,
-                lambda terms: Evidence(null.with_terms(MapTerms(terms))),
-            )
+            return sensitivity(self.evidence, self.evidence.terms.locations, under)
 
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:

@@ -1,15 +1,15 @@
 """Variograms along four axes, with the envelope that isotropy allows."""
 
-from itertools import islice
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.geometry.compass import wedge_of
 from pysal_aniso.regression.results.variogram import sampled_pairs
 
 from .evidence import Evidence
+from .look_alikes import LookAlikes
 
 _BINS, _PAIRS, _FEWEST_PAIRS, _DRAWS = 8, 150_000, 15, 200
 
@@ -32,23 +32,28 @@ def envelope_variogram(evidence: Evidence) -> pd.DataFrame:
     bearings = np.nan_to_num(locations.bearings(first, second))
     cell = wedge_of(bearings, first_axis - 22.5, 45, 4) * _BINS + ring
     shape = 4 * _BINS, len(cell)
-    summing = sparse.csr_array(
+    summing = sparse.csc_array(
         (np.ones(len(cell)), (cell, np.arange(len(cell)))), shape
     )
 
     def halved_squares(samples: np.ndarray) -> np.ndarray:
         values = null.residuals(samples)
-        return np.array([summing @ (v[first] - v[second]) ** 2 / 2 for v in values.T])
+        return np.vstack(
+            [
+                (summing @ (part[first] - part[second]) ** 2).T / 2
+                for part in np.array_split(values, -(-values.shape[1] // 20), axis=1)
+            ]
+        )
 
-    samples = null.look_alikes(even_spread=False)
-    sums = list(halved_squares(next(samples)))
-    while len(sums) <= _DRAWS:
-        sums += islice(halved_squares(next(samples)), _DRAWS)
+    with one_blas_thread():
+        samples = LookAlikes(null, even_spread=False)
+        observed = halved_squares(samples.observed)
+        sums = np.vstack([observed, *samples.summaries(halved_squares, _DRAWS)])
     null.release()
 
     pairs = np.bincount(cell, minlength=4 * _BINS)
     kept = np.flatnonzero(pairs >= _FEWEST_PAIRS)
-    semivariance = np.array(sums)[:, kept] / pairs[kept]
+    semivariance = sums[:, kept] / pairs[kept]
     overall = np.reshape(sums, (-1, 4, _BINS)).sum(axis=1)[:, kept % _BINS]
     overall /= pairs.reshape(4, _BINS).sum(axis=0)[kept % _BINS]
     logs = np.log(np.maximum(semivariance / overall, 1e-12))[1:]

@@ -15,6 +15,7 @@ from pysal_aniso._display import (
     paragraph_block,
     table_block,
 )
+from pysal_aniso._progress import progress
 from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
@@ -133,8 +134,8 @@ class Verdict(Displayed):
         """The answer under the weights as used, and under 6 and 12 nearest neighbours.
 
         ``p_value`` and ``axis`` are the verdict's. ``p_error``, ``p_lag`` and
-        ``p_field`` are of each model's own test for an axis, taken alone. The mean
-        of y is that of the weights as used.
+        ``p_field`` are of each model's own test for an axis, taken alone. Other weights
+        change which pairs count as neighbours, and leave the isotropic fit as it is.
         """
         return self._study.sensitivity.copy()
 
@@ -209,14 +210,15 @@ def isotropy_verdict(
     >>> verdict.directional, round(verdict.axis, -1), verdict.source
     (True, 90.0, None)
     """
-    study = study_of(
-        data,
-        formula,
-        w,
-        family=family,
-        seed=seed,
-        n_jobs=check_jobs(n_jobs),
-        north=north,
-        match=match,
-    )
-    return Verdict(study)
+    with progress(3):
+        study = study_of(
+            data,
+            formula,
+            w,
+            family=family,
+            seed=seed,
+            n_jobs=check_jobs(n_jobs),
+            north=north,
+            match=match,
+        )
+        return Verdict(study)

@@ -1,5 +1,6 @@
 """The verdict on rough data and at several scales, and what the user learns of it."""
 
+from argparse import Namespace
 from functools import partial
 
 import cases
@@ -10,11 +11,18 @@ import pandas as pd
 import pytest
 import rough_cases as rough
 from scipy.spatial.distance import pdist
+from verdict import Trial
 
 import pysal_aniso as aniso
 from pysal_aniso.verdict.heading import axis_gap
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(scope="module")
+def towns():
+    """500 points in 14 towns."""
+    return Trial(cases.clusters, Namespace(seed=1))
 
 
 def sample(towns, process, ratio, seed=0):

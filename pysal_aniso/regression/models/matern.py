@@ -211,7 +211,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         self._estimator = FieldEstimator(self._places, y, x, smoothness, _TOLERANCE)
 
     def _show(self, anisotropic: bool) -> Self:
-        estimator, self._context = self._estimator, ""
+        estimator, self._context = self._estimator, str
         if anisotropic:
             self._require_area()
         self._anisotropic, self._is_field = (
@@ -356,7 +356,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
             fitted = np.array([distance, self.nugget + self.sig2 * unshared])
             text = length_text(length, design.locations.unit)
             drawn.append(Variogram(angle, length, text, empirical, fitted))
-        title = self.name_y + ": no field found" * (not self._is_field)
+        title = self.name_y if self._is_field else f"{self.name_y}: no field found"
         if self._anisotropic and self._is_field:
             title += f": isotropy test, {hypotheses.brief(self.isotropy_test())}"
         return plot_variograms(drawn, title, design.locations.unit, ax)

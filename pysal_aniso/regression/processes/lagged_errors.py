@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from pysal_aniso.sparse.probes import probes, unit_columns
+from pysal_aniso.sparse.probes import probes
 from pysal_aniso.sparse.product import Product
 
 from .base import Determinant, Process
@@ -122,7 +122,7 @@ class LagAndError(LagWithErrors):
         lag, (a, b) = self.systems[0], (np.append(1, -r[span]) for span in self.spans)
         traces = self._product.traces(b, a)
         if traces is None:
-            return self.traces_by_probing(r, unit_columns(self.n))
+            return self.traces_by_probing(r, lag.pattern.trace_vectors())
         products = block_diag(
             *(
                 s.known_factor(r[span]).products

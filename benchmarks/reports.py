@@ -1,0 +1,56 @@
+"""The report with its page, on large maps. Run these through run.py."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+from measure import alone, interleaved, row, timed
+from regression import problem, quietly, with_r
+from scipy.ndimage import gaussian_filter
+
+import pysal_aniso as aniso
+from pysal_aniso.cli import main
+
+
+def _report(n):
+    def page(size):
+        _, xy, x, y = problem("Delaunay", size)
+        columns = {"y": y, "a": x[:, 0], "b": x[:, 1]}
+        data = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*(1e5 * xy).T))
+        return timed(lambda: aniso.isotropy_report(data, "y ~ a + b", seed=0).to_html())
+
+    page(1500)  # loads the kernels
+    return page(n)[0], None
+
+
+def report_100k(n=100_000):
+    own, peer = partial(alone, _report, n), partial(with_r, "Delaunay", n)
+    job = f"the report and its page, {n:,} points"
+    return [interleaved(job, own, "spatialreg", peer, 3, faster=0.5)]
+
+
+def _command(side):
+    """A smooth field with noise, as in a satellite image."""
+    import rasterio
+
+    rng = np.random.default_rng(0)
+    field = gaussian_filter(rng.normal(size=(side, side)), 3)
+    place = {"crs": 32633, "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 5e6)}
+    with tempfile.TemporaryDirectory() as folder:
+        grid, page = (str(Path(folder, name)) for name in ("grid.tif", "page.html"))
+        with rasterio.open(
+            grid, "w", "GTiff", side, side, 1, dtype=float, **place
+        ) as f:
+            f.write(field / field.std() + rng.normal(0, 0.4, field.shape), 1)
+        arguments = ["report", grid, "--formula", "band1 ~ 1", "--out", page]
+        seconds, status = timed(lambda: quietly(main, arguments))
+    assert status == 0
+    return seconds, None
+
+
+def million_cells():
+    tenth, own = (alone(_command, side) for side in (316, 1000))
+    job = "the command on a raster of 1,000,000 cells"
+    return [row(job, own, "ours at 100,000", tenth, faster=1 / 15)]
