@@ -41,7 +41,7 @@ def _command(side):
     with tempfile.TemporaryDirectory() as folder:
         grid, page = (str(Path(folder, name)) for name in ("grid.tif", "page.html"))
         with rasterio.open(
-            grid, "w", "GTiff", side, side, 1, dtype=float, **place
+            grid, "w", "GTiff", side, side, 1, dtype="float64", **place
         ) as f:
             f.write(field / field.std() + rng.normal(0, 0.4, field.shape), 1)
         arguments = ["report", grid, "--formula", "band1 ~ 1", "--out", page]

@@ -29,6 +29,7 @@ class LatentNull(NullModel):
     """
 
     cautions: list[Caution]
+    knows_variances = True
 
     def __init__(
         self, terms: MapTerms, places: Places, counts: Counts, x: np.ndarray

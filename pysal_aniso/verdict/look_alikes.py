@@ -24,7 +24,7 @@ class LookAlikes:
     def __init__(self, null: NullModel, even_spread: bool = True) -> None:
         self._null, best, n = null, null.best, len(null.y)
         errors = best.innovations(null.y)
-        if even_spread:
+        if even_spread and not null.knows_variances:
             spread = local_spread(null.terms.walk, errors, steps=8)
             errors = (errors / spread).clip(-4, 4) * errors.std()
         self.observed = best.colour(errors[:, None])

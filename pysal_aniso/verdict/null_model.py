@@ -53,6 +53,7 @@ class NullModel:
     _weights: np.ndarray  # from y to what a variogram shows
     field: FieldFilter
     links: LinkFilter | None = None
+    knows_variances = False  # whether the model gives each unit its own
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
 
     def __init__(

@@ -10,6 +10,7 @@ from pysal_aniso.regression.results.variogram import sampled_pairs
 
 from .evidence import Evidence
 from .look_alikes import LookAlikes
+from .map_terms import LARGE_MAP
 
 _BINS, _PAIRS, _FEWEST_PAIRS, _DRAWS = 8, 150_000, 15, 200
 
@@ -45,10 +46,11 @@ def envelope_variogram(evidence: Evidence) -> pd.DataFrame:
             ]
         )
 
+    draws = _DRAWS if len(order) <= LARGE_MAP else _DRAWS // 2
     with one_blas_thread():
         samples = LookAlikes(null, even_spread=False)
         observed = halved_squares(samples.observed)
-        sums = np.vstack([observed, *samples.summaries(halved_squares, _DRAWS)])
+        sums = np.vstack([observed, *samples.summaries(halved_squares, draws)])
     null.release()
 
     pairs = np.bincount(cell, minlength=4 * _BINS)
