@@ -157,7 +157,7 @@ class Map:
         spacing = np.median(KDTree(taken).query(taken[::50], [3])[0])
         gaps, nearest = distance_transform_edt(owners < 0, return_indices=True)
         image = values[owners[tuple(nearest)]].astype(float)
-        image[gaps > spacing] = np.nan if values.ndim == 1 else 0
+        image[gaps > 1.5 * spacing] = np.nan if values.ndim == 1 else 0
         style |= {"origin": "lower", "aspect": self.aspect, "interpolation": "nearest"}
         return self.ax.imshow(image, extent=tuple(self.view.T.ravel()), **style)
 

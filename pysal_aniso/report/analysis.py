@@ -117,7 +117,7 @@ def analyse(
     absent: Any = (),
 ) -> IsotropyReport:
     """The report, whose maps also show the ``absent`` shapes as having no data."""
-    ahead = compiled_ahead("pysal_aniso.sparse.precompile")
+    ahead = compiled_ahead("pysal_aniso.report.precompile")
     with progress(_STAGES), ahead if len(checked(data)) > FEW_UNITS else nullcontext():
         if unit is not None or period is not None:
             refuse_panel(family)

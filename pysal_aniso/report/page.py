@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image, ImageOps
 
 from pysal_aniso._display import html_table, unit_text
 from pysal_aniso._progress import stage
@@ -29,6 +31,7 @@ from pysal_aniso.verdict.verdict import Verdict
 from . import methods, tables
 from .findings import Findings, Texts
 
+_MARGIN = 12  # pixels
 _STYLE = """
 .aniso {font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
   max-width: 62rem; margin: auto; padding: 1rem; overflow-wrap: anywhere}
@@ -360,11 +363,15 @@ def _figure(
 ) -> str:
     stage("drawing the page")
     size = (10, 6) if wide else (5.8, 4.8)
-    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=size, dpi=130, layout="constrained")
     draw(figure.add_subplot(polar=polar)).set_title("")  # the caption takes its place
-    figure.savefig(
-        image, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None}
-    )
+    canvas, image = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    # Trimming the margins here is much quicker than drawing again in a tight box.
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3]
+    inked = ImageOps.invert(picture := Image.fromarray(pixels)).getbbox()
+    trimmed = ImageOps.expand(picture.crop(inked), _MARGIN, "white")
+    trimmed.save(image, "png", compress_level=3)
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{source}">'

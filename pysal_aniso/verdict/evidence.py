@@ -9,7 +9,7 @@ from .contrasts import Contrasting, LinkContrasting, LinkContrasts, joined, link
 from .decision import LEVEL, Decision, ScaleTest
 from .heading import Heading, axis_gap
 from .look_alikes import LookAlikes
-from .map_terms import MapTerms
+from .map_terms import LARGE_MAP, MapTerms
 from .null_model import NullModel, RangeEllipse, Trend
 
 SAME_AXIS = 25.0  # degrees
@@ -82,6 +82,7 @@ class Evidence(Decision):
         self.field_fits = null.is_field
         self.is_negative = null.is_negative and not null.is_field
         contrasts, samples = Contrasting(null), LookAlikes(null)
+        self._widths = [windows.distance for windows in null.places.windows]
         parts, self.draws = [contrasts(samples.observed)], 0
         for draws in np.clip(1e5 // n, 200, 1000), np.clip(3e6 // n, 400, 2000):
             parts += samples.summaries(contrasts, int(draws), self.draws)
@@ -92,6 +93,9 @@ class Evidence(Decision):
             if not _CLOSE_CALL[0] < self.p_value < _CLOSE_CALL[1]:
                 break
         null.release()
+        null.field.slopes.clear()  # they are large, and have served
+        if n > LARGE_MAP:  # a small map may serve other samples
+            del null.places.windows
 
     def with_neighbours(self, others: list[MapTerms]) -> list["Evidence"]:
         """The same null and look-alikes, with the contrast on other links."""
@@ -122,11 +126,11 @@ class Evidence(Decision):
         better, other = ("field", "links") if null.is_field else ("links", "field")
         shares = {better: _BETTER_MODEL, other: _OTHER_MODEL}
         distances = {"links": null.terms.link_length, "field": null.field.distance}
-        for at, windows in enumerate(null.places.windows):
+        for at, distance in enumerate(self._widths):
             name = f"windows {at + 1}"
             pairs[name] = standardise(found.windows[:, at], own, found.plain_windows)
-            shares[name] = _WINDOWS / len(null.places.windows)
-            distances[name] = windows.distance
+            shares[name] = _WINDOWS / len(self._widths)
+            distances[name] = distance
         # An axis that all scales share may be too faint to show at any one.
         evidence = [pair.squares[0] + 1e-9 for pair in pairs.values()]
         middle = np.average(np.log(list(distances.values())), weights=evidence)

@@ -64,7 +64,7 @@ class Places:
     def _windows(self, radius: float, gaps: np.ndarray) -> Windows:
         """``gaps`` are from each place in the order to the nearest earlier one."""
         points, n = self.conditioning.points, len(self.locations)
-        count, patches = (1 + int(np.sum(gaps > radius / k)) for k in (3, 6))
+        count, patches = (1 + int(np.sum(gaps > radius / k)) for k in (3, 8))
         tree, members, cells = self._tree, np.arange(n), None
         if n > LARGE_MAP and patches < n / 2:  # a wide window needs no single units
             tree, members = KDTree(points[:patches]), self.order[:patches]
@@ -93,12 +93,15 @@ class Places:
 
 
 class MapTerms:
-    """Plain weights, as they are, falling with length, and times each harmonic."""
+    """Plain weights, as they are, falling with length, and times each harmonic.
 
-    def __init__(self, plain: Terms) -> None:
+    Without ``lengths``, ``axes`` serves the contrasts alone, and is quicker to make.
+    """
+
+    def __init__(self, plain: Terms, lengths: bool = True) -> None:
         assert plain.locations is not None
         self.plain, self.locations = plain, plain.locations
-        self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:])
+        self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:], lengths)
         if not self.axes.present.any():
             fact = "The links do not run in enough directions to compare."
             remedy = "Use more neighbours, or check the coordinates."
@@ -119,7 +122,7 @@ class MapTerms:
         """The weights times cos2 and sin2, each less its mean among nearby links."""
         return self._matrices(self.axes.contrasts)
 
-    @cached_property
+    @property
     def side_terms(self) -> Terms:
         return _harmonics(self.plain, "cos2 sin2 cos1 sin1")
 

@@ -78,7 +78,9 @@ class Study:
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
         def under(weights: list[Terms]) -> list[Evidence]:
-            terms = together(*(partial(MapTerms, plain) for plain in weights))
+            terms = together(
+                *(partial(MapTerms, plain, lengths=False) for plain in weights)
+            )
             return self.evidence.with_neighbours(terms) if terms else []
 
         stage("trying other neighbours")

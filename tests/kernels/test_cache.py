@@ -1,5 +1,6 @@
 """Compiled code follows its source, wherever that source is."""
 
+import pickle
 import subprocess
 import sys
 
@@ -70,6 +71,14 @@ def test_an_edit_to_an_inlined_file_compiles_its_users_again(run):
     assert run(2, 10) == ["2 0", "2 0", "11 0"]
     assert run(3, 10) == ["3 0", "3 0", "11 1"]
     assert run(3, 20) == ["3 1", "3 1", "21 0"]
+
+
+def test_a_cache_that_names_a_type_now_gone_is_replaced(run, tmp_path):
+    run(2, 10)
+    (index,) = tmp_path.rglob("*with_constant*.nbi")
+    stale = b"ctoy.user\nGone\n."  # the pickle of a class
+    index.write_bytes(pickle.dumps(numba.__version__) + stale)
+    assert run(2, 10) == ["2 1", "2 1", "11 0"]
 
 
 def test_without_numbas_inner_names_no_kernel_is_stale(run):

@@ -4,7 +4,12 @@ import os
 import subprocess
 import sys
 
-from pysal_aniso._kernels import threads
+import numba
+import pytest
+
+import pysal_aniso as aniso
+from pysal_aniso._kernels import ahead, threads
+from pysal_aniso.report import precompile
 from pysal_aniso.resampling.runner import run_tasks
 
 REPORT = """
@@ -54,3 +59,22 @@ def test_workers_start_no_threads(monkeypatch):
         for n_jobs, expected in (1, 4), (2, 1):
             found = run_tasks(lambda _: threads.cores(), range(3), n_jobs=n_jobs)
             assert set(found) == {expected}
+
+
+def test_the_second_process_compiles_what_a_report_uses():
+    plots, _ = aniso.datasets.load_wheat()
+    aniso.isotropy_report(plots, "`yield` ~ 1", seed=0)
+    for kernel, arguments in precompile.calls():
+        assert tuple(map(numba.typeof, arguments)) in kernel.signatures, kernel
+
+
+def test_the_second_process_starts_only_if_needed_and_ends_with_the_job(monkeypatch):
+    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 2)
+    with pytest.raises(KeyboardInterrupt), ahead.compiled_ahead("timeit"):
+        assert not ahead._running
+        ahead.start_waiting()
+        (process,) = ahead._running
+        raise KeyboardInterrupt
+    assert process.poll() is not None
+    ahead.start_waiting()
+    assert not ahead._running

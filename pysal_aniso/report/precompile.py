@@ -1,4 +1,4 @@
-"""Compile the slowest kernels of a fit, in the order in which it needs them.
+"""Compile the slowest kernels of a report, in the order in which it needs them.
 
 A report runs this module in a second process while it compiles its other kernels.
 """
@@ -9,8 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from . import gram, numeric, ordering
-from .symbolic import Blocks, Entries
+from pysal_aniso.explore import lags
+from pysal_aniso.sparse import gram, numeric, ordering
+from pysal_aniso.sparse.symbolic import Blocks, Entries
 
 
 def calls() -> Iterator[tuple[Any, tuple[Any, ...]]]:
@@ -27,6 +28,10 @@ def calls() -> Iterator[tuple[Any, tuple[Any, ...]]]:
     yield numeric.second_traces, (*first, matrix, wide, vector, matrix, *last)
     yield gram.pair_cells, (blocks, wide, wide, wide, narrow)
     yield gram.contract, (pairs, vector, matrix, matrix, 1)
+    table, rows = np.empty((0, 0), np.int32), np.empty(0, np.uint16)
+    yield lags.cover, (1, 1, narrow, narrow, narrow, 1, 1)
+    yield lags.fill_sums, (matrix, matrix, matrix)
+    yield lags.accumulate, (matrix, table, rows, matrix, True)
 
 
 if __name__ == "__main__":

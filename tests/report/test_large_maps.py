@@ -1,0 +1,86 @@
+"""The short cuts on large maps, and the bar that shows progress."""
+
+import io
+import sys
+import time
+
+import cases
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import rough_cases as rough
+from regression import problem
+
+import pysal_aniso as aniso
+from pysal_aniso import _progress
+from pysal_aniso.geometry.locations import locate
+from pysal_aniso.plotting import maps
+from pysal_aniso.sparse import gram, pattern
+from pysal_aniso.sparse.probes import unit_columns
+from pysal_aniso.verdict import map_terms, reading
+from pysal_aniso.verdict.heading import axis_gap
+
+
+def test_sorted_units_and_coarse_windows_change_little(monkeypatch):
+    table = rough.long_range(np.random.default_rng(0)).rename(index="u{}".format)
+    small = aniso.isotropy_report(table, "y ~ x", seed=0)
+    for module in map_terms, reading:
+        monkeypatch.setattr(module, "LARGE_MAP", 100)
+    large = aniso.isotropy_report(table, "y ~ x", seed=0)
+    assert large.model.index.equals(table.index)
+    np.testing.assert_allclose(large.model.u, small.model.u, atol=1e-6)
+    np.testing.assert_allclose(large.local.table, small.local.table, atol=0.1)
+    before, after = (r._study.evidence.scales["windows 2"] for r in (small, large))
+    assert after.statistic != before.statistic
+    assert after.statistic == pytest.approx(before.statistic, rel=0.2)
+    assert axis_gap(after.heading.angle, cases.AXIS) < 15
+
+
+@pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_SAC])
+def test_probes_stand_in_where_the_wider_factor_fails(model, monkeypatch):
+    w, xy, x, y = problem("Delaunay", 2000)
+    exact = model(y, x, aniso.FourierWeights(w, xy, 1)).std_err
+    monkeypatch.setattr(gram.Gram, "traces", lambda *_: None)
+    monkeypatch.setattr(pattern, "_SOLVED_UP_TO", 0)
+    probed = model(y, x, aniso.FourierWeights(w, xy, 1)).std_err
+    np.testing.assert_allclose(probed, exact, rtol=1e-3)
+    assert (probed != exact).any()
+
+
+def test_days_of_solves_are_refused_at_once():
+    with pytest.raises(ValueError, match="each of 1,000,000 units.*about 56 hours"):
+        next(unit_columns(1_000_000))
+
+
+def test_a_crowded_map_is_a_picture_of_the_same_values():
+    points = np.random.default_rng(0).random((60_000, 2)) * [200, 100]
+    points = points[np.hypot(*(points - [50, 50]).T) > 30]
+    ax = maps.plot_values(locate(points), points @ [1, 2], "height", None)
+    (image,), values = ax.images, ax.images[0].get_array()
+    left, right, low, high = image.get_extent()
+    x, y = np.meshgrid(
+        np.linspace(left, right, values.shape[1]), np.linspace(low, high, len(values))
+    )
+    assert not ax.collections and np.abs(values - (x + 2 * y)).max() < 6
+    assert values.mask[np.hypot(x - 50, y - 50) < 27].all()
+    assert values.mask[(np.abs(x - 140) < 50) & (np.abs(y - 50) < 40)].mean() < 0.02
+    plt.close("all")
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_sees_the_stage(is_terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(_progress, "_TICK", 0.002)
+    plots, _ = aniso.datasets.load_wheat()
+    with _progress.progress(9):
+        aniso.isotropy_verdict(plots, "`yield` ~ 1")
+        _progress.compiling(True)
+        for _ in range(1000 if is_terminal else 0):
+            if "compiling" not in screen.getvalue():
+                time.sleep(0.01)
+    shown = screen.getvalue()
+    assert "comparing directions, compiling" in shown if is_terminal else not shown
+    assert "\n" not in shown
