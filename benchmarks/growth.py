@@ -10,6 +10,7 @@ import sys
 from functools import partial
 
 import geopandas as gpd
+import numpy as np
 from measure import alone, timed
 from panels import fit as fit_panel
 from panels import panel
@@ -31,10 +32,31 @@ def field(w, xy, x, y):
     return aniso.ML_Matern(y, x, xy, smoothness=0.5).isotropy_test()
 
 
-def verdict(w, xy, x, y):
+def table_of(xy, x, y):
     points = gpd.points_from_xy(*xy.T)
-    data = gpd.GeoDataFrame({"y": y, "a": x[:, 0], "b": x[:, 1]}, geometry=points)
-    return aniso.isotropy_verdict(data, "y ~ a + b", w).p_value
+    return gpd.GeoDataFrame({"y": y, "a": x[:, 0], "b": x[:, 1]}, geometry=points)
+
+
+def verdict(w, xy, x, y):
+    return aniso.isotropy_verdict(table_of(xy, x, y), "y ~ a + b", w).p_value
+
+
+def report(w, xy, x, y):
+    return aniso.isotropy_report(table_of(xy, x, y), "y ~ a + b", seed=0).to_html()
+
+
+def as_counts(y):
+    return np.random.default_rng(0).poisson(np.exp(y / 3))
+
+
+def counts_car(w, xy, x, y):
+    dw = aniso.FourierWeights(w, xy, ["cos2", "sin2"])
+    return aniso.ML_CAR(as_counts(y), x, dw, family="poisson").isotropy_test()
+
+
+def counts_field(w, xy, x, y):
+    model = aniso.ML_Matern(as_counts(y), x, xy, family="poisson", smoothness=0.5)
+    return model.isotropy_test()
 
 
 def local(w, xy, x, y):
@@ -71,6 +93,9 @@ METHODS = {
     "GMM_Error": (error_moments, ONE, 10_000),
     "ML_Matern": (field, ONE, 10_000),
     "isotropy_verdict": (verdict, ONE, 10_000),
+    "isotropy_report": (report, ONE, 10_000),
+    "Poisson ML_CAR": (counts_car, ONE, 2500),
+    "Poisson ML_Matern": (counts_field, ONE, 2500),
     "LocalAnisotropy": (local, ONE, 10_000),
     "Panel_FE_Lag": (fit_panel, TEN, 10_000),
     "SpaceTime": (travel, TEN, 10_000),

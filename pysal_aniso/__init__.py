@@ -5,7 +5,7 @@ The public API is the names in ``__all__``. Every other module is private.
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names are listed in __init__.pyi, which type checkers read too.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

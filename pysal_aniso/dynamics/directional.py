@@ -27,7 +27,7 @@ from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
-from .panel import MoranPanel, change, read_panel
+from .panel import MoranPanel, change, read_moran_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,7 +133,9 @@ class DirectionalMoran(Tabular):
         self.k = k = check_count("k", k)
         check_count("permutations", permutations, 0)
         relative = check_flag("relative", relative)
-        self._panel = panel = read_panel(Y, w, relative, unit, period, value, match)
+        self._panel = panel = read_moran_panel(
+            Y, w, relative, unit, period, value, match
+        )
         self._entropy = root_entropy(seed)
         self._dy = dy = change(panel.y[:, 0], panel.y[:, -1])
         dwy = _lag_change(panel.matrix, dy)

@@ -34,7 +34,7 @@ from .effects import effects_table
 from .field import Field, FieldOptions
 from .forecast import Forecast, simulate_forecast
 from .lattice import as_points, check_extent
-from .panel import read_panel, require_windows
+from .panel import read_moran_panel, require_windows
 from .significance import FieldTest, dependence_test, movement_test
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ class LDMS(Tabular):
             adaptive=self.adaptive,
             log=self.log,
         )
-        panel = read_panel(Y, w, self.relative, unit, period, value, match)
+        panel = read_moran_panel(Y, w, self.relative, unit, period, value, match)
         require_windows(panel, self.tau)
         self._layout = PanelLayout(unit, period, panel.alignment.index)
         covariates = None

@@ -80,7 +80,7 @@ class MoranPanel:
         return np.flatnonzero(found), ends[found]
 
 
-def read_panel(
+def read_moran_panel(
     Y: Any,
     w: Any,
     relative: bool,

@@ -27,7 +27,7 @@ _FEWEST = 5  # rows in a trial; on fewer, ordinary code fails or warns
 Scope = Mapping[str, Any]
 
 
-class Factor:
+class FormulaFactor:
     """Code that gives a value for each row. ``rows`` have a column for each symbol."""
 
     def __init__(

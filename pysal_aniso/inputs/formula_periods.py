@@ -17,7 +17,7 @@ from .formula_code import (
     run,
     visit_children,
 )
-from .formula_factors import Factor, agree, as_frame
+from .formula_factors import FormulaFactor, agree, as_frame
 from .formula_source import Source
 from .formula_syntax import FormulaError
 from .panels import LongRows, check_time_order
@@ -139,7 +139,7 @@ class OtherPeriods:
 
     def _on_all_rows(self, code: str) -> pd.Series:
         """One variable, which is missing where what it is computed from is."""
-        factor = Factor(self.source.shown(code), self._in_time_order(code))
+        factor = FormulaFactor(self.source.shown(code), self._in_time_order(code))
         rows = self.source.frame(factor.symbols)
         if factor.is_column:  # whole numbers stay whole, as they may name categories
             column = as_plain(rows[factor.code])
@@ -160,7 +160,7 @@ class OtherPeriods:
         It is known by giving the same values whether the table is sorted by unit or by
         period. Any other code is returned as it is.
         """
-        factor = Factor(code, code)
+        factor = FormulaFactor(code, code)
         if factor.is_column:
             return code
         rows, scope = self.source.frame(factor.symbols), needed(code, self.source.scope)

@@ -14,7 +14,7 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution
 
 from .formula_code import as_plain, needed, numbers
-from .formula_factors import Factor
+from .formula_factors import FormulaFactor
 from .formula_source import column_of, explained, names_in
 from .formula_syntax import symbols_in
 from .formula_text import is_text, new_dates, new_labels
@@ -30,11 +30,14 @@ class Side:
     """
 
     def __init__(
-        self, terms: list[Any], factors: Mapping[str, Factor], scope: Mapping[str, Any]
+        self,
+        terms: list[Any],
+        factors: Mapping[str, FormulaFactor],
+        scope: Mapping[str, Any],
     ) -> None:
         from formulaic.parser import types
 
-        self.factors: dict[str, Factor] = {}  # by the name that is shown
+        self.factors: dict[str, FormulaFactor] = {}  # by the name that is shown
         self.scope: dict[str, Any] = {}  # what the code reads of the caller's
 
         def looked_up(part: Any) -> Any:
@@ -43,7 +46,7 @@ class Side:
             factor = factors[part.expr]
             self.factors[factor.name] = deepcopy(factor)  # each side learns for itself
             self.scope.update(needed(factor.code, scope))
-            return types.Factor(factor.name, eval_method="lookup")
+            return types.FormulaFactor(factor.name, eval_method="lookup")
 
         # formulaic is left to encode the values, and to multiply them.
         self.terms = [types.Term(list(map(looked_up, own.factors))) for own in terms]

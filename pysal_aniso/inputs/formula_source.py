@@ -15,7 +15,7 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, Message, outside_frame
 
 from .formula_code import names_categories, needed
-from .formula_factors import Factor
+from .formula_factors import FormulaFactor
 from .formula_syntax import FormulaError, Syntax, complaint, symbols_in
 from .formula_text import as_dates, as_labels, check_categories, is_text, stray_text
 from .labels import is_positional, positions_in
@@ -94,7 +94,7 @@ class Source:
 
     def read_text(self, codes: Iterable[str]) -> None:
         """Settle which text is dates and which is categories, by how it is used."""
-        factors = [Factor(code, code) for code in codes]
+        factors = [FormulaFactor(code, code) for code in codes]
         for symbol in symbols_in(" ".join(factor.code for factor in factors)):
             if self.column(symbol).dtype.kind != "O":
                 continue
@@ -140,7 +140,7 @@ class Source:
         with explained(self._syntax.text, self.data, used):
             yield
 
-    def _fails(self, factor: Factor) -> bool:
+    def _fails(self, factor: FormulaFactor) -> bool:
         """Whether code cannot run on its columns as they are, as scale() on text."""
         if names_categories(factor.code) and factor.code.count("(") == 1:
             return False

@@ -20,7 +20,7 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, Message
 
 from .formula_code import hoist
-from .formula_factors import Factor
+from .formula_factors import FormulaFactor
 from .formula_instruments import (
     require_exogenous,
     require_instruments,
@@ -242,7 +242,7 @@ def _listed_terms(given: Any) -> list[str]:
 
 def _factors(
     syntax: Syntax, source: Source, periods: OtherPeriods
-) -> dict[str, Factor]:
+) -> dict[str, FormulaFactor]:
     """Each expression as a factor, once its variables have been read."""
     terms = syntax.left + syntax.right + syntax.offsets
     terms += syntax.endogenous + syntax.instruments
@@ -253,7 +253,7 @@ def _factors(
     source.read_text(map(periods.without_lags, codes.values()))
     with source.explained():
         return {
-            own: Factor(
+            own: FormulaFactor(
                 syntax.shown(own), periods.resolved(code), source.weights_order(code)
             )
             for own, code in codes.items()

@@ -17,9 +17,16 @@ from pysal_aniso._display import (
     table_block,
 )
 from pysal_aniso._warnings import announce, announced
+from pysal_aniso.inputs.argument_types import (
+    ColumnLike,
+    GeometryLike,
+    TableLike,
+    WeightsLike,
+)
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.directional import DirectionalWeights
 
 from . import wording
 from .reading import as_data, has_shapes, read_study
@@ -80,10 +87,10 @@ class LocalAnisotropy(Remarked, Displayed):
 
     def __init__(
         self,
-        y: Any,
-        x: Any,
-        w: Any,
-        geometry: Any,
+        y: ColumnLike,
+        x: TableLike | None,
+        w: WeightsLike | DirectionalWeights | None,
+        geometry: GeometryLike,
         *,
         bandwidth: float | None = None,
         seed: Seed = None,
@@ -104,7 +111,7 @@ class LocalAnisotropy(Remarked, Displayed):
         cls,
         formula: str,
         data: gpd.GeoDataFrame,
-        w: Any = None,
+        w: WeightsLike | DirectionalWeights | None = None,
         *,
         bandwidth: float | None = None,
         seed: Seed = None,
@@ -117,7 +124,7 @@ class LocalAnisotropy(Remarked, Displayed):
         The formula runs as Python code, and needs a constant.
         """
         noted = read_study(data, formula, w, bandwidth, seed, north, match, missing)
-        return present(announced(noted), cls)
+        return present_local(announced(noted), cls)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -137,7 +144,7 @@ class LocalAnisotropy(Remarked, Displayed):
     @property
     def finding(self) -> str:
         """The two tests in words, and where an axis is clear."""
-        return self._in_context(wording.finding(self._study))
+        return self._in_context(wording.local_finding(self._study))
 
     def isotropy_test(self) -> HypothesisTest:
         """Test that dependence has no axis anywhere.
@@ -195,7 +202,7 @@ class LocalAnisotropy(Remarked, Displayed):
         return blocks if table.empty else [*blocks, BLANK_LINE, table_block(table)]
 
 
-def present(study: LocalStudy, kind: Any = LocalAnisotropy) -> Any:
+def present_local(study: LocalStudy, kind: Any = LocalAnisotropy) -> Any:
     """A study as the user sees it."""
     shown = kind.__new__(kind)
     shown._study = study  # noqa: SLF001

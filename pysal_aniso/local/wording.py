@@ -70,7 +70,7 @@ def _where(study: LocalStudy, members: np.ndarray) -> str:
     return f"mostly in the {compass(45 * round(np.angle(way, deg=True) / 45))}"
 
 
-def finding(study: LocalStudy) -> str:
+def local_finding(study: LocalStudy) -> str:
     if study.is_blind:
         return blind_spot(study)
     anywhere, varies = study.isotropy.p_value, study.homogeneity.p_value

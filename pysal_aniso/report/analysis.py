@@ -12,6 +12,7 @@ from pysal_aniso._kernels.compiling import FEW_UNITS
 from pysal_aniso._progress import progress, stage
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.inputs.argument_types import WeightsLike
 from pysal_aniso.local.reading import units_of
 from pysal_aniso.local.study import LocalStudy, is_worth_testing
 from pysal_aniso.regression.design.families import refuse_panel
@@ -24,6 +25,7 @@ from pysal_aniso.verdict.map_terms import LARGE_MAP
 from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.study import Study
+from pysal_aniso.weights.directional import DirectionalWeights
 
 from .counts import CountReport
 from .field import fit_field
@@ -37,7 +39,7 @@ _LARGE = 5000  # above it, the correlogram keeps to short distances
 def isotropy_report(
     data: gpd.GeoDataFrame,
     formula: str,
-    w: Any = None,
+    w: WeightsLike | DirectionalWeights | None = None,
     *,
     family: str = "gaussian",
     seed: Seed = None,

@@ -63,7 +63,7 @@ _STYLE = """
 """
 
 
-def document(name: str, parts: list[str]) -> str:
+def html_document(name: str, parts: list[str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

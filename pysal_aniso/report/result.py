@@ -124,7 +124,7 @@ class IsotropyReport(Findings, Displayed):
         self.cautions += map(str, field_cautions)
         self._varies = local is not None and local.varies
         if local is not None:
-            self.local = shown = anisotropy.present(local)
+            self.local = shown = anisotropy.present_local(local)
             set_context(
                 shown, partial(str, story.remark_on_local(local, study.evidence))
             )
@@ -278,9 +278,9 @@ class IsotropyReport(Findings, Displayed):
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
         with progress(_PICTURES):
-            from .page import document
+            from .page import html_document
 
-            return document(self._name, self._parts())
+            return html_document(self._name, self._parts())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report to a file, whole or not at all, as its suffix says.

@@ -21,7 +21,7 @@ _DETECTED = 11.5  # the noncentrality at which the better model finds 80%
 _CLOSE_CALL = 0.001, 0.2  # p-values that are worth more look-alikes
 
 
-class Standardised(NamedTuple):
+class ContrastPair(NamedTuple):
     """A pair of contrasts for each sample, uncorrelated and with variance 1."""
 
     values: np.ndarray
@@ -40,7 +40,7 @@ class Standardised(NamedTuple):
         return self.values[0] @ self.root
 
 
-def standardise(pairs: np.ndarray, *plain: np.ndarray) -> Standardised:
+def decorrelate(pairs: np.ndarray, *plain: np.ndarray) -> ContrastPair:
     """Take out what the ``plain`` sums explain across samples, and scale the rest.
 
     So an isotropic model that is a little wrong does not look like a direction.
@@ -60,7 +60,7 @@ def standardise(pairs: np.ndarray, *plain: np.ndarray) -> Standardised:
     floor = 0.005 * np.trace(whole) + 1e-300
     sizes, axes = np.linalg.eigh(variance)
     root = axes / np.sqrt(np.maximum(sizes, floor)) @ axes.T
-    return Standardised(left @ root, root @ root, root, int((sizes > floor).sum()))
+    return ContrastPair(left @ root, root @ root, root, int((sizes > floor).sum()))
 
 
 def tail_share(value: float, chance: np.ndarray) -> float:
@@ -121,21 +121,21 @@ class Evidence(Decision):
         own = found.plain_field if null.is_field else self._own_plain
         pairs = {
             "links": self._links(null.lag),
-            "field": standardise(found.field, own, found.plain_field),
+            "field": decorrelate(found.field, own, found.plain_field),
         }
         better, other = ("field", "links") if null.is_field else ("links", "field")
         shares = {better: _BETTER_MODEL, other: _OTHER_MODEL}
         distances = {"links": null.terms.link_length, "field": null.field.distance}
         for at, distance in enumerate(self._widths):
             name = f"windows {at + 1}"
-            pairs[name] = standardise(found.windows[:, at], own, found.plain_windows)
+            pairs[name] = decorrelate(found.windows[:, at], own, found.plain_windows)
             shares[name] = _WINDOWS / len(self._widths)
             distances[name] = distance
         # An axis that all scales share may be too faint to show at any one.
         evidence = [pair.squares[0] + 1e-9 for pair in pairs.values()]
         middle = np.average(np.log(list(distances.values())), weights=evidence)
         total = np.sum([pair.values for pair in pairs.values()], axis=0)
-        pairs["all scales"], shares["all scales"] = standardise(total), _ALL_SCALES
+        pairs["all scales"], shares["all scales"] = decorrelate(total), _ALL_SCALES
         distances["all scales"] = float(np.exp(middle))
 
         # Chi-squared with 2 df has the tail exp(-x / 2), so this divides p by a share.
@@ -143,7 +143,7 @@ class Evidence(Decision):
         highest = of_axes = np.max(list(scores.values()), axis=0)
         if side_share := self._side_share():
             pairs["side"], distances["side"] = (
-                standardise(self._on_links.side),
+                decorrelate(self._on_links.side),
                 distances["links"],
             )
             odds = side_share / (1 - side_share)
@@ -169,10 +169,10 @@ class Evidence(Decision):
         self.clear = [name for name in ranked if self.scales[name].p_adjusted < LEVEL]
         self._covariance = pairs[better].covariance
 
-    def _links(self, lag: float) -> Standardised:
+    def _links(self, lag: float) -> ContrastPair:
         links = self._on_links
         own = [self._found.plain_field] if self.null.is_field else []
-        return standardise(links.error + lag * links.lag, *own, links.plain)
+        return decorrelate(links.error + lag * links.lag, *own, links.plain)
 
     def links_p_value(self, lag: float) -> float:
         squares = self._links(lag).squares
@@ -185,7 +185,7 @@ class Evidence(Decision):
         )
         return 0.01 + 0.39 * self.null.lag * side / (side + 0.05 * links) if side else 0
 
-    def _heading(self, name: str, pair: Standardised) -> Heading:
+    def _heading(self, name: str, pair: ContrastPair) -> Heading:
         # Negative dependence is strongest where it is most negative.
         sign = -1 if self.is_negative and not name.startswith("windows") else 1
         heading = Heading.of_side if name == "side" else Heading.of_axis

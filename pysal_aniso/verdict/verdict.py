@@ -1,7 +1,7 @@
 """The public face of the verdict."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import pandas as pd
@@ -17,8 +17,10 @@ from pysal_aniso._display import (
 )
 from pysal_aniso._progress import progress
 from pysal_aniso._warnings import BoundaryWarning, IslandWarning
+from pysal_aniso.inputs.argument_types import WeightsLike
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.directional import DirectionalWeights
 
 from .count_study import study_of
 from .evidence import Evidence
@@ -162,7 +164,7 @@ class Verdict(Displayed):
 def isotropy_verdict(
     data: gpd.GeoDataFrame,
     formula: str,
-    w: Any = None,
+    w: WeightsLike | DirectionalWeights | None = None,
     *,
     family: str = "gaussian",
     seed: Seed = None,

@@ -39,7 +39,7 @@ def test_a_few_places_in_numpy_equal_the_kernel(parameters, monkeypatch):
     xy[7] = xy[6]
     neighbours = np.maximum(np.arange(30)[:, None] - np.arange(1, 9), -1)
     offsets, metric = xy[neighbours] - xy[:, None], np.array([[3, 1.0], [0.5, 2]])
-    given = data, data, neighbours, offsets, metric, 0.3, correlation.table(1.2)
+    given = data, data, neighbours, offsets, metric, 0.3, correlation.spline_table(1.2)
     few = conditionals.conditionals(*given, parameters)
     monkeypatch.setattr(conditionals, "FEW_UNITS", 0)
     for ours, theirs in zip(few, conditionals.conditionals(*given, parameters)):

@@ -47,6 +47,14 @@ def test_probes_stand_in_where_the_wider_factor_fails(model, monkeypatch):
     assert (probed != exact).any()
 
 
+def test_probes_give_the_variances_behind_correlations(monkeypatch):
+    w, xy, x, y = problem("Delaunay", 1600)
+    model = aniso.ML_MESS(y, x, w)
+    exact = model.correlation([7])
+    monkeypatch.setattr(pattern, "_SOLVED_UP_TO", 0)
+    np.testing.assert_allclose(model.correlation([7]), exact, atol=1e-3)
+
+
 def test_days_of_solves_are_refused_at_once():
     with pytest.raises(ValueError, match="each of 1,000,000 units.*about 56 hours"):
         next(unit_columns(1_000_000))

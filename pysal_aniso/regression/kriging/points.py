@@ -8,7 +8,7 @@ from pysal_aniso.regression.estimators.field.conditionals import (
     by_chunks,
     conditionals,
 )
-from pysal_aniso.regression.estimators.field.correlation import table
+from pysal_aniso.regression.estimators.field.correlation import spline_table
 from pysal_aniso.regression.estimators.field.estimator import FieldFit
 
 from .fitted_field import FittedField
@@ -31,7 +31,7 @@ class Kriging:
     def at(self, points: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard error of a new unit at each point."""
         likelihood, field = self.fit.likelihood, self.field
-        model = field.metric, field.theta[NUGGET], table(field.smoothness)
+        model = field.metric, field.theta[NUGGET], spline_table(field.smoothness)
         mean, variance = np.empty((2, len(points)))
         field.nearest(points[:1])  # its tree is built before threads share it
 

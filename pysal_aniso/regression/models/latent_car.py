@@ -1,12 +1,14 @@
 """``ML_CAR`` for counts and proportions."""
 
+from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.families import Predictor
@@ -97,8 +99,8 @@ class LatentCARMixin(Latent, Host):
         self,
         kind: str = "reduced",
         *,
-        x: Any = None,
-        unobserved: Any = None,
+        x: TableLike | None = None,
+        unobserved: Iterable[Hashable] | None = None,
         offset: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Expected counts, or probabilities, with their errors and 95% intervals.
@@ -135,7 +137,11 @@ class LatentCARMixin(Latent, Host):
         return self._simulate(replications, seed)
 
     def plot(
-        self, ax: "Axes | None" = None, *, kind: str | None = None, geometry: Any = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str | None = None,
+        geometry: GeometryLike | None = None,
     ) -> "Axes":
         """Draw the latent dependence by direction, or with "rates" map the rates.
 

@@ -433,8 +433,9 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         if not self._is_field:
             return []
         left = correlation(np.ones(1), self.smoothness)[0]
+        where = "At the range, along the axis," if self._anisotropic else "At the range"
         notes = [
-            f"At the range{', along the axis,' * self._anisotropic} the field's "
+            f"{where} the field's "
             f"correlation has fallen to {left:.2f}. sig2 is the variance of the field, "
             "and the nugget that of each unit's own error."
         ]

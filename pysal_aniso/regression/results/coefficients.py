@@ -1,6 +1,5 @@
 """Named estimates with a covariance: the part that every result has."""
 
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from pysal_aniso._display import (
     paragraph_block,
     table_block,
 )
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.protocols import Covariance
 from pysal_aniso.resampling.seeds import Seed
@@ -75,7 +75,9 @@ class Coefficients(Remarked, Displayed):
             {"ci_lower": self.params - margin, "ci_upper": self.params + margin}
         )
 
-    def cross_validate(self, folds: Any = None, *, seed: Seed = None) -> pd.DataFrame:
+    def cross_validate(
+        self, folds: int | ColumnLike | None = None, *, seed: Seed = None
+    ) -> pd.DataFrame:
         """Not offered: it needs the likelihood of one cross-section."""
         raise NotImplementedError(
             f"{type(self).__name__} has no cross-validation, which needs the likelihood"

@@ -173,8 +173,9 @@ class Direction(NamedTuple):
         """The extremes of one group, with its label in their places."""
         if self.terms.division.shape is None:
             return list(self.extremes())
+        region = f"in {label!r}"
         return [
-            replace(end, place=f"in {label!r}" + f" {end.place}" * (len(self.r) > 1))
+            replace(end, place=f"{region} {end.place}" if len(self.r) > 1 else region)
             for end in self.extremes()
         ]
 

@@ -209,19 +209,21 @@ def conditional_moments(
 def correlations(process: Process, r: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The correlation of every unit with each of ``units``."""
     n = process.n
-    blocks = (
-        process.unfilter(r, process.unfilter(r, block, transposed=True))
-        for block in unit_columns(n, units)
-    )
-    covariance = np.hstack(list(blocks))
+
+    def covariance_times(block: np.ndarray) -> np.ndarray:
+        return process.unfilter(r, process.unfilter(r, block, transposed=True))
+
+    covariance = np.hstack(list(map(covariance_times, unit_columns(n, units))))
     if len(set(units.tolist())) == n:
         variances = np.empty(n)
         variances[units] = covariance[units, np.arange(len(units))]
     elif (precision := process.precision(r)) is not None:
         variances = solve_definite(precision, np.zeros(n))[1]
     else:
-        rows = (process.unfilter(r, e, transposed=True) for e in unit_columns(n))
-        variances = np.concatenate([(block**2).sum(axis=0) for block in rows])
+        variances = np.zeros(n)
+        for z in process.systems[0].pattern.trace_vectors():
+            variances += (z * covariance_times(z)).sum(axis=1)
+        variances[units] = covariance[units, np.arange(len(units))]
     covariance /= np.sqrt(variances)[:, None]
     covariance /= np.sqrt(variances[units])
     return covariance

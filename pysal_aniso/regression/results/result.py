@@ -1,5 +1,6 @@
 """The one public face of a fit, whichever estimator made it."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.sample import weights_for
@@ -18,6 +20,7 @@ from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
 from pysal_aniso.resampling.seeds import Seed, generator
+from pysal_aniso.weights.directional import ModelWeights
 
 from . import impacts, prediction
 from .cautions import fit_cautions
@@ -172,7 +175,7 @@ class Result(Coefficients):
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: pd.DataFrame, w: Any, **options: Any
+        cls, formula: str, data: pd.DataFrame, w: ModelWeights, **options: Any
     ) -> Self:
         """Fit a formula such as ``"np.log(y) ~ x + C(region)"``.
 
@@ -275,7 +278,9 @@ class Result(Coefficients):
             hypotheses.linear(fit.estimator, rows, values, restrictions, method)
         )
 
-    def dependence(self, angles: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def dependence(
+        self, angles: ArrayLike | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """The dependence f on a neighbour in each direction.
 
         Parameters
@@ -330,7 +335,7 @@ class Result(Coefficients):
         """
         return self._effects.spillovers()
 
-    def shock(self, unit: Any) -> pd.Series:
+    def shock(self, unit: Hashable) -> pd.Series:
         """The change in every y when the innovation of one unit rises by one."""
         self._fit.estimate.require_admissible("response to a shock")
         impulse = np.zeros(self.n)
@@ -341,7 +346,11 @@ class Result(Coefficients):
         )
 
     def plot_shock(
-        self, unit: Any, ax: "Axes | None" = None, *, geometry: Any = None
+        self,
+        unit: Hashable,
+        ax: "Axes | None" = None,
+        *,
+        geometry: GeometryLike | None = None,
     ) -> "Axes":
         """Map :meth:`shock`, zoomed to where it lands.
 
@@ -360,8 +369,8 @@ class Result(Coefficients):
         self,
         kind: str = "reduced",
         *,
-        x: Any = None,
-        unobserved: Any = None,
+        x: TableLike | None = None,
+        unobserved: Iterable[Hashable] | None = None,
         offset: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Predict y, also for units that were dropped because only y was missing.
@@ -399,7 +408,7 @@ class Result(Coefficients):
         draws = self._fit.mean[:, None] + self._fit.process.unfilter(self._fit.r, noise)
         return pd.DataFrame(self._alignment.to_caller(draws), self.index)
 
-    def correlation(self, units: Any = None) -> pd.DataFrame:
+    def correlation(self, units: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """The implied correlation of every y with those of ``units``, given X.
 
         ``units`` are labels. They may be left out, to mean all, up to n = 5,000.
@@ -421,8 +430,8 @@ class Result(Coefficients):
 
     def correlogram(
         self,
-        geometry: Any = None,
-        bands: Any = None,
+        geometry: GeometryLike | None = None,
+        bands: float | ArrayLike | None = None,
         *,
         max_distance: float | None = None,
         statistic: str = "moran",

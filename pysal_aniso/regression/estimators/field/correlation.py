@@ -37,7 +37,7 @@ def correlation(distance: np.ndarray, smoothness: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def table(smoothness: float) -> np.ndarray:
+def spline_table(smoothness: float) -> np.ndarray:
     """Cubic pieces of the correlation, then of its slope by log smoothness.
 
     The shape is (2, pieces, 4). The first piece is for one place, and the last for
@@ -68,7 +68,7 @@ def locate_in_table(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 def tabulated(squares: np.ndarray, smoothness: float) -> np.ndarray:
     """The correlation at many squared distances, measured in ranges."""
     at, t, _ = locate_in_table(squares)
-    c0, c1, c2, c3 = np.moveaxis(table(smoothness)[0].take(at, axis=0), -1, 0)
+    c0, c1, c2, c3 = np.moveaxis(spline_table(smoothness)[0].take(at, axis=0), -1, 0)
     return c0 + t * (c1 + t * (c2 + t * c3))
 
 

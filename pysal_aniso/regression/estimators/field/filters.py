@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array
 
 from .conditionals import NUGGET, by_chunks, conditionals
 from .conditioning import offsets_from
-from .correlation import table
+from .correlation import spline_table
 from .likelihood import metric_of
 
 
@@ -25,7 +25,7 @@ def filter_weights(
     size, count = neighbours.shape
     # The kernel filters columns of data. Those of the identity give its weights.
     identity = np.column_stack([np.eye(count + 1), np.ones(count + 1)])
-    model = metric_of(theta), theta[NUGGET], table(smoothness), parameters
+    model = metric_of(theta), theta[NUGGET], spline_table(smoothness), parameters
     weights = np.empty((1 + parameters, size, count + 1))
 
     def fill(rows: slice) -> None:
@@ -62,7 +62,7 @@ def neighbour_weights(
     ``neighbours`` lists sources, or -1 for none. The field has a variance of 1.
     """
     size, count = neighbours.shape
-    model = metric_of(theta), theta[NUGGET], table(smoothness)
+    model = metric_of(theta), theta[NUGGET], spline_table(smoothness)
     # The kernel filters columns of data, and those of the identity give its weights.
     shares, kind = np.unique(source_shares, return_inverse=True)
     identity = np.tile(np.eye(count), (len(shares), 1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .conditionals import NUGGET, RANGE, A, B, Conditionals, by_chunks, conditionals
 from .conditioning import Conditioning
-from .correlation import stretch, stretch_slopes, table
+from .correlation import spline_table, stretch, stretch_slopes
 
 SHAPE = slice(A, B + 1)
 
@@ -103,7 +103,7 @@ class FieldLikelihood:
         return full
 
     def __call__(self, theta: np.ndarray, smoothness: float) -> FieldPoint:
-        noise, count, pieces = theta[NUGGET], len(theta), table(smoothness)
+        noise, count, pieces = theta[NUGGET], len(theta), spline_table(smoothness)
 
         def sums(rows: slice) -> tuple[np.ndarray, ...]:
             part = self._conditionals(self.data, theta, pieces, count, rows)
@@ -139,7 +139,7 @@ class FieldLikelihood:
         residual = np.append(-point.shift, 1) / np.sqrt(point.sig2)
         data = np.column_stack([self.data[:, :-1] @ residual, self.data[:, -1]])
         noise, places = point.theta[NUGGET], self.conditioning
-        model = data, point.theta, table(point.smoothness), count
+        model = data, point.theta, spline_table(point.smoothness), count
         parts = by_chunks(partial(self._conditionals, *model), len(data))
         *by_place, between = zip(*parts)
         _, spread_slopes, (innovations,), slopes = (

@@ -19,7 +19,10 @@ from pysal_aniso.regression.estimators.field.conditioning import (
     Conditioning,
     offsets_from,
 )
-from pysal_aniso.regression.estimators.field.correlation import stretch_slopes, table
+from pysal_aniso.regression.estimators.field.correlation import (
+    spline_table,
+    stretch_slopes,
+)
 from pysal_aniso.regression.estimators.field.estimator import Ellipse
 from pysal_aniso.regression.estimators.field.intervals import Profile, directions
 from pysal_aniso.regression.estimators.field.likelihood import Scores, metric_of
@@ -137,7 +140,7 @@ class LatentFieldFit(Ellipse):
         mean = np.bincount(places.place, weight * residual) / total
         data = np.column_stack([mean / np.sqrt(self.sig2), 1 / (self.sig2 * total)])
         metric = metric_of(np.insert(self.structure, NUGGET, 1))
-        model = metric, 1.0, table(self.smoothness), SMOOTHNESS
+        model = metric, 1.0, spline_table(self.smoothness), SMOOTHNESS
 
         def condition(rows: slice) -> Any:
             near, offsets = places.neighbours[rows], places.offsets[rows]

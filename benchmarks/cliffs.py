@@ -1,0 +1,97 @@
+"""Look for calls whose time jumps from 3,000 units to 30,000.
+
+    python benchmarks/cliffs.py [MODEL ...]
+
+Each member of each result is tried under a cap on time and memory. Those that take
+over two seconds, and 25 times as long as on the smaller map, are printed.
+"""
+
+import os
+import signal
+import sys
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+from growth import as_counts
+from measure import alone, timed
+from regression import problem
+
+import pysal_aniso as aniso
+
+SECONDS, GIGABYTES = 60, 8
+ARGUMENTS = {
+    "correlation": ([0],),
+    "shock": (0,),
+    "plot_shock": (0,),
+    "isotropy_test": ("robust",),
+    "simulate": (10,),
+}
+# These need arguments of their own, or repeat the fit many times by design.
+SKIPPED = "from_formula test homogeneity_test correlogram to_raster".split()
+
+
+def builders(n):
+    w, xy, x, y = problem("Delaunay", n)
+    even, counts = aniso.FourierWeights(w, xy, ["cos2", "sin2"]), as_counts(y)
+    names = "ML_Lag ML_Error ML_CAR ML_SAC ML_SARMA ML_MESS GM_Lag GMM_Error".split()
+    found = {name: partial(getattr(aniso, name), y, x, w=even) for name in names}
+    found["ML_Matern"] = partial(aniso.ML_Matern, y, x, xy)
+    found["counts_car"] = partial(aniso.ML_CAR, counts, x, even, family="poisson")
+    found["counts_field"] = partial(aniso.ML_Matern, counts, x, xy, family="poisson")
+    found["select_model"] = partial(aniso.select_model, y, x, even)
+    found["LocalAnisotropy"] = partial(aniso.LocalAnisotropy, y, x, w, xy, seed=0)
+    sectors = aniso.SectorWeights(w, xy)
+    for kind in aniso.SectorMoran, aniso.SectorMoranLocal:
+        found[kind.__name__] = partial(kind, y, sectors, seed=0)
+    return found, (xy[:1000] + 1e-3, x[:1000])
+
+
+def give_up(*_):
+    raise TimeoutError
+
+
+def times(name, n):
+    """Seconds by member; infinite beyond the cap. A refusal counts as an answer."""
+    found, new_places = builders(n)
+    seconds, result = timed(found[name])
+    taken = {"the call": seconds}
+
+    def use(member):
+        value, arguments = getattr(result, member), ARGUMENTS.get(member, ())
+        if member == "predict" and isinstance(result, aniso.ML_Matern):
+            arguments = new_places
+        return value(*arguments) if callable(value) else value
+
+    signal.signal(signal.SIGALRM, give_up)
+    for member in dir(type(result)):
+        if member.startswith("_") or member in [*SKIPPED, "explore"]:
+            continue
+        signal.alarm(SECONDS)
+        try:
+            taken[member] = timed(partial(use, member))[0]
+        except TimeoutError:
+            taken[member] = np.inf
+        except ValueError:
+            taken[member] = 0
+        signal.alarm(0)
+        plt.close("all")
+    return taken
+
+
+def both(name):
+    return times(name, 3000), times(name, 30_000)
+
+
+if __name__ == "__main__":
+    os.environ["PYSAL_ANISO_MEMORY_GB"] = str(GIGABYTES)
+    for name in sys.argv[1:] or builders(100)[0]:
+        (small, large), peak = alone(both, name)
+        slowest = max(large, key=large.get)
+        print(
+            f"{name}: {len(large)} calls, {peak / 1e6:,.0f} MB; the slowest is", end=" "
+        )
+        print(f"{slowest}, {large[slowest]:.1f} s", flush=True)
+        for member, seconds in large.items():
+            if seconds > max(2, 25 * small[member]):
+                print(f"  {member}: from {small[member]:.2f} s to {seconds:.1f} s")
