@@ -46,7 +46,7 @@ class Side:
             factor = factors[part.expr]
             self.factors[factor.name] = deepcopy(factor)  # each side learns for itself
             self.scope.update(needed(factor.code, scope))
-            return types.FormulaFactor(factor.name, eval_method="lookup")
+            return types.Factor(factor.name, eval_method="lookup")
 
         # formulaic is left to encode the values, and to multiply them.
         self.terms = [types.Term(list(map(looked_up, own.factors))) for own in terms]

@@ -139,6 +139,7 @@ def analyse(
         )
         if isinstance(study, CountStudy):
             return CountReport(study, data, north)
+        _ = study.sensitivity  # before the regression, to keep the peak of memory low
         correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
         field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
         return IsotropyReport(study, correlogram, _local(study), field)

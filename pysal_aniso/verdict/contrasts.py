@@ -92,7 +92,7 @@ class LinkContrasting:
         self._variance = 1.0
         if links is not None:
             self._variance = np.mean(links.innovations(null.y) ** 2)
-        self._has_decay = links is None or links.is_mixed or terms is not null.terms
+        self._has_decay = links is None or links.is_mixed
         self._spread_means = np.zeros((4, len(null.y)))
         if null.mean.any():
             self._spread_means = terms.side_terms.system.lags(null.mean)[1:]

@@ -76,6 +76,8 @@ def tail_share(value: float, chance: np.ndarray) -> float:
 class Evidence(Decision):
     """The tests of one cross-section."""
 
+    _has_ellipse = True  # or else it was not needed, and can no longer be fitted
+
     def __init__(self, null: NullModel) -> None:
         self.null, n = null, len(null.y)
         self.terms, self.strength = null.terms, null.strength
@@ -93,9 +95,9 @@ class Evidence(Decision):
             if not _CLOSE_CALL[0] < self.p_value < _CLOSE_CALL[1]:
                 break
         null.release()
-        null.field.slopes.clear()  # they are large, and have served
         if n > LARGE_MAP:  # a small map may serve other samples
-            del null.places.windows
+            self._has_ellipse = self.ellipse is not None
+            null.shed()
 
     def with_neighbours(self, others: list[MapTerms]) -> list["Evidence"]:
         """The same null and look-alikes, with the contrast on other links."""
@@ -203,7 +205,8 @@ class Evidence(Decision):
 
     @property
     def ellipse(self) -> RangeEllipse | None:
-        if not (self.has_axis and self.is_field and (found := self.null.ellipse)):
+        is_wanted = self._has_ellipse and self.has_axis and self.is_field
+        if not (is_wanted and (found := self.null.ellipse)):
             return None
         gap = axis_gap(found.axis.angle, self.scales[self.clearest].heading.angle)
         return found if gap < SAME_AXIS or self.clearest == "field" else None

@@ -1,13 +1,12 @@
 """What the verdict needs of a map and its weights, whatever the data."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from pysal_aniso._kernels.threads import together
 from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -59,7 +58,7 @@ class Places:
         points, nearest = self.conditioning.points, self.conditioning.neighbours[1:, 0]
         gaps = self._unit * np.linalg.norm(points[1:] - points[nearest], axis=1)
         radii = np.geomspace(least, most, count)
-        return together(*(partial(self._windows, radius, gaps) for radius in radii))
+        return [self._windows(radius, gaps) for radius in radii]
 
     def _windows(self, radius: float, gaps: np.ndarray) -> Windows:
         """``gaps`` are from each place in the order to the nearest earlier one."""

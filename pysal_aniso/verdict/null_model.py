@@ -52,6 +52,7 @@ class NullModel:
     mean: np.ndarray
     _weights: np.ndarray  # from y to what a variogram shows
     field: FieldFilter
+    _fields: Any  # the estimator of the field
     links: LinkFilter | None = None
     knows_variances = False  # whether the model gives each unit its own
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
@@ -90,6 +91,12 @@ class NullModel:
         """Free the factor that drew the look-alikes."""
         if self.links is not None:
             self.links.release()
+
+    def shed(self) -> None:
+        """Free what only the decision and the ellipse needed."""
+        self.field.slopes.clear()
+        del self._fields, self.places.windows, self.places.conditioning
+        vars(self.terms.axes).pop("forms", None)
 
     @cached_property
     def trend(self) -> Trend | None:

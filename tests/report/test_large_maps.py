@@ -17,16 +17,17 @@ from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
 from pysal_aniso.sparse import gram, pattern
 from pysal_aniso.sparse.probes import unit_columns
-from pysal_aniso.verdict import map_terms, reading
+from pysal_aniso.verdict import evidence, map_terms, reading
 from pysal_aniso.verdict.heading import axis_gap
 
 
 def test_sorted_units_and_coarse_windows_change_little(monkeypatch):
     table = rough.long_range(np.random.default_rng(0)).rename(index="u{}".format)
     small = aniso.isotropy_report(table, "y ~ x", seed=0)
-    for module in map_terms, reading:
+    for module in map_terms, reading, evidence:
         monkeypatch.setattr(module, "LARGE_MAP", 100)
     large = aniso.isotropy_report(table, "y ~ x", seed=0)
+    assert "as used" in large.to_html()
     assert large.model.index.equals(table.index)
     np.testing.assert_allclose(large.model.u, small.model.u, atol=1e-6)
     np.testing.assert_allclose(large.local.table, small.local.table, atol=0.1)

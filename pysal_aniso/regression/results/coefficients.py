@@ -1,6 +1,5 @@
 """Named estimates with a covariance: the part that every result has."""
 
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
