@@ -114,8 +114,8 @@ class Evidence(Decision):
 
     def _with(self, terms: MapTerms, links: LinkContrasts) -> "Evidence":
         other = copy(self)
-        other.terms, plain = terms, np.hstack([self._own_plain, links.plain[:, 1:]])
-        other._decide(links._replace(plain=plain))  # noqa: SLF001
+        other.terms = terms
+        other._decide(links)  # noqa: SLF001
         return other
 
     def _decide(self, links: LinkContrasts) -> None:

@@ -54,6 +54,7 @@ class NullModel:
     field: FieldFilter
     _fields: Any  # the estimator of the field
     links: LinkFilter | None = None
+    is_field = True  # whether a field fits better than an autoregression
     knows_variances = False  # whether the model gives each unit its own
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
 
@@ -62,11 +63,6 @@ class NullModel:
     ) -> None:
         self.terms, self.places, self._regressors = terms, places, standardised(x)
         self.sign_order = _stable_ranks(y, self._regressors, places)
-
-    @property
-    def is_field(self) -> bool:
-        """Whether a field fits better than an autoregression."""
-        return True
 
     @property
     def best(self) -> Filter:
@@ -175,10 +171,8 @@ class GaussianNull(NullModel):
         point = self._fields.isotropic.point
         self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
         self.links = LinkFilter(self.terms, self.y, self.x)
-
-    @property
-    def is_field(self) -> bool:
-        return bool(self._fields.isotropic.logll > self.links.logll + _FIELD_PENALTY)
+        gain = self._fields.isotropic.logll - self.links.logll
+        self.is_field = bool(gain > _FIELD_PENALTY)
 
     @cached_property
     def ellipse(self) -> RangeEllipse | None:

@@ -8,9 +8,12 @@ import pytest
 from libpysal.weights import lat2W
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from scipy.integrate import quad
 
 import pysal_aniso as aniso
+from pysal_aniso.regression.design.families import Poisson, Predictor
 from pysal_aniso.regression.estimators.latent import optimiser
+from pysal_aniso.regression.results.rates import rate_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 GRID = np.argwhere(np.ones((10, 10)))[:, ::-1] * [1.0, -1.0]
@@ -313,3 +316,20 @@ def test_a_fit_that_does_not_converge_says_so(kind, counties, axes, monkeypatch)
             formula, counties, where, family="poisson"
         )
     assert not model.converged and "did not converge" in model.finding
+
+
+def test_a_rate_that_the_field_leaves_open_is_bounded_by_its_own_count():
+    """The lognormal mean of this unit is in the millions."""
+    counts = Poisson(np.array([0.0, 9]), np.log([0.05, 9]), np.ones(2))
+    wide = Predictor(np.array([-2.0, 2]), np.array([36.0, 0.1]))
+    found = rate_table(counts, wide, lambda: wide, 0.05).iloc[0]
+
+    def moment(power):
+        def density(eta):
+            rate = np.exp(eta) / 0.05
+            return rate**power * np.exp(-np.exp(eta) - (eta + 2) ** 2 / 72)
+
+        return quad(density, -50, 10, points=[0])[0]
+
+    assert found["rate"] == pytest.approx(moment(1) / moment(0), rel=1e-3)
+    assert found["ci_lower"] < found["rate"] < found["ci_upper"] < 30

@@ -9,12 +9,13 @@ import pandas as pd
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.options import check_count
-from pysal_aniso.regression.design.families import Counts, check_family
+from pysal_aniso.regression.design.families import Counts, Predictor, check_family
 from pysal_aniso.regression.estimators.latent.optimiser import LatentFit
 from pysal_aniso.regression.estimators.latent.posterior import Posterior, draw_counts
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.rates import rate_table
 from pysal_aniso.regression.results.summary import table
+from pysal_aniso.regression.validation.counts import eta_given_others
 from pysal_aniso.resampling.seeds import Seed, generator
 
 if TYPE_CHECKING:
@@ -81,7 +82,11 @@ class Latent(Coefficients):
         return self._latent.data.counts
 
     def rates(self, alpha: float = 0.05) -> pd.DataFrame:
-        found = rate_table(self._counts, Posterior(self._latent).fitted, alpha)
+        def given_others() -> Predictor:
+            return Predictor(*eta_given_others(self._latent)[:2])
+
+        eta = Posterior(self._latent).fitted
+        found = rate_table(self._counts, eta, given_others, alpha)
         rows = self._alignment
         return pd.DataFrame(rows.to_caller(found.to_numpy()), rows.index, found.columns)
 
