@@ -153,6 +153,7 @@ def coverage(samples=40):
                 error = (model.params.iloc[1] - SLOPE) / model.std_err[1]
                 found = {"model": name, "mean": mean, "kind": kind}
                 found |= {"covered": 100 * (abs(error) < 1.96)} | tests_of(model)
+                found["zeros flagged"] = 100 * ("zeros, where" in model.summary)
                 rows.append(found | {"converged": 100 * model.converged})
     table = show(rows, ["model", "mean", "kind"])
     print(table.groupby("model").mean().round(1))

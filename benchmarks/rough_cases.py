@@ -122,8 +122,8 @@ def counts(world, rng, mean=3.0, ratio=1, overdispersion=0.0, zeros=0.0):
     return gpd.GeoDataFrame({"x": x, "y": y, "people": people}, geometry=world.shapes)
 
 
-def yes_or_no(world, rng, ratio=1):
+def yes_or_no(world, rng, ratio=1, level=0):
     x = world.noise(rng)
-    chance = expit(0.3 * x + 1.5 * latent(world, rng, ratio))
+    chance = expit(level + 0.3 * x + 1.5 * latent(world, rng, ratio))
     y = 1 * (rng.random(world.n) < chance)
     return gpd.GeoDataFrame({"x": x, "y": y}, geometry=world.shapes)

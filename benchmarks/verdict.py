@@ -146,6 +146,7 @@ def families(shape, options):
             rough.counts, mean=100, overdispersion=0.6, zeros=0.25
         ),
         "yes or no": rough.yes_or_no,
+        "yes or no, rare": partial(rough.yes_or_no, level=-3),
         "ratio 3, mean 10": partial(rough.counts, mean=10, ratio=3),
         "ratio 3, yes or no": partial(rough.yes_or_no, ratio=3),
     }
@@ -196,7 +197,10 @@ def power(options):
 
 
 def counts(options):
-    show_rejections(over(families, [cases.uniform, cases.clusters], options))
+    p_values = over(families, [cases.uniform, cases.clusters], options)
+    has_axis = p_values.index.get_level_values("process").str.startswith("ratio")
+    show_rejections(p_values[~has_axis])
+    show_rejections(p_values[has_axis])
 
 
 def real(options):

@@ -333,3 +333,22 @@ def test_a_rate_that_the_field_leaves_open_is_bounded_by_its_own_count():
 
     assert found["rate"] == pytest.approx(moment(1) / moment(0), rel=1e-3)
     assert found["ci_lower"] < found["rate"] < found["ci_upper"] < 30
+
+
+@pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
+@pytest.mark.parametrize("trials", [1, 2])
+def test_a_rare_outcome_does_not_send_the_variance_to_infinity(trials):
+    """Unchecked, the fits end at a variance of 1,000 and a constant of -12."""
+    cells, w = aniso.simulators.voronoi_design(400, seed=1)
+    options = {"family": "binomial", "trials": trials}
+    held = []
+    for seed in range(3):
+        y = np.random.default_rng(seed).binomial(trials, 0.06 / trials, 400)
+        car = aniso.ML_CAR(y, None, w, **options)
+        field = aniso.ML_Matern(y, None, cells, smoothness=0.5, **options)
+        for model in car, field:
+            plain = np.log(y.mean() / (trials - y.mean()))
+            assert model.converged and abs(model.params["CONSTANT"] - plain) < 0.8
+            assert "no clear evidence" in model.finding
+            held.append("One outcome is rare" in model.summary)
+    assert any(held)

@@ -1,6 +1,14 @@
 """What a reader of any latent fit should be careful of."""
 
-from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from pysal_aniso._warnings import (
+    AnisoWarning,
+    BoundaryWarning,
+    Caution,
+    ConvergenceWarning,
+)
 
 from .optimiser import LatentFit
 
@@ -17,6 +25,13 @@ def latent_cautions(fit: LatentFit, isotropic: LatentFit) -> list[Caution]:
         )
         remedy = "Look for extreme counts or exposures, or try a simpler model."
         found.append(Caution(ConvergenceWarning, fact, remedy))
+    if fit.point.is_held:
+        fact = (
+            "One outcome is rare, so the data cannot show how much the odds vary from"
+            " one unit to the next. That variance was held at the most for which"
+            " Laplace's approximation is sound. Do not interpret it."
+        )
+        found.append(Caution(BoundaryWarning, fact))
     data = fit.data
     spread = (fit.point.mode.eta - data.trend(fit.point.values)).var()
     is_wild = max(spread, fit.parameters.nugget) > _WILD
@@ -31,4 +46,23 @@ def latent_cautions(fit: LatentFit, isotropic: LatentFit) -> list[Caution]:
             " where they occur."
         )
         found.append(Caution(BoundaryWarning, fact, remedy))
-    return found
+    return found + _extra_zeros(fit)
+
+
+def _extra_zeros(fit: LatentFit) -> list[Caution]:
+    """Zeros far beyond those that the fitted field and overdispersion give."""
+    counts, mode, nugget = fit.data.counts, fit.point.mode, fit.parameters.nugget
+    if counts.family != "poisson" or not (zeros := int(np.sum(counts.y == 0))):
+        return []
+    nodes, weights = roots_hermitenorm(15)
+    shared = mode.eta - nugget * mode.pull
+    chances = [np.exp(-counts.mean(shared + z * np.sqrt(nugget))).sum() for z in nodes]
+    expected = float(np.average(chances, weights=weights))
+    if zeros < expected + 3 * np.sqrt(expected + 1):
+        return []
+    fact = (
+        f"There are {zeros:,} zeros, where the fit expects about {expected:,.0f}. Extra"
+        " zeros are taken as overdispersion, which draws the slopes towards zero."
+    )
+    remedy = "If some units cannot have cases, or did not report, leave them out."
+    return [Caution(AnisoWarning, fact, remedy)]

@@ -19,6 +19,10 @@ from .priors import Precision, Prior
 
 _MODE_PRECISION = 1e-7  # of eta
 _MODE_STEPS = 200
+# By the share of the rarer outcome, the variance of independent effects at which
+# Laplace's approximation overstates the log-likelihood by 0.025 for each such outcome.
+_SHARES = 0.01, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4
+_TRUSTED = 0.5, 0.9, 1.7, 4.7, 10, 19, 120
 
 
 class Parameters(NamedTuple):
@@ -42,6 +46,7 @@ class LaplacePoint(NamedTuple):
     gradient: np.ndarray
     information: np.ndarray  # the average information, which is never indefinite
     mode: Mode
+    is_held: bool = False  # by the limit on the local variance
 
 
 class LatentData:
@@ -222,7 +227,33 @@ class LatentModel:
         information = _average_information(shifts.T * curvature.weight @ moves, count)
         if not np.isfinite([logll, *gradient]).all():
             raise np.linalg.LinAlgError("The likelihood is not finite.")
-        return LaplacePoint(self.values, float(logll), gradient, information, mode)
+        point = LaplacePoint(self.values, float(logll), gradient, information, mode)
+        return self._within_trust(point) if self.counts.family == "binomial" else point
+
+    def _within_trust(self, point: LaplacePoint) -> LaplacePoint:
+        """Penalise a variance from unit to unit that rare outcomes cannot show.
+
+        Laplace's approximation rises without end in that variance, though the true
+        likelihood is flat. Below the limit nothing is changed.
+        """
+        data, pattern = self.data, self.prior.pattern
+        trials, successes = self.counts.trials.sum(), self.counts.y.sum()
+        rarer = min(successes, trials - successes)
+        limit = np.exp(np.interp(rarer / trials, _SHARES, np.log(_TRUSTED)))
+        shared = self.sig2 * np.exp(-self.precision.logdet / pattern.n)
+        local = shared + self.nugget
+        excess = np.log(local / (limit * max(trials / pattern.n, 1)))
+        if excess <= 0:
+            return point
+        of_logdet = self.precision.trace_gaps(np.zeros(len(pattern))) / pattern.n
+        of_variances = shared, self.nugget + data.noise
+        slope = np.r_[-shared * of_logdet, of_variances, np.zeros(data.k)] / local
+        return point._replace(
+            logll=point.logll - rarer * excess**2,
+            gradient=point.gradient - 2 * rarer * excess * slope,
+            information=point.information + 2 * rarer * np.outer(slope, slope),
+            is_held=True,
+        )
 
 
 def skew(curvature: Curvature, eta: np.ndarray) -> np.ndarray:

@@ -121,7 +121,8 @@ class LatentLikelihood:
                 measured = curvature
             normals = limits.normals(point.values)
             step, gain = damped_step(point.gradient, curvature, normals, _RADIUS)
-            if gain < tolerance:
+            # Along the limit on the local variance, the likelihood is all but flat.
+            if gain < tolerance or (point.is_held and gain < 1e-2):
                 return LatentFit(self, point, True)
             if np.linalg.norm(step) > radius:
                 step = damped_step(point.gradient, curvature, normals, radius)[0]
