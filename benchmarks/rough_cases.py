@@ -40,6 +40,15 @@ def half_zeros(world, x, rng, ratio=1):
     return np.maximum(latent(world, rng, ratio), 0) ** 2
 
 
+def ridge(world, x, rng):
+    """A strong bend in a new direction each time, over weak dependence."""
+    angle = rng.uniform(0, 2 * np.pi)
+    along = world.xy @ [np.cos(angle), np.sin(angle)]
+    bend = (along - along.mean()) ** 2
+    errors = world.spread(world.noise(rng), "weak", lambda: 0.2 * world.w)
+    return x + rng.uniform(0.5, 2) * bend / bend.std() + errors
+
+
 def anisotropic_regressor(world, rng):
     """It explains nine tenths of y, in an error model or, as often, in a lag model."""
     x = latent(world, rng, ratio=5)

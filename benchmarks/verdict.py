@@ -68,7 +68,7 @@ class Trial:
 
 def sizes(shape, options):
     trial = Trial(shape, options)
-    processes = *cases.ISOTROPIC, *ROUGH[1:], rough.anisotropic_regressor
+    processes = *cases.ISOTROPIC, *ROUGH[1:], rough.anisotropic_regressor, rough.ridge
     for stream, process in enumerate(processes):
         rng = trial.generator(stream)
         for sample in range(options.samples):

@@ -5,4 +5,4 @@ formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
 report = aniso.isotropy_report(counties, formula, seed=0)
 print(report.finding)
 report.save("report.html")
-report.verdict.plot().figure.savefig("turnout.png")
+report.model.plot().figure.savefig("turnout.png")

@@ -23,7 +23,8 @@ class _Bar:
     def __init__(self, total: int) -> None:
         from tqdm import tqdm
 
-        self.stage, self.done, self.is_compiling = "starting", -1, False
+        self.stage, self.done = "starting", -1
+        self.compiling = 0  # kernels, of which one may be waiting for another
         self._bar: Any = tqdm(
             total=total,
             bar_format="{elapsed} |{bar:12}| {desc}",
@@ -38,7 +39,7 @@ class _Bar:
     def _run(self) -> None:
         while not self._ended.wait(_TICK):
             bar = self._bar
-            bar.desc = self.stage + (", compiling (once)" if self.is_compiling else "")
+            bar.desc = self.stage + (", compiling (once)" if self.compiling else "")
             bar.update(min(max(self.done, 0), bar.total - 1) - bar.n)
 
     def close(self) -> None:
@@ -78,7 +79,7 @@ def stage(name: str) -> None:
 
 def compiling(is_compiling: bool) -> None:
     for bar in _open:
-        bar.is_compiling = is_compiling
+        bar.compiling = max(bar.compiling + (1 if is_compiling else -1), 0)
     if is_compiling and not _open:
         _tell()
 

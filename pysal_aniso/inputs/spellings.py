@@ -20,6 +20,7 @@ _PUNCTUATION = str.maketrans("‘’ʼ´“”‐‑‒–—−", "''''\"\"----
 # What a byte beyond ASCII turns into when it is decoded.
 _STRAY_BYTES = frozenset(bytes(range(128, 256)).decode("cp1252", "replace").casefold())
 _STRAY_BYTES -= {"s"}  # from ß
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHOWN = 3  # groups of spellings in a note
 
 
@@ -174,7 +175,8 @@ def _alike(labels: list[str]) -> list[list[str]]:
 
 
 def _loose(label: str) -> str:
-    word = re.sub(r"[ _]|</?[a-z]+ ?/?>|&nbsp;", "", plain_number(label).casefold())
+    word = plain_number(label).translate(_FROM_FULL_WIDTH).casefold()
+    word = re.sub(r"[ _]|</?[a-z]+ ?/?>|&nbsp;|(?<=[a-z])\.$", "", word)
     if word.isascii():
         return word
     # Only Latin accents: in other scripts such marks make other words.

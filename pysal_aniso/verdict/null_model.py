@@ -17,6 +17,7 @@ from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
 _FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
 _CLEAR_BEND = chdtri(3, 1e-4)
+_SLIGHT_BEND = 0.01  # its share of the variance
 
 
 class Trend(NamedTuple):
@@ -75,9 +76,12 @@ class NullModel:
         most = max(n // 6, min(2 * needed, n // 3), needed)
         return basis_of(self._regressors, surface, lags)[:, : min(most, n - 4)]
 
+    def _has_room_to_bend(self) -> bool:
+        return len(self.y) >= 10 * (self._regressors.shape[1] + 8)
+
     def _bends(self) -> bool:
         """Whether a quadratic trend is beyond what the dependence could mimic."""
-        if len(self.y) < 10 * (self._regressors.shape[1] + 8):
+        if not self._has_room_to_bend():
             return False
         errors = self.best.innovations(self.y)
         bends = np.linalg.qr(self.best.innovations(self.terms.axes.trend[:, 2:]))[0]
@@ -156,9 +160,19 @@ class GaussianNull(NullModel):
             spread = [self.mean, w @ self.mean, terms.decayed @ self.mean]
             lags = np.column_stack([w @ x, *spread])
         self._fit(y, lags, trend[:, :2])
-        if self._bends():
+        if self._bends() or self._field_mimics_a_bend(lags):
             self.is_curved = True
             self._fit(y, lags, trend)
+
+    def _field_mimics_a_bend(self, lags: np.ndarray) -> bool:
+        """A long, smooth field can take up a ridge, and so hide it from ``_bends``."""
+        if not (self.is_field and self._has_room_to_bend()):
+            return False
+        x = self._basis(lags, self.terms.axes.trend)
+        if share_explained(self.y - self.x @ (self.x.T @ self.y), x) < _SLIGHT_BEND:
+            return False
+        gain = LinkFilter(self.terms, self.y, x).logll - self._fields.isotropic.logll
+        return bool(2 * gain > _CLEAR_BEND)
 
     def _fit(self, y: np.ndarray, lags: np.ndarray, surface: np.ndarray) -> None:
         self.x = self._basis(lags, surface)

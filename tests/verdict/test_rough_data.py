@@ -79,6 +79,16 @@ def test_a_strong_trend_is_named_and_is_no_direction(towns):
     assert "Beyond the trend" in verdict.finding
 
 
+def test_a_ridge_is_a_curved_trend_and_no_field():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        x, y = 36 * rng.random((2, 600))
+        values = {"y": rng.normal(size=600) + 0.03 * (x - 18) ** 2}
+        table = gpd.GeoDataFrame(values, geometry=gpd.points_from_xy(x, y))
+        verdict = aniso.isotropy_verdict(table, "y ~ 1")
+        assert not verdict.directional and "curved trend" in verdict.finding
+
+
 def test_the_variogram_is_that_of_all_pairs_and_leaves_its_envelope(towns):
     table = sample(towns, rough.outliers, 6)
     verdict = aniso.isotropy_verdict(table, "y ~ x")
