@@ -91,7 +91,7 @@ def coverage(samples=60):
             field = 0.8 * draw()
             y = field[:500] + nugget * rng.normal(size=500)
             data = gpd.GeoDataFrame(
-                {"z": np.exp(y[:300])}, geometry=cases.points(*known.T)
+                {"z": np.exp(y[:300])}, geometry=gpd.points_from_xy(*known.T)
             )
             model = aniso.ML_Matern.from_formula("np.log(z) ~ 1", data)
             by_block = field[500:].reshape(9, -1)
