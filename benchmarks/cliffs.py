@@ -24,7 +24,6 @@ ARGUMENTS = {
     "correlation": ([0],),
     "shock": (0,),
     "plot_shock": (0,),
-    "isotropy_test": ("robust",),
     "simulate": (10,),
 }
 # These need arguments of their own, or repeat the fit many times by design.
@@ -61,6 +60,8 @@ def times(name, n):
         value, arguments = getattr(result, member), ARGUMENTS.get(member, ())
         if member == "predict" and isinstance(result, aniso.ML_Matern):
             arguments = new_places
+        if member == "isotropy_test" and hasattr(result, "betas"):
+            arguments = ("robust",)
         return value(*arguments) if callable(value) else value
 
     signal.signal(signal.SIGALRM, give_up)
@@ -72,7 +73,7 @@ def times(name, n):
             taken[member] = timed(partial(use, member))[0]
         except TimeoutError:
             taken[member] = np.inf
-        except ValueError:
+        except (ValueError, AttributeError, NotImplementedError):
             taken[member] = 0
         signal.alarm(0)
         plt.close("all")

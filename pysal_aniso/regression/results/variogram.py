@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from pysal_aniso.geometry.locations import Locations
 
 HALF_WIDTH = 15  # degrees
-_UNITS, _PAIRS, _BINS, _FEWEST_PAIRS = 20_000, 1_000_000, 12, 10
+_UNITS, _PAIRS, _BINS, _FEWEST_PAIRS = 20_000, 300_000, 12, 10
 
 
 def sampled_pairs(
