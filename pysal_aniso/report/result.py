@@ -151,6 +151,9 @@ class IsotropyReport(Findings, Displayed):
         )
         if self._gain is not None:
             self.changes.append(self._gain.sentence)
+        for model in self.model, self.published:
+            fit_of(model).process.isotropic.release()
+            fit_of(model).process.release()
 
     def _doubts(self) -> list[str]:
         doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]

@@ -12,7 +12,8 @@ from .factor import BlockFactor, Factor, PivotedFactor
 from .pattern import Pattern
 from .term_matrices import TermMatrices
 
-_EIGENVALUES_UP_TO = 300  # units
+_EIGENVALUES_UP_TO, _WORTH_KEEPING = 300, 10_000  # units
+_TRACES, _MOST_KEPT = ("traces", "products", "cross_products"), 200
 
 
 class System(TermMatrices):
@@ -24,6 +25,9 @@ class System(TermMatrices):
     def __init__(self, pattern: Pattern, values: np.ndarray) -> None:
         super().__init__(pattern, values)
         self._latest: Factor | None = None
+        self._traces: dict[
+            bytes, dict[str, np.ndarray]
+        ] = {}  # of earlier factors, by r
         self._kind = DenseFactor if self.n <= FEW_UNITS else BlockFactor
 
     def __getstate__(self) -> dict[str, Any]:
@@ -34,9 +38,19 @@ class System(TermMatrices):
 
     def release(self) -> None:
         """Free the factor that is kept for reuse."""
-        self._latest = None
+        self._drop_latest()
         if "elimination" in vars(self):
             self.elimination.release()
+
+    def _drop_latest(self) -> None:
+        """Keep its traces, which are small and cost more than the factor does."""
+        latest, self._latest = self._latest, None
+        if latest is not None and self.n > _WORTH_KEEPING:
+            if len(self._traces) >= _MOST_KEPT:
+                self._traces = {}
+            found = vars(latest)
+            kept = {name: found[name] for name in _TRACES if name in found}
+            self._traces[latest.r.tobytes()] = kept
 
     def factor(self, r: np.ndarray, origin: np.ndarray | None = None) -> Factor | None:
         """Factorise A(r), or return None if r lies outside the admissible region.
@@ -49,7 +63,8 @@ class System(TermMatrices):
         latest = self._latest
         if latest is not None and latest.r.tobytes() == r.tobytes():
             return latest
-        self._latest = latest = None  # so that two factors are never held at once
+        latest = None  # so that two factors are never held at once
+        self._drop_latest()
         r = np.array(r, dtype=float)
         quick = self._kind(self, r, positive=True)
         if quick.complete and (self.root is not None or quick.is_stable()):
@@ -58,6 +73,8 @@ class System(TermMatrices):
             latest = self._any_factor(r)
             if latest is None or not latest.positive or self._crosses(origin, r):
                 return None
+        if latest is not None:
+            vars(latest).update(self._traces.get(r.tobytes(), {}))
         self._latest = latest
         return latest
 

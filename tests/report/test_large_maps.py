@@ -15,7 +15,7 @@ import pysal_aniso as aniso
 from pysal_aniso import _progress
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
-from pysal_aniso.sparse import gram, pattern
+from pysal_aniso.sparse import gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
 from pysal_aniso.verdict import evidence, map_terms, reading
 from pysal_aniso.verdict.heading import axis_gap
@@ -54,6 +54,16 @@ def test_probes_give_the_variances_behind_correlations(monkeypatch):
     exact = model.correlation([7])
     monkeypatch.setattr(pattern, "_SOLVED_UP_TO", 0)
     np.testing.assert_allclose(model.correlation([7]), exact, atol=1e-3)
+
+
+def test_traces_that_are_kept_are_those_of_a_new_factor(monkeypatch):
+    monkeypatch.setattr(system, "_WORTH_KEEPING", 0)
+    w, xy, x, y = problem("Delaunay", 400)
+    dw = aniso.FourierWeights(w, xy, 1)
+    first, other, again = (aniso.ML_Lag(v, x, dw) for v in (y, y[::-1], y))
+    alone = aniso.ML_Lag(y[::-1], x, aniso.FourierWeights(w, xy, 1))
+    np.testing.assert_array_equal(again.impacts(), first.impacts())
+    np.testing.assert_array_equal(other.std_err, alone.std_err)
 
 
 def test_days_of_solves_are_refused_at_once():
