@@ -131,6 +131,6 @@ class Latent(Coefficients):
         if counts.is_binary:
             notes.append(
                 "Yes/no data have no nugget. Laplace's approximation understates the"
-                " variance of their field, and draws the slopes a little towards zero."
+                " variance of their field, unless one outcome is rare."
             )
         return notes
