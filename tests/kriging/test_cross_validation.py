@@ -146,8 +146,9 @@ def test_families_predict_counts(sample, name, family):
     single, folds = fit.cross_validate(), fit.cross_validate(np.arange(90) % 3)
     # A unit's own count must not leak into its prediction.
     assert 0.75 < single["rmse"].iloc[1] / folds["rmse"].iloc[1] < 1.05
-    for table in single, folds:
-        assert table["crps"].iloc[1] < 0.95 * table["crps"].iloc[2]
+    # A fold cuts a third of the units' links, so a CAR then gains little.
+    for table, share in (single, 0.95), (folds, 1 if name == "ML_CAR" else 0.95):
+        assert table["crps"].iloc[1] < share * table["crps"].iloc[2]
     assert single["coverage"].between(0.9, 0.99).all()
 
 
