@@ -39,8 +39,8 @@ def test_every_attribute_is_esdas(shuffled, method, peer, transformation):
     assert type(ours) is peer and vars(ours).keys() == vars(theirs).keys()
     assert ours.w.id_order == list(shapes.index)
     assert_allclose(ours.w.sparse.toarray(), theirs.w.sparse.toarray())
-    # esda 2.7 has another formula for the conditional variance.
-    changed = {"VIc"} if esda.__version__.startswith("2.7.") else set()
+    # esda 2.7 does not sum the fourth powers in the kurtosis behind VI.
+    changed = {"VI"} if esda.__version__.startswith("2.7.") else set()
     for name in vars(theirs).keys() - {"w", *changed}:
         linked = north.any(axis=1) if name == "q" else 1
         assert_allclose(getattr(ours, name), getattr(theirs, name) * linked, atol=1e-12)
