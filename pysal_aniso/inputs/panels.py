@@ -122,7 +122,7 @@ def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
             f"{name} has no unit or no period in rows "
             f"{some(np.flatnonzero(unlabelled))}. Fill or drop those rows."
         )
-    levels[-1] = _one_label_a_time(levels[-1].infer_objects())
+    levels[-1] = _one_label_a_time(levels[-1])
     cautions: list[Caution] = []
     if keys.nlevels == 2:
         levels[0], cautions = merge_units(levels[0], levels[1], name)

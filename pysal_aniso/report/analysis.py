@@ -18,7 +18,6 @@ from pysal_aniso.local.study import LocalStudy, is_worth_testing
 from pysal_aniso.regression.design.families import refuse_panel
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
-from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.verdict.count_study import CountStudy, study_of
 from pysal_aniso.verdict.map_terms import LARGE_MAP
@@ -132,7 +131,7 @@ def analyse(
             w,
             family=family,
             seed=seed,
-            n_jobs=check_jobs(n_jobs),
+            n_jobs=n_jobs,
             north=north,
             match=match,
             absent=absent,

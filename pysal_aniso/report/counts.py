@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted
-from pysal_aniso.regression.models.cross_validated import prediction_gain
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.count_study import CountStudy
 from pysal_aniso.verdict.decision import LEVEL
@@ -47,16 +46,7 @@ class CountReport(IsotropyReport):
         self.comparison = story.comparison(told, told)
         if not isinstance(model, ML_Matern):
             story.relate(model, evidence)
-        if self.field is None:
-            self.changes = story.changes_on_links(model, self.comparison, evidence)
-        else:
-            story.relate(self.field, evidence)
-            self.changes = story.changes_in_field(
-                self.field, self.comparison, evidence, table.x.columns
-            )
-        self._gain = prediction_gain(told, evidence.directional)
-        if self._gain is not None:
-            self.changes.append(self._gain.sentence)
+        self._tell_changes(told, evidence)
 
     def _paragraph(self) -> str:
         return methods.counts(self, self._study)

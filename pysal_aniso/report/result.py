@@ -139,21 +139,23 @@ class IsotropyReport(Findings, Displayed):
         for model in dict.fromkeys([self.model, self.published]):
             story.relate(model, evidence)
         self.comparison = story.comparison(self.field or self.model, self.published)
+        self._tell_changes(self.field or fit_of(self.model), evidence)
+        for model in self.model, self.published:
+            fit_of(model).process.isotropic.release()
+            fit_of(model).process.release()
+
+    def _tell_changes(self, predictor: Any, evidence: Evidence) -> None:
+        """What direction changes in the comparison, and in the predictor's errors."""
         if self.field is None:
             self.changes = story.changes_on_links(self.model, self.comparison, evidence)
         else:
             story.relate(self.field, evidence)
             self.changes = story.changes_in_field(
-                self.field, self.comparison, evidence, self._table.x.columns
+                self.field, self.comparison, evidence, self._study.table.x.columns
             )
-        self._gain = prediction_gain(
-            self.field or fit_of(self.model), evidence.directional
-        )
+        self._gain = prediction_gain(predictor, evidence.directional)
         if self._gain is not None:
             self.changes.append(self._gain.sentence)
-        for model in self.model, self.published:
-            fit_of(model).process.isotropic.release()
-            fit_of(model).process.release()
 
     def _doubts(self) -> list[str]:
         doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]

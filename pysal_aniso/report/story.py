@@ -17,6 +17,7 @@ from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.direction import Extreme
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of
+from pysal_aniso.studies.fit_columns import FIELD_PARAMETERS
 from pysal_aniso.verdict.decision import LEVEL
 from pysal_aniso.verdict.dissent import why_missed
 from pysal_aniso.verdict.evidence import SAME_AXIS, Evidence
@@ -26,7 +27,6 @@ _RAW_VALUES = (
     "it takes the values as they are, where the verdict resists skew and outliers and"
     " removes a trend"
 )
-_FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
 
 
 class Answer(NamedTuple):
@@ -62,7 +62,7 @@ def comparison(
 
 def _regressors(model: SpatialModel | ML_Matern) -> list[str]:
     if isinstance(model, ML_Matern):
-        return [name for name in model.name_x if name not in _FIELD_PARAMETERS]
+        return [name for name in model.name_x if name not in FIELD_PARAMETERS]
     return fit_of(model).design.recipe.names
 
 

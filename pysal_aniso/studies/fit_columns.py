@@ -24,7 +24,7 @@ from pysal_aniso.weights.words import COMPASS
 from .pooled_fit import PooledFit
 
 QUANTITIES = ["estimate", "std_err", "p_value"]
-_FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
+FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
 # Coefficients that mean something else than rho and lambda do not share their rows.
 _SYMBOLS = {
     "CONDITIONAL AUTOREGRESSION": ["CAR"],
@@ -195,7 +195,7 @@ def _add_angles(column: FitColumn, direction: Direction, sided: bool) -> None:
 
 def _field(model: ML_Matern) -> FitColumn:
     table = _from_output(model.output)
-    own = table.index.isin(_FIELD_PARAMETERS)
+    own = table.index.isin(FIELD_PARAMETERS)
     spatial = table[own].drop("axis", errors="ignore")
     spatial.loc["smoothness"] = model.smoothness, np.nan, np.nan
     column = _our_column(model, table[~own], spatial.rename("field: {}".format))

@@ -9,6 +9,7 @@ import pandas as pd
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.regression.design.families import check_family
+from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 
 from . import dissent, wording
@@ -61,6 +62,7 @@ def study_of(
     absent: Any = (),
 ) -> Study:
     """The study of a cross-section, for any family."""
+    n_jobs = check_jobs(n_jobs)
     stage("finding neighbours")
     if check_family(family) == "gaussian":
         return Study(CrossSection(data, formula, w, north, match, absent), seed, n_jobs)

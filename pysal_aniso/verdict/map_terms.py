@@ -15,6 +15,11 @@ from pysal_aniso.regression.processes.autoregression import Error
 from pysal_aniso.weights.divisions import Division, Harmonics
 from pysal_aniso.weights.terms import Terms
 
+FEW_DIRECTIONS = Message(
+    "The links do not run in enough directions to compare.",
+    "Use more neighbours, or check the coordinates.",
+    "few directions",
+)
 LARGE_MAP = 20_000  # places
 _MOST_WINDOWS = 5
 _FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
@@ -26,9 +31,8 @@ class Windows(NamedTuple):
     distance: float  # at which two units count most, in the map's unit
     east: sparse.csr_array
     north: sparse.csr_array
-    cells: (
-        sparse.csc_array | None
-    )  # sums over patches of units, if those are the columns
+    # Sums over patches of units, if those are the columns.
+    cells: sparse.csc_array | None
 
 
 class Places:
@@ -102,9 +106,7 @@ class MapTerms:
         self.plain, self.locations = plain, plain.locations
         self.axes = LinkTerms(_harmonics(plain, "cos2 sin2"), np.eye(3)[1:], lengths)
         if not self.axes.present.any():
-            fact = "The links do not run in enough directions to compare."
-            remedy = "Use more neighbours, or check the coordinates."
-            raise ValueError(Message(fact, remedy, "few directions"))
+            raise ValueError(FEW_DIRECTIONS)
         self.w = plain.neighbours.matrix
 
     def _matrices(self, values: np.ndarray) -> list[sparse.csr_array]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysal_aniso._warnings import Message, Noted
+from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -16,6 +16,8 @@ from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.studies.model_selection import LagOrError
 from pysal_aniso.weights.divisions import Harmonics
+
+from .map_terms import FEW_DIRECTIONS
 
 
 class Published:
@@ -49,9 +51,7 @@ class Published:
                     " a direction with its opposite"
                 )
         if len(terms) == 1:
-            fact = "The links do not run in enough directions to compare."
-            remedy = "Use more neighbours, or check the coordinates."
-            raise ValueError(Message(fact, remedy, "few directions"))
+            raise ValueError(FEW_DIRECTIONS)
         self.terms = f"{reason}: {', '.join(terms.names)}."
         if terms.dropped:
             self.terms += f" The links cannot identify {', '.join(terms.dropped)}."

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
+from pysal_aniso.regression.inference.link_moments import EXACT_TREND
 from pysal_aniso.sparse.rank import independent_columns
 
 from .map_terms import MapTerms
@@ -35,10 +36,7 @@ def resistant(
 
 def refuse_exact_trend(y: np.ndarray, x: np.ndarray, trend: np.ndarray) -> None:
     if share_explained(y - y.mean(), np.column_stack([x, trend])) > 1 - 1e-14:
-        raise ValueError(
-            "y is an exact trend in the coordinates, which leaves no dependence to"
-            " test. Check that it is the variable you meant."
-        )
+        raise ValueError(EXACT_TREND)
 
 
 def basis_of(*blocks: np.ndarray) -> np.ndarray:

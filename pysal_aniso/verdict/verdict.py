@@ -18,7 +18,6 @@ from pysal_aniso._display import (
 from pysal_aniso._progress import progress
 from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.inputs.argument_types import WeightsLike
-from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import DirectionalWeights
 
@@ -219,7 +218,7 @@ def isotropy_verdict(
             w,
             family=family,
             seed=seed,
-            n_jobs=check_jobs(n_jobs),
+            n_jobs=n_jobs,
             north=north,
             match=match,
         )

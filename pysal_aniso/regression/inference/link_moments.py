@@ -17,6 +17,10 @@ from pysal_aniso.sparse.rank import independent_columns
 from .link_terms import LinkTerms
 
 _UNITS_A_REGRESSOR = 6
+EXACT_TREND = (
+    "y is an exact trend in the coordinates, which leaves no dependence to"
+    " test. Check that it is the variable you meant."
+)
 
 
 class Score(NamedTuple):
@@ -64,10 +68,7 @@ class LinkMoments:
         slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
         self._residuals, self._direct = y - both @ slopes, x @ slopes[: x.shape[1]]
         if self._residuals.std() < 1e-7:
-            raise ValueError(
-                "y is an exact trend in the coordinates, which leaves no dependence to"
-                " test. Check that it is the variable you meant."
-            )
+            raise ValueError(EXACT_TREND)
         # Each regressor costs power, so a lag of the fitted sum stands for its parts'.
         fitted = y - self._residuals
         further = null.lags(np.column_stack([fitted, np.ones(n)])).transpose(2, 0, 1)
