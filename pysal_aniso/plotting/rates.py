@@ -31,6 +31,9 @@ class RateMaps:
     ) -> None:
         self._locations, self._rates, self._name = locations, rates, literal(name)
         self.quantity = quantity
+        self.raw_quantity = {"mean": "count", "probability": "share"}.get(
+            quantity, quantity
+        )
         # Rare events read better among many people.
         power = int(np.clip(np.ceil(-np.log10(overall) / 3 - 0.5), 0, 3))
         self._scale = 1000**power
@@ -39,14 +42,15 @@ class RateMaps:
 
     def smoothed(self, ax: Axes) -> Axes:
         title = f"Smoothed {self.quantity} of {self._name}"
-        return self._column("rate", title, "viridis", ax)
+        return self._column("rate", title, self.quantity, "viridis", ax)
 
     def raw(self, ax: Axes) -> Axes:
-        title = f"Raw {self.quantity} of {self._name}"
-        return self._column("raw", title, "viridis", ax)
+        title = f"Raw {self.raw_quantity} of {self._name}"
+        return self._column("raw", title, self.raw_quantity, "viridis", ax)
 
     def std_err(self, ax: Axes) -> Axes:
-        return self._column("std_err", "Its standard error", "magma_r", ax)
+        label = "standard error"
+        return self._column("std_err", f"Its {label}", label, "magma_r", ax)
 
     def exceedance(self, ax: Axes) -> Axes:
         canvas, colours = Map(self._locations, ax), colormaps[DIVERGING]
@@ -68,7 +72,9 @@ class RateMaps:
             draw(ax)
         return panels[0]
 
-    def _column(self, column: str, title: str, colours: str, ax: Axes) -> Axes:
+    def _column(
+        self, column: str, title: str, label: str, colours: str, ax: Axes
+    ) -> Axes:
         values = self._scale * self._rates[column].to_numpy()
         canvas = Map(self._locations, ax)
         low, high = np.quantile(values, [0.01, 0.99] if len(values) > 200 else [0, 1])
@@ -79,7 +85,7 @@ class RateMaps:
             low, high = 0.9 * low, 1.1 * high
         norm = LogNorm(low, high) if is_wide else Normalize(low, high)
         drawn = canvas.fill(values, cmap=colours, norm=norm)
-        label, extend = self.quantity + self._per, beyond(values, low, high)
+        label, extend = label + self._per, beyond(values, low, high)
         bar = canvas.colour_bar(drawn, label, extend=extend, format="%g")
         if is_wide:
             bar.locator = LogLocator(subs=(1, 3) if high < 1e4 * low else (1,))

@@ -242,7 +242,7 @@ def count_page(
             f"The chance that the {maps.quantity} is above the overall {maps.overall}.",
         ),
     )
-    fitted = [_figure(maps.raw, f"The data: the raw {maps.quantity}.")]
+    fitted = [_figure(maps.raw, f"The data: the raw {maps.raw_quantity}.")]
     if field is not None:
         fitted.append(_field_figure(field, report.verdict.directional))
     elif model.finding != NO_FIELD:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
 from pysal_aniso.regression.estimators.field.conditionals import SMOOTHNESS
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.ml.optimiser import climb
 from pysal_aniso.regression.models.error import ErrorLikelihood
@@ -67,7 +68,8 @@ class FieldFilter(Filter):
     """A Matern field, by Vecchia's approximation.
 
     ``slopes`` are minus the derivatives of the filter by the log range, the nugget, the
-    two numbers that shape the ellipse, and the log smoothness.
+    two numbers that shape the ellipse, and the log smoothness. ``conditioning`` may
+    give the places other neighbours than their own.
     """
 
     def __init__(
@@ -77,9 +79,11 @@ class FieldFilter(Filter):
         theta: np.ndarray,
         smoothness: float,
         nugget_shares: np.ndarray | None = None,
+        conditioning: Conditioning | None = None,
     ) -> None:
-        self._places, near = places, places.conditioning.neighbours
-        offsets = places.conditioning.offsets
+        conditioning = conditioning or places.conditioning
+        near, offsets = conditioning.neighbours, conditioning.offsets
+        self._places = places
         shares = None if nugget_shares is None else nugget_shares[places.order]
         weights = filter_weights(
             near, offsets, theta, smoothness, SMOOTHNESS + 1, shares

@@ -6,16 +6,20 @@ import numpy as np
 
 from pysal_aniso._warnings import Caution
 from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
 from pysal_aniso.regression.estimators.latent.field import (
     LATENT_NEIGHBOURS,
     LatentField,
 )
-from pysal_aniso.regression.estimators.latent.field_fit import LatentProfile
+from pysal_aniso.regression.estimators.latent.field_fit import (
+    WORKING_NEIGHBOURS,
+    LatentProfile,
+)
 from pysal_aniso.regression.estimators.latent.glm import separating_direction
 
 from .filters import FieldFilter
-from .map_terms import MapTerms, Places
+from .map_terms import LARGE_MAP, MapTerms, Places
 from .null_model import NullModel, RangeEllipse, ellipse_of
 
 _TOLERANCE = 0.02  # of log-likelihood
@@ -36,12 +40,16 @@ class LatentNull(NullModel):
     ) -> None:
         super().__init__(terms, places, counts.y, x)
         self._counts, self.mean = counts, np.zeros(len(x))
-        self._fit(terms.axes.trend[:, :2])
+        wide = places.conditioning
+        if len(x) <= LARGE_MAP:
+            wide = wide.with_neighbours(WORKING_NEIGHBOURS)
+        self._fit(terms.axes.trend[:, :2], wide)
         if self._bends():
             self.is_curved = True
-            self._fit(terms.axes.trend)
+            self._fit(terms.axes.trend, wide)
 
-    def _fit(self, surface: np.ndarray) -> None:
+    def _fit(self, surface: np.ndarray, wide: Conditioning) -> None:
+        """``wide`` has the neighbours from which the working response is predicted."""
         self.x = self._basis(self.terms.w @ self._regressors, surface)
         # A few cases in one corner would send the slope of a trend to infinity.
         while separating_direction(self._counts, self.x) is not None:
@@ -55,7 +63,9 @@ class LatentNull(NullModel):
         # A small count says little, so it is shrunk to the spread of a typical one.
         self._weights = np.sqrt((1 + np.median(shares)) / (1 + shares))
         theta = np.array([np.log(fit.range), 1.0])
-        self.field = FieldFilter(self.places, self.x, theta, fit.smoothness, shares)
+        self.field = FieldFilter(
+            self.places, self.x, theta, fit.smoothness, shares, wide
+        )
 
     @cached_property
     def ellipse(self) -> RangeEllipse | None:

@@ -32,7 +32,7 @@ from .optimiser import LatentFit, LatentLikelihood, Limits
 from .vecchia import JITTER, MaternPrior, Neighbourhoods, as_matrix, filter_rows
 
 LATENT_SHAPE = slice(1, 3)  # a and b follow the log range
-_WORKING_NEIGHBOURS = 30  # a noisy response needs more than the field does
+WORKING_NEIGHBOURS = 30  # a noisy response needs more than the field does
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ class LatentFieldFit(Ellipse):
         """Those of the working response, as if it were Gaussian."""
         latent, places = self.latent, self.likelihood.conditioning
         places = places.with_neighbours(
-            max(_WORKING_NEIGHBOURS, places.neighbours.shape[1])
+            max(WORKING_NEIGHBOURS, places.neighbours.shape[1])
         )
         weight = 1 / (self.nugget + latent.working_noise)
         residual = latent.working_response - latent.data.x @ self.beta
