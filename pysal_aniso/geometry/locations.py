@@ -176,12 +176,11 @@ class Locations:
 
     def distances(self, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Length of each link, in ``unit``."""
-        points = self.cartesian()
-        chord = np.linalg.norm(points[target] - points[origin], axis=-1)
+        start, end = (self.cartesian().take(at, axis=0) for at in (origin, target))
+        chord = _norms(end - start)
         if not self.spherical:
             return chord
-        across = np.linalg.norm(points[target] + points[origin], axis=-1)
-        return 2 * self.radius * np.arctan2(chord, across)
+        return 2 * self.radius * np.arctan2(chord, _norms(end + start))
 
     def bearings(self, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Radians anticlockwise from east; NaN where a link has no direction.
@@ -217,6 +216,11 @@ class Locations:
             np.moveaxis(points.take(end, axis=0), -1, 0).copy()
             for end in np.broadcast_arrays(origin, target)
         ]
+
+
+def _norms(vectors: np.ndarray) -> np.ndarray:
+    """Along a last axis so short that NumPy's own sum is slow."""
+    return np.sqrt(sum(part * part for part in np.moveaxis(vectors, -1, 0)))
 
 
 def _negligible(step: np.ndarray, start: np.ndarray) -> np.ndarray:

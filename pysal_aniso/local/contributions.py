@@ -5,7 +5,6 @@ length explain nearby. For independent errors these have mean zero and are
 uncorrelated, whatever the variances.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +41,7 @@ class OneAxis(LinkTerms):
         self.pairs, self.trend, self.contrasts = (
             links.pairs,
             links.trend,
-            links.contrasts[:, :0],
+            np.empty((len(links.origins), 0)),
         )
         plain = np.linalg.norm(links.null.values[:, 0])
         self._frame = links.directions[:, links.visible] * plain
@@ -78,10 +77,6 @@ class Contributions:
         self._contrasts, hidden = self._beyond_length()
         self.hidden = float(np.average(hidden, weights=self.patches.counts))
         self.information = self._squares(self._contrasts)
-
-    @cached_property
-    def one_axis(self) -> OneAxis:
-        return OneAxis(self.links)
 
     def _beyond_length(self) -> tuple[np.ndarray, np.ndarray]:
         """Each pair's contrast, and the patches around which some axis has none.

@@ -11,7 +11,7 @@ from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 from pysal_aniso.verdict.map_terms import MapTerms
 from pysal_aniso.verdict.resistant import refuse_exact_trend, resistant
 
-from .contributions import Contributions, Sums
+from .contributions import Contributions, OneAxis, Sums
 from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
@@ -91,10 +91,11 @@ class LocalStudy:
         if self.is_blind:
             return self._test(None, _EVERYWHERE)
         parts, patches = self.contributions, self.patches
-        fit = LinkMoments(parts.one_axis, self.y, self.x)
+        one_axis = OneAxis(parts.links)
+        fit = LinkMoments(one_axis, self.y, self.x)
         # Where all dependence is stronger, that along the axis may be so in proportion.
         relative = parts.excess(fit.errors) / (fit.strength or np.inf)
-        drift = np.outer(relative, parts.one_axis.axis(fit.s))
+        drift = np.outer(relative, one_axis.axis(fit.s))
         sums, rng = parts.sums(fit.errors), stream(self._entropy)
         scan = Scan(sums, patches, patches.bandwidths, rng, drift)
         return self._test(scan, _EVERYWHERE)

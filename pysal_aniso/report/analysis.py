@@ -9,6 +9,7 @@ import numpy as np
 
 from pysal_aniso._kernels.ahead import compiled_ahead
 from pysal_aniso._kernels.compiling import FEW_UNITS
+from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso._progress import progress, stage
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
@@ -138,10 +139,15 @@ def analyse(
         )
         if isinstance(study, CountStudy):
             return CountReport(study, data, north)
-        _ = study.sensitivity  # before the regression, to keep the peak of memory low
-        correlogram = _correlogram(study.published.fit, study.entropy, n_jobs)
-        field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
-        return IsotropyReport(study, correlogram, _local(study), field)
+        with threads_for(study.evidence.terms.w.nnz):
+            return _cross_section(study, data, north)
+
+
+def _cross_section(study: Study, data: gpd.GeoDataFrame, north: str) -> IsotropyReport:
+    _ = study.sensitivity  # before the regression, to keep the peak of memory low
+    correlogram = _correlogram(study.published.fit, study.entropy, study.n_jobs)
+    field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
+    return IsotropyReport(study, correlogram, _local(study), field)
 
 
 def _local(study: Study) -> LocalStudy | None:

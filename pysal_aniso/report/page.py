@@ -303,6 +303,7 @@ def _link_figures(model: SpatialModel) -> str:
         f"Where a shock to {unit_text(middle)}, starred, lands under the directional"
         " model.",
     )
+    fit_of(model).process.release()
     return _figures(shock, _residual_figure(locations, model.e_filtered[:, 0]))
 
 

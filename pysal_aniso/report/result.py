@@ -20,6 +20,7 @@ from pysal_aniso._display import (
     set_context,
     text_table,
 )
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._progress import progress, stage
 from pysal_aniso._saving import write_whole
 from pysal_aniso._warnings import Noted
@@ -282,7 +283,7 @@ class IsotropyReport(Findings, Displayed):
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
-        with progress(_PICTURES):
+        with progress(_PICTURES), one_blas_thread():
             from .page import html_document
 
             return html_document(self._name, self._parts())
@@ -308,7 +309,7 @@ class IsotropyReport(Findings, Displayed):
     def _blocks(self, notebook: bool) -> list[Block]:
         if not notebook:
             return [Block(text=self.summary)]
-        with progress(_PICTURES):
+        with progress(_PICTURES), one_blas_thread():
             from .page import article
 
             return [Block(html=article(self._parts()))]

@@ -13,7 +13,7 @@ from .pattern import Pattern
 from .term_matrices import TermMatrices
 
 _EIGENVALUES_UP_TO, _WORTH_KEEPING = 300, 10_000  # units
-_TRACES, _MOST_KEPT = ("traces", "products", "cross_products"), 200
+_TRACES, _MOST_KEPT = ("logdet", "traces", "products", "cross_products"), 200
 
 
 class System(TermMatrices):
@@ -25,9 +25,7 @@ class System(TermMatrices):
     def __init__(self, pattern: Pattern, values: np.ndarray) -> None:
         super().__init__(pattern, values)
         self._latest: Factor | None = None
-        self._traces: dict[
-            bytes, dict[str, np.ndarray]
-        ] = {}  # of earlier factors, by r
+        self._traces: dict[bytes, dict[str, Any]] = {}  # of earlier factors, by r
         self._kind = DenseFactor if self.n <= FEW_UNITS else BlockFactor
 
     def __getstate__(self) -> dict[str, Any]:
@@ -45,7 +43,7 @@ class System(TermMatrices):
     def _drop_latest(self) -> None:
         """Keep its traces, which are small and cost more than the factor does."""
         latest, self._latest = self._latest, None
-        if latest is not None and self.n > _WORTH_KEEPING:
+        if latest is not None and latest.positive and self.n > _WORTH_KEEPING:
             if len(self._traces) >= _MOST_KEPT:
                 self._traces = {}
             found = vars(latest)
@@ -77,6 +75,16 @@ class System(TermMatrices):
             vars(latest).update(self._traces.get(r.tobytes(), {}))
         self._latest = latest
         return latest
+
+    def determinant(
+        self, r: np.ndarray, origin: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray] | None:
+        """log det A(r) and the traces, as by ``factor``, which may then be spared."""
+        kept = self._traces.get(r.tobytes(), {})
+        if "traces" in kept and self._pivots_decide(r):
+            return kept["logdet"], kept["traces"]
+        factor = self.factor(r, origin)
+        return None if factor is None else (factor.logdet, factor.traces)
 
     def known_factor(self, r: np.ndarray) -> Factor:
         """Factorise A at a point already known to be admissible."""

@@ -109,10 +109,6 @@ class MapTerms:
             raise ValueError(FEW_DIRECTIONS)
         self.w = plain.neighbours.matrix
 
-    def _matrices(self, values: np.ndarray) -> list[sparse.csr_array]:
-        pattern = self.plain.system.pattern
-        return [pattern.matrix(np.ascontiguousarray(column)) for column in values.T]
-
     @cached_property
     def decayed(self) -> sparse.csr_array:
         """The weights times inverse squared length, with the same row sums."""
@@ -121,16 +117,11 @@ class MapTerms:
     @cached_property
     def contrasts(self) -> list[sparse.csr_array]:
         """The weights times cos2 and sin2, each less its mean among nearby links."""
-        return self._matrices(self.axes.contrasts)
+        return self.axes.unmixed[1].terms
 
     @property
     def side_terms(self) -> Terms:
         return _harmonics(self.plain, "cos2 sin2 cos1 sin1")
-
-    @cached_property
-    def link_length(self) -> float:
-        lengths = self.locations.distances(self.axes.origins, self.axes.targets)
-        return float(np.median(lengths[lengths > 0]))
 
     @property
     def is_uneven(self) -> bool:

@@ -1,18 +1,19 @@
 """The isotropic model that fits the data best."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, expit
 
+from pysal_aniso._kernels.threads import together
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
 from pysal_aniso.regression.estimators.field.intervals import Profile, shape_intervals
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 
 from .filters import FieldFilter, Filter, LinkFilter
 from .heading import Heading
-from .map_terms import MapTerms, Places
+from .map_terms import LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
 _FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
@@ -96,7 +97,6 @@ class NullModel:
         """Free what only the decision and the ellipse needed."""
         self.field.slopes.clear()
         del self._fields, self.places.windows, self.places.conditioning
-        vars(self.terms.axes).pop("forms", None)
 
     @cached_property
     def trend(self) -> Trend | None:
@@ -150,19 +150,29 @@ class GaussianNull(NullModel):
         self._weights = np.full(len(y), y.std())
         y = (y - y.mean()) / y.std()
         super().__init__(terms, places, y, x)
-        x, w, trend = self._regressors, terms.w, terms.axes.trend
-        self.y = resistant(terms, y, np.hstack([x, w @ x]), trend[:, :2])
-        moments = LinkMoments(terms.axes, self.y, x)
-        self.strength, self.is_negative = moments.strength, moments.is_negative
-        self.mean, lags = moments.mean * self.y.std(), x
-        if x.shape[1]:
-            self.lag = float(expit(moments.lag_evidence()))
-            spread = [self.mean, w @ self.mean, terms.decayed @ self.mean]
-            lags = np.column_stack([w @ x, *spread])
+        trend, prepare = terms.axes.trend, partial(self._prepare, y)
+        if len(y) > LARGE_MAP:  # the other core has work that needs no data
+            pattern = terms.plain.system.pattern
+            lags, _ = together(prepare, lambda: (pattern.entries, places.windows))
+        else:
+            lags = prepare()
         self._fit(y, lags, trend[:, :2])
         if self._bends() or self._field_mimics_a_bend(lags):
             self.is_curved = True
             self._fit(y, lags, trend)
+
+    def _prepare(self, y: np.ndarray) -> Any:
+        """Set the resistant response and its mean. Returns the lags that it needs."""
+        terms, x, w = self.terms, self._regressors, self.terms.w
+        self.y = resistant(terms, y, np.hstack([x, w @ x]), terms.axes.trend[:, :2])
+        moments = LinkMoments(terms.axes, self.y, x)
+        self.strength, self.is_negative = moments.strength, moments.is_negative
+        self.mean = moments.mean * self.y.std()
+        if not x.shape[1]:
+            return x
+        self.lag = float(expit(moments.lag_evidence()))
+        spread = [self.mean, w @ self.mean, terms.decayed @ self.mean]
+        return np.column_stack([w @ x, *spread])
 
     def _field_mimics_a_bend(self, lags: np.ndarray) -> bool:
         """A long, smooth field can take up a ridge, and so hide it from ``_bends``."""

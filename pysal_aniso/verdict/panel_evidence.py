@@ -51,7 +51,7 @@ class PanelEvidence(Decision):
         df = len(score.value)
         p_value = score.p_value if df else 1.0
         adjusted = float(-np.expm1(np.log1p(-min(p_value, 1 - 1e-16)) / share))
-        length = self.terms.link_length
+        length = self.terms.axes.typical_length
         return ScaleTest(length, score.statistic, df, p_value, adjusted, heading)
 
     def _test_sides(self, y: np.ndarray, x: np.ndarray) -> tuple[Score | None, float]:

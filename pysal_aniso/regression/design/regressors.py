@@ -84,7 +84,8 @@ class RegressorRecipe:
         ones = np.ones(len(built))
         columns = np.column_stack([built, ones, terms.system.lags(ones).T])
         # Sums that cancel to rounding error must not count against themselves.
-        sizes = [np.linalg.norm(abs(term) @ ones) for term in terms.system.terms]
+        rows = terms.system.pattern.rows
+        sizes = [np.linalg.norm(np.bincount(rows, abs(v))) for v in terms.system.values.T]
         lengths = np.linalg.norm(columns[:, : -len(terms)], axis=0)
         new = independent_columns(columns, np.concatenate([lengths, sizes]), 1e-9)
         if new[built.shape[1]]:
@@ -114,7 +115,8 @@ def lag_flags(slx_vars: Any, count: int) -> np.ndarray:
 def _matrix(terms: Terms, name: str | None) -> csr_array:
     if name is None:
         return terms.neighbours.matrix
-    return terms.system.terms[terms.names.index(name)]
+    values = terms.system.values[:, terms.names.index(name)]
+    return terms.system.pattern.matrix(np.ascontiguousarray(values))
 
 
 def basic_recipe(

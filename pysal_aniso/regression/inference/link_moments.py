@@ -17,6 +17,7 @@ from pysal_aniso.sparse.rank import independent_columns
 from .link_terms import LinkTerms
 
 _UNITS_A_REGRESSOR = 6
+_LINKS_AT_ONCE = 4096  # so that their rows stay in the processor's cache
 EXACT_TREND = (
     "y is an exact trend in the coordinates, which leaves no dependence to"
     " test. Check that it is the variable you meant."
@@ -80,8 +81,7 @@ class LinkMoments:
         )
         self._basis = np.linalg.qr(columns[:, :most])[0]
         self._leverage = np.minimum((self._basis**2).sum(axis=1), 0.9)
-        self._lags = null.lags(y).T
-        self._columns = self._left(np.column_stack([y, self._lags]))
+        self._columns = self._left(np.column_stack([y, null.lags(y).T]))
         forms = self._forms(self._columns, self._columns)
         self._forms_of_null = (forms + forms.transpose(0, 2, 1)) / 2
         self.s, self._solved = _root(self._forms_of_null[: null.m])
@@ -93,14 +93,20 @@ class LinkMoments:
     @cached_property
     def _bias(self) -> np.ndarray:
         """The mean of each form over the sum of squares, which fitting Z brings."""
-        origins, targets = self.links.origins, self.links.targets
-        shared = sum(q[origins] * q[targets] for q in self._basis.T.copy())
-        return -(shared @ self.links.forms.values) / np.subtract(*self._basis.shape)
+        links, basis = self.links, np.ascontiguousarray(self._basis)
+        shared = np.empty(len(links.origins))
+        for start in range(0, len(shared), _LINKS_AT_ONCE):
+            part = slice(start, start + _LINKS_AT_ONCE)
+            ends = (basis.take(end[part], 0) for end in (links.origins, links.targets))
+            shared[part] = np.einsum("ij,ij->i", *ends)
+        sums = np.concatenate([shared @ terms.values for terms in links.unmixed])
+        return -(sums @ links.mixing) / np.subtract(*basis.shape)
 
     def _forms(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """left' W right for each null term and each contrast, less its bias."""
-        forms = [left.T @ (form @ right) for form in self.links.forms.terms]
-        return np.array(forms) - self._bias[:, None, None] * (left.T @ right)
+        forms = np.vstack([left.T @ terms.lags(right) for terms in self.links.unmixed])
+        forms = np.tensordot(self.links.mixing.T, forms, 1)
+        return forms - self._bias[:, None, None] * (left.T @ right)
 
     @cached_property
     def strength(self) -> float:
@@ -182,7 +188,10 @@ class LinkMoments:
         # Residuals are smaller than errors; so are the forms, by about half as much.
         larger = spread / (1 - self._leverage) ** 0.25
         products = larger[links.origins] * larger[links.targets]
-        parts = links.pairs @ (links.forms.values * products[:, None])
+        by_pair = links.pairs.copy()
+        by_pair.data = products[by_pair.indices]
+        parts = np.hstack([by_pair @ terms.values for terms in links.unmixed])
+        parts = parts @ links.mixing
         variance = parts.T @ parts
         parts = links.places @ (z * (spread / np.sqrt(1 - self._leverage))[:, None])
         variance[count:, count:] += parts.T @ parts

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh, null_space
+from scipy.linalg import block_diag, eigh, null_space
 
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.sparse.rank import independent_columns
@@ -45,7 +45,7 @@ class LinkTerms:
         faint = 1e-12
         if terms.division.is_cut:
             faint = 0.01  # the diagonals of a rook grid are not there, but for rounding
-            shares = np.column_stack([self._local_mean(v / plain) for v in tested.T])
+            shares = self._local_means(tested / plain[:, None])
             self.contrasts = tested - plain[:, None] * shares
         self.null, self.tested = (
             System(pattern, np.ascontiguousarray(v)) for v in (null, tested)
@@ -64,39 +64,56 @@ class LinkTerms:
         self.present, self.visible = self.present > 0.5, shares > _LEAST_LEFT
 
     @cached_property
-    def forms(self) -> System:
-        """The null's terms, mixed to give uncorrelated moments; then the contrasts."""
+    def mixing(self) -> np.ndarray:
+        """From the null's terms and the contrasts to the terms of the moments.
+
+        The null's are mixed so that their moments are uncorrelated.
+        """
         triangle = np.linalg.qr(self.pairs @ self.null.values, mode="r")
-        null = self.null.values @ np.linalg.inv(triangle)
-        return System(self.null.pattern, np.hstack([null, self.contrasts]))
+        return block_diag(np.linalg.inv(triangle), np.eye(self.contrasts.shape[1]))
+
+    @property
+    def unmixed(self) -> tuple[System, System]:
+        """The null's terms, and the contrasts."""
+        return self.null, System(self.null.pattern, self.contrasts)
+
+    def _row_shares(self) -> np.ndarray:
+        """Each link's share of the weight of its unit."""
+        weights = np.abs(self.terms.neighbours.matrix.data)
+        return weights / np.bincount(self.origins, weights)[self.origins]
 
     def _row_mean(self, values: np.ndarray) -> np.ndarray:
         """For each link, the weighted mean over the links of its unit."""
-        weights, n = np.abs(self.terms.neighbours.matrix.data), self.terms.n
-        sums = np.bincount(self.origins, weights * values, n)[self.origins]
-        return sums / np.bincount(self.origins, weights, n)[self.origins]
+        return np.bincount(self.origins, self._row_shares() * values)[self.origins]
 
-    def _local_mean(self, values: np.ndarray) -> np.ndarray:
-        """The mean over a few steps. That of one row costs a tenth of the power."""
-        means = self._row_mean(values)
+    def _local_means(self, columns: np.ndarray) -> np.ndarray:
+        """Means over a few steps. That of one row costs a tenth of the power."""
+        pattern, shares = self.terms.system.pattern, self._row_shares()
+        links = np.arange(len(shares), dtype=np.int32)
+        by_unit = sparse.csr_array((shares, links, pattern.indptr))
+        walk, means = pattern.matrix(shares), by_unit @ columns
         for _ in range(6):
-            by_unit = np.zeros(self.terms.n)
-            by_unit[self.origins] = means
-            means = (means + 3 * self._row_mean(by_unit[self.targets])) / 4
-        return means
+            means = (means + 3 * (walk @ means)) / 4
+        return means.take(self.origins, axis=0)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        assert self.terms.locations is not None
+        return self.terms.locations.distances(self.origins, self.targets)
+
+    @cached_property
+    def typical_length(self) -> float:
+        lengths = self.lengths
+        return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
 
     def decay(self, power: float) -> np.ndarray:
         """Factors that make weights fall with length, and keep each row's sum."""
-        assert self.terms.locations is not None
-        lengths = self.terms.locations.distances(self.origins, self.targets)
-        typical = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
-        factors = np.maximum(lengths / typical, 1e-3) ** -power
+        factors = 1 / np.maximum(self.lengths / self.typical_length, 1e-3) ** power
         return factors / self._row_mean(factors)
 
     def _by_length(self) -> np.ndarray:
         """Functions of length, relative to a unit's other links and in itself."""
-        assert self.terms.locations is not None
-        lengths = self.terms.locations.distances(self.origins, self.targets)
+        lengths = self.lengths
         logs = np.log(np.maximum(lengths, 1e-3 * lengths.mean() + 1e-300))
         local = self._row_mean(logs)
         relative, local = logs - local, local - local.mean()
@@ -131,10 +148,16 @@ class LinkTerms:
     @cached_property
     def pairs(self) -> sparse.csr_array:
         """Sums over the links between each pair of places, or of units at one place."""
-        n, ends = self.terms.n, np.array([self.origins, self.targets], np.int64)
+        n, reverse = self.terms.n, self.terms.system.pattern.reverse
+        if self._place.max() + 1 == n:  # a pair is a link and its reverse: no sorting
+            is_first = (self.origins < self.targets) | (reverse < 0)
+            numbers = np.cumsum(is_first) - 1
+            return _summing(np.where(is_first, numbers, numbers[reverse]))
+        ends = np.array([self.origins, self.targets], np.int64)
         places = self._place[ends]
         ends = np.where(places[0] == places[1], ends + n, places)
-        return _summing(ends.min(axis=0) * 2 * n + ends.max(axis=0))
+        keys = ends.min(axis=0) * 2 * n + ends.max(axis=0)
+        return _summing(np.unique(keys, return_inverse=True)[1])
 
     @cached_property
     def trend(self) -> np.ndarray:
@@ -154,9 +177,11 @@ def place_numbers(locations: Locations) -> np.ndarray:
     return np.unique(locations.xy @ [1, 1j], return_inverse=True)[1].astype(np.int64)
 
 
-def _summing(keys: np.ndarray) -> sparse.csr_array:
-    groups, count = np.unique(keys, return_inverse=True)[1], len(keys)
-    return sparse.csr_array((np.ones(count), (groups, np.arange(count))))
+def _summing(groups: np.ndarray) -> sparse.csr_array:
+    """Sums over groups, which are numbered from zero."""
+    starts = np.arange(len(groups) + 1, dtype=np.int32)
+    parts = np.ones(len(groups)), groups.astype(np.int32), starts
+    return sparse.csc_array(parts).tocsr()
 
 
 def _beyond(columns: np.ndarray, others: np.ndarray) -> np.ndarray:

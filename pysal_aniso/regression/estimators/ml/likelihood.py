@@ -134,9 +134,8 @@ class Likelihood:
             known = self._at_starts.get((part.system, own.tobytes()))
             if known is None:
                 start = None if origin is None else part.sign * origin[part.span]
-                if (factor := part.system.factor(own, start)) is None:
+                if (known := part.system.determinant(own, start)) is None:
                     return None
-                known = factor.logdet, factor.traces
             value += part.power * known[0]
             gradient[part.span] -= part.power * part.sign * known[1]
         return value, gradient
