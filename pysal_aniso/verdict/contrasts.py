@@ -16,6 +16,7 @@ from pysal_aniso.regression.estimators.field.conditionals import (
     A,
     B,
 )
+from pysal_aniso.sparse.many_columns import times
 
 from .map_terms import MapTerms, Windows
 from .null_model import NullModel
@@ -61,21 +62,20 @@ class Contrasting:
     def __call__(self, samples: np.ndarray) -> tuple[LinkContrasts, ScaleContrasts]:
         null = self._null
         errors, residuals = null.field.split(samples)
-        scores = [_dots(errors, slope @ residuals) for slope in null.field.slopes]
+        scores = [_dots(errors, times(slope, residuals)) for slope in null.field.slopes]
         plain = [_dots(errors, errors)]
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
         field = -np.column_stack([scores[A], scores[B]]) / self._field_variance
 
-        # Weighted by the precision, each value is what its neighbours fail to predict.
         if null.links is None:
-            errors = residuals = surprises = null.field.matrix.T @ errors
+            errors = residuals = surprises = null.field.surprises(errors)
         elif null.is_field:
-            surprises = null.field.matrix.T @ errors
+            surprises = null.field.surprises(errors)
             errors, residuals = null.links.split(samples)
         else:
             errors, residuals = null.links.split(samples)
-            surprises = null.links.matrix.T @ errors
+            surprises = null.links.surprises(errors)
         windows = np.zeros((samples.shape[1], len(null.places.windows), 3))
         for at, size in enumerate(null.places.windows):
             windows[:, at] = _in_windows(size, surprises)
@@ -99,11 +99,11 @@ class LinkContrasting:
 
     def __call__(self, errors: np.ndarray, residuals: np.ndarray) -> LinkContrasts:
         terms = self._terms
-        axes = [_dots(errors, term @ residuals) for term in terms.contrasts]
+        axes = [_dots(errors, times(term, residuals)) for term in terms.contrasts]
         plain = [_dots(errors, errors)]
-        plain += [_dots(errors, terms.w @ values) for values in (errors, residuals)]
+        plain += [_dots(errors, times(terms.w, v)) for v in (errors, residuals)]
         if self._has_decay:
-            plain.append(_dots(errors, terms.decayed @ errors))
+            plain.append(_dots(errors, times(terms.decayed, errors)))
         by_mean = (self._spread_means @ errors).T / self._variance
         return LinkContrasts(
             error=np.column_stack(axes) / self._variance,
@@ -117,7 +117,7 @@ def link_errors(null: NullModel, samples: np.ndarray) -> tuple[np.ndarray, np.nd
     """The innovations and the residuals whose products the links compare."""
     if null.links is not None:
         return null.links.split(samples)
-    surprises = null.field.matrix.T @ null.field.innovations(samples)
+    surprises = null.field.surprises(null.field.innovations(samples))
     return surprises, surprises
 
 
@@ -128,8 +128,8 @@ def _in_windows(windows: Windows, surprises: np.ndarray) -> np.ndarray:
     that suits the neighbours may be far out at this scale.
     """
     if windows.cells is not None:
-        surprises = windows.cells @ surprises
-    east, north = windows.east @ surprises, windows.north @ surprises
+        surprises = times(windows.cells, surprises)
+    east, north = times(windows.east, surprises), times(windows.north, surprises)
     squares = east**2 + north**2
     size = np.sqrt(_dots(squares, squares)) + 1e-300
     cos, sin = _dots(north, north) - _dots(east, east), -2 * _dots(east, north)

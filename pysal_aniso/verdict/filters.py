@@ -1,5 +1,7 @@
 """The two isotropic models, each as the sparse filter that whitens its data."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.ml.optimiser import climb
 from pysal_aniso.regression.models.error import ErrorLikelihood
+from pysal_aniso.sparse.many_columns import times
 
 from .map_terms import MapTerms, Places
 
@@ -26,10 +29,18 @@ class Filter:
 
     def split(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The innovations and the residuals of generalised least squares."""
-        filtered = self.matrix @ y
+        filtered = times(self.matrix, y)
         slopes = self.basis.T @ filtered
         filtered -= self.basis @ slopes
         return filtered, y - self._unfiltered_basis @ slopes
+
+    def surprises(self, innovations: np.ndarray) -> np.ndarray:
+        """The precision times the residuals: what neighbours fail to predict."""
+        return times(self._transposed, innovations)
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return self.matrix.T.tocsr()
 
     def colour(self, innovations: np.ndarray) -> np.ndarray:
         """The data that have these innovations."""

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import together
 
 from .null_model import NullModel
@@ -30,7 +31,7 @@ class LookAlikes:
         self.observed = best.colour(errors[:, None])
         # Residuals are smaller than the errors that they stand for.
         self._errors = errors / np.sqrt(1 - np.minimum((best.basis**2).sum(1), 0.9))
-        self._width = 200 if n <= 5000 else 20 if n <= 250_000 else 10
+        self._width = TILE * (25 if n <= 5000 else 2 if n <= 250_000 else 1)
 
     def summaries(
         self, summarise: Callable[[np.ndarray], Summary], draws: int, done: int = 0

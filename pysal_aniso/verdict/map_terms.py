@@ -32,7 +32,7 @@ class Windows(NamedTuple):
     east: sparse.csr_array
     north: sparse.csr_array
     # Sums over patches of units, if those are the columns.
-    cells: sparse.csc_array | None
+    cells: sparse.csr_array | None
 
 
 class Places:
@@ -72,9 +72,8 @@ class Places:
         if n > LARGE_MAP and patches < n / 2:  # a wide window needs no single units
             tree, members = KDTree(points[:patches]), self.order[:patches]
             patch = tree.query(self._tree.data)[1]
-            cells = sparse.csc_array(
-                (np.ones(n), patch, np.arange(n + 1)), (patches, n)
-            )
+            ends = [patch.astype(np.int32), np.arange(n, dtype=np.int32)]
+            cells = sparse.csr_array((np.ones(n), ends), (patches, n))
         centres, chord = KDTree(points[:count]), radius / self._unit
         pairs = centres.sparse_distance_matrix(tree, chord, output_type="ndarray")
         shape, ends = (count, tree.n), [pairs[end].astype(np.int32) for end in "ij"]

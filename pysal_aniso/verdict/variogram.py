@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.geometry.compass import wedge_of
 from pysal_aniso.regression.results.variogram import sampled_pairs
+from pysal_aniso.sparse.many_columns import times
 
 from .evidence import Evidence
 from .look_alikes import LookAlikes
@@ -32,19 +34,20 @@ def envelope_variogram(evidence: Evidence) -> pd.DataFrame:
     ring = np.minimum(distance / reach * _BINS + 1e-6, _BINS - 1).astype(int)
     bearings = np.nan_to_num(locations.bearings(first, second))
     cell = wedge_of(bearings, first_axis - 22.5, 45, 4) * _BINS + ring
-    shape = 4 * _BINS, len(cell)
-    summing = sparse.csc_array(
-        (np.ones(len(cell)), (cell, np.arange(len(cell)))), shape
+    rows = np.arange(len(cell), dtype=np.int32)
+    summing = sparse.csr_array(
+        (np.ones(len(rows)), (cell.astype(np.int32), rows)), (4 * _BINS, len(rows))
+    )
+    ends = rows.repeat(2), np.column_stack([first, second]).astype(np.int32).ravel()
+    differences = sparse.csr_array(
+        (np.tile([1.0, -1.0], len(rows)), ends), (len(rows), len(order))
     )
 
     def halved_squares(samples: np.ndarray) -> np.ndarray:
         values = null.residuals(samples)
-        return np.vstack(
-            [
-                (summing @ (part[first] - part[second]) ** 2).T / 2
-                for part in np.array_split(values, -(-values.shape[1] // 20), axis=1)
-            ]
-        )
+        parts = np.split(values, range(TILE, values.shape[1], TILE), axis=1)
+        sums = [times(summing, times(differences, part) ** 2) for part in parts]
+        return np.hstack(sums).T / 2
 
     draws = _DRAWS if len(order) <= LARGE_MAP else _DRAWS // 2
     with one_blas_thread():

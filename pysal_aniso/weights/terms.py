@@ -114,7 +114,10 @@ class Terms:
         values *= self.neighbours.matrix.data[:, None]
         terms = own.with_values(measured_from(used, words), values).independent()
         wanted = measured_from(division, words).names
-        return replace(terms, dropped=[n for n in wanted if n not in terms.names])
+        terms = replace(terms, dropped=[n for n in wanted if n not in terms.names])
+        if self.is_plain:  # so that isotropic fits share their factors and traces
+            vars(terms)["plain"] = replace(self, references=None, turned=None)
+        return terms
 
     def group(self, label: Any) -> "Terms":
         """The terms of one region or entry, with the angles of its links alone."""

@@ -1,0 +1,37 @@
+"""A sparse matrix times many columns, several times quicker than SciPy's product."""
+
+import numpy as np
+from scipy import sparse
+
+from pysal_aniso._kernels.compiling import FEW_UNITS, bare_kernel
+from pysal_aniso._kernels.simd import TILE, load, repeat, store
+
+
+def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+    """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``."""
+    is_tiled = columns.ndim == 2 and columns.shape[1] % TILE == 0
+    if not (is_tiled and FEW_UNITS < len(columns) == matrix.shape[1]):
+        return matrix @ columns
+    starts, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
+    entries, right = (np.require(a, float, "CW") for a in (matrix.data, columns))
+    product = np.empty((matrix.shape[0], right.shape[1]))
+    _multiply(starts, indices, entries, right, product)
+    return product
+
+
+@bare_kernel
+def _multiply(
+    starts: np.ndarray,
+    indices: np.ndarray,
+    entries: np.ndarray,
+    right: np.ndarray,
+    product: np.ndarray,
+) -> None:
+    tiles = right.shape[1] // TILE
+    for row in range(len(product)):
+        for tile in range(tiles):
+            total = repeat(0.0)
+            for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
+                lanes = load(right, indices[at] * tiles + tile)
+                total = total + repeat(entries[at]) * lanes
+            store(product, row * tiles + tile, total)
