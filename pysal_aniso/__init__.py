@@ -5,7 +5,10 @@ The public API is the names in ``__all__``. Every other module is private.
 
 import lazy_loader as _lazy_loader
 
+from ._importing import quick_imports as _quick_imports
+
 __version__ = "0.3.0"
 
 # The names are listed in __init__.pyi, which type checkers read too.
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _quick_imports()(_load)

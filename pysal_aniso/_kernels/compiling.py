@@ -31,6 +31,8 @@ except ImportError:
 
 FEW_UNITS = 64  # a problem this small waits for next to no compiling
 
+_LOADS_BARE_UP_TO = 0, 68  # the newest numba on which that was tried
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -76,9 +78,9 @@ class _Cache(FunctionCache):
         super().__init__(function)
         self._function = function
 
-    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            found = super().load_overload(*args, **kwargs)
+            found = self._load(sig, target_context)
         except (AttributeError, ImportError):  # an older version's, with types now gone
             self.flush()
             found = None
@@ -86,6 +88,17 @@ class _Cache(FunctionCache):
             start_waiting()
             compiling(True)
         return found
+
+    def _load(self, sig: Any, context: Any) -> Any:
+        """numba first imports all that compiling needs. Loading needs its allocator."""
+        if numba.version_info.short > _LOADS_BARE_UP_TO:
+            return super().load_overload(sig, context)
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(sig, context)
+        return None
 
     def save_overload(self, *args: Any, **kwargs: Any) -> Any:
         compiling(False)
@@ -99,7 +112,7 @@ class _Cache(FunctionCache):
 
 def _attach_cache(compiled: Any, function: Callable[..., Any]) -> bool:
     """Give a kernel our cache, if numba still has the hooks for it."""
-    names = "load_overload", "save_overload", "flush", "_index_key"
+    names = "load_overload", "_load_overload", "save_overload", "flush", "_index_key"
     hooks = [hasattr(FunctionCache, name) for name in names]
     if not all(hooks) or not hasattr(compiled, "_cache"):
         return False

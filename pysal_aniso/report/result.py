@@ -20,6 +20,7 @@ from pysal_aniso._display import (
     set_context,
     text_table,
 )
+from pysal_aniso._importing import quick_imports
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._progress import progress, stage
 from pysal_aniso._saving import write_whole
@@ -283,10 +284,15 @@ class IsotropyReport(Findings, Displayed):
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
-        with progress(_PICTURES), one_blas_thread():
-            from .page import html_document
+        return self._drawn(whole=True)
 
-            return html_document(self._name, self._parts())
+    def _drawn(self, whole: bool) -> str:
+        """The page as a ``whole`` document, or as a part of a notebook."""
+        with progress(_PICTURES), one_blas_thread():
+            with quick_imports():
+                from .page import article, html_document
+            parts = self._parts()
+        return html_document(self._name, parts) if whole else article(parts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report to a file, whole or not at all, as its suffix says.
@@ -309,10 +315,7 @@ class IsotropyReport(Findings, Displayed):
     def _blocks(self, notebook: bool) -> list[Block]:
         if not notebook:
             return [Block(text=self.summary)]
-        with progress(_PICTURES), one_blas_thread():
-            from .page import article
-
-            return [Block(html=article(self._parts()))]
+        return [Block(html=self._drawn(whole=False))]
 
 
 def contents_of(report: IsotropyReport, path: Path) -> str | bytes:

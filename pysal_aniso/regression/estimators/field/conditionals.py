@@ -18,7 +18,7 @@ from .correlation import BITS, HIGHEST, LOWEST
 from .few_places import condition_few
 
 RANGE, NUGGET, A, B, SMOOTHNESS = range(5)  # log range, ..., log smoothness
-CHUNK = 2048  # places; fixed, so that sums do not depend on the number of threads
+CHUNK = 2048  # places, at most
 _SHIFT = 52 - BITS
 _BEFORE_TABLE = ((1023 + LOWEST) << BITS) - 1
 _LAST_PIECE = ((HIGHEST - LOWEST) << BITS) + 1
@@ -28,10 +28,11 @@ Value = TypeVar("Value")
 
 
 def by_chunks(work: Callable[[slice], Value], size: int) -> list[Value]:
-    """``work`` on each run of rows, in threads if there are enough of them."""
-    chunks = [slice(at, min(at + CHUNK, size)) for at in range(0, size, CHUNK)]
-    if len(chunks) < 4:
-        return list(map(work, chunks))
+    """``work`` on runs of about equal length, in threads if there are several."""
+    # They depend on the size alone, so that sums do not depend on the threads.
+    count = 2 * -(-size // (2 * CHUNK)) if size > CHUNK else 1
+    step = TILE * -(-size // (TILE * count)) or 1
+    chunks = [slice(at, min(at + step, size)) for at in range(0, size, step)]
     return together(*(partial(work, chunk) for chunk in chunks))
 
 

@@ -46,7 +46,8 @@ def spline_table(smoothness: float) -> np.ndarray:
     rates, weights = _mixture(smoothness)
     within = 1 + np.arange(2**BITS) / 2**BITS
     knots = np.append(np.outer(2.0 ** np.arange(LOWEST, HIGHEST), within), 2.0**HIGHEST)
-    decay = np.exp(-np.minimum(np.outer(knots, rates), 100))
+    decay = np.outer(knots, -rates)
+    np.exp(np.maximum(decay, -100, out=decay), out=decay)
     values, slopes = (decay @ weights).T, -(decay @ (weights * rates[:, None])).T
     rise, width = np.diff(values), np.diff(knots)
     start, end = slopes[:, :-1] * width, slopes[:, 1:] * width

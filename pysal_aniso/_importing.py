@@ -1,0 +1,26 @@
+"""Importing heavy libraries without the garbage collector's help."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Pause the collector, which spends a fifth of an import searching what will last.
+
+    It is left as it was found.
+    """
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    young = gc.get_count()[0]
+    try:
+        yield
+    finally:
+        # These two steps make the new objects old, and so spare them three searches.
+        if gc.get_count()[0] > young + 10_000 and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        gc.enable()
