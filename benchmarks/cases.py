@@ -35,6 +35,11 @@ def counties(rng, data=None):
     return shapes[pd.read_csv(data / "soybeans_2014.csv", dtype=str)["fips"]]
 
 
+def few_counties(rng):
+    """The 500 easternmost counties."""
+    return counties(rng).iloc[:500]
+
+
 def wheat(rng):
     return aniso.datasets.load_wheat()[0].geometry
 

@@ -3,11 +3,15 @@
 A ``ratio`` of 1 is isotropic. Nothing here uses the package's models.
 """
 
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
 from cases import AXIS, autoregression, points
 from scipy import sparse, spatial
 from scipy.special import expit
+
+COUNT_SPREAD, ODDS_SPREAD = 0.6, 1.5  # of the field behind the log rate or the log odds
 
 
 def stretch(angle, ratio):
@@ -16,12 +20,14 @@ def stretch(angle, ratio):
     return np.sqrt(np.cos(turn) ** 2 / ratio + np.sin(turn) ** 2 * ratio)
 
 
+def correlations(world, ratio=1, turn=0.0):
+    """Those of ``latent``, with its axis turned by so many radians."""
+    return np.exp(-world.distance * stretch(world.angle - turn, ratio) / 3)
+
+
 def latent(world, rng, ratio=1):
     """An exponential field without a nugget."""
-
-    def covariance():
-        return np.exp(-world.distance * stretch(world.angle, ratio) / 3)
-
+    covariance = partial(correlations, world, ratio)
     return world.field(rng, f"latent {ratio}", covariance, 1e-6)
 
 
@@ -125,7 +131,7 @@ def counts(world, rng, mean=3.0, ratio=1, overdispersion=0.0, zeros=0.0):
     """Cases among populations that are very unequal, and clustered."""
     people = np.exp(1.2 * latent(world, rng) + 0.8 * world.noise(rng))
     x = world.noise(rng)
-    risk = 0.3 * x + 0.6 * latent(world, rng, ratio)
+    risk = 0.3 * x + COUNT_SPREAD * latent(world, rng, ratio)
     risk = people * np.exp(risk + overdispersion * world.noise(rng))
     y = rng.poisson(mean * risk / risk.mean()) * (rng.random(world.n) >= zeros)
     return gpd.GeoDataFrame({"x": x, "y": y, "people": people}, geometry=world.shapes)
@@ -133,6 +139,6 @@ def counts(world, rng, mean=3.0, ratio=1, overdispersion=0.0, zeros=0.0):
 
 def yes_or_no(world, rng, ratio=1, level=0):
     x = world.noise(rng)
-    chance = expit(level + 0.3 * x + 1.5 * latent(world, rng, ratio))
+    chance = expit(level + 0.3 * x + ODDS_SPREAD * latent(world, rng, ratio))
     y = 1 * (rng.random(world.n) < chance)
     return gpd.GeoDataFrame({"x": x, "y": y}, geometry=world.shapes)

@@ -1,6 +1,6 @@
 """The verdict's size and power. run.py times it.
 
-    python benchmarks/verdict.py [size large power long_range counts panel real]
+    python benchmarks/verdict.py [size large power long_range counts ceiling panel real]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties and the real samples. The samples of a cell mostly share one map, so
@@ -17,6 +17,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import rough_cases as rough
+from best_test import BestTest
 from joblib import Parallel, delayed
 from measure import interleaved, timed
 from regression import quietly
@@ -32,12 +33,14 @@ from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
 ROUGH = rough.skewed, rough.outliers, rough.half_zeros
+COUNT_MAPS = cases.uniform, cases.few_counties, cases.clusters
 LR_SAMPLES = 20  # a cell, under isotropy: enough for a mean over cells
 
 
 class Trial:
     def __init__(self, shape, options):
-        self.number, self.seed = cases.MAPS.index(shape), options.seed
+        self.number = (*cases.MAPS, cases.few_counties).index(shape)
+        self.seed = options.seed
         build = partial(shape, data=options.data) if shape is cases.counties else shape
         self.world = world = cases.World(build(self.generator(99)))
         self.terms = MapTerms(placed(world.links, world.locations, "raise"))
@@ -160,6 +163,23 @@ def families(shape, options):
             yield {"map": shape.__name__, "process": name, "verdict": p_value}
 
 
+def best_powers(shape, options):
+    """Of the test that knows all but the axis, with a simulated critical value."""
+    trial = Trial(shape, options)
+    designs = {
+        "mean 10": (partial(rough.counts, mean=10), rough.COUNT_SPREAD),
+        "yes or no": (rough.yes_or_no, rough.ODDS_SPREAD),
+    }
+    for stream, (name, (draw, spread)) in enumerate(designs.items(), 90):
+        rng, statistic = trial.generator(stream), BestTest(trial.world, spread, ratio=3)
+        chance, found = (
+            [statistic(draw(trial.world, rng, ratio=r)) for _ in range(options.samples)]
+            for r in (1, 3)
+        )
+        found = 100 * np.mean(found > np.quantile(chance, 0.95))
+        yield {"map": shape.__name__, "process": name, "found": found}
+
+
 def over(study, maps, options):
     def rows_of(shape):
         warnings.simplefilter("ignore")
@@ -197,10 +217,14 @@ def power(options):
 
 
 def counts(options):
-    p_values = over(families, [cases.uniform, cases.clusters], options)
+    p_values = over(families, COUNT_MAPS, options)
     has_axis = p_values.index.get_level_values("process").str.startswith("ratio")
     show_rejections(p_values[~has_axis])
     show_rejections(p_values[has_axis])
+
+
+def ceiling(options):
+    print(over(best_powers, COUNT_MAPS, options)["found"].unstack(sort=False).round())
 
 
 def real(options):
@@ -269,7 +293,7 @@ def verdict_3000():
 def main():
     parts = {
         part.__name__: part
-        for part in (size, large, power, long_range, counts, panel, real)
+        for part in (size, large, power, long_range, counts, ceiling, panel, real)
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
