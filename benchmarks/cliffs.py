@@ -13,11 +13,13 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from growth import as_counts
+from growth import as_counts, table_of
 from measure import alone, timed
+from panels import panel
 from regression import problem
 
 import pysal_aniso as aniso
+from pysal_aniso.regression.models.fixed_effects import PanelModel
 
 SECONDS, GIGABYTES = 60, 8
 ARGUMENTS = {
@@ -27,7 +29,7 @@ ARGUMENTS = {
     "simulate": (10,),
 }
 # These need arguments of their own, or repeat the fit many times by design.
-SKIPPED = "from_formula test homogeneity_test correlogram to_raster".split()
+SKIPPED = "from_formula test homogeneity_test correlogram to_raster save".split()
 
 
 def builders(n):
@@ -43,7 +45,34 @@ def builders(n):
     sectors = aniso.SectorWeights(w, xy)
     for kind in aniso.SectorMoran, aniso.SectorMoranLocal:
         found[kind.__name__] = partial(kind, y, sectors, seed=0)
-    return found, (xy[:1000] + 1e-3, x[:1000])
+    found["Correlogram"] = partial(
+        aniso.Correlogram, y, xy, max_distance=5.6 / n**0.5, seed=0
+    )
+    for family, response in ("gaussian", y), ("poisson", counts):
+        for call in aniso.isotropy_verdict, aniso.isotropy_report:
+            found[f"{call.__name__}_{family}"] = partial(
+                call, table_of(1e5 * xy, x, response), "y ~ a + b", family=family
+            )
+    return found | panel_builders(n), (xy[:1000] + 1e-3, x[:1000])
+
+
+def panel_builders(n, periods=10):
+    w, xy, x, y = panel(n, periods)
+    even, first = (aniso.FourierWeights(w, xy, h) for h in (["cos2", "sin2"], 1))
+    levels = y - y.min() + 1
+    long = table_of(1e5 * xy.repeat(periods, 0), x.reshape(-1, 2), y.ravel())
+    long["unit"], long["period"] = np.divmod(np.arange(len(long)), periods)
+    return {
+        "ML_LagFE": partial(aniso.ML_LagFE, y, x, even),
+        "ML_ErrorFE": partial(aniso.ML_ErrorFE, y, x, even),
+        "SpaceTime": partial(aniso.SpaceTime, y, first),
+        "PanelDependence": partial(aniso.PanelDependence, y, even),
+        "LDMS": partial(aniso.LDMS, levels, w, tau=1),
+        "DirectionalMoran": partial(aniso.DirectionalMoran, levels, w, seed=0),
+        "panel_report": partial(
+            aniso.isotropy_report, long, "y ~ a", unit="unit", period="period"
+        ),
+    }
 
 
 def give_up(*_):
@@ -60,7 +89,10 @@ def times(name, n):
         value, arguments = getattr(result, member), ARGUMENTS.get(member, ())
         if member == "predict" and isinstance(result, aniso.ML_Matern):
             arguments = new_places
-        if member == "isotropy_test" and hasattr(result, "betas"):
+        if member == "predict" and isinstance(result, aniso.LDMS):
+            arguments = (new_places[0] + 0.5,)
+        is_panel = isinstance(result, PanelModel)
+        if member == "isotropy_test" and hasattr(result, "betas") and not is_panel:
             arguments = ("robust",)
         return value(*arguments) if callable(value) else value
 
@@ -93,6 +125,8 @@ if __name__ == "__main__":
             f"{name}: {len(large)} calls, {peak / 1e6:,.0f} MB; the slowest is", end=" "
         )
         print(f"{slowest}, {large[slowest]:.1f} s", flush=True)
+        if refused := [m for m in large if small[m] and not large[m]]:
+            print("  refused on the larger map alone:", *refused)
         for member, seconds in large.items():
             if seconds > max(2, 25 * small[member]):
                 print(f"  {member}: from {small[member]:.2f} s to {seconds:.1f} s")

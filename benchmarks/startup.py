@@ -1,5 +1,6 @@
 """What a new user waits for. Run these through run.py."""
 
+import compileall
 import contextlib
 import itertools
 import os
@@ -43,7 +44,9 @@ def first_report():
 
 def readme_report():
     """The README's example, with an empty cache of kernels and then with a full one."""
-    example = Path(__file__).resolve().parents[1] / "docs" / "example.py"
+    root = Path(__file__).resolve().parents[1]
+    example = root / "docs" / "example.py"
+    compileall.compile_dir(root / "pysal_aniso", quiet=1)  # as pip does for the peer
     peer = partial(python, "-c", "import libpysal")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         caches = (f"{folder}/{number}" for number in itertools.count())

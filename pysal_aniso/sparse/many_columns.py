@@ -13,7 +13,7 @@ def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
     if not (is_tiled and FEW_UNITS < len(columns) == matrix.shape[1]):
         return matrix @ columns
     starts, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
-    entries, right = (np.require(a, float, "CW") for a in (matrix.data, columns))
+    entries, right = (np.require(a, float, ["C", "W"]) for a in (matrix.data, columns))
     product = np.empty((matrix.shape[0], right.shape[1]))
     _multiply(starts, indices, entries, right, product)
     return product

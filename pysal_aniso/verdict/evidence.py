@@ -127,7 +127,10 @@ class Evidence(Decision):
         }
         better, other = ("field", "links") if null.is_field else ("links", "field")
         shares = {better: _BETTER_MODEL, other: _OTHER_MODEL}
-        distances = {"links": null.terms.axes.typical_length, "field": null.field.distance}
+        distances = {
+            "links": null.terms.axes.typical_length,
+            "field": null.field.distance,
+        }
         for at, distance in enumerate(self._widths):
             name = f"windows {at + 1}"
             pairs[name] = decorrelate(found.windows[:, at], own, found.plain_windows)

@@ -1,5 +1,6 @@
 """The isotropic model that fits the data best."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -151,17 +152,17 @@ class GaussianNull(NullModel):
         y = (y - y.mean()) / y.std()
         super().__init__(terms, places, y, x)
         trend, prepare = terms.axes.trend, partial(self._prepare, y)
+        tasks: list[Callable[[], Any]] = [prepare]
         if len(y) > LARGE_MAP:  # the other core has work that needs no data
             pattern = terms.plain.system.pattern
-            lags, _ = together(prepare, lambda: (pattern.entries, places.windows))
-        else:
-            lags = prepare()
+            tasks.append(lambda: (pattern.entries, places.windows))
+        lags = together(*tasks)[0]
         self._fit(y, lags, trend[:, :2])
         if self._bends() or self._field_mimics_a_bend(lags):
             self.is_curved = True
             self._fit(y, lags, trend)
 
-    def _prepare(self, y: np.ndarray) -> Any:
+    def _prepare(self, y: np.ndarray) -> np.ndarray:
         """Set the resistant response and its mean. Returns the lags that it needs."""
         terms, x, w = self.terms, self._regressors, self.terms.w
         self.y = resistant(terms, y, np.hstack([x, w @ x]), terms.axes.trend[:, :2])

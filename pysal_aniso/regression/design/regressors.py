@@ -84,8 +84,8 @@ class RegressorRecipe:
         ones = np.ones(len(built))
         columns = np.column_stack([built, ones, terms.system.lags(ones).T])
         # Sums that cancel to rounding error must not count against themselves.
-        rows = terms.system.pattern.rows
-        sizes = [np.linalg.norm(np.bincount(rows, abs(v))) for v in terms.system.values.T]
+        rows, values = terms.system.pattern.rows, terms.system.values
+        sizes = [np.linalg.norm(np.bincount(rows, abs(term))) for term in values.T]
         lengths = np.linalg.norm(columns[:, : -len(terms)], axis=0)
         new = independent_columns(columns, np.concatenate([lengths, sizes]), 1e-9)
         if new[built.shape[1]]:
