@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from pysal_aniso import __version__
+from pysal_aniso._importing import quick_imports
 from pysal_aniso._progress import progress, stage
 from pysal_aniso._warnings import Message
 
@@ -240,12 +241,13 @@ def _reader(options: argparse.Namespace) -> "Reader":
 
 
 def _report(options: argparse.Namespace) -> str:
-    from pysal_aniso._saving import check_writable, write_whole
-    from pysal_aniso.report.analysis import analyse
-    from pysal_aniso.report.result import contents_of
-    from pysal_aniso.report.saving import format_of
+    with quick_imports():
+        from pysal_aniso._saving import check_writable, write_whole
+        from pysal_aniso.report.analysis import analyse
+        from pysal_aniso.report.result import contents_of
+        from pysal_aniso.report.saving import format_of
 
-    from .weights import WeightsFile
+        from .weights import WeightsFile
 
     saved = None if options.json in (None, "-") else Path(options.json)
     inputs = options.file, options.boundaries, options.weights

@@ -152,7 +152,8 @@ class FieldView:
         opacity = float(np.clip(25 / np.sqrt(len(moves)), 0.15, 0.9))
         width = 0.003 if len(moves) < 500 else 0.002
         self._draw(origins, moves * span, width, color=BLUE, alpha=opacity)
-        self.note = f"An arrow spans {self.field.timeline.span_text(span)}"
+        lead = "Arrows are shortened to span" if span < longest else "An arrow spans"
+        self.note = f"{lead} {self.field.timeline.span_text(span)}"
 
     def _draw(
         self, origins: np.ndarray, steps: np.ndarray, width: float, **style: Any

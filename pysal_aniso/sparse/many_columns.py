@@ -10,7 +10,8 @@ from pysal_aniso._kernels.simd import TILE, load, repeat, store
 def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
     """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``."""
     is_tiled = columns.ndim == 2 and columns.shape[1] % TILE == 0
-    if not (is_tiled and FEW_UNITS < len(columns) == matrix.shape[1]):
+    is_large = FEW_UNITS < len(columns) == matrix.shape[1]
+    if not (is_tiled and is_large and matrix.format == "csr"):
         return matrix @ columns
     starts, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
     entries, right = (np.require(a, float, ["C", "W"]) for a in (matrix.data, columns))

@@ -73,6 +73,14 @@ def test_an_edit_to_an_inlined_file_compiles_its_users_again(run):
     assert run(3, 20) == ["3 1", "3 1", "21 0"]
 
 
+def test_loading_a_kernel_needs_no_compiler(run):
+    run(2, 10)
+    is_bare = numba.version_info.short <= compiling._LOADS_BARE_UP_TO
+    check = "import atexit, sys; atexit.register(lambda: print({!r} in sys.modules))"
+    *results, imported = run(2, 10, check.format("numba.np.linalg"))
+    assert results == ["2 1", "2 1", "11 1"] and imported == str(not is_bare)
+
+
 def test_a_cache_that_names_a_type_now_gone_is_replaced(run, tmp_path):
     run(2, 10)
     (index,) = tmp_path.rglob("*with_constant*.nbi")

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import warnings
 
 import geopandas as gpd
 import numpy as np
@@ -132,6 +133,16 @@ def test_refusals_leave_the_files_as_they_were(fit, tmp_path):
         with pytest.raises(ValueError, match=message):
             fit.to_raster(path, **options)
     assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+
+def test_a_raster_with_no_place_gets_our_error_and_no_other_warning(fit, tmp_path):
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning):
+        like = write(tmp_path / "photo.tif", np.zeros((1, 20, 20), "f4"))
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(ValueError, match="no place at all"),
+    ):
+        fit.to_raster(tmp_path / "map.tif", like=like)
 
 
 def test_cells_too_small_or_not_positive_are_refused(soil, tmp_path):

@@ -218,3 +218,20 @@ def test_the_quick_test_of_rank_agrees_with_the_full_one(gap, scale, monkeypatch
     quick = rank.independent_columns(*given)
     monkeypatch.setattr(rank, "least_spread", lambda _: 0.0)
     assert np.array_equal(quick, rank.independent_columns(*given))
+
+
+@pytest.mark.parametrize("kind", ["planar", "balanced", "directed"])
+def test_a_kept_determinant_is_that_of_dense_algebra(kind, monkeypatch):
+    monkeypatch.setattr(systems, "_WORTH_KEEPING", 0)
+    system, terms, rng = random_system(kind, 0)
+    points = rng.uniform(0, 0.3 / terms.sum(axis=2).max(), (3, 3))
+    for r in points:
+        system.determinant(r)
+    assert system.determinant(100 * points[0]) is None
+    monkeypatch.setattr(system, "factor", None)  # so that none can be made again
+    for r in points:
+        a = np.eye(terms.shape[1]) - np.tensordot(r, terms, 1)
+        logdet, traces = system.determinant(r)
+        assert logdet == pytest.approx(np.linalg.slogdet(a)[1])
+        expected = np.einsum("jab,ba->j", terms, np.linalg.inv(a))
+        assert_allclose(traces, expected, atol=1e-9)
