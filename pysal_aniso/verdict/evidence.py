@@ -125,6 +125,7 @@ class Evidence(Decision):
             "links": self._links(null.lag),
             "field": decorrelate(found.field, own, found.plain_field),
         }
+        pairs["field"].values[0] /= np.sqrt(null.field_excess)
         better, other = ("field", "links") if null.is_field else ("links", "field")
         shares = {better: _BETTER_MODEL, other: _OTHER_MODEL}
         distances = {

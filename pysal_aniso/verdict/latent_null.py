@@ -23,6 +23,9 @@ from .map_terms import LARGE_MAP, MapTerms, Places
 from .null_model import NullModel, RangeEllipse, ellipse_of
 
 _TOLERANCE = 0.02  # of log-likelihood
+# Laplace's approximation understates the field behind yes/no data, so that the field's
+# contrast varies more than it does in look-alikes. This much, in simulations.
+_YES_NO_EXCESS = 0.15
 
 
 class LatentNull(NullModel):
@@ -40,6 +43,8 @@ class LatentNull(NullModel):
     ) -> None:
         super().__init__(terms, places, counts.y, x)
         self._counts, self.mean = counts, np.zeros(len(x))
+        if counts.family == "binomial":
+            self.field_excess = 1 + _YES_NO_EXCESS * float(np.mean(counts.trials == 1))
         wide = places.conditioning
         if len(x) <= LARGE_MAP:
             wide = wide.with_neighbours(WORKING_NEIGHBOURS)

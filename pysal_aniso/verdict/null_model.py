@@ -59,6 +59,7 @@ class NullModel:
     links: LinkFilter | None = None
     is_field = True  # whether a field fits better than an autoregression
     knows_variances = False  # whether the model gives each unit its own
+    field_excess = 1.0  # the variance of the field's contrast, over the look-alikes'
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
 
     def __init__(
