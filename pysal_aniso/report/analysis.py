@@ -20,6 +20,7 @@ from pysal_aniso.regression.design.families import refuse_panel
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.sparse.memory import give_back
 from pysal_aniso.verdict.count_study import CountStudy, study_of
 from pysal_aniso.verdict.map_terms import LARGE_MAP
 from pysal_aniso.verdict.panel import PanelStudy
@@ -145,9 +146,13 @@ def analyse(
 
 def _cross_section(study: Study, data: gpd.GeoDataFrame, north: str) -> IsotropyReport:
     _ = study.sensitivity  # before the regression, to keep the peak of memory low
+    give_back()
     correlogram = _correlogram(study.published.fit, study.entropy, study.n_jobs)
     field = fit_field(study, data, north) if study.evidence.is_field else (None, [])
-    return IsotropyReport(study, correlogram, _local(study), field)
+    give_back()
+    report = IsotropyReport(study, correlogram, _local(study), field)
+    give_back()
+    return report
 
 
 def _local(study: Study) -> LocalStudy | None:

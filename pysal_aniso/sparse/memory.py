@@ -1,6 +1,8 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""Refusing work that cannot fit in memory, and giving back what is free."""
 
+import ctypes
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -39,6 +41,13 @@ def budget() -> float:
         raise ValueError(
             f"PYSAL_ANISO_MEMORY_GB must be a number of gigabytes, not {setting!r}."
         ) from None
+
+
+def give_back() -> None:
+    """Return freed memory, which glibc keeps for the thread that last used it."""
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def require_room(needed: float, n: int) -> None:

@@ -42,6 +42,23 @@ def test_an_axis_in_the_rates_is_found_and_unequal_populations_give_none(world):
     assert sum(poisson(table).directional for table in tables) <= 1
 
 
+@pytest.mark.parametrize("response, allowed", [("y", True), ("cbind(k, 9 - k)", False)])
+def test_laplaces_bias_is_allowed_for_with_one_trial(
+    world, monkeypatch, response, allowed
+):
+    rng = np.random.default_rng(0)
+    table = rough.yes_or_no(world, rng, ratio=3)
+    table["k"] = rng.binomial(9, 0.3 + 0.4 * table["y"])
+
+    def statistic():
+        verdict = aniso.isotropy_verdict(table, f"{response} ~ x", family="binomial")
+        return verdict.tests.loc["field", "statistic"]
+
+    usual = statistic()
+    monkeypatch.setattr("pysal_aniso.verdict.latent_null._YES_NO_EXCESS", 0)
+    assert statistic() / usual == pytest.approx(1.15 if allowed else 1, rel=0.02)
+
+
 def test_order_and_the_unit_of_exposure_do_not_matter(cases_table):
     other = cases_table.assign(people=1000 * cases_table["people"])
     first, second = poisson(cases_table), poisson(other.sample(frac=1, random_state=0))
