@@ -21,7 +21,7 @@ from regression import problem
 import pysal_aniso as aniso
 from pysal_aniso.regression.models.fixed_effects import PanelModel
 
-SECONDS, GIGABYTES = 60, 8
+SECONDS, GIGABYTES = 120, 8
 ARGUMENTS = {
     "correlation": ([0],),
     "shock": (0,),
@@ -29,7 +29,7 @@ ARGUMENTS = {
     "simulate": (10,),
 }
 # These need arguments of their own, or repeat the fit many times by design.
-SKIPPED = "from_formula test homogeneity_test correlogram to_raster save".split()
+SKIPPED = "test homogeneity_test correlogram to_raster save explore".split()
 
 
 def builders(n):
@@ -98,12 +98,12 @@ def times(name, n):
 
     signal.signal(signal.SIGALRM, give_up)
     for member in dir(type(result)):
-        if member.startswith("_") or member in [*SKIPPED, "explore"]:
+        if member.startswith(("_", "from_")) or member in SKIPPED:
             continue
         signal.alarm(SECONDS)
         try:
             taken[member] = timed(partial(use, member))[0]
-        except TimeoutError:
+        except (TimeoutError, SystemError):  # a kernel turns one into the other
             taken[member] = np.inf
         except (ValueError, AttributeError, NotImplementedError):
             taken[member] = 0

@@ -21,6 +21,9 @@ REMEDIES = {
     "no exposure": "Remove those rows, or leave their exposure empty.",
     "no field": "",
     "not numeric": "Choose a column of numbers, or correct the cells that hold text.",
+    "panel memory": (
+        "Take fewer periods. If there is more memory, set PYSAL_ANISO_MEMORY_GB."
+    ),
     "one period": "For a cross-section, leave out --period.",
     "order of dates": "Say which comes first with --dates dmy or --dates mdy.",
     "order of periods": "Write them as numbers, or as dates such as 2020-01-31.",

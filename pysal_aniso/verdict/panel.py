@@ -17,6 +17,7 @@ from pysal_aniso.inputs.panel_matching import order_doubts
 from pysal_aniso.inputs.panels import check_time_order, long_keys, read_rows
 from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
+from pysal_aniso.sparse.memory import TooLargeError, budget
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.directional import plain_neighbours
 from pysal_aniso.weights.divisions import Harmonics
@@ -28,6 +29,8 @@ from .panel_evidence import PanelEvidence
 from .reading import FEWEST, Layout, Rows, checked
 from .sensitivity import sensitivity
 from .study import tabulate
+
+_BYTES_A_LINK = 400  # of the stacked periods; the peak is a quarter higher
 
 
 class PanelStudy:
@@ -85,6 +88,7 @@ class PanelStudy:
             fact = f"Fewer than {FEWEST} units have two periods."
             remedy = "For a cross-section, leave out period=."
             raise ValueError(Message(fact, remedy, "one period"))
+        _require_room(int(self._seen.sum()), self.map.terms.neighbours.matrix)
         self._within = _demeaned(values, self._seen)
         size = np.abs(self.y[self._seen]).max()
         require_varying(size + self._within[:, 0], "y, less its unit and period means,")
@@ -163,6 +167,22 @@ class PanelStudy:
             )
             found.append(Caution(AnisoWarning, fact))
         return found + self.travel[1]
+
+
+def _require_room(rows: int, w: sparse.csr_array) -> None:
+    """The test on these links is kept while that on the 12 nearest is made."""
+    needed = _BYTES_A_LINK * rows * (w.nnz / w.shape[0] + 12)
+    if needed > budget():
+        fact = (
+            f"The verdict on a panel of {rows:,} rows would need at least"
+            f" {needed / 1e9:.3g} GB of memory, and"
+            f" {budget() / 1e9:.3g} GB can be used."
+        )
+        remedy = (
+            "Take fewer periods, or fit ML_ErrorFE or SpaceTime, which need far less."
+            " If there is more memory, set PYSAL_ANISO_MEMORY_GB."
+        )
+        raise TooLargeError(Message(fact, remedy, "panel memory"))
 
 
 def _renamed(units: gpd.GeoDataFrame, has_row: np.ndarray) -> list[Caution]:

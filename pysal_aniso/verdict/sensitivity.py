@@ -26,18 +26,21 @@ def sensitivity(
     counts = [count for count in (6, 12) if len(locations) > 4 * count]
     weights = together(*(partial(_nearest, locations, count) for count in counts))
     names = [f"{count} nearest" for count in counts]
-    others = {"as used": evidence} | dict(zip(names, under(weights)))
-    rows = [
-        {
-            "p_value": e.p_value,
-            "axis": np.nan if e.axis is None else e.axis.angle,
-            "p_error": e.links_p_value(lag=0),
-            "p_lag": e.links_p_value(lag=1),
-        }
-        | ({"p_field": e.scales["field"].p_value} if "field" in e.scales else {})
-        for e in others.values()
-    ]
-    return pd.DataFrame(rows, pd.Index(list(others), name="weights"))
+    # A panel's decisions are large, so each is dropped before the next is made.
+    rows = [_row(evidence), *map(_row, under(weights))]
+    return pd.DataFrame(rows, pd.Index(["as used", *names], name="weights"))
+
+
+def _row(decision: Decision) -> dict[str, float]:
+    row = {
+        "p_value": decision.p_value,
+        "axis": np.nan if decision.axis is None else decision.axis.angle,
+        "p_error": decision.links_p_value(lag=0),
+        "p_lag": decision.links_p_value(lag=1),
+    }
+    if "field" in decision.scales:
+        row["p_field"] = decision.scales["field"].p_value
+    return row
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

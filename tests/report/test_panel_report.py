@@ -43,6 +43,12 @@ def drifting(world):
     return table.sample(frac=0.9, random_state=0)
 
 
+def test_a_panel_that_cannot_fit_in_memory_is_refused(drifting, monkeypatch):
+    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.005")
+    with pytest.raises(MemoryError, match=r"1,620 rows .* 0\.011\d? GB.*fewer periods"):
+        aniso.isotropy_report(drifting, "y ~ x", **KEYS)
+
+
 def test_it_gives_the_axis_within_periods_and_the_source_over_time(drifting):
     report = aniso.isotropy_report(drifting, "y ~ x + height", **KEYS)
     assert abs((report.verdict.axis + 90) % 180 - 90) < 15
