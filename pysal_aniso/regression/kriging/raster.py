@@ -1,7 +1,6 @@
 """Predictions on a grid, as a GeoTIFF."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -189,12 +188,8 @@ def _opened(rasterio: Any, like: Any, target: Path) -> Iterator[Any]:
     if not path.exists():
         raise FileNotFoundError(f"The raster {path} does not exist.")
     try:
-        with rasterio.Env():
-            unplaced = rasterio.errors.NotGeoreferencedWarning  # _grid_like says more
-            with warnings.catch_warnings(action="ignore", category=unplaced):
-                raster = rasterio.open(path)
-            with raster:
-                yield raster
+        with rasterio.Env(), rasterio.open(path) as raster:
+            yield raster
     except rasterio.errors.RasterioError as error:
         raise ValueError(
             f"Cannot read {path.name} as a raster. It may be damaged or in another"
