@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso._progress import progress, stage
 from pysal_aniso.inputs.argument_types import UnitChoice
 
 from .field import Field
@@ -37,7 +38,9 @@ class Attractors(Tabular):
         self._field = field
         panel, smoother = field.panel, field.smoother
         starts = np.vstack([panel.positions(), field.lattice.points])
-        points, rates, reached = destinations(smoother, starts)
+        with progress(1):
+            stage("following the paths")
+            points, rates, reached = destinations(smoother, starts)
         members = np.bincount(reached[: len(panel)] + 1, minlength=len(points) + 1)[1:]
         order = np.lexsort((points[:, 0], -members))
         self.table = pd.DataFrame(
