@@ -53,11 +53,11 @@ class LagOrError:
                     hypotheses.dependence(fit.estimator, method)[0]
                 )
         rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
-        by_aic = (
-            "lag" if rows["lag model"]["aic"] < rows["error model"]["aic"] else "error"
-        )
+        by_aic = _lower_aic(rows)
         self.preferred, reason = _decide(rows, alpha, by_aic)
-        self.spatial = by_aic if self.preferred == "ols" else self.preferred
+        self.spatial = self.preferred
+        if self.preferred == "ols":
+            self.spatial = by_aic or "error"
         choice = "OLS" if self.preferred == "ols" else f"the {self.preferred} model"
         self.sentence = f"Use {choice}: {reason}."
 
@@ -140,7 +140,8 @@ def select_model(
     """Choose among OLS, the lag and the error model, then test for a direction.
 
     If neither LM test rejects, OLS stands. If one does, its model is chosen. If both
-    do, the robust LM tests decide, and AIC where they cannot.
+    do, the robust LM tests decide, and AIC where they cannot. Without regressors the
+    two are usually one model, and the error model is named.
 
     Parameters
     ----------
@@ -195,8 +196,16 @@ def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
 
 
+def _lower_aic(rows: dict[str, dict[str, float]]) -> str | None:
+    """None for a tie: with no regressor and equal row sums, the two are one model."""
+    lag, error = rows["lag model"]["aic"], rows["error model"]["aic"]
+    if np.isclose(lag, error, rtol=1e-10, atol=1e-6):
+        return None
+    return "lag" if lag < error else "error"
+
+
 def _decide(
-    rows: dict[str, dict[str, float]], alpha: float, by_aic: str
+    rows: dict[str, dict[str, float]], alpha: float, by_aic: str | None
 ) -> tuple[str, str]:
     def rejecting(test: str) -> list[str]:
         return [
@@ -217,6 +226,8 @@ def _decide(
             "ols",
             f"neither LM test finds dependence in its residuals ({shown('LM')})",
         )
+    if by_aic is None:
+        return "error", "there is dependence, and the lag model fits exactly as well"
     if len(plain) == 1:
         choice, reason = plain[0], f"only its LM test rejects ({shown('LM')})"
     elif len(robust) == 1:

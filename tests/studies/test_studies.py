@@ -283,3 +283,13 @@ def test_the_residual_correlogram_allows_for_the_fit():
     assert width[0] < width[1]
     with pytest.raises(ValueError, match="geometry="):
         aniso.ML_Lag(p.y, p.x, sparse.csr_array(p.w)).correlogram()
+
+
+def test_rounding_does_not_choose_between_two_models_that_are_one():
+    cells, w = aniso.simulators.voronoi_design(150, seed=1)
+    dw = aniso.AxisWeights(w, cells)
+    for seed in range(10):
+        y = aniso.simulators.simulate(dw, [0.7, 0.7], cells["x"], seed=seed)
+        chosen = aniso.select_model(y, None, dw)
+        assert chosen.lag.logll == pytest.approx(chosen.error.logll, abs=1e-7)
+        assert chosen.preferred == "error" and "AIC" not in chosen.recommendation
