@@ -13,7 +13,7 @@ from pysal_aniso.regression.estimators.ml.optimiser import climb
 from pysal_aniso.regression.models.error import ErrorLikelihood
 from pysal_aniso.sparse.many_columns import times
 
-from .map_terms import MapTerms, Places
+from .map_terms import LARGE_MAP, MapTerms, Places
 
 
 class Filter:
@@ -94,7 +94,6 @@ class FieldFilter(Filter):
     ) -> None:
         conditioning = conditioning or places.conditioning
         near, offsets = conditioning.neighbours, conditioning.offsets
-        self._places = places
         shares = None if nugget_shares is None else nugget_shares[places.order]
         weights = filter_weights(
             near, offsets, theta, smoothness, SMOOTHNESS + 1, shares
@@ -111,16 +110,41 @@ class FieldFilter(Filter):
         telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
         lengths = np.linalg.norm(offsets[1:], axis=-1)
         self.distance = float(np.median(np.average(lengths, 1, telling)))
+        self._order = places.order
+        if len(near) > LARGE_MAP:  # that order leaps about, and so misses the cache
+            self._order = _as_needed(matrix.indptr, matrix.indices, places.sweep)
         super().__init__(matrix, x)
 
     def colour(self, innovations: np.ndarray) -> np.ndarray:
         matrix, values = self.matrix, np.array(innovations, order="C")
         if len(values) <= FEW_UNITS:
             return np.linalg.solve(matrix.toarray(), values)
-        _substitute(
-            matrix.indptr, matrix.indices, matrix.data, self._places.order, values
-        )
+        _substitute(matrix.indptr, matrix.indices, matrix.data, self._order, values)
         return values
+
+
+@kernel
+def _as_needed(
+    starts: np.ndarray, columns: np.ndarray, sweep: np.ndarray
+) -> np.ndarray:
+    """The rows as in ``sweep``, but each after those that it reads."""
+    order, path = np.empty_like(sweep), np.empty_like(sweep)
+    next_entry, is_seen, done = starts.copy(), np.zeros(len(sweep), np.bool_), 0
+    for first in sweep:
+        depth = 0 if is_seen[first] else 1
+        path[0], is_seen[first] = first, True
+        while depth:
+            row = path[depth - 1]
+            if next_entry[row] == starts[row + 1]:
+                order[done] = row
+                done, depth = done + 1, depth - 1
+                continue
+            read = columns[next_entry[row]]
+            next_entry[row] += 1
+            if not is_seen[read]:
+                path[depth], is_seen[read] = read, True
+                depth += 1
+    return order
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from pysal_aniso._kernels.simd import TILE
-from pysal_aniso._kernels.threads import together
+from pysal_aniso._kernels.threads import one_blas_thread, together
 
 from .null_model import NullModel
 from .resistant import local_spread
@@ -42,7 +42,8 @@ class LookAlikes:
             return summarise(self._block(number))
 
         numbers = range(done // self._width, -(-draws // self._width))
-        return together(*(partial(of_block, number) for number in numbers))
+        with one_blas_thread():  # the blocks keep every core busy
+            return together(*(partial(of_block, number) for number in numbers))
 
     def _block(self, number: int) -> np.ndarray:
         shape = len(self._errors), self._width

@@ -49,6 +49,7 @@ class Places:
         self.order = np.argsort(self.rank)
         points = locations.cartesian()
         self._tree = KDTree(points)
+        self.sweep = self._tree.indices  # near places in turn, for the cache's sake
         self._unit = locations.radius if locations.spherical else 1.0
         some = points[self.order[:: 1 + len(points) // 5000]]
         self.spacing = self._unit * float(np.median(self._tree.query(some, [5])[0]))
@@ -74,12 +75,13 @@ class Places:
             patch = tree.query(self._tree.data)[1]
             ends = [patch.astype(np.int32), np.arange(n, dtype=np.int32)]
             cells = sparse.csr_array((np.ones(n), ends), (patches, n))
-        centres, chord = KDTree(points[:count]), radius / self._unit
+        middles = self.sweep[self.rank[self.sweep] < count]
+        centres, chord = KDTree(self._tree.data[middles]), radius / self._unit
         pairs = centres.sparse_distance_matrix(tree, chord, output_type="ndarray")
         shape, ends = (count, tree.n), [pairs[end].astype(np.int32) for end in "ij"]
         lengths = sparse.csr_array((pairs["v"] / chord, ends), shape)
         del pairs, ends
-        centre = np.repeat(self.order[:count], np.diff(lengths.indptr))
+        centre = np.repeat(middles, np.diff(lengths.indptr))
         bearing = np.nan_to_num(
             self.locations.bearings(centre, members[lengths.indices])
         )

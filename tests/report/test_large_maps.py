@@ -17,7 +17,7 @@ from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
 from pysal_aniso.sparse import gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
-from pysal_aniso.verdict import evidence, map_terms, reading
+from pysal_aniso.verdict import evidence, filters, map_terms, reading
 from pysal_aniso.verdict.heading import axis_gap
 
 
@@ -35,6 +35,17 @@ def test_sorted_units_and_coarse_windows_change_little(monkeypatch):
     assert after.statistic != before.statistic
     assert after.statistic == pytest.approx(before.statistic, rel=0.2)
     assert axis_gap(after.heading.angle, cases.AXIS) < 15
+
+
+def test_look_alikes_are_the_same_in_the_order_that_suits_the_cache(monkeypatch):
+    rng = np.random.default_rng(0)
+    places, x = map_terms.Places(locate(rng.random((600, 2)))), np.ones((600, 1))
+    monkeypatch.setattr(filters, "LARGE_MAP", 100)
+    field = filters.FieldFilter(places, x, np.array([-1.0, 0.1, 0, 0, 0]), 0.5)
+    assert (field._order != places.order).mean() > 0.9
+    innovations = rng.normal(size=(600, 8))
+    dense = np.linalg.solve(field.matrix.toarray(), innovations)
+    np.testing.assert_allclose(field.colour(innovations), dense, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_SAC])
