@@ -46,14 +46,15 @@ class LagOrError:
         }
         for name, statistic in ols.multipliers.items():
             rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
+        by_aic = _lower_aic(*(fit.estimate.logll for fit in self.fits.values()))
         for name, fit in self.fits.items():
             rows[f"{name} model"] = _height(fit.estimate.logll, k + 1)
+            tested = fit if by_aic else self.fits["lag"]  # a tie needs testing once
             for title, method in ("LR", "lr"), ("Wald", "wald"):
                 rows[f"{title} {name}"] = _row(
-                    hypotheses.dependence(fit.estimator, method)[0]
+                    hypotheses.dependence(tested.estimator, method)[0]
                 )
         rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
-        by_aic = _lower_aic(rows)
         self.preferred, reason = _decide(rows, alpha, by_aic)
         self.spatial = self.preferred
         if self.preferred == "ols":
@@ -196,12 +197,11 @@ def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
 
 
-def _lower_aic(rows: dict[str, dict[str, float]]) -> str | None:
+def _lower_aic(lag_logll: Any, error_logll: Any) -> str | None:
     """None for a tie: with no regressor and equal row sums, the two are one model."""
-    lag, error = rows["lag model"]["aic"], rows["error model"]["aic"]
-    if np.isclose(lag, error, rtol=1e-10, atol=1e-6):
+    if np.isclose(lag_logll, error_logll, rtol=1e-11, atol=1e-7):
         return None
-    return "lag" if lag < error else "error"
+    return "lag" if lag_logll > error_logll else "error"
 
 
 def _decide(

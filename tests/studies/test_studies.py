@@ -293,3 +293,5 @@ def test_rounding_does_not_choose_between_two_models_that_are_one():
         chosen = aniso.select_model(y, None, dw)
         assert chosen.lag.logll == pytest.approx(chosen.error.logll, abs=1e-7)
         assert chosen.preferred == "error" and "AIC" not in chosen.recommendation
+        wald = (chosen.error.betas[-1, 0] / chosen.error.std_err[-1]) ** 2
+        assert chosen.table.loc["Wald error", "statistic"] == pytest.approx(wald, 1e-4)
