@@ -9,7 +9,7 @@ from .contrasts import Contrasting, LinkContrasting, LinkContrasts, joined, link
 from .decision import LEVEL, Decision, ScaleTest
 from .heading import Heading, axis_gap
 from .look_alikes import LookAlikes
-from .map_terms import LARGE_MAP, MapTerms
+from .map_terms import HUGE_MAP, LARGE_MAP, MapTerms
 from .null_model import NullModel, RangeEllipse, Trend
 
 SAME_AXIS = 25.0  # degrees
@@ -86,7 +86,8 @@ class Evidence(Decision):
         contrasts, samples = Contrasting(null), LookAlikes(null)
         self._widths = [windows.distance for windows in null.places.windows]
         parts, self.draws = [contrasts(samples.observed)], 0
-        for draws in np.clip(1e5 // n, 200, 1000), np.clip(3e6 // n, 400, 2000):
+        at_first = 100 if n > HUGE_MAP else np.clip(1e5 // n, 200, 1000)
+        for draws in at_first, np.clip(3e6 // n, 400, 2000):
             parts += samples.summaries(contrasts, int(draws), self.draws)
             links = joined([links for links, _ in parts])
             self._found = joined([scales for _, scales in parts])

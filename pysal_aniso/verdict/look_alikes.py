@@ -9,6 +9,7 @@ import numpy as np
 from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread, together
 
+from .map_terms import HUGE_MAP
 from .null_model import NullModel
 from .resistant import local_spread
 
@@ -31,7 +32,7 @@ class LookAlikes:
         self.observed = best.colour(errors[:, None])
         # Residuals are smaller than the errors that they stand for.
         self._errors = errors / np.sqrt(1 - np.minimum((best.basis**2).sum(1), 0.9))
-        self._width = TILE * (25 if n <= 5000 else 2 if n <= 250_000 else 1)
+        self._width = TILE * (1 if n > HUGE_MAP else 2 if n > 5000 else 25)
 
     def summaries(
         self, summarise: Callable[[np.ndarray], Summary], draws: int, done: int = 0

@@ -21,6 +21,7 @@ FEW_DIRECTIONS = Message(
     "few directions",
 )
 LARGE_MAP = 20_000  # places
+HUGE_MAP = 250_000  # above it, look-alikes are fewer and come in narrow blocks
 _MOST_WINDOWS = 5
 _FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
 
