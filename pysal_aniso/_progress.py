@@ -1,9 +1,10 @@
 """A bar that names the stage of a long job, for someone who is watching."""
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -17,20 +18,28 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+def new_bar(*arguments: Any, **options: Any) -> Any:
+    """A tqdm bar that leaves no trace."""
+    from tqdm import tqdm
+
+    # In a terminal that gives no size, as in some containers, tqdm would show nothing.
+    with suppress(AttributeError, OSError, ValueError):
+        if not all(os.get_terminal_size(sys.stderr.fileno())):
+            options |= {"ncols": 79, "nrows": 24}
+    return tqdm(*arguments, leave=False, **options)
+
+
 class _Bar:
     """A thread redraws it, so that its clock runs during a long stage too."""
 
     def __init__(self, total: int) -> None:
-        from tqdm import tqdm
-
         self.stage, self.done = "starting", -1
         self.compiling = 0  # kernels, of which one may be waiting for another
-        self._bar: Any = tqdm(
+        self._bar = new_bar(
             total=total,
             bar_format="{elapsed} |{bar:12}| {desc}",
             delay=_TICK / 2,
             miniters=0,
-            leave=False,
         )
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso._kernels.threads import as_worker, one_blas_thread
-from pysal_aniso._progress import has_bar, is_watched
+from pysal_aniso._progress import has_bar, is_watched, new_bar
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
 
@@ -87,15 +87,13 @@ def run_tasks(
     cores, and makes the rounding, and so the results, the same for any ``n_jobs``.
     """
     from joblib import Parallel, delayed
-    from tqdm import tqdm
 
     check_jobs(n_jobs)
     sizes = [1] * len(tasks) if sizes is None else sizes
-    bar = tqdm(
+    bar = new_bar(
         total=sum(sizes),
         desc=description,
         delay=_QUIET_SECONDS,
-        leave=False,
         disable=has_bar() or not is_watched(),
     )
     with bar:

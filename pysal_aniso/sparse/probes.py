@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
-from pysal_aniso._progress import has_bar, is_watched
+from pysal_aniso._progress import has_bar, is_watched, new_bar
 from pysal_aniso._warnings import Message
 
 from .memory import TooLargeError
@@ -18,8 +18,6 @@ _SECONDS_AN_ENTRY, _MOST_HOURS = 2e-7, 2
 
 def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray]:
     """Columns of the identity, in blocks small enough to hold. Each is for a solve."""
-    from tqdm import tqdm
-
     units = np.arange(n) if units is None else units
     if (hours := _SECONDS_AN_ENTRY * n * len(units) / 3600) > _MOST_HOURS:
         fact = (
@@ -30,7 +28,7 @@ def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray
         raise TooLargeError(Message(fact, remedy, "too slow"))
     width, is_quiet = max(1, _BLOCK_ENTRIES // n), has_bar() or not is_watched()
     starts = range(0, len(units), width)
-    for start in tqdm(starts, "solving", delay=2, leave=False, disable=is_quiet):
+    for start in new_bar(starts, "solving", delay=2, disable=is_quiet):
         chosen = units[start : start + width]
         block = np.zeros((n, len(chosen)))
         block[chosen, np.arange(len(chosen))] = 1

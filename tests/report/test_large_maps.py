@@ -1,6 +1,7 @@
 """The short cuts on large maps, and the bar that shows progress."""
 
 import io
+import os
 import sys
 import time
 
@@ -114,3 +115,14 @@ def test_only_a_terminal_sees_the_stage(is_terminal, monkeypatch):
     shown = screen.getvalue()
     assert "comparing directions, compiling" in shown if is_terminal else not shown
     assert "\n" not in shown
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_that_gives_no_size_still_shows_the_bar(monkeypatch):
+    reader, writer = os.openpty()
+    with open(reader, "rb", 0) as screen, open(writer, "w") as terminal:
+        assert os.get_terminal_size(writer) == (0, 0)
+        monkeypatch.setattr(sys, "stderr", terminal)
+        with _progress.new_bar(total=2, desc="fitting"):
+            print("\n", file=terminal, flush=True)
+            assert b"fitting" in screen.read(1000)
