@@ -1,7 +1,9 @@
 """Calls leave the process as they found it, so they can run side by side."""
 
 import re
+import signal
 import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,6 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from pysal_aniso._kernels.threads import interruptibly
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +61,22 @@ def test_only_the_command_touches_what_a_process_shares():
     files = Path(aniso.__file__).parent.rglob("*.py")
     found = {f.parent.name for f in files if re.search(shared, f.read_text("utf-8"))}
     assert found == {"cli"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals one thread")
+def test_ctrl_c_does_not_wait_for_a_long_call():
+    may_end, ended = threading.Event(), threading.Event()
+
+    def long_call():
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        may_end.wait(30)
+        ended.set()
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        interruptibly(long_call)
+    signal.signal(signal.SIGINT, usual)
+    assert not ended.is_set()
+    may_end.set()
+    with pytest.raises(ZeroDivisionError):
+        interruptibly(lambda: 1 / 0)

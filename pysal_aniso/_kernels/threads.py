@@ -5,7 +5,7 @@ A sparse factor is many small products, on which its threads cost more than they
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
@@ -48,6 +48,20 @@ def together(*tasks: Callable[[], Outcome]) -> list[Outcome]:
         return [tasks[0](), *(other.result() for other in others)]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def interruptibly(task: Callable[[], Outcome]) -> Outcome:
+    """The result of a long call into C. Ctrl-C leaves it to end unseen."""
+    outcome: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(task())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()
 
 
 @cache

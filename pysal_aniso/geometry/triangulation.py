@@ -8,6 +8,8 @@ however ties were broken, and none cuts a point from its nearest neighbour.
 import numpy as np
 from scipy import sparse, spatial
 
+from pysal_aniso._kernels.threads import interruptibly
+
 # A link passes close by a point that sees its ends this far apart.
 _WIDEST_ANGLE = np.radians(130)
 # How nearly the two angles that face a link may add up to a half turn before the other
@@ -26,7 +28,7 @@ def triangulate(points: np.ndarray) -> sparse.csr_array:
     """
     sites, site = np.unique(points, axis=0, return_inverse=True)
     try:
-        mesh = _mesh(sites)
+        mesh = interruptibly(lambda: _mesh(sites))
     except (spatial.QhullError, ValueError):
         raise _on_one_line() from None
     vertex = np.arange(len(sites))
