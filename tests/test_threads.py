@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
 from pysal_aniso._kernels.threads import interruptibly
+from pysal_aniso.inputs.labels import match
 
 
 @pytest.fixture(scope="module")
@@ -80,3 +81,19 @@ def test_ctrl_c_does_not_wait_for_a_long_call():
     may_end.set()
     with pytest.raises(ZeroDivisionError):
         interruptibly(lambda: 1 / 0)
+
+
+def test_threads_can_match_the_same_new_labels():
+    """pandas 2.2 calls them duplicates while another thread fills their table."""
+    ids = pd.RangeIndex(100_000)
+    start = threading.Barrier(2)
+
+    def run(labels):
+        start.wait(30)
+        return match(labels, len(labels), ids, "data").positions
+
+    with ThreadPoolExecutor(2) as pool:
+        for seed in range(10):
+            order = np.random.default_rng(seed).permutation(len(ids))
+            for positions in pool.map(run, [pd.Index(order)] * 2):
+                assert np.array_equal(positions, order)

@@ -1,5 +1,6 @@
 """Matching the rows of data to units by label."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,10 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
 
 from .options import check_choice
+
+# An index fills its lookup table at first use. In pandas 2.2 a second thread can read
+# that table half full, and then finds duplicates or misses labels.
+_lookup = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,9 @@ class Alignment:
 
 def require_unique(index: pd.Index, name: str) -> None:
     """Refuse duplicate labels."""
-    if not index.is_unique:
+    with _lookup:
+        is_unique = index.is_unique
+    if not is_unique:
         raise ValueError(
             f"{name} has duplicate labels: {some(index[index.duplicated()].unique())}. "
             "Give each unit one row with its own label."
@@ -54,7 +61,8 @@ def positions_in(ids: pd.Index, labels: pd.Index) -> np.ndarray:
     """Where each label is among unique ids, or -1. A MultiIndex equals its tuples."""
     if ids.nlevels != labels.nlevels:
         ids, labels = ids.to_flat_index(), labels.to_flat_index()
-    return ids.get_indexer(labels)
+    with _lookup:
+        return ids.get_indexer(labels)
 
 
 def check_match(rule: str | None) -> None:
