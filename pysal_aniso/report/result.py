@@ -127,9 +127,8 @@ class IsotropyReport(Findings, Displayed):
         self._varies = local is not None and local.varies
         if local is not None:
             self.local = shown = anisotropy.present_local(local)
-            set_context(
-                shown, partial(str, story.remark_on_local(local, study.evidence))
-            )
+            found = study.evidence.p_value if study.evidence.directional else None
+            set_context(shown, partial(story.remark_on_local, local, found))
             test = local.homogeneity
             row = {"homogeneity": (test.statistic, test.df, test.p_value)}
             self.tests = pd.concat([self.tests, tests_table(row)])

@@ -201,11 +201,12 @@ def _remark_on_field(field: ML_Matern, answer: Answer) -> str:
     return f"{remark} {_other_axis(field.axis, answer, why)}".strip()
 
 
-def remark_on_local(local: LocalStudy, evidence: Evidence) -> str:
-    if not evidence.directional or local.varies or local.isotropy.p_value <= LEVEL:
+def remark_on_local(local: LocalStudy, p_value: float | None) -> str:
+    """``p_value`` is the verdict's, if it found a direction."""
+    if p_value is None or local.varies or local.isotropy.p_value <= LEVEL:
         return ""
     return (
-        f"The verdict does find a direction ({p_text(evidence.p_value)}). This map"
+        f"The verdict does find a direction ({p_text(p_value)}). This map"
         " compares linked neighbours alone, and spreads its evidence over many windows."
     )
 
