@@ -83,6 +83,23 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     return (types.void(array, row, lanes), generate) if _is_rows(array) else None
 
 
+@_intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to fetch ``array.flat[at]`` into the cache. Any ``at`` is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = context.make_array(signature.args[0])(context, builder, arguments[0])
+        offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        address = builder.bitcast(builder.gep(parts.data, [offset]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        to_read, to_keep, is_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(hint, [address, to_read, to_keep, is_data])
+        return context.get_dummy_value()
+
+    return types.void(array, at), generate
+
+
 @helper
 def add_to(array: np.ndarray, row: int, lanes: Any) -> None:
     """``array[row] += lanes``."""

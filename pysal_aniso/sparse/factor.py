@@ -133,10 +133,14 @@ class BlockFactor(Factor):
         if not columns.size:
             return b.copy()
         scale = 1.0 if root is None else root[:, None] ** (-1 if transposed else 1)
-        x = np.ascontiguousarray((columns * scale)[analysis.order], dtype=float)
+        x = columns if root is None else columns * scale
+        x = np.ascontiguousarray(x.take(analysis.order, axis=0), dtype=float)
         work = np.empty(analysis.height * x.shape[1])
         numeric.solve(analysis.blocks, self._store, x, work, transposed)
-        return (x[analysis.position] / scale).reshape(b.shape)
+        x = x.take(analysis.position, axis=0)
+        if root is not None:
+            x /= scale
+        return x.reshape(b.shape)
 
     @cached_property
     def _inverse(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import FEW_UNITS, bare_kernel
-from pysal_aniso._kernels.simd import TILE, load, repeat, store
+from pysal_aniso._kernels.simd import TILE, load, prefetch, repeat, store
+
+_CACHED = 1_000_000  # floats; more are fetched a few rows before they are needed
+_AHEAD = 3
 
 
 def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
@@ -28,8 +31,13 @@ def _multiply(
     right: np.ndarray,
     product: np.ndarray,
 ) -> None:
-    tiles = right.shape[1] // TILE
+    width, tiles = right.shape[1], right.shape[1] // TILE
     for row in range(len(product)):
+        if right.size > _CACHED and row + _AHEAD < len(product):
+            for at in range(starts[row + _AHEAD], starts[row + _AHEAD + 1]):
+                for tile in range(tiles):
+                    prefetch(right, np.int64(indices[at]) * width + tile * TILE)
+                prefetch(right, np.int64(indices[at]) * width + width - 1)
         for tile in range(tiles):
             total = repeat(0.0)
             for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):

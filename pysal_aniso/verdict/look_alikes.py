@@ -50,5 +50,5 @@ class LookAlikes:
         shape = len(self._errors), self._width
         flips = np.random.default_rng(number).integers(2, size=shape, dtype=bool)
         errors = self._errors[:, None]
-        signed = np.where(flips[self._null.sign_order], -errors, errors)
+        signed = np.where(flips.take(self._null.sign_order, axis=0), -errors, errors)
         return self._null.best.colour(signed)

@@ -31,3 +31,12 @@ def test_any_shape_and_layout(width, layout):
 def test_columns_of_another_length_are_refused():
     with pytest.raises(ValueError, match="mismatch"):
         times(sparse.csr_array(np.eye(100)), np.ones((99, TILE)))
+
+
+def test_a_product_too_large_for_the_cache():
+    """Rows are then fetched ahead, up to the last ones, which are empty here."""
+    rng, n = np.random.default_rng(0), 70_000
+    ends = rng.integers(n - 2, size=3 * n), rng.integers(n, size=3 * n)
+    matrix = sparse.csr_array((rng.normal(size=3 * n), ends), (n, n))
+    columns = rng.normal(size=(n, 16))
+    np.testing.assert_allclose(times(matrix, columns), matrix @ columns, atol=1e-12)

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pysal_aniso._kernels.compiling import FEW_UNITS, inner_kernel, kernel
-from pysal_aniso._kernels.simd import TILE, add_to, helper, load, repeat, store
+from pysal_aniso._kernels.simd import (
+    TILE,
+    add_to,
+    helper,
+    load,
+    prefetch,
+    repeat,
+    store,
+)
 from pysal_aniso._kernels.threads import together
 
 from .correlation import BITS, HIGHEST, LOWEST
@@ -140,6 +148,11 @@ def _condition(
             for c in range(columns + 1 if at < size else 0):
                 values[c * m + last, lane] = own[at, c]
 
+        # The next tile's neighbours are all over memory, so fetch them meanwhile.
+        for at in range(final + 1, min(size, final + 1 + TILE)):
+            for i in range(most - 1):
+                prefetch(data, neighbours[at, i] * (columns + 1))
+                prefetch(data, neighbours[at, i] * (columns + 1) + columns)
         _correlate(east, north, m, pieces, parameters, factor, slope, change)
         for i in range(m):
             share = load(values, columns * m + i)
