@@ -74,6 +74,10 @@ class Counts:
         """The link of y, moved off its limits."""
         raise NotImplementedError
 
+    def thinned(self, shares: np.ndarray) -> Self:
+        """The same y, on these shares of each unit's exposure."""
+        raise NotImplementedError
+
     @property
     def exposure(self) -> np.ndarray:
         """What y is divided by to give a raw rate."""
@@ -151,6 +155,9 @@ class Poisson(Counts):
     def rough_predictor(self) -> np.ndarray:
         return np.log(self.y + 0.5)
 
+    def thinned(self, shares: np.ndarray) -> Self:
+        return replace(self, offset=self.offset + np.log(shares))
+
     @property
     def exposure(self) -> np.ndarray:
         return np.exp(self.offset)
@@ -201,6 +208,9 @@ class Binomial(Counts):
 
     def rough_predictor(self) -> np.ndarray:
         return logit((self.y + 0.5) / (self.trials + 1))
+
+    def thinned(self, shares: np.ndarray) -> Self:
+        return replace(self, trials=self.trials * shares)
 
     @property
     def exposure(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.families import Counts, Predictor, check_family
+from pysal_aniso.regression.estimators.latent.extra_zeros import ExtraZeros
 from pysal_aniso.regression.estimators.latent.optimiser import LatentFit
 from pysal_aniso.regression.estimators.latent.posterior import Posterior, draw_counts
 from pysal_aniso.regression.results.coefficients import Coefficients
@@ -75,6 +76,7 @@ class Latent(Coefficients):
     name_y: str
     family: str
     _latent: LatentFit
+    _extra_zeros: ExtraZeros
     _alignment: Alignment
 
     @property
@@ -132,5 +134,12 @@ class Latent(Coefficients):
             notes.append(
                 "Yes/no data have no nugget. Laplace's approximation understates the"
                 " variance of their field, unless one outcome is rare."
+            )
+        if self._extra_zeros.are_many:
+            pairs = zip(self.params.index, self._extra_zeros.beta)
+            others = ", ".join(f"{name} {value:.4g}" for name, value in pairs)
+            notes.append(
+                f"With the extra zeros set aside, the coefficients would be: {others}."
+                " The standard errors take in the differences."
             )
         return notes

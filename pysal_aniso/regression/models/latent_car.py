@@ -84,6 +84,7 @@ class LatentCARMixin(Latent, Host):
     ) -> Self:
         super()._show(fit, sections, name_w, name_ds)
         self._latent = self._fit.estimator.fit
+        self._extra_zeros = self._fit.estimator.extra_zeros
         self.family, self.nugget = self._counts.family, self._latent.parameters.nugget
         if not self._counts.is_binary:  # the nugget is a further parameter
             self.aic, self.schwarz = self.aic + 2, self.schwarz + float(np.log(self.n))

@@ -79,7 +79,7 @@ class LatentMaternMixin(Latent, Host):
 
     def _show(self, anisotropic: bool) -> Self:
         super()._show(anisotropic)
-        self._latent = self._fit.latent
+        self._latent, self._extra_zeros = self._fit.latent, self._fit.extra_zeros
         if self._counts.is_binary:  # the nugget is no parameter
             self.aic, self.schwarz = self.aic - 2, self.schwarz - float(np.log(self.n))
         return self
@@ -92,7 +92,7 @@ class LatentMaternMixin(Latent, Host):
         if not self._is_field:  # its remedy is for Gaussian data
             found = [caution._replace(remedy="") for caution in found]
         fits = self._fit.latent, self._estimator.isotropic.latent
-        return found + latent_cautions(*fits)
+        return found + latent_cautions(*fits) + self._fit.extra_zeros.cautions()
 
     def _shape_intervals(self, alpha: float) -> np.ndarray:
         fits = self._fit, self._estimator.isotropic

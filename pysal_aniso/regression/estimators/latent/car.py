@@ -27,12 +27,13 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 
 from .car_prior import CARMatrices, CARPrecision, CARPrior
 from .cautions import latent_cautions
+from .extra_zeros import ExtraZeros
 from .laplace import Curvature, LatentData, Parameters
-from .optimiser import LatentFit, LatentLikelihood, Limits, highest
+from .optimiser import PENALTY, LatentFit, LatentLikelihood, Limits, highest
 from .posterior import Posterior, draw_counts
 
 _TOLERANCE, _FOR_REPLICATIONS = 1e-7, 1e-3  # of log-likelihood
-_PENALTY, _NEAR = 0.5, 10.0  # of log sig2; and how far sig2 may fall without it
+_NEAR = 10.0  # how far sig2 may fall without the penalty
 _FLAT = 100.0  # a standard error, in widths of the admissible region
 _NO_FIELD = Caution(
     WeakIdentificationWarning,
@@ -48,6 +49,7 @@ class _Observed:
     """The covariance of beta and r, and then of sig2 and the nugget."""
 
     fit: LatentFit
+    zeros: ExtraZeros
     matrices: CARMatrices
     name: str = "observed"
 
@@ -58,7 +60,7 @@ class _Observed:
         own = np.r_[self.matrices.units, variances * np.array([self.matrices.scale, 1])]
         slopes = np.hstack([np.diag(own), np.zeros((len(own), data.k))])
         with one_blas_thread():
-            matrix = fit.covariance_with(slopes)
+            matrix = self.zeros.covariance_with(slopes)
         # Without a field, the likelihood is flat in r.
         at = data.k + np.arange(len(self.matrices.units))
         if (matrix[at, at] > (_FLAT * self.matrices.units) ** 2).any():
@@ -121,7 +123,7 @@ class LatentCAREstimator:
         with one_blas_thread():
             if not prior.directions.size:
                 return plain.climb(highest(map(plain.start, starts)), self._tolerance)
-            penalised = replace(plain, penalty=_PENALTY)
+            penalised = replace(plain, penalty=PENALTY)
             first = penalised.climb(highest(map(penalised.start, starts)), 1e-2)
             low = plain.limits.low.copy()
             low[at] = first.point.values[at] - np.log(_NEAR)
@@ -178,12 +180,16 @@ class LatentCAREstimator:
         return gain > NOISE
 
     @cached_property
+    def extra_zeros(self) -> ExtraZeros:
+        return ExtraZeros(self.fit)
+
+    @cached_property
     def estimate(self) -> Estimate:
         fit, found = self.fit, _in_coefficients(self.fit)
         return Estimate(
             found.beta,
             found.structure,
-            _Observed(fit, self.matrices),
+            _Observed(fit, self.extra_zeros, self.matrices),
             found.sig2 * self.matrices.scale,
             fit.logll,
             fit.converged,
@@ -196,6 +202,7 @@ class LatentCAREstimator:
 
     def cautions(self) -> list[Caution]:
         found = latent_cautions(self.fit, self.isotropic.fit)
+        found += self.extra_zeros.cautions()
         return found if self.finds_field else [_NO_FIELD, *found]
 
     # Tests.

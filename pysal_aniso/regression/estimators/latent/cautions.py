@@ -1,14 +1,6 @@
 """What a reader of any latent fit should be careful of."""
 
-import numpy as np
-from scipy.special import roots_hermitenorm
-
-from pysal_aniso._warnings import (
-    AnisoWarning,
-    BoundaryWarning,
-    Caution,
-    ConvergenceWarning,
-)
+from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning
 
 from .optimiser import LatentFit
 
@@ -46,23 +38,4 @@ def latent_cautions(fit: LatentFit, isotropic: LatentFit) -> list[Caution]:
             " where they occur."
         )
         found.append(Caution(BoundaryWarning, fact, remedy))
-    return found + _extra_zeros(fit)
-
-
-def _extra_zeros(fit: LatentFit) -> list[Caution]:
-    """Zeros far beyond those that the fitted field and overdispersion give."""
-    counts, mode, nugget = fit.data.counts, fit.point.mode, fit.parameters.nugget
-    if counts.family != "poisson" or not (zeros := int(np.sum(counts.y == 0))):
-        return []
-    nodes, weights = roots_hermitenorm(15)
-    shared = mode.eta - nugget * mode.pull
-    chances = [np.exp(-counts.mean(shared + z * np.sqrt(nugget))).sum() for z in nodes]
-    expected = float(np.average(chances, weights=weights))
-    if zeros < expected + 3 * np.sqrt(expected + 1):
-        return []
-    fact = (
-        f"There are {zeros:,} zeros, where the fit expects about {expected:,.0f}. Extra"
-        " zeros are taken as overdispersion, which draws the slopes towards zero."
-    )
-    remedy = "If some units cannot have cases, or did not report, leave them out."
-    return [Caution(AnisoWarning, fact, remedy)]
+    return found

@@ -28,6 +28,7 @@ from pysal_aniso.regression.estimators.field.intervals import Profile, direction
 from pysal_aniso.regression.estimators.field.likelihood import Scores, metric_of
 from pysal_aniso.regression.estimators.field.scoring import LARGEST_RATIO, Bounds
 
+from .extra_zeros import ExtraZeros
 from .optimiser import LatentFit, LatentLikelihood, Limits
 from .vecchia import JITTER, MaternPrior, Neighbourhoods, as_matrix, filter_rows
 
@@ -157,6 +158,10 @@ class LatentFieldFit(Ellipse):
         turn = block_diag(np.eye(2), stretch_slopes(self.shape), 1)
         return Scores(scores.T @ turn, turn @ information @ turn)
 
+    @cached_property
+    def extra_zeros(self) -> ExtraZeros:
+        return ExtraZeros(self.latent)
+
     def covariance(self, anisotropic: bool) -> np.ndarray:
         """Of beta, range, sig2 and nugget, and perhaps of ratio and axis.
 
@@ -172,7 +177,7 @@ class LatentFieldFit(Ellipse):
             slopes[0, LATENT_SHAPE] = self.range * along / 2
             slopes[3, LATENT_SHAPE] = self.ratio * along
             slopes[4, LATENT_SHAPE] = np.degrees(across / size) / 2
-        matrix = self.latent.covariance_with(slopes)
+        matrix = self.extra_zeros.covariance_with(slopes)
         if not inner[0, 0]:
             matrix[data.k] = matrix[:, data.k] = np.nan
         return matrix

@@ -16,6 +16,7 @@ from .laplace import LaplacePoint, LatentData, LatentModel, Parameters
 from .priors import Prior, Unrelated
 
 LARGEST_SIG2, LARGEST_NUGGET = 1e3, 1e2
+PENALTY = 0.5  # of log sig2, where it must be kept from zero
 _SMALLEST_SIG2 = 1e-8  # times the noise of the counts
 _RADIUS = 2.0
 _STEPS = 80
