@@ -10,6 +10,7 @@ import numpy as np
 from cases import AXIS, autoregression, points
 from scipy import sparse, spatial
 from scipy.special import expit
+from scipy.stats import zscore
 
 COUNT_SPREAD, ODDS_SPREAD = 0.6, 1.5  # of the field behind the log rate or the log odds
 
@@ -127,11 +128,25 @@ def large_autoregression(rng, n=10_000):
     return gpd.GeoDataFrame({"x": x, "y": x + y}, geometry=points(*xy.T))
 
 
-def counts(world, rng, mean=3.0, ratio=1, overdispersion=0.0, zeros=0.0):
-    """Cases among populations that are very unequal, and clustered."""
+def very_smooth(world, x, rng):
+    """Smoother than any Matern field."""
+    return x + world.field(
+        rng, "very smooth", lambda: np.exp(-((world.distance / 4) ** 2)), 1e-3
+    )
+
+
+def counts(world, rng, mean=3.0, ratio=1, overdispersion=0.0, zeros=0.0, process=None):
+    """Cases among populations that are very unequal, and clustered.
+
+    The log rate is ``latent``, or else any of the processes, scaled to its spread.
+    """
     people = np.exp(1.2 * latent(world, rng) + 0.8 * world.noise(rng))
     x = world.noise(rng)
-    risk = 0.3 * x + COUNT_SPREAD * latent(world, rng, ratio)
+    if process is None:
+        field = latent(world, rng, ratio)
+    else:
+        field = zscore(process(world, 0, rng))
+    risk = 0.3 * x + COUNT_SPREAD * field
     risk = people * np.exp(risk + overdispersion * world.noise(rng))
     y = rng.poisson(mean * risk / risk.mean()) * (rng.random(world.n) >= zeros)
     return gpd.GeoDataFrame({"x": x, "y": y, "people": people}, geometry=world.shapes)

@@ -1,6 +1,6 @@
 """The verdict's size and power. run.py times it.
 
-    python benchmarks/verdict.py [size large power long_range counts ceiling panel real]
+    python benchmarks/verdict.py [PART ...]
 
 Rejections are percentages at the 5% level. ``--data`` is the studies' folder, for the
 soybean counties and the real samples. The samples of a cell mostly share one map, so
@@ -34,6 +34,16 @@ from pysal_aniso.weights.terms import placed
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
 ROUGH = rough.skewed, rough.outliers, rough.half_zeros
 COUNT_MAPS = cases.uniform, cases.few_counties, cases.clusters
+RISKS = (
+    cases.autoregression,
+    cases.regional_variance,
+    cases.inverse_square,
+    cases.smooth_field,
+    rough.very_smooth,
+    cases.trend,
+    cases.varying_strength,
+    cases.error_axis,
+)
 LR_SAMPLES = 20  # a cell, under isotropy: enough for a mean over cells
 
 
@@ -163,6 +173,17 @@ def families(shape, options):
             yield {"map": shape.__name__, "process": name, "verdict": p_value}
 
 
+def other_risks(shape, options):
+    """Counts whose log rate is no field of the verdict's, or has an axis in links."""
+    trial = Trial(shape, options)
+    for stream, process in enumerate(RISKS, 110):
+        rng = trial.generator(stream)
+        for _ in range(options.samples):
+            table = rough.counts(trial.world, rng, mean=20, process=process)
+            p_value = trial.evidence(table, "poisson").p_value
+            yield {"map": shape.__name__, "process": process.__name__, "verdict": p_value}
+
+
 def best_powers(shape, options):
     """Of the test that knows all but the axis, with a simulated critical value."""
     trial = Trial(shape, options)
@@ -221,6 +242,13 @@ def counts(options):
     has_axis = p_values.index.get_level_values("process").str.startswith("ratio")
     show_rejections(p_values[~has_axis])
     show_rejections(p_values[has_axis])
+
+
+def risks(options):
+    maps = [cases.few_counties if m is cases.counties else m for m in cases.MAPS]
+    p_values = over(other_risks, maps, options)
+    show_rejections(p_values.drop("error_axis"))
+    show_rejections(p_values.loc[["error_axis"]])
 
 
 def ceiling(options):
@@ -293,7 +321,7 @@ def verdict_3000():
 def main():
     parts = {
         part.__name__: part
-        for part in (size, large, power, long_range, counts, ceiling, panel, real)
+        for part in (size, large, power, long_range, counts, risks, ceiling, panel, real)
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -1,6 +1,7 @@
 """Units on their map, as polygons, cells or dots, and what every map has."""
 
 import textwrap
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,7 @@ class Map:
         if (spacing := self.spacing()) > 0.04:
             style |= {"edgecolor": "white", "linewidth": min(2.5 * spacing, 0.6)}
         paths = _paths(self.locations.shapes.to_numpy()[shown])
-        return self.ax.add_collection(PathCollection(paths, **style))
+        return self.ax.add_collection(PathCollection(paths, **style), autolim=False)
 
     def _one_a_pixel(self, points: np.ndarray, pixels: int) -> np.ndarray:
         """A grid over the view, with one of its points in each cell, or else -1."""
@@ -235,6 +236,17 @@ class Map:
 
 
 def _paths(shapes: np.ndarray) -> list[Path]:
+    """One for each shape. Most are a single ring, and those are quick."""
+    is_ring = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    is_ring &= shapely.get_num_interior_rings(shapes) == 0
+    corners = shapely.get_coordinates(shapes[is_ring])
+    ends = shapely.get_num_coordinates(shapes[is_ring]).cumsum().tolist()
+    rings = (Path(corners[start:end]) for start, end in pairwise([0, *ends]))
+    others = iter(_compound_paths(shapes[~is_ring]))
+    return [next(rings if ring else others) for ring in is_ring]
+
+
+def _compound_paths(shapes: np.ndarray) -> list[Path]:
     """One for each shape, with all its parts and holes."""
     parts, owners = shapely.get_parts(shapes, return_index=True)
     parts, within = shapely.get_parts(parts, return_index=True)  # of collections

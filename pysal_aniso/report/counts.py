@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted
+from pysal_aniso._progress import stage
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.count_study import CountStudy
 from pysal_aniso.verdict.decision import LEVEL
@@ -27,7 +28,9 @@ class CountReport(IsotropyReport):
     def __init__(self, study: CountStudy, data: gpd.GeoDataFrame, north: str) -> None:
         table, evidence = study.table, study.evidence
         self._study, self._name, self._seed = study, study.name, None
+        _ = study.sensitivity  # now, so that the bar names each stage in turn
         self.verdict, fits = Verdict(study), CountModels(study, data, north)
+        stage("comparing the fits")
         self.formula, self.weights = table.formula, table.map.sentence
         self.model = self.published = model = fits.model
         self.field, self.choice, self.terms = fits.field, fits.choice, fits.terms

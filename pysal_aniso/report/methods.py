@@ -80,6 +80,8 @@ def basis(evidence: Evidence) -> str:
     opening = f"The isotropic model that fits best is {model}"
     if evidence.null.links is None:
         opening = "The isotropic model is a latent field"
+    if evidence.null.follows_spacing:
+        opening += ", which may be stretched as far as the spacing of the units is"
     side = "" if evidence.side is None else ", and for a pull from one side,"
     return (
         f"{opening}. Contrasts between directions"
@@ -169,10 +171,13 @@ def counts(report: Findings, study: Study) -> str:
         sample += f" at {len(study.y):,} places, whose totals were tested"
     trend = "quadratic" if evidence.null.is_curved else "linear"
     family = "Poisson" if model.family == "poisson" else model.family
+    null = "an isotropic latent Matern field"
+    if evidence.null.follows_spacing:
+        null = "a latent Matern field, stretched no more than the spacing of the units"
     said = [
         _opening(report, sample),
-        f"We fitted a {family} model with a {trend} trend and an isotropic latent"
-        " Matern field, by the approximations of Laplace and of Vecchia (1988). The"
+        f"We fitted a {family} model with a {trend} trend and {null}, by the"
+        " approximations of Laplace and of Vecchia (1988). The"
         " largest contrast between directions in its working response, among"
         " neighbours or at longer scales, was compared with that of"
         f" {evidence.draws:,} isotropic samples, made by giving random signs to its"

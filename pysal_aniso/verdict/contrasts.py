@@ -38,6 +38,7 @@ class ScaleContrasts(NamedTuple):
     windows: np.ndarray  # by sample, size of window and harmonic
     plain_field: np.ndarray
     plain_windows: np.ndarray
+    stretched: np.ndarray  # the log likelihood ratio of each of the null's ``stretched``
 
 
 Contrasts = TypeVar("Contrasts", LinkContrasts, ScaleContrasts)
@@ -58,6 +59,10 @@ class Contrasting:
         self._null = null
         self._field_variance = np.mean(null.field.innovations(null.y) ** 2)
         self._own_links = LinkContrasting(null, null.terms)
+        self._log_determinants = [
+            np.log(other.matrix.diagonal() / null.field.matrix.diagonal()).sum()
+            for other in null.stretched
+        ]
 
     def __call__(self, samples: np.ndarray) -> tuple[LinkContrasts, ScaleContrasts]:
         null = self._null
@@ -67,6 +72,11 @@ class Contrasting:
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
         field = -np.column_stack([scores[A], scores[B]]) / self._field_variance
+        ratios = np.empty((samples.shape[1], len(null.stretched)))
+        for at, other in enumerate(null.stretched):
+            others = other.innovations(samples)
+            change = np.log(_dots(others, others) / plain[0])
+            ratios[:, at] = self._log_determinants[at] - len(samples) / 2 * change
 
         if null.links is None:
             errors = residuals = surprises = null.field.surprises(errors)
@@ -80,7 +90,7 @@ class Contrasting:
         for at, size in enumerate(null.places.windows):
             windows[:, at] = _in_windows(size, surprises)
         return self._own_links(errors, residuals), ScaleContrasts(
-            field, windows[..., :2], np.column_stack(plain), windows[..., 2]
+            field, windows[..., :2], np.column_stack(plain), windows[..., 2], ratios
         )
 
 

@@ -7,6 +7,7 @@ from .map_terms import MapTerms
 from .null_model import RangeEllipse, Trend
 
 LEVEL = 0.05
+DETECTED = 11.5  # the noncentrality at which the better model finds 80%
 
 
 class ScaleTest(NamedTuple):

@@ -4,9 +4,10 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .contrasts import Contrasting, LinkContrasting, LinkContrasts, joined, link_errors
-from .decision import LEVEL, Decision, ScaleTest
+from .decision import DETECTED, LEVEL, Decision, ScaleTest
 from .heading import Heading, axis_gap
 from .look_alikes import LookAlikes
 from .map_terms import HUGE_MAP, LARGE_MAP, MapTerms
@@ -14,10 +15,10 @@ from .null_model import NullModel, RangeEllipse, Trend
 
 SAME_AXIS = 25.0  # degrees
 # The shares of the 5%. They depend on the isotropic fits alone, so they bias nothing.
-_BETTER_MODEL, _OTHER_MODEL, _WINDOWS, _ALL_SCALES = 0.5, 0.15, 0.1, 0.25
+# In order: the better model, the other model, the windows, and all scales.
+_SHARES, _SHARES_OF_COUNTS = (0.5, 0.15, 0.1, 0.25), (0.7, 0.1, 0.05, 0.15)
 # Look-alikes share one fitted model, so they vary a little less than real samples.
 _ALLOWANCE = 1.03
-_DETECTED = 11.5  # the noncentrality at which the better model finds 80%
 _CLOSE_CALL = 0.001, 0.2  # p-values that are worth more look-alikes
 
 
@@ -71,6 +72,16 @@ def tail_share(value: float, chance: np.ndarray) -> float:
     top = highest[: len(highest) // 10]
     scale = max(np.mean(top - top[-1]), 2)  # no lighter than chi-squared's
     return float(11 / (1 + len(highest)) * np.exp((highest[9] - value) / scale))
+
+
+def as_chi_squared(values: np.ndarray) -> np.ndarray:
+    """Twice the log of a likelihood ratio, on the scale of 2 df among look-alikes.
+
+    The data come first. Beyond the tenth highest, differences stay as they are.
+    """
+    ranked = np.sort(values[1:])[:-9]
+    quantiles = -2 * np.log1p(-np.arange(1, len(ranked) + 1) / len(values))
+    return np.interp(values, ranked, quantiles) + np.maximum(values - ranked[-1], 0)
 
 
 class Evidence(Decision):
@@ -128,7 +139,10 @@ class Evidence(Decision):
         }
         pairs["field"].values[0] /= np.sqrt(null.field_excess)
         better, other = ("field", "links") if null.is_field else ("links", "field")
-        shares = {better: _BETTER_MODEL, other: _OTHER_MODEL}
+        of_better, of_other, of_windows, of_sum = (
+            _SHARES_OF_COUNTS if null.links is None else _SHARES
+        )
+        shares = {better: of_better, other: of_other}
         distances = {
             "links": null.terms.axes.typical_length,
             "field": null.field.distance,
@@ -136,17 +150,20 @@ class Evidence(Decision):
         for at, distance in enumerate(self._widths):
             name = f"windows {at + 1}"
             pairs[name] = decorrelate(found.windows[:, at], own, found.plain_windows)
-            shares[name] = _WINDOWS / len(self._widths)
+            shares[name] = of_windows / len(self._widths)
             distances[name] = distance
         # An axis that all scales share may be too faint to show at any one.
         evidence = [pair.squares[0] + 1e-9 for pair in pairs.values()]
         middle = np.average(np.log(list(distances.values())), weights=evidence)
         total = np.sum([pair.values for pair in pairs.values()], axis=0)
-        pairs["all scales"], shares["all scales"] = decorrelate(total), _ALL_SCALES
+        pairs["all scales"], shares["all scales"] = decorrelate(total), of_sum
         distances["all scales"] = float(np.exp(middle))
 
+        squares = {name: pair.squares for name, pair in pairs.items()}
+        if null.stretched:
+            squares["field"] = as_chi_squared(2 * logsumexp(found.stretched, axis=1))
         # Chi-squared with 2 df has the tail exp(-x / 2), so this divides p by a share.
-        scores = {k: pairs[k].squares + 2 * np.log(shares[k]) for k in pairs}
+        scores = {k: squares[k] + 2 * np.log(shares[k]) for k in pairs}
         highest = of_axes = np.max(list(scores.values()), axis=0)
         if side_share := self._side_share():
             pairs["side"], distances["side"] = (
@@ -154,15 +171,16 @@ class Evidence(Decision):
                 distances["links"],
             )
             odds = side_share / (1 - side_share)
-            scores["side"] = pairs["side"].squares + 2 * np.log(odds)
+            squares["side"] = pairs["side"].squares
+            scores["side"] = squares["side"] + 2 * np.log(odds)
             highest = np.maximum(of_axes, scores["side"])
         self.p_value = tail_share(highest[0], highest[1:])
         self.scales = {
             name: ScaleTest(
                 distances[name],
-                float(pair.squares[0]),
+                float(squares[name][0]),
                 pair.df,
-                alone := tail_share(pair.squares[0], pair.squares[1:]),
+                alone := tail_share(squares[name][0], squares[name][1:]),
                 max(alone, tail_share(scores[name][0], highest[1:])),
                 self._heading(name, pair),
             )
@@ -220,4 +238,4 @@ class Evidence(Decision):
     def detectable(self) -> float:
         variances = np.linalg.eigvalsh(self._covariance)
         tested = self.scales["field" if self.null.is_field else "links"].df
-        return float(np.sqrt(_DETECTED * variances[tested - 1])) if tested else np.inf
+        return float(np.sqrt(DETECTED * variances[tested - 1])) if tested else np.inf

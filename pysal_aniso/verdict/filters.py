@@ -1,5 +1,6 @@
 """The two isotropic models, each as the sparse filter that whitens its data."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -98,14 +99,7 @@ class FieldFilter(Filter):
         weights = filter_weights(
             near, offsets, theta, smoothness, SMOOTHNESS + 1, shares
         )
-        members = np.column_stack([near, np.arange(len(near))])[places.rank]
-        present = members >= 0
-        columns = places.order[members[present]].astype(np.int32)
-        starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
-        matrix, *self.slopes = (
-            sparse.csr_array((part[places.rank][present], columns, starts))
-            for part in weights
-        )
+        matrix, *self.slopes = as_matrices(places, near, weights)
         # The typical distance between the pairs that tell of the ellipse.
         telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
         lengths = np.linalg.norm(offsets[1:], axis=-1)
@@ -121,6 +115,20 @@ class FieldFilter(Filter):
             return np.linalg.solve(matrix.toarray(), values)
         _substitute(matrix.indptr, matrix.indices, matrix.data, self._order, values)
         return values
+
+
+def as_matrices(
+    places: Places, near: np.ndarray, weights: Iterable[np.ndarray]
+) -> list[sparse.csr_array]:
+    """Each set of weights on ``near``, with the places back in their own order."""
+    members = np.column_stack([near, np.arange(len(near))])[places.rank]
+    present = members >= 0
+    columns = places.order[members[present]].astype(np.int32)
+    starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
+    return [
+        sparse.csr_array((part[places.rank][present], columns, starts))
+        for part in weights
+    ]
 
 
 @kernel

@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtri
 
-from pysal_aniso._warnings import Caution
+from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.regression.design.families import Counts
-from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.field.conditionals import NUGGET, A, B
+from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
 from pysal_aniso.regression.estimators.latent.field import (
     LATENT_NEIGHBOURS,
@@ -14,18 +16,23 @@ from pysal_aniso.regression.estimators.latent.field import (
 )
 from pysal_aniso.regression.estimators.latent.field_fit import (
     WORKING_NEIGHBOURS,
+    LatentFieldFit,
     LatentProfile,
 )
 from pysal_aniso.regression.estimators.latent.glm import separating_direction
 
-from .filters import FieldFilter
+from .decision import DETECTED
+from .filters import FieldFilter, Filter, as_matrices
 from .map_terms import LARGE_MAP, MapTerms, Places
-from .null_model import NullModel, RangeEllipse, ellipse_of
+from .null_model import CLEAR_BEND, NullModel, RangeEllipse, ellipse_of
 
 _TOLERANCE = 0.02  # of log-likelihood
 # Laplace's approximation understates the field behind yes/no data, so that the field's
 # contrast varies more than it does in look-alikes. This much, in simulations.
 _YES_NO_EXCESS = 0.15
+_AXES = 8
+_SMALL_MAP = 5000  # places; on more, the field's score does as well as its likelihood
+_HINT_OF_BEND = chdtri(3, 0.1)
 
 
 class LatentNull(NullModel):
@@ -35,7 +42,6 @@ class LatentNull(NullModel):
     cases are expected. docs/technical/counts.md has the equations.
     """
 
-    cautions: list[Caution]
     knows_variances = True
 
     def __init__(
@@ -45,33 +51,74 @@ class LatentNull(NullModel):
         self._counts, self.mean = counts, np.zeros(len(x))
         if counts.family == "binomial":
             self.field_excess = 1 + _YES_NO_EXCESS * float(np.mean(counts.trials == 1))
-        wide = places.conditioning
+        self.follows_spacing = bool(terms.spacing_shape.any())
+        # The neighbours from which the working response is predicted.
+        self._wide = places.conditioning
         if len(x) <= LARGE_MAP:
-            wide = wide.with_neighbours(WORKING_NEIGHBOURS)
-        self._fit(terms.axes.trend[:, :2], wide)
-        if self._bends():
-            self.is_curved = True
-            self._fit(terms.axes.trend, wide)
+            self._wide = self._wide.with_neighbours(WORKING_NEIGHBOURS)
+        self._adopt(*self._fit(terms.axes.trend[:, :2]))
+        # A long, smooth field can take up most of a bend, so only a refit shows it.
+        if (bend := self._bend()) > _HINT_OF_BEND:
+            fields, fit = self._fit(terms.axes.trend)
+            if max(bend, 2 * (fit.logll - self._logll)) > CLEAR_BEND:
+                self.is_curved = True
+                self._adopt(fields, fit)
+        del self._wide
 
-    def _fit(self, surface: np.ndarray, wide: Conditioning) -> None:
-        """``wide`` has the neighbours from which the working response is predicted."""
-        self.x = self._basis(self.terms.w @ self._regressors, surface)
+    def _fit(self, surface: np.ndarray) -> tuple[LatentField, LatentFieldFit]:
+        x = self._basis(self.terms.w @ self._regressors, surface)
         # A few cases in one corner would send the slope of a trend to infinity.
-        while separating_direction(self._counts, self.x) is not None:
-            self.x = self.x[:, :-1]
+        while separating_direction(self._counts, x) is not None:
+            x = x[:, :-1]
         near = self.places.conditioning.with_neighbours(LATENT_NEIGHBOURS)
-        self._fields = LatentField(near, self._counts, self.x, 0.5, _TOLERANCE)
-        fit = self._fields.isotropic
+        fields = LatentField(near, self._counts, x, tolerance=_TOLERANCE)
+        if self.follows_spacing:
+            return fields, fields.stretched_up_to(self.terms.spacing_shape)
+        return fields, fields.isotropic
+
+    def _adopt(self, fields: LatentField, fit: LatentFieldFit) -> None:
+        self._fields, self._logll = fields, fit.logll
+        self.x, self.y = fields.data.x, fit.latent.working_response
         self.cautions = latent_cautions(fit.latent, fit.latent)
-        self.y = fit.latent.working_response
+        if self.follows_spacing:
+            self.cautions.append(_of_spacing(self.terms))
         shares = (fit.nugget + fit.latent.working_noise) / fit.sig2
         # A small count says little, so it is shrunk to the spread of a typical one.
         self._weights = np.sqrt((1 + np.median(shares)) / (1 + shares))
-        theta = np.array([np.log(fit.range), 1.0])
+        theta = np.insert(fit.structure, NUGGET, 1)
         self.field = FieldFilter(
-            self.places, self.x, theta, fit.smoothness, shares, wide
+            self.places, self.x, theta, fit.smoothness, shares, self._wide
         )
+        if len(self.y) <= _SMALL_MAP:
+            self.stretched = self._stretched(fit, shares[self.places.order])
+
+    def _stretched(self, fit: LatentFieldFit, shares: np.ndarray) -> list[Filter]:
+        """The field stretched along each axis, by as much as the data could show.
+
+        Counts show only a large stretch, which the score at no stretch often misses.
+        """
+        near, offsets = self._wide.neighbours, self._wide.offsets
+        information = np.diag(fit.scores.information)[[A, B]].mean()
+        size = np.sqrt(DETECTED / max(information, DETECTED))  # the log of the ratio
+        weights = []
+        for turn in 2 * np.pi * np.arange(_AXES) / _AXES:
+            shape = fit.shape + size * np.array([np.cos(turn), np.sin(turn)])
+            theta = np.array([fit.structure[0], 1, *shape])
+            (own,) = filter_weights(near, offsets, theta, fit.smoothness, 0, shares)
+            weights.append(own)
+        matrices = as_matrices(self.places, near, weights)
+        return [Filter(matrix, self.x) for matrix in matrices]
 
     @cached_property
     def ellipse(self) -> RangeEllipse | None:
         return ellipse_of(self._fields, LatentProfile)
+
+
+def _of_spacing(terms: MapTerms) -> Caution:
+    ratio = np.exp(np.hypot(*terms.spacing_shape))
+    fact = (
+        f"Neighbours lie {ratio:.2f} times as far apart on one axis as across it."
+        " Dependence that reaches up to that much farther on the same axis is alike"
+        " for all neighbours, so the verdict does not count it as a direction."
+    )
+    return Caution(AnisoWarning, fact)

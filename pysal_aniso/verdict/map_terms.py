@@ -131,6 +131,23 @@ class MapTerms:
         return bool((self.axes.present & ~self.axes.visible).any())
 
     @cached_property
+    def spacing_shape(self) -> np.ndarray:
+        """The a and b of the field that reaches equally many links in all directions.
+
+        They are zero unless a link's length tells of its axis, as on oblong cells.
+        """
+        assert self.plain.bearings is not None
+        if self.axes.explained.max() < 0.1:
+            return np.zeros(2)
+        has_length = self.axes.lengths > 0
+        turns = 2 * np.nan_to_num(self.plain.bearings[has_length])
+        waves = np.column_stack([np.ones(len(turns)), np.cos(turns), np.sin(turns)])
+        logs = np.log(self.axes.lengths[has_length])
+        # The cut-off leaves out a wave that the links lack, as on a rook grid.
+        shape = -2 * np.linalg.lstsq(waves, logs - logs.mean(), rcond=0.1)[0][1:]
+        return shape if np.hypot(*shape) > 0.01 else np.zeros(2)
+
+    @cached_property
     def autoregressions(self) -> tuple[Error, Error, Error]:
         """On the plain weights, on the decayed ones, and on both."""
         both = np.column_stack([self.w.data, self.decayed.data])

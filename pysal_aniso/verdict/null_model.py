@@ -1,6 +1,6 @@
 """The isotropic model that fits the data best."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from .map_terms import LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
 _FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
-_CLEAR_BEND = chdtri(3, 1e-4)
+CLEAR_BEND = chdtri(3, 1e-4)
 _SLIGHT_BEND = 0.01  # its share of the variance
 
 
@@ -58,8 +58,10 @@ class NullModel:
     _fields: Any  # the estimator of the field
     links: LinkFilter | None = None
     is_field = True  # whether a field fits better than an autoregression
+    follows_spacing = False  # whether the field may be stretched as the links are
     knows_variances = False  # whether the model gives each unit its own
     field_excess = 1.0  # the variance of the field's contrast, over the look-alikes'
+    stretched: Sequence[Filter] = ()  # the field with an axis, turned evenly
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
 
     def __init__(
@@ -82,13 +84,13 @@ class NullModel:
     def _has_room_to_bend(self) -> bool:
         return len(self.y) >= 10 * (self._regressors.shape[1] + 8)
 
-    def _bends(self) -> bool:
-        """Whether a quadratic trend is beyond what the dependence could mimic."""
+    def _bend(self) -> float:
+        """Chi-squared for a quadratic trend, beyond what the dependence could mimic."""
         if not self._has_room_to_bend():
-            return False
+            return 0.0
         errors = self.best.innovations(self.y)
         bends = np.linalg.qr(self.best.innovations(self.terms.axes.trend[:, 2:]))[0]
-        return bool(np.sum((errors @ bends) ** 2) > _CLEAR_BEND * np.mean(errors**2))
+        return float(np.sum((errors @ bends) ** 2) / (np.mean(errors**2) + 1e-300))
 
     def release(self) -> None:
         """Free the factor that drew the look-alikes."""
@@ -159,7 +161,7 @@ class GaussianNull(NullModel):
             tasks.append(lambda: (pattern.entries, places.windows))
         lags = together(*tasks)[0]
         self._fit(y, lags, trend[:, :2])
-        if self._bends() or self._field_mimics_a_bend(lags):
+        if self._bend() > CLEAR_BEND or self._field_mimics_a_bend(lags):
             self.is_curved = True
             self._fit(y, lags, trend)
 
@@ -177,14 +179,14 @@ class GaussianNull(NullModel):
         return np.column_stack([w @ x, *spread])
 
     def _field_mimics_a_bend(self, lags: np.ndarray) -> bool:
-        """A long, smooth field can take up a ridge, and so hide it from ``_bends``."""
+        """A long, smooth field can take up a ridge, and so hide it from ``_bend``."""
         if not (self.is_field and self._has_room_to_bend()):
             return False
         x = self._basis(lags, self.terms.axes.trend)
         if share_explained(self.y - self.x @ (self.x.T @ self.y), x) < _SLIGHT_BEND:
             return False
         gain = LinkFilter(self.terms, self.y, x).logll - self._fields.isotropic.logll
-        return bool(2 * gain > _CLEAR_BEND)
+        return bool(2 * gain > CLEAR_BEND)
 
     def _fit(self, y: np.ndarray, lags: np.ndarray, surface: np.ndarray) -> None:
         self.x = self._basis(lags, surface)

@@ -14,8 +14,6 @@ from .estimator import FieldFit
 from .likelihood import SHAPE
 from .scoring import LARGEST_RATIO, Bounds, maximise
 
-_QUADRATIC = 0.03  # with standard errors of a and b below this, no profile is needed
-
 
 def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     """The sandwich for range, sig2 and nugget, and perhaps ratio and axis.
@@ -86,6 +84,8 @@ def shape_intervals(
 class Profile:
     """The root of the deviance with the ratio or the axis held."""
 
+    quadratic = 0.03  # with standard errors of a and b below this, no profile is needed
+
     def __init__(self, fit: FieldFit, alpha: float) -> None:
         self.fit, self.z = fit, float(ndtri(1 - alpha / 2))
         self.bounds = Bounds.of(fit.likelihood.conditioning)
@@ -123,7 +123,7 @@ class Profile:
         step = self.z * self.errors[way]
         if not np.isfinite(step) or most < 1e-8:
             return np.inf
-        if self.errors.max() < _QUADRATIC:  # a turn is then Fieller's
+        if self.errors.max() < self.quadratic:  # a turn is then Fieller's
             size = np.hypot(*self.fit.shape)
             step = size * np.arcsin(min(step / size, 1)) if way else step
             return step if step < most else np.inf

@@ -102,6 +102,19 @@ class LatentField:
             return self._show(LatentFit(likelihood, circle, nested.converged))
         return self._finish(best)
 
+    def stretched_up_to(self, shape: np.ndarray) -> LatentFieldFit:
+        """The best fit whose shape lies between a circle and this one."""
+        nested = self.isotropic.latent
+        low, high = self._shaped.low.copy(), self._shaped.high.copy()
+        low[LATENT_SHAPE], high[LATENT_SHAPE] = np.sort([0 * shape, shape], axis=0)
+        across = np.array([-shape[1], shape[0]]) / np.hypot(*shape)
+        limits = replace(self._shaped, low=low, high=high, across=across)
+        likelihood = replace(nested.likelihood, limits=limits)
+        values = np.insert(nested.point.values, LATENT_SHAPE.start, shape / 2)
+        start = highest([likelihood(values, nested.point.mode.eta)])
+        best = self._with_best_smoothness(likelihood.climb(start, _ROUGHLY))
+        return self._finish(best)
+
     def _in_own_ellipse(self, fit: LatentFit) -> LatentFit:
         """Choose neighbours in the ellipse and climb again, until the two agree."""
         for _ in range(_MOST_ROUNDS):

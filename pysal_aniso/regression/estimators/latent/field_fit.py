@@ -202,6 +202,8 @@ class LatentProfile(Profile):
     def __init__(self, fit: Any, alpha: float) -> None:
         super().__init__(fit, alpha)
         self.latent: LatentFit = fit.latent
+        if self.latent.data.n > 5000:  # each point of the profile costs seconds
+            self.quadratic = 0.1
         self.excess = np.nan_to_num(self.excess, nan=1.0)
         ways = directions(np.arctan2(*fit.shape[::-1]))
         variances = np.diag(
