@@ -6,10 +6,12 @@ python benchmarks/counts.py {coverage,power,bias,rates} [SAMPLES]
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from field import sampler
+from joblib import Parallel, delayed
 from libpysal.weights import WSP
 from measure import alone, row, timed
 from scipy import fft, ndimage, sparse, spatial, special
@@ -107,10 +109,12 @@ class Country:
     def counts(self, mean, kind="plain", slope=SLOPE):
         """The log populations have a standard deviation of 1.4, half of it regional."""
         rng, x, people = self.rng, self.regional() / 2**0.5, np.exp(self.regional())
+        if kind == "zeros, x with people":
+            x = 0.35 * np.log(people) + 0.85 * rng.standard_normal(len(x))
         rate = np.exp(slope * x + 0.6 * self.field())
         if kind == "overdispersed":
             rate *= rng.gamma(3, 1 / 3, len(x))
-        if kind == "extra zeros":
+        if "zeros" in kind:
             rate *= rng.random(len(x)) > 0.2
         people *= mean / (people * rate).mean()
         options = {"family": "poisson", "offset": np.log(people)}
@@ -138,24 +142,30 @@ def tests_of(model):
     return {m: 100 * (model.isotropy_test(m).p_value < 0.05) for m in methods}
 
 
+def _covered(stream, mean, kind, samples):
+    warnings.simplefilter("ignore")
+    country, rows = Country(1), []
+    country.rng.bit_generator.advance(stream * 2**64)  # the same map, with other data
+    for _ in range(samples):
+        sample = country.yes_no() if kind == "yes/no" else country.counts(mean, kind)
+        for name, model in country.fits(*sample[:3]):
+            error = (model.params.iloc[1] - SLOPE) / model.std_err[1]
+            found = {"model": name, "mean": mean, "kind": kind}
+            found |= {"covered": 100 * (abs(error) < 1.96)} | tests_of(model)
+            found["zeros flagged"] = 100 * ("zeros, where" in model.summary)
+            rows.append(found | {"converged": 100 * model.converged})
+    return rows
+
+
 def coverage(samples=40):
     """Percent of the slope's 95% intervals that cover, and of isotropy rejected."""
-    country, rows = Country(1), []
-    kinds = "plain", "overdispersed", "extra zeros"
-    for mean, kind in [(m, k) for m in (0.3, 3, 100) for k in kinds] + [
-        (0.5, "yes/no")
-    ]:
-        for _ in range(samples):
-            sample = (
-                country.yes_no() if kind == "yes/no" else country.counts(mean, kind)
-            )
-            for name, model in country.fits(*sample[:3]):
-                error = (model.params.iloc[1] - SLOPE) / model.std_err[1]
-                found = {"model": name, "mean": mean, "kind": kind}
-                found |= {"covered": 100 * (abs(error) < 1.96)} | tests_of(model)
-                found["zeros flagged"] = 100 * ("zeros, where" in model.summary)
-                rows.append(found | {"converged": 100 * model.converged})
-    table = show(rows, ["model", "mean", "kind"])
+    kinds = "plain", "overdispersed", "extra zeros", "zeros, x with people"
+    designs = [*product((0.3, 3, 100), kinds), (0.5, "yes/no")]
+    parts = Parallel(-1)(
+        delayed(_covered)(stream, *design, samples)
+        for stream, design in enumerate(designs)
+    )
+    table = show(sum(parts, []), ["model", "mean", "kind"])
     print(table.groupby("model").mean().round(1))
 
 

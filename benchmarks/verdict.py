@@ -181,7 +181,11 @@ def other_risks(shape, options):
         for _ in range(options.samples):
             table = rough.counts(trial.world, rng, mean=20, process=process)
             p_value = trial.evidence(table, "poisson").p_value
-            yield {"map": shape.__name__, "process": process.__name__, "verdict": p_value}
+            yield {
+                "map": shape.__name__,
+                "process": process.__name__,
+                "verdict": p_value,
+            }
 
 
 def best_powers(shape, options):
@@ -321,7 +325,17 @@ def verdict_3000():
 def main():
     parts = {
         part.__name__: part
-        for part in (size, large, power, long_range, counts, risks, ceiling, panel, real)
+        for part in (
+            size,
+            large,
+            power,
+            long_range,
+            counts,
+            risks,
+            ceiling,
+            panel,
+            real,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -38,7 +38,9 @@ class ScaleContrasts(NamedTuple):
     windows: np.ndarray  # by sample, size of window and harmonic
     plain_field: np.ndarray
     plain_windows: np.ndarray
-    stretched: np.ndarray  # the log likelihood ratio of each of the null's ``stretched``
+    stretched: (
+        np.ndarray
+    )  # the log likelihood ratio of each of the null's ``stretched``
 
 
 Contrasts = TypeVar("Contrasts", LinkContrasts, ScaleContrasts)

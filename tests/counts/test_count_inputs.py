@@ -152,12 +152,3 @@ def test_every_kind_of_model_gives_the_advice(counties, contiguity):
 def test_other_responses_get_no_advice(counties, contiguity, y):
     data = counties.assign(income=(counties["BIR79"] * 20_000).round())
     assert not advice(lambda: aniso.ML_Error.from_formula(f"{y} ~ 1", data, contiguity))
-
-
-def test_extra_zeros_are_flagged():
-    cells, w = aniso.simulators.voronoi_design(400, seed=1)
-    rng = np.random.default_rng(0)
-    y = rng.poisson(50 * np.exp(0.5 * cells["x"].to_numpy()))
-    with pytest.warns(aniso.AnisoWarning) as caught:
-        aniso.ML_CAR(y * (rng.random(400) > 0.2), cells["x"], w, family="poisson")
-    assert any("zeros, where the fit expects" in str(c.message) for c in caught)

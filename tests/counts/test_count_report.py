@@ -54,6 +54,8 @@ def test_laplaces_bias_is_allowed_for_with_one_trial(
         verdict = aniso.isotropy_verdict(table, f"{response} ~ x", family="binomial")
         return verdict.tests.loc["field", "statistic"]
 
+    # As on a large map, where the field's test is of its score.
+    monkeypatch.setattr("pysal_aniso.verdict.latent_null._SMALL_MAP", 0)
     usual = statistic()
     monkeypatch.setattr("pysal_aniso.verdict.latent_null._YES_NO_EXCESS", 0)
     assert statistic() / usual == pytest.approx(1.15 if allowed else 1, rel=0.02)
