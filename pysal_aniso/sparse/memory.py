@@ -11,6 +11,7 @@ import psutil
 
 from pysal_aniso._warnings import Message
 
+MOST_HOURS = 2  # longer work is refused
 _CONTAINER_LIMITS = (
     "/sys/fs/cgroup/memory.max",
     "/sys/fs/cgroup/memory/memory.limit_in_bytes",

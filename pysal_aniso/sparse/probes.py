@@ -9,17 +9,17 @@ from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._progress import has_bar, is_watched, new_bar
 from pysal_aniso._warnings import Message
 
-from .memory import TooLargeError
+from .memory import MOST_HOURS, TooLargeError
 
 EXACT_UP_TO = 1500  # units; beyond, ``probes`` are fewer than the units
 _BLOCK_ENTRIES = 400_000
-_SECONDS_AN_ENTRY, _MOST_HOURS = 2e-7, 2
+_SECONDS_AN_ENTRY = 2e-7
 
 
 def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray]:
     """Columns of the identity, in blocks small enough to hold. Each is for a solve."""
     units = np.arange(n) if units is None else units
-    if (hours := _SECONDS_AN_ENTRY * n * len(units) / 3600) > _MOST_HOURS:
+    if (hours := _SECONDS_AN_ENTRY * n * len(units) / 3600) > MOST_HOURS:
         fact = (
             f"This needs a solve for each of {len(units):,} units on a map of {n:,},"
             f" which would take about {hours:,.0f} hours."

@@ -7,10 +7,11 @@ import geopandas as gpd
 import pandas as pd
 
 from pysal_aniso._progress import stage
-from pysal_aniso._warnings import Caution, Noted
+from pysal_aniso._warnings import Caution, Message, Noted
 from pysal_aniso.regression.design.families import check_family
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError, budget
 
 from . import dissent, wording
 from .count_table import CountSection
@@ -18,6 +19,9 @@ from .latent_null import LatentNull
 from .map_terms import MapTerms, Places
 from .study import Study, tabulate
 from .table import CrossSection
+
+# Of a report on a smooth field at 100,000 places. Time grows as this power of n.
+_HOURS, _BYTES_A_PLACE, _GROWTH = 0.13, 17_000, 1.4
 
 
 class CountStudy(Study):
@@ -27,6 +31,7 @@ class CountStudy(Study):
 
     def _null_model(self, terms: MapTerms) -> LatentNull:
         counts = self.table.by_place.sample.counts
+        _require_feasible(len(counts.y))
         rough = counts.rough_predictor() - counts.offset
         places = Places(terms.locations, rough + terms.walk @ rough)
         return LatentNull(terms, places, counts, self.x)
@@ -47,6 +52,21 @@ class CountStudy(Study):
     def cautions(self) -> list[Caution]:
         null = cast(LatentNull, self.evidence.null)
         return self.table.cautions() + null.cautions + self._of_the_answer()
+
+
+def _require_feasible(places: int) -> None:
+    hours, needed = _HOURS * (places / 1e5) ** _GROWTH, _BYTES_A_PLACE * places
+    if hours > MOST_HOURS or needed > budget():
+        fact = (
+            f"A report on counts at {places:,} places would take up to about"
+            f" {60 * hours:,.0f} minutes and {needed / 1e9:.2g} GB of memory. The"
+            f" limits are {60 * MOST_HOURS} minutes and {budget() / 1e9:.2g} GB."
+        )
+        remedy = (
+            "Add up the counts and their exposures over larger cells, or take a part of"
+            " the map. If there is more memory, set PYSAL_ANISO_MEMORY_GB."
+        )
+        raise TooLargeError(Message(fact, remedy))
 
 
 def study_of(

@@ -118,6 +118,18 @@ def test_without_a_family_the_advice_is_a_call_that_works(cases_table, formula):
     assert report.model.family == ("binomial" if ">" in formula else "poisson")
 
 
+def test_a_map_that_is_too_large_is_refused_with_an_estimate(cases_table, monkeypatch):
+    monkeypatch.setattr("pysal_aniso.verdict.count_study._HOURS", 1e4)
+    with pytest.raises(
+        ValueError, match="400 places would take up to about 264 minutes"
+    ):
+        poisson(cases_table)
+    monkeypatch.undo()
+    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.005")
+    with pytest.raises(MemoryError, match="0.0068 GB.*larger cells"):
+        poisson(cases_table)
+
+
 def test_bad_counts_and_panels_are_refused(cases_table):
     at_seven = cases_table.index == 7
     for column, value, message in [
