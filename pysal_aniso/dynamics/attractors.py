@@ -7,13 +7,27 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._progress import progress, stage
+from pysal_aniso._warnings import Message
 from pysal_aniso.inputs.argument_types import UnitChoice
+from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError
 
 from .field import Field
 from .flow import destinations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SECONDS_A_PAIR = 1.5e-8  # of a path and a vector, to within a factor of two
+
+
+def _require_feasible(paths: int, vectors: int) -> None:
+    if (hours := _SECONDS_A_PAIR * paths * vectors / 3600) > MOST_HOURS:
+        fact = (
+            f"The attractors need {paths:,} paths through {vectors:,} vectors, which"
+            f" would take about {hours:,.0f} hours."
+        )
+        remedy = "Use fewer periods, larger units or a part of the map."
+        raise TooLargeError(Message(fact, remedy))
 
 
 class Attractors(Tabular):
@@ -38,6 +52,7 @@ class Attractors(Tabular):
         self._field = field
         panel, smoother = field.panel, field.smoother
         starts = np.vstack([panel.positions(), field.lattice.points])
+        _require_feasible(len(starts), len(smoother))
         with progress(1):
             stage("following the paths")
             points, rates, reached = destinations(smoother, starts)

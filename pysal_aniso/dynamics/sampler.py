@@ -10,11 +10,13 @@ from .kernel_sums import weight
 from .lattice import Lattice
 from .smoother import Smoother
 
-_ENTRIES = 6_000_000  # in the table of cumulative weights, at most
+# The room for the table of cumulative weights. It grows with a large panel, or else
+# each draw would walk through a run as long as the panel is large.
+_ENTRIES, _ENTRIES_A_VECTOR = 6_000_000, 64
 
 
 class StepSampler(NamedTuple):
-    """Cumulative weights over runs of vectors, not over each: memory stays bounded."""
+    """Cumulative weights over runs of vectors, not over each, to save memory."""
 
     y: np.ndarray  # the axes of the lattice
     wy: np.ndarray
@@ -28,7 +30,8 @@ class StepSampler(NamedTuple):
 def build_sampler(smoother: Smoother, lattice: Lattice) -> StepSampler:
     """Tabulate the weights of every lattice point."""
     points = smoother.whiten(lattice.points)
-    run = max(-(-len(smoother) * len(points) // _ENTRIES), 8)
+    entries = max(_ENTRIES, _ENTRIES_A_VECTOR * len(smoother))
+    run = max(-(-len(smoother) * len(points) // entries), 8)
     cumulative = _accumulate(points, smoother.sources, run)
     estimated = (cumulative[:, -1] > 0).reshape(lattice.shape)
     columns = np.arange(len(lattice.wy))

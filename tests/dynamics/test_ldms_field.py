@@ -141,6 +141,16 @@ def test_two_clubs_are_found(rook):
     assert (found.membership[220:] == main.index[1]).all()
 
 
+def test_attractors_that_would_take_hours_are_refused(ldms, monkeypatch):
+    pairs = (48 + 20**2) * len(ldms.vectors)
+    cost = "pysal_aniso.dynamics.attractors._SECONDS_A_PAIR"
+    monkeypatch.setattr(cost, 5 * 3600 / pairs)
+    with pytest.raises(MemoryError, match=r"448 paths.*about 5 hours.*fewer periods"):
+        ldms.attractors()
+    monkeypatch.setattr(cost, 3600 / pairs)
+    assert ldms.attractors().table["members"].sum() > 0
+
+
 def test_attractors_agree_with_an_ode_solver(income, ldms, dense_w):
     found = ldms.attractors()
     places = found.table[["y", "wy"]].to_numpy()

@@ -68,6 +68,15 @@ def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive
         assert_allclose(counts / 5000, chances, atol=1.01 / 5000)
 
 
+def test_runs_stay_short_when_a_panel_outgrows_the_table(ldms, forecast, monkeypatch):
+    monkeypatch.setattr("pysal_aniso.dynamics.sampler._ENTRIES", 1000)
+    sampler = build_sampler(ldms._field.smoother, ldms._field.lattice)
+    assert sampler.run == 8
+    monkeypatch.setattr("pysal_aniso.dynamics.sampler._ENTRIES_A_VECTOR", 4)
+    assert build_sampler(ldms._field.smoother, ldms._field.lattice).run == 100
+    assert_array_equal(ldms.forecast(3, 60, seed=0, alpha=0.1).draws, forecast.draws)
+
+
 def test_two_steps_equal_a_plain_simulation(ldms, income, dense_w):
     estimated = ldms.field.dropna()
     lattice = estimated[["y", "wy"]].to_numpy()
