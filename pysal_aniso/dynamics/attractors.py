@@ -7,9 +7,8 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._progress import progress, stage
-from pysal_aniso._warnings import Message
 from pysal_aniso.inputs.argument_types import UnitChoice
-from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError
+from pysal_aniso.sparse.memory import require_time
 
 from .field import Field
 from .flow import destinations
@@ -18,16 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SECONDS_A_PAIR = 1.5e-8  # of a path and a vector, to within a factor of two
-
-
-def _require_feasible(paths: int, vectors: int) -> None:
-    if (hours := _SECONDS_A_PAIR * paths * vectors / 3600) > MOST_HOURS:
-        fact = (
-            f"The attractors need {paths:,} paths through {vectors:,} vectors, which"
-            f" would take about {hours:,.0f} hours."
-        )
-        remedy = "Use fewer periods, larger units or a part of the map."
-        raise TooLargeError(Message(fact, remedy))
 
 
 class Attractors(Tabular):
@@ -52,7 +41,12 @@ class Attractors(Tabular):
         self._field = field
         panel, smoother = field.panel, field.smoother
         starts = np.vstack([panel.positions(), field.lattice.points])
-        _require_feasible(len(starts), len(smoother))
+        paths, vectors = len(starts), len(smoother)
+        require_time(
+            _SECONDS_A_PAIR * paths * vectors,
+            f"The attractors need {paths:,} paths through {vectors:,} vectors",
+            "Use fewer periods, larger units or a part of the map.",
+        )
         with progress(1):
             stage("following the paths")
             points, rates, reached = destinations(smoother, starts)

@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit in memory, and giving back what is free."""
+"""Refusing work that needs too much memory or time, and giving back what is free."""
 
 import ctypes
 import os
@@ -49,6 +49,13 @@ def give_back() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def require_time(seconds: float, work: str, remedy: str, topic: str = "") -> None:
+    """Refuse work that would take too long. ``work`` is a clause that describes it."""
+    if (hours := seconds / 3600) > MOST_HOURS:
+        fact = f"{work}, which would take about {hours:,.0f} hours."
+        raise TooLargeError(Message(fact, remedy, topic))
 
 
 def require_room(needed: float, n: int) -> None:

@@ -7,9 +7,8 @@ from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._progress import has_bar, is_watched, new_bar
-from pysal_aniso._warnings import Message
 
-from .memory import MOST_HOURS, TooLargeError
+from .memory import require_time
 
 EXACT_UP_TO = 1500  # units; beyond, ``probes`` are fewer than the units
 _BLOCK_ENTRIES = 400_000
@@ -19,13 +18,12 @@ _SECONDS_AN_ENTRY = 2e-7
 def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray]:
     """Columns of the identity, in blocks small enough to hold. Each is for a solve."""
     units = np.arange(n) if units is None else units
-    if (hours := _SECONDS_AN_ENTRY * n * len(units) / 3600) > MOST_HOURS:
-        fact = (
-            f"This needs a solve for each of {len(units):,} units on a map of {n:,},"
-            f" which would take about {hours:,.0f} hours."
-        )
-        remedy = "Ask for fewer units, or fit a simpler model or a part of the map."
-        raise TooLargeError(Message(fact, remedy, "too slow"))
+    require_time(
+        _SECONDS_AN_ENTRY * n * len(units),
+        f"This needs a solve for each of {len(units):,} units on a map of {n:,}",
+        "Ask for fewer units, or fit a simpler model or a part of the map.",
+        "too slow",
+    )
     width, is_quiet = max(1, _BLOCK_ENTRIES // n), has_bar() or not is_watched()
     starts = range(0, len(units), width)
     for start in new_bar(starts, "solving", delay=2, disable=is_quiet):
