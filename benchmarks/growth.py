@@ -97,7 +97,7 @@ METHODS = {
     "Poisson ML_CAR": (counts_car, ONE, 2500),
     "Poisson ML_Matern": (counts_field, ONE, 2500),
     "LocalAnisotropy": (local, ONE, 10_000),
-    "Panel_FE_Lag": (fit_panel, TEN, 10_000),
+    "ML_LagFE": (fit_panel, TEN, 10_000),
     "SpaceTime": (travel, TEN, 10_000),
     "SectorMoranLocal": (lisa, ONE, 10_000),
     "Correlogram": (correlogram, ONE, 10_000),

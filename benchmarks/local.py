@@ -23,7 +23,7 @@ from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.local.contributions import Contributions
 from pysal_aniso.local.study import LocalStudy
-from pysal_aniso.verdict.map_terms import MapTerms
+from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.terms import placed
 

@@ -16,7 +16,7 @@ from scipy import spatial
 
 import pysal_aniso as aniso
 
-MODELS = {"lag": aniso.Panel_FE_Lag, "error": aniso.Panel_FE_Error}
+MODELS = {"lag": aniso.ML_LagFE, "error": aniso.ML_ErrorFE}
 TERMS = {"lag": 2, "error": ["cos2", "sin2"]}
 
 
@@ -61,15 +61,15 @@ class Map:
             y = x + effects + self.inverse @ errors
         return y + shocks * rng.normal(size=t), x
 
-    def rates(self, kind, t, replications, cluster=None, period_effects=False):
+    def rates(self, kind, t, replications, cluster=None, time_effects=False):
         """Rejections and coverage in percent, and the largest bias."""
         rng, found = np.random.default_rng([self.n, t]), []
         options = {
             "cluster": self.groups if cluster == "group" else cluster,
-            "period_effects": period_effects,
+            "time_effects": time_effects,
         }
         for _ in range(replications):
-            y, x = self.draw(kind, t, rng, 3 * period_effects)
+            y, x = self.draw(kind, t, rng, 3 * time_effects)
             fit = MODELS[self.model](y, x, self.dw, **options)
             low, high = fit.conf_int().to_numpy().T
             rejected = np.full(len(low), fit.isotropy_test().p_value < 0.05)
@@ -101,7 +101,7 @@ def errors(replications):
         print("|", " | ".join([kind, str(cluster), own.model, *cells]), "|", flush=True)
 
 
-def period_effects(replications):
+def time_effects(replications):
     print("| model | errors | cluster | size | coverage | bias |")
     cases = [("independent", None), ("unequal serial", "unit")]
     for model, (kind, cluster) in product(MODELS, cases):
@@ -114,7 +114,7 @@ def period_effects(replications):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (errors, period_effects)}
+    tables = {table.__name__: table for table in (errors, time_effects)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
     parser.add_argument("--replications", type=int, default=200)

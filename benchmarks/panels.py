@@ -27,7 +27,7 @@ def panel(n, t):
 
 
 def fit(w, xy, x, y, **options):
-    fitted = aniso.Panel_FE_Lag(y, x, aniso.FourierWeights(w, xy, 2), **options)
+    fitted = aniso.ML_LagFE(y, x, aniso.FourierWeights(w, xy, 2), **options)
     assert fitted.converged
     assert np.isfinite([*fitted.std_err, fitted.isotropy_test().p_value]).all()
     return fitted.isotropic.rho

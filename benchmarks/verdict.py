@@ -24,11 +24,11 @@ from regression import quietly
 
 import pysal_aniso as aniso
 from pysal_aniso.regression.design.families import check_counts
-from pysal_aniso.verdict.evidence import Evidence
-from pysal_aniso.verdict.heading import axis_gap
-from pysal_aniso.verdict.latent_null import LatentNull
-from pysal_aniso.verdict.map_terms import MapTerms, Places
-from pysal_aniso.verdict.null_model import GaussianNull
+from pysal_aniso.regression.evidence.evidence import Evidence
+from pysal_aniso.regression.evidence.heading import axis_gap
+from pysal_aniso.regression.evidence.latent_null import LatentNull
+from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
+from pysal_aniso.regression.evidence.null_model import GaussianNull
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties

@@ -25,8 +25,6 @@ from .regression.models.car import ML_CAR as ML_CAR
 from .regression.models.error import ML_Error as ML_Error
 from .regression.models.fixed_effects import ML_ErrorFE as ML_ErrorFE
 from .regression.models.fixed_effects import ML_LagFE as ML_LagFE
-from .regression.models.fixed_effects import Panel_FE_Error as Panel_FE_Error
-from .regression.models.fixed_effects import Panel_FE_Lag as Panel_FE_Lag
 from .regression.models.lag import ML_Lag as ML_Lag
 from .regression.models.maximum_likelihood import SpatialModel as SpatialModel
 from .regression.models.mess import ML_MESS as ML_MESS

@@ -49,7 +49,7 @@ def test_at_the_boundary_only_tests_that_the_fit_has_are_advised():
         (aniso.ML_Lag(y, x, AXES), "LR or bootstrap"),
         (aniso.ML_Lag(y, x, W), "LR"),
         (aniso.GMM_Error(y, x, AXES), "score or bootstrap"),
-        (aniso.Panel_FE_Error(NOISE, None, AXES, cluster="unit"), "score"),
+        (aniso.ML_ErrorFE(NOISE, None, AXES, cluster="unit"), "score"),
     ):
         assert boundary_remedy(fit_of(model).estimator) == f"Prefer the {tests} test."
     assert not boundary_remedy(fit_of(aniso.GM_Lag(y, x, w=W)).estimator)
@@ -59,18 +59,18 @@ def test_at_the_boundary_only_tests_that_the_fit_has_are_advised():
 def test_a_panel_with_unequal_regions(cluster):
     dw = aniso.AxisWeights(W, CELLS, regimes=EAST > 0.5)
     y = NOISE * np.where(EAST > 0.5, 3, 1)[:, None]
-    text = said(aniso.Panel_FE_Error, y, None, dw, cluster=cluster)
+    text = said(aniso.ML_ErrorFE, y, None, dw, cluster=cluster)
     assert "times as large" in text and "robust" not in text and "GM" not in text
     assert ("cluster=" in text) == (cluster is None)
     with pytest.raises(ValueError, match="one cross-section") as error:
-        aniso.Panel_FE_Error(y, None, dw, cluster=cluster).homogeneity_test("robust")
+        aniso.ML_ErrorFE(y, None, dw, cluster=cluster).homogeneity_test("robust")
     assert ("cluster=" in str(error.value)) == (cluster is None)
 
 
 def test_clusters_by_unit_are_not_advised_when_they_are_used():
     y = NOISE * np.where(np.arange(N) < 2, 300, 1)[:, None]
     x = np.random.default_rng(1).normal(size=y.shape)
-    text = said(aniso.Panel_FE_Error, y, x, AXES, cluster="unit")
+    text = said(aniso.ML_ErrorFE, y, x, AXES, cluster="unit")
     assert "clusters are worth" in text and "cluster=" not in text
 
 

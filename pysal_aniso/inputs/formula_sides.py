@@ -97,15 +97,6 @@ class Side:
             for name in names
         ]
 
-    @property
-    def numeric_symbols(self) -> list[str]:
-        """The variables that count as numbers somewhere, and not only as categories."""
-        categories = {part.expr for part in self.spec.factor_contrasts}
-        codes = (
-            own.code for own in self.factors.values() if own.name not in categories
-        )
-        return symbols_in(" ".join(codes))
-
     def __getstate__(self) -> dict[str, Any]:
         """A fit can be pickled even if its formula calls a module or a lambda."""
         scope = {}

@@ -1,7 +1,7 @@
 """Where the variables of a formula come from: the table, or the caller's scope."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,7 +31,14 @@ class Source:
     by the table's own index, which differ in a panel.
     """
 
-    def __init__(self, data: pd.DataFrame, index: pd.Index, syntax: Syntax) -> None:
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        index: pd.Index,
+        syntax: Syntax,
+        gaps: Mapping[str, np.ndarray],
+    ) -> None:
+        self._gaps = gaps  # by symbol, the rows that hold a code for a missing value
         caller = outside_frame()[0]
         self.scope = caller.f_globals | dict(caller.f_locals) if caller else {}
         self.data, self.index, self._syntax = data, index, syntax
@@ -152,6 +159,8 @@ class Source:
         return False
 
     def _keep(self, symbol: str, column: pd.Series) -> None:
+        if symbol in self._gaps:
+            column = column.astype(float).mask(self._gaps[symbol])
         self._columns[symbol] = self._as_given[symbol] = column.reset_index(drop=True)
 
     def _add(self, label: str, column: pd.Series) -> str:

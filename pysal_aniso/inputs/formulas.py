@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, Message
+from pysal_aniso._warnings import Message, Noted
 
-from .formula_code import hoist
+from .formula_code import hoist, names_categories
 from .formula_factors import FormulaFactor
 from .formula_instruments import (
     require_exogenous,
@@ -31,7 +31,7 @@ from .formula_sides import FittedFormula, Side, sum_of_offsets
 from .formula_source import Source, names_in
 from .formula_syntax import Syntax, parse, possible_columns
 from .labels import positions_in
-from .missing_codes import code_cautions
+from .missing_codes import MissingCodes, without_codes
 from .panels import LongRows
 from .ratios import find_ratio
 from .values import NUMERIC
@@ -72,7 +72,10 @@ def formula_arguments(
     refuse_case_weights(options)
     yend, q = (_listed_terms(options.get(role)) for role in ("yend", "q"))
     missing, family = options.get("missing", "raise"), options.get("family", "gaussian")
-    variables = evaluate_formula(formula, data, missing, family, yend=yend, q=q)
+    codes = options.get("missing_codes", "auto")
+    variables = evaluate_formula(
+        formula, data, missing, family, yend=yend, q=q, missing_codes=codes
+    )
     if options.get("constant", variables.constant) != variables.constant:
         raise ValueError(
             "The formula decides the constant: write '- 1' in it to have none."
@@ -119,6 +122,7 @@ def evaluate_formula(
     panel: LongRows | None = None,
     yend: Sequence[str] = (),
     q: Sequence[str] = (),
+    missing_codes: MissingCodes = "auto",
 ) -> Variables:
     """Evaluate ``y ~ x1 + x2``, with the caller's own names in scope.
 
@@ -138,23 +142,36 @@ def evaluate_formula(
             f' ML_Matern.from_formula({formula!r}, data, family="binomial").'
         )
     syntax = with_endogenous_terms(typed)
-    source = Source(data, data.index if panel is None else panel.keys, syntax)
-    periods = OtherPeriods(source, panel)
-    factors = _factors(syntax, source, periods)
+    index = data.index if panel is None else panel.keys
+
+    def read(gaps: dict[str, np.ndarray]) -> tuple[Source, OtherPeriods, list[Any]]:
+        source = Source(data, index, syntax, gaps)
+        periods = OtherPeriods(source, panel)
+        factors = _factors(syntax, source, periods)
+        # Terms are encoded together, so that none repeats what the others span.
+        excluded = [term for term in syntax.instruments if term not in syntax.right]
+        terms = (
+            syntax.left,
+            syntax.right + syntax.endogenous,
+            syntax.offsets or None,
+            syntax.right + excluded if q else None,
+        )
+        return (
+            source,
+            periods,
+            [
+                None if own is None else Side(own, factors, source.scope)
+                for own in terms
+            ],
+        )
+
+    source, periods, parts = read({})
+    gaps, of_codes = _codes(parts, source, formula, missing_codes, missing)
+    if gaps:
+        source, periods, parts = read(gaps)
     lacks_lags, cautions = periods.unusable()
-
-    def side(terms: list[Any]) -> Side:
-        return Side(terms, factors, source.scope)
-
-    # Terms are encoded together, so that none repeats what the others span.
-    left, right = side(syntax.left), side(syntax.right + syntax.endogenous)
-    offsets = side(syntax.offsets) if syntax.offsets else None
-    instruments = (
-        side(syntax.right + [t for t in syntax.instruments if t not in syntax.right])
-        if q
-        else None
-    )
-    sides = [own for own in (left, right, offsets, instruments) if own is not None]
+    left, right, offsets, instruments = parts
+    sides = [own for own in parts if own is not None]
     frame = source.frame(symbol for own in sides for symbol in own.symbols)
     fitted = _complete_rows(frame, source, missing, lacks_lags)
 
@@ -175,25 +192,19 @@ def evaluate_formula(
     if syntax is not typed:
         require_instruments(endogenous, excluded)
 
-    read = list(dict.fromkeys(right.symbols + (offsets.symbols if offsets else [])))
-    used = fitted & (y.notna().all(axis=1) & columns.notna().all(axis=1)).to_numpy()
+    symbols = list(dict.fromkeys(right.symbols + (offsets.symbols if offsets else [])))
     x.attrs[_KEY] = learnt = FittedFormula(
         text=formula,
         side=right,
         offsets=offsets,
         names=[*x.columns, *endogenous],
         endogenous=len(endogenous),
-        variables=frame[read].set_axis(source.index),
-        labels={symbol: source.labels[symbol] for symbol in read},
+        variables=frame[symbols].set_axis(source.index),
+        labels={symbol: source.labels[symbol] for symbol in symbols},
         outside=source.outside,
         date_texts=source.date_texts,
         past_y=_holding_past_y(left, right, source),
-        cautions=[
-            *syntax.cautions,
-            *source.cautions,
-            *cautions,
-            *_codes(sides, source, used, formula),
-        ],
+        cautions=[*syntax.cautions, *source.cautions, *cautions, *of_codes],
         ratio=find_ratio(y.iloc[:, 0].to_numpy(float), data)
         if family == "gaussian"
         else None,
@@ -329,19 +340,31 @@ def _holding_past_y(left: Side, right: Side, source: Source) -> list[str]:
 
 
 def _codes(
-    sides: list[Side], source: Source, used: np.ndarray, formula: str
-) -> list[Caution]:
-    """Codes for missing values, in the variables as they were before any arithmetic."""
+    sides: list[Side | None],
+    source: Source,
+    formula: str,
+    codes: MissingCodes,
+    missing: str,
+) -> Noted[dict[str, np.ndarray]]:
+    """The rows with a code, in each variable as it was before any arithmetic."""
     # A code that the formula spells out, as in ifelse(x == -99, 0, x), is dealt with.
     spelt = re.findall(r"(?:[=!]=|replace\() *(-?\d+\.?\d*)", formula)
-    allowed, cautions = tuple(map(float, spelt)), []
-    numeric = [symbol for side in sides for symbol in side.numeric_symbols]
-    lagged = source.behind(symbol for symbol in numeric if symbol in source.origins)
+    allowed, gaps, cautions = list(map(float, spelt)), {}, []
+    factors = [own for side in sides if side for own in side.factors.values()]
+    numeric = [
+        symbol
+        for factor in factors
+        if not names_categories(factor.code)
+        for symbol in factor.symbols
+    ]
     for symbol in source.behind(numeric):
-        rows = slice(None) if symbol in lagged else used  # a lag reads other rows too
-        column = source.column(symbol)[rows]
+        column, name = source.column(symbol), source.labels[symbol]
         if pd.api.types.infer_dtype(column) in NUMERIC:
             values = column.to_numpy(float, na_value=np.nan)
-            name, labels = source.labels[symbol], source.index[rows]
-            cautions += code_cautions(name, values, labels, allowed)
-    return cautions
+            cleaned, found = without_codes(
+                name, values, source.index, codes, missing, allowed
+            )
+            cautions += found
+            if cleaned is not values:
+                gaps[symbol] = np.isnan(cleaned)
+    return gaps, cautions

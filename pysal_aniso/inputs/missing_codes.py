@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso._warnings import (
+    AnisoWarning,
+    Caution,
+    DroppedDataWarning,
+    Message,
+    Noted,
+)
+
+# "auto" finds the usual codes. A list names them, and an empty one says there are none.
+MissingCodes = str | Sequence[float]
 
 # 99, 999.9 and 9998; 888 and 666666666; 1111. Any of them may be negative.
 _DIGITS = re.compile(r"9{2,}([78]|\.9+)?|([678])\2{2,}|([1-5])\3{3,}")
@@ -20,49 +29,119 @@ _APART_IF_LISTED, _APART_IF_REPEATED = 0.5, 10
 _FEWEST_OTHERS = 5  # distinct values; with fewer, a range means little
 
 
-def code_cautions(
+def without_codes(
     name: Hashable,
     values: np.ndarray,
     labels: pd.Index,
-    allowed: tuple[float, ...] = (),
-) -> list[Caution]:
-    """A caution if a variable seems to hold such codes, other than ``allowed`` values.
+    missing_codes: MissingCodes,
+    missing: str | None = "drop",
+    allowed: Sequence[float] = (),
+) -> Noted[np.ndarray]:
+    """One variable, with NaN in place of its codes. It may be units x periods.
 
-    ``labels`` name the rows of ``values``, which may be units x periods.
+    ``missing`` is what the caller does with NaN. Under "raise" a code is refused, as it
+    is under None, which says that the caller has no such option. ``allowed`` values
+    are known to be real.
     """
-    codes = [code for code in find_codes(values) if code not in allowed]
+    cautions: list[Caution] = []
+    is_auto = isinstance(missing_codes, str) and missing_codes == "auto"
+    if is_auto:
+        found = [code for code in find_codes(values) if code not in allowed]
+        codes = _known_among(found, values)
+        if doubtful := [code for code in found if code not in codes]:
+            fact = (
+                f"{_holding(name, values, labels, doubtful)}, far from its other"
+                " values. That is no usual code for a missing value, so it was used as"
+                " a number."
+            )
+            remedy = f"If it is one, pass missing_codes={_shown(found)}."
+            cautions.append(Caution(AnisoWarning, fact, remedy, "missing codes"))
+    else:
+        codes = _present(missing_codes, values)
     if not codes:
+        return values, cautions
+    fact = f"{_holding(name, values, labels, codes)}, a code for a missing value."
+    if_real = "If it is a real value, pass missing_codes=[]." * is_auto
+    if missing != "drop":
+        how = "pass missing='drop'" if missing else "leave them out"
+        remedy = f"Fill those cells, or {how}. {if_real}".rstrip()
+        raise ValueError(Message(fact, remedy, "missing codes"))
+    if is_auto:
+        fact += " It was read as missing."
+        cautions.append(Caution(DroppedDataWarning, fact, if_real, "missing codes"))
+    return np.where(np.isin(values, codes), np.nan, values), cautions
+
+
+def columns_without_codes(
+    names: Sequence[Hashable],
+    values: np.ndarray,
+    labels: pd.Index,
+    missing_codes: MissingCodes,
+    missing: str | None = "drop",
+) -> Noted[np.ndarray]:
+    """The same for ready-made regressors, which lie along the last axis."""
+    cleaned, cautions, columns = values, [], np.moveaxis(values, -1, 0)
+    for at, (name, column) in enumerate(zip(names, columns)):
+        own, found = without_codes(name, column, labels, missing_codes, missing)
+        # A dummy times a year has zeros that stand far from its other values.
+        if found and any(_is_dummy_of(other, column == 0) for other in columns):
+            own, found = without_codes(name, column, labels, "auto", missing, [0])
+        if own is not column:
+            cleaned = values.copy() if cleaned is values else cleaned
+            cleaned[..., at] = own
+        cautions += found
+    return cleaned, cautions
+
+
+def _is_dummy_of(column: np.ndarray, marked: np.ndarray) -> bool:
+    return np.array_equal(column, marked) or np.array_equal(column, ~marked)
+
+
+def _present(given: MissingCodes, values: np.ndarray) -> list[float]:
+    """The values that equal one of the caller's codes, in single precision too."""
+    codes = np.atleast_1d(np.asarray([] if given is None else given))
+    if codes.dtype.kind not in "iuf" or codes.ndim > 1:
+        raise ValueError(
+            "missing_codes must be 'auto' or a list of numbers, such as [-9999], not"
+            f" {given!r}. An empty list says that every number is real."
+        )
+    with np.errstate(over="ignore"):
+        rounded = codes[codes % 1 != 0].astype(np.float32)
+        codes = np.concatenate([codes, rounded, codes[abs(codes) >= _HUGE].astype("f")])
+    return np.unique(values[np.isin(values, codes)]).tolist()
+
+
+def _known_among(suspects: list[float], values: np.ndarray) -> list[float]:
+    """The suspects that can be taken for codes without asking."""
+    if not suspects:
         return []
+    others = values[np.isfinite(values) & ~np.isin(values, suspects)]
+    low, high = others.min(), others.max()
+
+    def is_known(code: float) -> bool:
+        if code < 0 <= low and code % 1 == 0:
+            return True
+        # A single 99 or 888 may be the true top of a skewed variable.
+        is_lone = 0 < code < 9997 and (values == code).sum() == 1
+        return _is_listed(code) and not (is_lone and code - high < 3 * (high - low))
+
+    return list(filter(is_known, suspects))
+
+
+def _shown(codes: list[float]) -> list[float]:
+    return [int(c) if abs(c) < _HUGE and c == int(c) else c for c in codes]
+
+
+def _holding(
+    name: Hashable, values: np.ndarray, labels: pd.Index, codes: list[float]
+) -> str:
+    """``y is -9999 in 2 rows (3, 9)``."""
     marked = np.isin(values, codes)
     rows = labels[marked.reshape(len(labels), -1).any(axis=1)]
     where = counted(marked.sum(), "row")
     if values.ndim > 1:
         where = f"{counted(marked.sum(), 'cell')} of {counted(len(rows), 'unit')}"
-    shown = [int(c) if abs(c) < _HUGE and c == int(c) else c for c in codes]
-    fact = (
-        f"{name} is {some(shown, 2 * _MOST)} in {where} ({some(rows)}), which looks"
-        " like a code for a missing value but was used as a number. If it is one, leave"
-        " those cells empty."
-    )
-    return [Caution(AnisoWarning, fact)]
-
-
-def column_code_cautions(
-    names: Sequence[Hashable], values: np.ndarray, labels: pd.Index
-) -> list[Caution]:
-    """The same for ready-made regressors, which lie along the last axis."""
-    cautions, columns = [], np.moveaxis(values, -1, 0)
-    for name, column in zip(names, columns):
-        found = code_cautions(name, column, labels)
-        # A dummy times a year has zeros that stand far from its other values.
-        if found and any(_is_dummy_of(other, column == 0) for other in columns):
-            found = code_cautions(name, column, labels, allowed=(0,))
-        cautions += found
-    return cautions
-
-
-def _is_dummy_of(column: np.ndarray, marked: np.ndarray) -> bool:
-    return np.array_equal(column, marked) or np.array_equal(column, ~marked)
+    return f"{name} is {some(_shown(codes), 2 * _MOST)} in {where} ({some(rows)})"
 
 
 def find_codes(values: np.ndarray) -> list[float]:

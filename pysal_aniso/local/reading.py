@@ -16,8 +16,8 @@ from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.screening import outlier_cautions
+from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.verdict.map_terms import MapTerms
 from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.table import CrossSection
 from pysal_aniso.weights.directional import plain_neighbours

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pysal_aniso.regression.evidence.map_terms import MapTerms
+from pysal_aniso.regression.evidence.resistant import refuse_exact_trend, resistant
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
-from pysal_aniso.verdict.map_terms import MapTerms
-from pysal_aniso.verdict.resistant import refuse_exact_trend, resistant
 
 from .contributions import Contributions, OneAxis, Sums
 from .scan import DRAWS, Scan, one_place, squared, windowed

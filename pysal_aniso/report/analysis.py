@@ -17,12 +17,12 @@ from pysal_aniso.inputs.argument_types import WeightsLike
 from pysal_aniso.local.reading import units_of
 from pysal_aniso.local.study import LocalStudy, is_worth_testing
 from pysal_aniso.regression.design.families import refuse_panel
+from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.sparse.memory import give_back
 from pysal_aniso.verdict.count_study import CountStudy, study_of
-from pysal_aniso.verdict.map_terms import LARGE_MAP
 from pysal_aniso.verdict.panel import PanelStudy
 from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.study import Study

@@ -12,6 +12,9 @@ from pysal_aniso._warnings import Caution, Message
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.regression.estimators.latent.car import LatentCAREstimator
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
+from pysal_aniso.regression.evidence.decision import LEVEL
+from pysal_aniso.regression.evidence.evidence import SAME_AXIS
+from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.models.car import LatentCAR
 from pysal_aniso.regression.models.latent_car import CountFit
 from pysal_aniso.regression.models.matern import ML_Matern
@@ -20,9 +23,6 @@ from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.resampling.seeds import generator
 from pysal_aniso.verdict.count_study import CountStudy
 from pysal_aniso.verdict.count_table import CountSection
-from pysal_aniso.verdict.decision import LEVEL
-from pysal_aniso.verdict.evidence import SAME_AXIS
-from pysal_aniso.verdict.heading import axis_gap
 from pysal_aniso.weights.divisions import Harmonics
 
 from .field import fit_field

@@ -9,9 +9,9 @@ import pandas as pd
 
 from pysal_aniso._display import counted
 from pysal_aniso._progress import stage
+from pysal_aniso.regression.evidence.decision import LEVEL
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.verdict.count_study import CountStudy
-from pysal_aniso.verdict.decision import LEVEL
 from pysal_aniso.verdict.study import tests_table
 from pysal_aniso.verdict.verdict import Verdict
 

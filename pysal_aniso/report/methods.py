@@ -5,8 +5,8 @@ from importlib.metadata import version
 
 from pysal_aniso import __version__
 from pysal_aniso._display import counted, p_text
+from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.verdict.dissent import of_weights
-from pysal_aniso.verdict.evidence import Evidence
 from pysal_aniso.verdict.study import Study
 from pysal_aniso.verdict.wording import heading_text
 

@@ -28,13 +28,13 @@ from pysal_aniso._warnings import Noted
 from pysal_aniso.explore.correlogram import Correlogram
 from pysal_aniso.local import anisotropy
 from pysal_aniso.local.study import LocalStudy
+from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.cross_validated import prediction_gain
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.studies.model_selection import ModelSelection
-from pysal_aniso.verdict.evidence import Evidence
 from pysal_aniso.verdict.sensitivity import readable
 from pysal_aniso.verdict.study import Study, tests_table
 from pysal_aniso.verdict.verdict import Verdict

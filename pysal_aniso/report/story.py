@@ -12,16 +12,16 @@ import pandas as pd
 from pysal_aniso._display import length_text, p_text, set_context
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.local.study import LocalStudy
+from pysal_aniso.regression.evidence.decision import LEVEL
+from pysal_aniso.regression.evidence.evidence import SAME_AXIS, Evidence
+from pysal_aniso.regression.evidence.heading import Heading, axis_gap
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.results.direction import Extreme
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.studies.fit_columns import FIELD_PARAMETERS
-from pysal_aniso.verdict.decision import LEVEL
 from pysal_aniso.verdict.dissent import why_missed
-from pysal_aniso.verdict.evidence import SAME_AXIS, Evidence
-from pysal_aniso.verdict.heading import Heading, axis_gap
 
 _RAW_VALUES = (
     "it takes the values as they are, where the verdict resists skew and outliers and"

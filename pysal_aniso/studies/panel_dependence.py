@@ -16,9 +16,10 @@ from pysal_aniso._warnings import (
     DroppedDataWarning,
     IslandWarning,
     announce,
+    announced,
 )
 from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
-from pysal_aniso.inputs.missing_codes import code_cautions
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panels import as_panel
@@ -110,6 +111,7 @@ class PanelDependence(Tabular):
         value: Hashable | None = None,
         information: str = "expected",
         match: str | None = None,
+        missing_codes: MissingCodes = "auto",
     ) -> None:
         self._kind = model_named(check_choice("model", model, ("car", "error")))
         check_flag("period_effects", period_effects)
@@ -120,7 +122,8 @@ class PanelDependence(Tabular):
         announce(self._alignment.cautions)
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
-        announce(code_cautions(value or "Y", panel.values, self._alignment.index))
+        values = without_codes(value or "Y", panel.values, panel.rows, missing_codes)
+        panel = replace(panel, values=announced(values))
         periods = panel.periods
         coefficients, residuals = np.empty((len(panel), 0)), panel.values
         if trend is not None:

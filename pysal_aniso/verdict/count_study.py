@@ -9,14 +9,14 @@ import pandas as pd
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import Caution, Message, Noted
 from pysal_aniso.regression.design.families import check_family
+from pysal_aniso.regression.evidence.latent_null import LatentNull
+from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
 from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError, budget
 
 from . import dissent, wording
 from .count_table import CountSection
-from .latent_null import LatentNull
-from .map_terms import MapTerms, Places
 from .study import Study, tabulate
 from .table import CrossSection
 

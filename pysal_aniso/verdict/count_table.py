@@ -72,6 +72,7 @@ class CountSection(CrossSection):
             x,
             [terms],
             match="label",
+            missing_codes=(),
             offset=counts.offset,
             trials=counts.trials if self.family == "binomial" else None,
             family=self.family,

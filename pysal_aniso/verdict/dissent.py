@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import p_text
+from pysal_aniso.regression.evidence.decision import LEVEL
+from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.inference.link_moments import LinkMoments
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 
-from .decision import LEVEL
-from .evidence import Evidence
 from .published import Published
 
 _SPACING = "the spacing of the units"

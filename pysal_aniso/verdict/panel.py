@@ -17,6 +17,7 @@ from pysal_aniso.inputs.panel_matching import order_doubts
 from pysal_aniso.inputs.panels import check_time_order, long_keys, read_rows
 from pysal_aniso.inputs.values import require_varying
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
+from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.sparse.memory import TooLargeError, budget
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.directional import plain_neighbours
@@ -24,7 +25,6 @@ from pysal_aniso.weights.divisions import Harmonics
 from pysal_aniso.weights.terms import Terms, placed
 
 from . import dissent, wording
-from .map_terms import MapTerms
 from .panel_evidence import PanelEvidence
 from .reading import FEWEST, Layout, Rows, checked
 from .sensitivity import sensitivity

@@ -3,17 +3,16 @@
 import numpy as np
 from scipy.special import expit
 
+from pysal_aniso.regression.evidence.decision import LEVEL, Decision, ScaleTest
+from pysal_aniso.regression.evidence.heading import Heading
+from pysal_aniso.regression.evidence.map_terms import MapTerms
+from pysal_aniso.regression.evidence.resistant import resistant
 from pysal_aniso.regression.inference.link_moments import (
     LinkMoments,
     Score,
     standardised,
 )
 from pysal_aniso.regression.inference.link_terms import LinkTerms
-
-from .decision import LEVEL, Decision, ScaleTest
-from .heading import Heading
-from .map_terms import MapTerms
-from .resistant import resistant
 
 _DETECTED = 9.63  # the noncentrality at which a test with 2 df has 80% power
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.evidence.map_terms import FEW_DIRECTIONS
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
@@ -16,8 +17,6 @@ from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.studies.model_selection import LagOrError
 from pysal_aniso.weights.divisions import Harmonics
-
-from .map_terms import FEW_DIRECTIONS
 
 
 class Published:

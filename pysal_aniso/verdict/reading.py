@@ -24,6 +24,7 @@ from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.design.family_advice import response_cautions
 from pysal_aniso.regression.design.screening import outlier_cautions
+from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -31,8 +32,6 @@ from pysal_aniso.weights.directional import (
     plain_neighbours,
 )
 from pysal_aniso.weights.terms import Terms, placed
-
-from .map_terms import LARGE_MAP
 
 FEWEST = 12  # places
 

@@ -12,9 +12,8 @@ from pysal_aniso._kernels.threads import together
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
+from pysal_aniso.regression.evidence.decision import Decision
 from pysal_aniso.weights.terms import Terms, placed
-
-from .decision import Decision
 
 
 def sensitivity(

@@ -9,16 +9,16 @@ from pysal_aniso._kernels.threads import one_blas_thread, together
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.design import family_advice
+from pysal_aniso.regression.evidence.decision import Decision
+from pysal_aniso.regression.evidence.evidence import Evidence
+from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
+from pysal_aniso.regression.evidence.null_model import GaussianNull, NullModel
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.terms import Terms
 
 from . import dissent, wording
-from .decision import Decision
-from .evidence import Evidence
-from .map_terms import MapTerms, Places
-from .null_model import GaussianNull, NullModel
 from .published import Published
 from .sensitivity import sensitivity
 from .table import CrossSection

@@ -63,7 +63,7 @@ class CrossSection:
         self.by_place = self._by_place()
 
     def _design(self, y: pd.Series, x: pd.DataFrame, terms: Terms) -> Design:
-        return prepare(read_sample(y, x, [terms], match="label"))
+        return prepare(read_sample(y, x, [terms], match="label", missing_codes=()))
 
     def _note(self, fact: str) -> None:
         self.notes.append(Caution(AnisoWarning, fact))

@@ -7,12 +7,11 @@ from scipy import sparse
 from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.geometry.compass import wedge_of
+from pysal_aniso.regression.evidence.evidence import Evidence
+from pysal_aniso.regression.evidence.look_alikes import LookAlikes
+from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.regression.results.variogram import sampled_pairs
 from pysal_aniso.sparse.many_columns import times
-
-from .evidence import Evidence
-from .look_alikes import LookAlikes
-from .map_terms import LARGE_MAP
 
 _BINS, _PAIRS, _FEWEST_PAIRS, _DRAWS = 8, 150_000, 15, 200
 

@@ -18,11 +18,11 @@ from pysal_aniso._display import (
 from pysal_aniso._progress import progress
 from pysal_aniso._warnings import BoundaryWarning, IslandWarning
 from pysal_aniso.inputs.argument_types import WeightsLike
+from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import DirectionalWeights
 
 from .count_study import study_of
-from .evidence import Evidence
 from .panel import PanelStudy
 from .sensitivity import readable
 from .study import Study

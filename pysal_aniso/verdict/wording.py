@@ -4,11 +4,10 @@ import numpy as np
 
 from pysal_aniso._display import length_text, p_text
 from pysal_aniso.geometry.compass import axis_name, compass
+from pysal_aniso.regression.evidence.decision import LEVEL, Decision
+from pysal_aniso.regression.evidence.heading import Heading, axis_gap
+from pysal_aniso.regression.evidence.null_model import RangeEllipse, Trend
 from pysal_aniso.regression.results.direction import place_name
-
-from .decision import LEVEL, Decision
-from .heading import Heading, axis_gap
-from .null_model import RangeEllipse, Trend
 
 
 def finding(evidence: Decision) -> str:

@@ -139,7 +139,7 @@ def test_every_kind_of_model_gives_the_advice(counties, contiguity):
         (r"ML_Matern\(y, x, geometry, ", lambda: aniso.ML_Matern(y, x, counties)),
         (
             "A panel has no family",
-            lambda: aniso.Panel_FE_Lag(
+            lambda: aniso.ML_LagFE(
                 counties[["SID74", "SID79"]].set_axis([1974, 1979], axis=1), None, w
             ),
         ),

@@ -8,11 +8,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 import pysal_aniso as aniso
 from pysal_aniso.regression.design.families import check_counts
-from pysal_aniso.verdict.contrasts import Contrasting
-from pysal_aniso.verdict.evidence import as_chi_squared
-from pysal_aniso.verdict.heading import axis_gap
-from pysal_aniso.verdict.latent_null import LatentNull
-from pysal_aniso.verdict.map_terms import MapTerms, Places
+from pysal_aniso.regression.evidence.contrasts import Contrasting
+from pysal_aniso.regression.evidence.evidence import as_chi_squared
+from pysal_aniso.regression.evidence.heading import axis_gap
+from pysal_aniso.regression.evidence.latent_null import LatentNull
+from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
 from pysal_aniso.weights.terms import placed
 
 RATES = "y ~ x + offset(log(people))"

@@ -13,7 +13,7 @@ import rough_cases as rough
 
 import pysal_aniso as aniso
 from pysal_aniso.cli import main
-from pysal_aniso.verdict.heading import axis_gap
+from pysal_aniso.regression.evidence.heading import axis_gap
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso.AnisoWarning")
 RATES = "y ~ x + offset(log(people))"
@@ -55,9 +55,9 @@ def test_laplaces_bias_is_allowed_for_with_one_trial(
         return verdict.tests.loc["field", "statistic"]
 
     # As on a large map, where the field's test is of its score.
-    monkeypatch.setattr("pysal_aniso.verdict.latent_null._SMALL_MAP", 0)
+    monkeypatch.setattr("pysal_aniso.regression.evidence.latent_null._SMALL_MAP", 0)
     usual = statistic()
-    monkeypatch.setattr("pysal_aniso.verdict.latent_null._YES_NO_EXCESS", 0)
+    monkeypatch.setattr("pysal_aniso.regression.evidence.latent_null._YES_NO_EXCESS", 0)
     assert statistic() / usual == pytest.approx(1.15 if allowed else 1, rel=0.02)
 
 

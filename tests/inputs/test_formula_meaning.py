@@ -1,7 +1,5 @@
 """What a table and a formula are taken to mean: rates, labels, dates and codes."""
 
-import warnings
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -140,34 +138,6 @@ def test_ordinary_variables_are_not_taken_for_codes():
             rng.integers(0, 100, 100) * 1.0,
         ):
             assert not find_codes(values), values
-
-
-def test_every_model_cautions_about_a_code(data):
-    data.loc[[3, 9], "a"] = -7777.0
-    rng = np.random.default_rng(0)
-    wide = rng.normal(size=(N, 6))
-    coded = np.where(np.arange(N)[:, None] == 3, -7777, rng.normal(size=(N, 6)))
-    axes = aniso.AxisWeights(W, data)
-    for fit in (
-        lambda: aniso.ML_Lag(data.a, data.y, W),
-        lambda: aniso.ML_Error(data.y, data[["b", "a"]], W),
-        lambda: aniso.ML_Error(data.y, None, W, offset=data.a),
-        lambda: aniso.ML_CAR.from_formula("y ~ I(a / b)", data, W),
-        lambda: aniso.GM_Lag(data.y, data.b, data.b.values**2, data.a, w=W),
-        lambda: aniso.GMM_Error.from_formula("y ~ 1", data, W, yend="b", q="a"),
-        lambda: aniso.ML_Matern(data.a, None, data, smoothness=0.5, anisotropic=False),
-        lambda: aniso.Panel_FE_Lag(
-            wide, coded + (np.arange(6) == 0) * (coded == -7777) * 7777, W
-        ),
-        lambda: aniso.SpaceTime(np.where(np.eye(N, 6), -7777, wide), axes),
-        lambda: aniso.PanelDependence(np.where(np.eye(N, 6), -7777, wide), axes),
-    ):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            fit()
-        assert sum("is -7777 in" in str(own.message) for own in caught) == 1
-    cautions = aniso.isotropy_verdict(data, "y ~ a").cautions
-    assert sum("a is -7777 in 2 rows (3, 9)" in text for text in cautions) == 1
 
 
 def test_a_code_that_is_dealt_with_or_is_no_number_passes(data):

@@ -197,17 +197,15 @@ def test_lags_and_differences_go_by_unit_and_period(long):
 def test_a_lag_reads_rows_that_are_not_fitted_and_never_jumps_a_gap(long):
     long["by_hand"] = long.groupby("id").x.shift()
     later = long[long.year > 1990]
-    expected = aniso.Panel_FE_Lag.from_formula("y ~ by_hand", later, W, **KEYS)
+    expected = aniso.ML_LagFE.from_formula("y ~ by_hand", later, W, **KEYS)
     long.loc[long.year == 1990, "y"] = np.nan
-    model = aniso.Panel_FE_Lag.from_formula(
+    model = aniso.ML_LagFE.from_formula(
         "y ~ lag(x)", long[::-1], W, cluster="id", **KEYS
     )
     assert_allclose(model.betas, expected.betas)
     assert model.t == 5
     with pytest.warns(aniso.DroppedDataWarning, match="periods 2005"):
-        aniso.Panel_FE_Lag.from_formula(
-            "y ~ lag(x)", long[long.year != 2000], W, **KEYS
-        )
+        aniso.ML_LagFE.from_formula("y ~ lag(x)", long[long.year != 2000], W, **KEYS)
     with pytest.raises(ValueError, match=r"\(0, 2005\) of columns 'lag\(x\)'"):
         panel_from_formula("y ~ lag(x)", long.drop(2), **KEYS)
     with pytest.raises(ValueError, match="use up all 6 periods"):

@@ -115,27 +115,23 @@ def long():
 )
 def test_past_y_in_a_panel_points_to_spacetime(long, formula):
     with pytest.warns(aniso.AnisoWarning, match="earlier period.*SpaceTime"):
-        aniso.Panel_FE_Error.from_formula(
-            f"{formula} + x", long, W, cluster="unit", **KEYS
-        )
+        aniso.ML_ErrorFE.from_formula(f"{formula} + x", long, W, cluster="unit", **KEYS)
 
 
 def test_past_y_is_found_in_arrays_and_not_in_other_slow_series(long):
     wide = long.pivot(index="id", columns="year")
     with pytest.warns(aniso.AnisoWarning, match="'var_1' hold y of an earlier period"):
-        aniso.Panel_FE_Lag(
-            wide.y.values, wide.before.values.round(2), W, cluster="unit"
-        )
+        aniso.ML_LagFE(wide.y.values, wide.before.values.round(2), W, cluster="unit")
     for formula in "y ~ x + lag(x)", "log(people) ~ log(homes)":
-        aniso.Panel_FE_Lag.from_formula(formula, long, W, cluster="unit", **KEYS)
+        aniso.ML_LagFE.from_formula(formula, long, W, cluster="unit", **KEYS)
 
 
 def test_a_durbin_panel_leaves_out_the_lags_of_year_dummies(long):
     formula = "y ~ x + C(year)"
     with pytest.warns(aniso.DroppedTermWarning, match="period_effects=True"):
-        fit = aniso.Panel_FE_Lag.from_formula(formula, long, W, slx_lags=1, **KEYS)
+        fit = aniso.ML_LagFE.from_formula(formula, long, W, slx_lags=1, **KEYS)
     only_x = [True] + [False] * 4
-    expected = aniso.Panel_FE_Lag.from_formula(
+    expected = aniso.ML_LagFE.from_formula(
         formula, long, W, slx_lags=1, slx_vars=only_x, **KEYS
     )
     pd.testing.assert_series_equal(fit.params, expected.params)

@@ -12,7 +12,7 @@ import pysal_aniso as aniso
 from dense import Dense, fourier_terms, parameters, slopes, triangulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.WeakIdentificationWarning")
-MODELS = {"lag": aniso.Panel_FE_Lag, "error": aniso.Panel_FE_Error}
+MODELS = {"lag": aniso.ML_LagFE, "error": aniso.ML_ErrorFE}
 both = pytest.mark.parametrize("model", MODELS)
 
 
@@ -33,10 +33,10 @@ class Case:
         y, w = self.y if y is None else y, self.dw if w is None else w
         return MODELS[self.model](y, self.wide, w, **options)
 
-    def projection(self, period_effects):
+    def projection(self, time_effects):
         n = len(self.y)
         z = np.column_stack([np.ones(n), self.terms.sum(axis=2).T])
-        return np.eye(n) - period_effects * z @ np.linalg.pinv(z, 1e-10)
+        return np.eye(n) - time_effects * z @ np.linalg.pinv(z, 1e-10)
 
     def parts(self, values, m):
         """Innovations, what multiplies them in the scores, and each G."""
@@ -100,11 +100,11 @@ def transformed(own, terms, units):
 
 
 @both
-@pytest.mark.parametrize("period_effects", [False, True])
-def test_the_fit_is_the_peak_of_the_likelihood_of_contrasts(model, period_effects):
+@pytest.mark.parametrize("time_effects", [False, True])
+def test_the_fit_is_the_peak_of_the_likelihood_of_contrasts(model, time_effects):
     own = case(model, n=25, t=4)
-    if period_effects:  # Lee and Yu's transformation needs rows that sum to one
-        fit = own.fit(own.w, period_effects=True)
+    if time_effects:  # Lee and Yu's transformation needs rows that sum to one
+        fit = own.fit(own.w, time_effects=True)
         dense, y = transformed(own, own.terms[:1], linalg.helmert(25))
     else:
         fit = own.fit()
@@ -120,9 +120,9 @@ def test_the_fit_is_the_peak_of_the_likelihood_of_contrasts(model, period_effect
 
 @both
 @pytest.mark.parametrize("standardised", [True, False])
-def test_period_effects_solve_the_unbiased_scores(model, standardised):
+def test_time_effects_solve_the_unbiased_scores(model, standardised):
     own = case(model, n=20, t=12, standardised=standardised)
-    fit, m = own.fit(period_effects=True), own.projection(True)
+    fit, m = own.fit(time_effects=True), own.projection(True)
     root = optimize.fsolve(own.scores, [2, -1, 0.4, 0, 0], m)
     assert np.allclose(fit.params, root, atol=1e-6)
     assert np.allclose(fit.e_filtered[:, 0], own.parts(root, m)[0].T.ravel(), atol=1e-5)
@@ -132,7 +132,7 @@ def test_period_effects_solve_the_unbiased_scores(model, standardised):
 
 def test_the_score_test_has_its_own_moments_wherever_the_fit_is():
     own = case("error", n=20, t=12)
-    fit = aniso.Panel_FE_Error(own.y, None, own.dw, period_effects=True)
+    fit = aniso.ML_ErrorFE(own.y, None, own.dw, time_effects=True)
     m, y = own.projection(True), own.y - own.y.mean(axis=1, keepdims=True)
     e, forms = m @ y, m @ own.terms @ m
     forms -= m * forms.trace(axis1=1, axis2=2)[:, None, None] / m.trace()
@@ -145,14 +145,14 @@ def test_the_score_test_has_its_own_moments_wherever_the_fit_is():
 
 
 @both
-def test_period_effects_have_no_bias_among_few_units(model):
+def test_time_effects_have_no_bias_among_few_units(model):
     own = case(model, n=12, t=6000)
-    fit = own.fit(period_effects=True)
+    fit = own.fit(time_effects=True)
     truth = {"var_1": 2, "var_2": -1, "mean": 0.4, "cos2": -0.2}
     gaps = fit.params - [truth.get(name, 0.2) for name in fit.name_x]
     assert (np.abs(gaps) < 3.5 * fit.std_err).all() and fit.std_err.max() < 0.03
     # With so many periods, the sandwich measures the true variance.
-    measured = own.fit(period_effects=True, cluster="period").std_err
+    measured = own.fit(time_effects=True, cluster="period").std_err
     assert np.allclose(fit.std_err, measured, rtol=0.08)
 
 
@@ -161,23 +161,23 @@ def test_the_effects_absorb_origins_and_common_shocks(model):
     own, rng = case(model), np.random.default_rng(1)
     by_unit, by_period = 1e6 + rng.normal(size=(40, 1)), 50 * rng.normal(size=5)
     assert np.allclose(own.fit(y=own.y + by_unit).betas, own.fit().betas, atol=1e-6)
-    fit = own.fit(period_effects=True, cluster="unit")
+    fit = own.fit(time_effects=True, cluster="unit")
     own.x += by_period[:, None]
-    moved = own.fit(y=own.y + by_unit - by_period, period_effects=True, cluster="unit")
+    moved = own.fit(y=own.y + by_unit - by_period, time_effects=True, cluster="unit")
     assert np.allclose(moved.betas, fit.betas, atol=1e-6)
     assert np.allclose(moved.vm, fit.vm, atol=1e-8)
 
 
 @both
-@pytest.mark.parametrize("period_effects", [False, True])
+@pytest.mark.parametrize("time_effects", [False, True])
 @pytest.mark.parametrize("cluster", ["unit", "period", "groups"])
-def test_clustered_covariance_is_the_dense_sandwich(model, period_effects, cluster):
+def test_clustered_covariance_is_the_dense_sandwich(model, time_effects, cluster):
     own = case(model, n=30, t=12)
     codes = np.arange(30) % (11 if cluster == "groups" else 30)
     fit = own.fit(
-        cluster=codes if cluster == "groups" else cluster, period_effects=period_effects
+        cluster=codes if cluster == "groups" else cluster, time_effects=time_effects
     )
-    m, values = own.projection(period_effects), fit.params.to_numpy()
+    m, values = own.projection(time_effects), fit.params.to_numpy()
     e, columns, g = own.parts(values, m)
     traces = np.trace(m @ g, axis1=1, axis2=2)[:, None, None]
     forms = np.concatenate([0 * g[:2], m @ g @ m - m * traces / np.trace(m)])
@@ -208,13 +208,13 @@ def test_clustered_covariance_is_the_dense_sandwich(model, period_effects, clust
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("period_effects", [False, True])
-def test_persistent_errors_are_pointed_out(period_effects):
+@pytest.mark.parametrize("time_effects", [False, True])
+def test_persistent_errors_are_pointed_out(time_effects):
     own = case("lag", n=15, t=200)
-    own.fit(period_effects=period_effects)
+    own.fit(time_effects=time_effects)
     walks = own.y.cumsum(axis=1)
     with pytest.warns(aniso.AnisoWarning, match="far from independent"):
-        own.fit(own.w, walks, period_effects=period_effects)
+        own.fit(own.w, walks, time_effects=time_effects)
 
 
 @both
@@ -262,7 +262,7 @@ def test_everything_rests_on_the_clusters():
 def test_weak_directions_are_tested_by_the_clustered_score():
     xy, links = triangulation(60, rng := np.random.default_rng(0))
     dw = aniso.FourierWeights(sparse.csr_array(links / 7), xy, 1)
-    fit = aniso.Panel_FE_Error(rng.normal(size=(60, 4)), None, dw, cluster="unit")
+    fit = aniso.ML_ErrorFE(rng.normal(size=(60, 4)), None, dw, cluster="unit")
     assert fit.weakly_identified and fit.isotropy_test().method == "score"
 
 
@@ -270,7 +270,7 @@ def test_durbin_terms_are_lags_within_each_period():
     own = case("lag")
     by_hand = np.hstack([own.wide, own.w @ own.wide])
     fit = own.fit(slx_lags=1)
-    assert np.allclose(fit.betas, aniso.Panel_FE_Lag(own.y, by_hand, own.dw).betas)
+    assert np.allclose(fit.betas, aniso.ML_LagFE(own.y, by_hand, own.dw).betas)
     inverse = np.linalg.inv(np.eye(40) - np.tensordot(fit.spatial, own.terms, 1))
     effect = inverse @ (fit.betas[0] * np.eye(40) + fit.betas[2] * own.terms[0])
     impacts = fit.impacts().loc["var_1", ["direct", "total"]]
@@ -280,7 +280,7 @@ def test_durbin_terms_are_lags_within_each_period():
 @both
 def test_inherited_methods_are_right_or_refuse(model):
     own = case(model, t=3)
-    fit = own.fit(period_effects=True)
+    fit = own.fit(time_effects=True)
     inverse = np.linalg.inv(np.eye(40) - np.tensordot(fit.spatial, own.terms, 1))
     assert np.allclose(fit.shock(3), inverse[:, 3])
     covariance = inverse @ inverse.T
@@ -307,7 +307,7 @@ def test_inherited_methods_are_right_or_refuse(model):
 @pytest.mark.parametrize("resample", ["parametric", "residuals"])
 def test_the_bootstrap_agrees_with_chi_squared(resample):
     own = case("error", t=3, seed=4)
-    fit = own.fit(period_effects=resample == "residuals")
+    fit = own.fit(time_effects=resample == "residuals")
     test = fit.isotropy_test("bootstrap", replications=49, resample=resample, seed=0)
     assert test.replications == 49 and 0.1 < fit.isotropy_test().p_value < 0.9
     assert test.p_value == pytest.approx(fit.isotropy_test().p_value, abs=0.2)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pysal_aniso as aniso
-from pysal_aniso import Panel_FE_Error, Panel_FE_Lag
+from pysal_aniso import ML_ErrorFE, ML_LagFE
 from pysal_aniso.regression.design.panel import panel_from_formula
 
 KEYS = {"unit": "id", "period": "year"}
@@ -37,11 +37,11 @@ def long(cells):
 
 
 def fit(data, w, formula="y ~ a + b", **options):
-    return Panel_FE_Lag.from_formula(formula, data, w, **KEYS, **options)
+    return ML_LagFE.from_formula(formula, data, w, **KEYS, **options)
 
 
 def test_all_layouts_give_one_fit(long, dw):
-    expected = Panel_FE_Lag(long[["y"]].to_numpy(), long[["a", "b"]].to_numpy(), dw)
+    expected = ML_LagFE(long[["y"]].to_numpy(), long[["a", "b"]].to_numpy(), dw)
     mixed = long.sample(frac=1, random_state=0)
     keyed, by_unit = (
         mixed.set_index(["id", "year"]),
@@ -52,12 +52,12 @@ def test_all_layouts_give_one_fit(long, dw):
     before = mixed.copy()
     fits = [
         fit(mixed, dw),
-        Panel_FE_Lag.from_formula("y ~ a + b", keyed, dw),
+        ML_LagFE.from_formula("y ~ a + b", keyed, dw),
         fit(keyed.swaplevel(), dw),
-        Panel_FE_Lag(keyed["y"], keyed[["a", "b"]].sort_index(), dw),
-        Panel_FE_Lag(by_unit["y"], by_unit[["a", "b"]], dw),
-        Panel_FE_Lag(wide[["y"]], wide[["a", "b"]][::-1], dw),
-        Panel_FE_Lag(flat.filter(regex="^y"), flat.filter(regex="^[ab]"), dw),
+        ML_LagFE(keyed["y"], keyed[["a", "b"]].sort_index(), dw),
+        ML_LagFE(by_unit["y"], by_unit[["a", "b"]], dw),
+        ML_LagFE(wide[["y"]], wide[["a", "b"]][::-1], dw),
+        ML_LagFE(flat.filter(regex="^y"), flat.filter(regex="^[ab]"), dw),
     ]
     for other in fits:
         assert np.allclose(other.betas, expected.betas)
@@ -91,7 +91,7 @@ def test_cluster_labels_follow_their_units(long, dw):
     for labels in "region", regions, regions.to_dict(), mixed["region"]:
         assert np.allclose(fit(mixed, dw, cluster=labels).vm, expected.vm)
     wide = mixed.pivot(index="id", columns="year")
-    sorted_rows = Panel_FE_Lag(wide["y"], wide[["a", "b"]], dw, cluster=list(regions))
+    sorted_rows = ML_LagFE(wide["y"], wide[["a", "b"]], dw, cluster=list(regions))
     assert np.allclose(sorted_rows.vm, expected.vm)
     assert np.allclose(
         fit(mixed, dw, cluster="id").vm, fit(long, dw, cluster="unit").vm
@@ -143,7 +143,7 @@ def test_absorbed_regressors_are_left_out(long, dw):
         model = fit(long, dw, "y ~ a + region + b")
     assert np.allclose(model.betas, fit(long, dw).betas)
     with pytest.warns(aniso.DroppedTermWarning, match="year.*as every unit does"):
-        model = fit(long, dw, "y ~ I(year / 7 + region / 3)", period_effects=True)
+        model = fit(long, dw, "y ~ I(year / 7 + region / 3)", time_effects=True)
     assert model.name_x == dw.names
     with pytest.raises(ValueError, match="collinear"):
         fit(long, dw, "y ~ a + I(a + region)")
@@ -186,6 +186,6 @@ def test_bad_layouts(long, dw):
     }
     for message, (y, x) in faults.items():
         with pytest.raises(ValueError, match=message):
-            Panel_FE_Error(y, x, dw)
+            ML_ErrorFE(y, x, dw)
     with pytest.raises(ValueError, match="need period= to name"):
-        Panel_FE_Error.from_formula("y ~ a", long, dw, unit="id")
+        ML_ErrorFE.from_formula("y ~ a", long, dw, unit="id")

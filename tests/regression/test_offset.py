@@ -87,7 +87,7 @@ def test_two_stage_least_squares_lags_y_and_not_y_less_the_offset(world):
     assert_allclose(fit.predy[:, 0], z @ expected + data.o)
 
 
-@pytest.mark.parametrize("model", [aniso.Panel_FE_Lag, aniso.Panel_FE_Error])
+@pytest.mark.parametrize("model", [aniso.ML_LagFE, aniso.ML_ErrorFE])
 def test_in_a_panel_an_offset_of_x_lowers_its_slope_by_one(world, model):
     dw, rng = world[1], np.random.default_rng(0)
     index = pd.MultiIndex.from_product([range(N), range(4)], names=["id", "t"])

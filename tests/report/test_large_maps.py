@@ -16,10 +16,11 @@ import pysal_aniso as aniso
 from pysal_aniso import _progress
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
+from pysal_aniso.regression.evidence import evidence, filters, map_terms
+from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.sparse import gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
-from pysal_aniso.verdict import evidence, filters, map_terms, reading
-from pysal_aniso.verdict.heading import axis_gap
+from pysal_aniso.verdict import reading
 
 
 def test_sorted_units_and_coarse_windows_change_little(monkeypatch):

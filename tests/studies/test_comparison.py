@@ -62,7 +62,7 @@ def test_fields_and_panels(sample, tmp_path):
     field = aniso.ML_Matern.from_formula("y ~ x", cells, smoothness=0.5, latex=True)
     y = aniso.ML_Error(cells["y"], None, axes).simulate(14, seed=0)
     x = np.random.default_rng(0).normal(size=y.shape)
-    effects = aniso.Panel_FE_Lag(y, x, axes, name_x=["x"], cluster="unit", latex=True)
+    effects = aniso.ML_LagFE(y, x, axes, name_x=["x"], cluster="unit", latex=True)
     travel = aniso.SpaceTime(y, terms, {"x": x}, latex=True)
     pooled = aniso.PanelDependence(y.iloc[:, :4], axes).pooled
     fits = aniso.compare({"a": field, "b": effects, "c": travel, "d": pooled})

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 from verdict import Trial
 
 import pysal_aniso as aniso
-from pysal_aniso.verdict.heading import axis_gap
+from pysal_aniso.regression.evidence.heading import axis_gap
 
 pytestmark = pytest.mark.filterwarnings("error")
 

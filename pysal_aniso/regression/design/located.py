@@ -12,6 +12,7 @@ from pysal_aniso._warnings import Caution, DroppedDataWarning
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions
 from pysal_aniso.geometry.new_places import depth_cautions
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
+from pysal_aniso.inputs.missing_codes import MissingCodes
 
 from .regressors import RegressorRecipe, basic_recipe
 from .sample import Sample, read_sample
@@ -65,6 +66,7 @@ def read_located(
     offset: Any = None,
     trials: Any = None,
     family: str = "gaussian",
+    missing_codes: MissingCodes = "auto",
 ) -> LocatedDesign:
     """Check y and x, match them to the places, and drop what was asked."""
     align = partial(align_to_places, locations)
@@ -80,6 +82,7 @@ def read_located(
         offset=offset,
         trials=trials,
         family=family,
+        missing_codes=missing_codes,
     )
     gaps = whole.incomplete
     sample, dropped = whole.subset(~gaps), whole.labels(gaps)

@@ -12,6 +12,7 @@ import pandas as pd
 from pysal_aniso._display import counted, some
 from pysal_aniso.inputs.formulas import FittedFormula, evaluate_formula, formula_of
 from pysal_aniso.inputs.labels import match, require_unique
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.panels import LongRows, long_keys, read_rows
 from pysal_aniso.inputs.values import Table, as_table
@@ -93,6 +94,7 @@ def panel_from_formula(
     unit: Hashable | None = None,
     period: Hashable | None = None,
     missing: str = "raise",
+    missing_codes: MissingCodes = "auto",
 ) -> Panel:
     """Evaluate a formula on long data in any row order.
 
@@ -112,7 +114,9 @@ def panel_from_formula(
         # A formula may read the unit and the period, each in its one spelling.
         if name in (unit, period) and name is not None:
             frame[name] = long.keys.get_level_values(at)
-    variables = evaluate_formula(formula, frame, missing, panel=long)
+    variables = evaluate_formula(
+        formula, frame, missing, panel=long, missing_codes=missing_codes
+    )
     y, x = as_table(variables.y, "y"), as_table(variables.x, "x")
     panel = _long(y, x, long, None, None)
     panel = with_offset(panel, None, variables.offset)

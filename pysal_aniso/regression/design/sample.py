@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import row_text, some
-from pysal_aniso._warnings import Message
+from pysal_aniso._warnings import Caution, Message
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.formulas import FittedFormula, formula_of
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
 from pysal_aniso.inputs.labels import match as match_rows
+from pysal_aniso.inputs.missing_codes import (
+    MissingCodes,
+    columns_without_codes,
+    without_codes,
+)
 from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import Table, as_column, as_table, require_varying
@@ -39,6 +44,7 @@ class Sample:
     trials: np.ndarray | None = None  # of a binomial y
     name_offset: str = "offset"
     family: str = "gaussian"
+    cautions: list[Caution] = field(default_factory=list)  # from reading the values
 
     @property
     def counts(self) -> Counts:
@@ -56,6 +62,28 @@ class Sample:
     def ordered_labels(self) -> pd.Index:
         """The caller's labels, in the order of the weights."""
         return self.alignment.index[self.alignment.to_weights(np.arange(len(self.y)))]
+
+    def without_codes(self, codes: MissingCodes, missing: str) -> "Sample":
+        """With NaN for codes such as -9999. A formula has seen to its columns."""
+        formula, rows, cautions = self.formula, self.alignment, list(self.cautions)
+
+        def cleaned(name: str, values: np.ndarray) -> np.ndarray:
+            own = rows.to_caller(values)
+            own, found = without_codes(name, own, rows.index, codes, missing)
+            cautions.extend(found)
+            return rows.to_weights(own)
+
+        y, x, offset, trials = self.y, self.x, self.offset, self.trials
+        if formula is None:
+            y = cleaned(self.name_y, y)
+            trials = None if trials is None else cleaned("trials", trials)
+            x, found = columns_without_codes(
+                self.names_of_x, rows.to_caller(x), rows.index, codes, missing
+            )
+            x, cautions = rows.to_weights(x), cautions + found
+        if offset is not None and (formula is None or formula.offsets is None):
+            offset = cleaned(self.name_offset, offset)
+        return replace(self, y=y, x=x, offset=offset, trials=trials, cautions=cautions)
 
     def require_model(self, x: np.ndarray, names: list[str]) -> None:
         """Refuse a y that cannot be modelled with these regressors."""
@@ -168,6 +196,7 @@ def read_sample(
     offset: Any = None,
     trials: Any = None,
     family: str = "gaussian",
+    missing_codes: MissingCodes = "auto",
 ) -> Sample:
     """Convert y and x, and match their rows to each other and to the weights.
 
@@ -212,7 +241,7 @@ def read_sample(
         named.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
     if name_y is None:
         name_y = "dep_var" if response.columns is None else response.columns[0]
-    return Sample(
+    sample = Sample(
         alignment.to_weights(response.values[:, 0]),
         alignment.to_weights(values),
         blocks,
@@ -225,6 +254,7 @@ def read_sample(
         family=family,
         name_offset=str(getattr(offset, "name", None) or "offset"),
     )
+    return sample.without_codes(missing_codes, missing)
 
 
 def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:

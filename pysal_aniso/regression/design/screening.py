@@ -5,7 +5,6 @@ import pandas as pd
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.inputs.missing_codes import code_cautions, column_code_cautions
 
 from . import family_advice
 from .sample import Sample
@@ -15,15 +14,8 @@ _GROSS = 8  # robust standard deviations
 
 def screen(sample: Sample) -> list[Caution]:
     """What a model says of the units that it fits."""
-    rows, formula = sample.alignment, sample.formula
-    cautions, first = [], 0
-    if formula is not None:  # it has looked at the columns behind y and its own x
-        cautions, first = list(formula.cautions), len(formula.names)
-    else:
-        cautions += code_cautions(sample.name_y, rows.to_caller(sample.y), rows.index)
-    if sample.offset is not None and (formula is None or formula.offsets is None):
-        offset = rows.to_caller(sample.offset)
-        cautions += code_cautions(sample.name_offset, offset, rows.index)
+    formula = sample.formula
+    cautions = [*sample.cautions, *(formula.cautions if formula else ())]
     if sample.family == "gaussian":
         caller = "ML_CAR" if sample.blocks else "ML_Matern"
         if sample.y.ndim > 1:
@@ -31,8 +23,7 @@ def screen(sample: Sample) -> list[Caution]:
         cautions += family_advice.response_cautions(
             sample.y, sample.name_y, formula, caller
         )
-    x = rows.to_caller(sample.x[..., first:])
-    return cautions + column_code_cautions(sample.names_of_x[first:], x, rows.index)
+    return cautions
 
 
 def outlier_cautions(y: pd.Series, x: pd.DataFrame) -> list[Caution]:

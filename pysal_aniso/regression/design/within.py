@@ -9,6 +9,7 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning, Noted
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.inputs.panel_matching import match_long
@@ -112,6 +113,7 @@ def prepare_panel(
     *,
     period_effects: bool = False,
     missing: str = "raise",
+    missing_codes: MissingCodes = "auto",
     islands: str = "warn",
     match: str | None = None,
     slx_lags: int = 0,
@@ -131,7 +133,8 @@ def prepare_panel(
         names_of_x=panel.names_of_x,
         formula=panel.formula,
         offset=panel.offset,
-    )
+    ).without_codes(missing_codes, missing)
+    panel = replace(panel, y=whole.y, x=whole.x, offset=whole.offset).checked(missing)
     sample, notes = drop_units(whole, islands)
     cautions = [*alignment.cautions, *screen(sample)]
     cautions += [Caution(DroppedDataWarning, note) for note in notes]

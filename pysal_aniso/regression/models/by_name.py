@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.estimators.ml.error import ErrorLikelihood
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 
@@ -23,7 +24,7 @@ class ModelKind(NamedTuple):
 
 _KINDS = {
     "lag": ModelKind(lag.ML_Lag, lag.LagLikelihood),
-    "error": ModelKind(error.ML_Error, error.ErrorLikelihood),
+    "error": ModelKind(error.ML_Error, ErrorLikelihood),
     "car": ModelKind(car.ML_CAR, car.CARLikelihood),
     "sac": ModelKind(sac.ML_SAC, sac.SACLikelihood),
     "sarma": ModelKind(sarma.ML_SARMA, sarma.SARMALikelihood),

@@ -1,24 +1,8 @@
 """The spatial error model."""
 
-import numpy as np
-
-from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
-from pysal_aniso.regression.estimators.ml.squares import FilteredSquares, Squares
-from pysal_aniso.regression.processes.autoregression import Error
+from pysal_aniso.regression.estimators.ml.error import ErrorLikelihood
 
 from .maximum_likelihood import SpatialModel
-
-
-class ErrorLikelihood(Likelihood):
-    process_type = Error
-
-    def absorb(self, y: np.ndarray) -> None:
-        self._squares = FilteredSquares(
-            y, self.basis, None, self.systems[0], offset=self.offset
-        )
-
-    def squares(self, r: np.ndarray) -> Squares:
-        return self._squares(r)
 
 
 class ML_Error(SpatialModel):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import refuse_case_weights
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -65,6 +66,7 @@ class PanelModel(Result):
         offset: ArrayLike | None = None,
         cluster: str | ColumnLike | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         islands: str = "warn",
         match: str | None = None,
         slx_lags: int = 0,
@@ -80,6 +82,7 @@ class PanelModel(Result):
                 terms,
                 period_effects=period_effects,
                 missing=missing,
+                missing_codes=missing_codes,
                 islands=islands,
                 match=match,
                 slx_lags=slx_lags,
@@ -119,7 +122,8 @@ class PanelModel(Result):
         """
         refuse_case_weights(options)
         missing, cluster = options.get("missing", "raise"), options.get("cluster")
-        panel = panel_from_formula(formula, data, unit, period, missing)
+        codes = options.get("missing_codes", "auto")
+        panel = panel_from_formula(formula, data, unit, period, missing, codes)
         if isinstance(cluster, str) and cluster not in ("unit", "period"):
             frame = with_levels(data)
             check_choice("cluster", cluster, ["unit", "period", *frame.columns])
@@ -339,6 +343,7 @@ class ML_LagFE(PanelModel):
         cluster: str | ArrayLike | None = None,
         offset: ArrayLike | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         islands: str = "warn",
         match: str | None = None,
         slx_by_direction: bool = False,
@@ -358,6 +363,7 @@ class ML_LagFE(PanelModel):
             cluster=cluster,
             offset=offset,
             missing=missing,
+            missing_codes=missing_codes,
             islands=islands,
             match=match,
             slx_lags=slx_lags,
@@ -409,6 +415,7 @@ class ML_ErrorFE(PanelModel):
         cluster: str | ArrayLike | None = None,
         offset: ArrayLike | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         islands: str = "warn",
         match: str | None = None,
         slx_by_direction: bool = False,
@@ -427,6 +434,7 @@ class ML_ErrorFE(PanelModel):
             cluster=cluster,
             offset=offset,
             missing=missing,
+            missing_codes=missing_codes,
             islands=islands,
             match=match,
             slx_lags=slx_lags,
@@ -434,21 +442,3 @@ class ML_ErrorFE(PanelModel):
             slx_by_direction=slx_by_direction,
             latex=latex,
         )
-
-
-class Panel_FE_Lag(PanelModel):
-    """:class:`ML_LagFE` under spreg's former name and order of arguments.
-
-    ``period_effects`` is its ``time_effects``.
-    """
-
-    _process_type = Lag
-
-
-class Panel_FE_Error(PanelModel):
-    """:class:`ML_ErrorFE` under spreg's former name and order of arguments.
-
-    ``period_effects`` is its ``time_effects``.
-    """
-
-    _process_type = Error

@@ -13,6 +13,7 @@ from scipy import sparse
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike, WeightsLike
 from pysal_aniso.inputs.labels import is_positional
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.regression.design.families import refuses_family
@@ -129,6 +130,7 @@ class GM_Lag(MomentModel):
         unit_free: bool = False,
         islands: str = "warn",
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         match: str | None = None,
         slx_by_direction: bool = False,
     ) -> None:
@@ -161,6 +163,7 @@ class GM_Lag(MomentModel):
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,
+                missing_codes=missing_codes,
                 match=match,
                 unit_free=unit_free,
                 constant=constant,

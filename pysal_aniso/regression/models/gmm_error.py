@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -131,6 +132,7 @@ class GMM_Error(MomentModel):
         w_error: ModelWeights | None = None,
         islands: str = "warn",
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         match: str | None = None,
         slx_by_direction: bool = False,
         spat_impacts: str | Sequence[str] | None = "simple",
@@ -163,6 +165,7 @@ class GMM_Error(MomentModel):
                 w_lags=w_lags,
                 lag_q=lag_q,
                 missing=missing,
+                missing_codes=missing_codes,
                 match=match,
                 unit_free=unit_free,
                 constant=constant,

@@ -16,6 +16,7 @@ from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -162,6 +163,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         family: str = "gaussian",
         trials: ArrayLike | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         north: str = "auto",
         match: str | None = None,
         name_y: str | None = None,
@@ -187,6 +189,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
             offset=offset,
             trials=trials,
             family=family,
+            missing_codes=missing_codes,
         )
         if taken := [name for name in design.recipe.names if name in _PARAMETERS]:
             raise ValueError(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.families import refuse_family
@@ -72,6 +73,10 @@ class SpatialModel(CrossValidated, Result):
     missing : {"raise", "drop"}
         What to do with NaN in y or x. Dropping subsets the weights too, and
         row-standardised weights stay so.
+    missing_codes : "auto" or list of float
+        Numbers that stand for a missing value, and count as NaN. "auto" finds the usual
+        ones, such as -9999, where they lie far from a variable's other values. An empty
+        list says that every number is real.
     match : {"label", "position"}, optional
         How labelled rows meet the weights. It is needed only where both are labelled
         0 to n - 1 in different orders, as after sorting a table. Without it a geometry
@@ -142,6 +147,7 @@ class SpatialModel(CrossValidated, Result):
         information: str = "expected",
         islands: str = "warn",
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         match: str | None = None,
         name_y: str | None = None,
         name_x: list[str] | None = None,
@@ -181,6 +187,7 @@ class SpatialModel(CrossValidated, Result):
                 offset=offset,
                 trials=trials,
                 family=family,
+                missing_codes=missing_codes,
             )
             design = prepare(
                 sample,

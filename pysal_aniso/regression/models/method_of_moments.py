@@ -10,7 +10,7 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
-from pysal_aniso.inputs.missing_codes import column_code_cautions
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.design import Design, prepare
@@ -209,6 +209,7 @@ def read_design(
     w_lags: int,
     lag_q: bool,
     missing: str,
+    missing_codes: MissingCodes,
     match: str | None,
     unit_free: bool,
     slx_vars: Any,
@@ -227,10 +228,27 @@ def read_design(
     if yend is not None:
         y = _labelled(y, [x, yend, q])
     sample = read_sample(
-        y, x, blocks, missing, name_y, name_x, match=match, offset=offset
+        y,
+        x,
+        blocks,
+        missing,
+        name_y,
+        name_x,
+        match=match,
+        offset=offset,
+        missing_codes=missing_codes,
     )
     if yend is not None:
-        read = partial(_read_more, y, blocks=blocks, missing=missing, match=match)
+        if sample.formula is not None and sample.formula.endogenous:
+            missing_codes = ()  # the formula has dealt with them
+        read = partial(
+            _read_more,
+            y,
+            blocks=blocks,
+            missing=missing,
+            missing_codes=missing_codes,
+            match=match,
+        )
         inside = read(yend, role="yend", names=name_yend, stem="endogenous")
         outside = read(q, role="q", names=name_q, stem="instrument")
         # Only columns of x are lagged.
@@ -246,11 +264,6 @@ def read_design(
             names_of_q=outside.names_of_x,
         )
     design = prepare(sample, slx_vars=slx_vars, **options)
-    if endogeneity.q is not None and not (sample.formula and sample.formula.endogenous):
-        rows = design.sample.alignment
-        values = rows.to_caller(endogeneity.q[design.kept])
-        codes = column_code_cautions(endogeneity.names_of_q, values, rows.index)
-        design = replace(design, cautions=design.cautions + codes)
     return design.unit_free() if unit_free else design, endogeneity
 
 
@@ -273,6 +286,7 @@ def _read_more(
     stem: str,
     blocks: list[Terms],
     missing: str,
+    missing_codes: MissingCodes,
     match: str | None,
 ) -> Sample:
     given = as_table(data, role)
@@ -286,7 +300,17 @@ def _read_more(
             f"{role} has {count} columns and {len(names)} names. Give it at least one "
             f"column, and name each in name_{role}."
         )
-    return read_sample(y, data, blocks, missing, None, names, ("y", role), match=match)
+    return read_sample(
+        y,
+        data,
+        blocks,
+        missing,
+        None,
+        names,
+        ("y", role),
+        match=match,
+        missing_codes=missing_codes,
+    )
 
 
 def _joined(sample: Sample, yend: Sample, q: Sample) -> Sample:
@@ -299,4 +323,7 @@ def _joined(sample: Sample, yend: Sample, q: Sample) -> Sample:
     values = np.where(np.isnan(q.x).any(axis=1, keepdims=True), np.nan, yend.x)
     names = sample.names_of_x + yend.names_of_x
     x = np.hstack([sample.x, values])
-    return replace(sample, x=x, names_of_x=names, endogenous=values.shape[1])
+    cautions = list(dict.fromkeys(sample.cautions + yend.cautions + q.cautions))
+    return replace(
+        sample, x=x, names_of_x=names, endogenous=values.shape[1], cautions=cautions
+    )

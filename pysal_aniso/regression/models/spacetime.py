@@ -12,7 +12,7 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._warnings import Caution, announce, announced
 from pysal_aniso.inputs.argument_types import GeometryLike, PanelRegressors, TableLike
 from pysal_aniso.inputs.labels import Alignment
-from pysal_aniso.inputs.missing_codes import column_code_cautions
+from pysal_aniso.inputs.missing_codes import MissingCodes, columns_without_codes
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panel_regressors import as_regressors, stacked
@@ -116,6 +116,7 @@ class SpaceTime(Coefficients):
         period: Hashable | None = None,
         value: Hashable | None = None,
         match: str | None = None,
+        missing_codes: MissingCodes = "auto",
         latex: bool = False,
     ) -> None:
         self._latex = bool(latex)
@@ -132,12 +133,15 @@ class SpaceTime(Coefficients):
         fixed = stacked(offsets, alignment.index, periods)
         everything = np.dstack([panel.values, values, fixed])
         names = [name_y, *tables, *offsets]
-        codes = column_code_cautions(names, everything, alignment.index)
-        codes += response_cautions(panel.values, name_y, None, "panel")
+        everything, codes = columns_without_codes(
+            names, everything, alignment.index, missing_codes
+        )
+        y, values, fixed = np.dsplit(everything, [1, 1 + len(tables)])
+        codes += response_cautions(y[..., 0], name_y, None, "panel")
         announce(codes)
         fit = fit_spacetime(
             terms,
-            alignment.to_weights(panel.values),
+            alignment.to_weights(y[..., 0]),
             alignment.to_weights(values),
             periods,
             lags,

@@ -10,8 +10,8 @@ from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
 from pysal_aniso.regression.estimators.field.conditionals import SMOOTHNESS
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.filters import filter_weights
+from pysal_aniso.regression.estimators.ml.error import ErrorLikelihood
 from pysal_aniso.regression.estimators.ml.optimiser import climb
-from pysal_aniso.regression.models.error import ErrorLikelihood
 from pysal_aniso.sparse.many_columns import times
 
 from .map_terms import LARGE_MAP, MapTerms, Places

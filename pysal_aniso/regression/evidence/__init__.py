@@ -1,0 +1,1 @@
+"""The verdict's test of isotropy, which the models use too."""
