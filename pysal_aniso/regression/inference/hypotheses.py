@@ -19,6 +19,7 @@ from .covariance import invert_definite
 from .link_moments import LinkMoments, Score
 from .link_terms import LinkTerms
 
+LEVEL = 0.05  # of every test that a finding rests on
 ISOTROPY = "dependence is the same in every direction"
 EQUALITY = "the named weights share one coefficient"
 HOMOGENEITY = "the regions share one direction, whatever its strength in each"
