@@ -10,7 +10,7 @@ from pysal_aniso._display import some
 from pysal_aniso.inputs.time_steps import Timeline
 from pysal_aniso.plotting.records import VectorField
 
-from .covariates import Covariates
+from .covariates.values import Covariates
 from .lattice import Extent, Lattice, default_extent
 from .panel import ROUNDING, MoranPanel, change, require_windows
 from .slopes import Slopes, fit_slopes

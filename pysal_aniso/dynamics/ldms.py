@@ -27,15 +27,15 @@ from pysal_aniso.inputs.options import (
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
-from .backtest import Backtest
-from .covariate_forms import CovariatesLike, PanelLayout
-from .covariate_reading import read_covariates, read_future
-from .effects import effects_table
+from .covariates.forms import CovariatesLike, PanelLayout
+from .covariates.reading import read_covariates, read_future
 from .field import Field, FieldOptions
-from .forecast import Forecast, simulate_forecast
+from .forecasting.backtest import Backtest
+from .forecasting.forecast import Forecast, simulate_forecast
+from .inference.effects import effects_table
+from .inference.significance import FieldTest, dependence_test, movement_test
 from .lattice import as_points, check_extent
 from .panel import read_moran_panel, require_windows
-from .significance import FieldTest, dependence_test, movement_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

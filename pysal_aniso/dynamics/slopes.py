@@ -10,7 +10,7 @@ import numpy as np
 
 from pysal_aniso._display import some
 
-from .covariates import Covariates
+from .covariates.values import Covariates
 from .panel import MoranPanel
 from .smoother import Smoother
 

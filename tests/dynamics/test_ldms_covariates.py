@@ -13,7 +13,7 @@ from scipy import sparse, stats
 
 from pysal_aniso import LDMS, AnisoWarning
 from pysal_aniso.dynamics.increments import Increments
-from pysal_aniso.dynamics.reversion_bias import invented_steps
+from pysal_aniso.dynamics.inference.reversion_bias import invented_steps
 
 
 @pytest.fixture(scope="module")

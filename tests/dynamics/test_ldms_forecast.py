@@ -4,9 +4,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from pysal_aniso import LDMS
-from pysal_aniso.dynamics.backtest import crps
-from pysal_aniso.dynamics.sampler import build_sampler, draw_moves, locate_cells
-from pysal_aniso.dynamics.stochastic_kernel import draw_steps, fit_stochastic_kernel
+from pysal_aniso.dynamics.forecasting.backtest import crps
+from pysal_aniso.dynamics.forecasting.sampler import (
+    build_sampler,
+    draw_moves,
+    locate_cells,
+)
+from pysal_aniso.dynamics.forecasting.stochastic_kernel import (
+    draw_steps,
+    fit_stochastic_kernel,
+)
 
 
 @pytest.fixture(scope="module")
@@ -69,10 +76,10 @@ def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive
 
 
 def test_runs_stay_short_when_a_panel_outgrows_the_table(ldms, forecast, monkeypatch):
-    monkeypatch.setattr("pysal_aniso.dynamics.sampler._ENTRIES", 1000)
+    monkeypatch.setattr("pysal_aniso.dynamics.forecasting.sampler._ENTRIES", 1000)
     sampler = build_sampler(ldms._field.smoother, ldms._field.lattice)
     assert sampler.run == 8
-    monkeypatch.setattr("pysal_aniso.dynamics.sampler._ENTRIES_A_VECTOR", 4)
+    monkeypatch.setattr("pysal_aniso.dynamics.forecasting.sampler._ENTRIES_A_VECTOR", 4)
     assert build_sampler(ldms._field.smoother, ldms._field.lattice).run == 100
     assert_array_equal(ldms.forecast(3, 60, seed=0, alpha=0.1).draws, forecast.draws)
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from pysal_aniso import LDMS
-from pysal_aniso.dynamics import bootstrap
-from pysal_aniso.dynamics.permutation import covered_field
+from pysal_aniso.dynamics.inference import bootstrap
+from pysal_aniso.dynamics.inference.permutation import covered_field
 from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.seeds import stream
 

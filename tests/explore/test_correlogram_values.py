@@ -17,8 +17,8 @@ from sklearn.metrics.pairwise import haversine_distances
 import pysal_aniso as aniso
 from pysal_aniso import Correlogram
 from pysal_aniso.explore import orders, rings, sweep
-from pysal_aniso.explore.correlogram import correlogram_of
 from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.regression.moran.correlogram import correlogram_of
 
 VARIANTS = [
     ("moran", "skip"),

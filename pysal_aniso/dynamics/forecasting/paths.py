@@ -8,12 +8,12 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._warnings import Noted
+from pysal_aniso.dynamics.field import Field
+from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
-from .field import Field
-from .increments import Increments, random_signs
 from .sampler import StepSampler, build_sampler, draw_moves, locate_cells
 from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
 from .uncertainty import Uncertainty, estimate_uncertainty

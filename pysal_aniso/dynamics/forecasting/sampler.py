@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
-
-from .kernel_sums import weight
-from .lattice import Lattice
-from .smoother import Smoother
+from pysal_aniso.dynamics.kernel_sums import weight
+from pysal_aniso.dynamics.lattice import Lattice
+from pysal_aniso.dynamics.smoother import Smoother
 
 # The room for the table of cumulative weights. It grows with a large panel, or else
 # each draw would walk through a run as long as the panel is large.

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pysal_aniso.explore.conditional import conditional_lags, conditional_p, lag_moments
+from pysal_aniso.explore.esda_objects import as_moran_local
+from pysal_aniso.explore.sectors import read_sectors
+from pysal_aniso.explore.variable import VariableTable
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.resampling.pvalues import false_discovery
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
-
-from .conditional import conditional_lags, conditional_p, lag_moments
-from .esda_objects import as_moran_local
-from .sectors import read_sectors
-from .variable import VariableTable
 
 if TYPE_CHECKING:
     from esda import Moran_Local

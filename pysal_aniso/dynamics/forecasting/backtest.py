@@ -7,9 +7,9 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
 from pysal_aniso._warnings import announced
+from pysal_aniso.dynamics.field import Field
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 
-from .field import Field
 from .paths import Simulator
 
 _METHODS = ["ldms", "stochastic_kernel", "no_change"]

@@ -6,12 +6,12 @@ import numpy as np
 
 from pysal_aniso._display import counted
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.dynamics.field import Field
+from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, generator
 
-from .field import Field
-from .increments import Increments, random_signs
 from .reversion_bias import invented_steps
 
 _FEWEST = 6  # steps; with fewer, over 2.5% of all flips change nothing

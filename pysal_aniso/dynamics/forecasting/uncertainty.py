@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .field import Field
-from .increments import Increments, pooled_ratio
+from pysal_aniso.dynamics.field import Field
+from pysal_aniso.dynamics.increments import Increments, pooled_ratio
+
 from .sampler import StepSampler, locate_cells
 
 _BORROWED = 3  # the vectors near a unit count as this many of its own steps

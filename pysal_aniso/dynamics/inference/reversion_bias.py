@@ -7,8 +7,8 @@ to fall back. The tests take this out; it grows with the number of fixed covaria
 
 import numpy as np
 
-from .field import with_lag
-from .increments import Increments
+from pysal_aniso.dynamics.field import with_lag
+from pysal_aniso.dynamics.increments import Increments
 
 
 def invented_steps(increments: Increments, *, shocks_decay: bool) -> np.ndarray:

@@ -7,13 +7,12 @@ import numpy as np
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import TILE, load, repeat, store, where_positive
 from pysal_aniso._warnings import Noted
+from pysal_aniso.dynamics.field import Field, with_lag, without_rounding
+from pysal_aniso.dynamics.panel import MoranPanel
+from pysal_aniso.dynamics.smoother import movement_vectors, relative_density, whitening
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
-
-from .field import Field, with_lag, without_rounding
-from .panel import MoranPanel
-from .smoother import movement_vectors, relative_density, whitening
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,18 +8,21 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import announce
+from pysal_aniso.explore.draws import PermutedDraws, SimulatedDraws, compare_with_draws
+from pysal_aniso.explore.linking import LinkedVariable, by_distance, by_order
+from pysal_aniso.explore.links import AxisLinks
+from pysal_aniso.explore.statistics import (
+    STATISTIC_NAMES,
+    statistic_values,
+    under_independence,
+)
+from pysal_aniso.explore.sweep import sweep
+from pysal_aniso.explore.variable import VariableTable
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.plotting.records import CorrelogramRows
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import DirectionalWeights
-
-from .draws import PermutedDraws, SimulatedDraws, compare_with_draws
-from .linking import LinkedVariable, by_distance, by_order
-from .links import AxisLinks
-from .statistics import STATISTIC_NAMES, statistic_values, under_independence
-from .sweep import sweep
-from .variable import VariableTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

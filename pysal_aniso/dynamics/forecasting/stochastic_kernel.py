@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso.dynamics.smoother import normal_bandwidth, relative_density
 
 from .sampler import each_first_above
-from .smoother import normal_bandwidth, relative_density
 
 _NODES = 128  # evenly spaced, and as many again at quantiles
 

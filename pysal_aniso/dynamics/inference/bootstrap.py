@@ -10,12 +10,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso.dynamics.field import Field, with_lag
+from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate, run_tasks
 from pysal_aniso.resampling.seeds import Seed
-
-from .field import Field, with_lag
-from .smoother import Smoother
 
 _LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
 _DENSE = 0.05  # the share of weights above which BLAS beats a sparse product

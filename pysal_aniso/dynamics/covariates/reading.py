@@ -8,15 +8,15 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, announced
+from pysal_aniso.dynamics.panel import MoranPanel
 from pysal_aniso.inputs.labels import is_positional, match
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.periods import timeline_of
 from pysal_aniso.inputs.spellings import MISSING_MARKS, fold, merge_categories
 from pysal_aniso.inputs.values import Table, as_table
 
-from .covariate_forms import CovariatesLike, Named, PanelLayout, Variable, separate
-from .covariates import SLACK, Covariate, Covariates
-from .panel import MoranPanel
+from .forms import CovariatesLike, Named, PanelLayout, Variable, separate
+from .values import SLACK, Covariate, Covariates
 
 
 class FutureCovariates(NamedTuple):

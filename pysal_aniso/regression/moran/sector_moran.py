@@ -9,16 +9,15 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
+from pysal_aniso.explore.draws import PermutedDraws, compare_with_draws
+from pysal_aniso.explore.esda_objects import as_moran
+from pysal_aniso.explore.sectors import read_sectors
+from pysal_aniso.explore.variable import VariableTable
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
-
-from .draws import PermutedDraws, compare_with_draws
-from .esda_objects import as_moran
-from .sectors import read_sectors
-from .variable import VariableTable
 
 if TYPE_CHECKING:
     from esda import Moran

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._warnings import announce, announced
+from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import (
     check_choice,
@@ -18,7 +19,6 @@ from pysal_aniso.resampling.pvalues import false_discovery
 from pysal_aniso.resampling.seeds import Seed
 
 from .bootstrap import bootstrap_p_values
-from .field import Field
 from .flips import flip_p_values
 from .permutation import permutation_p_values
 

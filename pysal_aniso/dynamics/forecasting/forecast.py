@@ -7,13 +7,13 @@ import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
 from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
+from pysal_aniso.dynamics.covariates.reading import FutureCovariates
+from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.plotting.records import ForecastTables
 from pysal_aniso.resampling.seeds import Seed
 
-from .covariate_reading import FutureCovariates
 from .density import densities, quantiles
-from .field import Field
 from .paths import Futures, Simulator
 
 if TYPE_CHECKING:

@@ -5,9 +5,8 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
-
-from .field import Field
-from .increments import Increments
+from pysal_aniso.dynamics.field import Field
+from pysal_aniso.dynamics.increments import Increments
 
 _COLUMNS = ["coefficient", "std_err", "ci_lower", "ci_upper", "p_value"]
 _LEAST_FREEDOM = 0.5  # below this, all that is known of a slope is from one period

@@ -1,0 +1,1 @@
+"""Simulated futures of the map, and their scores."""

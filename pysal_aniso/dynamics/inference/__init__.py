@@ -1,0 +1,1 @@
+"""Tests of the field, and intervals for the slopes of its covariates."""

@@ -1,0 +1,1 @@
+"""The public classes over ``explore``, which can ask for the verdict on direction."""
