@@ -24,8 +24,9 @@ def palette(count: int) -> list[Any]:
 
 
 def literal(text: Any) -> str:
-    """A user's name, safe from Matplotlib's reading of $ and of a leading _."""
-    return str(text).replace("$", r"\$").lstrip("_")
+    """Text that holds a user's names, so that Matplotlib draws it as it is written."""
+    text = str(text).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text  # or a legend would skip it
 
 
 def plain_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
