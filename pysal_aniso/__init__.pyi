@@ -17,19 +17,24 @@ from .dynamics.directional import DirectionalMoran as DirectionalMoran
 from .dynamics.forecast import Forecast as Forecast
 from .dynamics.ldms import LDMS as LDMS
 from .dynamics.significance import FieldTest as FieldTest
-from .explore.correlogram import Correlogram as Correlogram
-from .explore.sector_local import SectorMoranLocal as SectorMoranLocal
-from .explore.sector_moran import SectorMoran as SectorMoran
+from .local.anisotropy import LocalAnisotropy as LocalAnisotropy
 from .regression.inference.hypotheses import HypothesisTest as HypothesisTest
 from .regression.models.car import ML_CAR as ML_CAR
 from .regression.models.error import ML_Error as ML_Error
 from .regression.models.fixed_effects import ML_ErrorFE as ML_ErrorFE
 from .regression.models.fixed_effects import ML_LagFE as ML_LagFE
+from .regression.models.gm_lag import GM_Lag as GM_Lag
+from .regression.models.gmm_error import GMM_Error as GMM_Error
 from .regression.models.lag import ML_Lag as ML_Lag
+from .regression.models.matern import ML_Matern as ML_Matern
 from .regression.models.maximum_likelihood import SpatialModel as SpatialModel
 from .regression.models.mess import ML_MESS as ML_MESS
 from .regression.models.sac import ML_SAC as ML_SAC
 from .regression.models.sarma import ML_SARMA as ML_SARMA
+from .regression.models.spacetime import SpaceTime as SpaceTime
+from .regression.moran.correlogram import Correlogram as Correlogram
+from .regression.moran.sector_local import SectorMoranLocal as SectorMoranLocal
+from .regression.moran.sector_moran import SectorMoran as SectorMoran
 from .report.analysis import isotropy_report as isotropy_report
 from .report.result import IsotropyReport as IsotropyReport
 from .studies.beta_convergence import BetaConvergence as BetaConvergence
@@ -45,16 +50,11 @@ from .studies.power import PowerCurve as PowerCurve
 from .studies.power import power as power
 from .studies.term_searches import compare_harmonics as compare_harmonics
 from .studies.term_searches import scan_sectors as scan_sectors
+from .verdict.verdict import Verdict as Verdict
+from .verdict.verdict import isotropy_verdict as isotropy_verdict
 from .weights.builders import AxisWeights as AxisWeights
 from .weights.builders import FourierWeights as FourierWeights
 from .weights.builders import SectorWeights as SectorWeights
 from .weights.directional import DirectionalWeights as DirectionalWeights
 
 __version__: str
-from .local.anisotropy import LocalAnisotropy as LocalAnisotropy
-from .regression.models.gm_lag import GM_Lag as GM_Lag
-from .regression.models.gmm_error import GMM_Error as GMM_Error
-from .regression.models.matern import ML_Matern as ML_Matern
-from .regression.models.spacetime import SpaceTime as SpaceTime
-from .verdict.verdict import Verdict as Verdict
-from .verdict.verdict import isotropy_verdict as isotropy_verdict

@@ -16,6 +16,10 @@ REMEDIES = {
         "Use fewer rows, or --weights with fewer and nearer links. If there is more"
         " memory, set PYSAL_ANISO_MEMORY_GB."
     ),
+    "missing codes": (
+        "Name the codes, as in --missing-codes=-9999,-99, or pass --missing-codes none"
+        " if every number is real."
+    ),
     "negative count": "If that is a code for a missing value, leave those cells empty.",
     "no CRS": "Name the CRS of the coordinates with --crs.",
     "no exposure": "Remove those rows, or leave their exposure empty.",

@@ -30,6 +30,7 @@ examples:
 
 The formula runs as Python code: use only formulas that you trust.
 """
+_JSON_SUFFIXES = ".json", ".txt", ".out", ""
 _FEW_ROWS = 30
 _STAGES = 17
 
@@ -37,6 +38,18 @@ _STAGES = 17
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"pysal-aniso: error: {message}. See pysal-aniso report --help.\n")
+
+
+def _codes(text: str) -> str | list[float]:
+    words = text.lower().replace(",", " ").split()
+    if words in (["auto"], ["none"]):
+        return "auto" if words == ["auto"] else []
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            "give numbers, as -9999,-99, or none"
+        ) from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -82,6 +95,16 @@ def _parser() -> argparse.ArgumentParser:
         help=(
             'poisson for counts, as in "cases ~ x + offset(log(people))"; binomial for'
             ' yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)'
+        ),
+    )
+    add(
+        "--missing-codes",
+        type=_codes,
+        default="auto",
+        metavar="CODES",
+        help=(
+            "the numbers that mean no value, as in --missing-codes=-9999,-99; or none"
+            " (default: the usual codes, where they lie far from the other values)"
         ),
     )
     add(
@@ -250,18 +273,16 @@ def _report(options: argparse.Namespace) -> str:
         from .weights import WeightsFile
 
     saved = None if options.json in (None, "-") else Path(options.json)
-    inputs = options.file, options.boundaries, options.weights
-    taken = [path.resolve() for path in inputs if path]
+    inputs = [*filter(None, (options.file, options.boundaries, options.weights))]
+    # Refuse a name before the work, and not after it.
     for path in filter(None, (options.out, saved)):
-        check_writable(path)
-        if path.resolve() in taken:
-            raise ValueError(
-                f"{path} is already an input or output of this command. Choose another"
-                " name."
-            )
-        taken.append(path.resolve())
+        check_writable(path, inputs)
     if options.out is not None:
-        format_of(options.out)  # refuse a format before the work, and not after it
+        format_of(options.out)
+        if saved is not None and saved.resolve() == options.out.resolve():
+            raise ValueError("--out and --json name one file. Choose two names.")
+    if saved is not None and saved.suffix.lower() not in _JSON_SUFFIXES:
+        raise ValueError(f"--json writes JSON, so end {saved.name} in .json.")
     stage(f"reading {options.file.name}")
     reader = _reader(options)
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
@@ -292,7 +313,7 @@ def _report(options: argparse.Namespace) -> str:
     files: dict[Path, str | bytes] = {} if saved is None else {saved: results + "\n"}
     if options.out is not None:
         files[options.out] = contents_of(report, options.out)
-    write_whole(files)
+    write_whole(files, inputs)
     return results if options.json == "-" else report.summary
 
 

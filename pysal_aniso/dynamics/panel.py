@@ -12,6 +12,7 @@ from scipy import sparse
 from pysal_aniso._display import some
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.panel_matching import match_panel
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.time_steps import Timeline
@@ -88,6 +89,7 @@ def read_moran_panel(
     period: Hashable | None,
     value: Hashable | None,
     match: str | None,
+    missing_codes: MissingCodes = "auto",
 ) -> MoranPanel:
     """Check a wide or long panel against the weights."""
     table = as_panel(Y, unit, period, value)
@@ -105,6 +107,7 @@ def read_moran_panel(
         )
     alignment = match_panel(table, neighbours, match, lenient=True)
     announce(alignment.cautions)
+    announce(without_codes("Y", table.values, alignment.index, missing_codes, None)[1])
     table.require_finite(
         "Fill them, drop those periods, or drop those units from w too."
     )
@@ -122,7 +125,7 @@ def read_moran_panel(
     order = np.arange(count) if timeline is None else np.argsort(timeline.times)
     y = np.ascontiguousarray(alignment.to_weights(table.values)[:, order])
     if relative:
-        y = _relative(y, periods[order])
+        y = relative_to_mean(y, periods[order])
     return MoranPanel(
         y,
         neighbours.matrix,
@@ -180,7 +183,7 @@ def _require_only_periods(periods: pd.Index) -> None:
         )
 
 
-def _relative(y: np.ndarray, periods: pd.Index) -> np.ndarray:
+def relative_to_mean(y: np.ndarray, periods: pd.Index) -> np.ndarray:
     means = y.mean(axis=0)
     # Centred data have a mean of rounding error, of either sign.
     bad = means <= 1e-7 * np.abs(y).mean(axis=0)

@@ -41,6 +41,7 @@ from pysal_aniso.verdict.verdict import Verdict
 
 from . import methods, saving, story, tables
 from .findings import Findings, Texts
+from .geopackage import geopackage
 
 _PICTURES = 7
 
@@ -303,8 +304,9 @@ class IsotropyReport(Findings, Displayed):
         ``.gpkg`` The units, with their residuals and any local results, for a GIS.
         ========= ====================================================================
 
-        The suffix of another format, such as ``.docx`` or ``.pdf``, is refused, and so
-        is a GeoPackage that holds other layers. Any other name gets the page.
+        The suffix of another format, such as ``.docx`` or ``.pdf``, is refused. Any
+        other name gets the page. Only an earlier report is replaced, and it keeps its
+        permissions, and the columns and layers that you added to a GeoPackage.
         """
         write_whole({Path(path): contents_of(self, Path(path))})
 
@@ -325,7 +327,7 @@ def contents_of(report: IsotropyReport, path: Path) -> str | bytes:
         case "tex":
             return saving.latex_document(report, report._texts())  # noqa: SLF001
         case "gpkg":
-            return saving.geopackage(report._units())  # noqa: SLF001
+            return geopackage(report._units(), path)  # noqa: SLF001
     return report.to_html()
 
 

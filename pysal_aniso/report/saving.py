@@ -1,8 +1,5 @@
 """The formats in which a report is saved, by the suffix of the file's name."""
 
-import sqlite3
-import tempfile
-from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso import _latex
-from pysal_aniso._display import some, table_rows
+from pysal_aniso._display import table_rows
 from pysal_aniso._saving import check_writable
 from pysal_aniso.local.reading import units_of
 from pysal_aniso.regression.estimators.spacetime.estimator import residuals_at
@@ -22,7 +19,6 @@ from pysal_aniso.verdict.table import CrossSection
 from . import tables
 from .findings import Findings, Texts
 
-_LAYER = "isotropy_report"
 # Suffixes that promise another format, under the nearest thing that we can offer.
 _NOT_WRITTEN = {
     "Save it as .html, which a word processor opens and a browser prints to PDF.": (
@@ -38,7 +34,7 @@ _NOT_WRITTEN = {
     ),
     "For a GIS, save it as .gpkg.": (
         "asc fgb gdb geojson geoparquet gml gpx kml kmz nc qgs qgz shp tif tiff"
-        " topojson"
+        " topojson aux cpg gal gwt img kwt ovr prj qix sbn sbx shx tfw wld"
     ),
     "For a picture, draw report.model.plot() and save its figure.": (
         "bmp eps gif jpeg jpg png svg webp"
@@ -57,31 +53,7 @@ def format_of(path: Path) -> str:
                 f" .{suffix}. {remedy}"
             )
     check_writable(path)
-    if suffix == "gpkg" and (others := _other_layers(path)):
-        raise ValueError(
-            f"{path} holds other data ({some(others)}), which the report would replace."
-            " Choose another name."
-        )
     return suffix if suffix in ("json", "tex", "gpkg") else "html"
-
-
-def _other_layers(path: Path) -> list[str]:
-    """Of an existing GeoPackage, with its rasters, which GeoPandas does not list."""
-    if not path.is_file():
-        return []
-    address = f"{path.resolve().as_uri()}?mode=ro"
-    try:
-        with closing(sqlite3.connect(address, uri=True)) as database:
-            rows = database.execute("SELECT table_name FROM gpkg_contents").fetchall()
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorname == "SQLITE_BUSY":
-            raise OSError(
-                f"{path} is in use. Close it, or choose another name."
-            ) from None
-        return []
-    except sqlite3.DatabaseError:  # not a GeoPackage
-        return []
-    return [name for (name,) in rows if name != _LAYER]
 
 
 def latex_document(report: Findings, texts: Texts) -> str:
@@ -159,11 +131,3 @@ def _plain_labels(labels: pd.Index) -> pd.Index:
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "ifM":
         return labels
     return pd.Index([str(label) for label in labels])
-
-
-def geopackage(units: gpd.GeoDataFrame) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, "draft.gpkg")
-        # GDAL before 3.7 warns of the later versions of the format.
-        units.to_file(draft, layer=_LAYER, driver="GPKG", index=False, VERSION="1.2")
-        return draft.read_bytes()

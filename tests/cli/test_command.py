@@ -86,7 +86,7 @@ def test_an_error_is_one_line_and_leaves_no_output(
 ):
     _, arguments = table
     page = tmp_path / "r.html"
-    page.write_text("kept")
+    page.write_text(kept := "<!doctype html><title>Isotropy report: kept")
 
     def fails(extra, message):
         assert main([*arguments, "--out", str(page), *extra]) == 1
@@ -96,7 +96,7 @@ def test_an_error_is_one_line_and_leaves_no_output(
             "data.csv",
             "r.html",
         ]
-        assert page.read_text() == "kept"
+        assert page.read_text() == kept
 
     fails(["--formula", "v ~ c"], "no such column")
     fails(["--formula", "v ~ (a"], "Cannot evaluate")
@@ -105,6 +105,9 @@ def test_an_error_is_one_line_and_leaves_no_output(
     fails(["--weights", libpysal.examples.get_path("columbus.gal")], "needs --id")
     fails(["--boundaries", str(page), "--on", "v"], "already an input")
     fails(["--json", arguments[1]], "already an input")
+    fails(["--json", str(tmp_path / "new.gpkg")], "end new.gpkg in .json")
+    fails(["--json", str(page)], "name one file")
+    fails(["--out", str(tmp_path / "data.prj")], "not as .prj")
     fails(["--json", str(tmp_path / "absent" / "r.json")], "does not exist")
 
     def full_disk(path, content, **options):

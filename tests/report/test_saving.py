@@ -1,11 +1,13 @@
 """A report is saved as its suffix says, or not at all."""
 
 import json
+import os
 
 import geopandas as gpd
 import libpysal
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import spreg
 from numpy.testing import assert_allclose
@@ -115,7 +117,7 @@ def test_the_command_follows_and_the_users_data_are_kept(lagged, tmp_path, capsy
     data, report = lagged
     data.to_file(source := tmp_path / "farms.gpkg")
     before = source.read_bytes()
-    with pytest.raises(ValueError, match="holds other data .*farms"):
+    with pytest.raises(ValueError, match="farms.gpkg holds other data"):
         report.save(source)
     assert source.read_bytes() == before
     command = ["report", str(source), "--formula", "y ~ a_1 + b", "--out"]
@@ -125,3 +127,57 @@ def test_the_command_follows_and_the_users_data_are_kept(lagged, tmp_path, capsy
     assert main([*command, str(tmp_path / "r.gpkg")]) == 0
     saved = gpd.read_file(tmp_path / "r.gpkg")
     assert_allclose(saved["residual"].dropna(), report.model.u[:, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("map.json", '{\n  "type": "FeatureCollection", "by": "pysal_aniso"}'),
+        ("index.html", "<!doctype html><title>My page</title>"),
+        ("paper.tex", r"\begin{table}[htbp]\toprule\end{table} \section{Results}"),
+        ("notes", "a thesis"),
+        ("r.gpkg", "no GeoPackage"),
+    ],
+)
+def test_a_file_that_is_not_ours_is_kept(lagged, tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ValueError, match="holds other data"):
+        lagged[1].save(tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+@pytest.mark.parametrize("name", ["r.html", "r.json", "r.tex", "r.gpkg"])
+def test_a_replaced_file_keeps_its_permissions(lagged, tmp_path, name):
+    (path := tmp_path / name).touch()
+    path.chmod(0o640)
+    for _ in range(2):
+        lagged[1].save(path)
+    assert path.stat().st_mode & 0o777 == 0o640 and path.stat().st_size
+    path.chmod(0o440)
+    with pytest.raises(PermissionError, match="read-only"):
+        lagged[1].save(path)
+
+
+def test_what_the_user_added_to_the_geopackage_survives(lagged, tmp_path):
+    (data, report), path = lagged, tmp_path / "r.gpkg"
+    report.save(path)
+    units = gpd.read_file(path).sample(frac=1, random_state=1)
+    units["local_name"] = "at " + units["unit"]
+    units["visits"] = units["unit"].str[1:].astype("Int64").mask(units["unit"] == "u3")
+    units.assign(residual=0.0, rate=1.0).to_file(path, layer="isotropy_report")
+    data.to_file(path, layer="survey")
+    report.save(path)
+    saved = gpd.read_file(path, layer="isotropy_report").set_index("unit")
+    assert (saved["local_name"] == "at " + saved.index).all() and saved["rate"].all()
+    assert saved["visits"]["u12"] == 12 and np.isnan(saved["visits"]["u3"])
+    assert "int64" in pyogrio.read_info(path, layer="isotropy_report")["dtypes"]
+    assert_allclose(saved["residual"][report.model.index], report.model.u[:, 0])
+    assert len(gpd.read_file(path, layer="survey")) == len(data)
+
+    # The same labels at other places are other units.
+    saved.set_geometry(saved.translate(1)).to_file(path, layer="isotropy_report")
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="'local_name', 'visits', 'rate'.*lost"):
+        report.save(path)
+    assert path.read_bytes() == before
