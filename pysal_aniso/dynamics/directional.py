@@ -18,6 +18,7 @@ from pysal_aniso.inputs.argument_types import (
     WeightsLike,
 )
 from pysal_aniso.inputs.labels import match
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import caller_weights
 from pysal_aniso.inputs.options import check_choice, check_count, check_flag
 from pysal_aniso.inputs.spellings import number_categories
@@ -70,6 +71,8 @@ class DirectionalMoran(Tabular):
         The columns of long data.
     match : {"label", "position"}, optional
         As for :class:`SpatialModel`.
+    missing_codes : "auto" or list of float
+        As for :class:`LDMS`.
 
     Attributes
     ----------
@@ -129,6 +132,7 @@ class DirectionalMoran(Tabular):
         period: Hashable | None = None,
         value: Hashable | None = None,
         match: str | None = None,
+        missing_codes: MissingCodes = "auto",
     ) -> None:
         self.k = k = check_count("k", k)
         check_count("permutations", permutations, 0)

@@ -27,6 +27,7 @@ class FieldOptions:
     bandwidth: float | None
     adaptive: bool
     log: bool
+    log_is_given: bool  # by the user, and not chosen from the data
 
 
 class Field:
@@ -41,6 +42,8 @@ class Field:
     ) -> None:
         self.user_panel, self.options, self.covariates = panel, options, covariates
         self.tau, self.log = options.tau, options.log
+        # Steps that add up could take a value that is never negative below zero.
+        self.stops_at_zero = not (self.log or options.log_is_given or panel.y.min() < 0)
         self.panel = panel = _in_logarithms(panel) if self.log else panel
         self.windows = require_windows(panel, self.tau)
         # Each is units x windows x 2.
@@ -86,13 +89,20 @@ class Field:
     def _extent(self) -> Extent:
         if self.options.extent is None:
             return default_extent(self.panel)
-        return tuple(self.from_user(np.array(self.options.extent), "extent").tolist())
+        given = np.array(self.options.extent)
+        limits = self.from_user(given, "extent")
+        if self.log and (given <= 0).any():
+            limits = np.where(given > 0, limits, default_extent(self.panel))
+        return tuple(limits.tolist())
 
     @property
     def extent(self) -> Extent:
         """The limits of the lattice, on the user's scale."""
         ends = np.append(self.lattice.y[[0, -1]], self.lattice.wy[[0, -1]])
-        return self.options.extent or tuple(self.to_user(ends).tolist())
+        given = self.options.extent
+        if given is None or (self.log and min(given) <= 0):
+            return tuple(self.to_user(ends).tolist())
+        return given
 
     def to_user(self, positions: np.ndarray) -> np.ndarray:
         return np.exp(positions) if self.log else positions
@@ -100,12 +110,12 @@ class Field:
     def from_user(self, positions: np.ndarray, name: str) -> np.ndarray:
         if not self.log:
             return positions
-        if (positions <= 0).any():
+        if self.options.log_is_given and (positions <= 0).any():
             raise ValueError(
                 f"With log=True, {name} must be positive, but has "
                 f"{positions.min():g}. Give values of y itself, not their logarithms."
             )
-        return np.log(positions)
+        return np.log(np.maximum(positions, np.finfo(float).tiny))  # out of reach
 
     def until(self, column: int) -> "Field":
         """The field as it would have been estimated in an earlier period."""
@@ -188,6 +198,11 @@ def without_rounding(panel: MoranPanel, movements: np.ndarray) -> np.ndarray:
     """Zero for what is left of a movement that a fit explains entirely."""
     rounding = ROUNDING * np.abs(panel.y).max()
     return np.where(np.abs(movements) <= rounding, 0.0, movements)
+
+
+def has_logarithms(panel: MoranPanel) -> bool:
+    """Whether y has a logarithm, whose lag is on the same scale."""
+    return bool(panel.y.min() > 0) and _is_row_standardised(panel)
 
 
 def _is_row_standardised(panel: MoranPanel) -> bool:

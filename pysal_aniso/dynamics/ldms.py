@@ -18,6 +18,7 @@ from pysal_aniso._display import (
 )
 from pysal_aniso._warnings import announced
 from pysal_aniso.inputs.argument_types import TableLike, UnitChoice, WeightsLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import (
     check_choice,
     check_count,
@@ -29,7 +30,7 @@ from pysal_aniso.resampling.seeds import Seed
 from .attractors import Attractors
 from .covariates.forms import CovariatesLike, PanelLayout
 from .covariates.reading import read_covariates, read_future
-from .field import Field, FieldOptions
+from .field import Field, FieldOptions, has_logarithms
 from .forecasting.backtest import Backtest
 from .forecasting.forecast import Forecast, simulate_forecast
 from .inference.effects import effects_table
@@ -73,10 +74,12 @@ class LDMS(Tabular):
         periods, is indexed by (unit, period), or is a column of a long `Y`. A dict
         names any mix of these. Text and categoricals are categories. A vector's x is
         the mean from its start up to, but not including, its end.
-    log : bool
+    log : bool, optional
         Move in logarithms, so that forecasts are positive. Movements and slopes are
         then growth rates, and Wy is the neighbours' geometric mean. Positions, extents
-        and forecasts stay on the scale of y. The rows of `w` must sum to one.
+        and forecasts stay on the scale of y. This is the default where every value is
+        positive and the rows of `w` sum to one. Otherwise steps add up, and stop at
+        zero if no value is negative. False is the paper's form: they add up freely.
     relative : bool
         Divide each period by its mean.
     grid : int
@@ -93,6 +96,9 @@ class LDMS(Tabular):
         The columns of long data.
     match : {"label", "position"}, optional
         As for :class:`SpatialModel`.
+    missing_codes : "auto" or list of float
+        Numbers that stand for a missing value, such as -9999, and so are refused.
+        "auto" finds the usual ones, and ``[]`` says that every number is real.
 
     Attributes
     ----------
@@ -110,6 +116,8 @@ class LDMS(Tabular):
         The :math:`h` used.
     extent : tuple
         The limits of the lattice.
+    log : bool
+        Whether movement is in logarithms.
 
     Examples
     --------
@@ -135,7 +143,7 @@ class LDMS(Tabular):
         tau: int = 10,
         *,
         x: CovariatesLike | None = None,
-        log: bool = False,
+        log: bool | None = None,
         relative: bool = True,
         grid: int = 50,
         extent: ArrayLike | None = None,
@@ -145,11 +153,14 @@ class LDMS(Tabular):
         period: Hashable | None = None,
         value: Hashable | None = None,
         match: str | None = None,
+        missing_codes: MissingCodes = "auto",
     ) -> None:
         self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
         self.relative = check_flag("relative", relative)
         self.adaptive = check_flag("adaptive", adaptive)
-        self.log = check_flag("log", log)
+        panel = read_moran_panel(Y, w, self.relative, unit, period, value, match)
+        require_windows(panel, self.tau)
+        self.log = has_logarithms(panel) if log is None else check_flag("log", log)
         options = FieldOptions(
             tau=self.tau,
             grid=self.grid,
@@ -159,10 +170,9 @@ class LDMS(Tabular):
             else check_number("bandwidth", bandwidth, 0),
             adaptive=self.adaptive,
             log=self.log,
+            log_is_given=log is not None,
         )
-        panel = read_moran_panel(Y, w, self.relative, unit, period, value, match)
-        require_windows(panel, self.tau)
-        self._layout = PanelLayout(unit, period, panel.alignment.index)
+        self._layout = PanelLayout(unit, period, panel.alignment.index, missing_codes)
         covariates = None
         if x is not None:
             covariates = read_covariates(x, panel, self._layout.with_rows_of(Y))
@@ -323,6 +333,7 @@ class LDMS(Tabular):
         seed: Seed = None,
         *,
         x: CovariatesLike | None = None,
+        hold: bool = False,
         alpha: float = 0.05,
         resample: str = "periods",
         n_jobs: int = 1,
@@ -344,8 +355,10 @@ class LDMS(Tabular):
         x : Series, DataFrame, dict or array, optional
             Future covariates, in the forms and under the names of the fit: one value
             a unit for the whole horizon, or values by period from the last period of
-            `Y` on. Each holds until the next. A covariate that is left out is held at
-            its last value; the forecast says so, and warns if it is one that varies.
+            `Y` on. Each holds until the next. Fixed covariates may be left out.
+        hold : bool
+            Where `x` does not give the future of a covariate that varies, keep its
+            last value. The forecast is then of that scenario alone.
         alpha : float
             The bands and intervals have level ``1 - alpha``.
         resample : {"periods", "vectors"}
@@ -369,6 +382,8 @@ class LDMS(Tabular):
             future = read_future(
                 x, field.covariates, field.panel, self._layout, horizon
             )
+            if not check_flag("hold", hold):
+                future.require_known()
         elif x is not None:
             raise ValueError("The field has no covariates. Pass x to LDMS itself too.")
         return simulate_forecast(

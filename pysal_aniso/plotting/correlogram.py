@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .canvas import BLUE, GREY, compass_axes, palette, plain_axes, radial_ruler
+from .canvas import BLUE, GREY, compass_axes, literal, palette, plain_axes, radial_ruler
 from .records import CorrelogramRows
 
 _SIGNIFICANT = "adjusted p ≤ 0.05"
@@ -52,7 +52,7 @@ def plot_correlogram(result: CorrelogramRows, ax: Axes | None) -> Axes:
     ax.legend(
         handles=handles, fontsize="small", edgecolor="none", ncols=2 if q > 3 else 1
     )
-    ax.set(xlabel=_distance_label(result), ylabel=result.label)
+    ax.set(xlabel=_distance_label(result), ylabel=literal(result.label))
     whole = result.unit is None
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
     ax.xaxis.set_major_locator(ticks)
@@ -79,7 +79,9 @@ def plot_polar(result: CorrelogramRows, ax: Axes | None) -> Axes:
         norm=CenteredNorm(1 if geary else 0),
         rasterized=True,
     )
-    polar.figure.colorbar(mesh, ax=polar, label=result.label, shrink=0.7, pad=0.08)
+    polar.figure.colorbar(
+        mesh, ax=polar, label=literal(result.label), shrink=0.7, pad=0.08
+    )
     marked = table.index[table["p_adjusted"] <= 0.05].to_numpy()
     middles = np.radians(result.angles[marked // rings])
     polar.scatter(

@@ -121,7 +121,7 @@ def plot_both_dates(
             points[:, 1],
             s=14,
             color=colour,
-            label=f"{period} (I = {moran:.2f})",
+            label=f"{literal(period)} (I = {moran:.2f})",
         )
         ax.plot(*line, color=colour, linewidth=1)
     ax.set_title(f"Moran scatter plot, {_dates(result, 'and')}")
@@ -160,7 +160,7 @@ def plot_origin(
 
 
 def _dates(result: Movements, word: str = "to") -> str:
-    return f"{result.moran.index[0]} {word} {result.moran.index[1]}"
+    return literal(f"{result.moran.index[0]} {word} {result.moran.index[1]}")
 
 
 def _in_place(

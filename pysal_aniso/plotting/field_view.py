@@ -191,7 +191,7 @@ class FieldView:
         # A unit beyond the lattice is pinned to the edge, so that it is not forgotten.
         points = np.clip(points, low, high)
         if inside.any():
-            style |= {"label": f"units in {self.field.period}", "ec": "white"}
+            style |= {"label": f"units in {literal(self.field.period)}", "ec": "white"}
             size = float(np.clip(3000 / len(points), 2, 22))
             self.ax.scatter(points[inside, 0], points[inside, 1], s=size, **style)
         if not inside.all():

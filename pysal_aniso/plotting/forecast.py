@@ -30,7 +30,7 @@ def plot_density(forecast: ForecastTables, ax: Axes | None) -> Axes:
     ax.plot(y, density["mean"], color=GREEN, label="LDMS forecast")
     name = "stochastic kernel (no space)"
     ax.plot(y, density["stochastic_kernel"], "--", color=ORANGE, label=name)
-    name = f"observed in {field.period}"
+    name = f"observed in {literal(field.period)}"
     ax.plot(y, density["observed"], color="black", label=name)
     # The view follows the bulk; a far outlier would squeeze it into a spike.
     observed = forecast.table["observed"]
@@ -91,11 +91,11 @@ def plot_unit_intervals(
         rows, table["ci_lower"], table["ci_upper"], color=GREEN, alpha=0.7, label=name
     )
     ax.plot(table["median"], rows, "o", color=GREEN, ms=4, label="median forecast")
-    name = f"observed in {forecast.field.period}"
+    name = f"observed in {literal(forecast.field.period)}"
     ax.plot(table["observed"], rows, "k|", label=name)
     step = -(-len(rows) // 60) or 1
     names = [
-        f"{unit} (extrapolated)" if share > 0.5 else str(unit)
+        literal(f"{unit} (extrapolated)" if share > 0.5 else unit)
         for unit, share in table["extrapolated"].items()
     ]
     ax.set_yticks(rows[::step], names[::step], fontsize=7)
@@ -111,7 +111,7 @@ def plot_unit_intervals(
 
 def _ahead(forecast: ForecastTables) -> str:
     field = forecast.field
-    return f"{field.timeline.span_text(forecast.horizon)} after {field.period}"
+    return f"{field.timeline.span_text(forecast.horizon)} after {literal(field.period)}"
 
 
 def _held(forecast: ForecastTables) -> str:

@@ -14,7 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import UnitChoice
 
-from .canvas import plain_axes
+from .canvas import literal, plain_axes
 
 
 def moran_axes(ax: Axes | None, relative: bool, centre: np.ndarray) -> Axes:
@@ -112,7 +112,7 @@ def draw_labels(
         best = int(cost.argmin())
         boxes = np.vstack([boxes, options[best]])
         ax.annotate(
-            text,
+            literal(text),
             points[row],
             xytext=(3 if best < 2 else -3, sides[best][1]),
             textcoords="offset points",

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import BLUE, GREEN, GREY, ORANGE, plain_axes
+from .canvas import BLUE, GREEN, GREY, ORANGE, literal, plain_axes
 from .maps import plot_values
 
 
@@ -19,7 +19,7 @@ def _along(labels: pd.Index) -> np.ndarray:
         "mixed-integer-float",
         "datetime64",
     )
-    return labels.to_numpy() if as_is else np.array(list(map(str, labels)))
+    return labels.to_numpy() if as_is else np.array(list(map(literal, labels)))
 
 
 def plot_periods(
@@ -32,7 +32,7 @@ def plot_periods(
     ax = plain_axes(ax, (8, 4.2))
     time = _along(spatial.index)
     for name, values in spatial.items():
-        colour = ax.plot(time, values, lw=1.3, label=name)[0].get_color()
+        colour = ax.plot(time, values, lw=1.3, label=literal(name))[0].get_color()
         margin = 1.96 * std_err[name]
         ax.fill_between(
             time, values - margin, values + margin, color=colour, alpha=0.15, lw=0
@@ -50,7 +50,8 @@ def plot_periods(
         )
     if time.dtype.kind != "M":
         ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
-    ax.set(xlabel=spatial.index.name or "period", ylabel="dependence, with 95% band")
+    ax.set_xlabel(literal(spatial.index.name or "period"))
+    ax.set_ylabel("dependence, with 95% band")
     ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

@@ -37,7 +37,7 @@ def dense_w(income, states_graph):
 
 @pytest.fixture(scope="session")
 def ldms(income, states_graph):
-    return aniso.LDMS(income, states_graph, grid=20)
+    return aniso.LDMS(income, states_graph, grid=20, log=False)
 
 
 @pytest.fixture(scope="session")

@@ -145,7 +145,7 @@ def test_unreadable_periods_are_not_taken_as_consecutive(income, states_graph):
 def test_singular_origins(income, states_graph):
     everyone = sparse.csr_array((1 - np.eye(48)) / 47)
     with pytest.raises(ValueError, match="1969.*singular.*linear function.*Use"):
-        LDMS(income, everyone)
+        LDMS(income, everyone, log=False)
     flat = pd.DataFrame(0.1, income.index, income.columns)
     with pytest.raises(ValueError, match="singular.*same at every origin"):
-        LDMS(flat, states_graph, relative=False)
+        LDMS(flat, states_graph, relative=False, log=False)

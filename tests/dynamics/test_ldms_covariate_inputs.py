@@ -81,8 +81,7 @@ def test_dates_are_matched_by_time(Y, x, fit, states_graph, frequency, tau):
     assert_allclose(model.effects["coefficient"] * tau, 2 * fit(x["aid"]))
     ahead, whole = (model.forecast(1, 3, 0, x=x) for x in (aid[dates[9:10]], aid))
     assert_frame_equal(ahead.table, whole.table)
-    with pytest.warns(AnisoWarning, match="holds"):
-        assert not whole.table.equals(model.forecast(1, 3, 0).table)
+    assert not whole.table.equals(model.forecast(1, 3, 0, hold=True).table)
 
 
 def test_yearly_x_is_averaged_between_censuses(income, fit):

@@ -1,7 +1,6 @@
 """Covariates in LDMS, against dense algebra and known truths."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -94,7 +93,7 @@ def test_the_convergence_that_fixed_covariates_invent_is_known(walks, w):
     dummies = np.repeat(np.eye(16)[groups], 22, axis=0)
     seen, expected = [], []
     for seed in range(40):  # random walks, which do not converge
-        model = LDMS(walks(seed), w, 5, x=groups, grid=3)
+        model = LDMS(walks(seed), w, 5, x=groups, grid=3, log=False)
         origins = model.vectors[["y", "wy"]].to_numpy()
         dy = model.vectors["dy"].to_numpy()
         seen.append(np.linalg.lstsq(np.c_[origins, dummies], dy, rcond=None)[0][0])
@@ -138,7 +137,7 @@ def exact(walks, w):
     x[:, :-1] -= x[:, :-1].mean()
     Y = walks(0, 49, 1) + 0.01 * (x.cumsum(axis=1) - x)
     Y, x = (pd.DataFrame(part, columns=range(2000, 2020, 2)) for part in (Y, x))
-    return Y, x, LDMS(Y, w, 2, x={"aid": x}, relative=False, grid=8)
+    return Y, x, LDMS(Y, w, 2, x={"aid": x}, relative=False, grid=8, log=False)
 
 
 def test_nothing_is_left_to_test_where_x_explains_all(exact):
@@ -149,8 +148,7 @@ def test_nothing_is_left_to_test_where_x_explains_all(exact):
 
 
 @pytest.mark.parametrize("resample", ["periods", "vectors"])
-def test_forecasts_follow_future_x_or_hold_the_last(exact, resample, recwarn):
-    warnings.simplefilter("always")
+def test_forecasts_follow_future_x_or_hold_the_last(exact, resample):
     Y, x, model = exact
     later = pd.DataFrame(np.arange(98).reshape(49, 2) / 50, columns=[2020, 2022])
     path = pd.concat([x[2018], later], axis=1)
@@ -164,12 +162,14 @@ def test_forecasts_follow_future_x_or_hold_the_last(exact, resample, recwarn):
         (later[[2022]], 2 * x[2018] + later[2022], True),
         (later[2022].rename("aid"), 3 * later[2022], False),
     ]:
-        forecast = model.forecast(3, 3, seed=0, x=future, resample=resample)
+        forecast = model.forecast(3, 3, 0, x=future, hold=is_held, resample=resample)
         for draws in forecast.draws, forecast.kernel_draws:
             assert_allclose(draws.iloc[0], Y[2018] + 0.01 * total, atol=1e-9)
         assert ("Held at the last" in " ".join(repr(forecast).split())) == is_held
-        assert any("holds 'aid'" in str(w.message) for w in recwarn) == is_held
-        recwarn.clear()
+        if is_held:
+            with pytest.raises(ValueError, match="future values of 'aid'.*hold=True"):
+                model.forecast(3, 3, x=future)
+    assert "Held" not in repr(model.forecast(1, 3))  # that step needs x of 2018 alone
 
 
 def test_bad_future_values(exact, w):
@@ -202,7 +202,7 @@ def test_backtests_see_later_x_only_if_told(exact, w):
     assert told.table.loc["ldms", "crps"] < 1e-9
     changed = x.copy()
     changed[2016] *= -5
-    other = LDMS(Y, w, 2, x={"aid": changed}, relative=False, grid=8)
+    other = LDMS(Y, w, 2, x={"aid": changed}, relative=False, grid=8, log=False)
     held = model.backtest(2, 3, seed=0)
     assert_frame_equal(held.scores, other.backtest(2, 3, seed=0).scores)
     assert held.table.loc["ldms", "crps"] > 0.005 and "held the" in repr(held)
@@ -216,7 +216,7 @@ def test_other_bootstraps_allow_for_the_slopes(walks, w, resample):
         Y = walks(seed, 49, 2)
         x = stats.zscore(Y[:, 0]) + 0.25 * rng.normal(size=49)
         with pytest.warns(AnisoWarning, match="one step.*no interval"):
-            model = LDMS(Y, w, 1, x=x, grid=8)
+            model = LDMS(Y, w, 1, x=x, grid=8, log=False)
         marked.append(model.bootstrap(99, resample, seed).table["p_y"].dropna() <= 0.05)
     assert model.effects.iloc[0, 1:].isna().all()
     assert np.concatenate(marked).mean() < 0.07

@@ -13,7 +13,9 @@ def test_states_reference(shared_data, us_counties, reference):
     gdp = pd.read_csv(shared_data / "state_gdp.csv", dtype={"state_fips": str})
     states = us_counties.dissolve(us_counties.index.str[:2])
     w = Graph.build_contiguity(states, rook=True).transform("r")
-    model = LDMS(gdp, w, unit="state_fips", period="year", value="gdp_per_capita")
+    model = LDMS(
+        gdp, w, unit="state_fips", period="year", value="gdp_per_capita", log=False
+    )
     assert len(model.vectors) == expected["vectors"]
     assert_allclose(model.bandwidth, expected["bandwidth"], rtol=1e-7)
     assert_allclose(model.predict(expected["points"]), expected["movement"], rtol=1e-7)
@@ -25,7 +27,7 @@ def test_states_reference(shared_data, us_counties, reference):
 def test_vectors(income, states_w, dense_w):
     y = (income / income.mean()).to_numpy()
     z = np.dstack([y, dense_w @ y])
-    vectors = LDMS(income, states_w, tau=7).vectors
+    vectors = LDMS(income, states_w, tau=7, log=False).vectors
     expected = np.dstack([z[:, :-7], (z[:, 7:] - z[:, :-7]) / 7])
     assert_allclose(vectors, expected.reshape(-1, 4), atol=1e-14)
     assert vectors.index[35] == (income.index[1], 1970)
@@ -37,7 +39,13 @@ def test_equals_the_dense_formula(
     income, states_graph, dense_weights, adaptive, bandwidth
 ):
     model = LDMS(
-        income, states_graph, 25, grid=15, adaptive=adaptive, bandwidth=bandwidth
+        income,
+        states_graph,
+        25,
+        grid=15,
+        adaptive=adaptive,
+        bandwidth=bandwidth,
+        log=False,
     )
     origins, moves = np.hsplit(model.vectors.to_numpy(), 2)
     weights = dense_weights(
@@ -108,7 +116,7 @@ def test_a_club_is_no_outlier(walks, rook):
 
 @pytest.mark.parametrize("extent", [(0.4, 1.6), (0.4, 1.6) * 2, [(0.4, 1.6)] * 2])
 def test_a_given_extent(income, states_graph, extent):
-    field = LDMS(income, states_graph, grid=4, extent=extent).field
+    field = LDMS(income, states_graph, grid=4, extent=extent, log=False).field
     assert_allclose(field["y"], np.repeat([0.4, 0.8, 1.2, 1.6], 4))
     assert_allclose(field["wy"], np.tile([0.4, 0.8, 1.2, 1.6], 4))
 
@@ -117,7 +125,8 @@ def test_a_given_extent(income, states_graph, extent):
 def test_the_unit_of_y_does_not_matter(walks, rook, scale, shift):
     y = walks(3, keep=0.9)
     first, second = (
-        LDMS(data, rook(7), relative=False, grid=12) for data in (y, y * scale + shift)
+        LDMS(data, rook(7), relative=False, grid=12, log=False)
+        for data in (y, y * scale + shift)
     )
     assert_allclose(second.field["dy"] / scale, first.field["dy"], atol=1e-8)
     assert second.attractors().membership.equals(first.attractors().membership)

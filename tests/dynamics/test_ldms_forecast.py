@@ -50,7 +50,9 @@ def test_densities_equal_scipy(forecast):
 def test_a_far_outlier_keeps_its_mass(walks, rook):
     y = walks(0)
     y[5] += 300
-    density = LDMS(y, rook(7), relative=False).forecast(1, 20, seed=0).density
+    density = (
+        LDMS(y, rook(7), relative=False, log=False).forecast(1, 20, seed=0).density
+    )
     for name in ("observed", "mean"):
         mass = density[name] * np.diff(density.index).min()
         assert_allclose([mass.sum(), mass.loc[200:].sum()], [1, 1 / 49], atol=1e-4)
@@ -58,7 +60,7 @@ def test_a_far_outlier_keeps_its_mass(walks, rook):
 
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive):
-    model = LDMS(income, states_graph, grid=12, adaptive=adaptive)
+    model = LDMS(income, states_graph, grid=12, adaptive=adaptive, log=False)
     sampler = build_sampler(model._field.smoother, model._field.lattice)
     lattice = model.field.dropna()[["y", "wy"]].to_numpy()
     moves, evenly = model.vectors["dy"].to_numpy(), (np.arange(5000) + 0.5) / 5000
@@ -124,7 +126,7 @@ def test_stochastic_kernel_equals_its_conditional_density():
 
 def test_levels_are_not_rescaled(walks, rook):
     y = walks(0, 49, 1) + 0.01 * np.arange(8)
-    result = LDMS(y, rook(7), 2, relative=False).forecast(3, 5, seed=0)
+    result = LDMS(y, rook(7), 2, relative=False, log=False).forecast(3, 5, seed=0)
     for draws in (result.draws, result.kernel_draws):
         assert_allclose(draws, np.tile(y[:, -1] + 0.06, (5, 1)))
 

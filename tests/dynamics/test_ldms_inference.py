@@ -20,7 +20,7 @@ def two_sided(observed, draws):
 
 @pytest.fixture(scope="module")
 def small(income, dense_w):
-    return LDMS(income.to_numpy()[:, :16], sparse.csr_array(dense_w), grid=8)
+    return LDMS(income.to_numpy()[:, :16], sparse.csr_array(dense_w), grid=8, log=False)
 
 
 def covered_weights(model, dense_weights):
@@ -66,9 +66,11 @@ def test_unit_bootstrap_equals_plain_resampling(small, dense_weights, dense_w):
 def test_permutation_equals_refitting_shuffled_maps(income, dense_w, adaptive):
     Y, w = income.to_numpy()[:, :14], sparse.csr_array(dense_w)
     options = {"grid": 8, "extent": (0.7, 1.3), "adaptive": adaptive}
-    model, draws = LDMS(Y, w, **options), []
+    model, draws = LDMS(Y, w, log=False, **options), []
     for number in range(29):
-        field = LDMS(Y[stream(2, number).permutation(48)], w, **options).field
+        field = LDMS(
+            Y[stream(2, number).permutation(48)], w, log=False, **options
+        ).field
         draws.append(field[["dy", "dwy"]].where(field["units"] >= 10))
     expected = two_sided(model.field[["dy", "dwy"]].to_numpy(), draws)
     expected[(model.field["units"] < 10) | np.isnan(draws).all(axis=0)[:, 0]] = np.nan
@@ -112,7 +114,14 @@ def test_real_movement_and_dependence_are_found(rook):
 def test_movement_without_noise(walks, rook, resample):
     level = walks(0, 100, 1)
     for growth, expected in ((0.0, 1), (0.01, 0.02)):
-        model = LDMS(level + growth * np.arange(5), rook(10), 1, relative=False, grid=8)
+        model = LDMS(
+            level + growth * np.arange(5),
+            rook(10),
+            1,
+            relative=False,
+            grid=8,
+            log=False,
+        )
         p = model.bootstrap(99, resample, seed=0).table[P].dropna()
         assert len(p) and np.allclose(p, expected, atol=1e-3)
 

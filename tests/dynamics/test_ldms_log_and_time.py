@@ -21,7 +21,7 @@ def mexico():
 def test_log_is_the_fit_of_logarithms_on_the_scale_of_y(income, states_graph):
     Y, options = income.loc[:, 1995:], {"tau": 3, "relative": False, "grid": 10}
     ours = LDMS(Y, states_graph, log=True, **options)
-    plain = LDMS(np.log(Y), states_graph, **options)
+    plain = LDMS(np.log(Y), states_graph, log=False, **options)
 
     def in_levels(table):
         return table.assign(y=np.exp(table["y"]), wy=np.exp(table["wy"]))
@@ -42,10 +42,10 @@ def test_log_is_the_fit_of_logarithms_on_the_scale_of_y(income, states_graph):
 
 def test_forecasts_of_mexico_stay_positive(mexico):
     Y, w = mexico
-    with pytest.warns(AnisoWarning, match="below zero.*log=True"):
-        plain = LDMS(Y, w, grid=15).forecast(3, 100, seed=0)
-    assert "log=True" in repr(plain)
-    model = LDMS(Y, w, log=True, grid=15)
+    with pytest.warns(AnisoWarning, match="below zero.*log=False"):
+        plain = LDMS(Y, w, log=False, grid=15).forecast(3, 100, seed=0)
+    model = LDMS(Y, w, grid=15)
+    assert_frame_equal(model.field, LDMS(Y, w, log=True, grid=15).field)
     forecast = model.forecast(3, 100, seed=0)
     assert forecast.draws.min(axis=None) > 0
     assert_allclose(forecast.draws.mean(axis=1), 1)
@@ -54,6 +54,36 @@ def test_forecasts_of_mexico_stay_positive(mexico):
     assert np.diff(y) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
     scores = model.backtest(1, 20, seed=0).scores["no_change"]
     assert_allclose(scores, (Y / Y.mean()).diff(axis=1).iloc[:, -1].abs())
+
+
+@pytest.mark.parametrize("resample", ["periods", "vectors"])
+@pytest.mark.parametrize("cause", ["a zero", "binary weights"])
+def test_without_logarithms_steps_stop_at_zero(mexico, cause, resample):
+    Y, w = mexico[0].copy(), mexico[1]
+    if cause == "a zero":
+        Y.iloc[3, 0] = 0
+    else:
+        w = w.transform("b")
+    model = LDMS(Y, w, grid=15)
+    forecast = model.forecast(5, 200, seed=0, resample=resample)
+    assert not model.log and forecast.draws.min(axis=None) == 0
+    assert forecast.kernel_draws.min(axis=None) >= 0
+    assert_allclose(forecast.draws.mean(axis=1), 1)
+    y, density = forecast.density.index.to_numpy(), forecast.density["mean"].to_numpy()
+    mass = np.diff(y) @ (density[1:] + density[:-1]) / 2 + y[0] * density[0]
+    assert y[0] >= 0 and mass == pytest.approx(1, abs=0.005)
+
+
+def test_signed_values_may_be_forecast_below_zero(walks, rook):
+    model = LDMS(walks(0) - 1, rook(7), relative=False, grid=5)
+    assert (model.forecast(1, 20, seed=0).table["median"] < 0).sum() > 10
+
+
+def test_the_default_takes_limits_and_points_from_zero(mexico):
+    model, usual = LDMS(*mexico, extent=(0, 3), grid=5), LDMS(*mexico, grid=5)
+    assert_allclose(model.extent, [usual.extent[0], 3, usual.extent[2], 3])
+    moves = model.predict([[0, 1], [1, -1], [1, 1]])
+    assert np.isnan(moves[:2]).all() and np.isfinite(moves[2]).all()
 
 
 def test_growth_at_one_rate_is_no_relative_movement(walks, rook):

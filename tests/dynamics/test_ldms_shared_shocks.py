@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from pysal_aniso import LDMS, AnisoWarning
+from pysal_aniso import LDMS
 from pysal_aniso.resampling.seeds import generator
 
 P = ["p_y", "p_wy"]
@@ -36,7 +36,9 @@ def marked(results):
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_flips_equal_dense_algebra(income, dense_w, dense_weights, test, adaptive):
     table = income.loc[:, 1975:1990].drop(columns=[1979, 1984, 1985])
-    model = LDMS(table, sparse.csr_array(dense_w), 3, grid=8, adaptive=adaptive)
+    model = LDMS(
+        table, sparse.csr_array(dense_w), 3, grid=8, adaptive=adaptive, log=False
+    )
     y, years = (table / table.mean()).to_numpy(), table.columns.to_numpy()
     tested, gaps = model.field[model.field["units"] >= 10], np.diff(years)
     starts = years[np.isin(years + 3, years), None]
@@ -107,7 +109,7 @@ def test_reversion_is_movement_and_only_spillover_is_dependence(w):
 def test_steady_growth_is_movement_but_no_dependence(walks, w):
     for growth, expected in (0.0, 1), (0.01, 0.02):
         Y = walks(0, 49, 1) + growth * np.arange(25)
-        model = LDMS(Y, w, 12, relative=False, grid=8)
+        model = LDMS(Y, w, 12, relative=False, grid=8, log=False)
         assert_allclose(model.bootstrap(99, seed=0).table[P].dropna(), expected)
         assert_allclose(model.permute(99, seed=0).table[P].dropna(), 1)
 
@@ -116,9 +118,10 @@ def test_steady_growth_is_movement_but_no_dependence(walks, w):
 def test_short_panels_say_that_they_cannot_tell(w, test, recwarn):
     test(LDMS(regional(0, w, 7), w, 1, grid=10))
     assert not recwarn.list
-    with pytest.warns(AnisoWarning, match='3 steps.*needs 6.*resample="units"'):
-        result = test(LDMS(regional(0, w, 4, keep=0.3), w, 1, grid=10), seed=0)
-    assert "3 steps" in repr(result) and not result.significant().any(axis=None)
+    short = LDMS(regional(0, w, 6, keep=0.3), w, 1, grid=10)
+    with pytest.raises(ValueError, match='5 steps.*needs 6.*resample="units"'):
+        test(short)
+    assert test(short, 99, resample="units", seed=0).table["p_y"].min() <= 0.05
 
 
 @pytest.mark.parametrize("call", ["bootstrap", "permute", "forecast", "backtest"])
@@ -141,7 +144,9 @@ def test_intervals_cover(w):
 
 def test_forecasts_keep_variances_and_shared_shocks(w):
     spread = np.geomspace(0.3, 1, 49)
-    model = LDMS(regional(0, w, 200, spread=spread), w, 1, relative=False, grid=15)
+    model = LDMS(
+        regional(0, w, 200, spread=spread), w, 1, relative=False, grid=15, log=False
+    )
     result = model.forecast(1, 1000, seed=0)
     truth = np.diff(regional(1, w, 5000, spread=spread))
     assert_allclose(result.draws.std(), truth.std(axis=1), rtol=0.25)

@@ -10,6 +10,7 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.labels import match
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.panels import long_keys
 
 CovariatesLike: TypeAlias = (
@@ -27,6 +28,7 @@ class PanelLayout:
     unit: Hashable | None  # the columns of long data
     period: Hashable | None
     units: pd.Index
+    missing_codes: MissingCodes
     long: pd.DataFrame | pd.Series | None = None  # Y itself, if it is long
     keys: pd.Index | None = None  # the (unit, period) of each of its rows
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution, announced
+from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.panel import MoranPanel
 from pysal_aniso.inputs.labels import is_positional, match
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.periods import timeline_of
 from pysal_aniso.inputs.spellings import MISSING_MARKS, fold, merge_categories
@@ -25,21 +26,20 @@ class FutureCovariates(NamedTuple):
     covariates: Covariates
     held: list[str]  # those whose last value has to stand in for later ones
 
-    @property
-    def cautions(self) -> list[Caution]:
-        """Holding a covariate that is fixed anyway needs none."""
+    def require_known(self) -> None:
+        """Refuse to hold a covariate that varies."""
         moving = [
             variable.name
             for variable in self.covariates.variables
             if variable.name in self.held and np.ptp(variable.values, axis=1).any()
         ]
-        if not moving:
-            return []
-        fact = (
-            f"The forecast holds {some(moving)} at the last known values. If they go "
-            "on changing, its intervals are too narrow."
-        )
-        return [Caution(AnisoWarning, fact, "Pass their future values as x.")]
+        if moving:
+            raise ValueError(
+                f"The forecast lacks future values of {some(moving)}. Holding a "
+                "covariate that varies at its last value would make the intervals too "
+                "narrow. Pass its values over the whole horizon as x, or pass "
+                "hold=True for the scenario in which it stops changing."
+            )
 
 
 def read_covariates(
@@ -64,9 +64,8 @@ def read_covariates(
             used &= times >= panel.times[0] - SLACK
             empty = np.isnan(table.values).all(axis=0)
             used &= ~empty | (times < panel.times[-1] - SLACK)
-        variable = _matched(
-            Covariate(name, table.values, times, levels), table, used, panel
-        )
+        variable = Covariate(name, table.values, times, levels)
+        variable = _matched(variable, table, used, panel, layout.missing_codes)
         variables.append(_without_unused_levels(variable))
     names = pd.Index([variable.name for variable in variables])
     if not len(names):
@@ -87,7 +86,9 @@ def read_future(
     """The fitted covariates, continued by whatever ``x`` says of the horizon."""
     assert panel.times is not None
     now, gap = panel.times[-1], panel.times[-1] - panel.times[-2]
-    variables, held = dict(zip(fitted.names, fitted.variables)), fitted.names
+    variables = dict(zip(fitted.names, fitted.variables))
+    # A value holds for one period, so the last one may cover a short horizon.
+    ends = {name: max(one.times[-1] + gap, now) for name, one in variables.items()}
 
     def is_wide(table: pd.DataFrame | np.ndarray) -> bool:
         if isinstance(table, np.ndarray):
@@ -113,12 +114,12 @@ def read_future(
                 f"starts in {panel.periods[-1]}. Give values from then on, or one "
                 "value for each unit."
             )
-        future = _matched(
-            replace(past, values=table.values, times=times), table, used, panel
-        )
+        future = replace(past, values=table.values, times=times)
+        future = _matched(future, table, used, panel, layout.missing_codes)
         variables[name] = past.followed_by(future)
-        if future.times[0] <= now + gap + SLACK and end >= now + horizon - SLACK:
-            held.remove(name)
+        if future.times[0] <= now + gap + SLACK:
+            ends[name] = end
+    held = [name for name, end in ends.items() if end < now + horizon - SLACK]
     return FutureCovariates(Covariates(list(variables.values())), held)
 
 
@@ -267,12 +268,18 @@ def _require_periods(name: str, times: np.ndarray, panel: MoranPanel) -> None:
 
 
 def _matched(
-    variable: Covariate, table: Table, used: np.ndarray, panel: MoranPanel
+    variable: Covariate,
+    table: Table,
+    used: np.ndarray,
+    panel: MoranPanel,
+    missing_codes: MissingCodes,
 ) -> Covariate:
     """At the times that are used, complete, and in the order of the weights."""
     variable, units = variable.at(used), panel.alignment.index
     rows = match(table.index, len(table), units, table.name, against="Y")
     values = rows.to_weights(variable.values)
+    if variable.levels is None:
+        announced(without_codes(table.name, values, units, missing_codes, None))
     columns = None if table.columns is None else table.columns[used]
     Table(values, units, columns, table.name).require_finite(
         "Fill them, or drop that covariate, those periods or those units."

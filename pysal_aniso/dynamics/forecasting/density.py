@@ -34,6 +34,13 @@ def densities(
     ]
 
 
+def folded(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Densities on the grid from zero on, with what spilt below it reflected."""
+    above = grid[grid >= 0]
+    spilt = [np.interp(-above, grid, row, left=0) for row in rows]
+    return rows[:, grid >= 0] + spilt
+
+
 def quantiles(ascending: np.ndarray, shares: list[float]) -> np.ndarray:
     """As ``np.quantile`` along the last axis. Sorting first is quicker than it is."""
     places = np.array(shares) * (ascending.shape[-1] - 1)

@@ -13,7 +13,7 @@ from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.plotting.records import ForecastTables
 from pysal_aniso.resampling.seeds import Seed
 
-from .density import densities, quantiles
+from .density import densities, folded, quantiles
 from .paths import Futures, Simulator
 
 if TYPE_CHECKING:
@@ -136,6 +136,8 @@ class Forecast(Tabular):
                 " Mostly extrapolated, from where the lattice has no estimate: "
                 f"{some(share.index[share > 0.5])}."
             )
+        if self._field.stops_at_zero and (self.draws == 0).any(axis=None):
+            remark += " Steps that would have gone below zero stopped there."
         if self._held:
             remark += f" Held at the last known values: {some(self._held)}."
         if self._field.covariates is not None:
@@ -158,7 +160,6 @@ def simulate_forecast(
     """As `LDMS.forecast`."""
     x = None
     if future is not None:
-        announce(future.cautions)
         x = field.covariates_ahead(future.covariates, field.timeline.times[-1], steps)
     simulator, last = Simulator.of(field, resample), field.panel.y[:, -1]
     futures = announced(
@@ -174,15 +175,12 @@ def simulate_forecast(
 
 
 def _negative_draws(field: Field, draws: np.ndarray) -> list[Caution]:
-    """A caution if a variable that was never negative is forecast to be."""
-    least, negative = field.user_panel.y.min(), int((draws < 0).sum())
-    if least < 0 or not negative:
+    """A caution if ``log=False`` took a variable that was never negative below zero."""
+    negative = int((draws < 0).sum())
+    if field.user_panel.y.min() < 0 or not negative:
         return []
     fact = f"Steps add up, and took {negative:,} of {draws.size:,} draws below zero."
-    remedy = "Fit with log=True to keep them positive."
-    if least == 0:
-        remedy = "log=True keeps them positive, but needs a Y without zeros."
-    return [Caution(AnisoWarning, fact, remedy)]
+    return [Caution(AnisoWarning, fact, "Leave out log=False, and none will be.")]
 
 
 def _density_table(field: Field, futures: Futures, tails: list[float]) -> pd.DataFrame:
@@ -191,6 +189,9 @@ def _density_table(field: Field, futures: Futures, tails: list[float]) -> pd.Dat
     grid, (now, spatial, plain) = densities(
         [field.panel.y[None, :, -1], futures.spatial, futures.kernel], smallest
     )
+    if field.stops_at_zero:
+        now, spatial, plain = (folded(grid, rows) for rows in (now, spatial, plain))
+        grid = grid[grid >= 0]
     lower, upper = quantiles(np.sort(spatial.T.copy()), tails)
     table = pd.DataFrame(
         {

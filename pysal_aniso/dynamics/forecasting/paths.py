@@ -40,6 +40,7 @@ class Simulator:
     tau: int
     relative: bool
     log: bool
+    floor: float  # where a step stops
 
     @classmethod
     def of(cls, field: Field, resample: str) -> "Simulator":
@@ -65,6 +66,7 @@ class Simulator:
             tau=field.tau,
             relative=field.panel.relative,
             log=field.log,
+            floor=0.0 if field.stops_at_zero else -np.inf,
         )
 
     def run(
@@ -126,6 +128,7 @@ class _Replication:
             float(simulator.tau),
             simulator.relative,
             simulator.log,
+            simulator.floor,
             self.start,
             drift,
             self.drift,
@@ -143,6 +146,7 @@ def _walk(
     tau: float,
     relative: bool,
     log: bool,
+    floor: float,
     start: np.ndarray,
     drift: np.ndarray,
     plain_drift: np.ndarray,
@@ -167,6 +171,7 @@ def _walk(
         for unit in range(len(y)):
             y[unit] += tau * (moves[unit] + drift[step, unit])
             plain[unit] += jumps[unit] + tau * plain_drift[step, unit]
+            y[unit], plain[unit] = max(y[unit], floor), max(plain[unit], floor)
         if relative:
             _rescale(y, log)
             _rescale(plain, log)

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from pysal_aniso._display import counted
-from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -24,7 +23,7 @@ def flip_p_values(
     seed: Seed,
     n_jobs: int,
     given_own_level: bool,
-) -> Noted[np.ndarray]:
+) -> np.ndarray:
     """Two-sided p-values of dy and dWy at the tested lattice points.
 
     The null hypothesis is that no step is expected, or with ``given_own_level`` none
@@ -32,6 +31,7 @@ def flip_p_values(
     net of any covariates.
     """
     increments = Increments(field)
+    _require_steps(int((increments.uses > 0).sum()))
     points, steps = field.lattice.points[tested], increments.values
     regressors, fit_errors = np.empty((*steps.shape, 0)), np.empty((0, steps.shape[1]))
     if given_own_level:
@@ -62,7 +62,7 @@ def flip_p_values(
         *(field.smoother.blocks(part, flips) for part in (points, slope_parts))
     )
     found = run_tasks(test, list(blocks), n_jobs=n_jobs, description="sign flips")
-    return np.vstack(list(found)), _cautions(int((increments.uses > 0).sum()))
+    return np.vstack(list(found))
 
 
 def _test_points(
@@ -96,14 +96,10 @@ def _t_ratios(signs: np.ndarray, terms: np.ndarray, shares: np.ndarray) -> np.nd
     )
 
 
-def _cautions(steps: int) -> list[Caution]:
-    if steps >= _FEWEST:
-        return []
-    return [
-        Caution(
-            AnisoWarning,
+def _require_steps(steps: int) -> None:
+    if steps < _FEWEST:
+        raise ValueError(
             f"With {counted(steps, 'step')} between periods, this test cannot tell a "
-            f"pattern from a shock that units share: it needs {_FEWEST} to reach 5%.",
-            'Add periods, or use resample="units" if the units share no shocks.',
+            f"pattern from a shock that units share: it needs {_FEWEST} to reach 5%. "
+            'Add periods, or pass resample="units" if the units share no shocks.'
         )
-    ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
-from pysal_aniso._warnings import announce, announced
+from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import (
@@ -191,11 +191,8 @@ def _flip_periods(
     given_own_level: bool,
 ) -> tuple[np.ndarray, str, str]:
     """The p-values, the name of the method, and a note on it."""
-    p_values, cautions = flip_p_values(
-        field, tested, flips, seed, n_jobs, given_own_level
-    )
-    announce(cautions)
-    note = " ".join(map(str, cautions)) or "It allows for shocks that units share."
+    p_values = flip_p_values(field, tested, flips, seed, n_jobs, given_own_level)
+    note = "It allows for shocks that units share."
     return p_values, f"{counted(flips, 'sign flip')} of whole periods", note
 
 
