@@ -119,8 +119,6 @@ def read_moran_panel(
             "example with libpysal.weights.attach_islands."
         )
     periods, timeline = table.periods, table.timeline
-    if timeline is None and table.long is None:
-        _require_only_periods(periods)
     announce(table.check_time_order())
     order = np.arange(count) if timeline is None else np.argsort(timeline.times)
     y = np.ascontiguousarray(alignment.to_weights(table.values)[:, order])
@@ -172,15 +170,6 @@ def change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     difference = after - before
     difference[np.abs(difference) <= ROUNDING * np.abs(before)] = 0
     return difference
-
-
-def _require_only_periods(periods: pd.Index) -> None:
-    numeric = np.array([str(label).isdigit() for label in periods])
-    if numeric.sum() > 1 and not numeric.all():
-        raise ValueError(
-            f"Y has columns that do not look like periods: {some(periods[~numeric])}. "
-            "Drop them, or move them to the index."
-        )
 
 
 def relative_to_mean(y: np.ndarray, periods: pd.Index) -> np.ndarray:

@@ -7,7 +7,6 @@ import pandas as pd
 from pysal_aniso._display import counted, row_text, some
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 
-from .date_spellings import split_date
 from .dates import ORDERS, read_dates, resemble_dates
 from .spellings import MISSING_MARKS, merge_categories
 
@@ -23,8 +22,6 @@ def is_text(column: pd.Series) -> bool:
 
 def as_dates(column: pd.Series) -> Noted[pd.Series | None]:
     """A named column of text as dates; None if it holds something else."""
-    if not any(split_date(str(text)) for text in column.dropna().unique()[:200]):
-        return None, []
     dates = read_dates(column, f"Column {column.name!r}")
     if dates is None:
         return None, []

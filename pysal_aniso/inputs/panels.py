@@ -1,6 +1,7 @@
 """The one reader of units by periods, from wide or long data."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution, Message
+from pysal_aniso._warnings import Caution, Message
 
 from .labels import require_unique
 from .periods import read_timeline, timeline_of
@@ -153,12 +154,14 @@ def check_time_order(periods: pd.Index, name: str, *, is_long: bool) -> list[Cau
     in_order = not is_long or getattr(periods, "ordered", False)
     try:
         timeline, cautions = read_timeline(periods, name)
-    except ValueError as error:
-        if not in_order:
-            raise
-        doubt = Message.of(error)
-        fact = f"{doubt.fact} The periods were taken as consecutive, in their order."
-        return [Caution(AnisoWarning, fact, doubt.remedy, doubt.topic)]
+    except ValueError:
+        # The first days of the months of one year are in order, however they are read.
+        readings = (read_timeline(periods, name, order)[0] for order in ("dmy", "mdy"))
+        with suppress(ValueError):
+            gaps = [np.diff(own.times) for own in readings if own is not None]
+            if in_order and all(own[0] > 0 and np.ptp(own) == 0 for own in gaps):
+                return []
+        raise
     if timeline is not None:
         return cautions
     if not in_order:
@@ -168,10 +171,13 @@ def check_time_order(periods: pd.Index, name: str, *, is_long: bool) -> list[Cau
         )
         remedy = "Use numbers, dates or an ordered pandas.Categorical."
         raise ValueError(Message(fact, remedy, "order of periods"))
-    stray = periods[[not any(map(str.isdigit, str(label))) for label in periods]]
-    if 0 < len(stray) < len(periods) / 2:
+    texts = periods.to_flat_index().map(str)
+    is_number, has_digit = texts.str.isdigit(), texts.str.contains(r"\d")
+    stray = periods[~is_number if is_number.sum() > 1 else ~has_digit]
+    if len(stray) and (is_number.sum() > 1 or len(stray) < len(periods) / 2):
         raise ValueError(
-            f"{name} has columns that are no periods: {some(stray)}. Leave them out."
+            f"{name} has columns that do not look like periods: {some(stray)}. Drop"
+            " them, or move them to the index."
         )
     return []
 

@@ -12,20 +12,18 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
 
 from .dates import are_seasons, read_dates
-from .time_steps import Timeline, timeline_of_dates
+from .time_steps import Timeline, coded_dates, full_years, timeline_of_dates
 
 _MOST_EMPTY = 20  # steps of time for each period that has a column
 _FREQUENCIES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 _FREQUENCIES |= {"B": "business day", "h": "hour", "min": "minute", "s": "second"}
-# Dates as one number, by its digits: 199912, 2019353 (a day of the year) and 20191231.
-_DATE_CODES = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d"}
 
 
 def timeline_of(labels: pd.Index, name: str = "Y") -> Timeline | None:
     """The time of each period and its unit; None if the labels do not tell."""
     try:
         timeline = read_timeline(labels, name)[0]
-    except ValueError:  # dates in doubt, which the reader of the panel reports
+    except ValueError:  # times in doubt, which the reader of the panel reports
         return None
     if timeline is not None:
         repeated = pd.Index(timeline.times).duplicated(keep=False)
@@ -37,13 +35,17 @@ def timeline_of(labels: pd.Index, name: str = "Y") -> Timeline | None:
     return timeline
 
 
-def read_timeline(labels: pd.Index, name: str) -> Noted[Timeline | None]:
-    """As ``timeline_of``, with what was assumed. Dates in doubt are a ValueError."""
+def read_timeline(
+    labels: pd.Index, name: str, order: str | None = None
+) -> Noted[Timeline | None]:
+    """As ``timeline_of``, with what was assumed. Times in doubt are a ValueError."""
     if labels.nlevels > 1:
         # A pivot leaves the name of the value as a constant level.
         levels = [labels.get_level_values(at) for at in range(labels.nlevels)]
         varying = [level for level in levels if level.nunique() > 1]
-        return read_timeline(varying[0], name) if len(varying) == 1 else (None, [])
+        return (
+            read_timeline(varying[0], name, order) if len(varying) == 1 else (None, [])
+        )
     if labels.hasnans or not len(labels):
         return None, []
     labels = pd.Index(labels.tolist(), tupleize_cols=False)  # as the narrowest type
@@ -54,13 +56,15 @@ def read_timeline(labels: pd.Index, name: str) -> Noted[Timeline | None]:
         return Timeline(np.asarray(labels / pd.Timedelta(days=1), float), "day"), []
     if isinstance(labels, pd.DatetimeIndex):
         return timeline_of_dates(labels), []
-    return _timeline_of_text([str(label).strip() for label in labels], name)
+    return _timeline_of_text([str(label).strip() for label in labels], name, order)
 
 
-def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
+def _timeline_of_text(
+    texts: list[str], name: str, order: str | None
+) -> Noted[Timeline | None]:
     numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float)
     if np.isfinite(numbers).all():
-        return _timeline_of_numbers(numbers, name)
+        return _short_years(texts, texts, name) or _timeline_of_numbers(numbers, name)
     if are_seasons(texts):
         return Timeline(np.array([float(text[:4]) for text in texts]), "year"), []
     prefix, cores = _without_stem(texts)
@@ -69,10 +73,10 @@ def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
         # In "t-2" and "lag2" the number counts backwards, so those do not tell.
         if re.search(r"(?i)(-|lag_?)$", prefix) and numbers.max() < 1000:
             return None, []
-        return _timeline_of_numbers(numbers, name)
+        return _short_years(texts, cores, name) or _timeline_of_numbers(numbers, name)
     what, rows = f"The list of periods of {name}", range(1, len(texts) + 1)
     for spelt in texts, cores:
-        if dates := read_dates(pd.Series(spelt, rows, dtype=object), what):
+        if dates := read_dates(pd.Series(spelt, rows, dtype=object), what, order):
             break
     if dates is None or dates.values.hasnans:
         return None, []
@@ -96,6 +100,41 @@ def _without_stem(texts: list[str]) -> tuple[str, list[str]]:
     return prefix, [text[len(prefix) : len(text) - len(suffix)] for text in texts]
 
 
+def _short_years(
+    texts: list[str], digits: list[str], name: str
+) -> Noted[Timeline] | None:
+    """Years such as 98, 99 and 00, which as numbers would run backwards.
+
+    None if the numbers lie closest together as they are.
+    """
+    width = max(map(len, digits))
+    if not all(map(str.isdecimal, digits)) or width not in (2, 4, 6):
+        return None
+    short = np.array([int(own.zfill(width)[:2]) for own in digits])
+    years, is_padded = full_years(short), min(map(len, digits)) == width
+    if np.ptp(years) >= np.ptp(short) or (width > 2 and np.ptp(short) < 99):
+        return None
+    distinct = np.unique(years)
+    gaps = np.diff(distinct)
+    is_even = len(gaps) > 1 and np.ptp(gaps) == 0
+    is_in_order = is_padded and texts != digits and (np.diff(years) > 0).all()
+    if width == 2 and (is_even or is_in_order or "00" in digits and len(gaps) == 1):
+        fact = (
+            f"The periods of {name} were read as two-digit years, from {distinct[0]} to"
+            f" {distinct[-1]}."
+        )
+        return Timeline(years.astype(float), "year"), [Caution(AnisoWarning, fact)]
+    # Days 0, 1, 2, 5 and 60 lie closer together as years too, but for a wide gap.
+    runs_on = short.min() + 100 - short.max() <= min(np.median(gaps), 10)
+    if not (runs_on or (is_padded and texts != digits and width == 2)):
+        return None
+    raise ValueError(
+        f"The order of the periods {some(texts, 8)} of {name} is in doubt: they may"
+        " have two-digit years that pass 2000. If so, write the years with four digits;"
+        " if not, add 100 to each number."
+    )
+
+
 def _timeline_of_numbers(numbers: np.ndarray, name: str) -> Noted[Timeline | None]:
     dates = coded_dates(numbers)
     if dates is None:
@@ -110,19 +149,6 @@ def _timeline_of_numbers(numbers: np.ndarray, name: str) -> Noted[Timeline | Non
     )
     remedy = "If they are weeks or quarters, write them as 2019-W03 or 2019Q3."
     return timeline_of_dates(dates), [Caution(AnisoWarning, fact, remedy)]
-
-
-def coded_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """Numbers such as 199912 and 20191231 as dates, if every one of them is a date."""
-    if not len(numbers) or not np.isfinite(numbers).all() or (numbers % 1).any():
-        return None
-    for digits, layout in _DATE_CODES.items():
-        years = numbers // 10 ** (digits - 4)
-        if years.min() >= 1800 and years.max() < 2200:
-            texts = pd.Index(numbers.astype(np.int64).astype(str))
-            dates = pd.to_datetime(texts, format=layout, errors="coerce")
-            return dates if (dates.strftime(layout) == texts).all() else None
-    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 _DAY = pd.Timedelta(days=1)
+_LATEST_SHORT_YEAR = 2049
+# Dates as one number, by its digits: 199912, 2019353 (a day of the year) and 20191231.
+_DATE_CODES = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,26 @@ class Timeline:
         if unit is None:
             span, unit = span / self.step, "period"
         return f"{span:g} {unit}" if span == 1 else f"{span:g} {unit}s"
+
+
+def coded_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """Numbers such as 199912 and 20191231 as dates, if every one of them is a date."""
+    if not len(numbers) or not np.isfinite(numbers).all() or (numbers % 1).any():
+        return None
+    for digits, layout in _DATE_CODES.items():
+        years = numbers // 10 ** (digits - 4)
+        if years.min() >= 1800 and years.max() < 2200:
+            texts = pd.Index(numbers.astype(np.int64).astype(str))
+            dates = pd.to_datetime(texts, format=layout, errors="coerce")
+            return dates if (dates.strftime(layout) == texts).all() else None
+    return None
+
+
+def full_years(short: np.ndarray) -> np.ndarray:
+    """Two-digit years, in the centuries that put them closest together."""
+    distinct = np.unique(short)[::-1]
+    last = distinct[np.argmax(-np.diff(distinct, prepend=distinct[-1] + 100))]
+    return _LATEST_SHORT_YEAR - (_LATEST_SHORT_YEAR - last) % 100 - (last - short) % 100
 
 
 def timeline_of_dates(dates: pd.DatetimeIndex) -> Timeline:

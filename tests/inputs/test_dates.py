@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysal_aniso.inputs.dates import read_dates, resemble_dates
-from pysal_aniso.inputs.periods import calendar_of, timeline_of
+from pysal_aniso.inputs.dates import packed_dates, read_dates, resemble_dates
+from pysal_aniso.inputs.periods import calendar_of, read_timeline, timeline_of
 
 DAYS = pd.Series(
     pd.Timestamp("1995-01-01")
@@ -52,6 +52,8 @@ def test_times_in_any_spelling(layout):
         ("2020-W53", "2020-12-28"),
         ("2020w52", "2020-12-23"),
         ("2021-03-01T01:30+05:30", "2021-02-28 20:00"),
+        ("2021-03-01 01:30:00 EST", "2021-03-01 06:30"),
+        ("3/19/2021 2 p.m.", "2021-03-19 14:00"),
         ("05/05/2021", "2021-05-05"),
         ("98/12/31", "1998-12-31"),
     ],
@@ -72,6 +74,9 @@ def test_two_digit_years_stay_together():
     [
         ["May", "June"],
         ["1-5", "6-10"],
+        ["10.5-12", "12.5-14"],
+        ["12:30:15", "11:05:10"],
+        ["March 21", "April 12"],
         ["2010-11", "2011-12"],
         ["a", "b", "2020-01-01"],
     ],
@@ -176,3 +181,38 @@ def test_labels_give_times_and_their_unit(labels, gaps, unit):
 def test_uneven_steps_are_named():
     with pytest.raises(ValueError, match="between 20, 34 is 1.4 times the shortest"):
         calendar_of(pd.Index([0, 10, 20, 34]))
+
+
+@pytest.mark.parametrize("stem", ["INC{:02}", "{:02}", "y{:02}_pc", "{}"])
+def test_two_digit_years_run_on_past_2000(stem):
+    years = np.random.default_rng(0).permutation(np.arange(1969, 2010, 5))
+    timeline = timeline_of(pd.Index([stem.format(year % 100) for year in years]))
+    assert (timeline.times.tolist(), timeline.unit) == (years.tolist(), "year")
+
+
+@pytest.mark.parametrize(
+    ("labels", "times"),
+    [
+        (["HR90", "HR00"], [1990, 2000]),
+        (["HR80", "HR95", "HR10", "HR12"], [1980, 1995, 2010, 2012]),
+        (["HR60", "HR70", "HR90"], [60, 70, 90]),
+        (range(100), range(100)),
+        ([60, 0, 1, 7], [60, 0, 1, 7]),
+        ([0, 1000, 9000], [0, 1000, 9000]),
+        (["HR00", "HR10", "HR75", "HR90"], None),
+        ([0, 1, 95, 96, 98, 99], None),
+        (["m9911", "m9912", "m0001"], None),
+    ],
+)
+def test_short_years_are_told_from_numbers_or_refused(labels, times):
+    if times is None:
+        with pytest.raises(ValueError, match="two-digit years"):
+            read_timeline(pd.Index(labels), "Y")
+    else:
+        assert timeline_of(pd.Index(labels)).times.tolist() == list(times)
+
+
+def test_eight_digits_are_dates_only_if_all_are():
+    dates = packed_dates(pd.Series([20021108, 20030101, None, 20040229]))
+    assert dates[3] == pd.Timestamp(2004, 2, 29) and pd.isna(dates[2])
+    assert packed_dates(pd.Series([20021108, 20030101, 20030229])) is None

@@ -127,3 +127,14 @@ def test_bad_panels_are_named():
         times([1, 1])
     with pytest.raises(ValueError, match="same time: '1', '01'"):
         times(["1", "01"])
+
+
+def test_wide_dates_in_doubt_pass_only_if_both_readings_agree():
+    def check(*labels):
+        return as_panel(
+            pd.DataFrame(np.ones((3, 3)), columns=labels)
+        ).check_time_order()
+
+    assert check("01/01/2020", "01/02/2020", "01/03/2020") == []
+    with pytest.raises(ValueError, match="may have the day or the month first"):
+        check("01/02/2020", "02/01/2020", "03/04/2020")
