@@ -138,7 +138,7 @@ class DirectionalMoran(Tabular):
         check_count("permutations", permutations, 0)
         relative = check_flag("relative", relative)
         self._panel = panel = read_moran_panel(
-            Y, w, relative, unit, period, value, match
+            Y, w, relative, unit, period, value, match, missing_codes
         )
         self._entropy = root_entropy(seed)
         self._dy = dy = change(panel.y[:, 0], panel.y[:, -1])

@@ -116,10 +116,10 @@ class Increments:
         terms = self.shocks * self.uses
         ratio = pooled_ratio(terms.sum(axis=1) ** 2, (terms**2).sum(axis=1))
         # Levels persist, so each fitted column takes about one unit's sum with it.
-        fitted = len(_KNOTS) + 3
-        if self.field.slopes is not None:
-            fitted += len(self.field.slopes.names)
-        return float(np.sqrt(max(ratio * (1 + fitted / len(terms)), 1)))
+        ratio *= 1 + (len(_KNOTS) + 3) / len(terms)
+        if self.field.slopes is not None and terms.any():
+            ratio /= 1 - _absorbed(terms, self.field.slopes.x_by_window)
+        return float(np.sqrt(max(ratio, 1)))
 
     @cached_property
     def _slope_influence(self) -> np.ndarray:
@@ -165,6 +165,17 @@ class Increments:
             weights.indptr, weights.indices, weights.data, starts, ends, flat
         )
         return sums.reshape(len(points), *values.shape[1:])
+
+
+def _absorbed(shocks: np.ndarray, x: np.ndarray) -> float:
+    """The share of the shocks' variance that lies along the lasting part of x.
+
+    Slopes take that share of the units' sums. It is large for regions, or for any
+    covariate that is as smooth on the map as the shocks are.
+    """
+    basis = np.linalg.qr(x.reshape(-1, x.shape[2]))[0].reshape(x.shape)
+    along = basis.sum(axis=1).T @ shocks
+    return min((along**2).sum() / (x.shape[1] * (shocks**2).sum()), 0.99)
 
 
 def pooled_ratio(squares: np.ndarray, variances: np.ndarray) -> float:

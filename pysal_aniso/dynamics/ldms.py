@@ -158,7 +158,9 @@ class LDMS(Tabular):
         self.tau, self.grid = check_count("tau", tau), check_count("grid", grid, 2)
         self.relative = check_flag("relative", relative)
         self.adaptive = check_flag("adaptive", adaptive)
-        panel = read_moran_panel(Y, w, self.relative, unit, period, value, match)
+        panel = read_moran_panel(
+            Y, w, self.relative, unit, period, value, match, missing_codes
+        )
         require_windows(panel, self.tau)
         self.log = has_logarithms(panel) if log is None else check_flag("log", log)
         options = FieldOptions(

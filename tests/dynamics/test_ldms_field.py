@@ -87,12 +87,14 @@ def test_a_known_drift_is_recovered(rook, adaptive):
 
 
 def test_gaps_in_time_are_not_closed(income, states_graph, ldms):
-    gappy = LDMS(income.drop(columns=[1980, 1981]).iloc[:, ::-1], states_graph)
+    gappy = LDMS(
+        income.drop(columns=[1980, 1981]).iloc[:, ::-1], states_graph, log=False
+    )
     starts = ldms.vectors.index.get_level_values("period")
     kept = ldms.vectors[~starts.isin([1970, 1971, 1980, 1981])]
     pd.testing.assert_frame_equal(gappy.vectors, kept)
     decades = income[[1970, 1980, 1990, 1993]]
-    model = LDMS(decades, states_graph, tau=10)
+    model = LDMS(decades, states_graph, tau=10, log=False)
     assert_allclose(model.vectors, ldms.vectors[starts.isin([1970, 1980])])
     assert "No period is tau away from 1993" in repr(model)
     with pytest.raises(ValueError, match="tau=1 apart.*such as 3, 10, 13"):

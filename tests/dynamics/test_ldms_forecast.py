@@ -159,7 +159,9 @@ def test_backtest_does_not_see_the_future(income, states_graph, ldms):
     assert_allclose(no_change, y.diff(10, axis=1).loc[:, 2005:].abs())
     changed = income.copy()
     changed.loc[:, 1996:2004] = income.loc[:, 1996:2004].to_numpy()[::-1] ** 2
-    again = LDMS(changed, states_graph, grid=20).backtest(1, 30, seed=0, split="1995")
+    again = LDMS(changed, states_graph, grid=20, log=False).backtest(
+        1, 30, seed=0, split="1995"
+    )
     assert_array_equal(*(r.scores.xs(2005, level="period") for r in (result, again)))
     assert ldms.backtest(2, 5).split == 1989
 
