@@ -21,7 +21,7 @@ def as_moran(sectors: Sectors, at: int, sim: np.ndarray, p_sim: float) -> "Moran
     rows = sectors.alignment
     w = caller_weights(sectors.matrices[at], rows)
     with np.errstate(all="ignore"):  # a variance may be zero
-        moran = Moran(rows.to_caller(sectors.y), w, "o", permutations=0)
+        moran = Moran(rows.to_caller(sectors.variable.values), w, "o", permutations=0)
     vars(moran).update(_simulated(moran.I, sim, p_sim))
     return moran
 
@@ -48,7 +48,7 @@ def as_moran_local(
     # The constructor edits the warning filters of the process, so it is not called.
     local = Moran_Local.__new__(Moran_Local)
     vars(local).update(
-        y=rows.to_caller(sectors.y),
+        y=rows.to_caller(sectors.variable.values),
         w=caller_weights(matrix, rows),
         z=z,
         n=n,

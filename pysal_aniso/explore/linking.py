@@ -16,10 +16,9 @@ from pysal_aniso.geometry.locations import (
     with_north,
 )
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
-from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
-from pysal_aniso.inputs.neighbours import place
+from pysal_aniso.inputs.labels import check_match, match, require_unique
+from pysal_aniso.inputs.neighbours import Neighbours, place
 from pysal_aniso.inputs.options import check_choice, check_count
-from pysal_aniso.inputs.values import Table
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -32,30 +31,34 @@ from .draws import PermutedDraws, SimulatedDraws
 from .links import AxisLinks, LinkSource
 from .orders import OrderLinks
 from .rings import RingLinks
-from .variable import read_variable, standardise
+from .variable import Reading, Variable, dropped_cautions, read_variable, standardise
+
+_CLEAN = Reading()
 
 
 @dataclass(frozen=True, eq=False)
 class LinkedVariable:
     """A variable, and the links that make each row of its correlogram."""
 
-    y: Table
-    rows: np.ndarray  # the row of y for each unit of the links
+    y: Variable  # in the order of the locations
     links: LinkSource
     edges: np.ndarray
     unit: str | None  # of distance; None for neighbour orders
     cautions: list[Caution]
     note: str  # how bearings and distances were taken, if not as on the map
+    dropped: pd.Index
+    locations: Locations | None
+    neighbours: Neighbours | None = None  # if the links are steps through weights
 
     def permuted(self, permutations: int, seed: Seed) -> PermutedDraws:
         count = check_count("permutations", permutations, 0) + 1
-        scores, zero = standardise(self.y.values[self.rows, 0])
+        scores, zero = standardise(self.y.values[self.links.order])
         return PermutedDraws(scores, zero, root_entropy(seed), count)
 
     def given(self, draws: np.ndarray) -> SimulatedDraws:
-        """Draws made elsewhere, as columns with the rows of y."""
-        columns = np.hstack([self.y.values, draws])
-        return SimulatedDraws(*standardise(np.ascontiguousarray(columns[self.rows].T)))
+        """Draws made elsewhere, as columns in the order of the locations."""
+        columns = np.column_stack([self.y.values, draws])[self.links.order]
+        return SimulatedDraws(*standardise(np.ascontiguousarray(columns.T)))
 
 
 def by_distance(
@@ -68,9 +71,10 @@ def by_distance(
     *,
     north: str = "auto",
     rule: str | None = None,
+    reading: Reading = _CLEAN,
 ) -> LinkedVariable:
     """Rings of distance."""
-    locations, column = locate(geometry, north), _read(y, geometry)
+    locations, column = locate(geometry, north), _read(y, geometry, reading)
     ids = locations.index
     check_match(rule)
     if (
@@ -87,20 +91,29 @@ def by_distance(
     alignment = match(
         index, len(column), units, "y", against="the geometry", exact=rule == "label"
     )
+    column = column.take(np.argsort(alignment.positions))
+    labels = next(i for i in (column.index, ids, units) if i is not None)
+    dropped, kept = labels[~column.known], np.flatnonzero(column.known)
+    if len(dropped):
+        column, locations, labels = (
+            column.take(kept),
+            locations.take(kept),
+            labels[kept],
+        )
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
-    labels = column.rows if ids is None else ids
     links = _split(
         RingLinks(locations, edges), locations, labels, directions, coincident
     )
     return LinkedVariable(
         y=column,
-        rows=_rows(alignment, links),
         links=links,
         edges=edges,
         unit=locations.unit,
-        cautions=coordinate_cautions(locations),
+        cautions=coordinate_cautions(locations) + dropped_cautions(dropped),
         note=locations.note,
+        dropped=dropped,
+        locations=locations,
     )
 
 
@@ -114,9 +127,10 @@ def by_order(
     coincident: str,
     north: str,
     rule: str | None,
+    reading: Reading,
 ) -> LinkedVariable:
     """Steps through the weights."""
-    neighbours, column = plain_neighbours(w), _read(y, geometry)
+    neighbours, column = plain_neighbours(w), _read(y, geometry, reading)
     _require_few(check_count("max_order", max_order), directions)
     locations = as_terms(w).locations if isinstance(w, DirectionalWeights) else None
     check_choice("north", north, NORTHS)
@@ -128,6 +142,12 @@ def by_order(
     elif locations is not None:
         locations = with_north(locations, north)
     alignment = neighbours.align(column.index, len(column), "y", rule)
+    dropped = alignment.index[~column.known]
+    column = column.take(np.argsort(alignment.positions))
+    if len(dropped):
+        kept = np.flatnonzero(column.known)
+        neighbours, column = neighbours.subset(column.known)[0], column.take(kept)
+        locations = None if locations is None else locations.take(kept)
     if not neighbours.matrix.nnz:
         raise ValueError("The weights have no links: every unit is an island.")
     links: LinkSource = OrderLinks(neighbours.matrix, max_order)
@@ -135,29 +155,37 @@ def by_order(
     note = "" if locations is None or directions is None else locations.note
     return LinkedVariable(
         y=column,
-        rows=_rows(alignment, links),
         links=links,
         edges=np.arange(max_order + 1),
         unit=None,
-        cautions=cautions,
+        cautions=cautions + dropped_cautions(dropped),
         note=note,
+        dropped=dropped,
+        locations=locations,
+        neighbours=neighbours,
     )
 
 
-def _read(y: ColumnLike | str, geometry: GeometryLike | Locations | None) -> Table:
-    if isinstance(y, str):
+def _read(
+    y: ColumnLike | str, geometry: GeometryLike | Locations | None, reading: Reading
+) -> Variable:
+    def column(name: str, argument: str) -> pd.Series:
         if not isinstance(geometry, pd.DataFrame):
             raise TypeError(
-                f"y={y!r} is a column name, so geometry must be a GeoDataFrame, not "
-                f"{type(geometry).__name__}. Or pass the values as y."
+                f"{argument}={name!r} is a column name, so geometry must be a "
+                f"GeoDataFrame, not {type(geometry).__name__}. Or pass the values as "
+                f"{argument}."
             )
-        if y not in geometry.columns:
+        if name not in geometry.columns:
             raise ValueError(
-                f"There is no column {y!r}; the columns are "
+                f"There is no column {name!r}; the columns are "
                 f"{some(geometry.columns, 12)}."
             )
-        y = geometry[y]
-    return read_variable(y, 3)
+        return geometry[name]
+
+    if isinstance(reading.population, str):
+        reading = reading._replace(population=column(reading.population, "population"))
+    return read_variable(column(y, "y") if isinstance(y, str) else y, 3, reading)
 
 
 def _require_few(rings: int, directions: int | None) -> None:
@@ -185,7 +213,3 @@ def _split(
             "weights as w."
         )
     return AxisLinks(links, locations, labels, directions, coincident == "raise")
-
-
-def _rows(alignment: Alignment, links: LinkSource) -> np.ndarray:
-    return np.argsort(alignment.positions)[links.order]

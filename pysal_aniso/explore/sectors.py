@@ -8,30 +8,31 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
-from pysal_aniso.geometry.locations import Locations
+from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 from pysal_aniso.weights.directional import as_terms, wedges_of
+from pysal_aniso.weights.terms import Terms
 
-from .variable import read_variable, standardise
+from .variable import Reading, Variable, dropped_cautions, read_variable, standardise
 
 
 @dataclass(frozen=True, eq=False)
 class Sectors:
     """A variable and the transformed weights of each sector, in the weights' order."""
 
-    y: np.ndarray
+    variable: Variable
     z: np.ndarray
-    name: str | None
     alignment: Alignment
+    dropped: pd.Index
     names: pd.Index
     matrices: list[csr_array]
     angles: np.ndarray  # units x sectors: compass degrees of the middle, or NaN
     axes: bool
-    locations: Locations
+    plain: Terms  # the undivided weights
 
     @property
     def linked(self) -> np.ndarray:
@@ -76,6 +77,7 @@ def read_sectors(
     dw: SectorWeights | AxisWeights,
     transformation: str,
     match: str | None,
+    reading: Reading,
 ) -> Sectors:
     """Check the arguments, and match ``y`` to the weights."""
     if not isinstance(dw, SectorWeights | AxisWeights):
@@ -86,34 +88,43 @@ def read_sectors(
     if isinstance(transformation, str):
         transformation = transformation.lower()
     check_choice("transformation", transformation, ("r", "b", "o"))
-    terms = as_terms(dw)
+    terms, variable = as_terms(dw), read_variable(y, 4, reading)
+    alignment = terms.neighbours.align(variable.index, len(variable), "y", match)
+    dropped = alignment.index[~variable.known]
+    variable = variable.take(np.argsort(alignment.positions))
+    if len(dropped):
+        terms, alignment = (
+            terms.subset(variable.known),
+            alignment.subset(variable.known),
+        )
+        variable = variable.take(variable.known)
+        lost = terms.cautions if len(terms) < len(dw.names) else []
+        announce(dropped_cautions(dropped) + lost)
     wedges, axes = wedges_of(terms), isinstance(dw, AxisWeights)
     assert wedges is not None and terms.locations is not None
     turns = np.zeros(terms.n) if terms.references is None else terms.references
     angles = np.add.outer(np.degrees(turns), wedges["centre"].to_numpy())
-    column, neighbours = read_variable(y, 4), terms.neighbours
-    alignment = neighbours.align(column.index, len(column), "y", match)
+    neighbours = terms.neighbours
     negative = np.unique(neighbours.origins[neighbours.matrix.data < 0])
     if len(negative) and transformation != "b":
         raise ValueError(
             f"The weights are negative in rows {some(neighbours.labels[negative])}, "
             "so a lag is no average of neighbours. Pass transformation='b'."
         )
-    matrices = [dw.sparse(name) for name in dw.names]
+    matrices = [terms.matrix(name) for name in terms.names]
     for matrix in matrices:
         if transformation == "r":
             matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         elif transformation == "b":
             matrix.data[:] = 1
-    values = alignment.to_weights(column.values[:, 0])
     return Sectors(
-        y=values,
-        z=standardise(values)[0],
-        name=None if column.columns is None else str(column.columns[0]),
+        variable=variable,
+        z=standardise(variable.values)[0],
         alignment=alignment,
-        names=pd.Index(dw.names, name="direction"),
+        dropped=dropped,
+        names=pd.Index(terms.names, name="direction"),
         matrices=matrices,
         angles=angles % (180 if axes else 360),
         axes=axes,
-        locations=terms.locations,
+        plain=terms.plain,
     )

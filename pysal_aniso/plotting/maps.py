@@ -292,9 +292,14 @@ def thinned(points: np.ndarray, order: np.ndarray, gap: float) -> np.ndarray:
 
 
 def draw_arrows(
-    marked: Locations, angles: np.ndarray, length: float, ax: Axes, pivot: str = "tail"
+    marked: Locations,
+    angles: np.ndarray,
+    length: float,
+    ax: Axes,
+    pivot: str = "tail",
+    heads: bool = True,
 ) -> None:
-    """Arrows of so many inches, at bearings in radians."""
+    """Arrows, or plain lines, of so many inches, at bearings in radians."""
     steps = marked.arrows(angles) * [1, ax.get_aspect()]  # as on the screen
     ax.quiver(
         *marked.on_map().T,
@@ -304,11 +309,12 @@ def draw_arrows(
         scale_units="inches",
         scale=1 / length,
         pivot=pivot,
-        width=max(length / 11, 0.013),
-        headwidth=4.5,
-        headlength=4,
-        headaxislength=3.6,
+        width=max(length / (11 if heads else 8), 0.013),
+        headwidth=4.5 if heads else 1,
+        headlength=4 * heads,
+        headaxislength=3.6 * heads,
         edgecolor="white",
+        snap=False,  # or upright lines would differ in width
         linewidth=0.3,
         zorder=3,
     )

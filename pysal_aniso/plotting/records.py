@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.time_steps import Timeline
 
 
@@ -19,6 +20,26 @@ class CorrelogramRows(NamedTuple):
     statistic: str
     label: str
     source: str  # of the envelope; empty if there is none
+
+
+class Clusters(NamedTuple):
+    """Local Moran statistics, at a level of significance."""
+
+    locations: Locations
+    table: pd.DataFrame
+    directions: np.ndarray  # units x sectors: compass degrees of the strongest, or NaN
+    both_ways: bool
+    column: str  # of the p-values
+    alpha: float
+    title: str
+
+    @property
+    def p_values(self) -> np.ndarray:
+        return self.table[self.column].to_numpy()
+
+    @property
+    def significant(self) -> np.ndarray:
+        return self.p_values <= self.alpha
 
 
 class DrawnLinks(NamedTuple):

@@ -128,7 +128,7 @@ def test_shows_pickles_and_leaves_its_inputs_alone(frame, columbus, columbus_w, 
     assert frame.equals(before) and (columbus_w.sparse.toarray() == weights).all()
     assert capsys.readouterr() == ("", "")
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
-    assert "statistic" in repr(result) and "no test of isotropy" in repr(result)
+    assert "statistic" in repr(result) and "differs by direction" in result.finding
     assert "<table" in result._repr_html_()
     assert "No pair" in repr(Correlogram("y", frame, [0, 1e-3]))
 

@@ -1,8 +1,10 @@
 """What is drawn is what is reported."""
 
+import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from libpysal.weights import lat2W
 from matplotlib.quiver import Quiver
 
 import pysal_aniso as aniso
@@ -80,17 +82,53 @@ def test_scatter_takes_one_axes_or_several(wheat):
         result.plot(several[0])
 
 
-@pytest.mark.parametrize(
-    "kind, turns", [(aniso.SectorWeights, [0]), (aniso.AxisWeights, [0, 180])]
-)
-def test_each_significant_unit_has_its_arrow(columbus, columbus_w, kind, turns):
+@pytest.mark.parametrize("kind", [aniso.SectorWeights, aniso.AxisWeights])
+def test_marks_lie_on_significant_units(columbus, columbus_w, kind):
     y = columbus.CRIME.sample(frac=1, random_state=0)
     result = aniso.SectorMoranLocal(y, kind(columbus_w, columbus), seed=0)
-    (arrows,) = (c for c in result.plot(alpha=0.1).collections if isinstance(c, Quiver))
+    large = plt.subplots(figsize=(20, 20))[1]  # so that no two marks overlap
+    drawn = result.plot(large, alpha=0.1).collections
+    (marks,) = (c for c in drawn if isinstance(c, Quiver))
     marked = result.table[result.p_adjusted <= 0.1]
     places = columbus.centroid.get_coordinates().loc[marked.index]
-    np.testing.assert_allclose(arrows.get_offsets(), np.tile(places, (len(turns), 1)))
-    angles = np.radians(np.add.outer(turns, marked.angle.to_numpy()).ravel())
-    np.testing.assert_allclose(arrows.U + 1j * arrows.V, np.exp(1j * angles))
+    np.testing.assert_allclose(marks.get_offsets(), places)
+    angles = np.radians(marked.angle.to_numpy())
+    np.testing.assert_allclose(marks.U + 1j * marks.V, np.exp(1j * angles))
+    assert (marks.headlength > 0) == (kind is aniso.SectorWeights)
     bare = result.plot(alpha=1e-6, fdr=True)
     assert not any(isinstance(c, Quiver) for c in bare.collections)
+
+
+def layers(web):
+    folium = pytest.importorskip("folium")
+    own = web._children.values()
+    return {c.layer_name: c.data for c in own if isinstance(c, folium.GeoJson)}
+
+
+@pytest.mark.parametrize("crs, west", [(4326, 20), (4326, 177), (3832, 177)])
+def test_the_web_map_has_the_clusters_and_true_bearings(crs, west):
+    east, north = np.divmod(np.arange(144), 12)
+    points = gpd.points_from_xy((west + east / 2 + 180) % 360 - 180, 50 + north / 3)
+    names = [f"<b>{{{{{at}}}}}`" for at in range(144)]
+    cells = gpd.GeoDataFrame(geometry=points, index=names, crs=4326).to_crs(crs)
+    y = np.sin(east) + np.random.default_rng(0).normal(0, 0.2, 144)
+    y[0] = np.nan
+    dw = aniso.SectorWeights(lat2W(12, 12), cells)
+    with pytest.warns(aniso.DroppedDataWarning):
+        lisa = aniso.SectorMoranLocal(y, dw, 99, 0, missing="drop")
+    web = lisa.explore(alpha=0.2)
+    found, marked = layers(web), lisa.table[lisa.p_adjusted <= 0.2]
+    kinds = [unit["properties"]["cluster"] for unit in found["clusters"]["features"]]
+    assert kinds.count("high-high") == (marked.q == 1).sum() > 5
+    assert kinds[-1] == "no data" and len(kinds) == 144
+    ends = np.array(
+        [
+            mark["geometry"]["coordinates"][:2]
+            for mark in found["directions"]["features"]
+        ]
+    )
+    steps = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
+    bearings = np.exp(1j * np.radians(marked.angle.to_numpy()))
+    np.testing.assert_allclose(steps / abs(steps), bearings, atol=0.01)
+    assert np.ptp(ends[..., 0]) < 7 and "<b>{" not in web.get_root().render()
+    assert "directions" not in layers(lisa.explore(alpha=1e-6))

@@ -248,7 +248,7 @@ def test_crowded_lisa_arrows_are_thinned_and_stay_long_enough():
     ax = lisa.plot()
     (arrows,) = (c for c in ax.collections if isinstance(c, Quiver))
     marked = counties.get_coordinates()[lisa.p_adjusted <= 0.05]
-    assert 30 < arrows.N < len(marked) and 1 / arrows.scale >= 0.13
+    assert 30 < arrows.N < len(marked) and 1 / arrows.scale >= 0.2
     assert set(arrows.X) <= set(marked["x"])
     assert "overlap" in ax.get_legend().get_title().get_text()
 

@@ -1,5 +1,6 @@
 """Spatial autocorrelation by distance, direction or neighbour order."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -17,18 +18,25 @@ from pysal_aniso.explore.statistics import (
     under_independence,
 )
 from pysal_aniso.explore.sweep import sweep
-from pysal_aniso.explore.variable import VariableTable
+from pysal_aniso.explore.variable import Reading
+from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.plotting.records import CorrelogramRows
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import DirectionalWeights
+from pysal_aniso.weights.terms import Terms, placed
+
+from .table import DirectionsTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Correlogram(VariableTable):
+class Correlogram(DirectionsTable):
     r"""Spatial autocorrelation in rings of distance, with a permutation envelope.
 
     A ring links the pairs with ``lower < distance <= upper``, and its weights are
@@ -40,8 +48,7 @@ class Correlogram(VariableTable):
         C = \frac{n - 1}{2m} \frac{\sum_{ij} w_{ij} (z_i - z_j)^2}{\sum_i z_i^2}, \quad
         r = \operatorname{corr}(y, Wy).
 
-    The null hypothesis is independence, so differences between directions describe
-    anisotropy but do not test it.
+    The p-values test independence, and `finding` says whether directions differ.
 
     Parameters
     ----------
@@ -59,6 +66,8 @@ class Correlogram(VariableTable):
         The first two equal ``esda.Moran`` and ``esda.Geary`` on the ring's weights.
     directions : int, optional
         Split each ring into this many axes, the first centred on west-east.
+    population, missing, missing_codes
+        As for :class:`SectorMoran`. ``population`` may name a column too.
     isolates : {"skip", "zero"}
         Whether Pearson's r leaves out units with no neighbour in the ring, or gives
         them a lag of 0, which makes it depend on the origin of ``y``. It has no
@@ -92,8 +101,8 @@ class Correlogram(VariableTable):
         the first ring is already there, and NaN if none is.
     sim : ndarray
         The statistic under each permutation: permutations x rows.
-    n, permutations, statistic
-        The number of units, and the arguments.
+    n, dropped, permutations, statistic
+        The number of units, those that were left out, and the arguments.
 
     Examples
     --------
@@ -110,6 +119,8 @@ class Correlogram(VariableTable):
     correlation_range: float | pd.Series
     sim: np.ndarray
     statistic: str
+    # For the verdict. A model's residuals have none, since the model has its own test.
+    _map: tuple[Locations | None, Neighbours | None] = None, None
 
     def __init__(
         self,
@@ -120,6 +131,9 @@ class Correlogram(VariableTable):
         max_distance: float | None = None,
         statistic: str = "moran",
         directions: int | None = None,
+        population: ColumnLike | str | None = None,
+        missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         isolates: str = "skip",
         coincident: str = "raise",
         north: str = "auto",
@@ -137,10 +151,12 @@ class Correlogram(VariableTable):
             coincident=coincident,
             north=north,
             rule=match,
+            reading=Reading(population, missing, missing_codes),
         )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
         self._compute(linked, columns, statistic, isolates, n_jobs)
+        self._map = linked.locations, None
 
     @classmethod
     def from_weights(
@@ -152,6 +168,9 @@ class Correlogram(VariableTable):
         geometry: GeometryLike | None = None,
         statistic: str = "moran",
         directions: int | None = None,
+        population: ColumnLike | str | None = None,
+        missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         isolates: str = "skip",
         coincident: str = "raise",
         north: str = "auto",
@@ -176,9 +195,9 @@ class Correlogram(VariableTable):
         geometry : GeoDataFrame, GeoSeries or (n, 2) array, optional
             Needed for a column name as ``y``, and for ``directions`` unless ``w``
             is directional.
-        y, statistic, directions, isolates, coincident, north, match
+        y, statistic, directions, population, missing, missing_codes
             As for :class:`Correlogram`.
-        permutations, seed, n_jobs
+        isolates, coincident, north, match, permutations, seed, n_jobs
             As for :class:`Correlogram`.
 
         Examples
@@ -198,10 +217,13 @@ class Correlogram(VariableTable):
             coincident=coincident,
             north=north,
             rule=match,
+            reading=Reading(population, missing, missing_codes),
         )
         announce(linked.cautions)
         columns = linked.permuted(permutations, seed)
-        return correlogram_of(linked, columns, statistic, isolates, n_jobs)
+        result = correlogram_of(linked, columns, statistic, isolates, n_jobs)
+        result._map = linked.locations, linked.neighbours  # noqa: SLF001
+        return result
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the statistic against distance, with its envelope; return the axes."""
@@ -232,8 +254,7 @@ class Correlogram(VariableTable):
         links, edges = linked.links, linked.edges
         self.n, self.permutations = len(linked.y), columns.count - 1
         self._refits, self._unit = isinstance(columns, SimulatedDraws), linked.unit
-        self._note = linked.note
-        self._name = None if linked.y.columns is None else str(linked.y.columns[0])
+        self._note, self._variable, self.dropped = linked.note, linked.y, linked.dropped
 
         moments = sweep(links, columns, statistic, n_jobs)
         zero = columns.zero if isolates == "zero" else None
@@ -298,9 +319,22 @@ class Correlogram(VariableTable):
         return f"{self._label()} by {by}: {counted(self.n, 'unit')}{source}"
 
     def _remark(self) -> str:
-        return f"{self._finding()} {self._note}".rstrip()
+        has_verdict = self._angles is not None and self._map[0] is not None
+        verdict = self._shown_finding() if has_verdict else ""
+        return self._with_data_notes(self._of_the_rings(), verdict, self._note)
 
-    def _finding(self) -> str:
+    def _plain_weights(self) -> Terms:
+        locations, links = self._map
+        if locations is None:
+            raise ValueError(
+                "It needs a variable with its geometry, and not residuals."
+            )
+        locations = replace(locations, index=None)
+        if links is None:
+            links = automatic_weights(locations)[0]
+        return placed(links, locations, "directionless", "position")
+
+    def _of_the_rings(self) -> str:
         if not self.table["pairs"].any():
             return "No pair of units falls in any ring: check the unit of distance."
         if self.table["statistic"].isna().all():
@@ -315,7 +349,6 @@ class Correlogram(VariableTable):
             null = "the fitted model" if self._refits else "independence"
             overall = p_text(self.table["p_adjusted"].min())
             remark += f" Test of {null} over all rows: {overall}."
-            remark += "" if self._angles is None else " This is no test of isotropy."
         return remark
 
     def _reach_text(self, reach: float) -> str:

@@ -9,14 +9,19 @@ import pandas as pd
 from pysal_aniso.explore.conditional import conditional_lags, conditional_p, lag_moments
 from pysal_aniso.explore.esda_objects import as_moran_local
 from pysal_aniso.explore.sectors import read_sectors
-from pysal_aniso.explore.variable import VariableTable
+from pysal_aniso.explore.variable import Reading
 from pysal_aniso.inputs.argument_types import ColumnLike
-from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.options import check_count, check_flag, check_number
+from pysal_aniso.plotting.records import Clusters
 from pysal_aniso.resampling.pvalues import false_discovery
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 
+from .table import VariableTable
+
 if TYPE_CHECKING:
+    import folium
     from esda import Moran_Local
     from matplotlib.axes import Axes
 
@@ -39,7 +44,9 @@ class SectorMoranLocal(VariableTable):
 
     Parameters
     ----------
-    y, dw, permutations, seed, transformation, n_jobs, match
+    y, dw, permutations, seed, population, missing, missing_codes
+        As for :class:`SectorMoran`.
+    transformation, n_jobs, match
         As for :class:`SectorMoran`.
 
     Attributes
@@ -62,6 +69,8 @@ class SectorMoranLocal(VariableTable):
         degrees anticlockwise from east, whatever the reference; ``Is``, ``q``,
         ``z_rand``, ``p_sim``, ``p_adjusted``, then ``p_fdr``, which also controls the
         false discovery rate over units, and whether other directions are ``tied``.
+    dropped : Index
+        The units that were left out. They have no rows, and maps mark them.
 
     Examples
     --------
@@ -80,12 +89,17 @@ class SectorMoranLocal(VariableTable):
         permutations: int = 999,
         seed: Seed = None,
         *,
+        population: ColumnLike | None = None,
+        missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         transformation: str = "r",
         n_jobs: int = 1,
         match: str | None = None,
     ) -> None:
-        self._sectors = sectors = read_sectors(y, dw, transformation, match)
-        self.n, self._name = len(sectors.z), sectors.name
+        reading = Reading(population, missing, missing_codes)
+        self._sectors = sectors = read_sectors(y, dw, transformation, match, reading)
+        self.n, self.dropped = len(sectors.z), sectors.dropped
+        self._variable = sectors.variable
         self.permutations = check_count("permutations", permutations, 0)
         self._entropy = root_entropy(seed)
         p_sim, p_largest = conditional_p(sectors, permutations, self._entropy, n_jobs)
@@ -104,8 +118,6 @@ class SectorMoranLocal(VariableTable):
         self.z_rand = sectors.frame(scores)
         self.p_sim = sectors.frame(np.where(linked, p_sim, np.nan))
         self._angles = sectors.alignment.to_caller(sectors.angles)
-        self._both_ways = sectors.axes
-        self._locations = sectors.locations.take(sectors.alignment.positions)
         self._choose(sectors.alignment.to_caller(p_largest))
 
     def __iter__(self) -> Iterator[str]:
@@ -157,10 +169,10 @@ class SectorMoranLocal(VariableTable):
     def plot(
         self, ax: "Axes | None" = None, *, alpha: float = 0.05, fdr: bool = False
     ) -> "Axes":
-        """Map the significant units, with arrows in their strongest directions.
+        """Map the significant units, each with its strongest direction.
 
-        An arrow points at the neighbours concerned; for axes it has two heads. Where
-        many would overlap, only the unit of least p has one.
+        A line shows an axis, and an arrow points at the neighbours in a sector. Where
+        marks would overlap, only the unit of least p has one.
 
         Parameters
         ----------
@@ -174,19 +186,35 @@ class SectorMoranLocal(VariableTable):
         -------
         Axes
         """
-        from pysal_aniso.plotting.sectors import plot_lisa
+        from pysal_aniso.plotting.lisa import plot_lisa
 
+        return plot_lisa(self._clusters(alpha, fdr), ax)
+
+    def explore(
+        self, m: "folium.Map | None" = None, *, alpha: float = 0.05, fdr: bool = False
+    ) -> "folium.Map":
+        """The map of :meth:`plot` on an interactive ``folium.Map``, new or given.
+
+        Every significant unit has its mark, and pointing at a unit shows its numbers.
+        This needs ``pip install "pysal_aniso[explore]"``.
+        """
+        from pysal_aniso.plotting.lisa import explore_lisa
+
+        return explore_lisa(self._clusters(alpha, fdr), m)
+
+    def _clusters(self, alpha: float, fdr: bool) -> Clusters:
         if not self.permutations:
             raise ValueError("The map needs p-values: pass permutations=999, say.")
-        return plot_lisa(
-            self._locations,
-            self.table,
-            best=self._best,
-            directions=self._angles,
-            both_ways=self._both_ways,
-            column="p_fdr" if fdr else "p_adjusted",
+        locations = self._sectors.plain.locations
+        assert locations is not None
+        return Clusters(
+            locations=locations.take(self._sectors.alignment.positions),
+            table=self.table,
+            directions=np.where(self._best, self._angles, np.nan),
+            both_ways=self._sectors.axes,
+            column="p_fdr" if check_flag("fdr", fdr) else "p_adjusted",
             alpha=check_number("alpha", alpha, 0, 1),
-            ax=ax,
+            title=self._of_variable("Local Moran"),
         )
 
     def _caption(self) -> str:
@@ -195,10 +223,10 @@ class SectorMoranLocal(VariableTable):
 
     def _remark(self) -> str:
         if not self.permutations:
-            return ""
+            return self._with_data_notes()
         counts = self.strongest[self.p_adjusted <= 0.05].value_counts(sort=False)
         listed = ", ".join(f"{name} {count}" for name, count in counts.items())
-        return (
+        return self._with_data_notes(
             f"Units with p_adjusted <= 0.05: {listed}. Chance alone gives up to about "
             f"{0.05 * self.p_adjusted.count():.0f} in all."
         )

@@ -12,12 +12,16 @@ from pysal_aniso._kernels.simd import TILE
 from pysal_aniso.explore.draws import PermutedDraws, compare_with_draws
 from pysal_aniso.explore.esda_objects import as_moran
 from pysal_aniso.explore.sectors import read_sectors
-from pysal_aniso.explore.variable import VariableTable
+from pysal_aniso.explore.variable import Reading
 from pysal_aniso.inputs.argument_types import ColumnLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 from pysal_aniso.weights.builders import AxisWeights, SectorWeights
+from pysal_aniso.weights.terms import Terms
+
+from .table import DirectionsTable
 
 if TYPE_CHECKING:
     from esda import Moran
@@ -27,7 +31,7 @@ _ANALYTIC = "I", "EI", "VI_norm", "z_norm", "p_norm", "VI_rand", "z_rand", "p_ra
 _TASK_COLUMNS = 8 * TILE
 
 
-class SectorMoran(VariableTable):
+class SectorMoran(DirectionsTable):
     r"""Moran's I for each sector or axis.
 
     With :math:`z = y - \bar y`, and :math:`S_s` the sum of the weights of sector *s*,
@@ -36,7 +40,7 @@ class SectorMoran(VariableTable):
 
     as ``esda.Moran(y, dw[s])`` gives it. Opposite sectors hold the same pairs, so
     they differ only through their weights; axes are usually the clearer choice.
-    The null hypothesis is independence, so this is no test of isotropy.
+    The p-values test independence, and `finding` says whether the directions differ.
 
     ``result[name]`` is one direction as an ``esda.Moran``, for esda's and splot's
     plots.
@@ -48,6 +52,15 @@ class SectorMoran(VariableTable):
     permutations : int
         0 leaves the simulated attributes NaN.
     seed : int or Generator, optional
+    population : Series or array, optional
+        The people at risk, of whom `y` counts the cases. The rates are standardised by
+        empirical Bayes, as in ``esda.Moran_Rate``, so that small places do not stand
+        out by chance.
+    missing : {"raise", "drop"}
+        Whether to leave out units with a missing value, or with nobody at risk.
+    missing_codes : "auto" or list of float
+        Numbers that stand for a missing value, such as -9999. "auto" finds the usual
+        ones, and ``[]`` says that every number is real.
     transformation : {"r", "b", "o"}
         Applied to a copy of each sector, as in esda: row-standardised, binary, or
         as it is.
@@ -70,6 +83,8 @@ class SectorMoran(VariableTable):
         I under each permutation.
     table : DataFrame
         The main results, with the ``links`` and linked ``units`` of each direction.
+    dropped : Index
+        The units that were left out.
 
     Examples
     --------
@@ -96,14 +111,19 @@ class SectorMoran(VariableTable):
         permutations: int = 999,
         seed: Seed = None,
         *,
+        population: ColumnLike | None = None,
+        missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
         transformation: str = "r",
         n_jobs: int = 1,
         match: str | None = None,
     ) -> None:
         from esda import Moran
 
-        self._sectors = sectors = read_sectors(y, dw, transformation, match)
-        self.n, self._name = len(sectors.z), sectors.name
+        reading = Reading(population, missing, missing_codes)
+        self._sectors = sectors = read_sectors(y, dw, transformation, match, reading)
+        self.n, self.dropped = len(sectors.z), sectors.dropped
+        self._variable = sectors.variable
         self.permutations = check_count("permutations", permutations, 0)
         columns = PermutedDraws(
             sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
@@ -181,7 +201,7 @@ class SectorMoran(VariableTable):
             z=sectors.z,
             lags=sectors.lags * scale,
             linked=sectors.linked,
-            name=self._name or "y",
+            name=self._variable.name or "y",
             ax=ax,
         )
 
@@ -189,7 +209,11 @@ class SectorMoran(VariableTable):
         return self._of_variable("Moran's I") + f" by direction: {self._sizes()}"
 
     def _remark(self) -> str:
-        return "The null hypothesis is independence: this is no test of isotropy."
+        lead = "The p-values in the table are of independence."
+        return self._with_data_notes(lead, self._shown_finding())
+
+    def _plain_weights(self) -> Terms:
+        return self._sectors.plain
 
 
 def _moran(matrices: list[csr_array], columns: PermutedDraws) -> np.ndarray:

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from pysal_aniso.regression.moran.sector_local import SectorMoranLocal
-
-__all__ = ["SectorMoranLocal"]
