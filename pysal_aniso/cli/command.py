@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -221,18 +220,12 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _only_as_categories(formula: str) -> list[str]:
-    """The columns that the formula names in C(...), and nowhere else."""
-    from pysal_aniso.inputs.formula_syntax import possible_columns
-
-    call = r"\b(?:C|factor)\(\s*(?:`[^`]*`|[\w.]+)\s*(?=[,)])"
-    elsewhere = possible_columns(re.sub(call, "C(0", formula))
-    return [name for name in possible_columns(formula) if name not in elsewhere]
-
-
 def _reader(options: argparse.Namespace) -> "Reader":
-    from pysal_aniso.inputs.formula_syntax import uses_all_columns
-    from pysal_aniso.inputs.formulas import formula_names
+    from pysal_aniso.inputs.formulas import (
+        category_names,
+        formula_names,
+        uses_all_columns,
+    )
 
     from .tables import Reader
     from .text import check_encoding
@@ -256,7 +249,7 @@ def _reader(options: argparse.Namespace) -> "Reader":
         encoding=options.encoding,
         decimal={"point": ".", "comma": ","}.get(options.decimal),
         date_order=options.dates,
-        categories=_only_as_categories(options.formula),
+        categories=category_names(options.formula),
         boundaries=options.boundaries,
         on=options.on,
         all_columns=uses_all_columns(options.formula),

@@ -48,7 +48,6 @@ def test_the_left_side_is_arithmetic(data):
         assert_allclose(evaluate_formula(f"{left} ~ y", data).y, expected, err_msg=left)
     with pytest.raises(ValueError, match=r"write I\(a \+ b\)"):
         evaluate_formula("a + b ~ y", data)
-    assert "I(x^2)" in said(evaluate_formula("y ~ a + log(a)^2", data))
     assert not said(evaluate_formula("y ~ (a + b)^2 + I(a^2)", data))
 
 
@@ -93,6 +92,16 @@ def test_dates_as_text_count_in_days(data, layout):
     assert evaluate_formula("y ~ C(t)", text).x.shape[1] == 7
     with pytest.raises(TypeError, match="to_datetime"):
         aniso.ML_Error(text.y, text[["t"]], W)
+
+
+def test_digits_that_are_dates_get_no_slope_as_numbers(data):
+    data["t"] = pd.date_range("2002-11-08", periods=N, freq="9D").strftime("%Y%m%d")
+    data["t"] = data["t"].astype(int)
+    for term in "t", "I(t)", "scale(t)", "a:log(t)":
+        with pytest.raises(ValueError, match="look like dates.*to_datetime"):
+            evaluate_formula(f"y ~ {term}", data)
+    found = evaluate_formula("y ~ C(t // 10000) + I(t > 20030601)", data)
+    assert found.x.shape[1] == 3
 
 
 def test_ambiguous_dates_are_refused_unless_they_are_categories(data):

@@ -4,13 +4,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from libpysal.graph import Graph
 from libpysal.weights import lag_spatial, lat2W  # noqa: F401
 from numpy.testing import assert_allclose
 from scipy import stats  # noqa: F401
 
 import pysal_aniso as aniso
-from pysal_aniso.inputs import formulaic_internals
 from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.regression.design.panel import panel_from_formula
 
@@ -24,9 +22,12 @@ ROW_BY_ROW = [
     "I(a > a.mean()) + I(b / sd(b))",
     "C(k // 2) + relevel(g, 'q')",
     "pd.cut(a, [0, 2, 9])",
+    "I((a - a.mean()) / a.mean()) + I(b / len(b))",
+    "a.clip(upper=a.quantile(0.9))",
 ]
-RESCALED = ["stats.zscore(a)", "I(a / len(a))", "unit_range(a)"]
 FROM_ALL_ROWS = [
+    "stats.zscore(a)",
+    "unit_range(a)",
     "a.rank()",
     "C(pd.qcut(a, 3))",
     "pd.cut(a, 3, labels=False)",
@@ -50,6 +51,7 @@ BY_ORDER = [
     "np.arange(len(a))",
     "np.arange(36)",
     "smoothed(a)",
+    "lag_spatial(W, a)",
 ]
 
 
@@ -79,7 +81,7 @@ def evaluated(terms, data, missing="raise"):
 def test_shuffling_the_rows_never_changes_a_fit(seed):
     data = table(seed)
     shuffled = data.sample(frac=1, random_state=seed)
-    for terms in [*ROW_BY_ROW, *RESCALED, *FROM_ALL_ROWS]:
+    for terms in [*ROW_BY_ROW, *FROM_ALL_ROWS]:
         one, other = (
             aniso.ML_Lag.from_formula(f"y ~ {terms}", rows, W, match="label").params
             for rows in (data, shuffled)
@@ -93,27 +95,16 @@ def test_shuffling_the_rows_never_changes_a_fit(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_rows_regressors_do_not_depend_on_the_other_rows_asked_for(seed):
     data, new = table(seed), table(seed + 10).iloc[:12]
-    for terms in [*ROW_BY_ROW, *RESCALED, *FROM_ALL_ROWS]:
+    for terms in [*ROW_BY_ROW, *FROM_ALL_ROWS]:
         found = evaluated(terms, data)
-        for rows in data.sample(7, random_state=seed), data.tail(1):
-            expected = found.x.loc[rows.index]
-            assert_allclose(
-                found.formula.apply(rows), expected, atol=1e-9, err_msg=terms
-            )
-        if terms in FROM_ALL_ROWS and "dummies" not in terms:
+        assert_allclose(found.formula.apply(data), found.x, err_msg=terms)
+        if terms in FROM_ALL_ROWS:
             with pytest.raises(ValueError, match="from all the fitted rows together"):
                 found.formula.apply(new)
-        else:
-            whole = found.formula.apply(new)
-            assert_allclose(found.formula.apply(new[3:4]), whole[3:4], err_msg=terms)
-
-
-def test_a_rescaling_is_learnt_and_ranks_are_not_taken_for_one():
-    data, new = table(0), table(1)
-    x = evaluated("stats.zscore(a)", data).formula.apply(new)
-    assert_allclose(x.iloc[:, 0], (new.a - data.a.mean()) / data.a.std(ddof=0))
-    with pytest.raises(ValueError, match="fitted rows together"):
-        evaluated("a.rank()", data.assign(a=np.linspace(1, 5, N))).formula.apply(new)
+            continue
+        for rows in data.sample(7, random_state=seed), data.tail(1):
+            expected = found.x.loc[rows.index]
+            assert_allclose(found.formula.apply(rows), expected, 0, 1e-9, err_msg=terms)
 
 
 def test_kriging_does_not_depend_on_the_other_places():
@@ -122,7 +113,7 @@ def test_kriging_does_not_depend_on_the_other_places():
         data, geometry=gpd.GeoSeries.from_xy(data.b, data.a, crs=4326)
     )
     data = data.assign(y=np.sin(data.a) + data.y / 9).to_crs(32631)
-    formula = "y ~ stats.zscore(k) + k.rank():geometry.x + geometry.y"
+    formula = "y ~ scale(k) + k:geometry.x + geometry.y"
     model = aniso.ML_Matern.from_formula(
         formula, data, smoothness=1.5, anisotropic=False
     )
@@ -137,22 +128,6 @@ def test_rounding_in_a_mean_does_not_pass_for_an_order():
     for seed in range(5):
         x = evaluated("I(a > a.mean())", data.sample(frac=1, random_state=seed)).x
         assert x.iloc[:, 0].sum() in (12, 24)
-
-
-def test_a_spatial_lag_follows_the_labels_of_its_weights():
-    data = table(0).rename(index="unit {}".format)
-    graph = Graph.from_sparse(W.sparse, ids=list(data.index))
-    named, matrix = graph.to_W(), np.column_stack([data.a, data.b])  # noqa: F841
-    expected = pd.Series(W.sparse @ data.a, data.index)
-    shuffled = data.sample(frac=1, random_state=0)
-    for term in "graph.lag(a)", "lag_spatial(named, a)":
-        found = evaluate_formula(f"y ~ {term}", shuffled)
-        assert_allclose(found.x.iloc[:, 0], expected[shuffled.index])
-        doubled = found.formula.apply(shuffled.assign(a=2 * shuffled.a))
-        assert_allclose(doubled, 2 * found.x)
-        with pytest.raises(ValueError, match="only for the fitted table"):
-            found.formula.apply(data)
-    assert_allclose(evaluate_formula("y ~ np.abs(matrix)", data).x, np.abs(matrix))
 
 
 @pytest.fixture
@@ -176,8 +151,6 @@ def test_lags_and_differences_go_by_unit_and_period(long):
         "lag(diff(x))": (x - before).shift(axis=1),
         "I(x / lag(x) - 1)": x / before - 1,
         "C(lag(k))": k.shift(axis=1),
-        "x.groupby(id).shift()": before,
-        "x.groupby(id).cumsum()": x.cumsum(axis=1),
     }
     shuffled = long.sample(frac=1, random_state=1)
     for rows in long, shuffled, shuffled.astype({"year": str}):
@@ -189,7 +162,7 @@ def test_lags_and_differences_go_by_unit_and_period(long):
     assert panel_from_formula("y ~ C(lag(k))", long, **KEYS).names_of_x == [
         "C(lag(k))[T.1]"
     ]
-    for term in "x.shift()", "x.cumsum()", "lag(x.cumsum())", "x.groupby(year).shift()":
+    for term in "x.shift()", "x.cumsum()", "lag(x.cumsum())", "x.groupby(id).shift()":
         with pytest.raises(ValueError, match="order of the rows"):
             panel_from_formula(f"y ~ {term}", long, **KEYS)
 
@@ -219,24 +192,3 @@ def test_the_callers_series_follows_its_labels_in_a_shuffled_panel(long):
     rows = long.sample(frac=1, random_state=0)
     panel = panel_from_formula("y ~ x + outside", rows, **KEYS)
     assert_allclose(panel.x[..., 0], panel.x[..., 1])
-
-
-def test_without_formulaics_state_scale_is_still_learnt(monkeypatch):
-    monkeypatch.setattr(formulaic_internals, "_state_works", lambda: False)
-    data, new = table(0), table(1)
-    x = evaluated("scale(a)", data).formula.apply(new)
-    assert_allclose(x.iloc[:, 0], (new.a - data.a.mean()) / data.a.std())
-    with pytest.raises(ValueError, match="fitted rows together"):
-        evaluated("poly(a, 2)", data).formula.apply(new)
-
-
-def test_other_changes_in_formulaic_fall_back_or_fail_clearly(monkeypatch):
-    import formulaic
-
-    data, real = table(0), formulaic.SimpleFormula
-    expected = evaluated("a * g", data).x
-    monkeypatch.setattr(formulaic, "SimpleFormula", lambda terms: real(terms))
-    assert_allclose(evaluated("a * g", data).x, expected)
-    monkeypatch.setattr(formulaic_internals, "is_marked", lambda value: True)
-    with pytest.raises(ImportError, match="install formulaic"):
-        evaluated("log(a)", data)

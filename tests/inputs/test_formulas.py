@@ -11,8 +11,13 @@ from libpysal.weights import lat2W
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
-from pysal_aniso.inputs.formula_syntax import uses_all_columns
-from pysal_aniso.inputs.formulas import evaluate_formula, formula_names
+from pysal_aniso.inputs.formulas import (
+    Part,
+    category_names,
+    evaluate_formula,
+    formula_names,
+    uses_all_columns,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 36
@@ -84,9 +89,9 @@ def test_booleans_count_as_numbers_and_stay_conditions(data, dtype):
 def test_whole_numbers_still_name_categories_and_positions(data):
     data["cell"] = 2**60 + data.k % 2
     rates = np.arange(200) / 7
-    x = evaluate_formula("y ~ C(k // 10) + factor(cell) + rates[k - 1]", data).x
+    x = evaluate_formula("y ~ C(k // 10) + factor(cell) + rates[k % 7]", data).x
     assert list(x)[:2] == ["C(k // 10)[T.11]", f"factor(cell)[T.{2**60 + 1}]"]
-    assert_allclose(x.iloc[:, 2], rates[data.k - 1])
+    assert_allclose(x.iloc[:, 2], rates[data.k % 7])
 
 
 def test_what_r_users_type(data):
@@ -134,6 +139,10 @@ def test_a_dot_is_every_other_column_but_the_geometry(data):
     names = formula_names("y ~ log(a.b) + as.factor(`c d`) + poly(e, degree=2) + .")
     assert {"y", "a.b", "c d", "e"} <= set(names)
     assert not {"log", "degree", "2"} & set(names)
+    assert category_names("y ~ C(a) + factor(`b c`):d + C(d) + C(e > 1)") == [
+        "a",
+        "b c",
+    ]
 
 
 def test_dates_and_durations_count_in_days(data):
@@ -189,7 +198,7 @@ def test_the_callers_series_keep_their_labels_and_arrays_their_order(data):
     for term, message in {
         "shorter": "missing values.*rows 5 of columns 'shorter'",
         "foreign": "labels of foreign",
-        "other": "another order",
+        "other": "Cannot evaluate",
     }.items():
         with pytest.raises(ValueError, match=message):
             evaluate_formula(f"y ~ {term}", data)
@@ -236,3 +245,115 @@ def test_stray_text_inside_a_call_is_named(formula):
     data = pd.DataFrame({"y": [1.0, 2, 4], "a": ["3", "about 5", "7"]}, list("pqr"))
     with pytest.raises(ValueError, match="'a' looks numeric.*'about 5' in row 'q'"):
         evaluate_formula(formula, data)
+
+
+def test_rs_functions_give_rs_columns(data):
+    data = data.assign(z=data.k / 50, n=data.k % 3 * 5, p=data.a > 3)
+    a, b, z, n, g, p = (data[name] for name in "abzngp")
+    for terms, expected in {
+        "pmax(a, b, z) + pmin(a, b, z)": [
+            f([a, b, z], axis=0) for f in (np.max, np.min)
+        ],
+        "I(a * (k %% 3)) + I((a * k) %/% 3)": [a * (data.k % 3), a * data.k // 3],
+        "I(-k %% 7 + a)": [(-data.k) % 7 + a],
+        "relevel(factor(g), ref=2)": [g == "p", g == "r"],
+        "relevel(factor(n), ref='5')": [n == 0, n == 10],
+        "factor(n, levels=c('10', '99', '5', '0'))": [n == 5, n == 0],
+        "as.character(n)": [n == 10, n == 5],  # in the order of text
+        "as.numeric(as.character(factor(n)))": [n],
+        "C(g, contr.sum)": [1.0 * (g == own) - (g == "r") for own in "pq"],
+        "a * p": [a, p, a * p],
+        "a:C(p)": [a * ~p, a * p],
+        "a / g": [a, a * (g == "q"), a * (g == "r")],
+        "I(a / sum(a))": [a / a.sum()],
+    }.items():
+        assert_allclose(regressors(terms, data), np.transpose(expected), err_msg=terms)
+    x = regressors("factor(n, levels=c(10, 0))", data, "drop").iloc[:, 0]
+    assert_allclose(x, n.map({10: 0, 0: 1}))
+
+
+@pytest.mark.parametrize(
+    ("terms", "remedy"),
+    {
+        "I(a * k %% 3)": "parentheses",
+        "I(a / -k^2 %/% 3)": "parentheses",
+        "I(k & n)": "take conditions",
+        "I(k | n)": "take conditions",
+        "I(~k)": "take conditions",
+        "I(p | p == p)": "parentheses",
+        "I(!p)": "write ~x",
+        "a %in% g": "a:b",
+        "I(k %in% c(1, 2))": "isin",
+        "relevel(factor(n), ref=2)": "in quotes",
+        "relevel(factor(n), ref=0)": "in quotes",
+        "ifelse(k == '101', a, b)": "text with a number",
+        "ifelse(log(b) > 0, a, b)": "no value in some rows",
+        "a:p": r"C\(p\)",
+        "0 + I(a > 2)": "as.numeric",
+        "a + log(a)^2": r"I\(x\^2\)",
+        "2 * a": r"I\(x / 100\)",
+        "a / 100": r"I\(x / 100\)",
+        "(a - 1)": "end the formula with - 1",
+        "a + (1 | g)": r"C\(group\)",
+        "max(a, b)": "pmax",
+        "I(a / sum(a, b))": "Cannot evaluate",
+        "cut(a, 3)": "'cut' is not defined",
+    }.items(),
+)
+def test_what_python_would_read_otherwise_than_r_is_refused(data, terms, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        regressors(terms, data.assign(n=data.k % 3, p=data.a > 3))
+
+
+def test_a_name_may_hold_anything(data):
+    for name in "depth (~m)", "a | b", "5% + 'x'", "Intercept", "offset(k)", "a:b":
+        table = data.assign(**{name: data.a})
+        found = evaluate_formula(f"log(`{name}`) ~ `{name}` + b", table)
+        assert list(found.x) == [name, "b"] and found.constant
+        assert_allclose(found.y, np.log(found.x[name]))
+        response = found.formula.response
+        assert response.is_logged and list(response.columns.values()) == [name]
+
+
+def test_inner_scopes_see_the_formulas_names(data):
+    terms = "a.apply(lambda v: np.log(tenth(v))) + I([tenth(v) for v in a])"
+    expected = [10 * np.log(data.a), data.a**10]
+    assert_allclose(regressors(terms, data), np.transpose(expected))
+
+
+def test_a_column_keeps_the_type_that_it_had_in_the_fit(data):
+    codes = data.k % 3 * 5
+    kinds = [codes, codes * 1.0, codes.astype("category"), codes.astype(str)]
+    for term, fitted in ("n", kinds[2]), *(("C(n)", own) for own in kinds[2:]):
+        found = evaluate_formula(f"y ~ {term}", data.assign(n=fitted))
+        for new in kinds:
+            assert_allclose(found.formula.apply(data.assign(n=new)[:2]), found.x[:2])
+    for term in "n", "C(n)", "C(n // 2)", "I(n > 0)":
+        found = evaluate_formula(f"y ~ {term}", data.assign(n=codes))
+        for new in kinds[1:3]:
+            assert_allclose(found.formula.apply(data.assign(n=new)), found.x)
+    with pytest.raises(ValueError, match="'n' held values such as"):
+        found.formula.apply(data.assign(n="five"))
+    found = evaluate_formula("y ~ C(p)", data.assign(p=codes > 0))
+    assert_allclose(found.formula.apply(data.assign(p=1.0 * (codes > 0))), found.x)
+
+
+@pytest.mark.parametrize("term", ["g", "a:C(g, contr.sum)", "relevel(g, 'q')"])
+def test_unseen_classes_can_be_collected_in_place_of_an_error(data, term):
+    found, unseen = evaluate_formula(f"y ~ {term}", data), {}
+    x = found.formula.apply(data.assign(g=data.g.replace("q", "z")), unseen)
+    assert unseen == {"g": ["z"]}
+    assert_allclose(x, found.x.where(data.g != "q", axis=0))
+    assert found.formula.apply(data.assign(g="z"), {}).isna().all(axis=None)
+
+
+def test_equal_terms_have_one_meaning(data):
+    def fitted(terms):
+        return evaluate_formula(f"y ~ {terms}", data).formula
+
+    one, other = fitted("a * b + log(a) + g"), fitted("b * `a` + I(np.log(a)) + C(g)")
+    assert set(one.meanings.values()) == set(other.meanings.values())
+    assert one.meanings["g[T.r]"] == (Part("g", "r", "p"),)
+    assert fitted("relevel(factor(g), 'q')").references == {"g": "q"}
+    assert fitted("C(g, Treatment('r'))").references == {"g": "r"}
+    assert not fitted("0 + g + poly(a, 2)").references

@@ -1,12 +1,9 @@
 """The caution for a response that a Poisson or binomial model would suit better."""
 
-import keyword
-from collections.abc import Hashable
-
 import numpy as np
 
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.inputs.formulas import FittedFormula
+from pysal_aniso.inputs.formulas import FittedFormula, quoted
 from pysal_aniso.inputs.ratios import look_like_counts
 
 TOPIC = "family"
@@ -32,9 +29,7 @@ def response_cautions(
     if not len(values):
         return []
     low, high = values.min(), values.max()
-    left, _, right = (
-        part.strip() for part in (formula.text if formula else "y~").partition("~")
-    )
+    left, right = (formula.response.text, formula.right_text) if formula else ("y", "")
     further = ""
     if low < high and ((values == low) | (values == high)).all():
         fact = f"{name} is binary, so this describes a linear model of a probability."
@@ -47,7 +42,7 @@ def response_cautions(
             f"{name} is a ratio of {top} to {bottom}, and is modelled as if it were"
             f" equally precise whatever {bottom} is."
         )
-        top, bottom = _quoted(top), _quoted(bottom)
+        top, bottom = quoted(top), quoted(bottom)
         if is_share:
             family, left = "binomial", f"cbind({top}, {bottom} - {top})"
         else:
@@ -76,8 +71,3 @@ def response_cautions(
         further = ""
     remedy = f"Call {with_formula.format(better, option)}.{further}"
     return [Caution(AnisoWarning, fact, remedy, TOPIC)]
-
-
-def _quoted(column: Hashable) -> str:
-    name = str(column)
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

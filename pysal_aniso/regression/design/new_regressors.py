@@ -1,5 +1,6 @@
 """The regressors and the offset of a regression on places, at further places."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import geopandas as gpd
@@ -51,7 +52,12 @@ def as_in_data(design: LocatedDesign, on_map: np.ndarray) -> gpd.array.GeometryA
 
 
 class NewRegressors:
-    """What the caller gave for some places. A missing value stays NaN."""
+    """What the caller gave for some places. A missing value stays NaN.
+
+    A class that the fit has not seen is an error if ``strict``, and so is an infinite
+    value. Otherwise such a row is NaN too: ``at_places`` then marks it in ``unusable``,
+    and lists its class in ``unseen``.
+    """
 
     def __init__(
         self,
@@ -60,7 +66,11 @@ class NewRegressors:
         geometry: Any,
         x: Any = None,
         offset: Any = None,
+        strict: bool = True,
     ) -> None:
+        self.unseen: dict[str, list[Hashable]] = {}
+        self.unusable = np.zeros(len(places.labels), bool)
+        self._collected = None if strict else self.unseen
         self.design, self._places, self._offset = design, places, offset
         self._formula, self._is_from_x = design.sample.formula, x is not None
         if self._formula and isinstance(x, pd.Series):
@@ -84,7 +94,17 @@ class NewRegressors:
             else:
                 on_map = places.conversion.shapes_on_map(places.shapes)
                 shapes = gpd.array.from_shapely(on_map, crs_of(self.design.locations))
-        return self._regressors(shapes), self._offsets(shapes)
+        x, offset = self._regressors(shapes), self._offsets(shapes)
+        if self._formula is not None:
+            self.unusable |= np.isnan(x.sum(axis=1) + offset) & ~self._lacks_values()
+        return x, offset
+
+    def _lacks_values(self) -> np.ndarray:
+        """The places with a gap in what the caller gave for the formula."""
+        gaps, needed = np.zeros(len(self.unusable), bool), needed_columns(self.design)
+        for table in self._tables:
+            gaps |= table.filter(needed).isna().any(axis=1).to_numpy()
+        return gaps
 
     def within(
         self, row: int, xy: np.ndarray, own: tuple[np.ndarray, np.ndarray]
@@ -101,10 +121,10 @@ class NewRegressors:
         rows = np.full(len(xy), row)
         if isinstance(self._given, pd.DataFrame):
             table = self._with_shapes(self._given.iloc[rows], shapes)
-            x = self.design.regressors(self._formula.apply(table).to_numpy())
+            x = self.design.regressors(self._columns(table).to_numpy())
         if (source := self._offset_table()) is not None:
             table = self._with_shapes(source.iloc[rows], shapes)
-            offset = np.asarray(self._formula.offset(table), float)
+            offset = np.asarray(self._formula.offset(table, self._collected), float)
         return x, offset
 
     def _in_order(self, values: Any, name: str = "x") -> Any:
@@ -144,11 +164,11 @@ class NewRegressors:
                 f"x must have a row for each of the {count} places and a column "
                 f"for each of {some(names)}, not shape {table.values.shape}."
             )
-        return self.design.regressors(_finite_or_missing(table))
+        return self.design.regressors(self._finite_or_missing(table))
 
     def _columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if self._formula is not None:
-            return self._formula.apply(frame)
+            return self._formula.apply(frame, self._collected)
         names, frame = self.design.recipe.names_of_x, frame.rename(columns=str)
         if self._is_from_x and not set(names) & set(frame) and names[:1] == ["var_1"]:
             return frame
@@ -176,7 +196,8 @@ class NewRegressors:
                 raise ValueError("The model was fitted without an offset. Pass none.")
             return np.zeros(count)
         if self._formula is not None and (table := self._offset_table()) is not None:
-            offset = self._formula.offset(self._with_shapes(table, shapes))
+            table = self._with_shapes(table, shapes)
+            offset = self._formula.offset(table, self._collected)
         elif offset is None:
             raise ValueError(
                 "The model has an offset. Pass its values at the new places as offset=."
@@ -187,7 +208,7 @@ class NewRegressors:
             offset = self._in_order(offset, "offset")
         column = as_column(offset, "offset")
         self._require_rows(len(column), count, "offset")
-        return _finite_or_missing(column)[:, 0]
+        return self._finite_or_missing(column)[:, 0]
 
     @staticmethod
     def _require_rows(rows: int, places: int, name: str) -> None:
@@ -196,10 +217,12 @@ class NewRegressors:
                 f"{name} must have a row for each of the {places} places, not {rows}."
             )
 
-
-def _finite_or_missing(table: Table) -> np.ndarray:
-    table.require_finite(allow_missing=True)
-    return table.values
+    def _finite_or_missing(self, table: Table) -> np.ndarray:
+        if self._collected is None:
+            table.require_finite(allow_missing=True)
+        infinite = np.isinf(table.values)
+        self.unusable |= infinite.any(axis=1)
+        return np.where(infinite, np.nan, table.values)
 
 
 def extrapolation_cautions(design: LocatedDesign, x: np.ndarray) -> list[Caution]:

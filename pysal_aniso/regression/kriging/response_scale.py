@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gamma, hyp1f1, ndtri
 
-from pysal_aniso.inputs.formula_syntax import parse, symbols_in
+from pysal_aniso.inputs.formulas import read_response, symbols_in
 
 _BASES = {"log": np.e, "log1p": np.e, "log2": 2.0, "log10": 10.0}
 _ROOTS = {"sqrt": 2.0, "cbrt": 3.0}
@@ -86,11 +86,8 @@ def read_scale(formula: str, data: pd.DataFrame, y: pd.Series) -> ResponseScale 
     If it reads one column, the way back is checked against that column and ends at it.
     Otherwise it ends at the argument of the logarithm or the root, less any constants.
     """
-    syntax = parse(formula.partition("~")[0] + "~ 1", list(data.columns), [])
-    try:
-        code = ast.parse(syntax.left[0].factors[0].expr.strip(), mode="eval").body
-    except SyntaxError:
-        return None
+    response = read_response(formula, data.columns)
+    code = ast.parse(response.code, mode="eval").body
     code, slope, intercept = _without_constants(code)
     if (curve := _curve_of(code)) is None:
         return None
@@ -98,7 +95,7 @@ def read_scale(formula: str, data: pd.DataFrame, y: pd.Series) -> ResponseScale 
     scale = replace(scale, slope=scale.slope * slope, intercept=scale.slope * intercept)
     symbols = symbols_in(argument)
     if len(symbols) == 1:
-        column = pd.to_numeric(data[syntax.columns[symbols[0]]], errors="coerce")
+        column = pd.to_numeric(data[response.columns[symbols[0]]], errors="coerce")
         return _ending_at(scale, column.to_numpy(float, na_value=np.nan), y.to_numpy())
     rest, factor, shift = _without_constants(argument)
     if _curve_of(rest) is not None:

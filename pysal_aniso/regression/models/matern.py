@@ -24,10 +24,7 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.regression.design.located import read_located
-from pysal_aniso.regression.design.unsupported import (
-    refuse_several_responses,
-    refuse_unsupported,
-)
+from pysal_aniso.regression.design.unsupported import refuse_unsupported
 from pysal_aniso.regression.estimators.field import intervals
 from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -267,7 +264,6 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         The geometry is that of ``data`` unless one is given. The formula runs as Python
         code, and ``options`` are those of the constructor.
         """
-        refuse_several_responses(formula, data, options.get("family", "gaussian"))
         variables, options = formula_arguments(formula, data, options)
         if geometry is None and not isinstance(data, gpd.GeoDataFrame):
             raise TypeError("data has no geometry. Pass a GeoDataFrame, or geometry=.")

@@ -1,71 +1,70 @@
 """Which terms of a formula are endogenous, and what instruments them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso._warnings import AnisoWarning, Caution, Noted
+from pysal_aniso.inputs.labels import positions_in
+from pysal_aniso.inputs.values import as_table
 
-from .formula_sides import FittedFormula
-from .formula_syntax import Syntax, symbols_in
-from .labels import positions_in
-from .values import as_table
+from .fitted import FittedFormula
+from .syntax import Syntax, Term, shown, symbols_in
 
 
-def with_endogenous_terms(syntax: Syntax) -> Syntax:
+def with_endogenous_terms(syntax: Syntax) -> Noted[Syntax]:
     """Move to yend each term that is built from an endogenous variable.
 
     A product such as p:g gets the products of q with g as further instruments.
     """
-    from formulaic.parser.types import Term
-
-    if both := [term for term in syntax.endogenous if term in syntax.right]:
-        raise ValueError(
-            f"{some(map(syntax.term_text, both))} is in both x and yend. A regressor is"
-            " either exogenous or endogenous: leave it out of the formula."
-        )
     causes = _endogenous_variables(syntax)
 
-    def is_endogenous(term: Any) -> bool:
+    def is_endogenous(term: Term) -> bool:
         return any(cause <= _variables(term) for cause in causes)
 
+    def listed(terms: list[Term]) -> str:
+        return some(":".join(shown(c, syntax.typed) for c in term) for term in terms)
+
+    if both := [term for term in syntax.endogenous if is_among(term, syntax.right)]:
+        raise ValueError(
+            f"{listed(both)} is in both x and yend. A regressor is either exogenous or"
+            " endogenous: leave it out of the formula."
+        )
     for role, terms in ("q", syntax.instruments), ("The offset", syntax.offsets):
         if built := list(filter(is_endogenous, terms)):
             raise ValueError(
-                f"{role} must be exogenous, but {some(map(syntax.term_text, built))} is"
-                " built from a variable in yend. Leave it out."
+                f"{role} must be exogenous, but {listed(built)} is built from a"
+                " variable in yend. Leave it out."
             )
-    moved = list(filter(is_endogenous, syntax.right))
+    moved, added = list(filter(is_endogenous, syntax.right)), list[Term]()
     if not moved:
-        return syntax
-    added: list[Any] = []
+        return syntax, []
     for term in moved:
-        others = [
-            factor
-            for factor in term.factors
-            if not any(cause & set(symbols_in(factor.expr)) for cause in causes)
-        ]
+        others = [c for c in term if not any(own & _variables((c,)) for own in causes)]
         for instrument in syntax.instruments if others else ():
-            product = Term([*instrument.factors, *others])
-            if product not in syntax.right + syntax.instruments + added:
+            product = tuple(dict.fromkeys([*instrument, *others]))
+            if not is_among(product, syntax.right + syntax.instruments + added):
                 added.append(product)
     fact = (
-        f"The terms {some(map(syntax.term_text, moved))} are built from a variable in"
-        " yend, so they were treated as endogenous too."
+        f"The terms {listed(moved)} are built from a variable in yend, so they were"
+        " treated as endogenous too."
     )
     if added:
-        fact += f" The instruments {some(map(syntax.term_text, added))} were added."
+        fact += f" The instruments {listed(added)} were added."
     remedy = "To choose their instruments yourself, list the terms in yend."
     return replace(
         syntax,
         right=[term for term in syntax.right if term not in moved],
         endogenous=syntax.endogenous + moved,
         instruments=syntax.instruments + added,
-        cautions=[*syntax.cautions, Caution(AnisoWarning, fact, remedy)],
-    )
+    ), [Caution(AnisoWarning, fact, remedy)]
+
+
+def is_among(term: Term, terms: list[Term]) -> bool:
+    return set(term) in map(set, terms)
 
 
 def require_instruments(endogenous: list[str], q: pd.DataFrame | None) -> None:
@@ -78,7 +77,7 @@ def require_instruments(endogenous: list[str], q: pd.DataFrame | None) -> None:
         )
 
 
-def require_exogenous(formula: FittedFormula, yend: Any) -> None:
+def require_exogenous(formula: FittedFormula, yend: ArrayLike) -> None:
     """Refuse a formula that reads a variable whose values were passed as yend."""
     variables, given = formula.variables, as_table(yend, "yend")
     if len(given) != len(variables):
@@ -98,8 +97,8 @@ def require_exogenous(formula: FittedFormula, yend: Any) -> None:
             )
 
 
-def _variables(term: Any) -> frozenset[str]:
-    return frozenset(symbols_in(" ".join(factor.expr for factor in term.factors)))
+def _variables(term: Term) -> frozenset[str]:
+    return frozenset(symbols_in(*term))
 
 
 def _endogenous_variables(syntax: Syntax) -> list[frozenset[str]]:

@@ -1,0 +1,256 @@
+"""What a formula's code can call: R's functions, and guards for its operators."""
+
+import ast
+import operator
+from collections.abc import Hashable, Iterable
+from functools import reduce
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pysal_aniso._display import some
+from pysal_aniso._warnings import Message
+from pysal_aniso.inputs.values import NUMERIC, as_days, as_times
+
+from .syntax import CLASS_MAKERS, FormulaError, called, symbols_in
+
+Value = TypeVar("Value")
+
+_YES = {"yes", "y", "true", "t", "present", "positive", "success", "1", "1.0"}
+_NO = {"no", "n", "false", "f", "absent", "negative", "failure", "0", "0.0"}
+_ON_NUMBERS = {"bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize"}
+_PRODUCTS = {"pow", "mul", "multiply", "prod", "cumprod", "dot"}  # as methods
+_COMPARISONS = dict(zip("Eq NotEq Lt LtE Gt GtE".split(), "eq ne lt le gt ge".split()))
+
+
+class Guarded(ast.NodeTransformer):
+    """Sends operands and arguments through the guards of ``FUNCTIONS``.
+
+    The code that ``Columns`` keeps something for gets a number: its place in
+    ``parts``.
+    """
+
+    def __init__(self) -> None:
+        self.parts: list[str] = []
+
+    def factor(self, code: str) -> str:
+        inner = self.visit(ast.parse(code, mode="eval").body)
+        return ast.unparse(_call("_factor", self._key(code), inner))
+
+    def _key(self, code: str) -> ast.Constant:
+        self.parts.append(code)
+        return ast.Constant(len(self.parts) - 1)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Pow):
+            return _call("_power", node.left, node.right)
+        if not isinstance(node.op, ast.Mod | ast.FloorDiv | ast.LShift | ast.RShift):
+            is_logic = isinstance(node.op, ast.BitAnd | ast.BitOr)
+            guard = "_condition" if is_logic else "_wide"
+            node.left, node.right = _call(guard, node.left), _call(guard, node.right)
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        guard = "_condition" if isinstance(node.op, ast.Invert) else "_wide"
+        return ast.UnaryOp(node.op, _call(guard, self.visit(node.operand)))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        name = _COMPARISONS.get(type(node.ops[0]).__name__)
+        if name is None or len(node.ops) > 1:
+            return node
+        return _call("_compare", ast.Constant(name), node.left, *node.comparators)
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        code, arguments = ast.unparse(node), list(map(ast.unparse, node.args))
+        name = getattr(node.func, "attr", called(node))
+        is_method = bool(symbols_in(node.func))
+        self.generic_visit(node)
+        ufunc = getattr(np, name, None)
+        if called(node) in CLASS_MAKERS and arguments:
+            node.args[0] = _call("_classes", self._key(arguments[0]), node.args[0])
+        elif isinstance(node.func, ast.Attribute) and is_method:
+            if name in _PRODUCTS:
+                node.func.value = _call("_wide", node.func.value)
+        elif name in _ON_NUMBERS or isinstance(ufunc, np.ufunc):
+            if not name.startswith("bitwise"):
+                node.args = [_call("_numbers", own) for own in node.args]
+        elif name != "as_character":
+            node.args = [_call("_argument", own) for own in node.args]
+        return _call("_learnt", self._key(code), node)
+
+    def visit_Lambda(self, node: ast.expr) -> ast.expr:
+        """formulaic's names cannot be seen from a scope inside the code."""
+        return _call("_inner", self._key(ast.unparse(node)))
+
+    visit_ListComp = visit_DictComp = visit_GeneratorExp = visit_Lambda
+
+
+def _call(name: str, *arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
+
+
+def as_plain(column: pd.Series) -> pd.Series:
+    """A column with numbered rows, in the widest of NumPy's dtypes of its kind."""
+    if column.dtype == "geometry":
+        return gpd.GeoSeries(column.array)
+    column = column.reset_index(drop=True).rename(None)
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "boolean" and not column.hasnans:
+        return pd.Series(column.to_numpy(bool))
+    if kind == "integer" and not column.hasnans and column.abs().max() < 2**63:
+        return pd.Series(column.to_numpy(np.int64))
+    if kind in NUMERIC:
+        return pd.Series(column.to_numpy(float, na_value=np.nan))
+    return column.astype(object) if kind == "string" else as_times(column)
+
+
+def as_classes(values: ArrayLike) -> pd.Series:
+    """Values that name classes. Whole numbers do so alike in every dtype."""
+    column = as_plain(pd.Series(values))
+    if column.dtype == float and (column.dropna() % 1 == 0).all():
+        return column.astype("Int64")
+    return column
+
+
+def numbers(value: Value) -> Value:
+    """Whole numbers and booleans as floats, and times as days."""
+    return _wide(as_days(value) if isinstance(value, pd.Series) else value)
+
+
+def yes_or_no(column: pd.Series) -> pd.Series:
+    """A column of words such as "yes" and "no" as 1 and 0; any other as it is."""
+    if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
+        return column
+    words = {own: str(own).strip().lower() for own in column.dropna().unique()}
+    if not set(words.values()) <= _YES | _NO:
+        return column
+    scores = {own: float(word in _YES) for own, word in words.items()}
+    return column.astype(object).map(scores).astype(float)
+
+
+def _wide(value: Value, kinds: str = "biu") -> Value:
+    """Numbers as float64, in which products do not overflow."""
+    if isinstance(value, pd.Series | np.ndarray | np.generic):
+        return value.astype(float) if value.dtype.kind in kinds else value
+    return value
+
+
+def _power(base: ArrayLike, exponent: ArrayLike) -> ArrayLike:
+    if all(np.asarray(side).dtype == bool for side in (base, exponent)):
+        raise TypeError("^ is a power here. For an exclusive or, write a != b")
+    return operator.pow(numbers(base), numbers(exponent))
+
+
+def _condition(value: ArrayLike) -> ArrayLike:
+    """On other numbers, Python's &, | and ~ work bit by bit, and R's do not."""
+    if not np.isin(value, [0, 1]).all():
+        raise TypeError("&, | and ~ take conditions in parentheses: (a > 0) & (b > 0)")
+    return np.not_equal(value, 0)
+
+
+def _compare(name: str, *sides: ArrayLike) -> ArrayLike:
+    """Python would say False where R converts a number to text, or gives NA."""
+    kinds = {pd.api.types.infer_dtype(np.ravel(side)) for side in sides}
+    if "string" in kinds and kinds & NUMERIC:
+        raise TypeError("it compares text with a number. Quote text, and no numbers")
+    if any(np.any(pd.isna(side)) for side in sides):
+        raise ValueError(
+            "it compares something that has no value in some rows, such as the"
+            " logarithm of a negative number. Compute the condition as a column"
+        )
+    return getattr(operator, name)(*sides)
+
+
+def _factor(x: pd.Series, levels: Iterable[Hashable] | None = None) -> pd.Series:
+    """As in R, a value that is not among the levels is missing."""
+    if levels is None:
+        return x
+    known = {key: own for own in x.cat.categories for key in (str(own), own)}
+    return x.cat.set_categories([known[own] for own in levels if own in known])
+
+
+def _coded(
+    x: pd.Series, contrasts: Any = None, *, levels: Iterable[Hashable] | None = None
+) -> object:
+    from formulaic.transforms import C
+
+    classes = _factor(x, levels)
+    return classes if contrasts is None else C(classes, contrasts)
+
+
+def _relevel(x: pd.Series, ref: str | int) -> pd.Series:
+    """As in R, text names the reference class, and a number counts the classes."""
+    levels = list(x.cat.categories)
+    names = list(map(str, levels))
+    place = names.index(str(ref)) + 1 if str(ref) in names else None
+    if type(ref) is int and 1 <= ref <= len(levels) and place in (None, ref):
+        place = ref
+    elif type(ref) is int or place is None:
+        raise ValueError(f"ref must name a class, in quotes: {some(names)}")
+    return x.cat.reorder_categories([levels.pop(place - 1), *levels])
+
+
+def _as_numeric(x: ArrayLike) -> pd.Series:
+    return pd.to_numeric(numbers(pd.Series(x)).astype(object)).astype(float)
+
+
+def _offset(x: ArrayLike) -> pd.Series:
+    if np.ndim(x) != 1 or (values := numbers(pd.Series(x))).dtype != float:
+        raise TypeError("offset(...) must hold one number for each row")
+    return values
+
+
+def _response(x: ArrayLike) -> pd.Series:
+    fact = "The left side of the formula must be one numeric variable"
+    if np.ndim(x) != 1:
+        raise FormulaError(f"{fact}. Fit each response on its own.")
+    values = numbers(yes_or_no(as_plain(pd.Series(x))))
+    if values.dtype == float:
+        return values
+    classes = values.dropna().unique()
+    fact += f", but has the classes {some(classes)}."
+    if len(classes) == 2:
+        fact += f" Say which is the success, as in I(y == {some(classes[:1])}) ~ x."
+        raise FormulaError(fact)
+    remedy = "Convert text with pandas.to_numeric."
+    raise FormulaError(Message(fact, remedy, "not numeric"))
+
+
+# Beside formulaic's own, such as I, poly and scale. Each takes R's arguments or fewer.
+FUNCTIONS: dict[str, object] = {
+    **{name: getattr(np, name) for name in "sqrt sin cos tan log1p expm1".split()},
+    **{name: getattr(np, name) for name in "floor sign pi".split()},
+    "log": lambda x, base=np.e: np.log(x) / np.log(base),
+    "exp10": lambda x: 10.0 ** numbers(x),
+    "ceiling": np.ceil,
+    "pmin": lambda *values: reduce(np.minimum, map(numbers, values)),
+    "pmax": lambda *values: reduce(np.maximum, map(numbers, values)),
+    "sum": lambda x: sum(x),
+    "mean": lambda x: np.mean(x),
+    "median": lambda x: np.median(x),
+    "sd": lambda x: np.std(x, ddof=1),
+    "ifelse": lambda test, yes, no: np.where(test, yes, no),
+    "c": lambda *values: list(values),
+    "C": _coded,
+    "factor": _factor,
+    "as_factor": lambda x: x,
+    "relevel": _relevel,
+    "as_character": lambda x: as_classes(x).astype(object).map(str, "ignore"),
+    "as_numeric": _as_numeric,
+    "as_integer": lambda x: np.trunc(_as_numeric(x)),
+    "offset": _offset,
+    **dict.fromkeys(("TRUE", "T"), True),
+    **dict.fromkeys(("FALSE", "F"), False),
+    "_response": _response,
+    "_wide": _wide,
+    "_argument": lambda x: _wide(x, "iu"),
+    "_numbers": numbers,
+    "_power": _power,
+    "_condition": _condition,
+    "_compare": _compare,
+}
