@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from pysal_aniso._display import row_text, some
+from pysal_aniso._display import row_text
 from pysal_aniso._warnings import Caution, CoordinateWarning, Message
 
 from .centroids import centres_in, centroids, repaired
@@ -308,16 +308,17 @@ def _locate_numbers(geometry: Any, north: str) -> Locations:
         return Locations(xy)
     swapped, angles = read_columns(geometry.columns)
     found = Locations(xy[:, ::-1].copy() if swapped else xy, index=index)
-    if north == "grid" or not (angles and _could_be_degrees(found.xy)):
+    if north == "grid" or not angles or np.abs(xy).max() > 360:
         return found
-    if north == "true":
-        return replace(found, frame=own_frame(CRS(4326)))
-    return _cautioned(
-        replace(found, settled=True),
-        f"The columns {some(geometry.columns)} have no CRS, so they are treated as"
-        " planar. If they are degrees, that distorts bearings and distances.",
-        "Pass north='true' if they are degrees, and north='grid' if they are not.",
-    )
+    names = " and ".join(map(repr, map(str, geometry.columns)))
+    if not _could_be_degrees(found.xy):
+        raise ValueError(
+            f"The columns {names} are named as degrees, but some are off the globe."
+            " Look for swapped columns; if they are planar, pass north='grid'."
+        )
+    note = f"The columns {names} were read as degrees; north='grid' makes them planar."
+    note *= north == "auto"
+    return replace(found, frame=own_frame(CRS(4326)), settled=True, note=note)
 
 
 def _locate_shapes(shapes: gpd.GeoSeries, north: str) -> Locations:

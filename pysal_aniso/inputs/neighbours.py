@@ -12,12 +12,11 @@ from libpysal.weights import WSP, W
 from scipy import sparse
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution, announce
+from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.locations import Locations
 
 from .labels import (
     Alignment,
-    ambiguity,
     check_match,
     is_ambiguous,
     is_positional,
@@ -26,13 +25,16 @@ from .labels import (
 )
 from .row_order import closer, scattered
 
-_SCATTERED = Caution(
-    AnisoWarning,
+_SCATTERED = Message(
     "The weights do not seem to fit the geometry: neighbours are about as far apart as"
-    " any two units. If the rows were reordered after the weights were built, the"
-    " results are wrong.",
+    " any two units, as when rows are reordered after the weights are built.",
     "Build the weights again from these rows, with use_index=True. If the links are"
-    " meant to be long, say with match= how the rows meet them.",
+    " meant to be long, pass match='position'.",
+    "row order",
+)
+_SAY_WHICH = (
+    "Pass match='position' if the weights were built from the rows in their present"
+    " order, or match='label' if the rows were sorted afterwards."
 )
 
 
@@ -46,7 +48,7 @@ class Neighbours:
     alias: pd.Index | None = None  # the geometry's labels, when they are not the ids
     original_sums: np.ndarray | None = None  # row sums before standardising, if known
     confirmed_by: pd.Index | None = None  # a table whose match to the units is settled
-    cautions: tuple[Caution, ...] = ()  # doubts about how the geometry was matched
+    has_long_links: bool = False  # and the caller has said that they are meant
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -84,41 +86,33 @@ class Neighbours:
     ) -> Alignment:
         """Match data with this index and length to the units.
 
-        ``rule`` is the caller's ``match``. The alignment carries any cautions.
+        ``rule`` is the caller's ``match``. Without it, an order in doubt is refused.
         """
         check_match(rule)
-        doubts = self.cautions if rule is None else ()
-        if index is not None and rule is None and is_ambiguous(index, self.labels):
-            # Labels that were settled stay so through sorting, but not a reset index.
-            known, counts = self.confirmed_by, is_positional(index)
-            if known is None or (counts and not is_positional(known)):
-                rule = "position" if counts and is_positional(self.ids) else "label"
-                doubts += (ambiguity(name, rule),)
+        if rule is None and self.is_in_doubt(index):
+            raise ValueError(Message(_two_orders(name), _SAY_WHICH, "row order"))
         if index is not None and rule == "position" and rows == len(self):
             require_unique(index, name)
-            return Alignment(index, np.arange(rows), doubts)
+            return Alignment(index, np.arange(rows))
         exact = rule == "label"
-        found = match(index, rows, self.ids, name, alias=self.alias, exact=exact)
-        return replace(found, cautions=doubts)
+        return match(index, rows, self.ids, name, alias=self.alias, exact=exact)
 
-    def align(
-        self, index: pd.Index | None, rows: int, name: str, rule: str | None = None
-    ) -> Alignment:
-        """As :meth:`matched`, for an entry point: the cautions are announced."""
-        alignment = self.matched(index, rows, name, rule)
-        announce(alignment.cautions)
-        return alignment
+    align, cautions = matched, ()
+
+    def is_in_doubt(self, index: pd.Index | None) -> bool:
+        """Whether rows so labelled could meet the units by label or by position."""
+        if index is None or not is_ambiguous(index, self.labels):
+            return False
+        # Labels that were settled stay so through sorting, but not a reset index.
+        known = self.confirmed_by
+        return known is None or (is_positional(index) and not is_positional(known))
 
     def order_of(self, labels: pd.Index | None, rows: int, name: str) -> np.ndarray:
-        """Where each unit is in a second set of weights. Doubts are announced.
-
-        ``match`` is about data, so here it is no remedy. Doubts about the geometry are
-        left to where the data meet these weights.
-        """
-        found = replace(self, cautions=()).matched(labels, rows, name)
-        remedy = "Build both from the rows in one order, or with ids of their own."
-        announce(doubt._replace(remedy=remedy) for doubt in found.cautions)
-        return np.argsort(found.positions)
+        """Where each unit is in a second set of weights, which ``match`` is not for."""
+        if self.is_in_doubt(labels):
+            remedy = "Build both from the rows in one order, or with ids of their own."
+            raise ValueError(Message(_two_orders(name), remedy))
+        return np.argsort(self.matched(labels, rows, name).positions)
 
     def labelled(self, alignment: Alignment) -> "Neighbours":
         """These weights, knowing for good which unit each of these labels means."""
@@ -184,6 +178,13 @@ class Neighbours:
         )
         weight = pd.Series(np.insert(matrix.data, at, 0.0), links, name="weight")
         return Graph(weight, is_sorted=True)
+
+
+def _two_orders(name: str) -> str:
+    return (
+        f"The labels of {name} and of the weights are both 0 to n - 1, but in different"
+        " orders, as after sorting a table, so which row is which unit is in doubt."
+    )
 
 
 def as_neighbours(w: Any, name: str = "w", ids: pd.Index | None = None) -> Neighbours:
@@ -270,11 +271,15 @@ def place(
 ) -> tuple[Neighbours, Locations]:
     """The locations in the order of the weights, which learn their labels.
 
-    ``rule`` is the caller's ``match``. Doubts stay with the weights, as ``cautions``.
+    ``rule`` is the caller's ``match``.
     """
     index = locations.index
     found = _by_links(neighbours, index, locations.xy, "geometry", rule)
-    placed = replace(neighbours, cautions=found.cautions)
+    placed = neighbours
+    if rule is not None and scattered(
+        neighbours.matrix, found.to_weights(locations.xy)
+    ):
+        placed = replace(neighbours, has_long_links=True)
     # Default positions that meet default positions leave an alias as it is.
     if index is not None and (
         neighbours.alias is None
@@ -299,11 +304,8 @@ def settled(neighbours: Neighbours, data: Any) -> Neighbours:
     corners = data.geometry.bounds.to_numpy()  # cheap, and NaN where there is no shape
     points = (corners[:, :2] + corners[:, 2:]) / 2
     found = _by_links(neighbours, data.index, points, "data", None)
-    if is_ambiguous(data.index, neighbours.labels):
-        neighbours = neighbours.labelled(found)
-    elif found.cautions == neighbours.cautions:
-        return neighbours
-    return replace(neighbours, cautions=found.cautions)
+    is_new = is_ambiguous(data.index, neighbours.labels)
+    return neighbours.labelled(found) if is_new else neighbours
 
 
 def _by_links(
@@ -314,16 +316,19 @@ def _by_links(
     rule: str | None,
 ) -> Alignment:
     """Match located rows to the units. Where labels leave doubt, short links decide."""
-    found = neighbours.matched(index, len(points), name, rule)
     if rule is not None:
-        return found
+        return neighbours.matched(index, len(points), name, rule)
     if index is not None and is_ambiguous(index, neighbours.labels):
         by_label = neighbours.matched(index, len(points), name, "label")
         verdict = closer(neighbours.matrix, by_label.to_weights(points), points)
-        if verdict is None:
-            return found
-        found = by_label if verdict else Alignment(index, np.arange(len(points)))
+        if verdict is not None:
+            rule = "label" if verdict else "position"
+    found = neighbours.matched(index, len(points), name, rule)
     unlabelled = index is None or is_positional(neighbours.labels)
-    if unlabelled and scattered(neighbours.matrix, found.to_weights(points)):
-        return replace(found, cautions=(_SCATTERED,))
+    if (
+        unlabelled
+        and not neighbours.has_long_links
+        and scattered(neighbours.matrix, found.to_weights(points))
+    ):
+        raise ValueError(_SCATTERED)
     return found

@@ -55,7 +55,7 @@ class Estimator(Protocol):
     """A way to estimate one process on one design. It works on demand."""
 
     name: str  # for the summary
-    methods: tuple[str, ...]  # of testing, the usual one first; "wald" comes free
+    methods: tuple[str, ...]  # the textbook tests, the usual one first
     design: Design
     process: Process
 
@@ -99,6 +99,13 @@ class CountEstimator(Estimator, Protocol):
 
     def working_response(self) -> np.ndarray:
         """What the robust test takes for y: standardised residuals under isotropy."""
+
+
+class InstrumentedEstimator(Estimator, Protocol):
+    """One whose sample has endogenous regressors."""
+
+    def unexplained_by_instruments(self) -> np.ndarray:
+        """What the instruments leave of each column of the design."""
 
 
 def of_counts(estimator: Estimator) -> CountEstimator | None:

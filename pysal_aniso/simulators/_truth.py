@@ -36,7 +36,7 @@ def read_regressors(
 ) -> tuple[np.ndarray, Alignment]:
     """x in the order of the weights."""
     table = as_table(np.empty((terms.n, 0)) if x is None else x, "x", dates=True)
-    alignment = terms.neighbours.align(table.index, len(table), "x", match)
+    alignment = terms.neighbours.matched(table.index, len(table), "x", match)
     table.require_finite()
     return alignment.to_weights(table.values), alignment
 

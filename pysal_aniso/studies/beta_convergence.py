@@ -8,10 +8,13 @@ from scipy.special import ndtr
 from scipy.stats import linregress
 
 from pysal_aniso._display import Tabular, p_text, some
+from pysal_aniso._warnings import announced
 from pysal_aniso.inputs.argument_types import ColumnLike
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.design.sample import read_sample
+from pysal_aniso.regression.inference.hypotheses import LEVEL
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 from .model_selection import ModelSelection, select_model
@@ -40,7 +43,14 @@ class BetaConvergence(Tabular):
         line = linregress(selection.lag.x[:, 1], selection.lag.y[:, 0])
         fits = selection.lag, selection.error
         beta = np.array([line.slope, *(fit.betas[1, 0] for fit in fits)])
-        error = np.array([line.stderr, *(fit.std_err[1] for fit in fits)])
+        of_line = line.stderr
+        if selection.lag.robust:
+            x, y = (
+                v - v.mean() for v in (selection.lag.x[:, 1], selection.lag.y[:, 0])
+            )
+            variances = (y - line.slope * x) ** 2 / (1 - 1 / len(x) - x**2 / (x @ x))
+            of_line = np.sqrt(x**2 @ variances) / (x @ x)
+        error = np.array([of_line, *(fit.std_err[1] for fit in fits)])
         speed = -np.log1p(np.where(beta > -1, beta, np.nan)) / periods
         half_life = np.divide(
             np.log(2), speed, out=np.full(3, np.inf), where=~(speed <= 0)
@@ -59,7 +69,7 @@ class BetaConvergence(Tabular):
             float, chosen[["beta", "speed", "half_life"]]
         )
         evidence = f"beta = {self.beta:.3g}, {p_text(chosen['p_value'])}"
-        if not chosen["p_value"] < 0.05:
+        if not chosen["p_value"] < LEVEL:
             verdict = f"There is no clear convergence or divergence ({evidence})."
         elif self.beta > 0:
             verdict = f"The units diverge ({evidence})."
@@ -97,8 +107,11 @@ def beta_convergence(
     *,
     periods: float = 1,
     alpha: float = 0.05,
+    robust: str | None = "white",
+    unit_free: bool = True,
     islands: str = "warn",
     missing: str = "raise",
+    missing_codes: MissingCodes = "auto",
     match: str | None = None,
 ) -> BetaConvergence:
     r"""Regress growth on the initial level, choosing the model by :func:`select_model`.
@@ -111,7 +124,7 @@ def beta_convergence(
     ----------
     y0, y1 : array or Series
         Positive levels at the start and at the end.
-    w, alpha, islands, missing, match
+    w, alpha, robust, unit_free, islands, missing, missing_codes, match
         As for :func:`select_model`.
     periods : float
         The time T between them, in the unit wanted for the speed and the half-life.
@@ -131,7 +144,11 @@ def beta_convergence(
     for name, levels in ("y0", y0), ("y1", y1):
         column = as_column(levels, name)
         column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
-        values = column.values[:, 0]
+        values = announced(
+            without_codes(
+                name, column.values[:, 0], column.rows, missing_codes, missing
+            )
+        )
         if (values <= 0).any():
             raise ValueError(
                 f"{name} must be positive to have a logarithm, and is not in rows"
@@ -144,7 +161,13 @@ def beta_convergence(
             else pd.Series(np.log(values), column.index)
         )
     pair = read_sample(
-        logs[0], logs[1], [terms], "drop", roles=("y0", "y1"), match=match
+        logs[0],
+        logs[1],
+        [terms],
+        "drop",
+        roles=("y0", "y1"),
+        match=match,
+        missing_codes=(),
     )
     start, end = (
         pd.Series(pair.alignment.to_caller(v), pair.alignment.index)
@@ -157,6 +180,9 @@ def beta_convergence(
         alpha=alpha,
         islands=islands,
         missing=missing,
+        missing_codes=(),
+        robust=robust,
+        unit_free=unit_free,
         match=match,
         name_y="growth",
         name_x=["log_initial"],

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso._warnings import announce
-from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.labels import Alignment, is_positional
 from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample
-from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.regression.results.cautions import OUTSIDE, weak_identification
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.isotropy import IsotropyTest, isotropy_by
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import ModelWeights, as_terms
@@ -33,7 +33,7 @@ _OTHER_WEIGHTS = (
 def isotropy_test(
     fit: Any,
     dw: ModelWeights,
-    method: str = "lr",
+    method: str = "robust",
     *,
     replications: int = 999,
     resample: str = "parametric",
@@ -51,16 +51,16 @@ def isotropy_test(
     dw : DirectionalWeights or dict
         Built on the weights of the fit; others are refused.
     method, replications, resample, seed, n_jobs
-        As for :meth:`SpatialModel.isotropy_test`. The score test makes no directional
-        fit. A fit by moments has no likelihood, so for it "lr" means its usual test:
-        Wald's if it has a lag of y, and otherwise the score test.
+        As for :meth:`SpatialModel.isotropy_test`. The robust and the score test make no
+        directional fit. A fit by moments has no likelihood, so for it "lr" means
+        its usual test: Wald's if it has a lag of y, and otherwise the score test.
 
     Examples
     --------
     >>> import pysal_aniso as aniso
     >>> plots, w = aniso.datasets.load_wheat()
     >>> fit = aniso.ML_Error(plots["yield"], None, w)
-    >>> aniso.isotropy_test(fit, aniso.AxisWeights(w, plots), "score").p_value < 0.01
+    >>> aniso.isotropy_test(fit, aniso.AxisWeights(w, plots)).p_value < 0.01
     True
     """
     if isinstance(fit, Coefficients) and not isinstance(fit, Result):
@@ -80,13 +80,14 @@ def isotropy_test(
     )
     if method == "lr" and method not in estimator.methods:
         method = estimator.methods[0]
-    test, cautions = bootstrap.bootstrap_test(
-        estimator,
+    test, cautions = isotropy_by(
         method,
-        replications=replications,
-        resample=resample,
-        seed=seed,
-        n_jobs=n_jobs,
+        estimator,
+        lambda: IsotropyTest(estimator)(estimator),
+        replications,
+        resample,
+        seed,
+        n_jobs,
     )
     if method != "robust":  # which rests on no fit
         fitted = estimator.isotropic if method == "score" else estimator
@@ -105,10 +106,11 @@ def _from_own(fit: Fit, dw: Any) -> Estimator:
         raise ValueError("This fit is directional already. Call its isotropy_test().")
     terms = as_terms(dw, "dw")
     if terms.n == len(whole.y):
-        # No doubt about the match is passed on: the weights are compared below.
-        rows = whole.blocks[0].neighbours.matched(
-            terms.neighbours.labels, terms.n, "dw"
-        )
+        own, labels, rule = whole.blocks[0].neighbours, terms.neighbours.labels, None
+        if own.is_in_doubt(labels):  # a wrong guess shows when the weights are compared
+            is_bare = is_positional(labels) and is_positional(own.ids)
+            rule = "position" if is_bare else "label"
+        rows = own.matched(labels, terms.n, "dw", rule)
         terms = terms.reordered(np.argsort(rows.positions))
         if len(fit.design.dropped):
             terms = terms.subset(fit.design.kept)
@@ -145,7 +147,9 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     recipe = RegressorRecipe(
         list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1]))
     )
-    return model_named(likelihoods[type(fit)]).on(Design(sample, sample, recipe, x))
+    return model_named(likelihoods[type(fit)]).on(
+        Design(sample, sample, recipe, x), robust=False
+    )
 
 
 def _require_same_weights(fit: Any, terms: Terms) -> None:

@@ -1,7 +1,7 @@
 """Choosing among OLS, the lag model and the error model."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,17 @@ from scipy import sparse
 
 from pysal_aniso._display import Tabular, p_text
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
-from pysal_aniso.inputs.options import check_number
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.options import check_flag, check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.sample import read_sample
+from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.diagnostics import diagnose
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.error import ML_Error
 from pysal_aniso.regression.models.lag import ML_Lag
-from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel, is_robust
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import announce_fit, fit_of, present
 from pysal_aniso.sparse.pattern import Pattern
@@ -32,23 +34,39 @@ _COLUMNS = ["statistic", "df", "p_value", "logll", "aic"]
 class LagOrError:
     """The isotropic lag and error fits of a design, and which the tests prefer."""
 
-    def __init__(self, design: Design, alpha: float) -> None:
+    def __init__(
+        self,
+        design: Design,
+        alpha: float,
+        *,
+        unit_free: bool = True,
+        robust: bool = True,
+    ) -> None:
         terms = design.sample.blocks[0]
         self.design, plain = design, design.with_terms(terms.plain)
-        self.fits = {n: Fit(model_named(n).on(plain)) for n in ("lag", "error")}
-        self.ols = ols = diagnose(
-            design.sample.y, design.x, terms.neighbours.matrix, design.offset
-        )
+        lagged = plain.unit_free() if unit_free else plain
+        self.fits = {
+            name: Fit(model_named(name).on(own, robust=robust))
+            for name, own in (("lag", lagged), ("error", plain))
+        }
+        self.unit_free, data = unit_free, design.sample.y
+        w = terms.neighbours.matrix
+        self.ols = ols = diagnose(data, design.x, w, design.offset)
+        multipliers = ols.multipliers
+        if lagged.x.shape[1] > design.x.shape[1]:  # so that the choice is unit-free too
+            multipliers = diagnose(data, lagged.x, w, design.offset).multipliers
         k = design.x.shape[1]
         self.rows = rows = {
             "OLS": _height(ols.logll, k),
             "Moran's I of residuals": {"statistic": ols.moran, "p_value": ols.moran_p},
         }
-        for name, statistic in ols.multipliers.items():
+        for name, statistic in multipliers.items():
             rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
-        by_aic = _lower_aic(*(fit.estimate.logll for fit in self.fits.values()))
+        by_aic = _lower_aic(
+            *(fit.estimate.logll - len(fit.names) for fit in self.fits.values())
+        )
         for name, fit in self.fits.items():
-            rows[f"{name} model"] = _height(fit.estimate.logll, k + 1)
+            rows[f"{name} model"] = _height(fit.estimate.logll, len(fit.names))
             tested = fit if by_aic else self.fits["lag"]  # a tie needs testing once
             for title, method in ("LR", "lr"), ("Wald", "wald"):
                 rows[f"{title} {name}"] = _row(
@@ -56,6 +74,16 @@ class LagOrError:
                 )
         rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
         self.preferred, reason = _decide(rows, alpha, by_aic)
+        if robust and self.preferred != "ols":
+            # The LM tests take variances as equal, and reject too often if they differ.
+            tested = self.fits[self.preferred].estimator
+            check = hypotheses.dependence(tested, "robust")[0]
+            if check.p_value >= alpha:
+                self.preferred = "ols"
+                reason = (
+                    "an LM test rejects, but not once unequal variances are allowed for"
+                    f" ({p_text(check.p_value)})"
+                )
         self.spatial = self.preferred
         if self.preferred == "ols":
             self.spatial = by_aic or "error"
@@ -80,7 +108,7 @@ class ModelSelection(Tabular):
         The preferred one with the weights as given; if OLS is preferred, the one with
         the lower AIC.
     isotropy : HypothesisTest or None
-        The LR test of ``model``; None with plain weights.
+        The default test of ``model``; None with plain weights.
     moran_mean, moran_variance : float
         Moments of the residuals' Moran's I under independence.
     """
@@ -99,7 +127,10 @@ class ModelSelection(Tabular):
         self.isotropy = None
         self.recommendation = choice.sentence
         if len(choice.design.sample.blocks[0]) > 1:
-            fit = Fit(choice.fits[choice.spatial].estimator.on(choice.design))
+            design = choice.design
+            if choice.unit_free and choice.spatial == "lag":
+                design = design.unit_free()
+            fit = Fit(choice.fits[choice.spatial].estimator.on(design))
             self.model, self.isotropy = present(type(self.model), fit), fit.isotropy
             height = _height(fit.estimate.logll, len(fit.names))
             rows[f"isotropy of the {choice.spatial} model"] = (
@@ -132,8 +163,11 @@ def select_model(
     w: ModelWeights,
     *,
     alpha: float = 0.05,
+    robust: str | None = "white",
+    unit_free: bool = True,
     islands: str = "warn",
     missing: str = "raise",
+    missing_codes: MissingCodes = "auto",
     match: str | None = None,
     name_y: str | None = None,
     name_x: list[str] | None = None,
@@ -142,11 +176,12 @@ def select_model(
 
     If neither LM test rejects, OLS stands. If one does, its model is chosen. If both
     do, the robust LM tests decide, and AIC where they cannot. Without regressors the
-    two are usually one model, and the error model is named.
+    two are usually one model, and the error model is named. Unless ``robust`` is
+    None, OLS also stands if allowing for unequal variances leaves no dependence.
 
     Parameters
     ----------
-    y, x, islands, missing, match, name_y, name_x
+    y, x, robust, unit_free, islands, missing, missing_codes, match, name_y, name_x
         As for :class:`SpatialModel`.
     w : weights
         The choice is made with the plain W. With directional weights, the chosen model
@@ -164,8 +199,24 @@ def select_model(
     'lag'
     """
     check_number("alpha", alpha, 0, 1)
-    sample = read_sample(y, x, [as_terms(w)], missing, name_y, name_x, match=match)
-    selection = ModelSelection(LagOrError(prepare(sample, islands=islands), alpha))
+    sample = read_sample(
+        y,
+        x,
+        [as_terms(w)],
+        missing,
+        name_y,
+        name_x,
+        match=match,
+        missing_codes=missing_codes,
+    )
+    selection = ModelSelection(
+        LagOrError(
+            prepare(sample, islands=islands),
+            alpha,
+            unit_free=check_flag("unit_free", unit_free),
+            robust=is_robust(robust),
+        )
+    )
     if selection.isotropy is None:  # not for the report, which has its own test
         selection.recommendation += (
             " Pass directional weights to test whether dependence has a direction."
@@ -193,7 +244,9 @@ def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     shared = both.known_factor(np.array([rho, 0])).traces.sum() / rho
     own = (system.null_products + system.null_cross_products).item()
     slope = errors @ (w @ errors) / np.mean(errors**2)
-    score = slope**2 / (own - shared**2 * lag.covariance[-1, -1])
+    estimator = cast(MaximumLikelihood, lag.estimator)
+    information = estimator.likelihood.information(estimator.peaks.peak.point)
+    score = slope**2 / (own - shared**2 / information.profile.item())
     return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
 
 

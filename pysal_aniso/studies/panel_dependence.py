@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,18 +28,17 @@ from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample, locations_of
 from pysal_aniso.regression.models.by_name import model_named
-from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel, is_robust
 from pysal_aniso.regression.results.cautions import (
     NEAR_BOUNDARY,
     boundary_remedy,
     weak_identification,
 )
-from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
-from .pooled_fit import Pooled, PooledFit, PooledLikelihood
+from .pooled_fit import Deviations, PeriodFit, Pooled, PooledFit
 from .unit_trends import fit_trends
 
 if TYPE_CHECKING:
@@ -67,8 +67,9 @@ class PanelDependence(Tabular):
         Give each period its own mean. Without it, a shock common to all units counts
         as dependence and pushes the estimates to the boundary.
     unit, period, value : column names, optional
-    information : {"expected", "observed"}
-    match : {"label", "position"}, optional
+    method : {"robust", "lr"}
+        The test of isotropy in ``table``, as in :meth:`SpatialModel.isotropy_test`.
+    robust, information, match, missing_codes
         As for :class:`SpatialModel`.
 
     Attributes
@@ -77,9 +78,6 @@ class PanelDependence(Tabular):
         Periods x terms.
     sig2, logll, isotropic : Series
         By period. ``isotropic`` is the one coefficient of the isotropic fit.
-    table : DataFrame
-        By period: ``units``, ``sig2``, ``logll``, the LR test of isotropy
-        (``statistic``, ``df``, ``p_value``), ``converged`` and ``near_boundary``.
     models : dict
         The fitted model of each period.
     pooled : PooledFit
@@ -104,21 +102,24 @@ class PanelDependence(Tabular):
         w: ModelWeights,
         model: str = "car",
         trend: int | None = 1,
-        period_effects: bool = False,
+        period_effects: bool = True,
         *,
         unit: Hashable | None = None,
         period: Hashable | None = None,
         value: Hashable | None = None,
+        method: str = "robust",
+        robust: str | None = "white",
         information: str = "expected",
         match: str | None = None,
         missing_codes: MissingCodes = "auto",
     ) -> None:
         self._kind = model_named(check_choice("model", model, ("car", "error")))
         check_flag("period_effects", period_effects)
+        self._method = check_choice("method", method, ("robust", "lr"))
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
         links = self._terms.neighbours
-        self._alignment = match_panel(panel, links, match, lenient=True)
+        self._alignment = match_panel(panel, links, match)
         announce(self._alignment.cautions)
         panel = replace(panel, index=self._alignment.index)
         panel.require_finite(allow_missing=True)
@@ -126,34 +127,47 @@ class PanelDependence(Tabular):
         panel = replace(panel, values=announced(values))
         periods = panel.periods
         coefficients, residuals = np.empty((len(panel), 0)), panel.values
+        trends = np.full(residuals.shape, np.nan)
         if trend is not None:
-            coefficients, residuals = fit_trends(
+            coefficients, trends = fit_trends(
                 panel, check_count("trend", trend, 0), period_effects
             )
+            residuals = panel.values - trends
             # What rounding leaves of an exact trend is no data.
             residuals[np.abs(residuals) < 1e-12 * np.abs(panel.values)] = 0
         self.trend = pd.DataFrame(coefficients, panel.index).add_prefix("t")
         self.residuals = pd.DataFrame(residuals, panel.index, periods)
+        rows = self._alignment
+        data = Deviations(
+            rows.to_weights(residuals),
+            rows.to_weights(trends),
+            rows,
+            coefficients.shape[1],
+        )
         with threads_for(len(self._terms.system.values)):
             self._fit_periods(
-                self._alignment.to_weights(residuals),
-                periods,
-                period_effects,
-                information,
+                data, periods, period_effects, information, is_robust(robust)
             )
         self._tabulate(periods)
         announce(self._cautions(period_effects))
 
     def _fit_periods(
-        self, residuals: np.ndarray, periods: pd.Index, constant: bool, information: str
+        self,
+        data: Deviations,
+        periods: pd.Index,
+        constant: bool,
+        information: str,
+        robust: bool,
     ) -> None:
+        residuals = data.values
         self.models: dict[Hashable, SpatialModel] = {}
         self._skipped: dict[Hashable, str] = {}
         subsets: dict[bytes, list[Terms]] = {
             np.ones(len(residuals), bool).tobytes(): [self._terms] * 2
         }
-        recipe, parts = RegressorRecipe([], bool(constant), []), []
-        for label, y in zip(periods, residuals.T):
+        recipe, parts = RegressorRecipe([], bool(constant), []), {}
+        fits: dict[int, PeriodFit] = {}
+        for at, (label, y) in enumerate(zip(periods, residuals.T)):
             seen = ~np.isnan(y)
             whole = Sample(
                 y, np.empty((len(y), 0)), [self._terms], self._alignment, str(label)
@@ -176,23 +190,24 @@ class PanelDependence(Tabular):
             except ValueError as error:
                 self._skipped[label] = str(error)
                 continue
-            estimator = self._kind.on(design, information)
-            fit = Fit(estimator)
+            estimator = self._kind.on(design, information, robust)
+            fits[at] = fit = PeriodFit(estimator)
             self.models[label] = present(self._kind.model, fit)
             _ = fit.covariance, fit.near_boundary  # while its factor is at hand
             if len(terms) < len(all_terms):
                 estimator = estimator.on(
                     replace(design, sample=replace(sample, blocks=[all_terms]))
                 )
-            parts.append(estimator.likelihood)
+            parts[at] = estimator.likelihood
         if not self.models:
             raise ValueError(
                 f"No period can be fitted. {next(iter(self._skipped.values()), '')}"
             )
-        self._pooled = Pooled(PooledLikelihood(parts, self._terms), information)
+        self._pooled = Pooled(parts, self._terms, data, information, robust)
         self.pooled = PooledFit(self._pooled)
-        for part in parts:
-            part.process.release()
+        for at, fit in fits.items():
+            fit.pooled, fit.position = self._pooled, at
+            parts[at].process.release()
 
     def _tabulate(self, periods: pd.Index) -> None:
         names, rows = self._terms.names, []
@@ -214,19 +229,32 @@ class PanelDependence(Tabular):
                     for name in ("sig2", "logll", "converged", "near_boundary")
                 }
                 row |= {"units": fit.n, "isotropic": fit_of(fit).isotropic_level}
-                if len(own) > 1:
-                    row |= vars(fit.isotropy_test())
             rows.append(row)
         self.spatial, self.std_err = (pd.DataFrame(v, periods, names) for v in values)
-        columns = (
-            "units sig2 logll statistic df p_value converged near_boundary isotropic"
+        columns = "units sig2 logll converged near_boundary isotropic".split()
+        self._fits = pd.DataFrame(rows, periods, columns)
+        self.isotropic = self._fits.pop("isotropic")
+        self.sig2, self.logll = self._fits["sig2"].copy(), self._fits["logll"].copy()
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By period: ``units``, ``sig2``, ``logll``, the test of isotropy
+        (``statistic``, ``df``, ``p_value``), ``converged`` and ``near_boundary``.
+        """
+        fits = [self.models.get(label) for label in self._fits.index]
+        rows = [
+            vars(fit.isotropy_test(self._method))
+            if fit is not None and fit_of(fit).process.is_directional
+            else {}
+            for fit in fits
+        ]
+        tests = pd.DataFrame(rows, self._fits.index, ["statistic", "df", "p_value"])
+        return pd.concat(
+            [self._fits.iloc[:, :3], tests, self._fits.iloc[:, 3:]], axis=1
         )
-        self.table = pd.DataFrame(rows, periods, columns.split())
-        self.isotropic = self.table.pop("isotropic")
-        self.sig2, self.logll = self.table["sig2"].copy(), self.table["logll"].copy()
 
     def _cautions(self, period_effects: bool) -> Iterator[Caution]:
-        table, links = self.table[self.table["units"] > 0], self._terms.neighbours
+        table, links = self._fits[self._fits["units"] > 0], self._terms.neighbours
         if links.islands.any():
             yield Caution(
                 IslandWarning,
@@ -277,7 +305,7 @@ class PanelDependence(Tabular):
         """Draw each term's coefficient over time, with its 95% band."""
         from pysal_aniso.plotting.studies import plot_periods
 
-        edge = self.table["near_boundary"].to_numpy()
+        edge = self._fits["near_boundary"].to_numpy()
         return plot_periods(self.spatial, self.std_err, self.pooled.spatial, edge, ax)
 
     def plot_trend(
@@ -302,7 +330,7 @@ class PanelDependence(Tabular):
         return plot_trend(locations, self.trend[f"t{power}"].to_numpy(), power, ax)
 
     def _caption(self) -> str:
-        periods = counted(len(self.table), "period")
+        periods = counted(len(self._fits), "period")
         return f"{self._kind.model.__name__} in each of {periods}"
 
     def _frame(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """One set of spatial coefficients for all periods of a panel."""
 
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -8,14 +9,20 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular
+from pysal_aniso._warnings import Noted, announced
+from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.estimators.ml.estimator import METHODS
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood, unit_directions
 from pysal_aniso.regression.estimators.ml.optimiser import Iterate
+from pysal_aniso.regression.estimators.ml.sandwich import rescaling
 from pysal_aniso.regression.estimators.ml.starts import Peaks
 from pysal_aniso.regression.inference import hypotheses
-from pysal_aniso.regression.inference.covariance import Information, InverseInformation
+from pysal_aniso.regression.inference.covariance import Information, invert_definite
+from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.results import direction
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.isotropy import Isotropy, by_verdict, is_uneven
 from pysal_aniso.weights.terms import Terms
 
 
@@ -91,28 +98,80 @@ def _first_like(part: Likelihood, parts: list[Likelihood]) -> int:
     )
 
 
-class Pooled:
-    """The highest peak of a pooled likelihood."""
+@dataclass(frozen=True, eq=False)
+class Deviations:
+    """A panel less each unit's trend."""
 
-    def __init__(self, likelihood: PooledLikelihood, information: str) -> None:
-        self.likelihood, self.peaks = likelihood, Peaks(likelihood)
+    values: np.ndarray  # units x periods, in the order of the weights, with gaps
+    trends: np.ndarray  # likewise; NaN if none was fitted
+    alignment: Alignment
+    spent: int  # the coefficients of each trend
+
+
+class Pooled:
+    """The highest peak of a pooled likelihood.
+
+    ``parts`` has the likelihood of each period that is fitted, by its position.
+    """
+
+    def __init__(
+        self,
+        parts: dict[int, Likelihood],
+        terms: Terms,
+        data: Deviations,
+        information: str,
+        robust: bool,
+    ) -> None:
+        self.parts, self.terms, self.data = parts, terms, data
+        self.likelihood = likelihood = PooledLikelihood(list(parts.values()), terms)
+        self.peaks = Peaks(likelihood)
         point = self.peaks.peak.point
-        profile = partial(likelihood.information, point, information)
-        covariance = InverseInformation(information, profile).matrix
-        self.direction = direction.Direction(likelihood.terms, point.r, covariance)
+        self._profile = likelihood.information(point, information).profile
+        covariance = self._sandwich if robust else invert_definite(self._profile)
+        self.direction = direction.Direction(terms, point.r, covariance)
         self.near_boundary = any(
             p.process.near_boundary(point.r) for p in likelihood.parts
         )
 
-    def isotropy(self, method: str) -> hypotheses.HypothesisTest:
-        terms, r, covariance = self.direction[:3]
-        rows = terms.division.isotropy
+    @cached_property
+    def _sandwich(self) -> np.ndarray:
+        """Each link's products are summed over time, so deviations may persist."""
+        r, seen = self.peaks.peak.point.r, ~np.isnan(self.data.values)
+        pattern, sums, counts = self.terms.system.pattern, 0.0, 0.0
+        for at, part in self.parts.items():
+            point = part.evaluate(r, r)
+            assert point is not None
+            own = part.process.local_filter(r, part.y - part.x @ part.beta(point))
+            errors = np.zeros(len(seen))
+            errors[seen[:, at]] = own / np.sqrt(np.mean(own**2))
+            sums += errors[pattern.rows] * errors[pattern.columns]
+            counts += np.mean(seen[pattern.rows, at] & seen[pattern.columns, at])
+        inverse = invert_definite(self._profile)
+        half = inverse @ rescaling(self.terms.system, np.square(sums) / counts)
+        return half @ self._profile @ half.T
+
+    @cached_property
+    def tested(self) -> Isotropy:
+        """The default test: Wald's on the sandwich, unless the links are uneven."""
+        rows, values = self.terms.division.isotropy, self.data.values
         hypotheses.require_directions(len(rows) > 0)
-        if check_choice("method", method, METHODS) == "wald":
+        if is_uneven(LinkTerms(self.terms, rows)):
+            return by_verdict(self.terms, values, np.empty((*values.shape, 0)))
+        return Isotropy(self._test("robust", self._sandwich), [])
+
+    def isotropy(self, method: str) -> Noted[hypotheses.HypothesisTest]:
+        if check_choice("method", method, ("robust", *METHODS)) == "robust":
+            return self.tested[:2]
+        return self._test(method, self.direction.covariance), []
+
+    def _test(self, method: str, covariance: np.ndarray) -> hypotheses.HypothesisTest:
+        rows, r = self.terms.division.isotropy, self.direction.r
+        hypotheses.require_directions(len(rows) > 0)
+        if method in ("robust", "wald"):
             statistic = hypotheses.wald(rows @ r, rows @ covariance @ rows.T)
         else:
             statistic = self.peaks.statistic(rows, np.zeros(len(rows)), method)[0]
-        null = hypotheses.isotropy_null([terms])
+        null = hypotheses.isotropy_null([self.terms])
         return hypotheses.chi_squared(statistic, len(rows), null, method)
 
     @property
@@ -121,16 +180,22 @@ class Pooled:
             return "The pooled fit did not converge."
         if not self.peaks.likelihood.is_directional:
             return ""
-        test = self.isotropy("lr")
-        evidence = f"pooled {hypotheses.brief(test)}"
-        return direction.direction_finding(self.direction, test.p_value, evidence)
+        sentence = direction.direction_finding(self.direction, self.tested)
+        return f"Over all periods, {sentence[0].lower()}{sentence[1:]}"
+
+
+class PeriodFit(Fit):
+    """The fit of one period, which knows the panel that it belongs to."""
+
+    pooled: Pooled
+    position: int
 
 
 class PooledFit(Tabular):
     """The coefficients that fit all periods of a :class:`PanelDependence` best.
 
-    Each period keeps its own variance. Periods count as independent, so standard errors
-    are too small if a unit's deviations from its trend persist.
+    Each period keeps its own variance. The standard errors allow for unequal variances
+    among units, and for deviations from the trend that persist.
 
     Attributes
     ----------
@@ -149,9 +214,9 @@ class PooledFit(Tabular):
         self.logll, self.converged = float(peak.point.value), peak.converged
         self.near_boundary = pooled.near_boundary
 
-    def isotropy_test(self, method: str = "lr") -> hypotheses.HypothesisTest:
-        """Test that all directions are alike, by "lr", "wald" or "score"."""
-        return self._pooled.isotropy(method)
+    def isotropy_test(self, method: str = "robust") -> hypotheses.HypothesisTest:
+        """Test that all directions are alike, by "robust", "lr", "wald" or "score"."""
+        return announced(self._pooled.isotropy(method))
 
     def _caption(self) -> str:
         return "All periods pooled"
@@ -161,3 +226,7 @@ class PooledFit(Tabular):
 
     def _remark(self) -> str:
         return self._pooled.finding
+
+
+def pooled_of(fit: PooledFit) -> Pooled:
+    return fit._pooled  # noqa: SLF001

@@ -1,8 +1,6 @@
 """The risk of a portfolio whose parts move together."""
 
 from functools import partial
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +9,20 @@ from scipy.special import ndtri
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count, check_number
-from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
+from .panel_dependence import PanelDependence
+from .pooled_fit import PeriodFit, PooledFit, pooled_of
+from .risk_draws import MapRisk, PanelRisk, Risk
+
 _BLOCK_ENTRIES = 500_000
 
 
 def portfolio_risk(
-    model: Result,
+    model: Result | PanelDependence | PooledFit,
     exposure: ColumnLike,
     *,
     alpha: float = 0.05,
@@ -34,13 +35,18 @@ def portfolio_risk(
     r"""The loss on an exposure, under a directional fit and under the isotropic one.
 
     With exposure :math:`a` and expected values :math:`\mu`, the loss is the shortfall
-    :math:`\sum_i a_i (\mu_i - y_i)`, which is normal. With ``coverage`` c it is the
-    area-yield indemnity :math:`\sum_i a_i \max(c \mu_i - y_i, 0)`, which is simulated,
-    with the same draws for both fits. The parameters are taken as known.
+    :math:`\sum_i a_i (\mu_i - y_i)`. With ``coverage`` c it is the area-yield
+    indemnity :math:`\sum_i a_i \max(c \mu_i - y_i, 0)`. Both fits have the same draws,
+    and their parameters are taken as known.
+
+    Much of a portfolio's risk is a bad year for all units at once, and only a panel
+    shows how bad. Each draw takes that shock and the variance from one of its periods,
+    and the pattern around it from the pooled fit. A model that was fitted to one map
+    alone gives the risk of that pattern, and none of the shock.
 
     Parameters
     ----------
-    model : SpatialModel
+    model : PanelDependence, its ``pooled`` fit or one of its ``models``; or SpatialModel
         For an indemnity, y must be the yield itself and not its logarithm.
     exposure : array, Series or float
         Money lost for each unit that y falls, such as area times price. A bare array
@@ -52,6 +58,7 @@ def portfolio_risk(
         The insured share of the expected yield, such as 0.9.
     expected : array, Series or float, optional
         Expected yields, if they are not the model's: when y is a detrended yield, say.
+        Those of a panel are each unit's trend in the last period.
     replications, seed, n_jobs
         For the simulation.
 
@@ -71,57 +78,38 @@ def portfolio_risk(
     >>> bool(risk["directional"] > risk["isotropic"])
     True
     """
-    if not isinstance(model, Result):
-        raise TypeError(
-            "model must be one of this package's regressions on weights for a"
-            f" cross-section, such as ML_CAR or ML_Error, not {type(model).__name__}."
-        )
-    if fit_of(model).sample.y.ndim > 1:
-        raise TypeError("model must be fitted to one cross-section, not to a panel.")
-    if fit_of(model).sample.family != "gaussian":
-        raise TypeError(
-            "model must be Gaussian. For a total of counts, add up model.simulate()."
-        )
     check_number("alpha", alpha, 0, 1)
-    fits = [own := fit_of(model), own.isotropic]
-    for fit in fits:
-        fit.estimate.require_admissible("risk")
-    amounts = _per_unit(own, exposure, "exposure")
-    if coverage is None:
-        if expected is not None:
-            raise ValueError(
-                "expected sets the guarantee of an indemnity, so it needs coverage."
-            )
-        rows = [_normal_loss(fit, amounts, alpha) for fit in fits]
-    else:
+    risk = _risk_of(model)
+    amounts = risk.per_unit(exposure, "exposure")
+    deductibles = None
+    if coverage is not None:
         if check_number("coverage", coverage, 0) > 1.5:
             raise ValueError(f"coverage is a share, such as 0.9, not {coverage}.")
+        levels = risk.levels
+        if expected is not None:
+            levels = [risk.per_unit(expected, "expected")] * 2
+        if (idle := ~(levels[0] > 0) & (amounts != 0)).any():
+            raise ValueError(
+                "An indemnity needs positive expected yields, which units"
+                f" {some(risk.rows.index[risk.rows.to_caller(idle)])} do not have. If y"
+                " is detrended, pass expected=."
+            )
+        deductibles = [(1 - coverage) * np.nan_to_num(level) for level in levels]
+    elif expected is not None:
+        raise ValueError(
+            "expected sets the guarantee of an indemnity, so it needs coverage."
+        )
+    if coverage is None and isinstance(risk, MapRisk):
+        rows = [_normal_loss(fit, amounts, alpha) for fit in risk.fits]
+    else:
         if check_count("replications", replications) * alpha < 1:
             raise ValueError(
                 f"alpha={alpha} needs at least {1 / alpha:.0f} replications, and many"
                 " more to be precise."
             )
-        levels = [
-            fit.mean if expected is None else _per_unit(own, expected, "expected")
-            for fit in fits
-        ]
-        idle = (levels[0] <= 0) & (amounts != 0)
-        if idle.any():
-            raise ValueError(
-                "An indemnity needs positive expected yields, which units"
-                f" {some(own.sample.labels(idle))} do not have. If y is"
-                " detrended, pass expected=."
-            )
-        size = int(np.clip(_BLOCK_ENTRIES // model.n, 1, 500))
-        work = partial(
-            _indemnities,
-            fits,
-            amounts,
-            [(1 - coverage) * level for level in levels],
-            size,
-        )
+        size = int(np.clip(_BLOCK_ENTRIES // len(amounts), 1, 500))
         runs = replicate(
-            work,
+            partial(_losses, risk, amounts, deductibles, size),
             -(-replications // size),
             seed=seed,
             n_jobs=n_jobs,
@@ -138,20 +126,23 @@ def portfolio_risk(
     )
 
 
-def _per_unit(fit: Fit, values: Any, name: str) -> np.ndarray:
-    """One value for each fitted unit, in the order of the weights."""
-    if isinstance(values, Real):
-        return np.full(fit.n, check_number(name, values))
-    column = as_column(values, name)
-    column.require_finite("Use 0 for a unit with none.")
-    rows = fit.design.rows_in(column.index, len(column), name)
-    left_out = np.setdiff1d(np.flatnonzero(column.values), rows)
-    if name == "exposure" and len(left_out):
-        raise ValueError(
-            f"exposure is not zero for {some(column.rows[left_out])}, which were"
-            " dropped from the model. Set it to 0 for them, or leave them out."
+def _risk_of(model: object) -> Risk:
+    if isinstance(model, PanelDependence):
+        model = model.pooled
+    if isinstance(model, PooledFit):
+        return PanelRisk(pooled_of(model))
+    if not isinstance(model, Result) or fit_of(model).sample.y.ndim > 1:
+        raise TypeError(
+            "model must be a PanelDependence, or one of this package's regressions on"
+            " weights for a cross-section, such as ML_CAR or ML_Error, not"
+            f" {type(model).__name__}."
         )
-    return fit.sample.alignment.to_weights(column.values[rows, 0])
+    if fit_of(model).sample.family != "gaussian":
+        raise TypeError(
+            "model must be Gaussian. For a total of counts, add up model.simulate()."
+        )
+    fit = fit_of(model)
+    return PanelRisk(fit.pooled, fit) if isinstance(fit, PeriodFit) else MapRisk(fit)
 
 
 def _normal_loss(fit: Fit, amounts: np.ndarray, alpha: float) -> list[float]:
@@ -167,23 +158,17 @@ def _normal_loss(fit: Fit, amounts: np.ndarray, alpha: float) -> list[float]:
     ]
 
 
-def _indemnities(
-    fits: list[Fit],
+def _losses(
+    risk: Risk,
     amounts: np.ndarray,
-    deductibles: list[np.ndarray],
+    deductibles: list[np.ndarray] | None,
     size: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    noise = rng.standard_normal((len(amounts), size))
-    falls = (
-        np.sqrt(fit.estimate.sig2) * fit.process.unfilter(fit.r, noise) for fit in fits
-    )
-    return np.array(
-        [
-            amounts @ np.maximum(fall - d[:, None], 0)
-            for fall, d in zip(falls, deductibles)
-        ]
-    )
+    falls = risk.falls(size, rng)
+    if deductibles is not None:
+        falls = [np.maximum(f - d[:, None], 0) for f, d in zip(falls, deductibles)]
+    return np.array([amounts @ fall for fall in falls])
 
 
 def _sampled_loss(losses: np.ndarray, alpha: float) -> list[float]:

@@ -15,7 +15,13 @@ from scipy import stats
 from pysal_aniso._display import Tabular
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.inputs.argument_types import TableLike
-from pysal_aniso.inputs.options import check_choice, check_count, check_number
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.options import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+)
 from pysal_aniso.regression.design.design import prepare
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import (
@@ -29,6 +35,7 @@ from pysal_aniso.regression.estimators.ml.starts import WarmStart
 from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import read_blocks
+from pysal_aniso.regression.results.isotropy import IsotropyTest
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import ReplicationFailed, replicate
 from pysal_aniso.resampling.seeds import Seed, generator, root_entropy
@@ -81,9 +88,10 @@ def power(
     lam: float = 0.0,
     errors: str | Noise = "normal",
     constant: bool = True,
-    unit_free: bool = False,
+    unit_free: bool = True,
     match: str | None = None,
-    method: str | Sequence[str] = "lr",
+    missing_codes: MissingCodes = "auto",
+    method: str | Sequence[str] = "robust",
     alpha: float = 0.05,
     replications: int = 500,
     bootstrap_replications: int = 99,
@@ -118,11 +126,11 @@ def power(
     errors : {"normal", "t"} or callable
         "t" is Student's with 3 degrees of freedom, scaled to unit variance. A function
         ``errors(rng, n)`` returns n draws of unit variance.
-    constant, unit_free, match
+    constant, unit_free, match, missing_codes
         As for :class:`SpatialModel`.
     method : str or list of str
-        Any of "lr", "robust", "wald", "score" and "bootstrap". Several share the same
-        samples.
+        Any of "robust", "lr", "wald", "score" and "bootstrap", as in
+        :meth:`SpatialModel.isotropy_test`. Several share the same samples.
     alpha : float
         Level of the test.
     replications : int
@@ -144,7 +152,11 @@ def power(
     True
     """
     kind, terms = model_named(model), as_terms(w)
-    blocks = read_blocks(kind.likelihood.process_type, "power", terms, None, unit_free)
+    blocks = read_blocks(kind.likelihood.process_type, "power", terms, None)
+    unit_free = (
+        check_flag("unit_free", unit_free)
+        and kind.likelihood.process_type.takes_unit_free
+    )
     check_number("alpha", alpha, 0, 1)
     methods = [method] if isinstance(method, str) else list(method)
     for name in methods or [""]:
@@ -160,13 +172,20 @@ def power(
         )
 
     # Any y will do to check and lay out the regressors.
-    sample = read_sample(generator(0).standard_normal(terms.n), x, blocks, match=match)
+    sample = read_sample(
+        generator(0).standard_normal(terms.n),
+        x,
+        blocks,
+        match=match,
+        missing_codes=missing_codes,
+    )
     design = prepare(sample, constant=constant)
     fitted = kind.on(design.unit_free() if unit_free else design)
     hypotheses.require_directions(fitted.process.is_directional)
     announce(design.cautions)
     entropy, rows = root_entropy(seed), []
     doubts: list[Caution] = []
+    robust = IsotropyTest(fitted) if "robust" in methods else None
     for label, shape, strength in _points(terms, dependence, strengths):
         truth = Truth(
             shape,
@@ -178,14 +197,18 @@ def power(
             lam=lam,
             errors=errors,
         )
-        if "robust" in methods:  # it may leave out what these links cannot show
-            drawn = fitted.with_response(truth(generator(0)), FOR_ESTIMATES)
-            doubts += hypotheses.isotropy(drawn, "robust")[1]
+        if robust is not None:  # it may leave out what these links cannot show
+            trial = robust(fitted.with_response(truth(generator(0)), FOR_ESTIMATES))
+            if np.isnan(trial.test.p_value):
+                causes = " ".join(map(str, trial.cautions))
+                raise ValueError(f"{causes} Use other terms, or method='lr'.")
+            doubts += trial.cautions
         work = partial(
             _replication,
             truth,
             fitted,
-            _guide(truth, fitted.likelihood),
+            robust,
+            None if methods == ["robust"] else _guide(truth, fitted.likelihood),
             methods,
             bootstrap_replications,
             resample,
@@ -254,17 +277,18 @@ def _guide(truth: Truth, likelihood: Likelihood) -> WarmStart | None:
 def _replication(
     truth: Truth,
     fitted: MaximumLikelihood,
+    robust: IsotropyTest | None,
     guide: WarmStart | None,
     methods: list[str],
     inner_replications: int,
     resample: str,
     rng: np.random.Generator,
 ) -> list[float]:
-    tolerance = FOR_HEIGHT if methods == ["lr"] else FOR_ESTIMATES
+    tolerance = FOR_HEIGHT if set(methods) <= {"lr", "robust"} else FOR_ESTIMATES
     estimator, p_values = fitted.with_response(truth(rng), tolerance, guide), []
     for method in methods:
-        if method == "robust":  # which needs no fit
-            p_values.append(hypotheses.isotropy(estimator, method)[0].p_value)
+        if robust is not None and method == "robust":  # which needs no fit
+            p_values.append(robust(estimator).test.p_value)
             continue
         test = estimator.replicated_test("lr" if method == "bootstrap" else method)
         if method != "bootstrap":

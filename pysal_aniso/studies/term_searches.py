@@ -1,7 +1,8 @@
 """Trying several sets of terms, with a p-value that allows for having tried them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, DroppedTermWarning, announce
+from pysal_aniso._warnings import Caution, DroppedTermWarning, announce, announced
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.argument_types import (
     ColumnLike,
@@ -20,10 +21,12 @@ from pysal_aniso.inputs.argument_types import (
 )
 from pysal_aniso.inputs.neighbours import place
 from pysal_aniso.inputs.options import check_choice, check_count
-from pysal_aniso.regression.inference import bootstrap
+from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.regression.results.cautions import fit_cautions
 from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.isotropy import IsotropyTest
 from pysal_aniso.regression.results.result import Result, fit_of, present
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
@@ -43,6 +46,7 @@ def compare_harmonics(
     model: str = "lag",
     coincident: str = "raise",
     north: str = "auto",
+    method: str = "robust",
     replications: int = 0,
     resample: str = "parametric",
     seed: Seed = None,
@@ -60,6 +64,8 @@ def compare_harmonics(
     max_harmonics : int
     model : {"lag", "error", "car", "sac", "sarma", "mess"}
         A CAR model gets the even harmonics alone.
+    method : {"robust", "lr"}
+        The test of isotropy, as in :meth:`SpatialModel.isotropy_test`.
     replications : int
         Bootstrap samples behind ``p_adjusted``; with none it is NaN.
     resample, seed, n_jobs
@@ -70,7 +76,7 @@ def compare_harmonics(
     Returns
     -------
     DataFrame
-        One row for each number of harmonics: ``logll``, ``aic``, the LR test of
+        One row for each number of harmonics: ``logll``, ``aic``, the test of
         isotropy (``statistic``, ``df``, ``p_value``), ``p_adjusted``, ``converged``,
         then each term and its ``_std_err``. ``p_adjusted`` is how often, under
         isotropy, the smallest p-value of any row is as small as this row's.
@@ -88,7 +94,7 @@ def compare_harmonics(
     null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     divisions = [Harmonics.of(count) for count in counts]
     fits = _refit(null, [d.even() if model == "car" else d for d in divisions])
-    table = _tabulate(null, fits, replications, resample, seed, n_jobs)
+    table = _tabulate(null, fits, method, replications, resample, seed, n_jobs)
     return table.set_axis(pd.Index(counts, name="harmonics"))
 
 
@@ -104,6 +110,7 @@ def scan_sectors(
     model: str = "lag",
     coincident: str = "raise",
     north: str = "auto",
+    method: str = "robust",
     replications: int = 199,
     resample: str = "parametric",
     seed: Seed = None,
@@ -124,7 +131,9 @@ def scan_sectors(
         12 equal steps across one wedge.
     split : {"sectors", "axes"}
         Use :class:`SectorWeights` or :class:`AxisWeights`.
-    y, x, w, geometry, model, coincident, north, replications, resample, seed, n_jobs
+    y, x, w, geometry, model, coincident, north
+        As for :func:`compare_harmonics`.
+    method, replications, resample, seed, n_jobs
         As for :func:`compare_harmonics`.
     **options
         Passed to the model.
@@ -162,7 +171,9 @@ def scan_sectors(
         [f"wedge{own.names.index(name) + 1}" for name in fit.process.blocks[0].names]
         for own, fit in zip(wedges, fits)
     ]
-    table = _tabulate(null, fits, replications, resample, seed, n_jobs, numbered)
+    table = _tabulate(
+        null, fits, method, replications, resample, seed, n_jobs, numbered
+    )
     return table.set_axis(pd.Index(angles, name="start"))
 
 
@@ -214,6 +225,7 @@ def _refit(null: Fit, divisions: Sequence[ByBearing]) -> list[Fit]:
 def _tabulate(
     null: Fit,
     fits: list[Fit],
+    method: str,
     replications: int,
     resample: str,
     seed: Seed,
@@ -221,13 +233,18 @@ def _tabulate(
     names: list[list[str]] | None = None,
 ) -> pd.DataFrame:
     check_choice("resample", resample, bootstrap.RESAMPLING)
-    rows = []
+    check_choice("method", method, ("robust", "lr"))
+    rows, tests = [], {}
     for at, fit in enumerate(fits):
         model = present(Result, fit)
         row = {"logll": model.logll, "aic": model.aic, "statistic": np.nan, "df": 0}
         row |= {"p_value": np.nan, "p_adjusted": np.nan, "converged": model.converged}
         if fit.process.is_directional:
-            test = fit.isotropy
+            if method == "lr":
+                test = announced(hypotheses.isotropy(fit.estimator, "lr"))
+            else:
+                tests[at] = IsotropyTest(fit.estimator)
+                test = announced(tests[at](fit.estimator)[:2])
             row |= {"statistic": test.statistic, "df": test.df, "p_value": test.p_value}
         labels = list(model.spatial.index)
         if names is not None:
@@ -239,13 +256,44 @@ def _tabulate(
         rows.append(row)
     table = pd.DataFrame(rows)
     tested = [fit.estimator for fit in fits if fit.process.is_directional]
-    if check_count("replications", replications, 0) and tested:
-        work = bootstrap.null_draw(null.estimator, tested, resample)
+    if not (check_count("replications", replications, 0) and tested):
+        return table
+    # The verdict's test is the same for any terms, so its rows count as one.
+    by_verdict = [at for at, test in tests.items() if test.by_verdict]
+    on_links = [test for test in tests.values() if not test.by_verdict]
+    if method == "lr":
+        statistics = bootstrap.null_draw(null.estimator, tested, resample)
+        df = [len(estimator.process.isotropy) for estimator in tested]
+        work = partial(_least_of_lr, statistics, df)
+    else:
+        sampler = bootstrap.null_sampler(null.estimator, resample)
+        work = partial(_least_on_links, sampler, null.estimator, on_links)
+    if method == "lr" or on_links:
         runs = replicate(
             work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
         )
         announce(runs.cautions)
-        df = [len(estimator.process.isotropy) for estimator in tested]
-        least = chdtrc(df, runs.results).min(axis=1, keepdims=True)
+        least = np.array(runs.results)[:, None]
         table["p_adjusted"] = simulated_p(table["p_value"], least, "less")
+    table.loc[by_verdict, "p_adjusted"] = table.loc[by_verdict, "p_value"]
+    if by_verdict and on_links:
+        table["p_adjusted"] = np.minimum(2 * table["p_adjusted"], 1)
     return table
+
+
+def _least_of_lr(
+    statistics: Callable[[np.random.Generator], list[float]],
+    df: list[int],
+    rng: np.random.Generator,
+) -> float:
+    return float(chdtrc(df, statistics(rng)).min())
+
+
+def _least_on_links(
+    sampler: bootstrap.Sampler,
+    null: Estimator,
+    tests: list[IsotropyTest],
+    rng: np.random.Generator,
+) -> float:
+    drawn = null.on(null.design.with_response(sampler(rng)))
+    return float(np.nanmin([1, *(test(drawn).test.p_value for test in tests)]))

@@ -9,7 +9,7 @@ from pysal_aniso.inputs.panels import PanelTable
 def fit_trends(
     panel: PanelTable, degree: int, period_effects: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients of the powers of time since the first period, and the residuals.
+    """Coefficients of the powers of time since the first period, and the trends.
 
     With ``period_effects`` the trends are fitted jointly with a mean for each period,
     so that a unit's gaps do not tilt its trend. The means stay in the residuals. Both
@@ -56,7 +56,4 @@ def fit_trends(
         coefficients[units] = np.linalg.lstsq(powers[periods], levels.T, rcond=None)[
             0
         ].T
-    return (
-        coefficients / span ** np.arange(degree + 1),
-        values - coefficients @ powers.T,
-    )
+    return (coefficients / span ** np.arange(degree + 1), coefficients @ powers.T)

@@ -80,7 +80,7 @@ class DirectionalWeights(Tabular):
             regions = reader.column(regimes, "regimes")
             terms, noted = by_region(terms, division, words, regions)
         self._terms, self.names, self.dropped = terms, terms.names, list(terms.dropped)
-        doubts = *locations.cautions, *terms.neighbours.cautions, *reader.cautions
+        doubts = *locations.cautions, *reader.cautions
         announce([*doubts, *noted, *terms.cautions])
 
     @property
@@ -106,7 +106,9 @@ class DirectionalWeights(Tabular):
     def lag(self, y: ColumnLike, *, match: str | None = None) -> pd.DataFrame:
         """The spatial lag of ``y`` under each term, one column a term."""
         column = as_column(y, "y")
-        alignment = self._terms.neighbours.align(column.index, len(column), "y", match)
+        alignment = self._terms.neighbours.matched(
+            column.index, len(column), "y", match
+        )
         column.require_finite()
         lags = self._terms.system.lags(alignment.to_weights(column.values[:, 0])).T
         return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import pysal_aniso as aniso
 from problems import problem
 from pysal_aniso._kernels.threads import as_worker
-from pysal_aniso.dynamics.density import quantiles
+from pysal_aniso.dynamics.forecasting.density import quantiles
 from pysal_aniso.regression.estimators.field import conditionals, correlation
 from pysal_aniso.regression.estimators.ml import likelihood, optimiser
 from pysal_aniso.weights import divisions

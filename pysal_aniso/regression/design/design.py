@@ -29,6 +29,7 @@ class Design:
     cautions: list[Caution] = field(default_factory=list)  # about the data
     is_unit_free: bool = False
     covariance_df: float = np.inf  # finite if the covariance rests on a few clusters
+    origin: float = 0.0  # what was taken from the caller's y
 
     @property
     def dropped(self) -> pd.Index:
@@ -50,14 +51,27 @@ class Design:
         return self.x @ beta + self.offset
 
     def unit_free(self) -> "Design":
-        """With the row sums of the terms among the regressors."""
+        """With the row sums of the terms among the regressors, given a constant."""
         terms = self.sample.blocks[0]
         bare = replace(self.recipe, row_sums=[])
         recipe = bare.with_row_sums(self.x[:, : len(bare.names)], terms)
+        if recipe is None:
+            return self.checked()
         design = replace(
             self, recipe=recipe, x=recipe.build(self.sample.x, terms), is_unit_free=True
         )
         return design.checked()
+
+    def centred(self) -> "Design":
+        """With y less its mean, unless the rows of every term share one sum."""
+        sums = self.sample.blocks[0].system.lags(np.ones(len(self.x)))
+        if np.ptp(sums, axis=1).max() <= 1e-9 * np.abs(sums).max():
+            return self
+        shift = float(self.sample.y.mean())
+        sample, whole = (
+            replace(own, y=own.y - shift) for own in (self.sample, self.whole)
+        )
+        return replace(self, sample=sample, whole=whole, origin=self.origin + shift)
 
     def with_terms(self, terms: Terms) -> "Design":
         """The same regression on another division of the same weights."""

@@ -4,16 +4,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso._warnings import AnisoWarning, Caution, Message
+from pysal_aniso.inputs.options import check_choice
 
 from .sample import Sample
 
+LONG_PANEL = 50  # periods; from there on the bias is under 0.04
 _MOST_LAGS = 3
 _MOST_CELLS = 400  # that are compared
 
 
-def past_y_cautions(sample: Sample, columns: list[int]) -> list[Caution]:
-    """For a balanced panel, of which these ``columns`` of x are fitted."""
+def check_past_y(sample: Sample, columns: list[int], rule: str) -> list[Caution]:
+    """Refuse them in a short panel, of which these ``columns`` of x are fitted."""
+    check_choice("lagged_y", rule, ("raise", "allow"))
     lagged = sample.formula.past_y if sample.formula else []
     w = sample.blocks[0].neighbours.matrix
     found = [
@@ -33,6 +36,9 @@ def past_y_cautions(sample: Sample, columns: list[int]) -> list[Caution]:
         f" {1 / periods:.2g}, and its interval is misleading."
     )
     remedy = "SpaceTime(Y, w, x) has the lags of y built in, and corrects that bias."
+    if rule == "raise" and periods < LONG_PANEL:
+        remedy += " To replicate a fit that has it, pass lagged_y='allow'."
+        raise ValueError(Message(fact, remedy, "options of a model"))
     return [Caution(AnisoWarning, fact, remedy, "options of a model")]
 
 

@@ -79,8 +79,13 @@ class RegressorRecipe:
         ]
         return replace(self, lags=lags)
 
-    def with_row_sums(self, built: np.ndarray, terms: Terms) -> "RegressorRecipe":
-        """Add the row sums of each term where they add rank to ``built``."""
+    def with_row_sums(
+        self, built: np.ndarray, terms: Terms
+    ) -> "RegressorRecipe | None":
+        """Add the row sums of each term where they add rank to ``built``.
+
+        None if ``built`` spans no constant, so that the model fixes the origin of y.
+        """
         ones = np.ones(len(built))
         columns = np.column_stack([built, ones, terms.system.lags(ones).T])
         # Sums that cancel to rounding error must not count against themselves.
@@ -89,10 +94,7 @@ class RegressorRecipe:
         lengths = np.linalg.norm(columns[:, : -len(terms)], axis=0)
         new = independent_columns(columns, np.concatenate([lengths, sizes]), 1e-9)
         if new[built.shape[1]]:
-            raise ValueError(
-                "unit_free=True needs a constant among the regressors, to take up a "
-                "change in the origin of y. Pass constant=True."
-            )
+            return None
         added = [
             name for name, is_new in zip(terms.names, new[-len(terms) :]) if is_new
         ]

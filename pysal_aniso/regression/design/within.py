@@ -19,7 +19,7 @@ from pysal_aniso.weights.terms import Terms
 
 from .design import Design, drop_units
 from .panel import Panel
-from .past_y import past_y_cautions
+from .past_y import check_past_y
 from .regressors import RegressorRecipe, require_full_rank
 from .sample import Sample
 from .screening import screen
@@ -40,11 +40,9 @@ class Within:
         if not period_effects:
             return cls(np.empty((terms.n, 0)))
         ones, nothing = np.ones((terms.n, 1)), np.empty((terms.n, 0))
-        sums = (
-            RegressorRecipe([], True, [])
-            .with_row_sums(ones, terms)
-            .build(nothing, terms)
-        )
+        recipe = RegressorRecipe([], True, []).with_row_sums(ones, terms)
+        assert recipe is not None
+        sums = recipe.build(nothing, terms)
         return cls(np.linalg.qr(sums)[0])
 
     @property
@@ -115,6 +113,7 @@ def prepare_panel(
     missing: str = "raise",
     missing_codes: MissingCodes = "auto",
     islands: str = "warn",
+    lagged_y: str = "raise",
     match: str | None = None,
     slx_lags: int = 0,
     slx_vars: Any = "All",
@@ -149,13 +148,15 @@ def prepare_panel(
             f"Left out the regressors {some(np.array(sample.names_of_x)[~varying])}: "
             f"they do not vary {how}, so the {effects} absorb them."
         )
-        cautions.append(Caution(DroppedTermWarning, fact))
+        is_common = np.ptp(sample.x[..., ~varying], axis=1).any()
+        remedy = "time_effects=False keeps one that all units share." * is_common
+        cautions.append(Caution(DroppedTermWarning, fact, remedy, "options of a model"))
     by_term = terms.names if slx_by_direction and not terms.is_plain else None
     recipe = RegressorRecipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
     recipe, repeated = _without_repeated_lags(recipe, sample, within)
-    cautions += repeated + past_y_cautions(sample, recipe.columns)
+    cautions += repeated + check_past_y(sample, recipe.columns, lagged_y)
     x = _regressors(recipe, sample)
 
     offset = None if sample.offset is None else within.demean(sample.offset)
@@ -211,7 +212,7 @@ def _without_repeated_lags(
         f"Left out the lags {some(np.array(recipe.names[first:])[~keep])}: their"
         " regressors are the same for all units in a period, so they add nothing."
     )
-    remedy = "For an effect of each period, prefer period_effects=True to dummies."
+    remedy = "For an effect of each period, prefer time_effects=True to dummies."
     lags = [lag for lag, kept in zip(recipe.lags, keep) if kept]
     caution = Caution(DroppedTermWarning, fact, remedy, "options of a model")
     return replace(recipe, lags=lags), [caution]

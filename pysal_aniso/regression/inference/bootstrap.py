@@ -49,18 +49,21 @@ class NullSampler:
         return self._mean + self._process.unfilter(self._r, self._sigma * noise)
 
 
+def null_sampler(estimator: Estimator, resample: str) -> Sampler:
+    """Draws y from the isotropic fit."""
+    if (counts := of_counts(estimator.isotropic)) is None:
+        return NullSampler(estimator.isotropic, resample)
+    if check_choice("resample", resample, RESAMPLING) != "parametric":
+        raise ValueError("Counts have no residuals to resample. Use 'parametric'.")
+    return counts.draw
+
+
 def null_draw(
     null: Estimator, candidates: list[Estimator], resample: str
 ) -> Callable[[np.random.Generator], list[float]]:
     """One replication: each candidate's statistic on one isotropic sample."""
-    sampler: Sampler
-    if (counts := of_counts(null.isotropic)) is None:
-        sampler = NullSampler(null.isotropic, resample)
-    elif check_choice("resample", resample, RESAMPLING) == "parametric":
-        sampler = counts.draw
-    else:
-        raise ValueError("Counts have no residuals to resample. Use 'parametric'.")
-    return partial(_statistics, sampler, [c.retest() for c in candidates])
+    tests = [candidate.retest() for candidate in candidates]
+    return partial(_statistics, null_sampler(null, resample), tests)
 
 
 def _statistics(
@@ -73,17 +76,14 @@ def _statistics(
 
 
 def bootstrap_test(
-    estimator: Estimator,
-    method: str,
-    replications: int,
-    resample: str,
-    seed: Seed,
-    n_jobs: int,
+    estimator: Estimator, replications: int, resample: str, seed: Seed, n_jobs: int
 ) -> Noted[hypotheses.HypothesisTest]:
-    """Any test of isotropy, by name."""
-    methods = *estimator.methods, "robust", "bootstrap"
-    if check_choice("method", method, methods) != "bootstrap":
-        return hypotheses.isotropy(estimator, method)
+    """The usual statistic of isotropy, against samples from the isotropic fit."""
+    if estimator.design.covariance_df < np.inf:
+        raise ValueError(
+            "The bootstrap draws independent errors, but those of this fit are"
+            " clustered. Use the default test, or fit with cluster=None."
+        )
     test, cautions = hypotheses.isotropy(estimator, estimator.methods[0])
     work = null_draw(estimator, [estimator], resample)
     runs = replicate(
@@ -93,7 +93,7 @@ def bootstrap_test(
     test = replace(
         test,
         p_value=p_value,
-        method=method,
+        method="bootstrap",
         replications=len(runs.results),
         failed=runs.failed,
     )

@@ -48,6 +48,16 @@ class GivenCovariance:
         return cls(name, (matrix + matrix.T) / 2 if valid else matrix * np.nan)
 
 
+def covariance_title(name: str) -> str:
+    """A covariance's name as it reads in a table."""
+    titles = {
+        "white": "robust (White)",
+        "expected": "expected info.",
+        "observed": "observed info.",
+    }
+    return titles.get(name, name)
+
+
 def invert_definite(matrix: np.ndarray) -> np.ndarray:
     """The inverse, or NaN if the matrix is not safely positive definite."""
     diagonal = np.diag(matrix)

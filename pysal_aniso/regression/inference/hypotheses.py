@@ -1,23 +1,29 @@
 """Tests of linear restrictions, for any estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from pysal_aniso._display import Block, Displayed, p_text, table_block
+from pysal_aniso._display import (
+    Block,
+    Displayed,
+    counted,
+    p_text,
+    paragraph_block,
+    table_block,
+)
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.regression.protocols import Estimator, of_counts
-from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
 
 from . import shared_direction
 from .covariance import invert_definite
-from .link_moments import LinkMoments, Score
-from .link_terms import LinkTerms
+from .link_moments import Score
+from .link_test import LinkTest, Regression, independence_score, link_tests
 
 LEVEL = 0.05  # of every test that a finding rests on
 ISOTROPY = "dependence is the same in every direction"
@@ -33,6 +39,22 @@ TITLES = {
     "robust": "Robust",
     "scan": "Scan",
 }
+EXPLOSIVE = Caution(
+    WeakIdentificationWarning,
+    "The robust test could not be made: it needs the isotropic fit, which is outside"
+    " the admissible region.",
+    "Use stronger instruments.",
+)
+_ALL_LENGTH = Caution(
+    WeakIdentificationWarning,
+    "The robust test could not be made: on this map the tested terms cannot be told"
+    " from the length of links.",
+)
+_NO_LAG = Caution(
+    WeakIdentificationWarning,
+    "The robust test could not be made: only regressors that act through a lag can"
+    " tell these directions from their opposites.",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +69,8 @@ class HypothesisTest(Displayed):
     p_value : float
         From the chi-squared distribution. Where errors are clustered, it is from
         Hotelling's T², which is a multiple of F. For the methods "bootstrap" and
-        "scan" it is simulated.
+        "scan" it is simulated, as it is for "robust" where links are uneven. It is NaN
+        if the test could not be made.
     null : str
         The null hypothesis in words.
     method : str
@@ -64,8 +87,11 @@ class HypothesisTest(Displayed):
     failed: int = 0
 
     def _blocks(self, notebook: bool) -> list[Block]:
-        if not notebook:
-            return [Block(f"H0: {self.null}"), Block(brief(self))]
+        if not notebook or np.isnan(self.p_value):
+            return [
+                paragraph_block(f"H0: {self.null}", width=200),
+                paragraph_block(brief(self)),
+            ]
         cells = {
             "test": TITLES[self.method],
             "statistic": f"{self.statistic:.4f}",
@@ -81,6 +107,8 @@ class HypothesisTest(Displayed):
 
 def brief(test: HypothesisTest) -> str:
     """A test as it reads in a sentence."""
+    if np.isnan(test.p_value):
+        return "the test could not be made"
     if test.method == "scan":  # degrees of freedom would suggest a chi-squared
         draws = f" from {test.replications} draws" if test.replications else ""
         return f"Scan statistic = {test.statistic:.2f}, {p_text(test.p_value)}{draws}"
@@ -122,7 +150,7 @@ def linear(
         raise ValueError("Restrictions on regressors need method='wald'.")
     else:
         statistic, cautions = estimator.statistic(rows[:, -m:], values, method)
-    covariance_df = estimator.design.covariance_df
+    covariance_df = np.inf if method == "lr" else estimator.design.covariance_df
     return chi_squared(statistic, len(rows), null, method, covariance_df), cautions
 
 
@@ -134,35 +162,35 @@ def require_directions(is_directional: bool) -> None:
         )
 
 
-def _on_links(estimator: Estimator, rows: np.ndarray) -> tuple[LinkTerms, Score]:
-    process, design = estimator.process, estimator.design
-    if design.sample.y.ndim > 1:
-        remedy = "Fit with cluster=, and use 'wald' or 'score'."
-        if design.covariance_df < np.inf:
-            remedy = "Use 'wald' or 'score', which are clustered in this fit."
-        raise ValueError(f"The robust test is for one cross-section. {remedy}")
-    if design.sample.endogenous:
-        raise ValueError(
-            "The robust test needs exogenous regressors. With yend, use the model's own"
-            " test, which allows for unequal variances but not for link length."
+def not_made(null: str, why: Caution) -> Noted[HypothesisTest]:
+    return HypothesisTest(np.nan, 0, np.nan, null, "robust"), [why]
+
+
+def strongest(tests: list[HypothesisTest]) -> HypothesisTest:
+    """The one with the least p-value, times their number, as Bonferroni has it."""
+    best = min(tests, key=lambda test: test.p_value)
+    return replace(best, p_value=min(best.p_value * len(tests), 1.0))
+
+
+def on_links(
+    tests: list[LinkTest], estimator: Estimator, null: str
+) -> Noted[HypothesisTest]:
+    """The robust test of one cross-section, in each block of terms that is tested."""
+    if (data := Regression.of(estimator)) is None:
+        return not_made(null, EXPLOSIVE)
+    scores = [own for test in tests if len((own := test.score(data)).value)]
+    hidden, cautions = sum(test.hidden for test in tests), []
+    if not scores:
+        return not_made(null, _ALL_LENGTH if hidden else _NO_LAG)
+    if hidden:
+        null += ", as far as that can be told from link length"
+        fact = (
+            f"The robust test leaves out {counted(hidden, 'restriction')} that cannot"
+            " be told from the length of links, as on the diagonals of a grid."
         )
-    touched = [at for at, span in enumerate(process.spans) if rows[:, span].any()]
-    if len(touched) > 1:
-        raise ValueError(
-            "The robust test takes one set of directional weights, and both w and"
-            " w_error are. Test each with the other plain."
-        )
-    (at,), own = touched, len(design.recipe.names) - len(design.recipe.row_sums)
-    links = LinkTerms(process.blocks[at], rows[:, process.spans[at]])
-    y, x = design.sample.y_less_offset, design.x[:, :own]
-    if design.sample.offset is not None and "lag" in process.roles:
-        # What is lagged is y itself, so the offset joins the regressors.
-        y, x = design.sample.y, np.column_stack([x, design.sample.offset])
-        x = x[:, independent_columns(x, np.linalg.norm(x, axis=0), 1e-10)]
-    if (counts := of_counts(estimator)) is not None:
-        y = counts.working_response()
-    moments = LinkMoments(links, y, x)
-    return links, moments.test(lag=process.roles[at] == "lag")
+        cautions.append(Caution(WeakIdentificationWarning, fact))
+    found = [chi_squared(s.statistic, len(s.value), null, "robust") for s in scores]
+    return strongest(found), cautions
 
 
 def _of_shape(
@@ -170,28 +198,9 @@ def _of_shape(
 ) -> Noted[HypothesisTest]:
     if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
         return linear(estimator, rows, None, null, method)
-    links, score = _on_links(estimator, rows)
-    df, cautions = len(score.value), []
-    if hidden := np.count_nonzero(links.present & ~links.visible):
-        null += ", as far as that can be told from link length"
-        what = (
-            "has nothing left to test"
-            if not df
-            else f"leaves out {hidden} of its {len(rows)} restrictions"
-        )
-        fact = (
-            "Link length and direction cannot be told apart on this map, as on a grid"
-            f" with oblong cells, so the robust test {what}."
-        )
-        remedy = "isotropy_verdict compares the directions per step and per distance."
-        cautions.append(Caution(WeakIdentificationWarning, fact, remedy))
-    elif not df:
-        fact = (
-            "Only regressors that act through a lag can tell these directions from"
-            " their opposites, so the robust test has nothing to test."
-        )
-        cautions.append(Caution(WeakIdentificationWarning, fact))
-    return chi_squared(score.statistic, df, null, method), cautions
+    if estimator.design.sample.y.ndim > 1:  # a panel's own test is clustered
+        return linear(estimator, rows, None, null, estimator.methods[0])
+    return on_links(link_tests(estimator, rows), estimator, null)
 
 
 def isotropy_null(blocks: list[Terms]) -> str:
@@ -211,8 +220,9 @@ def isotropy(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
 
 def _measured(estimator: Estimator, rows: np.ndarray, method: str) -> Score:
     """Evidence on ``rows @ r``. Unequal variances bias a fit, so "robust" avoids it."""
-    if method == "robust":
-        return _on_links(estimator, rows)[1]
+    on_links = method == "robust" and estimator.design.sample.y.ndim == 1
+    if on_links and (data := Regression.of(estimator)) is not None:
+        return link_tests(estimator, rows)[0].score(data)
     estimate, m = estimator.estimate, estimator.process.m
     covariance = rows @ estimate.covariance.matrix[-m:, -m:] @ rows.T
     return Score(rows @ estimate.r, covariance, np.eye(len(rows)))
@@ -252,4 +262,16 @@ def symmetry(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
 
 
 def dependence(estimator: Estimator, method: str) -> Noted[HypothesisTest]:
-    return linear(estimator, np.eye(estimator.process.m), None, INDEPENDENCE, method)
+    rows = np.eye(estimator.process.m)
+    if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
+        return linear(estimator, rows, None, INDEPENDENCE, method)
+    sample = estimator.design.sample
+    if sample.y.ndim > 1 or sample.endogenous or sample.family != "gaussian":
+        return linear(estimator, rows, None, INDEPENDENCE, estimator.methods[0])
+    scores = [
+        independence_score(estimator, at) for at in range(len(estimator.process.blocks))
+    ]
+    found = [
+        chi_squared(s.statistic, len(s.value), INDEPENDENCE, method) for s in scores
+    ]
+    return strongest(found), []

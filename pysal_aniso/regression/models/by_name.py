@@ -18,8 +18,10 @@ class ModelKind(NamedTuple):
     model: type[SpatialModel]
     likelihood: type[Likelihood]
 
-    def on(self, design: Design, information: str = "expected") -> MaximumLikelihood:
-        return MaximumLikelihood.of(self.likelihood, design, information)
+    def on(
+        self, design: Design, information: str = "expected", robust: bool = True
+    ) -> MaximumLikelihood:
+        return MaximumLikelihood.of(self.likelihood, design, information, robust=robust)
 
 
 _KINDS = {

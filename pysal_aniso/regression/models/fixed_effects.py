@@ -28,6 +28,7 @@ from pysal_aniso.regression.design.panel import (
 from pysal_aniso.regression.design.within import prepare_panel
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
 from pysal_aniso.regression.estimators.ml.panel_estimator import FixedEffects
+from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.processes.autoregression import Error, Lag
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
@@ -42,10 +43,7 @@ if TYPE_CHECKING:
 
 
 class PanelModel(Result):
-    """What the panel models share. ``ML_LagFE`` documents it.
-
-    The constructor has the arguments of spreg's former names.
-    """
+    """What the panel models share. ``ML_LagFE`` documents it."""
 
     _process_type: ClassVar[type[Process]]
     _fit: PanelFit
@@ -55,24 +53,25 @@ class PanelModel(Result):
         y: TableLike,
         x: TableLike | None,
         w: ModelWeights,
+        slx_lags: int = 0,
+        slx_vars: str | Sequence[bool] = "all",
+        time_effects: bool = True,
         epsilon: float = 1e-7,
         vm: bool = False,
         name_y: str | list[str] | None = None,
         name_x: list[str] | None = None,
         name_w: str | None = None,
         name_ds: str | None = None,
+        latex: bool = False,
         *,
-        period_effects: bool = False,
+        cluster: str | ColumnLike | None = "unit",
         offset: ArrayLike | None = None,
-        cluster: str | ColumnLike | None = None,
+        lagged_y: str = "raise",
         missing: str = "raise",
         missing_codes: MissingCodes = "auto",
         islands: str = "warn",
         match: str | None = None,
-        slx_lags: int = 0,
-        slx_vars: str | Sequence[bool] = "All",
         slx_by_direction: bool = False,
-        latex: bool = False,
     ) -> None:
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
         terms = as_terms(w)
@@ -80,7 +79,8 @@ class PanelModel(Result):
             design = prepare_panel(
                 with_offset(read_panel(y, x, terms.n, name_y, name_x), y, offset),
                 terms,
-                period_effects=period_effects,
+                period_effects=check_flag("time_effects", time_effects),
+                lagged_y=lagged_y,
                 missing=missing,
                 missing_codes=missing_codes,
                 islands=islands,
@@ -148,18 +148,6 @@ class PanelModel(Result):
     def x(self) -> np.ndarray:
         """The regressors and their lags, demeaned."""
         return self._fit.design.x[self._fit.cells]
-
-    def _test_method(self, method: str | None, also: str | None = None) -> str:
-        methods = self._fit.estimator.methods
-        others = [also] if also else []
-        if method in ("lr", *others) and "lr" not in methods:
-            raise ValueError(
-                f"The test {method!r} takes the errors as independent, but these are "
-                f"{self.information}. Use 'wald' or 'score', or fit without cluster."
-            )
-        if method is None:
-            return methods[0]
-        return check_choice("method", method, (*methods, *others))
 
     @property
     def mu_i(self) -> np.ndarray:
@@ -245,7 +233,7 @@ class PanelModel(Result):
             "Weights scaling": fit.sample.blocks[0].neighbours.scaling,
             "Dependent Variable": self.name_y,
             "Fixed effects": "unit and period" if design.within.rank else "unit",
-            "Standard errors": self.information,
+            "Standard errors": covariance_title(self.information),
             "Pseudo R-squared": self.pr2,
             "Sigma-square": self.sig2,
             "Units x periods": f"{fit.process.n} x {self.t}",
@@ -262,12 +250,14 @@ class PanelModel(Result):
 
 
 class ML_LagFE(PanelModel):
-    r"""The spatial lag model for a panel, with an effect for each unit.
+    r"""The spatial lag model for a panel, with an effect for each unit and period.
 
-    .. math:: y_t = S y_t + X_t\beta + \mu + \varepsilon_t, \qquad S = \sum_j r_j W_j
+    .. math:: y_t = S y_t + X_t\beta + \mu + \alpha_t + \varepsilon_t,
+        \qquad S = \sum_j r_j W_j
 
-    With plain weights the coefficients are those of ``spreg.ML_LagFE``. The effects
-    cost one period, so ``sig2``, ``logll``, standard errors and tests count T - 1.
+    With plain weights and ``time_effects=False`` the coefficients are those of
+    ``spreg.ML_LagFE``. The units' effects cost one period, so ``sig2``, ``logll``,
+    standard errors and tests count T - 1.
     The other attributes and methods are those of :class:`SpatialModel`.
 
     Parameters
@@ -288,15 +278,19 @@ class ML_LagFE(PanelModel):
         spatial coefficient downwards among few units; ``C(year)`` in a formula does so.
     offset : array, Series or DataFrame, optional
         A regressor whose slope is fixed at 1, in the layout of y.
-    cluster : {None, "unit", "period"} or labels
+    cluster : {"unit", "period", None} or labels
         "unit" allows for unequal variances and any correlation over time. A label for
         each unit (or each long row) also allows for correlation within its group.
         "period" allows for any correlation within a period, and none over time. The
         coefficients stay the same, so the spatial ones take up any correlation between
         neighbours. Every interval and test is clustered, and refers to t or F.
+        None takes the errors as independent, as spreg does.
+    lagged_y : {"raise", "allow"}
+        What to do with a regressor that holds an earlier y, in a panel of under 50
+        periods. Its slope is then biased; :class:`SpaceTime` corrects that.
     missing : {"raise", "drop"}
         What to do with units that lack a row or a value in any period.
-    islands, match, slx_lags, slx_vars, slx_by_direction
+    missing_codes, islands, match, slx_lags, slx_vars, slx_by_direction
         As in :class:`SpatialModel`.
 
     Attributes
@@ -316,7 +310,7 @@ class ML_LagFE(PanelModel):
     >>> plots, w = aniso.datasets.load_wheat()
     >>> axes = aniso.AxisWeights(w, plots)
     >>> seasons = aniso.ML_Lag(plots["yield"], None, axes).simulate(5, seed=0)
-    >>> model = aniso.ML_LagFE(seasons, None, axes, cluster="unit")
+    >>> model = aniso.ML_LagFE(seasons, None, axes)
     >>> model.n, model.t, model.isotropy_test().method
     (2500, 5, 'wald')
     """
@@ -330,7 +324,7 @@ class ML_LagFE(PanelModel):
         w: ModelWeights,
         slx_lags: int = 0,
         slx_vars: str | Sequence[bool] = "all",
-        time_effects: bool = False,
+        time_effects: bool = True,
         epsilon: float = 1e-7,
         spat_impacts: str | Sequence[str] | None = "simple",
         vm: bool = False,
@@ -340,8 +334,9 @@ class ML_LagFE(PanelModel):
         name_ds: str | None = None,
         latex: bool = False,
         *,
-        cluster: str | ArrayLike | None = None,
+        cluster: str | ColumnLike | None = "unit",
         offset: ArrayLike | None = None,
+        lagged_y: str = "raise",
         missing: str = "raise",
         missing_codes: MissingCodes = "auto",
         islands: str = "warn",
@@ -353,35 +348,37 @@ class ML_LagFE(PanelModel):
             y,
             x,
             w,
+            slx_lags,
+            slx_vars,
+            time_effects,
             epsilon,
             vm,
             name_y,
             name_x,
             name_w,
             name_ds,
-            period_effects=check_flag("time_effects", time_effects),
+            latex,
             cluster=cluster,
             offset=offset,
+            lagged_y=lagged_y,
             missing=missing,
             missing_codes=missing_codes,
             islands=islands,
             match=match,
-            slx_lags=slx_lags,
-            slx_vars=slx_vars,
             slx_by_direction=slx_by_direction,
-            latex=latex,
         )
         self._sections = sections
 
 
 class ML_ErrorFE(PanelModel):
-    r"""The spatial error model for a panel, with an effect for each unit.
+    r"""The spatial error model for a panel, with an effect for each unit and period.
 
-    .. math:: y_t = X_t\beta + \mu + u_t, \qquad u_t = S u_t + \varepsilon_t
+    .. math:: y_t = X_t\beta + \mu + \alpha_t + u_t, \qquad u_t = S u_t + \varepsilon_t
 
-    With plain weights the coefficients are those of ``spreg.ML_ErrorFE``. A
-    covariance barely tells a direction from its opposite, so prefer axes or even
-    harmonics. See :class:`ML_LagFE` for the arguments and attributes.
+    With plain weights and ``time_effects=False`` the coefficients are those of
+    ``spreg.ML_ErrorFE``. A covariance barely tells a direction from its opposite, so
+    prefer axes or even harmonics.
+    See :class:`ML_LagFE` for the arguments and attributes.
 
     Examples
     --------
@@ -389,56 +386,9 @@ class ML_ErrorFE(PanelModel):
     >>> plots, w = aniso.datasets.load_wheat()
     >>> axes = aniso.AxisWeights(w, plots)
     >>> seasons = aniso.ML_Error(plots["yield"], None, axes).simulate(5, seed=0)
-    >>> model = aniso.ML_ErrorFE(seasons, None, axes, time_effects=True)
+    >>> model = aniso.ML_ErrorFE(seasons, None, axes)
     >>> model.spatial.round(1).to_dict()
     {'W-E': 0.1, 'S-N': 0.2}
     """
 
     _process_type = Error
-
-    def __init__(
-        self,
-        y: ArrayLike,
-        x: ArrayLike | None,
-        w: ModelWeights,
-        slx_lags: int = 0,
-        slx_vars: str | Sequence[bool] = "all",
-        time_effects: bool = False,
-        epsilon: float = 1e-7,
-        vm: bool = False,
-        name_y: str | list[str] | None = None,
-        name_x: list[str] | None = None,
-        name_w: str | None = None,
-        name_ds: str | None = None,
-        latex: bool = False,
-        *,
-        cluster: str | ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-        missing: str = "raise",
-        missing_codes: MissingCodes = "auto",
-        islands: str = "warn",
-        match: str | None = None,
-        slx_by_direction: bool = False,
-    ) -> None:
-        super().__init__(
-            y,
-            x,
-            w,
-            epsilon,
-            vm,
-            name_y,
-            name_x,
-            name_w,
-            name_ds,
-            period_effects=check_flag("time_effects", time_effects),
-            cluster=cluster,
-            offset=offset,
-            missing=missing,
-            missing_codes=missing_codes,
-            islands=islands,
-            match=match,
-            slx_lags=slx_lags,
-            slx_vars=slx_vars,
-            slx_by_direction=slx_by_direction,
-            latex=latex,
-        )

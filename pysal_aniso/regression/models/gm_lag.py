@@ -36,8 +36,9 @@ class GM_Lag(MomentModel):
     .. math:: y = \sum_j r_j W_j y + X\beta + Y\gamma + \varepsilon
 
     Each :math:`W_j y` is an endogenous regressor, instrumented by the :math:`W_j X`.
-    The estimates stay consistent when variances differ. With plain weights this is
-    ``spreg.GM_Lag``. It has the methods of :class:`SpatialModel`, with Wald tests.
+    The estimates stay consistent when variances differ. With plain weights,
+    ``robust=None`` and ``unit_free=False`` this is ``spreg.GM_Lag``. It has the
+    methods of :class:`SpatialModel`.
 
     Parameters
     ----------
@@ -49,10 +50,9 @@ class GM_Lag(MomentModel):
         Orders of lags among the instruments: 2 adds each :math:`W_j W X`.
     lag_q : bool
         Use the lags of ``q`` as instruments too.
-    robust : {None, "white", "hac", "hc3", "unadjusted"}
-        The covariance, which every test uses. None means "unadjusted" with plain
-        weights, as in spreg. With several terms it means "hc3": White's, with each
-        residual divided by one less its leverage.
+    robust : {"white", "hac", "hc3", "unadjusted", None}
+        The covariance, which intervals and Wald tests use. None means "unadjusted", as
+        in spreg. "hc3" is White's, with each residual divided by one less its leverage.
     gwk : W, Graph or scipy sparse
         For "hac": kernel weights between 0 and 1, with 1 on the diagonal.
     sig2n_k : bool
@@ -91,9 +91,9 @@ class GM_Lag(MomentModel):
     >>> counties, w = aniso.datasets.load_turnout()
     >>> dw = aniso.FourierWeights(w, counties, ["cos2", "sin2"])
     >>> formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
-    >>> model = aniso.GM_Lag.from_formula(formula, counties, dw, unit_free=True)
+    >>> model = aniso.GM_Lag.from_formula(formula, counties, dw)
     >>> model.isotropy_test().method, list(model.instrument_strength.index)
-    ('wald', ['mean', 'cos2', 'sin2'])
+    ('robust', ['mean', 'cos2', 'sin2'])
     """
 
     @refuses_family
@@ -109,7 +109,7 @@ class GM_Lag(MomentModel):
         slx_lags: int = 0,
         slx_vars: str | Sequence[bool] = "All",
         regimes: None = None,
-        robust: str | None = None,
+        robust: str | None = "white",
         gwk: WeightsLike | None = None,
         sig2n_k: bool = False,
         spat_diag: bool = True,
@@ -127,7 +127,7 @@ class GM_Lag(MomentModel):
         *,
         constant: bool = True,
         offset: ArrayLike | None = None,
-        unit_free: bool = False,
+        unit_free: bool = True,
         islands: str = "warn",
         missing: str = "raise",
         missing_codes: MissingCodes = "auto",
@@ -146,7 +146,7 @@ class GM_Lag(MomentModel):
         if (robust == "hac") != (gwk is not None):
             raise ValueError("robust='hac' and gwk go together. Pass both, or neither.")
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
-        blocks = read_blocks(Lag, "GM_Lag", w, None, unit_free)
+        blocks = read_blocks(Lag, "GM_Lag", w, None)
         kernel = None if gwk is None else _read_kernel(gwk, blocks[0].neighbours)
         variance = Variance(robust, kernel, check_flag("sig2n_k", sig2n_k), name_gwk)
         with threads_for(len(blocks[0].system.values)):

@@ -128,7 +128,7 @@ class GMM_Error(MomentModel):
         lag_q: bool = True,
         constant: bool = True,
         offset: ArrayLike | None = None,
-        unit_free: bool = False,
+        unit_free: bool = True,
         w_error: ModelWeights | None = None,
         islands: str = "warn",
         missing: str = "raise",
@@ -146,11 +146,11 @@ class GMM_Error(MomentModel):
             check_flag("step1c", step1c),
             check_choice("A1", A1, ("hom_sc", "hom", "het")),
         )
-        lagged = w_lags != 1 or not lag_q or unit_free or w_error is not None
+        lagged = w_lags != 1 or not lag_q or w_error is not None
         _refuse_idle(steps, lagged and not add_wy)
         kind = LagAndError if check_flag("add_wy", add_wy) else Error
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
-        blocks = read_blocks(kind, "GMM_Error", w, w_error, unit_free)
+        blocks = read_blocks(kind, "GMM_Error", w, w_error)
         with threads_for(len(blocks[0].system.values)):
             design, endogeneity = read_design(
                 y,
@@ -167,7 +167,7 @@ class GMM_Error(MomentModel):
                 missing=missing,
                 missing_codes=missing_codes,
                 match=match,
-                unit_free=unit_free,
+                unit_free=check_flag("unit_free", unit_free) and add_wy,
                 constant=constant,
                 offset=offset,
                 islands=islands,
@@ -235,7 +235,7 @@ def _refuse_idle(steps: Steps, lacks_lag: bool) -> None:
         and kind == "kp98",
         "step1c needs estimator='het'": steps.step1c and kind != "het",
         "A1 needs estimator='hom'": steps.A1 != usual.A1 and kind != "hom",
-        "w_lags, lag_q, unit_free and w_error need add_wy=True": lacks_lag,
+        "w_lags, lag_q and w_error need add_wy=True": lacks_lag,
     }
     for message, applies in idle.items():
         if applies:

@@ -54,7 +54,7 @@ class ML_Lag(SpatialModel):
     >>> counties, w = aniso.datasets.load_turnout()
     >>> dw = aniso.FourierWeights(w, counties, harmonics=2)
     >>> formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
-    >>> model = aniso.ML_Lag.from_formula(formula, counties, dw, unit_free=True)
+    >>> model = aniso.ML_Lag.from_formula(formula, counties, dw)
     >>> list(model.spatial.index), model.isotropy_test().df
     (['mean', 'cos1', 'sin1', 'cos2', 'sin2'], 4)
     """

@@ -74,7 +74,9 @@ class LatentCARMixin(Latent, Host):
 
     _fit: CountFit
 
-    def _estimate(self, design: Design, information: str, tolerance: float) -> Fit:
+    def _estimate(
+        self, design: Design, information: str, tolerance: float, robust: bool
+    ) -> Fit:
         counts, labels = design.sample.counts, design.sample.ordered_labels
         require_overlap(counts, design.x, design.recipe.names, labels)
         return CountFit(LatentCAREstimator(design, counts))

@@ -18,13 +18,11 @@ from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.optimiser import TOLERANCE
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.result import Result, announce_fit
 from pysal_aniso.regression.results.summary import Sections, title_of
 from pysal_aniso.regression.validation.comparison import Validation
-from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import ModelWeights, as_terms, terms_like
 from pysal_aniso.weights.terms import Terms
 
@@ -62,12 +60,16 @@ class SpatialModel(CrossValidated, Result):
     trials : array or Series, optional
         CAR only. Of binomial counts, as ``cbind(yes, no)`` in a formula.
     unit_free : bool
-        Lag, SAC and SARMA only. Add each term's row sums to the regressors, so that
-        the fit does not depend on the origin of y, nor a log-linear one on its unit.
+        For the models with a lag of y; the others always are. It adds each term's row
+        sums to the regressors, so that the fit does not depend on the origin of y, nor
+        a log-linear one on its unit. False gives the textbook's model, and spreg's.
     w_error : weights, optional
         SAC and SARMA only. Weights of the error process; the plain W by default.
+    robust : {"white", None}
+        "white" gives standard errors that allow for unequal variances. None gives the
+        textbook's, and spreg's. A fit with a ``family`` has its own.
     information : {"expected", "observed"}
-        The information matrix behind the standard errors. spreg uses the expected.
+        The information matrix behind either. spreg uses the expected.
     islands : {"warn", "drop", "raise"}
         What to do with units that have no neighbours.
     missing : {"raise", "drop"}
@@ -80,7 +82,7 @@ class SpatialModel(CrossValidated, Result):
     match : {"label", "position"}, optional
         How labelled rows meet the weights. It is needed only where both are labelled
         0 to n - 1 in different orders, as after sorting a table. Without it a geometry
-        decides; where there is none, labels do, with a warning.
+        decides, and where there is none the data are refused.
     slx_vars : "All" or list of bool
         Which columns of x to lag.
     slx_by_direction : bool
@@ -112,7 +114,7 @@ class SpatialModel(CrossValidated, Result):
         They count every parameter, sigma2 included.
     n, k : int
         Number of units, and of coefficients. As in spreg, k leaves out one error term.
-    method, epsilon, information, unit_free
+    method, epsilon, robust, information, unit_free
         As given, ``method`` in capitals.
     converged : bool
         Whether the optimiser reached a maximum.
@@ -142,8 +144,9 @@ class SpatialModel(CrossValidated, Result):
         offset: ArrayLike | None = None,
         family: str = "gaussian",
         trials: ArrayLike | None = None,
-        unit_free: bool = False,
+        unit_free: bool = True,
         w_error: ModelWeights | None = None,
+        robust: str | None = "white",
         information: str = "expected",
         islands: str = "warn",
         missing: str = "raise",
@@ -172,8 +175,9 @@ class SpatialModel(CrossValidated, Result):
         tolerance = min(TOLERANCE, 100 * check_number("epsilon", epsilon, 0) ** 2)
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
         self.method, self.epsilon = method.upper(), epsilon
-        blocks = read_blocks(
-            kind.process_type, type(self).__name__, w, w_error, unit_free
+        blocks = read_blocks(kind.process_type, type(self).__name__, w, w_error)
+        unit_free = (
+            check_flag("unit_free", unit_free) and kind.process_type.takes_unit_free
         )
         with threads_for(len(blocks[0].system.values)):
             sample = read_sample(
@@ -198,45 +202,29 @@ class SpatialModel(CrossValidated, Result):
                 slx_by_direction=slx_by_direction,
             )
             design = design.unit_free() if unit_free else design
-            fit = self._estimate(design, information, tolerance)
+            fit = self._estimate(design, information, tolerance, is_robust(robust))
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
 
-    def _estimate(self, design: Design, information: str, tolerance: float) -> Fit:
+    def _estimate(
+        self, design: Design, information: str, tolerance: float, robust: bool
+    ) -> Fit:
         kind = self._likelihood_type
-        estimator = MaximumLikelihood.of(kind, design, information, tolerance)
-        ahead = estimator.process.preparations() if information == "expected" else []
+        estimator = MaximumLikelihood.of(kind, design, information, tolerance, robust)
+        ahead = (
+            estimator.process.preparations()
+            if robust or information == "expected"
+            else []
+        )
         return together(lambda: Fit(estimator), *ahead)[0]
 
     def _show(
         self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
     ) -> Self:
-        self.information, self.unit_free = fit.estimate.covariance.name, fit.unit_free
+        name, self.unit_free = fit.estimate.covariance.name, fit.unit_free
+        self.information = getattr(fit.estimator, "information", name)
+        self.robust = name if name == "white" else None
         return super()._show(fit, sections, name_w, name_ds)
-
-    # These only name the default, which released programs can read in the signature.
-    def isotropy_test(
-        self,
-        method: str | None = "lr",
-        *,
-        replications: int = 999,
-        resample: str = "parametric",
-        seed: Seed = None,
-        n_jobs: int = 1,
-    ) -> HypothesisTest:
-        return super().isotropy_test(
-            method,
-            replications=replications,
-            resample=resample,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
-
-    def symmetry_test(self, method: str | None = "lr") -> HypothesisTest:
-        return super().symmetry_test(method)
-
-    def dependence_test(self, method: str | None = "lr") -> HypothesisTest:
-        return super().dependence_test(method)
 
     @cached_property
     def isotropic(self) -> Self:
@@ -300,18 +288,19 @@ def _absent(process: type[Process]) -> list[str]:
     return [name for name, taken in takes.items() if not taken]
 
 
+def is_robust(robust: str | None) -> bool:
+    if robust is not None and str(robust).lower() != "white":
+        raise ValueError(f"robust must be 'white' or None, not {robust!r}.")
+    return robust is not None
+
+
 def read_blocks(
-    process: type[Process], caller: str, w: Any, w_error: Any, unit_free: bool
+    process: type[Process], caller: str, w: Any, w_error: Any
 ) -> list[Terms]:
-    """One set of terms for each of a process's roles. Refuses what it does not take."""
-    given = {
-        "unit_free": check_flag("unit_free", unit_free),
-        "w_error": w_error is not None,
-    }
-    for name in _absent(process):
-        if given[name]:
-            raise TypeError(f"{caller} got an unexpected keyword argument {name!r}.")
+    """One set of terms for each of a process's roles."""
     terms = as_terms(w)
     if w_error is None:
         return [terms, terms.plain][: len(process.roles)]
+    if len(process.roles) == 1:
+        raise TypeError(f"{caller} got an unexpected keyword argument 'w_error'.")
     return [terms, terms_like(w_error, terms.neighbours, "w_error")]

@@ -264,7 +264,9 @@ def read_design(
             names_of_q=outside.names_of_x,
         )
     design = prepare(sample, slx_vars=slx_vars, **options)
-    return design.unit_free() if unit_free else design, endogeneity
+    return design.unit_free() if check_flag(
+        "unit_free", unit_free
+    ) else design, endogeneity
 
 
 def _labelled(y: Any, others: Iterable[Any]) -> Any:

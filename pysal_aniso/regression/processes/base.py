@@ -38,6 +38,7 @@ class Process:
     roles: ClassVar[tuple[str, ...]]  # "lag" or "error", for each block of weights
     sign: ClassVar[float] = 1.0  # of the coefficient under positive dependence
     takes_unit_free: ClassVar[bool] = False
+    needs_centring: ClassVar[bool] = False  # to be unit-free, beside the row sums
     multiplier_type: ClassVar[type[Multiplier]] = Multiplier
     constant = 0.0  # a part of log det C that does not depend on r
 
@@ -90,6 +91,10 @@ class Process:
     def innovations(self, r: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """What is left of y less its mean once the dependence is filtered out."""
         return self.filter(r, deviations)
+
+    def local_filter(self, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """C v, for the C whose innovations each belong to their own unit."""
+        return self.filter(r, v)
 
     def cautions(self) -> list[Caution]:
         return []

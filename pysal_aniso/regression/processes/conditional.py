@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
@@ -12,6 +13,8 @@ from pysal_aniso.sparse.matrices import Root
 from pysal_aniso.weights.terms import Terms
 
 from .base import Determinant, Process
+
+_ROOT_DEGREE = 60  # good to 1% where dependence is within 0.2% of its limit
 
 
 class Conditional(Process):
@@ -53,6 +56,18 @@ class Conditional(Process):
     def innovations(self, r: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         # The filter depends on an order of the units; this does not.
         return self.systems[0].operator(r) @ deviations
+
+    def local_filter(self, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """By the symmetric root of the precision, from a Chebyshev series."""
+        system = self.systems[0]
+        # The eigenvalues of I - S lie between 0 and this.
+        top, s = 1 + system.bound(r), system.combine(r)
+        series = Chebyshev.interpolate(np.sqrt, _ROOT_DEGREE, [0, top]).coef
+        ahead = further = np.zeros(v.shape)
+        for coefficient in series[::-1]:  # Clenshaw's recurrence
+            moved = 2 / top * (ahead - s @ ahead) - ahead
+            ahead, further = coefficient * v + 2 * moved - further, ahead
+        return ((ahead - moved).T * np.sqrt(self.d)).T
 
     def response(self, r: np.ndarray, shock: np.ndarray) -> np.ndarray:
         return self.systems[0].known_factor(r).solve(shock)

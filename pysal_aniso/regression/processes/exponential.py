@@ -47,6 +47,8 @@ class ExponentialMultiplier(Multiplier):
 class Exponential(Process):
     title, roles, sign = "MATRIX EXPONENTIAL (MESS)", ("lag",), -1.0
     multiplier_type = ExponentialMultiplier
+    # exp(S) 1 has every power of S in it, and the row sums take up only the first.
+    takes_unit_free = needs_centring = True
 
     def define_determinants(self) -> list[Determinant]:
         return []  # det exp(S) = exp(tr S) = 1

@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.regression.inference.hypotheses import ISOTROPY, chi_squared
+from pysal_aniso.regression.inference.hypotheses import (
+    ISOTROPY,
+    LEVEL,
+    brief,
+    chi_squared,
+)
 from pysal_aniso.weights.divisions import Harmonics, Wedges
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
 from pysal_aniso.weights.words import COMPASS
 
 from .coefficients import critical_value
+from .isotropy import Isotropy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -233,13 +239,13 @@ def _strongest_by_group(groups: dict[Any, Direction], kind: str) -> str:
         if len(own.r) > 1
     }
     ranked = sorted(p_values, key=p_values.__getitem__)
-    clear = [label for label in ranked if p_values[label] * len(ranked) < 0.05]
+    clear = [label for label in ranked if p_values[label] * len(ranked) < LEVEL]
     if not clear:
         return f"without a clear direction in any single {kind}"
     clauses, more = [], clear[_MOST_DESCRIBED:]
     for label in clear[:_MOST_DESCRIBED]:
         own = groups[label]
-        if own.p_value(own.terms.division.symmetry) >= 0.05:
+        if own.p_value(own.terms.division.symmetry) >= LEVEL:
             own = own.even_part()
         clauses.append(strongest_text(own, f" in {kind} {label!r}"))
     if more:
@@ -256,11 +262,23 @@ def claim(direction: Direction) -> str:
     return "differs between the named weights"
 
 
-def direction_finding(direction: Direction, p_value: float, evidence: str) -> str:
+def direction_finding(direction: Direction, tested: Isotropy) -> str:
     """One sentence: is dependence directional, from where, and how surely."""
-    if np.isnan(p_value):
-        return "The test of isotropy is undefined for this fit."
-    said = f"{claim(direction)} ({evidence})"
-    if p_value >= 0.05:
+    test = tested.test
+    if np.isnan(test.p_value):
+        causes = " ".join(caution.fact for caution in tested.cautions)
+        return causes or "The test of isotropy could not be made."
+    said = f"{claim(direction)} ({brief(test)})"
+    if test.p_value >= LEVEL:
         return f"There is no clear evidence that dependence {said}."
-    return f"Dependence {said}: it is {strongest_text(direction)}."
+    if not tested.by_verdict:
+        return f"Dependence {said}: it is {strongest_text(direction)}."
+    said += " by more than the uneven lengths of the links explain"
+    if (heading := tested.source or tested.axis) is None:
+        return f"Dependence {said}."
+    both_ways = tested.source is None
+    where = COMPASS.place(heading.angle, both_ways)
+    if heading.margin < 90:
+        point = COMPASS.exact(heading.angle, both_ways)
+        where += f" ({point}, to within {max(heading.margin, 1):.0f} degrees)"
+    return f"Dependence {said}: it is strongest {where}."

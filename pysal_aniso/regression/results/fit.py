@@ -7,10 +7,12 @@ import numpy as np
 
 from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
-from .direction import Direction, claim, direction_finding, strongest_text
+from .direction import Direction, direction_finding
+from .isotropy import Isotropy, IsotropyTest
 
 
 class Fit:
@@ -68,17 +70,6 @@ class Fit:
     def isotropic(self) -> "Fit":
         return Fit(self.estimator.isotropic) if self.process.is_directional else self
 
-    @cached_property
-    def unit_free_twin(self) -> "Fit | None":
-        """The unit-free fit, where this one depends on the origin of y."""
-        process = self.process
-        if self.unit_free or not (process.takes_unit_free and process.is_directional):
-            return None
-        try:
-            return Fit(self.estimator.on(self.design.unit_free()))
-        except ValueError:  # no constant, or too few rows for the row sums
-            return None
-
     def settle(self) -> None:
         """Compute what needs the factor of the fit, then free it."""
         if self.process.is_directional:
@@ -115,41 +106,42 @@ class Fit:
             process.blocks[self._shown], self.r[span], covariance, process.sign
         )
 
+    @cached_property
+    def tested(self) -> Isotropy:
+        """The default test of isotropy, with its cautions and what it found."""
+        return IsotropyTest(self.estimator)(self.estimator)
+
     @property
-    def isotropy(self) -> hypotheses.HypothesisTest:
-        """The estimator's usual test."""
-        return hypotheses.isotropy(self.estimator, self.estimator.methods[0])[0]
+    def isotropy(self) -> HypothesisTest:
+        return self.tested.test
 
     @cached_property
-    def robust(self) -> dict[str, Noted[hypotheses.HypothesisTest]]:
-        """The robust tests of ``Isotropy`` and ``Symmetry``, where they apply."""
-        tests = {}
-        for name in "isotropy", "symmetry":
-            with suppress(ValueError):
-                tests[name.title()] = getattr(hypotheses, name)(
-                    self.estimator, "robust"
-                )
-        return tests
+    def symmetry(self) -> Noted[HypothesisTest] | None:
+        """The default test, if the terms tell a direction from its opposite."""
+        rows = self.process.symmetry
+        if rows is None or not len(rows):
+            return None
+        return hypotheses.symmetry(self.estimator, "robust")
 
     @cached_property
-    def homogeneity(self) -> list[Noted[hypotheses.HypothesisTest]]:
-        """The usual and the robust test that regions share a direction, if any."""
-        tests = []
-        for method in self.estimator.methods[0], "robust":
-            with suppress(ValueError):
-                tests.append(hypotheses.homogeneity(self.estimator, method))
-        return tests
+    def homogeneity(self) -> Noted[HypothesisTest] | None:
+        """The default test that regions share a direction, if there are any."""
+        with suppress(ValueError):
+            return hypotheses.homogeneity(self.estimator, "robust")
+        return None
 
     @property
     def _agreement(self) -> str:
-        tests = [test for test, _ in self.homogeneity if test.df]
-        if not tests:
-            return " No two regions point different ways." if self.homogeneity else ""
-        evidence = "; ".join(map(hypotheses.brief, tests))
-        if all(test.p_value < 0.05 for test in tests):
+        if self.homogeneity is None:
+            return ""
+        test = self.homogeneity[0]
+        if np.isnan(test.p_value):
+            return " Whether their directions differ could not be tested."
+        if not test.df:
+            return " No two regions point different ways."
+        evidence = hypotheses.brief(test)
+        if test.p_value < LEVEL:
             return f" The regions differ in direction ({evidence})."
-        if any(test.p_value < 0.05 for test in tests):
-            return f" The tests disagree on whether the directions differ ({evidence})."
         return f" There is no clear evidence that their directions differ ({evidence})."
 
     @property
@@ -159,71 +151,25 @@ class Fit:
         if not self.estimate.admissible:
             return "The estimate is not admissible, so it supports no finding."
         if not self.process.is_directional:
-            test = hypotheses.dependence(self.estimator, self.estimator.methods[0])[0]
+            test = hypotheses.dependence(self.estimator, "robust")[0]
+            if np.isnan(test.p_value):
+                return "The test of spatial dependence could not be made."
             verdict = (
-                "There is" if test.p_value < 0.05 else "There is no clear evidence of"
+                "There is" if test.p_value < LEVEL else "There is no clear evidence of"
             )
             return (
                 f"{verdict} spatial dependence ({hypotheses.brief(test)}); these"
                 " weights cannot tell whether it has a direction."
             )
-        test, direction = self.isotropy, self.direction
-        robust, sides = (
-            self.robust.get(n, [test])[0] for n in ("Isotropy", "Symmetry")
-        )
-        if "Symmetry" in self.robust and not sides.p_value < 0.05:
+        direction = self.direction
+        sides = self.symmetry if self.isotropy.p_value < LEVEL else None
+        if sides is not None and not sides[0].p_value < LEVEL:
             direction = direction.even_part()
-        evidence = "; ".join(dict.fromkeys(map(hypotheses.brief, (test, robust))))
-        if test.p_value < 0.05 and not robust.p_value < 0.05:
-            return self._doubt(direction, test, robust)
-        sentence = direction_finding(direction, test.p_value, evidence)
-        clauses, found = [sentence.removesuffix(".")], test.p_value < 0.05
-        if robust.p_value < 0.05 <= test.p_value:
-            clauses.append(
-                "the two tests disagree, as only the robust one, which allows for"
-                " unequal variances, rejects"
-            )
-        other = self.unit_free_twin and self.unit_free_twin.isotropy
-        if other and (other.p_value < 0.05) != found:
-            clauses.append(f"the unit-free test disagrees ({hypotheses.brief(other)})")
+        sentence = direction_finding(direction, self.tested)
+        if not self.isotropy.p_value < LEVEL:
+            return sentence
         sided = direction.terms.division.has_directions and not direction.evened
-        sided = sided and not self.process.is_even
-        if self.estimator.weakly_identified and found and sided:
-            clauses.append("the data can barely tell that direction from its opposite")
-        return "; ".join(clauses) + "." + (self._agreement if found else "")
-
-    @property
-    def finds_direction(self) -> bool:
-        """Whether the usual test of isotropy and the robust one both reject."""
-        robust = self.robust.get("Isotropy", [self.isotropy])[0]
-        return bool(self.isotropy.p_value < 0.05 and robust.p_value < 0.05)
-
-    @property
-    def may_be_spacing(self) -> bool:
-        """Whether the usual test rejects, where uneven links leave it unchecked."""
-        robust = self.robust.get("Isotropy", [self.isotropy])[0]
-        is_unchecked = robust.null != self.isotropy.null and not self.finds_direction
-        return bool(self.isotropy.p_value < 0.05 and is_unchecked)
-
-    def _doubt(
-        self,
-        direction: Direction,
-        test: hypotheses.HypothesisTest,
-        robust: hypotheses.HypothesisTest,
-    ) -> str:
-        """The finding where the usual test rejects and the robust one does not."""
-        if self.may_be_spacing:
-            return (
-                f"Per link, dependence is {strongest_text(direction)}"
-                f" ({hypotheses.brief(test)}). But links are longer in one direction"
-                " than in another, so that may be the spacing; isotropy_verdict allows"
-                " for it."
-            )
-        evidence = f" ({hypotheses.brief(robust)})"
-        if not robust.df:
-            evidence = ", since these data leave the robust test nothing to test"
-        return (
-            f"There is no clear evidence that dependence {claim(direction)}{evidence}."
-            f" The usual test rejects ({hypotheses.brief(test)}), but unequal"
-            " variances, the spacing of the units or a trend can make it do so."
-        )
+        sided = sided and not (self.process.is_even or self.tested.by_verdict)
+        if self.estimator.weakly_identified and sided:
+            sentence += " The data can barely tell that direction from its opposite."
+        return sentence + self._agreement

@@ -17,7 +17,6 @@ class PanelFit(Fit):
     def __init__(self, estimator: Estimator) -> None:
         super().__init__(estimator)
         self.n, self.is_lag = self.sample.y.size, "lag" in self.process.roles
-        self.robust = {}  # the robust test on links is for one cross-section
 
     @cached_property
     def mean(self) -> np.ndarray:

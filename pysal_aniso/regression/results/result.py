@@ -10,15 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._warnings import announce, announced
-from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.sample import weights_for
 from pysal_aniso.regression.inference import bootstrap, hypotheses
+from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
+from pysal_aniso.regression.moran.correlogram import Correlogram, correlogram_of
 from pysal_aniso.resampling.seeds import Seed, generator
 from pysal_aniso.weights.directional import ModelWeights
 
@@ -26,6 +27,7 @@ from . import impacts, prediction
 from .cautions import fit_cautions
 from .coefficients import Coefficients
 from .fit import Fit
+from .isotropy import isotropy_by
 from .summary import Sections, summarise, title_of
 
 if TYPE_CHECKING:
@@ -98,7 +100,7 @@ class Result(Coefficients):
     @property
     def y(self) -> np.ndarray:
         """The dependent variable, n x 1."""
-        return self._column(self._fit.sample.y)
+        return self._column(self._fit.sample.y + self._fit.design.origin)
 
     @property
     def x(self) -> np.ndarray:
@@ -118,7 +120,7 @@ class Result(Coefficients):
     @property
     def predy_e(self) -> np.ndarray:
         """The reduced form: the expected value of y given X alone."""
-        return self._column(self._fit.mean)
+        return self._column(self._fit.mean + self._fit.design.origin)
 
     @property
     def e_pred(self) -> np.ndarray:
@@ -143,7 +145,7 @@ class Result(Coefficients):
     @property
     def mean_y(self) -> float:
         """Mean of y."""
-        return float(self._fit.sample.y.mean())
+        return float(self._fit.sample.y.mean() + self._fit.design.origin)
 
     @property
     def std_y(self) -> float:
@@ -191,7 +193,7 @@ class Result(Coefficients):
 
     def isotropy_test(
         self,
-        method: str | None = None,
+        method: str = "robust",
         *,
         replications: int = 999,
         resample: str = "parametric",
@@ -202,11 +204,11 @@ class Result(Coefficients):
 
         Parameters
         ----------
-        method : {"lr", "robust", "wald", "score", "bootstrap"}
-            Only "robust" allows for unequal variances, link length and a trend. Its
-            ``df`` is lower, with a warning, where direction cannot be told from length.
-            The bootstrap refers the usual statistic to samples from the isotropic fit.
-            None means the estimator's usual test; see the notes.
+        method : {"robust", "lr", "wald", "score", "bootstrap"}
+            "robust" allows for unequal variances, the spacing of the units and a trend.
+            The others are the textbook's, and take the model as true. The bootstrap
+            refers the LR statistic, or a moment estimator's own, to samples from the
+            isotropic fit.
         replications : int
             Number of bootstrap samples.
         resample : {"parametric", "residuals"}
@@ -217,53 +219,40 @@ class Result(Coefficients):
 
         Notes
         -----
-        Maximum likelihood on a cross-section has every method, and usually "lr".
+        The robust test is made on the links. Where links are longer along one axis, as
+        on transects and oblong cells, it is the test of :func:`isotropy_verdict`.
+        Otherwise that of a fixed-effects fit is its clustered "wald", or "score" if the
+        fit is weakly identified; with ``cluster=None`` it is the textbook's.
 
-        A fit by moments usually has "wald" if the model has lags of y. Otherwise it
-        usually has "score", and "wald" too. Its "robust" takes no ``yend``.
-
-        A fixed-effects fit has no "robust". Its usual test is "lr", or "score" if there
-        are period effects and the rows of a term do not sum to a constant. With
-        ``cluster`` there are only "wald", the usual one, and "score", that of a weakly
-        identified fit. Both are clustered.
+        A fit by moments has no "lr", and has "score" only without lags of y.
         """
-        method = self._test_method(method, also="bootstrap")
+        fit, options = self._fit, (replications, resample, seed, n_jobs)
         return announced(
-            bootstrap.bootstrap_test(
-                self._fit.estimator, method, replications, resample, seed, n_jobs
-            )
+            isotropy_by(method, fit.estimator, lambda: fit.tested, *options)
         )
 
-    def _test_method(self, method: str | None, also: str | None = None) -> str:
-        """The test to run. ``also`` is one that is offered beyond the estimator's."""
-        return self._fit.estimator.methods[0] if method is None else method
-
-    def symmetry_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that opposites are alike, by "lr", "robust", "wald" or "score".
+    def symmetry_test(self, method: str = "robust") -> HypothesisTest:
+        """Test that opposites are alike, by "robust", "lr", "wald" or "score".
 
         :meth:`isotropy_test` says which of them an estimator has.
         """
-        method = self._test_method(method)
         return announced(hypotheses.symmetry(self._fit.estimator, method))
 
-    def homogeneity_test(self, method: str | None = None) -> HypothesisTest:
+    def homogeneity_test(self, method: str = "robust") -> HypothesisTest:
         """Test that the ``regimes`` of the weights share one direction.
 
         The null is f_g = c_g + k_g u in region g, for one shape u and any k_g >= 0, so
         regions may differ in strength and in how marked the direction is. ``df`` counts
-        the restrictions that bind. ``method`` is "lr", "robust", "wald" or "score";
-        by default the estimator's usual test, which for maximum likelihood is "lr".
+        the restrictions that bind. ``method`` is "robust", "lr", "wald" or "score".
         """
-        estimator = self._fit.estimator
-        method = estimator.methods[0] if method is None else method
-        return announced(hypotheses.homogeneity(estimator, method))
+        return announced(hypotheses.homogeneity(self._fit.estimator, method))
 
-    def dependence_test(self, method: str | None = None) -> HypothesisTest:
-        """Test that every spatial coefficient is zero, by "lr", "wald" or "score".
+    def dependence_test(self, method: str = "robust") -> HypothesisTest:
+        """Test that every spatial coefficient is zero.
 
-        :meth:`isotropy_test` says which of them an estimator has.
+        ``method`` is "robust", which allows for unequal variances, "lr", "wald" or
+        "score". :meth:`isotropy_test` says which of them an estimator has.
         """
-        method = self._test_method(method)
         return announced(hypotheses.dependence(self._fit.estimator, method))
 
     def test(self, restrictions: str, method: str = "wald") -> HypothesisTest:
@@ -398,7 +387,8 @@ class Result(Coefficients):
             the standard error of the estimated mean. For the conditional mean it is
             that of y about it, taking the parameters as known.
         """
-        return prediction.predict(self._fit, kind, x, unobserved, offset)
+        found = prediction.predict(self._fit, kind, x, unobserved, offset)
+        return found.assign(prediction=found["prediction"] + self._fit.design.origin)
 
     def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
         """Draw y from the fitted model with normal innovations, one column a draw."""
@@ -406,7 +396,9 @@ class Result(Coefficients):
         shape = check_count("replications", replications), self.n
         noise = np.sqrt(self.sig2) * generator(seed).standard_normal(shape).T
         draws = self._fit.mean[:, None] + self._fit.process.unfilter(self._fit.r, noise)
-        return pd.DataFrame(self._alignment.to_caller(draws), self.index)
+        return pd.DataFrame(
+            self._alignment.to_caller(draws + self._fit.design.origin), self.index
+        )
 
     def correlation(self, units: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """The implied correlation of every y with those of ``units``, given X.
@@ -488,13 +480,11 @@ class Result(Coefficients):
         for block in self._fit.sample.blocks[1:]:
             if block.neighbours.scaling != facts["Weights scaling"]:
                 facts["Error weights"] = block.neighbours.scaling
-        if self._fit.estimate.logll is None:
-            facts["Standard errors"] = self._covariance.name
-        else:
+        facts["Standard errors"] = covariance_title(self._covariance.name)
+        if self._fit.estimate.logll is not None:
             facts["Log likelihood"] = self.logll
             facts["Akaike info criterion"] = self.aic
             facts["Schwarz criterion"] = self.schwarz
-            facts["Information matrix"] = self._covariance.name
         return summarise(
             self._fit, facts, self.output, self._sections, self._extras(), self._notes()
         )

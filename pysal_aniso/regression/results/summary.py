@@ -15,9 +15,10 @@ from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.weights.directional import reference_notes
 
-from .cautions import SMALL_SAMPLE, fit_cautions
+from .cautions import fit_cautions
 from .fit import Fit
 from .impacts import KINDS, PER_COLUMN, common_factor_test, effects
+from .isotropy import ON_THE_GROUND
 
 _WIDTH = 84
 _RULE = "-" * _WIDTH
@@ -151,32 +152,20 @@ def _impacts(fit: Fit) -> list[str]:
 
 
 def _tests(fit: Fit, sections: Sections) -> Noted[Tests]:
-    estimator, method, odd = (
-        fit.estimator,
-        fit.estimator.methods[0],
-        fit.process.symmetry,
-    )
-    noted: dict[str, Noted[hypotheses.HypothesisTest]] = {}
+    noted: dict[str, Noted[hypotheses.HypothesisTest] | None] = {}
     if fit.process.is_directional:
-        noted["Isotropy"] = fit.isotropy, []
-        if fit.unit_free_twin is not None:
-            noted["Isotropy, unit-free"] = fit.unit_free_twin.isotropy, []
-        if odd is not None and len(odd):
-            noted["Symmetry"] = hypotheses.symmetry(estimator, method)
-        if fit.homogeneity:
-            noted["Homogeneity"] = fit.homogeneity[0]
-    noted["No dependence"] = hypotheses.dependence(estimator, method)
+        is_equality = fit.isotropy.null.startswith(hypotheses.EQUALITY)
+        noted["Equality" if is_equality else "Isotropy"] = fit.tested[:2]
+        noted["Symmetry"], noted["Homogeneity"] = fit.symmetry, fit.homogeneity
+    noted["No dependence"] = hypotheses.dependence(fit.estimator, "robust")
     if sections.diagnostics and (common := common_factor_test(fit)):
         noted["Common factor"] = common, []
-    tests, doubts, robust = {}, [], dict(fit.robust)
-    if len(fit.homogeneity) > 1:
-        robust["Homogeneity"] = fit.homogeneity[1]
-    for name, usual in noted.items():
-        for test, own in filter(None, (usual, robust.get(name))):
+    tests, doubts = {}, []
+    for name, found in noted.items():
+        if found is not None:
+            test, own = found
             doubts += own
             if test.df:
-                if test.null.startswith(hypotheses.EQUALITY):
-                    name = name.replace("Isotropy", "Equality")
                 tests[f"{name} ({hypotheses.TITLES[test.method]})"] = test
     return tests, doubts
 
@@ -190,16 +179,12 @@ def _notes(fit: Fit) -> list[str]:
     if (locations := fit.sample.blocks[0].locations) is not None and locations.note:
         notes.append(locations.note)
     notes += [note for block in fit.process.blocks for note in reference_notes(block)]
-    if fit.unit_free_twin is not None:
+    if fit.process.is_directional and fit.tested.by_verdict:
+        notes.append(ON_THE_GROUND)
+    if fit.design.recipe.row_sums:
         notes.append(
-            "This fit changes if a constant is added to y, as when a logged y changes "
-            "its unit. The unit-free test (unit_free=True) does not."
-        )
-    by_chi_squared = fit.design.covariance_df == float("inf")
-    if fit.process.is_directional and fit.n < SMALL_SAMPLE and by_chi_squared:
-        notes.append(
-            "With so few units the chi-squared p-values tend to be too small. Confirm "
-            "them with isotropy_test('bootstrap')."
+            "The rowsum regressors make the fit independent of the origin of y, and so"
+            " of the unit of a logged y."
         )
     if fit.process.sign < 0:
         notes.append("In this model a negative coefficient means positive dependence.")

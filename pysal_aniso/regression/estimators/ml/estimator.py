@@ -1,6 +1,7 @@
 """Maximum likelihood as an ``Estimator``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE, Peak, climb
+from .sandwich import Sandwich
 from .starts import Peaks, WarmStart
 
 METHODS: tuple[str, ...] = ("lr", "wald", "score")
@@ -35,10 +37,11 @@ class MaximumLikelihood:
         information: str = "expected",
         tolerance: float = TOLERANCE,
         guide: WarmStart | None = None,
+        robust: bool = False,
     ) -> None:
         self.design, self.likelihood = design, likelihood
         self.process = likelihood.process
-        self._information, self._tolerance = information, tolerance
+        self.information, self._tolerance, self.robust = information, tolerance, robust
         self.peaks = Peaks(
             likelihood, tolerance, guide if likelihood.single_peaked else None
         )
@@ -50,18 +53,26 @@ class MaximumLikelihood:
         design: Design,
         information: str = "expected",
         tolerance: float = TOLERANCE,
+        robust: bool = True,
     ) -> "MaximumLikelihood":
         process = kind.process_type(design.sample.blocks)
+        if process.needs_centring and design.is_unit_free:
+            design = design.centred()
         return cls(
             design,
             kind(process, design.sample.y, design.x, design.offset),
             information,
             tolerance,
+            robust=robust,
         )
 
     def on(self, design: Design) -> "MaximumLikelihood":
         return self.of(
-            type(self.likelihood), design, self._information, self._tolerance
+            type(self.likelihood),
+            design,
+            self.information,
+            self._tolerance,
+            self.robust,
         )
 
     def with_response(
@@ -72,20 +83,34 @@ class MaximumLikelihood:
             y, guide.plain if guide else None
         )
         return MaximumLikelihood(
-            self.design.with_response(y), likelihood, "expected", tolerance, guide
+            self.design.with_response(y),
+            likelihood,
+            "expected",
+            tolerance,
+            guide,
+            self.robust,
         )
 
     @cached_property
     def estimate(self) -> Estimate:
         with threads_for(len(self.process.systems[0].values)):
-            return estimate_at(self.likelihood, self.peaks.peak, self._information)
+            peak = self.peaks.peak
+        estimate = estimate_at(self.likelihood, peak, self.information)
+        if not self.robust:
+            return estimate
+        sandwich = Sandwich(self.likelihood, peak.point, self.information)
+        return replace(estimate, covariance=sandwich)
 
     @cached_property
     def isotropic(self) -> "MaximumLikelihood":
         if not self.process.is_directional:
             return self
         nested = MaximumLikelihood(
-            self.design, self.likelihood.isotropic, self._information, self._tolerance
+            self.design,
+            self.likelihood.isotropic,
+            self.information,
+            self._tolerance,
+            robust=self.robust,
         )
         nested.peaks.isotropic_peaks = self.peaks.isotropic_peaks
         return nested

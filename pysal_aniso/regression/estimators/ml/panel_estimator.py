@@ -59,7 +59,7 @@ class FixedEffects(MaximumLikelihood):
         if clusters is not None:
             # With such errors LR is not chi-squared; nor is Wald, with twin peaks.
             weak = self.weakly_identified
-            self.methods = ("score", "wald") if weak else ("wald", "score")
+            self.methods = ("score", "wald", "lr") if weak else ("wald", "score", "lr")
             df = max(self._clustered.worth - 1, process.m + 1)
             self.design = replace(design, covariance_df=df)
 

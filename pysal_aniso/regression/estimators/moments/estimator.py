@@ -80,6 +80,15 @@ class MomentEstimator:
         """Places in Z."""
         return [at for at in range(self.z.shape[1]) if at not in self.exogenous]
 
+    def unexplained_by_instruments(self) -> np.ndarray:
+        """What the instruments leave of each regressor: nothing of an exogenous one."""
+        x, basis = self.design.x, self.basis
+        left = np.zeros(x.shape)
+        if basis is not None:
+            own = [at for at in self.endogenous if at < x.shape[1]]
+            left[:, own] = x[:, own] - basis @ (basis.T @ x[:, own])
+        return left
+
     @cached_property
     def strength(self) -> pd.DataFrame | None:
         """First-stage statistics, if any regressor is endogenous."""

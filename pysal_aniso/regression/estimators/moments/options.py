@@ -24,7 +24,7 @@ class Endogeneity:
 class Variance:
     """How two-stage least squares gets its covariance."""
 
-    robust: str | None = None  # None lets the weights decide
+    robust: str | None = "white"
     kernel: csr_array | None = None  # for "hac"; on the units of ``Design.whole``
     sig2n_k: bool = False
     name_gwk: str | None = None

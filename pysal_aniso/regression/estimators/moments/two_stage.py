@@ -1,7 +1,5 @@
 """The lag model by two-stage least squares."""
 
-from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -31,20 +29,10 @@ class TwoStage(MomentEstimator):
     ) -> None:
         super().__init__(design, process, endogeneity)
         self.variance = variance
-        # Unequal variances pass for a direction, so directions never assume equal ones.
-        self.robust = variance.robust or ("hc3" if process.m > 1 else "unadjusted")
+        self.robust = variance.robust or "unadjusted"
 
     def under(self, design: Design, process: Process) -> Self:
         return type(self)(design, process, self.endogeneity, self.variance)
-
-    @cached_property
-    def isotropic(self) -> Self:
-        if not self.process.is_directional:
-            return self
-        variance = replace(self.variance, robust=self.robust)
-        return type(self)(
-            self.design, self.process.isotropic, self.endogeneity, variance
-        )
 
     def solve(self) -> Estimate:
         y, (n, k) = self.design.sample.y_less_offset, self.z.shape

@@ -1,0 +1,173 @@
+"""The default test of isotropy: on the links, or by the verdict where they mislead.
+
+Dependence falls with distance. So where links are longer along one axis, as on
+transects and oblong cells, a test on links alone takes that spacing for a direction.
+Which test is made depends on the map and the weights, and never on the data.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
+from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.evidence.heading import Heading
+from pysal_aniso.regression.evidence.weighing import weigh
+from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.inference.bootstrap import bootstrap_test
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.link_terms import LinkTerms, place_numbers
+from pysal_aniso.regression.inference.link_test import Regression, link_tests
+from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.weights.automatic import automatic_weights
+from pysal_aniso.weights.divisions import Harmonics
+from pysal_aniso.weights.terms import Terms, placed
+
+_MOST_EXPLAINED = 0.03  # of a tested term, by the length of links
+_FEWEST_PLACES = 20  # for the verdict's test
+ON_THE_GROUND = (
+    "Links are longer in some directions than in others, so the test of isotropy is"
+    " that of isotropy_verdict, which allows for the spacing. The coefficients are per"
+    " link, and partly reflect that spacing."
+)
+
+
+class Isotropy(NamedTuple):
+    """The outcome of the default test."""
+
+    test: HypothesisTest
+    cautions: list[Caution]
+    by_verdict: bool = False
+    # What the verdict found, if it found a direction over the whole map.
+    axis: Heading | None = None
+    source: Heading | None = None
+
+
+class IsotropyTest:
+    """Prepared for one model and one map. Call it with an estimator on any response."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        process = estimator.process
+        hypotheses.require_directions(process.is_directional)
+        self._null = hypotheses.isotropy_null(process.blocks)
+        self._tests = link_tests(estimator, process.isotropy)
+        uneven = [test.terms for test in self._tests if is_uneven(test.links)]
+        self._uneven = uneven[0] if uneven else None
+
+    @property
+    def by_verdict(self) -> bool:
+        return self._uneven is not None
+
+    def __call__(self, estimator: Estimator) -> Isotropy:
+        sample = estimator.design.sample
+        if self._uneven is None and sample.y.ndim > 1:
+            return Isotropy(*hypotheses.isotropy(estimator, "robust"))
+        if self._uneven is None:
+            return Isotropy(*hypotheses.on_links(self._tests, estimator, self._null))
+        if sample.family != "gaussian":
+            return by_verdict(self._uneven, sample.counts, estimator.design.x)
+        if (data := Regression.of(estimator)) is None:
+            return Isotropy(*hypotheses.not_made(self._null, hypotheses.EXPLOSIVE))
+        return by_verdict(self._uneven, *data)
+
+
+def isotropy_by(
+    method: str,
+    estimator: Estimator,
+    default: Callable[[], Isotropy],
+    replications: int,
+    resample: str,
+    seed: Seed,
+    n_jobs: int,
+) -> Noted[HypothesisTest]:
+    """Any test of isotropy, by name. ``default`` gives the robust one."""
+    check_choice("method", method, ("robust", *estimator.methods, "bootstrap"))
+    if method == "robust":
+        return default()[:2]
+    if method == "bootstrap":
+        return bootstrap_test(estimator, replications, resample, seed, n_jobs)
+    return hypotheses.isotropy(estimator, method)
+
+
+def is_uneven(links: LinkTerms) -> bool:
+    """Whether the length of links can pass for the directions that are tested."""
+    terms = links.terms
+    if terms.locations is None or terms.bearings is None:
+        return False
+    if links.explained[links.visible].max(initial=0) > _MOST_EXPLAINED:
+        return True
+    if not (links.present & ~links.visible).any():
+        return False
+    # The diagonals of a square grid are longer too, but they hide no axis.
+    axes = terms.plain.divided(Harmonics.of(["cos2", "sin2"]))
+    if len(axes) == 1:
+        return False
+    own = LinkTerms(axes, axes.division.isotropy)
+    return bool(own.explained[own.present].max(initial=0) > _MOST_EXPLAINED)
+
+
+def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
+    """The verdict's test. Regimes are tested each alone, and share the level."""
+    null, regions = hypotheses.isotropy_null([terms]), terms.regions
+    parts = [np.ones(terms.n, bool)]
+    if regions is not None:
+        parts = [np.asarray(regions == label) for label in regions.categories]
+    sides = terms.division.symmetry
+    has_sides, found = sides is not None and len(sides) > 0, []
+    for part in parts:
+        plain, own_y, own_x = _by_place(terms.plain, part, y, x)
+        if plain.n < _FEWEST_PLACES:
+            fact = (
+                "The robust test could not be made: links are longer in some directions"
+                f" than in others, and {plain.n} places are too few to allow for that."
+            )
+            caution = Caution(WeakIdentificationWarning, fact)
+            return Isotropy(*hypotheses.not_made(null, caution), by_verdict=True)
+        evidence = weigh(plain, own_y, own_x)
+        scale = evidence.axis_test
+        p_value = evidence.p_value if has_sides else scale.p_value
+        test = HypothesisTest(scale.statistic, scale.df, p_value, null, "robust")
+        source = evidence.source if has_sides else None
+        found.append(Isotropy(test, [], True, evidence.axis, source))
+    if len(found) == 1:
+        return found[0]
+    return Isotropy(hypotheses.strongest([own.test for own in found]), [], True)
+
+
+def _by_place(
+    plain: Terms, keep: np.ndarray, y: np.ndarray | Counts, x: np.ndarray
+) -> tuple[Terms, np.ndarray | Counts, np.ndarray]:
+    """The kept units, with those at one place averaged, or added up if counts."""
+    units = np.flatnonzero(keep)
+    if len(units) < plain.n:
+        plain, x = plain.subset(keep), x[units]
+        y = y.take(units) if isinstance(y, Counts) else y[units]
+    assert plain.locations is not None
+    _, first, place = np.unique(
+        place_numbers(plain.locations), return_index=True, return_inverse=True
+    )
+    if len(first) == plain.n:
+        return plain, y, x
+    sums = sparse.csr_array((np.ones(plain.n), (place, np.arange(plain.n))))
+
+    def means(values: np.ndarray) -> np.ndarray:
+        flat = sums @ values.reshape(len(place), -1) / sums.sum(axis=1)[:, None]
+        return flat.reshape(len(first), *values.shape[1:])
+
+    if isinstance(y, Counts):
+        offset = (
+            np.log(sums @ np.exp(y.offset))
+            if y.family == "poisson"
+            else means(y.offset)
+        )
+        trials = np.ones(len(first)) if y.family == "poisson" else sums @ y.trials
+        y = type(y)(sums @ y.y, offset, trials)
+    else:
+        y = means(y)
+    locations = replace(plain.locations.take(first), index=None)
+    return placed(automatic_weights(locations)[0], locations, "raise"), y, means(x)

@@ -1,0 +1,117 @@
+"""Falls below the expected values, drawn under a directional and an isotropic fit."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import ColumnLike
+from pysal_aniso.inputs.labels import Alignment, match
+from pysal_aniso.inputs.options import check_number
+from pysal_aniso.inputs.values import as_column
+from pysal_aniso.regression.results.fit import Fit
+
+from .pooled_fit import PeriodFit, Pooled
+
+_FEWEST_FREE = 3  # periods beyond those that the trend takes
+
+
+class Risk:
+    """Arrays are in the order of the weights. Lists have the directional fit first."""
+
+    rows: Alignment
+    levels: list[np.ndarray]  # the expected values; NaN where there is none
+    _is_modelled: np.ndarray
+
+    def falls(self, size: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Units x draws."""
+        raise NotImplementedError
+
+    def _rows_in(self, index: pd.Index | None, count: int, name: str) -> np.ndarray:
+        raise NotImplementedError
+
+    def per_unit(self, values: ColumnLike | float, name: str) -> np.ndarray:
+        """A number or a column of the caller's, for the units of the fit."""
+        if isinstance(values, Real):
+            return check_number(name, values) * self._is_modelled
+        column = as_column(values, name)
+        column.require_finite("Use 0 for a unit with none.")
+        rows = self._rows_in(column.index, len(column), name)
+        modelled = rows[self.rows.to_caller(self._is_modelled)]
+        left_out = np.setdiff1d(np.flatnonzero(column.values), modelled)
+        if name == "exposure" and len(left_out):
+            raise ValueError(
+                f"exposure is not zero for {some(column.rows[left_out])}, which were"
+                " dropped from the model. Set it to 0 for them, or leave them out."
+            )
+        return self.rows.to_weights(column.values[rows, 0])
+
+
+class MapRisk(Risk):
+    """From the model of one cross-section."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fits, self.rows = [fit, fit.isotropic], fit.sample.alignment
+        for own in self.fits:
+            own.estimate.require_admissible("risk")
+        self.levels = [own.mean + own.design.origin for own in self.fits]
+        self._is_modelled = np.ones(fit.n, bool)
+
+    def _rows_in(self, index: pd.Index | None, count: int, name: str) -> np.ndarray:
+        return self.fits[0].design.rows_in(index, count, name)
+
+    def falls(self, size: int, rng: np.random.Generator) -> list[np.ndarray]:
+        noise = rng.standard_normal((self.fits[0].n, size))
+        return [
+            np.sqrt(fit.estimate.sig2) * fit.process.unfilter(fit.r, noise)
+            for fit in self.fits
+        ]
+
+
+class PanelRisk(Risk):
+    """A period's shock to all units, and a pattern around it from the pooled fit.
+
+    With ``period``, the expected values are that period's, and so is the pattern
+    unless it has gaps.
+    """
+
+    def __init__(self, pooled: Pooled, period: PeriodFit | None = None) -> None:
+        data, parts = pooled.data, list(pooled.parts.values())
+        values, self.rows = data.values[:, list(pooled.parts)], data.alignment
+        self._free = len(parts) - data.spent
+        if self._free < _FEWEST_FREE:
+            raise ValueError(
+                f"Too few periods: the trend leaves {self._free}, and the size of a bad"
+                f" one needs at least {_FEWEST_FREE}. Add periods, or lower trend."
+            )
+        self._is_modelled = ~np.isnan(values).all(axis=1)
+        self.levels = [data.trends[:, -1 if period is None else period.position]] * 2
+        # Deviations from a fitted trend are smaller than those from the true one.
+        larger = np.sqrt(len(parts) / self._free)
+        means = np.nanmean(values, axis=0)
+        self._common = larger * (means - means.mean())
+        self._spreads = larger * np.nanstd(values, axis=0)
+        process = type(parts[0].process)([pooled.terms])
+        full, nested = pooled.peaks.peak.point.r, pooled.peaks.isotropic.point.r
+        if period is not None and period.n == process.n:
+            full, nested = period.r, period.isotropic.r
+        self._processes = [(process, full), (process.isotropic, nested)]
+
+    def _rows_in(self, index: pd.Index | None, count: int, name: str) -> np.ndarray:
+        found = match(index, count, self.rows.index, name, against="the panel")
+        return np.argsort(found.positions)
+
+    def falls(self, size: int, rng: np.random.Generator) -> list[np.ndarray]:
+        periods = rng.integers(len(self._common), size=size)
+        # Worse periods than those on record do come, the more so the fewer there are.
+        width = min(1, 2 / np.sqrt(len(self._common)))
+        blur = width * self._common.std() * rng.standard_t(self._free, size)
+        common = (self._common[periods] + blur) / np.hypot(1, width)
+        noise, falls = rng.standard_normal((len(self._is_modelled), size)), []
+        for process, r in self._processes:
+            pattern = process.unfilter(r, noise)
+            pattern -= pattern[self._is_modelled].mean(axis=0)
+            pattern /= pattern[self._is_modelled].std(axis=0)
+            falls.append(self._spreads[periods] * pattern - common)
+        return falls
