@@ -1,6 +1,6 @@
 """Size, power and coverage of the models' defaults, on data that they did not generate.
 
-python benchmarks/defaults.py [size] [power] [coverage] [panels] [--samples N] [--seed S]
+python benchmarks/defaults.py [size power coverage panels] [--samples N] [--seed S]
 """
 
 import argparse

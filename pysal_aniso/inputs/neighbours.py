@@ -49,6 +49,7 @@ class Neighbours:
     original_sums: np.ndarray | None = None  # row sums before standardising, if known
     confirmed_by: pd.Index | None = None  # a table whose match to the units is settled
     has_long_links: bool = False  # and the caller has said that they are meant
+    cautions: tuple[()] = ()
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -97,7 +98,7 @@ class Neighbours:
         exact = rule == "label"
         return match(index, rows, self.ids, name, alias=self.alias, exact=exact)
 
-    align, cautions = matched, ()
+    align = matched
 
     def is_in_doubt(self, index: pd.Index | None) -> bool:
         """Whether rows so labelled could meet the units by label or by position."""

@@ -29,11 +29,7 @@ from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.design.sample import Sample, locations_of
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel, is_robust
-from pysal_aniso.regression.results.cautions import (
-    NEAR_BOUNDARY,
-    boundary_remedy,
-    weak_identification,
-)
+from pysal_aniso.regression.results.cautions import NEAR_BOUNDARY, weak_identification
 from pysal_aniso.regression.results.result import fit_of, present
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
@@ -291,12 +287,12 @@ class PanelDependence(Tabular):
         estimators = [fit_of(model).estimator for model in self.models.values()]
         if edge := table["near_boundary"].sum():
             fact = f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}."
-            remedy = boundary_remedy(estimators[0])
+            remedy = ""
             if period_effects:
                 fact += " A pattern across the whole map is a common cause."
             else:
                 fact += " A shock common to all units is the usual cause."
-                remedy = f"period_effects=True removes it. {remedy}"
+                remedy = "period_effects=True removes it."
             yield Caution(BoundaryWarning, fact, remedy)
         for estimator in estimators:
             yield from weak_identification(estimator)

@@ -46,8 +46,9 @@ def portfolio_risk(
 
     Parameters
     ----------
-    model : PanelDependence, its ``pooled`` fit or one of its ``models``; or SpatialModel
-        For an indemnity, y must be the yield itself and not its logarithm.
+    model : PanelDependence or SpatialModel
+        A panel's ``pooled`` fit, or one of its ``models``, serves too. For an
+        indemnity, y must be the yield itself and not its logarithm.
     exposure : array, Series or float
         Money lost for each unit that y falls, such as area times price. A bare array
         is in the row order of the model's y; a number applies to every unit.

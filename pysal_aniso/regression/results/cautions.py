@@ -56,15 +56,6 @@ def weak_identification(estimator: Estimator) -> list[Caution]:
     return [_WEAK_AXES if estimator.process.is_even else _OPPOSITES]
 
 
-def boundary_remedy(estimator: Estimator) -> str:
-    """The tests of this estimator that do not rest on its standard errors."""
-    titles = {"lr": "LR", "score": "score"}
-    tests = [title for name, title in titles.items() if name in estimator.methods][:1]
-    if estimator.process.is_directional and estimator.design.covariance_df == np.inf:
-        tests.append("bootstrap")
-    return f"Prefer the {' or '.join(tests)} test." if tests else ""
-
-
 def fit_cautions(fit: Fit) -> list[Caution]:
     """Each caution that applies to the data, the weights or the estimate."""
     found = fit.design.cautions + fit.process.cautions()
@@ -89,7 +80,7 @@ def fit_cautions(fit: Fit) -> list[Caution]:
     elif fit.near_boundary:
         cause = "A missing trend or regressor is a common cause."
         fact = f"The estimate is {NEAR_BOUNDARY}. {cause}"
-        found.append(Caution(BoundaryWarning, fact, boundary_remedy(fit.estimator)))
+        found.append(Caution(BoundaryWarning, fact))
     return found + weak_identification(fit.estimator)
 
 
@@ -106,13 +97,9 @@ def _unequal_regions(fit: Fit) -> list[Caution]:
     fact = (
         f"The residual variance is {variances[high] / variances[low]:.1f} times as"
         f" large in region {some([high])} as in {some([low])}. The likelihood has one"
-        " variance, so the regions' coefficients are biased, and their usual tests"
-        " unreliable."
+        " variance, so the regions' coefficients are biased. The robust tests are not."
     )
-    remedy = "Use the robust tests, or GM_Lag or GMM_Error with robust errors."
-    if fit.sample.y.ndim > 1:  # a panel has neither
-        remedy = "cluster='unit' corrects the standard errors, though not the bias."
-        remedy *= fit.design.covariance_df == np.inf
+    remedy = "GM_Lag and GMM_Error have no such bias." * (fit.sample.y.ndim == 1)
     return [Caution(AnisoWarning, fact, remedy)]
 
 
