@@ -80,12 +80,14 @@ def explore_lisa(clusters: Clusters, m: "folium.Map | None") -> "folium.Map":
     fills = dict(zip(_KINDS, _COLOURS)) | {"no data": "#ffffff"}
     edge = {"color": "#666666", "weight": 0.5, "fillOpacity": 0.8}
     m = plane.new_map(shapely.get_coordinates(shapes)) if m is None else m
+    # The significant dots must not lie under the others.
+    order = np.argsort([row[1] in _KINDS[1:_UNTESTED] for row in rows], kind="stable")
     folium.GeoJson(
-        _features(shapes, [dict(zip(fields, row)) for row in rows]),
+        _features(shapes[order], [dict(zip(fields, rows[at])) for at in order]),
         lambda unit: edge | {"fillColor": fills[unit["properties"]["cluster"]]},
         name="clusters",
         tooltip=folium.GeoJsonTooltip(fields),
-        marker=folium.CircleMarker(radius=6, fill=True),
+        marker=folium.CircleMarker(radius=6 if len(rows) < 1000 else 4, fill=True),
     ).add_to(m)
     if len(marks := _web_marks(clusters, plane)):
         folium.GeoJson(

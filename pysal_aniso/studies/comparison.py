@@ -14,27 +14,45 @@ from pysal_aniso._display import Block, Displayed, paragraph_block
 from pysal_aniso._saving import write_whole
 from pysal_aniso.inputs.options import check_flag
 from pysal_aniso.regression.inference.hypotheses import TITLES, HypothesisTest
+from pysal_aniso.regression.results.impacts import KINDS
 
-from .fit_columns import QUANTITIES, Angle, FitColumn, columns_of
+from .comparison_rows import Row, Term, incomparable, references, term_rows
+from .fit_columns import QUANTITIES, Angle, FitColumn, column_of
+from .spreg_columns import is_spregs, spreg_columns
 
 TextRows = list[list[str]]
 _STARS = {"***": 0.01, "**": 0.05, "*": 0.1}
+_IMPACTS = {kind: [kind, f"{kind}_std_err", f"{kind}_p_value"] for kind in KINDS}
 
 
 def compare(
-    fits: Iterable[object] | Mapping[Hashable, object], *, stars: bool = True
+    fits: Iterable[object] | Mapping[Hashable, object],
+    rename: Mapping[str, str] | None = None,
+    impacts: bool = True,
+    *,
+    stars: bool = True,
 ) -> "Comparison":
     """Set fits side by side, as the table that a paper prints.
 
-    It has the coefficients with their standard errors, the spatial terms, the axis, the
-    test of isotropy, n and AIC. AIC counts the variance and every spatial coefficient,
-    also for spreg's fits, whose own ``aic`` leaves some out.
+    It has the coefficients with their standard errors, the spatial terms, the impacts,
+    the axis, each model's default test of isotropy, n and AIC. Equal terms share a row
+    however they were written, but contrasts with different reference classes do not.
+
+    Likelihoods and AICs that cannot be compared are left out, with a note. AIC counts
+    the variance and every spatial coefficient, also for spreg's fits, whose own ``aic``
+    leaves some out.
 
     Parameters
     ----------
     fits : list or dict
         Fitted models, of this package or of spreg. The keys of a dict head the columns,
         which are otherwise numbered. A system of equations has a column for each.
+    rename : dict, optional
+        Titles, by the name of a row, of a variable or of the response. That of a
+        variable serves its classes, interactions and lags too.
+    impacts : bool
+        Add the direct, indirect and total impacts of this package's fits that have a
+        lag of y or of x.
     stars : bool
         Mark p-values below 0.1, 0.05 and 0.01.
 
@@ -54,6 +72,17 @@ def compare(
     [nan, 90.0]
     """
     check_flag("stars", stars)
+    check_flag("impacts", impacts)
+    if not isinstance(rename, Mapping | pd.Series | None):
+        raise TypeError(
+            "rename must be a dict, such as {'dist': 'Distance'}, not"
+            f" {type(rename).__name__}. Pass the fits together, as a list or a dict."
+        )
+    titles = {} if rename is None else {str(k): str(v) for k, v in rename.items()}
+
+    def columns_of(fit: object) -> list[FitColumn]:
+        return spreg_columns(fit) if is_spregs(fit) else [column_of(fit, impacts)]
+
     labels: list[Hashable] = []
     columns: list[FitColumn] = []
     if isinstance(fits, Mapping | pd.Series):
@@ -73,7 +102,7 @@ def compare(
         labels = [f"({at + 1})" for at in range(len(columns))]
     if not columns:
         raise ValueError("There are no fits to compare. Pass a list or a dict of them.")
-    return Comparison(labels, columns, stars)
+    return Comparison(labels, columns, titles, stars)
 
 
 class Comparison(Displayed):
@@ -83,31 +112,40 @@ class Comparison(Displayed):
     ----------
     table : DataFrame
         A column for each fit, with NaN for what it lacks. The rows are by term and
-        quantity: ``estimate``, ``std_err`` and ``p_value`` of each coefficient; then
-        ``axis`` and ``source`` in ``degrees``, the tests of ``isotropy`` and
-        ``symmetry``, usual and ``robust``; and ``n``, ``logll`` and ``aic``
-        under ``fit``.
+        quantity: ``estimate``, ``std_err`` and ``p_value`` of each coefficient, and its
+        impacts under the names of :meth:`SpatialModel.impacts`; then ``axis`` and
+        ``source`` in ``degrees``, the tests of ``isotropy`` and ``symmetry``; and
+        ``n``, ``logll`` and ``aic`` under ``fit``.
     """
 
     def __init__(
-        self, labels: list[Hashable], columns: list[FitColumn], stars: bool
+        self,
+        labels: list[Hashable],
+        columns: list[FitColumn],
+        titles: dict[str, str],
+        stars: bool,
     ) -> None:
-        self._labels, self._columns, self._stars = labels, columns, stars
-        self._regressors = _aligned([column.regressors for column in columns])
-        self._spatial = _by_symbol(_aligned([column.spatial for column in columns]))
+        self._labels, self._columns = labels, columns
+        self._titles, self._stars = titles, stars
+        self._left_out = incomparable([column.observed for column in columns])
+        for at in self._left_out:
+            columns[at].logll = columns[at].aic = np.nan
+        self._regressors = term_rows(
+            [c.regressors for c in columns], [c.terms for c in columns], titles
+        )
+        spatial = term_rows([c.spatial for c in columns], [{}] * len(columns), titles)
+        self._spatial = _by_symbol(spatial)
         self.table = self._numbers()
 
     def _numbers(self) -> pd.DataFrame:
         own: dict[tuple[str, str], list[float]] = {}
-        for term, attribute, quantities in (
-            ("axis", "axis", ["degrees", "std_err"]),
-            ("source", "source", ["degrees", "std_err"]),
-            ("isotropy", "isotropy", ["statistic", "df", "p_value"]),
-            ("robust isotropy", "robust_isotropy", ["statistic", "df", "p_value"]),
-            ("symmetry", "symmetry", ["statistic", "df", "p_value"]),
-            ("robust symmetry", "robust_symmetry", ["statistic", "df", "p_value"]),
+        for term, quantities in (
+            ("axis", ["degrees", "std_err"]),
+            ("source", ["degrees", "std_err"]),
+            ("isotropy", ["statistic", "df", "p_value"]),
+            ("symmetry", ["statistic", "df", "p_value"]),
         ):
-            parts = [getattr(column, attribute) for column in self._columns]
+            parts = [getattr(column, term) for column in self._columns]
             if any(part is not None for part in parts):
                 for name in quantities:
                     own[term, name] = [getattr(part, name, np.nan) for part in parts]
@@ -115,18 +153,23 @@ class Comparison(Displayed):
             own["fit", name] = [getattr(column, name) for column in self._columns]
 
         # A regressor may have any name, and must not take the place of another row.
-        taken = {term for term, _ in own} | set(self._spatial)
-        rows = {}
+        taken = {term for term, _ in own} | {r.title for r in self._spatial.values()}
+        rows, count = {}, len(self._columns)
         for terms in self._regressors, self._spatial:
-            for term, estimates in terms.items():
-                if terms is self._regressors and term in taken:
-                    term += " (regressor)"
-                for name, values in zip(QUANTITIES, estimates.T):
-                    rows[term, name] = values.tolist()
+            for row in terms.values():
+                clashes = terms is self._regressors and row.title in taken
+                title = row.title + " (regressor)" * clashes
+                for names in QUANTITIES, *_IMPACTS.values():
+                    if (
+                        names is QUANTITIES
+                        or np.isfinite(row.of(names[0], count)).any()
+                    ):
+                        rows |= {(title, name): row.of(name, count) for name in names}
         rows |= own
         # Levels in the order of the rows make the index sorted, as look-ups want it.
         term_codes, term_names = pd.factorize(pd.Index([term for term, _ in rows]))
         order = "estimate degrees std_err statistic df p_value n logll aic".split()
+        order += [name for names in _IMPACTS.values() for name in names]
         index = pd.MultiIndex(
             [term_names, order],
             [term_codes, [order.index(name) for _, name in rows]],
@@ -149,35 +192,46 @@ class Comparison(Displayed):
             *self._row("", lambda c: _angle_error(c.source)),
             *self._row("Test of isotropy", lambda c: _statistic(c.isotropy)),
             *self._row("Isotropy, p", lambda c: _p_value(c.isotropy)),
-            *self._row("Isotropy, robust p", lambda c: _p_value(c.robust_isotropy)),
             *self._row("Symmetry, p", lambda c: _p_value(c.symmetry)),
-            *self._row("Symmetry, robust p", lambda c: _p_value(c.robust_symmetry)),
         ]
         fit = [
-            *self._row("Response", lambda c: c.response),
+            *self._row("Response", lambda c: self._titled(c.response)),
             *self._row("Fixed effects", lambda c: c.effects),
+            *self._row("Standard errors", lambda c: c.errors),
             *self._row("n", lambda c: _fixed(c.n, ",.0f")),
             *self._row("Log-likelihood", lambda c: _fixed(c.logll, ".1f")),
             *self._row("AIC", lambda c: _fixed(c.aic, ".1f")),
         ]
-        estimates = map(self._estimate_rows, (self._regressors, self._spatial))
-        return [rows for rows in (*estimates, direction, fit) if rows]
+        sections = [
+            self._estimate_rows(terms, QUANTITIES)
+            for terms in (self._regressors, self._spatial)
+        ]
+        for kind, names in _IMPACTS.items():
+            if rows := self._estimate_rows(self._regressors, names):
+                heading = self._titled(f"{kind.capitalize()} impacts")
+                sections.append([[heading, *[""] * len(self._columns)], *rows])
+        return [rows for rows in (*sections, direction, fit) if rows]
+
+    def _titled(self, name: str) -> str:
+        return self._titles.get(name, name)
 
     def _row(self, name: str, text: Callable[[FitColumn], str]) -> TextRows:
         """One row, or none if no fit has an entry in it."""
         cells = [text(column) for column in self._columns]
-        return [[name, *cells]] if any(cells) else []
+        return [[self._titled(name), *cells]] if any(cells) else []
 
-    def _estimate_rows(self, terms: dict[str, np.ndarray]) -> TextRows:
+    def _estimate_rows(self, terms: dict[Term, Row], names: list[str]) -> TextRows:
         rows = []
-        for term, estimates in terms.items():
+        for row in terms.values():
             values, errors = [], []
-            for value, error, p_value in estimates:
+            numbers = (row.of(name, len(self._columns)) for name in names)
+            for value, error, p_value in zip(*numbers):
                 form = _number_format(value, error)
                 marks = _stars(p_value) if self._stars else ""
                 values.append(_fixed(value, form) + marks)
                 errors.append(f"({error:{form}})" if np.isfinite(error) else "")
-            rows.append([term, *values])
+            if any(values):
+                rows.append([row.title, *values])
             if any(errors):
                 rows.append(["", *errors])
         return rows
@@ -187,6 +241,14 @@ class Comparison(Displayed):
         if self._stars:
             levels = (f"{marks} p < {p:g}" for marks, p in reversed(_STARS.items()))
             notes.append(", ".join(levels) + ".")
+        for variable, reference in references(list(self._regressors)).items():
+            notes.append(
+                f"The reference class of {self._titled(variable)} is {reference}."
+            )
+        if any("total" in column.regressors for column in columns):
+            notes.append(
+                "Impacts are means over the units, with errors by the delta method."
+            )
         if any(column.axis for column in columns):
             notes.append(
                 "Dependence is strongest along the axis, which means little unless"
@@ -198,24 +260,27 @@ class Comparison(Displayed):
             )
         if any(column.axis or column.source for column in columns):
             notes.append("Angles run anticlockwise from east.")
-        if any(column.robust_isotropy for column in columns):
-            notes.append(
-                "The robust test allows for unequal variances, link length and a trend."
-            )
-        if sizes := {column.n for column in columns if np.isfinite(column.aic)}:
-            notes.append(
-                "AIC counts the variance and every spatial coefficient, and compares"
-                " only fits to the same response and units."
-            )
-            if len(sizes) > 1:
-                notes.append("These fits differ in n.")
+        if any(np.isfinite(column.aic) for column in columns):
+            notes.append("AIC counts the variance and every spatial coefficient.")
         labels_by_note: dict[str, list[str]] = {}
-        for label, column in zip(self._labels, columns):
-            for note in column.notes:
+        for at, (label, column) in enumerate(zip(self._labels, columns)):
+            for note in column.notes + self._incomparable_note(at):
                 labels_by_note.setdefault(note, []).append(str(label))
         for note, labels in labels_by_note.items():
             notes.append(f"{', '.join(labels)}: {note}")
         return notes
+
+    def _incomparable_note(self, at: int) -> list[str]:
+        if at not in self._left_out:
+            return []
+        other, why = self._left_out[at]
+        if at < other and self._left_out.get(other, [None])[0] == at:
+            return []  # the later of the two tells of both
+        whose = "both are" if other in self._left_out else "it is"
+        return [
+            f"the likelihood cannot be compared with that of {self._labels[other]},"
+            f" which has {why}, so {whose} left out, as is AIC."
+        ]
 
     def to_latex(
         self,
@@ -273,24 +338,11 @@ def latex_lines(fits: Comparison, caption: str | None, label: str | None) -> lis
     return _latex.floating(table, fits._notes(), caption, label)  # noqa: SLF001
 
 
-def _aligned(tables: list[pd.DataFrame]) -> dict[str, np.ndarray]:
-    """For each term, in order of appearance, an array of fits x ``QUANTITIES``."""
-    terms: dict[str, np.ndarray] = {}
-    for at, table in enumerate(tables):
-        seen = set()
-        for term, values in zip(table.index, table.to_numpy()):
-            while term in seen:  # spreg lets two regressors share a name
-                term += "'"
-            seen.add(term)
-            terms.setdefault(term, np.full((len(tables), 3), np.nan))[at] = values
-    return terms
-
-
-def _by_symbol(terms: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _by_symbol(rows: dict[Term, Row]) -> dict[Term, Row]:
     """With all of rho's terms together, and likewise lambda's."""
-    symbols = [term.partition(":")[0] for term in terms]
-    order = sorted(terms, key=lambda term: symbols.index(term.partition(":")[0]))
-    return {term: terms[term] for term in order}
+    symbols = {term: row.spellings[0].partition(":")[0] for term, row in rows.items()}
+    order = list(symbols.values())
+    return {t: rows[t] for t in sorted(rows, key=lambda t: order.index(symbols[t]))}
 
 
 def _number_format(value: float, error: float) -> str:
@@ -323,7 +375,7 @@ def _angle_error(angle: Angle | None) -> str:
 
 
 def _statistic(test: HypothesisTest | None) -> str:
-    if test is None or np.isnan(test.statistic):
+    if test is None or np.isnan(test.p_value):
         return ""
     return f"{TITLES[test.method]}({test.df}) = {test.statistic:.2f}"
 
@@ -331,6 +383,8 @@ def _statistic(test: HypothesisTest | None) -> str:
 def _p_value(test: HypothesisTest | None) -> str:
     if test is None:
         return ""
+    if np.isnan(test.p_value):
+        return "could not be tested"
     return "< 0.001" if test.p_value < 0.001 else _fixed(test.p_value, ".3f")
 
 

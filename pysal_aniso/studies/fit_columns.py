@@ -1,26 +1,27 @@
-"""A fit, ours or spreg's, as one column of a table for a paper."""
+"""A fit as one column of a table for a paper."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso.regression.inference.hypotheses import (
-    ISOTROPY,
-    HypothesisTest,
-    symmetry,
-)
+from pysal_aniso._warnings import silenced
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.spacetime import SpaceTime
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.coefficients import two_sided
 from pysal_aniso.regression.results.direction import Direction
+from pysal_aniso.regression.results.impacts import PER_COLUMN
 from pysal_aniso.regression.results.panel_fit import PanelFit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.words import COMPASS
 
+from .comparison_rows import Observed, Term
 from .pooled_fit import PooledFit
 
 QUANTITIES = ["estimate", "std_err", "p_value"]
@@ -41,7 +42,10 @@ class Angle(NamedTuple):
 
 @dataclass
 class FitColumn:
-    """What a paper prints of one fit. Both tables have the columns ``QUANTITIES``."""
+    """What a paper prints of one fit. Both tables have the columns ``QUANTITIES``.
+
+    Any impacts are further columns of ``regressors``, and may have rows of their own.
+    """
 
     model: str
     response: str
@@ -50,36 +54,28 @@ class FitColumn:
     n: float = np.nan
     logll: float = np.nan
     aic: float = np.nan
+    observed: Observed | None = None  # if there is a likelihood
     effects: str = ""
+    errors: str = ""  # the kind of covariance
+    terms: dict[str, Term] = field(default_factory=dict)  # of the rows of regressors
     axis: Angle | None = None
     source: Angle | None = None
     isotropy: HypothesisTest | None = None
-    robust_isotropy: HypothesisTest | None = None
     symmetry: HypothesisTest | None = None
-    robust_symmetry: HypothesisTest | None = None
     notes: list[str] = field(default_factory=list)  # sentences, without a capital
 
 
-def columns_of(fit: object) -> list[FitColumn]:
-    """One column, or one for each equation of a system."""
-    if isinstance(fit, Result):
-        return [_weights_model(fit)]
-    if isinstance(fit, ML_Matern):
-        return [_field(fit)]
-    if isinstance(fit, SpaceTime):
-        return [_spacetime(fit)]
-    if isinstance(fit, PooledFit):
-        return [_pooled(fit)]
-    if any(kind.__module__.startswith("spreg.") for kind in type(fit).__mro__):
-        try:
-            if hasattr(fit, "n_eq"):
-                return [_spreg_equation(fit, at) for at in range(fit.n_eq)]
-            return [_spreg_model(fit)]
-        except (AttributeError, KeyError) as error:
-            raise TypeError(
-                f"compare cannot read the coefficients of spreg's {type(fit).__name__}"
-                f" ({error}). Pass a fitted regression, such as spreg.ML_Lag."
-            ) from error
+def column_of(fit: object, impacts: bool) -> FitColumn:
+    """Each model has warned already, and the table's notes say what still matters."""
+    with silenced():
+        if isinstance(fit, Result):
+            return _weights_model(fit, impacts)
+        if isinstance(fit, ML_Matern):
+            return _field(fit)
+        if isinstance(fit, SpaceTime):
+            return _spacetime(fit)
+        if isinstance(fit, PooledFit):
+            return _pooled(fit)
     what = f"the class {fit.__name__}" if isinstance(fit, type) else type(fit).__name__
     raise TypeError(
         f"compare takes fitted models, of pysal_aniso or spreg, and not {what}. Of a"
@@ -88,17 +84,17 @@ def columns_of(fit: object) -> list[FitColumn]:
     )
 
 
-def _estimates(names: Any, values: Any, errors: Any, p_values: Any) -> pd.DataFrame:
+def estimates(names: Any, values: Any, errors: Any, p_values: Any) -> pd.DataFrame:
     """spreg gives no error for some of its last coefficients."""
     columns = [pd.Series(np.ravel(c), dtype=float) for c in (values, errors, p_values)]
     table = pd.concat(columns, axis=1, keys=QUANTITIES).iloc[: len(columns[0])]
     return table.set_axis([str(name) for name in names])
 
 
-def _from_output(output: pd.DataFrame) -> pd.DataFrame:
+def from_output(output: pd.DataFrame) -> pd.DataFrame:
     numbers = output[["coefficients", "std_err", "prob"]]
     numbers = numbers.apply(pd.to_numeric, errors="coerce")
-    return _estimates(output["var_names"], *numbers.to_numpy().T)
+    return estimates(output["var_names"], *numbers.to_numpy().T)
 
 
 def _our_column(model: Any, regressors: Any, spatial: Any) -> FitColumn:
@@ -113,18 +109,38 @@ def _our_column(model: Any, regressors: Any, spatial: Any) -> FitColumn:
     return column
 
 
-def _errors_note(kind: str) -> str:
-    robust = "robust to unequal variances"
-    words = {
-        "white": f"{robust} (White)",
-        "hc3": f"{robust} (HC3)",
-        "het": robust,
-        "hom": "for equal variances",
-        "unadjusted": "for equal variances",
-        "kp98": "for equal variances",
-        "hac": f"{robust} and spatial correlation (HAC)",
-    }
-    return f"standard errors are {words.get(kind.lower(), kind)}."
+def errors_title(kind: str) -> str:
+    """A covariance's name, as a table gives it."""
+    titles = {"white": "robust (White)", "hc3": "robust (HC3)", "hac": "robust (HAC)"}
+    titles |= dict.fromkeys(["hom", "unadjusted", "kp98"], "equal variances")
+    titles |= {"expected": "expected info.", "observed": "observed info."}
+    return (titles | {"het": "robust"}).get(kind.lower(), kind)
+
+
+def _terms(design: Design) -> dict[str, Term]:
+    """What the regressors of a formula mean, and the lags of any."""
+    recipe, formula = design.recipe, design.sample.formula
+    meanings = formula.meanings if formula else {}
+    terms = {name: Term(factors) for name, factors in meanings.items()}
+    for lag in recipe.lags:
+        name = recipe.names_of_x[lag.column]
+        term = terms.get(name) or Term.named(name)
+        terms[f"{lag.label}_{name}"] = term._replace(lag=lag.label)
+    return terms
+
+
+def _observed(design: Design) -> Observed:
+    sample, rows = design.sample, design.sample.alignment
+    trials = None if sample.trials is None else rows.to_caller(sample.trials)
+    return Observed(rows.to_caller(sample.y), rows.index, sample.family, trials)
+
+
+def _add_impacts(column: FitColumn, impacts: pd.DataFrame) -> None:
+    for name in impacts.index[impacts.index.str.endswith(PER_COLUMN)]:
+        bare = name.removesuffix(PER_COLUMN)
+        term = column.terms.get(bare) or Term.named(bare)
+        column.terms[name] = term._replace(mark=PER_COLUMN)
+    column.regressors = pd.concat([column.regressors, impacts], axis=1, sort=False)
 
 
 def _term_names(process: Process) -> list[str]:
@@ -139,15 +155,24 @@ def _term_names(process: Process) -> list[str]:
     ]
 
 
-def _weights_model(model: Result) -> FitColumn:
-    fit, table = fit_of(model), _from_output(model.output)
+def _weights_model(model: Result, impacts: bool) -> FitColumn:
+    fit, table = fit_of(model), from_output(model.output)
     process, count = fit.process, len(fit.beta)
     spatial = table.iloc[count:].set_axis(_term_names(process))
     column = _our_column(model, table.iloc[:count], spatial)
+    column.terms = _terms(fit.design)
+    column.errors = errors_title(fit.estimate.covariance.name)
+    observed = _observed(fit.design)
     if isinstance(fit, PanelFit):
-        column.effects = "unit and period" if fit.design.within.rank else "unit"
-    if (errors := fit.estimate.covariance.name) not in ("expected", "observed"):
-        column.notes.append(_errors_note(errors))
+        within, rows = fit.design.within, fit.sample.alignment
+        column.effects = "unit and period" if within.rank else "unit"
+        left = rows.to_caller(within.project(fit.sample.y))
+        observed = Observed(left, rows.index, effects=column.effects, rank=within.rank)
+    column.observed = observed if np.isfinite(column.logll) else None
+    # In an error model without lagged regressors, the impacts are the slopes.
+    if impacts and ("lag" in process.roles or fit.design.recipe.lags):
+        with suppress(ValueError):  # there are none
+            _add_impacts(column, model.impacts())
     if not fit.estimate.admissible:
         column.notes.append("the estimate is outside the admissible region.")
     if process.sign < 0:
@@ -159,15 +184,11 @@ def _weights_model(model: Result) -> FitColumn:
         )
     if not process.is_directional:
         return column
-    column.isotropy = fit.isotropy
-    if "Isotropy" in fit.robust:
-        column.robust_isotropy = fit.robust["Isotropy"][0]
+    column.isotropy = model.isotropy_test()
     if fit.r.any():  # else no direction is the strongest
         _add_angles(column, fit.direction, sided=not process.is_even)
     if column.source is not None:
-        column.symmetry = symmetry(fit.estimator, fit.estimator.methods[0])[0]
-        if "Symmetry" in fit.robust:
-            column.robust_symmetry = fit.robust["Symmetry"][0]
+        column.symmetry = model.symmetry_test()
         if fit.estimator.weakly_identified:
             column.notes.append("the data barely tell a direction from its opposite.")
     return column
@@ -194,11 +215,14 @@ def _add_angles(column: FitColumn, direction: Direction, sided: bool) -> None:
 
 
 def _field(model: ML_Matern) -> FitColumn:
-    table = _from_output(model.output)
+    table = from_output(model.output)
     own = table.index.isin(FIELD_PARAMETERS)
     spatial = table[own].drop("axis", errors="ignore")
     spatial.loc["smoothness"] = model.smoothness, np.nan, np.nan
     column = _our_column(model, table[~own], spatial.rename("field: {}".format))
+    design = model._design  # noqa: SLF001
+    column.terms, column.observed = _terms(design), _observed(design)
+    column.errors = "from the field"
     column.notes.append("the range is in the map's unit, or km if that is degrees.")
     if "axis" in table.index:
         column.isotropy = model.isotropy_test()
@@ -209,17 +233,15 @@ def _field(model: ML_Matern) -> FitColumn:
 
 
 def _spacetime(model: SpaceTime) -> FitColumn:
-    fit, table = model._fit, _from_output(model.output)  # noqa: SLF001
+    fit, table = model._fit, from_output(model.output)  # noqa: SLF001
     series, travel = fit.series, fit.travel
     # The time lags come first, and lambda last.
     is_regressor = np.zeros(len(table), bool)
     is_regressor[len(table) - 1 - len(series.name_x) : -1] = True
     column = _our_column(model, table[is_regressor], table[~is_regressor])
     column.n, column.effects = int(series.used.sum()), "unit"
-    column.notes.append(
-        "standard errors are clustered by period, and the angles and tests are of the"
-        " time lag."
-    )
+    column.errors = "clustered by period"
+    column.notes.append("the angles and tests are of the time lag.")
     if len(rows := series.terms.division.isotropy):
         column.isotropy, column.symmetry = travel.test_of(rows, ISOTROPY), travel.test
         summed = Direction(series.terms, *travel.total(np.eye(len(series.terms))))
@@ -235,80 +257,14 @@ def _pooled(model: PooledFit) -> FitColumn:
     likelihood = pooled.likelihood
     names = _term_names(likelihood.parts[0].process)
     p_values = two_sided((model.spatial / model.std_err).to_numpy())
-    spatial = _estimates(names, model.spatial, model.std_err, p_values)
+    spatial = estimates(names, model.spatial, model.std_err, p_values)
     column = FitColumn("PooledFit", "", spatial.iloc[:0], spatial, logll=model.logll)
-    column.n = likelihood.n
+    column.n, column.errors = likelihood.n, "periods independent"
+    y = np.concatenate([part.y for part in likelihood.parts])
+    column.observed = Observed(y, effects="trends")
     if likelihood.is_directional:
         column.isotropy = model.isotropy_test()
         _add_angles(column, pooled.direction, sided=False)
     if not model.converged:
         column.notes.append("the fit did not converge.")
-    return column
-
-
-def _spreg_column(model: Any, response: str, table: pd.DataFrame) -> FitColumn:
-    """With spreg's spatial coefficients in the rows of ours."""
-    lag = f"W_{response}"
-    names = {lag: "rho", f"_Global_{lag}": "rho", "lambda": "lambda"}
-    names |= {n: n.strip() for n in ("phi", "sigma2_u", " sigma2_v", "sigma2_1")}
-    # They stand last, so a regressor that has one of their names stays a regressor.
-    count = len(table)
-    seen: set[str] = set()
-    has_process = any(hasattr(model, a) for a in ("e_filtered", "predy_e", "n_eq"))
-    while has_process and count and table.index[count - 1] in names.keys() - seen:
-        count -= 1
-        seen.add(table.index[count])
-    spatial = table.iloc[count:].rename(names)
-    return FitColumn(f"spreg.{type(model).__name__}", response, table[:count], spatial)
-
-
-def _spreg_model(model: Any) -> FitColumn:
-    if hasattr(model, "output"):
-        table = _from_output(model.output)
-    else:
-        errors = np.sqrt(np.diag(model.vm))
-        values = np.ravel(model.betas)
-        p_values = two_sided(values[: len(errors)] / errors[: len(values)])
-        names = getattr(model, "name_z", None) or model.name_x
-        table = _estimates(names, values, errors, p_values)
-    response = model.name_y
-    if not isinstance(response, str):  # spreg spells it out for each regime
-        response = "".join(response)
-        first = f"{model.regimes_set[0]}_"
-        response = response.removeprefix(first).split(f"{model.regimes_set[1]}_")[0]
-    column = _spreg_column(model, response, table)
-    column.n = len(model.y) if hasattr(model, "y") else model.n
-    if getattr(model, "logll", None) is not None:
-        column.logll, parameters = np.ravel(model.logll)[0], len(table) + 1
-    else:  # a probit has no variance to count
-        column.logll, parameters = getattr(model, "logl", np.nan), len(table)
-    column.aic = 2 * parameters - 2 * column.logll
-    if getattr(model, "t", 1) > 1 and np.isfinite(column.logll):
-        column.notes.append(
-            "spreg defines a panel's log-likelihood otherwise, so neither it nor AIC"
-            " compares with those of pysal_aniso."
-        )
-    if "FE" in type(model).__name__:
-        column.effects = "unit"
-    if (robust := str(getattr(model, "robust", None))).lower() in ("white", "hac"):
-        column.notes.append(_errors_note(robust))
-    return column
-
-
-def _spreg_equation(model: Any, at: int) -> FitColumn:
-    """One equation of a seemingly unrelated regression."""
-    names = list(model.name_bigX[at])
-    if hasattr(model, "b3SLS"):
-        values, inference = model.b3SLS[at], model.tsls_inf[at]
-        names += model.name_bigyend[at]
-    else:
-        values, inference = model.bSUR[at], model.sur_inf[at]
-    table = _estimates(names, values, inference[:, 0], inference[:, 2])
-    if hasattr(model, "lamsur"):
-        error = p_value = np.nan
-        if getattr(model, "lamsetp", None) is not None:
-            error, _, p_value = (np.ravel(part)[at] for part in model.lamsetp)
-        table.loc["lambda"] = np.ravel(model.lamsur)[at], error, p_value
-    column = _spreg_column(model, str(model.name_bigy[at]), table)
-    column.n = model.n
     return column

@@ -120,7 +120,7 @@ def test_the_web_map_has_the_clusters_and_true_bearings(crs, west):
     found, marked = layers(web), lisa.table[lisa.p_adjusted <= 0.2]
     kinds = [unit["properties"]["cluster"] for unit in found["clusters"]["features"]]
     assert kinds.count("high-high") == (marked.q == 1).sum() > 5
-    assert kinds[-1] == "no data" and len(kinds) == 144
+    assert kinds.count("no data") == 1 and len(kinds) == 144
     ends = np.array(
         [
             mark["geometry"]["coordinates"][:2]

@@ -74,7 +74,8 @@ def test_fields_and_panels(sample, tmp_path):
     assert table.loc[("source", "degrees"), "c"] == travel.source
     assert table.loc[("symmetry", "p_value"), "c"] == travel.travel_test().p_value
     assert table.loc[("CAR: W-E", "estimate"), "d"] == pooled.spatial["W-E"]
-    assert "b: standard errors are clustered by unit" in fits.to_html()
+    errors = next(r for r in html_cells(fits.to_html()) if r[0] == "Standard errors")
+    assert errors[2].startswith("clustered by unit")
     tables = [
         part.partition(r"\end{tabular}")[0] + r"\end{tabular}"
         for fit in (field, effects, travel)
@@ -92,7 +93,7 @@ def test_spregs_fit_shares_the_rows_and_the_aic_of_ours(sample, name):
     y, x = cells[["y"]].to_numpy(), cells[["x"]].to_numpy()
     names = {"name_y": "y", "name_x": ["x"]}
     fits = [getattr(package, name)(y, x, w, **names) for package in (aniso, spreg)]
-    table = aniso.compare(fits).table
+    table = aniso.compare(fits, impacts=False).table
     assert table.notna().all(axis=None) and len(table) == 12
     assert_allclose(table["(1)"], table["(2)"], rtol=1e-3, atol=1e-6)
 
@@ -115,11 +116,100 @@ def test_spregs_other_fits(sample):
         assert_allclose(quantity(aniso.compare(fit), "estimate"), fit.betas.ravel())
     table = aniso.compare(fits).table
     assert table.loc[("lambda (regressor)", "p_value"), "(1)"] == fits[0].t_stat[1][1]
-    assert table.loc[("fit", "aic"), "(1)"] == pytest.approx(fits[0].aic + 2)
+    assert table.loc[("fit", "aic")].isna().all()  # those of OLS and of a probit
+    alone = aniso.compare(fits[:2]).table
+    assert alone.loc[("fit", "aic"), "(1)"] == pytest.approx(fits[0].aic + 2)
     assert np.isnan(table.loc[("lambda", "std_err"), "(2)"])
     assert table.loc[("fit", "n"), "(5)"] == 300
     second = aniso.compare({"SUR": system}).table["SUR (2)"]
     assert_allclose(second.xs("estimate", level=1).dropna(), system.bSUR[1].ravel())
+
+
+def said(fits):
+    return " ".join(repr(fits).split())
+
+
+@pytest.fixture(scope="module")
+def farms(sample):
+    cells, rng = sample[0].copy(), np.random.default_rng(2)
+    cells["a"], cells["p"] = rng.uniform(1, 3, (2, 100))
+    cells["soil"] = rng.choice(["clay", "loam", "sand"], 100)
+    cells["n"] = rng.poisson(5, 100) + 1
+    return cells, sample[3]
+
+
+def test_impacts_are_the_models_own(farms):
+    cells, axes = farms
+    durbin = aniso.ML_Lag.from_formula("y ~ x + log(p)", cells, axes, slx_lags=1)
+    bent = aniso.ML_Lag.from_formula("y ~ I(x^2) + x + np.log(p)", cells, axes)
+    error = aniso.ML_Error.from_formula("y ~ x", cells, axes)
+    fits = aniso.compare([durbin, bent, error])
+    for label, fit in ("(1)", durbin), ("(2)", bent):
+        own = fits.table[label].unstack().loc[["x", "log(p)"], fit.impacts().columns]
+        assert_allclose(own, fit.impacts())
+    assert np.isnan(fits.table.loc[("x", "total"), "(3)"])
+    rows = html_cells(fits.to_html())
+    at = rows.index(["Indirect impacts", "", "", ""])
+    shown = [float(row[1].strip("*()")) for row in rows[at + 1 : at + 3]]
+    truth = durbin.impacts().loc["x", ["indirect", "indirect_std_err"]]
+    assert_allclose(shown, truth, atol=1e-3)
+    assert "mpacts" not in said(aniso.compare([durbin], impacts=False))
+
+
+def test_equal_terms_share_a_row_and_take_titles(farms):
+    cells, axes = farms
+    formulas = "y ~ a*x + log(p) + soil", "y ~ C(soil) + np.log(p) + x*a"
+    fits = [aniso.ML_Lag.from_formula(f, cells, axes, slx_lags=1) for f in formulas]
+    titles = {"a": "Area", "np.log(p)": "Price", "soil": "Soil", "y": "Yield"}
+    both = aniso.compare(fits, titles | {"rho: W-E": "West-east"})
+    assert_allclose(both.table["(1)"], both.table["(2)"], rtol=1e-4, atol=1e-6)
+    terms = {"Area × x", "W × Price", "Soil: sand", "W × Soil: loam", "West-east", "x"}
+    assert terms <= set(both.table.index.get_level_values("term"))
+    assert "reference class of Soil is clay" in said(both) and "Yield" in said(both)
+
+
+def test_other_reference_classes_get_other_rows(farms):
+    cells, axes = farms
+    other = cells.assign(soil=pd.Categorical(cells["soil"], ["loam", "clay", "sand"]))
+    fits = [aniso.ML_Lag.from_formula("y ~ soil", d, axes) for d in (cells, other)]
+    table = aniso.compare(fits).table.xs("estimate", level="quantity")
+    first, second = (fit.params["soil[T.sand]"] for fit in fits)
+    assert_allclose(table.loc["soil[T.sand] (ref. clay)"], [first, np.nan])
+    assert_allclose(table.loc["soil[T.sand] (ref. loam)"], [np.nan, second])
+
+
+@pytest.mark.parametrize(
+    "formula, options, why",
+    [
+        ("log(n) ~ x", {}, "another response, or another scale"),
+        ("I(100 * n) ~ x", {}, "another response, or another scale"),
+        ("n ~ gappy", {"missing": "drop"}, "other rows"),
+        ("n ~ x", {"family": "poisson"}, "another family"),
+    ],
+)
+def test_likelihoods_that_cannot_be_compared_are_left_out(farms, formula, options, why):
+    cells, axes = farms
+    cells = cells.assign(gappy=cells["x"].mask(cells.index == 3))
+    odd = aniso.ML_CAR.from_formula(formula, cells, axes, **options)
+    usual = aniso.ML_CAR.from_formula("n ~ x", cells, axes)
+    moved = aniso.ML_Lag.from_formula("n ~ a", cells.iloc[::-1], axes, match="label")
+    three, two = aniso.compare([odd, usual, moved]), aniso.compare([usual, odd])
+    assert_allclose(three.table.loc[("fit", "aic")], [np.nan, usual.aic, moved.aic])
+    assert two.table.loc["fit"].loc[["logll", "aic"]].isna().all(axis=None)
+    assert why in said(three) and why in said(two)
+
+
+def test_other_effects_and_other_gaps_are_other_samples(farms):
+    cells, axes = farms
+    y, x = np.random.default_rng(0).normal(size=(2, 100, 4))
+    fits = [aniso.ML_LagFE(y, x, axes, time_effects=t) for t in (False, True, True)]
+    both = aniso.compare(fits)
+    assert both.table.loc[("fit", "aic")].isna().tolist() == [True, False, False]
+    assert "other fixed effects" in said(both)
+    ones = np.flatnonzero(cells["n"] == 6)[:2]  # the values that are left are the same
+    gaps = (cells["n"].mask(cells.index == at) for at in ones)
+    fits = [aniso.ML_Error(own, None, axes, missing="drop") for own in gaps]
+    assert "other rows" in said(aniso.compare(fits))
 
 
 @pytest.fixture(scope="module")
