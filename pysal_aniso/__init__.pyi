@@ -12,12 +12,13 @@ from ._warnings import IslandWarning as IslandWarning
 from ._warnings import ReplicationWarning as ReplicationWarning
 from ._warnings import WeakIdentificationWarning as WeakIdentificationWarning
 from .dynamics.attractors import Attractors as Attractors
-from .dynamics.backtest import Backtest as Backtest
 from .dynamics.directional import DirectionalMoran as DirectionalMoran
-from .dynamics.forecast import Forecast as Forecast
+from .dynamics.forecasting.backtest import Backtest as Backtest
+from .dynamics.forecasting.forecast import Forecast as Forecast
+from .dynamics.inference.significance import FieldTest as FieldTest
 from .dynamics.ldms import LDMS as LDMS
-from .dynamics.significance import FieldTest as FieldTest
 from .local.anisotropy import LocalAnisotropy as LocalAnisotropy
+from .reading.public import read as read
 from .regression.inference.hypotheses import HypothesisTest as HypothesisTest
 from .regression.models.car import ML_CAR as ML_CAR
 from .regression.models.error import ML_Error as ML_Error

@@ -1,4 +1,4 @@
-"""The command ``pysal-aniso``, and the users' files that it reads."""
+"""The command ``pysal-aniso``."""
 
 from .command import main
 

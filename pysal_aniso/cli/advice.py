@@ -34,6 +34,7 @@ REMEDIES = {
     "options of a model": "",  # the command chooses the model itself
     "panel of counts": "Give one period, or the totals over all periods.",
     "repair": "Repair those shapes in a GIS.",
+    "row order": "Name the units with --id, and give --weights those ids.",
     "shares": "For a share, write cbind(yes, total - yes) in --formula.",
     "too many terms": "Try a shorter --formula, or more rows.",
     "too slow": "Use fewer rows, or other --weights.",

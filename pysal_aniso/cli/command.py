@@ -1,13 +1,16 @@
 """The command ``pysal-aniso``. It imports little until it runs, so help is instant."""
 
 import argparse
+import contextvars
+import dataclasses
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from pysal_aniso import __version__
 from pysal_aniso._importing import quick_imports
@@ -15,9 +18,6 @@ from pysal_aniso._progress import progress, stage
 from pysal_aniso._warnings import Message
 
 from .advice import for_command
-
-if TYPE_CHECKING:
-    from .tables import Reader
 
 _EPILOG = """\
 examples:
@@ -212,53 +212,20 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_args(arguments)
     if (options.boundaries is None) != (options.on is None):
         parser.error("--boundaries FILE and --on COLUMN go together")
-    if options.on is not None:
-        names = [name.strip() for name in options.on.split("=")]
-        if len(names) > 2 or not all(names):
-            parser.error("--on takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN")
-        options.on = names[0], names[-1]
-    return options
-
-
-def _reader(options: argparse.Namespace) -> "Reader":
-    from pysal_aniso.inputs.formulas import (
-        category_names,
-        formula_names,
-        uses_all_columns,
-    )
-
-    from .tables import Reader
-    from .text import check_encoding
-
-    coords = options.coords
-    if coords is not None and len(coords) == 1:
-        coords = coords[0].split(",")
-    if coords is not None and len(coords) != 2:
-        raise ValueError("--coords takes two columns, x and then y.")
+    if options.on is not None and not re.fullmatch("[^=]+(=[^=]+)?", options.on):
+        parser.error("--on takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN")
     if options.seed < 0:
-        raise ValueError("--seed must not be negative.")
-    if options.encoding is not None:
-        check_encoding(options.encoding)
-    return Reader(
-        formula_names(options.formula),
-        id=options.id,
-        period=options.period,
-        coords=coords,
-        crs=options.crs,
-        layers=options.layer,
-        encoding=options.encoding,
-        decimal={"point": ".", "comma": ","}.get(options.decimal),
-        date_order=options.dates,
-        categories=category_names(options.formula),
-        boundaries=options.boundaries,
-        on=options.on,
-        all_columns=uses_all_columns(options.formula),
-    )
+        parser.error("--seed must not be negative")
+    if options.coords is not None and len(options.coords) == 1:
+        options.coords = options.coords[0].split(",")
+    return options
 
 
 def _report(options: argparse.Namespace) -> str:
     with quick_imports():
         from pysal_aniso._saving import check_writable, write_whole
+        from pysal_aniso.reading.reader import Reader
+        from pysal_aniso.reading.source import AS_FLAGS
         from pysal_aniso.report.analysis import analyse
         from pysal_aniso.report.result import contents_of
         from pysal_aniso.report.saving import format_of
@@ -277,7 +244,9 @@ def _report(options: argparse.Namespace) -> str:
     if saved is not None and saved.suffix.lower() not in _JSON_SUFFIXES:
         raise ValueError(f"--json writes JSON, so end {saved.name} in .json.")
     stage(f"reading {options.file.name}")
-    reader = _reader(options)
+    AS_FLAGS.set(True)
+    names = {own.name for own in dataclasses.fields(Reader)}
+    reader = Reader(**{k: v for k, v in vars(options).items() if k in names})
     weights = None if options.weights is None else WeightsFile(options.weights, reader)
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
@@ -299,8 +268,8 @@ def _report(options: argparse.Namespace) -> str:
         raise ValueError(" ".join([_explain(error), *notes])) from error
     if weights is not None:
         report.weights = f"From {weights.name}, row-standardised."
-    cautions = [for_command(caution) for caution in report.cautions]
-    report.cautions = list(dict.fromkeys(reader.notes + cautions))
+    cautions = map(for_command, reader.notes + report.cautions)
+    report.cautions = list(dict.fromkeys(cautions))
 
     results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
     files: dict[Path, str | bytes] = {} if saved is None else {saved: results + "\n"}
@@ -316,7 +285,7 @@ def _run(arguments: Sequence[str] | None) -> None:
         # What matters among the warnings is in the report's cautions.
         with warnings.catch_warnings(action="ignore"), progress(_STAGES):
             stage("loading the libraries")
-            text = _report(options)
+            text = contextvars.copy_context().run(_report, options)
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding))
     finally:

@@ -19,10 +19,10 @@ from scipy import sparse, spatial, stats
 from pysal_aniso._display import counted, some
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
+from pysal_aniso.reading.ids import one_to_one, spellings
+from pysal_aniso.reading.reader import Origin, Reader
 
-from .ids import one_to_one, spellings
 from .links import LinkFile
-from .tables import Origin, Reader
 
 _CLEARLY_SHORTER = 0.8  # a ratio of mean lengths
 _MOSTLY = 0.75  # a share of the weights

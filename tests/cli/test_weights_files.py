@@ -10,8 +10,8 @@ import pytest
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 
-from pysal_aniso.cli.tables import Reader
 from pysal_aniso.cli.weights import WeightsFile
+from pysal_aniso.reading.reader import Reader
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def weights(data, path, content=None, **options):
     if content is not None:
         path.write_text(content)
-    reader = Reader([], **options)
+    reader = Reader(**options)
     w = WeightsFile(path, reader).on(reader.read(data))
     return w.matrix.toarray(), " ".join(reader.notes)
 

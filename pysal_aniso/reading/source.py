@@ -1,14 +1,28 @@
 """What a format's reader is asked for, and what it returns."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import pandas as pd
 
 from pysal_aniso._display import FileRow, some
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.spellings import fold
+
+MOST_ROWS = 5_000_000
+AS_FLAGS = ContextVar("as_flags", default=False)  # the command sets it
+
+
+def option(name: str, *values: str) -> str:
+    """An option in a message: ``--crs planar``, or in Python ``crs='planar'``."""
+    if AS_FLAGS.get():
+        return " ".join([f"--{name}", *values])
+    return f"{name}=" + (repr(values if values[1:] else values[0]) if values else "")
 
 
 @dataclass(frozen=True)
@@ -21,21 +35,22 @@ class FileRequest:
     header_needs: tuple[str, str]  # what is_header looks for, and a remedy
     layers: Sequence[str]
     encoding: str | None
+    missing_codes: MissingCodes
     notes: list[str]
 
     def wants(self, column: str) -> bool:
-        return self.columns is None or simple(column) in map(simple, self.columns)
+        return self.columns is None or fold(column) in map(fold, self.columns)
 
     def choose(self, path: Path, likely: list[str], others: list[str]) -> str:
-        """The layer that --layer names, or else the only likely one."""
+        """The layer that was asked for, or else the only likely one."""
         named = [name for name in likely + others if name in self.layers]
         found = [name for name in named if name in likely] or named or likely or others
         if not found:
             raise ValueError(f"{path.name} holds no table or map.")
         if len(found) > 1:
             raise ValueError(
-                f"{path.name} has several layers, {some(found, 10)}. Choose one with"
-                " --layer."
+                f"{path.name} has several layers, {some(found, 10)}. Choose one, as in"
+                f" {option('layer', found[0])}."
             )
         return found[0]
 
@@ -46,25 +61,19 @@ class FileTable:
 
     name: str
     table: pd.DataFrame
-    delimiter: str | None = None  # if the cells are still text
+    delimiter: str | None = None  # if the cells are still text; empty for a sheet
     labelled: dict[str, pd.Series] = field(default_factory=dict)  # with value labels
     aliases: dict[str, str] = field(default_factory=dict)  # other names of columns
     layers: tuple[str, ...] = ()  # those that were chosen on the way to it
-    absent: Any = ()  # the shapes of places that have no data, and so no row
+    absent: Sequence = ()  # the shapes of places that have no data, and so no row
     panel: tuple[str, str] | None = None  # its columns of units and periods, if it says
-
-    @classmethod
-    def numbered(
-        cls, name: str, table: pd.DataFrame, noun: str, delimiter: str | None = None
-    ) -> "FileTable":
-        """From a table that is indexed by the numbers of its lines or rows."""
-        table = table.set_axis(file_rows(f"{noun} {n}" for n in table.index))
-        return cls(name, table.rename(columns=lambda c: str(c).strip()), delimiter)
+    key: str = ""  # the column that is a database's own numbering of the rows
 
     @classmethod
     def of_rows(cls, name: str, table: pd.DataFrame) -> "FileTable":
         """With rows counted from 1, as a GIS, Stata and R show them."""
-        return cls.numbered(name, table.set_axis(range(1, len(table) + 1)), "row")
+        table = table.set_axis(file_rows(f"row {n + 1}" for n in range(len(table))))
+        return cls(name, table.rename(columns=lambda column: str(column).strip()))
 
     def take(self, rows: pd.Index) -> "FileTable":
         return replace(self, table=self.table.loc[rows])
@@ -84,8 +93,13 @@ def table_with_column(
 ) -> tuple[FileTable, str]:
     """The first source with this column, and its name there. Exact names come first."""
     for source in sorted(sources, key=lambda source: name not in source.table):
-        if found := source.matches(name):
-            return source, only(found, name, asker)
+        if len(found := source.matches(name)) > 1:
+            raise ValueError(
+                f"{asker} names {name!r}, but several columns have that name:"
+                f" {some(found)}. Rename all but one."
+            )
+        if found:
+            return source, found[0]
     columns = " ".join(
         f"The columns of {source.name} are {some(source.table.columns, 20)}."
         for source in sources
@@ -93,25 +107,10 @@ def table_with_column(
     raise ValueError(f"{asker} names {name!r}, but there is no such column. {columns}")
 
 
-def only(found: list[str], name: str, asker: str) -> str:
-    if len(found) > 1:
-        raise ValueError(
-            f"{asker} names {name!r}, but several columns have that name:"
-            f" {some(found)}. Rename all but one."
-        )
-    return found[0]
-
-
 def matching_names(name: str, names: Iterable[str]) -> list[str]:
     """Those equal to a name, or else those that differ only in case and spacing."""
-    names = list(names)
-    return [n for n in names if n == name] or [
-        n for n in names if simple(n) == simple(name)
-    ]
-
-
-def simple(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    names, plain = list(names), fold(name)
+    return [n for n in names if n == name] or [n for n in names if fold(n) == plain]
 
 
 def file_rows(names: Iterable[str]) -> pd.Index:
@@ -119,7 +118,15 @@ def file_rows(names: Iterable[str]) -> pd.Index:
     return pd.Index(list(map(FileRow, names)), dtype=object)
 
 
-def import_optional(module: str, extra: str, path: Path) -> Any:
+def check_rows(path: Path, count: int) -> None:
+    if count > MOST_ROWS:
+        raise ValueError(
+            f"{path.name} is too large: it has {count:,} rows, and the limit is"
+            f" {MOST_ROWS:,}. Take a part of the map, or fewer periods."
+        )
+
+
+def import_optional(module: str, extra: str, path: Path) -> ModuleType:
     """Import a library that only some formats need."""
     try:
         return import_module(module)
@@ -130,9 +137,21 @@ def import_optional(module: str, extra: str, path: Path) -> Any:
         ) from None
 
 
-def unreadable(path: Path, kind: str) -> ValueError:
-    """In place of a library's own error, which speaks of drivers and offsets."""
-    return ValueError(
-        f"Cannot read {path.name} as {kind}. It may be damaged, cut short or in another"
-        " format: save or download it again."
-    )
+@contextmanager
+def opening(path: Path, *errors: type[Exception]) -> Iterator[None]:
+    """Our words for these errors of a library, or all, which speak of its drivers."""
+    errors = errors or (Exception,)
+    try:
+        yield
+    except (MemoryError, PermissionError):
+        raise
+    except UnicodeError as error:
+        raise ValueError(
+            f"The text in {path.name} is not in the encoding that was expected. Name"
+            f" it, as in {option('encoding', 'cp1252')}."
+        ) from error
+    except errors as error:
+        raise ValueError(
+            f"Cannot read {path.name} as a {path.suffix.lower() or 'data'} file. It may"
+            " be damaged, cut short or in another format: save or download it again."
+        ) from error

@@ -1,19 +1,18 @@
 """A file of any format as a FileTable."""
 
-from collections.abc import Callable
+import json
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import pandas as pd
+import pyogrio
 
 from . import archives, delimited
 from .netcdf import read_netcdf
 from .rasters import read_raster
-from .source import FileRequest, FileTable, import_optional, unreadable
-
-_SHAPEFILE_PARTS = ".shx", ".prj", ".cpg"
+from .source import FileRequest, FileTable, check_rows, import_optional, opening
 
 
 def load_table(path: Path, request: FileRequest) -> FileTable:
@@ -43,40 +42,26 @@ def load_table(path: Path, request: FileRequest) -> FileTable:
 
 def _read_layer(path: Path, request: FileRequest) -> FileTable:
     """Any map or table that GDAL reads."""
-    suffix = path.suffix.lower()
-    _require_whole_shapefile(path)
-    known = suffix in archives.MAPS + archives.TABLES
-    kind = f"a {suffix} file" if known else "a map or a table"
-    if suffix == ".shp":
-        kind += " with its .dbf and .prj"
-    failure = unreadable(path, kind)
-    try:
+    if path.suffix.lower() in (".shp", ".shx", ".prj", ".cpg"):
+        _require_whole_shapefile(path)
+    with opening(path):
         listed = gpd.list_layers(path)
-    except Exception as error:  # each driver has errors of its own
-        raise failure from error
     likely = listed["geometry_type"].notna() == request.shapes
-    layer = request.choose(
-        path, *(listed["name"][m].tolist() for m in (likely, ~likely))
-    )
-    try:
-        table = gpd.read_file(path, layer=layer, encoding=request.encoding)
-    except UnicodeError as error:
-        raise ValueError(
-            f"The text in {path.name} is not in the encoding that was expected. Name it"
-            " with --encoding, such as cp1252."
-        ) from error
-    except Exception as error:
-        raise failure from error
-    return replace(FileTable.of_rows(path.name, table), layers=(layer,))
+    layer = request.choose(path, *(list(listed["name"][m]) for m in (likely, ~likely)))
+    with opening(path):
+        about = pyogrio.read_info(path, layer, request.encoding)
+    check_rows(path, about["features"])
+    with opening(path):
+        table = pyogrio.read_dataframe(path, layer, request.encoding, fid_as_index=True)
+    # A GIS shows the primary key as a column.
+    if key := about["fid_column"] if about["fid_column"] not in table else "":
+        table = table.reset_index(names=key)
+    return replace(FileTable.of_rows(path.name, table), layers=(layer,), key=key)
 
 
 def _require_whole_shapefile(path: Path) -> None:
-    if path.suffix.lower() in _SHAPEFILE_PARTS:
-        raise ValueError(
-            f"{path.name} is one part of a shapefile. Name {path.stem}.shp instead."
-        )
     if path.suffix.lower() != ".shp":
-        return
+        raise ValueError(f"{path.name} is one part of a shapefile. Name the .shp.")
     for part in ".shx", ".dbf":
         if not any(path.with_suffix(end).exists() for end in (part, part.upper())):
             raise ValueError(
@@ -84,56 +69,68 @@ def _require_whole_shapefile(path: Path) -> None:
                 " .shp, .shx, .dbf and .prj together."
             )
     # GDAL reads what is left of a file that was cut short, and gives no error.
-    with path.open("rb") as file:
+    with path.open("rb") as file, opening(path):
         if 2 * int.from_bytes(file.read(28)[24:]) > path.stat().st_size:
-            raise unreadable(path, "a shapefile")
-
-
-def _read_workbook(path: Path, request: FileRequest) -> FileTable:
-    from .sheets import read_workbook  # so that no other format loads its library
-
-    return read_workbook(path, request)
+            raise EOFError
 
 
 def _read_arrow(path: Path, request: FileRequest) -> FileTable:
     """Parquet and Feather, with a geometry or without."""
     import_optional("pyarrow", "parquet", path)
+    from pyarrow.dataset import dataset
+
     kind = "feather" if path.suffix.lower() == ".feather" else "parquet"
-    try:
-        try:
+    with opening(path):
+        stored = dataset(path, format=kind)
+        count, schema = stored.count_rows(), stored.schema
+    check_rows(path, count)
+    with opening(path):
+        if b"geo" in (schema.metadata or {}):
             table = getattr(gpd, f"read_{kind}")(path)
-        except ValueError:  # it has no geometry
-            table = getattr(pd, f"read_{kind}")(path)
-    except Exception as error:
-        raise unreadable(path, f"a {kind.title()} file") from error
+        elif kind == "parquet" and (shapes := _geometry_types(path)):
+            table, (name, crs) = pd.read_parquet(path), shapes[0]
+            table[name] = gpd.GeoSeries.from_wkb(table[name], crs=crs)
+            table = table.set_geometry(name)
+        elif any("geoarrow" in f"{own.type}{own.metadata}" for own in schema):
+            table = gpd.GeoDataFrame.from_arrow(stored.to_table())
+        else:
+            table = stored.to_table().to_pandas()
     # pandas may have stored the ids as the index.
     levels = [name for name in table.index.names if name and name not in table]
     return FileTable.of_rows(path.name, table.reset_index(levels) if levels else table)
 
 
+def _geometry_types(path: Path) -> list[tuple[str, str]]:
+    """The name and CRS of each column of Parquet's own types for shapes."""
+    from pyarrow.parquet import read_metadata
+
+    about, found = read_metadata(path), []
+    for column in about.schema:
+        kind = json.loads(column.logical_type.to_json())
+        if kind["Type"] in ("Geometry", "Geography"):
+            crs = (kind.get("crs") or "OGC:CRS84").replace("srid:", "EPSG:")
+            if crs.startswith("projjson:"):
+                crs = about.metadata[crs.removeprefix("projjson:").encode()].decode()
+            found.append((column.name, crs))
+    return found
+
+
 def _read_stata(path: Path, request: FileRequest) -> FileTable:
     """Codes as numbers, with their labels beside them. Missing codes are missing."""
 
-    def read(dates: bool = False, labels: str | None = None) -> pd.DataFrame:
-        table = pd.read_stata(
-            path,
-            convert_dates=dates,
-            convert_categoricals=labels is not None,
-            columns=None if labels is None else [labels],
-        )
-        return FileTable.of_rows(path.name, table).table
+    def read(**options: object) -> pd.DataFrame:
+        return FileTable.of_rows(path.name, pd.read_stata(path, **options)).table
 
-    try:
-        codes, table = read(), read(dates=True)
-    except Exception as error:
-        raise unreadable(path, "a Stata file") from error
+    with opening(path):
+        codes = read(convert_categoricals=False, convert_dates=False)
+        table = read(convert_categoricals=False)
     for name in table.select_dtypes("datetime"):
         if (table[name].dt.year == codes[name]).any():  # a year stays a number
             table[name] = codes[name]
     labelled = {}
     for name in filter(request.wants, table.select_dtypes("number")):
         try:
-            column = read(labels=name)[name]
+            column = read(columns=[name], convert_dates=False)[name]
         except ValueError:
             request.notes.append(
                 f"Column {name!r} has value labels that repeat, so its codes were read"
@@ -145,11 +142,11 @@ def _read_stata(path: Path, request: FileRequest) -> FileTable:
     return FileTable(path.name, table, labelled=labelled)
 
 
-_READERS: dict[str, Callable[[Path, FileRequest], FileTable]] = {
+_READERS = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ""), delimited.read_csv),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), delimited.read_sheet),
     **dict.fromkeys((".parquet", ".geoparquet", ".pq", ".feather"), _read_arrow),
     **dict.fromkeys(archives.RASTERS, read_raster),
     **dict.fromkeys(archives.NETCDF, read_netcdf),
-    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _read_workbook),
     ".dta": _read_stata,
 }

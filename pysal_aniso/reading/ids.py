@@ -3,7 +3,6 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from .source import FileTable
 def as_ids(column: pd.Series) -> pd.Series:
     """Ids as text; a whole number stored as a float loses its point."""
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         whole = isinstance(value, float | np.floating) and float(value).is_integer()
         return unicodedata.normalize("NFC", str(int(value) if whole else value)).strip()
 

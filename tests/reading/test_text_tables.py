@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysal_aniso.cli.tables import Reader
+from pysal_aniso.reading.reader import Reader
 
 CLEAN = """\
 id,name,lon,lat,yield
@@ -17,9 +17,9 @@ id,name,lon,lat,yield
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",").replace("Bar;", "Bar,")
 
 
-def read(path, content, columns=("yield", "name"), **options):
+def read(path, content, formula="`yield` ~ name", **options):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Reader(list(columns), "id", **options).read(path)
+    return Reader(formula, "id", **options).read(path)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
     [
         (
             "id;name;x;y;yield\n1;a;3;4;1,234\n",
-            "ambiguous: '1,234' on line 2.*--decimal",
+            "ambiguous: '1,234' on line 2.*decimal='point'",
         ),
         ("id;name;x;y;yield\n1;a;3.5;4.5;1,234\n", "ambiguous: '1,234' on line 2"),
         (CLEAN.replace("0.125", "0,125"), "Line 3.*6 fields"),
@@ -69,7 +69,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
         (CLEAN.replace("6.96", "6°57'"), "'lon'.*line 3"),
         (CLEAN.replace("50.94", "509.4"), "not degrees on line 3"),
         (CLEAN.replace("name", "Longitude"), "Several columns"),
-        (CLEAN.replace("lon", "where"), "--coords"),
+        (CLEAN.replace("lon", "where"), "coords="),
         (CLEAN.replace("002", "001"), "duplicates: '001' is on line 2, line 3"),
         (CLEAN.replace("yield", "crop"), "'yield'.*no such column"),
         (CLEAN.splitlines()[0], "no rows"),
@@ -84,7 +84,7 @@ def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
 def test_options_settle_the_doubt(tmp_path):
     content = "id;name;e;n;yield\n1;Łódź;3;4;1,234\n".encode("cp1250")
     options = {"coords": ["E", "n"], "crs": "EPSG:2180", "encoding": "cp1250"}
-    for mark, value in (",", 1.234), (".", 1234):
+    for mark, value in ("comma", 1.234), ("point", 1234):
         data = read(tmp_path / "a.csv", content, decimal=mark, **options)
         assert (data["yield"].iloc[0], data["name"].iloc[0], data.crs) == (
             value,
@@ -95,7 +95,7 @@ def test_options_settle_the_doubt(tmp_path):
 
 def test_without_an_id_rows_are_named_by_their_line(tmp_path):
     (tmp_path / "a.csv").write_text("A title\n\n" + CLEAN.replace("6.96", ""), "utf-8")
-    reader = Reader(["yield"])
+    reader = Reader("`yield` ~ 1")
     assert reader.read(tmp_path / "a.csv").index.tolist() == [
         "line 4",
         "line 6",
@@ -105,18 +105,17 @@ def test_without_an_id_rows_are_named_by_their_line(tmp_path):
 
 
 def test_all_columns_are_those_with_no_other_role(tmp_path):
-    data = read(tmp_path / "a.csv", CLEAN, ["yield"], all_columns=True)
+    data = read(tmp_path / "a.csv", CLEAN, "`yield` ~ .")
     assert data.columns.tolist() == ["yield", "name", "geometry"]
 
 
 def test_names_that_are_no_columns_are_left_to_the_formula(tmp_path):
     content = CLEAN.replace("name", "pop.2010")
-    names = ["yield.values", "yield", "np", "pop.2010", "pop", "T"]
-    for more in [], ["lambda", "v"]:
-        data = read(tmp_path / "a.csv", content, names + more)
-        assert data.columns.tolist() == ["yield", "pop.2010", "geometry"]
+    formula = "np.log(`yield`) ~ pop.2010"
+    data = read(tmp_path / "a.csv", content, formula)
+    assert data.columns.tolist() == ["yield", "pop.2010", "geometry"]
     with pytest.raises(ValueError, match="'v', but there is no such column"):
-        read(tmp_path / "a.csv", content, [*names, "v"])
+        read(tmp_path / "a.csv", content, f"{formula} + v")
 
 
 def long_table(periods):
@@ -139,7 +138,7 @@ def long_table(periods):
     ],
 )
 def test_periods_are_numbers_or_dates(tmp_path, written, meant):
-    data = read(tmp_path / "a.csv", long_table(written), ["v"], period="when")
+    data = read(tmp_path / "a.csv", long_table(written), "v ~ 1", period="when")
     if meant and isinstance(meant[0], str):
         meant = list(pd.to_datetime(meant))
     assert data["when"].tolist()[::2] == (meant or written)
@@ -156,10 +155,10 @@ def test_periods_are_numbers_or_dates(tmp_path, written, meant):
 )
 def test_doubtful_periods_get_a_message(tmp_path, written, message):
     with pytest.raises(ValueError, match=message):
-        read(tmp_path / "a.csv", long_table(written), ["v"], period="when")
+        read(tmp_path / "a.csv", long_table(written), "v ~ 1", period="when")
 
 
 def test_a_column_of_dates_is_no_list_of_categories(tmp_path):
     content = "id,lon,lat,sold\n1,0,0,2020-01-31\n2,1,0,\n"
-    sold = read(tmp_path / "a.csv", content, ["sold"])["sold"]
+    sold = read(tmp_path / "a.csv", content, "lon ~ sold")["sold"]
     assert sold.iloc[0] == pd.Timestamp(2020, 1, 31) and pd.isna(sold.iloc[1])

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import xarray as xr
 from numpy.testing import assert_allclose
 from rasterio.control import GroundControlPoint
 from scipy.io import netcdf_file
 
 from pysal_aniso.cli import main
-from pysal_aniso.cli.netcdf_axes import Axis
-from pysal_aniso.cli.tables import Reader
+from pysal_aniso.reading.coordinates import steps_along
+from pysal_aniso.reading.reader import Reader
 
 UNITS = {"lat": "degrees_north", "lon": "degrees_east", "time": "days since 2020-1-1"}
 LAT, LON = [10, 11, 12], [250, 251, 252, 253]
@@ -40,8 +41,8 @@ def coded(axes):
     return list(axes), 1e6 * steps + 1e3 * at["lat"] + at["lon"] % 360, {}
 
 
-def read(path, *columns, **options):
-    reader = Reader(list(columns), **options)
+def read(path, y, *x, **options):
+    reader = Reader(f"{y} ~ {' + '.join(x) or 1}", **options)
     return reader.read(path), " ".join(reader.notes)
 
 
@@ -78,7 +79,7 @@ def test_scales_fill_values_and_variables_without_time(tmp_path):
     kept = np.delete(np.arange(24), [1, 14])
     assert_allclose(data[["tas", "height"]].T, [270 + kept / 2, kept % 12 * 10])
     assert "Left out 2 values" in notes and "panel of 2 times" in notes
-    assert len(read(path, "tas", layers=["2020-01-02"])[0]) == 11
+    assert len(read(path, "tas", layer=["2020-01-02"])[0]) == 11
     with pytest.raises(ValueError, match="variables are .*'tas'"):
         read(path, "rain")
     path.write_bytes(path.read_bytes()[:-20])
@@ -89,9 +90,9 @@ def test_scales_fill_values_and_variables_without_time(tmp_path):
 def test_levels_are_chosen_and_places_count_once(tmp_path):
     axes = {"level": [850, 500], "lat": [-90, 0, 45], "lon": [0, 120, 240, 360]}
     path = netcdf(tmp_path / "a.nc", axes, wind=coded(axes))
-    with pytest.raises(ValueError, match="--layer level=850"):
+    with pytest.raises(ValueError, match="layer='level=850'"):
         read(path, "wind")
-    data, notes = read(path, "wind", layers=["level=500"])
+    data, notes = read(path, "wind", layer=["level=500"])
     assert len(data) == 7 and (data["wind"] // 1e5).between(4999, 5000).all()
     assert "Left out 5 cells" in notes
 
@@ -105,11 +106,16 @@ def test_levels_are_chosen_and_places_count_once(tmp_path):
         ("days since 1850-01-01", "noleap", [54765.5, 54795], ["2000-01", "2000-02"]),
         ("days since 1850-01-01", "360_day", [54345, 54375], ["2000-12", "2001-01"]),
         ("months since 1960-01-01", "360_day", [0.5, 12.5], ["1960-01", "1961-01"]),
+        ("days since 1900-01-01", "julian", [36525], ["2000-01-14"]),
+        ("hours since 2020-01-01 00:00:00 -06:00", "standard", [1], ["2020-01-01T07"]),
+        ("hours since 2020-1-1 0:00:00 -6:00", "standard", [1], ["2020-01-01T07"]),
+        ("hours since 2020-01-01T00:00+05:30", "standard", [6], ["2020-01-01T00:30"]),
     ],
 )
 def test_cf_times(units, calendar, values, dates):
-    axis = Axis("t", np.array(values, float), {"units": units, "calendar": calendar})
-    assert axis.periods().tolist() == list(map(pd.Timestamp, dates))
+    time = "t", values, {"units": units, "calendar": calendar}
+    steps = steps_along(xr.Dataset(coords={"t": time}), "t")
+    assert steps.values.tolist() == list(map(pd.Timestamp, dates))
 
 
 def test_the_command_reads_a_time_axis_as_a_panel(tmp_path, capsys):

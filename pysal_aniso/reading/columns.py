@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.dates import Dates, read_dates
-from pysal_aniso.inputs.periods import coded_dates
+from pysal_aniso.inputs.dates import packed_dates, read_dates
 from pysal_aniso.inputs.spellings import merge_categories
 
-from .source import FileTable
+from .numbers import typed
+from .source import FileTable, option
 
 _COMMON = 5  # rows of a category, beside which a single row may be a slip
 
@@ -20,14 +20,16 @@ _COMMON = 5  # rows of a category, beside which a single row may be a slip
 class Interpreter:
     """The options that say what columns mean, and notes on what was assumed."""
 
-    response: str | None
+    response: Sequence[str]  # its one name, if there is a formula
     categories: Sequence[str]  # columns that the formula has only in C(...)
     date_order: str | None
+    decimal: str | None
     notes: list[str]
 
-    def variable(self, column: pd.Series, source: FileTable, name: str) -> pd.Series:
+    def variable(self, source: FileTable, own_name: str, name: str) -> pd.Series:
         """A column of ``source``, for the formula that calls it ``name``."""
-        if column.name in source.labelled:
+        column = typed(source, own_name, self.decimal)
+        if own_name in source.labelled:
             return self._labelled(column, source, name)
         if isinstance(column.dtype, pd.CategoricalDtype):
             # Parquet keeps pandas' type, which must not hide dates or misspellings.
@@ -39,12 +41,17 @@ class Interpreter:
             return column if is_text and same else meant
         if pd.api.types.infer_dtype(column) == "string":
             return self._text(column, name)
-        if column.dtype.kind in "iuf" and name not in (self.response, *self.categories):
-            return self._packed_dates(column, name)
-        return column
+        dates = packed_dates(column)
+        if dates is None or name in (*self.response, *self.categories):
+            return column
+        at = dates.argmax()
+        example = f"{column.iloc[at]:.0f} is {dates.iloc[at]:%Y-%m-%d}"
+        self._note_dates(name, example, f"C({name}) gives categories")
+        return dates
 
-    def periods(self, column: pd.Series, name: str) -> pd.Series:
+    def periods(self, source: FileTable, name: str) -> pd.Series:
         """Dates where the text is that. The reader of panels knows the other labels."""
+        column = typed(source, name, self.decimal)
         if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
             column = column.astype(object)
         kind = pd.api.types.infer_dtype(column)
@@ -59,7 +66,7 @@ class Interpreter:
         if dates is None:
             return column
         if dates.assumed:
-            self.notes.append(f"{_read_as(name, dates)}. See --dates.")
+            self._note_dates(name, dates.example, f"see {option('dates')}")
         return dates.as_periods()
 
     def _text(self, column: pd.Series, name: str) -> pd.Series:
@@ -72,36 +79,33 @@ class Interpreter:
                     first = column.groupby(dates.values.to_numpy()).transform("first")
                     return first.where(dates.values.notna().to_numpy())
         elif dates := read_dates(column, f"Column {name!r}", self.date_order):
-            self.notes.append(f"{_read_as(name, dates)}; C({name}) gives categories.")
+            self._note_dates(name, dates.example, f"C({name}) gives categories")
             return dates.values
         # The formula merges spellings, and names those that look alike.
         counts = merge_categories(column, name)[0].value_counts()
-        if name != self.response and counts.min() == 1 and counts.max() >= _COMMON:
+        if (
+            self.response
+            and name not in self.response
+            and counts.min() == 1
+            and counts.max() >= _COMMON
+        ):
             self.notes.append(
                 f"In column {name!r}, only one row has each of the categories"
                 f" {some(sorted(counts.index[counts == 1]))}. Check their spelling."
             )
         return column
 
-    def _packed_dates(self, column: pd.Series, name: str) -> pd.Series:
-        """Numbers such as 20200131 jump at the end of each month, and dates do not."""
-        codes, numbers = pd.factorize(column.to_numpy(float, na_value=float("nan")))
-        if len(numbers) < 3 or numbers.min() < 1e7:
-            return column
-        if (dates := coded_dates(numbers)) is None:
-            return column
+    def _note_dates(self, name: str, example: str, hint: str) -> None:
         self.notes.append(
-            f"Column {name!r} was read as dates, so that {numbers[0]:.0f} is"
-            f" {dates[0]:%Y-%m-%d}; C({name}) gives categories."
+            f"Column {name!r} was read as dates, so that {example}; {hint}."
         )
-        return pd.Series(dates.take(codes), column.index).where(codes >= 0)
 
     def _labelled(self, column: pd.Series, source: FileTable, name: str) -> pd.Series:
         """Stata's codes are categories if every one of them has a label."""
         labels = source.labelled[column.name].loc[column.index]
         labels = labels.cat.remove_unused_categories()
         texts = [label for label in labels.cat.categories if isinstance(label, str)]
-        if len(texts) == len(labels.cat.categories) and name != self.response:
+        if len(texts) == len(labels.cat.categories) and name not in self.response:
             self.notes.append(
                 f"Column {name!r} has a label for every value, and was read as"
                 " categories."
@@ -114,7 +118,3 @@ class Interpreter:
                 f" {some(texts)}. If any of those means missing, recode it."
             )
         return column
-
-
-def _read_as(name: str, dates: Dates) -> str:
-    return f"Column {name!r} was read as dates, so that {dates.example}"

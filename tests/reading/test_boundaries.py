@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 import shapely
 
-from pysal_aniso.cli.tables import Reader
+from pysal_aniso.reading.reader import Reader
 
 IDS = ["01001", "01003", "New York", "SW1A 1AA", "100000"]
 
 
-def join(folder, rows, ids=IDS, columns=("v",), on=("fips", "GEOID"), **options):
+def join(folder, rows, ids=IDS, formula="v ~ 1", on=("fips", "GEOID"), **options):
     shapes = [shapely.box(at, 0, at + 1, 1) for at in range(len(ids))]
     attributes = {"GEOID": ids, "NAME": list("abcdefgh")[: len(ids)]}
     frame = gpd.GeoDataFrame(attributes, geometry=shapes, crs=32633)
@@ -19,7 +19,7 @@ def join(folder, rows, ids=IDS, columns=("v",), on=("fips", "GEOID"), **options)
     table = folder / "t.csv" if isinstance(rows, str) else rows
     if isinstance(rows, str):
         table.write_text(rows)
-    reader = Reader(list(columns), boundaries=folder / "map.geojson", on=on, **options)
+    reader = Reader(formula, boundaries=folder / "map.geojson", on=on, **options)
     return reader.read(table), " ".join(reader.notes)
 
 
@@ -35,7 +35,7 @@ def join(folder, rows, ids=IDS, columns=("v",), on=("fips", "GEOID"), **options)
 def test_each_row_finds_its_shape(tmp_path, written):
     order = np.random.default_rng(0).permutation(5)
     rows = "fips,v\n" + "".join(f"{written[at]},{at}\n" for at in order)
-    data, notes = join(tmp_path, rows, columns=["v", "AREA"])
+    data, notes = join(tmp_path, rows, formula="v ~ AREA")
     assert data["v"].tolist() == data.bounds.minx.tolist() == order.tolist()
     assert (data["AREA"] == data["v"] + 1).all() and data.crs == 32633
     assert "Left out" not in notes and ("Matched" in notes) == (written != IDS)
@@ -71,7 +71,7 @@ def test_ids_that_both_files_keep_apart_stay_apart(tmp_path):
             ["1", "2", "1"],
             "map.geojson has duplicates: '1' is on row 1, row 3",
         ),
-        ("A,0\nB,1\n", ["1", "2"], "No id in column 'fips'.*Try --on fips=NAME"),
+        ("A,0\nB,1\n", ["1", "2"], "No id in column 'fips'.*Try on='fips=NAME'"),
     ],
 )
 def test_a_doubtful_join_gets_a_message(tmp_path, rows, ids, message):
@@ -81,13 +81,13 @@ def test_a_doubtful_join_gets_a_message(tmp_path, rows, ids, message):
 
 def test_columns_come_from_either_file(tmp_path):
     rows = "fips,v,area\n1003,1,70\n1001,0,80\n"
-    data, notes = join(tmp_path, rows, columns=["v", "area"], id="name")
+    data, notes = join(tmp_path, rows, formula="v ~ area", id="name")
     assert data["area"].to_dict() == {"b": 70, "a": 80} and "in both files" in notes
-    data, _ = join(tmp_path, rows, all_columns=True)
+    data, _ = join(tmp_path, rows, formula="v ~ .")
     assert data.columns.tolist() == ["v", "area", "geometry"]
     with pytest.raises(ValueError, match="'w'.*columns of t.csv.*columns of map"):
-        join(tmp_path, rows, columns=["w"])
-    with pytest.raises(ValueError, match="no header with a column 'GEOID'.*--on"):
+        join(tmp_path, rows, formula="w ~ 1")
+    with pytest.raises(ValueError, match="no header with a column 'GEOID'.*on="):
         join(tmp_path, rows, on=("GEOID", "fips"))
 
 
@@ -104,7 +104,7 @@ def test_a_long_table_joins_to_stations(tmp_path):
     (tmp_path / "at.csv").write_text("code,lon,lat,height\n01,5,50,\n02,6,51,8\n")
     (tmp_path / "t.csv").write_text("code,year,v\n2,2020,1\n1,2020,2\n02,2021,3\n")
     options = {"boundaries": tmp_path / "at.csv", "on": ("code", "code")}
-    reader = Reader(["v", "height"], period="year", **options)
+    reader = Reader("v ~ height", period="year", **options)
     data = reader.read(tmp_path / "t.csv")
     assert data[reader.unit].tolist() == ["2", "1", "2"]
     assert data["height"].fillna(0).tolist() == [8, 0, 8]

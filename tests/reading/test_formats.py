@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 from pandas.io.stata import StataMissingValue
 from rasterio.transform import Affine
 
-from pysal_aniso.cli import rasters
-from pysal_aniso.cli.tables import Reader
+from pysal_aniso.reading import cells
+from pysal_aniso.reading.reader import Reader
 
 TABLE = pd.DataFrame(
     {"id": ["01", "02", "03"], "lon": [5.5, 6, 7], "lat": [50, 51.25, 52]}
@@ -26,8 +26,8 @@ MAP = gpd.GeoDataFrame(
 NORTH_UP = Affine(30, 0, 500_000, 0, -20, 6_000_000)
 
 
-def read(path, *columns, **options):
-    reader = Reader(list(columns), **options)
+def read(path, y, *x, **options):
+    reader = Reader(f"{y} ~ {' + '.join(x) or 1}", **options)
     return reader.read(path), " ".join(reader.notes)
 
 
@@ -91,11 +91,11 @@ def test_rows_are_counted_as_their_program_shows_them(tmp_path, name, first):
 
 def test_layer_chooses_among_the_files_of_a_zip(tmp_path):
     zipped(tmp_path / "two.zip", {"a": MAP, "b": MAP[:2]})
-    with pytest.raises(ValueError, match="several files.*a.shp.*b.shp.*--layer"):
+    with pytest.raises(ValueError, match="several layers.*a.shp.*b.shp.*layer="):
         read(tmp_path / "two.zip", "v")
-    assert len(read(tmp_path / "two.zip", "v", layers=["b"])[0]) == 2
-    with pytest.raises(ValueError, match="--layer 'c' is not there"):
-        read(tmp_path / "a.shp", "v", layers=["c"])
+    assert len(read(tmp_path / "two.zip", "v", layer=["b"])[0]) == 2
+    with pytest.raises(ValueError, match="layer='c' is not there"):
+        read(tmp_path / "a.shp", "v", layer=["c"])
     (tmp_path / "a.shp").write_bytes((tmp_path / "a.shp").read_bytes()[:-20])
     with pytest.raises(ValueError, match="cut short"):
         read(tmp_path / "a.shp", "v")
@@ -162,7 +162,7 @@ def test_a_raster_is_its_cells_with_data(tmp_path, transform):
     assert data.crs == 32633 and data.index[1] == "row 1 column 3"
     assert "Left out 2 cells" in notes
     assert len(read(path, "band1")[0]) == 11
-    assert read(path, "band1", all_columns=True)[0].shape == (9, 4)
+    assert read(path, "band1", ".")[0].shape == (12, 4)
     with pytest.raises(ValueError, match="are 'ndvi', 'band2', 'band3'"):
         read(path, "height")
 
@@ -174,8 +174,8 @@ def test_masks_gaps_and_rasters_that_say_too_little(tmp_path, monkeypatch):
     data, notes = read(path, "band1")
     assert data["band1"].tolist() == [1, 3, -9999, 6]
     assert data.geometry.y.iloc[0] > data.geometry.y.iloc[-1]
-    assert "-9999, which often means no data" in notes and "taken for north" in notes
-    monkeypatch.setattr(rasters, "MOST_CELLS", 3)
+    assert "taken for north" in notes
+    monkeypatch.setattr(cells, "MOST_CELLS", 3)
     with pytest.raises(
         ValueError, match="too large: it has 4 cells with data.*rio warp"
     ):

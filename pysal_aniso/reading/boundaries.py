@@ -1,21 +1,37 @@
 """A table joined to a file of boundaries."""
 
 from itertools import product
+from pathlib import Path
 
 import pandas as pd
 
 from pysal_aniso._display import counted, some
 
 from .ids import counterparts, require_distinct, spellings
-from .source import FileTable
+from .source import FileTable, option
 
 _SHOWN = 10  # ids of each side that did not match
+
+
+def join_keys(boundaries: Path | None, on: str | tuple[str, str] | None) -> list[str]:
+    """The table's column and that of the boundaries; none if there is no join."""
+    if (boundaries is None) != (on is None):
+        raise ValueError(f"{option('boundaries')} and {option('on')} go together.")
+    if on is None:
+        return []
+    names = [name.strip() for name in (on.split("=") if isinstance(on, str) else on)]
+    if len(names) not in (1, 2) or not all(names):
+        raise ValueError(
+            f"{option('on')} takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN."
+        )
+    return [names[0], names[-1]]
 
 
 def join(
     table: FileTable,
     shapes: FileTable,
-    on: tuple[str, str],
+    key: str,
+    other: str,
     long: bool,
     notes: list[str],
 ) -> tuple[pd.Series, pd.Series]:
@@ -23,7 +39,6 @@ def join(
 
     In a ``long`` table a unit has many rows, and they may spell its id differently.
     """
-    key, other = table.find(on[0], "--on"), shapes.find(on[1], "--on")
     ours, theirs, found = max(
         (
             (ours, theirs, counterparts(ours, theirs))
@@ -50,8 +65,7 @@ def join(
     require_distinct(
         used.to_frame(),
         f"Column {there}",
-        "Give --on a column that tells the units apart, or dissolve the parts of each"
-        " unit into one shape.",
+        "Join on a column that tells the units apart, or dissolve each into one shape.",
     )
     if not long:
         require_distinct(
@@ -96,5 +110,5 @@ def _better_key(ids: pd.Series, key: str, shapes: FileTable) -> str:
     }
     best = max(counts, key=counts.__getitem__)
     if counts[best] < ids.nunique() / 2:
-        return "Check --on."
-    return f"Try --on {key}={best}."
+        return f"Check {option('on')}."
+    return f"Try {option('on', f'{key}={best}')}."

@@ -1,0 +1,1 @@
+"""Users' files, and xarray's objects, as the GeoDataFrame that is analysed."""

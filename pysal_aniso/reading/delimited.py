@@ -1,0 +1,157 @@
+"""CSV files and spreadsheets. Their cells stay text until a column is needed.
+
+The header is the first row that has the columns which are sought. That passes over
+titles, and is not misled by decimal commas, as a guess from the look of a file is.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+from bs4 import UnicodeDammit
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from pysal_aniso._display import some
+
+from .source import FileRequest, FileTable, check_rows, file_rows, opening, option
+
+Rows = Iterator[tuple[int, list]]  # each with its number in the file
+
+# In this order, after a byte-order mark. Statistics take some UTF-8 for Chinese.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+# Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
+_INVISIBLE = re.compile("ï»¿|[\ufeff\u200b\u200e\u200f\x1a\0]")
+_HEADER_WITHIN = 200  # rows
+_TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
+
+
+def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
+    """The file's text. An encoding that had to be assumed is added to ``notes``."""
+    raw = path.read_bytes()
+    if encoding is None:
+        encoding = UnicodeDammit(raw, user_encodings=_ENCODINGS).original_encoding
+        if encoding in _ENCODINGS[1:]:
+            notes.append(
+                f"{path.name} is not UTF-8, and was read as Windows-1252. The numbers do"
+                f" not depend on that; if names look wrong, pass {option('encoding')}."
+            )
+    with opening(path):
+        text = re.sub("\r+\n?", "\n", raw.decode(encoding or "utf-8"))
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+
+def read_csv(path: Path, request: FileRequest) -> FileTable:
+    with path.open("rb") as file:
+        blocks = iter(lambda: file.read(2**20), b"")
+        check_rows(path, sum(block.count(b"\n") for block in blocks) - 1)
+    text = read_text(path, request.notes, request.encoding)
+    csv.field_size_limit(2**31 - 1)  # a polygon as text is long
+    for delimiter in ",;\t|":
+        rows = _tidied(_split(text, delimiter))
+        if header := _header(rows, request):
+            return _table(path, header, rows, delimiter, request)
+    raise _no_header(path, text.strip().partition("\n")[0], request)
+
+
+def read_sheet(path: Path, request: FileRequest) -> FileTable:
+    """GDAL is not used: it misreads the dates of 1904 workbooks and of strict ones."""
+
+    def rows_of(name: str, most: int | None = None) -> Rows:
+        cells = sheets[name].to_python(skip_empty_area=False, nrows=most)
+        return _tidied(enumerate(cells, 1))
+
+    with opening(path), path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+        listed = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        sheets = {about.name: book.get_sheet_by_name(about.name) for about in listed}
+    sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
+    hidden = [own.name for own in listed if own.visible != SheetVisibleEnum.Visible]
+    shown = [name for name in sheets if name not in hidden]
+    likely = [n for n in shown if _header(rows_of(n, _HEADER_WITHIN), request)] or shown
+    name = request.choose(path, likely, [name for name in sheets if name not in likely])
+    if header := _header(rows := rows_of(name), request):
+        return replace(_table(path, header, rows, "", request), layers=(name,))
+    raise _no_header(path, some(next(rows_of(name), (0, []))[1]), request)
+
+
+def _split(text: str, delimiter: str) -> Rows:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for row in reader:
+        yield line, row
+        line = reader.line_num + 1
+
+
+def _tidied(rows: Iterable[tuple[int, Sequence]]) -> Rows:
+    for number, row in rows:
+        if (cells := list(map(_cell, row))).count("") < len(cells):
+            yield number, cells
+
+
+def _cell(value: object) -> str | float:
+    """As a CSV file would have it. A stored fraction has no decimal mark to misread."""
+    if isinstance(value, bool | float):
+        return str(int(value)) if value % 1 == 0 and abs(value) < 1e18 else value
+    text = str(value).strip()
+    # Spreadsheets protect leading zeros as ="007".
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def _header(rows: Rows, request: FileRequest) -> list[str] | None:
+    """``rows`` is left at the first row of data."""
+    tops = (list(map(str, cells)) for _, cells in islice(rows, _HEADER_WITHIN))
+    return next(filter(request.is_header, tops), None)
+
+
+def _no_header(path: Path, first: str, request: FileRequest) -> ValueError:
+    sought, remedy = request.header_needs
+    return ValueError(
+        f"Found no header with {sought} in {path.name}, which begins {first[:120]!r}."
+        f" {remedy}"
+    )
+
+
+def _table(
+    path: Path, header: list[str], rows: Rows, delimiter: str, request: FileRequest
+) -> FileTable:
+    width = max(at for at, name in enumerate(header) if name) + 1
+    kept, remarks = {}, []
+    for line, cells in rows:
+        if delimiter and any(cell.count("\n") > 20 for cell in cells):
+            raise ValueError(
+                f"Line {line} of {path.name} opens a quotation mark that it does not"
+                " close."
+            )
+        if len(cells) < width and (len(cells) == 1 or cells[0].startswith("#")):
+            remarks.append(line)
+        elif len(cells) < width or any(cells[len(header) :]):
+            raise ValueError(
+                f"Line {line} of {path.name} has {len(cells)} fields, and the header"
+                f" has {width}. Give each row every field, and quote any that holds the"
+                " delimiter."
+            )
+        elif cells[:width] != header[:width]:  # as in files pasted together
+            kept[f"{'line' if delimiter else 'row'} {line}"] = cells[:width]
+    if remarks:
+        request.notes.append(f"Left out lines {some(remarks)} of {path.name}: remarks.")
+    table = pd.DataFrame(list(kept.values()), file_rows(kept), header[:width], object)
+    if request.shapes and len(table) > 1 and (word := _total(table)):
+        request.notes.append(
+            f"Left out {table.index[-1]} of {path.name}, which is headed {word!r}."
+        )
+        table = table.iloc[:-1]
+    return FileTable(path.name, table.loc[:, table.columns != ""], delimiter)
+
+
+def _total(table: pd.DataFrame) -> str | None:
+    """A last row of totals would be a place, since its coordinates are summed too."""
+    words = [cell for cell in table.iloc[-1] if re.search(r"[^\W\d_]{2}", str(cell))]
+    if len(words) == 1 and _TOTAL.fullmatch(str(words[0])):
+        return None if (table.iloc[:-1] == words[0]).any(axis=None) else words[0]
+    return None

@@ -1,0 +1,181 @@
+"""NetCDF files and xarray's objects. xarray decodes them, as far as it goes."""
+
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.io import netcdf_file
+
+from pysal_aniso._display import counted, some
+
+from .cells import Grid, Steps, cell_table, check_size, coded_cells
+from .coordinates import places_of, role_of, steps_along
+from .source import FileRequest, FileTable, import_optional, opening, option
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+
+# What NetCDF leaves in cells that were never written, by type.
+_UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_UNWRITTEN |= dict.fromkeys(["f4", "f8"], 15 * 2**119)
+
+
+def read_netcdf(path: Path, request: FileRequest) -> FileTable:
+    xarray = import_optional("xarray", "raster", path)
+    import_optional("netCDF4", "raster", path)
+    with ExitStack() as stack:
+        with opening(path):
+            groups = xarray.open_groups(path, engine="netcdf4", decode_cf=False)
+            for group in groups.values():
+                stack.callback(group.close)
+            _require_whole(path, groups["/"])
+        likely = [n for n, own in groups.items() if any(map(request.wants, own))]
+        name = request.choose(path, likely, [] if likely else ["/"])
+        dataset = groups[name].merge(groups["/"], compat="override", join="override")
+        with opening(path, RuntimeError):
+            source = read_dataset(dataset, path.name, request)
+    return replace(source, layers=(name, *source.layers))
+
+
+def _require_whole(path: Path, dataset: "Dataset") -> None:
+    """The library reads zeros from beyond the end of a classic file."""
+    with path.open("rb") as file:
+        start = file.read(4)
+    if start in (b"CDF\x01", b"CDF\x02"):
+        with warnings.catch_warnings(action="ignore"):
+            netcdf_file(path, mmap=True).close()
+    elif start == b"CDF\x05" and dataset.nbytes > path.stat().st_size:
+        raise EOFError
+
+
+def read_dataset(
+    data: "Dataset | DataArray", name: str, request: FileRequest
+) -> FileTable:
+    import xarray
+
+    if isinstance(data, xarray.DataArray):
+        data = data.to_dataset(name=data.name or (request.columns or ["band1"])[0])
+    dataset = xarray.decode_cf(data, decode_times=False, decode_timedelta=False)
+    if len(dataset) == 1 and "band" in dataset.dims:  # a GeoTIFF, from rioxarray
+        bands = enumerate(next(iter(dataset.values())).transpose("band", ...), 1)
+        own = {
+            f"band{at}": band.drop_vars("band", errors="ignore") for at, band in bands
+        }
+        dataset = dataset.assign(own)[[*own, *(dataset if len(own) == 1 else ())]]
+    names, used = _variables(dataset, name, request)
+    x, y, crs = places_of(dataset, dataset[used[0]], name)
+    chosen, layers, time = _slice(dataset[used], x.dims, name, request)
+    dims = [*x.dims] if time is None else [time[0], *x.dims]
+    shape = [dataset.sizes[dim] for dim in dims]
+    check_size(name, int(np.prod(shape)), is_read=False)
+    sizes = dict(zip(dims, shape))
+    # Stations are a grid of one column.
+    shape = [1] * (time is None) + shape + [1] * (x.ndim == 1)
+    east, north = (own.to_numpy().astype(float).reshape(shape[1:]) for own in (x, y))
+    if crs is not None and crs.is_geographic:
+        east = np.where((east >= 180) | (east < -180), (east + 180) % 360 - 180, east)
+        if x.ndim == 2:
+            east[_repeats(east, north, name, request.notes)] = np.nan
+    values = {}
+    for own in used:
+        cells = _valid(chosen[own], request).variable.set_dims(sizes).to_numpy()
+        values[own] = np.where(np.isnan(east + north), np.nan, cells.reshape(shape))
+    grid = Grid(lambda *at: (east[at], north[at]), crs, time and time[1])
+    return replace(cell_table(name, values, names, grid, request), layers=layers)
+
+
+def _variables(
+    dataset: "Dataset", name: str, request: FileRequest
+) -> tuple[list[str], list[str]]:
+    """The variables that hold data, and those that are wanted, the largest first."""
+    bounds = [own.attrs.get("bounds") for own in dataset.variables.values()]
+    names = [
+        str(own)
+        for own, values in dataset.items()
+        if values.dtype.kind in "biuf" and values.ndim and own not in bounds
+        if role_of(values) not in ("lon", "lat") and not str(own).endswith("_bnds")
+    ]
+    used = [
+        own
+        for at, own in enumerate(names, 1)
+        if request.wants(own) or request.wants(f"band{at}")
+    ]
+    if not used:
+        raise ValueError(
+            f"The formula names no variable of {name}. Its variables are"
+            f" {some(names, 20) or 'none'}."
+        )
+    used.sort(key=lambda own: -dataset[own].size)
+    if request.columns is None:
+        return 2 * (
+            [n for n in used if {*dataset[n].dims} <= {*dataset[used[0]].dims}],
+        )
+    places = [str(own) for own, values in dataset.coords.items() if role_of(values)]
+    return names, used + list(filter(request.wants, places))
+
+
+def _slice(
+    dataset: "Dataset", kept: tuple, name: str, request: FileRequest
+) -> tuple["Dataset", tuple[str, ...], tuple[str, Steps] | None]:
+    """One position along each other axis, the layers that chose them, and any time."""
+    layers, time = [], None
+    others = [str(dim) for dim in dataset.dims if dim not in kept]
+    for dim in sorted(others, key=lambda dim: dataset.sizes[dim] > 1):
+        steps, found = steps_along(dataset, dim), []
+        for layer in request.layers:
+            wanted = layer.removeprefix(f"{dim}=")
+            cut = len(wanted) if steps.is_time and len(wanted) >= 4 else None
+            if found := [at for at, t in enumerate(steps.texts) if t[:cut] == wanted]:
+                layers.append(layer)
+                break
+        if len(found) == 1 or len(steps.texts) == 1:
+            dataset = dataset.isel({dim: found[0] if found else 0})
+        elif steps.is_time and time is None and not found:
+            time = dim, steps
+        else:
+            texts = [steps.texts[at] for at in found] or steps.texts
+            raise ValueError(
+                f"{name} has several layers along {dim!r}: {some(texts, 10)}. Choose"
+                f" one, as in {option('layer', f'{dim}={texts[0]}')}."
+            )
+    return dataset, tuple(layers), time
+
+
+def _valid(variable: "DataArray", request: FileRequest) -> "DataArray":
+    """With NaN outside the valid range and in unwritten cells, which xarray keeps."""
+    packing, about = variable.encoding, variable.attrs
+    kind = np.dtype(packing.get("dtype", variable.dtype))
+    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+    values = variable.to_numpy().astype(float)
+    stored = (values - offset) / scale
+    if kind.kind in "iu" and (scale, offset) != (1, 0):
+        stored = stored.round()
+        values[coded_cells(stored, str(variable.name), request)] = np.nan
+    if packing.get("_FillValue") is None:
+        values[stored == float(_UNWRITTEN.get(kind.str[1:], np.nan))] = np.nan
+    ends = about.get("valid_range", [about.get("valid_min"), about.get("valid_max")])
+    for end, beyond in zip(map(np.asarray, ends), (np.less, np.greater)):
+        if end.dtype.kind == "i" and packing.get("_Unsigned") in ("true", "True"):
+            end = end.astype(f"u{kind.itemsize}")
+        if end.dtype.kind in "iuf":
+            # Some files give the range of packed integers in the unpacked units.
+            is_unpacked = end.dtype.kind == "f" and kind.kind in "iu"
+            end = end.astype(kind) if kind.kind == "f" else end
+            values[beyond(values if is_unpacked else stored, end)] = np.nan
+    return variable.copy(data=values)
+
+
+def _repeats(x: np.ndarray, y: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    """Longitude 360 repeats 0, and every longitude meets at a pole."""
+    places = pd.Series((np.where(np.abs(y) == 90, 0, x).round(9) + 1j * y).ravel())
+    repeats = (places.duplicated() & places.notna()).to_numpy().reshape(x.shape)
+    if repeats.any():
+        notes.append(
+            f"Left out {counted(repeats.sum(), 'cell')} of {name} at the same place as"
+            " another, as at a pole or at longitude 360."
+        )
+    return repeats
