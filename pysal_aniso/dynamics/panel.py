@@ -105,7 +105,7 @@ def read_moran_panel(
             f"Y has {len(table)} rows for the {len(neighbours)} units of w. Use the "
             "same units in both; for long data, pass unit=, period= and value=."
         )
-    alignment = match_panel(table, neighbours, match, lenient=True)
+    alignment = match_panel(table, neighbours, match)
     announce(alignment.cautions)
     announce(without_codes("Y", table.values, alignment.index, missing_codes, None)[1])
     table.require_finite(

@@ -18,16 +18,12 @@ from .panels import LongRows, PanelTable
 
 
 def match_panel(
-    panel: PanelTable,
-    neighbours: Neighbours,
-    rule: str | None,
-    *,
-    lenient: bool = False,
+    panel: PanelTable, neighbours: Neighbours, rule: str | None
 ) -> Alignment:
     """Match a panel's units to the weights. ``rule`` is the caller's ``match``."""
     if panel.long is None:
         return neighbours.matched(panel.index, len(panel), panel.name, rule)
-    return match_long(panel.long, neighbours, rule, panel.name, lenient=lenient)
+    return match_long(panel.long, neighbours, rule, panel.name)
 
 
 def match_long(
@@ -36,18 +32,17 @@ def match_long(
     rule: str | None,
     name: str,
     *,
-    lenient: bool = False,
     add_absent: bool = False,
 ) -> Alignment:
     """Match the units of long data to the weights. All cautions come with the result.
 
     With ``add_absent``, units that are matched by label take the order of the weights,
-    and include those that have no row. ``lenient`` is as for ``_position_doubts``.
+    and include those that have no row.
     """
     units, labels = long.units, _shared_labels(long, neighbours, rule)
     if labels is None:
         found = neighbours.matched(units, len(units), name, rule)
-        doubts = found.cautions + _position_doubts(long.keys, rule, lenient)
+        doubts = found.cautions + _position_doubts(long.keys, rule)
         return replace(found, cautions=long.cautions + doubts)
     if add_absent:
         units = labels = labels.to_flat_index().rename(units.name)
@@ -61,7 +56,7 @@ def order_doubts(
 ) -> tuple[Caution, ...]:
     """For a caller that matches the units itself: the doubts, if position decides."""
     by_label = _shared_labels(long, neighbours, rule) is not None
-    return () if by_label else _position_doubts(long.keys, rule, lenient=False)
+    return () if by_label else _position_doubts(long.keys, rule)
 
 
 def _shared_labels(
@@ -85,24 +80,14 @@ def _shared_labels(
     return None
 
 
-def _position_doubts(
-    keys: pd.Index, rule: str | None, lenient: bool
-) -> tuple[Caution, ...]:
-    """What to say when the units of these keys meet the weights by position.
-
-    It is an error if the periods disagree on their order; with ``lenient``, only if
-    ``rule`` vouches for it.
-    """
+def _position_doubts(keys: pd.Index, rule: str | None) -> tuple[Caution, ...]:
+    """What to say when the units of these keys meet the weights by position."""
     codes, units = keys.droplevel(-1).factorize()
     steps = pd.Series(codes).groupby(keys.get_level_values(-1).factorize()[0]).diff()
     fact = f"The units are labelled {some(units, 3)}, and meet the weights by position"
     remedy = "Build the weights with the same ids, as with use_index=True."
     if np.any(steps < 0):
-        fact += ", but the periods list them in other orders."
-        if rule is not None or not lenient:
-            raise ValueError(f"{fact} {remedy}")
-        fact += " The order of first appearance was used, so the results may be wrong."
-        return (Caution(AnisoWarning, fact, remedy),)
+        raise ValueError(f"{fact}, but the periods list them in other orders. {remedy}")
     remedy += " If the order of the rows is right, pass match='position'."
     doubt = Caution(AnisoWarning, f"{fact}, for want of labels.", remedy)
     return (doubt,) if rule is None else ()

@@ -6,6 +6,7 @@ titles, and is not misled by decimal commas, as a guess from the look of a file 
 
 import csv
 import io
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +15,6 @@ from itertools import islice
 from pathlib import Path
 
 import pandas as pd
-from bs4 import UnicodeDammit
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pysal_aniso._display import some
@@ -23,10 +23,13 @@ from .source import FileRequest, FileTable, check_rows, file_rows, opening, opti
 
 Rows = Iterator[tuple[int, list]]  # each with its number in the file
 
-# In this order, after a byte-order mark. Statistics take some UTF-8 for Chinese.
-_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+# Each byte that is no Unicode as a letter of its own, so that labels stay distinct.
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+    for byte in range(128, 256)
+}
 # Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
-_INVISIBLE = re.compile("ï»¿|[\ufeff\u200b\u200e\u200f\x1a\0]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
 _HEADER_WITHIN = 200  # rows
 _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
 
@@ -34,15 +37,15 @@ _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?"
 def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     """The file's text. An encoding that had to be assumed is added to ``notes``."""
     raw = path.read_bytes()
-    if encoding is None:
-        encoding = UnicodeDammit(raw, user_encodings=_ENCODINGS).original_encoding
-        if encoding in _ENCODINGS[1:]:
-            notes.append(
-                f"{path.name} is not UTF-8, and was read as Windows-1252. The numbers do"
-                f" not depend on that; if names look wrong, pass {option('encoding')}."
-            )
     with opening(path):
-        text = re.sub("\r+\n?", "\n", raw.decode(encoding or "utf-8"))
+        text = raw.decode(encoding or json.detect_encoding(raw), "surrogateescape")
+    if re.search("[\udc80-\udcff]", text):
+        text = text.translate(_WINDOWS)
+        notes.append(
+            f"Bytes of {path.name} that are not {encoding or 'UTF-8'} were read as"
+            f" Windows-1252. If names look wrong, pass {option('encoding')}."
+        )
+    text = re.sub("\r+\n?", "\n", text)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 

@@ -112,11 +112,12 @@ def test_the_command_asks_for_the_order_of_dates_only_if_it_matters(tmp_path, ca
     result(path, capsys, "--formula", "v ~ C(day)")
 
 
-def test_one_stray_byte_makes_no_new_category(tmp_path):
+def test_one_stray_byte_changes_no_other_label(tmp_path):
     table_of(0, 0).to_csv(path := tmp_path / "a.csv")
     path.write_bytes(path.read_bytes().replace(b"pasture", b"pasture\xa0", 1))
     data = Reader("v ~ use", "id").read(path)
     assert merge_categories(data["use"], "use")[0].nunique() == 2
+    assert "Köln 00" in data.index
 
 
 def test_totals_are_left_out_and_a_lone_category_is_named(tmp_path):
