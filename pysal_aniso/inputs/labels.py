@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso._warnings import Caution
 
 from .options import check_choice
 
@@ -81,18 +81,6 @@ def is_ambiguous(index: pd.Index, ids: pd.Index) -> bool:
     return all(
         side.dtype.kind in "iu" and is_positional(side.sort_values())
         for side in (index, ids)
-    )
-
-
-def ambiguity(name: str, rule: str) -> Caution:
-    """What is said when an ambiguous match is left to the default."""
-    return Caution(
-        AnisoWarning,
-        f"The labels of {name} and of the weights are both 0 to n - 1, but in different"
-        " orders, as after sorting a table. The rows were matched by"
-        f" {rule}, and the results are wrong if that is not what you meant.",
-        "Pass match='position' if the weights were built from the rows in their"
-        " present order, or match='label' if the rows were sorted afterwards.",
     )
 
 
