@@ -1,10 +1,14 @@
-"""Whether a response is one column of its table divided by another."""
+"""Counts over their exposures: finding such a response, and units without either."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+from pysal_aniso._display import counted, some
+from pysal_aniso._warnings import Caution, DroppedDataWarning, Noted
 
 _PROBES = 60  # rows that are compared
 _MOST_COLUMNS = 400
@@ -29,6 +33,35 @@ def look_like_counts(values: np.ndarray) -> bool:
     if not are_whole(values) or values.min() >= 10:
         return False
     return bool(np.median(values) < 50 or pd.Series(values).skew() > 1)
+
+
+def find_empty(
+    y: ArrayLike, offset: ArrayLike | None, trials: ArrayLike | None, labels: pd.Index
+) -> Noted[np.ndarray]:
+    """The units with 0 cases among 0 people, which add nothing to a likelihood."""
+    empty = np.zeros(len(labels), bool)
+    for exposure, none in (offset, -np.inf), (trials, 0):
+        if exposure is not None:
+            empty |= np.asarray(exposure) == none
+    empty &= np.nan_to_num(y) == 0  # their share is NaN
+    fact = (
+        f"With no cases and no exposure, {counted(empty.sum(), 'unit')} can say nothing"
+        f" of a rate, which counts as missing there: {some(labels[empty])}."
+    )
+    return empty, [Caution(DroppedDataWarning, fact)] if empty.any() else []
+
+
+def as_successes(y: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """Shares as numbers of successes, if they settle those; any other y as it is."""
+    known = np.isfinite(y * trials)
+    shares, totals = y[known], trials[known]
+    if are_whole(shares) or shares.min() < 0 or shares.max() > 1:
+        return y
+    # A rounded share serves if only one count could have given it.
+    slack = _rounding(shares) * totals
+    slack = np.where(slack < 0.5, slack, 0) + 1e-7 * totals  # or single precision
+    misses = np.abs(shares * totals - np.round(shares * totals))
+    return np.round(y * trials) if (misses <= slack).all() else y
 
 
 def find_ratio(y: np.ndarray, table: pd.DataFrame) -> Ratio | None:

@@ -4,9 +4,14 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from pysal_aniso.inputs.formulas import evaluate_formula
+from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.regression.design.sample import read_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 RATE, SHARE = "SID74 ~ offset(log(BIR74))", "cbind(SID74, BIR74 - SID74) ~ 1"
@@ -36,15 +41,14 @@ def changed(counties, **values):
     [
         (RATE, {"SID74": -1}, "negative in rows 'Wake'.*missing='drop'"),
         (RATE, {"SID74": 2.5}, r"not a whole number in rows 'Wake'.*offset\(log"),
-        (RATE, {"BIR74": 0}, "exposure is zero in rows 'Wake'.*Leave it out"),
+        (RATE, {"BIR74": 0}, "exposure is zero in rows 'Wake', which have cases"),
         (RATE, {"BIR74": np.nan}, "missing values.*'Wake'.*missing='drop'"),
         (RATE, {"BIR74": -5}, "'Wake'"),
         ("SID74 ~ offset(BIR74)", {}, "too far for the log scale.*logarithm"),
         ("I(0 * SID74) ~ offset(log(BIR74))", {}, "zero in all 100 rows"),
         ("SID74 ~ I(SID74 == 0)", {}, "Perfect separation.*SID74 == 0.*merge"),
         (SHARE, {"BIR74": 3}, "more successes than trials in rows 'Wake'"),
-        (SHARE, {"SID74": 0, "BIR74": 0}, "no trials in rows 'Wake'"),
-        (SHARE, {"SID74": 0.5}, "not a whole number in rows 'Wake'.*not their share"),
+        (SHARE, {"SID74": 0.5}, "not a whole number in rows 'Wake'.*enough digits"),
         (SHARE, {"BIR74": 900.5}, "trials is missing or not a whole number.*'Wake'"),
         ("cbind(BIR74, 0 * BIR74) ~ 1", {}, "a success in every trial"),
     ],
@@ -68,9 +72,60 @@ def test_yes_no_data_are_checked(fit, counties):
         fit("I(SID74 > 4) ~ AREA + city", table, "binomial")
 
 
-def test_a_missing_exposure_can_be_dropped(fit, counties):
-    model = fit(RATE, changed(counties, BIR74=np.nan), "poisson", missing="drop")
-    assert model.dropped.tolist() == ["Wake"] and len(model.rates()) == 99
+@pytest.mark.parametrize("formula", [RATE + " + log(BIR74)", SHARE])
+def test_no_cases_among_no_people_count_as_missing(fit, counties, formula):
+    family = "binomial" if "cbind" in formula else "poisson"
+    right = fit(formula, changed(counties, BIR74=np.nan), family, missing="drop")
+    with pytest.warns(aniso.DroppedDataWarning, match="no exposure, 1 unit.*'Wake'"):
+        found = fit(formula, changed(counties, SID74=0, BIR74=0), family)
+    assert found.dropped.tolist() == ["Wake"] and len(found.rates()) == 99
+    assert_allclose(found.betas, right.betas)
+
+
+def test_the_verdict_leaves_out_units_without_people(counties):
+    right, found = (
+        aniso.isotropy_verdict(
+            changed(counties, SID74=0, BIR74=people), RATE, family="poisson", seed=0
+        )
+        for people in (np.nan, 0)
+    )
+    assert found.p_value == right.p_value
+    assert any("no exposure, 1 unit" in text for text in found.cautions)
+
+
+def read(y, trials=None):
+    def align(index, rows, *_):
+        return Alignment(pd.RangeIndex(rows), np.arange(rows))
+
+    return read_sample(y, None, [], align=align, trials=trials, family="binomial")
+
+
+@pytest.mark.parametrize(
+    "words", [("no", "yes"), ("N", "Y "), ("FALSE", "TRUE"), ("absent", "Present")]
+)
+def test_yes_and_no_are_one_and_zero(words):
+    ones = np.arange(9) % 3 // 2
+    text = np.array(words)[ones]
+    backwards = pd.Series(pd.Categorical(text, words[::-1]))
+    for y in text, list(text), pd.Series(text), pd.DataFrame(text), backwards:
+        assert_allclose(read(y).counts.y, ones)
+    for left in "seen", "factor(seen)", "kind":
+        table = pd.DataFrame({"seen": text, "kind": backwards})
+        assert_allclose(evaluate_formula(f"{left} ~ 1", table).y, ones)
+    with pytest.raises(ValueError, match=r"which is the success.*I\(y == 'dead'\)"):
+        evaluate_formula("seen ~ 1", pd.DataFrame({"seen": ["dead", "alive"] * 2}))
+
+
+def test_a_share_with_its_trials_gives_the_successes():
+    rng = np.random.default_rng(0)
+    trials = np.append(rng.integers(10, 90, 50), 0)
+    yes = rng.binomial(trials, 0.3)
+    share = pd.Series(yes) / trials
+    for y in share, share.astype("float32"), share.round(2), share.fillna(0):
+        assert_allclose(read(y, trials).y, np.append(yes[:-1], np.nan))
+    for y in share.round(1), share * 0.97:
+        with pytest.raises(ValueError, match="enough digits"):
+            _ = read(y[:-1], trials[:-1]).counts
 
 
 def test_families_go_only_where_they_are_fitted(counties, contiguity, axes):

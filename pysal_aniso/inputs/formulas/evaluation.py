@@ -15,7 +15,7 @@ from pysal_aniso.geometry.new_places import OTHER_PACKAGES
 from pysal_aniso.inputs.labels import positions_in
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.panels import LongRows
-from pysal_aniso.inputs.ratios import find_ratio
+from pysal_aniso.inputs.ratios import find_empty, find_ratio
 
 from .columns import Columns
 from .fitted import FittedFormula, explained, sum_of_offsets
@@ -92,7 +92,8 @@ def refuse_case_weights(options: dict[str, Any]) -> None:
             "There are no case weights: weights= is not supported, and the spatial"
             " weights are w. For rates among unequal populations, model the counts:"
             " ML_CAR.from_formula('cases ~ x + offset(log(people))', data, w,"
-            ' family="poisson"). For other unequal variances, use GM_Lag or GMM_Error.'
+            ' family="poisson"). For a share, pass family="binomial" and trials=. For'
+            " other unequal variances, use GM_Lag or GMM_Error."
         )
 
 
@@ -146,7 +147,14 @@ def evaluate_formula(
     if moved:
         require_instruments(endogenous, instruments)
 
-    y, of_y = left[0], reading.periods.behind(reading.codes[syntax.left[0]])
+    y, trials = left[0], (left[0] + left[1]).rename("trials") if left[1:] else None
+    if family != "gaussian" and missing == "drop":
+        empty, of_empty = find_empty(y, offset, trials, source.index)
+        source.cautions += of_empty
+        for part in y, x, offset, trials:
+            if part is not None:
+                part.iloc[empty] = np.nan
+    of_y = reading.periods.behind(reading.codes[syntax.left[0]])
     lags = {lag for lag, own in reading.periods.origins.items() if of_y <= own}
     symbols = symbols_in(*side.symbols, *(offsets.symbols if offsets else []))
     x.attrs[_KEY] = learnt = FittedFormula(
@@ -172,7 +180,7 @@ def evaluate_formula(
         constant=syntax.constant,
         formula=learnt,
         offset=offset,
-        trials=(y + left[1]).rename("trials") if left[1:] else None,
+        trials=trials,
         yend=columns[endogenous] if yend else None,
         q=instruments,
         lacks_lags=reading.lacks_lags,

@@ -300,13 +300,8 @@ def check_counts(
     y = np.asarray(y, float)
     offset = np.zeros(len(y)) if offset is None else np.asarray(offset, float)
     refuse(~np.isfinite(y), f"{name_y} is missing or infinite", "Drop those units.")
-    refuse(np.isneginf(offset), "The exposure is zero", NO_EXPOSURE, "no exposure")
-    refuse(
-        ~np.isfinite(offset),
-        "The offset is missing or infinite",
-        NO_EXPOSURE,
-        "no exposure",
-    )
+    require_exposure(np.isneginf(offset), index)
+    refuse(~np.isfinite(offset), "The offset is missing or infinite", "Correct it.")
     if np.ptp(offset) > _WIDEST_OFFSET or np.abs(offset).max() > 2 * _WIDEST_OFFSET:
         scale = "log" if family == "poisson" else "logit"
         raise ValueError(
@@ -334,8 +329,8 @@ def check_counts(
         refuse(
             _is_fractional(y) | (y.round() > 1),
             f"{name_y} is neither 0 nor 1",
-            "For a share, give the number of successes and that of the trials: write"
-            " cbind(yes, total - yes) in a formula, or pass trials=.",
+            "A share needs its number of trials. Write cbind(yes, total - yes) or"
+            " cbind(share * total, (1 - share) * total) in a formula, or pass trials=.",
             "shares",
         )
         counts = Binomial(y.round(), offset, np.ones(len(y)))
@@ -344,7 +339,8 @@ def check_counts(
         refuse(
             _is_fractional(y),
             f"{name_y} is not a whole number",
-            "Give the number of successes, and not their share.",
+            "Give the numbers of successes, or shares from 0 to 1 with enough digits to"
+            " tell those numbers.",
         )
         refuse(
             ~np.isfinite(trials) | _is_fractional(trials),
@@ -357,7 +353,6 @@ def check_counts(
             "Check that trials is the total, and that cbind(yes, no) has the failures"
             " second, which cannot be negative.",
         )
-        refuse(trials.round() == 0, "There are no trials", NO_EXPOSURE, "no exposure")
         counts = Binomial(y.round(), offset, trials.round())
     if abs(counts.extremes.sum()) == len(y):
         state = "zero" if counts.extremes[0] < 0 else "a success in every trial"
@@ -368,10 +363,12 @@ def check_counts(
     return counts
 
 
-NO_EXPOSURE = (
-    "A unit with a zero or missing exposure says nothing of its rate. Leave it out, or"
-    " make its exposure NaN and pass missing='drop'."
-)
+def require_exposure(lacks_it: np.ndarray, index: pd.Index) -> None:
+    """0 cases among 0 people are left out as they are read. More cases cannot be."""
+    if lacks_it.any():
+        fact = f"The exposure is zero in {row_text(index[lacks_it])}, which have cases."
+        remedy = "Correct it, or make the exposure NaN and pass missing='drop'."
+        raise ValueError(Message(fact, remedy, "no exposure"))
 
 
 def _is_fractional(values: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import row_text, some
-from pysal_aniso._warnings import Caution, Message
+from pysal_aniso._display import some
+from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.geometry.locations import Locations, locate
-from pysal_aniso.inputs.formulas import FittedFormula, formula_of
+from pysal_aniso.inputs.formulas import FittedFormula, formula_of, yes_or_no
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.missing_codes import (
@@ -20,11 +20,12 @@ from pysal_aniso.inputs.missing_codes import (
 )
 from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.ratios import as_successes, find_empty
 from pysal_aniso.inputs.values import Table, as_column, as_table, require_varying
 from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.terms import Terms
 
-from .families import NO_EXPOSURE, Counts, check_counts, refuse_panel
+from .families import Counts, check_counts, refuse_panel, require_exposure
 from .regressors import require_full_rank
 
 
@@ -207,7 +208,7 @@ def read_sample(
     check_choice("missing", missing, ("raise", "drop"))
     if family != "gaussian":
         _require_one_map(y, blocks, family)
-    response = as_column(y, roles[0])
+    response = as_column(_scored(y) if family == "binomial" else y, roles[0])
     table = as_table(np.empty((len(response), 0)) if x is None else x, roles[1], True)
     names = _names(table, name_x)
     table = replace(table, columns=pd.Index(names))
@@ -236,25 +237,60 @@ def read_sample(
         blocks = [
             replace(b, neighbours=b.neighbours.labelled(alignment)) for b in blocks
         ]
-    for part in response, table:
-        named = replace(part, index=alignment.index) if part.index is None else part
-        named.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
     if name_y is None:
         name_y = "dep_var" if response.columns is None else response.columns[0]
+    parts = {"y": response, "x": replace(table, values=values)}
+    for name, given in ("offset", offset), ("trials", trials):
+        if given is not None:
+            parts[name] = _beside_y(given, name, alignment.index)
+    checked, cautions = _checked(parts, alignment, missing, family)
     sample = Sample(
-        alignment.to_weights(response.values[:, 0]),
-        alignment.to_weights(values),
+        checked["y"],
+        checked["x"],
         blocks,
         alignment,
         str(name_y),
         names,
         formula_of(x),
-        offset=per_unit(offset, "offset", alignment, missing, family),
-        trials=per_unit(trials, "trials", alignment, missing, family),
+        offset=checked.get("offset"),
+        trials=checked.get("trials"),
         family=family,
         name_offset=str(getattr(offset, "name", None) or "offset"),
-    )
-    return sample.without_codes(missing_codes, missing)
+        cautions=cautions,
+    ).without_codes(missing_codes, missing)
+    if sample.trials is None:
+        return sample
+    return replace(sample, y=as_successes(sample.y, sample.trials))
+
+
+def _scored(y: Any) -> Any:
+    """y with 1 and 0 for words such as "yes" and "no"."""
+    if isinstance(y, pd.DataFrame):
+        return y.apply(yes_or_no)
+    if isinstance(y, pd.Series):
+        return yes_or_no(y)
+    is_text = np.asarray(y).dtype.kind in "OU"
+    return yes_or_no(pd.Series(np.ravel(y))).to_numpy() if is_text else y
+
+
+def _checked(
+    parts: dict[str, Table], alignment: Alignment, missing: str, family: str
+) -> Noted[dict[str, np.ndarray]]:
+    """The values in the order of the weights; NaN in units without an exposure."""
+    values = {
+        n: own.values if n == "x" else own.values[:, 0] for n, own in parts.items()
+    }
+    index, offset = alignment.index, values.get("offset")
+    empty, cautions = np.zeros(len(index), bool), list[Caution]()
+    if family != "gaussian":
+        empty, cautions = find_empty(values["y"], offset, values.get("trials"), index)
+        if offset is not None:
+            require_exposure(np.isneginf(offset) & ~empty, index)
+    for name, part in parts.items():
+        others = replace(part, values=part.values[~empty], index=index[~empty])
+        others.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
+        values[name][empty] = np.nan  # a Table holds a copy
+    return {name: alignment.to_weights(own) for name, own in values.items()}, cautions
 
 
 def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:
@@ -271,29 +307,21 @@ def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:
         refuse_panel(family, f"y has {periods} rows for each unit, as a panel has")
 
 
-def per_unit(
-    values: Any,
-    name: str,
-    alignment: Alignment,
-    missing: str = "raise",
-    family: str = "gaussian",
-) -> np.ndarray | None:
+def per_unit(values: Any, name: str, alignment: Alignment) -> np.ndarray | None:
     """A further column beside y, or one number for all, in the order of the weights."""
     if values is None:
         return None
-    index = alignment.index
+    column = _beside_y(values, name, alignment.index)
+    column.require_finite()
+    return alignment.to_weights(column.values[:, 0])
+
+
+def _beside_y(values: Any, name: str, index: pd.Index) -> Table:
     if isinstance(values, int | float | np.number):
         values = np.full(len(index), values)
     column = as_column(values, name)
     rows = match_rows(column.index, len(column), index, name, against="y", exact=True)
-    column = replace(column, values=rows.to_weights(column.values), index=index)
-    is_zero = np.isneginf(column.values[:, 0])
-    if family != "gaussian" and name == "offset" and is_zero.any():
-        rows_named = row_text(index[is_zero])
-        fact = f"The exposure is zero in {rows_named}, so the offset is infinite."
-        raise ValueError(Message(fact, NO_EXPOSURE, "no exposure"))
-    column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
-    return alignment.to_weights(column.values[:, 0])
+    return replace(column, values=rows.to_weights(column.values), index=index)
 
 
 def _names(x: Table, given: Any) -> list[str]:
