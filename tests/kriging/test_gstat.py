@@ -19,6 +19,7 @@ RECORD = json.loads(Path(__file__).with_name("gstat.json").read_text())
 def test_points_and_blocks_are_those_of_gstat(gstat):
     data, points = pd.DataFrame(RECORD["data"]), pd.DataFrame(RECORD["points"])
     options = {"smoothness": gstat["smoothness"][0], "neighbours": len(data) - 1}
+    options["reml"] = False
     fit = aniso.ML_Matern.from_formula("z ~ height", data, data[["x", "y"]], **options)
     np.testing.assert_allclose(fit.params[2:], gstat["parameters"], 1e-3, 1e-6)
 

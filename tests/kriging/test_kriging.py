@@ -111,11 +111,19 @@ def test_nodes_have_the_area_and_the_centroid(shape):
     np.testing.assert_allclose(np.average(nodes, 0, areas), shape.centroid.coords[0])
 
 
-def test_polygons_need_block_and_block_needs_polygons(soil, fit):
+def test_polygons_are_blocks_if_the_data_were_points(soil, fit):
     square = box(0.2, 0.3, 0.4, height=0.5)[0]
+    block, centre = (fit.predict(square, block=flag) for flag in (True, False))
+    pd.testing.assert_frame_equal(centre, fit.predict(square.centroid, [0.5]))
+    assert block["std_err"][0] < centre["std_err"][0] / 2
+    mixed = pd.concat([square.set_geometry(square.centroid), square], ignore_index=True)
+    np.testing.assert_allclose(fit.predict(mixed), np.vstack([centre, block]))
+    with pytest.raises(ValueError, match="draws at points"):
+        fit.simulate(geometry=square)
+    plots = aniso.ML_Matern(soil["level"], None, soil.buffer(9), smoothness=1.5)
     with pytest.warns(aniso.CoordinateWarning, match="centroid.*block=True"):
-        found = fit.predict(square)
-    pd.testing.assert_frame_equal(found, fit.predict(square.centroid, [0.5]))
+        found = plots.predict(square)
+    pd.testing.assert_frame_equal(found, plots.predict(square.centroid))
     for points in (soil,), (coordinates(soil), soil["height"].to_numpy()):
         with pytest.raises(ValueError, match="needs polygons"):
             fit.predict(*points, block=True)

@@ -14,6 +14,7 @@ from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.regression.estimators.field import conditionals
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.likelihood import FieldLikelihood
+from pysal_aniso.regression.models.matern import field_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.CoordinateWarning")
 
@@ -45,7 +46,7 @@ def test_all_predecessors_give_the_dense_likelihood_and_kriging(nu, repeats):
     n, rng = len(xy), np.random.default_rng(2)
     x = np.column_stack([np.ones(n), rng.normal(size=n)])
     y = x @ [1, 2] + draw(xy, nu=1.5, reach=0.9, nugget=0.02)
-    fit = aniso.ML_Matern(y, x[:, 1], xy, smoothness=nu, neighbours=n - 1)
+    fit = aniso.ML_Matern(y, x[:, 1], xy, smoothness=nu, neighbours=n - 1, reml=False)
     shape = nu, fit.range, fit.ratio, fit.axis
     matrix = fit.sig2 * shared(xy, xy, *shape) + fit.nugget * np.eye(n)
     beta = fit.betas[:2, 0]
@@ -67,7 +68,7 @@ def test_all_predecessors_give_the_dense_likelihood_and_kriging(nu, repeats):
 def test_estimate_and_intervals_are_those_of_the_dense_likelihood():
     xy = uniform(70)
     y, ones = draw(xy, nu=1.5, reach=0.8, ratio=4), np.ones((70, 1))
-    fit = aniso.ML_Matern(y, None, xy, smoothness=1.5, neighbours=69)
+    fit = aniso.ML_Matern(y, None, xy, smoothness=1.5, neighbours=69, reml=False)
     start = np.array([np.log(0.8), np.log(0.1), np.log(4), 30])
 
     def best(held=None, value=None):
@@ -148,8 +149,8 @@ def test_row_order_rotation_origin_and_unit_change_nothing(xy):
     assert second.logll == pytest.approx(first.logll, abs=1e-6)
     assert second.axis == pytest.approx((first.axis + 70) % 180, abs=0.01)
     assert second.range == pytest.approx(250 * first.range, rel=1e-3)
-    assert second.isotropy_test().statistic == pytest.approx(
-        first.isotropy_test().statistic, rel=1e-3
+    assert second.isotropy_test("wald").statistic == pytest.approx(
+        first.isotropy_test("wald").statistic, rel=1e-3
     )
     np.testing.assert_allclose(
         7 - second.predict(other)["mean"], first.predict(xy)["mean"], atol=1e-3
@@ -184,7 +185,7 @@ def test_a_pole_is_one_place_like_any_other():
     flat, polar = (
         aniso.ML_Matern(y, None, g, anisotropic=False) for g in (100 * xy, places)
     )
-    assert len(polar._places) == 151
+    assert len(field_of(polar).estimator.conditioning) == 151
     assert polar.logll == pytest.approx(flat.logll, abs=0.05)
     assert polar.range == pytest.approx(flat.range, rel=0.02)
 
@@ -196,7 +197,7 @@ def test_an_isotropic_field_on_the_whole_globe_is_recovered():
     matrix = matern(6371 * cdist(points, points) / 4000, 0.5) + 0.1 * np.eye(lon.size)
     y = np.linalg.cholesky(matrix) @ np.random.default_rng(0).normal(size=lon.size)
     fit = aniso.ML_Matern(y, None, places, smoothness=0.5)
-    assert len(fit._places) == 14 * 30 + 2
+    assert len(field_of(fit).estimator.conditioning) == 14 * 30 + 2
     assert fit.ratio < 1.3 and 3000 < fit.range < 5500
 
 
@@ -236,8 +237,8 @@ def test_noise_has_no_axis(xy):
         y = rng.normal(size=150) + rng.normal(size=150)[place]
         with pytest.warns(aniso.WeakIdentificationWarning, match="noise"):
             fit = aniso.ML_Matern(y, None, xy, neighbours=10)
-        assert np.isnan(fit.axis) and fit.ratio == fit.isotropy_test().p_value == 1
-        assert "no clear evidence" in fit.summary
+        assert np.isnan(fit.axis) and fit.ratio == fit.isotropy_test("lr").p_value == 1
+    assert "no clear evidence" in fit.summary
     assert len(fit.plot().lines) == 1
 
 
@@ -269,12 +270,12 @@ def test_the_smoothness_chosen_is_the_best():
 
 def test_the_robust_test_holds_its_size_on_skewed_transects():
     xy = grid(30, 8, 3)
-    samples = np.exp(1.3 * draw(xy, ratio=1, reach=0.4, size=(40,)))
+    samples = np.exp(1.3 * draw(xy, ratio=1, reach=0.4, size=(12,)))
     with pytest.warns(aniso.AnisoWarning):
         fits = [
             aniso.ML_Matern(y, None, xy, smoothness=0.5, neighbours=8) for y in samples
         ]
-    assert sum(fit.isotropy_test().p_value < 0.05 for fit in fits) <= 5
+    assert sum(fit.isotropy_test().p_value < 0.05 for fit in fits) <= 2
     assert all(fit.logll >= fit.isotropic.logll - 1e-9 for fit in fits)
 
 

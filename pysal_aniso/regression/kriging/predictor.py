@@ -1,6 +1,7 @@
 """From a request to a labelled table, for any family."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -46,40 +47,48 @@ class FieldPredictor(ABC):
     ) -> np.ndarray:
         """Joint draws, as columns, of what ``at_points`` predicts."""
 
-    def points(self, request: PredictionRequest) -> Noted[pd.DataFrame]:
-        points, x, offset = request.at(request.rows)
-        values = np.empty((0, len(self.columns)))
-        if len(points):
-            values = self.at_points(points, x, offset)
-        cautions = request.cautions + request.centroid_cautions(
-            "For the mean over each polygon, pass block=True."
-        )
-        cautions += request.reach_cautions(self.field.is_beyond(points))
+    def predict(
+        self, request: PredictionRequest, block: bool | None
+    ) -> Noted[pd.DataFrame]:
+        """See ``ML_Matern.predict``."""
+        is_block, cautions = request.blocks(block)
+        is_block = is_block[request.rows]
+        values = np.empty((len(is_block), len(self.columns)))
+        is_beyond = np.empty(len(is_block), bool)
+        if not is_block.all():
+            points, x, offset = request.at(request.rows[~is_block])
+            values[~is_block] = self.at_points(points, x, offset)
+            is_beyond[~is_block] = self.field.is_beyond(points)
+        if is_block.any():
+            rows, task = list(request.rows[is_block]), partial(self._block, request)
+            found = np.array(list(run_tasks(task, rows, description="polygons")))
+            values[is_block], is_beyond[is_block] = found[:, :-1], found[:, -1] > 0.5
+        cautions = request.cautions + cautions + request.reach_cautions(is_beyond)
         return request.table(values, self.columns), cautions
 
-    def blocks(self, request: PredictionRequest) -> Noted[pd.DataFrame]:
-        polygons, own = request.polygons(), (request.x, request.offset)
-
-        def predict(row: int) -> np.ndarray:
-            block = block_of(self.field, polygons[row], request.places.conversion)
-            x, offset = request.regressors.within(row, block.xy, own)
-            beyond = block.shares @ self.field.is_beyond(block.points)
-            return np.append(self.over_block(block, x, offset), beyond)
-
-        found = list(run_tasks(predict, list(request.rows), description="polygons"))
-        values = np.reshape(found, (-1, len(self.columns) + 1))
-        cautions = request.cautions + request.reach_cautions(values[:, -1] > 0.5)
-        return request.table(values[:, :-1], self.columns), cautions
+    def _block(self, request: PredictionRequest, row: int) -> np.ndarray:
+        """The ``columns``, and then the share of the polygon that is beyond reach."""
+        places, own = request.places, (request.x, request.offset)
+        assert places.shapes is not None
+        block = block_of(self.field, places.shapes[row], places.conversion)
+        x, offset = request.regressors.within(row, block.xy, own)
+        beyond = block.shares @ self.field.is_beyond(block.points)
+        return np.append(self.over_block(block, x, offset), beyond)
 
     def draws(
         self, request: PredictionRequest, draws: int, rng: np.random.Generator
     ) -> Noted[pd.DataFrame]:
+        is_block, cautions = request.blocks(None)
+        if is_block.any():
+            raise ValueError(
+                "simulate draws at points, and the mean over a polygon varies less than"
+                " any point in it. Pass a grid of points and average their draws, or"
+                " pass geometry.centroid if the centroids are meant."
+            )
         points, x, offset = request.at(request.rows)
         values = np.empty((0, draws))
         if len(points):
             values = self.draw_at(points, x, offset, draws, rng)
-        cautions = request.cautions + request.centroid_cautions(
-            "For the whole of a polygon, pass a grid of points in it."
-        )
+        cautions = request.cautions + cautions
         cautions += request.reach_cautions(self.field.is_beyond(points))
         return request.table(values), cautions

@@ -7,11 +7,12 @@ import pandas as pd
 import shapely
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, CoordinateWarning
+from pysal_aniso._warnings import Caution, CoordinateWarning, Noted
 from pysal_aniso.geometry.new_places import read_new_places, unit_cautions
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.design.new_regressors import (
     NewRegressors,
+    are_points,
     extrapolation_cautions,
 )
 
@@ -22,6 +23,7 @@ class PredictionRequest:
     def __init__(
         self, design: LocatedDesign, geometry: Any, x: Any = None, offset: Any = None
     ) -> None:
+        self._design = design
         self.places, self.cautions = read_new_places(geometry, design.locations)
         self.regressors = NewRegressors(design, self.places, geometry, x, offset)
         self.x, self.offset = self.regressors.at_places()
@@ -41,29 +43,35 @@ class PredictionRequest:
         full[self.rows] = values
         return pd.DataFrame(full, self.places.labels, columns)
 
-    def polygons(self) -> np.ndarray:
-        shapes, labels = self.places.shapes, self.places.labels
-        if shapes is None:
-            shapes = shapely.points(self.places.locations.xy)
-        if (is_flat := shapely.area(shapes) == 0).any():
+    def blocks(self, block: bool | None) -> Noted[np.ndarray]:
+        """Which places are averaged over. The others stand for their centroids."""
+        places, dimensions = self.places, self.places.dimensions
+        has_area = np.zeros(len(dimensions), bool)
+        if places.shapes is not None:
+            has_area = shapely.area(places.shapes) > 0
+        if block and not has_area.all():
             raise ValueError(
                 "block=True needs polygons, but the new places in rows"
-                f" {some(labels[is_flat])} have no area. Leave it out for points, or"
-                " give them an area with geometry.buffer."
+                f" {some(places.labels[~has_area])} have no area. Leave it out for"
+                " points, or give them an area with geometry.buffer."
             )
-        return shapes
-
-    def centroid_cautions(self, advice: str) -> list[Caution]:
-        """``advice`` says how to get the whole of a polygon."""
-        dimensions = self.places.dimensions
-        if not dimensions.any():
-            return []
-        if dimensions.max() == 1:
+        if block is not None:
+            return has_area & block, []
+        is_block, cautions = has_area & are_points(self._design), []
+        if (dimensions == 1).any():
             fact = "Each line was predicted at its centroid, as one point."
-            return [Caution(CoordinateWarning, fact, "Pass points along it.")]
-        fact = "Each polygon was predicted at its centroid, as one point."
-        remedy = f"{advice} If the centroid is meant, pass geometry.centroid."
-        return [Caution(CoordinateWarning, fact, remedy)]
+            cautions.append(Caution(CoordinateWarning, fact, "Pass points along it."))
+        if (has_area & ~is_block).any():
+            fact = (
+                "Each polygon was predicted at its centroid, as one more unit like"
+                " those of the data."
+            )
+            remedy = (
+                "For the mean of many such units over each polygon, call predict with"
+                " block=True. If the centroid is meant, pass geometry.centroid."
+            )
+            cautions.append(Caution(CoordinateWarning, fact, remedy))
+        return is_block, cautions
 
     def reach_cautions(self, is_beyond: np.ndarray) -> list[Caution]:
         """``is_beyond`` marks those of ``rows`` of which the data say nothing."""

@@ -1,7 +1,6 @@
 """What ``ML_Matern`` says of new places, and of its own units."""
 
 import os
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,33 +9,32 @@ from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.options import check_count, check_flag
-from pysal_aniso.regression.design.located import LocatedDesign
-from pysal_aniso.regression.estimators.field.estimator import FieldFit
-from pysal_aniso.regression.kriging.gaussian import GaussianPredictor
 from pysal_aniso.regression.kriging.predictor import FieldPredictor
 from pysal_aniso.regression.kriging.raster import write_raster
 from pysal_aniso.regression.kriging.request import PredictionRequest
 from pysal_aniso.regression.kriging.response_scale import ResponseScale
-from pysal_aniso.regression.validation.field import given_others
 from pysal_aniso.resampling.seeds import Seed, generator
+
+from .fields.counts import CountField
+from .fields.gaussian import GaussianField
 
 
 class FieldPredictions:
-    _design: LocatedDesign
-    _fit: FieldFit
+    _field: GaussianField | CountField
     _scale: ResponseScale | None = None  # if a formula took a logarithm or a root of y
 
     def _predictor(self, original_scale: bool = False) -> FieldPredictor:
-        if original_scale and self._scale is None:
+        sample = self._field.design.sample
+        check_flag("original_scale", original_scale)
+        if original_scale and self._scale is None and sample.family == "gaussian":
             raise ValueError(
                 "original_scale=True undoes a logarithm or a root on the left of a"
-                f" formula, and {self._design.sample.name_y!r} was not fitted as one."
+                f" formula, and {sample.name_y!r} was not fitted as one."
                 " Fit with from_formula, as in 'np.log(y) ~ x', 'np.log(y + 1) ~ x' or"
                 " 'np.sqrt(y) ~ x'. For another transformation, undo it on the draws of"
                 " simulate(geometry=...)."
             )
-        scale = self._scale if original_scale else None
-        return GaussianPredictor(self._design, self._fit, scale)
+        return self._field.predictor(self._scale if original_scale else None)
 
     def predict(
         self,
@@ -44,7 +42,7 @@ class FieldPredictions:
         x: TableLike | None = None,
         *,
         offset: ColumnLike | None = None,
-        block: bool = False,
+        block: bool | None = None,
         original_scale: bool = False,
     ) -> pd.DataFrame:
         """Krige y at new places, from the ``2 * neighbours`` nearest in the ellipse.
@@ -59,9 +57,10 @@ class FieldPredictions:
             they are taken from the GeoDataFrame. A place that lacks one gives NaN.
         offset : array or Series, optional
             The offset there. That of a formula is evaluated on the same table as x.
-        block : bool
+        block : bool, optional
             Predict the mean over each polygon, and not the value at its centroid. Its
-            regressors are then taken as its means.
+            regressors are then taken as its means. That is the default if the data
+            were points. If they were polygons, a new one is a unit like them.
         original_scale : bool
             Undo the logarithm or the root on the left of the formula. The result is the
             mean on that scale, which is above the plain inverse of the prediction.
@@ -75,11 +74,12 @@ class FieldPredictions:
             error of beta, and take the parameters of the field as known. With a
             ``family``, all four columns are of the expected count or the probability.
         """
-        check_flag("block", block)
+        if block is not None:
+            check_flag("block", block)
         with one_blas_thread():
-            predictor = self._predictor(check_flag("original_scale", original_scale))
-            request = PredictionRequest(self._design, geometry, x, offset)
-            found = predictor.blocks(request) if block else predictor.points(request)
+            predictor = self._predictor(original_scale)
+            request = PredictionRequest(self._field.design, geometry, x, offset)
+            found = predictor.predict(request, block)
         return announced(found)
 
     def simulate(
@@ -92,21 +92,17 @@ class FieldPredictions:
         """Draw y from the fitted model, one column a draw.
 
         Without ``geometry`` these are new samples at the fitted units, each with a new
-        field. With it they are joint draws at those places given the data, whose mean
+        field. With it they are joint draws at those points given the data, whose mean
         and spread are those of :meth:`predict`. Any regressors are its columns.
         """
         check_count("replications", replications)
         with one_blas_thread():
             if geometry is None:
-                return self._simulate(replications, seed)
-            request = PredictionRequest(self._design, geometry)
+                draws = self._field.draw(replications, generator(seed))
+                return pd.DataFrame(self._to_caller(draws), self.index)
+            request = PredictionRequest(self._field.design, geometry)
             found = self._predictor().draws(request, replications, generator(seed))
         return announced(found)
-
-    def _simulate(self, replications: int, seed: Seed) -> pd.DataFrame:
-        predictor = GaussianPredictor(self._design, self._fit)
-        errors = predictor.draw_errors(replications, generator(seed))
-        return pd.DataFrame(self.predy + self._to_caller(errors), self.index)
 
     def to_raster(
         self,
@@ -135,32 +131,29 @@ class FieldPredictions:
             cautions = write_raster(self._predictor(), path, cell, like)
         announce(cautions)
 
-    def _to_caller(self, values: np.ndarray) -> Any:
-        return self._design.sample.alignment.to_caller(values)
-
-    def _residuals(self) -> np.ndarray:
-        sample = self._design.sample
-        return sample.y_less_offset - self._design.regressors(sample.x) @ self._fit.beta
+    def _to_caller(self, values: np.ndarray) -> np.ndarray:
+        return self._field.design.sample.alignment.to_caller(values)
 
     @property
     def index(self) -> pd.Index:
         """Labels of the rows of ``y``, ``u`` and the other columns."""
-        return self._design.sample.alignment.index
+        return self._field.design.sample.alignment.index
 
     @property
     def y(self) -> np.ndarray:
         """The dependent variable, n x 1."""
-        return self._to_caller(self._design.sample.y)[:, None]
+        return self._to_caller(self._field.design.sample.y)[:, None]
 
     @property
     def x(self) -> np.ndarray:
         """The regressors, with the constant."""
-        return self._to_caller(self._design.regressors(self._design.sample.x))
+        design = self._field.design
+        return self._to_caller(design.regressors(design.sample.x))
 
     @property
     def u(self) -> np.ndarray:
-        """Residuals from the trend, y - X beta: the field plus the nugget."""
-        return self._to_caller(self._residuals())[:, None]
+        """y less its mean given the regressors alone: the field plus the nugget."""
+        return self._to_caller(self._field.residuals())[:, None]
 
     @property
     def predy(self) -> np.ndarray:
@@ -170,6 +163,4 @@ class FieldPredictions:
     @property
     def e_filtered(self) -> np.ndarray:
         """y less its mean given all other units, as for :class:`ML_CAR`."""
-        with one_blas_thread():
-            errors = given_others(self._fit, self._residuals())[0]
-        return self._to_caller(errors)[:, None]
+        return self._to_caller(self._field.surprises())[:, None]

@@ -1,18 +1,16 @@
 """Regression with a geometrically anisotropic Matern field."""
 
 from copy import copy
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from pysal_aniso._display import length_text, some
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso._warnings import Caution, announce
+from pysal_aniso._warnings import announce, announced
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
@@ -23,46 +21,35 @@ from pysal_aniso.inputs.options import (
     check_flag,
     check_number,
 )
+from pysal_aniso.regression.design.families import check_family
 from pysal_aniso.regression.design.located import read_located
 from pysal_aniso.regression.design.unsupported import refuse_unsupported
-from pysal_aniso.regression.estimators.field import intervals
-from pysal_aniso.regression.estimators.field.cautions import field_cautions
-from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.correlation import correlation
-from pysal_aniso.regression.estimators.field.estimator import (
-    SMOOTHNESSES,
-    FieldEstimator,
-)
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.restrictions import parse_restrictions
 from pysal_aniso.regression.kriging.response_scale import read_scale
-from pysal_aniso.regression.protocols import Covariance
-from pysal_aniso.regression.results.coefficients import Coefficients, critical_value
-from pysal_aniso.regression.results.field import NO_FIELD, field_finding
-from pysal_aniso.regression.results.summary import compose, table
+from pysal_aniso.regression.results.coefficients import (
+    Coefficients,
+    critical_value,
+    two_sided,
+)
 from pysal_aniso.regression.results.variogram import variograms
 from pysal_aniso.regression.validation.comparison import Validation
-from pysal_aniso.regression.validation.field import FieldValidation
 
 from .cross_validated import CrossValidated
-from .family import TakesFamily
+from .family import CountOutput, HasRates
 from .field_predictions import FieldPredictions
-from .latent_matern import LatentMaternMixin
+from .fields import wording
+from .fields.base import PARAMETERS
+from .fields.counts import CountField
+from .fields.gaussian import GaussianField
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PARAMETERS = "range", "sig2", "nugget", "ratio", "axis"
-_TOLERANCE = 1e-8  # of log-likelihood
 
-
-@dataclass(frozen=True, eq=False)
-class _Covariance:
-    name: str
-    matrix: np.ndarray
-
-
-class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
+class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
     r"""Regression with a Matern field whose range varies with direction.
 
     .. math:: y = X\beta + f(s) + \varepsilon, \qquad
@@ -70,7 +57,7 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         \qquad t = \frac{\sqrt{8\nu}}{\text{range}} \sqrt{p^2 + (\text{ratio}\; q)^2}
 
     for two places that are p apart along the axis and q apart across it. The fit is
-    by maximum likelihood in Vecchia's approximation. It needs no weights.
+    by restricted likelihood in Vecchia's approximation. It needs no weights.
 
     Parameters
     ----------
@@ -86,17 +73,25 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     smoothness : float, optional
         The :math:`\nu` above; 0.5 is the exponential covariance. By default the
         likelihood chooses among 0.5, 1, 1.5 and 2.5.
-    neighbours : int
+    reml : bool
+        Estimate by the restricted likelihood, which allows for the regressors' degrees
+        of freedom, and use Student's t. False gives the textbook's maximum likelihood,
+        z statistics, and intervals that take the smoothness as known. With a
+        ``family``, only the last differs.
+    robust : {"auto", "white", None}
+        The covariance of Gaussian slopes. "white" allows for unequal variances, and
+        for the error of the field's parameters. None does neither. "auto" is "white"
+        unless ``reml=False``.
+    neighbours : int, optional
         How many earlier places each place is conditioned on: the nearest in the fitted
-        ellipse. n - 1 is exact.
+        ellipse. n - 1 is exact. By default 20, or 10 for over 1,000 counts.
     constant : bool
         Add a constant.
     offset : array or Series, optional
         A regressor whose slope is fixed at 1, as ``offset(...)`` in a formula.
     family : {"gaussian", "poisson", "binomial"}
         With the last two, the equation is that of the log rate or the log odds of
-        counts, and the fit is by Laplace's approximation. See :meth:`rates`. Above
-        1,000 units, ``neighbours`` is then 10 unless it is given.
+        counts, and the fit is by Laplace's approximation. See :meth:`rates`.
     trials : array or Series, optional
         Of binomial counts, as ``cbind(yes, no)`` in a formula. Without it y is 0 or 1.
     missing : {"raise", "drop"}
@@ -126,7 +121,8 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     name_x, name_y : list of str, str
         Names of ``betas``, and of y.
     logll, aic, schwarz : float
-        They count every parameter, and compare with those of :class:`ML_Error`.
+        Of maximum likelihood, whatever ``reml``. They count every parameter, and
+        compare with those of :class:`ML_Error`.
     n : int
         Number of units.
     dropped : Index
@@ -144,7 +140,6 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     """
 
     name_y: str
-    _latex = False
 
     def __init__(
         self,
@@ -154,7 +149,9 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         *,
         anisotropic: bool = True,
         smoothness: float | None = None,
-        neighbours: int = 20,
+        reml: bool = True,
+        robust: str | None = "auto",
+        neighbours: int | None = None,
         constant: bool = True,
         offset: ArrayLike | None = None,
         family: str = "gaussian",
@@ -168,10 +165,13 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         name_ds: str | None = None,
         latex: bool = False,
     ) -> None:
-        self._latex = bool(latex)
+        self._latex, self.family = bool(latex), check_family(family, trials)
         refuse_unsupported(y, geometry, smoothness, family)
         check_flag("anisotropic", anisotropic)
-        check_count("neighbours", neighbours, 3)
+        check_flag("reml", reml)
+        sandwich = _wants_sandwich(robust, reml, family)
+        if neighbours is not None:
+            check_count("neighbours", neighbours, 3)
         if smoothness is not None:
             check_number("smoothness", smoothness, 0)
         design = read_located(
@@ -188,68 +188,32 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
             family=family,
             missing_codes=missing_codes,
         )
-        if taken := [name for name in design.recipe.names if name in _PARAMETERS]:
+        if taken := [name for name in design.recipe.names if name in PARAMETERS]:
             raise ValueError(
                 f"The field has its own parameter {some(taken)}. Rename the regressor."
             )
-        self._design, self.dropped = design, design.dropped
         self.name_y, self.name_ds = design.sample.name_y, name_ds or "unknown"
+        self.dropped = design.dropped
+        options = design, anisotropic, smoothness, neighbours, reml
         with one_blas_thread():
-            self._prepare(neighbours, smoothness)
-            self._show(anisotropic)
-        announce(self._cautions)
+            if family == "gaussian":
+                self._show(GaussianField(*options, sandwich))
+            else:
+                self._show(CountField(*options))
+            announce(design.cautions + self._field.field_cautions)
 
-    @staticmethod
-    def _latent_type() -> type:
-        return LatentMatern
-
-    def _prepare(self, neighbours: int, smoothness: float | None) -> None:
-        design = self._design
-        y, x = design.sample.y_less_offset, design.regressors(design.sample.x)
-        misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
-        self._places = Conditioning(design.locations, neighbours, misfit)
-        self._estimator = FieldEstimator(self._places, y, x, smoothness, _TOLERANCE)
-
-    def _show(self, anisotropic: bool) -> Self:
-        estimator, self._context = self._estimator, str
-        if anisotropic:
-            self._require_area()
-        self._anisotropic, self._is_field = (
-            anisotropic,
-            estimator.finds_field(anisotropic),
-        )
-        shaped = anisotropic and self._is_field
-        fit = self._fit = estimator.anisotropic if shaped else estimator.isotropic
+    def _show(self, field: GaussianField | CountField) -> Self:
+        self._field, self._context, fit = field, str, field.fit
         self.axis, self.ratio, self.range = fit.axis, fit.ratio, fit.range
         self.sig2, self.nugget, self.smoothness = fit.sig2, fit.nugget, fit.smoothness
-        self.n, self.logll, self.converged = fit.likelihood.n, fit.logll, fit.converged
-        own = _PARAMETERS[: 5 if anisotropic else 3]
-        values = np.append(fit.beta, [getattr(fit, name) for name in own])
-        names = [*self._design.recipe.names, *own]
-        self._tabulate(names, values, self._uncertainty())
-        parameters = len(names) + fit.smoothness_chosen
-        self.aic = 2 * parameters - 2 * self.logll
-        self.schwarz = float(parameters * np.log(self.n) - 2 * self.logll)
-        self._cautions = self._design.cautions + self._field_cautions()
-        self._limits: dict[float, np.ndarray] = {}  # of ratio and axis, by alpha
+        self.n, self.logll = fit.likelihood.n, field.ml.logll
+        self.converged = fit.converged and field.ml.converged
+        values = np.append(fit.beta, [getattr(fit, name) for name in field.parameters])
+        self._tabulate([*field.design.recipe.names, *field.parameters], values, field)
+        count = len(values) + fit.smoothness_chosen - field.known_parameters
+        self.aic = 2 * count - 2 * self.logll
+        self.schwarz = float(count * np.log(self.n) - 2 * self.logll)
         return self
-
-    def _uncertainty(self) -> Covariance:
-        spatial = intervals.parameter_covariance(self._fit, self._anisotropic)
-        return _Covariance("robust", block_diag(self._fit.beta_covariance, spatial))
-
-    def _field_cautions(self) -> list[Caution]:
-        return field_cautions(self._fit, self._is_field)
-
-    def _shape_intervals(self, alpha: float) -> np.ndarray:
-        return intervals.shape_intervals(self._fit, self._estimator.isotropic, alpha)
-
-    def _require_area(self) -> None:
-        if self._places.is_line:
-            raise ValueError(
-                "All places lie on one line, so directions cannot be compared. Fit "
-                "with anisotropic=False, and test no isotropy."
-            )
 
     @classmethod
     def from_formula(
@@ -276,13 +240,23 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
     @property
     def isotropic(self) -> Self:
         """The nested fit: the same regressors, and one range all round."""
-        return copy(self)._show(False) if self._anisotropic else self  # noqa: SLF001
+        if not self._field.anisotropic:
+            return self
+        return copy(self)._show(self._field.isotropic())  # noqa: SLF001
+
+    @property
+    def _slopes_df(self) -> np.ndarray:
+        return self._field.df(np.eye(len(self._field.fit.beta)))
 
     @property
     def z_stat(self) -> list[tuple[float, float]]:
-        """A z statistic and its p-value; NaN for the field, where 0 is no null."""
-        k = len(self._fit.beta)
-        return super().z_stat[:k] + [(np.nan, np.nan)] * (len(self.betas) - k)
+        """A t statistic and its p-value; NaN for the field, where 0 is no null."""
+        ratios = self.params.to_numpy() / self.std_err
+        found = [
+            (float(t), float(two_sided(t, df)))
+            for t, df in zip(ratios, self._slopes_df)
+        ]
+        return found + [(np.nan, np.nan)] * len(self._field.parameters)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level ``1 - alpha`` for ``params``.
@@ -291,172 +265,136 @@ class ML_Matern(TakesFamily, FieldPredictions, CrossValidated, Coefficients):
         robust variance exceeds the model's. Unless that likelihood rejects isotropy,
         the first starts at 1 and the second spans 180 degrees. The limits of the axis
         lie on either side of it, so they may be below 0 or above 180.
-        The other intervals are Wald's, for range and sig2 on the log scale.
+        Those of range, sig2 and nugget span the Wald intervals at every smoothness
+        that the likelihood does not reject, the first two on the log scale.
         """
-        limits, z = super().conf_int(alpha), critical_value(alpha)
-        errors = pd.Series(self.std_err, self.name_x)
-        for name in "range", "sig2":
-            value = self.params[name]
-            spread = min(z * errors[name] / value, 700)
-            limits.loc[name] = value * np.exp([-spread, spread])
-        limits.loc["nugget"] = limits.loc["nugget"].clip(lower=0)
-        if self._anisotropic:
-            if alpha not in self._limits:
-                self._limits[alpha] = self._shape_intervals(alpha)
-            limits.loc[["ratio", "axis"]] = self._limits[alpha]
-        return limits
+        field, k = self._field, len(self._field.fit.beta)
+        check_number("alpha", alpha, 0, 1)
+        t = [critical_value(alpha, df) for df in self._slopes_df]
+        limits = [self.betas[:k] + np.outer(t * self.std_err[:k], [-1, 1])]
+        limits.append(field.scale_limits(alpha))
+        if field.anisotropic:
+            limits.append(field.shape_limits(alpha))
+        return pd.DataFrame(np.vstack(limits), self.name_x, ["ci_lower", "ci_upper"])
+
+    def test(self, restrictions: str, method: str = "wald") -> HypothesisTest:
+        """Test linear restrictions on the slopes, such as ``"x1 = x2, x3 = 0"``.
+
+        The statistic is Wald's. With ``reml`` its p-value is from the F distribution.
+        For the field's own parameters, use :meth:`conf_int` or :meth:`isotropy_test`.
+        """
+        check_choice("method", method, ("wald",))
+        rows, values = parse_restrictions(restrictions, self.name_x, {})
+        k = len(self._field.fit.beta)
+        if rows[:, k:].any():
+            raise ValueError(
+                "test() takes restrictions on the regressors. A Wald test of the"
+                " field's own parameters would mislead: see whether conf_int() holds"
+                " the value, or for ratio = 1 call isotropy_test()."
+            )
+        return self._field.wald_test(rows[:, :k], values, restrictions)
 
     def isotropy_test(self, method: str = "robust") -> HypothesisTest:
-        """Test that the range is the same in every direction.
+        """Test that dependence is the same in every direction.
 
         Parameters
         ----------
         method : {"robust", "lr", "wald"}
-            The robust test is a score test whose variance comes from the places' own
-            scores, so it allows for skewness and unequal variances. The LR test does
-            not. The Wald test rejects too often in small samples. Where the errors
-            are mere noise, all have a statistic of 0.
+            The robust test is that of :func:`isotropy_verdict`, which allows for
+            skewness, unequal variances, trends and uneven spacing. Its statistic is
+            the chi-squared that has its p-value, which is NaN, with a warning, if the
+            test cannot be made. The other two are the textbook's. They take the model
+            as true, and have a statistic of 0 where the errors are mere noise.
         """
-        check_choice("method", method, ("robust", "lr", "wald"))
-        self._require_area()
-        estimator = self._estimator
-        if not estimator.finds_field():
-            statistic = 0.0
-        elif method == "robust":
-            statistic = estimator.score().statistic
-        elif method == "lr":
-            statistic = 2 * (estimator.anisotropic.logll - estimator.isotropic.logll)
-        else:
-            fit = estimator.anisotropic
-            statistic = hypotheses.wald(fit.shape, fit.shape_covariance)
-        return hypotheses.chi_squared(statistic, 2, hypotheses.ISOTROPY, method)
+        return announced(self._field.isotropy(method))
 
     def _validation(self) -> Validation:
-        return FieldValidation(self._design, self._estimator, self._anisotropic)
+        return self._field.validation()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def _count_output(self) -> CountOutput | None:
+        return self._field.count_output
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str = "variogram") -> "Axes":
         """Draw the variograms and the range ellipse, and return the axes.
 
         Curves are the fit. Dots are from pairs of residuals within 15 degrees of the
-        axis, or of the direction across it, and grow with the number of pairs.
+        axis, or of the direction across it, and grow with the number of pairs. With a
+        ``family`` they are of the latent field, and ``kind="rates"`` maps the rates.
         """
         from pysal_aniso.plotting.variogram import Variogram, plot_variograms
 
-        design, places = self._design, self._places
+        field, counts = self._field, self._field.count_output
+        locations, places = field.design.locations, field.estimator.conditioning
+        check_choice("kind", kind, ("variogram", "rates") if counts else ("variogram",))
+        if counts and kind == "rates":
+            return counts.plot(locations.take(counts.rows.positions), ax)
         reach = max(min(1.5 * self.range, places.extent / 3), 6 * places.spacing)
         distance = reach * np.linspace(1e-3, 1, 200) ** 2
-        residuals = self._residuals()
         sides = (self.axis, self.range), (self.axis + 90, self.range / self.ratio)
         drawn = []
         for (angle, length), empirical in zip(
-            sides, variograms(design.locations, residuals, self.axis, reach)
+            sides, variograms(locations, field.field_values(), self.axis, reach)
         ):
             unshared = 1 - correlation(distance / length, self.smoothness)
             fitted = np.array([distance, self.nugget + self.sig2 * unshared])
-            text = length_text(length, design.locations.unit)
+            text = length_text(length, locations.unit)
             drawn.append(Variogram(angle, length, text, empirical, fitted))
-        title = self.name_y if self._is_field else f"{self.name_y}: no field found"
-        if self._anisotropic and self._is_field:
-            title += f": isotropy test, {hypotheses.brief(self.isotropy_test())}"
-        return plot_variograms(drawn, title, design.locations.unit, ax)
+        title = self.name_y if field.is_found else f"{self.name_y}: no field found"
+        if field.anisotropic and field.is_found:
+            test = field.robust_test()[0]
+            outcome = hypotheses.brief(test) if test.p_value >= 0 else "not possible"
+            title += f": isotropy test, {outcome}"
+        return plot_variograms(drawn, title, locations.unit, ax)
 
     @property
     def finding(self) -> str:
         """Whether dependence is directional, along which axis, and how surely."""
-        return self._in_context(self._finding())
-
-    def _finding(self) -> str:
-        unit = self._design.locations.unit
-        if not self._is_field:
-            return NO_FIELD
-        if not self._anisotropic:
-            reach = length_text(self.range, unit)
-            return f"The range is {reach}, and was taken to be the same all round."
-        fitted = self.axis, self.ratio, self.range, unit
-        return field_finding(
-            self.isotropy_test(), *fitted, self.conf_int().to_numpy()[-2:]
-        )
+        return self._in_context(wording.finding(self._field))
 
     @property
     def summary(self) -> str:
         """The fit as text, in spreg's manner, ending with the finding."""
-        k, unit = len(self._fit.beta), self._design.locations.unit
         facts = {
-            "Data set": self.name_ds,
-            "Dependent Variable": self.name_y,
-            "Unit of distance": unit or "that of the map",
-            "Smoothness": self.smoothness,
-            "Neighbours": self._fit.likelihood.conditioning.neighbours.shape[1],
             "Number of Observations": self.n,
-            "Number of Places": len(self._places),
             "Log likelihood": self.logll,
             "Akaike info criterion": self.aic,
             "Schwarz criterion": self.schwarz,
         }
-        field = self.conf_int()
-        field.insert(0, "std_err", self.std_err)
-        field.insert(0, "estimate", self.params)
-        heads = "Parameter", "Estimate", "Std.Error", "95% lower", "95% upper"
-        shown = field.iloc[k:].astype(object).where(field.notna(), "")
-        tests = {
-            f"Isotropy ({hypotheses.TITLES[method]})": self.isotropy_test(method)
-            for method in ("robust", "lr") * self._anisotropic
-        }
-        extras = [
-            *self._extras(),
-            "",
-            "FIELD",
-            *table(shown, *heads, latex=self._latex),
-        ]
-        notes = [*self._cautions, *self._notes()]
-        return compose(
-            self._title(),
-            facts,
-            self.output[:k],
-            tests,
-            extras,
-            notes,
-            self.finding,
-            self._latex,
-        )
-
-    def _title(self) -> str:
-        kind = "ANISOTROPIC" if self._anisotropic else "ISOTROPIC"
-        return f"MAXIMUM LIKELIHOOD {kind} MATERN FIELD"
-
-    def _extras(self) -> list[str]:
-        """Lines of the summary that only a family has."""
-        return []
-
-    def _notes(self) -> list[str]:
-        if not self._is_field:
-            return []
-        left = correlation(np.ones(1), self.smoothness)[0]
-        where = "At the range, along the axis," if self._anisotropic else "At the range"
-        notes = [
-            f"{where} the field's "
-            f"correlation has fallen to {left:.2f}. sig2 is the variance of the field, "
-            "and the nugget that of each unit's own error."
-        ]
-        if self._fit.smoothness_chosen:
-            listed = ", ".join(f"{value:g}" for value in SMOOTHNESSES)
-            notes.append(f"The smoothness was chosen from {listed}.")
-        if "least nugget" in self._fit.bounds_reached:
-            notes.append("The nugget is at its lower limit, in effect zero.")
-        if self._design.locations.note:
-            notes.append(self._design.locations.note)
-        elif self._places.spherical:
-            notes.append("Distances are on the globe, and the axis is from local east.")
-        return notes
+        return wording.summary(self, self._field, self.name_ds, facts, self._latex)
 
     def _caption(self) -> str:
+        family = "" if self.family == "gaussian" else f" ({self.family})"
         return (
-            f"ML_Matern of {self.name_y}: n = {self.n}, log-likelihood {self.logll:.4f}"
+            f"ML_Matern of {self.name_y}{family}: n = {self.n}, log-likelihood"
+            f" {self.logll:.4f}"
         )
 
+    # The report reads these three until it calls field_of.
+    @property
+    def _design(self) -> Any:
+        return self._field.design
 
-class LatentMatern(LatentMaternMixin, ML_Matern):
-    """What :class:`ML_Matern` gives for a ``family``."""
+    @property
+    def _latent(self) -> Any:
+        return self._field.fit.latent  # type: ignore[union-attr]
+
+    def _field_cautions(self) -> Any:
+        return self._field.field_cautions
 
 
-LatentMatern.__name__ = "ML_Matern"  # in messages and tables
+def field_of(model: ML_Matern) -> GaussianField | CountField:
+    """The internal object that a model shows."""
+    return model._field  # noqa: SLF001
+
+
+def _wants_sandwich(robust: str | None, reml: bool, family: str) -> bool:
+    if robust is None:
+        return False
+    if check_choice("robust", robust, ("auto", "white")) == "auto":
+        return reml
+    if family != "gaussian":
+        raise ValueError(
+            f"robust='white' is for a Gaussian response. With family={family!r} each"
+            " unit already has its own variance, so leave it out."
+        )
+    return True

@@ -33,13 +33,11 @@ class FieldValidation(Validation):
 
     def fits_of(self, estimator: Any) -> dict[str, Any]:
         """As a model chooses them: where there is no field, there is no shape."""
-        rows = {ISOTROPIC: estimator.isotropic}
+        rows = {ISOTROPIC: estimator.estimate(False)}
         if not self.anisotropic:
             return rows
         is_field = estimator.finds_field()
-        return {
-            DIRECTIONAL: estimator.anisotropic if is_field else rows[ISOTROPIC]
-        } | rows
+        return {DIRECTIONAL: estimator.estimate(is_field)} | rows
 
     def places_without(self, held_out: np.ndarray) -> tuple[Conditioning, float | None]:
         """The map of the other units, and the smoothness if it was given."""
@@ -64,7 +62,9 @@ class FieldValidation(Validation):
     def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
         y, x = self.sample.y_less_offset, self.x
         places, smoothness = self.places_without(held_out)
-        estimator = FieldEstimator(places, y[~held_out], x[~held_out], smoothness)
+        estimator = FieldEstimator(
+            places, y[~held_out], x[~held_out], smoothness, reml=self.estimator.reml
+        )
         offset, rows = (self.sample.y - y)[held_out], {}
         for name, fit in self.fits_of(estimator).items():
             mean, std_err = Kriging(fit).at(self.layout[held_out], x[held_out])
@@ -72,8 +72,10 @@ class FieldValidation(Validation):
         return rows | {NON_SPATIAL: least_squares_rows(self.sample, x, held_out)}
 
     def likelihood_ratio(self) -> tuple[float, int]:
-        fits = self.fits_of(self.estimator)
-        return 2 * (fits[DIRECTIONAL].logll - fits[ISOTROPIC].logll), 2
+        estimator = self.estimator
+        if not estimator.finds_field():
+            return 0.0, 2
+        return 2 * (estimator.anisotropic.logll - estimator.isotropic.logll), 2
 
 
 def given_others(fit: FieldFit, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The isotropic and the anisotropic fit of a field, and the score between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -28,15 +29,9 @@ _height = attrgetter("logll")
 class ShapeScore(NamedTuple):
     """The score for (a, b), with every other parameter projected out."""
 
-    score: np.ndarray
     variance: np.ndarray  # robust: the sum of the places' outer products
     information: np.ndarray  # expected
     by_place: np.ndarray
-
-    @property
-    def statistic(self) -> float:
-        """Chi-squared with 2 df, or NaN if the map cannot show a shape."""
-        return float(self.score @ invert_definite(self.variance) @ self.score)
 
 
 class Ellipse:
@@ -72,7 +67,7 @@ class Ellipse:
         left = information[SHAPE, SHAPE] - across.T @ slopes
         if np.linalg.eigvalsh(left)[0] <= 1e-9 * np.trace(information[SHAPE, SHAPE]):
             own, left = own * np.nan, left * np.nan
-        return ShapeScore(own.sum(axis=0), own.T @ own, left, own)
+        return ShapeScore(own.T @ own, left, own)
 
     @property
     def shape_covariance(self) -> np.ndarray:
@@ -83,7 +78,7 @@ class Ellipse:
 
 @dataclass(frozen=True, eq=False)
 class FieldFit(Ellipse):
-    """A maximum of the likelihood."""
+    """A maximum of the likelihood, or of the restricted one."""
 
     likelihood: FieldLikelihood
     point: FieldPoint
@@ -137,10 +132,17 @@ class FieldFit(Ellipse):
         return self.likelihood.scores(self.point, SMOOTHNESS + self.smoothness_chosen)
 
 
+def sides_of(smoothness: float, choices: tuple[float, ...]) -> list[tuple[float, ...]]:
+    """The rougher choices and the smoother ones, each with the nearest first."""
+    at = choices.index(smoothness)
+    return [choices[:at][::-1], choices[at + 1 :]]
+
+
 class FieldEstimator:
     """Fits on demand. ``x`` has full rank, and holds the constant if there is one.
 
-    ``tolerance`` is the log-likelihood that a fit may leave unclaimed.
+    ``tolerance`` is the log-likelihood that a fit may leave unclaimed. ``isotropic``
+    and ``anisotropic`` are by maximum likelihood, and ``estimate`` follows ``reml``.
     """
 
     def __init__(
@@ -150,14 +152,17 @@ class FieldEstimator:
         x: np.ndarray,
         smoothness: float | None = None,
         tolerance: float = 1e-4,
+        reml: bool = False,
     ) -> None:
+        self.conditioning, self.reml = conditioning, reml
+        self._restricted: dict[bool, FieldFit] = {}
         self.likelihood = FieldLikelihood(conditioning, y, x)
         self._choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
         self._bounds, self._tolerance = Bounds.of(conditioning), tolerance
 
     @cached_property
     def isotropic(self) -> FieldFit:
-        places = self.likelihood.conditioning
+        places = self.conditioning
         short, long = 3 * places.spacing, max(places.extent / 3, 6 * places.spacing)
         starts = (short, 0.3), (np.sqrt(short * long), 0.2), (long, 0.1), (long, 3.0)
         smoothness = self._choices[len(self._choices) > 1]
@@ -183,19 +188,43 @@ class FieldEstimator:
             if probe.logll > start.logll - _HOPELESS:
                 rival = self._climb(self.likelihood, probe, _ROUGHLY)[0]
                 best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
-        fit = self._fit_in_own_ellipse(best)
+        likelihood = self.likelihood
+        if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
+            likelihood = likelihood.suited_to(best.theta[SHAPE])
+            if likelihood is not self.likelihood:
+                best = likelihood(best.theta, best.smoothness)
+        fit = self._fit_in_own_ellipse(likelihood, best)
         if fit.likelihood is self.likelihood or fit.logll >= start.logll:
             return fit
         # The peak was an error of the approximation, and a circle does as well.
         return replace(self.isotropic, point=start)
 
-    def _fit_in_own_ellipse(self, start: FieldPoint) -> FieldFit:
+    def estimate(self, shaped: bool) -> FieldFit:
+        """The fit to report, with an ellipse or with a circle."""
+        fit = self.anisotropic if shaped else self.isotropic
+        if not self.reml:
+            return fit
+        if shaped not in self._restricted:
+            likelihood = fit.likelihood.restricted()
+            start = likelihood(fit.point.theta, fit.smoothness)
+            self._restricted[shaped] = self._fit_in_own_ellipse(likelihood, start)
+        return self._restricted[shaped]
+
+    def rivals(self, fit: FieldFit, drop: float) -> Iterator[FieldFit]:
+        """The fits at other smoothnesses that are no more than ``drop`` below it."""
+        for side in sides_of(fit.smoothness, self._choices):
+            point = fit.point
+            for smoothness in side:
+                start = fit.likelihood(point.theta, smoothness)
+                point, converged = self._climb(fit.likelihood, start, _ROUGHLY)
+                if point.logll < fit.logll - drop:
+                    break
+                yield FieldFit(fit.likelihood, point, converged, False)
+
+    def _fit_in_own_ellipse(
+        self, likelihood: FieldLikelihood, start: FieldPoint
+    ) -> FieldFit:
         """Choose neighbours in the ellipse and fit again, until the two agree."""
-        likelihood = self.likelihood
-        if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
-            likelihood = likelihood.suited_to(start.theta[SHAPE])
-            if likelihood is not self.likelihood:
-                start = likelihood(start.theta, start.smoothness)
         fit = self._fit(likelihood, start)
         for _ in range(_MOST_ROUNDS):
             likelihood = fit.likelihood.suited_to(fit.shape)
@@ -220,10 +249,6 @@ class FieldEstimator:
             anisotropic and 2 * (self.anisotropic.logll - self._unrelated) > THIN_NOISE
         )
 
-    def score(self) -> ShapeScore:
-        """The evidence on the shape, from the isotropic fit alone."""
-        return self.isotropic.shape_score
-
     def _climb(
         self, likelihood: FieldLikelihood, start: FieldPoint, tolerance: float
     ) -> tuple[FieldPoint, bool]:
@@ -233,8 +258,7 @@ class FieldEstimator:
         """Climb, then try the next smoothness for as long as that is better."""
         choices, roughly = self._choices, max(_ROUGHLY, self._tolerance)
         best = self._climb(likelihood, start, roughly)[0]
-        at = choices.index(start.smoothness)
-        for side in choices[:at][::-1], choices[at + 1 :]:
+        for side in sides_of(start.smoothness, choices):
             for smoothness in side:
                 other = likelihood(best.theta, smoothness)
                 point = self._climb(likelihood, other, roughly)[0]

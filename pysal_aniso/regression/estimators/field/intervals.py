@@ -18,19 +18,23 @@ from .scoring import LARGEST_RATIO, Bounds, maximise
 def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     """The sandwich for range, sig2 and nugget, and perhaps ratio and axis.
 
-    No variance is below the model's. A nugget of zero is taken as known, and has NaN;
-    any other bound leaves all NaN.
+    No variance is below the model's. A nugget of zero is taken as known, and has NaN,
+    as is a range beyond the map; any other bound leaves all NaN.
     """
     by_place, information = fit.scores
     reached, size = fit.bounds_reached, np.hypot(*fit.shape)
     known = [NUGGET] if "least nugget" in reached else []
+    if is_endless := "greatest range" in reached:
+        known.append(RANGE)
     if not anisotropic:
         known += [A, B]
     slopes = np.zeros((5 if anisotropic else 3, len(information)))
-    if set(reached) - {"least nugget"} or (anisotropic and not size):
+    if set(reached) - {"least nugget", "greatest range"} or (anisotropic and not size):
         return np.full((len(slopes),) * 2, np.nan)
     slopes[0, RANGE], slopes[1, -1] = fit.range, fit.sig2
-    slopes[2, [NUGGET, -1]] = np.nan if reached else (fit.sig2, fit.nugget)
+    slopes[2, [NUGGET, -1]] = np.nan if NUGGET in known else (fit.sig2, fit.nugget)
+    if is_endless:
+        slopes[:2, -1] = np.nan
     if anisotropic:
         along, across = directions(np.arctan2(*fit.shape[::-1]))
         slopes[0, SHAPE], slopes[3, SHAPE] = fit.range * along / 2, fit.ratio * along
@@ -42,6 +46,13 @@ def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     model = (bread * slopes[:, free]).sum(axis=1)
     growth = np.sqrt(np.maximum(model / np.diag(robust), 1))
     return robust * np.outer(growth, growth)
+
+
+def wald_limits(values: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """A row each for range and sig2, on the log scale, and for the nugget."""
+    steps = np.outer(margins, [-1, 1])
+    logged = values[:2, None] * np.exp((steps[:2] / values[:2, None]).clip(-700, 700))
+    return np.vstack([logged, (values[2] + steps[2]).clip(min=0)])
 
 
 def directions(angle: float) -> np.ndarray:

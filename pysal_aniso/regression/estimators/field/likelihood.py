@@ -31,6 +31,8 @@ class FieldPoint(NamedTuple):
     sig2: float
     shift: np.ndarray  # from least squares, in the coefficients of the basis
     gram: np.ndarray  # of the filtered basis
+    # Minus the derivatives, by theta, of the products of the basis and the residual.
+    bends: np.ndarray
 
 
 def shape_of(theta: np.ndarray) -> np.ndarray:
@@ -49,8 +51,19 @@ class Scores(NamedTuple):
     information: np.ndarray
 
 
+class Whitened(NamedTuple):
+    """The regression once filtered: a row a place, then one a unit that shares one."""
+
+    basis: np.ndarray
+    residuals: np.ndarray
+    variances: np.ndarray  # of the errors, over sig2
+    place: np.ndarray
+
+
 class FieldLikelihood:
-    """One sample on one map."""
+    """One sample on one map. ``df`` is n, less the regressors if it is restricted."""
+
+    is_restricted = False
 
     def __init__(self, conditioning: Conditioning, y: np.ndarray, x: np.ndarray):
         self.conditioning = conditioning
@@ -65,7 +78,7 @@ class FieldLikelihood:
         alike = (np.diag(self._within) <= 1e-24 * (columns**2).sum(axis=0)).all()
         self.copies = (len(y) - len(means)) * bool(alike)
         self._counts = np.ones(len(means)) if alike else conditioning.counts
-        self.n = len(y) - self.copies
+        self.n = self.df = len(y) - self.copies
         self.repeats = self.n - len(means)
         self.data = np.column_stack([means, 1 / self._counts])
         self._log_counts = np.log(self._counts).sum()
@@ -77,6 +90,12 @@ class FieldLikelihood:
             return self
         other = copy(self)
         other.conditioning = conditioning
+        return other
+
+    def restricted(self) -> Self:
+        """The likelihood of what the regressors leave (REML)."""
+        other = copy(self)
+        other.is_restricted, other.df = True, self.n - len(self.least_squares)
         return other
 
     def _conditionals(
@@ -123,15 +142,21 @@ class FieldLikelihood:
         cross[NUGGET] += self._within / (2 * noise**2)
         shift = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
         residual = np.append(-shift, 1)
-        sig2 = residual @ gram @ residual / self.n
+        sig2 = residual @ gram @ residual / self.df
         log_spread += (self.repeats * np.log(noise) + self._log_counts) / 2
         information = self._information(between, spread_slopes, noise)
+        bends = cross + cross.transpose(0, 2, 1)
+        if self.is_restricted:
+            log_spread += np.linalg.slogdet(gram[:-1, :-1])[1] / 2
+            information -= _along_regressors(gram[:-1, :-1], bends[:, :-1, :-1])
+            information = _thinned(information, self.df / (2 * self.n - self.df))
         gradient = cross @ residual @ residual / sig2 - information[-1, :-1]
         if count > A:
             turn = _turn(theta[SHAPE], count + 1)
             gradient, information = gradient @ turn[:-1, :-1], turn @ information @ turn
-        logll = -self.n / 2 * (np.log(2 * np.pi * sig2) + 1) - log_spread
-        found = logll, gradient, information, sig2, shift, gram[:-1, :-1]
+            bends = np.tensordot(turn[:-1, :-1], bends, 1)
+        logll = -self.df / 2 * (np.log(2 * np.pi * sig2) + 1) - log_spread
+        found = logll, gradient, information, sig2, shift, gram[:-1, :-1], bends
         return FieldPoint(theta, smoothness, *found)
 
     def scores(self, point: FieldPoint, count: int) -> Scores:
@@ -153,8 +178,44 @@ class FieldLikelihood:
         information = self._information(
             np.sum(between, axis=0), spread_slopes.sum(axis=1), noise
         )
+        if self.is_restricted:
+            information = _thinned(information * self.df / self.n, self.df / self.n)
         turn = _turn(shape_of(point.theta), count + 1)
         return Scores(scores.T @ turn, turn @ information @ turn)
+
+    def whitened(self, point: FieldPoint) -> Whitened:
+        model = self.data, point.theta, spline_table(point.smoothness), 0
+        parts = by_chunks(partial(self._conditionals, *model), len(self.data))
+        between = np.hstack([part.innovations for part in parts]).T
+        place = self.conditioning.place
+        shares = self._counts[place] > 1
+        within = self._deviations[shares] / np.sqrt(point.theta[NUGGET])
+        rows = np.vstack([between, within])
+        return Whitened(
+            rows[:, :-1],
+            rows @ np.append(-point.shift, 1),
+            np.append(np.ones(len(between)), 1 - 1 / self._counts[place[shares]]),
+            np.append(np.arange(len(between)), place[shares]),
+        )
+
+
+def _along_regressors(gram: np.ndarray, bends: np.ndarray) -> np.ndarray:
+    """The information that lies in the span of the regressors, which REML gives up.
+
+    Its last row, that of log sig2, also completes the restricted gradient.
+    """
+    slopes = np.concatenate([np.linalg.solve(gram, bends), np.eye(len(gram))[None]])
+    return np.einsum("aij,bji->ab", slopes, slopes) / 2
+
+
+def _thinned(information: np.ndarray, share: float) -> np.ndarray:
+    """With only a share of what is known of theta beyond the scale, sig2.
+
+    REML also loses what ties the regressors to the rest. The shares that are used are
+    those of regressors that are scattered at random, as treatments are.
+    """
+    of_scale = np.outer(information[-1], information[-1] / information[-1, -1])
+    return of_scale + share * (information - of_scale)
 
 
 def _turn(shape: np.ndarray, size: int) -> np.ndarray:

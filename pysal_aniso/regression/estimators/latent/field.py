@@ -1,5 +1,6 @@
 """The isotropic and the anisotropic fit of a latent Matern field."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from pysal_aniso.regression.estimators.field.estimator import (
     NOISE,
     SMOOTHNESSES,
     THIN_NOISE,
-    ShapeScore,
+    sides_of,
 )
 from pysal_aniso.regression.estimators.field.scoring import Bounds
 
@@ -126,18 +127,23 @@ class LatentField:
             fit = likelihood.climb(start, _ROUGHLY)
         return fit
 
-    def _with_best_smoothness(self, best: LatentFit) -> LatentFit:
-        """Try the next smoothness for as long as that is better."""
-        first, prior = best, likelihood_of(best).prior
-        at = self.choices.index(prior.smoothness)
-        for side in self.choices[:at][::-1], self.choices[at + 1 :]:
-            for smoothness in side:
-                other = prior._replace(smoothness=smoothness)
-                likelihood = replace(best.likelihood, prior=other)
-                start = likelihood(best.point.values, best.point.mode.eta)
-                if start is None:
+    def estimate(self, shaped: bool) -> LatentFieldFit:
+        """The fit to report, with an ellipse or with a circle."""
+        return self.anisotropic if shaped else self.isotropic
+
+    def rivals(self, fit: LatentFieldFit, drop: float) -> Iterator[LatentFieldFit]:
+        """The fits at other smoothnesses that are no more than ``drop`` below it."""
+        for side in sides_of(fit.smoothness, self.choices):
+            for rival in _in_turn(fit.latent, side):
+                if rival.logll < fit.logll - drop:
                     break
-                rival = likelihood.climb(start, _ROUGHLY)
+                yield LatentFieldFit(rival, smoothness_chosen=False)
+
+    def _with_best_smoothness(self, first: LatentFit) -> LatentFit:
+        """Try the next smoothness for as long as that is better."""
+        best = first
+        for side in sides_of(likelihood_of(first).prior.smoothness, self.choices):
+            for rival in _in_turn(first, side):
                 if rival.logll <= best.logll + _ROUGHLY:
                     break
                 best = rival
@@ -163,6 +169,12 @@ class LatentField:
             return True
         return anisotropic and 2 * (self.anisotropic.logll - level) > THIN_NOISE
 
-    def score(self) -> ShapeScore:
-        """The evidence on the shape, from the isotropic fit alone."""
-        return self.isotropic.shape_score
+
+def _in_turn(fit: LatentFit, smoothnesses: tuple[float, ...]) -> Iterator[LatentFit]:
+    """A fit at each smoothness, climbed from the one before, until one has no mode."""
+    for smoothness in smoothnesses:
+        prior = likelihood_of(fit).prior._replace(smoothness=smoothness)
+        likelihood = replace(fit.likelihood, prior=prior)
+        if (start := likelihood(fit.point.values, fit.point.mode.eta)) is None:
+            return
+        yield (fit := likelihood.climb(start, _ROUGHLY))

@@ -49,6 +49,21 @@ def fit_glm(counts: Counts, x: np.ndarray) -> GLMFit:
     return GLMFit(np.linalg.solve(triangle, slopes), eta, float(logll))
 
 
+def added_up(counts: Counts, x: np.ndarray, place: np.ndarray) -> Counts:
+    """One count a place, to go with the mean of its rows of ``x``.
+
+    The offset makes a GLM expect of a place what it expects of its rows together. So a
+    regressor that varies within places, such as an age group, is still allowed for.
+    """
+    glm, rows = fit_glm(counts, x), np.bincount(place)
+    trials: np.ndarray = np.ones(len(rows))
+    if counts.family == "binomial":
+        trials = np.bincount(place, counts.trials)
+    expected = counts.link(np.bincount(place, counts.mean(glm.eta)) / trials)
+    trend = np.bincount(place, x @ glm.beta) / rows
+    return type(counts)(np.bincount(place, counts.y), expected - trend, trials)
+
+
 def require_overlap(
     counts: Counts,
     x: np.ndarray,
