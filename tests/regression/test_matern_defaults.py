@@ -140,9 +140,11 @@ def test_the_default_test_is_the_verdicts_and_is_made_once(
     assert type(fit) is aniso.ML_Matern and not calls
     test = fit.isotropy_test()
     verdict = aniso.isotropy_verdict(data, "y ~ x", family=family)
-    assert test.p_value == pytest.approx(verdict.p_value, abs=0.01)
+    assert test.p_value == pytest.approx(
+        verdict.tests["p_value"]["beyond spacing"], abs=0.01
+    )
     assert f"Robust = {test.statistic:.2f}" in fit.finding
-    assert fit.summary.count("Isotropy (") == 1 and "Covariance" in fit.summary
+    assert fit.summary.count("Isotropy (") == 1 and "Standard errors" in fit.summary
     assert pickle.loads(pickle.dumps(fit)).isotropic.isotropy_test() == test
     assert len(calls) == 1
 
@@ -150,6 +152,6 @@ def test_the_default_test_is_the_verdicts_and_is_made_once(
 def test_a_test_that_cannot_be_made_says_so():
     xy = uniform(11).repeat(3, axis=0)
     fit = aniso.ML_Matern(pd.Series(draw(xy, reach=2)), None, xy)
-    with pytest.warns(aniso.WeakIdentificationWarning, match="needs 12 places"):
+    with pytest.warns(aniso.WeakIdentificationWarning, match="needs 20 places"):
         assert np.isnan(fit.isotropy_test().p_value)
     assert "could not be tested" in fit.finding and "no clear" not in fit.summary

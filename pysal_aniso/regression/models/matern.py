@@ -300,10 +300,10 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
         Parameters
         ----------
         method : {"robust", "lr", "wald"}
-            The robust test is that of :func:`isotropy_verdict`, which allows for
-            skewness, unequal variances, trends and uneven spacing. Its statistic is
-            the chi-squared that has its p-value, which is NaN, with a warning, if the
-            test cannot be made. The other two are the textbook's. They take the model
+            The robust test is that of :func:`isotropy_verdict` for an axis. It allows
+            for skewness, unequal variances, trends and uneven spacing. Its p-value is
+            simulated, and is NaN, with a warning, if the test cannot be made.
+            The other two are the textbook's. They take the model
             as true, and have a statistic of 0 where the errors are mere noise.
         """
         return announced(self._field.isotropy(method))
@@ -341,9 +341,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             drawn.append(Variogram(angle, length, text, empirical, fitted))
         title = self.name_y if field.is_found else f"{self.name_y}: no field found"
         if field.anisotropic and field.is_found:
-            test = field.robust_test()[0]
-            outcome = hypotheses.brief(test) if test.p_value >= 0 else "not possible"
-            title += f": isotropy test, {outcome}"
+            title += f": isotropy test, {hypotheses.brief(field.robust_test()[0])}"
         return plot_variograms(drawn, title, locations.unit, ax)
 
     @property

@@ -7,9 +7,14 @@ from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.conditioning import distinct_points
 from pysal_aniso.regression.estimators.latent.glm import added_up
+from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
 from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.weighing import weigh
-from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
+from pysal_aniso.regression.inference.hypotheses import (
+    ISOTROPY,
+    HypothesisTest,
+    not_made,
+)
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.terms import placed
@@ -30,17 +35,16 @@ class RobustTest:
             try:
                 self.adopt(_weigh_places(self._design))
             except ValueError as error:
-                fact = f"Isotropy could not be tested. {Message.of(error).fact}"
-                test = HypothesisTest(np.nan, 2, np.nan, ISOTROPY, "robust")
-                self._outcome = test, [Caution(WeakIdentificationWarning, fact)]
+                fact = f"The robust test could not be made. {Message.of(error).fact}"
+                why = Caution(WeakIdentificationWarning, fact)
+                self._outcome = not_made(ISOTROPY, why)
         assert self._outcome is not None
         return self._outcome
 
     def adopt(self, evidence: Evidence) -> None:
         """Take a verdict that was already reached on these data."""
-        p_value = evidence.p_value
-        statistic = -2 * float(np.log(max(p_value, 1e-300)))  # chi-squared with 2 df
-        test = HypothesisTest(statistic, 2, p_value, ISOTROPY, "robust", evidence.draws)
+        own = evidence.axis_test  # a field has no sides
+        test = HypothesisTest(own.statistic, own.df, own.p_value, ISOTROPY, "robust")
         self._outcome = test, []
 
 
@@ -61,7 +65,7 @@ def _weigh_places(design: LocatedDesign) -> Evidence:
     means = np.column_stack([np.bincount(place, column) / units for column in x.T])
     sizes = np.sqrt(len(first) * np.mean(x**2, axis=0))
     means = means[:, independent_columns(means, sizes, 1e-9)][:, 1:]
-    if len(first) < (needed := means.shape[1] + _SPARE_PLACES):
+    if len(first) < (needed := max(means.shape[1] + _SPARE_PLACES, FEWEST_PLACES)):
         raise ValueError(f"It needs {needed} places, and there are {len(first)}.")
     locations = design.locations.take(first)
     links = automatic_weights(locations)[0]

@@ -5,18 +5,13 @@ import numpy as np
 from pysal_aniso._display import length_text
 from pysal_aniso.regression.estimators.field.correlation import correlation
 from pysal_aniso.regression.estimators.field.estimator import SMOOTHNESSES
+from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import LEVEL
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.field import NO_FIELD, field_finding, opening
 from pysal_aniso.regression.results.summary import compose, table
 
 from .base import Field
-
-_COVARIANCES = {
-    "white": "White's sandwich",
-    "expected": "model-based",
-    "observed": "observed info",
-}
 
 
 def finding(field: Field) -> str:
@@ -58,7 +53,7 @@ def summary(
         "Unit of distance": design.locations.unit or "that of the map",
         "Smoothness": fit.smoothness,
         "Neighbours": fit.likelihood.conditioning.neighbours.shape[1],
-        "Covariance": _COVARIANCES[field.name],
+        "Standard errors": covariance_title(field.name),
         "Number of Places": len(field.estimator.conditioning),
         **scores,
     }
