@@ -150,7 +150,10 @@ def coverage(samples, rng):
             found, ratios = [], []
             for at in range(samples // (3 if name in ("sac", "sarma", "mess") else 1)):
                 y = np.asarray(mean) + colour @ world.noise(rng)
-                covered, widths = _intervals(models[name](y, x, dw), truth, total)
+                model = models[name](y, x, dw)
+                if not getattr(model, "admissible", True):  # it gives no impacts
+                    continue
+                covered, widths = _intervals(model, truth, total)
                 found.append(covered)
                 if spread == "equal" and at < 40:
                     textbook = models[name](y, x, dw, robust=None)

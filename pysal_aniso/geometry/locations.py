@@ -243,13 +243,9 @@ def locate(geometry: Any, north: str = "auto") -> Locations:
         found = _locate_numbers(geometry, north)
     found = replace(found, settled=found.settled or north != "auto")
     if north == "true" and not found.spherical:
-        return _cautioned(
-            found,
-            "north='true' has no effect, as no CRS places these coordinates on the"
-            " globe; they are treated as planar.",
-            "Pass a GeoSeries with the data's own CRS.",
-            "no CRS",
-        )
+        fact = "north='true' needs a CRS that places the coordinates on the globe."
+        remedy = "Pass a GeoSeries with the data's own CRS, or leave north out."
+        raise ValueError(Message(fact, remedy, "no CRS"))
     return found
 
 

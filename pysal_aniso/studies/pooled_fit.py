@@ -122,7 +122,7 @@ class Pooled:
         information: str,
         robust: bool,
     ) -> None:
-        self.parts, self.terms, self.data = parts, terms, data
+        self.parts, self.terms, self.data, self.robust = parts, terms, data, robust
         self.likelihood = likelihood = PooledLikelihood(list(parts.values()), terms)
         self.peaks = Peaks(likelihood)
         point = self.peaks.peak.point
@@ -141,7 +141,7 @@ class Pooled:
         for at, part in self.parts.items():
             point = part.evaluate(r, r)
             assert point is not None
-            own = part.process.local_filter(r, part.y - part.x @ part.beta(point))
+            own = part.local_errors(point)
             errors = np.zeros(len(seen))
             errors[seen[:, at]] = own / np.sqrt(np.mean(own**2))
             sums += errors[pattern.rows] * errors[pattern.columns]

@@ -209,7 +209,12 @@ class LinkMoments:
         """The moments that say something about direction, and not about length."""
         links, score = self.links, self.score(lag, equal_variances)
         directions = links.directions[:, links.visible]
-        # The form of a skew term is zero, whatever the data.
+        # The form of a skew term is zero, whatever the data. Only its lag can tell.
+        paired = links.pairs @ links.tested.values
+        lagged = lag * self.instruments / self.errors.std()
+        signal = directions.T @ (paired.T @ paired + lagged.T @ lagged) @ directions
+        sizes, axes = np.linalg.eigh(signal)
+        directions = directions @ axes[:, sizes > 1e-6]
         variances, axes = np.linalg.eigh(score.along(directions).variance)
         return score.along(
             directions @ axes[:, variances > 1e-6 * self.errors.var() ** 2]

@@ -86,7 +86,8 @@ def fit_cautions(fit: Fit) -> list[Caution]:
 
 def _unequal_regions(fit: Fit) -> list[Caution]:
     terms = fit.process.blocks[0]
-    if terms.regions is None or fit.estimate.logll is None:
+    has_one_variance = fit.estimate.covariance.name != "white"
+    if terms.regions is None or fit.estimate.logll is None or not has_one_variance:
         return []
     squares = pd.Series((fit.innovations**2).reshape(terms.n, -1).mean(axis=1))
     table = squares.groupby(terms.regions, observed=True).agg(["mean", "size"])
@@ -99,7 +100,9 @@ def _unequal_regions(fit: Fit) -> list[Caution]:
         f" large in region {some([high])} as in {some([low])}. The likelihood has one"
         " variance, so the regions' coefficients are biased. The robust tests are not."
     )
-    remedy = "GM_Lag and GMM_Error have no such bias." * (fit.sample.y.ndim == 1)
+    remedy = "robust='white' gives each region its own."
+    if fit.sample.y.ndim > 1:
+        remedy = "Clustered intervals are widened by that bias."
     return [Caution(AnisoWarning, fact, remedy)]
 
 

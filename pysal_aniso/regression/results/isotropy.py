@@ -6,30 +6,27 @@ Which test is made depends on the map and the weights, and never on the data.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
 from pysal_aniso.regression.evidence.heading import Heading
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.bootstrap import bootstrap_test
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
-from pysal_aniso.regression.inference.link_terms import LinkTerms, place_numbers
+from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.inference.link_test import Regression, link_tests
 from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.divisions import Harmonics
-from pysal_aniso.weights.terms import Terms, placed
+from pysal_aniso.weights.terms import Terms
 
 _MOST_EXPLAINED = 0.03  # of a tested term, by the length of links
-_FEWEST_PLACES = 20  # for the verdict's test
 ON_THE_GROUND = (
     "Links are longer in some directions than in others, so the test of isotropy is"
     " that of isotropy_verdict, which allows for the spacing. The coefficients are per"
@@ -120,8 +117,8 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
     sides = terms.division.symmetry
     has_sides, found = sides is not None and len(sides) > 0, []
     for part in parts:
-        plain, own_y, own_x = _by_place(terms.plain, part, y, x)
-        if plain.n < _FEWEST_PLACES:
+        plain, own_y, own_x = by_place(terms.plain, part, y, x)
+        if plain.n < FEWEST_PLACES:
             fact = (
                 "The robust test could not be made: links are longer in some directions"
                 f" than in others, and {plain.n} places are too few to allow for that."
@@ -137,37 +134,3 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
     if len(found) == 1:
         return found[0]
     return Isotropy(hypotheses.strongest([own.test for own in found]), [], True)
-
-
-def _by_place(
-    plain: Terms, keep: np.ndarray, y: np.ndarray | Counts, x: np.ndarray
-) -> tuple[Terms, np.ndarray | Counts, np.ndarray]:
-    """The kept units, with those at one place averaged, or added up if counts."""
-    units = np.flatnonzero(keep)
-    if len(units) < plain.n:
-        plain, x = plain.subset(keep), x[units]
-        y = y.take(units) if isinstance(y, Counts) else y[units]
-    assert plain.locations is not None
-    _, first, place = np.unique(
-        place_numbers(plain.locations), return_index=True, return_inverse=True
-    )
-    if len(first) == plain.n:
-        return plain, y, x
-    sums = sparse.csr_array((np.ones(plain.n), (place, np.arange(plain.n))))
-
-    def means(values: np.ndarray) -> np.ndarray:
-        flat = sums @ values.reshape(len(place), -1) / sums.sum(axis=1)[:, None]
-        return flat.reshape(len(first), *values.shape[1:])
-
-    if isinstance(y, Counts):
-        offset = (
-            np.log(sums @ np.exp(y.offset))
-            if y.family == "poisson"
-            else means(y.offset)
-        )
-        trials = np.ones(len(first)) if y.family == "poisson" else sums @ y.trials
-        y = type(y)(sums @ y.y, offset, trials)
-    else:
-        y = means(y)
-    locations = replace(plain.locations.take(first), index=None)
-    return placed(automatic_weights(locations)[0], locations, "raise"), y, means(x)

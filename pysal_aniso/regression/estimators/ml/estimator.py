@@ -16,6 +16,7 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE, Peak, climb
+from .regional import with_regional_variances
 from .sandwich import Sandwich
 from .starts import Peaks, WarmStart
 
@@ -98,8 +99,18 @@ class MaximumLikelihood:
         estimate = estimate_at(self.likelihood, peak, self.information)
         if not self.robust:
             return estimate
-        sandwich = Sandwich(self.likelihood, peak.point, self.information)
-        return replace(estimate, covariance=sandwich)
+        likelihood, peak = with_regional_variances(self.likelihood, peak) or (
+            self.likelihood,
+            peak,
+        )
+        # The height and sig2 stay those of one variance, for LR tests and AIC.
+        return replace(
+            estimate,
+            beta=likelihood.beta(peak.point),
+            r=peak.point.r,
+            covariance=Sandwich(likelihood, peak.point, self.information),
+            converged=peak.converged,
+        )
 
     @cached_property
     def isotropic(self) -> "MaximumLikelihood":
@@ -138,7 +149,7 @@ class MaximumLikelihood:
         return partial(_retest, self, WarmStart.around(self.likelihood, *null))
 
     def refit(self) -> Callable[[np.ndarray], Estimate]:
-        r = self.estimate.r
+        r = self.peaks.peak.point.r
         return partial(_refit, self.likelihood, r, self.likelihood.anchor(r))
 
     def cautions(self) -> list[Caution]:

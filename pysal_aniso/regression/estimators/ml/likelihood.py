@@ -178,6 +178,11 @@ class Likelihood:
     def beta(self, point: Iterate) -> np.ndarray:
         return self.basis.to_beta @ point.squares.coefficients
 
+    def local_errors(self, point: Iterate) -> np.ndarray:
+        """The innovations, each of its own unit."""
+        mean = self.process.mean(point.r, self.x @ self.beta(point) + self.offset)
+        return self.process.local_filter(point.r, self.y - mean)
+
     def mean_information(self, point: Iterate) -> tuple[np.ndarray, np.ndarray]:
         """What the mean alone tells about r, and the slope of the coefficients in r."""
         slopes = self.process.mean_slopes(

@@ -40,7 +40,7 @@ class Sandwich:
             likelihood.basis.to_beta,
         )
         trend = likelihood.x @ likelihood.beta(self.point) + likelihood.offset
-        errors = process.local_filter(r, likelihood.y - process.mean(r, trend))
+        errors = likelihood.local_errors(self.point)
         filtered = process.local_filter(r, process.mean(r, likelihood.basis.q))
         basis, triangle = np.linalg.qr(filtered)
         to_beta = to_beta @ np.linalg.inv(triangle)
