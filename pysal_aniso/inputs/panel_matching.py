@@ -46,9 +46,7 @@ def match_long(
         return replace(found, cautions=long.cautions + doubts)
     if add_absent:
         units = labels = labels.to_flat_index().rename(units.name)
-    found = match(units, len(units), labels, name)
-    doubts = neighbours.cautions if rule is None else ()
-    return replace(found, cautions=long.cautions + doubts)
+    return replace(match(units, len(units), labels, name), cautions=long.cautions)
 
 
 def order_doubts(

@@ -31,16 +31,23 @@ class LongRows:
 
     def widen(self, values: np.ndarray) -> np.ndarray:
         """Values by row as units x periods, with NaN in the cells that have no row."""
-        wide = np.asarray(values, dtype=float)[self.rows]
-        wide[self.rows < 0] = np.nan
-        return wide
+        return _widened(values, self.rows)
+
+    def table(self, column: Table) -> "PanelTable":
+        wide = self.widen(column.values[:, 0])
+        return PanelTable(wide, self.units, self.periods, column.name, self.rows, self)
 
 
 @dataclass(frozen=True, eq=False)
 class PanelTable(Table):
     """Units x periods."""
 
-    long: LongRows | None = None  # None if the data were wide
+    cells: np.ndarray  # each one's row in the caller's long form, or -1 if it has none
+    long: LongRows | None = None  # None unless labels gave the units and periods
+
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """Other columns of that long form, as units x periods x columns."""
+        return _widened(values, self.cells)
 
     @property
     def periods(self) -> pd.Index:
@@ -79,13 +86,8 @@ def as_panel(
             data, name, "Long data need", unit=unit, period=period, value=value
         )
         data = pd.Series(values.array, pd.MultiIndex.from_arrays(keys))
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1 and data.index.nlevels > 1:
-        data = data.iloc[:, 0]
-    if isinstance(data, pd.Series) and data.index.nlevels > 1:
-        long = read_rows(data.index, name)
-        wide = long.widen(as_table(data, name).values[:, 0])
-        return PanelTable(wide, long.units, long.periods, name, long)
-    if isinstance(data, pd.DataFrame):
+    table = lay_out(as_table(data, name))
+    if isinstance(data, pd.DataFrame) and table.long is None:
         require_unique(data.index, name)
         if not data.columns.is_unique:
             twice = data.columns[data.columns.duplicated()].unique()
@@ -93,8 +95,39 @@ def as_panel(
                 f"{name} has duplicate period labels: {some(twice)}. "
                 "Give each period one column."
             )
-    table = as_table(data, name)
-    return PanelTable(table.values, table.index, table.columns, name)
+    return table
+
+
+def lay_out(table: Table, n: int | None = None) -> PanelTable:
+    """A wide or a long table as units x periods.
+
+    Given the number of units, a single column may also be stacked as in spreg, period
+    by period, or be labelled by unit alone, with each unit's rows in the order of time.
+    """
+    index, name, (count, width) = table.index, table.name, table.values.shape
+    is_stacked = width == 1 and n is not None
+    if is_stacked and index is not None and index.nlevels == 1 and not index.is_unique:
+        turn = index.to_series().groupby(level=0, observed=True).cumcount()
+        index = pd.MultiIndex.from_arrays([index, turn.to_numpy()])
+    if width == 1 and index is not None and index.nlevels > 1:
+        return read_rows(index, name).table(table)
+    if n is None or not is_stacked:
+        cells = np.arange(count * width).reshape(width, count).T
+        return PanelTable(table.values, index, table.columns, name, cells)
+    if count % n:
+        raise ValueError(
+            f"{name} has {count} rows, which is not a whole number of periods of {n}"
+            " units. Index the rows by (unit, period), or use from_formula, to find the"
+            " cells that are absent."
+        )
+    cells = np.arange(count).reshape(-1, n).T
+    return PanelTable(table.values[cells, 0], None, None, name, cells)
+
+
+def _widened(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    wide = np.asarray(values, dtype=float)[rows]
+    wide[rows < 0] = np.nan
+    return wide
 
 
 def long_keys(

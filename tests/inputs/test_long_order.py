@@ -16,12 +16,12 @@ NAMES = [f"u{at}" for at in range(N)]
 WIDE = pd.DataFrame(np.random.default_rng(0).normal(9, size=(N, 12)), NAMES)
 LONG = WIDE.stack().rename("v").rename_axis(["id", "t"]).reset_index()
 SHUFFLED = LONG.sample(frac=1, random_state=0)
-RELEASED = {
+ALL = {
     "rose": lambda d, w, **k: aniso.DirectionalMoran(d, w, permutations=0, **k).moran,
     "ldms": lambda d, w, **k: aniso.LDMS(d, w, 1, grid=3, **k).vectors.std(),
     "periods": lambda d, w, **k: aniso.PanelDependence(d, w, "error", **k).spatial,
+    "travel": lambda d, w, **k: aniso.SpaceTime(d, w, **k).params,
 }
-ALL = RELEASED | {"travel": lambda d, w, **k: aniso.SpaceTime(d, w, **k).params}
 
 
 @pytest.mark.parametrize("call", ALL.values(), ids=ALL)
@@ -38,21 +38,14 @@ def test_labels_decide_and_position_warns(call):
         call(LONG.sort_values(["id", "t"]), W, **KEYS)
     with pytest.warns(aniso.AnisoWarning, match="by position, for want of labels"):
         call(WIDE.stack(), W)
-    with pytest.raises(ValueError, match="other orders"):
-        call(SHUFFLED, W, **KEYS, match="position")
+    for match in None, "position":
+        with pytest.raises(ValueError, match="other orders"):
+            call(SHUFFLED, W, **KEYS, match=match)
     with pytest.raises(ValueError, match="labels of Y do not match"):
         call(LONG, W, **KEYS, match="label")
 
 
-@pytest.mark.parametrize("call", RELEASED.values(), ids=RELEASED)
-def test_a_released_call_with_shuffled_rows_still_runs(call):
-    with pytest.warns(aniso.AnisoWarning, match="other orders.*may be wrong"):
-        call(SHUFFLED, W, **KEYS)
-
-
-def test_spacetime_and_the_report_refuse_shuffled_rows():
-    with pytest.raises(ValueError, match="other orders"):
-        aniso.SpaceTime(SHUFFLED, W, **KEYS)
+def test_the_report_refuses_shuffled_rows():
     shapes = CELLS.geometry.set_axis(NAMES)[LONG["id"]].to_numpy()
     table, keys = gpd.GeoDataFrame(LONG, geometry=shapes), {"unit": "id", "period": "t"}
     with pytest.raises(ValueError, match="other orders"):

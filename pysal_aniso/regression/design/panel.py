@@ -14,7 +14,13 @@ from pysal_aniso.inputs.formulas import FittedFormula, evaluate_formula, formula
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.inputs.panels import LongRows, long_keys, read_rows
+from pysal_aniso.inputs.panels import (
+    LongRows,
+    PanelTable,
+    lay_out,
+    long_keys,
+    read_rows,
+)
 from pysal_aniso.inputs.values import Table, as_table
 
 
@@ -118,7 +124,7 @@ def panel_from_formula(
         formula, frame, missing, panel=long, missing_codes=missing_codes
     )
     y, x = as_table(variables.y, "y"), as_table(variables.x, "x")
-    panel = _long(y, x, long, None, None)
+    panel = _panel(long.table(y), y, x, None, None)
     panel = with_offset(panel, None, variables.offset)
     lacks_lags = (variables.lacks_lags[panel.rows] & (panel.rows >= 0)).any(axis=0)
     panel = panel.during(~lacks_lags).checked(missing)
@@ -171,70 +177,40 @@ def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
         require_unique(index, "y")
         rows = match(table.index, len(table), index, "x", against="y", exact=True)
         table = replace(table, values=rows.to_weights(table.values))
-    if response.values.shape[1] > 1:
-        return _wide(response, table, index, name_y, name_x)
-    if index is not None and index.nlevels == 1 and not index.is_unique:
-        # Labels that repeat are those of the units, each in the order of time.
-        turn = index.to_series().groupby(level=0, observed=True).cumcount()
-        index = pd.MultiIndex.from_arrays([index, turn.to_numpy()])
-    if index is not None and index.nlevels > 1:
-        long = read_rows(index, "The panel")
-        return replace(_long(response, table, long, name_y, name_x), keys=index)
-    if len(response) % n:
-        raise ValueError(
-            f"y has {len(response)} rows, which is not a whole number of periods of "
-            f"{n} units. Index the rows by (unit, period), or use from_formula, to "
-            "find the cells that are absent."
-        )
-    cells = np.arange(len(response)).reshape(-1, n).T
-    periods = pd.RangeIndex(cells.shape[1])
-    return _gathered(response, table, None, periods, cells, name_y, name_x)
+    laid = lay_out(replace(response, index=index), n)
+    panel = _panel(laid, response, table, name_y, name_x)
+    is_keyed = index is not None and index.nlevels > 1 and laid.long is not None
+    return replace(panel, keys=index) if is_keyed else panel  # as the caller spelt them
 
 
-def _long(y: Table, x: Table, long: LongRows, name_y: Any, name_x: Any) -> Panel:
-    panel = _gathered(y, x, long.units, long.periods, long.rows, name_y, name_x)
-    return replace(panel, keys=long.keys, long=long)
-
-
-def _gathered(
-    y: Table,
-    x: Table,
-    units: pd.Index | None,
-    periods: pd.Index,
-    rows: np.ndarray,
-    name_y: Any,
-    name_x: Any,
-) -> Panel:
-    response, regressors = y.values[rows, 0], x.values[rows]
-    response[rows < 0] = regressors[rows < 0] = np.nan
-    names = _names(name_x, x.columns, x.values.shape[1], len(periods))
-    name = _name(name_y, y.columns)
-    return Panel(response, regressors, units, periods, rows, len(y), name, names)
-
-
-def _wide(
-    y: Table, x: Table, units: pd.Index | None, name_y: Any, name_x: Any
-) -> Panel:
-    n, t = y.values.shape
-    k, extra = divmod(x.values.shape[1], t)
-    if extra:
-        raise ValueError(
-            f"y has {t} periods, so a wide x needs {t} columns for each regressor, "
-            f"side by side, but it has {x.values.shape[1]}. A regressor that does not "
-            "vary over time is absorbed by the unit effects: leave it out."
-        )
-    labels = x.columns if name_x is None else _listed(name_x)
-    if labels is not None and len(labels) == k * t:
-        _require_side_by_side(list(labels), t, y.columns)
+def _panel(laid: PanelTable, y: Table, x: Table, name_y: Any, name_x: Any) -> Panel:
+    """With x in the layout that was found for y."""
+    k, t = x.values.shape[1], len(laid.periods)
+    if y.values.shape[1] == 1:
+        regressors = laid.widen(x.values)
+    else:
+        k, extra = divmod(k, t)
+        if extra:
+            raise ValueError(
+                f"y has {t} periods, so a wide x needs {t} columns for each regressor,"
+                f" side by side, but it has {x.values.shape[1]}. A regressor that does"
+                " not vary over time is absorbed by the unit effects: leave it out."
+            )
+        labels = x.columns if name_x is None else _listed(name_x)
+        if labels is not None and len(labels) == k * t:
+            _require_side_by_side(list(labels), t, y.columns)
+        regressors = x.values.reshape(len(y), k, t).transpose(0, 2, 1)
     return Panel(
-        y.values,
-        x.values.reshape(n, k, t).transpose(0, 2, 1),
-        units,
-        pd.RangeIndex(t) if y.columns is None else y.columns.to_flat_index(),
-        np.arange(n * t).reshape(t, n).T,
-        n * t,
+        laid.values,
+        regressors,
+        laid.index,
+        laid.periods.to_flat_index(),
+        laid.cells,
+        y.values.size,
         _name(name_y, y.columns),
         _names(name_x, x.columns, k, t),
+        None if laid.long is None else laid.long.keys,
+        laid.long,
     )
 
 
