@@ -87,39 +87,29 @@ def measure_sizes() -> list[Row]:
     designs: dict[str, tuple[Any, Row, Row]] = {
         "independent": (states, {}, {}),
         "shared shocks": (states, shared, {}),
-        "shared, 0.9": (states, shared | {"shocks": 0.9}, {}),
         "unequal variances": (states, shared | {"unequal": 0.7}, {}),
         "heavy tails": (states, shared | {"tails": 3}, {}),
         "adaptive": (states, shared, {"adaptive": True}),
         "national shocks": (states, shared | {"regions": 1}, {"relative": False}),
         "8 periods, tau 2": (states, shared | {"periods": 8}, {"tau": 2}),
-        "14 periods": (states, shared | {"periods": 14}, {}),
         "tau 1": (states, shared, {"tau": 1}),
         "81 periods": (states, shared | {"periods": 81}, {}),
         "own drifts": (states, shared | {"drift": 0.005}, {}),
         "serial 0.4": (states, shared | {"serial": 0.4}, {}),
-        "400 independent": (grid, {}, {}),
         "400 shared shocks": (grid, shared, {}),
         "400 in four regions": (grid, {"start": 0.7, "regions": 4}, {}),
         "400 serial 0.4": (grid, shared | {"serial": 0.4}, {}),
         "150 points": (_nearest(150), shared | {"unequal": 0.7}, {}),
-        "reverting, independent": (states, {"keep": 0.95}, {}),
         "reverting": (states, shared | {"keep": 0.95}, {}),
-        "reverting, 8 periods": (
-            states,
-            shared | {"keep": 0.95, "periods": 8},
-            {"tau": 2},
-        ),
         "stationary": (states, shared | stationary, {}),
         "stationary, tau 1": (states, shared | stationary, {"tau": 1}),
-        "400 reverting": (grid, shared | {"keep": 0.95}, {}),
         "spillover": (states, shared | _SPILLOVER, {}),
         "400 spillover": (grid, shared | _SPILLOVER, {}),
     }
     table = {}
     for number, (name, (w, process, options)) in enumerate(designs.items()):
         rng, runs = np.random.default_rng([1, number]), []
-        for _ in range(250 if w is states else 120):
+        for _ in range(250 if w is states else 80):
             model = aniso.LDMS(_walks(rng, w, **process), w, grid=15, **options)
             tests = model.bootstrap(seed=rng), model.permute(seed=rng)
             runs.append(marked_points(dict(zip(["bootstrap", "permutation"], tests))))
@@ -163,15 +153,10 @@ def measure_coverage() -> list[Row]:
 
 def measure_options() -> list[Row]:
     """Print the percentage that the other schemes, and the rose, reject at 5%."""
-    states, grid = state_weights().sparse, grid_weights(20, 20)
+    states = state_weights().sparse
     designs: dict[str, tuple[Any, int, Row]] = {
-        "48 independent": (states, 400, {}),
-        "48 clustered": (states, 200, {"start": 0.7}),
-        "48 reverting": (states, 200, {"keep": 0.95}),
+        "48 independent": (states, 200, {}),
         "48 shared shocks": (states, 200, _SHARED),
-        "400 independent": (grid, 60, {}),
-        "400 clustered": (grid, 60, {"start": 0.7}),
-        "400 shared shocks": (grid, 60, _SHARED),
         "48 spillover": (states, 100, _SHARED | _SPILLOVER),
     }
     table = {}
@@ -185,7 +170,7 @@ def measure_options() -> list[Row]:
 
 
 def _analyse(Y: Any, w: Any, schemes: tuple[str, ...] = ("periods",) * 3) -> Any:
-    model = aniso.LDMS(Y, w, tau=10, grid=50)
+    model = aniso.LDMS(Y, w, tau=10, grid=50, log=False)
     model.bootstrap(300, schemes[0], seed=0)
     model.permute(300, seed=0, resample=schemes[1])
     model.forecast(5, 1000, seed=0, resample=schemes[2])

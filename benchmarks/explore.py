@@ -1,7 +1,7 @@
 """Speed, memory and test sizes of the exploratory statistics.
 
 python benchmarks/explore.py [correlogram_counties] [correlogram_100k]
-                             [size_of_adjusted_test]
+                             [size_of_adjusted_test] [size_with_rates]
 """
 
 import sys
@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import geopandas as gpd
+import libpysal
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
@@ -121,6 +123,49 @@ def size_of_adjusted_test() -> list[dict[str, Any]]:
     return rows
 
 
+def size_with_rates() -> list[dict[str, Any]]:
+    """The percentage marked at 5% where one risk holds everywhere."""
+    counties = gpd.read_file(libpysal.examples.get_path("sids2.shp")).set_crs(4267)
+    carolina = aniso.AxisWeights(Graph.build_contiguity(counties, rook=False), counties)
+    east, north = np.divmod(np.arange(400), 20)
+    queen = libpysal.weights.lat2W(20, 20, rook=False)
+    grid, people = (
+        aniso.AxisWeights(queen, np.c_[east, north]),
+        np.where(east < 7, 200, 20_000),
+    )
+    designs = {
+        "grid, risk 1%": (grid, people, 0.01),
+        "grid, risk 0.1%": (grid, people, 0.001),
+        "North Carolina, risk 0.2%": (carolina, counties["BIR74"].to_numpy(), 0.002),
+    }
+    rng, rows = np.random.default_rng(1), []
+    for name, (dw, population, risk) in designs.items():
+        small, found = population <= np.quantile(population, 1 / 3), []
+        for cases in rng.poisson(risk * population, (400, len(population))):
+            own = {}
+            for way, y, base in (
+                ("raw", cases / population, None),
+                ("standardised", cases, population),
+            ):
+                options = {"population": base, "missing_codes": []}
+                marked = (
+                    aniso.SectorMoranLocal(y, dw, 199, rng, **options).p_adjusted
+                    <= 0.05
+                )
+                own |= {
+                    f"{way}, small": marked[small].mean(),
+                    f"{way}, large": marked[~small].mean(),
+                }
+                if len(found) < 200:
+                    moran = aniso.SectorMoran(y, dw, 199, rng, **options)
+                    own[f"{way}, SectorMoran"] = float(moran.p_adjusted.min() <= 0.05)
+            found.append(own)
+        rows.append(
+            {"design": name} | (100 * pd.DataFrame(found).mean()).round(1).to_dict()
+        )
+    return rows
+
+
 def _rejects(result: Any) -> tuple[float, float]:
     """Whether the adjusted test rejects, and whether any unadjusted one does."""
     if isinstance(result, aniso.SectorMoranLocal):
@@ -140,7 +185,12 @@ def _ring(points: np.ndarray, lower: float, upper: float) -> W:
 
 
 if __name__ == "__main__":
-    known = correlogram_100k, correlogram_counties, size_of_adjusted_test
+    known = (
+        correlogram_100k,
+        correlogram_counties,
+        size_of_adjusted_test,
+        size_with_rates,
+    )
     jobs = {job.__name__: job for job in known}
     if set(sys.argv[1:]) - set(jobs):
         sys.exit(__doc__)

@@ -19,10 +19,8 @@ import pysal_aniso as aniso
 SLOPE = 0.01  # of growth on a covariate of unit variance; shocks have deviation 0.02
 # For each design: the arguments of ``driven``, and those of LDMS.
 DESIGNS = {
-    "independent shocks": ({"shared": 0}, {}),
     "shared shocks": ({}, {}),
     "x varies": ({"memory": 0.9}, {}),
-    "x varies, with a trend": ({"memory": 0.9, "trend": 0.2}, {}),
     "x is noise": ({"memory": 0}, {}),
     "three covariates": ({"count": 3, "memory": 0.9}, {}),
     "two categories": ({"binary": True}, {}),
@@ -30,17 +28,12 @@ DESIGNS = {
     "serial 0.4": ({"serial": 0.4}, {}),
     "own drifts": ({"drift": 0.005}, {}),
     "7 periods, tau 1": ({"periods": 7}, {"tau": 1}),
-    "4 periods, tau 1": ({"periods": 4}, {"tau": 1}),
     "national shocks": ({"national": 0.02, "memory": 0.9}, {"relative": False}),
-    "adaptive": ({}, {"adaptive": True}),
-    "levels, additive": ({"additive": True}, {"log": False}),
-    "levels, multiplicative": ({}, {"log": False}),
-    "reverting, tau 1": ({"keep": 0.95}, {"tau": 1}),
+    "additive": ({"additive": True}, {}),
     "reverting": ({"keep": 0.95}, {}),
     "400 units": ({}, {}),
     "nine regions": ({"regions": True}, {}),
     "nine regions, 81 periods": ({"regions": True, "periods": 81}, {}),
-    "nine regions, reverting": ({"regions": True, "keep": 0.9}, {}),
 }
 
 
@@ -51,7 +44,6 @@ def driven(
     *,
     count=1,
     memory=1.0,
-    trend=0.0,
     binary=False,
     regions=False,
     shared=0.7,
@@ -95,7 +87,7 @@ def driven(
     for step in steps.T[:-1]:
         levels.append(keep * levels[-1] + step)
     y = np.transpose(levels)
-    return 1 + y if additive else np.exp(y), x + trend * np.arange(periods)[:, None]
+    return 1 + y if additive else np.exp(y), x
 
 
 def measure_sizes(panels=200, *chosen):
@@ -106,8 +98,8 @@ def measure_sizes(panels=200, *chosen):
             continue
         large = name == "400 units"
         w = grid_weights(20, 20) if large else state_weights().sparse
-        rng, runs = np.random.default_rng([3, number]), []
-        options = {"log": True, "grid": 12} | options
+        rng, runs = np.random.default_rng([5, number]), []
+        options = {"grid": 12} | options
         for _ in range(panels // 3 if large or "81" in name else panels):
             Y, x = driven(rng, w, **process)
             plain = aniso.LDMS(Y, w, **options)
@@ -121,9 +113,6 @@ def measure_sizes(panels=200, *chosen):
                 "net": net.bootstrap(199, seed=rng),
                 "permutation": net.permute(199, seed=rng),
             }
-            if name == "independent shocks":
-                tests["net, units"] = net.bootstrap(199, "units", rng)
-                tests["shuffled"] = net.permute(199, rng, resample="units")
             effects = net.effects
             # Reversion wears an effect down within the window.
             truth = SLOPE * np.mean(process.get("keep", 1) ** np.arange(net.tau))
@@ -143,11 +132,11 @@ def measure_forecasts(panels=40):
         rng, runs = np.random.default_rng([4, number]), []
         for _ in range(panels):
             Y, x = driven(rng, w, 47, **DESIGNS[name][0])
-            plain = aniso.LDMS(Y[:, :27], w, log=True, grid=20)
-            net = aniso.LDMS(Y[:, :27], w, x=x[:, :27], log=True, grid=20)
+            plain = aniso.LDMS(Y[:, :27], w, grid=20)
+            net = aniso.LDMS(Y[:, :27], w, x=x[:, :27], grid=20)
             forecasts = {
                 "without x": plain.forecast(2, 300, rng),
-                "x held": net.forecast(2, 300, rng),
+                "x held": net.forecast(2, 300, rng, hold=True),
                 "x given": net.forecast(2, 300, rng, x=x[:, 26:46]),
             }
             outcome, found = pd.Series(Y[:, -1] / Y[:, -1].mean()), {}
@@ -190,7 +179,8 @@ def timing(rounds=7):
         for at, with_x in np.ndindex(count, 2):
             start = time.process_time()
             ldms = aniso.LDMS(Y, w, x=x if with_x else None)
-            ldms.bootstrap(seed=0), ldms.permute(seed=0), ldms.forecast(seed=0)
+            ldms.bootstrap(seed=0), ldms.permute(seed=0)
+            ldms.forecast(seed=0, hold=True)
             seconds[at, with_x] = time.process_time() - start
         plain, net = np.median(seconds, axis=0)
         print(f"{name}: {plain:.3f} s, with three {net:.3f} s, ratio {net / plain:.2f}")

@@ -141,7 +141,7 @@ def by_order(
             cautions = coordinate_cautions(locations)
     elif locations is not None:
         locations = with_north(locations, north)
-    alignment = neighbours.align(column.index, len(column), "y", rule)
+    alignment = neighbours.matched(column.index, len(column), "y", rule)
     dropped = alignment.index[~column.known]
     column = column.take(np.argsort(alignment.positions))
     if len(dropped):

@@ -89,7 +89,7 @@ def read_sectors(
         transformation = transformation.lower()
     check_choice("transformation", transformation, ("r", "b", "o"))
     terms, variable = as_terms(dw), read_variable(y, 4, reading)
-    alignment = terms.neighbours.align(variable.index, len(variable), "y", match)
+    alignment = terms.neighbours.matched(variable.index, len(variable), "y", match)
     dropped = alignment.index[~variable.known]
     variable = variable.take(np.argsort(alignment.positions))
     if len(dropped):

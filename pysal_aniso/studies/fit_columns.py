@@ -9,6 +9,7 @@ import pandas as pd
 
 from pysal_aniso._warnings import silenced
 from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
 from pysal_aniso.regression.models.matern import ML_Matern
 from pysal_aniso.regression.models.spacetime import SpaceTime
@@ -16,6 +17,7 @@ from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.coefficients import two_sided
 from pysal_aniso.regression.results.direction import Direction
 from pysal_aniso.regression.results.impacts import PER_COLUMN
+from pysal_aniso.regression.results.isotropy import Isotropy
 from pysal_aniso.regression.results.panel_fit import PanelFit
 from pysal_aniso.regression.results.result import Result, fit_of
 from pysal_aniso.weights.groups import Grouped
@@ -111,10 +113,9 @@ def _our_column(model: Any, regressors: Any, spatial: Any) -> FitColumn:
 
 def errors_title(kind: str) -> str:
     """A covariance's name, as a table gives it."""
-    titles = {"white": "robust (White)", "hc3": "robust (HC3)", "hac": "robust (HAC)"}
+    titles = {"het": "robust", "hc3": "robust (HC3)", "hac": "robust (HAC)"}
     titles |= dict.fromkeys(["hom", "unadjusted", "kp98"], "equal variances")
-    titles |= {"expected": "expected info.", "observed": "observed info."}
-    return (titles | {"het": "robust"}).get(kind.lower(), kind)
+    return titles.get(kind.lower()) or covariance_title(kind)
 
 
 def _terms(design: Design) -> dict[str, Term]:
@@ -132,7 +133,8 @@ def _terms(design: Design) -> dict[str, Term]:
 def _observed(design: Design) -> Observed:
     sample, rows = design.sample, design.sample.alignment
     trials = None if sample.trials is None else rows.to_caller(sample.trials)
-    return Observed(rows.to_caller(sample.y), rows.index, sample.family, trials)
+    y = sample.y + getattr(design, "origin", 0)  # which a field's design lacks
+    return Observed(rows.to_caller(y), rows.index, sample.family, trials)
 
 
 def _add_impacts(column: FitColumn, impacts: pd.DataFrame) -> None:
@@ -184,14 +186,31 @@ def _weights_model(model: Result, impacts: bool) -> FitColumn:
         )
     if not process.is_directional:
         return column
-    column.isotropy = model.isotropy_test()
-    if fit.r.any():  # else no direction is the strongest
+    _add_test(column, fit.tested)
+    if fit.r.any() and not fit.tested.by_verdict:  # at zero, no direction is strongest
         _add_angles(column, fit.direction, sided=not process.is_even)
     if column.source is not None:
         column.symmetry = model.symmetry_test()
         if fit.estimator.weakly_identified:
             column.notes.append("the data barely tell a direction from its opposite.")
     return column
+
+
+def _add_test(column: FitColumn, tested: Isotropy) -> None:
+    """With the verdict's angles, where those of the fit would show the spacing."""
+    column.isotropy = tested.test
+    if np.isnan(tested.test.p_value):
+        column.notes += [c.fact[0].lower() + c.fact[1:] for c in tested.cautions]
+    elif tested.by_verdict:
+        column.notes.append(
+            "links are longer in some directions, so the test and any angles allow for"
+            " that spacing, while the spatial coefficients partly reflect it."
+        )
+    column.axis, column.source = (
+        found
+        and Angle(found.angle, found.margin / 1.96, COMPASS.name(found.angle, ends))
+        for found, ends in ((tested.axis, True), (tested.source, False))
+    )
 
 
 def _add_angles(column: FitColumn, direction: Direction, sided: bool) -> None:
@@ -259,12 +278,13 @@ def _pooled(model: PooledFit) -> FitColumn:
     p_values = two_sided((model.spatial / model.std_err).to_numpy())
     spatial = estimates(names, model.spatial, model.std_err, p_values)
     column = FitColumn("PooledFit", "", spatial.iloc[:0], spatial, logll=model.logll)
-    column.n, column.errors = likelihood.n, "periods independent"
+    column.n = likelihood.n
     y = np.concatenate([part.y for part in likelihood.parts])
     column.observed = Observed(y, effects="trends")
     if likelihood.is_directional:
-        column.isotropy = model.isotropy_test()
-        _add_angles(column, pooled.direction, sided=False)
+        _add_test(column, pooled.tested)
+        if not pooled.tested.by_verdict:
+            _add_angles(column, pooled.direction, sided=False)
     if not model.converged:
         column.notes.append("the fit did not converge.")
     return column

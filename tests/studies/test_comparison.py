@@ -44,6 +44,9 @@ def test_the_numbers_are_the_models_own(sample, name):
     assert own["isotropy", "p_value"] == fit.isotropy_test().p_value
     assert_allclose(own["fit"][["n", "aic"]], [100, getattr(fit, "aic", np.nan)])
     assert np.isnan(fits.table.loc[("isotropy", "p_value"), "(2)"])
+    if hasattr(fit, "aic"):
+        both = aniso.compare([fit, aniso.ML_Error(cells["y"], None, axes)])
+        assert both.table.loc[("fit", "aic")].notna().all()
     assert own["axis", "degrees"] == 0 and r"\begin{tabular}" in fit.summary
 
 
@@ -92,7 +95,8 @@ def test_spregs_fit_shares_the_rows_and_the_aic_of_ours(sample, name):
     cells, w, _, _ = sample
     y, x = cells[["y"]].to_numpy(), cells[["x"]].to_numpy()
     names = {"name_y": "y", "name_x": ["x"]}
-    fits = [getattr(package, name)(y, x, w, **names) for package in (aniso, spreg)]
+    fits = [getattr(aniso, name)(y, x, w, robust=None, **names)]
+    fits.append(getattr(spreg, name)(y, x, w, **names))
     table = aniso.compare(fits, impacts=False).table
     assert table.notna().all(axis=None) and len(table) == 12
     assert_allclose(table["(1)"], table["(2)"], rtol=1e-3, atol=1e-6)
@@ -210,6 +214,23 @@ def test_other_effects_and_other_gaps_are_other_samples(farms):
     gaps = (cells["n"].mask(cells.index == at) for at in ones)
     fits = [aniso.ML_Error(own, None, axes, missing="drop") for own in gaps]
     assert "other rows" in said(aniso.compare(fits))
+
+
+def test_on_uneven_links_the_test_and_the_axis_are_the_verdicts():
+    east, north = np.divmod(np.arange(400), 20)
+    xy, w = np.c_[east, 4 * north], libpysal.weights.lat2W(20, 20)
+    w.transform = "r"
+    gaps = (xy[:, None] - xy) / [2, 10]
+    root = np.linalg.cholesky(np.exp(-np.hypot(*gaps.T)))
+    y = root @ np.random.default_rng(0).normal(size=400)
+    fit = aniso.ML_Error(y, None, aniso.AxisWeights(w, xy))
+    own = aniso.compare(fit).table["(1)"]
+    assert own["isotropy", "p_value"] == fit.isotropy_test().p_value < 0.05
+    assert own["axis", "degrees"] == pytest.approx(90, abs=15)
+    assert "allow for that spacing" in said(aniso.compare(fit))
+    few = aniso.AxisWeights(libpysal.weights.lat2W(4, 4), xy[(east < 4) & (north < 4)])
+    shown = said(aniso.compare(aniso.ML_Error(y[:16], None, few)))
+    assert "could not be tested" in shown and "16 places are too few" in shown
 
 
 @pytest.fixture(scope="module")
