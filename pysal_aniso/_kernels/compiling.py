@@ -1,69 +1,47 @@
-"""The one way kernels are compiled.
-
-Some of numba's inner names make that quicker. Each is looked for first, and if it has
-changed, the public decorator serves alone.
-"""
+"""The one way kernels are compiled."""
 
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from types import CodeType
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
 
-from pysal_aniso._progress import compiling
-
-from .ahead import start_waiting
-
-try:
-    from numba.core.caching import FunctionCache
-except ImportError:
-    FunctionCache = object  # type: ignore[assignment, misc]
-try:
-    from numba.core.cpu import CPUTargetOptions
-except ImportError:
-    CPUTargetOptions = object  # type: ignore[assignment, misc]
+from pysal_aniso._progress import tell_of_compiling
 
 FEW_UNITS = 64  # a problem this small waits for next to no compiling
 
-_LOADS_BARE_UP_TO = 0, 68  # the newest numba on which that was tried
+# NaN and infinity keep their meaning; sums may be reordered to vectorise.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_with_kernels: set[str] = set()  # the names of modules
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, **inner_options: bool) -> Function:
-    """Compile on first use, and cache on disk where there is a place to write."""
-    options: dict[str, Any] = {
-        name: value
-        for name, value in {**inner_options, "no_cfunc_wrapper": True}.items()
-        if hasattr(CPUTargetOptions, name)
-    }
-    # NaN and infinity keep their meaning; sums may be reordered to vectorise.
-    options |= {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    compile_with = partial(numba.njit, nogil=True, **options)
-    compiled = compile_with(function)
-    with suppress(RuntimeError):  # no folder for the cache is writable
-        if not _attach_cache(compiled, function):
-            compiled = compile_with(_named_for_source(function), cache=True)
-    return cast(Function, compiled)
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where there is a place to write.
 
-
-def bare_kernel(function: Function) -> Function:
-    """A kernel that makes no array, and so need not count references to any.
-
-    Threads that count references to the same array wait for each other.
+    numba watches a kernel's own file alone, and would keep code that it took from an
+    older version of another. So the name under which it caches has a digest of those.
     """
-    return kernel(function, _nrt=False)
+    _with_kernels.add(function.__module__)
+    function.__qualname__ += "_" + _digest_of_sources(function.__module__)
+    try:
+        return cast(Function, numba.njit(function, nogil=True, cache=True, **_OPTIONS))
+    except RuntimeError:  # no folder for the cache is writable
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
 
 
-def inner_kernel(function: Function) -> Function:
-    """A bare kernel that only kernels call. It is quicker to compile."""
-    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+def inner_kernel(function: Function, **options: bool) -> Function:
+    """A function that only kernels call. It is compiled and cached as part of them."""
+    _with_kernels.add(function.__module__)
+    return register_jitable(**_OPTIONS, **options)(function)
 
 
 def for_units(count: int, function: Function) -> Function:
@@ -71,99 +49,47 @@ def for_units(count: int, function: Function) -> Function:
     return function if count > FEW_UNITS else cast(Any, function).py_func
 
 
-class _Cache(FunctionCache):
-    """numba watches a kernel's own file alone; this also watches what it inlines."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._function = function
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            found = self._load(sig, target_context)
-        except (AttributeError, ImportError):  # an older version's, with types now gone
-            self.flush()
-            found = None
-        if found is None:
-            start_waiting()
-            compiling(True)
-        return found
-
-    def _load(self, sig: Any, context: Any) -> Any:
-        """numba first imports all that compiling needs. Loading needs its allocator."""
-        if numba.version_info.short > _LOADS_BARE_UP_TO:
-            return super().load_overload(sig, context)
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(context)
-        with suppress(OSError):
-            return self._load_overload(sig, context)
-        return None
-
-    def save_overload(self, *args: Any, **kwargs: Any) -> Any:
-        compiling(False)
-        return super().save_overload(*args, **kwargs)
-
-    def _index_key(self, *args: Any, **kwargs: Any) -> Any:
-        found = {_digest(__file__)}
-        _inlined(self._function, found, set())
-        return super()._index_key(*args, **kwargs), *sorted(found)
+def _digest_of_sources(first: str) -> str:
+    """Of a module, its constants, and the same of the compiled code that it imports."""
+    digest, modules = hashlib.sha256(), [first]
+    package = first.partition(".")[0] + "."
+    for module in map(sys.modules.__getitem__, modules):  # the list grows
+        digest.update(_digest_of_file(module.__file__))
+        for name, value in sorted(vars(module).items()):
+            if name.isupper() and isinstance(value, np.ndarray):
+                digest.update(value.tobytes())
+            elif name.isupper() and _is_constant(value):
+                digest.update(repr(value).encode())
+            is_module = isinstance(value, ModuleType)
+            home = str(getattr(value, "__name__" if is_module else "__module__", ""))
+            is_compiled = home in _with_kernels or home.startswith(f"{__package__}.")
+            # A kernel finds the fields of a named tuple by their positions.
+            is_record = home.startswith(package) and hasattr(value, "_fields")
+            if (is_compiled or is_record) and home not in modules:
+                modules.append(home)
+    return digest.hexdigest()[:16]
 
 
-def _attach_cache(compiled: Any, function: Callable[..., Any]) -> bool:
-    """Give a kernel our cache, if numba still has the hooks for it."""
-    names = "load_overload", "_load_overload", "save_overload", "flush", "_index_key"
-    hooks = [hasattr(FunctionCache, name) for name in names]
-    if not all(hooks) or not hasattr(compiled, "_cache"):
-        return False
-    try:
-        compiled._cache = _Cache(function)  # noqa: SLF001  (numba has no public hook)
-    except (TypeError, AttributeError):
-        return False
-    return True
-
-
-def _named_for_source(function: Function) -> Function:
-    """Put a digest of the whole package in the name under which numba caches a kernel.
-
-    Its public cache would otherwise keep code that was inlined from an older file.
-    """
-    function.__qualname__ += "_" + _package_digest(function.__module__.split(".")[0])
-    return function
+def _is_constant(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | str | np.number)
 
 
 @cache
-def _package_digest(package: str) -> str:
-    folders = getattr(sys.modules[package], "__path__", [])
-    files = sorted(str(path) for top in folders for path in Path(top).rglob("*.py"))
-    return hashlib.sha256("".join(map(_digest, files)).encode()).hexdigest()[:16]
+def _digest_of_file(path: str) -> bytes:
+    return hashlib.sha256(Path(path).read_bytes()).digest()
 
 
-def _inlined(function: Any, found: set[str], seen: set[Any]) -> None:
-    """Collect the files and the constants that a function is compiled from."""
-    seen.add(function)
-    found.add(_digest(function.__code__.co_filename))
-    package, names = function.__module__.partition(".")[0], _names(function.__code__)
-    scopes = [function.__globals__]
-    for scope in scopes:
-        for name in names & scope.keys():
-            value = inspect.unwrap(scope[name])
-            if isinstance(value, int | float | str | tuple):
-                found.add(f"{name}={value!r}")
-            elif inspect.isfunction(value) and value not in seen:
-                if value.__module__.partition(".")[0] == package:
-                    _inlined(value, found, seen)
-            elif inspect.ismodule(value) and scope is scopes[0]:
-                ours = value.__name__.partition(".")[0] == package
-                if ours:
-                    scopes.append(vars(value))
+class _Notice(event.Listener):
+    """Says why a first run is slow. Loading from the cache is no such event."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"].py_func.__module__ in _with_kernels:
+            tell_of_compiling()
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(part) for part in code.co_consts if isinstance(part, CodeType))
-    return set(code.co_names).union(*inner)
-
-
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
+event.register("numba:compile", _Notice())

@@ -40,43 +40,47 @@ def integer_bits(dasum: int) -> int:
 _INTEGER_BITS = integer_bits(get_cython_function_address(_BLAS, "dasum"))
 
 
+def data_of(context: Any, builder: Any, kind: types.Array, array: ir.Value) -> ir.Value:
+    """The address of an array's first entry, for use in an intrinsic."""
+    return cgutils.create_struct_proxy(kind)(context, builder, value=array).data
+
+
 def _at(typing: Any, base: Any, offset: Any) -> Any:
     """A pointer ``offset`` entries past the start of an array or another pointer."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = arguments[0]
         if isinstance(base, types.Array):
-            start = context.make_array(base)(context, builder, start).data
+            start = data_of(context, builder, base, start)
         return builder.gep(start, [arguments[1]])
 
     return types.CPointer(base.dtype)(base, types.intp), generate
 
 
-def _gemm(typing: Any, *arguments: Any) -> Any:
+# fmt: off
+def _gemm(
+    typing: Any, op_a: Any, op_b: Any, m: Any, n: Any, k: Any, alpha: Any,
+    a: Any, a_step: Any, b: Any, b_step: Any, beta: Any, c: Any, c_step: Any,
+) -> Any:
     """Column-major C = alpha op(A) op(B) + beta C, with the arguments of dgemm."""
-    flag, size, number = (
-        types.uint8,
-        types.Integer(f"int{_INTEGER_BITS}"),
-        types.float64,
-    )
-    block = types.CPointer(number)
-    kinds = (flag, flag, size, size, size, number, block, size, block, size)
-    kinds += (number, block, size)  # type: ignore[assignment]
+    flag, number = types.uint8, types.float64
+    size, block = getattr(types, f"int{_INTEGER_BITS}"), types.CPointer(number)
 
-    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, packed[0])
-        addresses = []
-        for value, given, kind in zip(values, signature.args[0], kinds):
-            if kind is not block:
-                value = context.cast(builder, value, given, kind)
-                value = cgutils.alloca_once_value(builder, value)
-            addresses.append(value)
-        shape = ir.FunctionType(ir.VoidType(), [value.type for value in addresses])
-        function = cgutils.get_or_insert_function(builder.module, shape, _SYMBOL)
-        builder.call(function, addresses)
-        return context.get_dummy_value()
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        addresses = list(arguments)
+        for place, kind in enumerate(signature.args):
+            if kind != block:  # BLAS takes numbers by address too
+                with builder.goto_entry_block():
+                    addresses[place] = builder.alloca(arguments[place].type)
+                builder.store(arguments[place], addresses[place])
+        if _SYMBOL not in builder.module.globals:
+            shape = ir.FunctionType(ir.VoidType(), [own.type for own in addresses])
+            ir.Function(builder.module, shape, _SYMBOL)
+        builder.call(builder.module.globals[_SYMBOL], addresses)
 
-    return types.void(types.StarArgTuple.from_types(arguments)), generate
+    return types.void(flag, flag, size, size, size, number,
+                      block, size, block, size, number, block, size), generate
+# fmt: on
 
 
 def _subtract_four(typing: Any, target: Any, multiple: Any, source: Any) -> Any:
@@ -95,7 +99,6 @@ def _subtract_four(typing: Any, target: Any, multiple: Any, source: Any) -> Any:
         )
         left = builder.fsub(builder.load(out, align=8), product, flags=["contract"])
         builder.store(left, out, align=8)
-        return context.get_dummy_value()
 
     return types.void(target, types.float64, source), generate
 

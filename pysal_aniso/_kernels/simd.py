@@ -6,25 +6,28 @@ suit any processor.
 """
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
     models,
-    register_jitable,
     register_model,
     type_callable,
 )
 
+from .compiling import inner_kernel
+from .pointers import data_of
+
 TILE = 8  # one cache line
 _VECTOR = ir.VectorType(ir.DoubleType(), TILE)
+_INT32 = ir.IntType(32)
 _intrinsic: Any = intrinsic  # callers do not pass the typing context
-helper: Any = register_jitable(forceinline=True)  # for code that kernels share
+helper: Any = partial(inner_kernel, forceinline=True)  # for code that kernels share
 
 
 class _Lanes(types.Type):
@@ -54,9 +57,8 @@ def _is_rows(array: Any) -> bool:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    start = builder.gep(data, [builder.mul(row, cgutils.intp_t(TILE))])
+    data, row = data_of(context, builder, signature.args[0], arguments[0]), arguments[1]
+    start = builder.gep(data, [builder.mul(row, row.type(TILE))])
     return builder.bitcast(start, _VECTOR.as_pointer())
 
 
@@ -68,7 +70,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
         address = _address(context, builder, signature, arguments)
         return builder.load(address, align=8)
 
-    return (_LANES(array, row), generate) if _is_rows(array) else None
+    return (_LANES(array, types.intp), generate) if _is_rows(array) else None
 
 
 @_intrinsic
@@ -78,9 +80,8 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
         builder.store(arguments[2], address, align=8)
-        return context.get_dummy_value()
 
-    return (types.void(array, row, lanes), generate) if _is_rows(array) else None
+    return (types.void(array, types.intp, lanes), generate) if _is_rows(array) else None
 
 
 @_intrinsic
@@ -88,16 +89,15 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to fetch ``array.flat[at]`` into the cache. Any ``at`` is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = context.make_array(signature.args[0])(context, builder, arguments[0])
-        offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
-        address = builder.bitcast(builder.gep(parts.data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        data = data_of(context, builder, array, arguments[0])
+        entry = builder.gep(data, [arguments[1]])
+        address = builder.bitcast(entry, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INT32] * 3])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        to_read, to_keep, is_data = map(cgutils.int32_t, (0, 3, 1))
+        to_read, to_keep, is_data = map(_INT32, (0, 3, 1))
         builder.call(hint, [address, to_read, to_keep, is_data])
-        return context.get_dummy_value()
 
-    return types.void(array, at), generate
+    return types.void(array, types.intp), generate
 
 
 @helper
@@ -112,8 +112,8 @@ def repeat(_: Any, number: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         blank = ir.Constant(_VECTOR, ir.Undefined)
-        first = builder.insert_element(blank, arguments[0], cgutils.int32_t(0))
-        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, TILE), None)
+        first = builder.insert_element(blank, arguments[0], _INT32(0))
+        everywhere = ir.Constant(ir.VectorType(_INT32, TILE), None)
         return builder.shuffle_vector(first, blank, everywhere)
 
     return _LANES(types.float64), generate

@@ -1,14 +1,11 @@
 """The verdict, the published analysis and a correlogram, in one call."""
 
 from collections.abc import Hashable
-from contextlib import nullcontext
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from pysal_aniso._kernels.ahead import compiled_ahead
-from pysal_aniso._kernels.compiling import FEW_UNITS
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso._progress import progress, stage
 from pysal_aniso.explore.correlogram import Correlogram, correlogram_of
@@ -120,8 +117,8 @@ def analyse(
     absent: Any = (),
 ) -> IsotropyReport:
     """The report, whose maps also show the ``absent`` shapes as having no data."""
-    ahead = compiled_ahead("pysal_aniso.report.precompile")
-    with progress(_STAGES), ahead if len(checked(data)) > FEW_UNITS else nullcontext():
+    checked(data)
+    with progress(_STAGES):
         if unit is not None or period is not None:
             refuse_panel(family)
             stage("testing the panel")

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso._kernels.threads import as_worker, one_blas_thread
-from pysal_aniso._progress import has_bar, is_watched, new_bar
+from pysal_aniso._progress import new_bar
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
 
 from .seeds import Seed, root_entropy, stream
 
 _BATCHES = 40  # enough for a smooth bar and an even load
-_QUIET_SECONDS = 2  # before the bar appears
 
 
 class ReplicationFailed(ArithmeticError):
@@ -90,13 +89,7 @@ def run_tasks(
 
     check_jobs(n_jobs)
     sizes = [1] * len(tasks) if sizes is None else sizes
-    bar = new_bar(
-        total=sum(sizes),
-        desc=description,
-        delay=_QUIET_SECONDS,
-        disable=has_bar() or not is_watched(),
-    )
-    with bar:
+    with new_bar(sum(sizes), description) as bar:
         outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
             delayed(_run)(function, task, n_jobs != 1) for task in tasks
         )

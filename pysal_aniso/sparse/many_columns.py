@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pysal_aniso._kernels.compiling import FEW_UNITS, bare_kernel
+from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
 from pysal_aniso._kernels.simd import TILE, load, prefetch, repeat, store
 
 _CACHED = 1_000_000  # floats; more are fetched a few rows before they are needed
@@ -23,7 +23,7 @@ def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
     return product
 
 
-@bare_kernel
+@kernel
 def _multiply(
     starts: np.ndarray,
     indices: np.ndarray,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pysal_aniso._kernels.compiling import bare_kernel, inner_kernel
+from pysal_aniso._kernels.compiling import inner_kernel, kernel
 from pysal_aniso._kernels.pointers import PLAIN, TRANSPOSED, at, gemm, subtract_four
 
 from .symbolic import Blocks, Entries
@@ -202,7 +202,7 @@ def _open(
         room[entries.slots[e]] = total
 
 
-@bare_kernel
+@kernel
 def factorise(
     blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
     r: np.ndarray, unit: float, positive: bool, store: np.ndarray, pivots: np.ndarray,
@@ -278,7 +278,7 @@ def _inverse_panel(
                 out[shift + i + j * h] = out[j + i * h]
 
 
-@bare_kernel
+@kernel
 def select_inverse(
     blocks: Blocks, entries: Entries, work: np.ndarray, store: np.ndarray,
     picked: np.ndarray, diagonal: np.ndarray, steps: np.ndarray, panels: np.ndarray,
@@ -300,7 +300,7 @@ def select_inverse(
             picked[e] = room[slot + shift if slot < shift else slot - shift]
 
 
-@bare_kernel
+@kernel
 def second_traces(
     blocks: Blocks, entries: Entries, work: np.ndarray, values: np.ndarray,
     terms: np.ndarray, store: np.ndarray, traces: np.ndarray, steps: np.ndarray,
@@ -366,7 +366,7 @@ def second_traces(
                 traces[u, t] += total
 
 
-@bare_kernel
+@kernel
 def solve(
     blocks: Blocks, store: np.ndarray, x: np.ndarray, work: np.ndarray, transposed: bool
 ) -> None:

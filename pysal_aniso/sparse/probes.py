@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
-from pysal_aniso._progress import has_bar, is_watched, new_bar
+from pysal_aniso._progress import new_bar
 
 from .memory import require_time
 
@@ -24,13 +24,14 @@ def unit_columns(n: int, units: np.ndarray | None = None) -> Iterator[np.ndarray
         "Ask for fewer units, or fit a simpler model or a part of the map.",
         "too slow",
     )
-    width, is_quiet = max(1, _BLOCK_ENTRIES // n), has_bar() or not is_watched()
-    starts = range(0, len(units), width)
-    for start in new_bar(starts, "solving", delay=2, disable=is_quiet):
-        chosen = units[start : start + width]
-        block = np.zeros((n, len(chosen)))
-        block[chosen, np.arange(len(chosen))] = 1
-        yield block
+    width = max(1, _BLOCK_ENTRIES // n)
+    with new_bar(len(units), "solving") as bar:
+        for start in range(0, len(units), width):
+            chosen = units[start : start + width]
+            block = np.zeros((n, len(chosen)))
+            block[chosen, np.arange(len(chosen))] = 1
+            yield block
+            bar.update(len(chosen))
 
 
 def colour_units(links: sparse.csr_array) -> np.ndarray:

@@ -1,15 +1,14 @@
 """What a new user waits for, and is told."""
 
+import io
 import os
 import subprocess
 import sys
 
-import numba
 import pytest
 
-import pysal_aniso as aniso
-from pysal_aniso._kernels import ahead, threads
-from pysal_aniso.report import precompile
+from pysal_aniso import _progress
+from pysal_aniso._kernels import threads
 from pysal_aniso.resampling.runner import run_tasks
 
 REPORT = """
@@ -21,13 +20,6 @@ with event.install_recorder("numba:compile") as record:
     pysal_aniso.isotropy_report(data, "CRIME ~ INC + HOVAL", seed=0)
 found = {e.data["dispatcher"].py_func for _, e in record.buffer}
 print(*{f.__name__ for f in found if f.__module__.startswith("pysal_aniso")})
-"""
-ONE_KERNEL = """
-import sys, numpy
-from pysal_aniso.sparse.factor import _survey
-
-sys.stderr.isatty = lambda: {}
-_survey(numpy.ones(2))
 """
 
 
@@ -46,11 +38,6 @@ def test_a_report_on_49_units_compiles_only_a_few_small_kernels(tmp_path):
     assert not done.stderr
 
 
-def test_a_terminal_is_told_of_compiling_but_not_of_the_cache(tmp_path):
-    assert "compiling" in run(ONE_KERNEL.format(True), tmp_path).stderr
-    assert not run(ONE_KERNEL.format(True), tmp_path).stderr
-
-
 def test_workers_start_no_threads(monkeypatch):
     from joblib import parallel_config
 
@@ -61,20 +48,17 @@ def test_workers_start_no_threads(monkeypatch):
             assert set(found) == {expected}
 
 
-def test_the_second_process_compiles_what_a_report_uses():
-    plots, _ = aniso.datasets.load_wheat()
-    aniso.isotropy_report(plots, "`yield` ~ 1", seed=0)
-    for kernel, arguments in precompile.calls():
-        assert tuple(map(numba.typeof, arguments)) in kernel.signatures, kernel
-
-
-def test_the_second_process_starts_only_if_needed_and_ends_with_the_job(monkeypatch):
-    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 2)
-    with pytest.raises(KeyboardInterrupt), ahead.compiled_ahead("timeit"):
-        assert not ahead._running
-        ahead.start_waiting()
-        (process,) = ahead._running
-        raise KeyboardInterrupt
-    assert process.poll() is not None
-    ahead.start_waiting()
-    assert not ahead._running
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_sees_the_stage(is_terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    with _progress.progress(2), _progress.progress(5):
+        for name in "reading", "fitting", "drawing":
+            _progress.stage(name)
+        assert _progress.new_bar(3, "inner").disable
+    shown = screen.getvalue()
+    assert "drawing" in shown if is_terminal else not shown
+    assert "\n" not in shown

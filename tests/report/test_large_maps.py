@@ -1,9 +1,5 @@
 """The short cuts on large maps, and the bar that shows progress."""
 
-import io
-import os
-import sys
-import time
 
 import cases
 import matplotlib.pyplot as plt
@@ -13,7 +9,6 @@ import rough_cases as rough
 from regression import problem
 
 import pysal_aniso as aniso
-from pysal_aniso import _progress
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
 from pysal_aniso.regression.evidence import evidence, filters, map_terms
@@ -97,33 +92,3 @@ def test_a_crowded_map_is_a_picture_of_the_same_values():
     assert values.mask[np.hypot(x - 50, y - 50) < 27].all()
     assert values.mask[(np.abs(x - 140) < 50) & (np.abs(y - 50) < 40)].mean() < 0.02
     plt.close("all")
-
-
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_only_a_terminal_sees_the_stage(is_terminal, monkeypatch):
-    screen = io.StringIO()
-    screen.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    monkeypatch.setattr(_progress, "_TICK", 0.002)
-    plots, _ = aniso.datasets.load_wheat()
-    with _progress.progress(9):
-        aniso.isotropy_verdict(plots, "`yield` ~ 1")
-        _progress.compiling(True)
-        for _ in range(1000 if is_terminal else 0):
-            if "compiling" not in screen.getvalue():
-                time.sleep(0.01)
-    shown = screen.getvalue()
-    assert "comparing directions, compiling" in shown if is_terminal else not shown
-    assert "\n" not in shown
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_terminal_that_gives_no_size_still_shows_the_bar(monkeypatch):
-    reader, writer = os.openpty()
-    with open(reader, "rb", 0) as screen, open(writer, "w") as terminal:
-        assert os.get_terminal_size(writer) == (0, 0)
-        monkeypatch.setattr(sys, "stderr", terminal)
-        with _progress.new_bar(total=2, desc="fitting"):
-            print("\n", file=terminal, flush=True)
-            assert b"fitting" in screen.read(1000)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pysal_aniso as aniso
 from problems import problem
+from pysal_aniso import _progress
 from pysal_aniso._warnings import announce
 from pysal_aniso.regression.inference import bootstrap
 from pysal_aniso.regression.results.result import fit_of
@@ -75,7 +76,7 @@ def test_a_long_run_shows_a_bar_on_a_terminal(monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(runner, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0.01)
     runner.replicate(lambda rng: time.sleep(0.06), 4, seed=0, description="waiting")
     assert "waiting" in screen.getvalue()
 
