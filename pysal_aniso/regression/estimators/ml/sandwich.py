@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.special import ndtri, stdtrit
 
 from pysal_aniso.regression.inference.covariance import invert_definite
 from pysal_aniso.sparse.small_matrices import block_diagonal
@@ -58,15 +59,13 @@ class Sandwich:
 
         linear = np.hstack([basis, slopes])
         meat, k = (linear.T * variances) @ linear, basis.shape[1]
-        stretch = block_diagonal(
-            [
-                rescaling(
-                    own, variances[own.pattern.rows] * variances[own.pattern.columns]
-                )
-                for own in process.systems
-            ]
-        )
+        on_links = [
+            variances[own.pattern.rows] * variances[own.pattern.columns]
+            for own in process.systems
+        ]
+        stretch = block_diagonal(list(map(rescaling, process.systems, on_links)))
         meat[k:, k:] += stretch @ of_forms @ stretch.T
+        meat *= _allowance(on_links[0].mean() / variances.mean() ** 2, likelihood.n)
         if self.information == "observed":
             observed = likelihood.information(self.point, "observed")
             profile, slope = observed.profile, observed.slope
@@ -76,6 +75,17 @@ class Sandwich:
         )
         matrix = bread @ meat @ bread.T
         return (matrix + matrix.T) / 2
+
+
+def _allowance(concentration: float, n: int) -> float:
+    """For the noise in the sandwich itself, when one region has most of the variance.
+
+    It is what Student's t adds to a 95% interval, beyond that under equal variances.
+    A sum of squares weighted by a normal regressor has a third as many degrees of
+    freedom as units.
+    """
+    df = n / (3 * max(concentration - 1, 1e-9))
+    return float(stdtrit(max(df, 4), 0.975) / ndtri(0.975)) ** 2
 
 
 def unit_variances(
