@@ -189,8 +189,8 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         help=(
-            "the layer, sheet or file in a zip to read, where there are several; give"
-            " it again for --boundaries"
+            "the layer, sheet, file in a zip, or time or level of a NetCDF file to"
+            " read; give it again for --boundaries"
         ),
     )
     add("--encoding", help="of a text file that is not Unicode, such as cp1250")

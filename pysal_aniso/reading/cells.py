@@ -11,7 +11,7 @@ import pyproj
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.missing_codes import without_codes
 
-from .source import FileRequest, FileTable, file_rows, option
+from .source import FileRequest, FileTable, file_rows
 
 MOST_CELLS = 1_000_000  # with data
 MOST_READ = 50 * MOST_CELLS  # in the hope that most have no data
@@ -84,7 +84,7 @@ def cell_table(
         labels = [f"{cell} at {time.texts[step]}" for cell, step in zip(labels, steps)]
         request.notes.append(
             f"{name} was read as a panel of {len(known):,} times, from {time.texts[0]}"
-            f" to {time.texts[-1]}. To read one, pass {option('layer', time.texts[0])}."
+            f" to {time.texts[-1]}."
         )
     points = gpd.points_from_xy(*grid.place(rows, across), crs=grid.crs)
     table = gpd.GeoDataFrame(columns, file_rows(labels), geometry=points)

@@ -1,6 +1,7 @@
 """Where and when the values of a NetCDF variable are, by the CF conventions."""
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ _NAMES = {
     "lon": "lon longitude long nav_lon xlong".split(),
     "lat": "lat latitude nav_lat xlat".split(),
 }
+_OF_A_CRS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _TIMES = {"time", "t", "year", "date", "valid_time", "forecast_period"}
 _METRES = {
     "m": 1,
@@ -44,7 +46,7 @@ def role_of(variable: "DataArray") -> str:
 
 
 def places_of(
-    dataset: "Dataset", variable: "DataArray", name: str
+    dataset: "Dataset", variable: "DataArray", name: str, notes: list[str]
 ) -> tuple["DataArray", "DataArray", pyproj.CRS | None]:
     """x and y over the dimensions that span the map, and their CRS."""
     degrees = [own for own in dataset.values() if role_of(own) in ("lon", "lat")]
@@ -53,8 +55,12 @@ def places_of(
         for own in [*degrees, *variable.coords.values()]
         if own.ndim and set(own.dims) <= set(variable.dims)
     }
-    mapping = _grid_mapping(dataset, variable)
-    crs = pyproj.CRS.from_cf(mapping) if mapping else None
+    named = (variable.encoding | variable.attrs).get("grid_mapping", "")
+    names = [*re.split(r"[:\s]+", named)[:1], *variable.coords]
+    mappings = [dataset[own].attrs for own in names if own in dataset.variables]
+    mapping, crs = next((own for own in mappings if own.keys() & _OF_A_CRS), {}), None
+    with suppress(KeyError, pyproj.exceptions.CRSError):
+        crs = pyproj.CRS.from_cf(mapping)
     has_degrees, has_plane = {"lon", "lat"} <= set(found), {"x", "y"} <= set(found)
     if has_degrees and not (has_plane and crs and crs.is_projected):
         x, y = found["lon"], found["lat"]
@@ -70,22 +76,18 @@ def places_of(
     else:
         x, y = found["x"], found["y"]
         y = y * _METRES.get(_units(y), 1) / _METRES.get(_units(x), 1)
+        if named and crs is None:
+            notes.append(
+                f"The grid mapping {named!r} is not in {name}, or is incomplete, so"
+                " bearings are on the grid's own axes."
+            )
     dims = [dim for dim in variable.dims if dim in x.dims + y.dims]
-    x, y = (own.broadcast_like(x + y).transpose(*dims) for own in (x, y))
+    x, y = x.broadcast_like(y).transpose(*dims), y.broadcast_like(x).transpose(*dims)
     if len(dims) == 3:  # weather models repeat the coordinates at each time
         if (x != x[0]).any() or (y != y[0]).any():
             raise ValueError(f"The cells of {name} move. Save one time of it.")
         x, y = x[0], y[0]
     return x, y, crs
-
-
-def _grid_mapping(dataset: "Dataset", variable: "DataArray") -> dict:
-    named = (variable.encoding | variable.attrs).get("grid_mapping", "")
-    for name in *re.split(r"[:\s]+", named)[:1], *variable.coords:
-        about = dataset[name].attrs if name in dataset.variables else {}
-        if about.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}:
-            return dict(about)
-    return {}
 
 
 def _projected(
@@ -114,10 +116,13 @@ def _units(variable: "DataArray") -> str:
 def steps_along(dataset: "Dataset", dim: str) -> Steps:
     """Of a forecast's several times, that for which it is valid."""
     along = [own for own in dataset.coords.values() if own.dims == (dim,)]
-    along.sort(
-        key=lambda own: (own.attrs.get("standard_name") != "time", own.name != dim)
-    )
-    for own in along:
+    valid = [
+        own
+        for own in along
+        if own.name == "valid_time" or own.attrs.get("standard_name") == "time"
+    ]
+    along.sort(key=lambda own: own.name != dim)
+    for own in valid + along:
         if (dates := _dates(own)) is not None:
             return Steps(str(own.name), *dates, is_time=True)
     own = dataset[dim]
@@ -127,7 +132,9 @@ def steps_along(dataset: "Dataset", dim: str) -> Steps:
         own.attrs.get("axis", "").lower(),
     }
     values = pd.Index(own.to_numpy())
-    texts = [f"{v:.12g}" if isinstance(v, float) else str(v) for v in values]
+    shown = values / pd.Timedelta(hours=1) if own.dtype.kind == "m" else values
+    texts = [f"{v:.7g}" if isinstance(v, float) and v % 1 else str(v) for v in shown]
+    texts = [text.removesuffix(".0") for text in texts]
     return Steps(dim, values, texts, bool(marks & _TIMES) or own.dtype.kind == "m")
 
 

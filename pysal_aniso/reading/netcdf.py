@@ -12,7 +12,7 @@ from scipy.io import netcdf_file
 
 from pysal_aniso._display import counted, some
 
-from .cells import Grid, Steps, cell_table, check_size, coded_cells
+from .cells import Grid, cell_table, check_size, coded_cells
 from .coordinates import places_of, role_of, steps_along
 from .source import FileRequest, FileTable, import_optional, opening, option
 
@@ -67,9 +67,9 @@ def read_dataset(
         }
         dataset = dataset.assign(own)[[*own, *(dataset if len(own) == 1 else ())]]
     names, used = _variables(dataset, name, request)
-    x, y, crs = places_of(dataset, dataset[used[0]], name)
+    x, y, crs = places_of(dataset, dataset[used[0]], name, request.notes)
     chosen, layers, time = _slice(dataset[used], x.dims, name, request)
-    dims = [*x.dims] if time is None else [time[0], *x.dims]
+    dims = [*x.dims] if time is None else [time, *x.dims]
     shape = [dataset.sizes[dim] for dim in dims]
     check_size(name, int(np.prod(shape)), is_read=False)
     sizes = dict(zip(dims, shape))
@@ -84,7 +84,8 @@ def read_dataset(
     for own in used:
         cells = _valid(chosen[own], request).variable.set_dims(sizes).to_numpy()
         values[own] = np.where(np.isnan(east + north), np.nan, cells.reshape(shape))
-    grid = Grid(lambda *at: (east[at], north[at]), crs, time and time[1])
+    steps = None if time is None else steps_along(chosen, time)
+    grid = Grid(lambda *at: (east[at], north[at]), crs, steps)
     return replace(cell_table(name, values, names, grid, request), layers=layers)
 
 
@@ -120,13 +121,13 @@ def _variables(
 
 def _slice(
     dataset: "Dataset", kept: tuple, name: str, request: FileRequest
-) -> tuple["Dataset", tuple[str, ...], tuple[str, Steps] | None]:
-    """One position along each other axis, the layers that chose them, and any time."""
+) -> tuple["Dataset", tuple[str, ...], str | None]:
+    """One position on each other axis, the layers that chose it, and the axis of time."""
     layers, time = [], None
     others = [str(dim) for dim in dataset.dims if dim not in kept]
     for dim in sorted(others, key=lambda dim: dataset.sizes[dim] > 1):
         steps, found = steps_along(dataset, dim), []
-        for layer in request.layers:
+        for layer in (own for own in request.layers if own not in layers):
             wanted = layer.removeprefix(f"{dim}=")
             cut = len(wanted) if steps.is_time and len(wanted) >= 4 else None
             if found := [at for at, t in enumerate(steps.texts) if t[:cut] == wanted]:
@@ -135,12 +136,13 @@ def _slice(
         if len(found) == 1 or len(steps.texts) == 1:
             dataset = dataset.isel({dim: found[0] if found else 0})
         elif steps.is_time and time is None and not found:
-            time = dim, steps
+            time = dim
         else:
             texts = [steps.texts[at] for at in found] or steps.texts
             raise ValueError(
                 f"{name} has several layers along {dim!r}: {some(texts, 10)}. Choose"
-                f" one, as in {option('layer', f'{dim}={texts[0]}')}."
+                f" one, as in {option('layer', f'{dim}={texts[0]}')}, or with"
+                " xarray's sel."
             )
     return dataset, tuple(layers), time
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from pysal_aniso.inputs.spellings import MISSING_MARKS
@@ -10,11 +11,13 @@ from pysal_aniso.inputs.spellings import MISSING_MARKS
 from .source import FileTable, option
 
 MARKS = {"point": ".", "comma": ","}
+_GROUPING = " '’\u00a0\u202f\u2009"
+_WHOLE = re.compile(r"[+-]?\d{1,18}")
 _PLAIN = str.maketrans("\u2212－．０１２３４５６７８９", "--.0123456789")
 
 
 def _pattern(point: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} '’\u00a0\u202f\u2009]\d{{3}})+)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_GROUPING}]\d{{3}})+)"
     number = rf"(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?"
     return re.compile(rf"[+-]?(?:{number}|inf)", re.ASCII | re.IGNORECASE)
 
@@ -59,14 +62,15 @@ def typed(source: FileTable, name: str, decimal: str | None) -> pd.Series:
                 f" Pass {option('decimal', 'point')} or {option('decimal', 'comma')}."
             )
     mark = min(marks)
-    unwanted = re.compile(rf"[^\dA-Za-z+\-{mark}]")
-    plain = {cell: unwanted.sub("", t).replace(mark, ".") for cell, t in texts.items()}
-    numbers = {
-        cell: int(text) if text.isdecimal() and len(text) < 19 else float(text)
-        for cell, text in plain.items()
-    }
-    stored = {cell: cell for cell in cells.unique() if isinstance(cell, float)}
-    return cells.map(numbers | stored)
+    plain = str.maketrans(mark, ".", _GROUPING + ".,".replace(mark, ""))
+    numbers = [
+        texts.get(cell, "nan").translate(plain) if isinstance(cell, str) else cell
+        for cell in cells.to_numpy()
+    ]
+    is_whole = all(_WHOLE.fullmatch(str(number)) for number in numbers)
+    return pd.Series(
+        np.array(numbers, np.int64 if is_whole else float), cells.index, name=name
+    )
 
 
 def first_misfit(cells: pd.Series) -> str:

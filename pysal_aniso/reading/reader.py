@@ -147,10 +147,7 @@ class Reader:
             ]
         read = {layer for origin in self.origins for layer in origin.source.layers}
         if read and (unknown := [name for name in self.layer if name not in read]):
-            raise ValueError(
-                f"{option('layer', unknown[0])} is not there; found"
-                f" {some(sorted(read))}."
-            )
+            raise ValueError(f"{option('layer', unknown[0])} is not there.")
         return geometry, ids, roles
 
     def _load(
@@ -180,7 +177,7 @@ class Reader:
         )
         if isinstance(path, Path):
             return load_table(path, request)
-        return read_dataset(path, "the dataset", request)
+        return read_dataset(path, "data", request)
 
     def _columns(
         self, sources: list[FileTable], roles: list[str]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
 from pysal_aniso.reading.public import as_dataset
+from pysal_aniso.reading.reader import Reader
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 VALUES = np.arange(100.0, 112).reshape(3, 4)
@@ -133,6 +134,15 @@ def test_a_panel_has_the_times_for_which_it_is_valid(tmp_path, times):
     grid.to_netcdf(path, format="NETCDF3_64BIT_DATA", engine="netcdf4")
     days = read(path).set_index("v").select_dtypes("datetime").squeeze()
     assert days[[100, -100]].tolist() == list(pd.date_range("2020-01-02", periods=2))
+
+
+def test_one_lead_of_many_forecasts():
+    leads = pd.to_timedelta([0, 6], "h")
+    axes = {"time": pd.date_range("2020", periods=3), "step": leads} | DEGREES
+    grid = xr.DataArray(np.ones((3, 2, 3, 4)), axes, name="v")
+    grid["valid_time"] = grid["time"] + grid["step"]
+    data = Reader("v ~ 1", layer=["step=6"]).read(grid)
+    assert len(data) == 36 and (data["valid_time"].dt.hour == 6).all()
 
 
 def test_a_file_that_was_cut_short_is_refused(tmp_path):
