@@ -6,53 +6,27 @@ from collections.abc import Sequence
 
 Row = Sequence[str]
 
-_SPECIAL = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "`": r"\textasciigrave{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-} | {character: "\\" + character for character in "&%$#_{}"}
-_SYMBOLS = {
-    "−": "-",
-    "≤": r"\leq",
-    "≥": r"\geq",
-    "≠": r"\neq",
-    "≈": r"\approx",
-    "∞": r"\infty",
-    "√": r"\surd",
-    "∆": r"\Delta",
-}
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho"
-    " sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon"
-    " Phi Psi Omega"
-).split()
-# LaTeX knows these, but stops at them in its default font encoding.
-_NEED_T1 = {
-    "ð": r"\dh",
-    "Ð": r"\DH",
-    "þ": r"\th",
-    "Þ": r"\TH",
-    "đ": r"\dj",
-    "Đ": r"\DJ",
-    "ŋ": r"\ng",
-    "Ŋ": r"\NG",
-    "«": r"\guillemotleft",
-    "»": r"\guillemotright",
-    "‹": r"\guilsinglleft",
-    "›": r"\guilsinglright",
-    "„": r"\quotedblbase",
-    "‚": r"\quotesinglbase",
-} | {letter: rf"\k {base}" for letter, base in zip("ąĄęĘįĮųŲǫǪ", "aAeEiIuUoO")}
+# Where pylatexenc has no macro, or one that prints another sign.
+_OWN = {"|": r"\textbar{}", "`": r"\textasciigrave{}", '"': '"'}
+_OWN |= {"ǫ": r"\k{o}", "Ǫ": r"\k{O}", "√": r"\ensuremath{\surd}"}
+# LaTeX knows these letters, but stops at them in its default font encoding.
+_NEEDS_T1 = re.compile(r"\\(k|dh|th|dj|ng|guil\w+|quote\w+base)\b", re.IGNORECASE)
+
+
+def _macro(character: str) -> str:
+    from pylatexenc.latexencode import unicode_to_latex
+
+    return _OWN.get(character) or unicode_to_latex(
+        character, unknown_char_warning=False
+    )
 
 
 def escaped(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
-    text = unicodedata.normalize("NFC", text)
-    text = "".join(_SPECIAL.get(c, c) if c.isprintable() else " " for c in text)
+    """Text that LaTeX prints as it stands. Letters beyond ASCII stay as they are."""
+    text = "".join(
+        c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text)
+    )
+    text = re.sub("[!-~]", lambda sign: _macro(sign[0]), text)
     text = re.sub(r"-(?=-)", "-{}", text)  # two hyphens would make a dash
     # At the start of a row, these would be read as options of the row before.
     return re.sub(r"^(\s*)([\[*])", r"\1{\2}", text)
@@ -116,8 +90,8 @@ def with_stand_ins(lines: list[str]) -> list[str]:
     for character in sorted({c for c in "".join(lines) if not c.isascii()}):
         name = rf"u8:\detokenize{{{character}}}\endcsname"
         define = rf"\expandafter\def\csname {name}"
-        if character in _NEED_T1:
-            letter = rf"\fontencoding{{T1}}\selectfont{_NEED_T1[character]}"
+        if _NEEDS_T1.search(macro := _macro(character)):
+            letter = rf"\fontencoding{{T1}}\selectfont{macro}"
             declared.append(f"{define}{{{{{letter}}}}}%")
         elif ord(character) > 0xFF:
             declared.append(
@@ -129,15 +103,13 @@ def with_stand_ins(lines: list[str]) -> list[str]:
 
 
 def _stand_in(character: str) -> str:
-    if character in _SYMBOLS:
-        return rf"\ensuremath{{{_SYMBOLS[character]}}}"
-    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
-    if greek := re.match(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name):
-        letter = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
-        if letter in _GREEK:
-            return rf"\ensuremath{{\{letter}}}"
+    """A sign of mathematics that the document knows, a plain letter, or a code."""
     bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return escaped(bare) or f"[U+{ord(character):04X}]"
+    plain = escaped(bare) or f"[U+{ord(character):04X}]"
+    sign = re.fullmatch(r"\\ensuremath\{(?:-|\\(\w+))\}", _macro(character))
+    if sign and character <= "≥":  # some later signs have names, but only to be refused
+        return rf"\ifcsname {sign[1] or 'relax'}\endcsname{sign[0]}\else {plain}\fi"
+    return plain
 
 
 def floating(
