@@ -1,7 +1,8 @@
 """Speed and memory of the regression models. Run them through run.py.
 
 "Our fit" builds two harmonics, makes the directional and the isotropic lag fit, and
-gives the LR test and the standard errors. Peers make one isotropic fit.
+gives the textbook's LR test and standard errors, as the peers do for their one
+isotropic fit. ``defaults`` times the same with no options.
 """
 
 import contextlib
@@ -26,6 +27,7 @@ from pysal_aniso import simulators
 
 warnings.simplefilter("ignore")
 QUICK = {"spat_impacts": None, "spat_diag": False}  # spreg's least work
+TEXTBOOK = {"robust": None, "unit_free": False}
 
 
 def problem(graph, n):
@@ -63,22 +65,39 @@ def problem(graph, n):
     return w, xy, x, y
 
 
-def fit(kind, w, xy, x, y):
+def fit(kind, w, xy, x, y, textbook=True):
     """The isotropic coefficient, after all that a user would ask for."""
-    model = getattr(aniso, kind)
-    fitted = model(
-        y, x, aniso.FourierWeights(w, xy, 2 if kind != "ML_CAR" else ["cos2", "sin2"])
-    )
-    assert (
-        fitted.converged
-        and np.isfinite([*fitted.std_err, fitted.isotropy_test().p_value]).all()
-    )
+    dw = aniso.FourierWeights(w, xy, 2 if kind != "ML_CAR" else ["cos2", "sin2"])
+    fitted = getattr(aniso, kind)(y, x, dw, **(TEXTBOOK if textbook else {}))
+    test = fitted.isotropy_test("lr" if textbook else "robust")
+    assert fitted.converged and np.isfinite([*fitted.std_err, test.p_value]).all()
     return fitted.isotropic.spatial.iloc[0]
 
 
-def ours(graph, n, kind="ML_Lag"):
-    fit(kind, *problem("Delaunay", 1500))  # loads the kernels
-    return timed(partial(fit, kind, *problem(graph, n)), 7 if n < 10_000 else 1)
+def ours(graph, n, kind="ML_Lag", textbook=True):
+    fit(kind, *problem("Delaunay", 1500), textbook)  # loads the kernels
+    work = partial(fit, kind, *problem(graph, n), textbook)
+    return timed(work, 7 if n < 10_000 else 1)
+
+
+def defaults():
+    """With no options, beside the textbook's fit. Each has a process of its own."""
+
+    def seconds(n, textbook):
+        (taken, _), peak = alone(ours, "Delaunay", n, "ML_Lag", textbook)
+        return (taken, None), peak
+
+    return [
+        interleaved(
+            f"the default fit, Delaunay, n = {n:,}",
+            partial(seconds, n, False),
+            "our textbook fit",
+            partial(seconds, n, True),
+            3,
+            faster=0.5,
+        )
+        for n in (3000, 100_000)
+    ]
 
 
 def quietly(function, *arguments, **options):
@@ -188,7 +207,17 @@ def power_replication():
     )
     y, plain = simulators.simulate(dw, f, x, seed=1).to_numpy()[:, None], w.to_W()
     seconds = timed(
-        lambda: aniso.power(dw, f, x, strengths=[1], replications=500, seed=1), 3
+        lambda: aniso.power(
+            dw,
+            f,
+            x,
+            strengths=[1],
+            unit_free=False,
+            method="lr",
+            replications=500,
+            seed=1,
+        ),
+        3,
     )[0]
     peer = timed(lambda: quietly(spreg.ML_Lag, y, x, plain).rho, 9)
     own = seconds / 500, aniso.ML_Lag(y, x, w).rho
@@ -220,8 +249,10 @@ def iowa(data):
     w = Graph.build_contiguity(counties).to_W()
 
     def panel():
-        fitted = aniso.PanelDependence(wide, aniso.AxisWeights(w, counties))
-        return fitted.pooled.isotropy_test() and fitted
+        fitted = aniso.PanelDependence(
+            wide, aniso.AxisWeights(w, counties), method="lr", robust=None
+        )
+        return len(fitted.table) and fitted.pooled.isotropy_test("lr") and fitted
 
     seconds, fitted = timed(panel, 3)
     years = np.hsplit(fitted.residuals.to_numpy(), 82)

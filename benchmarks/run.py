@@ -32,6 +32,7 @@ JOBS = [
     reports.report_100k,
     reports.million_cells,
     regression.delaunay_3000,
+    regression.defaults,
     regression.other_graphs,
     regression.slow_models,
     regression.large,

@@ -148,7 +148,7 @@ def prepare_panel(
             f"Left out the regressors {some(np.array(sample.names_of_x)[~varying])}: "
             f"they do not vary {how}, so the {effects} absorb them."
         )
-        is_common = np.ptp(sample.x[..., ~varying], axis=1).any()
+        is_common = bool(np.ptp(sample.x[..., ~varying], axis=1).any())
         remedy = "time_effects=False keeps one that all units share." * is_common
         cautions.append(Caution(DroppedTermWarning, fact, remedy, "options of a model"))
     by_term = terms.names if slx_by_direction and not terms.is_plain else None
