@@ -1,10 +1,11 @@
 """Speed, memory, test size and interval coverage of ML_Matern.
 
 python benchmarks/run.py field_25000 field_million    (needs gpboost)
-python benchmarks/field.py {size,coverage} [SAMPLES]
+python benchmarks/field.py {size,power,slopes,coverage,cost} [SAMPLES]
 """
 
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -28,9 +29,9 @@ def large_sample(n):
 
 
 def ours(y, x, xy):
-    """The ratio, after both fits, the robust test and the intervals."""
+    """The ratio, after both fits, their test and the intervals."""
     model = aniso.ML_Matern(y, x, xy, smoothness=1.5)
-    model.conf_int(), model.isotropy_test()
+    model.conf_int(), model.isotropy_test("lr")
     return model.ratio
 
 
@@ -70,9 +71,9 @@ def maps():
     """Name, points and the median distance to the six nearest."""
     rng = np.random.default_rng(1)
     layouts = {
-        "500 uniform points": rng.random((500, 2)),
-        "10 transects, 3 steps apart": np.argwhere(np.ones((50, 10))) * [1.0, 3.0],
-        "25 x 20 grid, 2.5 by 3.3": np.argwhere(np.ones((25, 20))) * [2.5, 3.3],
+        "300 uniform points": rng.random((300, 2)),
+        "8 transects, 3 steps apart": np.argwhere(np.ones((36, 8))) * [1.0, 3.0],
+        "20 x 15 grid, 1 by 1.7": np.argwhere(np.ones((20, 15))) * [1.0, 1.7],
         "100 uniform points": rng.random((100, 2)),
     }
     for name, xy in layouts.items():
@@ -90,27 +91,102 @@ def sampler(rng, xy, reach, smoothness, nugget, ratio=1.0, axis=0.0):
     return lambda: factor @ rng.normal(size=len(xy))
 
 
+def spread_of(xy):
+    """Four times the standard deviation in the western quarter."""
+    return np.where(xy[:, 0] < np.quantile(xy[:, 0], 0.25), 4.0, 1.0)
+
+
+def percent(shares):
+    return " | ".join(f"{100 * share:.1f}".replace("nan", "") for share in shares)
+
+
 def isotropic_fields(rng, xy, h):
-    rough, regional = (sampler(rng, xy, k * h, 0.5, v) for k, v in [(6, 0.1), (12, 0)])
+    rough = sampler(rng, xy, 6 * h, 0.5, 0.1)
     return {
-        "exponential": rough,
         "smooth": sampler(rng, xy, 5 * h, 1.5, 0.02),
         "lognormal": lambda: np.exp(rough()),
-        "variance by region": lambda: np.exp(0.7 * regional()) * rough(),
+        "variance by region": lambda: spread_of(xy) * rough(),
+        "Poisson": lambda: rng.poisson(np.exp(1 + 0.7 * rough())),
     }
 
 
-def size(samples=400):
-    """Percent of isotropic samples that the robust test rejects at 5%."""
+def size(samples=100):
+    """Percent of isotropic samples that the default test rejects at 5%."""
     rng = np.random.default_rng(2)
     for name, xy, h in maps():
         for kind, draw in isotropic_fields(rng, xy, h).items():
+            # The test does not depend on the fit, so the quickest will do.
+            options = {"anisotropic": False, "smoothness": 0.5, "neighbours": 3}
+            family, count = "gaussian", samples
+            if kind == "Poisson":
+                family, count = "poisson", samples // 2
             fits = (
-                aniso.ML_Matern(draw(), None, xy, anisotropic=False)
-                for _ in range(samples)
+                aniso.ML_Matern(draw(), None, xy, family=family, reml=False, **options)
+                for _ in range(count)
             )
             rejected = np.mean([fit.isotropy_test().p_value < 0.05 for fit in fits])
-            print(f"| {name} | {kind} | {100 * rejected:.1f} |", flush=True)
+            print(f"| {name} | {kind} | {percent([rejected])} |", flush=True)
+
+
+def power(samples=100):
+    """Percent of samples of the true model that the default and the LR test reject."""
+    rng = np.random.default_rng(4)
+    for name, xy, h in maps():
+        for smoothness, ratio in (0.5, 1.6), (1.5, 1.3):
+            ratio **= np.sqrt(300 / len(xy))
+            draw = sampler(rng, xy, 6 * h * ratio**0.5, smoothness, 0.1, ratio, 30)
+            fits = (aniso.ML_Matern(draw(), None, xy) for _ in range(samples))
+            p = [[f.isotropy_test(m).p_value for m in ("robust", "lr")] for f in fits]
+            found = percent(np.mean(np.array(p) < 0.05, axis=0))
+            print(f"| {name} | {smoothness} | {ratio:.2f} | {found} |", flush=True)
+
+
+def slopes(samples=300):
+    """Coverage by default and by the textbook, and the ratio of their widths."""
+    rng = np.random.default_rng(5)
+    plots, xy = np.argwhere(np.ones((12, 10))) * 1.0, rng.random((300, 2))
+    trial, sd = sampler(rng, plots, 6, 0.5, 0.3), spread_of(xy)
+    errors, smooth = sampler(rng, xy, 0.3, 0.5, 0.2), sampler(rng, xy, 0.5, 1.5, 0.01)
+
+    def treatments():
+        return np.eye(40)[np.concatenate([rng.permutation(40) for _ in range(3)]), 1:]
+
+    def regressors(scale=1.0):
+        return np.column_stack([scale * rng.normal(size=300), smooth(), xy[:, 1]])
+
+    def harsh():
+        return np.column_stack([sd * rng.normal(size=300), sd * smooth(), sd > 1])
+
+    cases = {
+        "40 treatments": (plots, trial, treatments),
+        "equal: scattered, smooth, trend": (xy, errors, regressors),
+        "by region: the same": (xy, lambda: sd * errors(), lambda: regressors(sd**0.5)),
+        "by region: scaled alike, and its dummy": (xy, lambda: sd * errors(), harsh),
+    }
+    for name, (places, y, x) in cases.items():
+        found = []
+        for data in ((y(), x(), places) for _ in range(samples)):
+            row = []
+            for reml in True, False:
+                fit = aniso.ML_Matern(*data, reml=reml)
+                low, high = fit.conf_int().to_numpy()[1:-5].T
+                row += [(low < 0) & (high > 0), high - low]
+            found.append([row[0], row[2], row[1] / row[3]])
+        means = np.mean(found, axis=0)
+        means = means.mean(axis=1, keepdims=True) if means.shape[1] > 3 else means
+        print(f"| {name} |", " || ".join(map(percent, means)), "|", flush=True)
+
+
+def cost(*sizes):
+    """CPU seconds for the fit with its errors, then its intervals, then its test."""
+    for n in 300, *(sizes or (3000, 100_000)):  # the first loads the compiled code
+        for reml, method in (True, "robust"), (False, "lr"):
+            sample, clock = large_sample(n), [time.process_time()]
+            model = aniso.ML_Matern(*sample, reml=reml)
+            for step in lambda m: m.z_stat, aniso.ML_Matern.conf_int:
+                step(model), clock.append(time.process_time())
+            model.isotropy_test(method), clock.append(time.process_time())
+            print(n, f"{reml=}", (np.array(clock[1:]) - clock[0]).round(2), flush=True)
 
 
 def coverage(samples=100):
@@ -121,7 +197,6 @@ def coverage(samples=100):
         for kind, smoothness, ratio in [
             ("smoothness 0.5", 0.5, 1.0),
             ("smoothness 0.5", 0.5, 2.0),
-            ("smoothness 0.75", 0.75, 1.3),
             ("smoothness 1.5", 1.5, 4.0),
             ("lognormal", 0.5, 2.0),
         ]:
@@ -147,4 +222,5 @@ def coverage(samples=100):
 
 
 if __name__ == "__main__":
-    {"size": size, "coverage": coverage}[sys.argv[1]](*map(int, sys.argv[2:]))
+    studies = size, power, slopes, coverage, cost
+    {study.__name__: study for study in studies}[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -98,7 +98,9 @@ def test_a_field_with_all_neighbours_is_the_dense_calculation(kind):
     logll, eta, _ = dense(at)
     precision = 1e-7 if len(np.unique(xy, axis=0)) == len(xy) else 1e-4
     assert model.logll == pytest.approx(logll, abs=precision)
-    assert_allclose(model._latent.point.mode.eta, eta, atol=10 * precision)
+    assert_allclose(
+        model._count_output().latent.point.mode.eta, eta, atol=10 * precision
+    )
     assert_is_the_maximum(lambda p: dense(p)[0], at, model.vm[free][:, free])
 
 
@@ -146,7 +148,7 @@ def test_a_car_is_the_dense_calculation(kind, transform, truth, seed):
     nested = model.isotropic
     at = np.append(nested.params, [nested.lam, nested.sig2, nested.nugget])
     assert nested.logll == pytest.approx(dense(at)[0], abs=1e-7)
-    ratio = model.isotropy_test().statistic
+    ratio = model.isotropy_test("lr").statistic
     assert ratio == pytest.approx(2 * (model.logll - nested.logll))
     assert ratio > 3
     # A restriction that the estimate meets costs nothing; one an error away costs 1.
@@ -176,7 +178,7 @@ def test_without_a_field_it_is_an_ordinary_glm(kind, family):
     assert_allclose(model.params.iloc[:2], beta, atol=1e-5)
     assert_allclose(model.std_err[:2], errors, rtol=1e-3)
     assert model.logll == pytest.approx(logll, abs=1e-3)
-    assert model.converged and model.isotropy_test().p_value == 1
+    assert model.converged and model.isotropy_test("lr").p_value == 1
     assert "no clear evidence" in model.finding
     assert f"{np.exp(model.params.iloc[1]):.5f}" in model.summary
 
@@ -292,7 +294,8 @@ def test_a_likelihood_without_a_maximum_is_penalised(counties, axes):
     assert model.converged and model.sig2 > 0.1 and "penalty" in model.summary
     assert model.logll > model.isotropic.logll
     test = model.isotropy_test("bootstrap", replications=4, seed=0)
-    assert test.replications == 4 and test.statistic == model.isotropy_test().statistic
+    assert test.replications == 4
+    assert test.statistic == model.isotropy_test("lr").statistic
 
 
 def test_a_ratio_of_three_is_found_with_its_axis():

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
 import pysal_aniso as aniso
-from dense import MODELS, Dense, parameters
+from dense import MODELS, Dense, parameters, triangulation
 from fields import covariance, draw, in_utm, uniform
 from pysal_aniso.regression.models.cross_validated import prediction_gain
 from pysal_aniso.regression.results.result import fit_of
+from pysal_aniso.regression.validation.counts import eta_given_others
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 ROWS = ["directional", "isotropic", "non-spatial"]
@@ -27,6 +28,10 @@ def sample():
     return cells, axes, cells.drop(columns="geometry").sample(frac=1, random_state=0)
 
 
+def textbook(name):
+    return {} if name in ("error", "car") else {"unit_free": False}
+
+
 def scores(errors, spread):
     """RMSE, CRPS as the integral that defines it, and coverage."""
     z, grid = errors / spread, np.linspace(-9, 9, 18001)[:, None]
@@ -34,11 +39,11 @@ def scores(errors, spread):
     return np.sqrt(np.mean(errors**2)), crps.mean(), np.mean(abs(z) < 1.959964)
 
 
-def one_at_a_time(deviations, matrix):
-    """By deleting each row and column, without the precision matrix."""
-    found = []
+def one_at_a_time(deviations, matrix, place=None):
+    """By deleting each place's rows and columns, without the precision matrix."""
+    found, place = [], np.arange(len(matrix)) if place is None else place
     for unit in range(len(matrix)):
-        rest = np.arange(len(matrix)) != unit
+        rest = place != place[unit]
         weights = np.linalg.solve(matrix[rest][:, rest], matrix[rest, unit])
         variance = matrix[unit, unit] - weights @ matrix[rest, unit]
         found.append([deviations[unit] - weights @ deviations[rest], variance**0.5])
@@ -57,7 +62,7 @@ def test_leaving_one_out_equals_dense_algebra(name):
     plots = plots[:75].assign(x=np.random.default_rng(0).normal(size=75))
     graph = graph.subgraph(plots.index).transform("b")
     axes = aniso.AxisWeights(graph, plots)
-    fit = MODELS[name](plots["yield"], plots[["x"]], axes)
+    fit = MODELS[name](plots["yield"], plots[["x"]], axes, **textbook(name))
     table, y = fit.cross_validate(), plots["yield"].to_numpy()
     terms = np.array([axes.sparse(term).toarray() for term in axes.names])
     whole = terms.sum(axis=0)[None]
@@ -78,8 +83,87 @@ def test_leaving_one_out_of_a_field_equals_dense_algebra(places):
     fit = aniso.ML_Matern(data["y"], None, data, smoothness=1.5, neighbours=69)
     table, metres = fit.cross_validate(), data.get_coordinates().to_numpy()
     for row, model in zip(ROWS, [fit, fit.isotropic]):
-        expected = one_at_a_time(model.u[:, 0], covariance(model, metres))
-        assert_row(table.loc[row], *expected)
+        given = model.u[:, 0], covariance(model, metres)
+        assert_row(table.loc[row], *one_at_a_time(*given, np.arange(70) % places))
+        assert_allclose(model.e_filtered[:, 0], one_at_a_time(*given)[0], atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def replicated():
+    """Three units at each of 40 places, which share most of their value."""
+    place, rng = np.arange(120) % 40, np.random.default_rng(0)
+    xy = uniform(40)
+    y = draw(xy, ratio=1, nugget=0.5)[place] + 0.1 * rng.normal(size=120)
+    data = in_utm(xy[place], y=y, cases=rng.poisson(np.exp(3 + 0.6 * y)))
+    links = triangulation(40, np.random.default_rng(40))[1] * 0.2 + np.eye(40)
+    links = links[place][:, place] - np.eye(120)
+    options = {"coincident": "directionless"}
+    w = aniso.FourierWeights(sparse.csr_array(links), data, ["cos2"], **options)
+    return data, w, place
+
+
+@pytest.mark.parametrize("name", ["error", "mess"])
+def test_a_model_on_weights_leaves_out_the_whole_place(replicated, name):
+    data, w, place = replicated
+    fit = MODELS[name](data["y"], None, w, **textbook(name))
+    terms = np.array([w.sparse(term).toarray() for term in w.names])
+    mean, matrix = Dense(name, fit.x, terms).moments(parameters(fit))
+    expected = one_at_a_time(data["y"].to_numpy() - mean, matrix, place)
+    assert_row(fit.cross_validate().loc["directional"], *expected)
+
+
+@pytest.mark.parametrize("name", ["ML_Matern", "ML_CAR"])
+def test_counts_at_one_place_do_not_predict_each_other(replicated, name):
+    data, w, place = replicated
+    where = w if name == "ML_CAR" else data
+    fit = getattr(aniso, name)(data["cases"], None, where, family="poisson")
+    latent = fit._count_output().latent
+    model, trend = latent.model(), latent.model().trend
+    field = model.sig2 * np.linalg.inv(
+        model.precision.times(np.eye(model.prior.pattern.n))
+    )
+    matrix = field[model.prior.place][:, model.prior.place]
+    matrix += np.diag(model.nugget + latent.working_noise)
+    errors, spread = one_at_a_time(latent.working_response - trend, matrix, place)
+    found = eta_given_others(latent, place)
+    assert_allclose(found.mean, latent.working_response - errors, atol=0.04)
+    assert_allclose(found.variance, spread**2 - latent.working_noise, 1e-5)
+    table = fit.cross_validate()
+    assert table["rmse"].iloc[0] > 0.7 * table.loc["non-spatial", "rmse"]
+
+
+def test_folds_that_part_a_place_say_so(replicated):
+    data, w, _ = replicated
+    with pytest.warns(aniso.AnisoWarning, match="part the units of 40 places"):
+        aniso.ML_Error(data["y"], None, w).cross_validate(np.arange(120) % 7)
+
+
+@pytest.mark.parametrize("first", ["a", "z"], ids=["reference", "other"])
+@pytest.mark.parametrize("name", ["field", "durbin", "poisson field", "poisson car"])
+def test_a_class_in_one_fold_is_left_out_of_the_scores(sample, name, first):
+    cells, axes, _ = sample
+    folds, rng = np.arange(90) % 3, np.random.default_rng(0)
+    soil = np.where(np.arange(90) % 18 == 0, first, rng.choice(["m", "n"], 90))
+    data = cells.assign(soil=soil, cases=rng.poisson(np.exp(2 + cells["y"] / 5)))
+    data["y"] += 50 * (soil == first)
+    if "poisson" in name:  # what the other folds have of the class has no cases
+        data.loc[data.index[1], ["soil", "cases"]] = first, 0
+    fit = {
+        "field": lambda: aniso.ML_Matern.from_formula("y ~ soil", data, smoothness=1),
+        "durbin": lambda: aniso.ML_Error.from_formula(
+            "y ~ soil", data, axes, slx_lags=1
+        ),
+        "poisson field": lambda: aniso.ML_Matern.from_formula(
+            "cases ~ soil", data, family="poisson", smoothness=1, anisotropic=False
+        ),
+        "poisson car": lambda: aniso.ML_CAR.from_formula(
+            "cases ~ soil", data, axes, family="poisson"
+        ),
+    }[name]()
+    count = r"\d+" if name == "durbin" else 5  # its lag reaches the neighbours
+    with pytest.warns(aniso.DroppedDataWarning, match=f"leave out {count} units"):
+        table = fit.cross_validate(folds)
+    assert table.notna().all(axis=None) and table["rmse"].max() < 6
 
 
 @pytest.mark.parametrize("name", ["lag", "error", "car"])
@@ -88,10 +172,10 @@ def test_a_fold_is_predicted_as_if_its_y_were_missing(sample, name):
     model, parts = MODELS[name], []
     for region in data["region"].unique():
         y = data["y"].mask(data["region"] == region)
-        fit = model(y, data[["x"]], axes, missing="drop")
+        fit = model(y, data[["x"]], axes, missing="drop", **textbook(name))
         parts.append(fit.predict(kind="conditional"))
     found = pd.concat(parts).loc[data.index]
-    fit = model(data["y"], data[["x"]], axes)
+    fit = model(data["y"], data[["x"]], axes, **textbook(name))
     table = fit.cross_validate(data["region"])
     errors = (data["y"] - found["prediction"]).to_numpy()
     assert_row(table.loc["directional"], errors, found["std_err"].to_numpy())

@@ -6,12 +6,14 @@ import subprocess
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyproj
 import pytest
 import rasterio
 from rasterio.control import GroundControlPoint
 
 import pysal_aniso as aniso
-from fields import draw, on_globe, uniform
+from fields import draw, in_utm, on_globe, uniform
 from pysal_aniso.regression.kriging import raster as raster_module
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*beyond the reach")
@@ -119,7 +121,7 @@ def test_refusals_leave_the_files_as_they_were(fit, tmp_path):
             tmp_path / "c.tif", zeros[:1], **UTM | {"crs": 32634}
         ),
         "Cannot read": tmp_path / "d.tif",
-        "would destroy": out,
+        "already an input": out,
     }
     others["Cannot read"].write_text("no raster")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
@@ -149,3 +151,61 @@ def test_cells_too_small_or_not_positive_are_refused(soil, tmp_path):
     for cell, message in (0.001, "would not fit"), (0, "above 0"):
         with pytest.raises(ValueError, match=message):
             fit.to_raster(tmp_path / "map.tif", cell=cell)
+
+
+def test_the_original_scale_is_that_of_predict(fit, tmp_path):
+    like = write(tmp_path / "x.tif", np.ones((1, 20, 20), "f4"), **UTM)
+    fit.to_raster(tmp_path / "map.tif", like=like, original_scale=True)
+    cells = read(tmp_path / "map.tif").assign(height=1)
+    expected = fit.predict(cells, original_scale=True)[["mean", "std_err"]]
+    np.testing.assert_allclose(cells[["mean", "std_err"]], expected, 1e-6)
+
+
+def test_cells_that_the_model_cannot_use_have_no_data(soil, tmp_path, monkeypatch):
+    monkeypatch.setattr(raster_module, "_CELLS_AT_ONCE", 40)
+    data = soil.assign(kind=pd.Categorical(soil["kind"]), people=np.arange(120) + 50)
+    formula, out = "level ~ kind + offset(log(people))", tmp_path / "map.tif"
+    fit = aniso.ML_Matern.from_formula(formula, data, **FIXED)
+    bands = np.stack([np.full((20, 20), 3), np.full((20, 20), 90)]).astype("i2")
+    bands[0, 2, 2], bands[0, 9, :2], bands[1, 15, 5], bands[1, 18:] = 7, 8, 0, -9999
+    like = write(tmp_path / "x.tif", bands, ["kind", "people"], **UTM)
+    with pytest.warns(aniso.DroppedDataWarning) as caught:
+        fit.to_raster(out, like=like)
+    unusable, coded = (str(one.message) for one in caught)
+    assert "4 cells" in unusable and "kind 7, 8" in unusable and "-9999" in coded
+    cells = read(out).assign(kind=bands[0].ravel(), people=bands[1].ravel())
+    assert cells["mean"].isna().sum() == 44
+    with pytest.warns(aniso.DroppedDataWarning):
+        np.testing.assert_allclose(cells["mean"], fit.predict(cells)["mean"], 1e-6)
+    cells = cells.dropna().astype({"kind": data["kind"].dtype})
+    np.testing.assert_allclose(cells["mean"], fit.predict(cells)["mean"], 1e-6)
+    write(like, 0 * bands + 9, ["kind", "people"], **UTM)
+    with pytest.raises(ValueError, match="Nothing was written.*kind 9"):
+        fit.to_raster(out, like=like)
+
+
+def test_negative_amounts_are_counted_and_the_remedy_works(tmp_path, recwarn):
+    xy = uniform(100)
+    data = in_utm(xy, rain=np.maximum(draw(xy, nu=2.5, nugget=0.01), 0) ** 2)
+    fit, out = aniso.ML_Matern.from_formula("rain ~ 1", data), tmp_path / "map.tif"
+    with pytest.warns(aniso.AnisoWarning, match=r"never negative.*sqrt\(y\)") as caught:
+        fit.to_raster(out, cell=500)
+    assert f" {(read(out)['mean'] < 0).sum()} cells" in str(caught[0].message)
+    rooted = aniso.ML_Matern.from_formula("sqrt(rain) ~ 1", data)
+    recwarn.clear()
+    rooted.to_raster(out, cell=500, original_scale=True)
+    assert not [one for one in recwarn if issubclass(one.category, aniso.AnisoWarning)]
+    assert read(out)["mean"].min() > 0
+
+
+def test_a_rotated_pole_keeps_its_crs(tmp_path):
+    pole = {"grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0}
+    crs = pyproj.CRS.from_cf({"grid_mapping_name": "rotated_latitude_longitude"} | pole)
+    xy, out = uniform(80), tmp_path / "map.tif"
+    places = gpd.GeoSeries.from_xy(*(xy + [3, -1]).T, crs=crs)
+    fit = aniso.ML_Matern(draw(xy, nu=1.5), None, places, **FIXED)
+    for cell in 0.2, 0.1:  # the second replaces both files
+        with pytest.warns(aniso.CoordinateWarning, match="map.tif.aux.xml"):
+            fit.to_raster(out, cell=cell)
+    cells = read(out).dropna().to_crs(4326)
+    np.testing.assert_allclose(cells["mean"], fit.predict(cells)["mean"], atol=1e-5)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pysal_aniso._warnings import Caution
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.estimator import FieldFit
+from pysal_aniso.regression.results.prediction_notes import negative_cautions
 from pysal_aniso.resampling.seeds import generator
 
 from .blocks import BlockNodes, batches, describe_draws
@@ -41,13 +43,33 @@ class KrigedSurface:
 
 
 class GaussianPredictor(FieldPredictor):
+    """``transform`` is what a formula did to y, which ``original_scale`` undoes."""
+
     def __init__(
-        self, design: LocatedDesign, fit: FieldFit, scale: ResponseScale | None = None
+        self,
+        design: LocatedDesign,
+        fit: FieldFit,
+        transform: ResponseScale | None = None,
+        original_scale: bool = False,
     ) -> None:
-        self.design, self.fit, self.scale = design, fit, scale
+        self.design, self.fit, self._transform = design, fit, transform
+        self.scale = transform if original_scale else None
         self.kriging = Kriging(fit)
         self.field = self.kriging.field
-        self.columns = COLUMNS[:2] if scale is None else COLUMNS
+        self.columns = COLUMNS[:2] if self.scale is None else COLUMNS
+
+    def response(self) -> np.ndarray:
+        y = self.design.sample.y
+        return y if self.scale is None else self.scale.undo(y)
+
+    def sign_cautions(self, means: np.ndarray, noun: str) -> list[Caution]:
+        y, transform = self.response(), self._transform
+        if transform is None:
+            return negative_cautions(y, means, noun)
+        if self.scale is None and transform.power is None and not transform.shift:
+            return []  # a plain logarithm may well be negative
+        # Undoing a transform may leave a zero just below zero.
+        return negative_cautions(y + 1e-9 * y.std(), means, noun, is_transformed=True)
 
     def at_points(
         self, points: np.ndarray, x: np.ndarray, offset: np.ndarray

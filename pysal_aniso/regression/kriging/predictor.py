@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._warnings import Noted
+from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.resampling.runner import run_tasks
 
@@ -47,12 +47,20 @@ class FieldPredictor(ABC):
     ) -> np.ndarray:
         """Joint draws, as columns, of what ``at_points`` predicts."""
 
+    def response(self) -> np.ndarray:
+        """The fitted y, on the scale of the predictions."""
+        return self.design.sample.y
+
+    def sign_cautions(self, means: np.ndarray, noun: str) -> list[Caution]:
+        """Of predictions that the response could not be."""
+        return []
+
     def predict(
         self, request: PredictionRequest, block: bool | None
     ) -> Noted[pd.DataFrame]:
         """See ``ML_Matern.predict``."""
         is_block, cautions = request.blocks(block)
-        is_block = is_block[request.rows]
+        is_block, cautions = is_block[request.rows], cautions + request.gap_cautions()
         values = np.empty((len(is_block), len(self.columns)))
         is_beyond = np.empty(len(is_block), bool)
         if not is_block.all():
@@ -64,6 +72,7 @@ class FieldPredictor(ABC):
             found = np.array(list(run_tasks(task, rows, description="polygons")))
             values[is_block], is_beyond[is_block] = found[:, :-1], found[:, -1] > 0.5
         cautions = request.cautions + cautions + request.reach_cautions(is_beyond)
+        cautions += self.sign_cautions(values[:, 0], "place")
         return request.table(values, self.columns), cautions
 
     def _block(self, request: PredictionRequest, row: int) -> np.ndarray:
@@ -89,6 +98,6 @@ class FieldPredictor(ABC):
         values = np.empty((0, draws))
         if len(points):
             values = self.draw_at(points, x, offset, draws, rng)
-        cautions = request.cautions + cautions
+        cautions = request.cautions + cautions + request.gap_cautions()
         cautions += request.reach_cautions(self.field.is_beyond(points))
         return request.table(values), cautions

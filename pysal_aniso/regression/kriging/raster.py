@@ -1,10 +1,11 @@
 """Predictions on a grid, as a GeoTIFF."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,18 @@ from pysal_aniso._display import some
 from pysal_aniso._saving import check_writable, write_whole
 from pysal_aniso._warnings import AnisoWarning, Caution, CoordinateWarning, Noted
 from pysal_aniso.geometry.new_places import Conversion, crs_of, has_coordinates
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.design.new_regressors import needed_columns
+from pysal_aniso.regression.results.prediction_notes import (
+    unusable_cautions,
+    why_unusable,
+)
 from pysal_aniso.sparse.memory import budget
 
 from .predictor import FieldPredictor
-from .request import PredictionRequest
+from .request import PredictionRequest, code_cautions
 
 NO_DATA = np.nan
 _CELLS_AT_ONCE = 200_000
@@ -41,11 +47,36 @@ class RasterGrid(NamedTuple):
         return np.column_stack([a * across + b * down + c, d * across + e * down + f])
 
 
+class _MapNotes:
+    """What the strips of a map have to say, gathered so that it is said once."""
+
+    def __init__(self) -> None:
+        self.unusable = 0
+        self.unseen: dict[str, list[Hashable]] = {}
+        self._codes: dict[Hashable, list[float]] = {}
+        self._by_remedy: dict[str, Caution] = {}
+
+    def add(self, request: PredictionRequest, in_reach: np.ndarray) -> None:
+        self.unusable += int(np.sum(request.regressors.unusable & in_reach))
+        for name, classes in request.regressors.unseen.items():
+            self.unseen[name] = list(dict.fromkeys(self.unseen.get(name, []) + classes))
+        self._codes |= request.codes
+        self._by_remedy |= {caution.remedy: caution for caution in request.cautions}
+
+    def cautions(self, missing_codes: MissingCodes) -> list[Caution]:
+        return [
+            *self._by_remedy.values(),
+            *unusable_cautions(self.unusable, "cell", self.unseen),
+            *code_cautions(self._codes, missing_codes),
+        ]
+
+
 def write_raster(
     predictor: FieldPredictor,
     path: str | os.PathLike[str],
     cell: float | None,
     like: str | os.PathLike[str] | None,
+    missing_codes: MissingCodes,
 ) -> list[Caution]:
     """See ``ML_Matern.to_raster``."""
     rasterio, path, design = _rasterio(), Path(path), predictor.design
@@ -54,17 +85,18 @@ def write_raster(
             f"to_raster writes a GeoTIFF, but {path.name} is not named as one. End the"
             " name in .tif."
         )
-    check_writable(path)
+    inputs = [] if like is None else [_path_of(like)]
+    check_writable(path, inputs)
     cautions: list[Caution] = []
     if like is None:
         grid = _own_grid(design, cell)
-        bands, noted = _predict(predictor, grid)
+        bands, noted = _predict(predictor, grid, missing_codes)
     elif cell is not None:
         raise ValueError("like sets the cells itself. Pass cell or like, not both.")
     else:
-        with _opened(rasterio, like, path) as raster:
+        with _opened(rasterio, like) as raster:
             grid, cautions = _grid_like(design, raster)
-            bands, noted = _predict(predictor, grid)
+            bands, noted = _predict(predictor, grid, missing_codes)
     profile = {
         "driver": "GTiff",
         "height": grid.height,
@@ -82,11 +114,23 @@ def write_raster(
             raster.write(bands)
             raster.descriptions = "mean", "std_err"
             raster.update_tags(response=design.sample.name_y)
-        write_whole({path: memory.read()})
+        content = memory.read()
+    write_whole({path: content}, inputs)
     # As GDAL does: a viewer would show the statistics and overviews of the old file.
     for suffix in ".aux.xml", ".ovr":
         Path(f"{path}{suffix}").unlink(missing_ok=True)
+    with rasterio.MemoryFile(content) as memory, memory.open() as raster:
+        if grid.crs is not None and not raster.crs:
+            cautions.append(_write_crs_beside(path, grid.crs))
     return cautions + noted
+
+
+def _write_crs_beside(path: Path, crs: CRS) -> Caution:
+    """Where GDAL looks for a CRS that a GeoTIFF has no keys for, as a rotated pole."""
+    beside = Path(f"{path}.aux.xml")
+    write_whole({beside: f"<PAMDataset><SRS>{escape(crs.to_wkt())}</SRS></PAMDataset>"})
+    fact = f"A GeoTIFF cannot hold this CRS, so it is in {beside.name}."
+    return Caution(CoordinateWarning, fact, "Keep the two files together.")
 
 
 def _rasterio() -> Any:
@@ -100,7 +144,9 @@ def _rasterio() -> Any:
     return rasterio
 
 
-def _predict(predictor: FieldPredictor, grid: RasterGrid) -> Noted[np.ndarray]:
+def _predict(
+    predictor: FieldPredictor, grid: RasterGrid, missing_codes: MissingCodes
+) -> Noted[np.ndarray]:
     """The two bands, a strip of rows at a time."""
     design, cells = predictor.design, grid.height * grid.width
     if cells * _BYTES_A_CELL > budget():
@@ -109,10 +155,11 @@ def _predict(predictor: FieldPredictor, grid: RasterGrid) -> Noted[np.ndarray]:
             " memory. Make the cells larger; their size is in the unit of the CRS."
         )
     # Single precision would blur values that differ little from a large level.
-    is_fine = np.abs(design.sample.y).max() < 1e3 * design.sample.y.std()
+    y = predictor.response()
+    is_fine = np.abs(y).max() < 1e3 * y.std()
     bands = np.full((2, cells), NO_DATA, np.float32 if is_fine else np.float64)
     conversion = Conversion(design.locations, grid.crs)
-    cautions: dict[Any, Caution] = {}
+    notes = _MapNotes()
     step = max(_CELLS_AT_ONCE // grid.width, 1)
     for top in range(0, grid.height, step):
         rows = slice(top, min(top + step, grid.height))
@@ -124,20 +171,26 @@ def _predict(predictor: FieldPredictor, grid: RasterGrid) -> Noted[np.ndarray]:
             table = table[is_wanted] if needed_columns(design) else None
         if not is_wanted.any():
             continue
-        request = PredictionRequest(
-            design, conversion.to_map(centres[is_wanted]), table
-        )
-        known = request.rows[~predictor.field.is_beyond(request.points[request.rows])]
+        places = conversion.to_map(centres[is_wanted])
+        request = PredictionRequest(design, places, table, None, missing_codes)
+        in_reach = ~predictor.field.is_beyond(request.points)
+        known = request.rows[in_reach[request.rows]]
         if len(known):
             at = top * grid.width + np.flatnonzero(is_wanted)[known]
             bands[:, at] = predictor.at_points(*request.at(known))[:, :2].T
-        cautions |= {caution.remedy: caution for caution in request.cautions}
+        notes.add(request, in_reach)
     if np.isnan(bands[0]).all():
+        if notes.unusable:
+            raise ValueError(
+                "Nothing was written, as every cell within the reach of the data has"
+                f" {why_unusable(notes.unseen)}. Check the bands of like."
+            )
         raise ValueError(
             "No cell with data lies within the reach of the fitted places, so nothing"
             " was written. Check the CRS of like, or make the cells smaller."
         )
-    return bands.reshape(2, grid.height, grid.width), list(cautions.values())
+    cautions = notes.cautions(missing_codes) + predictor.sign_cautions(bands[0], "cell")
+    return bands.reshape(2, grid.height, grid.width), cautions
 
 
 def _own_grid(design: LocatedDesign, cell: float | None) -> RasterGrid:
@@ -168,23 +221,24 @@ def _round_size(side: float, places: int) -> float:
     return max((f * power for f in (1, 2, 5) if f * power <= rough), default=power)
 
 
+def _path_of(like: Any) -> Path:
+    if isinstance(like, str | os.PathLike):
+        return Path(like)
+    if hasattr(like, "dataset_mask"):
+        return Path(like.name)
+    raise TypeError(
+        f"like must be the path of a raster, not this {type(like).__name__}. For a"
+        " table of places, call predict."
+    )
+
+
 @contextmanager
-def _opened(rasterio: Any, like: Any, target: Path) -> Iterator[Any]:
+def _opened(rasterio: Any, like: Any) -> Iterator[Any]:
     """``like`` as a dataset. One that is already open stays so."""
-    is_open = hasattr(like, "dataset_mask")
-    if not is_open and not isinstance(like, str | os.PathLike):
-        raise TypeError(
-            f"like must be the path of a raster, not this {type(like).__name__}. For a"
-            " table of places, call predict."
-        )
-    path = Path(like.name if is_open else like)
-    if path.exists() and target.exists() and path.samefile(target):
-        raise ValueError(
-            f"Writing {target.name} would destroy like. Name another file."
-        )
-    if is_open:
+    if hasattr(like, "dataset_mask"):
         yield like
         return
+    path = Path(like)
     if not path.exists():
         raise FileNotFoundError(f"The raster {path} does not exist.")
     try:

@@ -1,5 +1,6 @@
 """The places that a caller asks for, and what to warn of them."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,18 @@ import pandas as pd
 import shapely
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, CoordinateWarning, Noted
+from pysal_aniso._warnings import Caution, CoordinateWarning, DroppedDataWarning, Noted
 from pysal_aniso.geometry.new_places import read_new_places, unit_cautions
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.design.new_regressors import (
     NewRegressors,
     are_points,
     extrapolation_cautions,
+)
+from pysal_aniso.regression.results.prediction_notes import (
+    unusable_cautions,
+    why_unusable,
 )
 
 
@@ -21,17 +27,70 @@ class PredictionRequest:
     """New places with their regressors. Only the complete ``rows`` are predicted."""
 
     def __init__(
-        self, design: LocatedDesign, geometry: Any, x: Any = None, offset: Any = None
+        self,
+        design: LocatedDesign,
+        geometry: Any,
+        x: Any = None,
+        offset: Any = None,
+        missing_codes: MissingCodes = "auto",
     ) -> None:
-        self._design = design
+        self._design, self._missing_codes = design, missing_codes
+        self.codes: dict[Hashable, list[float]] = {}  # that were found, by column
         self.places, self.cautions = read_new_places(geometry, design.locations)
-        self.regressors = NewRegressors(design, self.places, geometry, x, offset)
+        if design.sample.formula is not None and isinstance(x, pd.Series):
+            x = x.to_frame()
+        geometry, x = self._without_codes(geometry), self._without_codes(x)
+        self.regressors = NewRegressors(
+            design, self.places, geometry, x, offset, strict=False
+        )
         self.x, self.offset = self.regressors.at_places()
+        if design.sample.formula is None:
+            fitted = design.regressors(design.sample.x)
+            for at, name in enumerate(design.recipe.names):
+                self.x[:, at] = self._cleaned(name, fitted[:, at], self.x[:, at])
         lacks_value = np.isnan(self.x).any(axis=1) | np.isnan(self.offset)
         self.rows = np.flatnonzero(~lacks_value)
         self.points = self.places.locations.cartesian()
         self.cautions += unit_cautions(self.places, design.locations)
         self.cautions += extrapolation_cautions(design, self.x[self.rows])
+
+    def _without_codes(self, table: Any) -> Any:
+        """A copy, with NaN for any code in the columns that a formula reads."""
+        formula = self._design.sample.formula
+        if formula is None or not isinstance(table, pd.DataFrame):
+            return table
+        table, numbers = table.copy(), table.select_dtypes("number")
+        for symbol, fitted in formula.variables.select_dtypes("number").items():
+            if list(numbers).count(label := formula.labels[str(symbol)]) == 1:
+                own, new = (
+                    column.to_numpy(float, na_value=np.nan)
+                    for column in (fitted, numbers[label])
+                )
+                if (cleaned := self._cleaned(label, own, new)) is not new:
+                    table[label] = cleaned
+        return table
+
+    def _cleaned(
+        self, name: Hashable, fitted: np.ndarray, new: np.ndarray
+    ) -> np.ndarray:
+        """Beside the fitted values, a code stands out even if it fills every row."""
+        both = np.append(new, fitted)
+        rows, real = pd.RangeIndex(len(both)), np.unique(fitted).tolist()
+        cleaned = without_codes(name, both, rows, self._missing_codes, "drop", real)[0]
+        if not (is_code := np.isnan(cleaned[: len(new)]) & ~np.isnan(new)).any():
+            return new
+        self.codes[name] = np.unique(new[is_code]).tolist()
+        return cleaned[: len(new)]
+
+    def gap_cautions(self) -> list[Caution]:
+        """Of the places that have no prediction, though they lack no value."""
+        unusable, unseen = self.regressors.unusable, self.regressors.unseen
+        if len(unusable) and unusable.all():
+            raise ValueError(
+                f"No place can be predicted: each has {why_unusable(unseen)}."
+            )
+        found = unusable_cautions(int(unusable.sum()), "place", unseen)
+        return found + code_cautions(self.codes, self._missing_codes)
 
     def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ``cartesian`` points, the regressors and the offset."""
@@ -89,3 +148,19 @@ class PredictionRequest:
             fact = f"The new places in rows {rows} lie {beyond}"
             remedy = "Check their coordinates, or leave them off the map."
         return [Caution(CoordinateWarning, fact, remedy)]
+
+
+def code_cautions(
+    codes: dict[Hashable, list[float]], missing_codes: MissingCodes
+) -> list[Caution]:
+    """Of the codes that were found without being named."""
+    return [
+        Caution(
+            DroppedDataWarning,
+            f"Where {name} is {some(own)}, a code for a missing value, there is no"
+            " prediction.",
+            "If it is a real value, pass missing_codes=[].",
+        )
+        for name, own in codes.items()
+        if isinstance(missing_codes, str)
+    ]

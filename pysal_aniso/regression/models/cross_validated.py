@@ -24,10 +24,11 @@ class CrossValidated:
         Parameters
         ----------
         folds : int or labels, optional
-            None leaves out one unit at a time. That is quick, but holds the parameters
-            at their estimates, which slightly flatters a model with more of them. A
-            number makes that many compact blocks, and a label for each unit gives the
-            folds. Each fold is then predicted from a new fit to the others.
+            None leaves out one place at a time, with all its units. That is quick, but
+            holds the parameters at their estimates, which slightly flatters a model
+            with more of them. A number makes that many compact blocks, and a label for
+            each unit gives the folds. Each fold is then predicted from a new fit to the
+            others. Units of a class that only their own fold has are not scored.
         seed : int or Generator, optional
             For the cuts between blocks.
 

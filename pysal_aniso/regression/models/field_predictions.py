@@ -8,6 +8,7 @@ import pandas as pd
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.regression.kriging.predictor import FieldPredictor
 from pysal_aniso.regression.kriging.raster import write_raster
@@ -34,7 +35,7 @@ class FieldPredictions:
                 " 'np.sqrt(y) ~ x'. For another transformation, undo it on the draws of"
                 " simulate(geometry=...)."
             )
-        return self._field.predictor(self._scale if original_scale else None)
+        return self._field.predictor(self._scale, original_scale)
 
     def predict(
         self,
@@ -44,6 +45,7 @@ class FieldPredictions:
         offset: ColumnLike | None = None,
         block: bool | None = None,
         original_scale: bool = False,
+        missing_codes: MissingCodes = "auto",
     ) -> pd.DataFrame:
         """Krige y at new places, from the ``2 * neighbours`` nearest in the ellipse.
 
@@ -54,7 +56,8 @@ class FieldPredictions:
             that one. Places beyond the reach of the data give a warning.
         x : array or DataFrame, optional
             The regressors there, or the columns that the formula reads. By default
-            they are taken from the GeoDataFrame. A place that lacks one gives NaN.
+            they are taken from the GeoDataFrame. A place that lacks one gives NaN. So
+            does one of a class that was not sampled, or with no exposure.
         offset : array or Series, optional
             The offset there. That of a formula is evaluated on the same table as x.
         block : bool, optional
@@ -64,6 +67,8 @@ class FieldPredictions:
         original_scale : bool
             Undo the logarithm or the root on the left of the formula. The result is the
             mean on that scale, which is above the plain inverse of the prediction.
+        missing_codes : "auto" or list of numbers
+            Values of the regressors that count as missing, as in the fit.
 
         Returns
         -------
@@ -78,7 +83,9 @@ class FieldPredictions:
             check_flag("block", block)
         with one_blas_thread():
             predictor = self._predictor(original_scale)
-            request = PredictionRequest(self._field.design, geometry, x, offset)
+            request = PredictionRequest(
+                self._field.design, geometry, x, offset, missing_codes
+            )
             found = predictor.predict(request, block)
         return announced(found)
 
@@ -88,6 +95,7 @@ class FieldPredictions:
         seed: Seed = None,
         *,
         geometry: GeometryLike | None = None,
+        missing_codes: MissingCodes = "auto",
     ) -> pd.DataFrame:
         """Draw y from the fitted model, one column a draw.
 
@@ -100,7 +108,9 @@ class FieldPredictions:
             if geometry is None:
                 draws = self._field.draw(replications, generator(seed))
                 return pd.DataFrame(self._to_caller(draws), self.index)
-            request = PredictionRequest(self._field.design, geometry)
+            request = PredictionRequest(
+                self._field.design, geometry, missing_codes=missing_codes
+            )
             found = self._predictor().draws(request, replications, generator(seed))
         return announced(found)
 
@@ -110,12 +120,14 @@ class FieldPredictions:
         *,
         cell: float | None = None,
         like: str | os.PathLike[str] | None = None,
+        original_scale: bool = False,
+        missing_codes: MissingCodes = "auto",
     ) -> None:
         """Write a GeoTIFF whose two bands are ``mean`` and ``std_err``.
 
         Each cell has what :meth:`predict` gives at its centre. Cells beyond the reach
-        of the data, or with a missing regressor, have NaN, the file's no-data value.
-        It needs rasterio.
+        of the data have NaN, the file's no-data value, as do those with a missing
+        regressor, a class that was not sampled or no exposure. It needs rasterio.
 
         Parameters
         ----------
@@ -126,9 +138,12 @@ class FieldPredictions:
         like : str or Path, optional
             A raster whose grid and CRS are used, and whose bands hold the columns that
             the model reads, each under its name.
+        original_scale, missing_codes
+            As for :meth:`predict`.
         """
         with one_blas_thread():
-            cautions = write_raster(self._predictor(), path, cell, like)
+            predictor = self._predictor(original_scale)
+            cautions = write_raster(predictor, path, cell, like, missing_codes)
         announce(cautions)
 
     def _to_caller(self, values: np.ndarray) -> np.ndarray:

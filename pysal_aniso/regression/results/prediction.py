@@ -8,6 +8,8 @@ import pandas as pd
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.formulas.columns import Unseen
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.sample import Sample, per_unit
@@ -17,6 +19,7 @@ from pysal_aniso.sparse.memory import budget
 from pysal_aniso.sparse.probes import unit_columns
 
 from .fit import Fit
+from .prediction_notes import negative_cautions, unusable_cautions, why_unusable
 
 
 class PredictionTarget(NamedTuple):
@@ -37,9 +40,21 @@ def target_of(
     check_choice("kind", kind, ("reduced", "trend", "conditional"))
     if unobserved is not None and kind != "conditional":
         raise ValueError("unobserved goes with kind='conditional'.")
-    sample = _sample_to_predict(fit, x)
-    offset = _offset_to_predict(fit, sample, x, offset)
+    # Where one unit's mean spreads to all others, a gap in it would leave none.
+    spreads = kind == "conditional" or (kind, "lag" in fit.process.roles) == (
+        "reduced",
+        True,
+    )
+    unseen: Unseen | None = None if spreads else {}
+    sample = _sample_to_predict(fit, x, unseen)
+    offset = _offset_to_predict(fit, sample, x, offset, unseen)
     regressors = fit.design.recipe.build(sample.x, sample.blocks[0])
+    if (gaps := ~np.isfinite(regressors.sum(axis=1) + offset)).any():
+        if gaps.all():
+            why = why_unusable(unseen or {})
+            raise ValueError(f"No unit can be predicted: each has {why}.")
+        announce(unusable_cautions(int(gaps.sum()), "unit", unseen or {}))
+        regressors[gaps], offset = np.nan, np.where(gaps, 0, offset)
     unknown = np.isnan(sample.y)
     if unobserved is not None:
         unknown[sample.positions(unobserved, "unobserved")] = True
@@ -71,6 +86,7 @@ def predict(
         )
         error = _std_err(fit, slopes)
         table = sample.alignment.to_caller(np.column_stack([mean, error]))
+        _announce_signs(fit, mean)
         return pd.DataFrame(table, index, ["prediction", "std_err"])
     mean = process.mean(r, regressors @ fit.beta + offset)
     shift, variance = conditional_moments(process, r, sample.y - mean, unknown)
@@ -78,10 +94,18 @@ def predict(
     table[unknown] = np.column_stack(
         [mean[unknown] + shift, np.sqrt(fit.estimate.sig2 * variance)]
     )
+    _announce_signs(fit, table[unknown, 0])
     frame = pd.DataFrame(
         sample.alignment.to_caller(table), index, ["prediction", "std_err"]
     )
     return frame[sample.alignment.to_caller(unknown)]
+
+
+def _announce_signs(fit: Fit, predicted: np.ndarray) -> None:
+    origin, formula = fit.design.origin, fit.sample.formula
+    # A function of a column, such as its logarithm, may well be negative.
+    if formula is None or formula.response.code in formula.response.columns:
+        announce(negative_cautions(fit.sample.y + origin, predicted + origin, "unit"))
 
 
 def _std_err(fit: Fit, slopes: np.ndarray) -> np.ndarray:
@@ -99,8 +123,11 @@ def _std_err(fit: Fit, slopes: np.ndarray) -> np.ndarray:
     return np.sqrt(((slopes @ covariance) * slopes).sum(axis=1))
 
 
-def _sample_to_predict(fit: Fit, x: Any) -> Sample:
-    """The fitted units and those that lack only y, with ``x`` if it is given."""
+def _sample_to_predict(fit: Fit, x: Any, unseen: Unseen | None) -> Sample:
+    """The fitted units and those that lack only y, with ``x`` if it is given.
+
+    With ``unseen`` to collect new classes, a formula may leave a row without a value.
+    """
     whole = fit.design.whole
     lacks_only_y = np.isnan(whole.y) & ~whole.lacks_x
     sample = (
@@ -110,13 +137,14 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
     )
     if x is None:
         return sample
-    names = sample.names_of_x
+    names, has_gaps = sample.names_of_x, False
     if isinstance(x, pd.DataFrame):
         rows = fit.design.rows_in(x.index, len(x), "x", sample)
         x = x.iloc[rows].set_axis(sample.alignment.index)
         is_ready = set(names) <= set(map(str, x.select_dtypes("number").columns))
         if sample.formula and not is_ready:
-            made = sample.formula.apply(x).to_numpy().T
+            made = sample.formula.apply(x, unseen).to_numpy().T
+            has_gaps = unseen is not None and _is_complete(x, sample)
             x = x.assign(**dict(zip(names, made)))
         x = x.rename(columns=str)
         if absent := [name for name in names if name not in x.columns]:
@@ -135,12 +163,19 @@ def _sample_to_predict(fit: Fit, x: Any) -> Sample:
         values=table.values[fit.design.rows_in(table.index, len(table), "x", sample)],
         index=sample.alignment.index,
     )
-    table.require_finite()
+    if not has_gaps:
+        table.require_finite()
     return replace(sample, x=sample.alignment.to_weights(table.values))
 
 
+def _is_complete(x: pd.DataFrame, sample: Sample) -> bool:
+    """Whether no value is plainly missing from the columns that the formula reads."""
+    assert sample.formula is not None
+    return bool(x.filter(list(sample.formula.labels.values())).notna().all(axis=None))
+
+
 def _offset_to_predict(
-    fit: Fit, sample: Sample, x: Any, offset: Any
+    fit: Fit, sample: Sample, x: Any, offset: Any, unseen: Unseen | None
 ) -> np.ndarray | float:
     """As given, or from the columns of ``x`` that the formula reads, or as fitted."""
     if sample.offset is None:
@@ -151,7 +186,10 @@ def _offset_to_predict(
     if offset is None and formula is not None and isinstance(x, pd.DataFrame):
         if formula.bears_on_offset(x):
             rows = fit.design.rows_in(x.index, len(x), "x", sample)
-            offset = formula.offset(x.iloc[rows].set_axis(sample.alignment.index))
+            x = x.iloc[rows].set_axis(sample.alignment.index)
+            offset = formula.offset(x, unseen)
+            if unseen is not None and _is_complete(x, sample):
+                return sample.alignment.to_weights(offset.to_numpy(float))
     elif np.ndim(offset):
         column = as_column(offset, "offset")
         offset = column.values[

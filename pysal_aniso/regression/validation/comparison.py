@@ -1,6 +1,8 @@
 """The table of a cross-validation, for any kind of model and any family."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +10,22 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
-from pysal_aniso._display import some
+from pysal_aniso._display import counted, some
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso._warnings import BoundaryWarning, Caution, ConvergenceWarning, Noted
+from pysal_aniso._warnings import (
+    AnisoWarning,
+    BoundaryWarning,
+    Caution,
+    ConvergenceWarning,
+    DroppedDataWarning,
+    Noted,
+)
 from pysal_aniso.regression.design.sample import Sample
+from pysal_aniso.regression.estimators.field.conditioning import distinct_points
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import Seed, generator
+from pysal_aniso.sparse.probes import unit_columns
+from pysal_aniso.sparse.rank import independent_columns
 
 from .folds import compact_blocks, read_folds
 
@@ -30,6 +42,13 @@ class Normal(NamedTuple):
     shrunk: bool = False  # whether the spatial coefficients were, to be admissible
 
 
+class Refit(NamedTuple):
+    """Of the units that a fit has not seen."""
+
+    rows: dict[str, Normal]
+    is_known: np.ndarray  # False where the others cannot show a regressor's effect
+
+
 class Validation(ABC):
     """A kind of model fills in the first section, and a family the second too.
 
@@ -43,15 +62,26 @@ class Validation(ABC):
 
     @abstractmethod
     def leave_one_out(self) -> dict[str, Normal]:
-        """Each unit given all the others, at the fitted parameters."""
+        """Each unit given those at all other places, at the fitted parameters."""
 
     @abstractmethod
-    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
+    def refit_without(self, held_out: np.ndarray) -> Refit:
         """The marked units, from fits to the others."""
 
     @abstractmethod
     def likelihood_ratio(self) -> tuple[float, int]:
         """Of the directional fit to the isotropic one, with its extra parameters."""
+
+    @cached_property
+    def place(self) -> np.ndarray:
+        """One number for all the units at a place."""
+        if isinstance(self.layout, np.ndarray):
+            return distinct_points(self.layout)[1]
+        return np.arange(len(self.sample.y))
+
+    def unfit_without(self, held_out: np.ndarray) -> np.ndarray:
+        """The other units that cannot be fitted once these are left out."""
+        return np.zeros(len(held_out), bool)
 
     def errors(self, prediction: Normal) -> np.ndarray:
         """y less its predicted mean."""
@@ -76,6 +106,7 @@ def cross_validate(
 ) -> Noted[pd.DataFrame]:
     """See ``Coefficients.cross_validate``."""
     rng, groupings = generator(seed), [validation.patches()]
+    scored = np.ones(len(validation.sample.y), bool)
     with one_blas_thread():
         if folds is None:
             predictions, cautions = validation.leave_one_out(), list[Caution]()
@@ -87,21 +118,25 @@ def cross_validate(
                 validation.layout,
                 rng,
             )
-            predictions, cautions = _by_fold(validation, labelled)
+            (predictions, scored), cautions = _by_fold(validation, labelled)
             groupings.append(labelled.codes)
-    baseline, rows = validation.errors(predictions[ISOTROPIC]), {}
+    baseline, rows = validation.errors(predictions[ISOTROPIC])[scored], {}
+    groupings = [np.unique(own[scored], return_inverse=True)[1] for own in groupings]
     for name, prediction in predictions.items():
-        errors, (crps, covered) = (
-            validation.errors(prediction),
-            validation.scores(prediction),
-        )
+        errors = validation.errors(prediction)[scored]
+        crps, covered = (part[scored] for part in validation.scores(prediction))
         rows[name] = {
             "rmse": rmse(errors),
             "crps": crps.mean(),
             "coverage": covered.mean(),
             "difference": rmse(errors) - rmse(baseline),
             "difference_std_err": max(
-                paired_std_err(errors, baseline, groups) for groups in groupings
+                (
+                    paired_std_err(errors, baseline, own)
+                    for own in groupings
+                    if own.any()
+                ),
+                default=np.nan,
             ),
         }
     return pd.DataFrame.from_dict(rows, orient="index"), cautions
@@ -120,28 +155,65 @@ def paired_std_err(
     return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(errors))
 
 
-def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[dict[str, Normal]]:
-    def predict(code: int) -> dict[str, Normal]:
+def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[Refit]:
+    def predict(code: int) -> tuple[Refit, np.ndarray]:
+        """With the fold's own units among those that were left out."""
+        in_fold = folds.codes == code
         try:
-            return validation.refit_without(folds.codes == code)
+            held_out = in_fold | validation.unfit_without(in_fold)
+            return validation.refit_without(held_out), in_fold[held_out]
         except ValueError as error:
             raise ValueError(
                 f"The model cannot be fitted and used without fold"
                 f" {some(folds.categories[[code]])}. {error} Or use more folds, or"
-                " leave out one unit at a time with folds=None."
+                " leave out one place at a time with folds=None."
             ) from error
 
     codes = range(len(folds.categories))
-    parts = list(run_tasks(predict, codes, description="folds"))
+    refits, wanted = zip(*run_tasks(predict, codes, description="folds"))
+    parts = [refit.rows for refit in refits]
     back = np.argsort(np.argsort(folds.codes, kind="stable"))
+
+    def joined(values: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate([own[rows] for own, rows in zip(values, wanted)])[back]
+
     predictions = {
         name: Normal(
-            np.concatenate([part[name].mean for part in parts])[back],
-            np.concatenate([part[name].variance for part in parts])[back],
+            joined([part[name].mean for part in parts]),
+            joined([part[name].variance for part in parts]),
         )
         for name in parts[0]
     }
-    return predictions, _fold_cautions(folds.categories, parts)
+    is_known = joined([refit.is_known for refit in refits])
+    if not is_known.any():
+        raise ValueError(
+            "No unit can be predicted, as the folds are classes of a regressor: a fit"
+            f" without fold {some(folds.categories[:1])} cannot know its effect. Use"
+            " other folds, or fit without that regressor."
+        )
+    cautions = _unit_cautions(validation, folds.codes, is_known)
+    cautions += _fold_cautions(folds.categories, parts)
+    return Refit(predictions, is_known), cautions
+
+
+def _unit_cautions(
+    validation: Validation, fold: np.ndarray, is_known: np.ndarray
+) -> list[Caution]:
+    cautions = []
+    if len(unknown := validation.sample.labels(~is_known)):
+        fact = (
+            f"The scores leave out {counted(len(unknown), 'unit')} whose class or"
+            f" regressors the other folds know nothing of: {some(unknown)}."
+        )
+        cautions.append(Caution(DroppedDataWarning, fact))
+    if split := (pd.Series(fold).groupby(validation.place).nunique() > 1).sum():
+        fact = (
+            f"These folds part the units of {counted(split, 'place')}, so the scores"
+            " are for places that have been sampled, and flatter new ones."
+        )
+        remedy = "For new places, give all the units at a place one label."
+        cautions.append(Caution(AnisoWarning, fact, remedy))
+    return cautions
 
 
 def _fold_cautions(labels: pd.Index, parts: list[dict[str, Normal]]) -> list[Caution]:
@@ -161,12 +233,43 @@ def _fold_cautions(labels: pd.Index, parts: list[dict[str, Normal]]) -> list[Cau
     return cautions
 
 
+def usable_columns(x: np.ndarray) -> np.ndarray:
+    """Those that still add rank in a part of the data, which may lack a class."""
+    spreads = np.linalg.norm(x - x.mean(axis=0), axis=0)
+    sizes = np.maximum(spreads, 1e-3 * np.linalg.norm(x, axis=0))
+    return independent_columns(x, sizes, 1e-10)
+
+
+def can_predict(x: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The new rows in which the columns that x has lost follow the rest, as in x."""
+    if (usable := usable_columns(x)).all():
+        return np.ones(len(new), bool)
+    sizes = np.abs(np.vstack([x, new])).max(axis=0) + 1e-300
+    x, new = x / sizes, new / sizes
+    rule = np.linalg.lstsq(x[:, usable], x[:, ~usable], rcond=None)[0]
+    return (np.abs(new[:, ~usable] - new[:, usable] @ rule) < 1e-6).all(axis=1)
+
+
+def shared_blocks(
+    times: Callable[[np.ndarray], np.ndarray], place: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The units of each place that has several, and a matrix's entries among them."""
+    units = np.flatnonzero(np.bincount(place)[place] > 1)
+    if not len(units):
+        return []
+    units = units[np.argsort(place[units], kind="stable")]
+    groups = np.split(units, np.flatnonzero(np.diff(place[units])) + 1)
+    columns = (own for part in unit_columns(len(place), units) for own in times(part).T)
+    return [(own, np.array([next(columns)[own] for _ in own])) for own in groups]
+
+
 def least_squares_rows(
     sample: Sample, x: np.ndarray, held_out: np.ndarray | None = None
 ) -> Normal:
     """The non-spatial row: of all units at the fitted slopes, or of those held out."""
     y, offset = sample.y_less_offset, sample.y - sample.y_less_offset
     kept = np.ones(len(y), bool) if held_out is None else ~held_out
+    x = x[:, usable_columns(x[kept])]
     basis, triangle = np.linalg.qr(x[kept])
     slopes = basis.T @ y[kept]
     squares = np.sum((y[kept] - basis @ slopes) ** 2)

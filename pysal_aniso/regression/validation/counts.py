@@ -1,17 +1,30 @@
 """Cross-validation of counts and proportions, from predictions of eta."""
 
+
 import numpy as np
 
 from pysal_aniso.regression.design.families import Counts, Predictor
 from pysal_aniso.regression.estimators.latent.car import at_unobserved
 from pysal_aniso.regression.estimators.latent.field import LatentField
-from pysal_aniso.regression.estimators.latent.glm import require_overlap
+from pysal_aniso.regression.estimators.latent.glm import (
+    require_overlap,
+    separating_direction,
+)
 from pysal_aniso.regression.estimators.latent.laplace import Curvature, LatentData, skew
 from pysal_aniso.regression.estimators.latent.optimiser import LatentFit, fit_unrelated
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.resampling.seeds import generator
 
-from .comparison import COVERAGE, NON_SPATIAL, Normal, Validation
+from .comparison import (
+    COVERAGE,
+    NON_SPATIAL,
+    Normal,
+    Refit,
+    Validation,
+    can_predict,
+    shared_blocks,
+    usable_columns,
+)
 from .field import FieldValidation
 from .on_weights import WeightsValidation, admissible_on, spatial_rows
 
@@ -20,6 +33,21 @@ _FEWEST_DRAWS, _MOST_DRAWS, _VALUES = 100, 2000, 4_000_000
 
 class CountValidation(Validation):
     """What a family changes, whatever the kind of field."""
+
+    x: np.ndarray
+
+    def unfit_without(self, held_out: np.ndarray) -> np.ndarray:
+        """What is left of a class may have no cases, and so no finite coefficient."""
+        unfit = np.zeros(len(held_out), bool)
+        while unfit.sum() < (~held_out).sum() / 2:
+            rows = np.flatnonzero(~held_out & ~unfit)
+            x = self.x[rows][:, usable_columns(self.x[rows])]
+            direction = separating_direction(self.sample.counts.take(rows), x)
+            if direction is None:
+                return unfit
+            push = np.abs(x @ direction)
+            unfit[rows[push > 1e-6 * push.max()]] = True
+        return super().unfit_without(held_out)  # the fit will say what is wrong
 
     def errors(self, prediction: Normal) -> np.ndarray:
         counts = self.sample.counts
@@ -53,35 +81,36 @@ class CountValidation(Validation):
 class CountFieldValidation(CountValidation, FieldValidation):
     def leave_one_out(self) -> dict[str, Normal]:
         fits = self.fits_of(self.estimator)
-        rows = {name: eta_given_others(fit.latent) for name, fit in fits.items()}
+        rows = {
+            name: eta_given_others(fit.latent, self.place) for name, fit in fits.items()
+        }
         return rows | {NON_SPATIAL: unrelated_rows(self.sample.counts, self.x)}
 
-    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
-        places, smoothness = self.places_without(held_out)
-        counts, x = self.sample.counts, self.x
-        rest = self.sample.subset(~held_out)
-        require_overlap(
-            rest.counts, x[~held_out], self.design.recipe.names, rest.ordered_labels
-        )
-        estimator, rows = LatentField(places, rest.counts, x[~held_out], smoothness), {}
+    def refit_without(self, held_out: np.ndarray) -> Refit:
+        counts, (places, smoothness, x) = self.sample.counts, self.without(held_out)
+        kept, rows = np.flatnonzero(~held_out), {}
+        estimator = LatentField(places, counts.take(kept), x[kept], smoothness)
         for name, fit in self.fits_of(estimator).items():
             weights, spread = fit.kriging_weights(self.layout[held_out])
             eta = Posterior(fit.latent).at(weights, spread, x[held_out])
             rows[name] = Normal(*eta.plus(counts.offset[held_out]), fit.converged)
-        return rows | {NON_SPATIAL: unrelated_rows(counts, x, held_out)}
+        rows[NON_SPATIAL] = unrelated_rows(counts, x, held_out)
+        return Refit(rows, can_predict(self.x[~held_out], self.x[held_out]))
 
 
 class CountWeightsValidation(CountValidation, WeightsValidation):
     def leave_one_out(self) -> dict[str, Normal]:
         estimators = spatial_rows(self.fit.estimator)
-        rows = {name: eta_given_others(own.fit) for name, own in estimators.items()}
+        rows = {
+            name: eta_given_others(own.fit, self.place)
+            for name, own in estimators.items()
+        }
         return rows | {NON_SPATIAL: unrelated_rows(self.sample.counts, self.x)}
 
-    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
-        design, counts, x = (
+    def refit_without(self, held_out: np.ndarray) -> Refit:
+        (design, x, is_known), counts = (
             self.design_without(held_out),
             self.sample.counts,
-            self.fit.design.x,
         )
         kept, wanted = np.flatnonzero(~held_out), np.flatnonzero(held_out)
         rest = design.sample
@@ -93,20 +122,31 @@ class CountWeightsValidation(CountValidation, WeightsValidation):
             latent = own.on_map(process, counts.take(kept), x[kept], kept, r)
             eta = at_unobserved(latent, wanted, x[wanted]).plus(counts.offset[wanted])
             rows[name] = Normal(*eta, own.fit.converged, shrunk)
-        return rows | {NON_SPATIAL: unrelated_rows(counts, self.x, held_out)}
+        rows[NON_SPATIAL] = unrelated_rows(counts, self.x, held_out)
+        return Refit(rows, is_known)
 
 
-def eta_given_others(fit: LatentFit) -> Normal:
-    """Laplace's approximation to each unit's eta, with its own count taken out."""
+def eta_given_others(fit: LatentFit, place: np.ndarray | None = None) -> Normal:
+    """Laplace's approximation to each unit's eta, with its own count taken out.
+
+    Given ``place``, so are the counts of the other units there.
+    """
     model, mode = fit.model(), fit.point.mode
     curvature = Curvature(model, mode.eta)
-    field = curvature.field_variance
-    field = field / np.maximum(1 - curvature.net_weight * field, 1e-12)
-    variance = field + model.nugget
-    # The slope, at the posterior mean, of what the unit's own count adds.
+    # The slope, at the posterior mean, of what each unit's own count adds.
     mean = Posterior(fit).fitted.mean
     pull = mode.pull + skew(curvature, mode.eta) - curvature.weight * (mean - mode.eta)
-    return Normal(mean - variance * pull, variance)
+    weight, shared_pull, node = curvature.net_weight, pull, model.prior.place
+    if place is not None:  # in a Matern field, the units of a place have one value
+        weight, shared_pull = (np.bincount(node, own)[node] for own in (weight, pull))
+    variance = curvature.field_variance
+    variance = variance / np.maximum(1 - weight * variance, 1e-12)
+    shift = variance * shared_pull
+    if place is not None and model.prior.pattern.n == len(place):  # as in a CAR
+        for units, block in shared_blocks(curvature.factor.solve, place):
+            block = np.linalg.solve(np.eye(len(units)) - block * weight[units], block)
+            variance[units], shift[units] = block.diagonal(), block @ pull[units]
+    return Normal(mean - shift - model.nugget * pull, variance + model.nugget)
 
 
 def unrelated_rows(
@@ -115,6 +155,7 @@ def unrelated_rows(
     """The non-spatial row: the regressors and overdispersion."""
     kept = np.arange(len(x)) if held_out is None else np.flatnonzero(~held_out)
     wanted = kept if held_out is None else np.flatnonzero(held_out)
+    x = x[:, usable_columns(x[kept])]
     data = LatentData(counts.take(kept), x[kept])
     fit = fit_unrelated(data, np.arange(len(kept)))
     _, sig2, nugget, beta = fit.parameters

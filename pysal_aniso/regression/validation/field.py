@@ -1,5 +1,6 @@
 """Cross-validation of a Gaussian field."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator, FieldFit
 from pysal_aniso.regression.estimators.field.filters import inverse_root
+from pysal_aniso.regression.estimators.latent.glm import require_overlap
 from pysal_aniso.regression.kriging.points import Kriging
 
 from .comparison import (
@@ -15,8 +17,11 @@ from .comparison import (
     ISOTROPIC,
     NON_SPATIAL,
     Normal,
+    Refit,
     Validation,
+    can_predict,
     least_squares_rows,
+    usable_columns,
 )
 
 
@@ -39,29 +44,37 @@ class FieldValidation(Validation):
         is_field = estimator.finds_field()
         return {DIRECTIONAL: estimator.estimate(is_field)} | rows
 
-    def places_without(self, held_out: np.ndarray) -> tuple[Conditioning, float | None]:
-        """The map of the other units, and the smoothness if it was given."""
+    def without(
+        self, held_out: np.ndarray
+    ) -> tuple[Conditioning, float | None, np.ndarray]:
+        """The other units' map, any given smoothness, and the regressors they show."""
         kept, whole = np.flatnonzero(~held_out), self.estimator.isotropic
-        y, x = self.sample.y_less_offset[kept], self.x[kept]
-        if len(kept) <= x.shape[1] + 6:
-            raise ValueError(f"Only {len(kept)} units are left.")
-        self.sample.subset(~held_out).require_model(x, self.design.recipe.names)
+        usable = usable_columns(self.x[kept])
+        rest, x = self.sample.subset(~held_out), self.x[kept][:, usable]
+        names = list(compress(self.design.recipe.names, usable))
+        rest.require_model(x, names)
+        if rest.family != "gaussian":
+            require_overlap(rest.counts, x, names, rest.ordered_labels)
+        y = self.sample.y_less_offset[kept]
         misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
         count = whole.likelihood.conditioning.neighbour_count
         places = Conditioning(self.design.locations.take(kept), count, misfit)
-        return places, None if whole.smoothness_chosen else whole.smoothness
+        return (
+            places,
+            None if whole.smoothness_chosen else whole.smoothness,
+            self.x[:, usable],
+        )
 
     def leave_one_out(self) -> dict[str, Normal]:
         y, rows = self.sample.y, {}
         for name, fit in self.fits_of(self.estimator).items():
             residuals = self.sample.y_less_offset - self.x @ fit.beta
-            errors, variance = given_others(fit, residuals)
+            errors, variance = given_other_places(fit, residuals)
             rows[name] = Normal(y - errors, variance)
         return rows | {NON_SPATIAL: least_squares_rows(self.sample, self.x)}
 
-    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
-        y, x = self.sample.y_less_offset, self.x
-        places, smoothness = self.places_without(held_out)
+    def refit_without(self, held_out: np.ndarray) -> Refit:
+        y, (places, smoothness, x) = self.sample.y_less_offset, self.without(held_out)
         estimator = FieldEstimator(
             places, y[~held_out], x[~held_out], smoothness, reml=self.estimator.reml
         )
@@ -69,7 +82,8 @@ class FieldValidation(Validation):
         for name, fit in self.fits_of(estimator).items():
             mean, std_err = Kriging(fit).at(self.layout[held_out], x[held_out])
             rows[name] = Normal(mean + offset, std_err**2, fit.converged)
-        return rows | {NON_SPATIAL: least_squares_rows(self.sample, x, held_out)}
+        rows[NON_SPATIAL] = least_squares_rows(self.sample, x, held_out)
+        return Refit(rows, can_predict(self.x[~held_out], self.x[held_out]))
 
     def likelihood_ratio(self) -> tuple[float, int]:
         estimator = self.estimator
@@ -78,8 +92,10 @@ class FieldValidation(Validation):
         return 2 * (estimator.anisotropic.logll - estimator.isotropic.logll), 2
 
 
-def given_others(fit: FieldFit, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each residual less its mean given all the others, and the variance of that."""
+def given_other_places(
+    fit: FieldFit, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each residual less its mean given all other places, and the variance of that."""
     places, shares = fit.likelihood.conditioning, fit.likelihood.data[:, -1]
     root = inverse_root(
         fit.point.theta,
@@ -91,13 +107,17 @@ def given_others(fit: FieldFit, residuals: np.ndarray) -> tuple[np.ndarray, np.n
     )
     means = places.averaging @ residuals
     diagonal = np.bincount(root.indices, root.data**2)
-    errors = (root.T @ (root @ means) / diagonal)[places.place]
-    variance = (fit.sig2 / diagonal)[places.place]
+    field = means - root.T @ (root @ means) / diagonal
+    unsure = np.maximum(fit.sig2 / diagonal - fit.nugget * shares, 0)
+    return residuals - field[places.place], unsure[places.place] + fit.nugget
+
+
+def given_others(fit: FieldFit, residuals: np.ndarray) -> np.ndarray:
+    """Each residual less its mean given all the others, those at its own place too."""
+    errors, variance = given_other_places(fit, residuals)
     if not fit.likelihood.repeats:
-        return errors, variance
-    # So far whole places were left out. The other units of a place say more of it.
-    counts, means = places.counts[places.place], means[places.place]
-    field, unsure = means - errors, np.maximum(variance - fit.nugget / counts, 0)
-    left = unsure * fit.nugget / (fit.nugget + (counts - 1) * unsure)
-    others = counts * means - residuals - (counts - 1) * field
-    return residuals - field - left * others / fit.nugget, left + fit.nugget
+        return errors
+    places, unsure = fit.likelihood.conditioning, variance - fit.nugget
+    others = np.bincount(places.place, errors)[places.place] - errors
+    count = places.counts[places.place] - 1
+    return errors - others * unsure / (fit.nugget + count * unsure)

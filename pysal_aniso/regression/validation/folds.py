@@ -30,7 +30,7 @@ def read_folds(
         if blocks.max() + 1 < count:
             raise ValueError(
                 f"These places cannot make {count:,} blocks. Ask for fewer, or leave"
-                " out one unit at a time with folds=None."
+                " out one place at a time with folds=None."
             )
         return pd.Categorical(blocks + 1)
     if isinstance(folds, pd.DataFrame) and folds.shape[1] == 1:

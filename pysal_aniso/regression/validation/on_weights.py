@@ -1,16 +1,20 @@
 """Cross-validation of the maximum-likelihood models on weights."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
 from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.prediction import conditional_moments
+from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import probes
 
 from .comparison import (
@@ -18,8 +22,12 @@ from .comparison import (
     ISOTROPIC,
     NON_SPATIAL,
     Normal,
+    Refit,
     Validation,
+    can_predict,
     least_squares_rows,
+    shared_blocks,
+    usable_columns,
 )
 
 
@@ -35,6 +43,21 @@ def own_regressors(design: Design) -> np.ndarray:
     return design.x[:, : design.recipe.constant + len(design.recipe.columns)]
 
 
+def _recipe_of(recipe: RegressorRecipe, usable: np.ndarray) -> RegressorRecipe:
+    """With only the marked regressors. The constant comes first, and is never lost."""
+    flags = iter(usable[int(recipe.constant) :])
+    columns = list(compress(recipe.columns, flags))
+    lags = list(compress(recipe.lags, flags))
+    row_sums = list(compress(recipe.row_sums, flags))
+    return replace(recipe, columns=columns, lags=lags, row_sums=row_sums)
+
+
+class FoldDesign(NamedTuple):
+    design: Design
+    x: np.ndarray  # its regressors, on the whole map
+    is_known: np.ndarray  # which of the units that are left out it can predict
+
+
 class WeightsValidation(Validation):
     def __init__(self, fit: Fit) -> None:
         self.fit, self.sample = fit, fit.sample
@@ -43,12 +66,13 @@ class WeightsValidation(Validation):
 
     def leave_one_out(self) -> dict[str, Normal]:
         rows = {
-            name: _given_others(fit) for name, fit in spatial_rows(self.fit).items()
+            name: _given_other_places(fit, self.place)
+            for name, fit in spatial_rows(self.fit).items()
         }
         self.fit.process.release()
         return rows | {NON_SPATIAL: least_squares_rows(self.sample, self.x)}
 
-    def design_without(self, held_out: np.ndarray) -> Design:
+    def design_without(self, held_out: np.ndarray) -> FoldDesign:
         """As if those y were missing, and had been dropped."""
         design, rest = self.fit.design, self.sample.subset(~held_out)
         for block, whole in zip(rest.blocks, self.sample.blocks):
@@ -56,20 +80,26 @@ class WeightsValidation(Validation):
                 raise ValueError(
                     f"The terms {some(lost)} then have no links. Fit with fewer terms."
                 )
-        return replace(
+        x = design.recipe.build(rest.x, rest.blocks[0])
+        usable = usable_columns(x)
+        own = replace(
             design,
             sample=rest,
             whole=replace(self.sample, y=np.where(held_out, np.nan, self.sample.y)),
-            x=design.recipe.build(rest.x, rest.blocks[0]),
-        ).checked()
+            recipe=_recipe_of(design.recipe, usable),
+            x=x[:, usable],
+        )
+        is_known = can_predict(x, design.x[held_out])
+        return FoldDesign(own.checked(), design.x[:, usable], is_known)
 
-    def refit_without(self, held_out: np.ndarray) -> dict[str, Normal]:
-        estimator = self.fit.estimator.on(self.design_without(held_out))
+    def refit_without(self, held_out: np.ndarray) -> Refit:
+        design, x, is_known = self.design_without(held_out)
+        estimator = self.fit.estimator.on(design)
         whole, rows = spatial_rows(self.fit), {}
         for name, fit in spatial_rows(Fit(estimator)).items():
             process, found = whole[name].process, fit.estimate
             r, shrunk = admissible_on(process, found.r)
-            mean = process.mean(r, self.fit.design.trend(found.beta))
+            mean = process.mean(r, x @ found.beta + self.fit.design.offset)
             shift, variance = conditional_moments(
                 process, r, self.sample.y - mean, held_out
             )
@@ -77,7 +107,8 @@ class WeightsValidation(Validation):
                 mean[held_out] + shift, found.sig2 * variance, found.converged, shrunk
             )
         self.fit.process.release()
-        return rows | {NON_SPATIAL: least_squares_rows(self.sample, self.x, held_out)}
+        rows[NON_SPATIAL] = least_squares_rows(self.sample, self.x, held_out)
+        return Refit(rows, is_known)
 
     def likelihood_ratio(self) -> tuple[float, int]:
         full, nested = self.fit.estimate, self.fit.isotropic.estimate
@@ -100,16 +131,25 @@ def admissible_on(process: Process, r: np.ndarray) -> tuple[np.ndarray, bool]:
     return r, shrunk
 
 
-def _given_others(fit: Fit) -> Normal:
+def _given_other_places(fit: Fit, place: np.ndarray) -> Normal:
+    """From the blocks of the precision matrix among the units of each place."""
     process, r, deviations = fit.process, fit.r, fit.sample.y - fit.mean
     if (precision := process.precision(r)) is not None:
-        pull, diagonal = precision @ deviations, precision.diagonal()
+        entries = precision.tocoo()
+        entries.data = entries.data * (place[entries.row] == place[entries.col])
+        blocks = csr_array(entries)
+        blocks.eliminate_zeros()
+        errors, variance = solve_definite(blocks, precision @ deviations)
     else:
-        pull = _precision_times(process, r, deviations)
-        diagonal = np.zeros(fit.n)
+        times = partial(_precision_times, process, r)
+        pull, diagonal = times(deviations), np.zeros(fit.n)
         for z in probes(process.systems[0].pattern.colours):
-            diagonal += (z * _precision_times(process, r, z)).sum(axis=1)
-    return Normal(fit.sample.y - pull / diagonal, fit.estimate.sig2 / diagonal)
+            diagonal += (z * times(z)).sum(axis=1)
+        errors, variance = pull / diagonal, 1 / diagonal
+        for units, block in shared_blocks(times, place):
+            inverse = np.linalg.inv(block)
+            errors[units], variance[units] = inverse @ pull[units], inverse.diagonal()
+    return Normal(fit.sample.y - errors, fit.estimate.sig2 * variance)
 
 
 def _precision_times(process: Process, r: np.ndarray, v: np.ndarray) -> np.ndarray:

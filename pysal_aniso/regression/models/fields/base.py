@@ -183,8 +183,10 @@ class Field(ABC, Generic[Fitted]):
         """Those on the estimate. The design has those on the data."""
 
     @abstractmethod
-    def predictor(self, scale: ResponseScale | None) -> FieldPredictor:
-        """With a ``scale``, it predicts the response as it was before a transform."""
+    def predictor(
+        self, transform: ResponseScale | None, original_scale: bool
+    ) -> FieldPredictor:
+        """``transform`` is what a formula did to y, if that can be undone."""
 
     @abstractmethod
     def validation(self) -> FieldValidation: ...

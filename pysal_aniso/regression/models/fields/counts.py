@@ -73,7 +73,9 @@ class CountField(Field[LatentFieldFit]):
         fits = self.fit.latent, self.estimator.isotropic.latent
         return found + latent_cautions(*fits) + self.fit.extra_zeros.cautions()
 
-    def predictor(self, scale: ResponseScale | None) -> CountPredictor:
+    def predictor(
+        self, transform: ResponseScale | None, original_scale: bool
+    ) -> CountPredictor:
         """Its predictions are always on the scale of the response."""
         return CountPredictor(self.design, self.fit)
 

@@ -66,8 +66,10 @@ class GaussianField(Field[FieldFit]):
     def field_cautions(self) -> list[Caution]:
         return field_cautions(self.fit, self.is_found)
 
-    def predictor(self, scale: ResponseScale | None) -> GaussianPredictor:
-        return GaussianPredictor(self.design, self.fit, scale)
+    def predictor(
+        self, transform: ResponseScale | None, original_scale: bool
+    ) -> GaussianPredictor:
+        return GaussianPredictor(self.design, self.fit, transform, original_scale)
 
     def validation(self) -> FieldValidation:
         return FieldValidation(self.design, self.estimator, self.anisotropic)
@@ -78,11 +80,12 @@ class GaussianField(Field[FieldFit]):
 
     def surprises(self) -> np.ndarray:
         with one_blas_thread():
-            return given_others(self.fit, self.residuals())[0]
+            return given_others(self.fit, self.residuals())
 
     def field_values(self) -> np.ndarray:
         return self.residuals()
 
     def draw(self, replications: int, rng: np.random.Generator) -> np.ndarray:
         trend = self.design.sample.y - self.residuals()
-        return trend[:, None] + self.predictor(None).draw_errors(replications, rng)
+        errors = GaussianPredictor(self.design, self.fit).draw_errors(replications, rng)
+        return trend[:, None] + errors
