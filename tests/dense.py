@@ -34,11 +34,12 @@ def fourier_terms(w, xy, names):
 
 
 class Dense:
-    """Parameters are (beta, r, sigma2), in one vector."""
+    """Parameters are (beta, r, sigma2), in one vector. The model is of y - origin."""
 
-    def __init__(self, model, x, terms, error_terms=(), d=None):
+    def __init__(self, model, x, terms, error_terms=(), d=None, origin=0.0):
         self.model, self.x, self.terms, self.d = model, x, terms, d
         self.error_terms, self.n, self.k = error_terms, *x.shape
+        self.origin = origin
 
     def operators(self, theta):
         """The multiplier K, and the covariance of y."""
@@ -54,7 +55,8 @@ class Dense:
 
     def moments(self, theta):
         k, covariance = self.operators(theta)
-        return k @ self.x @ theta[: self.k], (covariance + covariance.T) / 2
+        mean = self.origin + k @ self.x @ theta[: self.k]
+        return mean, (covariance + covariance.T) / 2
 
     def draw(self, theta, rng, size=None):
         return rng.multivariate_normal(*self.moments(theta), size, method="cholesky")

@@ -8,6 +8,9 @@ from scipy import sparse
 import pysal_aniso as aniso
 from dense import MODELS, Dense, fourier_terms, triangulation
 
+TEXTBOOK = {"robust": None, "unit_free": False}
+TEXTBOOK_PANEL = {"time_effects": False, "cluster": None}
+
 
 @dataclass
 class Problem:
@@ -24,6 +27,16 @@ class Problem:
         return MODELS[self.model](
             self.y if y is None else y, self.x, self.dw, **options
         )
+
+    @property
+    def default_dense(self):
+        """The model of the default fit: with a lag of y, it is unit-free."""
+        own = self.dense
+        if self.model in ("error", "car"):
+            return own
+        x = np.column_stack([own.x, own.terms[1:].sum(axis=2).T])
+        origin = self.y.mean() * (self.model == "mess")
+        return Dense(self.model, x, own.terms, own.error_terms, own.d, origin)
 
 
 def problem(model="lag", n=90, seed=0):

@@ -18,8 +18,6 @@ from pysal_aniso.geometry.locations import coordinate_cautions, locate
 from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
-from pysal_aniso.regression.results.cautions import boundary_remedy
-from pysal_aniso.regression.results.result import fit_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 N = 150
@@ -43,28 +41,13 @@ def test_period_effects_are_advised_only_when_off(on):
     assert "boundary" in text and ("period_effects" in text) != on
 
 
-def test_at_the_boundary_only_tests_that_the_fit_has_are_advised():
-    y, x = NOISE[:, 0] + EAST, CELLS["x"]
-    for model, tests in (
-        (aniso.ML_Lag(y, x, AXES), "LR or bootstrap"),
-        (aniso.ML_Lag(y, x, W), "LR"),
-        (aniso.GMM_Error(y, x, AXES), "score or bootstrap"),
-        (aniso.ML_ErrorFE(NOISE, None, AXES, cluster="unit"), "score"),
-    ):
-        assert boundary_remedy(fit_of(model).estimator) == f"Prefer the {tests} test."
-    assert not boundary_remedy(fit_of(aniso.GM_Lag(y, x, w=W)).estimator)
-
-
-@pytest.mark.parametrize("cluster", [None, "unit"])
-def test_a_panel_with_unequal_regions(cluster):
+def test_a_panel_with_unequal_regions_is_not_sent_to_a_cross_sections_model():
     dw = aniso.AxisWeights(W, CELLS, regimes=EAST > 0.5)
     y = NOISE * np.where(EAST > 0.5, 3, 1)[:, None]
-    text = said(aniso.ML_ErrorFE, y, None, dw, cluster=cluster)
-    assert "times as large" in text and "robust" not in text and "GM" not in text
-    assert ("cluster=" in text) == (cluster is None)
-    with pytest.raises(ValueError, match="one cross-section") as error:
-        aniso.ML_ErrorFE(y, None, dw, cluster=cluster).homogeneity_test("robust")
-    assert ("cluster=" in str(error.value)) == (cluster is None)
+    text = said(aniso.ML_ErrorFE, y, None, dw)
+    assert "times as large" in text and "GM" not in text and "cluster=" not in text
+    fit = aniso.ML_ErrorFE(y, None, dw)
+    assert fit.homogeneity_test() == fit.homogeneity_test("wald")
 
 
 def test_clusters_by_unit_are_not_advised_when_they_are_used():
@@ -134,17 +117,15 @@ def test_shapes_without_a_crs_need_only_set_crs(columbus):
     assert not said(aniso.LocalAnisotropy, NOISE[:, 0], None, W, xy, north="grid")
 
 
-def test_a_finding_says_when_only_the_robust_test_rejects():
+def test_a_finding_follows_the_robust_test_when_only_that_rejects():
     for seed in range(25):
         y = aniso.simulators.simulate(
             AXES, [0.55, 0.25], model="error", errors="t", seed=seed
         )
         model = aniso.ML_Error(y, None, AXES)
-        usual, robust = (model.isotropy_test(m).p_value for m in ("lr", "robust"))
-        if usual > 0.05 > robust:
-            assert "the two tests disagree" in model.finding
+        if model.isotropy_test("lr").p_value > 0.05 > model.isotropy_test().p_value:
+            assert model.finding.startswith("Dependence is directional (Robust")
             return
-        assert "the two tests disagree" not in model.finding
     pytest.fail("No sample had the tests disagree.")
 
 
@@ -193,7 +174,8 @@ TAKE_MATCH = {
 
 @pytest.mark.parametrize("call", TAKE_MATCH.values(), ids=TAKE_MATCH)
 def test_whatever_advises_match_takes_it(call):
-    assert "Pass match=" in said(call, SORTED)
+    with pytest.raises(ValueError, match="Pass match="):
+        call(SORTED)
     alike = {"label": SORTED.sort_index(), "position": SORTED.reset_index(drop=True)}
     for match, table in alike.items():
         assert not said(call, SORTED, match=match)
@@ -204,12 +186,14 @@ def test_match_is_not_advised_for_a_second_set_of_weights():
     order, y, x = SORTED.index.tolist(), NOISE[:, 0], NOISE[:, 1]
     other = WSP(W.sparse[order][:, order], order).to_W()
     kernel = WSP(sparse.eye(N, format="csr"), order).to_W()
-    for text in (
-        said(aniso.ML_SAC, y, x, W, w_error=other),
-        said(aniso.GM_Lag, y, x, w=W, robust="hac", gwk=kernel),
-        said(aniso.ML_Lag, y, x, {"a": AXES["W-E"], "b": other}),
+    for call in (
+        lambda: aniso.ML_SAC(y, x, W, w_error=other),
+        lambda: aniso.GM_Lag(y, x, w=W, robust="hac", gwk=kernel),
+        lambda: aniso.ML_Lag(y, x, {"a": AXES["W-E"], "b": other}),
     ):
-        assert "in different orders" in text and "match=" not in text
+        with pytest.raises(ValueError, match="in different orders") as error:
+            call()
+        assert "match=" not in str(error.value)
     dw = aniso.AxisWeights(other, CELLS, match="label")
     assert not said(aniso.isotropy_test, aniso.ML_Lag(y, x, W), dw)
 

@@ -10,10 +10,10 @@ import spreg
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from problems import TEXTBOOK_PANEL
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-FORMER = {"ML_LagFE": "Panel_FE_Lag", "ML_ErrorFE": "Panel_FE_Error"}
-both = pytest.mark.parametrize("name", FORMER)
+both = pytest.mark.parametrize("name", ["ML_LagFE", "ML_ErrorFE"])
 W = libpysal.weights.lat2W(7, 7)
 W.transform = "r"
 RNG = np.random.default_rng(0)
@@ -38,13 +38,14 @@ def test_the_arguments_are_spregs(name):
         parameters = inspect.signature(model).parameters.values()
         return [(p.name, p.default) for p in parameters if p.kind != p.KEYWORD_ONLY]
 
-    assert arguments(getattr(aniso, name)) == arguments(spregs(name, "time_effects"))
+    expected = dict(arguments(spregs(name, "time_effects"))) | {"time_effects": True}
+    assert arguments(getattr(aniso, name)) == list(expected.items())
 
 
 @both
 @pytest.mark.parametrize("slx_lags", [0, 1])
 def test_the_results_are_spregs(name, slx_lags):
-    ours = getattr(aniso, name)(Y, X, W, slx_lags)
+    ours = getattr(aniso, name)(Y, X, W, slx_lags, **TEXTBOOK_PANEL)
     theirs = spregs(name)(Y, X, W, slx_lags)
     assert_allclose(ours.betas, theirs.betas, atol=1e-5)
     assert_allclose(ours.vm, theirs.vm * 4 / 3, rtol=1e-4, atol=1e-9)
@@ -58,16 +59,8 @@ def test_the_results_are_spregs(name, slx_lags):
 def test_dummies_give_spregs_time_effects(name):
     theirs = spregs(name, "time_effects")(Y, X, W, time_effects=True)
     dummies = np.tile(np.eye(4)[1:].ravel(), (49, 1))
-    ours = getattr(aniso, name)(Y, np.hstack([X, dummies]), W)
+    ours = getattr(aniso, name)(Y, np.hstack([X, dummies]), W, **TEXTBOOK_PANEL)
     assert_allclose(ours.betas, theirs.betas, atol=1e-5)
-
-
-@both
-def test_the_former_names_give_the_same_fit(name):
-    options = {"cluster": "unit", "slx_lags": 1, "offset": X[:, 4:] ** 2, "latex": True}
-    new = getattr(aniso, name)(Y, X, W, time_effects=True, **options)
-    old = getattr(aniso, FORMER[name])(Y, X, W, period_effects=True, **options)
-    assert new.summary == old.summary and "unit and period" in new.summary
 
 
 @both

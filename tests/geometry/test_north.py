@@ -176,16 +176,20 @@ def test_named_columns_come_in_any_order(east, north):
     for given in table, table[[north, east]]:
         places = locate(given)
         assert_allclose(places.xy, table)
-        assert bool(places.cautions) == ("lat" in north.lower())
+        assert not places.cautions
+        assert ("read as degrees" in places.note) == ("lat" in north.lower())
         assert not coordinate_cautions(locate(given, "grid"))
 
 
-def test_columns_of_degrees_reach_the_globe_on_request():
+@pytest.mark.parametrize("north", ["auto", "true"])
+def test_columns_of_degrees_are_on_the_globe(north):
     points = scattered(-19, 65)
-    places = locate(pd.DataFrame({"lat": points.y, "lon": points.x}), "true")
+    places = locate(pd.DataFrame({"lat": points.y, "lon": points.x}), north)
     assert_as_on_the_ground(places, points, Geod(ellps="WGS84"), 1000, 0.25, 0.006)
     assert not places.cautions
     assert locate(pd.DataFrame({"b": [1], "a": [2]})).xy.tolist() == [[1, 2]]
+    with pytest.raises(ValueError, match="off the globe.*north='grid'"):
+        locate(pd.DataFrame({"lon": [40, 41], "lat": [-120, -121]}), north)
 
 
 @pytest.mark.parametrize("crs", [3857, "ESRI:54030", 3832])

@@ -180,11 +180,6 @@ def test_other_bad_input_is_named(p, data, graph):
         ),
         (lambda: aniso.ML_Lag(y, x, graph, name_x=["a"]), ValueError, "1 names"),
         (
-            lambda: aniso.ML_Lag(y, x, graph, constant=False, unit_free=True),
-            ValueError,
-            "constant",
-        ),
-        (
             lambda: aniso.FourierWeights(graph, stacked),
             ValueError,
             f"same location.*{first}.*{second}",

@@ -1,4 +1,4 @@
-"""Rows meet weights in the right order, or the user is told."""
+"""Rows meet weights in the right order, or are refused."""
 
 import geopandas as gpd
 import numpy as np
@@ -45,12 +45,10 @@ def histories(columbus, ordered):
     yield columbus, queen(ordered, True), "label"
 
 
-def test_without_a_geometry_it_is_a_warning_that_match_settles(columbus, ordered):
+def test_without_a_geometry_it_is_a_refusal_that_match_settles(columbus, ordered):
     for table, w, rule in histories(columbus, ordered):
-        with pytest.warns(aniso.AnisoWarning, match="match='position'") as caught:
-            unsure = fit(table, w)
-        assert caught[0].filename == __file__ and "orders" in unsure.summary
-        assert unsure.rho == fit(table, w, match="label").rho
+        with pytest.raises(ValueError, match="orders.*match='position'.*match='label'"):
+            fit(table, w)
         assert fit(table, w, match=rule).rho == pytest.approx(RHO)
 
 
@@ -67,7 +65,7 @@ def test_a_geometry_decides(columbus, ordered):
         assert_allclose(model.betas, expected, rtol=1e-6)
 
 
-def test_every_entry_point_warns_and_takes_match(columbus):
+def test_every_entry_point_refuses_and_takes_match(columbus):
     table = columbus.sort_values("HOVAL")
     w, xy = queen(table), table.centroid.get_coordinates().to_numpy()
     dw = aniso.AxisWeights(w, xy + 1000)
@@ -85,11 +83,11 @@ def test_every_entry_point_warns_and_takes_match(columbus):
             dw, [0.7, 0.2], t.INC, strengths=[1], replications=5, seed=1, **k
         ).table["power"],
     ]:
-        with pytest.warns(aniso.AnisoWarning, match="different orders"):
+        with pytest.raises(ValueError, match="different orders"):
             call(table)
         assert_allclose(call(table, match="position"), call(table.reset_index()))
     for call in dw.lag, lambda y: aniso.SectorMoran(y, dw, permutations=0):
-        with pytest.warns(aniso.AnisoWarning, match="different orders"):
+        with pytest.raises(ValueError, match="different orders"):
             call(table.CRIME)
 
 
@@ -111,15 +109,18 @@ def test_match_is_obeyed_or_refused(columbus):
     assert model.rho == pytest.approx(RHO)
 
 
-def test_weights_that_do_not_fit_the_geometry_are_noticed(columbus):
+def test_weights_that_do_not_fit_the_geometry_are_refused(columbus):
     w = queen(columbus)
     shuffled = columbus.sample(frac=1, random_state=0)
     for table in shuffled.set_index("POLYID"), shuffled.reset_index(drop=True):
-        with pytest.warns(aniso.AnisoWarning, match="fit the geometry"):
+        with pytest.raises(ValueError, match="fit the geometry"):
             aniso.ML_Lag.from_formula(FORMULA, table, w)
-        with pytest.warns(aniso.AnisoWarning, match="fit the geometry"):
-            fit(table, aniso.AxisWeights(w, table))
+        with pytest.raises(ValueError, match="fit the geometry"):
+            aniso.AxisWeights(w, table)
         aniso.ML_Lag.from_formula(FORMULA, table, w, match="position")
+        # Long links that are meant need saying only once.
+        dw = aniso.AxisWeights(w, table, match="position")
+        aniso.ML_Lag.from_formula(FORMULA, table, dw)
 
 
 @pytest.mark.parametrize("neighbours", [3, 8, 30])
@@ -143,7 +144,8 @@ def test_a_multiindex_is_matched_by_label(columbus):
     shock = fit(columbus, queen(columbus)).shock(3)
     for weights in w, aniso.AxisWeights(queen(table), table):
         for rows in shuffled, flat:
-            model = aniso.ML_Lag.from_formula(FORMULA, rows, weights).isotropic
+            model = aniso.ML_Lag.from_formula(FORMULA, rows, weights, unit_free=False)
+            model = model.isotropic
             assert model.rho == pytest.approx(RHO) and model.index.equals(rows.index)
             assert model.shock(unit).to_dict()[unit] == pytest.approx(shock[3])
             assert_allclose(model.predict(x=table), model.predict())

@@ -11,6 +11,7 @@ from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from problems import TEXTBOOK
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 ANSWERS = pd.read_csv(Path(__file__).with_name("answers.csv"), comment="#")
@@ -57,15 +58,15 @@ def ours(name, model, quantities):
     if model == "moran":
         return {"I": aniso.SectorMoran(data["yield"], w, 0, transformation="r").I}
     if model == "ols":
-        lag = aniso.ML_Lag.from_formula(formula, data, w)
-        table = aniso.select_model(lag.y, lag.x[:, 1:], w).table
+        lag = aniso.ML_Lag.from_formula(formula, data, w, **TEXTBOOK)
+        table = aniso.select_model(lag.y, lag.x[:, 1:], w, **TEXTBOOK).table
         rows = ["LM error", "robust LM error", "LM lag", "robust LM lag"]
         return {
             "moran": table.loc["Moran's I of residuals", ["statistic", "p_value"]],
             "multipliers": table.loc[rows, "statistic"],
         }
     kind = getattr(aniso, MODELS[model])
-    fit = kind.from_formula(formula, data, w, **OPTIONS.get(model, {}))
+    fit = kind.from_formula(formula, data, w, **TEXTBOOK, **OPTIONS.get(model, {}))
     impacts = fit.impacts() if "total" in quantities else {}
     return {q: impacts[q] if q in impacts else getattr(fit, q) for q in quantities}
 

@@ -24,7 +24,8 @@ def test_information_is_for_likelihoods_and_unit_free_for_cross_sections():
     model = aniso.ML_Lag(Y, X, AXES, information="observed")
     assert model.information == model.isotropic.information == "observed"
     for moments in aniso.GM_Lag(Y, X, w=AXES), aniso.GMM_Error(Y, X, AXES):
-        assert not hasattr(moments, "information") and not moments.unit_free
+        assert not hasattr(moments, "information")
+        assert moments.unit_free == isinstance(moments, aniso.GM_Lag)
         assert "Standard errors" in moments.summary
     panel = aniso.ML_LagFE(model.simulate(3, seed=0), None, AXES)
     assert not hasattr(panel, "unit_free") and abs(panel.mean_y) < 1e-12

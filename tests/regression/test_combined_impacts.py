@@ -35,7 +35,7 @@ def test_against_dense_algebra(town, kind, lags):
         }[kind]
         effect = spread @ sum(
             np.linalg.matrix_power(terms.sum(axis=0), power) * (beta @ slopes)
-            for power, beta in enumerate(values[1:-2].reshape(-1, 4))
+            for power, beta in enumerate(values[1 : 5 + 4 * lags].reshape(-1, 4))
         )
         return np.array([effect.trace(), effect.sum()]) / 60
 
@@ -64,12 +64,10 @@ def test_one_column_space_has_one_impact(town):
 
 def test_what_has_no_derivative_is_labelled(town):
     cells, dw = town
-    shift = np.roll(np.eye(len(cells)), 1, axis=0)  # noqa: F841
     for terms, rows in {
         "a * g": ["a", "g[T.q] (per column)"],
         "a + I(a > 3)": ["a (per column)", "I(a > 3) (per column)"],
         "a + a.rank()": ["a (per column)", "a.rank() (per column)"],
-        "a + I(shift @ a)": ["a (per column)", "I(shift @ a) (per column)"],
         "a + a:x": ["a", "x"],
         "log(a) + g": ["log(a)", "g[T.q]"],
         "bs(a, df=4)": ["a"],

@@ -113,25 +113,26 @@ def long():
         "diff(y) ~ lag(y)",
     ],
 )
-def test_past_y_in_a_panel_points_to_spacetime(long, formula):
+def test_past_y_in_a_short_panel_is_refused_and_points_to_spacetime(long, formula):
+    given = f"{formula} + x", long, W
+    with pytest.raises(ValueError, match="earlier period.*SpaceTime.*lagged_y='allow'"):
+        aniso.ML_ErrorFE.from_formula(*given, **KEYS)
     with pytest.warns(aniso.AnisoWarning, match="earlier period.*SpaceTime"):
-        aniso.ML_ErrorFE.from_formula(f"{formula} + x", long, W, cluster="unit", **KEYS)
+        aniso.ML_ErrorFE.from_formula(*given, lagged_y="allow", **KEYS)
 
 
 def test_past_y_is_found_in_arrays_and_not_in_other_slow_series(long):
     wide = long.pivot(index="id", columns="year")
-    with pytest.warns(aniso.AnisoWarning, match="'var_1' hold y of an earlier period"):
-        aniso.ML_LagFE(wide.y.values, wide.before.values.round(2), W, cluster="unit")
+    with pytest.raises(ValueError, match="'var_1' hold y of an earlier period"):
+        aniso.ML_LagFE(wide.y.values, wide.before.values.round(2), W)
     for formula in "y ~ x + lag(x)", "log(people) ~ log(homes)":
-        aniso.ML_LagFE.from_formula(formula, long, W, cluster="unit", **KEYS)
+        aniso.ML_LagFE.from_formula(formula, long, W, **KEYS)
 
 
 def test_a_durbin_panel_leaves_out_the_lags_of_year_dummies(long):
-    formula = "y ~ x + C(year)"
-    with pytest.warns(aniso.DroppedTermWarning, match="period_effects=True"):
-        fit = aniso.ML_LagFE.from_formula(formula, long, W, slx_lags=1, **KEYS)
+    formula, options = "y ~ x + C(year)", {"slx_lags": 1, "time_effects": False} | KEYS
+    with pytest.warns(aniso.DroppedTermWarning, match="time_effects=True"):
+        fit = aniso.ML_LagFE.from_formula(formula, long, W, **options)
     only_x = [True] + [False] * 4
-    expected = aniso.ML_LagFE.from_formula(
-        formula, long, W, slx_lags=1, slx_vars=only_x, **KEYS
-    )
+    expected = aniso.ML_LagFE.from_formula(formula, long, W, slx_vars=only_x, **options)
     pd.testing.assert_series_equal(fit.params, expected.params)

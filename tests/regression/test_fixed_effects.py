@@ -10,6 +10,7 @@ from scipy import linalg, optimize, sparse, stats
 
 import pysal_aniso as aniso
 from dense import Dense, fourier_terms, parameters, slopes, triangulation
+from problems import TEXTBOOK_PANEL
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.WeakIdentificationWarning")
 MODELS = {"lag": aniso.ML_LagFE, "error": aniso.ML_ErrorFE}
@@ -79,7 +80,7 @@ def test_plain_weights_give_spregs_results_with_one_period_less(model):
     names = {"name_y": [f"HR{at}" for at in range(70, 75)]}
     names["name_x"] = [f"{stem}{at}" for stem in ("RD", "PS") for at in range(70, 75)]
     w = Graph.from_sparse(own.w).to_W()
-    ours = own.fit(w, **names)
+    ours = own.fit(w, **names, **TEXTBOOK_PANEL)
     theirs = getattr(spreg, type(ours).__name__)(own.y, own.wide, w, **names)
     shared = "betas y x u predy pr2 utu std_y mean_y n t k".split()
     shared += ["rho", "predy_e", "e_pred"] if model == "lag" else ["lam", "e_filtered"]
@@ -104,10 +105,10 @@ def transformed(own, terms, units):
 def test_the_fit_is_the_peak_of_the_likelihood_of_contrasts(model, time_effects):
     own = case(model, n=25, t=4)
     if time_effects:  # Lee and Yu's transformation needs rows that sum to one
-        fit = own.fit(own.w, time_effects=True)
+        fit = own.fit(own.w, cluster=None)
         dense, y = transformed(own, own.terms[:1], linalg.helmert(25))
     else:
-        fit = own.fit()
+        fit = own.fit(**TEXTBOOK_PANEL)
         dense, y = transformed(own, own.terms, np.eye(25))
     theta = parameters(fit)
     assert fit.logll == pytest.approx(dense.logll(theta, y))
@@ -115,14 +116,15 @@ def test_the_fit_is_the_peak_of_the_likelihood_of_contrasts(model, time_effects)
     assert np.allclose(fit.vm, np.linalg.inv(dense.fisher(theta))[:-1, :-1], atol=1e-8)
     null = np.linalg.lstsq(dense.x, y, rcond=None)[1].item() / len(y)
     height = -len(y) / 2 * (np.log(2 * np.pi * null) + 1)
-    assert fit.dependence_test().statistic == pytest.approx(2 * (fit.logll - height))
+    lr = fit.dependence_test("lr").statistic
+    assert lr == pytest.approx(2 * (fit.logll - height))
 
 
 @both
 @pytest.mark.parametrize("standardised", [True, False])
 def test_time_effects_solve_the_unbiased_scores(model, standardised):
     own = case(model, n=20, t=12, standardised=standardised)
-    fit, m = own.fit(time_effects=True), own.projection(True)
+    fit, m = own.fit(), own.projection(True)
     root = optimize.fsolve(own.scores, [2, -1, 0.4, 0, 0], m)
     assert np.allclose(fit.params, root, atol=1e-6)
     assert np.allclose(fit.e_filtered[:, 0], own.parts(root, m)[0].T.ravel(), atol=1e-5)
@@ -132,7 +134,7 @@ def test_time_effects_solve_the_unbiased_scores(model, standardised):
 
 def test_the_score_test_has_its_own_moments_wherever_the_fit_is():
     own = case("error", n=20, t=12)
-    fit = aniso.ML_ErrorFE(own.y, None, own.dw, time_effects=True)
+    fit = aniso.ML_ErrorFE(own.y, None, own.dw, cluster=None)
     m, y = own.projection(True), own.y - own.y.mean(axis=1, keepdims=True)
     e, forms = m @ y, m @ own.terms @ m
     forms -= m * forms.trace(axis1=1, axis2=2)[:, None, None] / m.trace()
@@ -140,19 +142,19 @@ def test_the_score_test_has_its_own_moments_wherever_the_fit_is():
     score = (e * (forms @ e + swept)).sum(axis=(1, 2)) / sig2
     variance = 11 * np.einsum("iab,jab->ij", forms, forms + forms.swapaxes(1, 2))
     variance += np.einsum("iat,jat->ij", swept, swept) / sig2
-    test = fit.dependence_test()
+    test = fit.dependence_test("score")
     assert test.statistic == pytest.approx(score @ np.linalg.solve(variance, score))
 
 
 @both
 def test_time_effects_have_no_bias_among_few_units(model):
     own = case(model, n=12, t=6000)
-    fit = own.fit(time_effects=True)
+    fit = own.fit(cluster=None)
     truth = {"var_1": 2, "var_2": -1, "mean": 0.4, "cos2": -0.2}
     gaps = fit.params - [truth.get(name, 0.2) for name in fit.name_x]
     assert (np.abs(gaps) < 3.5 * fit.std_err).all() and fit.std_err.max() < 0.03
     # With so many periods, the sandwich measures the true variance.
-    measured = own.fit(time_effects=True, cluster="period").std_err
+    measured = own.fit(cluster="period").std_err
     assert np.allclose(fit.std_err, measured, rtol=0.08)
 
 
@@ -160,10 +162,11 @@ def test_time_effects_have_no_bias_among_few_units(model):
 def test_the_effects_absorb_origins_and_common_shocks(model):
     own, rng = case(model), np.random.default_rng(1)
     by_unit, by_period = 1e6 + rng.normal(size=(40, 1)), 50 * rng.normal(size=5)
-    assert np.allclose(own.fit(y=own.y + by_unit).betas, own.fit().betas, atol=1e-6)
-    fit = own.fit(time_effects=True, cluster="unit")
+    plain, moved = (own.fit(y=y, **TEXTBOOK_PANEL) for y in (own.y, own.y + by_unit))
+    assert np.allclose(moved.betas, plain.betas, atol=1e-6)
+    fit = own.fit()
     own.x += by_period[:, None]
-    moved = own.fit(y=own.y + by_unit - by_period, time_effects=True, cluster="unit")
+    moved = own.fit(y=own.y + by_unit - by_period)
     assert np.allclose(moved.betas, fit.betas, atol=1e-6)
     assert np.allclose(moved.vm, fit.vm, atol=1e-8)
 
@@ -211,10 +214,10 @@ def test_clustered_covariance_is_the_dense_sandwich(model, time_effects, cluster
 @pytest.mark.parametrize("time_effects", [False, True])
 def test_persistent_errors_are_pointed_out(time_effects):
     own = case("lag", n=15, t=200)
-    own.fit(time_effects=time_effects)
+    own.fit(time_effects=time_effects, cluster=None)
     walks = own.y.cumsum(axis=1)
     with pytest.warns(aniso.AnisoWarning, match="far from independent"):
-        own.fit(own.w, walks, time_effects=time_effects)
+        own.fit(own.w, walks, time_effects=time_effects, cluster=None)
 
 
 @both
@@ -234,8 +237,8 @@ def test_clustering_by_unit_covers_under_serial_correlation(model):
 
 
 def test_everything_rests_on_the_clusters():
-    own = case("lag", t=12)
-    fit, plain = own.fit(cluster="period"), own.fit()
+    own, options = case("lag", t=12), {"cluster": "period", "time_effects": False}
+    fit, plain = own.fit(**options), own.fit(**TEXTBOOK_PANEL)
     assert np.array_equal(fit.betas, plain.betas)
     test, odd = fit.isotropy_test(), fit.params[-2:]
     assert test.statistic == pytest.approx(odd @ np.linalg.solve(fit.vm[-2:, -2:], odd))
@@ -250,19 +253,19 @@ def test_everything_rests_on_the_clusters():
     assert np.allclose(table["ci_upper"] - table["f"], critical * table["std_err"])
     assert f"Wald = {test.statistic:.2f}" in fit.finding and "LR" not in fit.summary
     assert fit.isotropic.information == "clustered by period"
-    alone = own.fit(own.w, cluster="period")
+    alone = own.fit(own.w, **options)
     assert np.allclose(fit.isotropic.vm, alone.vm)
     score = fit.isotropy_test("score").statistic
     assert score == pytest.approx(test.statistic, rel=0.3)
-    for method in "lr", "bootstrap":
-        with pytest.raises(ValueError, match="takes the errors as independent"):
-            fit.isotropy_test(method)
+    assert fit.isotropy_test("lr") == plain.isotropy_test("lr")
+    with pytest.raises(ValueError, match="independent errors.*cluster=None"):
+        fit.isotropy_test("bootstrap")
 
 
 def test_weak_directions_are_tested_by_the_clustered_score():
     xy, links = triangulation(60, rng := np.random.default_rng(0))
     dw = aniso.FourierWeights(sparse.csr_array(links / 7), xy, 1)
-    fit = aniso.ML_ErrorFE(rng.normal(size=(60, 4)), None, dw, cluster="unit")
+    fit = aniso.ML_ErrorFE(rng.normal(size=(60, 4)), None, dw)
     assert fit.weakly_identified and fit.isotropy_test().method == "score"
 
 
@@ -280,7 +283,7 @@ def test_durbin_terms_are_lags_within_each_period():
 @both
 def test_inherited_methods_are_right_or_refuse(model):
     own = case(model, t=3)
-    fit = own.fit(time_effects=True)
+    fit = own.fit()
     inverse = np.linalg.inv(np.eye(40) - np.tensordot(fit.spatial, own.terms, 1))
     assert np.allclose(fit.shock(3), inverse[:, 3])
     covariance = inverse @ inverse.T
@@ -307,7 +310,7 @@ def test_inherited_methods_are_right_or_refuse(model):
 @pytest.mark.parametrize("resample", ["parametric", "residuals"])
 def test_the_bootstrap_agrees_with_chi_squared(resample):
     own = case("error", t=3, seed=4)
-    fit = own.fit(time_effects=resample == "residuals")
+    fit = own.fit(time_effects=resample == "residuals", cluster=None)
     test = fit.isotropy_test("bootstrap", replications=49, resample=resample, seed=0)
     assert test.replications == 49 and 0.1 < fit.isotropy_test().p_value < 0.9
     assert test.p_value == pytest.approx(fit.isotropy_test().p_value, abs=0.2)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from libpysal.graph import Graph
 
 import pysal_aniso as aniso
 from pysal_aniso import ML_ErrorFE, ML_LagFE
@@ -93,9 +94,7 @@ def test_cluster_labels_follow_their_units(long, dw):
     wide = mixed.pivot(index="id", columns="year")
     sorted_rows = ML_LagFE(wide["y"], wide[["a", "b"]], dw, cluster=list(regions))
     assert np.allclose(sorted_rows.vm, expected.vm)
-    assert np.allclose(
-        fit(mixed, dw, cluster="id").vm, fit(long, dw, cluster="unit").vm
-    )
+    assert np.allclose(fit(mixed, dw, cluster="id").vm, fit(long, dw).vm)
     with pytest.warns(aniso.AnisoWarning, match="4 clusters are worth about"):
         assert fit(long, dw, cluster="year").information == "clustered by period"
 
@@ -143,7 +142,7 @@ def test_absorbed_regressors_are_left_out(long, dw):
         model = fit(long, dw, "y ~ a + region + b")
     assert np.allclose(model.betas, fit(long, dw).betas)
     with pytest.warns(aniso.DroppedTermWarning, match="year.*as every unit does"):
-        model = fit(long, dw, "y ~ I(year / 7 + region / 3)", time_effects=True)
+        model = fit(long, dw, "y ~ I(year / 7 + region / 3)")
     assert model.name_x == dw.names
     with pytest.raises(ValueError, match="collinear"):
         fit(long, dw, "y ~ a + I(a + region)")
@@ -151,9 +150,10 @@ def test_absorbed_regressors_are_left_out(long, dw):
         fit(long, dw, "I(region / 7) ~ a")
 
 
-def test_weights_without_labels_need_one_order_of_units(long, dw, cells):
+def test_weights_without_labels_need_one_order_of_units(long, cells):
+    labelled = Graph.from_sparse(cells[1], cells[0].index.tolist())
     with pytest.warns(aniso.AnisoWarning, match="meet the weights by position"):
-        assert fit(long, cells[1]).rho == pytest.approx(fit(long, dw).isotropic.rho)
+        assert fit(long, cells[1]).rho == pytest.approx(fit(long, labelled).rho)
     assert fit(long, cells[1], match="position").t == 4
     with pytest.raises(ValueError, match="other orders"):
         fit(long.sample(frac=1, random_state=0), cells[1])

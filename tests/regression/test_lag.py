@@ -18,7 +18,7 @@ from scipy import optimize, sparse
 
 import pysal_aniso as aniso
 from dense import MODELS, Dense, parameters, slopes
-from problems import problem
+from problems import TEXTBOOK, problem
 from pysal_aniso.regression.estimators.ml import optimiser
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso.AnisoWarning")
@@ -54,7 +54,7 @@ def test_plain_weights_give_spregs_numbers(name, model, options):
         options = options | {"slx_vars": [True] + [False] * (x.shape[1] - 1)}
     options = options | {"method": "full", "epsilon": 1e-9, "vm": True, "name_ds": name}
     ours, theirs = (
-        getattr(aniso, model)(y, x, w, **options),
+        getattr(aniso, model)(y, x, w, **options, **TEXTBOOK),
         with_spreg(model, y, x, w, **options),
     )
     shared = "betas vm std_err z_stat logll pr2 u predy y x n k mean_y std_y utu"
@@ -74,9 +74,8 @@ def test_plain_weights_give_spregs_numbers(name, model, options):
 def test_the_common_factor_test_equals_spregs():
     y, x, w, _ = example("columbus")
     theirs = with_spreg("ML_Lag", y, x, w, slx_lags=1).cfh_test
-    line = next(
-        row for row in aniso.ML_Lag(y, x, w, 1).summary.splitlines() if "Common" in row
-    )
+    summary = aniso.ML_Lag(y, x, w, 1, **TEXTBOOK).summary
+    line = next(row for row in summary.splitlines() if "Common" in row)
     assert float(line.split()[-3]) == pytest.approx(
         float(np.ravel(theirs[0])[0]), abs=1e-4
     )
@@ -91,8 +90,10 @@ def test_an_existing_spreg_fit_is_tested_as_it_stands(model, columbus, columbus_
         with_spreg(model, y, x, columbus_w, slx_lags=1),
         aniso.AxisWeights(columbus_w, columbus),
     )
-    expected = getattr(aniso, model)(y, x, dw, 1).isotropy_test()
-    assert aniso.isotropy_test(fit, dw).statistic == pytest.approx(expected.statistic)
+    for method, options in ("robust", {}), ("lr", TEXTBOOK):
+        expected = getattr(aniso, model)(y, x, dw, 1, **options).isotropy_test(method)
+        found = aniso.isotropy_test(fit, dw, method)
+        assert found.statistic == pytest.approx(expected.statistic)
     rook = Graph.build_contiguity(columbus).transform("r")
     for w in rook, Graph.build_contiguity(columbus, rook=False):
         for fitted in fit, getattr(aniso, model)(y, x, columbus_w):
@@ -106,10 +107,12 @@ def test_unsupported_and_unknown_keywords():
     p = problem()
     with pytest.raises(ValueError, match="not supported"):
         p.fit(regimes=[0, 1] * 45)
-    with pytest.raises(TypeError, match="robust"):
-        p.fit(robust="white")
-    with pytest.raises(TypeError, match="unit_free"):
-        aniso.ML_Error(p.y, p.x, p.w, unit_free=True)
+    with pytest.raises(ValueError, match="robust must be 'white' or None"):
+        p.fit(robust="hac")
+    with pytest.raises(TypeError, match="gwk"):
+        p.fit(gwk=p.w)
+    with pytest.raises(TypeError, match="w_error"):
+        p.fit(w_error=p.w)
     assert "w_error" not in inspect.signature(aniso.ML_Lag).parameters
     assert "w_error" in inspect.signature(aniso.ML_SAC).parameters
 
@@ -141,9 +144,10 @@ def test_rotating_the_map_turns_f_and_leaves_the_test(seed):
         aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, xy))
         for xy in (p.xy, 3 * p.xy @ [[cos, sin], [-sin, cos]] + 10)
     )
-    assert turned.isotropy_test().statistic == pytest.approx(
-        fit.isotropy_test().statistic, abs=1e-8
-    )
+    for method in "robust", "lr":
+        assert turned.isotropy_test(method).statistic == pytest.approx(
+            fit.isotropy_test(method).statistic, abs=1e-8
+        )
     angles = np.array([0, 50, 200])
     assert_allclose(
         turned.dependence(angles + turn).iloc[:, :4],
@@ -155,14 +159,16 @@ def test_rotating_the_map_turns_f_and_leaves_the_test(seed):
 @pytest.mark.parametrize("model", ["lag", "sac"])
 def test_only_the_unit_free_fit_ignores_the_origin_of_y(model):
     p = problem(model)
-    fit, shifted = (p.fit(p.y + shift, unit_free=True) for shift in (0, 1e6))
+    fit, shifted = (p.fit(p.y + shift) for shift in (0, 1e6))
     assert_allclose(shifted.spatial, fit.spatial, atol=1e-7)
     assert_allclose(shifted.std_err[-3:], fit.std_err[-3:], rtol=1e-6)
-    assert shifted.isotropy_test().statistic == pytest.approx(
-        fit.isotropy_test().statistic, abs=1e-6
-    )
+    for method in "robust", "lr":
+        assert shifted.isotropy_test(method).statistic == pytest.approx(
+            fit.isotropy_test(method).statistic, abs=1e-6
+        )
     assert fit.name_x[3:5] == ["rowsum_sin1", "rowsum_cos2"]
-    assert abs(p.fit(p.y + 50).logll - p.fit().logll) > 0.1
+    bound, moved = (p.fit(p.y + shift, unit_free=False) for shift in (0, 50))
+    assert abs(moved.logll - bound.logll) > 0.1
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -205,9 +211,11 @@ def test_a_coefficient_may_exceed_one():
     y = aniso.simulators.simulate(
         dw, {"N": 2.0, "E": 0.2}, cells["x"], sig2=0.2, seed=0
     )
-    fit = aniso.ML_Lag(y, cells["x"], dw)
+    fit = aniso.ML_Lag(y, cells["x"], dw, unit_free=False)
     assert_allclose(fit.spatial, [0.2, 2, 0, 0], atol=0.15)
     assert fit.rho == pytest.approx(fit.spatial.mean())
+    default = aniso.ML_Lag(y, cells["x"], dw)
+    assert default.spatial["N"] == pytest.approx(2, abs=0.15)
 
 
 def test_the_region_reaches_beyond_positive_pivots():
@@ -218,7 +226,7 @@ def test_the_region_reaches_beyond_positive_pivots():
     x = rng.normal(size=90)
     dense = Dense("lag", np.column_stack([np.ones(90), x]), w.toarray()[None])
     y = dense.draw(np.array([1, 2, -1.6, 0.3]), rng)
-    fit = aniso.ML_Lag(y, x, w)
+    fit = aniso.ML_Lag(y, x, w, **TEXTBOOK)
     assert fit.converged and fit.rho == pytest.approx(-1.6, abs=0.15)
     assert_allclose(slopes(lambda t: dense.logll(t, y), parameters(fit)), 0, atol=1e-4)
     assert_allclose(
@@ -228,9 +236,12 @@ def test_the_region_reaches_beyond_positive_pivots():
 
 def test_restrictions():
     p = problem()
-    fit = aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy))
-    even = aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy, ["cos2", "sin2"]))
-    assert fit.symmetry_test().statistic == pytest.approx(2 * (fit.logll - even.logll))
+    fit, even = (
+        aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy, terms), **TEXTBOOK)
+        for terms in (2, ["cos2", "sin2"])
+    )
+    lr = fit.symmetry_test("lr").statistic
+    assert lr == pytest.approx(2 * (fit.logll - even.logll))
     for method in "lr", "wald", "score":
         stated = fit.test("cos1 = 0, sin1 = 0, 2 * cos1 = 0", method)
         assert (stated.statistic, stated.df) == (
@@ -240,7 +251,7 @@ def test_restrictions():
     z = (fit.params["var_1"] - 2) / fit.std_err[1]
     assert fit.test("var_1 = 2").statistic == pytest.approx(z**2)
 
-    fit = p.fit()
+    fit = p.fit(**TEXTBOOK)
     free = np.delete(parameters(fit), 3)
     best = optimize.minimize(lambda t: -p.dense.logll(np.insert(t, 3, 0.2), p.y), free)
     assert fit.test("mean = 0.2", "lr").statistic == pytest.approx(
@@ -264,9 +275,8 @@ def test_restrictions_take_names_with_symbols_and_names_in_use():
     )
     assert fit.test("`b c` = 0").statistic == pytest.approx(fit.z_stat[2][0] ** 2)
     fit = aniso.ML_Lag(p.y, p.x, aniso.SectorWeights(p.w, p.xy), name_x=["N", "P"])
-    assert fit.name_x[1:5] == ["N", "P", "rho_E", "rho_N"] and list(
-        fit.spatial.index
-    ) == list("ENWS")
+    assert fit.name_x[1:3] == ["N", "P"] and fit.name_x[-4:-2] == ["rho_E", "rho_N"]
+    assert list(fit.spatial.index) == list("ENWS")
     assert fit.test("N = 0").statistic == pytest.approx(fit.z_stat[1][0] ** 2)
 
 
@@ -274,13 +284,16 @@ def test_sectors_axes_and_a_dict_nest_as_they_should():
     p = problem()
     sectors = aniso.SectorWeights(p.w, p.xy)
     fit, axes = (
-        aniso.ML_Lag(p.y, p.x, dw) for dw in (sectors, aniso.AxisWeights(p.w, p.xy))
+        aniso.ML_Lag(p.y, p.x, dw, **TEXTBOOK)
+        for dw in (sectors, aniso.AxisWeights(p.w, p.xy))
     )
-    assert fit.symmetry_test().statistic == pytest.approx(2 * (fit.logll - axes.logll))
-    named = aniso.ML_Lag(p.y, p.x, {name: sectors[name] for name in sectors.names})
+    lr = fit.symmetry_test("lr").statistic
+    assert lr == pytest.approx(2 * (fit.logll - axes.logll))
+    parts = {name: sectors[name] for name in sectors.names}
+    named = aniso.ML_Lag(p.y, p.x, parts, **TEXTBOOK)
     assert_allclose(named.params, fit.params, atol=1e-8)
-    assert named.isotropy_test().statistic == pytest.approx(
-        fit.isotropy_test().statistic
+    assert named.isotropy_test("lr").statistic == pytest.approx(
+        fit.isotropy_test("lr").statistic
     )
     assert_allclose(
         fit.dependence([0, 44, 45, 270])["f"], fit.spatial[["E", "E", "N", "S"]]

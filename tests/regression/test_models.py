@@ -12,7 +12,7 @@ from scipy import optimize, sparse, stats
 
 import pysal_aniso as aniso
 from dense import MODELS, Dense, fourier_terms, parameters, slopes, triangulation
-from problems import problem
+from problems import TEXTBOOK, problem
 from pysal_aniso.sparse import probes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -21,22 +21,28 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture(scope="module", params=MODELS)
 def case(request):
     p = problem(request.param, n=160)
-    return p, p.fit()
+    return p, p.default_dense, p.fit()
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def textbook(request):
+    p = problem(request.param, n=160)
+    return p, p.fit(**TEXTBOOK)
 
 
 def test_the_fit_maximises_the_density(case):
-    p, fit = case
+    p, dense, fit = case
     theta = parameters(fit)
     assert fit.converged and not fit.near_boundary
-    assert fit.logll == pytest.approx(p.dense.logll(theta, p.y), abs=1e-8)
-    assert_allclose(slopes(lambda t: p.dense.logll(t, p.y), theta), 0, atol=1e-4)
+    assert fit.logll == pytest.approx(dense.logll(theta, p.y), abs=1e-8)
+    assert_allclose(slopes(lambda t: dense.logll(t, p.y), theta), 0, atol=1e-4)
     assert fit.logll > p.dense.logll(p.truth, p.y)
     assert fit.aic == pytest.approx(2 * len(theta) - 2 * fit.logll)
     assert fit.schwarz == pytest.approx(len(theta) * np.log(160) - 2 * fit.logll)
 
 
-def test_expected_information(case):
-    p, fit = case
+def test_expected_information(textbook):
+    p, fit = textbook
     expected = np.linalg.inv(p.dense.fisher(parameters(fit)))[:-1, :-1]
     assert_allclose(fit.vm, expected, rtol=1e-5, atol=1e-9)
 
@@ -44,7 +50,7 @@ def test_expected_information(case):
 @pytest.mark.parametrize("model", MODELS)
 def test_observed_information(model):
     p = problem(model, n=60, seed=2)
-    fit = p.fit(information="observed")
+    fit = p.fit(information="observed", **TEXTBOOK)
 
     def gradient(theta):
         return slopes(lambda t: p.dense.logll(t, p.y), theta, 1e-4)
@@ -53,9 +59,9 @@ def test_observed_information(model):
     assert_allclose(fit.vm, expected, rtol=1e-3, atol=1e-6)
 
 
-def test_isotropy_tests(case):
-    p, fit = case
-    plain = MODELS[p.model](p.y, p.x, p.w)
+def test_isotropy_tests(textbook):
+    p, fit = textbook
+    plain = MODELS[p.model](p.y, p.x, p.w, **TEXTBOOK)
     assert_allclose(fit.isotropic.betas, plain.betas, atol=1e-7)
     assert_allclose(fit.isotropic.vm, plain.vm, atol=1e-7)
     null = np.insert(parameters(plain), 4, [0, 0])
@@ -74,17 +80,16 @@ def test_isotropy_tests(case):
 
 
 def test_no_dependence_is_tested_against_ols(case):
-    p, fit = case
-    variance = np.linalg.lstsq(p.dense.x, p.y, rcond=None)[1][0] / 160
+    p, dense, fit = case
+    variance = np.linalg.lstsq(dense.x, p.y, rcond=None)[1][0] / 160
     null = -80 * (np.log(2 * np.pi * variance) + 1)
     if p.model == "car":  # its variances differ even without dependence
-        root = np.sqrt(p.dense.d)
+        root = np.sqrt(dense.d)
         variance = (
-            np.linalg.lstsq(p.dense.x * root[:, None], p.y * root, rcond=None)[1][0]
-            / 160
+            np.linalg.lstsq(dense.x * root[:, None], p.y * root, rcond=None)[1][0] / 160
         )
         null = -80 * (np.log(2 * np.pi * variance) + 1) + np.log(root).sum()
-    test = fit.dependence_test()
+    test = fit.dependence_test("lr")
     assert (test.statistic, test.df) == (
         pytest.approx(2 * (fit.logll - null)),
         len(fit.spatial),
@@ -92,12 +97,13 @@ def test_no_dependence_is_tested_against_ols(case):
 
 
 def test_predictions(case):
-    p, fit = case
+    p, dense, fit = case
     theta = parameters(fit)
-    mean, covariance = p.dense.moments(theta)
+    mean, covariance = dense.moments(theta)
     assert_allclose(fit.predy_e[:, 0], mean, atol=1e-9)
-    assert_allclose(fit.predict("trend")["prediction"], p.dense.x @ theta[:3])
-    jacobian = slopes(lambda t: p.dense.moments(t)[0], theta)[:-1]
+    trend = dense.origin + dense.x @ theta[: dense.k]
+    assert_allclose(fit.predict("trend")["prediction"], trend)
+    jacobian = slopes(lambda t: dense.moments(t)[0], theta)[:-1]
     errors = np.sqrt(np.diag(jacobian.T @ fit.vm @ jacobian))
     assert_allclose(fit.predict(), np.column_stack([mean, errors]), atol=1e-7)
     change = fit.predict(x=p.x + [1, 0])["prediction"] - mean
@@ -121,7 +127,7 @@ def test_units_dropped_for_a_missing_y_are_predicted_on_the_whole_map():
     )
     with pytest.warns(aniso.DroppedDataWarning):
         fit = aniso.ML_Lag.from_formula("y ~ a + b", data, p.dw, missing="drop")
-    mean, covariance = p.dense.moments(parameters(fit))
+    mean, covariance = p.default_dense.moments(parameters(fit))
     gain = covariance[hidden][:, ~hidden] @ np.linalg.inv(
         covariance[~hidden][:, ~hidden]
     )
@@ -132,8 +138,8 @@ def test_units_dropped_for_a_missing_y_are_predicted_on_the_whole_map():
 
 
 def test_correlations_samples_and_shocks(case):
-    p, fit = case
-    mean, covariance = p.dense.moments(parameters(fit))
+    p, dense, fit = case
+    mean, covariance = dense.moments(parameters(fit))
     scale = np.sqrt(np.diag(covariance))
     expected = covariance / np.outer(scale, scale)
     assert_allclose(fit.correlation(), expected, atol=1e-10)
@@ -144,7 +150,7 @@ def test_correlations_samples_and_shocks(case):
     assert_allclose(fit.simulate(2, seed=1), draws[:, :2])
     if p.model in ("lag", "mess"):
         assert_allclose(
-            fit.shock(5), p.dense.operators(parameters(fit))[0][:, 5], atol=1e-12
+            fit.shock(5), dense.operators(parameters(fit))[0][:, 5], atol=1e-12
         )
 
 
@@ -152,6 +158,7 @@ def test_correlations_samples_and_shocks(case):
     "lags", [{}, {"slx_lags": 2}, {"slx_lags": 1, "slx_by_direction": True}]
 )
 @pytest.mark.parametrize("model", ["lag", "error", "sac", "mess"])
+@pytest.mark.filterwarnings("ignore:Opposite directions")  # 16 coefficients, 90 units
 def test_impacts(model, lags):
     p = problem(model, seed=1)
     w = p.w.toarray()
@@ -159,20 +166,18 @@ def test_impacts(model, lags):
         np.eye(90),
         *(p.dense.terms if len(lags) == 2 else [w, w @ w] if lags else []),
     ]
-    directional = p.fit(**lags)
+    directional, own = p.fit(**lags), slice(1, 2 * len(matrices), 2)
     for fit, terms in (directional, p.dense.terms), (directional.isotropic, w[None]):
         dense = Dense(model, fit.x, terms, w[None])
 
         def averages(theta, dense=dense):
-            effect = dense.operators(theta)[0] @ np.tensordot(
-                theta[1 : dense.k : 2], matrices, 1
-            )
+            effect = dense.operators(theta)[0] @ np.tensordot(theta[own], matrices, 1)
             direct, total = np.trace(effect) / 90, effect.sum() / 90
             return np.array([direct, total - direct, total])
 
         jacobian = slopes(averages, parameters(fit))[:-1]
         errors = np.sqrt(np.diag(jacobian.T @ fit.vm @ jacobian))
-        assert_allclose(fit.x[:, 1::2].T, np.array(matrices) @ p.x[:, 0], atol=1e-12)
+        assert_allclose(fit.x[:, own].T, np.array(matrices) @ p.x[:, 0], atol=1e-12)
         assert_allclose(
             fit.impacts().iloc[0, :6], [*averages(parameters(fit)), *errors], atol=1e-7
         )
@@ -183,7 +188,7 @@ def test_impacts(model, lags):
 def test_a_spillover_is_credited_to_the_term_it_leaves_by():
     p = problem()
     fit = p.fit()
-    k = p.dense.operators(parameters(fit))[0]
+    k = p.default_dense.operators(parameters(fit))[0]
     paths = fit.params["var_1"] * fit.spatial["sin1"] * k @ p.dense.terms[1]
     expected = (paths.sum() - np.trace(paths)) / 90
     assert fit.spillovers().loc[("var_1", "sin1"), "indirect"] == pytest.approx(
@@ -192,9 +197,9 @@ def test_a_spillover_is_credited_to_the_term_it_leaves_by():
 
 
 def test_risk(case):
-    p, fit = case
+    p, dense, fit = case
     exposure = p.xy[:, 0] + 0.5
-    mean, covariance = p.dense.moments(parameters(fit))
+    mean, covariance = dense.moments(parameters(fit))
     loss = stats.norm(0, np.sqrt(exposure @ covariance @ exposure))
     tail = loss.expect(lb=loss.isf(0.01), conditional=True)
     risk = aniso.portfolio_risk(fit, exposure, alpha=0.01)
@@ -206,7 +211,7 @@ def test_risk(case):
         aniso.portfolio_risk(fit.isotropic, exposure, alpha=0.01).iloc[0],
     )
 
-    yields = p.dense.draw(parameters(fit), np.random.default_rng(0), 8000) - mean + 10
+    yields = dense.draw(parameters(fit), np.random.default_rng(0), 8000) - mean + 10
     paid = np.sort(np.maximum(9.5 - yields, 0) @ exposure)
     risk = aniso.portfolio_risk(
         fit, exposure, coverage=0.95, expected=10, replications=8000, seed=1
@@ -219,7 +224,7 @@ def test_risk(case):
 
 
 def test_results_pickle_and_display(case):
-    _, fit = case
+    fit = case[-1]
     fit.simulate(seed=0)
     again = pickle.loads(pickle.dumps(fit))
     assert again.summary == fit.summary
@@ -237,9 +242,10 @@ def test_intervals_cover_the_truth(model):
     draws = p.dense.draw(
         p.truth, np.random.default_rng(1), 12 if model in ("mess", "sarma") else 40
     )
-    z = np.array(
-        [(f.betas[:, 0] - p.truth[:-1]) / f.std_err for f in map(p.fit, draws)]
-    )
+    truth = np.insert(p.truth[:-1], 3, np.zeros(p.default_dense.k - 3))
+    z = np.array([(f.betas[:, 0] - truth) / f.std_err for f in map(p.fit, draws)])
+    if model == "mess":  # centring y moves the constant and the row sums' slopes
+        z = np.delete(z, [0, 3, 4], axis=1)
     assert 0.87 < (np.abs(z) < 1.96).mean() < 0.995
     assert np.abs(z.mean(axis=0)).max() < 0.3 + 3 / np.sqrt(len(z))
 
@@ -265,7 +271,7 @@ def test_directional_error_weights_in_another_order(model):
     shuffled = Graph.from_sparse(p.w[order][:, order], labels[order].tolist())
     w_error = aniso.FourierWeights(shuffled, pd.DataFrame(p.xy, labels), ["cos2"])
     dw = aniso.FourierWeights(w, p.xy, p.dw.names)
-    fit = MODELS[model](p.y, p.x, dw, w_error=w_error)
+    fit = MODELS[model](p.y, p.x, dw, w_error=w_error, **TEXTBOOK)
     dense = Dense(
         model,
         p.dense.x,
@@ -277,7 +283,11 @@ def test_directional_error_weights_in_another_order(model):
     assert_allclose(
         fit.vm, np.linalg.inv(dense.fisher(parameters(fit)))[:-1, :-1], atol=1e-7
     )
-    assert fit.isotropy_test().df == 3
+    assert fit.isotropy_test("lr").df == 3
+    # The robust test takes each set of weights alone, and the two share the level.
+    alone = MODELS[model](p.y, p.x, dw), MODELS[model](p.y, p.x, w, w_error=w_error)
+    least = min(own.isotropy_test().p_value for own in alone)
+    assert fit.isotropy_test().p_value == pytest.approx(2 * least)
 
 
 @pytest.mark.parametrize("seed", range(6))

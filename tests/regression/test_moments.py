@@ -57,28 +57,30 @@ def lag_matrices(p, y):
     return columns(np.ones(p.n), p.x, p.yend, (p.terms @ y).T), columns(own, *lags)
 
 
-@pytest.mark.parametrize("robust", [None, "white", "hac", "unadjusted"])
+@pytest.mark.parametrize("robust", [None, "white", "hc3", "hac", "unadjusted"])
 def test_lag_against_dense_algebra(robust):
     p = problem()
     kernel = np.maximum(1 - cdist(p.xy, p.xy) / 0.15, 0) ** 2
     gwk = sparse.csr_array(kernel) if robust == "hac" else None
-    model = aniso.GM_Lag(p.lag, p.x, p.yend, p.q, p.dw, 2, robust=robust, gwk=gwk)
+    model = aniso.GM_Lag(
+        p.lag, p.x, p.yend, p.q, p.dw, 2, robust=robust, gwk=gwk, unit_free=False
+    )
     z, h = lag_matrices(p, p.lag)
     t = influence(z, h)
     delta = t.T @ p.lag
     u, leverage = p.lag - z @ delta, np.diag(t @ np.linalg.pinv(t))
     middle = {
-        None: np.diag((u / (1 - leverage)) ** 2),
+        "hc3": np.diag((u / (1 - leverage)) ** 2),
         "white": np.diag(u**2),
         "hac": np.outer(u, u) * kernel,
         "unadjusted": np.eye(p.n) * (u**2).mean(),
-    }[robust]
+    }[robust or "unadjusted"]
     vm = t.T @ middle @ t
     assert_allclose(model.betas[:, 0], delta, 1e-8)
     assert_allclose(model.vm, vm, 1e-7)
     wald = delta[-2:] @ inv(vm[-2:, -2:]) @ delta[-2:]
-    assert model.isotropy_test().statistic == pytest.approx(wald)
-    assert model.isotropic.robust == model.robust == (robust or "hc3")
+    assert model.isotropy_test("wald").statistic == pytest.approx(wald)
+    assert model.isotropic.robust == model.robust == (robust or "unadjusted")
     k = inv(np.eye(p.n) - np.tensordot(delta[-3:], p.terms, 1))
     assert_allclose(model.predy_e[:, 0], k @ z[:, :4] @ delta[:4])
     assert_allclose(model.impacts()["direct"], delta[1:4] * k.trace() / p.n)
@@ -86,7 +88,8 @@ def test_lag_against_dense_algebra(robust):
 
 def test_instrument_strength_against_regressions():
     p = problem()
-    table = aniso.GM_Lag(p.lag, p.x, p.yend, p.q, p.dw, 2).instrument_strength
+    model = aniso.GM_Lag(p.lag, p.x, p.yend, p.q, p.dw, 2, unit_free=False)
+    table = model.instrument_strength
     z, h = lag_matrices(p, p.lag)
     width = np.linalg.matrix_rank(h)
 
@@ -170,24 +173,23 @@ def test_error_against_dense_algebra(case):
         model, h = aniso.GMM_Error(y, p.x, p.dw, p.yend, p.q), columns(z[:, :3], p.q)
     else:
         z, h = lag_matrices(p, y)
-        options = {"add_wy": True, "w_lags": 2, "w_error": p.dw}
+        options = {"add_wy": True, "w_lags": 2, "w_error": p.dw, "unit_free": False}
         model = aniso.GMM_Error(y, p.x, p.dw, p.yend, p.q, **options)
     dense = DenseMoments(p, y, z, h, np.eye(3))
     assert_allclose(model.betas[:, 0], [*dense.delta, *dense.r], atol=1e-6)
     assert_allclose(model.vm, dense.covariance(), 1e-4, 1e-8)
     assert_allclose(model.e_filtered[:, 0], dense.e, atol=1e-5)
     if case == "add_wy":
-        assert (model.isotropy_test().method, model.isotropy_test().df) == ("wald", 4)
+        assert model.isotropy_test("wald").df == 4
         return
     null = DenseMoments(p, y, z, h, np.eye(3, 1))
     g, slope = null.moments(null.r)[1:], null.slopes[1:, 0]
     weights = inv(null.spread(null.r)[1:4, 1:4])
     score = g @ weights @ g - (slope @ weights @ g) ** 2 / (slope @ weights @ slope)
-    assert model.isotropy_test().statistic == pytest.approx(score, rel=1e-5)
+    assert model.isotropy_test("score").statistic == pytest.approx(score, rel=1e-5)
     held = ", ".join(f"{name} = {value}" for name, value in model.spatial.items())
-    assert (
-        model.test(held, "score").p_value > 0.5 > 0.01 > model.dependence_test().p_value
-    )
+    assert model.test(held, "score").p_value > 0.5
+    assert all(model.dependence_test(m).p_value < 0.01 for m in ("robust", "score"))
 
 
 @pytest.mark.parametrize("estimator", ["het", "hom", "kp98"])
@@ -210,27 +212,32 @@ def test_errors_recover_the_truth(estimator):
 def test_tests_hold_their_size_under_unequal_variances():
     p, rng = problem(), np.random.default_rng(0)
     k, sd = inv(np.eye(p.n) - 0.5 * p.w), np.where(p.xy.min(axis=1) > 0.6, 4, 1)
-    x, rejected = p.x * 3, np.zeros(2)
+    x, rejected = p.x * 3, np.zeros((2, 2))
     for _ in range(100):
         u = k @ (sd * rng.normal(size=p.n))
         fits = (
             aniso.GM_Lag(k @ x.sum(axis=1) + u, x, w=p.dw),
             aniso.GMM_Error(u, x, p.dw),
         )
-        rejected += [fit.isotropy_test().p_value < 0.05 for fit in fits]
+        rejected += [
+            [fit.isotropy_test(method).p_value < 0.05 for method in ("robust", own)]
+            for fit, own in zip(fits, ("wald", "score"))
+        ]
     assert rejected.max() <= 11
 
 
-@pytest.mark.parametrize("model", [aniso.GM_Lag, aniso.GMM_Error])
-def test_the_fit_depends_only_on_what_the_terms_span(model):
+@pytest.mark.parametrize(
+    ("model", "method"), [(aniso.GM_Lag, "wald"), (aniso.GMM_Error, "score")]
+)
+def test_the_fit_depends_only_on_what_the_terms_span(model, method):
     p = problem()
     x, mixed = columns(p.x, p.yend), p.terms[1:] / 3 + p.terms[2] / 5
     parts = {"a": p.w - mixed.sum(axis=0), "b": mixed[0], "c": mixed[1]}
     named = {name: sparse.csr_array(part) for name, part in parts.items()}
     first, second = model(p.lag, x, w=p.dw), model(1e6 * p.lag, 1e-4 * x + 1, w=named)
     assert_allclose(1e6 * first.e_filtered, second.e_filtered, atol=1)
-    assert first.isotropy_test().statistic == pytest.approx(
-        second.isotropy_test().statistic, rel=1e-5
+    assert first.isotropy_test(method).statistic == pytest.approx(
+        second.isotropy_test(method).statistic, rel=1e-5
     )
 
 
@@ -240,15 +247,12 @@ def test_the_fit_depends_only_on_what_the_terms_span(model):
 def test_unit_free(model, options):
     p = problem()
     x = columns(p.x, p.yend)
-    free, moved = (
-        model(p.lag + c, x, w=p.dw, unit_free=True, **options) for c in (0, 50)
-    )
+    free, moved = (model(p.lag + c, x, w=p.dw, **options) for c in (0, 50))
     assert_allclose(free.spatial, moved.spatial, atol=1e-7)
     assert_allclose(free.std_err[-3:], moved.std_err[-3:], 1e-6)
-    bound = model(p.lag + 50, x, w=p.dw, **options)
+    bound = model(p.lag + 50, x, w=p.dw, unit_free=False, **options)
     assert abs(bound.spatial["cos2"] - free.spatial["cos2"]) > 0.1
-    line = next(row for row in bound.summary.splitlines() if "unit-free (Wald)" in row)
-    assert float(line.split()[-3]) == pytest.approx(
+    assert bound.isotropy_test().statistic == pytest.approx(
         free.isotropy_test().statistic, 1e-5
     )
 
@@ -261,14 +265,18 @@ def test_labels_formulas_and_missing_values():
     data["cost"] = np.exp(data["cost"])
     expected = aniso.GM_Lag(p.lag, p.x, p.yend, p.q, p.dw, slx_lags=1)
     roles = {"yend": "price", "q": ["rain fall", "np.log(cost)"], "slx_lags": 1}
+    roles["match"] = "label"
     shuffled = data.sample(frac=1, random_state=0)
     model = aniso.GM_Lag.from_formula("y ~ a + b", shuffled, p.dw, **roles)
     assert_allclose(model.betas, expected.betas)
     assert_allclose(model.h, expected.h[shuffled.index], atol=1e-12)
-    assert model.name_z == ["CONSTANT", "a", "b", "W_a", "W_b", "price", *EVEN]
-    assert model.test("price = 0").statistic == pytest.approx(model.z_stat[5][0] ** 2)
+    sums = ["rowsum_cos2", "rowsum_sin2"]
+    assert model.name_z == ["CONSTANT", "a", "b", "W_a", "W_b", *sums, "price", *EVEN]
+    assert model.test("price = 0").statistic == pytest.approx(model.z_stat[7][0] ** 2)
     y, x = shuffled["y"].to_numpy(), shuffled[["a", "b"]].to_numpy()
-    bare = aniso.GM_Lag(y, x, shuffled["price"], p.q[shuffled.index], p.dw, slx_lags=1)
+    bare = aniso.GM_Lag(
+        y, x, shuffled["price"], p.q[shuffled.index], p.dw, slx_lags=1, match="label"
+    )
     assert_allclose(bare.betas, expected.betas)
 
     gaps = [data.assign(**{name: data[name].drop(7)}) for name in ("rain fall", "a")]
@@ -369,7 +377,8 @@ def test_the_shared_results(name):
     )
     assert_allclose(model.predict()["prediction"], model.predy_e[:, 0])
     test = model.isotropy_test("bootstrap", replications=19, seed=0)
-    assert (test.statistic, test.p_value) == (model.isotropy_test().statistic, 0.05)
+    own = model.isotropy_test("wald" if name == "lag" else "score")
+    assert (test.statistic, test.p_value) == (own.statistic, 0.05)
     assert model.plot().name == "polar"
     with pytest.raises(ValueError, match="method must be one of"):
         model.isotropy_test("lr")
@@ -380,7 +389,7 @@ def test_the_shared_results(name):
     [
         ("GM_Lag", {"w": None}, "by name"),
         ("GM_Lag", {"q": None}, "go together"),
-        ("GM_Lag", {"x": None, "yend": None, "q": None}, "only 2 instruments"),
+        ("GM_Lag", {"x": None, "yend": None, "q": None}, "only 0 instruments"),
         ("GM_Lag", {"robust": "hac"}, "go together"),
         ("GM_Lag", {"robust": "ogmm"}, "robust must be"),
         ("GM_Lag", {"robust": "hac", "gwk": sparse.eye_array(220) / 2}, "diagonal"),

@@ -14,6 +14,7 @@ from libpysal.weights import KNN, Kernel, Queen
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from problems import TEXTBOOK
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -99,7 +100,8 @@ def test_arguments_are_spregs(name):
         found = inspect.signature(getattr(module, name)).parameters.values()
         return [(p.name, p.default) for p in found if p.kind == p.POSITIONAL_OR_KEYWORD]
 
-    assert placed(aniso) == placed(spreg)
+    ours = {"robust": "white"}
+    assert placed(aniso) == [(key, ours.get(key, own)) for key, own in placed(spreg)]
 
 
 @pytest.mark.parametrize("options", LAG, ids=str)
@@ -109,7 +111,7 @@ def test_lag_is_spregs(data, options, endogenous):
     given = given | options | (more if endogenous else {})
     if options.get("robust") == "hac":
         given["gwk"] = Kernel.from_dataframe(table, k=10, fixed=False)
-    ours, theirs = aniso.GM_Lag(**given), with_spreg("GM_Lag", **given)
+    ours, theirs = aniso.GM_Lag(**TEXTBOOK | given), with_spreg("GM_Lag", **given)
     # spreg misnames its instruments under SLX, and has zeros for an undefined mean.
     skip = ["name_q", "name_h"] * ("slx_lags" in options)
     skip += ["predy_e", "e_pred", "pr2_e"] * (not abs(ours.rho) < 1)
@@ -123,7 +125,8 @@ def test_lag_is_spregs(data, options, endogenous):
 def test_error_is_spregs(data, options, endogenous):
     _, given, more = example(data)
     given = given | options | (more if endogenous else {})
-    ours, theirs = aniso.GMM_Error(**given), with_spreg("GMM_Error", **given)
+    ours = aniso.GMM_Error(**given, unit_free=False)
+    theirs = with_spreg("GMM_Error", **given)
     kind, skip = options.get("estimator", "het"), []
     if options.get("add_wy"):
         if kind == "het" and theirs.rho[0] == 0.9:
@@ -147,8 +150,9 @@ def test_a_coefficient_of_yend_is_not_cut_to_0_9():
 def test_spregs_helpers_on_plain_and_directional_fits():
     table, given, more = example()
     w, dw = given["w"], aniso.AxisWeights(given["w"], table)
-    plain = aniso.GM_Lag(**given, **more), with_spreg("GM_Lag", **given, **more)
-    ours = aniso.GM_Lag(**given | {"w": dw}, **more, robust="white")
+    theirs = with_spreg("GM_Lag", **given, **more)
+    plain = aniso.GM_Lag(**given, **more, **TEXTBOOK), theirs
+    ours = aniso.GM_Lag(**given | {"w": dw}, **more)
     parts = {"y": ours.y, "x": ours.x[:, 1:], "yend": ours.yend, "q": ours.q}
     directional = ours, with_spreg("TSLS", **parts, robust="white")
     for pair in plain, directional:
@@ -193,11 +197,16 @@ def test_existing_fits_get_the_test_of_the_directional_model(name, options, endo
     if not hasattr(aniso, name):
         given["estimator"] = {"Het": "het", "Hom": "hom"}.get(name[-3:], "kp98")
         given["add_wy"] = "Combo" in name
-    expected = model(**given | {"w": dw}).isotropy_test()
+    given = (TEXTBOOK if name == "GM_Lag" else {"unit_free": False}) | given
+    directional = model(**given | {"w": dw})
+    own = "wald" if name == "GM_Lag" or given.get("add_wy") else "score"
     for plain in fit, model(**given):
-        test = aniso.isotropy_test(plain, dw)
-        assert (test.method, test.df) == (expected.method, 2)
-        assert test.statistic == pytest.approx(expected.statistic, rel=1e-6)
+        for asked, method in ("robust", "robust"), ("lr", own):
+            test = aniso.isotropy_test(plain, dw, asked)
+            expected = directional.isotropy_test(method)
+            assert (test.method, test.df) == (method, expected.df)
+            assert test.statistic == pytest.approx(expected.statistic, rel=1e-6)
+        assert test.df == 2
     other = aniso.AxisWeights(KNN.from_dataframe(table, k=4), table)
     with pytest.raises(ValueError, match="not built on the weights"):
         aniso.isotropy_test(fit, other)

@@ -41,9 +41,12 @@ class DenseWithOffset(Dense):
 @pytest.mark.parametrize("model", MODELS)
 def test_likelihood_models_agree_with_dense_algebra(world, model):
     data, dw, terms, degrees = world
-    fit = MODELS[model].from_formula("y ~ x + offset(log(people))", data, dw)
+    fit = MODELS[model].from_formula(
+        "y ~ x + offset(log(people))", data, dw, robust=None
+    )
     dense = DenseWithOffset(model, fit.x, terms, terms[:1], degrees)
     dense.offset, theta, y = data.o.to_numpy(), parameters(fit), data.y.to_numpy()
+    dense.origin = y.mean() * (model == "mess")
     assert_allclose(fit.logll, dense.logll(theta, y))
     assert_allclose(slopes(lambda t: dense.logll(t, y), theta), 0, atol=2e-3)
     assert_allclose(fit.vm, np.linalg.inv(dense.fisher(theta))[:-1, :-1], 1e-4, 1e-7)

@@ -5,6 +5,7 @@ from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from problems import TEXTBOOK
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 
@@ -52,14 +53,16 @@ def test_soybeans(soybeans, soy, reference, key, harmonics, options):
         else aniso.FourierWeights(*soy, harmonics)
     )
     check(
-        aniso.ML_Lag.from_formula(SOY, soybeans, dw, **options),
+        aniso.ML_Lag.from_formula(SOY, soybeans, dw, **TEXTBOOK | options),
         reference["soybeans"][key],
     )
 
 
 def test_observed_information_gives_the_papers_standard_error(soybeans, soy):
     dw = aniso.FourierWeights(*soy, 3)
-    model = aniso.ML_Lag.from_formula(SOY, soybeans, dw, information="observed")
+    model = aniso.ML_Lag.from_formula(
+        SOY, soybeans, dw, information="observed", **TEXTBOOK
+    )
     assert model.std_err[-7] == pytest.approx(0.0165, abs=2e-4)
 
 
@@ -73,7 +76,7 @@ def test_italy(italy, reference, name, split):
     kinds = {"lag": "Lag", "durbin": "Lag", "error": "Error"}
     model = getattr(aniso, f"ML_{kinds.get(name, name.upper())}")
     check(
-        model(y, x, weights, int(name == "durbin")),
+        model(y, x, weights, int(name == "durbin"), **TEXTBOOK),
         reference["italy"][f"{name}, {split}"],
     )
 
@@ -83,7 +86,7 @@ def test_italy(italy, reference, name, split):
     [(0, [-0.160850, -0.233712, -0.394562]), (1, [-0.314295, 0.055270, -0.259026])],
 )
 def test_italian_impacts_equal_spatialreg(italy, slx_lags, from_r):
-    impacts = aniso.ML_Lag(*italy[:3], slx_lags).impacts()
+    impacts = aniso.ML_Lag(*italy[:3], slx_lags, **TEXTBOOK).impacts()
     assert_allclose(impacts.iloc[0, :3], from_r, atol=1e-6)
 
 
@@ -110,5 +113,7 @@ WHEAT = {
 @pytest.mark.parametrize(("name", "model"), [("car", "ML_CAR"), ("error", "ML_Error")])
 def test_wheat(name, model):
     plots, w = aniso.datasets.load_wheat()
-    fit = getattr(aniso, model)(plots["yield"], None, aniso.AxisWeights(w, plots))
+    fit = getattr(aniso, model)(
+        plots["yield"], None, aniso.AxisWeights(w, plots), **TEXTBOOK
+    )
     check(fit, WHEAT[name])

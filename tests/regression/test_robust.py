@@ -68,7 +68,7 @@ def test_a_strong_axis_is_found_and_shown(world, model, slx_lags):
     )
     dw = aniso.AxisWeights(world.links, world.shapes)
     fit = MODELS[model](y, x, dw, slx_lags)
-    test = fit.isotropy_test("robust")
+    test = fit.isotropy_test()
     assert (test.method, test.df) == ("robust", 1) and test.p_value < 0.01
     assert "Isotropy (Robust)" in fit.summary and "west to east" in fit.finding
 
@@ -79,8 +79,8 @@ def test_symmetry_is_rejected_only_under_a_pull(world):
     pull, axis = (
         aniso.ML_Lag(p(world, x, rng), x, dw) for p in (cases.lag_side, cases.lag_axis)
     )
-    assert pull.symmetry_test("robust").p_value < 1e-4 and "from the" in pull.finding
-    assert axis.symmetry_test("robust").p_value > 0.05
+    assert pull.symmetry_test().p_value < 1e-4 and "from the" in pull.finding
+    assert axis.symmetry_test().p_value > 0.05
     assert "along the" in axis.finding and "from the" not in axis.finding
 
 
@@ -92,7 +92,7 @@ def test_a_finding_never_goes_against_it(world):
     doubted = 0
     for _ in range(12):
         fit = aniso.ML_Error(cases.lognormal_field(world, 0, rng), None, dw)
-        if fit.isotropy_test().p_value < 0.05 < fit.isotropy_test("robust").p_value:
+        if fit.isotropy_test("lr").p_value < 0.05 < fit.isotropy_test().p_value:
             assert fit.finding.startswith("There is no clear evidence")
             assert "strongest" not in fit.finding
             doubted += 1
@@ -104,9 +104,9 @@ def test_no_origin_unit_order_or_rotation_matters():
     turned = (p.xy @ [[0.8, 0.6], [-0.6, 0.8]] * 37 + 1e5)[order]
     dw = aniso.FourierWeights(10 * p.w[order][:, order], turned)
     y, x = (1e3 + 5 * p.y)[order], (p.x * [1e6, 1e-3] + 50)[order]
-    expected = aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy), unit_free=True)
-    found = aniso.ML_Lag(y, x, dw, unit_free=True).isotropy_test("robust").statistic
-    assert found == pytest.approx(expected.isotropy_test("robust").statistic, rel=1e-5)
+    expected = aniso.ML_Lag(p.y, p.x, aniso.FourierWeights(p.w, p.xy))
+    found = aniso.ML_Lag(y, x, dw).isotropy_test().statistic
+    assert found == pytest.approx(expected.isotropy_test().statistic, rel=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -114,30 +114,27 @@ def test_no_origin_unit_order_or_rotation_matters():
 def test_a_fit_of_spreg_gets_the_same_test(name, columbus, columbus_w):
     y, x = columbus[["CRIME"]].to_numpy(), columbus[["INC"]].to_numpy()
     dw = aniso.AxisWeights(columbus_w, columbus)
-    theirs = aniso.isotropy_test(getattr(spreg, name)(y, x, columbus_w), dw, "robust")
-    ours = getattr(aniso, name)(y, x, dw).isotropy_test("robust")
+    theirs = aniso.isotropy_test(getattr(spreg, name)(y, x, columbus_w), dw)
+    ours = getattr(aniso, name)(y, x, dw).isotropy_test()
     assert theirs.statistic == pytest.approx(ours.statistic)
 
 
-def test_it_says_when_length_and_direction_are_one():
+def test_where_length_and_direction_are_one_it_is_the_verdicts():
     plots, w = aniso.datasets.load_wheat()
     fit = aniso.ML_Error(plots["yield"], None, aniso.AxisWeights(w, plots))
-    with pytest.warns(aniso.WeakIdentificationWarning, match="length and direction"):
-        test = fit.isotropy_test("robust")
-    assert test.df == 0 and np.isnan(test.p_value)
-    assert "may be the spacing" in fit.finding and "nothing left" in " ".join(
-        fit.summary.split()
-    )
+    verdict = aniso.isotropy_verdict(plots, "`yield` ~ 1", w)
+    assert fit.isotropy_test().p_value == pytest.approx(verdict.p_value)
+    assert "uneven lengths" in fit.finding and "south to north" in fit.finding
     square = plots.geometry.scale(3.3 / 2.51, 1, origin=(0, 0))
     fit = aniso.ML_Error(plots["yield"], None, aniso.AxisWeights(w, square))
-    assert fit.isotropy_test("robust").p_value < 0.001
+    assert fit.isotropy_test().p_value < 0.001 and "uneven" not in fit.finding
 
 
 def test_named_weights_have_the_test_without_lengths():
     p = problem("error", 300)
     upper = sparse.triu(p.w, format="csr")
     fit = aniso.ML_Lag(p.y, p.x, {"up": upper, "down": p.w - upper})
-    test = fit.isotropy_test("robust")
+    test = fit.isotropy_test()
     assert test.df == 1 and test.p_value > 0.01
 
 

@@ -7,6 +7,7 @@ from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from problems import TEXTBOOK
 
 HELPERS = (
     "f_stat t_stat r2 ar2 se_betas log_likelihood akaike schwarz jarque_bera"
@@ -26,7 +27,8 @@ def flat(value):
 
 @pytest.mark.parametrize("name", ["ML_Lag", "ML_Error"])
 def test_helpers_and_attributes_agree_with_spregs_own_fit(given, name):
-    ours, theirs = (getattr(package, name)(*given) for package in (aniso, spreg))
+    ours = getattr(aniso, name)(*given, **TEXTBOOK)
+    theirs = getattr(spreg, name)(*given)
     w, ols = given[2], spreg.OLS(*given[:2])
     calls = [getattr(spreg, helper) for helper in HELPERS] + [
         lambda fit: spreg.vif(fit)[1:],
@@ -49,11 +51,12 @@ def test_helpers_and_attributes_agree_with_spregs_own_fit(given, name):
 def test_the_likelihood_ratio_has_our_degrees_of_freedom(given, columbus, name):
     y, x, w = given
     kind, dw = getattr(aniso, name), aniso.AxisWeights(w, columbus, 3)
-    model = kind(y, x, dw, **({"w_error": dw} if name == "ML_SAC" else {}))
-    test = model.isotropy_test()
-    for nested in model.isotropic, kind(y, x, w):
+    options = {"w_error": dw} if name == "ML_SAC" else {}
+    model, textbook = kind(y, x, dw, **options), kind(y, x, dw, **options, **TEXTBOOK)
+    for nested, full in (model.isotropic, model), (kind(y, x, w), textbook):
+        test = full.isotropy_test("lr")
         expected = test.statistic, test.df, test.p_value
-        assert_allclose(flat(spreg.likratiotest(nested, model)), expected, rtol=1e-6)
+        assert_allclose(flat(spreg.likratiotest(nested, full)), expected, rtol=1e-6)
     assert_allclose(spreg.t_stat(model, z_stat=True), model.z_stat)
     assert_allclose(model.vm1[-3:-1, -3:-1], model.vm[-2:, -2:])
 

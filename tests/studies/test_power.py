@@ -20,6 +20,7 @@ def test_power_matches_the_noncentral_chi_squared():
         beta=[1, 2, -1],
         sig2=0.8,
         strengths=[0, 1],
+        unit_free=False,
         method=methods,
         replications=300,
         seed=0,
@@ -61,5 +62,5 @@ def test_the_robust_test_has_its_size_and_power():
     cells, w = aniso.simulators.voronoi_design(200, seed=1)
     options = {"strengths": [0, 1], "replications": 40, "seed": 1, "model": "error"}
     dw = aniso.AxisWeights(w, cells)
-    size, power = aniso.power(dw, [0.9, 0], method="robust", **options).table["power"]
+    size, power = aniso.power(dw, [0.9, 0], **options).table["power"]
     assert size < 0.2 and power > 0.6

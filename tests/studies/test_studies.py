@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 
 import pysal_aniso as aniso
 from dense import MODELS, Dense
-from problems import problem
+from problems import TEXTBOOK, problem
 
 pytestmark = pytest.mark.filterwarnings("error::pysal_aniso.AnisoWarning")
 YEARS = [1990, 1991, 1992, 1995, 1996, 1997, 2001, 2002]
@@ -30,7 +30,14 @@ def test_iowa(shared_data, us_counties, reference):
     dw = aniso.AxisWeights(Graph.build_contiguity(iowa), iowa)
     with pytest.warns(aniso.BoundaryWarning, match="period_effects=True"):
         fit = aniso.PanelDependence(
-            corn, dw, unit="fips", period="year", value="yield_bu_acre"
+            corn,
+            dw,
+            period_effects=False,
+            unit="fips",
+            period="year",
+            value="yield_bu_acre",
+            method="lr",
+            robust=None,
         )
     expected = reference["iowa"]
     assert fit.table["converged"].sum() == 82 and fit.pooled.converged
@@ -80,14 +87,17 @@ def test_a_panel_is_a_trend_then_a_fit_a_period(model, degree, effects):
         for m in (3, 1)
     )
     assert_allclose(fit.pooled.spatial, best.x, atol=1e-4)
-    assert fit.pooled.isotropy_test().statistic == pytest.approx(
+    assert fit.pooled.isotropy_test("lr").statistic == pytest.approx(
         2 * (null.fun - best.fun), abs=1e-5
     )
     information = np.linalg.inv(
         np.linalg.inv(dense.fisher(np.append(best.x, 1)))[:3, :3]
     )
+    textbook = aniso.PanelDependence(wide, p.dw, model, degree, effects, robust=None)
     assert_allclose(
-        fit.pooled.std_err, np.sqrt(np.diag(np.linalg.inv(8 * information))), rtol=1e-4
+        textbook.pooled.std_err,
+        np.sqrt(np.diag(np.linalg.inv(8 * information))),
+        rtol=1e-4,
     )
 
     long = (
@@ -111,7 +121,7 @@ def test_a_period_with_gaps_is_fitted_on_the_units_it_has():
     wide.loc[[3, 9], 1992] = np.nan
     wide[1996] = np.nan
     with pytest.warns(aniso.DroppedDataWarning) as caught:
-        fit = aniso.PanelDependence(wide, p.dw, "error", period_effects=True)
+        fit = aniso.PanelDependence(wide, p.dw, "error")
         alone = aniso.ML_Error(fit.residuals[1992], None, p.dw, missing="drop")
     assert "1992" in str(caught[0].message) and "1996" in str(caught[1].message)
     assert fit.table["units"].tolist() == [70, 70, 68, 70, 0, 70, 70, 70]
@@ -119,9 +129,7 @@ def test_a_period_with_gaps_is_fitted_on_the_units_it_has():
     assert fit.spatial.loc[1996].isna().all()
     # A shock common to a period must not leak into the trends of units that miss it.
     with pytest.warns(aniso.DroppedDataWarning):
-        shocked = aniso.PanelDependence(
-            wide + np.arange(8) ** 3, p.dw, "error", period_effects=True
-        )
+        shocked = aniso.PanelDependence(wide + np.arange(8) ** 3, p.dw, "error")
     assert_allclose(shocked.spatial, fit.spatial, atol=1e-7)
 
 
@@ -148,7 +156,11 @@ def test_italian_diagnostics_equal_those_of_r(italy):
     _, start, w, provinces = italy
     dw = aniso.AxisWeights(w, provinces, north="grid")
     fit = aniso.beta_convergence(
-        provinces.swc_2004 / 100, provinces.swc_2009[::-1] / 100, dw, periods=5
+        provinces.swc_2004 / 100,
+        provinces.swc_2009[::-1] / 100,
+        dw,
+        periods=5,
+        **TEXTBOOK,
     )
     selection = fit.selection
     from_r = {
@@ -168,10 +180,9 @@ def test_italian_diagnostics_equal_those_of_r(italy):
         atol=1e-6,
     )
     assert selection.table["aic"]["OLS"] == pytest.approx(108.22459)
-    assert (
-        selection.preferred == "error"
-        and selection.isotropy.statistic == pytest.approx(2 * (15.393116 - 14.098571))
-    )
+    assert selection.preferred == "error"
+    lr = selection.model.isotropy_test("lr").statistic
+    assert lr == pytest.approx(2 * (15.393116 - 14.098571))
     assert fit.speed == pytest.approx(-np.log(1 - 0.30797815) / 5)
     assert np.exp(-fit.speed * fit.half_life) == pytest.approx(0.5)
     assert_allclose(fit.plot().collections[0].get_offsets()[:, 0], start)
@@ -205,16 +216,13 @@ def test_convergence_needs_positive_levels():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"unit_free": True, "information": "observed"}]
+    ("method", "options"),
+    [("robust", {}), ("lr", TEXTBOOK | {"information": "observed"})],
 )
-def test_each_row_of_a_search_is_the_fit_made_alone(options):
-    p = problem()
-    table = aniso.compare_harmonics(
-        p.y, p.x, p.w, p.xy, 3, replications=19, seed=0, **options
-    )
-    scan = aniso.scan_sectors(
-        p.y, p.x, p.w, p.xy, starts=[10, 70], replications=19, seed=0, **options
-    )
+def test_each_row_of_a_search_is_the_fit_made_alone(method, options):
+    p, search = problem(), {"method": method, "replications": 19, "seed": 0} | options
+    table = aniso.compare_harmonics(p.y, p.x, p.w, p.xy, 3, **search)
+    scan = aniso.scan_sectors(p.y, p.x, p.w, p.xy, starts=[10, 70], **search)
     for row, dw, last in [
         (table.loc[2], aniso.FourierWeights(p.w, p.xy, 2), "sin2"),
         (scan.loc[70], aniso.SectorWeights(p.w, p.xy, 2, 70), "wedge2"),
@@ -222,7 +230,7 @@ def test_each_row_of_a_search_is_the_fit_made_alone(options):
         fit = aniso.ML_Lag(p.y, p.x, dw, **options)
         expected = (
             fit.aic,
-            fit.isotropy_test().p_value,
+            fit.isotropy_test(method).p_value,
             fit.spatial.iloc[-1],
             fit.std_err[-1],
         )
@@ -249,7 +257,9 @@ def test_a_search_pays_for_looking():
         y, p.x, p.w, p.xy, starts=np.arange(0, 180, 30), replications=99, seed=0
     )
     assert scan["p_adjusted"].min() > 1.5 * scan["p_value"].min()
-    one = aniso.scan_sectors(y, p.x, p.w, p.xy, starts=[30], replications=49, seed=0)
+    one = aniso.scan_sectors(
+        y, p.x, p.w, p.xy, starts=[30], method="lr", replications=49, seed=0
+    )
     alone = aniso.ML_Lag(y, p.x, aniso.SectorWeights(p.w, p.xy, 2, 30))
     assert (
         one["p_adjusted"][30]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
 from dense import MODELS
-from problems import problem
+from problems import TEXTBOOK, problem
 from pysal_aniso.weights.directional import as_terms
 from pysal_aniso.weights.divisions import Division
 
@@ -27,11 +27,12 @@ def test_terms_that_are_no_directions_stay_in_the_null(model):
     west = p.xy[terms.neighbours.origins, 0] < 0.5
     values = np.column_stack([plain * west, plain * ~west, wave])
     halves = terms.with_values(ByHalf(["west", "east", "cos2"]), values)
-    fit = MODELS[model](p.y, p.x, halves)
-    null = MODELS[model](p.y, p.x, {n: halves.matrix(n) for n in ("west", "east")})
+    fit = MODELS[model](p.y, p.x, halves, **TEXTBOOK)
+    named = {name: halves.matrix(name) for name in ("west", "east")}
+    null = MODELS[model](p.y, p.x, named, **TEXTBOOK)
     assert_allclose(fit.isotropic.params, null.params, atol=1e-5)
-    test = fit.isotropy_test()
-    assert test.df == 1
+    test = fit.isotropy_test("lr")
+    assert test.df == fit.isotropy_test().df == 1
     assert test.statistic == pytest.approx(2 * (fit.logll - null.logll), abs=1e-6)
     wald = fit.isotropy_test("wald").statistic
     assert wald == pytest.approx(fit.test("cos2 = 0").statistic)

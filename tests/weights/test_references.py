@@ -178,8 +178,11 @@ def test_mistakes_are_caught():
 
 def test_a_fit_finds_the_wind_and_never_names_the_compass(windy):
     data, _, dw = windy
+    truth = [0.4, -0.4, 0, 0, 0]
+    textbook = aniso.ML_Lag(data["y"], data["x"], dw, unit_free=False)
+    assert_allclose(textbook.spatial, truth, atol=0.1)
     fit = aniso.ML_Lag(data["y"], data["x"], dw)
-    assert_allclose(fit.spatial, [0.4, -0.4, 0, 0, 0], atol=0.1)
+    assert (np.abs(fit.spatial - truth) < 3 * fit.std_err[-5:]).all()
     assert "against the wind, upwind" in fit.finding
     f = fit.dependence()
     assert f.loc[f["f"].idxmax(), "relative"] == "against"

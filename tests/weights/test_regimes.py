@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 import pysal_aniso as aniso
 from dense import fourier_terms, triangulation
+from problems import TEXTBOOK
 
 EVEN = ["cos2", "sin2"]
 # Regions of unequal strength: isotropic, on one axis, and on axes at right angles.
@@ -49,11 +50,12 @@ def test_terms_are_the_rows_of_each_region(halves):
 
 def test_unequal_strength_is_no_direction(halves):
     y, x = draw(halves, ROUND)
-    fit = aniso.ML_Lag(y, x, halves[2])
-    named = aniso.ML_Lag(y, x, {label: rows_of(halves, label) for label in "ab"})
+    fit = aniso.ML_Lag(y, x, halves[2], **TEXTBOOK)
+    parts = {label: rows_of(halves, label) for label in "ab"}
+    named = aniso.ML_Lag(y, x, parts, **TEXTBOOK)
     assert_allclose(fit.isotropic.params, named.params, atol=1e-5)
     assert list(fit.isotropic.spatial.index) == ["a", "b"]
-    test = fit.isotropy_test()
+    test = fit.isotropy_test("lr")
     assert test.df == fit.isotropy_test("robust").df == 4
     assert test.statistic == pytest.approx(2 * (fit.logll - named.logll), abs=1e-6)
     assert fit.finding.startswith("There is no clear evidence")
@@ -64,7 +66,7 @@ def test_unequal_strength_is_no_direction(halves):
         named.test("a = b").statistic
     )
     assert named.finding.startswith("Dependence differs between the named weights")
-    assert "directional" not in named.summary and "Equality (LR)" in named.summary
+    assert "directional" not in named.summary and "Equality (Robust)" in named.summary
     assert "direction" not in named.isotropy_test().null
 
 
@@ -87,7 +89,7 @@ def test_homogeneity_is_about_direction_alone(halves):
 )
 def test_homogeneity_matches_a_dense_constrained_likelihood(halves, other, df):
     y, x = draw(halves, ROUND | {"b_cos2": 0.4} | other)
-    fit, n = aniso.ML_Lag(y, x, halves[2]), len(y)
+    fit, n = aniso.ML_Lag(y, x, halves[2], **TEXTBOOK), len(y)
     terms = np.array([halves[2].sparse(name).toarray() for name in halves[2]])
     basis = np.linalg.qr(fit.x)[0]
 
@@ -112,7 +114,7 @@ def test_homogeneity_matches_a_dense_constrained_likelihood(halves, other, df):
     wald = fit.homogeneity_test("wald")
     assert wald.statistic == pytest.approx(least(distance), abs=1e-3)
     assert wald.df == df
-    lr = fit.homogeneity_test().statistic
+    lr = fit.homogeneity_test("lr").statistic
     assert lr == pytest.approx(least(deviance), rel=0.02, abs=0.01)
 
 
@@ -121,13 +123,13 @@ def test_two_axes_can_only_agree_or_cross(halves):
     dw = aniso.AxisWeights(w, data, regimes="half")
     alike, crossed = (aniso.ML_Lag(*draw(halves, t), dw) for t in (ALIKE, CROSSED))
     assert (alike.homogeneity_test().df, alike.homogeneity_test().p_value) == (0, 1)
-    assert crossed.homogeneity_test().statistic == pytest.approx(
+    assert crossed.homogeneity_test("lr").statistic == pytest.approx(
         crossed.test("a_W-E = a_S-N", "lr").statistic
     )
 
 
 def test_each_region_is_described(halves):
-    fit = aniso.ML_Lag(*draw(halves, CROSSED), halves[2], unit_free=True)
+    fit = aniso.ML_Lag(*draw(halves, CROSSED), halves[2])
     assert "strongest in region 'a' along the south to north axis" in fit.finding
     assert "strongest in region 'b' along the west to east axis" in fit.finding
     assert "The regions differ in direction" in fit.finding
@@ -153,8 +155,8 @@ def test_a_dict_of_directional_weights_keeps_their_nulls(halves):
     assert_allclose(named.params, fit.params, atol=1e-6)
     assert named.rho == pytest.approx(fit.rho)
     for test in "isotropy_test", "homogeneity_test":
-        assert getattr(named, test)().statistic == pytest.approx(
-            getattr(fit, test)().statistic
+        assert getattr(named, test)("lr").statistic == pytest.approx(
+            getattr(fit, test)("lr").statistic
         )
     mixed = aniso.ML_Lag(y, x, parts | {"a": rows_of(halves, "a")})
     assert list(mixed.spatial.index) == ["a", "b_mean", "b_cos2", "b_sin2"]

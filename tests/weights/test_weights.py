@@ -33,7 +33,8 @@ def test_terms_follow_their_definitions(seed):
     assert_allclose([dw.sparse(name).toarray() for name in dw], terms, atol=1e-13)
     y = pd.Series(rng.normal(size=50))
     pd.testing.assert_frame_equal(
-        dw.lag(y[::-1]), pd.DataFrame((terms @ y.values).T, columns=dw.names)[::-1]
+        dw.lag(y[::-1], match="label"),
+        pd.DataFrame((terms @ y.values).T, columns=dw.names)[::-1],
     )
 
     q, start = int(rng.integers(2, 7)), rng.uniform(-400, 400)
