@@ -98,7 +98,7 @@ class HypothesisTest(Displayed):
             "df": self.df,
             "p_value": f"{self.p_value:.4g}",
         }
-        if self.method == "scan":
+        if self.method != "bootstrap" and self.replications:
             del cells["df"]
             cells["draws"] = self.replications
         row = pd.DataFrame(cells, pd.Index([self.null], name="null hypothesis"))
@@ -112,6 +112,8 @@ def brief(test: HypothesisTest) -> str:
     if test.method == "scan":  # degrees of freedom would suggest a chi-squared
         draws = f" from {test.replications} draws" if test.replications else ""
         return f"Scan statistic = {test.statistic:.2f}, {p_text(test.p_value)}{draws}"
+    if test.method == "robust" and test.replications:
+        return f"robust test, {p_text(test.p_value)}"
     statistic = f"{TITLES[test.method]} = {test.statistic:.2f}"
     return f"{statistic}, {test.df} df, {p_text(test.p_value)}"
 

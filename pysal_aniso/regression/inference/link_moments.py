@@ -185,8 +185,8 @@ class LinkMoments:
         slope[count:] += z.T @ moved
 
         spread = np.full(len(e), e.std()) if equal_variances else e
-        # Residuals are smaller than errors; so are the forms, by about half as much.
-        larger = spread / (1 - self._leverage) ** 0.25
+        # Residuals are smaller than errors, and so are the forms, nearly as much.
+        larger = spread / (1 - self._leverage) ** 0.1
         products = larger[links.origins] * larger[links.targets]
         by_pair = links.pairs.copy()
         by_pair.data = products[by_pair.indices]

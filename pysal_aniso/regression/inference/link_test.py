@@ -3,6 +3,7 @@
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.sparse.linalg import lgmres
 
 from pysal_aniso.regression.protocols import Estimator, InstrumentedEstimator, of_counts
 from pysal_aniso.sparse.rank import independent_columns
@@ -36,9 +37,13 @@ class Regression(NamedTuple):
             null = cast(InstrumentedEstimator, estimator.isotropic)
             rest = null.unexplained_by_instruments()
             effect, r = rest @ null.estimate.beta, null.estimate.r
-            if "lag" in null.process.roles and not null.estimate.admissible:
-                return None
-            y, x = y - null.process.mean(r, effect), x.copy()
+            if "lag" in null.process.roles:
+                if not null.estimate.admissible:
+                    return None
+                # By iteration, since a fit by moments needs no factor.
+                operator = null.process.systems[0].operator(r[null.process.spans[0]])
+                effect = lgmres(operator, effect, rtol=1e-10)[0]
+            y, x = y - effect, x.copy()
             x[:, :own] -= rest[:, :own]
         return cls(y, x)
 

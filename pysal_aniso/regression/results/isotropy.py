@@ -26,7 +26,10 @@ from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.divisions import Harmonics
 from pysal_aniso.weights.terms import Terms
 
-_MOST_EXPLAINED = 0.03  # of a tested term, by the length of links
+# The share of a tested term that the length of links may explain, and what chance adds
+# to that on a small map, over the number of units.
+_MOST_EXPLAINED, _BY_CHANCE = 0.03, 2.0
+_LEAST_ALIGNED = 0.5  # the resultant of the references, as axes
 ON_THE_GROUND = (
     "Links are longer in some directions than in others, so the test of isotropy is"
     " that of isotropy_verdict, which allows for the spacing. The coefficients are per"
@@ -96,7 +99,13 @@ def is_uneven(links: LinkTerms) -> bool:
     terms = links.terms
     if terms.locations is None or terms.bearings is None:
         return False
-    if links.explained[links.visible].max(initial=0) > _MOST_EXPLAINED:
+    if terms.references is not None:
+        # The verdict looks for one compass axis, and would miss one that turns.
+        known = terms.references[np.isfinite(terms.references)]
+        if abs(np.exp(2j * known).mean()) < _LEAST_ALIGNED:
+            return False
+    most = _MOST_EXPLAINED + _BY_CHANCE / terms.n
+    if links.explained[links.visible].max(initial=0) > most:
         return True
     if not (links.present & ~links.visible).any():
         return False
@@ -105,7 +114,7 @@ def is_uneven(links: LinkTerms) -> bool:
     if len(axes) == 1:
         return False
     own = LinkTerms(axes, axes.division.isotropy)
-    return bool(own.explained[own.present].max(initial=0) > _MOST_EXPLAINED)
+    return bool(own.explained[own.present].max(initial=0) > most)
 
 
 def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
@@ -128,7 +137,9 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
         evidence = weigh(plain, own_y, own_x)
         scale = evidence.axis_test
         p_value = evidence.p_value if has_sides else scale.p_value
-        test = HypothesisTest(scale.statistic, scale.df, p_value, null, "robust")
+        test = HypothesisTest(
+            scale.statistic, scale.df, p_value, null, "robust", evidence.draws
+        )
         source = evidence.source if has_sides else None
         found.append(Isotropy(test, [], True, evidence.axis, source))
     if len(found) == 1:

@@ -186,6 +186,8 @@ def _notes(fit: Fit) -> list[str]:
             "The rowsum regressors make the fit independent of the origin of y, and so"
             " of the unit of a logged y."
         )
+    if fit.design.origin:
+        notes.append(f"The model is of y less its mean, {fit.design.origin:.6g}.")
     if fit.process.sign < 0:
         notes.append("In this model a negative coefficient means positive dependence.")
     if fit.estimate.logll is not None and fit.sample.family == "gaussian":
