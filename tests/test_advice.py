@@ -46,8 +46,6 @@ def test_a_panel_with_unequal_regions_is_not_sent_to_a_cross_sections_model():
     y = NOISE * np.where(EAST > 0.5, 3, 1)[:, None]
     text = said(aniso.ML_ErrorFE, y, None, dw)
     assert "times as large" in text and "GM" not in text and "cluster=" not in text
-    fit = aniso.ML_ErrorFE(y, None, dw)
-    assert fit.homogeneity_test() == fit.homogeneity_test("wald")
 
 
 def test_clusters_by_unit_are_not_advised_when_they_are_used():

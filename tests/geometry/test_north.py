@@ -150,12 +150,13 @@ def test_what_cannot_be_put_on_the_globe_says_so():
     for places, fact in [
         (locate(outside), "outside the globe"),
         (locate(outside.set_crs(32600, allow_override=True)), "cannot undo"),
-        (locate([[1.5, 2], [3, 4]], "true"), "has no effect"),
     ]:
         (caution,) = coordinate_cautions(places)
         assert fact in caution.fact and not places.spherical
     with pytest.raises(ValueError, match="rows 1"):
         locate(outside, "true")
+    with pytest.raises(ValueError, match="needs a CRS"):
+        locate([[1.5, 2], [3, 4]], "true")
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,17 @@ from pysal_aniso.regression.results.result import fit_of
 @pytest.mark.parametrize("model", MODELS)
 def test_a_bootstrap_replication_is_a_full_fit_to_a_null_sample(model, resample):
     p = problem(model, seed=1)
-    fit = p.fit()
+    # A unit-free MESS fit centres each y, where a replication keeps the data's centre.
+    options = {"unit_free": model != "mess"}
+    fit = p.fit(**options)
     estimator = fit_of(fit).estimator
     sampler = bootstrap.NullSampler(estimator.isotropic, resample)
     draw = bootstrap.null_draw(estimator, [estimator], resample)
     for seed in range(3):
         expected = (
-            p.fit(sampler(np.random.default_rng(seed))).isotropy_test("lr").statistic
+            p.fit(sampler(np.random.default_rng(seed)), **options)
+            .isotropy_test("lr")
+            .statistic
         )
         assert draw(np.random.default_rng(seed))[0] == pytest.approx(expected, abs=1e-3)
     test = fit.isotropy_test("bootstrap", replications=9, resample=resample, seed=0)

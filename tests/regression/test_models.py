@@ -1,6 +1,7 @@
 """Every model against its dense density."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -158,7 +159,6 @@ def test_correlations_samples_and_shocks(case):
     "lags", [{}, {"slx_lags": 2}, {"slx_lags": 1, "slx_by_direction": True}]
 )
 @pytest.mark.parametrize("model", ["lag", "error", "sac", "mess"])
-@pytest.mark.filterwarnings("ignore:Opposite directions")  # 16 coefficients, 90 units
 def test_impacts(model, lags):
     p = problem(model, seed=1)
     w = p.w.toarray()
@@ -166,7 +166,10 @@ def test_impacts(model, lags):
         np.eye(90),
         *(p.dense.terms if len(lags) == 2 else [w, w @ w] if lags else []),
     ]
-    directional, own = p.fit(**lags), slice(1, 2 * len(matrices), 2)
+    is_weak = model == "mess" and "slx_by_direction" in lags
+    with pytest.warns(aniso.WeakIdentificationWarning) if is_weak else nullcontext():
+        directional = p.fit(**lags)
+    own = slice(1, 2 * len(matrices), 2)
     for fit, terms in (directional, p.dense.terms), (directional.isotropic, w[None]):
         dense = Dense(model, fit.x, terms, w[None])
 

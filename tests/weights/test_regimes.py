@@ -208,11 +208,12 @@ def test_small_regions_are_named(halves):
         aniso.ML_Lag(data["x"], None, w).homogeneity_test()
 
 
-def test_regions_of_unequal_variance_are_flagged(halves):
+def test_regions_of_unequal_variance_are_flagged_in_a_fit_with_one(halves):
     data, _, dw = halves
     y = data["x"] * np.where(data["half"] == "a", 3, 1)
     with pytest.warns(aniso.AnisoWarning, match="as large in region 'a' as in 'b'"):
-        aniso.ML_Error(y, None, dw)
+        aniso.ML_Error(y, None, dw, robust=None)
+    assert "as large in region" not in aniso.ML_Error(y, None, dw).summary
 
 
 def test_car_needs_regions_that_no_link_joins(halves):
