@@ -1,4 +1,4 @@
-"""Sizes of the isotropy tests, and coverage of the intervals.
+"""Sizes of the textbook's tests of isotropy, and coverage of its intervals.
 
 python benchmarks/calibration.py [sizes] [coverage]
 """
@@ -19,7 +19,7 @@ ANALYTIC = {"method": ["lr", "wald", "score"], "replications": 2000}
 BOOTSTRAP = {"method": "bootstrap", "bootstrap_replications": 19, "replications": 1000}
 TESTS = {
     "lag": ANALYTIC,
-    "lag, unit-free": {"unit_free": True, "replications": 2000},
+    "lag, unit-free": {"unit_free": True, "method": "lr", "replications": 2000},
     "lag, parametric": BOOTSTRAP,
     "lag, residuals": BOOTSTRAP | {"resample": "residuals"},
     "error": ANALYTIC | {"model": "error"},
@@ -29,9 +29,10 @@ TESTS = {
 def size(seed, n, errors, name):
     cells, w = simulators.voronoi_design(n, seed=1)
     dw = aniso.FourierWeights(w, cells, EVEN if name == "error" else 2)
+    options = {"unit_free": False} | TESTS[name]
     with warnings.catch_warnings(action="ignore"):
         curve = aniso.power(
-            dw, 0.4, cells["x"], strengths=[0], errors=errors, seed=seed, **TESTS[name]
+            dw, 0.4, cells["x"], strengths=[0], errors=errors, seed=seed, **options
         )
     return curve.table.assign(
         n=n, errors=errors, test=name + ": " + curve.table["method"]
@@ -71,7 +72,7 @@ def recover(name, model, replications=400):
             dw, r, cells["x"], model=name, beta=[1, 2], lam=sum(lam), seed=seed
         )
         with warnings.catch_warnings(action="ignore"):
-            fit = model(y, cells["x"], dw)
+            fit = model(y, cells["x"], dw, robust=None, unit_free=False)
         if fit.converged:
             fits.append((fit.betas[:, 0] - truth, fit.std_err))
     errors, std_err = np.swapaxes(fits, 0, 1)

@@ -19,7 +19,6 @@ from panels import panel
 from regression import problem
 
 import pysal_aniso as aniso
-from pysal_aniso.regression.models.fixed_effects import PanelModel
 
 SECONDS, GIGABYTES = 120, 8
 ARGUMENTS = {
@@ -91,9 +90,6 @@ def times(name, n):
             arguments = new_places
         if member == "predict" and isinstance(result, aniso.LDMS):
             arguments = (new_places[0] + 0.5,)
-        is_panel = isinstance(result, PanelModel)
-        if member == "isotropy_test" and hasattr(result, "betas") and not is_panel:
-            arguments = ("robust",)
         return value(*arguments) if callable(value) else value
 
     signal.signal(signal.SIGALRM, give_up)

@@ -3,7 +3,7 @@
     python benchmarks/growth.py [METHOD ...]
 
 The units are random points with Delaunay neighbours, and panels have ten periods. A
-time includes building the directional weights, and the method's usual test.
+time includes building the directional weights, and the method's default test.
 """
 
 import sys
@@ -17,6 +17,10 @@ from panels import panel
 from regression import fit, problem
 
 import pysal_aniso as aniso
+
+
+def by_default(kind):
+    return partial(fit, kind, textbook=False)
 
 
 def lagged_moments(w, xy, x, y):
@@ -83,12 +87,12 @@ def ldms(w, xy, x, y):
 
 ONE, TEN = partial(problem, "Delaunay"), partial(panel, t=10)
 METHODS = {
-    "ML_Lag": (partial(fit, "ML_Lag"), ONE, 10_000),
-    "ML_Error": (partial(fit, "ML_Error"), ONE, 10_000),
-    "ML_CAR": (partial(fit, "ML_CAR"), ONE, 10_000),
-    "ML_SAC": (partial(fit, "ML_SAC"), ONE, 2500),
-    "ML_SARMA": (partial(fit, "ML_SARMA"), ONE, 2500),
-    "ML_MESS": (partial(fit, "ML_MESS"), ONE, 2500),
+    "ML_Lag": (by_default("ML_Lag"), ONE, 10_000),
+    "ML_Error": (by_default("ML_Error"), ONE, 10_000),
+    "ML_CAR": (by_default("ML_CAR"), ONE, 10_000),
+    "ML_SAC": (by_default("ML_SAC"), ONE, 2500),
+    "ML_SARMA": (by_default("ML_SARMA"), ONE, 2500),
+    "ML_MESS": (by_default("ML_MESS"), ONE, 2500),
     "GM_Lag": (lagged_moments, ONE, 10_000),
     "GMM_Error": (error_moments, ONE, 10_000),
     "ML_Matern": (field, ONE, 10_000),

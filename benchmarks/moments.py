@@ -2,7 +2,7 @@
 
     python benchmarks/moments.py [--replications N]
 
-"Our fit" has two harmonics, and gives the standard errors and the isotropy test. The
+"Our fit" has two harmonics, and gives the standard errors and its own test. The
 weights are built beforehand on both sides. spreg makes one isotropic fit.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from libpysal.weights import WSP
 from measure import alone, row
-from regression import QUICK, problem, quietly
+from regression import QUICK, TEXTBOOK, problem, quietly
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
@@ -22,6 +22,14 @@ import pysal_aniso as aniso
 
 MODELS = "GM_Lag", "GMM_Error"
 EVEN = ["cos2", "sin2"]
+# Each estimator's keywords, and the test that rests on it. The default test is one for
+# all of them, and defaults.py measures it.
+OWN = {
+    "GM_Lag": ({"robust": "hc3", "unit_free": False}, "wald"),
+    "GMM_Error": ({}, "score"),
+    "ML_Lag": (TEXTBOOK, "lr"),
+    "ML_Error": (TEXTBOOK, "lr"),
+}
 
 
 def processor_time(function):
@@ -32,9 +40,10 @@ def processor_time(function):
 
 
 def fit(model, y, x, dw):
-    fitted = getattr(aniso, model)(y, x, w=dw)
+    options, method = OWN[model]
+    fitted = getattr(aniso, model)(y, x, w=dw, **options)
     assert fitted.converged and fitted.admissible
-    assert np.isfinite([*fitted.std_err, fitted.isotropy_test().p_value]).all()
+    assert np.isfinite([*fitted.std_err, fitted.isotropy_test(method).p_value]).all()
 
 
 def ours(model, n):
@@ -93,11 +102,13 @@ def trial(model, dw, r, x, sd, replications):
     multiplier = np.linalg.inv(np.eye(len(x)) - s.toarray())
     trend = 1 + x.sum(axis=1)
     mean = multiplier @ trend if "Lag" in name else trend
+    options, method = OWN[name]
     for _ in range(replications):
-        fitted = model(mean + multiplier @ (sd * rng.normal(size=len(x))), x, w=dw)
+        y = mean + multiplier @ (sd * rng.normal(size=len(x)))
+        fitted = model(y, x, w=dw, **options)
         errors = fitted.betas[1:, 0] - [1, 1, *r]
         covered = np.abs(errors) < 1.96 * fitted.std_err[1:]
-        tests = fitted.isotropy_test(), fitted.isotropy_test("wald")
+        tests = fitted.isotropy_test(method), fitted.isotropy_test("wald")
         yield errors, covered, *(test.p_value < 0.05 for test in tests)
 
 

@@ -3,8 +3,8 @@
     python benchmarks/panel_calibration.py [--replications 200] [TABLE ...]
 
 Every sample has new effects, regressors and variances. Size is the share of isotropic
-samples that the default test calls directional at 5%. Coverage is that of the 95%
-intervals, for whichever coefficient is covered least.
+samples that the test on the fit's own covariance calls directional at 5%. Coverage is
+that of the 95% intervals, for whichever coefficient is covered least.
 """
 
 import argparse
@@ -18,6 +18,13 @@ import pysal_aniso as aniso
 
 MODELS = {"lag": aniso.ML_LagFE, "error": aniso.ML_ErrorFE}
 TERMS = {"lag": 2, "error": ["cos2", "sin2"]}
+
+
+def own_test(fit, cluster, time_effects):
+    """On these maps the default test is the verdict's, which no cluster changes."""
+    if cluster is None:
+        return "score" if time_effects else "lr"
+    return "score" if fit.weakly_identified else "wald"
 
 
 class Map:
@@ -72,7 +79,8 @@ class Map:
             y, x = self.draw(kind, t, rng, 3 * time_effects)
             fit = MODELS[self.model](y, x, self.dw, **options)
             low, high = fit.conf_int().to_numpy().T
-            rejected = np.full(len(low), fit.isotropy_test().p_value < 0.05)
+            test = fit.isotropy_test(own_test(fit, cluster, time_effects))
+            rejected = np.full(len(low), test.p_value < 0.05)
             covered = (low < self.truth) & (self.truth < high)
             found.append([rejected, covered, fit.params - self.truth])
         rejected, covered, bias = np.mean(found, axis=0)

@@ -13,6 +13,8 @@ from regression import problem, quietly
 
 import pysal_aniso as aniso
 
+TEXTBOOK = {"time_effects": False, "cluster": None}
+
 
 def panel(n, t):
     """Weights, locations, and wide x and y, with two regressors."""
@@ -47,15 +49,12 @@ def with_spreg(n, t):
 
 
 def fixed_effects():
-    own, peer = alone(ours, 3000, 10, {}), alone(with_spreg, 3000, 10)
+    own, peer = alone(ours, 3000, 10, TEXTBOOK), alone(with_spreg, 3000, 10)
     return [row("panel lag, 3,000 x 10", own, "spreg Panel_FE_Lag", peer, faster=10)]
 
 
 def large_fixed_effects():
-    jobs = {
-        "": {},
-        ", period effects, clustered": {"period_effects": True, "cluster": "unit"},
-    }
+    jobs = {"": TEXTBOOK, ", period effects, clustered": {}}
     return [
         row(
             f"panel lag, 100,000 x 20{name}", alone(ours, 100_000, 20, own), gigabytes=3

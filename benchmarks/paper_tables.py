@@ -19,6 +19,7 @@ from pysal_aniso import simulators
 
 PUBLISHED = Path(__file__).parent / "published"
 TESSELLATIONS = range(1, 7)  # seeds; the first serves the full table
+PAPERS_TEST = {"strengths": [1], "method": "lr", "unit_free": False}
 
 
 def lattice(draw):
@@ -35,14 +36,14 @@ def table1_cell(seed, south_north, west_east, draw=1):
     dw, x = lattice(draw)
     r = [(west_east + south_north) / 2, (west_east - south_north) / 2]
     return aniso.power(
-        dw, r, x, strengths=[1], constant=False, replications=1000, seed=seed
+        dw, r, x, constant=False, replications=1000, seed=seed, **PAPERS_TEST
     ).table
 
 
 def table2_cell(seed, n, harmonics, sig2, height, tessellation=1):
     dw, x = voronoi(n, harmonics, tessellation)
     options = {"sig2": sig2, "replications": 1000 if n == 400 else 300, "seed": seed}
-    return aniso.power(dw, simulators.bump(height), x, strengths=[1], **options).table
+    return aniso.power(dw, simulators.bump(height), x, **options, **PAPERS_TEST).table
 
 
 def compare(published, cell, parallel):

@@ -16,6 +16,8 @@ from libpysal.graph import Graph
 
 import pysal_aniso as aniso
 
+TEXTBOOK = {"robust": None, "unit_free": False}
+
 
 def show(title, heads, rows):
     print(f"\n## {title}\n\n| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
@@ -41,9 +43,19 @@ def soybeans(data, counties):
     x = pd.get_dummies(counties["basin"], drop_first=True)
     xy = counties.centroid.get_coordinates().to_numpy()
     ours = aniso.compare_harmonics(
-        y, x, w, xy, information="observed", replications=999, seed=0
+        y,
+        x,
+        w,
+        xy,
+        method="lr",
+        information="observed",
+        replications=999,
+        seed=0,
+        **TEXTBOOK,
     )
-    free = aniso.compare_harmonics(y, x, w, xy, unit_free=True)
+    free, default = (
+        aniso.compare_harmonics(y, x, w, xy, method=m) for m in ("lr", "robust")
+    )
     paper = {
         "rho": [0.4194, 0.4190, 0.4192, 0.4200, 0.4189, 0.4190, 0.4186],
         "logll": [603.31, 605.85, 606.94, 610.58, 612.37, 612.77, 613.95],
@@ -58,7 +70,8 @@ def soybeans(data, counties):
         "p, paper": (paper["p"], 3),
         "here  ": (ours["p_value"], 3),
         "allowing for the search": (ours["p_adjusted"], 3),
-        "unit-free p": (free["p_value"], 3),
+        "unit-free LR": (free["p_value"], 3),
+        "default test": (default["p_value"], 3),
     }
     rows = [
         [count, *(fixed(values[count], digits) for values, digits in columns.values())]
@@ -73,17 +86,24 @@ def soybeans(data, counties):
         "tonnes per hectare": 0.067212388,
     }
     fits = {
-        name: aniso.ML_Lag(y + np.log(factor), x, dw) for name, factor in units.items()
+        name: aniso.ML_Lag(y + np.log(factor), x, dw, **TEXTBOOK)
+        for name, factor in units.items()
     }
-    fits["bushels, islands dropped"] = aniso.ML_Lag(y, x, dw, islands="drop")
-    fits["any, unit-free"] = aniso.ML_Lag(y, x, dw, unit_free=True)
+    fits["bushels, islands dropped"] = aniso.ML_Lag(
+        y, x, dw, islands="drop", **TEXTBOOK
+    )
+    fits["any, by default"] = aniso.ML_Lag(y, x, dw)
     for name, fit in fits.items():
         rows.append(
-            [name, f"{fit.isotropic.rho:.2f}", fixed(fit.isotropy_test().p_value, 3)]
+            [
+                name,
+                f"{fit.isotropic.rho:.2f}",
+                fixed(fit.isotropy_test("lr").p_value, 3),
+            ]
         )
     show(
         "Soybeans by unit",
-        ["unit of yield", "isotropic rho", "p, three harmonics"],
+        ["unit of yield", "isotropic rho", "LR p, three harmonics"],
         rows,
     )
 
@@ -95,13 +115,15 @@ def iowa(data, counties):
     )
     wide = corn.pivot(index="fips", columns="year", values="yield_bu_acre")
     rows = [["paper", 0.17, 0.19, 0.15, "", ""]]
-    for name, rook, effects in (
-        ("queen", False, False),
-        ("rook", True, False),
-        ("rook, period effects", True, True),
+    paper = {"period_effects": False, "method": "lr"}
+    for name, rook, options in (
+        ("queen", False, paper),
+        ("rook", True, paper),
+        ("rook, period effects", True, {"method": "lr"}),
+        ("rook, by default", True, {}),
     ):
         dw = aniso.AxisWeights(contiguity(counties, rook), counties)
-        panel = aniso.PanelDependence(wide, dw, period_effects=effects)
+        panel = aniso.PanelDependence(wide, dw, **options)
         means = (
             f"{value:.2f}" for value in (panel.isotropic.mean(), *panel.spatial.mean())
         )
@@ -132,7 +154,7 @@ def states(data, counties):
     gdp = pd.read_csv(data / "state_gdp.csv", dtype={"state_fips": str})
     wide = gdp.pivot(index="state_fips", columns="year", values="gdp_per_capita")
     w = contiguity(shapes, rook=True).transform("r")
-    ldms = aniso.LDMS(wide, w, extent=(0.4, 1.6))
+    ldms = aniso.LDMS(wide, w, extent=(0.4, 1.6), log=False)
 
     def marked(test):
         tested = test.table[["p_y", "p_wy"]].notna().any(axis=1).sum()
@@ -204,7 +226,7 @@ def italy(data):
         contiguity(provinces).transform("r"), provinces, north="grid"
     )
     levels = provinces["swc_2004"] / 100, provinces["swc_2009"] / 100
-    fit = aniso.beta_convergence(*levels, dw, periods=5, missing="drop")
+    fit = aniso.beta_convergence(*levels, dw, periods=5, missing="drop", **TEXTBOOK)
     chosen, table = fit.selection, fit.selection.table
     tests = {
         "Moran's I of residuals": 0.539,
@@ -229,10 +251,10 @@ def italy(data):
         )
     ]
     shown = [[name, theirs, f"{ours:.3f}"] for name, theirs, ours in rows]
-    shown += [
-        ["preferred", "error", chosen.preferred],
-        ["p, isotropy of two axes", "", f"{chosen.isotropy.p_value:.3f}"],
-    ]
+    shown += [["preferred", "error", chosen.preferred]]
+    for title, method in ("LR", "lr"), ("default test", "robust"):
+        test = chosen.model.isotropy_test(method)
+        shown.append([f"p, isotropy of two axes, {title}", "", f"{test.p_value:.3f}"])
     show("Italian waste collection", ["", "slides", "here"], shown)
 
 

@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from regression import TEXTBOOK
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from shapely import Point
@@ -87,7 +88,7 @@ def regions(count):
         own = {"regimes": east} | options.get(variant, {})
         dw = aniso.FourierWeights(w, cells, EVEN, **own)
         for y in draws(links, f, model, cells["x"], spreads[variance], count, seed):
-            fit = MODELS[model](y, cells["x"], dw)
+            fit = MODELS[model](y, cells["x"], dw, **TEXTBOOK)
             p_values.append([getattr(fit, f"{t}_test")(m).p_value for t, m in TESTS])
         rows[model, shape, variance] = 100 * np.mean(np.less(p_values, 0.05), axis=0)
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(TESTS)).T
@@ -109,10 +110,13 @@ def reference(count):
         dw, compass = (aniso.FourierWeights(w, cells, **o) for o in (options, {}))
         errors, scores, found = [], [], []
         for y in draws(links, f, "lag", cells["x"], np.ones(N), count, seed):
-            fits = [aniso.ML_Lag(y, cells["x"], terms) for terms in (dw, compass)]
+            fits = [
+                aniso.ML_Lag(y, cells["x"], terms, **TEXTBOOK)
+                for terms in (dw, compass)
+            ]
             errors.append(fits[0].spatial.to_numpy() - truth)
             scores.append(errors[-1] / fits[0].std_err[-5:])
-            found.append([fit.isotropy_test().p_value < 0.05 for fit in fits])
+            found.append([fit.isotropy_test("lr").p_value < 0.05 for fit in fits])
         own, blind = np.mean(found, axis=0)
         print(
             f"{name}: largest bias {np.abs(np.mean(errors, axis=0)).max():.3f}, 95%"
