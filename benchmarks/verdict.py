@@ -24,11 +24,9 @@ from regression import quietly
 
 import pysal_aniso as aniso
 from pysal_aniso.regression.design.families import check_counts
-from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.heading import axis_gap
-from pysal_aniso.regression.evidence.latent_null import LatentNull
-from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
-from pysal_aniso.regression.evidence.null_model import GaussianNull
+from pysal_aniso.regression.evidence.map_terms import MapTerms
+from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
@@ -54,7 +52,6 @@ class Trial:
         build = partial(shape, data=options.data) if shape is cases.counties else shape
         self.world = world = cases.World(build(self.generator(99)))
         self.terms = MapTerms(placed(world.links, world.locations, "raise"))
-        self.places = Places(world.locations)
         self.even, self.full = (
             aniso.FourierWeights(world.links, world.shapes, harmonics)
             for harmonics in (["cos2", "sin2"], 2)
@@ -66,17 +63,16 @@ class Trial:
     def evidence(self, table, family="gaussian"):
         y, x = table["y"].to_numpy(float), table[["x"]].to_numpy()
         if family == "gaussian":
-            return Evidence(GaussianNull(self.terms, self.places, y, x))
+            return weigh(self.terms, y, x)
         offset = np.log(table["people"].to_numpy()) if "people" in table else None
-        cases = check_counts(family, y, offset)
-        return Evidence(LatentNull(self.terms, self.places, cases, x))
+        return weigh(self.terms, check_counts(family, y, offset), x)
 
     def likelihood_ratio(self, table, lag):
         """With the true kind of autoregression, and the report's terms for it."""
         y, x = table["y"], table["x"]
         if lag:
-            return aniso.ML_Lag(y, x, self.full, unit_free=True).isotropy_test().p_value
-        return aniso.ML_Error(y, x, self.even).isotropy_test().p_value
+            return aniso.ML_Lag(y, x, self.full).isotropy_test("lr").p_value
+        return aniso.ML_Error(y, x, self.even).isotropy_test("lr").p_value
 
 
 def sizes(shape, options):

@@ -229,6 +229,7 @@ def _report(options: argparse.Namespace) -> str:
         from pysal_aniso.report.analysis import analyse
         from pysal_aniso.report.result import contents_of
         from pysal_aniso.report.saving import format_of
+        from pysal_aniso.verdict.sample import Options
 
         from .weights import WeightsFile
 
@@ -251,17 +252,16 @@ def _report(options: argparse.Namespace) -> str:
     data = reader.read(options.file)
     w = None if weights is None else weights.on(data)
     try:
-        report = analyse(
-            data,
-            options.formula,
+        how = Options(
             w,
             family=options.family,
-            seed=options.seed,
             north=options.north,
             unit=None if reader.period is None else reader.unit,
             period=reader.period,
+            missing_codes=options.missing_codes,
             absent=reader.absent,
         )
+        report = analyse(data, options.formula, how, options.seed)
     except (ValueError, TypeError) as error:
         # If few rows remain, what became of the others is the likely cause.
         notes = reader.notes if len(data) < _FEW_ROWS else []

@@ -1,5 +1,6 @@
 """The public face of the local study."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,7 +11,6 @@ from pysal_aniso._display import (
     BLANK_LINE,
     Block,
     Displayed,
-    Remarked,
     caption_block,
     length_text,
     paragraph_block,
@@ -23,9 +23,11 @@ from pysal_aniso.inputs.argument_types import (
     TableLike,
     WeightsLike,
 )
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_number
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.verdict.sample import Options
 from pysal_aniso.weights.directional import DirectionalWeights
 
 from . import wording
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LocalAnisotropy(Remarked, Displayed):
+class LocalAnisotropy(Displayed):
     r"""Where does dependence have an axis, and is it the same axis everywhere?
 
     Around a place :math:`s`, a neighbour at bearing :math:`\theta` is taken to count by
@@ -70,6 +72,8 @@ class LocalAnisotropy(Remarked, Displayed):
     match : {"label", "position"}, optional
         As for :class:`FourierWeights`.
     missing : {"raise", "drop"}
+    missing_codes : "auto" or list of numbers
+        Numbers that stand for a missing value, as for :class:`SpatialModel`.
 
     Examples
     --------
@@ -97,13 +101,13 @@ class LocalAnisotropy(Remarked, Displayed):
         north: str = "auto",
         match: str | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
     ) -> None:
-        data, doubts = as_data(y, x, w, geometry, north, match)
-        if not has_shapes(geometry):
-            north = "grid"  # as_data has read the numbers, and given their cautions
-        self._study, cautions = read_study(
-            *data, w, bandwidth, seed, north, match, missing
-        )
+        options = Options(w, north=north, match=match, missing_codes=missing_codes)
+        data, doubts = as_data(y, x, geometry, options, missing)
+        if not has_shapes(geometry):  # as_data has read the numbers
+            options = replace(options, north="grid")
+        self._study, cautions = read_study(*data, options, bandwidth, seed, missing)
         announce(doubts + cautions)
 
     @classmethod
@@ -118,12 +122,14 @@ class LocalAnisotropy(Remarked, Displayed):
         north: str = "auto",
         match: str | None = None,
         missing: str = "raise",
+        missing_codes: MissingCodes = "auto",
     ) -> Self:
         """Take y, x and the geometry from a table, by a formula such as ``"y ~ x"``.
 
         The formula runs as Python code, and needs a constant.
         """
-        noted = read_study(data, formula, w, bandwidth, seed, north, match, missing)
+        options = Options(w, north=north, match=match, missing_codes=missing_codes)
+        noted = read_study(data, formula, options, bandwidth, seed, missing)
         return present_local(announced(noted), cls)
 
     @cached_property
@@ -144,7 +150,7 @@ class LocalAnisotropy(Remarked, Displayed):
     @property
     def finding(self) -> str:
         """The two tests in words, and where an axis is clear."""
-        return self._in_context(wording.local_finding(self._study))
+        return wording.local_finding(self._study)
 
     def isotropy_test(self) -> HypothesisTest:
         """Test that dependence has no axis anywhere.
@@ -164,7 +170,7 @@ class LocalAnisotropy(Remarked, Displayed):
         """
         return self._study.homogeneity
 
-    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = LEVEL) -> "Axes":
         """Map the axes as lines, as long as they are strong.
 
         They are faded where ``p_adjusted`` is above ``alpha``. Where lines would
@@ -176,7 +182,7 @@ class LocalAnisotropy(Remarked, Displayed):
         title = self._caption(), wording.blind_spot(study)
         return plot_axes(study.terms.locations, study.places, alpha, *title, ax)
 
-    def explore(self, m: Any = None, *, alpha: float = 0.05) -> Any:
+    def explore(self, m: Any = None, *, alpha: float = LEVEL) -> Any:
         """The lines of :meth:`plot` on an interactive ``folium.Map``, new or given.
 
         This needs ``pip install "pysal_aniso[explore]"``.

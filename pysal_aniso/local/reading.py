@@ -1,5 +1,6 @@
 """A user's data as the verdict's table, and that as a local study."""
 
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -12,6 +13,7 @@ from pysal_aniso.geometry.locations import coordinate_cautions, locate
 from pysal_aniso.inputs.formulas import Variables
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.labels import require_unique
+from pysal_aniso.inputs.missing_codes import columns_without_codes, without_codes
 from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column, as_table
@@ -19,7 +21,7 @@ from pysal_aniso.regression.design.screening import outlier_cautions
 from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.verdict.reading import checked
-from pysal_aniso.verdict.table import CrossSection
+from pysal_aniso.verdict.sample import Options, Sample
 from pysal_aniso.weights.directional import plain_neighbours
 
 from .study import FEWEST_UNTIED, LocalStudy, untied
@@ -39,9 +41,10 @@ def has_shapes(geometry: Any) -> bool:
 
 
 def as_data(
-    y: Any, x: Any, w: Any, geometry: Any, north: str, match: str | None
+    y: Any, x: Any, geometry: Any, options: Options, missing: str
 ) -> Noted[tuple[gpd.GeoDataFrame, Variables]]:
     """Separate arguments as the units' shapes, with y and x in their order."""
+    w, north, match = options.w, options.north, options.match
     response, cautions = as_column(y, "y"), []
     regressors = as_table(np.empty((len(response), 0)) if x is None else x, "x", True)
     if has_shapes(geometry):
@@ -61,7 +64,6 @@ def as_data(
             )
         rows = links.matched(labels, len(shapes), "geometry", match)
         index = rows.index[np.argsort(rows.positions)]
-        cautions += rows.cautions
     elif index is None:
         index = pd.RangeIndex(len(shapes)) if labels is None else labels
     require_unique(index, "the data")
@@ -79,6 +81,10 @@ def as_data(
     require_unique(columns, "The column axis of x")
     values = regressors.values[order(regressors.index, len(regressors), "x")]
     y = response.values[order(response.index, len(response), "y"), 0]
+    codes = options.missing_codes
+    y, of_y = without_codes("y", y, index, codes, missing)
+    values, of_x = columns_without_codes(list(columns), values, index, codes, missing)
+    cautions += of_y + of_x
     variables = Variables(
         y=pd.Series(y, index, name="y"), x=pd.DataFrame(values, index, columns)
     )
@@ -95,33 +101,35 @@ def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
     return bool((np.diff(rows.positions) == 1).all())
 
 
-def units_of(table: CrossSection) -> pd.Series:
-    """For each usable row, the position of its place in ``table.by_place``."""
-    rows = table.by_place.sample.alignment
-    at = table.place if table.is_repeated else slice(None)
-    return pd.Series(rows.positions[at], table.y.index)
+def local_study(
+    sample: Sample, terms: MapTerms, seed: Seed, bandwidth: float | None = None
+) -> LocalStudy:
+    """Of a Gaussian map."""
+    y, x = sample.values[:, 0], sample.x[:, 0]
+    units = pd.Series(sample.place, sample.rows.y.index)
+    return LocalStudy(terms, y, x, units, seed, bandwidth)
 
 
 def read_study(
     data: gpd.GeoDataFrame,
     formula: str | Variables,
-    w: Any,
+    options: Options,
     bandwidth: float | None,
     seed: Seed,
-    north: str,
-    match: str | None,
     missing: str,
 ) -> Noted[LocalStudy]:
     check_choice("missing", missing, ("raise", "drop"))
     if bandwidth is not None:
         bandwidth = check_number("bandwidth", bandwidth, above=0)
     require_unique(checked(data).index, "data")
-    links = None if w is None else plain_neighbours(w)
-    table = CrossSection(data, formula, links, north, match)
+    links = None if options.w is None else plain_neighbours(options.w)
+    table = Sample(data, formula, replace(options, w=links))
     if missing == "raise" and not table.rows.keep.all():
+        codes = [c.fact for c in table.rows.screened() if c.topic == "missing codes"]
         raise ValueError(
             "A value or the geometry is missing in rows"
-            f" {some(data.index[~table.rows.keep])}. Fill them, or pass missing='drop'."
+            f" {some(data.index[~table.rows.keep])}. {' '.join([*codes, 'Fill'])} them,"
+            " or pass missing='drop'."
         )
     design = table.by_place
     if len(design.x) < _FEWEST:
@@ -134,9 +142,8 @@ def read_study(
             f"y has one value at all but {counted(others, 'place')}, too"
             " few to show a direction. Pool the data over time or over larger areas."
         )
-    terms = MapTerms(design.sample.blocks[0].plain)
-    sample = design.sample.y, design.x[:, 1:]
-    study = LocalStudy(terms, *sample, units_of(table), seed, bandwidth)
+    terms = MapTerms(table.plain)
+    study = local_study(table, terms, seed, bandwidth)
     if bandwidth is not None and bandwidth < study.patches.radius:
         # In the unit that bandwidth takes, and never rounded down to below the limit.
         given, least = (
@@ -152,7 +159,9 @@ def read_study(
         for note in table.notes
         if note.fact != table.locations.note  # the summary says that
     ]
-    for caution in outlier_cautions(table.y, table.x):
+    if formula_of := table.rows.formula:
+        cautions += [c for c in formula_of.cautions if c.topic == "missing codes"]
+    for caution in outlier_cautions(table.rows.y, table.rows.x):
         cautions.append(caution._replace(remedy="They were pulled in for this map."))
     if fact := blind_spot(study):
         remedy = "On a grid, queen weights show the diagonal axes too."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.regression.evidence.resistant import refuse_exact_trend, resistant
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 
@@ -16,7 +16,6 @@ from .scan import DRAWS, Scan, one_place, squared, windowed
 
 ENOUGH = 500  # places; with fewer, even two halves at right angles are mostly missed
 FEWEST_UNTIED = 10
-LEVEL = 0.05
 _NOWHERE = "dependence has no axis anywhere"
 _EVERYWHERE = "dependence has the same axis everywhere"
 _BLOCK = 1_000_000  # weights held at once

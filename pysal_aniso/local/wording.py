@@ -5,8 +5,9 @@ import pandas as pd
 
 from pysal_aniso._display import counted, p_text
 from pysal_aniso.geometry.compass import axis_name, compass, wedge_of
+from pysal_aniso.regression.inference.hypotheses import LEVEL
 
-from .study import ENOUGH, LEVEL, LocalStudy
+from .study import ENOUGH, LocalStudy
 
 _WIDESPREAD = 0.1  # share of places whose hidden axis is worth a word
 

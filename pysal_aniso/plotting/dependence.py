@@ -132,7 +132,7 @@ def plot_terms(
     """One interval a term, where the terms have no bearings."""
     ax = plain_axes(ax)
     ax.errorbar(
-        names,
+        list(map(literal, names)),
         r,
         1.96 * errors,
         fmt="o",

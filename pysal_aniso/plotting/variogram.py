@@ -27,19 +27,23 @@ def plot_variograms(
 ) -> Axes:
     """Fitted curves over empirical points, with the ellipse as an inset."""
     ax = plain_axes(ax, (7.2, 4.6))
+    scale, unit = _in_km(variograms[0].fitted[0, -1], unit)
     most = max(one.empirical[2].max(initial=1) for one in variograms)
     for one, colour, side in zip(variograms, (BLUE, ORANGE), ("along", "across")):
         name = "all directions"
         if np.isfinite(one.angle):
             name = f"{side} the axis ({axis_name(one.angle)})"
-        ax.plot(*one.fitted, color=colour, label=f"{name}: range {one.range_text}")
+        label = literal(f"{name}: range {one.range_text}")
+        ax.plot(one.fitted[0] / scale, one.fitted[1], color=colour, label=label)
         distance, semivariance, pairs = one.empirical
         size = 8 + 50 * pairs / most
-        ax.scatter(distance, semivariance, size, colour, alpha=0.6, linewidths=0)
+        ax.scatter(
+            distance / scale, semivariance, size, colour, alpha=0.6, linewidths=0
+        )
     ax.set(
-        xlabel=f"distance ({unit})" if unit else "distance",
+        xlabel=literal(f"distance ({unit})") if unit else "distance",
         ylabel="semivariance of the residuals",
-        xlim=(0, variograms[0].fitted[0, -1]),
+        xlim=(0, variograms[0].fitted[0, -1] / scale),
         ylim=(0, 1.2 * ax.get_ylim()[1]),
     )
     ax.scatter([], [], 30, GREY, label="empirical; larger with more pairs", lw=0)
@@ -47,6 +51,11 @@ def plot_variograms(
     ax.legend(loc="upper left", fontsize="small", frameon=False)
     _draw_ellipse(ax.inset_axes((1.02, 0.25, 0.3, 0.5)), variograms)
     return ax
+
+
+def _in_km(longest: float, unit: str) -> tuple[int, str]:
+    """What to divide distances by, and their unit then."""
+    return (1000, "km") if unit == "m" and longest >= 10_000 else (1, unit)
 
 
 def _draw_ellipse(ax: Axes, variograms: list[Variogram]) -> None:
@@ -68,7 +77,7 @@ def plot_envelope(
 ) -> Axes:
     """A curve for each axis, over its own envelope. ``found`` is the verdict's axis."""
     ax = plain_axes(ax, (7.2, 4.6))
-    scale = 1000 if unit == "m" and table["distance"].max() >= 10_000 else 1
+    scale, unit = _in_km(table["distance"].max(), unit)
     curves = dict(list(table.groupby("axis", sort=False)))
     turns = {angle: round((angle - (found or 0)) % 180 / 45) % 4 for angle in curves}
     for angle, rows in curves.items():
@@ -91,9 +100,8 @@ def plot_envelope(
     ax.fill_between([], [], fc="0.5", alpha=0.3, label="what isotropy allows (95%)")
     if not table["semivariance"].between(table["lower"], table["upper"]).all():
         ax.scatter([], [], 40, GREY, label="outside its envelope")
-    unit = "km" if scale > 1 else unit
     ax.set(
-        xlabel=f"distance ({unit})" if unit else "distance",
+        xlabel=literal(f"distance ({unit})") if unit else "distance",
         ylabel="semivariance of the tested residuals",
         xlim=(0, None),
         ylim=(0, None),

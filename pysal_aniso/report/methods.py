@@ -2,15 +2,16 @@
 
 import platform
 from importlib.metadata import version
+from typing import TYPE_CHECKING, NamedTuple
 
 from pysal_aniso import __version__
-from pysal_aniso._display import counted, p_text
-from pysal_aniso.regression.evidence.evidence import Evidence
-from pysal_aniso.verdict.dissent import of_weights
+from pysal_aniso._display import counted
 from pysal_aniso.verdict.study import Study
-from pysal_aniso.verdict.wording import heading_text
 
-from .findings import Findings
+from .fits import Fits
+
+if TYPE_CHECKING:
+    from .result import IsotropyReport
 
 _LIBRARIES = "numpy", "scipy", "pandas", "geopandas", "libpysal", "numba"
 _REFERENCES = {
@@ -34,8 +35,9 @@ _REFERENCES = {
 }
 
 
-def references(paragraph: str) -> list[str]:
-    return [text for name, text in _REFERENCES.items() if name in paragraph]
+class Paragraph(NamedTuple):
+    text: str
+    references: list[str]
 
 
 def versions() -> dict[str, str]:
@@ -43,156 +45,108 @@ def versions() -> dict[str, str]:
     return own | {name: version(name) for name in _LIBRARIES}
 
 
-def provenance(seed: int | None) -> str:
+def provenance(study: Study) -> str:
     made = ", ".join(f"{name} {number}" for name, number in versions().items())
-    drawn = "No result depends on a seed" if seed is None else f"The seed was {seed}"
-    return f"Made with {made}. {drawn}."
+    if not study.has_published:
+        return f"Made with {made}. No result depends on a seed."
+    return f"Made with {made}. The seed was {study.entropy}."
 
 
-def _opening(report: Findings, sample: str) -> str:
-    weights = report.weights
-    if not weights.startswith("Delaunay"):
-        weights = weights[0].lower() + weights[1:]
-    if not weights.startswith(("as ", "from ")):
-        weights = f"from the {weights}"
-    return (
+def _size(study: Study) -> str:
+    sample = study.sample
+    size = counted(len(sample.locations), "unit")
+    if sample.is_repeated:
+        size += f" at {sample.plain.n:,} places"
+    if sample.periods is not None:
+        size += f" in {counted(len(sample.periods), 'period')}"
+    return size
+
+
+def steps(report: "IsotropyReport", study: Study) -> list[str]:
+    """What was decided, in a line each."""
+    family = study.sample.family
+    family = "" if family == "gaussian" else f", in the {family} family"
+    found = {
+        "Data": f"{report.formula}, on {_size(study)}{family}.",
+        "Weights": report.weights,
+        "Model": report.choice,
+        "Terms": report.field is None and report.terms,
+    }
+    return [f"{step}: {text}" for step, text in found.items() if text]
+
+
+def paragraph(report: "IsotropyReport", study: Study, fits: Fits) -> Paragraph:
+    """The methods and the finding, for a paper."""
+    said = [
         "We tested whether spatial dependence varies with direction, using pysal_aniso"
-        f" {__version__}. The regression was {report.formula}, on {sample}. The spatial"
-        f" weights were {weights}"
+        f" {__version__}. The regression was {report.formula}, on {_size(study)}."
+        f" Spatial weights: {report.weights}",
+        *_of_verdict(study),
+        report.verdict.finding,
+    ]
+    cited = {"pysal_aniso", "Vecchia"}
+    counts = study.sample.family != "gaussian"
+    if fits.field is not None:
+        how = "Laplace's approximation" if counts else "restricted maximum likelihood"
+        said.append(
+            f"To describe the dependence, we fitted a {'latent ' * counts}Matern field"
+            f" with geometric anisotropy, by {how}."
+        )
+    elif fits.recommended is not None:
+        model = "latent conditional autoregression"
+        if fits.selection is not None:
+            model = f"spatial {fits.kind} model"
+        said.append(
+            f"To describe the dependence, we fitted a {model} by maximum likelihood,"
+            " with a coefficient that varies with the neighbour's bearing (Arbia, Bee,"
+            f" Espa and Santi; terms {', '.join(report.model.spatial.index)})."
+        )
+        cited.add("Arbia")
+        if fits.selection is not None:
+            said.append(
+                "It was chosen by Lagrange multiplier tests (Anselin et al. 1996) and"
+                " AIC, and its standard errors allow for unequal variances."
+            )
+            cited.add("Anselin")
+    if "travel" in fits.tests:
+        values = "the empirical log rates or odds" if counts else "the values"
+        said.append(
+            f"Over time, we tested {values} for travel between neighbours and at"
+            " several distances, as one family of tests, after removing any clear"
+            " trend or season. The velocity is the shift that best matches the"
+            " covariance one period apart to that within a period."
+        )
+    return Paragraph(" ".join(said), [_REFERENCES[name] for name in sorted(cited)])
+
+
+def _of_verdict(study: Study) -> list[str]:
+    evidence, null, family = study.evidence, study.evidence.null, study.sample.family
+    family = "Poisson" if family == "poisson" else family
+    trend = "quadratic" if null.is_curved else "linear"
+    field = "Matern field by the approximation of Vecchia (1988)"
+    data, signs = "normal scores of the residuals", "random signs"
+    if family != "gaussian":
+        data = f"the working residuals of a {family} regression"
+    if study.is_panel:
+        data += ", with effects for the units and the periods"
+        signs = "one random sign for all of a unit's periods"
+    better = "field" if null.is_field else "autoregression"
+    fitted = (
+        f"We fitted two isotropic models to {data}: an autoregression on the"
+        f" neighbours, and a {field}. The {better} fitted better."
     )
-
-
-def _outcome(null: str, p_value: float) -> str:
-    rejected = "rejected" if p_value < 0.05 else "not rejected"
-    return f"{null} was {rejected} at the 5% level ({p_text(p_value)})."
-
-
-def _result(report: Findings, study: Study) -> list[str]:
-    said, evidence = [_outcome("Isotropy", report.verdict.p_value)], study.evidence
-    if evidence.has_axis and evidence.axis is not None:
-        said.append(f"Dependence was strongest {heading_text(evidence.axis)}.")
-    return said + study.disagreements
-
-
-def basis(evidence: Evidence) -> str:
-    """How the verdict was reached, in a few words."""
-    model = "a field" if evidence.field_fits else "an autoregression on the neighbours"
-    opening = f"The isotropic model that fits best is {model}"
-    if evidence.null.links is None:
-        opening = "The isotropic model is a latent field"
-    if evidence.null.follows_spacing:
-        opening += ", which may be stretched as far as the spacing of the units is"
-    side = "" if evidence.side is None else ", and for a pull from one side,"
-    return (
-        f"{opening}. Contrasts between directions"
-        f" at {len(evidence.scales) - 1} scales{side} were compared with those of"
-        f" {evidence.draws:,} look-alikes drawn from it."
-    )
-
-
-def why_field(evidence: Evidence) -> str:
-    reason = "it fits better than an autoregression"
-    if not evidence.field_fits:
-        reason = "the direction lies beyond the linked neighbours"
-    return f"A Matern field describes the data, since {reason}."
-
-
-def cross_section(report: Findings, kind: str, study: Study) -> str:
-    model, tests, evidence = report.model, report.tests["p_value"], study.evidence
-    sample = counted(model.n, "unit")
-    if len(study.y) < model.n:
-        sample += f" at {len(study.y):,} places, whose means were tested"
-    trend = "quadratic" if evidence.null.is_curved else "linear"
-    better = "field" if evidence.field_fits else "autoregression"
+    if null.links is None:
+        fitted = (
+            f"We fitted a {family} model with a {trend} trend and an isotropic latent"
+            f" {field}."
+        )
+    elif not study.is_panel:
+        fitted += f" Both had a {trend} trend."
     side = "" if evidence.side is None else ", or from one side"
-    said = [
-        _opening(report, sample),
-        f"We fitted two isotropic models, each with a {trend} trend, to normal scores"
-        " of the residuals: an autoregression on the neighbours, and a Matern field by"
-        " the approximation of Vecchia (1988). The largest contrast between directions,"
-        f" among neighbours or at longer scales{side}, was compared with that of"
-        f" {evidence.draws:,} isotropic samples, made by giving random signs to the"
-        f" innovations of the better model, the {better}.",
-        *_result(report, study),
+    return [
+        fitted,
+        "The largest contrast between directions, among neighbours or at longer"
+        f" distances{side}, was compared with that of {evidence.draws:,} isotropic"
+        f" samples, made by giving the model's innovations {signs}. The ratio of ranges"
+        " is that of the field with geometric anisotropy.",
     ]
-    purpose = "To describe the dependence"
-    if report.field is not None:
-        said.append(
-            f"{purpose}, we fitted a Matern field with geometric anisotropy by maximum"
-            " likelihood."
-        )
-        purpose = "For the likelihood-ratio (LR) test"
-    said += [
-        f"{purpose}, we fitted a spatial {kind} model by maximum"
-        " likelihood, with a coefficient that varies with the neighbour's bearing"
-        f" (Arbia, Bee, Espa and Santi; terms {', '.join(model.spatial.index)}).",
-        "It was chosen by Lagrange multiplier tests (Anselin et al. 1996)."
-        if report.selection.preferred != "ols"
-        else "Lagrange multiplier tests (Anselin et al. 1996) called for neither a lag"
-        " nor an error model, so it was chosen by AIC.",
-    ]
-    if model.unit_free:
-        said.append(
-            "The row sums of the terms were among the regressors, so that the fit does"
-            " not change when a constant is added to the response."
-        )
-    if "homogeneity" in tests:
-        null = "In a separate test on local windows, one axis or none for the whole map"
-        said.append(_outcome(null, tests["homogeneity"]))
-    return " ".join(said)
-
-
-def panel(report: Findings, sample: str) -> str:
-    said = [
-        _opening(report, sample),
-        "Within periods, we removed the means of the units and of the periods, and"
-        " tested whether the products of neighbours' residuals, as normal scores, vary"
-        " with their bearing,"
-        " by harmonics as in Arbia, Bee, Espa and Santi. The test allowed for unequal"
-        " variances, distance and any correlation over time.",
-        _outcome("Isotropy", report.verdict.p_value),
-        *filter(None, [of_weights(report.verdict.sensitivity)]),
-    ]
-    if "travel" in report.tests.index:
-        null = "The hypothesis that opposite neighbours count alike"
-        said += [
-            "Over time, we regressed each unit on its own and its neighbours' values of"
-            " the period before, by bearing, with unit effects, a correction for the"
-            " bias of short panels, and standard errors clustered by period.",
-            _outcome(null, report.tests["p_value"]["travel"]),
-        ]
-    return " ".join(said)
-
-
-def counts(report: Findings, study: Study) -> str:
-    model, evidence = report.model, study.evidence
-    sample = counted(model.n, "unit")
-    if len(study.y) < model.n:
-        sample += f" at {len(study.y):,} places, whose totals were tested"
-    trend = "quadratic" if evidence.null.is_curved else "linear"
-    family = "Poisson" if model.family == "poisson" else model.family
-    null = "an isotropic latent Matern field"
-    if evidence.null.follows_spacing:
-        null = "a latent Matern field, stretched no more than the spacing of the units"
-    said = [
-        _opening(report, sample),
-        f"We fitted a {family} model with a {trend} trend and {null}, by the"
-        " approximations of Laplace and of Vecchia (1988). The"
-        " largest contrast between directions in its working response, among"
-        " neighbours or at longer scales, was compared with that of"
-        f" {evidence.draws:,} isotropic samples, made by giving random signs to its"
-        " innovations.",
-        *_result(report, study),
-    ]
-    field = "a latent Matern field with geometric anisotropy"
-    kind = field
-    if report.field is not model:
-        terms = ", ".join(model.spatial.index)
-        kind = f"a latent conditional autoregression (terms {terms})"
-    said.append(
-        f"To estimate the coefficients and smooth the rates, we fitted a {family} model"
-        f" with {kind}, by maximum likelihood under Laplace's approximation."
-    )
-    if report.field is not None and report.field is not model:
-        said.append(f"To describe the direction, we also fitted {field}.")
-    return " ".join(said)

@@ -3,57 +3,45 @@
 import json
 import os
 import textwrap
-from functools import partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from pysal_aniso import __version__
-from pysal_aniso._display import (
-    Block,
-    Displayed,
-    bullet,
-    counted,
-    p_text,
-    set_context,
-    text_table,
-)
+from pysal_aniso._display import Block, Displayed, bullet, text_table
 from pysal_aniso._importing import quick_imports
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._progress import progress, stage
 from pysal_aniso._saving import write_whole
-from pysal_aniso._warnings import Noted
-from pysal_aniso.explore.correlogram import Correlogram
-from pysal_aniso.local import anisotropy
+from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.local.anisotropy import present_local
 from pysal_aniso.local.study import LocalStudy
-from pysal_aniso.regression.evidence.evidence import Evidence
-from pysal_aniso.regression.models.by_name import model_named
+from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.regression.models.cross_validated import prediction_gain
-from pysal_aniso.regression.models.matern import ML_Matern
-from pysal_aniso.regression.results.coefficients import Coefficients
-from pysal_aniso.regression.results.result import fit_of, present
-from pysal_aniso.studies.model_selection import ModelSelection
-from pysal_aniso.verdict.sensitivity import readable
+from pysal_aniso.regression.moran.correlogram import Correlogram, correlogram_of
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
+from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.verdict.study import Study, tests_table
 from pysal_aniso.verdict.verdict import Verdict
 
-from . import methods, saving, story, tables
-from .findings import Findings, Texts
+from . import changes, export, methods, saving, tables
+from .fits import Fits
 from .geopackage import geopackage
 
-_PICTURES = 7
+_PICTURES = 4
+_LARGE = 5000  # units; above it, the correlogram keeps to short distances
 
 
-class IsotropyReport(Findings, Displayed):
+class IsotropyReport(Displayed):
     """The result of :func:`isotropy_report`. It shows as a page in a notebook.
 
     Attributes
     ----------
     verdict : Verdict
     finding : str
-        The verdict's sentence, and that of ``local`` if the axis varies across the map.
+        The verdict's, with a sentence if the axis varies across the map.
     formula, weights, terms, choice : str
         What was fitted, with which weights and terms, and why that model.
     tests : DataFrame
@@ -67,8 +55,8 @@ class IsotropyReport(Findings, Displayed):
         The fit of the formula, with any strong trend, where a field describes the data:
         it fits better than an autoregression, or shows an axis that the links miss.
     changes : list of str
-        What differs from the isotropic model, and whether direction improves
-        prediction. This and ``comparison`` are of ``field``, or else of ``model``.
+        The model to use, and what a direction does to its coefficients and its
+        predictions. That model is ``field``, or else ``model``.
     comparison : DataFrame
         Every regressor's coefficient and standard error in the ``directional`` model
         and in the ``isotropic`` one. A lag model has the row sums of its terms among
@@ -77,8 +65,6 @@ class IsotropyReport(Findings, Displayed):
     model, published : ML_Lag or ML_Error
         The fits behind the first two tests.
     selection : ModelSelection
-    correlogram : Correlogram
-        Of y, by axis.
     local : LocalAnisotropy or None
         None below 500 places, for a panel, and where the links can show no axis.
 
@@ -94,193 +80,83 @@ class IsotropyReport(Findings, Displayed):
     ``correlogram`` and ``local`` are None.
     """
 
-    _seed: int | None
-    _study: Any
+    def __init__(self, study: Study, fits: Fits, local: LocalStudy | None) -> None:
+        self._study, self._fits, self.verdict = study, fits, Verdict(study)
+        self.formula, self.weights = study.sample.formula, study.sample.layout.sentence
+        self.model: Any = fits.model
+        self.published, self.field = fits.published, fits.field
+        self.choice, self.terms, self.selection = (
+            fits.choice,
+            fits.terms,
+            fits.selection,
+        )
+        found = study.cautions() + study.tests[1] + fits.cautions
+        self.cautions = list(dict.fromkeys(map(str, found)))
 
-    def __init__(
-        self,
-        study: Study,
-        correlogram: Correlogram,
-        local: LocalStudy | None,
-        field: Noted[ML_Matern | None],
-    ) -> None:
-        published, self._study, self._seed = study.published, study, study.entropy
-        self.verdict, self.correlogram = Verdict(study), correlogram
-        self.finding, self.tests = self.verdict.finding, self.verdict.tests.copy()
-        self.formula, self.weights = study.table.formula, study.table.map.sentence
-        choice, self.terms = published.choice, published.terms
-        self._kind, kind = choice.spatial, model_named(choice.spatial).model
-        self.selection, self.choice = ModelSelection(choice), choice.sentence
-        self.model = self.published = model = present(kind, published.fit)
-        if published.as_published is not published.fit:
-            self.published = present(kind, published.as_published)
-        if choice.preferred == "ols":
-            self.choice += (
-                f" Directions can cancel out, so the {choice.spatial} model is tested"
-                " all the same."
-            )
-        self._name, self._table = model.name_y, study.table
-        self.field, field_cautions = field
-        stage("comparing the fits")
-        self._tell_story(study.evidence)
-        self.cautions = self.verdict.cautions + self._doubts()
-        self.cautions += map(str, field_cautions)
+        self.local = None if local is None else present_local(local)
         self._varies = local is not None and local.varies
+        parts = [tests_table(fits.tests), self.verdict.tests]
         if local is not None:
-            self.local = shown = anisotropy.present_local(local)
-            found = study.evidence.p_value if study.evidence.directional else None
-            set_context(shown, partial(story.remark_on_local, local, found))
-            test = local.homogeneity
-            row = {"homogeneity": (test.statistic, test.df, test.p_value)}
-            self.tests = pd.concat([self.tests, tests_table(row)])
-            if self._varies:
-                self.finding += " But that looks for one direction over the whole map."
-                self.finding += f" {shown.finding}"
-
-    def _tell_story(self, evidence: Evidence) -> None:
-        for model in dict.fromkeys([self.model, self.published]):
-            story.relate(model, evidence)
-        self.comparison = story.comparison(self.field or self.model, self.published)
-        self._tell_changes(self.field or fit_of(self.model), evidence)
-        for model in self.model, self.published:
-            fit_of(model).process.isotropic.release()
-            fit_of(model).process.release()
-
-    def _tell_changes(self, predictor: Any, evidence: Evidence) -> None:
-        """What direction changes in the comparison, and in the predictor's errors."""
-        if self.field is None:
-            self.changes = story.changes_on_links(self.model, self.comparison, evidence)
-        else:
-            story.relate(self.field, evidence)
-            self.changes = story.changes_in_field(
-                self.field, self.comparison, evidence, self._study.table.x.columns
+            parts.append(tests_table({"homogeneity": local.homogeneity}))
+        self.tests = pd.concat([part for part in parts if len(part)])
+        self.finding = self.verdict.finding
+        if self._varies:
+            self.finding += (
+                " That looks for one direction over the whole map, and a second test"
+                " finds that the axis, or how marked it is, varies across the map."
             )
-        self._gain = prediction_gain(predictor, evidence.directional)
-        if self._gain is not None:
-            self.changes.append(self._gain.sentence)
+        if study.is_panel:
+            travel = self.model.finding if self.model else "Travel could not be tested."
+            self.finding = f"Within a period: {self.finding} Over time: {travel}"
 
-    def _doubts(self) -> list[str]:
-        doubts, (lead, published) = [], self.tests["p_value"].iloc[:2]
-        if (lead < 0.05) != (published < 0.05):
-            doubts.append(
-                f"The LR test as published ({p_text(published)}) disagrees with the"
-                " unit-free one. Prefer the second, since the first changes when a"
-                " constant is added to y."
-            )
-        left = self.selection.table.loc["LM error, lag residuals", "p_value"]
-        if self._kind == "lag" and left < 0.05:
-            doubts.append(
-                f"The lag model leaves dependence in its residuals ({p_text(left)}),"
-                " which can mislead its estimates and its LR test. A SAC or Durbin"
-                " model may fit better."
-            )
-        return doubts
+        stage("comparing the fits")
+        self.comparison, self._gain = changes.comparison(fits), None
+        if fits.recommended is not None:
+            predictor = fit_of(self.model) if fits.field is None else fits.field
+            if study.sample.family != "gaussian":
+                predictor = fits.recommended  # type: ignore[assignment]
+            self._gain = prediction_gain(predictor, self.verdict.directional)
+        self.changes = changes.changes(study, fits, self.comparison, self._gain)
+        if study.has_published:
+            for fit in study.published.fit, study.published.as_published:
+                fit.process.isotropic.release()
+                fit.process.release()
+
+    @cached_property
+    def correlogram(self) -> Correlogram | None:
+        """Of y, by axis, in rings about one link wide."""
+        if not self._study.has_published:
+            return None
+        fit, study = self._study.published.fit, self._study
+        width = float(f"{1.25 * study.evidence.terms.axes.typical_length:.2g}")
+        rings = 5 if fit.n > _LARGE else int(np.clip(np.sqrt(fit.n) / 2, 3, 10))
+        y = fit.sample.alignment.to_caller(fit.sample.y_less_offset)
+        edges, axes = width * np.arange(rings + 1), 2 if fit.n < SMALL_SAMPLE else 4
+        locations = fit.design.locations()
+        linked = by_distance(y, locations, edges, None, axes, "directionless")
+        draws = linked.permuted(99 if fit.n > LARGE_MAP else 999, study.entropy)
+        return correlogram_of(linked, draws, "moran", "skip", study.n_jobs)
 
     @property
     def summary(self) -> str:
         """The report as plain text."""
+        study = self._study
         sections = {
-            "FINDING": [self.finding],
-            "METHOD": [f"{name}: {text}" for name, text in self._method().items()],
-            "AGAINST THE ISOTROPIC MODEL": self.changes,
-            "BE CAREFUL": self.cautions or ["Nothing was flagged."],
+            "FINDING": map(bullet, [self.finding]),
+            "WHAT DIFFERENCE IT MAKES": map(bullet, self.changes),
+            "BE CAREFUL": map(bullet, self.cautions or ["Nothing was flagged."]),
+            "BY DISTANCE": [text_table(tables.distances(self, study, p_values=False))],
+            "METHOD": map(bullet, methods.steps(self, study)),
         }
-        blocks = [
-            "\n".join([title, *map(bullet, v)]) for title, v in sections.items() if v
-        ]
-        table = text_table(self._shown_tests())
-        others = text_table(readable(self.verdict.sensitivity))
-        scales = text_table(tables.scales(self.verdict.scales, self._unit()))
-        blocks[1:1] = (
-            f"BY SCALE\n{scales}",
-            f"P-VALUES UNDER OTHER WEIGHTS AND MODELS\n{others}",
-            f"TESTS\n{table}",
-        )
-        made = textwrap.fill(methods.provenance(self._seed), 84)
-        return "\n\n".join([*blocks, made])
-
-    def _unit(self) -> str:
-        return self._study.evidence.terms.locations.unit
-
-    def _shown_tests(self) -> pd.DataFrame:
-        return tables.tests(self.tests, self.published is not self.model)
-
-    def _paragraph(self) -> str:
-        return methods.cross_section(self, self._kind, self._study)
-
-    def _method(self) -> dict[str, str]:
-        return {
-            "Data": f"{self.formula}, on {counted(self.model.n, 'unit')}.",
-            "Weights": self.weights,
-            "Verdict": methods.basis(self._study.evidence),
-            **(
-                {}
-                if self.field is None
-                else {"Field": methods.why_field(self._study.evidence)}
-            ),
-            "Model": self.choice,
-            "Terms": self.terms,
-        }
+        blocks = ["\n".join([title, *lines]) for title, lines in sections.items()]
+        return "\n\n".join([*blocks, textwrap.fill(methods.provenance(study), 84)])
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain types for JSON; an undefined number is None."""
-        model = self.model
-        return {
-            **self._shared(model.n),
-            "model": self._kind,
-            "choice": self.choice,
-            "terms": list(model.spatial.index),
-            "converged": bool(model.converged),
-            "logll": model.logll,
-            "aic": model.aic,
-            "isotropic": {
-                "coefficient": fit_of(model).isotropic_level,
-                "logll": model.isotropic.logll,
-                "aic": model.isotropic.aic,
-            },
-            "coefficients": coefficients_of(model),
-            "dependence": plain(model.dependence().reset_index().to_dict("records")),
-            "correlogram": plain(self.correlogram.table.to_dict("records")),
-            "changes": list(self.changes),
-            "field": None if self.field is None else coefficients_of(self.field),
-            "prediction": None if self._gain is None else plain(self._gain._asdict()),
-        }
-
-    def _shared(self, n: int) -> dict[str, Any]:
-        return {
-            "version": __version__,
-            "formula": self.formula,
-            "n": n,
-            "finding": self.finding,
-            "verdict": {
-                name: getattr(self.verdict, name)
-                for name in ("p_value", "directional", "axis", "source")
-            },
-            "scales": plain(self.verdict.scales.to_dict("index")),
-            "sensitivity": plain(self.verdict.sensitivity.to_dict("index")),
-            "tests": plain(self.tests.to_dict("index")),
-            "weights": self.weights,
-            "cautions": list(self.cautions),
-            "methods": (paragraph := self._paragraph()),
-            "references": methods.references(paragraph),
-            "versions": methods.versions(),
-            "seed": self._seed,
-        }
-
-    def _parts(self) -> list[str]:
-        from .page import cross_section_page
-
-        return cross_section_page(self, self._texts(), self._varies)
-
-    def _texts(self) -> Texts:
-        return Texts(
-            name=self._name,
-            method=self._method(),
-            tests=self._shown_tests(),
-            scales=tables.scales(self.verdict.scales, self._unit()),
-            paragraph=self._paragraph(),
-            seed=self._seed,
-        )
+        found = export.numbers(self, self._study, self._fits)
+        if not self._study.is_panel:
+            found["prediction"] = self._gain and self._gain._asdict()
+        return export.plain(found)
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page."""
@@ -290,9 +166,11 @@ class IsotropyReport(Findings, Displayed):
         """The page as a ``whole`` document, or as a part of a notebook."""
         with progress(_PICTURES), one_blas_thread():
             with quick_imports():
-                from .page import article, html_document
-            parts = self._parts()
-        return html_document(self._name, parts) if whole else article(parts)
+                from .page import article, html_document, page
+            parts = page(self, self._study, self._fits, self._varies)
+        return (
+            html_document(self._study.sample.name, parts) if whole else article(parts)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report to a file, whole or not at all, as its suffix says.
@@ -310,9 +188,6 @@ class IsotropyReport(Findings, Displayed):
         """
         write_whole({Path(path): contents_of(self, Path(path))})
 
-    def _units(self) -> gpd.GeoDataFrame:
-        return saving.cross_section_units(self, self._table)
-
     def _blocks(self, notebook: bool) -> list[Block]:
         if not notebook:
             return [Block(text=self.summary)]
@@ -321,21 +196,13 @@ class IsotropyReport(Findings, Displayed):
 
 def contents_of(report: IsotropyReport, path: Path) -> str | bytes:
     """What a file of this name is to hold."""
+    parts = report, report._study, report._fits  # noqa: SLF001
     match saving.format_of(path):
         case "json":
             return json.dumps(report.to_dict(), indent=2, allow_nan=False) + "\n"
         case "tex":
-            return saving.latex_document(report, report._texts())  # noqa: SLF001
+            shown = tables.side_by_side(parts[2]), tables.technical(*parts)
+            return saving.latex_document(parts[1].sample.name, report.finding, *shown)
         case "gpkg":
-            return geopackage(report._units(), path)  # noqa: SLF001
+            return geopackage(export.units(*parts), path)
     return report.to_html()
-
-
-def coefficients_of(model: Coefficients) -> dict[str, Any]:
-    names = ["estimate", "std_err", "z", "p_value"]
-    table = model.output.set_index("var_names").set_axis(names, axis=1)
-    return plain(table.to_dict("index"))
-
-
-def plain(value: Any) -> Any:
-    return json.loads(json.dumps(value), parse_constant=lambda _: None)

@@ -1,20 +1,16 @@
 """The published analysis of a table: the model, its terms, and the LR test."""
 
-from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from pysal_aniso._warnings import Noted
-from pysal_aniso.regression.design.design import Design, prepare
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.evidence.map_terms import FEW_DIRECTIONS
-from pysal_aniso.regression.inference import bootstrap
-from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference import bootstrap, hypotheses
+from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.resampling.seeds import Seed
-from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.studies.model_selection import LagOrError
 from pysal_aniso.weights.divisions import Harmonics
 
@@ -27,7 +23,7 @@ class Published:
 
     def __init__(self, design: Design, has_terms: bool) -> None:
         terms, self.design = design.sample.blocks[0], design
-        self.choice = LagOrError(design.with_terms(terms.plain).unit_free(), 0.05)
+        self.choice = LagOrError(design.with_terms(terms.plain), LEVEL)
         kind, reason = model_named(self.choice.spatial), "As given"
         unit_free = self.choice.spatial == "lag"
         fitted = design.unit_free() if unit_free else design
@@ -67,30 +63,13 @@ class Published:
         )
 
     def tests(self, seed: Seed, n_jobs: int) -> Noted[dict[str, HypothesisTest]]:
+        fits = {"unit-free": self.fit, "published": self.as_published}
         tests = {
-            "unit-free": self.fit.isotropy,
-            "published": self.as_published.isotropy,
+            name: hypotheses.isotropy(fit.estimator, "lr")[0]
+            for name, fit in fits.items()
         }
         if self.fit.n >= SMALL_SAMPLE:
             return tests, []
-        options = "bootstrap", 499, "residuals", seed, n_jobs
+        options = 499, "residuals", seed, n_jobs
         test, failures = bootstrap.bootstrap_test(self.fit.estimator, *options)
         return tests | {"bootstrap": test}, failures
-
-    def with_trend(self, trend: np.ndarray) -> HypothesisTest | None:
-        """The LR test with these further regressors, if they leave room for one."""
-        sample = self.fit.sample
-        columns = np.column_stack([self.design.x, trend])
-        columns = columns[
-            :, independent_columns(columns, np.linalg.norm(columns, axis=0), 1e-8)
-        ][:, 1:]
-        names = list(map(str, range(columns.shape[1])))
-        try:
-            design = prepare(replace(sample, x=columns, names_of_x=names))
-            return Fit(
-                self.fit.estimator.on(
-                    design.unit_free() if self.fit.unit_free else design
-                )
-            ).isotropy
-        except ValueError:
-            return None

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso._warnings import AnisoWarning, Caution, Message
 from pysal_aniso.geometry.locations import (
     Locations,
     coordinate_cautions,
@@ -19,12 +19,14 @@ from pysal_aniso.geometry.locations import (
 )
 from pysal_aniso.inputs.formulas import Variables, evaluate_formula
 from pysal_aniso.inputs.labels import check_match
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import Neighbours, settled
 from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.values import as_table
-from pysal_aniso.regression.design.family_advice import response_cautions
+from pysal_aniso.regression.design import family_advice
+from pysal_aniso.regression.design.families import Counts, check_counts
 from pysal_aniso.regression.design.screening import outlier_cautions
-from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
+from pysal_aniso.regression.evidence.map_terms import FEWEST, LARGE_MAP
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.directional import (
     DirectionalWeights,
@@ -33,7 +35,11 @@ from pysal_aniso.weights.directional import (
 )
 from pysal_aniso.weights.terms import Terms, placed
 
-FEWEST = 12  # places
+# The models' remedies name missing='drop', which the verdict does unasked.
+_REMEDIES = {
+    "negative count": "If that is a code for a missing value, make it NaN.",
+    "no exposure": "Correct it, or leave the exposure empty.",
+}
 
 
 def checked(data: Any) -> gpd.GeoDataFrame:
@@ -43,6 +49,10 @@ def checked(data: Any) -> gpd.GeoDataFrame:
             "GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y), crs=...)."
         )
     return data
+
+
+def has_geometry(data: gpd.GeoDataFrame) -> np.ndarray:
+    return ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
 
 
 class Rows:
@@ -55,12 +65,20 @@ class Rows:
         self,
         data: gpd.GeoDataFrame,
         formula: str | Variables,
+        family: str,
+        missing_codes: MissingCodes,
         panel: LongRows | None = None,
-        family: str = "gaussian",
     ) -> None:
         variables = formula
         if not isinstance(variables, Variables):
-            variables = evaluate_formula(variables, data, "drop", family, panel=panel)
+            variables = evaluate_formula(
+                variables,
+                data,
+                "drop",
+                family,
+                panel=panel,
+                missing_codes=missing_codes,
+            )
         if not variables.constant:
             raise ValueError(
                 "The tests need a constant. Take '- 1' or '0 +' out of the formula."
@@ -73,7 +91,7 @@ class Rows:
         parts = [y, x, offset, variables.trials]
         given = np.column_stack([part for part in parts if part is not None])
         complete = ~pd.isna(given).any(axis=1)
-        located = ~(data.geometry.isna() | data.geometry.is_empty).to_numpy()
+        located = has_geometry(data)
         self.notes: list[Caution] = []
         for reason, gone in (
             ("no geometry", ~located),
@@ -98,16 +116,49 @@ class Rows:
         )
         for name, values in ("y", self.y), ("x", self.x):
             as_table(values, name).require_finite()
-        self._formula, self._response = variables.formula, variables.y[keep]
-        self._family, self._caller = family, "verdict" if panel is None else "panel"
+        self.formula, self._response = variables.formula, variables.y[keep]
+        self._is_panel = panel is not None
+        self.counts = None if family == "gaussian" else self._as_counts(family)
+
+    def _as_counts(self, family: str) -> Counts:
+        y, offset, trials = (
+            None if column is None else column.to_numpy(float)
+            for column in (self.y, self.offset, self.trials)
+        )
+        assert y is not None
+        try:
+            return check_counts(
+                family, y, offset, trials, labels=self.y.index, name_y=self.name_y
+            )
+        except ValueError as error:
+            said = Message.of(error)
+            remedy = _REMEDIES.get(said.topic, said.remedy)
+            raise ValueError(Message(said.fact, remedy, said.topic)) from None
 
     def screened(self) -> list[Caution]:
-        of_columns = list(self._formula.cautions) if self._formula else []
-        if self._family != "gaussian":
-            return of_columns
-        y = self._response.to_numpy(float)
-        advice = response_cautions(y, self.name_y, self._formula, self._caller)
-        return advice + of_columns + outlier_cautions(self.y, self.x)
+        found = list(self.formula.cautions) if self.formula else []
+        if self.counts is None:
+            y = self._response.to_numpy(float)
+            advice = family_advice.response_cautions(
+                y, self.name_y, self.formula, "verdict"
+            )
+            if self._is_panel:  # the call that it gives has no unit or period
+                remedy = "Pass that formula, and that family=."
+                advice = [caution._replace(remedy=remedy) for caution in advice]
+            return advice + found + outlier_cautions(self.y, self.x)
+        # In a panel, each unit's effect stands for its exposure.
+        if (
+            self.counts.family == "poisson"
+            and self.offset is None
+            and not self._is_panel
+        ):
+            fact = (
+                "The formula has no offset, so every row is taken to have the same"
+                " exposure. If they differ in population, area or effort, add"
+                " + offset(log(exposure)), or the answer is partly about that."
+            )
+            found.append(Caution(AnisoWarning, fact))
+        return found
 
 
 class Layout:
@@ -177,7 +228,6 @@ class Layout:
         """The links among the kept rows, and which units of the weights those are."""
         links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
         marked = links.matched(data.index, len(data), "data", match)
-        self.notes += marked.cautions
         if not links.row_standardised:
             fact = (
                 "The weights are not row-standardised, so units with more neighbours"
@@ -186,7 +236,7 @@ class Layout:
             self.notes.append(Caution(AnisoWarning, fact))
         inside = marked.to_weights(keep)
         labels = data.index[np.argsort(marked.positions)][inside]
-        links = replace(links.subset(inside)[0], ids=labels, alias=None, cautions=())
+        links = replace(links.subset(inside)[0], ids=labels, alias=None)
         return links, inside
 
     def automatic(self, locations: Locations) -> Terms:

@@ -1,6 +1,5 @@
 """The verdict under other weights, and each model's own answer."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -8,38 +7,43 @@ import pandas as pd
 from scipy import sparse, spatial
 
 from pysal_aniso._display import p_cell
-from pysal_aniso._kernels.threads import together
+from pysal_aniso._kernels.threads import one_blas_thread, together
+from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
-from pysal_aniso.regression.evidence.decision import Decision
-from pysal_aniso.weights.terms import Terms, placed
+from pysal_aniso.regression.evidence.evidence import Evidence
+from pysal_aniso.regression.evidence.map_terms import FEW_DIRECTIONS, MapTerms
+from pysal_aniso.regression.inference.hypotheses import LEVEL
+from pysal_aniso.weights.terms import placed
 
 
-def sensitivity(
-    evidence: Decision,
-    locations: Locations,
-    under: Callable[[list[Terms]], Iterable[Decision]],
-) -> pd.DataFrame:
+def sensitivity(evidence: Evidence) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
+    locations = evidence.terms.locations
     counts = [count for count in (6, 12) if len(locations) > 4 * count]
-    weights = together(*(partial(_nearest, locations, count) for count in counts))
-    names = [f"{count} nearest" for count in counts]
-    # A panel's decisions are large, so each is dropped before the next is made.
-    rows = [_row(evidence), *map(_row, under(weights))]
-    return pd.DataFrame(rows, pd.Index(["as used", *names], name="weights"))
+    with one_blas_thread():
+        found = together(*(partial(_nearest, locations, count) for count in counts))
+        others = {f"{k} nearest": t for k, t in zip(counts, found) if t is not None}
+        decided = evidence.with_neighbours([*others.values()]) if others else []
+    rows = [_row(own) for own in (evidence, *decided)]
+    return pd.DataFrame(rows, pd.Index(["as used", *others], name="weights"))
 
 
-def _row(decision: Decision) -> dict[str, float]:
-    row = {
-        "p_value": decision.p_value,
-        "axis": np.nan if decision.axis is None else decision.axis.angle,
-        "p_error": decision.links_p_value(lag=0),
-        "p_lag": decision.links_p_value(lag=1),
+def _row(evidence: Evidence) -> dict[str, float]:
+    return {
+        "p_value": evidence.p_value,
+        "axis": np.nan if evidence.axis is None else evidence.axis.angle,
+        "p_error": evidence.links_p_value(lag=0),
+        "p_lag": evidence.links_p_value(lag=1),
+        "p_field": evidence.scales["field"].p_value,
     }
-    if "field" in decision.scales:
-        row["p_field"] = decision.scales["field"].p_value
-    return row
+
+
+def dissenters(table: pd.DataFrame) -> list[str]:
+    """The weights in that table which give another answer than those that were used."""
+    rejects = table["p_value"] < LEVEL
+    return list(table.index[rejects != rejects.iloc[0]])
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
@@ -54,8 +58,11 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename_axis("Neighbours")
 
 
-def _nearest(locations: Locations, count: int) -> Terms:
-    """Ties count too, since breaking them would build a direction into a grid."""
+def _nearest(locations: Locations, count: int) -> MapTerms | None:
+    """None if they lie along one line, as among long plots.
+
+    Ties count too, since breaking them would build a direction into a grid.
+    """
     points, n = locations.cartesian(), len(locations)
     gaps, near = spatial.KDTree(points).query(points, min(count + 9, n))
     inside = gaps <= 1.001 * gaps[:, [count]]
@@ -63,4 +70,9 @@ def _nearest(locations: Locations, count: int) -> Terms:
     starts = np.append(0, inside.sum(axis=1).cumsum())
     matrix = sparse.csr_array((np.ones(starts[-1]), near[inside], starts), (n, n))
     links = as_neighbours(matrix, ids=locations.index).standardised()
-    return placed(links, locations, "directionless", "label")
+    try:
+        return MapTerms(placed(links, locations, "directionless", "label"), False)
+    except ValueError as error:
+        if Message.of(error).topic != FEW_DIRECTIONS.topic:
+            raise
+        return None

@@ -1,143 +1,134 @@
-"""The verdict on one table, with all that supports it, each part made on demand."""
+"""The verdict on one sample, with all that supports it, each part made on demand."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted
-from pysal_aniso._kernels.threads import one_blas_thread, together
 from pysal_aniso._progress import stage
-from pysal_aniso._warnings import AnisoWarning, Caution, Noted
-from pysal_aniso.regression.design import family_advice
-from pysal_aniso.regression.evidence.decision import Decision
-from pysal_aniso.regression.evidence.evidence import Evidence
-from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
-from pysal_aniso.regression.evidence.null_model import GaussianNull, NullModel
+from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
+from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
+from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
-from pysal_aniso.regression.results.cautions import SMALL_SAMPLE, fit_cautions
+from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
+from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed, root_entropy
-from pysal_aniso.weights.terms import Terms
+from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError, budget
 
-from . import dissent, wording
+from .finding import Finding
 from .published import Published
-from .sensitivity import sensitivity
-from .table import CrossSection
+from .sample import Sample
+from .sensitivity import dissenters, sensitivity
+
+# Of a report on a smooth field of counts at 100,000 places. Time grows as this power.
+_HOURS, _BYTES_A_PLACE, _GROWTH = 0.13, 17_000, 1.4
+_HOURS_A_CELL, _BYTES_A_CELL = 1e-7, 1000  # of a panel's units by periods
 
 
 class Study:
     """What ``Verdict`` and the report show."""
 
-    def __init__(self, table: CrossSection, seed: Seed, n_jobs: int) -> None:
-        self.table, self.entropy, self.n_jobs = table, root_entropy(seed), n_jobs
-        design, self.name = table.by_place, str(table.y.name)
-        self.y, self.x = design.sample.y, design.x[:, 1:]  # one row a place
-        with one_blas_thread():
-            stage("fitting the isotropic models")
-            null = self._null_model(MapTerms(design.sample.blocks[0].plain))
-            stage("comparing directions")
-            self.evidence = Evidence(null)
+    def __init__(self, sample: Sample, seed: Seed, n_jobs: int) -> None:
+        self.sample, self.n_jobs = sample, check_jobs(n_jobs)
+        self.entropy = root_entropy(seed)
+        self.is_panel = sample.periods is not None
+        # Laplace's likelihood is too rough for a verdict to quote its LR test.
+        self.has_published = sample.family == "gaussian" and not self.is_panel
+        self._require_feasible()
+        self.evidence = weigh(sample.plain, sample.y, sample.x)
+        if sample.plain.n > LARGE_MAP:
+            _ = self.finding
+            self.evidence.null.shed()
 
-    def _null_model(self, terms: MapTerms) -> NullModel:
-        places = Places(terms.locations, self.y + terms.walk @ self.y)
-        return GaussianNull(terms, places, self.y, self.x)
+    def _require_feasible(self) -> None:
+        places, periods = self.sample.x.shape[:2]
+        if self.is_panel and periods == 1:
+            fact = "A panel needs two periods, and these data have one."
+            remedy = "For a cross-section, leave out period=."
+            raise ValueError(Message(fact, remedy, "one period"))
+        if self.is_panel:
+            what, cells = f"{places:,} places in {periods:,} periods", places * periods
+            hours, needed = _HOURS_A_CELL * cells, _BYTES_A_CELL * cells
+            remedy, topic = "Take fewer periods or fewer units.", "panel memory"
+        elif self.sample.family != "gaussian":
+            what, topic = f"counts at {places:,} places", ""
+            hours, needed = _HOURS * (places / 1e5) ** _GROWTH, _BYTES_A_PLACE * places
+            remedy = (
+                "Add up the counts and their exposures over larger cells, or take a"
+                " part of the map."
+            )
+        else:
+            return
+        if hours > MOST_HOURS or needed > budget():
+            fact = (
+                f"A report on {what} would take up to about {60 * hours:,.0f} minutes"
+                f" and {needed / 1e9:.2g} GB of memory. The limits are"
+                f" {60 * MOST_HOURS} minutes and {budget() / 1e9:.2g} GB."
+            )
+            remedy += " If there is more memory, set PYSAL_ANISO_MEMORY_GB."
+            raise TooLargeError(Message(fact, remedy, topic))
+
+    @cached_property
+    def finding(self) -> Finding:
+        return Finding.of(self.evidence)
 
     @cached_property
     def published(self) -> Published:
         stage("fitting the regression")
-        return Published(self.table.design, self.table.map.has_terms)
-
-    @property
-    def weights_vary(self) -> bool:
-        """Whether the user's own terms let the direction differ over the map."""
-        return self.table.map.has_terms and self.table.map.terms.division.varies
-
-    @cached_property
-    def disagreements(self) -> list[str]:
-        """A sentence for the tests, and one for the weights, that say otherwise."""
-        evidence, tests = self.evidence, ""
-        if not self.weights_vary:
-            tests = dissent.of_likelihood_ratio(
-                evidence, self.published, self.y, self.x
-            )
-        found = (
-            tests or wording.lone_test(evidence),
-            dissent.of_weights(self.sensitivity),
-        )
-        return list(filter(None, found))
-
-    @cached_property
-    def finding(self) -> str:
-        sentences = [wording.finding(self.evidence), *self.disagreements]
-        if self.weights_vary:
-            sentences.append(
-                "That is for one direction over the whole map. Your weights let the"
-                f" direction vary, and give this. {self.published.fit.finding}"
-            )
-        return " ".join(sentences)
+        return Published(self.sample.by_row, self.sample.layout.has_terms)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        def under(weights: list[Terms]) -> list[Evidence]:
-            terms = together(
-                *(partial(MapTerms, plain, lengths=False) for plain in weights)
-            )
-            return self.evidence.with_neighbours(terms) if terms else []
-
         stage("trying other neighbours")
-        with one_blas_thread():
-            return sensitivity(self.evidence, self.evidence.terms.locations, under)
+        return sensitivity(self.evidence)
 
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:
-        tests, failures = self.published.tests(self.entropy, self.n_jobs)
-        return tabulate(tests, self.evidence), failures
+        """Any LR tests, and then those of the verdict that exist."""
+        evidence, tests, failures = self.evidence, {}, []
+        if self.has_published:
+            tests, failures = self.published.tests(self.entropy, self.n_jobs)
+        own = {name: evidence.scales[name] for name in ("links", "field")}
+        own |= {} if evidence.side is None else {"symmetry": evidence.side}
+        own["beyond spacing"] = evidence.axis_test
+        for name, test in own.items():
+            if test.df:
+                tests[name] = HypothesisTest(*test[1:4], "", "robust")
+        return tests_table(tests), failures
 
     def cautions(self) -> list[Caution]:
-        fit = self.published.fit
-        # The table words its own advice on counts, with the user's formula.
-        of_fit = [c for c in fit_cautions(fit) if c.topic != family_advice.TOPIC]
-        found = self.table.cautions() + of_fit + self.tests[1] + self._of_the_answer()
-        is_shown = fit.estimate.converged and not self.evidence.is_field
-        if is_shown and (top := fit.direction.extremes()[0].value) > 1:
-            fact = (
-                f"Fitted dependence reaches {top:.2f} in its strongest direction. A"
-                " value above 1 is still stable, since only some of a unit's neighbours"
-                " lie that way and the others count for less."
+        evidence, null, facts = self.evidence, self.evidence.null, []
+        if null.follows_spacing:
+            ratio = np.exp(np.hypot(*evidence.terms.spacing_shape))
+            facts.append(
+                f"Neighbours lie {ratio:.1f} times as far apart on one axis as across"
+                " it. Dependence that is stretched in the same way is alike for all"
+                " neighbours, so the verdict does not count it as a direction."
             )
-            found.append(Caution(AnisoWarning, fact))
-        return found
-
-    def _of_the_answer(self) -> list[Caution]:
-        directional, facts = self.evidence.directional, []
-        if len(self.y) < SMALL_SAMPLE:
-            units = counted(len(self.y), "place")
+        if others := dissenters(self.sensitivity):
+            outcome = "no direction" if evidence.directional else "a direction"
+            facts.append(
+                f"The answer depends on the weights: with the {' or the '.join(others)}"
+                f" neighbours, {outcome} is found."
+            )
+        if null.y.size < SMALL_SAMPLE:
             effect = "only a strong direction would show"
-            if directional:
-                effect = (
-                    "the direction is imprecise, and its strength may be overstated"
-                )
-            facts.append(f"The sample is small ({units}), so {effect}.")
-        if directional:
+            if evidence.directional:
+                effect = "the direction is imprecise, and may be overstated"
+            facts.append(
+                f"The sample is small ({counted(len(null.y), 'place')}), so {effect}."
+            )
+        if evidence.directional:
             facts.append(
                 "A missing regressor that runs across the map can look like directional"
                 " dependence, and a direction is not a cause."
             )
-        return [Caution(AnisoWarning, fact) for fact in facts]
+        found = self.sample.cautions() + [c._replace(remedy="") for c in null.cautions]
+        return found + [Caution(AnisoWarning, fact) for fact in facts]
 
 
-def tabulate(tests: dict[str, HypothesisTest], evidence: Decision) -> pd.DataFrame:
-    """These tests, and then those of the verdict that exist."""
-    rows = {name: (t.statistic, t.df, t.p_value) for name, t in tests.items()}
-    own = {name: evidence.scales.get(name) for name in ("links", "field")}
-    own["symmetry"] = evidence.side
-    if len(evidence.scales) > 1:
-        own["beyond spacing"] = evidence.axis_test
-    for name, test in own.items():
-        if test is not None and test.df:
-            rows[name] = test.statistic, test.df, test.p_value
-    return tests_table(rows)
-
-
-def tests_table(rows: dict[str, tuple[float, int, float]]) -> pd.DataFrame:
-    index = pd.Index(list(rows), name="test")
-    return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"])
+def tests_table(tests: dict[str, HypothesisTest]) -> pd.DataFrame:
+    rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
+    index = pd.Index(list(tests), name="test")
+    return pd.DataFrame(rows, index, ["statistic", "df", "p_value"])

@@ -8,8 +8,9 @@ from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.geometry.compass import wedge_of
 from pysal_aniso.regression.evidence.evidence import Evidence
-from pysal_aniso.regression.evidence.look_alikes import LookAlikes
+from pysal_aniso.regression.evidence.look_alikes import LookAlikes, Samples
 from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
+from pysal_aniso.regression.evidence.null_model import MapNull
 from pysal_aniso.regression.results.variogram import sampled_pairs
 from pysal_aniso.sparse.many_columns import times
 
@@ -23,6 +24,7 @@ def envelope_variogram(evidence: Evidence) -> pd.DataFrame:
     envelope puts that around the data's own mean, so a misfit in distance is no fault.
     """
     null, found = evidence.null, evidence.axis
+    assert isinstance(null, MapNull)
     first_axis, reach = 0.0 if found is None else found.angle, _reach(evidence)
     order, locations = null.places.order, null.places.locations
     first, second = (
@@ -42,8 +44,8 @@ def envelope_variogram(evidence: Evidence) -> pd.DataFrame:
         (np.tile([1.0, -1.0], len(rows)), ends), (len(rows), len(order))
     )
 
-    def halved_squares(samples: np.ndarray) -> np.ndarray:
-        values = null.residuals(samples)
+    def halved_squares(samples: Samples) -> np.ndarray:
+        values = null.residuals(samples.values)
         parts = np.split(values, range(TILE, values.shape[1], TILE), axis=1)
         sums = [times(summing, times(differences, part) ** 2) for part in parts]
         return np.hstack(sums).T / 2

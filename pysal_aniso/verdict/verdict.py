@@ -1,5 +1,6 @@
 """The public face of the verdict."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,30 +14,21 @@ from pysal_aniso._display import (
     list_block,
     p_text,
     paragraph_block,
-    table_block,
 )
-from pysal_aniso._progress import progress
-from pysal_aniso._warnings import BoundaryWarning, IslandWarning
+from pysal_aniso._progress import progress, stage
 from pysal_aniso.inputs.argument_types import WeightsLike
-from pysal_aniso.regression.evidence.evidence import Evidence
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import DirectionalWeights
 
-from .count_study import study_of
-from .panel import PanelStudy
-from .sensitivity import readable
+from . import wording
+from .sample import Options, Sample
 from .study import Study
 from .variogram import envelope_variogram
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.axes import Axes
-
-# Neither the verdict nor the report has the arguments that a model's advice names.
-_REMEDIES: dict[type, str] = {
-    IslandWarning: "Remove those rows to leave them out.",
-    BoundaryWarning: "",
-}
-_OTHERS = "P-values under other weights and models:"
 
 
 class Verdict(Displayed):
@@ -55,7 +47,7 @@ class Verdict(Displayed):
         Where influence comes from, from 0 to 360. None unless symmetry is rejected too.
     """
 
-    def __init__(self, study: Study | PanelStudy) -> None:
+    def __init__(self, study: Study) -> None:
         self._study, evidence = study, study.evidence
         self.p_value, self.directional = evidence.p_value, evidence.directional
         self.axis = None if evidence.axis is None else evidence.axis.angle
@@ -63,8 +55,25 @@ class Verdict(Displayed):
 
     @property
     def finding(self) -> str:
-        """The answer with its axis and scale, any trend, and what disagrees with it."""
-        return self._study.finding
+        """The axis and the ratio with their intervals, and whether they are chance."""
+        return wording.paragraph(self._study.finding)
+
+    @property
+    def ratio(self) -> float:
+        """How many times as far dependence reaches along the axis as across it.
+
+        It is given whether or not it is significant, for the axis that ``finding``
+        names. It is that of a Matern field, and NaN if dependence is negative.
+        """
+        return self._study.finding.ratio
+
+    @property
+    def ratio_interval(self) -> tuple[float, float]:
+        """Its 95% interval, which starts at 1 unless an axis was found.
+
+        The upper limit is infinite where the data set none.
+        """
+        return self._study.finding.limits
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -82,7 +91,7 @@ class Verdict(Displayed):
         of several sizes; and ``all scales`` together, at the distance where most of
         the evidence lies. Distances are in the map's unit, or km on the globe. The
         p-values allow for every test that was made, and an axis means little unless
-        its p-value is small. A panel has the first row alone.
+        its p-value is small.
         """
         evidence = self._study.evidence
         rows = {
@@ -96,8 +105,8 @@ class Verdict(Displayed):
         table = pd.DataFrame.from_dict(
             rows, "index", columns=["distance", "axis", "p_adjusted"]
         )
-        if evidence.ellipse is not None:
-            table.loc["field", "axis"] = evidence.ellipse.axis.angle
+        if evidence.has_axis and evidence.clearest == "field":
+            table.loc["field", "axis"] = self.axis
         return table.sort_values("distance", kind="stable").rename_axis("scale")
 
     @cached_property
@@ -110,8 +119,8 @@ class Verdict(Displayed):
         The values are the residuals that were tested: normal scores, on the scale of
         y. Large maps are sampled. It is None for a panel.
         """
-        evidence = self._study.evidence
-        return envelope_variogram(evidence) if isinstance(evidence, Evidence) else None
+        study = self._study
+        return None if study.is_panel else envelope_variogram(study.evidence)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw :attr:`variogram`, and return the axes.
@@ -126,7 +135,7 @@ class Verdict(Displayed):
                 " its rows to isotropy_verdict."
             )
         outcome = "directional" if self.directional else "no clear direction"
-        title = f"{self._study.name}: {outcome} ({p_text(self.p_value)})"
+        title = f"{self._study.sample.name}: {outcome} ({p_text(self.p_value)})"
         unit = self._study.evidence.terms.locations.unit
         return plot_envelope(self.variogram, self.axis, title, unit, ax)
 
@@ -143,25 +152,15 @@ class Verdict(Displayed):
     @cached_property
     def cautions(self) -> list[str]:
         """What to be careful of in these data."""
-        found = (
-            c._replace(remedy=c.remedy and _REMEDIES.get(c.category, c.remedy))
-            for c in self._study.cautions()
-        )
-        return list(dict.fromkeys(map(str, found)))
+        return list(dict.fromkeys(map(str, self._study.cautions())))
 
     def _blocks(self, notebook: bool) -> list[Block]:
-        return [
-            paragraph_block(self.finding, bold=True),
-            BLANK_LINE,
-            paragraph_block(_OTHERS),
-            table_block(readable(self.sensitivity)),
-            BLANK_LINE,
-            list_block(self.cautions),
-        ]
+        finding = paragraph_block(self.finding, bold=True)
+        return [finding, BLANK_LINE, list_block(self.cautions)]
 
 
 def isotropy_verdict(
-    data: gpd.GeoDataFrame,
+    data: "gpd.GeoDataFrame | xarray.Dataset | xarray.DataArray",
     formula: str,
     w: WeightsLike | DirectionalWeights | None = None,
     *,
@@ -170,6 +169,9 @@ def isotropy_verdict(
     n_jobs: int = 1,
     north: str = "auto",
     match: str | None = None,
+    unit: Hashable | None = None,
+    period: Hashable | None = None,
+    missing_codes: MissingCodes = "auto",
 ) -> Verdict:
     """Is dependence directional, or does the map only make it look so?
 
@@ -185,7 +187,8 @@ def isotropy_verdict(
 
     Parameters
     ----------
-    data : GeoDataFrame
+    data : GeoDataFrame, or xarray Dataset or DataArray
+        An xarray object is read as its file would be, and is a panel if it has times.
     formula : str
         Such as ``"np.log(y) ~ x"``. It runs as Python code, and needs a constant.
     w : W, Graph, scipy sparse or DirectionalWeights, optional
@@ -202,6 +205,12 @@ def isotropy_verdict(
         As for :class:`FourierWeights`. Directional weights keep their own.
     match : {"label", "position"}, optional
         As for :class:`FourierWeights`.
+    unit, period : column names, optional
+        For a long table, with one row a unit and period; ``w`` links the units. The
+        verdict is then on dependence within periods, once the effects of the units and
+        of the periods are removed. It allows for gaps and for correlation over time.
+    missing_codes : "auto" or list of numbers
+        Numbers that stand for a missing value, as for :class:`SpatialModel`.
 
     Examples
     --------
@@ -211,15 +220,8 @@ def isotropy_verdict(
     >>> verdict.directional, round(verdict.axis, -1), verdict.source
     (True, 90.0, None)
     """
+    options = Options(w, family, north, match, unit, period, missing_codes)
     with progress(3):
-        study = study_of(
-            data,
-            formula,
-            w,
-            family=family,
-            seed=seed,
-            n_jobs=n_jobs,
-            north=north,
-            match=match,
-        )
-        return Verdict(study)
+        stage("finding neighbours")
+        frame, options = options.with_frame(data, formula)
+        return Verdict(Study(Sample(frame, formula, options), seed, n_jobs))

@@ -8,10 +8,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 import pysal_aniso as aniso
 from pysal_aniso.regression.design.families import check_counts
+from pysal_aniso.regression.evidence.chance import as_chi_squared
 from pysal_aniso.regression.evidence.contrasts import Contrasting
-from pysal_aniso.regression.evidence.evidence import as_chi_squared
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.evidence.latent_null import LatentNull
+from pysal_aniso.regression.evidence.look_alikes import Samples
 from pysal_aniso.regression.evidence.map_terms import MapTerms, Places
 from pysal_aniso.weights.terms import placed
 
@@ -93,7 +94,7 @@ def test_the_stretched_likelihoods_are_those_of_dense_algebra():
         )
 
     dense = [logll(np.e, 90 + 22.5 * k) - logll(1, 0) for k in range(8)]
-    own = Contrasting(null)(null.y[:, None])[1].stretched[0]
+    own = Contrasting(null)(Samples(null.y[:, None]))[1].stretched[0]
     np.testing.assert_allclose(own, dense, atol=1e-4)
 
 

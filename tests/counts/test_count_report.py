@@ -88,7 +88,7 @@ def test_the_report_on_points_is_of_the_field(cases_table, tmp_path):
     assert report.field is report.model and "Left out 1 row" in report.cautions[0]
     np.testing.assert_allclose(report.model.params, own.params, rtol=1e-6)
     page = report.to_html()
-    assert "Rate ratios" in page and page.count("<img") == 6
+    assert "Rate ratio" in page and page.count("<img") == 4
     report.save(tmp_path / "rates.gpkg")
     saved = gpd.read_file(tmp_path / "rates.gpkg")
     np.testing.assert_allclose(saved["rate"].drop(3), own.rates()["rate"], rtol=1e-5)
@@ -119,7 +119,7 @@ def test_without_a_family_the_advice_is_a_call_that_works(cases_table, formula):
 
 
 def test_a_map_that_is_too_large_is_refused_with_an_estimate(cases_table, monkeypatch):
-    monkeypatch.setattr("pysal_aniso.verdict.count_study._HOURS", 1e4)
+    monkeypatch.setattr("pysal_aniso.verdict.study._HOURS", 1e4)
     with pytest.raises(
         ValueError, match="400 places would take up to about 264 minutes"
     ):
@@ -130,12 +130,12 @@ def test_a_map_that_is_too_large_is_refused_with_an_estimate(cases_table, monkey
         poisson(cases_table)
 
 
-def test_bad_counts_and_panels_are_refused(cases_table):
+def test_bad_counts_are_refused(cases_table):
     at_seven = cases_table.index == 7
     for column, value, message in [
         ("y", -1, "negative in rows 7.*make it NaN.$"),
         ("y", 0.5, "not a whole number in rows 7"),
-        ("people", 0, "zero in rows 7.*leave it out"),
+        ("people", 0, "zero in rows 7.*leave the exposure empty"),
     ]:
         spoilt = cases_table[column].astype(float).mask(at_seven, value)
         with pytest.raises(ValueError, match=message):
@@ -146,9 +146,3 @@ def test_bad_counts_and_panels_are_refused(cases_table):
         poisson(cases_table.assign(x=1.0 * (cases_table["y"] == 0)))
     with pytest.raises(ValueError, match="family must be"):
         aniso.isotropy_verdict(cases_table, RATES, family="Poisson")
-    with pytest.raises(
-        ValueError, match="panel, and the poisson family is for one map"
-    ):
-        aniso.isotropy_report(
-            cases_table, RATES, family="poisson", unit="a", period="b"
-        )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pysal_aniso as aniso
-from pysal_aniso.verdict.table import CrossSection
+from pysal_aniso.verdict.sample import Options, Sample
 
 CELLS, W = aniso.simulators.voronoi_design(150, seed=1)
 Y = aniso.simulators.simulate(
@@ -46,9 +46,9 @@ def test_places_keep_that_north_and_the_rows_that_were_left_out():
     data = POLAR.assign(y=Y.mask(Y.index == 5))
     data.loc[1, "geometry"] = data.geometry[0]
     dw = aniso.AxisWeights(W, data, north="grid", coincident="directionless")
-    table = CrossSection(data[::-1], "y ~ 1", dw, "auto", None)
-    assert table.is_repeated and table.locations.index.equals(table.y.index)
-    for design in table.by_place, table.design:
+    table = Sample(data[::-1], "y ~ 1", Options(dw))
+    assert table.is_repeated and table.locations.index.equals(table.rows.y.index)
+    for design in table.by_place, table.by_row:
         locations = design.sample.blocks[0].locations
         assert not locations.spherical and len(locations.absent) == 1
 

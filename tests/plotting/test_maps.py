@@ -20,7 +20,7 @@ from pysal_aniso.cli import main
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting.cells import grid_cells
 from pysal_aniso.plotting.maps import plot_values
-from pysal_aniso.report import page
+from pysal_aniso.report import pictures
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 
@@ -194,7 +194,7 @@ def test_the_command_maps_what_it_left_out(tmp_path, monkeypatch):
     drawn = []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        page, "plot_values", lambda *a: drawn.append(plot_values(*a)) or drawn[-1]
+        pictures, "plot_values", lambda *a: drawn.append(plot_values(*a)) or drawn[-1]
     )
     y, xy = np.random.default_rng(0).normal(size=49), lattice(7, 7)
     y[[8, 30]] = np.nan

@@ -1,5 +1,4 @@
-"""The short cuts on large maps, and the bar that shows progress."""
-
+"""The short cuts on large maps."""
 
 import cases
 import matplotlib.pyplot as plt
@@ -11,17 +10,17 @@ from regression import problem
 import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
-from pysal_aniso.regression.evidence import evidence, filters, map_terms
+from pysal_aniso.regression.evidence import filters, map_terms
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.sparse import gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
-from pysal_aniso.verdict import reading
+from pysal_aniso.verdict import reading, study
 
 
 def test_sorted_units_and_coarse_windows_change_little(monkeypatch):
     table = rough.long_range(np.random.default_rng(0)).rename(index="u{}".format)
     small = aniso.isotropy_report(table, "y ~ x", seed=0)
-    for module in map_terms, reading, evidence:
+    for module in map_terms, reading, study:
         monkeypatch.setattr(module, "LARGE_MAP", 100)
     large = aniso.isotropy_report(table, "y ~ x", seed=0)
     assert "as used" in large.to_html()

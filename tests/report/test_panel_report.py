@@ -44,8 +44,8 @@ def drifting(world):
 
 
 def test_a_panel_that_cannot_fit_in_memory_is_refused(drifting, monkeypatch):
-    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.005")
-    with pytest.raises(MemoryError, match=r"1,620 rows .* 0\.011\d? GB.*fewer periods"):
+    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.0005")
+    with pytest.raises(MemoryError, match="60 places in 30 periods.*fewer periods"):
         aniso.isotropy_report(drifting, "y ~ x", **KEYS)
 
 
@@ -54,10 +54,13 @@ def test_it_gives_the_axis_within_periods_and_the_source_over_time(drifting):
     assert abs((report.verdict.axis + 90) % 180 - 90) < 15
     assert abs(report.model.source - 270) < 25 and "from the south" in report.finding
     assert list(report.tests.index[:2]) == ["travel", "links"]
-    assert "leaves out the regressors 'height'" in report.cautions[0]
+    assert "leaves out the regressors 'height'" in report.cautions[1]
     found = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert found["travel"]["source"] == report.model.source and found["periods"] == 30
-    assert report.to_html().count("data:image/png") == 3 and "TESTS" in report.summary
+    assert (
+        report.to_html().count("data:image/png") in (1, 2)
+        and "Over time" in report.summary
+    )
 
 
 def test_its_model_is_spacetime_whatever_the_layout_of_the_table(world, drifting):

@@ -61,7 +61,7 @@ def test_the_tests_are_those_of_the_models_and_the_lead_ignores_the_origin():
     report = aniso.isotropy_report(data, "y ~ a + b", seed=0)
     dw = aniso.FourierWeights(p.w, p.xy)
     expected = [
-        aniso.ML_Lag(p.y, p.x, dw, unit_free=flag).isotropy_test().statistic
+        aniso.ML_Lag(p.y, p.x, dw, unit_free=flag).isotropy_test("lr").statistic
         for flag in (True, False)
     ]
     assert_allclose(report.tests["statistic"][:2], expected)
@@ -126,7 +126,7 @@ def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
     assert all(
         text in page.text for text in (name, other, "<u>0$^$</u>", report.finding)
     )
-    assert len(page.links) == 7 and all(
+    assert len(page.links) == 3 and all(
         link.startswith("data:image/png") for link in page.links
     )
     with pytest.raises(FileNotFoundError, match="does not exist"):
@@ -155,7 +155,12 @@ def test_the_page_is_fit_for_a_reader(model):
     assert text.count("Likelihood ratio") == {"lag": 3, "error": 2}[model]
     assert not re.search(r"p_value|_std_err|logll|isotropy_test\(|NOTES|FINDING", text)
     assert found["methods"] in text and f"spatial {model} model" in found["methods"]
-    assert ("was rejected" in found["methods"]) == report.verdict.directional
+    assert report.verdict.finding in found["methods"]
+    unfolded = Page(
+        re.sub("<details>.*?</details>", "", report.to_html(), flags=re.S)
+    ).text
+    assert len(re.findall(r"\bp [=<]", unfolded)) == 1 and "p-value" not in unfolded
+    assert not re.search("harmonic|cos2|Windows|AIC|ikelihood", unfolded)
     assert len(found["references"]) == 4 and all(r in text for r in found["references"])
     assert f"numpy {np.__version__}" in text and text.rstrip().endswith("seed was 7.")
 
@@ -168,7 +173,7 @@ def test_the_seed_that_a_report_states_repeats_it():
 
 def test_advice_is_not_given_where_it_has_been_taken():
     data = frame(n=120)[1].assign(y=lambda d: np.exp(d["y"] - d["y"].min()) + 1)
-    data.loc[5, "y"] = 1e90
+    data.loc[5, "y"] = 1e18
     raw, logged = (
         " ".join(aniso.isotropy_verdict(data, formula).cautions)
         for formula in ("I(np.minimum(y, 1e12)) ~ a", "np.log(y) ~ a")

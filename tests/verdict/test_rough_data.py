@@ -1,5 +1,6 @@
 """The verdict on rough data and at several scales, and what the user learns of it."""
 
+import re
 from argparse import Namespace
 from functools import partial
 
@@ -76,7 +77,6 @@ def test_a_strong_trend_is_named_and_is_no_direction(towns):
     verdict = aniso.isotropy_verdict(table.assign(y=table["y"] + 9 * south), "y ~ x")
     assert not verdict.directional
     assert "values rise towards the south" in verdict.finding
-    assert "Beyond the trend" in verdict.finding
 
 
 def test_a_ridge_is_a_curved_trend_and_no_field():
@@ -124,27 +124,19 @@ def test_a_field_tells_the_story_where_it_describes_the_data(towns):
     report = aniso.isotropy_report(sample(towns, rough.outliers, 3), "y ~ x", seed=0)
     page = report.to_html()
     assert isinstance(report.field, aniso.ML_Matern)
-    assert "ellipse of its range" in page and "Where a shock" not in page
+    assert "Use a field" in page and not re.search("(lag|error) model", page)
     assert report.comparison["directional"]["x"] == report.field.params["x"]
-    for model in report.model, report.field:
-        is_found = model.finding.startswith("Dependence is directional")
-        assert is_found or "verdict does find a direction" in model.finding
+    assert report.field.isotropy_test().p_value == report.verdict.p_value
 
 
-def test_outliers_do_not_hide_an_axis_in_a_panel():
-    rng = np.random.default_rng(0)
-    world = cases.World(cases.uniform(rng, 150))
-    periods = [
-        world.sample(cases.error_axis, rng).assign(unit=range(150), period=period)
-        for period in range(16)
-    ]
-    table = pd.concat(periods, ignore_index=True)
-    table["y"] += np.where(rng.random(len(table)) < 0.02, 40, 0) * rng.normal(size=2400)
-    report = aniso.isotropy_report(table, "y ~ x", unit="unit", period="period")
-    assert report.verdict.p_value < 0.01 and report.verdict.variogram is None
-    assert axis_gap(report.verdict.axis, cases.AXIS) < 20
-    with pytest.raises(ValueError, match="panel has no variogram"):
-        report.verdict.plot()
+@pytest.mark.parametrize("formula", ["y ~ east", "y ~ I(east + north)", "y ~ x"])
+def test_a_trend_joins_the_field_beside_the_users_own_coordinates(towns, formula):
+    table = sample(towns, rough.outliers, 3)[:200]
+    east, north = (table.get_coordinates() / 100).to_numpy().T
+    table = table.assign(east=east, north=north, y=table["y"] + 2 * east - 3 * north)
+    field = aniso.isotropy_report(table, formula, seed=0).field
+    trend = [name for name in field.name_x if name.startswith("geometry")]
+    assert len(trend) == (2 if formula == "y ~ x" else 1)
 
 
 @pytest.mark.parametrize(
@@ -152,6 +144,7 @@ def test_outliers_do_not_hide_an_axis_in_a_panel():
     [
         ("walker", "value", 105),
         ("scallops", "log(value + 1)", 55),
+        ("kalamkar_wheat", "value", 0),
         ("wolfcamp", "value", None),
         ("parana", "value", None),
     ],

@@ -1,13 +1,16 @@
 """The verdict: a quick version of benchmarks/verdict.py, and what it says."""
 
 import pickle
+import re
 from argparse import Namespace
+from functools import partial
 
 import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rough_cases as rough
 from libpysal.graph import Graph
 from scipy import sparse
 from verdict import Trial
@@ -79,53 +82,43 @@ def test_a_side_is_named_only_when_symmetry_is_rejected(uniform):
     assert "from the south" in side.finding and side.tests["p_value"]["symmetry"] < 0.05
     assert (side.sensitivity["p_value"] < 0.05).all() and len(side.sensitivity) == 3
     assert repr(pickle.loads(pickle.dumps(side))) == repr(side)
-    assert "<table" in side._repr_html_()
+    assert "from the south" in side._repr_html_()
 
 
-def test_without_a_finding_it_says_what_it_could_have_missed(uniform):
-    verdict = aniso.isotropy_verdict(
-        drawn(uniform.world, np.zeros_like, seed=1), "y ~ x"
-    )
+def test_without_a_finding_it_says_what_the_data_lean_to(uniform):
+    table = uniform.world.sample(cases.exponential_field, np.random.default_rng(0))
+    verdict = aniso.isotropy_verdict(table, "y ~ x")
     assert (verdict.directional, verdict.axis, verdict.source) == (False, None, None)
-    assert "strongest" not in verdict.finding
-    gap = float(verdict.finding.split("up to ")[1].split()[0])
-    # That difference between the axes is found about four times in five.
-    tables = (
-        drawn(uniform.world, lambda a: gap / 2 * np.cos(2 * a), seed=s)
-        for s in range(20)
-    )
-    assert 10 <= sum(uniform.evidence(table).directional for table in tables) <= 19
+    least, most = verdict.ratio_interval
+    assert least == 1 < verdict.ratio < most < 3
+    assert "The data lean to" in verdict.finding and "be chance" in verdict.finding
+    said = re.search(r"95% interval 1\.0+ to ([\d.]+)\)", verdict.finding)
+    assert float(said[1]) == pytest.approx(most, abs=0.05)
 
 
-def test_negative_dependence_and_a_value_above_one_are_explained(uniform):
+def test_the_ratio_is_that_of_the_field(uniform):
+    rng = np.random.default_rng(0)
+    table = uniform.world.sample(partial(rough.outliers, ratio=3), rng)
+    verdict = aniso.isotropy_verdict(table, "y ~ x")
+    least, most = verdict.ratio_interval
+    assert 1.5 < least < 3 < most < 6 and least < verdict.ratio < most
+
+
+@pytest.mark.parametrize("length", [7, 8, 15])
+def test_long_plots_have_a_finding_without_the_nearest_neighbours(length):
+    column, row = np.indices((6, 30)).reshape(2, -1)
+    values = {"y": np.random.default_rng(0).normal(size=180)}
+    plots = gpd.GeoDataFrame(values, geometry=gpd.points_from_xy(length * column, row))
+    verdict = aniso.isotropy_verdict(plots, "y ~ 1")
+    assert "6 nearest" not in verdict.sensitivity.index
+    assert "The data lean to" in repr(verdict)
+
+
+def test_negative_dependence_has_an_axis_but_no_ratio(uniform):
     table = drawn(uniform.world, lambda a: -0.3 * np.cos(2 * a), strength=-0.5)
     verdict = aniso.isotropy_verdict(table, "y ~ x")
     assert "negative" in verdict.finding and "west to east" in verdict.finding
-    table = drawn(uniform.world, lambda a: 0.6 * np.cos(2 * a), strength=0.55)
-    assert any(
-        "above 1" in note for note in aniso.isotropy_verdict(table, "y ~ x").cautions
-    )
-
-
-@pytest.mark.parametrize(
-    ("shape", "process", "cause"),
-    [
-        (cases.wheat, cases.smooth_field, "spacing"),
-        (cases.uniform, cases.regional_variance, "unequal variances"),
-        (
-            cases.uniform,
-            lambda world, x, rng: 20 * world.xy[:, 0] + world.noise(rng),
-            "trend",
-        ),
-    ],
-)
-def test_it_names_what_misled_the_likelihood_ratio(shape, process, cause):
-    world, rng, said = trial(shape).world, np.random.default_rng(0), []
-    while len(said) < 3:
-        verdict = aniso.isotropy_verdict(world.sample(process, rng), "y ~ x")
-        if "LR test rejects" in verdict.finding:
-            said.append(verdict.finding.split("LR test rejects")[1])
-    assert sum(cause in text and "no one of them" not in text for text in said) >= 2
+    assert np.isnan(verdict.ratio) and "times as far" not in verdict.finding
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """How much more alike data are along one axis than across it, at each scale.
 
 Each contrast is a pair, for cos and sin. It is taken of the data and of look-alikes,
-which are the columns of one array, together with sums that have no direction.
+together with sums that have no direction.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from pysal_aniso.regression.estimators.field.conditionals import (
 )
 from pysal_aniso.sparse.many_columns import times
 
+from .look_alikes import Samples
 from .map_terms import MapTerms, Windows
 from .null_model import NullModel
 
@@ -38,9 +39,7 @@ class ScaleContrasts(NamedTuple):
     windows: np.ndarray  # by sample, size of window and harmonic
     plain_field: np.ndarray
     plain_windows: np.ndarray
-    stretched: (
-        np.ndarray
-    )  # the log likelihood ratio of each of the null's ``stretched``
+    stretched: np.ndarray  # the log likelihood ratio of each of the null's
 
 
 Contrasts = TypeVar("Contrasts", LinkContrasts, ScaleContrasts)
@@ -66,32 +65,32 @@ class Contrasting:
             for other in null.stretched
         ]
 
-    def __call__(self, samples: np.ndarray) -> tuple[LinkContrasts, ScaleContrasts]:
-        null = self._null
-        errors, residuals = null.field.split(samples)
-        scores = [_dots(errors, times(slope, residuals)) for slope in null.field.slopes]
-        plain = [_dots(errors, errors)]
+    def __call__(self, samples: Samples) -> tuple[LinkContrasts, ScaleContrasts]:
+        null, values, dots = self._null, samples.values, samples.dots
+        errors, residuals = null.field.split(values)
+        scores = [dots(errors, times(slope, residuals)) for slope in null.field.slopes]
+        plain = [dots(errors, errors)]
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
         field = -np.column_stack([scores[A], scores[B]]) / self._field_variance
-        ratios = np.empty((samples.shape[1], len(null.stretched)))
+        ratios = np.empty((len(field), len(null.stretched)))
         for at, other in enumerate(null.stretched):
-            others = other.innovations(samples)
-            change = np.log(_dots(others, others) / plain[0])
-            ratios[:, at] = self._log_determinants[at] - len(samples) / 2 * change
+            others = other.innovations(values)
+            change = np.log(dots(others, others) / plain[0])
+            ratios[:, at] = self._log_determinants[at] - len(values) / 2 * change
 
         if null.links is None:
             errors = residuals = surprises = null.field.surprises(errors)
         elif null.is_field:
             surprises = null.field.surprises(errors)
-            errors, residuals = null.links.split(samples)
+            errors, residuals = null.links.split(values)
         else:
-            errors, residuals = null.links.split(samples)
+            errors, residuals = null.links.split(values)
             surprises = null.links.surprises(errors)
-        windows = np.zeros((samples.shape[1], len(null.places.windows), 3))
+        windows = np.zeros((len(field), len(null.places.windows), 3))
         for at, size in enumerate(null.places.windows):
-            windows[:, at] = _in_windows(size, surprises)
-        return self._own_links(errors, residuals), ScaleContrasts(
+            windows[:, at] = _in_windows(samples, size, surprises)
+        return self._own_links(samples, errors, residuals), ScaleContrasts(
             field, windows[..., :2], np.column_stack(plain), windows[..., 2], ratios
         )
 
@@ -105,18 +104,20 @@ class LinkContrasting:
         if links is not None:
             self._variance = np.mean(links.innovations(null.y) ** 2)
         self._has_decay = links is None or links.is_mixed
-        self._spread_means = np.zeros((4, len(null.y)))
-        if null.mean.any():
-            self._spread_means = terms.side_terms.system.lags(null.mean)[1:]
+        self._spread_means = null.spread_means(terms)
 
-    def __call__(self, errors: np.ndarray, residuals: np.ndarray) -> LinkContrasts:
-        terms = self._terms
-        axes = [_dots(errors, times(term, residuals)) for term in terms.contrasts]
-        plain = [_dots(errors, errors)]
-        plain += [_dots(errors, times(terms.w, v)) for v in (errors, residuals)]
+    def __call__(
+        self, samples: Samples, errors: np.ndarray, residuals: np.ndarray
+    ) -> LinkContrasts:
+        terms, dots = self._terms, samples.dots
+        axes = [dots(errors, times(term, residuals)) for term in terms.contrasts]
+        plain = [dots(errors, errors)]
+        plain += [dots(errors, times(terms.w, v)) for v in (errors, residuals)]
         if self._has_decay:
-            plain.append(_dots(errors, times(terms.decayed, errors)))
-        by_mean = (self._spread_means @ errors).T / self._variance
+            plain.append(dots(errors, times(terms.decayed, errors)))
+        by_mean = np.zeros((len(plain[0]), 4))
+        if self._spread_means.any():
+            by_mean = samples.dots_with(self._spread_means, errors) / self._variance
         return LinkContrasts(
             error=np.column_stack(axes) / self._variance,
             lag=by_mean[:, :2],
@@ -133,7 +134,9 @@ def link_errors(null: NullModel, samples: np.ndarray) -> tuple[np.ndarray, np.nd
     return surprises, surprises
 
 
-def _in_windows(windows: Windows, surprises: np.ndarray) -> np.ndarray:
+def _in_windows(
+    samples: Samples, windows: Windows, surprises: np.ndarray
+) -> np.ndarray:
     """Along an axis, the slopes across windows are flatter than across it.
 
     The contrast is measured against the slopes' own size, since an isotropic model
@@ -142,11 +145,10 @@ def _in_windows(windows: Windows, surprises: np.ndarray) -> np.ndarray:
     if windows.cells is not None:
         surprises = times(windows.cells, surprises)
     east, north = times(windows.east, surprises), times(windows.north, surprises)
-    squares = east**2 + north**2
-    size = np.sqrt(_dots(squares, squares)) + 1e-300
-    cos, sin = _dots(north, north) - _dots(east, east), -2 * _dots(east, north)
+    along_x, along_y = samples.dots(east, east), samples.dots(north, north)
+    size = along_x + along_y + 1e-300
+    if samples.periods == 1:  # one window of a map may outweigh all the others
+        squares = east**2 + north**2
+        size = np.sqrt(samples.dots(squares, squares)) + 1e-300
+    cos, sin = along_y - along_x, -2 * samples.dots(east, north)
     return np.column_stack([cos / size, sin / size, np.log(size)])
-
-
-def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->j", left, right)

@@ -15,6 +15,7 @@ from pysal_aniso.regression.estimators.ml.optimiser import climb
 from pysal_aniso.sparse.many_columns import times
 
 from .map_terms import LARGE_MAP, MapTerms, Places
+from .pooled import PooledLinks
 
 
 class Filter:
@@ -53,21 +54,34 @@ class LinkFilter(Filter):
 
     On oblong cells, that is between "alike per neighbour" and "alike per kilometre".
     A dependence that lies outside this range has a direction on either reading.
+    The columns of a two-dimensional ``y`` are periods.
     """
 
     def __init__(self, terms: MapTerms, y: np.ndarray, x: np.ndarray) -> None:
         plain, decayed, process = terms.autoregressions
-        peak = climb(
-            ErrorLikelihood(process, y, x), np.zeros(process.m), tolerance=1e-3
-        )
+        likelihood = ErrorLikelihood if y.ndim == 1 else PooledLinks
+        peak = climb(likelihood(process, y, x), np.zeros(process.m), tolerance=1e-3)
         r = peak.point.r
         self.is_mixed = len(r) == 2 and r[0] * r[1] >= 0
         if len(r) == 2 and not self.is_mixed:
             process.release()
             process = decayed if r[1] * r.sum() > 0 else plain
-            peak = climb(ErrorLikelihood(process, y, x), np.zeros(1), tolerance=1e-3)
+            peak = climb(likelihood(process, y, x), np.zeros(1), tolerance=1e-3)
         self._process, self._r, self.logll = process, peak.point.r, peak.height
         super().__init__(process.systems[0].operator(self._r), x)
+        self._determinant = peak.point.determinant
+        self.strength = float(1 - self.matrix.sum() / len(y))
+
+    def restricted_logll(self, y: np.ndarray) -> float:
+        """Of the periods that were fitted, to set beside that of a pooled field."""
+        (units, k), periods = self.basis.shape, y.shape[1]
+        n = (units - k) * periods
+        sig2 = np.sum(self.innovations(y) ** 2) / n
+        unfiltered = np.linalg.slogdet(
+            self._unfiltered_basis.T @ self._unfiltered_basis
+        )
+        determinants = self._determinant + periods * unfiltered[1] / 2
+        return float(determinants - n / 2 * (np.log(2 * np.pi * sig2) + 1))
 
     def colour(self, innovations: np.ndarray) -> np.ndarray:
         return self._process.unfilter(self._r, innovations)

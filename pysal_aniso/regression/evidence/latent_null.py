@@ -1,11 +1,8 @@
 """The isotropic model of counts: a latent field, seen through a working response."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.special import chdtri
 
-from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.conditionals import NUGGET, A, B
 from pysal_aniso.regression.estimators.field.filters import filter_weights
@@ -17,25 +14,24 @@ from pysal_aniso.regression.estimators.latent.field import (
 from pysal_aniso.regression.estimators.latent.field_fit import (
     WORKING_NEIGHBOURS,
     LatentFieldFit,
-    LatentProfile,
 )
 from pysal_aniso.regression.estimators.latent.glm import separating_direction
 
-from .decision import DETECTED
 from .filters import FieldFilter, Filter, as_matrices
 from .map_terms import LARGE_MAP, MapTerms, Places
-from .null_model import CLEAR_BEND, NullModel, RangeEllipse, ellipse_of
+from .null_model import CLEAR_BEND, MapNull
 
 _TOLERANCE = 0.02  # of log-likelihood
 # Laplace's approximation understates the field behind yes/no data, so that the field's
 # contrast varies more than it does in look-alikes. This much, in simulations.
 _YES_NO_EXCESS = 0.15
 _AXES = 8
+_DETECTED = 11.5  # the noncentrality at which the field's test finds 80%
 _SMALL_MAP = 5000  # places; on more, the field's score does as well as its likelihood
 _HINT_OF_BEND = chdtri(3, 0.1)
 
 
-class LatentNull(NullModel):
+class LatentNull(MapNull):
     """``y`` is the working response at the mode of the field.
 
     It is about Gaussian, with an extra nugget for each unit that is large where few
@@ -80,8 +76,6 @@ class LatentNull(NullModel):
         self._fields, self._logll = fields, fit.logll
         self.x, self.y = fields.data.x, fit.latent.working_response
         self.cautions = latent_cautions(fit.latent, fit.latent)
-        if self.follows_spacing:
-            self.cautions.append(_of_spacing(self.terms))
         shares = (fit.nugget + fit.latent.working_noise) / fit.sig2
         # A small count says little, so it is shrunk to the spread of a typical one.
         self._weights = np.sqrt((1 + np.median(shares)) / (1 + shares))
@@ -99,7 +93,7 @@ class LatentNull(NullModel):
         """
         near, offsets = self._wide.neighbours, self._wide.offsets
         information = np.diag(fit.scores.information)[[A, B]].mean()
-        size = np.sqrt(DETECTED / max(information, DETECTED))  # the log of the ratio
+        size = np.sqrt(_DETECTED / max(information, _DETECTED))  # the log of the ratio
         weights = []
         for turn in 2 * np.pi * np.arange(_AXES) / _AXES:
             shape = fit.shape + size * np.array([np.cos(turn), np.sin(turn)])
@@ -108,17 +102,3 @@ class LatentNull(NullModel):
             weights.append(own)
         matrices = as_matrices(self.places, near, weights)
         return [Filter(matrix, self.x) for matrix in matrices]
-
-    @cached_property
-    def ellipse(self) -> RangeEllipse | None:
-        return ellipse_of(self._fields, LatentProfile)
-
-
-def _of_spacing(terms: MapTerms) -> Caution:
-    ratio = np.exp(np.hypot(*terms.spacing_shape))
-    fact = (
-        f"Neighbours lie {ratio:.2f} times as far apart on one axis as across it."
-        " Dependence that reaches up to that much farther on the same axis is alike"
-        " for all neighbours, so the verdict does not count it as a direction."
-    )
-    return Caution(AnisoWarning, fact)

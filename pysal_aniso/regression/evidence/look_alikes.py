@@ -1,4 +1,7 @@
-"""Isotropic samples that have the data's own innovations, with random signs."""
+"""Isotropic samples that have the data's own innovations, with random signs.
+
+A unit has one sign for all its periods, which keeps any correlation over time.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,10 +17,51 @@ from .null_model import NullModel
 from .resistant import local_spread
 
 Summary = TypeVar("Summary")
+# Sums over pairs take n cubed steps and n squared floats, however many the periods.
+_PAIRS_A_PERIOD, _MOST_FOR_PAIRS = 30_000, 2000
+
+
+class Samples:
+    """A block of samples. Each has as many columns of ``values`` as it has periods.
+
+    A contrast is a sum of products of linear maps of the values, and these methods
+    make such sums, one for each sample.
+    """
+
+    def __init__(self, values: np.ndarray, periods: int = 1) -> None:
+        self.values, self.periods = values, periods
+
+    def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        by_column = np.einsum("ij,ij->j", left, right)
+        return by_column.reshape(-1, self.periods).sum(axis=1)
+
+    def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """With each of some arrays of units by periods, which all samples share."""
+        by_sample = right.reshape(len(right), -1, self.periods)
+        return np.tensordot(by_sample, fixed, [(0, 2), (1, 2)])
+
+
+class PairedSamples(Samples):
+    """The same sums for a long panel, from each pair's products over all periods.
+
+    A column of ``values`` is the response to one unit's innovation.
+    """
+
+    def __init__(self, values: np.ndarray, errors: np.ndarray, signs: np.ndarray):
+        super().__init__(values, errors.shape[1])
+        self._errors, self._products, self._signs = errors, errors @ errors.T, signs
+
+    def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        by_pair = (left.T @ right) * self._products
+        return np.einsum("ij,ij->j", self._signs, by_pair @ self._signs)
+
+    def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
+        by_unit = ((right.T @ fixed) * self._errors).sum(axis=2)
+        return (by_unit @ self._signs).T
 
 
 class LookAlikes:
-    """They come in blocks of columns. The signs are the same in every call.
+    """They come in blocks. The signs are the same in every call.
 
     With ``even_spread`` each innovation is first divided by the spread around it, so
     that no region drowns the rest. ``observed`` is the data, treated alike.
@@ -25,30 +69,46 @@ class LookAlikes:
 
     def __init__(self, null: NullModel, even_spread: bool = True) -> None:
         self._null, best, n = null, null.best, len(null.y)
-        errors = best.innovations(null.y)
+        errors = best.innovations(null.y).reshape(n, -1)
         if even_spread and not null.knows_variances:
-            spread = local_spread(null.terms.walk, errors, steps=8)
-            errors = (errors / spread).clip(-4, 4) * errors.std()
-        self.observed = best.colour(errors[:, None])
+            sizes = np.sqrt(np.mean(errors**2, axis=1))
+            spread = local_spread(null.terms.walk, sizes, steps=8)
+            errors = (errors / spread[:, None]).clip(-4, 4) * errors.std()
+        periods = errors.shape[1]
+        self.observed = Samples(best.colour(errors), periods)
         # Residuals are smaller than the errors that they stand for.
-        self._errors = errors / np.sqrt(1 - np.minimum((best.basis**2).sum(1), 0.9))
-        self._width = TILE * (1 if n > HUGE_MAP else 2 if n > 5000 else 25)
+        leverage = np.minimum((best.basis**2).sum(axis=1, keepdims=True), 0.9)
+        self._errors = errors / np.sqrt(1 - leverage)
+        self._by_pairs = (
+            periods > 1 and n <= _MOST_FOR_PAIRS and n**2 < _PAIRS_A_PERIOD * periods
+        )
+        cost = n if self._by_pairs else errors.size
+        self._width = TILE * (1 if cost > HUGE_MAP else 2 if cost > 5000 else 25)
+        # How many to draw at first, and how many for a close call.
+        first = 100 if cost > HUGE_MAP else int(np.clip(1e5 // cost, 200, 1000))
+        self.stages = first, int(np.clip(3e6 // cost, 400, 2000))
+        if periods > 1 and not self._by_pairs:  # the fewest that fill whole tiles
+            self._width = TILE // int(np.gcd(periods, TILE)) if cost < HUGE_MAP else 1
 
     def summaries(
-        self, summarise: Callable[[np.ndarray], Summary], draws: int, done: int = 0
+        self, summarise: Callable[[Samples], Summary], draws: int, done: int = 0
     ) -> list[Summary]:
         """Of each block that is needed to reach ``draws``, after ``done`` of them."""
+        colour, errors = self._null.best.colour, self._errors
+        numbers = range(done // self._width, -(-draws // self._width))
 
         def of_block(number: int) -> Summary:
-            return summarise(self._block(number))
+            signed = self._signs(number)[:, :, None] * errors[:, None]
+            values = colour(signed.reshape(len(errors), -1))
+            return summarise(Samples(values, errors.shape[1]))
 
-        numbers = range(done // self._width, -(-draws // self._width))
         with one_blas_thread():  # the blocks keep every core busy
+            if self._by_pairs and numbers:
+                signs, n = np.hstack([self._signs(at) for at in numbers]), len(errors)
+                return [summarise(PairedSamples(colour(np.eye(n)), errors, signs))]
             return together(*(partial(of_block, number) for number in numbers))
 
-    def _block(self, number: int) -> np.ndarray:
+    def _signs(self, number: int) -> np.ndarray:
         shape = len(self._errors), self._width
         flips = np.random.default_rng(number).integers(2, size=shape, dtype=bool)
-        errors = self._errors[:, None]
-        signed = np.where(flips.take(self._null.sign_order, axis=0), -errors, errors)
-        return self._null.best.colour(signed)
+        return np.where(flips.take(self._null.sign_order, axis=0), -1.0, 1.0)

@@ -20,6 +20,7 @@ FEW_DIRECTIONS = Message(
     "Use more neighbours, or check the coordinates.",
     "few directions",
 )
+FEWEST = 12  # places
 LARGE_MAP = 20_000  # places
 HUGE_MAP = 250_000  # above it, look-alikes are fewer and come in narrow blocks
 _MOST_WINDOWS = 5
@@ -132,20 +133,19 @@ class MapTerms:
 
     @cached_property
     def spacing_shape(self) -> np.ndarray:
-        """The a and b of the field that reaches equally many links in all directions.
+        """The a and b of the field that spreads as an autoregression on the links does.
 
         They are zero unless a link's length tells of its axis, as on oblong cells.
         """
         assert self.plain.bearings is not None
         if self.axes.explained.max() < 0.1:
             return np.zeros(2)
-        has_length = self.axes.lengths > 0
-        turns = 2 * np.nan_to_num(self.plain.bearings[has_length])
-        waves = np.column_stack([np.ones(len(turns)), np.cos(turns), np.sin(turns)])
-        logs = np.log(self.axes.lengths[has_length])
-        # The cut-off leaves out a wave that the links lack, as on a rook grid.
-        shape = -2 * np.linalg.lstsq(waves, logs - logs.mean(), rcond=0.1)[0][1:]
-        return shape if np.hypot(*shape) > 0.01 else np.zeros(2)
+        lengths = self.axes.lengths
+        # The long links of a map's edge would outweigh the rest.
+        sizes = np.abs(self.w.data) * lengths**2 * (lengths < 3 * np.median(lengths))
+        lean = np.average(np.exp(2j * np.nan_to_num(self.plain.bearings)), 0, sizes)
+        shape = -lean / abs(lean) * np.arctanh(min(abs(lean), 0.999))
+        return np.array([shape.real, shape.imag])
 
     @cached_property
     def autoregressions(self) -> tuple[Error, Error, Error]:

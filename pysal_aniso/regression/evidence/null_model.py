@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import chdtri, expit
 
 from pysal_aniso._kernels.threads import together
+from pysal_aniso._warnings import Caution
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator
-from pysal_aniso.regression.estimators.field.intervals import Profile, shape_intervals
 from pysal_aniso.regression.inference.link_moments import LinkMoments, standardised
 
 from .filters import FieldFilter, Filter, LinkFilter
-from .heading import Heading
+from .heading import RangeEllipse
 from .map_terms import LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
@@ -30,12 +30,6 @@ class Trend(NamedTuple):
     is_curved: bool
 
 
-class RangeEllipse(NamedTuple):
-    axis: Heading
-    ratio: float
-    least_ratio: float  # of its 95% interval
-
-
 class NullModel:
     """``y`` is what is tested, and ``x`` an orthonormal basis for its mean.
 
@@ -50,29 +44,62 @@ class NullModel:
         The dependence on neighbours, as a coefficient of row-standardised weights.
     """
 
+    terms: MapTerms
+    places: Places
+    sign_order: np.ndarray  # in which the units are dealt their random signs
     y: np.ndarray
     x: np.ndarray
     mean: np.ndarray
-    _weights: np.ndarray  # from y to what a variogram shows
     field: FieldFilter
     _fields: Any  # the estimator of the field
     links: LinkFilter | None = None
     is_field = True  # whether a field fits better than an autoregression
     follows_spacing = False  # whether the field may be stretched as the links are
     knows_variances = False  # whether the model gives each unit its own
-    field_excess = 1.0  # the variance of the field's contrast, over the look-alikes'
+    excess = 1.0  # the variance of the data's contrasts, over the look-alikes'
+    field_excess = 1.0  # the same, for the field's contrast alone
     stretched: Sequence[Filter] = ()  # the field with an axis, turned evenly
+    cautions: Sequence[Caution] = ()
+    trend: Trend | None = None
     lag, strength, is_negative, is_curved = 0.0, np.nan, False, False
+
+    @property
+    def best(self) -> Filter:
+        return self.field if self.links is None or self.is_field else self.links
+
+    def spread_means(self, terms: MapTerms) -> np.ndarray:
+        """The lags of ``mean`` by cos2, sin2, cos1 and sin1, as units by periods."""
+        mean = self.mean.reshape(len(self.mean), -1)
+        if not mean.any():
+            return np.zeros((4, *mean.shape))
+        return terms.side_terms.system.lags(mean)[1:]
+
+    @cached_property
+    def ellipse(self) -> RangeEllipse:
+        """That of an anisotropic field, fitted to the same response and mean."""
+        return RangeEllipse.of_field(self._fields)
+
+    def release(self) -> None:
+        """Free the factor that drew the look-alikes."""
+        if self.links is not None:
+            self.links.release()
+
+    def shed(self) -> None:
+        """Free what only the tests and the ellipse needed."""
+        self.field.slopes.clear()
+        del self._fields, self.places.windows, self.places.conditioning
+
+
+class MapNull(NullModel):
+    """Of one map, where a trend must be told from the dependence."""
+
+    _weights: np.ndarray  # from y to what a variogram shows
 
     def __init__(
         self, terms: MapTerms, places: Places, y: np.ndarray, x: np.ndarray
     ) -> None:
         self.terms, self.places, self._regressors = terms, places, standardised(x)
         self.sign_order = _stable_ranks(y, self._regressors, places)
-
-    @property
-    def best(self) -> Filter:
-        return self.field if self.links is None or self.is_field else self.links
 
     def _basis(self, lags: np.ndarray, surface: np.ndarray) -> np.ndarray:
         """Each column costs power, so a small sample does without the last lags."""
@@ -92,18 +119,8 @@ class NullModel:
         bends = np.linalg.qr(self.best.innovations(self.terms.axes.trend[:, 2:]))[0]
         return float(np.sum((errors @ bends) ** 2) / (np.mean(errors**2) + 1e-300))
 
-    def release(self) -> None:
-        """Free the factor that drew the look-alikes."""
-        if self.links is not None:
-            self.links.release()
-
-    def shed(self) -> None:
-        """Free what only the decision and the ellipse needed."""
-        self.field.slopes.clear()
-        del self._fields, self.places.windows, self.places.conditioning
-
     @cached_property
-    def trend(self) -> Trend | None:
+    def trend(self) -> Trend | None:  # type: ignore[override]
         weights = self._weights[:, None] / self._weights.mean()
         basis = np.linalg.qr(weights * basis_of(self._regressors))[0]
 
@@ -137,13 +154,8 @@ class NullModel:
         basis, weighted = self._weighted_basis, self._weights[:, None] * samples
         return weighted - basis @ (basis.T @ weighted)
 
-    @cached_property
-    def ellipse(self) -> RangeEllipse | None:
-        """That of an anisotropic field, fitted to the same response and mean."""
-        raise NotImplementedError
 
-
-class GaussianNull(NullModel):
+class GaussianNull(MapNull):
     """The better of an autoregression and a field, on resistant scores."""
 
     links: LinkFilter
@@ -202,10 +214,6 @@ class GaussianNull(NullModel):
         gain = self._fields.isotropic.logll - self.links.logll
         self.is_field = bool(gain > _FIELD_PENALTY)
 
-    @cached_property
-    def ellipse(self) -> RangeEllipse | None:
-        return ellipse_of(self._fields)
-
 
 def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
     """An order of the units that survives sorting, reprojection and a change of unit.
@@ -216,16 +224,3 @@ def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
     residuals = y - basis @ (basis.T @ y)
     residuals /= np.copysign(y.std() + 1e-300, np.sum(residuals**3))
     return np.argsort(np.lexsort([places.rank, residuals.round(8)]))
-
-
-def ellipse_of(
-    fields: Any, profile: type[Profile] | None = None
-) -> RangeEllipse | None:
-    """``fields`` is a ``FieldEstimator``, or a ``LatentField`` with its profile."""
-    fit, isotropic = fields.anisotropic, fields.isotropic
-    if np.isnan(fit.axis):
-        return None
-    ratios, axes = shape_intervals(fit, isotropic, 0.05, profile)
-    margin = float(np.abs(axes - fit.axis).max())
-    axis = Heading(fit.axis, margin if margin < 90 else np.nan)
-    return RangeEllipse(axis, fit.ratio, float(ratios[0]))

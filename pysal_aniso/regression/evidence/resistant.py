@@ -31,7 +31,7 @@ def resistant(
         residuals = _huber_residuals(y, basis_of(x))
         if share_explained(normal_scores(residuals), trend) > STRONG_TREND:
             residuals = _huber_residuals(y, basis_of(x, trend))
-    return y - residuals + _pulled_in(terms, normal_scores(residuals))
+    return y - residuals + pulled_in(terms, normal_scores(residuals))
 
 
 def refuse_exact_trend(y: np.ndarray, x: np.ndarray, trend: np.ndarray) -> None:
@@ -86,12 +86,13 @@ def _huber_residuals(y: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return residuals
 
 
-def _pulled_in(terms: MapTerms, scores: np.ndarray) -> np.ndarray:
-    """No value is left far from what its neighbours predict."""
+def pulled_in(terms: MapTerms, scores: np.ndarray) -> np.ndarray:
+    """No value is left far from what its neighbours predict. Columns are periods."""
     walk = terms.walk
     for _ in range(3):
-        lags = np.column_stack([terms.w @ scores, terms.decayed @ scores])
-        errors = scores - lags @ np.linalg.lstsq(lags, scores, rcond=1e-8)[0]
+        lags = np.stack([terms.w @ scores, terms.decayed @ scores], axis=-1)
+        slopes = np.linalg.lstsq(lags.reshape(-1, 2), scores.ravel(), rcond=1e-8)[0]
+        errors = scores - lags @ slopes
         limit = _LIMIT * local_spread(walk, errors, steps=4)
         excess = errors - errors.clip(-limit, limit)
         # An outlier makes its neighbours look wrong too, so the worst goes first.
