@@ -70,9 +70,12 @@ def test_spellings_that_may_be_meant_stay_and_are_named(data):
     data.loc[0, "use"] = "Pasture"
     found = evaluate_formula("y ~ I(use == 'Pasture')", data)
     assert found.x.iloc[:, 0].sum() == 1 and "look alike" in said(found)
-    data.loc[[0, 1], "use"] = "", "foret"
+    data.loc[[0, 1], "use"] = "NA", "foret"
     found = evaluate_formula("y ~ use", data)
-    assert "'foret'" in said(found) and "'' counts as a category" in said(found)
+    assert "'foret'" in said(found) and "'NA' counts as a category" in said(found)
+    data.loc[2, "use"] = " "
+    with pytest.raises(ValueError, match="missing values.*rows 2 of columns 'use'"):
+        evaluate_formula("y ~ use", data)
 
 
 @pytest.mark.parametrize(

@@ -187,6 +187,7 @@ def test_the_callers_series_keep_their_labels_and_arrays_their_order(data):
     for term, expected in {
         "ifelse(a > 2, value, 0)": np.where(data.a > 2, array, 0),
         "scale(value)": (array - array.mean()) / array.std(ddof=1),
+        "I(a - longer.mean())": data.a - longer.mean(),
         "I(a * scale)": data.a * scale,
         "I((k - 100).map(rates))": rates[data.k - 100],
         "I(a * other.groupby('g').b.transform('max'))": data.a
@@ -194,15 +195,19 @@ def test_the_callers_series_keep_their_labels_and_arrays_their_order(data):
     }.items():
         x = evaluate_formula(f"y ~ {term}", data).x
         assert_allclose(x.iloc[:, 0], expected, err_msg=term)
+    both, matrix = other[["a", "b"]], data[["a", "b"]].to_numpy()
+    for term in "both", "matrix", "I(matrix @ np.eye(2))":
+        x = evaluate_formula(f"y ~ {term}", data.assign(np=0)).x
+        assert_allclose(x.iloc[:, 1], matrix[:, 1])
+    assert list(evaluate_formula("y ~ matrix", data).x) == ["matrix[0]", "matrix[1]"]
     shorter, foreign = longer.drop(5), value.rename(str)
     for term, message in {
         "shorter": "missing values.*rows 5 of columns 'shorter'",
         "foreign": "labels of foreign",
-        "other": "Cannot evaluate",
     }.items():
         with pytest.raises(ValueError, match=message):
             evaluate_formula(f"y ~ {term}", data)
-    assert len(column) == len(shorter) == len(foreign)
+    assert len(column) == len(shorter) == len(foreign) == len(both)
 
 
 def test_a_fitted_formula_keeps_what_it_learnt(data):

@@ -65,10 +65,9 @@ class Columns:
         self.single_values: dict[int, object] = {}  # such as x.mean()
         self.levels: dict[int, pd.Index] = {}
         self.conditions: set[str] = set()  # the factors that are True or False
-        self.factors_of: dict[
-            str, list[tuple[str, str]]
-        ] = {}  # code and suffix, by column
-        self.term_of: dict[str, set[str]] = {}  # by column
+        # By column: the code of its term's factors, and each with its suffix.
+        self.term_of: dict[str, set[str]] = {}
+        self.factors_of: dict[str, list[tuple[str, str]]] = {}
         self._probes: list[_Probe] = []
 
     def fit(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -90,7 +89,8 @@ class Columns:
             probe.require_values_for(rows)
         found: Unseen = {} if unseen is None else unseen
         matrix = self.evaluate(rows, found)
-        for name, classes in found.items() if unseen is None else ():
+        if found and unseen is None:
+            name, classes = found.popitem()
             raise ValueError(
                 f"{name} has categories that the fit has not seen, {some(classes)}, so"
                 " they have no coefficient"
@@ -106,9 +106,7 @@ class Columns:
         run = _Run(self, rows, {} if unseen is None else unseen, recheck)
         blank = pd.DataFrame(index=range(len(rows)))
         with np.errstate(all="ignore"):
-            matrix = self._spec.get_model_matrix(
-                blank, context=run.context(self._scope)
-            )
+            matrix = self._spec.get_model_matrix(blank, run.context(self._scope))
         if self._spec.structure is None:
             self._spec = matrix.model_spec
             self._name_columns()
@@ -121,9 +119,8 @@ class Columns:
         pattern = f"(?:^|:)({'|'.join(map(re.escape, self._codes))})"
         for term, _, names in self._spec.structure or ():
             for pieces in (re.split(pattern, n) for n in names if n != "Intercept"):
-                factors = list(
-                    zip(map(self._codes.__getitem__, pieces[1::2]), pieces[2::2])
-                )
+                codes = [self._codes[own] for own in pieces[1::2]]
+                factors = list(zip(codes, pieces[2::2]))
                 name = ":".join(shown(code, self.typed) + end for code, end in factors)
                 if name in self.term_of:
                     raise ValueError(f"two of its terms are named {name!r}")
@@ -190,8 +187,9 @@ class _Run:
             return value
         known = self.owner.single_values.setdefault(key, value)
         # A mean may differ in its last digit, which must not tip x > x.mean().
-        is_close = isinstance(known, float) and np.isclose(known, value, 1e-9, 1e-12)
-        return value if self.recheck and not is_close else known
+        if self.recheck and isinstance(known, float) and isinstance(value, float):
+            return known if np.isclose(known, value, 1e-9, 1e-12) else value
+        return value if self.recheck else known
 
     def classes(self, key: int, values: ArrayLike) -> pd.Series:
         column, levels = as_classes(values), self.owner.levels

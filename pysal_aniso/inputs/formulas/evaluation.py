@@ -248,12 +248,9 @@ class _Reading:
         side = Columns(terms, self.source.scope, self.source.typed, constant)
         with self.explained():
             parts = [side.fit(self.frame[self.is_fitted])]
-        parts += _unobserved(
-            side, self.frame.loc[~self.is_fitted, side.symbols].dropna()
-        )
-        return side, pd.concat(parts).reindex(self.frame.index).set_axis(
-            self.source.index
-        )
+        others = self.frame.loc[~self.is_fitted, side.symbols].dropna()
+        columns = pd.concat(parts + _unobserved(side, others))
+        return side, columns.reindex(self.frame.index).set_axis(self.source.index)
 
 
 def _unobserved(side: Columns, rows: pd.DataFrame) -> list[pd.DataFrame]:
@@ -284,8 +281,7 @@ def _require_margins(side: Columns, constant: bool) -> None:
 
 def formula_of(x: object) -> FittedFormula | None:
     """The formula behind ``Variables.x``, or behind some of its rows."""
-    formula = x.attrs.get(_KEY) if isinstance(x, pd.DataFrame) else None
-    if formula is None:
+    if not isinstance(x, pd.DataFrame) or (formula := x.attrs.get(_KEY)) is None:
         return None
     if list(x.columns) != formula.names[: len(formula.names) - formula.endogenous]:
         return None

@@ -135,9 +135,9 @@ def yes_or_no(column: pd.Series) -> pd.Series:
 
 def _wide(value: Value, kinds: str = "biu") -> Value:
     """Numbers as float64, in which products do not overflow."""
-    if isinstance(value, pd.Series | np.ndarray | np.generic):
-        return value.astype(float) if value.dtype.kind in kinds else value
-    return value
+    own: Any = np.bool_(value) if isinstance(value, bool) else value
+    is_typed = isinstance(own, pd.Series | np.ndarray | np.generic)
+    return own.astype(float) if is_typed and own.dtype.kind in kinds else value
 
 
 def _power(base: ArrayLike, exponent: ArrayLike) -> ArrayLike:
@@ -236,6 +236,7 @@ FUNCTIONS: dict[str, object] = {
     "sd": lambda x: np.std(x, ddof=1),
     "ifelse": lambda test, yes, no: np.where(test, yes, no),
     "c": lambda *values: list(values),
+    "cbind": lambda first, *more: np.column_stack([first, *more]) if more else first,
     "C": _coded,
     "factor": _factor,
     "as_factor": lambda x: x,

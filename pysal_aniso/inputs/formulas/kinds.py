@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, row_text, some
@@ -80,6 +81,8 @@ def as_labels(column: pd.Series, code: str) -> Noted[pd.Series]:
     if not is_classes or column.nunique() > _MOST_LABELS:
         return column, []
     name = f"column {column.name!r}"
+    if empty := [own for own in column.dropna().unique() if not str(own).strip()]:
+        column = column.mask(column.isin(empty))
     merged, cautions = merge_categories(column, name)
     written = {text for _, text in re.findall(r"""(['"])(.*?)\1""", code)}
     if written and written & set(column.dropna()) - set(merged.dropna()):
@@ -139,14 +142,15 @@ def _same_classes(column: pd.Series, fitted: pd.Series) -> pd.Series:
     """Each value as the fit spelt its class: "2" for 2.0, and "oak" for "Oak "."""
     is_categorical = fitted.dtype == "category"
     known = list(fitted.cat.categories if is_categorical else fitted.unique())
-    column = as_classes(column.astype(object)).astype(object)
+    codes, given = pd.factorize(column)
+    given = as_classes(given.astype(object)).astype(object)
     usual = {key: own for own in known for key in (str(own), own)}
-    if new := [own for own in column.dropna().unique() if own not in usual]:
+    if new := [own for own in given if own not in usual]:
         # The commonest spelling wins, so the fitted ones are listed twice.
         texts = pd.Series(list(map(str, new + 2 * known)), dtype=object)
         spelt = merge_categories(texts, "")[0]
         usual |= {own: usual.get(text, own) for own, text in zip(new, spelt)}
-    column = pd.Series([usual.get(own) for own in column], dtype=object)
+    column = pd.Series(np.array([*map(usual.get, given), None], object)[codes])
     if not is_categorical:
         return column
     levels = list(dict.fromkeys(usual.values()))

@@ -62,19 +62,30 @@ class Source(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> ast.AST:
         """Put a symbol for each of the caller's objects that has a value a row."""
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in _LOOKUPS:
-            node.func = self.generic_visit(node.func)  # its argument is a table
+            self.generic_visit(node.func)  # but not its argument, which is a table
             return node
         if isinstance(node, ast.Subscript) and symbols_in(node.slice):
             return node
-        if self._is_object(node):
-            code = ast.unparse(node)
-            try:
-                value = eval(code, dict(self.scope))
-            except Exception:  # it is reported when the factor is run
-                return self.generic_visit(node)
-            if (column := self._lined_up(value, code)) is not None:
-                return self.add(code, column)
-        return self.generic_visit(node)
+        if not self._is_object(node):
+            return self.generic_visit(node)
+        code = ast.unparse(node)
+        try:
+            value = eval(code, dict(self.scope))
+        except Exception:  # it is reported when the factor is run
+            return self.generic_visit(node)
+        if np.isscalar(value):  # other.mean() is of all its values
+            return node
+        is_table = isinstance(value, np.ndarray | pd.DataFrame) and value.ndim == 2
+        if is_table and value.shape[1] < len(value) == len(self.data):
+            code += ".iloc" * isinstance(value, pd.DataFrame)
+            columns = ", ".join(f"{code}[:, {at}]" for at in range(value.shape[1]))
+            joined = self.generic_visit(
+                ast.parse(f"cbind({columns})", mode="eval").body
+            )
+            self.typed[ast.unparse(joined)] = ast.unparse(node)
+            return joined
+        column = self._lined_up(value, code)
+        return self.generic_visit(node) if column is None else self.add(code, column)
 
     def _is_object(self, node: ast.AST) -> bool:
         """Whether this is something like ``other.age`` or ``other["age"].abs()``.
@@ -95,8 +106,6 @@ class Source(ast.NodeTransformer):
         """A Series by its labels, and an array in the order of the table."""
         count = len(self.data)
         if isinstance(value, np.ndarray | list | pd.Index | pd.Categorical):
-            if np.shape(value) == (count, 1):
-                return pd.Series(np.ravel(value))
             return pd.Series(value) if np.shape(value) == (count,) else None
         if not isinstance(value, pd.Series):
             return None

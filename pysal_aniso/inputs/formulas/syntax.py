@@ -5,7 +5,6 @@ import keyword
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from types import UnionType
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from pysal_aniso._display import some
@@ -103,6 +102,8 @@ class _Translator:
         text = token[0].rstrip()
         if token["role"] is not None and text.startswith("as."):
             return text.replace(".", "_")  # "as" is a keyword of Python
+        if token["role"] is not None and text.startswith("np."):
+            return text
         for column in _candidates(token):
             if column in self.labels:
                 written = column if token["name"] else text
@@ -141,7 +142,7 @@ def parse(
         rest = " + ".join(symbol for symbol in symbols if symbol not in taken)
         regressors = regressors.replace(_DOT, f"({rest})" if rest else "1")
     terms = _terms(regressors, formula)
-    offsets = [own for own in terms if len(own) == 1 and called(own[0]) == "offset"]
+    offsets = [own for own in terms if list(map(called, own)) == ["offset"]]
     written = re.findall(r"(?<![\w.])offset\(", f"{response} {regressors} {endogenous}")
     if len(offsets) != len(written):
         raise refusal(
@@ -240,7 +241,7 @@ def _code(text: str, formula: str) -> ast.expr:
         raise _unreadable(formula) from error
     for node in ast.walk(code):
         if isinstance(node, ast.Compare):
-            if _is_bare(node, ast.BitAnd | ast.BitOr, node.left, *node.comparators):
+            if _is_bare(node, (ast.BitAnd, ast.BitOr), node.left, *node.comparators):
                 raise refusal(
                     formula,
                     "& and | bind more tightly than a comparison",
@@ -248,7 +249,7 @@ def _code(text: str, formula: str) -> ast.expr:
                 )
         elif isinstance(node, ast.BinOp) and re.search("%/?%", formula):
             is_remainder = isinstance(node.op, ast.Mod | ast.FloorDiv)
-            if is_remainder and _is_bare(node, ast.Mult | ast.Div, node.left):
+            if is_remainder and _is_bare(node, (ast.Mult, ast.Div), node.left):
                 raise refusal(
                     formula,
                     "%% or %/% follows a product or a quotient",
@@ -257,7 +258,7 @@ def _code(text: str, formula: str) -> ast.expr:
     return code
 
 
-def _is_bare(node: ast.expr, operators: UnionType, *operands: ast.expr) -> bool:
+def _is_bare(node: ast.expr, operators: tuple[type, ...], *operands: ast.expr) -> bool:
     """Whether an operand has one of these operators, and no parentheses around it."""
     return any(
         isinstance(own, ast.BinOp)
