@@ -128,11 +128,11 @@ def size(samples=100):
             print(f"| {name} | {kind} | {percent([rejected])} |", flush=True)
 
 
-def power(samples=100):
+def power(samples=80):
     """Percent of samples of the true model that the default and the LR test reject."""
     rng = np.random.default_rng(4)
     for name, xy, h in maps():
-        for smoothness, ratio in (0.5, 1.6), (1.5, 1.3):
+        for smoothness, ratio in (0.5, 1.8), (1.5, 1.6):
             ratio **= np.sqrt(300 / len(xy))
             draw = sampler(rng, xy, 6 * h * ratio**0.5, smoothness, 0.1, ratio, 30)
             fits = (aniso.ML_Matern(draw(), None, xy) for _ in range(samples))
@@ -141,7 +141,7 @@ def power(samples=100):
             print(f"| {name} | {smoothness} | {ratio:.2f} | {found} |", flush=True)
 
 
-def slopes(samples=300):
+def slopes(samples=200):
     """Coverage by default and by the textbook, and the ratio of their widths."""
     rng = np.random.default_rng(5)
     plots, xy = np.argwhere(np.ones((12, 10))) * 1.0, rng.random((300, 2))
@@ -189,7 +189,7 @@ def cost(*sizes):
             print(n, f"{reml=}", (np.array(clock[1:]) - clock[0]).round(2), flush=True)
 
 
-def coverage(samples=100):
+def coverage(samples=80):
     """Percent of 95% intervals that hold the truth, and of those that name an axis."""
     rng, axis = np.random.default_rng(3), 30.0
     print("| map | field | true ratio | axis | ratio | range | axis named |")

@@ -50,6 +50,8 @@ class FieldValidation(Validation):
         """The other units' map, any given smoothness, and the regressors they show."""
         kept, whole = np.flatnonzero(~held_out), self.estimator.isotropic
         usable = usable_columns(self.x[kept])
+        if len(kept) <= usable.sum() + 6:
+            raise ValueError(f"Only {len(kept)} units are left.")
         rest, x = self.sample.subset(~held_out), self.x[kept][:, usable]
         names = list(compress(self.design.recipe.names, usable))
         rest.require_model(x, names)
