@@ -224,6 +224,8 @@ def test_copies_count_once():
     with pytest.warns(aniso.DroppedDataWarning, match="30 repeated units"):
         fit = aniso.ML_Matern(y[rows], None, xy[rows])
     np.testing.assert_allclose(fit.params, aniso.ML_Matern(y, None, xy).params, 1e-3)
+    with pytest.raises(ValueError, match="Keep one row a place"):
+        aniso.ML_Matern(y[rows], np.sin(np.arange(130)), xy[rows])
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -28,7 +28,7 @@ _ON_BOUND = {
     ),
     "greatest range": (
         "The range is at its upper limit, far beyond the map, so the range and sig2 "
-        "are not identified separately.",
+        "are not identified separately. Slopes and predictions still hold.",
         "A missing trend or regressor is a common cause.",
     ),
     "greatest nugget": (
@@ -41,11 +41,6 @@ _ON_BOUND = {
         "Effects of rows, columns or transects are a common cause.",
     ),
 }
-_NO_NUGGET = (
-    "The nugget is zero though some units share a place, so those units have the same "
-    "error and distort the fit.",
-    "Keep one unit a place.",
-)
 
 
 def bound_cautions(reached: list[str], finds_field: bool) -> list[Caution]:
@@ -57,16 +52,14 @@ def bound_cautions(reached: list[str], finds_field: bool) -> list[Caution]:
 
 def field_cautions(fit: FieldFit, finds_field: bool) -> list[Caution]:
     """Each caution that applies to the sample or to the estimate."""
-    found, reached = [], fit.bounds_reached
+    found = []
     if copies := fit.likelihood.copies:
         fact = (
             "All units that share a place have the same values, so each place counts "
             f"once: left out {counted(copies, 'repeated unit')}."
         )
         found.append(Caution(DroppedDataWarning, fact))
-    if "least nugget" in reached and fit.likelihood.repeats:
-        found.append(Caution(BoundaryWarning, *_NO_NUGGET))
-    found += bound_cautions(reached, finds_field)
+    found += bound_cautions(fit.bounds_reached, finds_field)
     if finds_field and not fit.converged:
         fact = "The optimiser did not reach a maximum of the likelihood."
         other = "fix the" if fit.smoothness_chosen else "try another"

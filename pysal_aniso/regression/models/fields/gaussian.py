@@ -40,6 +40,12 @@ class GaussianField(Field[FieldFit]):
         estimator = FieldEstimator(places, y, x, smoothness, _TOLERANCE, reml)
         self.name, self._is_sandwich = "white" if sandwich else "expected", sandwich
         super().__init__(design, estimator, anisotropic, reml)
+        if "least nugget" in self.fit.bounds_reached and self.fit.likelihood.repeats:
+            raise ValueError(
+                "The units that share a place have the same error, as when one"
+                " measurement is joined to several rows. They would set the nugget to"
+                " zero and distort the slopes. Keep one row a place, or their mean."
+            )
 
     def isotropic(self) -> Self:
         nested = super().isotropic()

@@ -16,7 +16,7 @@ from .base import Field
 
 def finding(field: Field) -> str:
     fit, unit = field.fit, field.design.locations.unit
-    if field.count_output and not fit.converged:
+    if not fit.converged and (field.is_found or field.count_output):
         return "The fit did not converge, so it supports no finding."
     longest = np.inf if "greatest range" in fit.bounds_reached else fit.range
     if not field.anisotropic:
