@@ -13,6 +13,7 @@ from measure import alone, row, timed
 from scipy import fft, ndimage, spatial, special
 
 import pysal_aniso as aniso
+from pysal_aniso.regression.models.matern import field_of
 
 warnings.simplefilter("ignore")
 
@@ -141,7 +142,7 @@ def power(samples=80):
             print(f"| {name} | {smoothness} | {ratio:.2f} | {found} |", flush=True)
 
 
-def slopes(samples=200):
+def slopes(samples=300):
     """Coverage by default and by the textbook, and the ratio of their widths."""
     rng = np.random.default_rng(5)
     plots, xy = np.argwhere(np.ones((12, 10))) * 1.0, rng.random((300, 2))
@@ -169,8 +170,10 @@ def slopes(samples=200):
             row = []
             for reml in True, False:
                 fit = aniso.ML_Matern(*data, reml=reml)
-                low, high = fit.conf_int().to_numpy()[1:-5].T
-                row += [(low < 0) & (high > 0), high - low]
+                # conf_int would spend its time on the field's own parameters.
+                t = special.stdtrit(field_of(fit).df(np.eye(fit.x.shape[1])[1:]), 0.975)
+                margin = t * fit.std_err[1:-5]
+                row += [abs(fit.betas[1:-5, 0]) < margin, margin]
             found.append([row[0], row[2], row[1] / row[3]])
         means = np.mean(found, axis=0)
         means = means.mean(axis=1, keepdims=True) if means.shape[1] > 3 else means
@@ -189,7 +192,7 @@ def cost(*sizes):
             print(n, f"{reml=}", (np.array(clock[1:]) - clock[0]).round(2), flush=True)
 
 
-def coverage(samples=80):
+def coverage(samples=60):
     """Percent of 95% intervals that hold the truth, and of those that name an axis."""
     rng, axis = np.random.default_rng(3), 30.0
     print("| map | field | true ratio | axis | ratio | range | axis named |")
