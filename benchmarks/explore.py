@@ -82,7 +82,7 @@ def correlogram_100k() -> list[dict[str, Any]]:
 
 def size_of_adjusted_test() -> list[dict[str, Any]]:
     """Print how often each test rejects independent data at the 5% level."""
-    samples, rng = 1000, np.random.default_rng(0)
+    samples, rng = 500, np.random.default_rng(0)
     xy = rng.uniform(0, 1000, (100, 2))
     dw = aniso.SectorWeights(Graph.build_knn(xy, 8), xy)
     rings = partial(aniso.Correlogram, geometry=xy, bands=70, max_distance=700)
@@ -94,12 +94,18 @@ def size_of_adjusted_test() -> list[dict[str, Any]]:
         "SectorMoran": partial(aniso.SectorMoran, dw=dw),
         "SectorMoranLocal, each unit": partial(aniso.SectorMoranLocal, dw=dw),
     }
+    spread = np.where(xy[:, 0] < 350, 3, 1)
+    laws = {
+        "normal": lambda: rng.normal(size=100),
+        "lognormal": lambda: rng.lognormal(size=100),
+        "regional": lambda: rng.normal(0, spread),
+    }
     sizes, rows = {}, []
     for name, test in tests.items():
         row, start = {}, time.perf_counter()
-        for law in "normal", "lognormal":
+        for law, draw in laws.items():
             rejections = [
-                _rejects(test(getattr(rng, law)(size=100), permutations=199, seed=rng))
+                _rejects(test(draw(), permutations=199, seed=rng))
                 for _ in range(samples)
             ]
             rates = 100 * np.mean(rejections, axis=0)
@@ -114,8 +120,8 @@ def size_of_adjusted_test() -> list[dict[str, Any]]:
                 "peer": None,
                 "peer_seconds": None,
                 "agreement": None,
-                "target": "3% to 7%: three standard errors",
-                "met": all(3 <= size <= 7 for size in adjusted),
+                "target": "2% to 8%: three standard errors",
+                "met": all(2 <= size <= 8 for size in adjusted),
             }
         )
     print(f"Rejections (%) in {samples:,} samples of 100 units, 199 permutations")

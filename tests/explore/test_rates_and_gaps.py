@@ -146,3 +146,17 @@ def test_a_verdict_that_cannot_be_made_says_so():
     y = pd.Series(np.random.default_rng(0).normal(size=36))
     rings = aniso.Correlogram(y, points, directions=2, coincident="directionless")
     assert "could not be made. It needs 20 places, not 9" in rings.finding
+
+
+def test_a_region_of_high_variance_is_no_dependence():
+    rng = np.random.default_rng(5)
+    xy = rng.uniform(0, 1000, (100, 2))
+    dw, tables = aniso.AxisWeights(Graph.build_knn(xy, 6), xy), []
+    for y in rng.normal(0, np.where(xy[:, 0] < 300, 10, 1), (60, 100)):
+        tables.append(aniso.SectorMoran(y, dw, 99, rng).table)
+        tables.append(
+            aniso.Correlogram(y, xy, [0, 100], permutations=99, seed=rng).table
+        )
+    for own in tables[::2], tables[1::2]:
+        assert np.mean([table.p_sim.iloc[0] <= 0.05 for table in own]) > 0.15
+        assert np.mean([table.p_adjusted.min() <= 0.05 for table in own]) < 0.1

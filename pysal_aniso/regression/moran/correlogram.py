@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import announce
-from pysal_aniso.explore.draws import PermutedDraws, SimulatedDraws, compare_with_draws
+from pysal_aniso.explore.draws import (
+    PermutedDraws,
+    SimulatedDraws,
+    compare_with_draws,
+    widening,
+)
 from pysal_aniso.explore.linking import LinkedVariable, by_distance, by_order
 from pysal_aniso.explore.links import AxisLinks
 from pysal_aniso.explore.statistics import (
@@ -256,10 +261,16 @@ class Correlogram(DirectionsTable):
         self._refits, self._unit = isinstance(columns, SimulatedDraws), linked.unit
         self._note, self._variable, self.dropped = linked.note, linked.y, linked.dropped
 
+        count = columns.count
+        if isinstance(columns, PermutedDraws):
+            columns = columns.with_probes()
         moments = sweep(links, columns, statistic, n_jobs)
         zero = columns.zero if isolates == "zero" else None
-        values = statistic_values(statistic, moments, self.n, zero)
-        null = compare_with_draws(values)
+        values = statistic_values(statistic, moments, self.n, zero)[:count]
+        wider: np.ndarray | float = 1.0
+        if not self._refits:
+            wider = widening(statistic_values("moran", moments, self.n, None))
+        null = compare_with_draws(values, wider)
         q = links.classes // (len(edges) - 1)
         self.sim = values[1:]
         self.table = pd.DataFrame(

@@ -9,7 +9,12 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
-from pysal_aniso.explore.draws import PermutedDraws, compare_with_draws
+from pysal_aniso.explore.draws import (
+    PROBES,
+    PermutedDraws,
+    compare_with_draws,
+    widening,
+)
 from pysal_aniso.explore.esda_objects import as_moran
 from pysal_aniso.explore.sectors import read_sectors
 from pysal_aniso.explore.variable import Reading
@@ -78,7 +83,8 @@ class SectorMoran(DirectionsTable):
     p_sim : Series
         Two-sided, so about twice esda's.
     p_adjusted : Series
-        Family-wise over the directions.
+        Family-wise over the directions. It also allows for a variance that differs by
+        region, which esda's p-values take for dependence.
     sim : DataFrame
         I under each permutation.
     table : DataFrame
@@ -127,7 +133,7 @@ class SectorMoran(DirectionsTable):
         self.permutations = check_count("permutations", permutations, 0)
         columns = PermutedDraws(
             sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
-        )
+        ).with_probes()
         starts = range(0, columns.count, _TASK_COLUMNS)
         draws = run_tasks(
             partial(_moran, sectors.matrices),
@@ -135,8 +141,9 @@ class SectorMoran(DirectionsTable):
             n_jobs=n_jobs,
             description="permutations",
         )
-        values = np.vstack(list(draws))
-        null = compare_with_draws(values)
+        probed = np.vstack(list(draws))
+        values = probed[:-PROBES]
+        null = compare_with_draws(values, widening(probed))
 
         def series(values: Any, name: str) -> pd.Series:
             return pd.Series(values, sectors.names, name=name)
