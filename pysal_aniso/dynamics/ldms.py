@@ -97,8 +97,8 @@ class LDMS(Tabular):
     match : {"label", "position"}, optional
         As for :class:`SpatialModel`.
     missing_codes : "auto" or list of float
-        Numbers that stand for a missing value, such as -9999, and so are refused.
-        "auto" finds the usual ones, and ``[]`` says that every number is real.
+        Numbers that stand for a missing value in `Y` or `x`, and so are refused.
+        "auto" finds the usual ones, such as -9999. ``[]`` says that all are real.
 
     Attributes
     ----------

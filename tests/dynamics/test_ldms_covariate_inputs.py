@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
-from pysal_aniso import LDMS, AnisoWarning
+from pysal_aniso import LDMS, AnisoWarning, DirectionalMoran
 
 LONG = {"unit": "Name", "period": "year", "value": "income"}
 
@@ -154,3 +154,20 @@ def test_what_varies_little_or_only_in_time_is_taken(Y, x, fit, income):
     assert np.isfinite(fit(national, relative=False)).all()
     assert_allclose(fit(1e-9 * x["soil"] + 1e-3), 1e9 * fit(x["soil"]), rtol=1e-6)
     assert np.isfinite(fit(income[1969])).all()  # income long before is no position
+
+
+def test_codes_for_missing_values_are_refused_as_gaps_are(income, states_graph):
+    Y, x = income.loc[:, 2000:].astype(float), income[1969].rename("start") % 97
+    coded_y, coded_x = Y.copy(), x.mask(x.index == "Ohio", -9999)
+    coded_y.loc["Ohio", 2003] = -9999
+    model = LDMS(Y, states_graph, 2, x=x, grid=4)
+    for call in (
+        lambda **k: LDMS(coded_y, states_graph, 2, grid=4, **k),
+        lambda **k: DirectionalMoran(coded_y, states_graph, relative=True, **k),
+        lambda **k: LDMS(Y, states_graph, 2, x=coded_x, grid=4, **k),
+    ):
+        with pytest.raises(ValueError, match="-9999.*Ohio"):
+            call()
+        call(missing_codes=[])
+    with pytest.raises(ValueError, match="-9999.*Ohio"):
+        model.forecast(1, 3, x=coded_x)
