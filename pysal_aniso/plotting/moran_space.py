@@ -127,11 +127,12 @@ def draw_labels(
 def draw_legend(ax: Axes, columns: int = 3, note: str = "") -> None:
     """A legend below the axes, where it hides nothing, headed by any note."""
     below = ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    is_narrow = ax.get_position(True).width * ax.figure.bbox.width < 4.5 * ax.figure.dpi
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + below,
-        ncols=columns,
+        ncols=min(columns, 2) if is_narrow else columns,
         title=note or None,
         title_fontsize=9,
         fontsize=9,

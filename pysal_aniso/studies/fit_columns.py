@@ -9,9 +9,11 @@ import pandas as pd
 
 from pysal_aniso._warnings import silenced
 from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
-from pysal_aniso.regression.models.matern import ML_Matern
+from pysal_aniso.regression.models.fields.base import PARAMETERS
+from pysal_aniso.regression.models.matern import ML_Matern, field_of
 from pysal_aniso.regression.models.spacetime import SpaceTime
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.coefficients import two_sided
@@ -27,7 +29,6 @@ from .comparison_rows import Observed, Term
 from .pooled_fit import PooledFit
 
 QUANTITIES = ["estimate", "std_err", "p_value"]
-FIELD_PARAMETERS = ["range", "sig2", "nugget", "ratio", "axis"]
 # Coefficients that mean something else than rho and lambda do not share their rows.
 _SYMBOLS = {
     "CONDITIONAL AUTOREGRESSION": ["CAR"],
@@ -118,7 +119,7 @@ def errors_title(kind: str) -> str:
     return titles.get(kind.lower()) or covariance_title(kind)
 
 
-def _terms(design: Design) -> dict[str, Term]:
+def _terms(design: Design | LocatedDesign) -> dict[str, Term]:
     """What the regressors of a formula mean, and the lags of any."""
     recipe, formula = design.recipe, design.sample.formula
     meanings = formula.meanings if formula else {}
@@ -130,10 +131,10 @@ def _terms(design: Design) -> dict[str, Term]:
     return terms
 
 
-def _observed(design: Design) -> Observed:
+def _observed(design: Design | LocatedDesign) -> Observed:
     sample, rows = design.sample, design.sample.alignment
     trials = None if sample.trials is None else rows.to_caller(sample.trials)
-    y = sample.y + getattr(design, "origin", 0)  # which a field's design lacks
+    y = sample.y + (design.origin if isinstance(design, Design) else 0)
     return Observed(rows.to_caller(y), rows.index, sample.family, trials)
 
 
@@ -235,13 +236,13 @@ def _add_angles(column: FitColumn, direction: Direction, sided: bool) -> None:
 
 def _field(model: ML_Matern) -> FitColumn:
     table = from_output(model.output)
-    own = table.index.isin(FIELD_PARAMETERS)
+    own = table.index.isin(PARAMETERS)
     spatial = table[own].drop("axis", errors="ignore")
     spatial.loc["smoothness"] = model.smoothness, np.nan, np.nan
     column = _our_column(model, table[~own], spatial.rename("field: {}".format))
-    design = model._design  # noqa: SLF001
+    design = field_of(model).design
     column.terms, column.observed = _terms(design), _observed(design)
-    column.errors = "from the field"
+    column.errors = errors_title(field_of(model).name)
     column.notes.append("the range is in the map's unit, or km if that is degrees.")
     if "axis" in table.index:
         column.isotropy = model.isotropy_test()
@@ -279,6 +280,7 @@ def _pooled(model: PooledFit) -> FitColumn:
     spatial = estimates(names, model.spatial, model.std_err, p_values)
     column = FitColumn("PooledFit", "", spatial.iloc[:0], spatial, logll=model.logll)
     column.n = likelihood.n
+    column.errors = "robust" if pooled.robust else "periods independent"
     y = np.concatenate([part.y for part in likelihood.parts])
     column.observed = Observed(y, effects="trends")
     if likelihood.is_directional:

@@ -54,7 +54,7 @@ def plots():
 @pytest.mark.parametrize(
     "plot",
     "rings,polar rings,scatter,lisa,rose,dates,fields,density,intervals,periods,"
-    "dependence,shock".split(","),
+    "dependence,terms,shock".split(","),
 )
 def test_dollar_signs_and_underscores_stay_text(plots, plot):
     figure = np.ravel(plots[plot]())[0].figure

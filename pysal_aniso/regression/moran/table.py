@@ -75,7 +75,7 @@ class DirectionsTable(VariableTable):
         except (ValueError, MemoryError) as error:
             return f"The test of isotropy could not be made. {error}"
         p = f"test of isotropy, {p_text(evidence.p_value)}"
-        trend = "" if evidence.trend is None else ", beyond a trend across the map"
+        trend = "" if evidence.null.trend is None else ", beyond a trend across the map"
         if evidence.axis is None:
             return (
                 f"There is no clear evidence that dependence differs by"
