@@ -131,19 +131,6 @@ class World:
         return table.assign(y=own + process(self, x, rng)[at])
 
 
-def long_table(world, process, periods, rng):
-    """Draws that persist, with unit and period effects, less a tenth of the rows."""
-    y, parts = np.zeros(world.n), []
-    levels = 3 * world.field(rng)
-    for period in range(periods):
-        y = 0.6 * y + process(world, 0, rng)
-        parts.append(levels + y + 2 * rng.standard_normal() + 0.1 * period)
-    units = np.tile(np.arange(world.n), periods)
-    columns = {"unit": units, "period": np.arange(periods).repeat(world.n)}
-    table = gpd.GeoDataFrame(columns, geometry=world.shapes.array[units])
-    return table.assign(y=np.concatenate(parts))[rng.random(len(units)) > 0.1]
-
-
 def autoregression(world, x, rng):
     return x + world.spread(world.noise(rng))
 

@@ -50,6 +50,28 @@ def _command(side):
     return seconds, None
 
 
+def _panel(side, periods):
+    """Smooth fields on a grid of degrees, with a twentieth of the values missing."""
+    rng = np.random.default_rng(0)
+    values = gaussian_filter(rng.normal(size=(periods, side, side)), (0, 2, 2))
+    values = values / values.std() + rng.normal(0, 0.3, values.shape)
+    period, row, column = np.indices(values.shape).reshape(3, -1)
+    lat, lon = np.indices((side, side)).reshape(2, -1) * 10 / side
+    cells, unit = gpd.points_from_xy(lon, 45 + lat, crs=4326), row * side + column
+    columns = {"y": values.ravel(), "unit": unit, "period": period}
+    data = gpd.GeoDataFrame(columns, geometry=cells[unit])[rng.random(len(unit)) > 0.05]
+    keys = {"unit": "unit", "period": "period"}
+    return timed(lambda: aniso.isotropy_report(data, "y ~ 1", **keys).to_html())[
+        0
+    ], None
+
+
+def million_values():
+    tenth, own = (alone(_panel, 71, periods) for periods in (20, 200))
+    job = "the report on a panel of 1,000,000 values"
+    return [row(job, own, "ours at 100,000", tenth, faster=1 / 15)]
+
+
 def million_cells():
     tenth, own = (alone(_command, side) for side in (316, 1000))
     job = "the command on a raster of 1,000,000 cells"

@@ -32,6 +32,10 @@ def latent(world, rng, ratio=1):
     return world.field(rng, f"latent {ratio}", covariance, 1e-6)
 
 
+def plain(world, x, rng, ratio=1):
+    return x + latent(world, rng, ratio) + 0.3 * world.noise(rng)
+
+
 def skewed(world, x, rng, ratio=1):
     return x + np.exp(1.2 * latent(world, rng, ratio))
 

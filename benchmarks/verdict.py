@@ -10,12 +10,14 @@ the map is analysed once.
 import argparse
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import panel_cases as panels
 import rough_cases as rough
 from best_test import BestTest
 from joblib import Parallel, delayed
@@ -23,7 +25,7 @@ from measure import interleaved, timed
 from regression import quietly
 
 import pysal_aniso as aniso
-from pysal_aniso.regression.design.families import check_counts
+from pysal_aniso.regression.design.families import Binomial, Poisson, check_counts
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.regression.evidence.weighing import weigh
@@ -42,6 +44,24 @@ RISKS = (
     cases.varying_strength,
     cases.error_axis,
 )
+REAL = {
+    "walker": "value ~ 1",
+    "swiss_rain": "sqrt(value) ~ 1",
+    "scallops": "log(value + 1) ~ 1",
+    "meuse_zinc": "log(value) ~ 1",
+    "wheat_plots": "value ~ 1",
+    "wolfcamp": "value ~ 1",
+    "parana": "value ~ 1",
+    "tree_counts": "value ~ 1",
+    "kalamkar_wheat": "value ~ 1",
+    "slatehall": "value ~ gen + y",
+    "kempton_barley": "value ~ 1",
+    "cullis_wheat": "value ~ weed",
+    "endive": "value ~ 1",
+    "pcod": "log(value + 1) ~ 1",
+    "dogfish": "log(value / area_swept + 1) ~ C(year) + poly(log(depth), 2)",
+    "moss": "value ~ log_dist2road",
+}
 LR_SAMPLES = 20  # a cell, under isotropy: enough for a mean over cells
 
 
@@ -258,43 +278,112 @@ def ceiling(options):
 def real(options):
     if options.data is None:
         return print("The real samples need --data.")
-    responses = {
-        "walker": "value",
-        "swiss_rain": "sqrt(value)",
-        "scallops": "log(value + 1)",
-        "meuse_zinc": "log(value)",
-        "wheat_plots": "value",
-        "wolfcamp": "value",
-        "parana": "value",
-        "tree_counts": "value",
-    }
-    for name, response in responses.items():
+    for name, formula in REAL.items():
         table = pd.read_csv(options.data / "samples" / f"{name}.csv")
         crs = 4326 if name == "scallops" else None
         shapes = gpd.points_from_xy(table["x"], table["y"], crs=crs)
-        family = "poisson" if name == "tree_counts" else "gaussian"
+        family = {"tree_counts": "poisson", "endive": "binomial"}.get(name, "gaussian")
         verdict = aniso.isotropy_verdict(
-            table.set_geometry(shapes), f"{response} ~ 1", family=family
+            table.set_geometry(shapes), formula, family=family
         )
         print(f"{name}: {verdict.finding}\n{verdict.scales.round(3)}\n")
 
 
-def panel(options):
-    """Each sample has a map of its own."""
-    rng, rows = np.random.default_rng(options.seed), []
-    processes = cases.regional_variance, cases.inverse_square, cases.smooth_field
-    for units, periods in (12, 200), (50, 30), (200, 5):
-        for process in (*processes, cases.varying_strength):
-            for _ in range(options.samples // 4):
-                world = cases.World(cases.uniform(rng, units))
-                table = cases.long_table(world, process, periods, rng)
-                report = aniso.isotropy_report(
-                    table, "y ~ 1", unit="unit", period="period"
-                )
-                found = 100 * report.verdict.directional
-                rows.append((f"{units} x {periods}", process.__name__, found))
-    table = pd.DataFrame(rows, columns=["panel", "process", "rejected"])
-    print(table.pivot_table("rejected", "process", "panel", margins=True).round(1))
+def outcome(evidence, ratio, axis):
+    """Percentages, once they are averaged. An axis without limits counts as covered."""
+    lean = evidence.lean
+    row = {"found": evidence.directional}
+    if np.isfinite(lean.ratio):
+        row["ratio covered"] = lean.limits[0] <= ratio <= lean.limits[1]
+    if ratio > 1:
+        row["axis covered"] = not axis_gap(lean.axis.angle, axis) > lean.axis.margin
+        row["axis has limits"] = np.isfinite(lean.axis.margin)
+    return {name: 100 * float(value) for name, value in row.items()}
+
+
+def intervals(options):
+    """Each row mixes three maps and, if Gaussian, three kinds of values."""
+    trials = [
+        Trial(m, options) for m in (cases.uniform, cases.clusters, cases.degree_grid)
+    ]
+    rng, rows = np.random.default_rng([options.seed, 1]), []
+    for family, share in ("gaussian", 1), ("poisson", 3):
+        for ratio, at in product((1, 1.5, 3), range(options.samples // share)):
+            trial, process = trials[at % 3], (rough.plain, *ROUGH[:2])[at // 3 % 3]
+            if family == "poisson":
+                table = rough.counts(trial.world, rng, mean=10, ratio=ratio)
+            else:
+                table = trial.world.sample(partial(process, ratio=ratio), rng)
+            found = outcome(trial.evidence(table, family), ratio, cases.AXIS)
+            rows.append({"family": family, "ratio": ratio} | found)
+    print(pd.DataFrame(rows).groupby(["family", "ratio"]).mean().round(1).to_string())
+
+
+class PanelTrial:
+    def __init__(self, shape, rng):
+        self.world = world = cases.World(shape(rng))
+        self.terms = MapTerms(placed(world.links, world.locations, "raise"))
+
+    def evidence(self, process, periods, rng, family="gaussian", **options):
+        y, x, people = panels.panel(
+            self.world, process, periods, rng, family, **options
+        )
+        if family == "poisson":
+            y = Poisson(y, np.log(people), np.ones(y.shape))
+        elif family == "binomial":
+            y = Binomial(y, np.zeros(y.shape), np.ones(y.shape))
+        return weigh(self.terms, y, x[..., None])
+
+
+def panel_size(options):
+    """Each cell takes the processes in turn, and draws its other conditions."""
+    rng, rows = np.random.default_rng([options.seed, 2]), []
+    for shape in panels.MAPS:
+        trial = PanelTrial(shape, rng)
+        families = "gaussian", "poisson"
+        for family, periods, at in product(
+            families, (6, 40, 200), range(options.samples)
+        ):
+            case = {
+                "family": family,
+                "process": panels.PROCESSES[at % len(panels.PROCESSES)],
+                "missing": rng.choice(panels.GAPS),
+                "variances": rng.choice(panels.VARIANCES),
+                "felt": rng.choice([0, 0, 0.2]),
+            }
+            found = 100 * trial.evidence(periods=periods, rng=rng, **case).directional
+            rows.append(
+                case | {"map": shape.__name__, "periods": periods, "found": found}
+            )
+    table = pd.DataFrame(rows)
+    print(
+        table.pivot_table("found", "map", ["family", "periods"], margins=True).round(1)
+    )
+    for name in "process", "missing", "variances", "felt":
+        print(table.pivot_table("found", name, ["family", "periods"]).round(1))
+
+
+def panel_power(options):
+    """On 430 cells in degrees over 40 periods, with the fields in turn and any axis."""
+    rng, rows = np.random.default_rng([options.seed, 3]), {}
+    trial = PanelTrial(panels.cells_at_50, rng)
+    for ratio, family, missing, felt in (
+        (1, "gaussian", "none", 0),
+        (1.25, "gaussian", "none", 0),
+        (1.25, "gaussian", "stripes", 0),
+        (1.25, "gaussian", "none", 0.2),
+        (1.25, "poisson", "none", 0),
+        (2, "gaussian", "scattered", 0),
+        (1, "binomial", "none", 0),
+    ):
+        found = []
+        for at in range(options.samples):
+            axis, process = rng.uniform(0, 180), [*panels.FIELDS][at % 4]
+            case = {"ratio": ratio, "axis": axis, "missing": missing, "felt": felt}
+            evidence = trial.evidence(process, 40, rng, family, **case)
+            found.append(outcome(evidence, ratio, axis))
+        rows[ratio, family, missing, felt] = pd.DataFrame(found).mean()
+    print(pd.DataFrame(rows).T.round(1).to_string())
 
 
 def verdict_3000():
@@ -329,7 +418,9 @@ def main():
             counts,
             risks,
             ceiling,
-            panel,
+            intervals,
+            panel_size,
+            panel_power,
             real,
         )
     }

@@ -97,12 +97,12 @@ def plot_envelope(
         ax.scatter(
             distance[outside], values[outside], 55, colour, marker=marker, zorder=5
         )
-    ax.fill_between([], [], fc="0.5", alpha=0.3, label="what isotropy allows (95%)")
+    ax.fill_between([], [], fc="0.5", alpha=0.3, label="with no direction (95%)")
     if not table["semivariance"].between(table["lower"], table["upper"]).all():
         ax.scatter([], [], 40, GREY, label="outside its envelope")
     ax.set(
         xlabel=literal(f"distance ({unit})") if unit else "distance",
-        ylabel="semivariance of the tested residuals",
+        ylabel="how much places differ (semivariance)",
         xlim=(0, None),
         ylim=(0, None),
     )

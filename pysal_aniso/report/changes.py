@@ -20,7 +20,6 @@ _MODELS = {
     "error": "a spatial error model (ML_Error)",
     "car": "a conditional autoregression (ML_CAR)",
 }
-_FIELD = "a field, in which likeness fades with distance (ML_Matern)"
 _SLIGHT_MOVE = 0.5  # standard errors
 
 
@@ -97,7 +96,7 @@ def _in_a_field(study: Study, field: ML_Matern) -> list[str]:
     is_along = found.has_axis and axis_gap(field.axis, found.axis.angle) < SAME_AXIS
     reach = _reach(study, (field if is_along else field.isotropic).range, is_along)
     how = "with an axis" if found.has_axis else "with no direction"
-    return [f"Use {_FIELD}, {how}. In it, {reach}."]
+    return [f"Use a field {how} (ML_Matern). In that model, {reach}."]
 
 
 def _on_links(study: Study, fits: Fits) -> list[str]:
@@ -131,15 +130,16 @@ def _largest_move(model: MapModel, slopes: pd.DataFrame) -> list[str]:
     if moves.empty:
         return []
     name = moves.idxmax()
-    verb = "hardly moves" if moves[name] < _SLIGHT_MOVE else "moves"
     said = (
-        f"A direction {verb} the coefficients. That of {name} changes most, from"
-        f" {before[name]:.3g} to {after[name]:.3g}, or by {moves[name]:.1f} standard"
+        f"A direction moves the coefficients: that of {name} most, from"
+        f" {before[name]:.3g} to {after[name]:.3g}, or {moves[name]:.1f} standard"
         " errors."
     )
+    if moves[name] < _SLIGHT_MOVE:
+        said = "A direction moves no coefficient by as much as half a standard error."
     has_lag = isinstance(model, SpatialModel) and "lag" in fit_of(model).process.roles
     # A regressor that shares its variable with others has no impact of its own.
     if has_lag and name in model.impacts().index:  # type: ignore[union-attr]
         old, new = (m.impacts()["total"][name] for m in (model.isotropic, model))  # type: ignore[union-attr]
-        said += f" Its total impact goes from {old:.3g} to {new:.3g}."
+        said += f" The total impact of {name} goes from {old:.3g} to {new:.3g}."
     return [said]

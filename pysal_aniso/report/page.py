@@ -44,7 +44,7 @@ _STYLE = """
 .aniso figure {margin: 0}
 .aniso img {width: 100%; max-height: 27rem; object-fit: contain; display: block}
 .aniso figcaption, .aniso .small {font-size: .9rem; color: #555}
-.aniso .table {overflow-x: auto; overflow-wrap: normal}
+.aniso .table {overflow-x: auto; overflow-wrap: normal; margin-bottom: 1rem}
 .aniso table {border-collapse: collapse; font-variant-numeric: tabular-nums}
 .aniso th, .aniso td {padding: .2rem .8rem; text-align: right;
   border-bottom: 1px solid #e4e4e4}

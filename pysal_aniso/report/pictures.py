@@ -51,7 +51,7 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
         label = f"{scale.get(sample.family, '')}{label}"
         period = str(sample.periods[last]).removesuffix(" 00:00:00")
         what = (
-            f"The map shows the {label} in one period ({period}), less the means of"
+            f"The map shows {label} in one period ({period}), less the means of"
             " each unit and of the period."
         )
         label += ", anomaly"
@@ -59,7 +59,9 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
         what = f"The map shows the smoothed {rates.quantity} of {label}."
     side = None if found.source is None else found.source.angle
     axis = found.axis.angle if found.has_axis or side is None else None
-    stretch = Stretch(axis, found.ratio, found.has_axis, side)
+    is_open = np.isinf(found.limits[1]) and not found.directional
+    ratio = np.nan if is_open else found.ratio
+    stretch = Stretch(axis, ratio, found.has_axis, side)
 
     def draw(ax: Axes) -> Axes:
         ax = (
@@ -69,15 +71,15 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
         )
         return draw_stretch(locations, stretch, ax)
 
-    if axis is not None and np.isfinite(found.ratio):
+    dashed = "" if found.has_axis else "dashed "
+    if axis is not None and np.isfinite(ratio):
         what += (
-            " The ellipse is the shape of the dependence, and is not drawn to scale."
+            f" The {dashed}ellipse is the shape of the dependence, not drawn to scale."
             " With no direction it would be the dotted circle."
         )
     elif axis is not None:
-        what += " The line is the axis."
-    if not found.directional:
-        what += " It is dashed, as it could be chance."
+        what += f" The {dashed}line is the axis."
+    what += "" if found.directional else " The difference could be chance."
     if side is not None:
         what += " The arrow is the way in which influence runs."
     return Picture(draw, what)

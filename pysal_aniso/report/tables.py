@@ -66,7 +66,13 @@ def effects(model: MapModel, study: Study) -> pd.DataFrame:
         table = pd.concat([model.params, model.conf_int()], axis=1).loc[names]
         name = "Coefficient"
     heads = [name, "95% lower", "95% upper"]
-    return table.map("{:.3g}".format).set_axis(heads, axis=1).rename_axis("Regressor")
+    # Each row has the decimals that show the width of its interval to two digits.
+    widths = (table.iloc[:, 2] - table.iloc[:, 1]).fillna(0.01).clip(1e-12, 10)
+    rows = [
+        [f"{value:,.{max(1 - int(np.log10(width) // 1), 0)}f}" for value in row]
+        for row, width in zip(table.to_numpy(), widths)
+    ]
+    return pd.DataFrame(rows, table.index, heads).rename_axis("Regressor")
 
 
 def side_by_side(fits: Fits) -> Comparison | None:

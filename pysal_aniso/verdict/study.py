@@ -23,7 +23,7 @@ from .sensitivity import dissenters, sensitivity
 
 # Of a report on a smooth field of counts at 100,000 places. Time grows as this power.
 _HOURS, _BYTES_A_PLACE, _GROWTH = 0.13, 17_000, 1.4
-_HOURS_A_CELL, _BYTES_A_CELL = 1e-7, 1000  # of a panel's units by periods
+_HOURS_A_CELL, _BYTES_A_CELL = 3e-8, 1000  # of a panel's units by periods
 
 
 class Study:

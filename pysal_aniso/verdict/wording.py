@@ -58,7 +58,9 @@ def _direction(found: Finding) -> str:
 def _lean(found: Finding) -> str:
     axis = _heading(found.axis, unsure="though any axis is possible")
     said = f"The data lean to a dependence that is strongest {axis}"
-    if np.isfinite(found.ratio):
+    if found.ratio > _LARGE_RATIO and np.isinf(found.limits[1]):
+        said += ", and leave it open how much farther it reaches that way"
+    elif np.isfinite(found.ratio):
         said += f", and reaches {_ratio(found)}"
     cause = "chance, or the wider spacing of the units that way"
     return (
@@ -88,6 +90,8 @@ def _ratio(found: Finding) -> str:
 
 def distance_text(distance: float, unit: str) -> str:
     """To two digits."""
+    if unit == "m" and distance >= 1000:
+        distance, unit = distance / 1000, "km"
     return length_text(float(f"{distance:.2g}"), unit or "map units")
 
 

@@ -11,6 +11,7 @@ from pysal_aniso.regression.estimators.field.scoring import LARGEST_RATIO
 from pysal_aniso.regression.estimators.latent.field import LatentField
 from pysal_aniso.regression.estimators.latent.field_fit import LatentProfile
 from pysal_aniso.regression.inference.angles import angle_and_margin
+from pysal_aniso.regression.inference.covariance import invert_definite
 from pysal_aniso.regression.inference.hypotheses import LEVEL
 
 
@@ -68,7 +69,7 @@ class RangeEllipse(NamedTuple):
         axis = Heading.of_axis(-shape, covariance)  # a positive a shortens west to east
         found = cls(axis, fit.ratio, (1, np.inf), covariance)
         found = found.along(axis)._replace(reach=fit.range)
-        if shape @ np.linalg.solve(covariance, shape) > chdtri(2, LEVEL):
+        if shape @ invert_definite(covariance) @ shape > chdtri(2, LEVEL):
             return found
         return found.allowing_a_circle()._replace(axis=Heading(axis.angle, np.nan))
 

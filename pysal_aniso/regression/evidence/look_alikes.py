@@ -37,7 +37,7 @@ class Samples:
 
     def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
         """With each of some arrays of units by periods, which all samples share."""
-        by_sample = right.reshape(len(right), -1, self.periods)
+        by_sample = right.reshape(len(right), -1, self.periods)[..., : fixed.shape[2]]
         return np.tensordot(by_sample, fixed, [(0, 2), (1, 2)])
 
 
@@ -87,8 +87,10 @@ class LookAlikes:
         # How many to draw at first, and how many for a close call.
         first = 100 if cost > HUGE_MAP else int(np.clip(1e5 // cost, 200, 1000))
         self.stages = first, int(np.clip(3e6 // cost, 400, 2000))
-        if periods > 1 and not self._by_pairs:  # the fewest that fill whole tiles
-            self._width = TILE // int(np.gcd(periods, TILE)) if cost < HUGE_MAP else 1
+        if periods > 1 and not self._by_pairs:  # products are quick on whole tiles
+            spare = -periods % TILE if periods > 3 * TILE else 0
+            self._errors = np.pad(self._errors, [(0, 0), (0, spare)])
+            self._width = TILE // int(np.gcd(periods + spare, TILE))
 
     def summaries(
         self, summarise: Callable[[Samples], Summary], draws: int, done: int = 0

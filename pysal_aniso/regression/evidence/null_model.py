@@ -17,7 +17,7 @@ from .heading import RangeEllipse
 from .map_terms import LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
-_FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
+FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
 CLEAR_BEND = chdtri(3, 1e-4)
 _SLIGHT_BEND = 0.01  # its share of the variance
 
@@ -212,7 +212,7 @@ class GaussianNull(MapNull):
         self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
         self.links = LinkFilter(self.terms, self.y, self.x)
         gain = self._fields.isotropic.logll - self.links.logll
-        self.is_field = bool(gain > _FIELD_PENALTY)
+        self.is_field = bool(gain > FIELD_PENALTY)
 
 
 def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:

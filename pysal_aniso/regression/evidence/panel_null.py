@@ -10,9 +10,9 @@ from pysal_aniso._warnings import Message
 from pysal_aniso.regression.design.families import Counts
 
 from .filters import FieldFilter, Filter, LinkFilter
-from .heading import RangeEllipse
+from .heading import Heading, RangeEllipse
 from .map_terms import FEWEST, MapTerms, Places
-from .null_model import NullModel
+from .null_model import FIELD_PENALTY, NullModel
 from .pooled import PooledFields
 from .resistant import basis_of, normal_scores, pulled_in
 from .within import demeaned, explained, varying, working_residuals
@@ -127,7 +127,8 @@ class PanelNull(NullModel):
             self.places, self.x, point.theta, point.smoothness, self._shares
         )
         self.links = LinkFilter(self.terms, y, self.x)
-        self.is_field = bool(point.logll > self.links.restricted_logll(y))
+        gain = point.logll - self.links.restricted_logll(y)
+        self.is_field = bool(gain > FIELD_PENALTY)
 
     def _drawn_from(self, model: Filter, filled: np.ndarray) -> np.ndarray:
         """With each gap drawn given all that was seen. The noise is always the same."""
@@ -201,6 +202,9 @@ class PanelNull(NullModel):
                 break
         seen = 1 - np.average(self._gaps.mean(axis=0), weights=self._fullness**2)
         covariance = fit.shape_covariance / seen**3 + MODEL_ERROR**2 * np.eye(2)
+        if not self._fields.finds_field(anisotropic=False):  # noise takes any shape
+            axis, unknown = Heading(fit.axis, np.nan), np.full((2, 2), np.nan)
+            return RangeEllipse(axis, fit.ratio, (1.0, np.inf), unknown)
         return RangeEllipse.of_normal(fit, covariance)
 
 
@@ -218,7 +222,7 @@ def _usable(seen: np.ndarray) -> np.ndarray:
         seen = seen & (seen.sum(axis=1, keepdims=True) > 1)
         seen = seen & (seen.sum(axis=0) >= _FEWEST_A_PERIOD)
     if seen.any(axis=1).sum() < FEWEST:
-        fact = f"Fewer than {FEWEST} units have two periods."
+        fact = f"Fewer than {FEWEST} units have two periods, or among counts any case."
         remedy = "For a cross-section, leave out period=."
         raise ValueError(Message(fact, remedy, "one period"))
     return seen
