@@ -57,12 +57,9 @@ class LinkFile:
     def _gal_links(self, body: str) -> Iterator[tuple[str, str, float]]:
         rows = enumerate(body.replace('"', "").split("\n"), 2)
         lines, entries = ((at, row.split()) for at, row in rows if row.strip()), {}
-        for line, (*unit, count) in lines:
-            has_links = count != "0"
-            entries[" ".join(unit)] = (
-                count,
-                *(next(lines, (line, [])) if has_links else (line, [])),
-            )
+        for line, (*name, count) in lines:
+            listed = (line, []) if count == "0" else next(lines, (line + 1, []))
+            entries[" ".join(name)] = count, *listed
         longest = max((len(unit.split()) for unit in entries), default=1)
         for unit, (count, line, words) in entries.items():
             others = []

@@ -57,7 +57,7 @@ def plain_number(label: str) -> str:
 def merge_categories(column: pd.Series, name: str) -> Noted[pd.Series]:
     """Text in which each category has one spelling, the commonest.
 
-    Spellings that differ only in case, spaces or unseen characters are merged. Those
+    Spellings that differ only in case, spaces or stray characters are merged. Those
     that may be different things stay, and are named: short codes such as Aa and AA,
     labels that differ in an accent or a stray letter, and those of a Categorical.
     ``name`` is how the notes call the column, such as "column 'use'".
@@ -68,7 +68,7 @@ def merge_categories(column: pd.Series, name: str) -> Noted[pd.Series]:
     column, cautions = _merged(column, merged), []
     if merged:
         fact = (
-            f"In {name}, labels that differ only in case, spaces or unseen characters"
+            f"In {name}, labels that differ only in case, spaces or stray characters"
             f" were merged: {_listed(merged, 'with')}."
         )
         cautions.append(Caution(AnisoWarning, fact))
@@ -137,7 +137,9 @@ def _commonest_first(column: pd.Series) -> list[str]:
 
 def _category_key(label: str) -> str:
     is_code = sum(map(str.isalpha, tidy(label))) <= 2
-    return tidy(label) if is_code else fold(label)
+    return (
+        tidy(label) if is_code else fold(label).translate(_FROM_FULL_WIDTH).rstrip(".")
+    )
 
 
 def _groups(labels: Iterable[str], key: Callable[[str], str]) -> list[list[str]]:

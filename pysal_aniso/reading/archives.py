@@ -6,11 +6,16 @@ import lzma
 import re
 import shutil
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 from .source import FileRequest, opening
 
-_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+_COMPRESSED: dict[bytes, Callable] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZ": bz2.open,
+    b"\xfd7": lzma.open,
+}
 SUFFIXES = ".zip", ".gz", ".bz2", ".xz"
 # The endings by which the data are told from whatever else is in an archive.
 RASTERS = ".tif", ".tiff", ".geotiff", ".asc", ".img"

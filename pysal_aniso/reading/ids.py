@@ -17,8 +17,9 @@ def as_ids(column: pd.Series) -> pd.Series:
     """Ids as text; a whole number stored as a float loses its point."""
 
     def text(value: object) -> str:
-        whole = isinstance(value, float | np.floating) and float(value).is_integer()
-        return unicodedata.normalize("NFC", str(int(value) if whole else value)).strip()
+        if isinstance(value, float | np.floating) and float(value).is_integer():
+            value = int(value)
+        return unicodedata.normalize("NFC", str(value)).strip()
 
     codes, values = pd.factorize(column)
     texts = np.array([*map(text, values), ""], dtype=object)  # the last is for no id

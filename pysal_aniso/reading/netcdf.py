@@ -1,6 +1,5 @@
 """NetCDF files and xarray's objects. xarray decodes them, as far as it goes."""
 
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -46,8 +45,7 @@ def _require_whole(path: Path, dataset: "Dataset") -> None:
     with path.open("rb") as file:
         start = file.read(4)
     if start in (b"CDF\x01", b"CDF\x02"):
-        with warnings.catch_warnings(action="ignore"):
-            netcdf_file(path, mmap=True).close()
+        netcdf_file(path, mmap=True).close()
     elif start == b"CDF\x05" and dataset.nbytes > path.stat().st_size:
         raise EOFError
 
@@ -61,11 +59,10 @@ def read_dataset(
         data = data.to_dataset(name=data.name or (request.columns or ["band1"])[0])
     dataset = xarray.decode_cf(data, decode_times=False, decode_timedelta=False)
     if len(dataset) == 1 and "band" in dataset.dims:  # a GeoTIFF, from rioxarray
-        bands = enumerate(next(iter(dataset.values())).transpose("band", ...), 1)
-        own = {
-            f"band{at}": band.drop_vars("band", errors="ignore") for at, band in bands
-        }
-        dataset = dataset.assign(own)[[*own, *(dataset if len(own) == 1 else ())]]
+        stack = next(iter(dataset.values())).drop_vars("band", errors="ignore")
+        count = stack.sizes["band"]
+        bands = {f"band{at + 1}": stack.isel(band=at) for at in range(count)}
+        dataset = dataset.squeeze("band") if count == 1 else xarray.Dataset(bands)
     names, used = _variables(dataset, name, request)
     x, y, crs = places_of(dataset, dataset[used[0]], name, request.notes)
     chosen, layers, time = _slice(dataset[used], x.dims, name, request)

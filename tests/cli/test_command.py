@@ -193,3 +193,15 @@ def test_names_that_load_late_behave_as_any_other():
     assert set(aniso.__all__) <= set(names) & set(dir(aniso))
     assert pickle.loads(pickle.dumps(aniso.ML_Lag)) is names["ML_Lag"]
     assert not hasattr(aniso, "ML_Nothing")
+
+
+def test_missing_codes_are_found_named_or_denied(columbus, tmp_path, capsys):
+    columbus = columbus.assign(INC=columbus["INC"].mask(columbus.index < 2, -9999))
+    columbus.assign(INC=columbus["INC"].mask(columbus.index == 2, 7)).to_file(
+        path := tmp_path / "a.gpkg"
+    )
+    command = ["report", str(path), "--formula", "CRIME ~ INC", "--json"]
+    for codes, n in ("auto", 47), ("-9999,7", 46), ("none", 49):
+        assert main([*command, f"--missing-codes={codes}"]) == 0
+        found = json.loads(capsys.readouterr().out)
+        assert found["n"] == n and "missing_codes" not in str(found["cautions"])

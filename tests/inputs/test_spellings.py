@@ -12,7 +12,7 @@ from pysal_aniso.inputs.spellings import merge_categories, merge_units
 SAME = ["KÖLN süd", "Köln\u00a0Süd", " Köln  Süd", "Köln Süd\u200b", "Köln Süd\x81"]
 SAME += ["KÃ¶ln SÃ¼d", "Ko\u0308ln Süd"]
 ALIKE = ["Koln Sud", "K\ufffdln S\ufffdd", "Köln Südÿ", "Köln_Süd", "\ufffdKöln Süd"]
-ALIKE += ["Köln Süd.", "\uff2böln Süd"]
+SAME += ["Köln Süd.", "\uff2böln Süd"]
 
 
 @pytest.mark.parametrize("odd", SAME + ALIKE)

@@ -165,3 +165,14 @@ def test_groups_bands_and_a_grid_without_a_formula(tmp_path):
     bands = xr.DataArray([VALUES, -VALUES], {"band": [1, 2]} | DEGREES)
     data = as_dataset(bands, "band2 ~ band1").data
     assert (-data["band2"]).tolist() == data["band1"].tolist() == list(VALUES.flat)
+
+
+def test_the_verdict_of_an_array_is_that_of_its_file(tmp_path):
+    values = np.random.default_rng(0).normal(size=(7, 8)).cumsum(axis=1)
+    array = xr.DataArray(values, {"lat": range(7), "lon": range(8)}, name="v")
+    array.to_netcdf(tmp_path / "a.nc")
+    found, expected = (
+        aniso.isotropy_verdict(data, "v ~ 1", seed=0)
+        for data in (array, aniso.read(tmp_path / "a.nc"))
+    )
+    assert (found.p_value, found.axis) == (expected.p_value, expected.axis)

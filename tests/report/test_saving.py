@@ -181,3 +181,17 @@ def test_what_the_user_added_to_the_geopackage_survives(lagged, tmp_path):
     with pytest.raises(ValueError, match="'local_name', 'visits', 'rate'.*lost"):
         report.save(path)
     assert path.read_bytes() == before
+
+
+def test_the_tables_of_compare_replace_their_own_files_alone(lagged, tmp_path):
+    table, path = aniso.compare([lagged[1].model]), tmp_path / "table"
+    for write, other in (
+        (table.to_latex, table.to_html),
+        (table.to_html, table.to_latex),
+    ):
+        write(path)
+        write(path, caption="Again")
+        with pytest.raises(ValueError, match="holds other data"):
+            other(path)
+        assert "Again" in path.read_text()
+        path.unlink()
