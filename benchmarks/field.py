@@ -129,17 +129,24 @@ def size(samples=100):
             print(f"| {name} | {kind} | {percent([rejected])} |", flush=True)
 
 
-def power(samples=80):
+def power(samples=60):
     """Percent of samples of the true model that the default and the LR test reject."""
-    rng = np.random.default_rng(4)
+    rng, cases = np.random.default_rng(4), []
     for name, xy, h in maps():
         for smoothness, ratio in (0.5, 1.8), (1.5, 1.6):
-            ratio **= np.sqrt(300 / len(xy))
-            draw = sampler(rng, xy, 6 * h * ratio**0.5, smoothness, 0.1, ratio, 30)
-            fits = (aniso.ML_Matern(draw(), None, xy) for _ in range(samples))
-            p = [[f.isotropy_test(m).p_value for m in ("robust", "lr")] for f in fits]
-            found = percent(np.mean(np.array(p) < 0.05, axis=0))
-            print(f"| {name} | {smoothness} | {ratio:.2f} | {found} |", flush=True)
+            cases.append(
+                (name, xy, h, smoothness, ratio ** np.sqrt(300 / len(xy)), 0.1)
+            )
+    cases.append((*next(maps()), 1.5, 10, 1.5))  # a thin ellipse under much noise
+    for name, xy, h, smoothness, ratio, nugget in cases:
+        reach = (6 if nugget < 1 else 3) * h * ratio**0.5
+        draw = sampler(rng, xy, reach, smoothness, nugget, ratio, 30)
+        fits = (aniso.ML_Matern(draw(), None, xy) for _ in range(samples))
+        p = [[f.isotropy_test(m).p_value for m in ("robust", "lr")] for f in fits]
+        found = percent(np.mean(np.array(p) < 0.05, axis=0))
+        print(
+            f"| {name} | {smoothness} | {ratio:.1f} | {nugget} | {found} |", flush=True
+        )
 
 
 def slopes(samples=300):

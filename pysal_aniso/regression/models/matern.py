@@ -22,7 +22,7 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.regression.design.families import check_family
-from pysal_aniso.regression.design.located import read_located
+from pysal_aniso.regression.design.located import LocatedDesign, read_located
 from pysal_aniso.regression.design.unsupported import refuse_unsupported
 from pysal_aniso.regression.estimators.field.correlation import correlation
 from pysal_aniso.regression.inference import hypotheses
@@ -203,7 +203,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             announce(design.cautions + self._field.field_cautions)
 
     def _show(self, field: GaussianField | CountField) -> Self:
-        self._field, self._context, fit = field, str, field.fit
+        self._field, fit = field, field.fit
         self.axis, self.ratio, self.range = fit.axis, fit.ratio, fit.range
         self.sig2, self.nugget, self.smoothness = fit.sig2, fit.nugget, fit.smoothness
         self.n, self.logll = fit.likelihood.n, field.ml.logll
@@ -347,7 +347,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
     @property
     def finding(self) -> str:
         """Whether dependence is directional, along which axis, and how surely."""
-        return self._in_context(wording.finding(self._field))
+        return wording.finding(self._field)
 
     @property
     def summary(self) -> str:
@@ -367,17 +367,9 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             f" {self.logll:.4f}"
         )
 
-    # The report reads these three until it calls field_of.
     @property
-    def _design(self) -> Any:
+    def _design(self) -> LocatedDesign:  # for compare
         return self._field.design
-
-    @property
-    def _latent(self) -> Any:
-        return self._field.fit.latent  # type: ignore[union-attr]
-
-    def _field_cautions(self) -> Any:
-        return self._field.field_cautions
 
 
 def field_of(model: ML_Matern) -> GaussianField | CountField:

@@ -41,10 +41,8 @@ def target_of(
     if unobserved is not None and kind != "conditional":
         raise ValueError("unobserved goes with kind='conditional'.")
     # Where one unit's mean spreads to all others, a gap in it would leave none.
-    spreads = kind == "conditional" or (kind, "lag" in fit.process.roles) == (
-        "reduced",
-        True,
-    )
+    has_feedback = kind == "reduced" and "lag" in fit.process.roles
+    spreads = has_feedback or kind == "conditional"
     unseen: Unseen | None = None if spreads else {}
     sample = _sample_to_predict(fit, x, unseen)
     offset = _offset_to_predict(fit, sample, x, offset, unseen)

@@ -1,9 +1,10 @@
 """A regression with a field, whatever its response."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
-from typing import Generic, Self, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy.special import chdtri, fdtrc, ndtri
@@ -13,8 +14,8 @@ from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field import intervals
-from pysal_aniso.regression.estimators.field.estimator import FieldEstimator, FieldFit
-from pysal_aniso.regression.estimators.latent.field import LatentField
+from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.field.estimator import FieldFit
 from pysal_aniso.regression.estimators.latent.field_fit import LatentFieldFit
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
@@ -30,6 +31,24 @@ PARAMETERS = "range", "sig2", "nugget", "ratio", "axis"
 Fitted = TypeVar("Fitted", FieldFit, LatentFieldFit)
 
 
+class Fits(Protocol[Fitted]):
+    """What the estimators of a Gaussian and of a latent field have in common."""
+
+    conditioning: Conditioning
+
+    @property
+    def isotropic(self) -> Fitted: ...
+
+    @property
+    def anisotropic(self) -> Fitted: ...
+
+    def estimate(self, shaped: bool) -> Fitted: ...
+
+    def rivals(self, fit: Fitted, drop: float) -> Iterator[Fitted]: ...
+
+    def finds_field(self, anisotropic: bool = True) -> bool: ...
+
+
 class Field(ABC, Generic[Fitted]):
     """Arrays are in the order of the design. It is the ``Covariance`` of its values.
 
@@ -42,17 +61,17 @@ class Field(ABC, Generic[Fitted]):
     """
 
     name: str  # of the covariance
-    profile = intervals.Profile
     known_parameters = 0  # of those that are shown
 
     def __init__(
         self,
         design: LocatedDesign,
-        estimator: FieldEstimator | LatentField,
+        estimator: Fits[Fitted],
         anisotropic: bool,
         reml: bool,
     ) -> None:
-        self.design, self.estimator, self.reml = design, estimator, reml
+        self.design, self.reml = design, reml
+        self.estimator: Fits[Fitted] = estimator
         self.robust_test = RobustTest(design)
         self._settle(anisotropic)
 
@@ -63,8 +82,8 @@ class Field(ABC, Generic[Fitted]):
         self.anisotropic = anisotropic
         self.is_found = estimator.finds_field(anisotropic)
         shaped = anisotropic and self.is_found
-        self.ml: Fitted = estimator.anisotropic if shaped else estimator.isotropic  # type: ignore[assignment]
-        self.fit: Fitted = estimator.estimate(shaped)  # type: ignore[assignment]
+        self.ml: Fitted = estimator.anisotropic if shaped else estimator.isotropic
+        self.fit: Fitted = estimator.estimate(shaped)
         self.parameters = PARAMETERS[: 5 if anisotropic else 3]
         self._shape_limits: dict[float, np.ndarray] = {}
         self._scale_limits: dict[float, np.ndarray] = {}
@@ -99,7 +118,7 @@ class Field(ABC, Generic[Fitted]):
             fits, z = [self.fit], ndtri(1 - alpha / 2)
             with one_blas_thread():
                 if self.reml:
-                    fits += self.estimator.rivals(self.fit, chdtri(1, alpha) / 2)  # type: ignore[arg-type]
+                    fits += self.estimator.rivals(self.fit, chdtri(1, alpha) / 2)
                     fits += [self.ml] * (self.ml is not self.fit)
                 each = np.array([self._wald_limits(fit, z) for fit in fits])
             ends = np.fmin.reduce(each[..., 0]), np.fmax.reduce(each[..., 1])
@@ -125,9 +144,7 @@ class Field(ABC, Generic[Fitted]):
         """Of ratio and axis."""
         if alpha not in self._shape_limits:
             with one_blas_thread():
-                fits = self.fit, self.estimator.estimate(False)
-                limits = intervals.shape_intervals(*fits, alpha, self.profile)  # type: ignore[arg-type]
-            self._shape_limits[alpha] = limits
+                self._shape_limits[alpha] = self._profile(alpha)
         return self._shape_limits[alpha]
 
     def isotropy(self, method: str) -> Noted[HypothesisTest]:
@@ -172,6 +189,10 @@ class Field(ABC, Generic[Fitted]):
     @abstractmethod
     def _covariance(self) -> np.ndarray:
         """Of beta, and then of ``parameters``."""
+
+    @abstractmethod
+    def _profile(self, alpha: float) -> np.ndarray:
+        """The limits of ratio and axis."""
 
     @abstractmethod
     def _field_errors(self, fit: Fitted) -> np.ndarray:

@@ -6,6 +6,7 @@ from pysal_aniso._warnings import Caution
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.cautions import bound_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
+from pysal_aniso.regression.estimators.field.intervals import shape_intervals
 from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
 from pysal_aniso.regression.estimators.latent.field import (
     LATENT_NEIGHBOURS,
@@ -32,8 +33,7 @@ _SMALL_MAP = 1000  # units, up to which twice the neighbours cost little
 
 
 class CountField(Field[LatentFieldFit]):
-    name, profile = "observed", LatentProfile
-    estimator: LatentField
+    name = "observed"
 
     def __init__(
         self,
@@ -61,6 +61,10 @@ class CountField(Field[LatentFieldFit]):
 
     def _covariance(self) -> np.ndarray:
         return self.fit.covariance(self.anisotropic)
+
+    def _profile(self, alpha: float) -> np.ndarray:
+        fits = self.fit, self.estimator.isotropic
+        return shape_intervals(*fits, alpha, LatentProfile)  # type: ignore[arg-type]
 
     def _field_errors(self, fit: LatentFieldFit) -> np.ndarray:
         return np.sqrt(np.diag(fit.covariance(self.anisotropic))[len(fit.beta) :])

@@ -12,7 +12,10 @@ from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.cautions import field_cautions
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator, FieldFit
-from pysal_aniso.regression.estimators.field.intervals import parameter_covariance
+from pysal_aniso.regression.estimators.field.intervals import (
+    parameter_covariance,
+    shape_intervals,
+)
 from pysal_aniso.regression.estimators.field.slopes import SlopeErrors, SlopeSandwich
 from pysal_aniso.regression.kriging.gaussian import GaussianPredictor
 from pysal_aniso.regression.kriging.response_scale import ResponseScale
@@ -63,6 +66,9 @@ class GaussianField(Field[FieldFit]):
     def _covariance(self) -> np.ndarray:
         of_field = parameter_covariance(self.fit, self.anisotropic)
         return block_diag(self._slopes.matrix, of_field)
+
+    def _profile(self, alpha: float) -> np.ndarray:
+        return shape_intervals(self.fit, self.estimator.estimate(False), alpha)
 
     def _field_errors(self, fit: FieldFit) -> np.ndarray:
         is_shaped = self.anisotropic and bool(fit.shape.any())
