@@ -103,10 +103,7 @@ def _on_links(study: Study, fits: Fits) -> list[str]:
     assert isinstance(fits.model, SpatialModel)
     found, fit, model = study.finding, fit_of(fits.model), _MODELS[fits.kind]
     if fits.lets_direction_vary:
-        return [
-            "The finding is about one direction over the whole map. Your weights let it"
-            f" vary, and in {model} they give this. {fit.finding}"
-        ]
+        return [f"Use {model} with your weights."]
     if not found.directional:
         if fits.selection is not None and fits.selection.preferred == "ols":
             return ["Ordinary least squares will do, as no dependence is clear."]

@@ -84,7 +84,7 @@ def page(report: "IsotropyReport", study: Study, fits: Fits, varies: bool) -> li
     model = fits.recommended
     rates = None if model is None else pictures.rate_maps(model, study.sample)
     return [
-        *_first_screen(report, study, rates, varies),
+        *_first_screen(report, study, fits, rates, varies),
         *_evidence(report, study, varies),
         *_model(study, fits, rates),
         *_travel(fits),
@@ -93,12 +93,14 @@ def page(report: "IsotropyReport", study: Study, fits: Fits, varies: bool) -> li
 
 
 def _first_screen(
-    report: "IsotropyReport", study: Study, rates: RateMaps | None, varies: bool
+    report: "IsotropyReport", study: Study, fits: Fits, rates: RateMaps | None, varies: bool
 ) -> list[str]:
     headline, picture = (
         wording.headline(study.finding),
         pictures.of_finding(study, rates),
     )
+    if fits.lets_direction_vary:
+        headline = "The compass and your weights each have an answer"
     if varies and report.local is not None:
         headline = "The direction varies across the map"
         picture = Picture(

@@ -105,6 +105,8 @@ class IsotropyReport(Displayed):
                 " That looks for one direction over the whole map, and a second test"
                 " finds that the axis, or how marked it is, varies across the map."
             )
+        if fits.lets_direction_vary:
+            self.finding += f" Your weights give this. {fit_of(self.model).finding}"
         if study.is_panel:
             travel = self.model.finding if self.model else "Travel could not be tested."
             self.finding = f"Within a period: {self.finding} Over time: {travel}"

@@ -106,6 +106,12 @@ class Study:
                 " it. Dependence that is stretched in the same way is alike for all"
                 " neighbours, so the verdict does not count it as a direction."
             )
+        layout = self.sample.layout
+        if layout.has_terms and layout.terms.division.varies:
+            facts.append(
+                "Your weights let the direction vary, but the verdict looks for one"
+                " direction over the whole map."
+            )
         if others := dissenters(self.sensitivity):
             outcome = "no direction" if evidence.directional else "a direction"
             facts.append(
