@@ -11,7 +11,7 @@ from pysal_aniso._warnings import Caution
 
 from .options import check_choice
 
-# An index fills its lookup table at first use. In pandas 2.2 a second thread can read
+# An index fills its lookup table at first use. In pandas 2 a second thread can read
 # that table half full, and then finds duplicates or misses labels.
 _lookup = threading.Lock()
 

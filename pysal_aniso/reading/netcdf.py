@@ -109,9 +109,9 @@ def _variables(
         )
     used.sort(key=lambda own: -dataset[own].size)
     if request.columns is None:
-        return 2 * (
-            [n for n in used if {*dataset[n].dims} <= {*dataset[used[0]].dims}],
-        )
+        dims = set(dataset[used[0]].dims)
+        used = [own for own in used if dims.issuperset(dataset[own].dims)]
+        return used, used
     places = [str(own) for own, values in dataset.coords.items() if role_of(values)]
     return names, used + list(filter(request.wants, places))
 
@@ -119,7 +119,7 @@ def _variables(
 def _slice(
     dataset: "Dataset", kept: tuple, name: str, request: FileRequest
 ) -> tuple["Dataset", tuple[str, ...], str | None]:
-    """One position on each other axis, the layers that chose it, and the axis of time."""
+    """At one position on each other axis; the layers that chose it; any time axis."""
     layers, time = [], None
     others = [str(dim) for dim in dataset.dims if dim not in kept]
     for dim in sorted(others, key=lambda dim: dataset.sizes[dim] > 1):

@@ -43,7 +43,9 @@ def test_a_gal_file_gives_libpysals_weights(columbus, capsys):
     model = {"lag": aniso.ML_Lag, "error": aniso.ML_Error}[found["model"]]
     data = columbus.set_index(columbus["POLYID"].astype(str))
     dw = aniso.FourierWeights(w, data, found["terms"])
-    expected = model.from_formula("CRIME ~ INC", data, dw).isotropy_test().statistic
+    textbook = {"unit_free": False} if model is aniso.ML_Lag else {}
+    fit = model.from_formula("CRIME ~ INC", data, dw, **textbook)
+    expected = fit.isotropy_test("lr").statistic
     assert found["tests"]["published"]["statistic"] == pytest.approx(expected)
 
 
