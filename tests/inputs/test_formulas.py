@@ -300,6 +300,7 @@ def test_rs_functions_give_rs_columns(data):
         "a / 100": r"I\(x / 100\)",
         "(a - 1)": "end the formula with - 1",
         "a + (1 | g)": r"C\(group\)",
+        "ifelse(mean(a) > 1, a, b)": "for each row",
         "max(a, b)": "pmax",
         "I(a / sum(a, b))": "Cannot evaluate",
         "cut(a, 3)": "'cut' is not defined",
@@ -359,6 +360,9 @@ def test_equal_terms_have_one_meaning(data):
     one, other = fitted("a * b + log(a) + g"), fitted("b * `a` + I(np.log(a)) + C(g)")
     assert set(one.meanings.values()) == set(other.meanings.values())
     assert one.meanings["g[T.r]"] == (Part("g", "r", "p"),)
-    assert fitted("relevel(factor(g), 'q')").references == {"g": "q"}
-    assert fitted("C(g, Treatment('r'))").references == {"g": "r"}
-    assert not fitted("0 + g + poly(a, 2)").references
+    for term, reference in {
+        "relevel(factor(g), 'q')": "q",
+        "C(g, Treatment('r'))": "r",
+        "0 + g": "",
+    }.items():
+        assert (Part("g", "p", reference),) in fitted(term).meanings.values()

@@ -120,12 +120,6 @@ class FittedFormula:
             for name in self.names
         }
 
-    @property
-    def references(self) -> dict[str, str]:
-        """The reference class of each variable that has one."""
-        parts = (part for own in self.meanings.values() for part in own)
-        return {part.variable: part.reference for part in parts if part.reference}
-
     def _part(self, code: str, suffix: str) -> Part:
         level, reference, classes = suffix[1:-1], "", self.side.classes_of(code)
         if level.startswith("T.") and level not in classes:

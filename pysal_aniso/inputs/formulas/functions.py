@@ -23,6 +23,10 @@ _YES = {"yes", "y", "true", "t", "present", "positive", "success", "1", "1.0"}
 _NO = {"no", "n", "false", "f", "absent", "negative", "failure", "0", "0.0"}
 _ON_NUMBERS = {"bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize"}
 _PRODUCTS = {"pow", "mul", "multiply", "prod", "cumprod", "dot"}  # as methods
+_OPERANDS = {
+    **dict.fromkeys((ast.BitAnd, ast.BitOr), "_condition"),
+    **dict.fromkeys((ast.Mod, ast.FloorDiv, ast.LShift, ast.RShift), "_exact"),
+}
 _COMPARISONS = dict(zip("Eq NotEq Lt LtE Gt GtE".split(), "eq ne lt le gt ge".split()))
 
 
@@ -48,10 +52,8 @@ class Guarded(ast.NodeTransformer):
         self.generic_visit(node)
         if isinstance(node.op, ast.Pow):
             return _call("_power", node.left, node.right)
-        if not isinstance(node.op, ast.Mod | ast.FloorDiv | ast.LShift | ast.RShift):
-            is_logic = isinstance(node.op, ast.BitAnd | ast.BitOr)
-            guard = "_condition" if is_logic else "_wide"
-            node.left, node.right = _call(guard, node.left), _call(guard, node.right)
+        guard = _OPERANDS.get(type(node.op), "_wide")
+        node.left, node.right = _call(guard, node.left), _call(guard, node.right)
         return node
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
@@ -195,6 +197,12 @@ def _relevel(x: pd.Series, ref: str | int) -> pd.Series:
     return x.cat.reorder_categories([levels.pop(place - 1), *levels])
 
 
+def _ifelse(test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> np.ndarray:
+    if np.ndim(test) < max(np.ndim(yes), np.ndim(no)):  # R would give the first row's
+        raise ValueError("ifelse needs a condition for each row")
+    return np.where(test, yes, no)
+
+
 def _as_numeric(x: ArrayLike) -> pd.Series:
     return pd.to_numeric(numbers(pd.Series(x)).astype(object)).astype(float)
 
@@ -234,7 +242,7 @@ FUNCTIONS: dict[str, object] = {
     "mean": lambda x: np.mean(x),
     "median": lambda x: np.median(x),
     "sd": lambda x: np.std(x, ddof=1),
-    "ifelse": lambda test, yes, no: np.where(test, yes, no),
+    "ifelse": _ifelse,
     "c": lambda *values: list(values),
     "cbind": lambda first, *more: np.column_stack([first, *more]) if more else first,
     "C": _coded,
@@ -249,6 +257,7 @@ FUNCTIONS: dict[str, object] = {
     **dict.fromkeys(("FALSE", "F"), False),
     "_response": _response,
     "_wide": _wide,
+    "_exact": lambda x: _wide(x, "b"),  # long ids keep their digits
     "_argument": lambda x: _wide(x, "iu"),
     "_numbers": numbers,
     "_power": _power,
