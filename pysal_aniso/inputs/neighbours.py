@@ -49,7 +49,6 @@ class Neighbours:
     original_sums: np.ndarray | None = None  # row sums before standardising, if known
     confirmed_by: pd.Index | None = None  # a table whose match to the units is settled
     has_long_links: bool = False  # and the caller has said that they are meant
-    cautions: tuple[()] = ()
 
     def __len__(self) -> int:
         return len(self.ids)

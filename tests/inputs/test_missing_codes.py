@@ -97,3 +97,13 @@ def test_a_named_code_matches_in_single_precision():
     assert np.isnan(without_codes("y", values, pd.RangeIndex(3), [999.9])[0][2])
     with pytest.raises(ValueError, match="list of numbers"):
         without_codes("y", values, pd.RangeIndex(3), "none")
+
+
+def test_a_code_among_new_regressors_is_refused():
+    for model in (
+        aniso.ML_Lag.from_formula("y ~ np.log(b) + a", table(1), W),
+        aniso.ML_CAR(table(1).y, table(1)[["a"]], W),
+    ):
+        with pytest.raises(ValueError, match="a is -7777 in 2 rows"):
+            model.predict(x=table(-7777))
+        assert len(model.predict(x=table(-7777), missing_codes=[])) == N

@@ -1,15 +1,33 @@
 """The conditional autoregressive model."""
 
-import numpy as np
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
+from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.options import check_count
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.estimators.latent.posterior import draw_counts
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.squares import Squares
 from pysal_aniso.regression.processes.conditional import Conditional
+from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.regression.results.new_values import refuse_codes
+from pysal_aniso.regression.results.summary import Sections
+from pysal_aniso.resampling.seeds import Seed, generator
 from pysal_aniso.sparse.small_matrices import solve_small
 
-from .family import TakesFamily
-from .latent_car import LatentCARMixin
+from .family import CountOutput, HasRates
+from .latent_car import CountFit
 from .maximum_likelihood import SpatialModel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class CARLikelihood(Likelihood):
@@ -41,7 +59,7 @@ class CARLikelihood(Likelihood):
         )
 
 
-class ML_CAR(TakesFamily, SpatialModel):
+class ML_CAR(HasRates, SpatialModel):
     r"""The conditional autoregressive model, with dependence by axis.
 
     .. math:: y \sim N(X\beta, \sigma^2 Q^{-1}), \qquad Q = D (I - \sum_j r_j W_j)
@@ -70,13 +88,99 @@ class ML_CAR(TakesFamily, SpatialModel):
 
     _likelihood_type = CARLikelihood
 
-    @staticmethod
-    def _latent_type() -> type:
-        return LatentCAR
+    def _estimate(
+        self, design: Design, information: str, tolerance: float, robust: bool
+    ) -> Fit:
+        if design.sample.family != "gaussian":
+            return CountFit.of(design)
+        return super()._estimate(design, information, tolerance, robust)
+
+    def _show(
+        self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
+    ) -> Self:
+        super()._show(fit, sections, name_w, name_ds)
+        if isinstance(fit, CountFit):
+            latent = fit.estimator.fit
+            self.family, self.nugget = fit.sample.family, latent.parameters.nugget
+            if not latent.data.counts.is_binary:  # the nugget is a further parameter
+                self.aic += 2
+                self.schwarz += float(np.log(self.n))
+        return self
+
+    def _count_output(self) -> CountOutput | None:
+        return self._fit.output if isinstance(self._fit, CountFit) else None
+
+    @cached_property
+    def vm1(self) -> np.ndarray:
+        """Covariance matrix of the spatial coefficients and then ``sig2``."""
+        if not isinstance(fit := self._fit, CountFit):
+            return super().vm1
+        k = len(fit.beta)
+        return fit.estimator.full_covariance[k:-1, k:-1].copy()
+
+    def predict(
+        self,
+        kind: str = "reduced",
+        *,
+        x: TableLike | None = None,
+        unobserved: Iterable[Hashable] | None = None,
+        offset: ArrayLike | None = None,
+        missing_codes: MissingCodes = "auto",
+    ) -> pd.DataFrame:
+        """As :meth:`SpatialModel.predict`.
+
+        With a ``family`` it gives expected counts, or probabilities, with their errors
+        and 95% intervals. "trend" sets the field and the nugget to zero, and "reduced"
+        averages over them; their errors are those of beta. "conditional" uses the
+        observed counts, for the unobserved units.
+        """
+        if not isinstance(self._fit, CountFit):
+            return super().predict(
+                kind,
+                x=x,
+                unobserved=unobserved,
+                offset=offset,
+                missing_codes=missing_codes,
+            )
+        refuse_codes(self._fit.sample, x, missing_codes)
+        return self._fit.predict(kind, x, unobserved, offset)
+
+    def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
+        """Draw y, or new counts, from the fitted model, one column a draw."""
+        if not isinstance(self._fit, CountFit):
+            return super().simulate(replications, seed)
+        check_count("replications", replications)
+        draws = draw_counts(self._fit.estimator.fit, replications, generator(seed))
+        return pd.DataFrame(self._alignment.to_caller(draws), self.index)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str | None = None,
+        geometry: GeometryLike | None = None,
+    ) -> "Axes":
+        """As :meth:`SpatialModel.plot`. With a ``family``, "rates" maps the rates.
+
+        ``geometry`` is needed only for that map, and only if the weights have none.
+        """
+        if kind == "rates" and (output := self._count_output()) is not None:
+            return output.plot(self._fit.design.locations(geometry), ax)
+        return super().plot(ax, kind=kind)
+
+    def _caption(self) -> str:
+        head, _, tail = super()._caption().rpartition(": n = ")
+        family = f" ({self.family})" * (self.family != "gaussian")
+        return f"{head}{family}: n = {tail}"
+
+    def _extras(self) -> list[str]:
+        if not isinstance(fit := self._fit, CountFit):
+            return []
+        latex = self._sections.latex
+        return [*fit.output.ratio_lines(self, latex), *fit.variance_lines(latex)]
+
+    def _notes(self) -> list[str]:
+        return self._fit.notes() if isinstance(self._fit, CountFit) else []
 
 
-class LatentCAR(LatentCARMixin, ML_CAR):
-    """What :class:`ML_CAR` gives for a ``family``."""
-
-
-LatentCAR.__name__ = "ML_CAR"  # in messages and tables
+LatentCAR = ML_CAR

@@ -1,24 +1,21 @@
 """How a model takes ``family``, and what its fits to counts have in common."""
 
-import inspect
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.labels import Alignment
-from pysal_aniso.inputs.options import check_count
-from pysal_aniso.regression.design.families import Counts, Predictor, check_family
+from pysal_aniso.regression.design.families import Counts, Predictor
 from pysal_aniso.regression.estimators.latent.extra_zeros import ExtraZeros
 from pysal_aniso.regression.estimators.latent.optimiser import LatentFit
-from pysal_aniso.regression.estimators.latent.posterior import Posterior, draw_counts
+from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.rates import rate_table
 from pysal_aniso.regression.results.summary import table
 from pysal_aniso.regression.validation.counts import eta_given_others
-from pysal_aniso.resampling.seeds import Seed, generator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,63 +114,3 @@ class HasRates:
                 ' offset(log(people))\', ..., family="poisson").'
             )
         return output.rates(alpha)
-
-
-class TakesFamily(HasRates):
-    """Called with a family, the class gives an object of its subclass for counts."""
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        family = check_family(options.get("family", "gaussian"), options.get("trials"))
-        if family == "gaussian" or issubclass(cls, Latent):
-            return super().__new__(cls)
-        if not issubclass(latent := cls._latent_type(), cls):
-            raise TypeError(
-                f"{cls.__name__} is a subclass, and does not inherit family={family!r}."
-                " Call ML_CAR itself."
-            )
-        return super().__new__(latent)
-
-    def __init_subclass__(cls) -> None:
-        """Show the arguments of ``__init__``, and not those of ``__new__``."""
-        own = list(inspect.signature(cls.__init__).parameters.values())
-        cls.__signature__ = inspect.Signature(own[1:])  # type: ignore[attr-defined]
-        super().__init_subclass__()
-
-    @staticmethod
-    def _latent_type() -> type:
-        raise NotImplementedError
-
-
-class Latent(HasRates, Coefficients):
-    """The members that the subclass for counts takes from its ``CountOutput``."""
-
-    name_y: str
-    _latent: LatentFit
-    _extra_zeros: ExtraZeros
-    _alignment: Alignment
-
-    @property
-    def _counts(self) -> Counts:
-        return self._latent.data.counts
-
-    def _count_output(self) -> CountOutput:
-        fitted = self._latent, self._extra_zeros
-        return CountOutput(*fitted, self._alignment, self.name_y)
-
-    def _caption(self) -> str:
-        head, _, tail = super()._caption().rpartition(": n = ")
-        return f"{head} ({self.family}): n = {tail}"
-
-    def _simulate(self, replications: int, seed: Seed) -> pd.DataFrame:
-        check_count("replications", replications)
-        draws = draw_counts(self._latent, replications, generator(seed))
-        return pd.DataFrame(self._alignment.to_caller(draws), self._alignment.index)
-
-    def _plot_rates(self, locations: Locations, ax: "Axes | None") -> "Axes":
-        return self._count_output().plot(locations, ax)
-
-    def _ratio_lines(self, latex: bool) -> list[str]:
-        return self._count_output().ratio_lines(self, latex)
-
-    def _family_notes(self) -> list[str]:
-        return self._count_output().notes(self.name_x)

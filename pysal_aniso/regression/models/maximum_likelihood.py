@@ -13,7 +13,7 @@ from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_choice, check_flag, check_number
 from pysal_aniso.regression.design.design import Design, prepare
-from pysal_aniso.regression.design.families import refuse_family
+from pysal_aniso.regression.design.families import check_family, refuse_family
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.ml.estimator import MaximumLikelihood
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
@@ -168,7 +168,9 @@ class SpatialModel(CrossValidated, Result):
     ) -> None:
         kind = self._likelihood_type
         refuse_regimes(regimes)
-        if not hasattr(self, "family"):
+        if hasattr(self, "family"):
+            family = check_family(family, trials)
+        else:
             refuse_family(type(self).__name__, family, trials)
         check_choice("information", information, ("expected", "observed"))
         check_choice("method", str(method).lower(), ("full", "ord", "lu"))

@@ -7,7 +7,6 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from pysal_aniso._display import (
     Block,
     Displayed,
-    Remarked,
     caption_block,
     paragraph_block,
     table_block,
@@ -27,7 +26,7 @@ def two_sided(z: np.ndarray, df: float = np.inf) -> np.ndarray:
     return 2 * (stdtr(df, -abs(z)) if df < np.inf else ndtr(-abs(z)))
 
 
-class Coefficients(Remarked, Displayed):
+class Coefficients(Displayed):
     """A coefficient table under spreg's names."""
 
     _df = np.inf  # if finite, Student's t stands in for the normal distribution

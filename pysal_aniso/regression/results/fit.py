@@ -18,10 +18,6 @@ from .isotropy import Isotropy, IsotropyTest
 class Fit:
     """One fit by any estimator. Columns are in the order of the weights."""
 
-    robust: dict = {}
-    may_be_spacing = False
-    finds_direction = property(lambda self: self.isotropy.p_value < LEVEL)
-
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.estimate = estimator, estimator.estimate
         self.design, self.process = estimator.design, estimator.process

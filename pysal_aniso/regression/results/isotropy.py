@@ -14,6 +14,7 @@ from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
+from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.heading import Heading
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference import hypotheses
@@ -46,6 +47,20 @@ class Isotropy(NamedTuple):
     # What the verdict found, if it found a direction over the whole map.
     axis: Heading | None = None
     source: Heading | None = None
+
+    @classmethod
+    def of(cls, evidence: Evidence, terms: Terms) -> "Isotropy":
+        """The verdict as a test of these terms. A side counts only if they have one."""
+        sides, scale = terms.division.symmetry, evidence.axis_test
+        has_sides = sides is not None and len(sides) > 0
+        p_value = evidence.p_value if has_sides else scale.p_value
+        null = hypotheses.isotropy_null([terms])
+        test = HypothesisTest(
+            scale.statistic, scale.df, p_value, null, "robust", evidence.draws
+        )
+        return cls(
+            test, [], True, evidence.axis, evidence.source if has_sides else None
+        )
 
 
 class IsotropyTest:
@@ -123,8 +138,7 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
     parts = [np.ones(terms.n, bool)]
     if regions is not None:
         parts = [np.asarray(regions == label) for label in regions.categories]
-    sides = terms.division.symmetry
-    has_sides, found = sides is not None and len(sides) > 0, []
+    found = []
     for part in parts:
         plain, own_y, own_x = by_place(terms.plain, part, y, x)
         if plain.n < FEWEST_PLACES:
@@ -134,14 +148,7 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
             )
             caution = Caution(WeakIdentificationWarning, fact)
             return Isotropy(*hypotheses.not_made(null, caution), by_verdict=True)
-        evidence = weigh(plain, own_y, own_x)
-        scale = evidence.axis_test
-        p_value = evidence.p_value if has_sides else scale.p_value
-        test = HypothesisTest(
-            scale.statistic, scale.df, p_value, null, "robust", evidence.draws
-        )
-        source = evidence.source if has_sides else None
-        found.append(Isotropy(test, [], True, evidence.axis, source))
+        found.append(Isotropy.of(weigh(plain, own_y, own_x), terms))
     if len(found) == 1:
         return found[0]
     return Isotropy(hypotheses.strongest([own.test for own in found]), [], True)

@@ -13,6 +13,7 @@ from pysal_aniso._warnings import announce, announced
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import formula_arguments
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.sample import weights_for
 from pysal_aniso.regression.inference import bootstrap, hypotheses
@@ -28,6 +29,7 @@ from .cautions import fit_cautions
 from .coefficients import Coefficients
 from .fit import Fit
 from .isotropy import isotropy_by
+from .new_values import refuse_codes
 from .summary import Sections, summarise, title_of
 
 if TYPE_CHECKING:
@@ -361,6 +363,7 @@ class Result(Coefficients):
         x: TableLike | None = None,
         unobserved: Iterable[Hashable] | None = None,
         offset: ArrayLike | None = None,
+        missing_codes: MissingCodes = "auto",
     ) -> pd.DataFrame:
         """Predict y, also for units that were dropped because only y was missing.
 
@@ -379,6 +382,8 @@ class Result(Coefficients):
         offset : array or Series, optional
             Other values of the offset, which is part of the trend. That of a formula
             is evaluated on ``x``, if ``x`` has its columns. Otherwise it stays.
+        missing_codes : "auto" or list of float
+            Codes such as -9999 in ``x`` are refused, unless the fit had them too.
 
         Returns
         -------
@@ -387,6 +392,7 @@ class Result(Coefficients):
             the standard error of the estimated mean. For the conditional mean it is
             that of y about it, taking the parameters as known.
         """
+        refuse_codes(self._fit.sample, x, missing_codes)
         found = prediction.predict(self._fit, kind, x, unobserved, offset)
         return found.assign(prediction=found["prediction"] + self._fit.design.origin)
 
@@ -457,7 +463,7 @@ class Result(Coefficients):
     @property
     def finding(self) -> str:
         """Whether dependence is directional, from where, and how surely."""
-        return self._in_context(self._fit.finding)
+        return self._fit.finding
 
     @cached_property
     def summary(self) -> str:

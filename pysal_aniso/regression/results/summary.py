@@ -1,6 +1,5 @@
 """A fit as text. Lays out numbers that a fit supplies."""
 
-import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -76,11 +75,6 @@ def compose(
         lines += ["", "NOTES", *notes]
     finding = textwrap.fill(finding, _WIDTH, break_on_hyphens=False)
     return "\n".join([*lines, "", "FINDING", finding])
-
-
-def tables_of(summary: str) -> str:
-    """Without the notes and the finding, for a front end that words its own."""
-    return re.split(r"\n\n(?:NOTES|FINDING)\n", summary)[0]
 
 
 def table(frame: pd.DataFrame, *heads: str, latex: bool = False) -> list[str]:
