@@ -118,7 +118,7 @@ def floating(
     """A ``tabular`` as a numbered table, with notes below it."""
     lines = [r"\centering"]
     if caption is not None:
-        lines.append(rf"\caption{{{escaped(caption)}}}")
+        lines.append(rf"\caption{{{escaped(caption)}}}\smallskip")
     if label is not None:
         lines.append(rf"\label{{{label}}}")
     lines += _within_page(table)
