@@ -308,7 +308,7 @@ def verdicts(data, counties):
     }
     for name, (table, formula) in studies.items():
         verdict = aniso.isotropy_verdict(table, formula)
-        print(f"\n{name}: {verdict!r}\n{verdict.tests}")
+        print(f"\n{name}: {verdict!r}\n{verdict.tests}\n{verdict.sensitivity}")
 
 
 def wind(data):

@@ -38,7 +38,7 @@ def moments(world, process, count):
     "process", [cases.regional_variance, cases.inverse_square, cases.lag_and_error]
 )
 def test_the_statistic_has_the_mean_and_tail_of_chi_squared(world, process):
-    fits = list(moments(world, process, 120))
+    fits = list(moments(world, process, 200))
     for lag in 0, 1:
         statistics = np.array([fit.test(lag).statistic for fit in fits])
         assert 1.5 < statistics.mean() < 2.55 and (statistics > 5.99).mean() <= 0.1

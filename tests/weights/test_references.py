@@ -201,8 +201,9 @@ def test_the_verdict_keeps_the_compass_and_the_report_adds_the_wind(windy):
     assert_allclose(as_terms(dw).plain.angles, bearings)
     report = aniso.isotropy_report(data, "y ~ x", dw, seed=1)
     assert report.verdict.p_value == aniso.isotropy_verdict(data, "y ~ x", w).p_value
-    assert "upwind" in report.finding
-    assert not COMPASS.search(" ".join([report.finding, *report.changes]))
+    assert report.finding.startswith(report.verdict.finding)
+    added = report.finding.removeprefix(report.verdict.finding)
+    assert "upwind" in added and not COMPASS.search(" ".join([added, *report.changes]))
     assert report.to_dict()["dependence"][4]["relative"] == "against"
 
 
