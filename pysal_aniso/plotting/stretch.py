@@ -36,8 +36,8 @@ def draw_stretch(locations: Locations, stretch: Stretch, ax: Axes) -> Axes:
 
     def line(points: np.ndarray, width: float, dashes: str) -> None:
         halo = [patheffects.withStroke(linewidth=width + 2.5, foreground="white")]
-        style = {"c": "black", "lw": width, "ls": dashes, "path_effects": halo}
-        ax.plot(*on_map(points).T, zorder=6, scalex=False, scaley=False, **style)
+        (drawn,) = ax.plot(*on_map(points).T, "k", scalex=False, scaley=False)
+        drawn.set(lw=width, ls=dashes, path_effects=halo, zorder=6)
 
     if stretch.axis is not None:
         way, dashes = (

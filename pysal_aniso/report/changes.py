@@ -29,7 +29,7 @@ def comparison(fits: Fits) -> pd.DataFrame | None:
         return None
     models = {"directional": model, "isotropic": model.isotropic}
     if isinstance(model, SpatialModel) and fits.published not in (None, model):
-        models["usual"] = fits.published.isotropic  # type: ignore[union-attr]
+        models["usual"] = fits.published.isotropic
     columns = {}
     for name, own in models.items():
         regressors = _regressors(own)

@@ -66,7 +66,7 @@ def numbers(report: "IsotropyReport", study: Study, fits: Fits) -> dict[str, Any
 def _of_map(report: "IsotropyReport", study: Study, fits: Fits) -> dict[str, Any]:
     model: MapModel = report.model
     nested, correlogram = model.isotropic, report.correlogram
-    found = {
+    found: dict[str, Any] = {
         "n": model.n,
         "model": fits.kind,
         "choice": fits.choice,

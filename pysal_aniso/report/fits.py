@@ -12,14 +12,13 @@ from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Message, silenced
 from pysal_aniso.inputs.formulas import quoted
-from pysal_aniso.regression.estimators.latent.car import LatentCAREstimator
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.evidence.evidence import SAME_AXIS
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
-from pysal_aniso.regression.models.car import LatentCAR
+from pysal_aniso.regression.models.car import ML_CAR
 from pysal_aniso.regression.models.latent_car import CountFit
 from pysal_aniso.regression.models.matern import ML_Matern, field_of
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
@@ -136,12 +135,12 @@ def _add_car(fits: Fits, study: Study) -> str:
     try:
         with one_blas_thread():
             design = design.with_terms(terms)
-            fit = CountFit(LatentCAREstimator(design, design.sample.counts))
+            fit = CountFit.of(design)
             fit.settle()
     except ValueError:
         return "a conditional autoregression (CAR) could not be fitted"
     _share_verdict(fit, study)
-    fits.model = present(LatentCAR, fit)
+    fits.model = present(ML_CAR, fit)
     fits.choice = "A latent conditional autoregression (CAR) on the neighbours."
     fits.terms = f"{reason}: {', '.join(terms.names)}."
     fits.cautions += _own_cautions(fit)
@@ -158,12 +157,7 @@ def _share_verdict(fit: Fit, study: Study) -> None:
     """On an uneven map a fit's own test is the verdict's, which is already made."""
     evidence, terms = study.evidence, fit.process.blocks[0]
     if evidence.terms.is_uneven and not terms.division.varies:
-        null, scale = hypotheses.isotropy_null([terms]), evidence.axis_test
-        has_sides = not fit.process.is_even
-        p_value = evidence.p_value if has_sides else scale.p_value
-        test = HypothesisTest(scale.statistic, scale.df, p_value, null, "robust")
-        source = evidence.source if has_sides else None
-        fit.tested = Isotropy(test, [], True, evidence.axis, source)
+        fit.tested = Isotropy.of(evidence, terms)
 
 
 def _own_cautions(fit: Fit) -> list[Caution]:

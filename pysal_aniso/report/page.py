@@ -93,7 +93,11 @@ def page(report: "IsotropyReport", study: Study, fits: Fits, varies: bool) -> li
 
 
 def _first_screen(
-    report: "IsotropyReport", study: Study, fits: Fits, rates: RateMaps | None, varies: bool
+    report: "IsotropyReport",
+    study: Study,
+    fits: Fits,
+    rates: RateMaps | None,
+    varies: bool,
 ) -> list[str]:
     headline, picture = (
         wording.headline(study.finding),

@@ -22,7 +22,6 @@ from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.regression.models.cross_validated import prediction_gain
 from pysal_aniso.regression.moran.correlogram import Correlogram, correlogram_of
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
-from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.verdict.study import Study, tests_table
 from pysal_aniso.verdict.verdict import Verdict
 
@@ -105,18 +104,17 @@ class IsotropyReport(Displayed):
                 " That looks for one direction over the whole map, and a second test"
                 " finds that the axis, or how marked it is, varies across the map."
             )
-        if fits.lets_direction_vary:
-            self.finding += f" Your weights give this. {fit_of(self.model).finding}"
+        if fits.model is not None and fits.lets_direction_vary:
+            self.finding += f" Your weights give this. {fits.model.finding}"
         if study.is_panel:
             travel = self.model.finding if self.model else "Travel could not be tested."
             self.finding = f"Within a period: {self.finding} Over time: {travel}"
 
         stage("comparing the fits")
         self.comparison, self._gain = changes.comparison(fits), None
-        if fits.recommended is not None:
-            predictor = fit_of(self.model) if fits.field is None else fits.field
-            if study.sample.family != "gaussian":
-                predictor = fits.recommended  # type: ignore[assignment]
+        if (model := fits.recommended) is not None:
+            is_plain = study.has_published and fits.field is None
+            predictor = study.published.fit if is_plain else model
             self._gain = prediction_gain(predictor, self.verdict.directional)
         self.changes = changes.changes(study, fits, self.comparison, self._gain)
         if study.has_published:

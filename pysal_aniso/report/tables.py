@@ -83,7 +83,7 @@ def side_by_side(fits: Fits) -> Comparison | None:
     columns = {"Directional": model, "Isotropic": model.isotropic}
     if not isinstance(model, ML_Matern) and fits.published not in (None, model):
         columns["Isotropic with row sums"] = columns.pop("Isotropic")
-        columns["Usual lag model"] = fits.published.isotropic  # type: ignore[union-attr]
+        columns["Usual lag model"] = fits.published.isotropic
     return compare(columns)
 
 

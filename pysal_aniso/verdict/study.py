@@ -86,9 +86,12 @@ class Study:
     @cached_property
     def tests(self) -> Noted[pd.DataFrame]:
         """Any LR tests, and then those of the verdict that exist."""
-        evidence, tests, failures = self.evidence, {}, []
-        if self.has_published:
-            tests, failures = self.published.tests(self.entropy, self.n_jobs)
+        evidence = self.evidence
+        tests, failures = (
+            self.published.tests(self.entropy, self.n_jobs)
+            if self.has_published
+            else ({}, [])
+        )
         own = {name: evidence.scales[name] for name in ("links", "field")}
         own |= {} if evidence.side is None else {"symmetry": evidence.side}
         own["beyond spacing"] = evidence.axis_test

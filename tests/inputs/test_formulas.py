@@ -318,7 +318,7 @@ def test_a_name_may_hold_anything(data):
         assert list(found.x) == [name, "b"] and found.constant
         assert_allclose(found.y, np.log(found.x[name]))
         response = found.formula.response
-        assert response.is_logged and list(response.columns.values()) == [name]
+        assert list(response.columns.values()) == [name]
 
 
 def test_inner_scopes_see_the_formulas_names(data):

@@ -96,6 +96,14 @@ def test_without_a_finding_it_says_what_the_data_lean_to(uniform):
     assert float(said[1]) == pytest.approx(most, abs=0.05)
 
 
+def test_an_axis_is_no_surer_than_the_test_says(shared_data):
+    """The field of these rains is a thin ellipse, whose own axis is within 10."""
+    table = pd.read_csv(shared_data / "samples" / "parana.csv")
+    table = table.set_geometry(gpd.points_from_xy(table["x"], table["y"]))
+    verdict = aniso.isotropy_verdict(table, "value ~ 1")
+    assert verdict.p_value > 0.15 and "any axis is possible" in verdict.finding
+
+
 def test_the_ratio_is_that_of_the_field(uniform):
     rng = np.random.default_rng(0)
     table = uniform.world.sample(partial(rough.outliers, ratio=3), rng)

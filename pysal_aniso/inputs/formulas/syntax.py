@@ -72,10 +72,6 @@ class Response(NamedTuple):
     code: str  # of y, with a symbol for each column
     columns: dict[str, Hashable]  # by symbol
 
-    @property
-    def is_logged(self) -> bool:
-        return bool(re.search(r"\blog(2|10|1p)?\(", self.code))
-
 
 class _Translator:
     """Rewrites text with Python's operators, and a symbol for each column."""

@@ -241,10 +241,16 @@ class Evidence:
             axis = axis or self.scales["links"].heading
             return RangeEllipse(axis, np.nan, (np.nan, np.nan), np.full((2, 2), np.nan))
         ellipse = self._ellipse
-        if axis is None:  # the field makes fewer allowances than the tests do
-            if np.isnan(ellipse.axis.angle):
-                ellipse = ellipse._replace(axis=self.scales["all scales"].heading)
-            return ellipse.allowing_a_circle()
+        if axis is None:
+            # The field makes fewer allowances than the tests do. So its axis may be no
+            # surer than that of a contrast which has their p-value.
+            size = np.sqrt(-2 * np.log(self.axis_test.p_value))
+            least = Heading.of_axis(np.array([size, 0]), np.eye(2)).margin
+            angle = np.nan_to_num(
+                ellipse.axis.angle, nan=self.scales["all scales"].heading.angle
+            )
+            axis = Heading(float(angle), float(np.maximum(ellipse.axis.margin, least)))
+            return ellipse.allowing_a_circle()._replace(axis=axis)
         if axis_gap(ellipse.axis.angle, axis.angle) < SAME_AXIS:
             return ellipse._replace(axis=axis)
         return ellipse.along(axis)

@@ -38,7 +38,7 @@ class Samples:
     def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
         """With each of some arrays of units by periods, which all samples share."""
         by_sample = right.reshape(len(right), -1, self.periods)[..., : fixed.shape[2]]
-        return np.tensordot(by_sample, fixed, [(0, 2), (1, 2)])
+        return np.tensordot(by_sample, fixed, ((0, 2), (1, 2)))
 
 
 class PairedSamples(Samples):

@@ -143,7 +143,8 @@ class MapTerms:
         lengths = self.axes.lengths
         # The long links of a map's edge would outweigh the rest.
         sizes = np.abs(self.w.data) * lengths**2 * (lengths < 3 * np.median(lengths))
-        lean = np.average(np.exp(2j * np.nan_to_num(self.plain.bearings)), 0, sizes)
+        waves = np.exp(2j * np.nan_to_num(self.plain.bearings))
+        lean = complex(np.average(waves, weights=sizes))
         shape = -lean / abs(lean) * np.arctanh(min(abs(lean), 0.999))
         return np.array([shape.real, shape.imag])
 

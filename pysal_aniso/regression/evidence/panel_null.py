@@ -19,7 +19,7 @@ from .within import demeaned, explained, varying, working_residuals
 
 # No isotropic model is exact, and enough periods would show its error as a direction.
 # This is the standard deviation of that error, as the logarithm of a ratio.
-MODEL_ERROR = 0.03
+_MODEL_ERROR = 0.03
 _FEWEST_A_PERIOD = 6  # values
 _ROUNDS = 3  # of fitting the model, and drawing the gaps from it
 _ROOM_FOR_TREND = 30  # units
@@ -109,6 +109,8 @@ class PanelNull(NullModel):
             if self._gaps.any():
                 self._filled = self._drawn_from(self.best, self._filled)
         self.y = self._tested(self._filled)
+        variance = np.trace(self._fields.isotropic.shape_covariance) / 2
+        self.excess = 1 + float(np.nan_to_num(_MODEL_ERROR**2 / variance))
         self.strength = self.links.strength
         self.is_negative = self.strength < -3 / np.sqrt(self._seen.sum())
 
@@ -184,11 +186,6 @@ class PanelNull(NullModel):
         return (lags * self._seen)[..., self._kept] * self._fullness
 
     @cached_property
-    def excess(self) -> float:
-        variance = np.trace(self._fields.isotropic.shape_covariance) / 2
-        return 1 + float(np.nan_to_num(MODEL_ERROR**2 / variance))
-
-    @cached_property
     def ellipse(self) -> RangeEllipse:
         fit, filled = self._fields.anisotropic, self._filled
         # Gaps that are drawn from a circle pull the ellipse towards one.
@@ -198,10 +195,10 @@ class PanelNull(NullModel):
             filled = self._drawn_from(FieldFilter(self.places, self.x, *model), filled)
             fields = PooledFields(places, self._tested(filled), self.x, self._shares)
             before, fit = fit.shape, fields.climbed_from(point)
-            if np.hypot(*(fit.shape - before)) < MODEL_ERROR / 10:
+            if np.hypot(*(fit.shape - before)) < _MODEL_ERROR / 10:
                 break
         seen = 1 - np.average(self._gaps.mean(axis=0), weights=self._fullness**2)
-        covariance = fit.shape_covariance / seen**3 + MODEL_ERROR**2 * np.eye(2)
+        covariance = fit.shape_covariance / seen**3 + _MODEL_ERROR**2 * np.eye(2)
         if not self._fields.finds_field(anisotropic=False):  # noise takes any shape
             axis, unknown = Heading(fit.axis, np.nan), np.full((2, 2), np.nan)
             return RangeEllipse(axis, fit.ratio, (1.0, np.inf), unknown)

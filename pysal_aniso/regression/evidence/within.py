@@ -39,7 +39,7 @@ def varying(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def explained(y: np.ndarray, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The fit of weighted least squares, with slopes that all periods share."""
     weighted = x * weights[..., None]
-    gram, right = (np.tensordot(weighted, v, [(0, 1), (0, 1)]) for v in (x, y))
+    gram, right = (np.tensordot(weighted, v, ((0, 1), (0, 1))) for v in (x, y))
     return x @ np.linalg.lstsq(gram, right, rcond=1e-12)[0]
 
 
