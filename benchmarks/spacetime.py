@@ -1,27 +1,29 @@
-"""Size, coverage and bias of SpaceTime, on data with a known truth.
+"""Size, power and coverage of SpaceTime, on data with a known truth.
 
     python benchmarks/spacetime.py [PART ...] [--replications N]
 
-Every sample has unit effects, unequal variances and shocks whose correlation falls off
-with distance along a tilted axis, which the model's error term does not describe. The
-map and the source change every 25 samples. Prints tables for docs/accuracy.md.
+`still` and `moving` use the fields of moving_fields.py. In `sizes` and `recovery`,
+units follow their links, with unit effects, unequal variances and shocks whose
+correlation falls off along a tilted axis; the map and the source change every 5
+samples. `cost` times a large panel. Prints tables for docs/accuracy.md.
 """
 
 import argparse
+import time
+import tracemalloc
 import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from libpysal.graph import Graph
+from moving_fields import MOVING, STILL, layout
 from replicate import show
 from scipy.spatial.distance import cdist
 
 import pysal_aniso as aniso
-from pysal_aniso.regression.estimators.spacetime.estimator import Series, estimate
-from pysal_aniso.regression.estimators.spacetime.fit import fit_spacetime
-from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster
-from pysal_aniso.regression.estimators.spacetime.travel import Travel
-from pysal_aniso.weights.directional import as_terms
+
+KINDS = "grid", "scattered", "polygons"
 
 
 @cache
@@ -41,8 +43,8 @@ def sample(
     n, periods, at, lag=None, travel=0.0, common=0.0, lasting=0.0, storms=0.0, gaps=None
 ):
     """y, the weights, the points and the true source."""
-    xy, w, root = world(n, at // 25)
-    rng, source = np.random.default_rng([n, periods, at]), 137.5 * (at // 25) % 360
+    xy, w, root = world(n, at // 5)
+    rng, source = np.random.default_rng([n, periods, at]), 137.5 * (at // 5) % 360
     odd = travel * np.exp(1j * np.radians(source))
     g = {"cos1": odd.real, "sin1": odd.imag} | (lag or {})
     spread = sum(value * w.sparse(name) for name, value in g.items())
@@ -66,14 +68,10 @@ def runs(rng, xy, periods):
 
 
 GAPS = {
-    "random": lambda rng, xy, periods: rng.random((len(xy), periods)) < 0.2,
     "west": lambda rng, xy, periods: (
         rng.random((len(xy), periods)) < 0.4 * (xy[:, :1] < 0.5)
     ),
     "runs": runs,
-    "periods": lambda rng, xy, periods: np.tile(
-        rng.permutation(periods) < periods / 10, (len(xy), 1)
-    ),
 }
 ISOTROPIC = {"mean": 0.3}
 NULLS = {
@@ -84,97 +82,115 @@ NULLS = {
     "strong lag, stormy periods": {"lag": {"mean": 0.5}, "storms": 0.5},
     "gaps in the west": {"lag": ISOTROPIC, "gaps": "west"},
 }
-SHAPES = [(n, periods) for periods in (10, 30, 200) for n in (12, 100, 500)]
-
-
-def travel_of(y, w):
-    """The estimate alone: the checks behind the warnings do not change it."""
-    return Travel(estimate(Series(as_terms(w), y, np.empty((0, *y.shape)), [], 1)))
 
 
 def percent(hits):
     return f"{100 * np.mean(hits):.1f}"
 
 
-def replications(n, periods, most):
-    """Fewer of the largest samples, to keep the run short."""
-    return range(most // (1 + n * periods // 30_000))
+def is_found(model):
+    return model.travel_test().p_value < 0.05
+
+
+def covers(model, source):
+    lower, upper = model.source_interval
+    return (source - lower) % 360 <= upper - lower
+
+
+def design(at, *seed):
+    """Points, weights, periods and a generator. Six samples take each design once."""
+    rng = np.random.default_rng([2026, at, *seed])
+    return *layout(KINDS[at % 3], 1 + at // 30), (30, 60)[at % 2], rng
+
+
+def still(most):
+    rows, every = [], []
+    for number, (name, case) in enumerate(STILL.items()):
+        found = []
+        for at in range(most):
+            xy, w, periods, rng = design(at, number)
+            found.append(is_found(aniso.SpaceTime(case(xy, periods, rng), w)))
+        rows.append([name, percent(found)])
+        every += found
+    rows.append(["all", percent(every)])
+    show(f"No travel: % of {most} samples rejected", ["case", "rejected"], rows)
+
+
+def moving(most):
+    found = []
+    for speed in 0.5, 1, 2, 5, 10:
+        for number, (name, case) in enumerate(MOVING.items()):
+            for at in range(most // len(MOVING)):
+                xy, w, periods, rng = design(at, number, int(10 * speed))
+                source = 360 * rng.random()
+                y = case(xy, periods, rng, speed * np.exp(1j * np.radians(source)))
+                model = aniso.SpaceTime(y, w)
+                row = {"speed": speed, "case": name, "found": 100 * is_found(model)}
+                if row["found"]:
+                    lower, upper = model.speed_interval or (np.nan, np.nan)
+                    row["source covered"] = 100 * covers(model, source)
+                    row["speed covered"] = 100 * (lower <= speed <= upper)
+                    row["degrees off"] = abs((model.source - source + 180) % 360 - 180)
+                    row["speed off, %"] = 100 * abs((model.speed or 0) / speed - 1)
+                found.append(row)
+    table = pd.DataFrame(found)
+    how = {name: "median" if "off" in name else "mean" for name in table.columns[2:]}
+    for key in "speed", "case":
+        part = table.groupby(key, sort=False).agg(how).round(1).reset_index()
+        show(f"Travel: {len(table)} samples", list(part), part.to_numpy().tolist())
 
 
 def sizes(most):
     rows = []
-    for n, periods in [(500, 5), *SHAPES]:
-        ats, cells = replications(n, periods, most), []
-        for options in NULLS.values():
-            fits = (travel_of(*sample(n, periods, at, **options)[:2]) for at in ats)
-            cells.append([fit.is_found for fit in fits])
-        rows.append([periods, n, len(ats), *map(percent, cells), percent(cells)])
+    for n, periods in (500, 5), (100, 10), (12, 200), (100, 200):
+        cells = [
+            [
+                is_found(aniso.SpaceTime(*sample(n, periods, at, **options)[:2]))
+                for at in range(number * most, number * most + most // 4)
+            ]
+            for number, options in enumerate(NULLS.values())
+        ]
+        rows.append([periods, n, np.size(cells), *map(percent, cells), percent(cells)])
     heads = ["periods", "units", "samples", *NULLS, "all"]
-    show("No travel: rejections at the 5% level, %", heads, rows)
+    show("No travel between links: % rejected", heads, rows)
 
 
 def recovery(most):
-    designs = [(n, periods, None) for n, periods in [(500, 5), *SHAPES]]
-    rows, lag = [], {"mean": 0.2}
-    for n, periods, gaps in designs + [(100, 30, gaps) for gaps in GAPS]:
-        found = []
-        for at in replications(n, periods, most):
-            y, w, _, source = sample(n, periods + 3, at, lag, 0.3, 1.0, gaps=gaps)
-            fit = travel_of(y[:, :-3], w)
-            (lower, upper), run = fit.interval, fit.estimate
-            limits = Forecaster(run, run.series)(
-                periods - 1, np.empty((0, n, 3)), np.zeros((n, 3)), 0.05
-            )
-            inside = (limits[2] <= y[:, -3:]) & (y[:, -3:] <= limits[3])
-            inside = np.ma.array(inside, mask=np.isnan(limits[0] + y[:, -3:]))
-            covered = (source - lower) % 360 <= upper - lower
-            ahead = inside.mean(axis=0).filled(np.nan)[[0, 2]]
-            found.append([fit.is_found, covered, *ahead, upper - lower, run.values[0]])
-        *hits, widths, own = np.array(found).T
-        rows.append(
-            [periods, n, gaps or "", len(found)]
-            + [percent(column[~np.isnan(column)]) for column in hits]
-            + [f"{np.median(widths):.0f}", f"{own.mean():.3f}"]
-        )
-    heads = "periods, units, gaps, samples, power, source covered, forecast covered"
-    heads += ", 3 steps ahead, median width of the interval, own lag (truth 0.4)"
-    show("Travel of strength 0.3", heads.split(", "), rows)
-
-
-def patterns(most):
-    def wave(xy, time):
-        return np.sin(2 * np.pi * time / 12 - 3 * xy[:, :1])
-
-    added = {
-        "nothing": lambda xy, time: 0,
-        "a season that crosses the map": lambda xy, time: 2 * wave(xy, time),
-        "a weak one": lambda xy, time: 0.7 * wave(xy, time),
-        "a trend that steepens across it": lambda xy, time: (
-            8 * xy[:, :1] * time / len(time)
-        ),
-        "a rise that crosses it": lambda xy, time: (
-            4 * np.tanh(8 * time / len(time) - 2 - 4 * xy[:, :1])
-        ),
-    }
+    designs = [(500, 5, None), (100, 10, None), (12, 30, None), (100, 30, None)]
     rows = []
-    for name, pattern in added.items():
-        for n, periods in (12, 200), (100, 30), (100, 200):
-            found = []
-            for at in range(0, most, 4):
-                y, w, xy, _ = sample(n, periods, at, ISOTROPIC)
-                fit = fit_spacetime(as_terms(w), y + pattern(xy, np.arange(periods)))
-                faked, warned = fit.travel.is_found, bool(fit.cautions)
-                found.append([faked, warned, faked and not fit.doubts])
-            rows.append([name, periods, n, *map(percent, np.transpose(found))])
-    heads = ["added", "periods", "units", "test rejects", "warned", "finding affirms"]
-    show(f"No travel, with a pattern: % of {len(found)} samples", heads, rows)
+    for n, periods, gaps in designs + [(100, 30, gaps) for gaps in ("west", "runs")]:
+        found = []
+        for at in range(1000, 1000 + most // 2):
+            y, w, _, source = sample(
+                n, periods + 3, at, {"mean": 0.2}, 0.3, 1.0, gaps=gaps
+            )
+            model, outcome = aniso.SpaceTime(y[:, :-3], w), y[:, -3:].ravel()
+            ahead = model.forecast(3)
+            inside = (ahead["ci_lower"] <= outcome) & (outcome <= ahead["ci_upper"])
+            inside = inside[np.isfinite(ahead["mean"] + outcome)].mean()
+            own = model.params["own_lag1"]
+            found.append([is_found(model), covers(model, source), inside, own])
+        *hits, own = np.array(found).T
+        rows.append([periods, n, gaps or "", *map(percent, hits), f"{own.mean():.3f}"])
+    heads = "periods, units, gaps, found, source covered, forecast covered, own lag"
+    show(f"Travel between links: {most // 2} samples", heads.split(", "), rows)
+
+
+def cost(_):
+    xy, w = layout("grid", side=100)
+    y = MOVING["plain"](xy, 100, np.random.default_rng(0), 3 + 2j)
+    start = time.process_time()
+    print(aniso.SpaceTime(y, w).finding, f"{time.process_time() - start:.1f} s")
+    tracemalloc.start()
+    _ = aniso.SpaceTime(y, w).finding
+    print(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB at the peak")
 
 
 def main():
-    parts = {part.__name__: part for part in (sizes, recovery, patterns)}
+    parts = {part.__name__: part for part in (still, moving, sizes, recovery, cost)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--replications", type=int, default=25)
+    parser.add_argument("--replications", type=int, default=42)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.parts or parts:

@@ -1,4 +1,4 @@
-"""Where a shock to one unit lands, at once or over the next periods."""
+"""Where a shock to one unit lands, and how a pattern moves between periods."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from pysal_aniso._display import counted, unit_text
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import literal
+from .canvas import literal, plain_axes
 from .maps import DIVERGING, Map, beyond
 
 # Starts from grey, so that units which the shock misses still show the map.
@@ -59,10 +59,7 @@ def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection:
     on_page = (canvas.points[shown] - canvas.view[0]) / np.ptp(canvas.view, axis=0)
     units = np.sort(shown[np.unique(on_page.round(5), axis=0, return_index=True)[1]])
     points, screen = canvas.points[units], np.array([1, canvas.aspect])
-    try:
-        tiles = [tile / screen for tile in _tiles(points * screen)]
-    except shapely.errors.ShapelyError:  # GEOS before 3.12 cannot order the cells
-        return canvas.fill(values, **style)
+    tiles = [tile / screen for tile in _tiles(points * screen)]
     style |= {"array": values[units], "edgecolor": "white", "linewidth": 0.4}
     on_map: Any = canvas.ax.transData  # affine, on linear axes
     drawn = PolyCollection(tiles, offsets=points, offset_transform=on_map, **style)
@@ -168,3 +165,46 @@ def plot_travel(
             _locate(canvas, source)
         canvas.finish([Line2D([], [], label="the shock", **_STAR)])
     return axes
+
+
+def plot_lags(
+    offsets: np.ndarray,
+    correlations: np.ndarray,
+    unit: str,
+    source: float | None,
+    speed: float | None,
+    spacing: float,
+    ax: Axes | None,
+) -> Axes:
+    """Correlations on a lattice of complex offsets, with an arrow from the source."""
+    ax, known = plain_axes(ax, (6.4, 5.4)), ~np.isnan(correlations)
+    reach = np.abs([offsets[known].real, offsets[known].imag]).max()
+    if speed is not None:
+        reach = max(min(reach, max(4 * speed, 10 * spacing)), 1.1 * speed)
+    scale, unit = (1000, "km") if unit == "m" and reach >= 10_000 else (1, unit)
+    offsets, reach = offsets / scale, reach / scale
+    top = np.abs(correlations[known & (np.abs(offsets) <= reach)]).max()
+    drawn = ax.pcolormesh(
+        offsets.real,
+        offsets.imag,
+        correlations,
+        cmap=DIVERGING,
+        norm=Normalize(-top, top),
+        rasterized=True,
+    )
+    ax.figure.colorbar(drawn, ax=ax, label="correlation", shrink=0.8)
+    for line in ax.axhline, ax.axvline:
+        line(0, color="0.3", linewidth=0.6)
+    if source is not None:
+        start = (speed / scale if speed else reach / 2) * np.exp(
+            1j * np.radians(source)
+        )
+        style = {"fc": "black", "ec": "white", "width": 2.5, "headwidth": 10}
+        ax.annotate("", (0, 0), (start.real, start.imag), arrowprops=style)
+        label = "travel in one period" if speed else "direction of travel"
+        ax.legend([Line2D([], [], color="black", linewidth=2.5)], [label])
+    unit = f" ({literal(unit)})" if unit else ""
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
+    ax.set(xlabel=f"offset to the east{unit}", ylabel=f"offset to the north{unit}")
+    ax.set_title("Correlation with other places, one period earlier")
+    return ax

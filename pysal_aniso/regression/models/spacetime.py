@@ -24,6 +24,8 @@ from pysal_aniso.regression.design.family_advice import response_cautions
 from pysal_aniso.regression.design.sample import locations_of
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.estimators.spacetime.forecast import Forecaster, backtest
+from pysal_aniso.regression.estimators.spacetime.travel import ANY_DIRECTION
+from pysal_aniso.regression.estimators.spacetime.velocity import Covariances
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
 from pysal_aniso.regression.results.coefficients import Coefficients
 from pysal_aniso.regression.results.direction import Direction
@@ -41,19 +43,25 @@ class SpaceTime(Coefficients):
         y_t = a + \sum_{l} \Big(\tau_l I + \sum_j g_{lj} W_j\Big) y_{t-l}
         + X_t \beta + u_t, \qquad u_t = \lambda W u_t + e_t
 
-    Each unit has its own effect :math:`a`. The estimates are corrected for the bias of
-    short panels. Standard errors, tests and intervals allow for unequal variances and
-    for any correlation between the shocks of one period, and refer to Student's t and
-    Hotelling's T². Cells and whole periods may be missing.
+    Each unit has its own effect :math:`a`, and its own trend and season if the data
+    clearly have them. Travel is also looked for beyond the links, and where it outruns
+    them, forecasts and shocks follow its velocity.
+
+    The estimates are corrected for the bias of short panels. Standard errors, tests and
+    intervals allow for unequal variances and for any correlation between the shocks of
+    one period, and refer to Student's t and Hotelling's T². Cells and whole periods may
+    be missing.
 
     Parameters
     ----------
     Y : DataFrame, Series or array
         Units x periods, or long data with ``unit``, ``period`` and ``value``. Labels
-        that are numbers or dates give the order of time and show absent periods.
+        that are numbers or dates give the order of time and show absent periods. Dates
+        and years also tell a season from a cycle that travels.
     w : weights
         :class:`FourierWeights`, or :class:`SectorWeights` with an even number of
-        sectors. Other weights give a fit and forecasts, but no source.
+        sectors. Other weights give a fit and forecasts, but no source or speed. A dict
+        with a matrix and its transpose can also be tested for travel.
     x : optional
         Regressors, without a constant. For wide data: a table like ``Y``, a list or
         dict of them, or an array of units x periods x regressors. For long data also
@@ -70,14 +78,6 @@ class SpaceTime(Coefficients):
 
     Attributes
     ----------
-    source : float or None
-        Where influence comes from, in degrees anticlockwise from east, in [0, 360):
-        the angle of the first harmonic of g, summed over the lags. It means nothing
-        unless :meth:`travel_test` rejects. None if the weights cannot give one.
-    source_interval : tuple of float, or None
-        The 95% interval, anticlockwise from its first limit to its second. It does
-        not wrap: ``lower <= source <= upper``, so a limit may lie below 0 or above 360.
-        It is ``(0, 360)``, any direction, without clear evidence of travel.
     params : Series
         ``own_lag1`` is :math:`\tau_1` and ``cos1_lag1`` a g; then the regressors and
         ``lambda``.
@@ -164,26 +164,78 @@ class SpaceTime(Coefficients):
         values = np.append(found.values, found.shocks.lam)
         self._tabulate([*fit.series.names, "lambda"], values, found.covariance)
         self._df = found.covariance.df
-        self.source, self.source_interval = fit.travel.source, fit.travel.interval
         return self
 
-    def travel_test(self) -> HypothesisTest:
-        """Test that the odd terms of g are zero at every lag, so that nothing travels.
+    @property
+    def source(self) -> float | None:
+        """Where influence comes from, in degrees anticlockwise from east, in [0, 360).
 
-        The statistic is Wald's, with scores summed within periods. The p-value is from
-        Hotelling's T², and is NaN if there are too few periods for the odd terms.
+        It means nothing unless :meth:`travel_test` rejects. None if the weights cannot
+        give one.
+        """
+        source = self._fit.travel.source
+        return None if source is None else source.angle
+
+    @property
+    def source_interval(self) -> tuple[float, float] | None:
+        """The 95% interval, anticlockwise from its first limit to its second.
+
+        It does not wrap: ``lower <= source <= upper``, so a limit may lie below 0 or
+        above 360. It is ``(0, 360)``, any direction, without clear evidence of travel.
+        """
+        return self._fit.travel.interval
+
+    @property
+    def speed(self) -> float | None:
+        """How far the pattern moves in a period, in the unit of other distances.
+
+        That is km on the globe. None without clear travel, or if no velocity fits.
+        """
+        velocity = self._fit.travel.velocity
+        return None if velocity is None else velocity.speed
+
+    @property
+    def speed_interval(self) -> tuple[float, float] | None:
+        """The 95% interval: from 0 if too slow to measure, and to inf if too fast."""
+        velocity = self._fit.travel.velocity
+        return None if velocity is None else velocity.limits
+
+    def travel_test(self) -> HypothesisTest:
+        """Test that nothing travels, on the links and at several distances.
+
+        The statistic is Wald's at the strongest of the :attr:`scales`, and the p-value
+        allows for them all. It is NaN if there are too few periods for the odd terms.
         """
         if (test := self._fit.travel.test) is None:
             raise ValueError(
                 "These weights do not tell a direction from its opposite, so travel"
-                " cannot be tested. Use FourierWeights with the first harmonic, or"
-                " SectorWeights with an even number of sectors."
+                " cannot be tested. Use FourierWeights with the first harmonic,"
+                " SectorWeights with an even number of sectors, or a dict with a matrix"
+                " and its transpose."
             )
         return test
 
     @property
+    def scales(self) -> pd.DataFrame:
+        """The tests of travel: the links' first, and then one for each distance.
+
+        The columns are ``distance``, ``source`` and ``p_adjusted``, which allows for
+        all the rows. The links' distance is their mean length.
+        """
+        rows = [
+            [
+                own.distance,
+                own.bearing.angle if own.bearing else np.nan,
+                own.test.p_value,
+            ]
+            for own in self._fit.travel.scales
+        ]
+        names = pd.Index(["links", *range(1, len(rows))][: len(rows)], name="scale")
+        return pd.DataFrame(rows, names, ["distance", "source", "p_adjusted"], float)
+
+    @property
     def finding(self) -> str:
-        """Whether anything travels, from where and how surely, in words."""
+        """Whether anything travels, from where and how fast, in words."""
         return self._fit.finding
 
     def _caption(self) -> str:
@@ -207,7 +259,7 @@ class SpaceTime(Coefficients):
         travel, rows = fit.travel.test, series.terms.division.isotropy
         if travel is not None:
             tests["No travel (Wald)"] = travel
-        if len(rows) > (0 if travel is None else travel.df // series.lags):
+        if len(rows) > len(fit.travel.odd):
             tests["Isotropic time lag (Wald)"] = fit.travel.test_of(rows, ISOTROPY)
         method = (
             "Standard errors are clustered by period, and probabilities are from"
@@ -253,7 +305,7 @@ class SpaceTime(Coefficients):
         """
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
         fit, units = self._fit, self._alignment.index
-        run = Forecaster(fit.estimate, fit.series)
+        run = Forecaster(fit.travel.forecasting, fit.series)
         coming = self._coming_x(x, steps), self._coming_offset(offset, steps)
         parts = run(fit.calendar.length - 1, *coming, alpha)
         values = self._alignment.to_caller(np.moveaxis(parts, 0, -1)).reshape(-1, 4)
@@ -263,7 +315,7 @@ class SpaceTime(Coefficients):
 
     def _coming_x(self, x: Any, steps: int) -> np.ndarray:
         """The regressors of the next periods, as regressors x units x steps."""
-        names, keys = self._fit.series.name_x, list(self._keys)
+        names, keys = self._fit.given.name_x, list(self._keys)
         if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
             x = x.set_index(keys)[names]
         tables = as_regressors(x, None, None, None)
@@ -274,7 +326,7 @@ class SpaceTime(Coefficients):
                 f"x must hold the model's regressors ({some(names) or 'it has none'})"
                 f" for the next {counted(steps, 'period')}."
             )
-        return self._coming(tables, steps)
+        return self._coming(tables, steps)[np.isin(names, self._fit.series.name_x)]
 
     def _coming_offset(self, offset: Any, steps: int) -> np.ndarray:
         """The offset of the next periods, as units x steps."""
@@ -324,7 +376,8 @@ class SpaceTime(Coefficients):
         DataFrame
             For the ``directional`` model, the ``isotropic`` one and ``no_change``:
             ``rmse``, ``absolute_error``, the ``coverage`` of 95% intervals and the
-            number of ``forecasts``.
+            number of ``forecasts``. If the first uses the velocity, ``links`` is the
+            model without it.
         """
         calendar, steps = self._fit.calendar, check_count("steps", steps)
         latest = calendar.length - 1 - steps
@@ -336,18 +389,44 @@ class SpaceTime(Coefficients):
                 f"A back-test needs {counted(steps, 'period')} after the split. Use an"
                 " earlier split, or fewer steps."
             )
-        return backtest(self._fit.series, last, steps)
+        return backtest(self._fit.given, self._fit.clock, last, steps)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """Draw f of the time lag, summed over the lags, and return the axes.
 
-        It bulges towards the source. ``kind`` is "polar" (north up) or "cartesian".
+        It bulges towards the source, unless travel outruns the links: see
+        :meth:`plot_lags`. ``kind`` is "polar" (north up) or "cartesian".
         """
         terms, level = self._fit.series.terms, self._fit.isotropic_level
         g, covariance = self._fit.travel.total(np.eye(len(terms)))
         direction = Direction(terms, g, covariance, df=self._df)
         name = f"{self.name_y} on its neighbours' past,"
         return direction.plot(level, None, name, ax, kind)
+
+    def plot_lags(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the correlation with the places around, one period earlier.
+
+        If anything travels, the peak lies off the centre, towards the source, and an
+        arrow shows one period's travel. Returns the axes.
+        """
+        from pysal_aniso.plotting.shocks import plot_lags
+
+        travel, locations = self._fit.travel, self._fit.series.terms.locations
+        if locations is None:
+            raise ValueError(
+                "These weights carry no locations. Fit with FourierWeights or"
+                " SectorWeights."
+            )
+        data = travel.anomalies
+        return plot_lags(
+            data.lattice.offsets,
+            Covariances(data, data.broad).correlations,
+            locations.unit,
+            None if self.source_interval in (None, ANY_DIRECTION) else self.source,
+            self.speed,
+            data.lattice.spacing,
+            ax,
+        )
 
     def shock(self, unit: Hashable, steps: int = 3) -> pd.DataFrame:
         """How y answers in the next periods when one unit's alone rises by 1.
@@ -359,7 +438,8 @@ class SpaceTime(Coefficients):
             raise KeyError(f"There is no unit {unit!r}; the units are {some(index)}.")
         impulse = np.zeros(len(index))
         impulse[self._alignment.positions[index.get_loc(unit)]] = 1
-        later = islice(self._fit.estimate.transition.responses(impulse), 1, steps + 1)
+        transition = self._fit.travel.forecasting.transition
+        later = islice(transition.responses(impulse), 1, steps + 1)
         values = self._alignment.to_caller(np.column_stack(list(later)))
         return pd.DataFrame(values, index, pd.RangeIndex(1, steps + 1, name="step"))
 

@@ -28,14 +28,23 @@ class ExpectedScores:
     """Each period's expected score, as a function of the true coefficients."""
 
     def __init__(
-        self, system: System, lags: int, columns: np.ndarray, shocks: Shocks
+        self,
+        system: System,
+        lags: int,
+        columns: np.ndarray,
+        shocks: Shocks,
+        shapes: np.ndarray,
     ) -> None:
+        """``shapes`` are the level and the patterns that each unit has lost."""
         self.system, self.lags, self.dynamic = system, lags, lags * (system.m + 1)
         used, rows = shocks.used, shocks.used.sum(axis=1, keepdims=True)
         self._weight = share(used, rows)
         periods = np.flatnonzero(used.any(axis=0))
         periods = periods[:: -(-len(periods) // _SAMPLE)]
-        self._used, self._freedom = used, (used - self._weight)[:, periods].sum()
+        self._used = used
+        self._freedom = (used - len(shapes) * self._weight)[:, periods].sum()
+        # For the patterns, every unit is taken to have the periods that any has.
+        self._patterns = np.linalg.qr((shapes * used.any(axis=0)).T)[0][:, 1:]
         sample = replace(shocks, used=used[:, periods])
         # Residuals are linear in the coefficients, so each column is prepared once.
         self._shocks = np.array([sample.completed(c[:, periods]) for c in columns])
@@ -54,7 +63,8 @@ class ExpectedScores:
             overlap, both = pairs.sum(axis=1) @ weight, pairs.sum(axis=0)
             overlap[h:] -= both
             overlap[:-h] -= both
-            found.append(overlap)
+            alike = np.vdot(self._patterns[h:], self._patterns[:-h])
+            found.append(overlap - alike * weight.sum(axis=0))
         return np.array(found).T
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

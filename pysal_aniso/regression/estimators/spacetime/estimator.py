@@ -5,13 +5,17 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from pysal_aniso._display import some
+from pysal_aniso.sparse.matrices import stack
 from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
 from .bias import ExpectedScores, corrected
-from .gaps import filled, unit_means
+from .gaps import filled
+from .patterns import Patterns
 from .shocks import Shocks
 from .transition import Transition, lagged_columns
 
@@ -28,11 +32,20 @@ class Series:
     name_x: list[str]
     lags: int
     offset: np.ndarray | None = None  # like y; a regressor whose slope is 1
+    patterns: Patterns = Patterns()  # of which each unit has its own, beside its effect
+    upwind: sparse.csr_array | None = None  # one more term, beyond the links
+
+    @cached_property
+    def system(self) -> System:
+        """The terms of the time lag."""
+        if self.upwind is None:
+            return self.terms.system
+        return stack([*self.terms.system.terms, self.upwind])[0]
 
     @property
     def names(self) -> list[str]:
         """Of the coefficients of the lags and the regressors."""
-        terms = ["own", *self.terms.names]
+        terms = ["own", *self.terms.names] + ["upwind"] * (self.upwind is not None)
         lags = range(1, self.lags + 1)
         return [f"{term}_lag{lag}" for lag in lags for term in terms] + self.name_x
 
@@ -45,17 +58,31 @@ class Series:
             used &= ~np.isnan(self.offset[:, lags:])
         for lag in range(1, lags + 1):
             used &= seen[:, lags - lag : -lag]
-        return used & (used.sum(axis=1, keepdims=True) > 1)  # one only fits the effect
+        # With fewer, a unit's effect and patterns would fit them exactly.
+        return used & (used.sum(axis=1, keepdims=True) > 1 + len(self.patterns))
 
     @cached_property
-    def level(self) -> np.ndarray:
-        """Each unit's mean, as a column. y and its lags are measured from it."""
-        return unit_means(self.y, ~np.isnan(self.y))
+    def _amounts(self) -> np.ndarray:
+        times = np.arange(self.y.shape[1])
+        return self.patterns.amounts(self.y, ~np.isnan(self.y), times)
+
+    def level(self, periods: int) -> np.ndarray:
+        """Each unit's mean and patterns in so many periods. y is measured from it."""
+        return self._amounts @ self.patterns.basis(np.arange(periods))
+
+    @property
+    def times(self) -> np.ndarray:
+        """Of the columns of ``used``."""
+        return np.arange(self.lags, self.y.shape[1])
 
     @property
     def periods(self) -> int:
         """How many have a cell that is used."""
         return int(self.used.any(axis=0).sum())
+
+    def with_regressors(self, names: list[str]) -> "Series":
+        kept = [name in names for name in self.name_x]
+        return replace(self, x=self.x[kept], name_x=list(names))
 
     def during(self, periods: slice) -> "Series":
         offset = None if self.offset is None else self.offset[:, periods]
@@ -69,8 +96,12 @@ class ByPeriod:
     """The covariance from scores summed within periods."""
 
     name: ClassVar[str] = "clustered by period"
-    matrix: np.ndarray
+    influence: np.ndarray  # of each period that is used
     df: int
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        return self.influence.T @ self.influence
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +112,13 @@ class DynamicEstimate:
     values: np.ndarray  # for ``series.names``
     shocks: Shocks
     covariance: ByPeriod  # of the values, and then lambda
-    centres: np.ndarray  # columns x units: the means of the regressors, and last of y
+    centres: np.ndarray  # the patterns' amounts in each regressor, and last in y
     residuals: np.ndarray  # zero in the cells that are not used
     is_corrected: bool  # whether the correction of the bias was completed
 
     @cached_property
     def transition(self) -> Transition:
-        system, lags = self.series.terms.system, self.series.lags
+        system, lags = self.series.system, self.series.lags
         rows = self.values[: lags * (system.m + 1)].reshape(lags, -1)
         return Transition(system, rows)
 
@@ -106,7 +137,8 @@ def estimate(series: Series) -> DynamicEstimate:
         shocks, lam_influence = shocks.fitted(residuals, terms.plain)
         white = np.array([shocks.whiten(column) for column in columns])
     start, normal = _least_squares(white)
-    expected = ExpectedScores(terms.system, series.lags, columns, shocks)
+    shapes = series.patterns.basis(series.times)
+    expected = ExpectedScores(series.system, series.lags, columns, shocks, shapes)
     values, derivative, is_corrected = corrected(start, normal, expected)
 
     scores = np.einsum("kit,it->tk", white[:-1], _residuals(white, values))
@@ -116,7 +148,7 @@ def estimate(series: Series) -> DynamicEstimate:
     influence -= influence.mean(axis=0)
     df = series.periods - 1
     # The unit means use up a period, and make the scores of the others alike.
-    covariance = ByPeriod(influence.T @ influence * df / (df - 1), df)
+    covariance = ByPeriod(influence * np.sqrt(df / max(df - len(shapes), 1)), df)
     residuals = _residuals(columns, values)
     return DynamicEstimate(
         series, values, shocks, covariance, centres, residuals, is_corrected
@@ -144,15 +176,16 @@ def residuals_at(series: Series, values: np.ndarray) -> np.ndarray:
 
 
 def _columns(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The lags, the regressors and y less any offset, as deviations and unit means."""
+    """The lags, regressors and y less any offset: as deviations, and their centres."""
     terms, lags = series.terms, series.lags
-    y = filled(series.y - series.level, terms)
-    lagged = lagged_columns(terms.system, y)
+    y = filled(series.y - series.level(series.y.shape[1]), terms)
+    lagged = lagged_columns(series.system, y)
     earlier = [lagged[..., lags - lag : -lag] for lag in range(1, lags + 1)]
     response = y if series.offset is None else y - series.offset
     columns = np.concatenate([*earlier, series.x[..., lags:], response[None, :, lags:]])
-    centres = unit_means(columns, series.used)
-    return np.where(series.used, columns - centres, 0), centres[..., 0]
+    centres = series.patterns.amounts(columns, series.used, series.times)
+    columns -= centres @ series.patterns.basis(series.times)
+    return np.where(series.used, columns, 0), centres
 
 
 def _require_variation(
@@ -161,7 +194,7 @@ def _require_variation(
     flat = columns.reshape(len(columns), -1).T
     sizes = np.linalg.norm(flat, axis=0)
     # What rounding leaves of a constant is no variation.
-    floor = 1e-5 * np.linalg.norm(centres, axis=1)
+    floor = 1e-5 * np.linalg.norm(centres[..., 0], axis=1)
     if sizes[-1] <= 1e-13 * np.sqrt(np.nansum(series.y**2)):
         raise ValueError("Y does not change over time, so nothing in it can travel.")
     freedom = series.used.sum() - series.used.any(axis=1).sum()

@@ -1,31 +1,35 @@
-"""A dynamic fit with its checks, and what it says in words."""
+"""A dynamic fit without its trend and seasons, and its cautions."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, p_text, some
+from pysal_aniso._display import counted, some
 from pysal_aniso._kernels.threads import threads_for
 from pysal_aniso._warnings import (
     BoundaryWarning,
     Caution,
     DroppedDataWarning,
+    DroppedTermWarning,
     IslandWarning,
     WeakIdentificationWarning,
 )
-from pysal_aniso.geometry.compass import compass
 from pysal_aniso.inputs.periods import Calendar, calendar_of
-from pysal_aniso.regression.inference.hypotheses import brief
+from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms
-from pysal_aniso.weights.words import COMPASS
 
+from .clock import Clock
 from .estimator import DynamicEstimate, Series, estimate, residuals_at
-from .patterns import Patterns, find_patterns
-from .travel import ANY_DIRECTION, Travel
+from .links import Links
+from .patterns import Patterns, clear_patterns, other_cycle, pattern_p_values
+from .travel import Travel
+from .wording import finding
 
+_CLEAR, _FAINT = 0.0005, 0.1  # levels of the tests for a pattern
 _NEARLY_UNSTABLE = 0.95
 
 
@@ -33,90 +37,42 @@ _NEARLY_UNSTABLE = 0.95
 class SpaceTimeFit:
     """Everything is in the order of the weights."""
 
-    estimate: DynamicEstimate
+    given: Series
+    travel: Travel
     calendar: Calendar
+    clock: Clock
+
+    @property
+    def estimate(self) -> DynamicEstimate:
+        return self.travel.estimate
 
     @property
     def series(self) -> Series:
+        """With the patterns that were removed, and the regressors that they leave."""
         return self.estimate.series
-
-    @cached_property
-    def travel(self) -> Travel:
-        return Travel(self.estimate)
 
     @cached_property
     def isotropic_level(self) -> float:
         """f of the time lag in the model without directions."""
         terms = self.series.terms.isotropic
-        nested = Travel(estimate(replace(self.series, terms=terms)))
+        nested = Links(estimate(replace(self.series, terms=terms)))
         return nested.total(terms.division.average[None])[0].item()
-
-    @property
-    def is_stable(self) -> bool:
-        return self.estimate.transition.growth < _NEARLY_UNSTABLE
-
-    @cached_property
-    def _check(self) -> tuple[Patterns, Travel | None]:
-        """The patterns to warn of, and the fit once each unit's own are removed."""
-        series, values = self.series, self.estimate.values
-        # Lags absorb much of a trend, so take them from a fit that has none.
-        if series.periods > 15 and (other := _without(series, Patterns(trend=True))):
-            same_regressors = len(other.estimate.values) == len(values)
-            values = other.estimate.values if same_regressors else values
-        residuals = residuals_at(series, values)
-        if clear := find_patterns(residuals, 0.0005):
-            return clear, _without(series, clear)
-        # One too faint to be sure of matters if the travel goes with it. In a short
-        # series, removing any pattern at all takes much of the evidence away.
-        level = 0.5 if series.periods >= 50 else 0.02
-        if self.travel.is_found and (faint := find_patterns(residuals, level)):
-            other = _without(series, faint)
-            if other and other.test and self.travel.test and not other.is_found:
-                halved = 2 * other.test.statistic < self.travel.test.statistic
-                return (faint, other) if halved else (clear, None)
-        return clear, None
-
-    patterns = property(lambda self: self._check[0])
-    _adjusted = property(lambda self: self._check[1])
-
-    @cached_property
-    def _pattern_names(self) -> list[str]:
-        lengths = [1 / frequency for frequency in self.patterns.frequencies]
-        cycles = [length for length in lengths if 2 * length <= self.calendar.length]
-        names = ["a trend"] if self.patterns.trend or cycles != lengths else []
-        if cycles:
-            names.append(f"a season or cycle of about {cycles[0]:.3g} periods")
-        return names
-
-    def _agrees(self, other: Travel | None, within: float) -> bool:
-        """Whether another fit finds travel too, within so many degrees of this one."""
-        if other is None or not other.is_found:
-            return False
-        ours, theirs = self.travel.source, other.source
-        if ours is None or theirs is None:
-            return True
-        return abs((ours - theirs + 180) % 360 - 180) < within
-
-    @cached_property
-    def _is_reversible(self) -> bool:
-        if not self.travel.is_found or self.travel.source is None:
-            return False
-        with suppress(ValueError):
-            backwards = estimate(self.series.during(slice(None, None, -1)))
-            return self._agrees(Travel(backwards), 60)
-        return False
 
     @cached_property
     def doubts(self) -> list[str]:
         """Why travel that was found may not be real."""
-        if not self.travel.is_found:
+        if self.clock.is_known or not self.travel.is_found:
             return []
-        doubts = [] if self.is_stable else ["the fit is unstable or nearly so"]
-        if self.patterns and not self._agrees(self._adjusted, 45):
-            doubts.append(f"{' and '.join(self._pattern_names)} may account for it")
-        if self._is_reversible:
-            doubts.append("it is the same with time reversed")
-        return doubts
+        if not (length := other_cycle(self.estimate.residuals, _CLEAR)):
+            return []
+        return [
+            f"the data have a cycle of about {self.clock.span(length)}, and nothing"
+            " tells whether that is a season"
+        ]
+
+    @cached_property
+    def finding(self) -> str:
+        return finding(self.travel, self.clock, self.doubts)
 
     @cached_property
     def cautions(self) -> list[Caution]:
@@ -136,13 +92,6 @@ class SpaceTimeFit:
             found.append(
                 Caution(WeakIdentificationWarning, fact, remedy, "few periods")
             )
-        if self._is_reversible:
-            fact = (
-                "With time reversed, influence seems to come from the same side, which"
-                " travel would not do. Units that differ in persistence or in noise can"
-                " look like this."
-            )
-            found.append(Caution(WeakIdentificationWarning, fact))
         return found
 
     def _of_data(self) -> list[Caution]:
@@ -159,88 +108,67 @@ class SpaceTimeFit:
                 f" ({some(idle)}). These are only neighbours, and have no forecast."
             )
             found.append(Caution(DroppedDataWarning, fact))
+        if lost := [x for x in self.given.name_x if x not in self.series.name_x]:
+            fact = f"Dropped {some(lost)}: each unit's own trend or season holds it."
+            found.append(Caution(DroppedTermWarning, fact))
         return found
 
     def _of_dynamics(self) -> list[Caution]:
-        growth, found = self.estimate.transition.growth, []
-        remedy = "Remove each unit's trend, or fit changes or growth rates."
-        if not self.is_stable:
+        growth = self.estimate.transition.growth
+        if growth >= _NEARLY_UNSTABLE:
             fact = (
                 f"The fit is {'nearly ' if growth < 1 else ''}unstable: a shock is"
-                f" multiplied by {growth:.3f} each period. A trend or a unit root is"
-                " the usual cause, and then tests and intervals are unreliable."
+                f" multiplied by {growth:.3f} each period, as with a unit root. The"
+                " test of travel holds, but the coefficients' intervals may not."
             )
-            found.append(Caution(BoundaryWarning, fact, remedy))
         elif not self.estimate.is_corrected:
             fact = (
-                "The series are too persistent for their length, as with a trend, for"
-                " the bias of a short panel to be removed in full. The coefficients of"
-                " the lags may be too small."
+                "The series are too persistent for their length for the bias of a short"
+                " panel to be removed in full. The coefficients of the lags may be too"
+                " small."
             )
-            found.append(Caution(BoundaryWarning, fact, remedy))
-        if self.patterns:
-            fact = (
-                f"The data have {' and '.join(self._pattern_names)} that the model does"
-                " not explain. Where its timing varies across the map, that can look"
-                " like travel."
-            )
-            if (adjusted := self._adjusted) is not None and adjusted.test is not None:
-                outcome = "no clear travel"
-                if adjusted.is_found:
-                    outcome = f"travel{_from(adjusted.source)}"
-                fact += (
-                    f" With each unit's own removed there is {outcome}"
-                    f" ({p_text(adjusted.test.p_value)})."
-                )
-            remedy = "Remove it from each unit's series before fitting or forecasting."
-            found.append(Caution(WeakIdentificationWarning, fact, remedy))
-        return found
-
-    @property
-    def finding(self) -> str:
-        """Does anything travel, from where, and how surely."""
-        travel = self.travel
-        test, source, interval = travel.test, travel.source, travel.interval
-        if test is None:
-            return "These weights have no opposite directions, so cannot show travel."
-        if np.isnan(test.p_value):
-            return "There are too few periods to test for travel."
-        if not self.travel.is_found:
-            return f"There is no clear evidence that anything travels ({brief(test)})."
-        verb = "seems to travel" if self.doubts else "travels"
-        text = f"Influence {verb} ({brief(test)})"
-        if travel.relative_source:
-            text += f": it comes {travel.relative_source}."
-        elif source is None or interval is None or interval == ANY_DIRECTION:
-            text += ", but no single source can be named."
         else:
-            lower, upper = (f"{round(a) % 360} ({compass(a)})" for a in interval)
-            text += (
-                f": it comes{_from(source)}, at {round(source) % 360}"
-                f" degrees anticlockwise from east, 95% interval {lower} to {upper}."
-            )
-        if self.doubts:
-            text += f" Do not rely on it: {'; '.join(self.doubts)}."
-        return text
+            return []
+        return [Caution(BoundaryWarning, fact, "Fit changes or growth rates.")]
 
 
-def _without(series: Series, patterns: Patterns) -> Travel | None:
-    """The fit once each unit's own patterns are removed, if it can be made."""
-    x = np.reshape([patterns.removed_from(x) for x in series.x], series.x.shape)
-    # A regressor that is itself a pattern is gone.
-    left = np.nansum(x**2, axis=(1, 2)) > 1e-12 * np.nansum(series.x**2, axis=(1, 2))
-    names = [name for name, kept in zip(series.name_x, left) if kept]
-    y = patterns.removed_from(series.y)
-    offset = None if series.offset is None else patterns.removed_from(series.offset)
-    with suppress(ValueError):
-        return Travel(
-            estimate(replace(series, y=y, x=x[left], name_x=names, offset=offset))
-        )
-    return None
+def analysed(series: Series, clock: Clock) -> Travel:
+    """The fit and its tests, once each unit has lost any trend or season."""
+    residuals = _unexplained(series)
+    p_values = pattern_p_values(residuals, clock.seasons(series.y.shape[1]))
+    clear, faint = (clear_patterns(p_values, level) for level in (_CLEAR, _FAINT))
+    travel = Travel(estimate(_less(series, clear)))
+    # A pattern that is too faint to be sure of matters if the travel goes with it.
+    if faint != clear and travel.is_found:
+        with suppress(ValueError):
+            other = Travel(estimate(_less(series, faint)))
+            if other.test and other.test.p_value > 0.2:
+                return other
+    return travel
 
 
-def _from(source: float | None) -> str:
-    return "" if source is None else f" {COMPASS.place(source, False)}"
+def _unexplained(series: Series) -> np.ndarray:
+    """Residuals in which a trend or a season still shows.
+
+    Directions would absorb a season that crosses the map, and lags much of a trend. So
+    the fit is isotropic, and allows for a trend if there is room.
+    """
+    plain = replace(series, terms=series.terms.isotropic)
+    if series.periods > 15:
+        with suppress(ValueError):
+            trending = estimate(replace(plain, patterns=Patterns((0.0,))))
+            return residuals_at(plain, trending.values)
+    return residuals_at(plain, estimate(plain).values)
+
+
+def _less(series: Series, patterns: Patterns) -> Series:
+    """With these patterns, and without the regressors that they make up."""
+    if patterns and series.name_x:
+        x = np.nan_to_num(patterns.removed_from(series.x)).reshape(len(series.x), -1)
+        sizes = np.sqrt(np.nansum(series.x**2, axis=(1, 2)))
+        kept = independent_columns(x.T, sizes, 1e-7)
+        series = series.with_regressors(list(compress(series.name_x, kept)))
+    return replace(series, patterns=patterns)
 
 
 def fit_spacetime(
@@ -264,9 +192,8 @@ def fit_spacetime(
     y, x = calendar.spread(y), calendar.spread(np.moveaxis(x, 2, 0))
     offset = None if offset is None else calendar.spread(offset)
     with threads_for(len(terms.system.values)):
-        fit = SpaceTimeFit(
-            estimate(Series(terms, y, x, name_x, lags, offset)), calendar
-        )
+        series, clock = Series(terms, y, x, name_x, lags, offset), Clock.of(calendar)
+        fit = SpaceTimeFit(series, analysed(series, clock), calendar, clock)
         _ = fit.cautions
     terms.plain.system.release()
     return fit

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .clock import Clock
 from .estimator import LEAST_PERIODS, DynamicEstimate, Series, estimate
+from .fit import analysed
 from .gaps import carried_forward, share, unit_means
 from .transition import lagged_columns
 
@@ -25,11 +27,13 @@ class Forecaster:
     """
 
     def __init__(self, found: DynamicEstimate, series: Series) -> None:
-        self.found, self.lags, self.system = found, series.lags, series.terms.system
-        self.y = series.y - found.series.level
+        fitted, count = found.series, series.y.shape[1]
+        self.found, self.lags, self.system = found, fitted.lags, fitted.system
+        self.y = series.y - fitted.level(count)
         self.latest = carried_forward(self.y)
-        # A regressor that is missing in the past counts as its unit's mean.
-        means = found.centres[-1 - len(series.x) : -1, :, None]
+        # A regressor that is missing in the past counts as usual for its unit.
+        means = found.centres[-1 - len(series.x) : -1]
+        means = means @ fitted.patterns.basis(np.arange(count))
         self.x = np.where(np.isnan(series.x), means, series.x)
         self.offset = np.zeros_like(series.y)
         if series.offset is not None:
@@ -37,14 +41,16 @@ class Forecaster:
             self.offset = np.where(
                 known, series.offset, unit_means(series.offset, known)
             )
-        used, residuals = found.series.used, found.residuals.copy()
+        used, residuals = fitted.used, found.residuals.copy()
+        self._inverse = fitted.patterns.inverse(used, fitted.times)
         common = share(residuals.sum(axis=0), used.sum(axis=0))
         self.rows, self.carry = used.sum(axis=1), _carry(common)
         residuals[:, 1:] -= used[:, 1:] * self.carry * common[:-1]
         latest = np.flatnonzero(used.any(axis=0))[-_SAMPLE:]
         shocks = found.shocks.completed(residuals)[:, latest]
         shocks[~shocks.any(axis=1), 0] = 1
-        variance = share((residuals**2).sum(axis=1), self.rows - 1)
+        self.df = self.rows - 1 - len(fitted.patterns)
+        variance = share((residuals**2).sum(axis=1), self.df)
         # Scaled so that the sum of squares along a row is a variance.
         self.shocks = shocks * np.sqrt(variance / (shocks**2).sum(axis=1))[:, None]
 
@@ -60,15 +66,17 @@ class Forecaster:
         count, width = len(found.values), shocks.shape[1]
         # Slopes in the coefficients; errors of effects and of gaps; the next shock.
         errors = [np.zeros((len(shocks), count + 3 * width))]
-        effects = share(shocks, np.sqrt(self.rows)[:, None])
         covariance, common, coming = found.covariance.matrix[:-1, :-1], 0.0, 0.0
         for t in range(start, origin + 1 + x.shape[-1]):
             ahead = t - origin - 1
             z = [lagged_columns(self.system, y) for y in reversed(past)]
             z.append(self.x[..., t] if ahead < 0 else x[..., ahead])
-            regressors = (np.concatenate(z) - found.centres[:-1]).T
+            shapes = found.series.patterns.basis(np.array([t]))[:, 0]
+            centres = found.centres @ shapes
+            effects = shocks * np.sqrt(self._inverse @ shapes @ shapes)[:, None]
+            regressors = (np.concatenate(z) - centres[:-1]).T
             common *= self.carry
-            mean = found.centres[-1] + regressors @ found.values + common
+            mean = centres[-1] + regressors @ found.values + common
             mean += self.offset[:, t] if ahead < 0 else offset[:, ahead]
             error = found.transition(errors)
             slopes, of_effects, of_gaps, of_shock = np.split(
@@ -100,8 +108,9 @@ class Forecaster:
         """
         steps = np.stack(list(self._steps(origin, x, offset)), axis=-1)
         steps[:, self.rows == 0] = np.nan
-        mean, error = steps[0] + self.found.series.level, np.sqrt(steps[1])
-        margin = stdtrit(self.rows.clip(2) - 1, 1 - alpha / 2)[:, None] * error
+        level = self.found.series.level(origin + 1 + x.shape[-1])[:, origin + 1 :]
+        mean, error = steps[0] + level, np.sqrt(steps[1])
+        margin = stdtrit(self.df.clip(1), 1 - alpha / 2)[:, None] * error
         return np.array([mean, error, mean - margin, mean + margin])
 
 
@@ -115,7 +124,7 @@ def _carry(common: np.ndarray) -> float:
     return float(carry) if carry**2 * np.count_nonzero(common) > 4 else 0.0
 
 
-def backtest(series: Series, last: int, steps: int) -> pd.DataFrame:
+def backtest(series: Series, clock: Clock, last: int, steps: int) -> pd.DataFrame:
     """Fit up to the period ``last``, and score forecasts from there on."""
     origins = np.arange(last, series.y.shape[1] - steps)
     origins = origins[:: -(-len(origins) // _MOST_ORIGINS)]
@@ -125,12 +134,16 @@ def backtest(series: Series, last: int, steps: int) -> pd.DataFrame:
             f"A back-test needs {early.lags + LEAST_PERIODS} consecutive periods up to"
             " the split. Use a later split, or give more periods."
         )
-    models = {"directional": early.terms, "isotropic": early.terms.isotropic}
+    # The patterns and the velocity, too, are those of the early periods alone.
+    travel = analysed(early, clock)
+    links, fitted = travel.estimate, travel.estimate.series
+    models = {"directional": travel.forecasting, "links": links}
+    if travel.forecasting is links:
+        del models["links"]
+    models["isotropic"] = estimate(replace(fitted, terms=fitted.terms.isotropic))
     errors, covered = {}, {}
-    for name, terms in models.items():
-        run = Forecaster(
-            estimate(replace(early, terms=terms)), replace(series, terms=terms)
-        )
+    for name, found in models.items():
+        run = Forecaster(found, series.with_regressors(fitted.name_x))
         forecasts = []
         for origin in origins:
             ahead = slice(origin + 1, origin + 1 + steps)

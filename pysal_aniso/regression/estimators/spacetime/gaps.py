@@ -7,7 +7,7 @@ from pysal_aniso.weights.terms import Terms
 _POOLED_PERIODS = 30  # how many of a unit's own periods the pooled slopes count for
 
 
-def share(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+def share(total: np.ndarray | float, count: np.ndarray) -> np.ndarray:
     """``total / count``, or zero where there is nothing to count."""
     return total / np.where(count > 0, count, np.inf)
 

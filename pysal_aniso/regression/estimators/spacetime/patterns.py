@@ -1,113 +1,173 @@
-"""Trends and seasons that the model has not explained.
+"""Trends and seasons, of which each unit has its own.
 
-One that peaks earlier on one side of the map than on the other looks like travel.
+One that peaks earlier on one side of the map than on the other looks like travel. A
+season is a cycle of the calendar. Any other cycle may itself be what travels.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
 
 from .gaps import share, unit_means
 
-_BAND = 10  # Fourier frequencies on each side, which show how strong noise is there
-_MOST_PATTERNS = 5
+_BANDS = 3, 10  # Fourier frequencies on each side, which show how strong noise is there
+_MOST_HARMONICS = 6
 _MOST_UNITS = 20
 
 
 @dataclass(frozen=True)
 class Patterns:
-    """Shapes in time, of which each unit has its own amount and phase."""
+    """Shapes in time beside a level. A frequency of zero stands for a linear trend."""
 
-    trend: bool = False
     frequencies: tuple[float, ...] = ()  # cycles a period
 
     def __len__(self) -> int:
-        return self.trend + 2 * len(self.frequencies)
+        return len(self.basis(np.arange(1))) - 1
 
-    def with_cycle(self, frequency: float) -> "Patterns":
-        return replace(self, frequencies=(*self.frequencies, frequency))
+    def basis(self, times: np.ndarray) -> np.ndarray:
+        """Shapes x times, the level first."""
+        rows = [np.ones(len(times))]
+        for frequency in self.frequencies:
+            phases = 2 * np.pi * frequency * times
+            if frequency:
+                rows += [np.cos(phases), np.sin(phases)][: 1 + (frequency < 0.5)]
+            else:
+                rows.append(times / 100)
+        return np.array(rows)
+
+    def inverse(self, seen: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Of each unit's cross-products of the shapes; of one, if there are no gaps."""
+        basis, masks = self.basis(times).T, seen[:1] if seen.all() else seen
+        normal = np.tensordot(masks, basis[:, None] * basis[..., None], 1)
+        return np.linalg.pinv(normal, 1e-10, hermitian=True)
+
+    def amounts(
+        self, values: np.ndarray, seen: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
+        """The least-squares fit to each series, with shapes in place of the times."""
+        means = unit_means(values, seen)  # a large level would cost digits
+        if not self.frequencies:
+            return means
+        products = np.where(seen, values - means, 0) @ self.basis(times).T
+        amounts = (self.inverse(seen, times) @ products[..., None])[..., 0]
+        amounts[..., :1] += means
+        return amounts
 
     def removed_from(self, values: np.ndarray) -> np.ndarray:
-        """What least squares leaves of each unit's series. Gaps stay NaN."""
-        seen, time = ~np.isnan(values), np.arange(values.shape[1])
-        values = values - unit_means(values, seen)  # a large level would cost digits
-        phases = 2 * np.pi * np.outer(self.frequencies, time)
-        line = [time / len(time)] if self.trend else []
-        basis = np.array([np.ones(len(time)), *line, *np.cos(phases), *np.sin(phases)])
-        masks = seen[:1] if seen.all() else seen
-        normal = np.tensordot(masks, basis.T[:, None] * basis.T[..., None], 1)
-        normal += 1e-9 * np.eye(len(basis))  # a unit may have too few periods
-        amounts = np.linalg.solve(normal, (np.nan_to_num(values) @ basis.T)[..., None])
-        return values - amounts[..., 0] @ basis
+        """What they leave of units x periods, or of a stack of such. Gaps stay NaN."""
+        times = np.arange(values.shape[-1])
+        seen = ~np.isnan(values).reshape(-1, *values.shape[-2:]).any(axis=0)
+        return values - self.amounts(values, seen, times) @ self.basis(times)
 
 
-def find_patterns(residuals: np.ndarray, level: float) -> Patterns:
-    """Those that stand out of units x periods residuals, which have NaN in the gaps.
+def pattern_p_values(
+    residuals: np.ndarray, seasons: list[list[float]]
+) -> list[dict[float, float]]:
+    """By frequency: for a trend, and then for the harmonics of each season.
 
-    ``level`` is that of the test for a trend, and of each search for a cycle.
+    ``residuals`` are units x periods, with NaN in the gaps. Each of ``seasons`` lists
+    the lengths that it may have. All shapes are removed before any is tested, since a
+    strong one would hide the others.
     """
-    found, left, count = Patterns(), residuals, residuals.shape[1]
-    for _ in range(_MOST_PATTERNS):
-        frequency = _strongest(left)
-        trials = [] if found.trend else [(replace(found, trend=True), 0.0, 1)]
-        trials.append((found.with_cycle(frequency), frequency, count))
-        for trial, at, searched in trials:
-            rest = trial.removed_from(residuals)
-            added = len(trial) - len(found)
-            if searched * _p_value(left, rest, at, added, len(trial)) < level:
-                found, left = trial, rest
-                break
-        else:
-            break
-    return found
+    room = np.median((~np.isnan(residuals)).sum(axis=1)) / 2
+    waves = [
+        [k / length for k in range(1, min(int(length / 2), _MOST_HARMONICS) + 1)]
+        for length in (_best_length(residuals, lengths) for lengths in seasons)
+    ]
+    chosen = [0.0]
+    for order in range(_MOST_HARMONICS):
+        for frequency in (own[order] for own in waves if order < len(own)):
+            is_new = np.abs(np.subtract(chosen, frequency)).min() * room > 0.2
+            if is_new and 2 * len(chosen) + 1 < room:
+                chosen.append(frequency)
+    noise = _Noise(residuals, Patterns(tuple(chosen)))
+    found = {frequency: noise.p_value(frequency) for frequency in chosen}
+    return [{f: found[f] for f in own if f in found} for own in [[0.0], *waves]]
 
 
-def _strongest(values: np.ndarray) -> float:
-    """The frequency at which the units together have the most power."""
-    values, time = np.nan_to_num(values), np.arange(values.shape[1])
-    size = fft.next_fast_len(4 * len(time), real=True)
-    peak = (np.abs(fft.rfft(values, size)) ** 2).sum(axis=0)[2:].argmax() + 2
-
-    def loss(at: float) -> float:
-        phases = 2 * np.pi * at / size * time
-        waves = np.linalg.qr(np.column_stack([np.cos(phases), np.sin(phases)]))[0]
-        return -float(((values @ waves) ** 2).sum())
-
-    bounds = peak - 1, min(peak + 1, size / 2)
-    return float(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.01}).x / size)
+def clear_patterns(p_values: list[dict[float, float]], level: float) -> Patterns:
+    """A season is there if one of its first two harmonics is; the rest need less."""
+    kept = set()
+    for own in p_values:
+        if min(list(own.values())[:2], default=1) < level:
+            kept |= {f for f, p_value in own.items() if p_value < max(level, 0.05)}
+    return Patterns(tuple(sorted(kept)))
 
 
-def _p_value(
-    before: np.ndarray, after: np.ndarray, frequency: float, added: int, removed: int
-) -> float:
-    """An F test of the squares that a pattern explains, against nearby frequencies."""
-    seen, rest = ~np.isnan(after), np.nan_to_num(after)
-    count, rows = rest.shape[1], seen.sum(axis=1)
-    near = np.abs(np.abs(fft.fftfreq(count)) - frequency) <= _BAND / count
-    df = min(near.sum(), np.median(rows[rows > 0])) - 1 - removed
-    if df < 1:
-        return 1.0
-    power = (np.abs(fft.fft(rest)[:, near]) ** 2).mean(axis=1)
-    noise = share(power, rows).sum() * (df + 1 + removed) / df
-    ratio = (np.nansum(before**2) - (rest**2).sum()) / added / noise
-    periods = np.flatnonzero(seen.any(axis=0))
-    by_spread, by_skew = _effective_units(rest[:, periods[:: -(-len(periods) // 200)]])
-    ratio = max(1 + (ratio - 1) * np.sqrt(by_spread / by_skew), 0)
-    return float(fdtrc(added * by_skew, df * by_spread, ratio))
+def other_cycle(residuals: np.ndarray, level: float) -> float | None:
+    """The length of the strongest cycle, if it is clear and comes round twice."""
+    values, count = np.nan_to_num(residuals), residuals.shape[1]
+    size = fft.next_fast_len(4 * count, real=True)
+    frequency = (np.abs(fft.rfft(values, size)) ** 2).sum(axis=0).argmax() / size
+    if frequency * count < 2:
+        return None
+    p_value = _Noise(residuals, Patterns((frequency,))).p_value(frequency)
+    return float(1 / frequency) if count * p_value < level else None
 
 
-def _effective_units(shocks: np.ndarray) -> tuple[float, float]:
-    """How many independent units would give a sum of squares its spread, and its skew.
+def _best_length(values: np.ndarray, lengths: list[float]) -> float:
+    waves = np.exp(2j * np.pi * np.arange(values.shape[1])[:, None] / lengths)
+    return lengths[(np.abs(np.nan_to_num(values) @ waves) ** 2).sum(axis=0).argmax()]
 
-    They are capped: a pattern hardly stronger than noise is not worth a warning.
-    """
-    products, count = shocks.T @ shocks, shocks.shape[1]
-    products /= np.diag(products).mean()
-    np.fill_diagonal(products, 0)
-    second = max((products**2).sum() / (count * (count - 1)), 1 / _MOST_UNITS)
-    third = (products @ products * products).sum() / (count * (count - 1) * (count - 2))
-    by_spread = max(1 / second, 1)
-    return by_spread, max(second**3 / max(third, second**2) ** 2, 1)
+
+@dataclass(frozen=True, eq=False)
+class _Noise:
+    """What some patterns leave, against which each of them is tested."""
+
+    values: np.ndarray
+    patterns: Patterns
+
+    @cached_property
+    def _rest(self) -> np.ndarray:
+        return np.nan_to_num(self.patterns.removed_from(self.values))
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return (~np.isnan(self.values)).sum(axis=1)
+
+    @cached_property
+    def _power(self) -> np.ndarray:
+        return share(np.abs(fft.fft(self._rest)) ** 2, self._rows[:, None]).sum(axis=0)
+
+    @cached_property
+    def _units(self) -> tuple[float, float]:
+        """How many independent units would give a sum of squares its spread, and skew.
+
+        They are capped: a pattern hardly stronger than noise is not clear.
+        """
+        periods = np.flatnonzero(self._rest.any(axis=0))
+        shocks = self._rest[:, periods[:: -(-len(periods) // 200)]]
+        products, count = shocks.T @ shocks, shocks.shape[1]
+        products /= np.diag(products).mean()
+        np.fill_diagonal(products, 0)
+        pairs = count * (count - 1)
+        second = max((products**2).sum() / pairs, 1 / _MOST_UNITS)
+        third = (products @ products * products).sum() / (pairs * (count - 2))
+        return max(1 / second, 1), max(second**3 / max(third, second**2) ** 2, 1)
+
+    def _around(self, frequency: float, band: int) -> tuple[float, float]:
+        """The power of the noise at nearby frequencies, and its degrees of freedom."""
+        count, every = len(self._power), self.patterns.frequencies
+        near = np.abs(np.abs(fft.fftfreq(count)) - frequency) <= band / count
+        close = tuple(f for f in every if abs(f - frequency) <= band / count)
+        size = min(near.sum(), np.median(self._rows[self._rows > 0]))
+        df = size - (frequency <= band / count) - len(Patterns(close))
+        return self._power[near].mean() * size / max(df, 1), df
+
+    def p_value(self, frequency: float) -> float:
+        """An F test of the squares that it explains, against nearby frequencies."""
+        (nearest, _), (noise, df) = (self._around(frequency, band) for band in _BANDS)
+        if df < 1 or not self._rest.any():
+            return 1.0
+        # A season is a line in the spectrum, where an irregular cycle is a hump.
+        every, noise = self.patterns.frequencies, max(noise, nearest)
+        others = replace(self.patterns, frequencies=tuple(set(every) - {frequency}))
+        squares = np.nansum(others.removed_from(self.values) ** 2)
+        added = len(self.patterns) - len(others)
+        ratio = (squares - (self._rest**2).sum()) / added / noise
+        by_spread, by_skew = self._units
+        ratio = max(1 + (ratio - 1) * np.sqrt(by_spread / by_skew), 0)
+        return float(fdtrc(added * by_skew, df * by_spread, ratio))

@@ -1,108 +1,126 @@
-"""Whether things travel, and from where."""
+"""Whether things travel, from where and how fast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
-from pysal_aniso.regression.inference.angles import fieller_arms
-from pysal_aniso.regression.inference.hypotheses import (
-    HypothesisTest,
-    chi_squared,
-    wald,
-)
-from pysal_aniso.weights.divisions import ByBearing, Division, Relative
+from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
+from pysal_aniso.weights.divisions import ByBearing
 
-from .estimator import DynamicEstimate
+from .anomalies import Anomalies
+from .averages import Bearing
+from .estimator import DynamicEstimate, estimate
+from .links import Links
+from .scales import Scale, at_distances, on_links
+from .velocity import Velocity, velocity_of
 
-NO_TRAVEL = "the past of opposite neighbours counts alike, so nothing travels"
 ANY_DIRECTION = 0.0, 360.0
 
 
 @dataclass(frozen=True, eq=False)
-class Travel:
-    """What the coefficients g of the time lag say of direction."""
+class Travel(Links):
+    """The links' evidence, and that at other distances if the terms have a compass."""
 
-    estimate: DynamicEstimate
+    @cached_property
+    def anomalies(self) -> Anomalies:
+        return Anomalies(self.estimate.series)
 
-    def _over_lags(self, rows: np.ndarray, summed: bool = False) -> np.ndarray:
-        """Rows on one lag's g as rows on all coefficients: for each lag, or the sum."""
-        lags = self.estimate.series.lags
-        rows = np.pad(rows, [(0, 0), (1, 0)])
-        rows = np.kron(np.ones(lags) if summed else np.eye(lags), rows)
-        return np.pad(rows, [(0, 0), (0, len(self.estimate.values) - rows.shape[1])])
+    @cached_property
+    def _distances(self) -> tuple[list[Scale], list[complex]]:
+        division = self.estimate.series.terms.division
+        if isinstance(division, ByBearing) and len(self.odd):
+            return at_distances(self.anomalies)
+        return [], []
 
-    def _combined(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        covariance = self.estimate.covariance.matrix[:-1, :-1]
-        return rows @ self.estimate.values, rows @ covariance @ rows.T
+    @cached_property
+    def scales(self) -> list[Scale]:
+        """The links first. There are none if the weights have no opposites."""
+        if not len(self.odd):
+            return []
+        others = self._distances[0]
+        return [on_links(self, others), *others]
 
-    def total(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Combinations of g, summed over the lags, and their covariance."""
-        return self._combined(self._over_lags(rows, summed=True))
-
-    def test_of(self, rows: np.ndarray, null: str) -> HypothesisTest:
-        """Wald's test that the rows vanish at every lag, against Hotelling's T²."""
-        rows, df = self._over_lags(rows), self.estimate.covariance.df
-        count = len(rows)
-        if count > df:
-            return HypothesisTest(np.nan, count, np.nan, null, "wald")
-        return chi_squared(wald(*self._combined(rows)), count, null, "wald", df)
+    @property
+    def clear(self) -> list[Scale]:
+        """Those that reject, the strongest first."""
+        clear = [scale for scale in self.scales if scale.test.p_value < LEVEL]
+        return sorted(clear, key=lambda scale: scale.test.p_value)
 
     @cached_property
     def test(self) -> HypothesisTest | None:
-        """None if the weights have no odd terms."""
-        odd = self.estimate.series.terms.division.symmetry
-        return None if odd is None or not len(odd) else self.test_of(odd, NO_TRAVEL)
+        """That of the strongest scale; NaN if the periods are too few for the links."""
+        tests = [scale.test for scale in self.scales]
+        return min(tests, key=lambda test: test.p_value, default=None)
 
     @property
     def is_found(self) -> bool:
-        return self.test is not None and self.test.p_value < 0.05
+        return self.test is not None and self.test.p_value < LEVEL
 
     @cached_property
-    def _harmonic(self) -> tuple[np.ndarray, np.ndarray] | None:
-        rows = _first_harmonic(self.estimate.series.terms.division)
-        return None if rows is None else self.total(rows)
-
-    @property
-    def source(self) -> float | None:
-        """The angle of the first harmonic, in degrees; None if there is none."""
-        if self._harmonic is None:
+    def velocity(self) -> Velocity | None:
+        starts = self._distances[1]
+        if not (starts and self.is_found):
             return None
-        east, north = self._harmonic[0]
-        return float(np.degrees(np.arctan2(north, east)) + 360) % 360
+        return velocity_of(self.anomalies, starts, self.clear)
 
-    @property
-    def relative_source(self) -> str:
-        """Where influence comes from, in words, if angles run from a reference."""
-        division = self.estimate.series.terms.division
-        if not isinstance(division, Relative):
-            return ""
-        if (rows := _first_harmonic(division.inner)) is None:
-            return ""
-        along, left = self.total(rows)[0]
-        return division.words.place(np.degrees(np.arctan2(left, along)), False)
+    @cached_property
+    def _beyond_links(self) -> Bearing | None:
+        """The source by the velocity, or else by the strongest of the other scales."""
+        bearings = [
+            scale.bearing for scale in self.clear if scale is not self.scales[0]
+        ]
+        if self.velocity:
+            bearings.insert(0, self.velocity.bearing)
+        return next((own for own in bearings if own and own.is_bounded), None)
+
+    @cached_property
+    def forecasting(self) -> DynamicEstimate:
+        """The fit that forecasts.
+
+        The place upwind replaces the links' sides if those point elsewhere, or if it
+        explains more than they do.
+        """
+        links, velocity = self.estimate, self.velocity
+        if velocity is None or velocity.is_slow:
+            return links
+        series, source = links.series, velocity.bearing
+        offset = velocity.speed * np.exp(1j * np.radians(source.angle))
+        upwind = self.anomalies.lattice.reading_at(offset, velocity.error)
+        agrees = self.bearing is None or self.bearing.is_near(source)
+        plain = replace(series, terms=series.terms.isotropic)
+        try:
+            fit = estimate(replace(plain, upwind=upwind))
+        except ValueError:  # it lies off the map for every unit
+            fit = estimate(plain)
+        is_better = np.sum(fit.residuals**2) < np.sum(links.residuals**2)
+        return fit if is_better or not agrees else links
+
+    @cached_property
+    def source(self) -> Bearing | None:
+        """The links have a say if they show the travel, and it does not outrun them."""
+        links, other = self.bearing, self._beyond_links
+        if other is None or not (links and links.is_bounded):
+            return other or links
+        if self.scales[0] not in self.clear or self.forecasting is not self.estimate:
+            return other
+        if links.is_near(other):
+            return links.blended(other)
+        is_fast = self.velocity is not None and self.velocity.is_fast
+        return links if self.clear[0] is self.scales[0] and not is_fast else other
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """Fieller's: the angles across which the harmonic may have no component."""
-        if self._harmonic is None or (source := self.source) is None:
+        if (source := self.source) is None:
             return None
-        vector, covariance = self._harmonic
-        critical = stdtrit(self.estimate.covariance.df, 0.975)
-        lower, upper = source + fieller_arms(vector, covariance, critical)
-        if not self.is_found or np.isnan(lower):
-            return ANY_DIRECTION
-        return float(lower), float(upper)
+        is_known = self.is_found and source.is_bounded
+        return (source.lower, source.upper) if is_known else ANY_DIRECTION
 
-
-def _first_harmonic(division: Division) -> np.ndarray | None:
-    """Rows that give the cosine and the sine coefficient of the odd part of f."""
-    odd = division.symmetry
-    if not isinstance(division, ByBearing) or odd is None or not len(odd):
+    @property
+    def dissent(self) -> Scale | None:
+        """The strongest scale at which influence clearly comes from another side."""
+        for scale in self.clear:
+            side, source = scale.bearing, self.source
+            if side and source and side.is_bounded and not source.is_near(side):
+                return scale
         return None
-    angles = np.radians(np.arange(0.125, 360, 0.25))
-    waves = np.array([np.cos(angles), np.sin(angles)]) * 2 / len(angles)
-    # A sector whose opposite has no links would give even a constant f a harmonic.
-    rows = waves @ division.basis(angles) @ np.linalg.pinv(odd) @ odd
-    return rows if np.linalg.matrix_rank(rows, 1e-6) == 2 else None

@@ -1,0 +1,103 @@
+"""Estimates that are averages over periods, which may resemble the next."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pysal_aniso.regression.inference.angles import fieller_arms
+from pysal_aniso.regression.inference.hypotheses import HypothesisTest, chi_squared
+
+from .gaps import share
+
+_ONE_SIDE = 60  # degrees
+_FEWEST = 10  # periods from which a correlation over time can be estimated
+
+
+def serial_allowance(deviations: np.ndarray, least: float = 1) -> tuple[float, float]:
+    """By how much correlation over time widens a mean's variance, and its df.
+
+    The columns of ``deviations`` are taken for autoregressions with one coefficient.
+    ``least`` is a factor that is known in some other way.
+    """
+    count, r = len(deviations), 0.0
+    if count >= _FEWEST:
+        r = share(np.vdot(deviations[1:], deviations[:-1]), np.sum(deviations**2))
+        r += (1 + 3 * r) / count  # centring lowers it
+        r = float(np.clip(max(r, (least - 1) / (least + 1)), 0, 0.85))
+    return (1 + r) / (1 - r), (count - 1) * (1 - r * r) / (1 + r * r)
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """A vector, with each period's part in its error."""
+
+    value: np.ndarray
+    influence: np.ndarray  # periods x entries; the cross-products are a covariance
+    allowance: tuple[float, float] | None = None  # in place of ``serial_allowance``
+
+    @classmethod
+    def of(cls, rows: np.ndarray, least: float = 1) -> "Average":
+        mean, count = rows.mean(axis=0), len(rows)
+        influence = (rows - mean) / np.sqrt(count * (count - 1))
+        return cls(mean, influence, serial_allowance(influence, least))
+
+    def combined(self, rows: np.ndarray) -> "Average":
+        return Average(rows @ self.value, self.influence @ rows.T)
+
+    @cached_property
+    def spread(self) -> tuple[np.ndarray, float]:
+        """The covariance, and its degrees of freedom."""
+        factor, df = self.allowance or serial_allowance(self.influence)
+        count = min(len(self.value), len(self.influence) - 1)
+        return factor * self.influence.T @ self.influence, max(df, count)
+
+    def test(self, null: str) -> HypothesisTest:
+        """Wald's test of a zero vector, against Hotelling's T²."""
+        (covariance, df), count = self.spread, len(self.value)
+        if count > df:
+            return HypothesisTest(np.nan, count, np.nan, null, "wald")
+        inverse = np.linalg.pinv(covariance, 1e-12, hermitian=True)
+        rank = max(round(np.sum(inverse * covariance)), 1)  # 1 on a transect
+        return chi_squared(self.value @ inverse @ self.value, rank, null, "wald", df)
+
+    @property
+    def bearing(self) -> "Bearing":
+        """Of a vector of east and north."""
+        return Bearing.of(self.value, *self.spread)
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """Degrees anticlockwise from east, with limits that do not wrap, or NaN."""
+
+    angle: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, vector: np.ndarray, covariance: np.ndarray, df: float) -> "Bearing":
+        """With Fieller's 95% interval."""
+        angle = float(np.degrees(np.arctan2(vector[1], vector[0])) + 360) % 360
+        arms = fieller_arms(vector, covariance, stdtrit(df, 0.975))
+        return cls(angle, *(angle + arms).tolist())
+
+    @property
+    def is_bounded(self) -> bool:
+        return not np.isnan(self.lower)
+
+    def is_near(self, other: "Bearing") -> bool:
+        return abs(self.turn_to(other.angle)) <= _ONE_SIDE
+
+    def blended(self, other: "Bearing") -> "Bearing":
+        """Between two estimates. Either may be biased, so their gap widens it."""
+        ours, theirs = (b.upper - b.lower for b in (self, other))
+        turn = self.turn_to(other.angle)
+        angle = (self.angle + turn * ours**2 / (ours**2 + theirs**2) + 360) % 360
+        margin = float(np.hypot(min(ours, theirs) / 2, turn))
+        return Bearing(angle, angle - margin, angle + margin)
+
+    def turn_to(self, angle: float) -> float:
+        """In [-180, 180)."""
+        return (angle - self.angle + 180) % 360 - 180
