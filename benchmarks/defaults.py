@@ -29,20 +29,20 @@ def show(title, rows, index, columns, value):
 
 
 def rejections(model, world, process, samples, rng):
-    """The test is prepared once, since it needs no fit."""
+    """The test is prepared once, since it needs no fit. The verdict's is slower."""
     estimator = fit_of(model).estimator
     test, design, found = IsotropyTest(estimator), estimator.design, []
-    for _ in range(samples):
+    for _ in range(samples // (2 if test.by_verdict else 1)):
         y = process(world, design.sample.x[:, 0], rng)
         found.append(test(estimator.on(design.with_response(y))).test.p_value)
     assert not np.isnan(found).any()
     return np.mean(np.less(found, 0.05))
 
 
-def size(samples, rng, maps=MAPS):
+def size(samples, rng):
     """An error model on the automatic weights, and a lag model on eight neighbours."""
     rows = []
-    for shapes in maps:
+    for shapes in MAPS:
         world = cases.World(shapes(rng))
         near = Graph.build_knn(world.locations.on_map(), 8).transform("r").sparse
         for name, kind, w, terms in (

@@ -55,15 +55,13 @@ class Score(NamedTuple):
 class LinkMoments:
     """The null fitted to y by its own moments. ``x`` need not hold a constant."""
 
-    def __init__(
-        self, links: LinkTerms, y: np.ndarray, x: np.ndarray, trend: bool = True
-    ) -> None:
+    def __init__(self, links: LinkTerms, y: np.ndarray, x: np.ndarray) -> None:
         self.links, n, null = links, len(y), links.null
         self._w = w = links.terms.neighbours.matrix / null.bound(np.eye(null.m)[0])
         self._x = x = standardised(x)
         self._y = y = (y - y.mean()) / y.std()
         roomy = n >= 10 * (x.shape[1] + 8)
-        surface = links.trend[:, : 5 if roomy else 2] if trend else x[:, :0]
+        surface = links.trend[:, : 5 if roomy else 2]
         self._fixed = np.column_stack([np.ones(n), surface])
         both = np.column_stack([x, self._fixed])
         slopes = np.linalg.lstsq(both, y, rcond=1e-10)[0]
@@ -166,7 +164,7 @@ class LinkMoments:
         cost -= across**2 / (moved + np.sum((self.links.pairs @ w.data) ** 2))
         return float(error @ error / variance - cost) / 2
 
-    def score(self, lag: float, equal_variances: bool = False) -> Score:
+    def score(self, lag: float) -> Score:
         """One moment a tested term. ``lag`` is 1 for a lag model, 0 for an error model.
 
         Only in a lag model does a term move the mean, so ``lag`` weighs that moment.
@@ -184,16 +182,15 @@ class LinkMoments:
         null_slope[count:] += z.T @ self._columns[:, 1:]
         slope[count:] += z.T @ moved
 
-        spread = np.full(len(e), e.std()) if equal_variances else e
         # Residuals are smaller than errors, and so are the forms, nearly as much.
-        larger = spread / (1 - self._leverage) ** 0.1
+        larger = e / (1 - self._leverage) ** 0.1
         products = larger[links.origins] * larger[links.targets]
         by_pair = links.pairs.copy()
         by_pair.data = products[by_pair.indices]
         parts = np.hstack([by_pair @ terms.values for terms in links.unmixed])
         parts = parts @ links.mixing
         variance = parts.T @ parts
-        parts = links.places @ (z * (spread / np.sqrt(1 - self._leverage))[:, None])
+        parts = links.places @ (z * (e / np.sqrt(1 - self._leverage))[:, None])
         variance[count:, count:] += parts.T @ parts
         if (places := links.places.shape[0]) < len(e):
             # However many the rows, it is the places that the null's terms use up.
@@ -205,9 +202,9 @@ class LinkMoments:
         adjusted = np.vstack([-shares, np.eye(len(value) - count)])
         return Score(value, variance, slope).along(adjusted)
 
-    def test(self, lag: float, equal_variances: bool = False) -> Score:
+    def test(self, lag: float) -> Score:
         """The moments that say something about direction, and not about length."""
-        links, score = self.links, self.score(lag, equal_variances)
+        links, score = self.links, self.score(lag)
         directions = links.directions[:, links.visible]
         # The form of a skew term is zero, whatever the data. Only its lag can tell.
         paired = links.pairs @ links.tested.values
