@@ -70,7 +70,7 @@ def cell_table(
         raise ValueError(f"No cell of {name} has data in every variable that is used.")
     if count < known.size:
         gone = counted(known.size - count, "cell" if grid.time is None else "value")
-        request.notes.append(f"Left out {gone} of {name} with no data.")
+        request.notes.append(f"Left out {gone} with no data.")
     # Variables that were not read keep their names, for messages.
     columns: dict[str, object] = dict.fromkeys(names)
     aliases = {f"band{at}": own for at, own in enumerate(columns, 1)}
