@@ -58,7 +58,7 @@ def run(page):
         plt.close("all")
     if page.name == "report.md":
         pictures["residuals"] = sketches.residuals(names["report"])
-    if page.name == "install.md":
+    if page.name == "reading.md":
         for line in re.findall(r"^pysal-aniso (.*)", page.read_text("utf-8"), re.M):
             assert command(shlex.split(line)) == 0, line
     return names, pictures
