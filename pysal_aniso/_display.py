@@ -1,7 +1,7 @@
 """Wording and display shared by all results."""
 
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from itertools import islice
@@ -145,20 +145,6 @@ def table_block(frame: pd.DataFrame, most: int | None = None) -> Block:
 def list_block(items: list[str]) -> Block:
     entries = "".join(f"<li>{escape(item)}</li>" for item in items)
     return Block("\n".join(map(bullet, items)), f"<ul>{entries}</ul>")
-
-
-class Remarked:
-    """A result whose finding can carry a sentence from the report that made it."""
-
-    _context: Callable[[], str] = str
-
-    def _in_context(self, finding: str) -> str:
-        return f"{finding} {self._context()}".rstrip()
-
-
-def set_context(result: Remarked, sentence: Callable[[], str]) -> None:
-    """It is called when the finding is read, and is pickled with the result."""
-    result._context = sentence  # noqa: SLF001
 
 
 class Displayed:

@@ -78,7 +78,7 @@ class Attractors(Tabular):
         every: int | None = None,
     ) -> "Axes":
         """Draw the field over its basins. The options are those of `LDMS.plot`."""
-        from pysal_aniso.plotting.vector_field import plot_attractors
+        from pysal_aniso.plotting.dynamics.vector_field import plot_attractors
 
         basins = self.basins.to_numpy(dtype=float, na_value=np.nan)
         return plot_attractors(

@@ -287,7 +287,10 @@ class DirectionalMoran(Tabular):
             counts, draw each unit at its `theta` and `r`, coloured by this. As in
             giddy, it may be given first.
         """
-        from pysal_aniso.plotting.directional_moran import plot_attribute, plot_rose
+        from pysal_aniso.plotting.dynamics.directional_moran import (
+            plot_attribute,
+            plot_rose,
+        )
 
         first = np.asarray(ax)
         if attribute is None and first.ndim == 1 and len(first) > 1:
@@ -317,7 +320,7 @@ class DirectionalMoran(Tabular):
 
         `labels` is True to name every unit, or a list of the units to name.
         """
-        from pysal_aniso.plotting.directional_moran import plot_both_dates
+        from pysal_aniso.plotting.dynamics.directional_moran import plot_both_dates
 
         lines = [_line(*self._panel.positions(at).T) for at in (0, -1)]
         return plot_both_dates(self._movements(), lines, ax, labels)
@@ -333,7 +336,7 @@ class DirectionalMoran(Tabular):
 
         `labels` is as in `plot_scatter`.
         """
-        from pysal_aniso.plotting.directional_moran import plot_vectors
+        from pysal_aniso.plotting.dynamics.directional_moran import plot_vectors
 
         return plot_vectors(self._movements(), ax, labels, check_flag("arrows", arrows))
 
@@ -341,7 +344,7 @@ class DirectionalMoran(Tabular):
         self, ax: "Axes | None" = None, *, at: str = "start", labels: UnitChoice = False
     ) -> "Axes":
         """Draw the `standardised` vectors. `labels` is as in `plot_scatter`."""
-        from pysal_aniso.plotting.directional_moran import plot_origin
+        from pysal_aniso.plotting.dynamics.directional_moran import plot_origin
 
         shifted = self.standardised(at).to_numpy()
         return plot_origin(self._movements(), shifted, at, ax, labels)

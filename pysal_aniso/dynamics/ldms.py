@@ -479,7 +479,7 @@ class LDMS(Tabular):
         every : int, optional
             Draw every n-th lattice point along each axis. By default about 20 a side.
         """
-        from pysal_aniso.plotting.vector_field import plot_field
+        from pysal_aniso.plotting.dynamics.vector_field import plot_field
 
         return plot_field(
             self._field.picture(), ax, labels=labels, scale=scale, every=every
@@ -498,7 +498,7 @@ class LDMS(Tabular):
         Both have the same view and scale. `ax` is a pair of axes, as is the result. The
         other options are those of `plot`.
         """
-        from pysal_aniso.plotting.vector_field import plot_comparison
+        from pysal_aniso.plotting.dynamics.vector_field import plot_comparison
 
         field = self._field
         if field.covariates is None:
@@ -521,7 +521,7 @@ class LDMS(Tabular):
         scale: float | None = None,
     ) -> "Axes":
         """Draw the observed vectors. The options are those of `plot`."""
-        from pysal_aniso.plotting.vector_field import plot_observed
+        from pysal_aniso.plotting.dynamics.vector_field import plot_observed
 
         return plot_observed(
             self._field.picture(),

@@ -100,7 +100,7 @@ def explore_lisa(clusters: Clusters, m: "folium.Map | None") -> "folium.Map":
         len(locations.absent)
     )
     legend = _web_legend(clusters, {name: fills[name] for name in listed})
-    m.get_root().html.add_child(folium.Element(legend))
+    m.get_root().html.add_child(folium.Element(legend))  # type: ignore[attr-defined]
     return m
 
 

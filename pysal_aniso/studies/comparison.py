@@ -154,7 +154,8 @@ class Comparison(Displayed):
 
         # A regressor may have any name, and must not take the place of another row.
         taken = {term for term, _ in own} | {r.title for r in self._spatial.values()}
-        rows, count = {}, len(self._columns)
+        rows: dict[tuple[str, str], list[float]] = {}
+        count = len(self._columns)
         for terms in self._regressors, self._spatial:
             for row in terms.values():
                 clashes = terms is self._regressors and row.title in taken

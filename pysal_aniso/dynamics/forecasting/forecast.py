@@ -78,7 +78,7 @@ class Forecast(Tabular):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the forecast densities beside the last observed one."""
-        from pysal_aniso.plotting.forecast import plot_density
+        from pysal_aniso.plotting.dynamics.forecast import plot_density
 
         return plot_density(self._tables(), ax)
 
@@ -91,7 +91,7 @@ class Forecast(Tabular):
         every: int | None = None,
     ) -> "Axes":
         """Draw all forecast positions under the field; options as in `LDMS.plot`."""
-        from pysal_aniso.plotting.forecast import plot_cloud
+        from pysal_aniso.plotting.dynamics.forecast import plot_cloud
 
         return plot_cloud(self._tables(), ax, labels=labels, scale=scale, every=every)
 
@@ -99,7 +99,7 @@ class Forecast(Tabular):
         self, ax: "Axes | None" = None, *, units: UnitChoice = None
     ) -> "Axes":
         """Draw the forecast interval of every unit, or of those listed."""
-        from pysal_aniso.plotting.forecast import plot_unit_intervals
+        from pysal_aniso.plotting.dynamics.forecast import plot_unit_intervals
 
         return plot_unit_intervals(self._tables(), ax, units)
 

@@ -94,7 +94,7 @@ class FieldTest(Tabular):
 
         `alpha` and `fdr` are as in `significant`, the rest as in `LDMS.plot`.
         """
-        from pysal_aniso.plotting.vector_field import plot_test
+        from pysal_aniso.plotting.dynamics.vector_field import plot_test
 
         marked = self.significant(alpha, fdr=fdr).to_numpy()
         level = (

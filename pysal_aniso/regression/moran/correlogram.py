@@ -337,9 +337,7 @@ class Correlogram(DirectionsTable):
     def _plain_weights(self) -> Terms:
         locations, links = self._map
         if locations is None:
-            raise ValueError(
-                "It needs a variable with its geometry, and not residuals."
-            )
+            raise ValueError("It needs a geometry, and is not for residuals.")
         locations = replace(locations, index=None)
         if links is None:
             links = automatic_weights(locations)[0]

@@ -8,8 +8,9 @@ from matplotlib.colors import ListedColormap
 
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.plotting.canvas import BLUE, literal
+from pysal_aniso.plotting.records import VectorField
 
-from .canvas import BLUE, literal
 from .moran_space import (
     draw_labels,
     draw_legend,
@@ -17,7 +18,6 @@ from .moran_space import (
     moran_axes,
     use_log_scales,
 )
-from .records import VectorField
 
 WELL_COVERED = 10  # units in reach, as in the tests' default
 _ARROWS = 20  # along each side, by default

@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.argument_types import UnitChoice
+from pysal_aniso.plotting.canvas import GREEN, ORANGE, literal, plain_axes
+from pysal_aniso.plotting.records import ForecastTables
 
-from .canvas import GREEN, ORANGE, literal, plain_axes
 from .field_view import FieldView
 from .moran_space import chosen_units, draw_legend, use_log_scales
-from .records import ForecastTables
 
 _MOST_DOTS = 200_000
 

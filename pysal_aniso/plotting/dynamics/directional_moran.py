@@ -10,10 +10,17 @@ from matplotlib.projections.polar import PolarAxes
 
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import check_number
+from pysal_aniso.plotting.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    literal,
+    polar_axes,
+    radial_ruler,
+)
+from pysal_aniso.plotting.records import Movements
 
-from .canvas import BLUE, GREY, ORANGE, literal, polar_axes, radial_ruler
 from .moran_space import draw_labels, draw_legend, draw_movement_arrows, moran_axes
-from .records import Movements
 
 _MARKERS = "os^Dv"
 _MOST_CATEGORIES = 50  # pairs of a colour and a marker

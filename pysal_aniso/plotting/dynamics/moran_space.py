@@ -13,8 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import UnitChoice
-
-from .canvas import literal, plain_axes
+from pysal_aniso.plotting.canvas import literal, plain_axes
 
 
 def moran_axes(ax: Axes | None, relative: bool, centre: np.ndarray) -> Axes:

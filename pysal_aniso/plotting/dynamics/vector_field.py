@@ -11,11 +11,11 @@ from matplotlib.colors import to_rgb
 
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.argument_types import UnitChoice
+from pysal_aniso.plotting.canvas import BLUE, GREEN, ORANGE, palette
+from pysal_aniso.plotting.records import VectorField
 
-from .canvas import BLUE, GREEN, ORANGE, palette
 from .field_view import WELL_COVERED, FieldView, net_of
 from .moran_space import draw_legend
-from .records import VectorField
 
 _MOST_COLOURED = 6  # attractors
 

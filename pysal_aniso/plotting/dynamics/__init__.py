@@ -1,0 +1,1 @@
+"""Plots of movement in Moran space."""
