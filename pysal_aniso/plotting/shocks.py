@@ -184,9 +184,11 @@ def plot_lags(
     scale, unit = (1000, "km") if unit == "m" and reach >= 10_000 else (1, unit)
     offsets, reach = offsets / scale, reach / scale
     top = np.abs(correlations[known & (np.abs(offsets) <= reach)]).max()
+    corners = np.pad(offsets, (0, 1), "reflect", reflect_type="odd")
+    corners -= (offsets[1, 1] - offsets[0, 0]) / 2
     drawn = ax.pcolormesh(
-        offsets.real,
-        offsets.imag,
+        corners.real,
+        corners.imag,
         correlations,
         cmap=DIVERGING,
         norm=Normalize(-top, top),
