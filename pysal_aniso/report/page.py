@@ -30,7 +30,8 @@ _MARGIN = 12  # pixels
 _STYLE = """
 .aniso {font: 16px/1.45 system-ui, sans-serif; color: #1b1b1b; background: white;
   max-width: 72rem; margin: auto; padding: .5rem 1rem; overflow-wrap: anywhere}
-.aniso h1 {font-size: 1.5rem; line-height: 1.25; margin: .3rem 0 .8rem}
+.aniso h1 {font-size: 1.5rem; line-height: 1.25; margin: .3rem 0 0}
+.aniso h1 + p {margin: .1rem 0 .7rem}
 .aniso h2 {font-size: 1.25rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #ccc}
 .aniso ul {padding-left: 1.2rem; margin: .3rem 0}
 .aniso .first {display: grid; grid-template: auto 1fr / 1fr 1fr; gap: 0 1.5rem}
@@ -119,6 +120,7 @@ def _first_screen(
     cautions = f"<h2>Be careful</h2>{_list(report.cautions)}" * bool(report.cautions)
     return [
         f"<h1>{escape(title)}</h1>",
+        '<p class="small">Dependence is the tendency of nearby places to be alike.</p>',
         '<section class="first">',
         f'<p class="finding"><strong>{headline}.</strong> {escape(finding)}</p>',
         _figure(picture),
@@ -139,7 +141,7 @@ def _evidence(report: "IsotropyReport", study: Study, varies: bool) -> list[str]
     text = f"<p>{said}</p>{_table(tables.distances(report, study, p_values=False))}"
     picture = "" if study.is_panel else _figure(pictures.of_variogram(report.verdict))
     parts = [
-        "<h2>At which distances does it show?</h2>",
+        "<h2>Does an axis show at each distance?</h2>",
         _row(f"<div>{text}</div>", picture),
     ]
     if report.local is not None:

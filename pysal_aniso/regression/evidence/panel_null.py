@@ -20,6 +20,9 @@ from .within import demeaned, explained, varying, working_residuals
 # No isotropic model is exact, and enough periods would show its error as a direction.
 # This is the standard deviation of that error, as the logarithm of a ratio.
 _MODEL_ERROR = 0.03
+# Behind counts, an autoregression passes for a field with a slight stretch that the
+# map gives it. This over the number of units is the variance of that.
+_ERROR_OF_MAP = 0.7
 _FEWEST_A_PERIOD = 6  # values
 _ROUNDS = 3  # of fitting the model, and drawing the gaps from it
 _ROOM_FOR_TREND = 30  # units
@@ -35,13 +38,14 @@ class PanelNull(NullModel):
     """
 
     links: LinkFilter
-    _is_counts = False
+    _is_counts, _model_variance = False, _MODEL_ERROR**2
 
     def __init__(self, terms: MapTerms, y: np.ndarray | Counts, x: np.ndarray) -> None:
         self.terms, self._shares = terms, np.ones(len(x))
         self.x = basis_of(terms.axes.trend[:, : 2 * (len(x) >= _ROOM_FOR_TREND)])
         if isinstance(y, Counts):
             self._is_counts = True
+            self._model_variance += _ERROR_OF_MAP / len(x)
             self._fit_with_gaps(self._of_counts(y, x))
             return
         self._seen = _usable(~np.isnan(y))
@@ -110,7 +114,7 @@ class PanelNull(NullModel):
                 self._filled = self._drawn_from(self.best, self._filled)
         self.y = self._tested(self._filled)
         variance = np.trace(self._fields.isotropic.shape_covariance) / 2
-        self.excess = 1 + float(np.nan_to_num(_MODEL_ERROR**2 / variance))
+        self.excess = 1 + float(np.nan_to_num(self._model_variance / variance))
         self.strength = self.links.strength
         self.is_negative = self.strength < -3 / np.sqrt(self._seen.sum())
 
@@ -198,7 +202,7 @@ class PanelNull(NullModel):
             if np.hypot(*(fit.shape - before)) < _MODEL_ERROR / 10:
                 break
         seen = 1 - np.average(self._gaps.mean(axis=0), weights=self._fullness**2)
-        covariance = fit.shape_covariance / seen**3 + _MODEL_ERROR**2 * np.eye(2)
+        covariance = fit.shape_covariance / seen**3 + self._model_variance * np.eye(2)
         if not self._fields.finds_field(anisotropic=False):  # noise takes any shape
             axis, unknown = Heading(fit.axis, np.nan), np.full((2, 2), np.nan)
             return RangeEllipse(axis, fit.ratio, (1.0, np.inf), unknown)
