@@ -22,7 +22,7 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.regression.design.families import check_family
-from pysal_aniso.regression.design.located import LocatedDesign, read_located
+from pysal_aniso.regression.design.located import read_located
 from pysal_aniso.regression.design.unsupported import refuse_unsupported
 from pysal_aniso.regression.estimators.field.correlation import correlation
 from pysal_aniso.regression.inference import hypotheses
@@ -366,10 +366,6 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             f"ML_Matern of {self.name_y}{family}: n = {self.n}, log-likelihood"
             f" {self.logll:.4f}"
         )
-
-    @property
-    def _design(self) -> LocatedDesign:  # for compare
-        return self._field.design
 
 
 def field_of(model: ML_Matern) -> GaussianField | CountField:

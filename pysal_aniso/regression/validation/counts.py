@@ -1,6 +1,5 @@
 """Cross-validation of counts and proportions, from predictions of eta."""
 
-
 import numpy as np
 
 from pysal_aniso.regression.design.families import Counts, Predictor
@@ -15,17 +14,9 @@ from pysal_aniso.regression.estimators.latent.optimiser import LatentFit, fit_un
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.resampling.seeds import generator
 
-from .comparison import (
-    COVERAGE,
-    NON_SPATIAL,
-    Normal,
-    Refit,
-    Validation,
-    can_predict,
-    shared_blocks,
-    usable_columns,
-)
+from .comparison import COVERAGE, NON_SPATIAL, Normal, Refit, Validation
 from .field import FieldValidation
+from .leaving_out import can_predict, shared_blocks, usable_columns
 from .on_weights import WeightsValidation, admissible_on, spatial_rows
 
 _FEWEST_DRAWS, _MOST_DRAWS, _VALUES = 100, 2000, 4_000_000

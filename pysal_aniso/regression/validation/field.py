@@ -19,10 +19,9 @@ from .comparison import (
     Normal,
     Refit,
     Validation,
-    can_predict,
     least_squares_rows,
-    usable_columns,
 )
+from .leaving_out import can_predict, usable_columns
 
 
 class FieldValidation(Validation):

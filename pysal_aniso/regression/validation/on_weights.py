@@ -24,11 +24,9 @@ from .comparison import (
     Normal,
     Refit,
     Validation,
-    can_predict,
     least_squares_rows,
-    shared_blocks,
-    usable_columns,
 )
+from .leaving_out import can_predict, shared_blocks, usable_columns
 
 
 def layout_of(design: Design) -> np.ndarray | csr_array:
