@@ -1,11 +1,12 @@
 """Size, power and coverage of SpaceTime, on data with a known truth.
 
-    python benchmarks/spacetime.py [PART ...] [--replications N]
+    python benchmarks/spacetime.py [PART ...] [--replications N] [--data FOLDER]
 
 `still` and `moving` use the fields of moving_fields.py. In `sizes` and `recovery`,
 units follow their links, with unit effects, unequal variances and shocks whose
 correlation falls off along a tilted axis; the map and the source change every 5
-samples. `cost` times a large panel. Prints tables for docs/accuracy.md.
+samples. `cost` times a large panel. With `--data`, the real series of
+docs/replication.md are fitted too. Prints tables for docs/accuracy.md.
 """
 
 import argparse
@@ -13,7 +14,9 @@ import time
 import tracemalloc
 import warnings
 from functools import cache
+from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
@@ -99,7 +102,7 @@ def covers(model, source):
 
 def design(at, *seed):
     """Points, weights, periods and a generator. Six samples take each design once."""
-    rng = np.random.default_rng([2026, at, *seed])
+    rng = np.random.default_rng([2027, at, *seed])
     return *layout(KINDS[at % 3], 1 + at // 30), (30, 60)[at % 2], rng
 
 
@@ -186,15 +189,34 @@ def cost(_):
     print(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB at the peak")
 
 
+def real_series(folder):
+    for name, band in ("budmoth", 29), ("radar", 3.6):
+        long = pd.read_csv(folder / f"travel/{name}.csv")
+        xy = long.groupby("id")[["x", "y"]].first()
+        points = gpd.GeoSeries.from_xy(xy["x"], xy["y"])
+        graph = Graph.build_distance_band(points, band).transform("r")
+        y = long.pivot(index="id", columns="period", values="value")
+        yield name, y, aniso.FourierWeights(graph, points, 1, north="grid")
+    stations = pd.read_csv(folder / "irish_wind_stations.csv", index_col="code")
+    points = gpd.GeoSeries.from_xy(stations["lon"], stations["lat"], crs=4326)
+    graph = Graph.build_knn(points.to_crs(29902), 5).transform("r")
+    wind = pd.read_csv(folder / "irish_wind.csv", index_col="date", parse_dates=True)
+    yield "Irish wind", np.sqrt(wind.T), aniso.FourierWeights(graph, points, 1)
+
+
 def main():
     parts = {part.__name__: part for part in (still, moving, sizes, recovery, cost)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--replications", type=int, default=42)
+    parser.add_argument("--data", type=Path)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.parts or parts:
         parts[name](options.replications)
+    for name, y, w in real_series(options.data) if options.data else []:
+        model = aniso.SpaceTime(y, w)
+        print(f"\n{name}: {model.finding}\n{model.backtest()}")
 
 
 if __name__ == "__main__":

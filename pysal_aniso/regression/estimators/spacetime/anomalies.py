@@ -51,6 +51,12 @@ class Anomalies:
         present = self.seen.any(axis=0)
         return np.flatnonzero(present[:-1] & present[1:])
 
+    @property
+    def shrinkage(self) -> float:
+        """How many times too small a variance is, once the patterns are removed."""
+        count = len(self.steps)
+        return count / max(count - len(self.series.patterns), 1)
+
     @cached_property
     def broad(self) -> np.ndarray:
         """Periods keep their means, since a wave longer than the map lives in them."""
@@ -62,11 +68,10 @@ class Anomalies:
         scores[seen] = ndtri(ranks / (len(ranks) + 1))
         return np.nan_to_num(self.series.patterns.removed_from(scores))
 
-    @cached_property
-    def fine(self) -> np.ndarray:
+    def fine(self, z: np.ndarray) -> np.ndarray:
         """The detail alone, for tests."""
-        means = unit_means(self.broad.T, self.seen.T).T
-        return self._sharpened(self.seen * (self.broad - means), 0.8)
+        means = unit_means(z.T, self.seen.T).T
+        return self._sharpened(self.seen * (z - means), 0.8)
 
     @cached_property
     def sharp(self) -> np.ndarray:

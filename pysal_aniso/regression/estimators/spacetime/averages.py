@@ -25,8 +25,8 @@ def serial_allowance(deviations: np.ndarray, least: float = 1) -> tuple[float, f
     if count >= _FEWEST:
         r = share(np.vdot(deviations[1:], deviations[:-1]), np.sum(deviations**2))
         r += (1 + 3 * r) / count  # centring lowers it
-        r = float(np.clip(max(r, (least - 1) / (least + 1)), 0, 0.85))
-    return (1 + r) / (1 - r), (count - 1) * (1 - r * r) / (1 + r * r)
+        r = float(np.clip(r, 0, 0.85))
+    return max((1 + r) / (1 - r), least), (count - 1) * (1 - r * r) / (1 + r * r)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,14 +34,17 @@ class Lattice:
         self.locations, self.spacing = locations, float(np.median(gaps.mean(axis=1)))
         turn = np.exp(1j * np.angle(np.nansum(np.exp(4j * bearings[:, 0]))) / 4)
         bands = _bands(locations)
-        if np.ptp((bands[0][1] / turn).imag) > np.ptp((bands[0][1] / turn).real):
+        self._core = _core(bands[0][1])
+        aligned = bands[0][1][self._core] / turn
+        if np.ptp(aligned.imag) > np.ptp(aligned.real):
             turn *= 1j  # so that a transect lies along the first axis
-        bands = [(members, places / turn) for members, places in bands]
+        bands = [(members, places[self._core] / turn) for members, places in bands]
         spans = np.max([[np.ptp(p.real), np.ptp(p.imag)] for _, p in bands], axis=0)
         width = np.median(gaps[:, 0])
         width /= np.ceil(_FEWEST_ACROSS * width / spans.max() - 1e-6)
         while np.prod(spans / width + 1) > max(6 * len(points), 2500):
             width *= 1.25
+        self.spacing = max(self.spacing, float(width))  # as in a dense cluster
         self.cell = complex(width * turn)  # the step along the lattice's first axis
         self.is_line = bool(spans[1] < width / 2)
         self.reach = (spans / width).astype(int) + 2  # in cells, beyond every offset
@@ -52,8 +55,8 @@ class Lattice:
         """The matrix that sums the units of each cell."""
         x, y = (np.round(part).astype(int) for part in (places.real, places.imag))
         cells = (x - x.min()) * self.reach[1] + y - y.min()
-        shape = self.reach.prod(), len(places)
-        return sparse.csr_array((np.ones(len(x)), (cells, np.arange(len(x)))), shape)
+        shape, units = (self.reach.prod(), len(self._core)), np.flatnonzero(self._core)
+        return sparse.csr_array((np.ones(len(x)), (cells, units)), shape)
 
     @cached_property
     def offsets(self) -> np.ndarray:
@@ -84,7 +87,7 @@ class Lattice:
                 products = np.add.reduceat(products, range(0, len(products), size))
             whole = fft.irfft2(products, self._padded)
             maps[first : first + batch] = whole.take(x, axis=1).take(y, axis=2)
-        own = self.by_block(np.einsum("it,it->t", here, there))
+        own = self.by_block(self._core @ (here * there))
         maps[:, self.reach[0], self.reach[1]] -= own
         return maps
 
@@ -119,13 +122,18 @@ class Lattice:
     def places(self) -> np.ndarray:
         """Each unit's distances east and north of the centre."""
         places = _bands(self.locations)[0][1]
-        places = places - places.mean()
+        places = self._core * (places - places[self._core].mean())
         return np.column_stack([places.real, places.imag])
 
     @cached_property
     def slopes(self) -> np.ndarray:
         """Takes the slopes to the east and north of the plane that fits a map."""
         return np.linalg.pinv(self.places, 1e-3)
+
+    @cached_property
+    def ramps(self) -> np.ndarray:
+        """Two planes across the map, or one along a transect, each as a column."""
+        return np.linalg.svd(self.places, False)[0].T[: 2 - self.is_line, :, None]
 
     def reading_at(self, offset: complex, error: float) -> sparse.csr_array:
         """Takes the value at an uncertain offset from each unit; zero off the map."""
@@ -151,6 +159,12 @@ class Lattice:
             weights -= weights[:, -1:]
         rows = np.arange(len(points) + 1) * near.shape[1]
         return sparse.csr_array((weights.ravel(), near.ravel(), rows), (len(near),) * 2)
+
+
+def _core(places: np.ndarray) -> np.ndarray:
+    """All units but a few that lie far off, which would make the cells too wide."""
+    away = np.abs(places - complex(np.median(places.real), np.median(places.imag)))
+    return away <= 3 * np.quantile(away, 0.95)
 
 
 def _bands(locations: Locations) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -1,7 +1,7 @@
 """What the coefficients g of the time lag say of direction."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -16,6 +16,7 @@ from .averages import Average, Bearing
 from .estimator import DynamicEstimate, estimate
 
 NO_TRAVEL = "the past on opposite sides counts alike, so nothing travels"
+_FEWEST_FOR_RICHER = 20  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,24 @@ class Links:
             change = change.combined(along[None])
             variance, df = change.spread
             return float(stdtr(df, -change.value.item() / np.sqrt(variance.item())))
+        return 0.0
+
+    def richer_p_value(self, ramps: np.ndarray) -> float:
+        """Of the odd terms, if a unit's own past counts in more ways; 0 without a fit.
+
+        Its weight may follow the ``ramps``, and it goes back one more period.
+        """
+        series = self.estimate.series
+        if series.periods < _FEWEST_FOR_RICHER:
+            return 0.0
+        count, further = series.y.shape[1], series.lags + 1
+        y = series.y - series.level(count)
+        y = np.pad(y, [(0, 0), (further, 0)], constant_values=np.nan)
+        x = np.concatenate([ramps * y[:, further - 1 : -1], y[None, :, :count]])
+        names = [*series.name_x, *(f"own{at}" for at in range(len(x)))]
+        with suppress(ValueError):
+            richer = replace(series, x=np.concatenate([series.x, x]), name_x=names)
+            return Links(estimate(richer)).test_of(self.odd, NO_TRAVEL).p_value
         return 0.0
 
     @cached_property

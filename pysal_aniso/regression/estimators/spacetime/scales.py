@@ -6,7 +6,7 @@ And the data must differ when time is reversed, which diffusion from the more va
 units can fake. Travel does both.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,13 +43,16 @@ def _adjusted(tests: list[HypothesisTest], part: float) -> HypothesisTest:
     return replace(weaker, p_value=float(np.minimum(weaker.p_value / part, 1)))
 
 
-def on_links(links: Links, others: list[Scale]) -> Scale:
+def on_links(links: Links, data: Anomalies, others: list[Scale]) -> Scale:
     """With the share of the level that the other scales leave."""
     part = 1 - bool(others) * (_RINGS + _SPOTS) - _WAVE * any(s.wave for s in others)
     terms = links.estimate.series.terms
     test = _adjusted([links.test_of(links.odd, NO_TRAVEL)], part)
     if test.p_value < 1:
-        test = replace(test, p_value=max(test.p_value, links.reversal_p_value()))
+        checks = [test.p_value, links.reversal_p_value()]
+        if others:
+            checks.append(links.richer_p_value(data.lattice.ramps))
+        test = replace(test, p_value=max(checks))
     distance, matrix = np.nan, terms.neighbours.matrix
     if terms.locations is not None:
         lengths = terms.locations.distances(terms.neighbours.origins, matrix.indices)
@@ -66,6 +69,8 @@ def at_distances(data: Anomalies) -> tuple[list[Scale], list[complex]]:
     past, *presents = _without_travel(data, data.fine)
     sums = np.array([lattice.sums(present, past) for present in presents])
     sums = sums - sums[..., ::-1, ::-1]  # with the past at h, less that at -h
+    means = sums.mean(axis=1, keepdims=True)
+    sums = means + (sums - means) * np.sqrt(data.shrinkage)
     least = _inflation(lattice, sums[0])
     scales, peaks = [], []
     for radius in radii:
@@ -107,13 +112,17 @@ def _inflation(lattice: Lattice, sums: np.ndarray) -> float:
     return float(np.median(squares) / stdtrit(count - 1, 0.75) ** 2 / _USUAL_INFLATION)
 
 
-def _without_travel(data: Anomalies, z: np.ndarray) -> list[np.ndarray]:
+def _without_travel(
+    data: Anomalies, view: Callable[[np.ndarray], np.ndarray]
+) -> list[np.ndarray]:
     """The past; what it leaves of the present if sides count alike; and the present."""
     terms, nearest, steps = data.series.terms, data.lattice.nearest, data.steps
+    z, tilted = view(data.broad), map(view, data.lattice.ramps * data.broad)
     past, present, seen = z[:, steps], z[:, steps + 1], data.seen[:, steps + 1]
     even = null_space(terms.division.symmetry).T
     columns = [
         past,
+        *(own[:, steps] for own in tilted),  # persistence may grow across the map
         *np.tensordot(even, terms.system.lags(past), 1),
         nearest @ (nearest @ past),
         np.broadcast_to(past.mean(axis=0), past.shape),
@@ -125,7 +134,7 @@ def _without_travel(data: Anomalies, z: np.ndarray) -> list[np.ndarray]:
 
 def _map_wide(data: Anomalies, wave: Wave) -> Scale:
     slopes = data.lattice.slopes
-    past, surprise, _ = _without_travel(data, data.broad)
+    past, surprise, _ = _without_travel(data, np.asarray)
     gains = (slopes @ surprise) * past.mean(axis=0) - (slopes @ past) * surprise.mean(0)
     ahead = replace(Average.of(gains.T), allowance=(1, len(gains.T) - 1))
     test = _adjusted([wave.slowness.test(NO_TRAVEL)], _WAVE)

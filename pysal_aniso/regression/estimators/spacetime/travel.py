@@ -39,7 +39,7 @@ class Travel(Links):
         if not len(self.odd):
             return []
         others = self._distances[0]
-        return [on_links(self, others), *others]
+        return [on_links(self, self.anomalies, others), *others]
 
     @property
     def clear(self) -> list[Scale]:

@@ -41,6 +41,7 @@ def wave_of(data: Anomalies) -> Wave | None:
     kept = np.sqrt((1 - (x * inverse.T).sum(axis=1)).clip(1e-9))  # after leverage
     # Bartlett's formula, as both series may swing slowly.
     factor = max(2 * _autocorrelations(weights) @ _autocorrelations(left) - 1, 1)
+    factor *= data.shrinkage
     slowness, influence = weights @ tilt, (weights / kept)[:, None] * left
     explained = share((slowness @ slowness) ** 2, weights @ weights)
     fit = share(explained, explained + np.sum((left @ slowness) ** 2))
