@@ -48,7 +48,7 @@ class Anomalies:
     @cached_property
     def steps(self) -> np.ndarray:
         """The periods that have a next one."""
-        present = self.seen.any(axis=0)
+        present = self.seen.sum(axis=0) > 0
         return np.flatnonzero(present[:-1] & present[1:])
 
     @property

@@ -23,7 +23,9 @@ def serial_allowance(deviations: np.ndarray, least: float = 1) -> tuple[float, f
     """
     count, r = len(deviations), 0.0
     if count >= _FEWEST:
-        r = share(np.vdot(deviations[1:], deviations[:-1]), np.sum(deviations**2))
+        r = float(
+            share(np.vdot(deviations[1:], deviations[:-1]), np.sum(deviations**2))
+        )
         r += (1 + 3 * r) / count  # centring lowers it
         r = float(np.clip(r, 0, 0.85))
     return max((1 + r) / (1 - r), least), (count - 1) * (1 - r * r) / (1 + r * r)

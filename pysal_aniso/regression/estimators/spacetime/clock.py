@@ -11,7 +11,7 @@ _DAYS = {"year": _YEAR, "half-year": _YEAR / 2, "quarter": _YEAR / 4}
 _DAYS |= {"month": _YEAR / 12, "week": 7, "business day": 7 / 5, "day": 1}
 _DAYS |= {"hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
 # For periods that are only numbered: the usual lengths of a year, a week and a day.
-_USUAL = [[12], [4], [7], [24], [52, _YEAR / 7], [365, _YEAR]]
+_USUAL: list[list[float]] = [[12], [4], [7], [24], [52, _YEAR / 7], [365, _YEAR]]
 
 
 @dataclass(frozen=True)

@@ -78,11 +78,12 @@ class Lattice:
         batch = max(2**19 // (size * np.prod(self._padded)), 1)
         for first in range(0, len(starts), batch):
             periods = slice(first * size, (first + batch) * size)
-            products = sum(
+            bands = [
                 self._spectra(cells @ (members[:, None] * here[:, periods])).conj()
                 * self._spectra(cells @ there[:, periods])
                 for members, cells in self._bands
-            )
+            ]
+            products = np.sum(bands, axis=0)
             if size > 1:
                 products = np.add.reduceat(products, range(0, len(products), size))
             whole = fft.irfft2(products, self._padded)

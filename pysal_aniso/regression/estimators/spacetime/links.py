@@ -58,7 +58,8 @@ class Links:
         with suppress(ValueError):
             reversed_ = series.during(slice(None, None, -1))
             theirs = Links(estimate(reversed_)).over_lags(self.odd)
-            forth, back = series.used.any(axis=0), reversed_.used.any(axis=0)[::-1]
+            forth, back = series.used.sum(axis=0) > 0, reversed_.used.sum(axis=0) > 0
+            back = back[::-1]
             influence = np.zeros((len(forth), len(ours.value)))
             influence[forth] = ours.influence
             influence[back] -= theirs.influence[::-1]

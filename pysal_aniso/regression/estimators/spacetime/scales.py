@@ -87,14 +87,11 @@ def at_distances(data: Anomalies) -> tuple[list[Scale], list[complex]]:
         for at in np.unique(rings):
             best = np.where(rings == at, t, -np.inf).argmax()
             peaks.append(offsets[best])
-            if (p_value := float(p_values[best])) < scales[at].test.p_value:
-                angle = float(np.angle(offsets[best], deg=True) % 360)
-                test = HypothesisTest(
-                    float(t[best] ** 2), 1, p_value, NO_TRAVEL, "wald"
-                )
-                scales[at] = Scale(
-                    float(radii[at]), Bearing(angle, np.nan, np.nan), test
-                )
+            if p_values[best] < scales[at].test.p_value:
+                side = Bearing(np.angle(offsets[best], deg=True) % 360, np.nan, np.nan)
+                statistic, p_value = float(t[best] ** 2), float(p_values[best])
+                test = HypothesisTest(statistic, 1, p_value, NO_TRAVEL, "wald")
+                scales[at] = Scale(float(radii[at]), side, test)
     if wave := wave_of(data):
         scales.append(_map_wide(data, wave))
     return scales, peaks

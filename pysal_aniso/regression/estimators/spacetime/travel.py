@@ -78,17 +78,18 @@ class Travel(Links):
     def forecasting(self) -> DynamicEstimate:
         """The fit that forecasts.
 
-        The place upwind replaces the links' sides if those point elsewhere, or if it
-        explains more than they do.
+        The place upwind replaces the links' sides if it explains more than they do.
+        They are also left out if they point away from better evidence.
         """
-        links, velocity = self.estimate, self.velocity
+        links, velocity, other = self.estimate, self.velocity, self._beyond_links
+        agrees = self.bearing is None or other is None or self.bearing.is_near(other)
+        plain = replace(links.series, terms=links.series.terms.isotropic)
         if velocity is None or velocity.is_slow:
-            return links
-        series, source = links.series, velocity.bearing
-        offset = velocity.speed * np.exp(1j * np.radians(source.angle))
+            return (
+                links if agrees or self.clear[0] is self.scales[0] else estimate(plain)
+            )
+        offset = velocity.speed * np.exp(1j * np.radians(velocity.bearing.angle))
         upwind = self.anomalies.lattice.reading_at(offset, velocity.error)
-        agrees = self.bearing is None or self.bearing.is_near(source)
-        plain = replace(series, terms=series.terms.isotropic)
         try:
             fit = estimate(replace(plain, upwind=upwind))
         except ValueError:  # it lies off the map for every unit
@@ -104,10 +105,7 @@ class Travel(Links):
             return other or links
         if self.scales[0] not in self.clear or self.forecasting is not self.estimate:
             return other
-        if links.is_near(other):
-            return links.blended(other)
-        is_fast = self.velocity is not None and self.velocity.is_fast
-        return links if self.clear[0] is self.scales[0] and not is_fast else other
+        return links.blended(other) if links.is_near(other) else links
 
     @property
     def interval(self) -> tuple[float, float] | None:

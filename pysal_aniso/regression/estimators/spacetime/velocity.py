@@ -256,6 +256,6 @@ def _shifted(maps: np.ndarray, by: np.ndarray) -> np.ndarray:
         whole, rest = divmod(-step, 1)
         size, taps = maps.shape[1], rest ** np.arange(4) @ _CATMULL_ROM / 2
         wide = maps.take(np.arange(-1, size + 2) + int(whole), axis=1, mode="clip")
-        maps = sum(tap * wide[:, at : at + size] for at, tap in enumerate(taps))
-        maps = maps.swapaxes(1, 2)
+        moved = (tap * wide[:, at : at + size] for at, tap in enumerate(taps))
+        maps = sum(moved, np.zeros(())).swapaxes(1, 2)
     return maps
