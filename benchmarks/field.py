@@ -111,7 +111,7 @@ def isotropic_fields(rng, xy, h):
     }
 
 
-def size(samples=100):
+def size(samples=80):
     """Percent of isotropic samples that the default test rejects at 5%."""
     rng = np.random.default_rng(2)
     for name, xy, h in maps():

@@ -14,6 +14,7 @@ import pysal_aniso as aniso
 from pysal_aniso.regression.design.families import Poisson, Predictor
 from pysal_aniso.regression.estimators.latent import optimiser
 from pysal_aniso.regression.results.rates import rate_table
+from pysal_aniso.regression.results.result import fit_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
 GRID = np.argwhere(np.ones((10, 10)))[:, ::-1] * [1.0, -1.0]
@@ -130,7 +131,7 @@ def test_a_car_is_the_dense_calculation(kind, transform, truth, seed):
     y, x, options = sample(covariance(*truth), kind, seed)
     model = aniso.ML_CAR(y, x, terms, **options)
     assert isinstance(model, aniso.ML_CAR) and model.converged
-    assert model.nugget > 0 and not model._latent.penalised
+    assert model.nugget > 0 and not fit_of(model).estimator.fit.penalised
 
     def dense(p):
         trend = p[0] + p[1] * x + options.get("offset", 0)
@@ -140,7 +141,7 @@ def test_a_car_is_the_dense_calculation(kind, transform, truth, seed):
     logll, eta, _ = dense(at)
     assert model.logll == pytest.approx(logll, abs=1e-7)
     assert model.aic == pytest.approx(12 - 2 * logll)
-    assert_allclose(model._latent.point.mode.eta, eta, atol=1e-6)
+    assert_allclose(fit_of(model).estimator.fit.point.mode.eta, eta, atol=1e-6)
     whole = model._fit.estimator.full_covariance
     assert_allclose(np.sqrt(np.diag(whole))[:4], model.std_err)
     assert_is_the_maximum(lambda p: dense(p)[0], at, whole)

@@ -48,6 +48,6 @@ def field_finding(
         ranges = f"The range is {along} along it and {across} across it,"
     return (
         f"{verdict}{link} farthest {place_name(axis, True)} ({axis:.0f} degrees "
-        f"from east, 95% interval {first:.0f} to {last:.0f}). {ranges}"
+        f"from east, 95% interval {first:z.0f} to {last:.0f}). {ranges}"
         f" a ratio of {ratio:.3g} ({ratios})."
     )
