@@ -44,7 +44,9 @@ def draw_stretch(locations: Locations, stretch: Stretch, ax: Axes) -> Axes:
             np.exp(1j * np.radians(stretch.axis)),
             "-" if stretch.is_clear else "--",
         )
-        line(way * np.array([-1.2, 1.2]), 2.6 if np.isnan(stretch.ratio) else 1.3, dashes)
+        line(
+            way * np.array([-1.2, 1.2]), 2.6 if np.isnan(stretch.ratio) else 1.3, dashes
+        )
         if np.isfinite(stretch.ratio):
             circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
             width = 1 / np.clip(stretch.ratio, 1, _THINNEST)

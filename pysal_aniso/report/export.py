@@ -54,8 +54,8 @@ def numbers(report: "IsotropyReport", study: Study, fits: Fits) -> dict[str, Any
             "p_value": test and test.p_value,
             "source": model.source if fits.travel.travel.is_found else None,
             "source_interval": model.source_interval,
-            "speed": getattr(model, "speed", None),
-            "speed_interval": getattr(model, "speed_interval", None),
+            "speed": model.speed,
+            "speed_interval": model.speed_interval,
             "doubts": list(fits.travel.doubts),
             "finding": model.finding,
         }

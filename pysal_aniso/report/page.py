@@ -168,11 +168,7 @@ def _travel(fits: Fits) -> list[str]:
     if not isinstance(fits.model, SpaceTime):
         return []
     said = f'<div><p class="finding">{escape(fits.model.finding)}</p></div>'
-    picture = (
-        _figure(pictures.of_travel(fits.model))
-        if hasattr(fits.model, "plot_lags")
-        else ""
-    )
+    picture = _figure(pictures.of_travel(fits.model))
     return ["<h2>Does anything travel over time?</h2>", _row(said, picture)]
 
 

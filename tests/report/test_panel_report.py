@@ -58,8 +58,7 @@ def test_it_gives_the_axis_within_periods_and_the_source_over_time(drifting):
     found = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert found["travel"]["source"] == report.model.source and found["periods"] == 30
     assert (
-        report.to_html().count("data:image/png") in (1, 2)
-        and "Over time" in report.summary
+        report.to_html().count("data:image/png") == 2 and "Over time" in report.summary
     )
 
 
