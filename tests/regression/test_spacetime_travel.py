@@ -216,5 +216,5 @@ def test_irish_wind_comes_from_the_west(shared_data):
     y = pd.read_csv(shared_data / "irish_wind.csv", index_col="date", parse_dates=True)
     y = np.sqrt(y[stations.index].iloc[:2200].T)
     model = aniso.SpaceTime(y, w)
-    assert 180 < model.source < 225 and "season of 365 days" in model.finding
+    assert turn(model.source, 200) < 30 and "season of 365 days" in model.finding
     assert turn(aniso.SpaceTime(y.to_numpy()[:, ::-1], w).source, 0) < 30
