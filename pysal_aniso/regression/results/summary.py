@@ -82,7 +82,7 @@ def table(frame: pd.DataFrame, *heads: str, latex: bool = False) -> list[str]:
     if latex:
         rows = [[cell(value, 5) for value in row] for row in frame.itertuples()]
         return [_RULE, *with_stand_ins(tabular([heads], [rows], maths=False)), _RULE]
-    first = max(_WIDTH - 14 * frame.shape[1], *(len(str(name)) for name in frame.index))
+    first = max([_WIDTH - 14 * frame.shape[1], *map(len, map(str, frame.index))])
     head, *body = (
         f"{row[0]:>{first}}" + "".join(f"{cell(v, 5):>14}" for v in row[1:])
         for row in [heads, *frame.itertuples()]
