@@ -179,7 +179,7 @@ def panels(samples, rng):
         sd = np.exp(0.5 * world.field(rng))[:, None]
         for process in "autoregression", "smooth_field":
             found = {}
-            for _ in range(samples):
+            for _ in range(samples // (1 if shapes is cases.polygons else 4)):
                 draw = getattr(cases, process)
                 if process == "autoregression":
                     e = world.spread(sd * rng.standard_normal((world.n, periods)))

@@ -17,12 +17,18 @@ from pysal_aniso.regression.estimators.ml.likelihood import Likelihood, unit_dir
 from pysal_aniso.regression.estimators.ml.optimiser import Iterate
 from pysal_aniso.regression.estimators.ml.sandwich import rescaling
 from pysal_aniso.regression.estimators.ml.starts import Peaks
+from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.results import direction
 from pysal_aniso.regression.results.fit import Fit
-from pysal_aniso.regression.results.isotropy import Isotropy, by_verdict, is_uneven
+from pysal_aniso.regression.results.isotropy import (
+    Isotropy,
+    by_verdict,
+    is_uneven,
+    suits_the_verdict,
+)
 from pysal_aniso.weights.terms import Terms
 
 
@@ -152,12 +158,17 @@ class Pooled:
 
     @cached_property
     def tested(self) -> Isotropy:
-        """The default test: Wald's on the sandwich, unless the links are uneven."""
+        """The default test: the verdict's if it can be made, and else Wald's.
+
+        Many periods show any error of a model that has no regressors as a direction.
+        """
         rows, values = self.terms.division.isotropy, self.data.values
         hypotheses.require_directions(len(rows) > 0)
-        if is_uneven(LinkTerms(self.terms, rows)):
-            return by_verdict(self.terms, values, np.empty((*values.shape, 0)))
-        return Isotropy(self._test("robust", self._sandwich), [])
+        if not suits_the_verdict(self.terms) or self.terms.n < FEWEST_PLACES:
+            return Isotropy(self._test("robust", self._sandwich), [])
+        found = by_verdict(self.terms, values, np.empty((*values.shape, 0)))
+        # Where the links are even, the coefficients say which way it points.
+        return found._replace(by_verdict=is_uneven(LinkTerms(self.terms, rows)))
 
     def isotropy(self, method: str) -> Noted[hypotheses.HypothesisTest]:
         if check_choice("method", method, ("robust", *METHODS)) == "robust":

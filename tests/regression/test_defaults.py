@@ -232,3 +232,18 @@ def test_iowas_indemnity_is_near_that_of_its_history(shared_data, us_counties):
     history = (-panel.residuals).sub(guarantee, axis=0).clip(lower=0).sum()
     risk = aniso.portfolio_risk(panel, 1.0, coverage=0.9, seed=0)
     assert 1 / 1.5 < risk["value_at_risk"]["directional"] / history.quantile(0.95) < 1.5
+
+
+def test_a_pooled_fit_to_smooth_fields_finds_no_direction():
+    rng = np.random.default_rng(13)
+    cells, w = aniso.simulators.voronoi_design(100, rng)
+    xy = cells.centroid.get_coordinates()
+    t = cdist(xy, xy) / 0.15
+    root = np.linalg.cholesky((1 + t) * np.exp(-t) + 0.02 * np.eye(100))
+    dw, found = aniso.FourierWeights(w, cells, EVEN), []
+    for _ in range(8):
+        fields = root @ rng.normal(size=(100, 30))
+        pooled = aniso.PanelDependence(fields, dw, "error", 0).pooled
+        found.append([pooled.isotropy_test(m).p_value < 0.05 for m in ("robust", "lr")])
+    robust, lr = np.sum(found, axis=0)
+    assert robust <= 1 and lr >= 3

@@ -109,16 +109,20 @@ def isotropy_by(
     return hypotheses.isotropy(estimator, method)
 
 
-def is_uneven(links: LinkTerms) -> bool:
-    """Whether the length of links can pass for the directions that are tested."""
-    terms = links.terms
+def suits_the_verdict(terms: Terms) -> bool:
+    """It looks for one compass axis, and would miss one that turns with a reference."""
     if terms.locations is None or terms.bearings is None:
         return False
-    if terms.references is not None:
-        # The verdict looks for one compass axis, and would miss one that turns.
-        known = terms.references[np.isfinite(terms.references)]
-        if abs(np.exp(2j * known).mean()) < _LEAST_ALIGNED:
-            return False
+    if terms.references is None:
+        return True
+    known = terms.references[np.isfinite(terms.references)]
+    return bool(abs(np.exp(2j * known).mean()) >= _LEAST_ALIGNED)
+
+
+def is_uneven(links: LinkTerms) -> bool:
+    """Whether the length of links can pass for the directions that are tested."""
+    if not suits_the_verdict(terms := links.terms):
+        return False
     most = _MOST_EXPLAINED + _BY_CHANCE / terms.n
     if links.explained[links.visible].max(initial=0) > most:
         return True
