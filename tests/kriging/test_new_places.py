@@ -35,8 +35,8 @@ def test_a_prediction_does_not_depend_on_the_other_places(soil, crs):
     points = in_utm(xy, height=rng.normal(size=80), kind=rng.integers(1, 4, 80))
     points.loc[5, "height"] = np.nan
     polygons = points.set_geometry(points.buffer(400, 2))
-    blocks = {"block": True, "original_scale": crs == 32632}
-    for new, options in (points, {}), (polygons, {}), (polygons[76:79], blocks):
+    centres, blocks = {"block": False}, {"original_scale": crs == 32632}
+    for new, options in (points, {}), (polygons, centres), (polygons[76:79], blocks):
         whole = fit.predict(new, **options)
         for size in 1, 2 * len(new) // 3:
             rows = rng.integers(len(new), size=size)

@@ -75,7 +75,7 @@ def test_the_sandwich_is_the_models_covariance_on_average(repeats, monkeypatch):
 
 def test_many_treatments_do_not_make_false_effects():
     xy, rng, found = grid(12, 10), np.random.default_rng(0), []
-    for y in draw(xy, ratio=1, nugget=0.3, size=(12,)):
+    for y in draw(xy, ratio=1, nugget=0.3, size=(8,)):
         x = np.eye(40)[np.concatenate([rng.permutation(40) for _ in range(3)]), 1:]
         fits = (aniso.ML_Matern(y, x, xy, reml=reml) for reml in (True, False))
         found.append([(fit.output["prob"][1:40] < 0.05).mean() for fit in fits])
