@@ -96,7 +96,10 @@ class NewRegressors:
                 shapes = gpd.array.from_shapely(on_map, crs_of(self.design.locations))
         x, offset = self._regressors(shapes), self._offsets(shapes)
         if self._formula is not None:
-            self.unusable |= np.isnan(x.sum(axis=1) + offset) & ~self._lacks_values()
+            # A gap in an array or in offset= is plainly missing, and not the formula's.
+            made = np.isnan(x).any(axis=1) & isinstance(self._given, pd.DataFrame)
+            made |= np.isnan(offset) & (self._offset is None)
+            self.unusable |= made & ~self._lacks_values()
         return x, offset
 
     def _lacks_values(self) -> np.ndarray:
