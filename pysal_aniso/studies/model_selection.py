@@ -62,11 +62,13 @@ class LagOrError:
         }
         for name, statistic in multipliers.items():
             rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
-        by_aic = _lower_aic(
-            *(fit.estimate.logll - len(fit.names) for fit in self.fits.values())
-        )
+        heights = {
+            name: _height(fit.estimate.logll, len(fit.names))
+            for name, fit in self.fits.items()
+        }
+        by_aic = _lower_aic(heights["lag"]["aic"], heights["error"]["aic"])
         for name, fit in self.fits.items():
-            rows[f"{name} model"] = _height(fit.estimate.logll, len(fit.names))
+            rows[f"{name} model"] = heights[name]
             tested = fit if by_aic else self.fits["lag"]  # a tie needs testing once
             for title, method in ("LR", "lr"), ("Wald", "wald"):
                 rows[f"{title} {name}"] = _row(
@@ -76,8 +78,8 @@ class LagOrError:
         self.preferred, reason = _decide(rows, alpha, by_aic)
         if robust and self.preferred != "ols":
             # The LM tests take variances as equal, and reject too often if they differ.
-            tested = self.fits[self.preferred].estimator
-            check = hypotheses.dependence(tested, "robust")[0]
+            chosen = self.fits[self.preferred].estimator
+            check = hypotheses.dependence(chosen, "robust")[0]
             if check.p_value >= alpha:
                 self.preferred = "ols"
                 reason = (
@@ -250,11 +252,11 @@ def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     return hypotheses.chi_squared(score, 1, "the errors are independent", "score")
 
 
-def _lower_aic(lag_logll: Any, error_logll: Any) -> str | None:
+def _lower_aic(lag: float, error: float) -> str | None:
     """None for a tie: with no regressor and equal row sums, the two are one model."""
-    if np.isclose(lag_logll, error_logll, rtol=1e-11, atol=1e-7):
+    if np.isclose(lag, error, rtol=1e-11, atol=2e-7):
         return None
-    return "lag" if lag_logll > error_logll else "error"
+    return "lag" if lag < error else "error"
 
 
 def _decide(

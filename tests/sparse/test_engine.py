@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import sparse, spatial
 
 from pysal_aniso._kernels.threads import as_worker
+from pysal_aniso.regression.estimators.ml.interpolation import LocalDeterminant
+from pysal_aniso.regression.processes.product import Product
 from pysal_aniso.sparse import elimination, pattern, rank, schedule, term_matrices
 from pysal_aniso.sparse import factor as factors
 from pysal_aniso.sparse import system as systems
-from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.probes import probes
-from pysal_aniso.sparse.product import Product
 from pysal_aniso.sparse.system import System
 
 KINDS = ["directed", "negative", "disconnected", "planar", "balanced", "dense", "hub"]

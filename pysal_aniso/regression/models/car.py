@@ -181,6 +181,3 @@ class ML_CAR(HasRates, SpatialModel):
 
     def _notes(self) -> list[str]:
         return self._fit.notes() if isinstance(self._fit, CountFit) else []
-
-
-LatentCAR = ML_CAR

@@ -9,10 +9,10 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from pysal_aniso.sparse.probes import probes
-from pysal_aniso.sparse.product import Product
 
 from .base import Determinant, Process
 from .multipliers import InverseMultiplier
+from .product import Product
 
 
 class LagWithErrors(Process):

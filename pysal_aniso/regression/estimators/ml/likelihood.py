@@ -11,11 +11,11 @@ import numpy as np
 
 from pysal_aniso.regression.inference.covariance import Information
 from pysal_aniso.regression.processes.base import Process
-from pysal_aniso.sparse.interpolation import LocalDeterminant
 from pysal_aniso.sparse.small_matrices import block_diagonal, solve_small
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
+from .interpolation import LocalDeterminant
 from .optimiser import Iterate
 from .squares import Basis, Squares, least_squares
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .system import System
+from pysal_aniso.sparse.system import System
 
 _NODES = 18
 

@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
-
-from .pattern import Pattern
-from .system import System
+from pysal_aniso.sparse.pattern import Pattern
+from pysal_aniso.sparse.system import System
 
 
 class Product:
