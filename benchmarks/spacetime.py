@@ -187,6 +187,7 @@ def cost(_):
     tracemalloc.start()
     _ = aniso.SpaceTime(y, w).finding
     print(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB at the peak")
+    tracemalloc.stop()
 
 
 def real_series(folder):
