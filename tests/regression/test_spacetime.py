@@ -269,7 +269,7 @@ def test_a_lasting_factor_of_unequal_weight_is_not_called_travel():
 def test_the_inner_entry_is_silent_and_gives_the_same_model():
     y, w = simulate(40, 60)
     model, terms = aniso.SpaceTime(y, w), as_terms(w)
-    alignment = terms.neighbours.align(None, 40, "Y")
+    alignment = terms.neighbours.matched(None, 40, "Y")
     shown = present_spacetime(fit_spacetime(terms, y), alignment, "Y")
     assert shown.summary == model.summary and "south-west" in model.finding
     assert fit_spacetime(terms, y.cumsum(axis=1)).cautions
