@@ -311,35 +311,6 @@ def verdicts(data, counties):
         print(f"\n{name}: {verdict!r}\n{verdict.tests}\n{verdict.sensitivity}")
 
 
-def wind(data):
-    stations = pd.read_csv(data / "irish_wind_stations.csv", index_col="code")
-    points = gpd.GeoSeries.from_xy(stations["lon"], stations["lat"], crs=4326)
-    nearest = Graph.build_knn(points.to_crs(29902), 5).transform("r")
-    w = aniso.FourierWeights(nearest, points, 1)
-    y = np.sqrt(pd.read_csv(data / "irish_wind.csv")[stations.index].to_numpy().T)
-    gaps = np.random.default_rng(0).random(y.shape) < 0.2
-    models = {
-        "as observed": aniso.SpaceTime(y, w),
-        "time reversed": aniso.SpaceTime(y[:, ::-1], w),
-        "a fifth of the cells removed": aniso.SpaceTime(np.where(gaps, np.nan, y), w),
-        "1961 alone": aniso.SpaceTime(y[:, :365], w),
-        "three lags": aniso.SpaceTime(y, w, lags=3),
-    }
-    rows = [
-        [
-            name,
-            f"{model.source:.0f}",
-            "{:.0f} to {:.0f}".format(*model.source_interval),
-            f"{model.travel_test().statistic:.1f}",
-            fixed(model.travel_test().p_value, 3),
-            *model.backtest()["rmse"].map("{:.4f}".format),
-        ]
-        for name, model in models.items()
-    ]
-    heads = "source", "95% interval", "Wald", "p", "RMSE", "isotropic", "no change"
-    show("Irish wind", ["", *heads], rows)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
@@ -350,7 +321,6 @@ def main():
         study(data, counties)
     italy(data)
     countries(data)
-    wind(data)
 
 
 if __name__ == "__main__":
