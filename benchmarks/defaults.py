@@ -62,14 +62,13 @@ def size(samples, rng):
 def power(samples, rng):
     """On the true model, beside the LR test."""
     rows = []
-    for shapes in (
-        cases.polygons,
-        cases.uniform,
-        cases.clusters,
-        cases.wheat,
-        cases.transects,
-    ):
-        world = cases.World(shapes(rng))
+    even, uneven = (
+        (cases.polygons, cases.uniform, cases.clusters),
+        (cases.wheat, cases.transects),
+    )
+    # Units are closest from west to east, so an axis of 30 degrees may be the spacing.
+    for shapes, axis in *product(even, [30]), *product(uneven, [30, 120]):
+        world, cases.AXIS = cases.World(shapes(rng)), axis
         for process, kind, terms in (
             (cases.error_axis, aniso.ML_Error, EVEN),
             (cases.lag_axis, aniso.ML_Lag, 2),
@@ -84,8 +83,10 @@ def power(samples, rng):
                 model = kind(process(world, x, rng), x, dw)
                 found.append([model.isotropy_test(m).p_value for m in ("robust", "lr")])
             robust, lr = np.mean(np.less(found, 0.05), axis=0)
-            rows.append((shapes.__name__, process.__name__, robust, lr, robust / lr))
-    columns = ["map", "process", "robust", "lr", "ratio"]
+            rows.append(
+                (shapes.__name__, axis, process.__name__, robust, lr, robust / lr)
+            )
+    columns = ["map", "axis", "process", "robust", "lr", "ratio"]
     print("\nPower\n" + pd.DataFrame(rows, columns=columns).round(2).to_string())
 
 

@@ -97,8 +97,6 @@ class Neighbours:
         exact = rule == "label"
         return match(index, rows, self.ids, name, alias=self.alias, exact=exact)
 
-    align = matched
-
     def is_in_doubt(self, index: pd.Index | None) -> bool:
         """Whether rows so labelled could meet the units by label or by position."""
         if index is None or not is_ambiguous(index, self.labels):
