@@ -31,6 +31,7 @@ JOBS = [
     startup.readme_report,
     reports.report_100k,
     reports.million_cells,
+    reports.million_values,
     regression.delaunay_3000,
     regression.defaults,
     regression.other_graphs,

@@ -57,7 +57,7 @@ def run(page):
             pictures[block["picture"]] = snapshot()
         plt.close("all")
     if page.name == "report.md":
-        pictures["residuals"] = sketches.residuals(names["report"])
+        pictures["finding"] = sketches.finding(names["report"])
     if page.name == "reading.md":
         for line in re.findall(r"^pysal-aniso (.*)", page.read_text("utf-8"), re.M):
             assert command(shlex.split(line)) == 0, line

@@ -136,9 +136,9 @@ def impostors():
         ax.set_title(f"{title}\n{tests}", fontsize="medium")
 
 
-def residuals(report):
-    """That map of the report's page."""
-    found = re.search(r'unexplained[^"]*" src="[^,]*,([^"]*)', report.to_html())
+def finding(report):
+    """The first picture of the report's page."""
+    found = re.search(r'src="[^,]*,([^"]*)', report.to_html())
     return Image.open(io.BytesIO(base64.b64decode(found[1])))
 
 
