@@ -1,7 +1,6 @@
 """Maps of an axis that varies from place to place."""
 
 import textwrap
-from html import escape
 from typing import Any
 
 import geopandas as gpd
@@ -20,6 +19,7 @@ from pysal_aniso.geometry.locations import Locations
 
 from .canvas import BLUE, literal
 from .maps import Map, thinned
+from .web import import_folium, web_text
 
 _FADED, _GROUND, _TINT = "#808080", "#ebebeb", "#c6def0"
 
@@ -79,13 +79,7 @@ def explore_axes(
     locations: Locations, places: pd.DataFrame, alpha: float, m: Any
 ) -> Any:
     """On web tiles if the map has a place on the Earth, and else on a blank plane."""
-    try:
-        import folium
-    except ImportError:
-        raise ImportError(
-            "explore() needs folium. Install it with:"
-            ' pip install "pysal_aniso[explore]"'
-        ) from None
+    folium = import_folium()
     points = locations.on_map()
     ahead = points + locations.arrows(np.radians(places["axis"].to_numpy()))
     crs = None if locations.shapes is None else locations.shapes.crs
@@ -103,7 +97,7 @@ def explore_axes(
             "id": number,
             "geometry": {"type": "LineString", "coordinates": line.tolist()},
             "properties": {
-                "unit": escape(str(label)).replace("{", "&#123;"),  # not a template
+                "unit": web_text(label),
                 "axis": f"{axis:.0f}° ({axis_name(axis)})",
                 "strength": float(f"{strength:.3g}"),
                 "p_adjusted": p,

@@ -193,7 +193,7 @@ def test_every_kind_of_model_gives_the_advice(counties, contiguity):
         (arrays, lambda: aniso.GMM_Error(y, x, w=w)),
         (r"ML_Matern\(y, x, geometry, ", lambda: aniso.ML_Matern(y, x, counties)),
         (
-            "A panel has no family",
+            "This model has no family",
             lambda: aniso.ML_LagFE(
                 counties[["SID74", "SID79"]].set_axis([1974, 1979], axis=1), None, w
             ),

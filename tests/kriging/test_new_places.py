@@ -120,8 +120,9 @@ def test_a_place_that_lacks_a_regressor_is_nan(soil, fit):
     assert list(fit.predict(polygons, block=True)["mean"].isna()) == [False, True]
     assert fit.predict(gaps.assign(height=np.nan)).isna().all(axis=None)
     assert fit.predict(gaps[:0]).shape == (0, 2)
-    with pytest.warns(aniso.AnisoWarning, match="height is far outside.*-9999"):
-        fit.predict(gaps.fillna(-9999))
+    with pytest.warns(aniso.DroppedDataWarning, match="height is -9999"):
+        coded = fit.predict(gaps.fillna(-9999))
+    assert coded["mean"].isna().equals(gaps["height"].isna())
     with pytest.raises(ValueError, match="infinite"):
         fit.predict(gaps.fillna(np.inf))
 

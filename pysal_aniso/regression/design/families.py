@@ -270,10 +270,10 @@ def refuses_panel_family(constructor: Constructor) -> Constructor:
 def refuse_panel(family: object, what: str = "These data are a panel") -> None:
     """Refuse any family but the Gaussian."""
     if check_family(family) != "gaussian":
-        fact = f"{what}, and the {family} family is for one map."
+        fact = f"{what}, and this model takes the {family} family for one map."
         remedy = (
             "Fit one period at a time with ML_CAR or ML_Matern, or add up the counts"
-            " and their exposures over the periods."
+            " and their exposures over the periods. isotropy_verdict takes the panel."
         )
         raise ValueError(Message(fact, remedy, "panel of counts"))
 

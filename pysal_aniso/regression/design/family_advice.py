@@ -23,7 +23,7 @@ def response_cautions(
     """Whether y looks like yes and no, a ratio of two columns, or counts.
 
     ``caller`` is "ML_CAR", "ML_Matern" or "verdict", whose call the remedy then gives,
-    or "panel", which has no family.
+    or "panel" for a model that has no family.
     """
     values = y[np.isfinite(y)]
     if not len(values):
@@ -59,7 +59,7 @@ def response_cautions(
         return []
     option = f'family="{family}"'
     if caller == "panel":
-        remedy = f"A panel has no family, but ML_CAR fits one period with {option}."
+        remedy = f"This model has no family, but isotropy_report takes {option}."
         return [Caution(AnisoWarning, fact, remedy, "options of a model")]
     with_formula, with_arrays = _CALLS[caller]
     if formula is None:

@@ -311,8 +311,8 @@ class ML_LagFE(PanelModel):
     >>> axes = aniso.AxisWeights(w, plots)
     >>> seasons = aniso.ML_Lag(plots["yield"], None, axes).simulate(5, seed=0)
     >>> model = aniso.ML_LagFE(seasons, None, axes)
-    >>> model.n, model.t, model.isotropy_test().method
-    (2500, 5, 'wald')
+    >>> model.n, model.t, model.information
+    (2500, 5, 'clustered by unit')
     """
 
     _process_type = Lag

@@ -44,7 +44,9 @@ class RobustTest:
     def adopt(self, evidence: Evidence) -> None:
         """Take a verdict that was already reached on these data."""
         own = evidence.axis_test  # a field has no sides
-        test = HypothesisTest(own.statistic, own.df, own.p_value, ISOTROPY, "robust")
+        test = HypothesisTest(
+            own.statistic, own.df, own.p_value, ISOTROPY, "robust", evidence.draws
+        )
         self._outcome = test, []
 
 
