@@ -40,23 +40,32 @@ def rejections(model, world, process, samples, rng):
 
 
 def size(samples, rng):
-    """An error model on the automatic weights, and a lag model on eight neighbours."""
+    """An error model on the automatic weights, and a lag model on eight neighbours.
+
+    Autoregressions spread on the links of the fit. The last rows are of one that does
+    not, which on an uneven map reaches farther along the wider spacing.
+    """
     rows = []
     for shapes in MAPS:
         world = cases.World(shapes(rng))
         near = Graph.build_knn(world.locations.on_map(), 8).transform("r").sparse
-        for name, kind, w, terms in (
-            ("error", aniso.ML_Error, world.links.matrix, EVEN),
-            ("lag", aniso.ML_Lag, near, 2),
+        other = cases.World(world.shapes)
+        other.w = near.toarray()
+        for name, kind, w, terms, truth, processes in (
+            ("error", aniso.ML_Error, world.links.matrix, EVEN, world, PROCESSES),
+            ("lag", aniso.ML_Lag, near, 2, other, PROCESSES),
+            ("other links", aniso.ML_Lag, near, 2, world, [cases.autoregression]),
         ):
             dw = aniso.FourierWeights(w, world.shapes, terms)
-            for process in PROCESSES:
-                x = world.field(rng) if rng.random() < 0.5 else world.noise(rng)
-                model = kind(process(world, x, rng), x, dw)
-                share = rejections(model, world, process, samples, rng)
+            for process in processes:
+                x = truth.field(rng) if rng.random() < 0.5 else truth.noise(rng)
+                model = kind(process(truth, x, rng), x, dw)
+                share = rejections(model, truth, process, samples, rng)
                 labels = {"map": shapes.__name__, "process": process.__name__}
                 rows.append(labels | {"model": name, "size": share})
-    show("Rejected, %", rows, ["model", "process"], "map", "size")
+    for kinds in ["error", "lag"], ["other links"]:
+        own = [row for row in rows if row["model"] in kinds]
+        show("Rejected, %", own, ["model", "process"], "map", "size")
 
 
 def power(samples, rng):

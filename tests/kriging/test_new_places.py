@@ -123,8 +123,8 @@ def test_a_place_that_lacks_a_regressor_is_nan(soil, fit):
     with pytest.warns(aniso.DroppedDataWarning, match="height is -9999"):
         coded = fit.predict(gaps.fillna(-9999))
     assert coded["mean"].isna().equals(gaps["height"].isna())
-    with pytest.raises(ValueError, match="infinite"):
-        fit.predict(gaps.fillna(np.inf))
+    with pytest.warns(aniso.DroppedDataWarning, match="2 places.*no finite value"):
+        pd.testing.assert_frame_equal(fit.predict(gaps.fillna(np.inf)), expected)
 
 
 def test_what_is_not_offered_names_packages_that_have_it(soil, plain):
