@@ -341,7 +341,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             drawn.append(Variogram(angle, length, text, empirical, fitted))
         title = self.name_y if field.is_found else f"{self.name_y}: no field found"
         if field.anisotropic and field.is_found:
-            title += f": isotropy test, {hypotheses.brief(field.robust_test()[0])}"
+            title += f": {hypotheses.brief(field.robust_test()[0])}"
         return plot_variograms(drawn, title, locations.unit, ax)
 
     @property
