@@ -1,6 +1,6 @@
 """The map of clusters, each with its direction: on paper, and on the web."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -100,7 +100,8 @@ def explore_lisa(clusters: Clusters, m: "folium.Map | None") -> "folium.Map":
         len(locations.absent)
     )
     legend = _web_legend(clusters, {name: fills[name] for name in listed})
-    m.get_root().html.add_child(folium.Element(legend))  # type: ignore[attr-defined]
+    page: Any = m.get_root()  # folium types it as an element without html
+    page.html.add_child(folium.Element(legend))
     return m
 
 

@@ -58,7 +58,8 @@ def places_of(
     named = (variable.encoding | variable.attrs).get("grid_mapping", "")
     names = [*re.split(r"[:\s]+", named)[:1], *variable.coords]
     mappings = [dataset[own].attrs for own in names if own in dataset.variables]
-    mapping, crs = next((own for own in mappings if own.keys() & _OF_A_CRS), {}), None
+    mapping: dict = next((own for own in mappings if own.keys() & _OF_A_CRS), {})
+    crs = None
     with suppress(KeyError, pyproj.exceptions.CRSError):
         crs = pyproj.CRS.from_cf(mapping)
     has_degrees, has_plane = {"lon", "lat"} <= set(found), {"x", "y"} <= set(found)
