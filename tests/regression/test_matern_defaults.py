@@ -143,7 +143,7 @@ def test_the_default_test_is_the_verdicts_and_is_made_once(
     assert test.p_value == pytest.approx(
         verdict.tests["p_value"]["beyond spacing"], abs=0.01
     )
-    assert f"Robust = {test.statistic:.2f}" in fit.finding
+    assert f"robust test, p = {test.p_value:.2g}" in fit.finding
     assert fit.summary.count("Isotropy (") == 1 and "Standard errors" in fit.summary
     assert pickle.loads(pickle.dumps(fit)).isotropic.isotropy_test() == test
     assert len(calls) == 1
