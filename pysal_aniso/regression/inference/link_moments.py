@@ -17,6 +17,7 @@ from pysal_aniso.sparse.rank import independent_columns
 from .link_terms import LinkTerms
 
 _UNITS_A_REGRESSOR = 6
+_SMALL_MAP = 200  # units, at which neighbours give half of a unit's variance
 _LINKS_AT_ONCE = 4096  # so that their rows stay in the processor's cache
 EXACT_TREND = (
     "y is an exact trend in the coordinates, which leaves no dependence to"
@@ -190,8 +191,7 @@ class LinkMoments:
         parts = np.hstack([by_pair @ terms.values for terms in links.unmixed])
         parts = parts @ links.mixing
         variance = parts.T @ parts
-        parts = links.places @ (z * (e / np.sqrt(1 - self._leverage))[:, None])
-        variance[count:, count:] += parts.T @ parts
+        variance[count:, count:] += self._linear_variance(z)
         if (places := links.places.shape[0]) < len(e):
             # However many the rows, it is the places that the null's terms use up.
             variance *= places / max(places - count - 2, 1)
@@ -201,6 +201,19 @@ class LinkMoments:
         shares = np.linalg.lstsq(basis[:count].T, basis[count:].T, rcond=1e-10)[0]
         adjusted = np.vstack([-shares, np.eye(len(value) - count)])
         return Score(value, variance, slope).along(adjusted)
+
+    def _linear_variance(self, z: np.ndarray) -> np.ndarray:
+        """Of z'e, by White's sum over places.
+
+        On a small map single squares are so rough that they cost power. So a share of
+        each comes from the neighbours, and that share vanishes as the map grows.
+        """
+        links, errors = self.links, self.errors / np.sqrt(1 - self._leverage)
+        parts, n = links.places @ (z * errors[:, None]), len(errors)
+        if len(parts) < n:
+            return parts.T @ parts
+        share, around = _SMALL_MAP / (_SMALL_MAP + n), links.around(errors**2)
+        return (1 - share) * parts.T @ parts + share * (z.T * around) @ z
 
     def test(self, lag: float) -> Score:
         """The moments that say something about direction, and not about length."""

@@ -86,6 +86,11 @@ class LinkTerms:
         """For each link, the weighted mean over the links of its unit."""
         return np.bincount(self.origins, self._row_shares() * values)[self.origins]
 
+    def around(self, values: np.ndarray) -> np.ndarray:
+        """For each unit, the weighted mean over its neighbours. Islands keep theirs."""
+        means = self.terms.system.pattern.matrix(self._row_shares()) @ values
+        return np.where(self.terms.neighbours.islands, values, means)
+
     def _local_means(self, columns: np.ndarray) -> np.ndarray:
         """Means over a few steps. That of one row costs a tenth of the power."""
         pattern, shares = self.terms.system.pattern, self._row_shares()
