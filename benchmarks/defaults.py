@@ -106,7 +106,7 @@ def _intervals(model, truth, total):
     covered, widths = list((low < truth) & (truth < high)), list(high - low)
     if total is not None:
         impact = model.impacts().loc["x"]
-        covered.append(abs(impact["total"] - total) < 1.96 * impact["total_std_err"])
+        covered.append(impact["total_ci_lower"] < total < impact["total_ci_upper"])
         widths.append(impact["total_std_err"])
     return covered, widths
 

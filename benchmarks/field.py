@@ -162,6 +162,9 @@ def slopes(samples=300):
     def regressors(scale=1.0):
         return np.column_stack([scale * rng.normal(size=300), smooth(), xy[:, 1]])
 
+    def noise():
+        return 0.5 * sd * rng.normal(size=300)
+
     def harsh():
         return np.column_stack([sd * rng.normal(size=300), sd * smooth(), sd > 1])
 
@@ -170,6 +173,8 @@ def slopes(samples=300):
         "equal: scattered, smooth, trend": (xy, errors, regressors),
         "by region: the same": (xy, lambda: sd * errors(), lambda: regressors(sd**0.5)),
         "by region: scaled alike, and its dummy": (xy, lambda: sd * errors(), harsh),
+        "equal, with those regressors": (xy, errors, harsh),
+        "noise alone by region": (xy, lambda: errors() + noise(), harsh),
     }
     for name, (places, y, x) in cases.items():
         found = []

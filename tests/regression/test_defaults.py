@@ -51,7 +51,8 @@ def test_the_sandwich_is_near_the_dense_one(kind):
     meat = (linear.T * v) @ linear
     meat[k:, k:] += np.einsum("iab,jab->ij", pairs, pairs) / 2
     bread = textbook.vm / model.sig2
-    assert_allclose(model.std_err, np.sqrt(np.diag(bread @ meat @ bread)), rtol=0.05)
+    ratios = model.std_err / np.sqrt(np.diag(bread @ meat @ bread))
+    assert_allclose(ratios, 1.03, atol=0.04)  # the dense one takes itself as exact
     assert (model.std_err[-3:] > 1.3 * textbook.std_err[-3:]).all()
     assert "robust (White)" in model.summary and "expected" in textbook.summary
 
@@ -247,3 +248,16 @@ def test_a_pooled_fit_to_smooth_fields_finds_no_direction():
         found.append([pooled.isotropy_test(m).p_value < 0.05 for m in ("robust", "lr")])
     robust, lr = np.sum(found, axis=0)
     assert robust <= 1 and lr >= 3
+
+
+def test_the_interval_of_the_total_impact_is_fiellers():
+    """With a plain W the total is beta / (1 - rho), so each end has a t of 1.96."""
+    cells, w = aniso.simulators.voronoi_design(80, seed=2)
+    y = aniso.simulators.simulate(w, [0.7], cells["x"], seed=0)
+    fit = aniso.ML_Lag(y, cells[["x"]], w)
+    (beta, rho), row = fit.betas[1:, 0], fit.impacts().loc["x"]
+    for end, side in (row.total_ci_lower, 1), (row.total_ci_upper, -1):
+        spread = np.sqrt([1, end] @ fit.vm[1:, 1:] @ [1, end])
+        assert (beta - end * (1 - rho)) / spread == pytest.approx(side * 1.959964)
+    margin = row.direct_ci_upper - row.direct
+    assert margin == pytest.approx(1.959964 * row.direct_std_err)

@@ -129,6 +129,29 @@ def test_past_y_is_found_in_arrays_and_not_in_other_slow_series(long):
         aniso.ML_LagFE.from_formula(formula, long, W, **KEYS)
 
 
+def dynamic_panel(own, periods, model):
+    rng, spread = np.random.default_rng(0), np.linalg.inv(np.eye(N) - 0.3 * DENSE)
+    effects, y = (1 - own) * rng.normal(size=N), [np.zeros(N)]
+    for noise in rng.normal(size=(periods + 50, N)):
+        mean = own * y[-1] + effects
+        y.append((spread @ mean if model is aniso.ML_LagFE else mean) + spread @ noise)
+    y = np.column_stack(y[-periods - 1 :])
+    return y[:, 1:], y[:, :-1], W
+
+
+@pytest.mark.parametrize("model", [aniso.ML_LagFE, aniso.ML_ErrorFE])
+def test_a_long_panel_is_corrected_for_its_past_y(model):
+    given = dynamic_panel(0.5, 51, model)
+    assert_allclose(model(*given).params, [0.5, 0.3], atol=0.015)
+    with pytest.warns(aniso.AnisoWarning, match="earlier period"):
+        assert model(*given, lagged_y="allow").params.iloc[0] < 0.48
+
+
+def test_a_panel_that_is_short_for_its_persistence_is_refused():
+    with pytest.raises(ValueError, match="would take at least 1.. periods"):
+        aniso.ML_ErrorFE(*dynamic_panel(0.97, 60, aniso.ML_ErrorFE))
+
+
 def test_a_durbin_panel_leaves_out_the_lags_of_year_dummies(long):
     formula, options = "y ~ x + C(year)", {"slx_lags": 1, "time_effects": False} | KEYS
     with pytest.warns(aniso.DroppedTermWarning, match="time_effects=True"):

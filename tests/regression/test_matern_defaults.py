@@ -69,7 +69,8 @@ def test_the_sandwich_is_the_models_covariance_on_average(repeats, monkeypatch):
     for column in np.linalg.cholesky(covariance(fit, xy)).T:
         likelihood = type(own.likelihood)(own.likelihood.conditioning, column, fit.x)
         point = likelihood(own.point.theta, 1.5)
-        total += slopes.SlopeSandwich(type(own)(likelihood, point, True, False)).matrix
+        known = type(own)(likelihood, point, True, False)
+        total += slopes.SlopeSandwich(known, column, fit.x).matrix
     assert_allclose(total, fit.vm[:6, :6], atol=1e-9)
 
 
@@ -93,6 +94,15 @@ def test_the_sandwich_widens_only_where_a_region_is_noisier():
             for options in ({}, {"robust": None})
         )
         assert low < default / plain < high
+
+
+def test_a_noisy_regions_dummy_has_the_error_that_its_estimates_show():
+    xy = uniform(200)
+    is_noisy, found = xy[:, 0] < 0.25, []
+    for errors in draw(xy, ratio=1, reach=0.3, nugget=0.2, size=(30,)):
+        fit = aniso.ML_Matern((1 + 3 * is_noisy) * errors, is_noisy * 1.0, xy)
+        found.append(fit.betas[1, 0] / fit.std_err[1])
+    assert 0.6 < np.sqrt(np.mean(np.square(found))) < 1.4
 
 
 def test_the_interval_of_the_range_spans_the_smoothnesses_that_fit():

@@ -149,8 +149,9 @@ def test_impacts_are_the_models_own(farms):
     error = aniso.ML_Error.from_formula("y ~ x", cells, axes)
     fits = aniso.compare([durbin, bent, error])
     for label, fit in ("(1)", durbin), ("(2)", bent):
-        own = fits.table[label].unstack().loc[["x", "log(p)"], fit.impacts().columns]
-        assert_allclose(own, fit.impacts())
+        expected = fit.impacts().loc[:, :"total_p_value"]
+        own = fits.table[label].unstack().loc[["x", "log(p)"], expected.columns]
+        assert_allclose(own, expected)
     assert np.isnan(fits.table.loc[("x", "total"), "(3)"])
     rows = html_cells(fits.to_html())
     at = rows.index(["Indirect impacts", "", "", ""])

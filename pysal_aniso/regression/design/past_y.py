@@ -4,42 +4,51 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import AnisoWarning, Caution, Message
+from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
 from pysal_aniso.inputs.options import check_choice
 
 from .sample import Sample
 
-LONG_PANEL = 50  # periods; from there on the bias is under 0.04
+# A jackknife needs this many periods, and this many times the memory of the regressor.
+LONG_PANEL, _MEMORIES = 50, 12
 _MOST_LAGS = 3
 _MOST_CELLS = 400  # that are compared
 
 
-def check_past_y(sample: Sample, columns: list[int], rule: str) -> list[Caution]:
-    """Refuse them in a short panel, of which these ``columns`` of x are fitted."""
-    check_choice("lagged_y", rule, ("raise", "allow"))
+def check_past_y(sample: Sample, columns: list[int], rule: str) -> Noted[bool]:
+    """Whether to correct the fit for these ``columns``. A short panel is refused."""
+    check_choice("lagged_y", rule, ("correct", "allow"))
     lagged = sample.formula.past_y if sample.formula else []
     w = sample.blocks[0].neighbours.matrix
-    found = [
-        sample.names_of_x[column]
-        for column in _following_y(sample.y, sample.x, w, columns)
-    ]
+    found = _following_y(sample.y, sample.x, w, columns)
     if sample.formula is not None:
-        known = [c for c in columns if sample.formula.names[c] in lagged]
-        found += [sample.names_of_x[column] for column in known]
+        found += [c for c in columns if sample.formula.names[c] in lagged]
     if not found:
-        return []
+        return False, []
     periods = sample.y.shape[1]
+    needed = max(LONG_PANEL, *(_MEMORIES * _memory(sample.x[..., c]) for c in found))
+    if rule == "correct" and periods >= needed:
+        return True, []
+    names = dict.fromkeys(sample.names_of_x[column] for column in found)
     fact = (
-        f"The regressors {some(dict.fromkeys(found))} hold y of an earlier period. With"
-        " unit effects, that biases the fit however many units there are: over"
-        f" {periods} periods, the slope of last period's y can be too low by about"
-        f" {1 / periods:.2g}, and its interval is misleading."
+        f"The regressors {some(names)} hold y of an earlier period. With unit effects,"
+        f" that biases the fit however many units there are: over {periods} periods,"
+        f" the slope of last period's y can be too low by {1 / periods:.2g} or more,"
+        " and its interval is misleading."
     )
     remedy = "SpaceTime(Y, w, x) has the lags of y built in, and corrects that bias."
-    if rule == "raise" and periods < LONG_PANEL:
+    if rule == "correct":
+        fact += f" To correct that here would take at least {needed:.0f} periods."
         remedy += " To replicate a fit that has it, pass lagged_y='allow'."
         raise ValueError(Message(fact, remedy, "options of a model"))
-    return [Caution(AnisoWarning, fact, remedy, "options of a model")]
+    return False, [Caution(AnisoWarning, fact, remedy, "options of a model")]
+
+
+def _memory(values: np.ndarray) -> float:
+    """For how many periods a deviation lasts: 1 / (1 - its serial correlation)."""
+    values = values - values.mean(axis=0)
+    steps = np.mean(np.diff(values) ** 2)
+    return float(2 * values.var(axis=1).mean() / steps) if steps else 1.0
 
 
 def _following_y(

@@ -79,6 +79,7 @@ class PanelDesign(Design):
 
     within: Within
     panel: Panel  # the fitted units as they were given, in the order of the weights
+    corrects_past_y: bool
 
     @property
     def observations(self) -> int:
@@ -113,7 +114,7 @@ def prepare_panel(
     missing: str = "raise",
     missing_codes: MissingCodes = "auto",
     islands: str = "warn",
-    lagged_y: str = "raise",
+    lagged_y: str = "correct",
     match: str | None = None,
     slx_lags: int = 0,
     slx_vars: Any = "All",
@@ -156,7 +157,8 @@ def prepare_panel(
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
     require_unique(pd.Index(recipe.names), "The list of regressors")
     recipe, repeated = _without_repeated_lags(recipe, sample, within)
-    cautions += repeated + check_past_y(sample, recipe.columns, lagged_y)
+    corrects_past_y, biased = check_past_y(sample, recipe.columns, lagged_y)
+    cautions += repeated + biased
     x = _regressors(recipe, sample)
 
     offset = None if sample.offset is None else within.demean(sample.offset)
@@ -169,6 +171,7 @@ def prepare_panel(
         is_unit_free=True,
         within=within,
         panel=panel,
+        corrects_past_y=corrects_past_y,
     )
     if design.observations <= (parameters := x.shape[2] + len(terms) + 1):
         raise ValueError(

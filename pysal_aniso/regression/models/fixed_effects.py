@@ -66,7 +66,7 @@ class PanelModel(Result):
         *,
         cluster: str | ColumnLike | None = "unit",
         offset: ArrayLike | None = None,
-        lagged_y: str = "raise",
+        lagged_y: str = "correct",
         missing: str = "raise",
         missing_codes: MissingCodes = "auto",
         islands: str = "warn",
@@ -285,9 +285,10 @@ class ML_LagFE(PanelModel):
         coefficients stay the same, so the spatial ones take up any correlation between
         neighbours. Every interval and test is clustered, and refers to t or F.
         None takes the errors as independent, as spreg does.
-    lagged_y : {"raise", "allow"}
-        What to do with a regressor that holds an earlier y, in a panel of under 50
-        periods. Its slope is then biased; :class:`SpaceTime` corrects that.
+    lagged_y : {"correct", "allow"}
+        A regressor that holds an earlier y biases the fit. "correct" takes that bias
+        out by a jackknife, and refuses a panel that is too short for that, which
+        :class:`SpaceTime` can fit. "allow" keeps the bias, as spreg does.
     missing : {"raise", "drop"}
         What to do with units that lack a row or a value in any period.
     missing_codes, islands, match, slx_lags, slx_vars, slx_by_direction
@@ -336,7 +337,7 @@ class ML_LagFE(PanelModel):
         *,
         cluster: str | ColumnLike | None = "unit",
         offset: ArrayLike | None = None,
-        lagged_y: str = "raise",
+        lagged_y: str = "correct",
         missing: str = "raise",
         missing_codes: MissingCodes = "auto",
         islands: str = "warn",

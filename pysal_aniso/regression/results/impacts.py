@@ -22,7 +22,7 @@ from pysal_aniso.regression.inference.hypotheses import (
 from pysal_aniso.regression.processes.multipliers import InverseMultiplier
 from pysal_aniso.sparse.system import System
 
-from .coefficients import two_sided
+from .coefficients import critical_value, two_sided
 from .fit import Fit
 
 KINDS = "direct", "indirect", "total"
@@ -41,6 +41,7 @@ class Effects:
     parts: list[str]
     own: np.ndarray  # regressors x (1 + parameters): beta
     spread: np.ndarray  # regressors x 2 x parts x (1 + parameters)
+    gain: np.ndarray  # 1 + parameters: the mean row sum of K
     covariance: np.ndarray
     df: float  # of the covariance
 
@@ -52,11 +53,31 @@ class Effects:
             f"{name}_std_err": np.sqrt(np.maximum(variances, 0)),
         }
 
+    def _interval(self, name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Fieller's, of 95%, for a ratio whose denominator is 1 / gain, as 1 - rho is.
+
+        An error in rho upwards moves such an impact farther than one downwards. Where
+        the denominator could be zero, the interval has no end on that side.
+        """
+        slopes, skew = values[:, 1:], self.gain[1:] / self.gain[0] * (name != "direct")
+        spread = critical_value(0.05, self.df) ** 2 * self.covariance
+        square, lean = (slopes @ spread * slopes).sum(axis=1), slopes @ spread @ skew
+        root = np.sqrt(np.maximum(lean**2 + square * (1 - skew @ spread @ skew), 0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            down, up = (
+                np.where(square == 0, 0, square / np.maximum(root + side * lean, 0))
+                for side in (1, -1)
+            )
+        value = values[:, 0]
+        return {f"{name}_ci_lower": value - down, f"{name}_ci_upper": value + up}
+
     def impacts(self) -> pd.DataFrame:
         direct, total = (self.own + self.spread[:, kind].sum(axis=1) for kind in (0, 1))
         columns: dict[str, np.ndarray] = {}
+        intervals: dict[str, np.ndarray] = {}
         for name, values in zip(KINDS, (direct, total - direct, total)):
             columns |= self._with_errors(name, values)
+            intervals |= self._interval(name, values)
         table = pd.DataFrame(columns, pd.Index(self.regressors, name="regressor"))
         table = table[[*table.columns[::2], *table.columns[1::2]]]
         # An impact that the model fixes at zero has no test.
@@ -66,7 +87,7 @@ class Effects:
             )
             for name in KINDS
         }
-        return table.assign(**p_values)
+        return table.assign(**p_values, **intervals)
 
     def spillovers(self) -> pd.DataFrame:
         values = (self.spread[:, 1] - self.spread[:, 0]).reshape(-1, self.own.shape[1])
@@ -132,7 +153,9 @@ def effects(fit: Fit) -> Effects:
                     spread[row] += times(at, averages[:, m:]) * shares(lag)[:, None]
     names = [name for name, _ in rows]
     routes = terms.names + list(others)
-    return Effects(names, routes, own, spread, fit.covariance, fit.design.covariance_df)
+    gain = np.eye(1 + size)[0] + sum(times(k + j, even[1, j]) for j in range(m))
+    df = fit.design.covariance_df
+    return Effects(names, routes, own, spread, gain, fit.covariance, df)
 
 
 def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:

@@ -310,7 +310,8 @@ class Result(Coefficients):
 
         They are the mean diagonal and the mean row sum of the actual matrix dE[y]/dx',
         and their difference. The ``_std_err`` columns are from the delta method, and
-        the ``_p_value`` columns test that an impact is zero.
+        the ``_p_value`` columns test that an impact is zero. ``_ci_lower`` and
+        ``_ci_upper`` are 95% intervals, which allow for the skew of the estimate.
 
         A variable that a formula puts in several terms, as in ``age + I(age^2)``, has
         one row: its impact through them all. Where it has no derivative, as for a

@@ -8,7 +8,6 @@ import numpy as np
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import FieldEstimator, FieldFit
-from pysal_aniso.regression.estimators.field.filters import inverse_root
 from pysal_aniso.regression.estimators.latent.glm import require_overlap
 from pysal_aniso.regression.kriging.points import Kriging
 
@@ -98,14 +97,7 @@ def given_other_places(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each residual less its mean given all other places, and the variance of that."""
     places, shares = fit.likelihood.conditioning, fit.likelihood.data[:, -1]
-    root = inverse_root(
-        fit.point.theta,
-        fit.smoothness,
-        points=places.points,
-        shares=shares,
-        predecessors=places.neighbours,
-        radius=places.radius,
-    )
+    root = fit.inverse_root()
     means = places.averaging @ residuals
     diagonal = np.bincount(root.indices, root.data**2)
     field = means - root.T @ (root @ means) / diagonal

@@ -7,11 +7,13 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .conditionals import NUGGET, RANGE, SMOOTHNESS, A, B
 from .conditioning import Conditioning
+from .filters import inverse_root
 from .likelihood import SHAPE, FieldLikelihood, FieldPoint, Scores, shape_of
 from .scoring import Bounds, maximise
 
@@ -106,6 +108,18 @@ class FieldFit(Ellipse):
     @property
     def shape(self) -> np.ndarray:
         return shape_of(self.point.theta)
+
+    def inverse_root(self) -> csr_array:
+        """The triangle that whitens the means of the places."""
+        places = self.likelihood.conditioning
+        return inverse_root(
+            self.point.theta,
+            self.smoothness,
+            points=places.points,
+            shares=self.likelihood.data[:, -1],
+            predecessors=places.neighbours,
+            radius=places.radius,
+        )
 
     @property
     def range(self) -> float:

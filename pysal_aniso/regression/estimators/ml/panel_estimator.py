@@ -19,7 +19,7 @@ from pysal_aniso.regression.protocols import Covariance, Estimate
 from .estimator import FOR_ESTIMATES, MaximumLikelihood, estimate_at
 from .optimiser import TOLERANCE, climb
 from .panel_likelihood import PanelLikelihood
-from .panel_scores import Clustered, inflation
+from .panel_scores import Clustered, between_halves, inflation
 from .starts import Peaks
 
 _MOST_TILTS = 200
@@ -50,7 +50,8 @@ class FixedEffects(MaximumLikelihood):
             process, design.sample.y, design.x, design.within, design.offset
         )
         super().__init__(design, likelihood, tolerance=tolerance)
-        self.clusters = clusters
+        self.clusters, self._corrects = clusters, design.corrects_past_y
+        self.name = "JACKKNIFED " * self._corrects + self.name
         if design.within.rank:
             self._centre()
         if design.within.rank > 1:
@@ -96,6 +97,11 @@ class FixedEffects(MaximumLikelihood):
     @cached_property
     def estimate(self) -> Estimate:
         estimate = estimate_at(self.likelihood, self.peaks.peak, "expected")
+        if self._corrects:
+            score = between_halves(self.likelihood, self.peaks.peak.point)
+            values = estimate.values + estimate.covariance.matrix @ score
+            beta, r = np.split(values, [len(estimate.beta)])
+            estimate = replace(estimate, beta=beta, r=r)
         if self.clusters is None:
             return estimate
         return replace(estimate, covariance=self._clustered)

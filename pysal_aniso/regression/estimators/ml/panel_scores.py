@@ -90,6 +90,24 @@ def _left_out(scores: np.ndarray, leverage: np.ndarray) -> np.ndarray:
     return (scores - leverage * scores.sum(axis=0)) / (1 - np.minimum(leverage, 0.9))
 
 
+def between_halves(likelihood: PanelLikelihood, point: Iterate) -> np.ndarray:
+    """The part of the score that lies in the contrast of the two halves of time.
+
+    Unit effects give the score of a past y a bias that does not grow with the periods.
+    Effects for each half would double it, and take this part away. So adding this part
+    once more cancels the bias: Dhaene and Jochmans's split-panel jackknife.
+    """
+    errors, regressors, _, lagged = likelihood.innovations(point)
+    contrast = 1.0 * (np.arange(errors.shape[1]) < errors.shape[1] // 2)
+    contrast -= contrast.mean()
+    contrast /= np.linalg.norm(contrast)
+    errors = errors @ contrast
+    lags = likelihood.within.lags(likelihood.system, lagged @ contrast)
+    of_r = errors @ lags - errors @ errors * likelihood.traces(point.r) / likelihood.n
+    score = np.concatenate([errors @ (contrast @ regressors), of_r])
+    return score * likelihood.n / point.squares.total
+
+
 def inflation(likelihood: PanelLikelihood, point: Iterate) -> float:
     """The squared products of two units' innovations, over those of independent ones.
 

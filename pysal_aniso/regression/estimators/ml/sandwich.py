@@ -82,9 +82,10 @@ def _allowance(concentration: float, n: int) -> float:
 
     It is what Student's t adds to a 95% interval, beyond that under equal variances.
     A sum of squares weighted by a normal regressor has a third as many degrees of
-    freedom as units.
+    freedom as units, and about half of that if the regressor is larger where the
+    noise is.
     """
-    df = n / (3 * max(concentration - 1, 1e-9))
+    df = n / (6 * max(concentration - 1, 1e-9))
     return float(stdtrit(max(df, 4), 0.975) / ndtri(0.975)) ** 2
 
 
@@ -101,11 +102,9 @@ def unit_variances(
     if leverage.max() <= _HIGH_LEVERAGE:
         return own
     links = system.pattern.matrix(np.ones(len(system.values)))
-    counts, sums = 1 + links.sum(axis=1)[:, None], np.column_stack([errors**2, left])
-    overall = sums.mean(axis=0)
-    for _ in range(3):
-        sums = (sums + links @ sums) / counts
-    squares, freedom = (sums + 0.1 * overall).T
+    # One step, since more would carry a noisy region's variance out of it.
+    parts = np.column_stack([errors**2, left])
+    squares, freedom = (parts + links @ parts + 0.2 * parts.mean(axis=0)).T
     excess = np.maximum(leverage / _HIGH_LEVERAGE, 1)
     share = np.minimum(left / (1 - _HIGH_LEVERAGE), 1) / np.sqrt(excess)
     return share * own + (1 - share) * squares / freedom

@@ -57,8 +57,12 @@ class GaussianField(Field[FieldFit]):
 
     @cached_property
     def _slopes(self) -> SlopeErrors:
+        if not self._is_sandwich:
+            return SlopeErrors(self.fit)
+        sample = self.design.sample
+        y, x = sample.y_less_offset, self.design.regressors(sample.x)
         with one_blas_thread():
-            return (SlopeSandwich if self._is_sandwich else SlopeErrors)(self.fit)
+            return SlopeSandwich(self.fit, y, x)
 
     def df(self, rows: np.ndarray) -> np.ndarray:
         return self._slopes.df(rows)
