@@ -1,6 +1,6 @@
 """Size, power and coverage of the models' defaults, on data that they did not generate.
 
-python benchmarks/defaults.py [size power coverage panels] [--samples N] [--seed S]
+python benchmarks/defaults.py [size power car coverage panels] [--samples N] [--seed S]
 """
 
 import argparse
@@ -97,6 +97,27 @@ def power(samples, rng):
             )
     columns = ["map", "axis", "process", "robust", "lr", "ratio"]
     print("\nPower\n" + pd.DataFrame(rows, columns=columns).round(2).to_string())
+
+
+def car(samples, rng):
+    """Power on a true CAR, seen as it is or through counts, beside the LR test's."""
+    cells, w = aniso.simulators.voronoi_design(n := 400, rng)
+    dw = aniso.FourierWeights(w := w.transform("b").transform("r"), cells, EVEN)
+    s = 0.75 * dw.sparse("mean").toarray() + 0.65 * dw.sparse("cos2").toarray()
+    precision = w.cardinalities.to_numpy()[:, None] * (np.eye(n) - s)
+    root = 1.3 * np.linalg.cholesky(np.linalg.inv(precision))
+    for cases_a_unit in None, 30, 4:
+        found = []
+        for _ in range(samples):
+            x, options = rng.standard_normal(n), {}
+            y = 0.3 * x + root @ rng.standard_normal(n)
+            if cases_a_unit:
+                offset = np.log(cases_a_unit) + 0.7 * rng.standard_normal(n)
+                y = rng.poisson(np.exp(offset + y))
+                options = {"family": "poisson", "offset": offset}
+            model = aniso.ML_CAR(y, x, dw, **options)
+            found.append([model.isotropy_test(m).p_value for m in ("robust", "lr")])
+        print(cases_a_unit or "Gaussian", np.mean(np.less(found, 0.05), axis=0))
 
 
 def _intervals(model, truth, total):
@@ -221,7 +242,7 @@ def panels(samples, rng):
 
 
 if __name__ == "__main__":
-    studies = {own.__name__: own for own in (size, power, coverage, panels)}
+    studies = {own.__name__: own for own in (size, power, car, coverage, panels)}
     parser = argparse.ArgumentParser()
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--samples", type=int, default=200)
