@@ -100,11 +100,19 @@ def test_a_rows_regressors_do_not_depend_on_the_other_rows_asked_for(seed):
         assert_allclose(found.formula.apply(data), found.x, err_msg=terms)
         if terms in FROM_ALL_ROWS:
             with pytest.raises(ValueError, match="from all the fitted rows together"):
-                found.formula.apply(new)
+                found.formula.apply(new.assign(a=new.a + 9, g="o"))
             continue
         for rows in data.sample(7, random_state=seed), data.tail(1):
             expected = found.x.loc[rows.index]
             assert_allclose(found.formula.apply(rows), expected, 0, 1e-9, err_msg=terms)
+
+
+def test_code_that_other_rows_leave_as_it_was_serves_them():
+    data, new = table(0), pd.DataFrame({"a": [2.0, 3.0]})
+    found = evaluated("unit_range(a)", data).formula.apply(new)
+    assert_allclose(found.iloc[:, 0], (new.a - data.a.min()) / np.ptp(data.a))
+    with pytest.raises(ValueError, match="from all the fitted rows together"):
+        evaluated("a.rank()", data).formula.apply(new)
 
 
 def test_kriging_does_not_depend_on_the_other_places():

@@ -99,7 +99,7 @@ def test_what_r_users_type(data):
     data = data.assign(**{"pop.2010": a, "my col": b, "exp": a, "class": b})
     for terms, expected in {
         "I(a + b^2)": [a + b**2],
-        "I(-a^2) + I(k %% 7) + I(k %/% 7)": [-(a**2), k % 7, k // 7],
+        "I(-a^2) + I(k % 7) + I(k // 7)": [-(a**2), k % 7, k // 7],
         "(a + b)^2": [a, b, a * b],
         "sqrt (a) + log10(a) + log(a, 2)": [a**0.5, np.log10(a), np.log2(a)],
         "abs(b) + pmax(b, 0) + exp10(b)": [b.abs(), b.clip(0), 10**b],
@@ -259,13 +259,10 @@ def test_rs_functions_give_rs_columns(data):
         "pmax(a, b, z) + pmin(a, b, z)": [
             f([a, b, z], axis=0) for f in (np.max, np.min)
         ],
-        "I(a * (k %% 3)) + I((a * k) %/% 3)": [a * (data.k % 3), a * data.k // 3],
-        "I(-k %% 7 + a)": [(-data.k) % 7 + a],
-        "relevel(factor(g), ref=2)": [g == "p", g == "r"],
+        "relevel(k % 3 + 1, ref=2)": [n == 0, n == 10],
         "relevel(factor(n), ref='5')": [n == 0, n == 10],
         "factor(n, levels=c('10', '99', '5', '0'))": [n == 5, n == 0],
-        "as.character(n)": [n == 10, n == 5],  # in the order of text
-        "as.numeric(as.character(factor(n)))": [n],
+        "as.numeric(factor(n))": [n],
         "C(g, contr.sum)": [1.0 * (g == own) - (g == "r") for own in "pq"],
         "a * p": [a, p, a * p],
         "a:C(p)": [a * ~p, a * p],
@@ -273,15 +270,16 @@ def test_rs_functions_give_rs_columns(data):
         "I(a / sum(a))": [a / a.sum()],
     }.items():
         assert_allclose(regressors(terms, data), np.transpose(expected), err_msg=terms)
-    x = regressors("factor(n, levels=c(10, 0))", data, "drop").iloc[:, 0]
-    assert_allclose(x, n.map({10: 0, 0: 1}))
 
 
 @pytest.mark.parametrize(
     ("terms", "remedy"),
     {
-        "I(a * k %% 3)": "parentheses",
-        "I(a / -k^2 %/% 3)": "parentheses",
+        "I(a * k %% 3)": "write .* %, //",
+        "I(a / -k^2 %/% 3)": "write .* %, //",
+        "factor(n, levels=c(2, 0))": "levels lacks the classes 1",
+        "relevel(factor(g), ref=2)": "in quotes",
+        "as.character(n)": "not defined",
         "I(k & n)": "take conditions",
         "I(k | n)": "take conditions",
         "I(~k)": "take conditions",

@@ -7,7 +7,7 @@ and encodes the classes. These modules prepare what it is given:
 - ``source``, ``kinds``: the variables behind the symbols, and the type of each.
 - ``periods``: ``lag`` and ``diff`` in a panel.
 - ``functions``: R's functions, and arithmetic that no dtype can spoil.
-- ``columns``: the call of formulaic, and the checks for code that mixes rows.
+- ``factors``, ``columns``: the values of each factor, and the columns of the terms.
 - ``instruments``: which terms are endogenous.
 - ``evaluation``, ``fitted``: the fit's variables, and those of new rows.
 """

@@ -1,16 +1,14 @@
 """A formula and a DataFrame as the variables of a fit."""
 
-import ast
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.new_places import OTHER_PACKAGES
 from pysal_aniso.inputs.labels import positions_in
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -18,7 +16,9 @@ from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.ratios import find_empty, find_ratio
 
 from .columns import Columns
+from .factors import Factor, as_numbers
 from .fitted import FittedFormula, explained, sum_of_offsets
+from .functions import yes_or_no
 from .instruments import (
     is_among,
     require_exogenous,
@@ -27,7 +27,7 @@ from .instruments import (
 )
 from .periods import OtherPeriods
 from .source import Source, names_in
-from .syntax import FormulaError, Syntax, Term, parse, read_response, shown, symbols_in
+from .syntax import FormulaError, Term, parse, read_response, symbols_in
 
 _KEY = "pysal_aniso.formula"
 
@@ -128,22 +128,43 @@ def evaluate_formula(
             f' ML_Matern.from_formula({formula!r}, data, family="binomial"). For'
             f" cokriging {OTHER_PACKAGES}."
         )
-    reading = _Reading(syntax, data, panel, missing, missing_codes)
-    source = reading.source
-    left = [reading.response(code) for code in syntax.left]
+    source = Source(data, data.index if panel is None else panel.keys, syntax)
+    periods = OtherPeriods(source, panel)
+    with explained(formula, data):
+        syntax = syntax.rewritten(source)
+    source.read(syntax.codes, missing_codes, missing)
+    with explained(formula, data):
+        syntax = syntax.rewritten(periods)
+    frame, lacks_lags = source.frame(symbols_in(*syntax.codes)), periods.unusable()
+    is_fitted = _complete_rows(frame, lacks_lags, source, missing)
+    rows, scope, typed = frame[is_fitted], source.scope, source.typed
+
+    def on_all_rows(*parts: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat(parts).reindex(frame.index).set_axis(source.index)
+
+    def columns_of(terms: list[Term], constant: bool) -> tuple[Columns, pd.DataFrame]:
+        with explained(formula, data):
+            side = Columns(terms, rows, scope, typed, constant)
+            fitted = side.fit(rows.index)
+        others = frame.loc[~is_fitted, side.symbols].dropna()
+        return side, on_all_rows(fitted, *_unobserved(side, others))
+
+    with explained(formula, data):
+        responses = [_response(Factor(own, rows, scope, typed)) for own in syntax.left]
+    left = [on_all_rows(own.set_axis(rows.index)) for own in responses]
     # Terms are encoded together, so that none repeats what the others span.
-    side, columns = reading.columns(syntax.right + syntax.endogenous, syntax.constant)
+    side, columns = columns_of(syntax.right + syntax.endogenous, syntax.constant)
     _require_margins(side, syntax.constant)
-    endogenous = side.names_of(side.terms[len(syntax.right) :])
+    endogenous = side.names_of(syntax.endogenous)
     x = columns.drop(columns=endogenous)
     offsets = offset = instruments = None
     if syntax.offsets:
-        offsets, parts = reading.columns(syntax.offsets)
+        offsets, parts = columns_of(syntax.offsets, False)
         offset = sum_of_offsets(parts)
     if q:
         excluded = [t for t in syntax.instruments if not is_among(t, syntax.right)]
-        both, instruments = reading.columns(syntax.right + excluded, syntax.constant)
-        instruments = instruments[both.names_of(both.terms[len(syntax.right) :])]
+        both, instruments = columns_of(syntax.right + excluded, syntax.constant)
+        instruments = instruments[both.names_of(excluded)]
     if moved:
         require_instruments(endogenous, instruments)
 
@@ -154,8 +175,8 @@ def evaluate_formula(
         for part in y, x, offset, trials:
             if part is not None:
                 part.iloc[empty] = np.nan
-    of_y = reading.periods.behind(reading.codes[syntax.left[0]])
-    lags = {lag for lag, own in reading.periods.origins.items() if of_y <= own}
+    of_y = periods.behind(syntax.left[0])
+    lags = {lag for lag, own in periods.origins.items() if of_y <= own}
     symbols = symbols_in(*side.symbols, *(offsets.symbols if offsets else []))
     x.attrs[_KEY] = learnt = FittedFormula(
         text=formula,
@@ -165,8 +186,8 @@ def evaluate_formula(
         offsets=offsets,
         names=[*x.columns, *endogenous],
         endogenous=len(endogenous),
-        variables=reading.frame[symbols].set_axis(source.index),
-        is_fitted=reading.is_fitted,
+        variables=frame[symbols].set_axis(source.index),
+        is_fitted=is_fitted,
         labels={symbol: source.labels[symbol] for symbol in symbols},
         outside=source.outside,
         date_texts=source.date_texts,
@@ -183,80 +204,49 @@ def evaluate_formula(
         trials=trials,
         yend=columns[endogenous] if yend else None,
         q=instruments,
-        lacks_lags=reading.lacks_lags,
+        lacks_lags=lacks_lags,
     )
 
 
-class _Reading:
-    """A formula's variables in one table, and the columns that its terms give."""
+def _complete_rows(
+    frame: pd.DataFrame, lacks_lags: np.ndarray, source: Source, missing: str
+) -> np.ndarray:
+    gaps = frame.isna().rename(columns=source.labels)
+    gaps[lacks_lags] = False
+    incomplete, columns = gaps.any(axis=1).to_numpy(), gaps.columns[gaps.any()]
+    if incomplete.any() and missing != "drop":
+        raise ValueError(
+            f"data has missing values (NaN) in rows {some(source.index[incomplete])} of"
+            f" columns {some(columns)}. Fill them, or pass missing='drop'."
+        )
+    if (incomplete | lacks_lags).all():
+        raise ValueError(
+            "data has no row with a value for every column of the formula. Look at "
+            f"the gaps in {some(columns)}."
+        )
+    return ~(incomplete | lacks_lags)
 
-    def __init__(
-        self,
-        syntax: Syntax,
-        data: pd.DataFrame,
-        panel: LongRows | None,
-        missing: str,
-        missing_codes: MissingCodes,
-    ) -> None:
-        self.explained = partial(explained, syntax.text, data)
-        self.source = Source(data, data.index if panel is None else panel.keys, syntax)
-        self.periods = OtherPeriods(self.source, panel)
-        terms = syntax.right + syntax.offsets + syntax.endogenous + syntax.instruments
-        self.codes = {code: code for code in chain(syntax.left, *terms)}
-        self._rewrite(self.source)
-        self.source.read(list(self.codes.values()), missing_codes, missing)
-        self._rewrite(self.periods)
-        self.lacks_lags = self.periods.unusable()
-        self.frame = self.source.frame(symbols_in(*self.codes.values()))
-        self.is_fitted = self._complete_rows(missing)
 
-    def _rewrite(self, transformer: ast.NodeTransformer) -> None:
-        with self.explained():
-            for typed, code in self.codes.items():
-                self.codes[typed] = ast.unparse(transformer.visit(ast.parse(code)))
-
-    def _complete_rows(self, missing: str) -> np.ndarray:
-        gaps = self.frame.isna().rename(columns=self.source.labels)
-        gaps[self.lacks_lags] = False
-        incomplete, columns = gaps.any(axis=1).to_numpy(), gaps.columns[gaps.any()]
-        if incomplete.any() and missing != "drop":
-            rows = self.source.index[incomplete]
-            raise ValueError(
-                f"data has missing values (NaN) in rows {some(rows)} of columns"
-                f" {some(columns)}. Fill them, or pass missing='drop'."
-            )
-        if (incomplete | self.lacks_lags).all():
-            raise ValueError(
-                "data has no row with a value for every column of the formula. Look at "
-                f"the gaps in {some(columns)}."
-            )
-        return ~(incomplete | self.lacks_lags)
-
-    def response(self, typed: str) -> pd.Series:
-        code, source = self.codes[typed], self.source
-        columns = Columns([(f"_response({code})",)], source.scope, source.typed)
-        with self.explained():
-            y = columns.fit(self.frame[self.is_fitted]).iloc[:, 0]
-        y = y.reindex(self.frame.index).set_axis(source.index)
-        return y.rename(shown(code, source.typed))
-
-    def columns(
-        self, terms: list[Term], constant: bool = False
-    ) -> tuple[Columns, pd.DataFrame]:
-        """They are learnt from the fitted rows, and applied to the others."""
-        terms = [tuple(self.codes[code] for code in term) for term in terms]
-        side = Columns(terms, self.source.scope, self.source.typed, constant)
-        with self.explained():
-            parts = [side.fit(self.frame[self.is_fitted])]
-        others = self.frame.loc[~self.is_fitted, side.symbols].dropna()
-        columns = pd.concat(parts + _unobserved(side, others))
-        return side, columns.reindex(self.frame.index).set_axis(self.source.index)
+def _response(factor: Factor) -> pd.Series:
+    fact = "The left side of the formula must be one numeric variable"
+    values = factor.fitted.squeeze(axis=1) if factor.fitted.ndim > 1 else factor.fitted
+    if values.ndim > 1:
+        raise FormulaError(f"{fact}. Fit each response on its own.")
+    if (amounts := as_numbers(yes_or_no(values))) is not None:
+        return amounts.rename(factor.name)
+    classes = values.dropna().unique()
+    fact += f", but has the classes {some(classes)}."
+    if len(classes) == 2:
+        fact += f" Say which is the success, as in I(y == {some(classes[:1])}) ~ x."
+        raise FormulaError(fact)
+    remedy = "Convert text with pandas.to_numeric."
+    raise FormulaError(Message(fact, remedy, "not numeric"))
 
 
 def _unobserved(side: Columns, rows: pd.DataFrame) -> list[pd.DataFrame]:
     """Regressors of the rows without y, for prediction."""
     try:
-        return [side.apply(rows, unseen={})] if len(rows) else []
+        return [side.apply(rows, unseen={})]
     except FormulaError:
         return []
     except Exception:  # one row, such as one beyond a spline, must not cost the others
@@ -269,9 +259,14 @@ def _require_margins(side: Columns, constant: bool) -> None:
     """A condition is a number here and a factor in R, which then has other columns."""
     terms = [*side.terms, *[()] * constant]
     for term in side.terms:
-        for code in side.conditions & set(term):
-            if not is_among(tuple(own for own in term if own != code), terms):
-                name = shown(code, side.typed)
+        for code in term:
+            name, values = side.factors[code].name, side.factors[code].fitted
+            margin = tuple(own for own in term if own != code)
+            if (
+                values.ndim == 1
+                and values.dtype == bool
+                and not is_among(margin, terms)
+            ):
                 raise ValueError(
                     f"{name} is True or False, and the formula lacks the term that it"
                     f" would modify. Write C({name}) for a coefficient in each class,"

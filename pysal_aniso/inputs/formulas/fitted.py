@@ -1,6 +1,5 @@
 """A formula as it was learnt from a table: for new rows, impacts and tables of fits."""
 
-import ast
 import re
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
@@ -24,10 +23,10 @@ from .syntax import (
     SYMBOL,
     FormulaError,
     Response,
-    called,
     refusal,
     shown,
     symbols_in,
+    unwrapped,
 )
 
 
@@ -121,16 +120,14 @@ class FittedFormula:
         }
 
     def _part(self, code: str, suffix: str) -> Part:
-        level, reference, classes = suffix[1:-1], "", self.side.classes_of(code)
+        level, reference = suffix[1:-1], ""
+        classes = list(map(str, self.side.levels.get(code, ())))
         if level.startswith("T.") and level not in classes:
             coded = {own for pairs in self.side.factors_of.values() for own in pairs}
             reference = next(c for c in classes if (code, f"[T.{c}]") not in coded)
             level = level.removeprefix("T.")
-        node = ast.parse(code, mode="eval").body
-        wrappers = ("I", *CLASS_MAKERS) if level in classes else ("I",)
-        while isinstance(node, ast.Call) and called(node) in wrappers:
-            node = node.args[0]
-        code = re.sub(r"(?<![\w.])(np|numpy)\.", "", ast.unparse(node))
+        code = unwrapped(code, ("I", *CLASS_MAKERS) if level in classes else ["I"])
+        code = re.sub(r"(?<![\w.])(np|numpy)\.", "", code)
         labels = {symbol: str(label) for symbol, label in self.labels.items()}
         return Part(shown(code, labels), level, reference)
 
@@ -141,7 +138,7 @@ class FittedFormula:
             terms = [term for term in self.side.terms if symbol in symbols_in(*term)]
             codes = [code for term in terms for code in term if symbol in code]
             found[symbol] = names = self.side.names_of(terms)
-            is_smooth = not any(map(self.side.classes_of, codes))
+            is_smooth = self.side.levels.keys().isdisjoint(codes)
             in_offset = self.offsets is not None and symbol in self.offsets.symbols
             if len(terms) > 1 or in_offset or (is_smooth and len(names) > 1):
                 spread.update(names)
@@ -189,15 +186,11 @@ def sum_of_offsets(offsets: pd.DataFrame) -> pd.Series:
 @contextmanager
 def explained(formula: str, data: pd.DataFrame) -> Iterator[None]:
     """Turn whatever the user's code raises into an error with advice."""
-    from formulaic.errors import FactorEvaluationError
-
     try:
         yield
-    except Exception as raised:  # the user's code can raise anything
-        is_wrapped = isinstance(raised, FactorEvaluationError)
-        error = (raised.__cause__ if is_wrapped else None) or raised
-        if isinstance(error, FormulaError):
-            raise error from None
+    except FormulaError:
+        raise
+    except Exception as error:  # the user's code can raise anything
         cause = re.sub(SYMBOL, "...", str(error).partition("\n")[0].rstrip("."))
         advice = f"The columns are {some(data.columns, 20)}.", "columns"
         if "truth value" in cause:

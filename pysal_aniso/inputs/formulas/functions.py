@@ -12,10 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Message
 from pysal_aniso.inputs.values import NUMERIC, as_days, as_times
 
-from .syntax import CLASS_MAKERS, FormulaError, called, symbols_in
+from .syntax import CLASS_MAKERS, called, symbols_in
 
 Value = TypeVar("Value")
 
@@ -24,40 +23,24 @@ _NO = {"no", "n", "false", "f", "absent", "negative", "failure", "0", "0.0"}
 _ON_NUMBERS = {"bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize"}
 _PRODUCTS = {"pow", "mul", "multiply", "prod", "cumprod", "dot"}  # as methods
 _OPERANDS = {
-    **dict.fromkeys((ast.BitAnd, ast.BitOr), "_condition"),
+    **dict.fromkeys((ast.BitAnd, ast.BitOr, ast.Invert), "_condition"),
     **dict.fromkeys((ast.Mod, ast.FloorDiv, ast.LShift, ast.RShift), "_exact"),
 }
 _COMPARISONS = dict(zip("Eq NotEq Lt LtE Gt GtE".split(), "eq ne lt le gt ge".split()))
 
 
 class Guarded(ast.NodeTransformer):
-    """Sends operands and arguments through the guards of ``FUNCTIONS``.
-
-    The code that ``Columns`` keeps something for gets a number: its place in
-    ``parts``.
-    """
-
-    def __init__(self) -> None:
-        self.parts: list[str] = []
-
-    def factor(self, code: str) -> str:
-        inner = self.visit(ast.parse(code, mode="eval").body)
-        return ast.unparse(_call("_factor", self._key(code), inner))
-
-    def _key(self, code: str) -> ast.Constant:
-        self.parts.append(code)
-        return ast.Constant(len(self.parts) - 1)
+    """Sends operands and arguments through the guards of ``FUNCTIONS``."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.op, ast.Pow):
             return _call("_power", node.left, node.right)
         guard = _OPERANDS.get(type(node.op), "_wide")
-        node.left, node.right = _call(guard, node.left), _call(guard, node.right)
-        return node
+        return ast.BinOp(_call(guard, node.left), node.op, _call(guard, node.right))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
-        guard = "_condition" if isinstance(node.op, ast.Invert) else "_wide"
+        guard = _OPERANDS.get(type(node.op), "_wide")
         return ast.UnaryOp(node.op, _call(guard, self.visit(node.operand)))
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
@@ -68,26 +51,21 @@ class Guarded(ast.NodeTransformer):
         return _call("_compare", ast.Constant(name), node.left, *node.comparators)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        code, arguments = ast.unparse(node), list(map(ast.unparse, node.args))
         name = getattr(node.func, "attr", called(node))
-        is_method = bool(symbols_in(node.func))
         self.generic_visit(node)
-        ufunc = getattr(np, name, None)
-        if called(node) in CLASS_MAKERS and arguments:
-            node.args[0] = _call("_classes", self._key(arguments[0]), node.args[0])
-        elif isinstance(node.func, ast.Attribute) and is_method:
+        if isinstance(node.func, ast.Attribute) and symbols_in(node.func):
             if name in _PRODUCTS:
                 node.func.value = _call("_wide", node.func.value)
-        elif name in _ON_NUMBERS or isinstance(ufunc, np.ufunc):
-            if not name.startswith("bitwise"):
-                node.args = [_call("_numbers", own) for own in node.args]
-        elif name != "as_character":
-            node.args = [_call("_argument", own) for own in node.args]
-        return _call("_learnt", self._key(code), node)
+        elif name not in CLASS_MAKERS and not name.startswith("bitwise"):
+            is_sum = name in _ON_NUMBERS or isinstance(vars(np).get(name), np.ufunc)
+            guard = "_numbers" if is_sum else "_argument"
+            node.args = [_call(guard, own) for own in node.args]
+        # Each call ends at a place of its own, which serves as its key.
+        return _call("_learnt", ast.Constant(node.end_col_offset), node)
 
     def visit_Lambda(self, node: ast.expr) -> ast.expr:
         """formulaic's names cannot be seen from a scope inside the code."""
-        return _call("_inner", self._key(ast.unparse(node)))
+        return _call("_inner", ast.Constant(ast.unparse(node)))
 
     visit_ListComp = visit_DictComp = visit_GeneratorExp = visit_Lambda
 
@@ -117,6 +95,18 @@ def as_classes(values: ArrayLike) -> pd.Series:
     if column.dtype == float and (column.dropna() % 1 == 0).all():
         return column.astype("Int64")
     return column
+
+
+def as_factor(x: ArrayLike, levels: Iterable[Hashable] | None = None) -> pd.Series:
+    """Classes, in the order of ``levels``, which may name them as text."""
+    classes = as_classes(x).astype("category")
+    if levels is None:
+        return classes
+    known = {key: own for own in classes.cat.categories for key in (str(own), own)}
+    order = dict.fromkeys(known[own] for own in levels if own in known)
+    if len(lacking := classes[~classes.isin(order)].dropna().unique()):
+        raise ValueError(f"levels lacks the classes {some(lacking)}")
+    return classes.cat.set_categories(list(order))
 
 
 def numbers(value: Value) -> Value:
@@ -168,33 +158,12 @@ def _compare(name: str, *sides: ArrayLike) -> ArrayLike:
     return getattr(operator, name)(*sides)
 
 
-def _factor(x: pd.Series, levels: Iterable[Hashable] | None = None) -> pd.Series:
-    """As in R, a value that is not among the levels is missing."""
-    if levels is None:
-        return x
-    known = {key: own for own in x.cat.categories for key in (str(own), own)}
-    return x.cat.set_categories([known[own] for own in levels if own in known])
-
-
-def _coded(
-    x: pd.Series, contrasts: Any = None, *, levels: Iterable[Hashable] | None = None
-) -> object:
-    from formulaic.transforms import C
-
-    classes = _factor(x, levels)
-    return classes if contrasts is None else C(classes, contrasts)
-
-
-def _relevel(x: pd.Series, ref: str | int) -> pd.Series:
-    """As in R, text names the reference class, and a number counts the classes."""
-    levels = list(x.cat.categories)
-    names = list(map(str, levels))
-    place = names.index(str(ref)) + 1 if str(ref) in names else None
-    if type(ref) is int and 1 <= ref <= len(levels) and place in (None, ref):
-        place = ref
-    elif type(ref) is int or place is None:
+def _relevel(x: ArrayLike, ref: str | int) -> pd.Series:
+    """To R a number is the place of a class, so it passes only if it is both."""
+    names = list(map(str, as_factor(x).cat.categories))
+    if str(ref) not in names or type(ref) is int and names.index(str(ref)) + 1 != ref:
         raise ValueError(f"ref must name a class, in quotes: {some(names)}")
-    return x.cat.reorder_categories([levels.pop(place - 1), *levels])
+    return as_factor(x, [str(ref), *names])
 
 
 def _ifelse(test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> np.ndarray:
@@ -213,22 +182,6 @@ def _offset(x: ArrayLike) -> pd.Series:
     return values
 
 
-def _response(x: ArrayLike) -> pd.Series:
-    fact = "The left side of the formula must be one numeric variable"
-    if np.ndim(x) != 1:
-        raise FormulaError(f"{fact}. Fit each response on its own.")
-    values = numbers(yes_or_no(as_plain(pd.Series(x))))
-    if values.dtype == float:
-        return values
-    classes = values.dropna().unique()
-    fact += f", but has the classes {some(classes)}."
-    if len(classes) == 2:
-        fact += f" Say which is the success, as in I(y == {some(classes[:1])}) ~ x."
-        raise FormulaError(fact)
-    remedy = "Convert text with pandas.to_numeric."
-    raise FormulaError(Message(fact, remedy, "not numeric"))
-
-
 # Beside formulaic's own, such as I, poly and scale. Each takes R's arguments or fewer.
 FUNCTIONS: dict[str, object] = {
     **{name: getattr(np, name) for name in "sqrt sin cos tan log1p expm1".split()},
@@ -245,17 +198,13 @@ FUNCTIONS: dict[str, object] = {
     "ifelse": _ifelse,
     "c": lambda *values: list(values),
     "cbind": lambda first, *more: np.column_stack([first, *more]) if more else first,
-    "C": _coded,
-    "factor": _factor,
-    "as_factor": lambda x: x,
+    **dict.fromkeys(("factor", "as_factor"), as_factor),
     "relevel": _relevel,
-    "as_character": lambda x: as_classes(x).astype(object).map(str, "ignore"),
     "as_numeric": _as_numeric,
     "as_integer": lambda x: np.trunc(_as_numeric(x)),
     "offset": _offset,
     **dict.fromkeys(("TRUE", "T"), True),
     **dict.fromkeys(("FALSE", "F"), False),
-    "_response": _response,
     "_wide": _wide,
     "_exact": lambda x: _wide(x, "b"),  # long ids keep their digits
     "_argument": lambda x: _wide(x, "iu"),

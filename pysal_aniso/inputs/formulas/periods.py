@@ -11,7 +11,7 @@ from pysal_aniso._warnings import Caution, DroppedDataWarning, Message
 from pysal_aniso.inputs.panels import LongRows, check_time_order
 from pysal_aniso.inputs.periods import calendar_of
 
-from .columns import Columns
+from .factors import Factor
 from .functions import as_plain, numbers
 from .source import Source
 from .syntax import FormulaError, called, shown, symbols_in
@@ -70,16 +70,14 @@ class OtherPeriods(ast.NodeTransformer):
     def _on_all_rows(self, code: str) -> pd.Series:
         """One variable, which is missing where what it is computed from is."""
         rows = self.source.frame(symbols_in(code))
-        if code in rows:
-            return as_plain(rows[code])
-        columns = Columns([(code,)], self.source.scope, self.source.typed)
-        values = columns.fit(rows.dropna())
-        if values.shape[1] != 1:
+        known = rows.dropna()
+        factor = Factor(code, known, self.source.scope, self.source.typed)
+        if factor.fitted.ndim > 1:
             raise FormulaError(
-                f"{shown(code, self.source.typed)} has several columns, so it cannot be"
-                " lagged. Put the lag inside it, as in poly(lag(x), 2) or C(lag(x))."
+                f"{factor.name} has several columns, so it cannot be lagged. Put the"
+                " lag inside it, as in poly(lag(x), 2)."
             )
-        return values.iloc[:, 0].reindex(rows.index)
+        return factor.fitted.set_axis(known.index).reindex(rows.index)
 
     @cached_property
     def _cells(self) -> np.ndarray:

@@ -20,7 +20,7 @@ _LOOKUPS = {"map", "isin", "replace"}
 # Uses of a variable that say what it is, by patterns in the code.
 _AS_TEXT = (
     rf"{AS_CLASS}|{SYMBOL}(\.(str|isin|map|replace|astype)\b| [=!]= )|[=!]= {SYMBOL}"
-    rf"|(groupby|as_character|to_datetime)\({SYMBOL}"
+    rf"|(groupby|to_datetime)\({SYMBOL}"
 )
 _CONVERTED = rf"{_AS_TEXT}|(as_numeric|as_integer|to_numeric)\({SYMBOL}|{SYMBOL}\."
 _AS_DIGITS = rf"{_AS_TEXT}|{SYMBOL} (//|%|[<>]=?) \d"

@@ -4,8 +4,9 @@ import ast
 import keyword
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, cast
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Message
@@ -22,14 +23,14 @@ AS_CLASS = rf"(?<![\w.])(?:{'|'.join(CLASS_MAKERS)})\((?:lag\()?{SYMBOL}(?=[,)])
 _STRING = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _TOKEN = re.compile(
     rf"""Q\(\s*(?P<mark>['"])(?P<q>.*?)(?P=mark)\s*\) | `(?P<quoted>[^`]*)`
-    | {_STRING} | \^ | %% | %/% | \n
+    | {_STRING} | \^ | \n
     | (?<=[)\]`])\.[\w.]+  # an attribute
     | (?P<name>[\w.]+)(?P<role>\s*(?=\()|(?=\s*=(?!=)))?  # a function or a keyword
     """,
     re.VERBOSE,
 )
 _DOT = "\0"  # stands for a lone dot until the columns of y are known
-_IN_PYTHON = {"^": "**", "%%": "%", "%/%": "//", ".": _DOT, "": " "}
+_IN_PYTHON = {"^": "**", ".": _DOT, "": " "}
 # Between terms: a pattern, what is wrong, and the remedy.
 _REFUSED = [
     ("~", "it must have the form 'y ~ x'", "For a negation, write I(~x)."),
@@ -53,8 +54,7 @@ class FormulaError(ValueError):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Syntax:
-    text: str  # as it was typed
-    right_text: str
+    right_text: str  # as it was typed
     left: list[str]  # the code of y, or of the successes and the failures of cbind(...)
     constant: bool
     right: list[Term]
@@ -63,6 +63,21 @@ class Syntax:
     instruments: list[Term]  # the terms of q
     columns: dict[str, Hashable]  # by symbol
     typed: dict[str, str]  # how each was written
+
+    @property
+    def codes(self) -> list[str]:
+        terms = self.right + self.offsets + self.endogenous + self.instruments
+        return list(dict.fromkeys(chain(self.left, *terms)))
+
+    def rewritten(self, transformer: ast.NodeTransformer) -> Self:
+        new = {
+            own: ast.unparse(transformer.visit(ast.parse(own))) for own in self.codes
+        }
+        sides: dict = {
+            role: [tuple(map(new.get, term)) for term in getattr(self, role)]
+            for role in ("right", "offsets", "endogenous", "instruments")
+        }
+        return replace(self, left=[new[code] for code in self.left], **sides)
 
 
 class Response(NamedTuple):
@@ -147,7 +162,6 @@ def parse(
             "Put any arithmetic inside it, as in y ~ x + offset(-2 * z).",
         )
     return Syntax(
-        text=formula,
         right_text=halves[1],
         left=_left(response, formula, halves[0]),
         constant=() in terms,
@@ -236,47 +250,21 @@ def _code(text: str, formula: str) -> ast.expr:
     except (SyntaxError, ValueError) as error:
         raise _unreadable(formula) from error
     for node in ast.walk(code):
-        if isinstance(node, ast.Compare):
-            if _is_bare(node, (ast.BitAnd, ast.BitOr), node.left, *node.comparators):
-                raise refusal(
-                    formula,
-                    "& and | bind more tightly than a comparison",
-                    "Put each comparison in parentheses, as in (a > 0) & (b > 0).",
-                )
-        elif isinstance(node, ast.BinOp) and re.search("%/?%", formula):
-            is_remainder = isinstance(node.op, ast.Mod | ast.FloorDiv)
-            if is_remainder and _is_bare(node, (ast.Mult, ast.Div), node.left):
-                raise refusal(
-                    formula,
-                    "%% or %/% follows a product or a quotient",
-                    "Add parentheses: R reads a * b %% 3 as a * (b %% 3).",
-                )
+        sides = ast.iter_child_nodes(node) if isinstance(node, ast.Compare) else ()
+        if any(isinstance(getattr(s, "op", 0), ast.BitAnd | ast.BitOr) for s in sides):
+            raise refusal(
+                formula,
+                "& and | bind more tightly than a comparison",
+                "Put each comparison in parentheses, as in (a > 0) & (b > 0).",
+            )
     return code
-
-
-def _is_bare(node: ast.expr, operators: tuple[type, ...], *operands: ast.expr) -> bool:
-    """Whether an operand has one of these operators, and no parentheses around it."""
-    return any(
-        isinstance(own, ast.BinOp)
-        and isinstance(own.op, operators)
-        and (
-            own.col_offset == node.col_offset
-            or own.end_col_offset == node.end_col_offset
-        )
-        for own in operands
-    )
 
 
 def _left(text: str, formula: str, typed: str) -> list[str]:
     """As in R, the operators on the left are arithmetic, as in cases / people."""
     node = _code(text, formula)
     is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add)
-    if (
-        is_sum
-        and not node.col_offset
-        and "+" in _outline(text)
-        and symbols_in(text)[1:]
-    ):
+    if is_sum and not node.col_offset and symbols_in(text)[1:]:
         # To R that is a sum, but to Python's formulas several responses.
         raise ValueError(
             "The left side of the formula must be one numeric variable. For the sum,"
@@ -301,8 +289,11 @@ def refusal(formula: str, cause: str, remedy: str, topic: str = "") -> FormulaEr
 
 def _unreadable(formula: str) -> FormulaError:
     remedy = "Check its brackets, and put names with spaces or symbols in backticks."
-    if re.search(r"!(?!=)|%in%|&&|\|\|", formula):
-        remedy = "For R's !x, x %in% v, && and ||, write ~x, x.isin(v), & and |."
+    if re.search(r"!(?!=)|%\S*%|&&|\|\|", formula):
+        remedy = (
+            "For R's !x, x %in% v, %%, %/%, && and ||, write ~x, x.isin(v), %, //, &"
+            " and |."
+        )
     return refusal(formula, "its syntax is wrong", remedy)
 
 
@@ -310,6 +301,14 @@ def called(code: str | ast.AST) -> str:
     """The name of the function, if the code is a call of one."""
     node = ast.parse(code, mode="eval").body if isinstance(code, str) else code
     return getattr(node.func, "id", "") if isinstance(node, ast.Call) else ""
+
+
+def unwrapped(code: str, wrappers: Sequence[str] = CLASS_MAKERS) -> str:
+    """Code without the calls of these functions around it."""
+    node = ast.parse(code, mode="eval").body
+    while isinstance(node, ast.Call) and called(node) in wrappers and node.args:
+        node = node.args[0]
+    return ast.unparse(node)
 
 
 def symbols_in(*codes: str | ast.AST) -> list[str]:
@@ -322,7 +321,7 @@ def shown(code: str, typed: Mapping[str, str]) -> str:
     """Code as the user wrote it."""
     if code in typed:
         return typed[code].strip("`")
-    code = re.sub(r"(?<![\w.])as_(?=(factor|numeric|integer|character)\()", "as.", code)
+    code = re.sub(r"(?<![\w.])as_(?=(factor|numeric|integer)\()", "as.", code)
     return re.sub(SYMBOL, lambda symbol: typed[symbol[0]], code)
 
 
