@@ -18,7 +18,7 @@ from .dynamics.forecasting.forecast import Forecast as Forecast
 from .dynamics.inference.significance import FieldTest as FieldTest
 from .dynamics.ldms import LDMS as LDMS
 from .local.anisotropy import LocalAnisotropy as LocalAnisotropy
-from .reading.public import read as read
+from .reading.reader import read as read
 from .regression.inference.hypotheses import HypothesisTest as HypothesisTest
 from .regression.models.car import ML_CAR as ML_CAR
 from .regression.models.error import ML_Error as ML_Error

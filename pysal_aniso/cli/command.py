@@ -29,6 +29,39 @@ examples:
 
 The formula runs as Python code: use only formulas that you trust.
 """
+# Each option, with the name of its value and its help.
+_OPTIONS = {
+    "--formula FORMULA": 'such as "y ~ x1 + np.log(x2)", or "y ~ 1"; put names with'
+    " spaces in backticks",
+    "--family": 'poisson for counts, as in "cases ~ x + offset(log(people))"; binomial'
+    ' for yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)',
+    "--missing-codes CODES": "the numbers that mean no value, as in"
+    " --missing-codes=-9999,-99; or none (default: the usual codes, where they lie far"
+    " from the other values)",
+    "--boundaries FILE": "a map, or a table with coordinates, to join the table to",
+    "--on COLUMN[=COLUMN]": "the ids to join on: the table's, then those of the map",
+    "--out FILE": "save the report: .html is a page, .json the results, .tex the"
+    " tables, and .gpkg the units with their residuals",
+    "--json FILE": "save the results as JSON; with no FILE, print them and no text",
+    "--weights FILE": "a GAL or GWT file, which is row-standardised (default:"
+    " contiguity for polygons, a triangulation for points)",
+    "--id COLUMN": "the column that names the units, and holds the ids of --weights",
+    "--period COLUMN": "for a long table, the column of years or dates; --id then"
+    " repeats, and the report also gives the direction of travel",
+    "--coords COLUMN": "the x and the y column (default: lon and lat, easting and"
+    " northing, or x and y, in any case)",
+    "--crs CRS": "the CRS of the coordinates, such as EPSG:4326, or 'planar' (default:"
+    " the file's; degrees for lon and lat)",
+    "--north": "take bearings on the globe (true) or on the map's own axes (grid); auto"
+    " keeps the map while it is true to 5 degrees and 5%% of length",
+    "--seed SEED": "for permutations and the bootstrap (default: 0)",
+    "--layer LAYER": "the layer, sheet, file in a zip, or time or level of a NetCDF"
+    " file to read; give it again for --boundaries",
+    "--encoding ENCODING": "of a text file that is not Unicode, such as cp1250",
+    "--decimal": "the decimal mark, where the file leaves it in doubt",
+    "--dates": "the order of day, month and year, where 03/04/21 leaves it in doubt;"
+    " serial if numbers such as 44259 are a spreadsheet's dates, and none if not",
+}
 _JSON_SUFFIXES = ".json", ".txt", ".out", ""
 _FEW_ROWS = 30
 _STAGES = 17
@@ -43,15 +76,12 @@ def _codes(text: str) -> str | list[float]:
     words = text.lower().replace(",", " ").split()
     if words in (["auto"], ["none"]):
         return "auto" if words == ["auto"] else []
-    try:
-        return [float(word) for word in words]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            "give numbers, as -9999,-99, or none"
-        ) from None
+    if not all(re.fullmatch(r"[+-]?\.?\d[\d.]*(e[+-]?\d+)?", word) for word in words):
+        raise argparse.ArgumentTypeError("give numbers, as -9999,-99, or none")
+    return list(map(float, words))
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="pysal-aniso",
         description="Does spatial dependence have a direction?",
@@ -69,146 +99,32 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    add = report.add_argument
-    add(
+    report.add_argument(
         "file",
         type=Path,
         metavar="FILE",
-        help=(
-            "a map, a grid (GeoTIFF, NetCDF), or a table (CSV, Excel, Stata, Parquet)"
-            " with coordinates or --boundaries; it may be zipped or gzipped"
-        ),
+        help="a map, a grid (GeoTIFF, NetCDF), or a table (CSV, Excel, Stata, Parquet)"
+        " with coordinates or --boundaries; it may be zipped or gzipped",
     )
-    add(
-        "--formula",
-        required=True,
-        help=(
-            'such as "y ~ x1 + np.log(x2)", or "y ~ 1"; put names with spaces in'
-            " backticks"
-        ),
-    )
-    add(
-        "--family",
-        choices=["gaussian", "poisson", "binomial"],
-        default="gaussian",
-        help=(
-            'poisson for counts, as in "cases ~ x + offset(log(people))"; binomial for'
-            ' yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)'
-        ),
-    )
-    add(
-        "--missing-codes",
-        type=_codes,
-        default="auto",
-        metavar="CODES",
-        help=(
-            "the numbers that mean no value, as in --missing-codes=-9999,-99; or none"
-            " (default: the usual codes, where they lie far from the other values)"
-        ),
-    )
-    add(
-        "--boundaries",
-        type=Path,
-        metavar="FILE",
-        help="a map, or a table with coordinates, to which the table is joined",
-    )
-    add(
-        "--on",
-        metavar="COLUMN[=COLUMN]",
-        help="the ids to join on: the table's column, then that of --boundaries",
-    )
-    add(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        help="save the report: .html is a page, .json the results, .tex the tables, and"
-        " .gpkg the units with their residuals",
-    )
-    add(
-        "--json",
-        nargs="?",
-        const="-",
-        metavar="FILE",
-        help="save the results as JSON; with no FILE, print them in place of the text",
-    )
-    add(
-        "--weights",
-        type=Path,
-        metavar="FILE",
-        help=(
-            "a GAL or GWT file, which is row-standardised (default: contiguity for"
-            " polygons, a triangulation for points)"
-        ),
-    )
-    add(
-        "--id",
-        metavar="COLUMN",
-        help="the column that names the units, and holds the ids of --weights",
-    )
-    add(
-        "--period",
-        metavar="COLUMN",
-        help=(
-            "for a long table, the column of years or dates; --id then repeats, and the"
-            " report also gives the direction of travel"
-        ),
-    )
-    add(
-        "--coords",
-        nargs="+",
-        metavar="COLUMN",
-        help=(
-            "the x and the y column (default: lon and lat, easting and northing, or x"
-            " and y, in any case)"
-        ),
-    )
-    add(
-        "--crs",
-        help=(
-            "the CRS of the coordinates, such as EPSG:4326, or 'planar' (default: the"
-            " file's; degrees for lon and lat)"
-        ),
-    )
-    add(
-        "--north",
-        choices=["auto", "true", "grid"],
-        default="auto",
-        help=(
-            "take bearings on the globe (true) or on the map's own axes (grid); auto"
-            " keeps the map while it is true to 5 degrees and 5%% of length"
-        ),
-    )
-    add(
-        "--seed",
-        type=int,
-        default=0,
-        help="for permutations and the bootstrap (default: 0)",
-    )
-    add(
-        "--layer",
-        action="append",
-        default=[],
-        help=(
-            "the layer, sheet, file in a zip, or time or level of a NetCDF file to"
-            " read; give it again for --boundaries"
-        ),
-    )
-    add("--encoding", help="of a text file that is not Unicode, such as cp1250")
-    add(
-        "--decimal",
-        choices=["point", "comma"],
-        help="the decimal mark, where the file leaves it in doubt",
-    )
-    add(
-        "--dates",
-        choices=["dmy", "mdy", "ymd"],
-        help="the order of day, month and year, where 03/04/21 leaves it in doubt",
-    )
-    return parser
-
-
-def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    parser = _parser()
+    settings: dict[str, dict] = {
+        "--formula": {"required": True},
+        "--family": {"choices": ["gaussian", "poisson", "binomial"]},
+        "--missing-codes": {"type": _codes},
+        "--json": {"nargs": "?", "const": "-"},
+        "--coords": {"nargs": "+"},
+        "--north": {"choices": ["auto", "true", "grid"]},
+        "--seed": {"type": int},
+        "--layer": {"action": "append"},
+        "--decimal": {"choices": ["point", "comma"]},
+        "--dates": {"choices": ["dmy", "mdy", "ymd", "serial", "none"]},
+        **dict.fromkeys(("--boundaries", "--out", "--weights"), {"type": Path}),
+    }
+    for usage, text in _OPTIONS.items():
+        flag, _, value = usage.partition(" ")
+        report.add_argument(
+            flag, metavar=value or None, help=text, **settings.get(flag, {})
+        )
+    report.set_defaults(family="gaussian", missing_codes="auto", north="auto", seed=0)
     options = parser.parse_args(arguments)
     if (options.boundaries is None) != (options.on is None):
         parser.error("--boundaries FILE and --on COLUMN go together")

@@ -5,13 +5,18 @@ libpysal from 0, whatever the header says. Where the ids fit in several ways, th
 decides, since neighbours lie near each other.
 """
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import closing
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 import geopandas as gpd
+import libpysal
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial, stats
@@ -19,10 +24,9 @@ from scipy import sparse, spatial, stats
 from pysal_aniso._display import counted, some
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
-from pysal_aniso.reading.ids import one_to_one, spellings
+from pysal_aniso.reading.boundaries import counterparts, spellings
+from pysal_aniso.reading.delimited import read_text
 from pysal_aniso.reading.reader import Origin, Reader
-
-from .links import LinkFile
 
 _CLEARLY_SHORTER = 0.8  # a ratio of mean lengths
 _MOSTLY = 0.75  # a share of the weights
@@ -37,56 +41,210 @@ class Naming(NamedTuple):
     column: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Match:
-    """The file's links between the units of the data, under one naming."""
+class WeightsFile:
+    """A GAL or GWT file, for the data that ``reader`` reads.
 
-    naming: Naming
-    ends: np.ndarray  # -1 for a unit that was left out or has no geometry
-    values: np.ndarray
-    locations: Locations
+    ``ends`` holds the places in ``ids`` of the two ends of each link.
+    """
 
-    @cached_property
-    def placed(self) -> np.ndarray:
-        return self.ends.min(axis=1) >= 0
+    def __init__(self, path: Path, reader: Reader) -> None:
+        self.name, self._reader, suffix = path.name, reader, path.suffix.lower()
+        if suffix not in (".gal", ".gwt", ".kwt"):
+            raise ValueError(f"--weights takes .gal, .gwt or .kwt, not {path.name}.")
+        text = read_text(path, reader.notes, reader.encoding).replace('"', "")
+        first, _, body = text.strip().partition("\n")
+        header = first.split()  # "49", or "0 49 map ID"
+        self._id_column = header[-1] if len(header) >= 4 else None
+        try:
+            self.count = int(header[len(header) > 1])
+            # libpysal takes no encoding, and would look for a .dbf beside the file.
+            with TemporaryDirectory() as folder:
+                copy = Path(folder, "w.gal" if suffix == ".gal" else "w.gwt")
+                copy.write_text(f"0 {self.count} map ID\n" + quote(body, " \t\n+"))
+                with closing(libpysal.io.open(str(copy))) as file:
+                    w = file.read()
+        except (ValueError, KeyError, IndexError) as error:
+            raise ValueError(
+                f"libpysal cannot read {self.name}. Check that it is whole, that its"
+                " ids have no spaces, and that its numbers have decimal points."
+            ) from error
+        # libpysal's own files have an island as a link of weight zero to itself.
+        links = [(unit, unit, 0.0) for unit in w.neighbors]
+        links += [(a, b, v) for a in w.neighbors for b, v in w[a].items()]
+        table = pd.DataFrame(links, columns=range(3))
+        codes, ids = pd.factorize(table[[0, 1]].to_numpy(object).ravel())
+        ends, values = codes.reshape(-1, 2), table[2].to_numpy(float)
+        is_link = ends[:, 0] != ends[:, 1]
+        if not is_link.any() or not table[2].between(0, 1e300).all():
+            raise ValueError(f"{self.name} needs links, with weights of 0 or more.")
+        if values[~is_link].any():
+            reader.notes.append(
+                f"Left out the links of {self.name} from a unit to itself."
+            )
+        self.ids = list(map(unquote, ids))
+        self.ends, self.values = ends[is_link], values[is_link]
 
-    @cached_property
-    def lengths(self) -> np.ndarray:
-        return np.where(self.placed, self.locations.distances(*self.ends.T), np.nan)
+    def on(self, data: gpd.GeoDataFrame) -> Neighbours:
+        """Row-standardised weights, with the labels and in the order of the data.
 
-    @cached_property
-    def are_distances(self) -> bool:
-        """Whether the values grow with length: true, on the map, or in degrees."""
-        ends, values = self.ends[self.placed], self.values[self.placed]
-        if (
-            len(values) < 3
-            or (pd.Series(values).groupby(ends[:, 0]).nunique() < 2).all()
+        For a long table they are between its units, in the order of their first rows.
+        """
+        reader = self._reader
+        ids = data.index if reader.period is None else pd.Index(data[reader.unit])
+        first = ~ids.duplicated()
+        origins = [o._replace(rows=o.rows[first]) for o in reader.origins]
+        match = self._choose(origins, data.geometry[first])
+        if match.are_distances:
+            reader.notes.append(
+                f"The values in {self.name} grow with distance, so they were taken for"
+                " distances, as GeoDa writes them, and every link counts alike."
+            )
+        kept, size = (match.rows >= 0).all(axis=1), (first.sum(),) * 2
+        matrix = sparse.csr_array(
+            (match.weights[kept], tuple(match.rows[kept].T)), size
+        )
+        return as_neighbours(matrix, self.name, ids[first]).standardised()
+
+    def _choose(self, origins: list[Origin], geometry: gpd.GeoSeries) -> "Match":
+        placed = ~(geometry.isna() | geometry.is_empty).to_numpy()
+        if not placed.any():
+            raise ValueError(f"No row of {origins[-1].source.name} has a geometry.")
+        locations, notes = locate(geometry[placed]), self._reader.notes
+
+        def matches(namings: list[Naming]) -> Iterator[Match]:
+            for naming in namings:
+                rows, strangers, unlisted = self._compare(naming)
+                # A GWT file has no line for an island; its header still counts it.
+                if not strangers and len(unlisted) <= self.count - len(self.ids):
+                    yield Match(naming, rows[self.ends], self.values, placed, locations)
+
+        asked = _by_column(origins, self._reader.id)
+        stated = _by_column(origins, self._id_column)
+        keys = [naming for o in origins for naming in _by_column([o], o.key)]
+        named, best = [*asked, *stated, *keys], None
+        for match in matches([*named, *self._by_number(origins)]):
+            best = match if best is None or match.beats(best) else best
+        # Only ids that could be row numbers can have matched by accident.
+        are_numbers = set(self.ids) <= set(map(str, range(self.count + 1)))
+        if best is None or (
+            are_numbers and best.naming not in stated and not best.is_local
         ):
-            return False
-        shapes = self.locations.shapes
-        assert shapes is not None
-        maps = [shapes.set_crs(None, allow_override=True).centroid]
-        if shapes.crs is not None and shapes.crs.is_projected:
-            centres = maps[0].set_crs(shapes.crs)
-            maps.append(centres.to_crs(shapes.crs.geodetic_crs))
-        planes = [points.get_coordinates().to_numpy() @ [1, 1j] for points in maps]
-        measures = [np.abs(z[ends[:, 0]] - z[ends[:, 1]]) for z in planes]
-        return any(
-            np.ptp(lengths) > 0 and np.corrcoef(lengths, values)[0, 1] > 0.8
-            for lengths in [self.lengths[self.placed], *measures]
+            columns = dict.fromkeys(c for o in origins for c in o.source.table.columns)
+            tried = matches([n for c in columns for n in _by_column(origins, c)])
+            better = next((own.naming.column for own in tried if own.is_local), None)
+            raise ValueError(self._mismatch(best, named, better))
+        if not best.is_local:
+            notes.append(
+                f"Many links of {self.name} join units that lie far apart. Check that"
+                " it was made for this map."
+            )
+        if best.naming not in (asked or keys):
+            instead = f", and not for {asked[0].words}" if asked else ""
+            notes.append(
+                f"The ids of {self.name} were taken for {best.naming.words}{instead}."
+            )
+        return best
+
+    def _by_number(self, origins: list[Origin]) -> Iterator[Naming]:
+        """Row numbers: of a whole file, or of its rows that are in use."""
+        for source, rows, _ in reversed(origins):
+            places = source.table.index.get_indexer(rows)
+            which = f"row numbers of {source.name}"
+            if len(source.table) != self.count:
+                places = np.argsort(np.argsort(places))
+                which = f"numbers of the {len(rows):,} units in use from {source.name}"
+            for start in (1, 0) if self.count in (len(source.table), len(rows)) else ():
+                known = [str(place + start) for place in range(self.count)]
+                units = [known[place] for place in places]
+                yield Naming(f"{which}, counted from {start}", units, known)
+
+    def _compare(self, naming: Naming) -> tuple[np.ndarray, list[str], list[str]]:
+        """The unit of each id, or -1; ids without a row; units without an id."""
+        found = counterparts(self.ids, naming.known)
+        claims = Counter(chain(*found.values(), naming.units))
+        places = {unit: at for at, unit in enumerate(naming.units)}
+        # A match is in no doubt if one id claims the row, and one unit at most.
+        sure = {
+            own: rows[0]
+            for own, rows in found.items()
+            if len(rows) == 1 and claims[rows[0]] == 1 + (rows[0] in places)
+        }
+        listed = set(sure.values())
+        return (
+            np.array([places.get(sure.get(own, ""), -1) for own in self.ids]),
+            [own for own in self.ids if own not in sure],
+            [unit for unit in naming.units if unit not in listed],
         )
 
-    @property
-    def weights(self) -> np.ndarray:
-        return np.ones(len(self.values)) if self.are_distances else self.values
+    def _mismatch(
+        self, best: "Match | None", named: list[Naming], better: str | None
+    ) -> str:
+        remedy = f"Try --id {better}." if better else "Check --id."
+        if best is not None:
+            order = (
+                "Put the rows in the order that the weights were made in, or name their"
+                " ids with --id. If the links are meant to be long, name the id column"
+                f" on the first line, as in '0 {self.count} map ID'."
+            )
+            return (
+                f"{self.name} does not fit the map: with its ids taken for"
+                f" {best.naming.words}, many links join units that lie far apart."
+                f" {remedy if better else order}"
+            )
+        if not named:
+            rows = self._reader.origins[0].source
+            return (
+                f"--weights needs --id, the column that holds the ids of {self.name}:"
+                f" {some(self.ids, 3)}. They are not row numbers of {rows.name}, which"
+                f" has {counted(len(rows.table), 'row')}. {remedy if better else ''}"
+            )
+        naming = min(named, key=lambda naming: len(self._compare(naming)[1]))
+        sides = zip(("the weights", "the data"), self._compare(naming)[1:])
+        only = " ".join(f"Only in {side}: {some(ids)}." for side, ids in sides if ids)
+        return f"The ids of {self.name} do not match {naming.words}. {only} {remedy}"
+
+
+class Match:
+    """The file's links under one naming. ``rows`` has the unit at each end, or -1."""
+
+    def __init__(
+        self,
+        naming: Naming,
+        rows: np.ndarray,
+        values: np.ndarray,
+        has_shape: np.ndarray,
+        locations: Locations,
+    ) -> None:
+        self.naming, self.rows, self.locations = naming, rows, locations
+        self.ends = np.append(np.where(has_shape, has_shape.cumsum() - 1, -1), -1)[rows]
+        self.placed = self.ends.min(axis=1) >= 0
+        self.lengths = np.where(self.placed, locations.distances(*self.ends.T), np.nan)
+        self.are_distances = self._grow_with_length(values[self.placed])
+        self.weights = np.ones(len(values)) if self.are_distances else values
+
+    def _grow_with_length(self, values: np.ndarray) -> bool:
+        """With true length, that on the map, or that in degrees."""
+        (i, j), shapes = self.ends[self.placed].T, self.locations.shapes
+        assert shapes is not None
+        if len(values) < 3 or (pd.Series(values).groupby(i).nunique() < 2).all():
+            return False
+        maps = [shapes.set_crs(None, allow_override=True).centroid]
+        if shapes.crs is not None and shapes.crs.is_projected:
+            maps.append(maps[0].set_crs(shapes.crs).to_crs(shapes.crs.geodetic_crs))
+        planes = [points.get_coordinates().to_numpy() @ [1, 1j] for points in maps]
+        return any(
+            np.ptp(lengths) > 0 and np.corrcoef(lengths, values)[0, 1] > 0.8
+            for lengths in [
+                self.lengths[self.placed],
+                *(abs(z[i] - z[j]) for z in planes),
+            ]
+        )
 
     @cached_property
     def is_local(self) -> bool:
         """Whether links join units that lie near each other, if that can be told."""
         linked = self.placed & (self.weights > 0)
-        ends, weights, lengths = (
-            a[linked] for a in (self.ends, self.weights, self.lengths)
-        )
+        ends, weights = self.ends[linked], self.weights[linked]
         n, points = len(self.locations), self.locations.cartesian()
         if self.are_distances or not len(ends):
             return True
@@ -95,6 +253,7 @@ class Match:
             i, j = np.nonzero(~np.eye(n, dtype=bool))
             strengths, apart = table[i, j], self.locations.distances(i, j)
             return np.ptp(strengths) == 0 or stats.spearmanr(strengths, apart)[0] < -0.2
+        lengths = self.lengths[linked]
         pairs = np.random.default_rng(0).integers(n, size=(2, 5000))
         by_chance = self.locations.distances(*pairs).mean()
         # Near is within three times as many units as a link's own unit tends to have.
@@ -113,154 +272,6 @@ class Match:
         differ = self.placed & other.placed & (self.ends != other.ends).any(axis=1)
         own, others = (m.lengths[differ] @ self.weights[differ] for m in (self, other))
         return self.is_local and (own < _CLEARLY_SHORTER * others or not other.is_local)
-
-
-class WeightsFile:
-    """A GAL or GWT file, for the data that ``reader`` reads."""
-
-    def __init__(self, path: Path, reader: Reader) -> None:
-        self._file = LinkFile(path, reader.notes, reader.encoding)
-        self.name, self._reader = path.name, reader
-
-    def on(self, data: gpd.GeoDataFrame) -> Neighbours:
-        """Row-standardised weights, with the labels and in the order of the data.
-
-        For a long table they are between its units, in the order of their first rows.
-        """
-        reader = self._reader
-        ids = data.index if reader.period is None else pd.Index(data[reader.unit])
-        first = ~ids.duplicated()
-        origins = [o._replace(rows=o.rows[first]) for o in reader.origins]
-        match, rows = self._choose(origins, data.geometry[first])
-        if match.are_distances:
-            reader.notes.append(
-                f"The values in {self.name} grow with distance, so they were taken for"
-                " distances, as GeoDa writes them, and every link counts alike."
-            )
-        ends = rows[self._file.ends]
-        kept, size = (ends >= 0).all(axis=1), (first.sum(),) * 2
-        matrix = sparse.csr_array((match.weights[kept], tuple(ends[kept].T)), size)
-        return as_neighbours(matrix, self.name, ids[first]).standardised()
-
-    def _choose(
-        self, origins: list[Origin], geometry: gpd.GeoSeries
-    ) -> tuple[Match, np.ndarray]:
-        """The best match, and the unit of the data that each id of the file means."""
-        file, reader = self._file, self._reader
-        placed = ~(geometry.isna() | geometry.is_empty).to_numpy()
-        if not placed.any():
-            raise ValueError(f"No row of {origins[-1].source.name} has a geometry.")
-        locations = locate(geometry[placed])
-        places = np.append(np.where(placed, np.cumsum(placed) - 1, -1), -1)
-
-        def matches(namings: list[Naming]) -> dict[Match, np.ndarray]:
-            return {
-                Match(naming, places[rows][file.ends], file.values, locations): rows
-                for naming in namings
-                if (rows := self._rows(naming)) is not None
-            }
-
-        asked = _by_column(origins, reader.id)
-        stated = _by_column(origins, file.id_column)
-        keys = [naming for o in origins for naming in _by_column([o], o.key)]
-        found = matches([*asked, *stated, *keys, *self._by_number(origins)])
-        best = next(iter(found), None)
-        for match in list(found)[1:]:
-            best = match if best is None or match.beats(best) else best
-        if best is None or not (best.is_local or self._is_certain(best, stated)):
-            columns = dict.fromkeys(c for o in origins for c in o.source.table.columns)
-            tried = matches([n for c in columns for n in _by_column(origins, c)])
-            better = [match.naming.column for match in tried if match.is_local]
-            raise self._mismatch(best, [*asked, *stated, *keys], better)
-        if not best.is_local:
-            reader.notes.append(
-                f"Many links of {self.name} join units that lie far apart. Check that"
-                " it was made for this map."
-            )
-        if not any(best.naming is naming for naming in asked or keys):
-            reader.notes.append(
-                f"The ids of {self.name} were taken for {best.naming.words}"
-                + (f", and not for {asked[0].words}." if asked else ".")
-            )
-        return best, found[best]
-
-    def _by_number(self, origins: list[Origin]) -> Iterator[Naming]:
-        """Row numbers: of a whole file, or of its rows that are in use."""
-        for source, rows, _ in reversed(origins):
-            places = source.table.index.get_indexer(rows)
-            which = f"row numbers of {source.name}"
-            if len(source.table) != self._file.count:
-                if len(rows) != self._file.count:
-                    continue
-                places = np.argsort(np.argsort(places))
-                which = f"numbers of the {len(rows):,} units in use from {source.name}"
-            for start in 1, 0:
-                units, known = (
-                    [str(place + start) for place in own]
-                    for own in (places, range(self._file.count))
-                )
-                yield Naming(f"{which}, counted from {start}", units, known)
-
-    def _rows(self, naming: Naming) -> np.ndarray | None:
-        """The unit that each id of the file means, or -1; None if they do not fit."""
-        partners, strangers, unlisted = self._compare(naming)
-        # A GWT file has no line for an island; its header still counts it.
-        if len(unlisted) > self._file.count - len(self._file.ids):
-            return None
-        places = {unit: at for at, unit in enumerate(naming.units)}
-        if strangers or len(places) < len(naming.units):
-            return None
-        return np.array([places.get(partners[unit], -1) for unit in self._file.ids])
-
-    def _compare(self, naming: Naming) -> tuple[dict[str, str], list[str], list[str]]:
-        """The matches of the file's ids, those without any, and units that it lacks."""
-        partners = one_to_one(self._file.ids, naming.known)
-        listed = set(partners.values())
-        return (
-            partners,
-            [unit for unit in self._file.ids if unit not in partners],
-            [unit for unit in naming.units if unit not in listed],
-        )
-
-    def _is_certain(self, match: Match, stated: list[Naming]) -> bool:
-        """Whether the ids cannot have matched by accident, as row numbers can."""
-        numbers = set(map(str, range(self._file.count + 1)))
-        return not numbers.issuperset(self._file.ids) or any(
-            naming.words == match.naming.words for naming in stated
-        )
-
-    def _mismatch(
-        self, best: Match | None, named: list[Naming], better: list[str | None]
-    ) -> ValueError:
-        file = self._file
-        remedy = f"Try --id {better[0]}." if better else "Check --id."
-        if best is not None:
-            if not better:
-                remedy = (
-                    "Put the rows in the order that the weights were made in, or name"
-                    " their ids with --id. If the links are meant to be long, name"
-                    f" the id column on the first line, as in '0 {file.count} map ID'."
-                )
-            return ValueError(
-                f"{self.name} does not fit the map: with its ids taken for"
-                f" {best.naming.words}, many links join units that lie far apart."
-                f" {remedy}"
-            )
-        if not named:
-            rows = self._reader.origins[0].source
-            return ValueError(
-                f"--weights needs --id, the column that holds the ids of {self.name}:"
-                f" {some(file.ids, 3)}. They are not row numbers of {rows.name}, which"
-                f" has {counted(len(rows.table), 'row')}. {remedy if better else ''}"
-            )
-        naming = min(named, key=lambda naming: len(self._compare(naming)[1]))
-        sides = zip(("the weights", "the data"), self._compare(naming)[1:])
-        detail = " ".join(
-            f"Only in {side}: {some(only)}." for side, only in sides if only
-        )
-        return ValueError(
-            f"The ids of {self.name} do not match {naming.words}. {detail} {remedy}"
-        )
 
 
 def _by_column(origins: list[Origin], name: str | None) -> list[Naming]:

@@ -17,7 +17,12 @@ from pysal_aniso._display import (
     table_block,
 )
 from pysal_aniso._warnings import announced
-from pysal_aniso.inputs.argument_types import TableLike, UnitChoice, WeightsLike
+from pysal_aniso.inputs.argument_types import (
+    PanelRegressors,
+    TableLike,
+    UnitChoice,
+    WeightsLike,
+)
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import (
     check_choice,
@@ -25,10 +30,10 @@ from pysal_aniso.inputs.options import (
     check_flag,
     check_number,
 )
+from pysal_aniso.inputs.panel_regressors import Layout
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
-from .covariates.forms import CovariatesLike, PanelLayout
 from .covariates.reading import read_covariates, read_future
 from .field import Field, FieldOptions, has_logarithms
 from .forecasting.backtest import Backtest
@@ -142,7 +147,7 @@ class LDMS(Tabular):
         w: WeightsLike,
         tau: int = 10,
         *,
-        x: CovariatesLike | None = None,
+        x: PanelRegressors | None = None,
         log: bool | None = None,
         relative: bool = True,
         grid: int = 50,
@@ -174,10 +179,12 @@ class LDMS(Tabular):
             log=self.log,
             log_is_given=log is not None,
         )
-        self._layout = PanelLayout(unit, period, panel.alignment.index, missing_codes)
+        self._layout = Layout(panel.alignment.index, unit, period)
+        self._missing_codes = missing_codes
         covariates = None
         if x is not None:
-            covariates = read_covariates(x, panel, self._layout.with_rows_of(Y))
+            layout = self._layout._replace(Y=Y)
+            covariates = read_covariates(x, panel, layout, missing_codes)
         self._field = field = Field(panel, options, covariates)
         self.vectors, self.field = field.vectors_table(), field.table()
         self.bandwidth, self.extent = field.bandwidth, field.extent
@@ -334,7 +341,7 @@ class LDMS(Tabular):
         replications: int = 1000,
         seed: Seed = None,
         *,
-        x: CovariatesLike | None = None,
+        x: PanelRegressors | None = None,
         hold: bool = False,
         alpha: float = 0.05,
         resample: str = "periods",
@@ -382,7 +389,12 @@ class LDMS(Tabular):
         if field.covariates is not None:
             horizon = steps * self.tau
             future = read_future(
-                x, field.covariates, field.panel, self._layout, horizon
+                x,
+                field.covariates,
+                field.panel,
+                self._layout,
+                self._missing_codes,
+                horizon,
             )
             if not check_flag("hold", hold):
                 future.require_known()

@@ -14,7 +14,7 @@ import pandas as pd
 from pysal_aniso._display import row_text
 from pysal_aniso._warnings import Message
 
-from .spellings import MISSING_MARKS
+from .spellings import MISSING_MARKS, is_text
 from .time_steps import coded_dates, full_years, steadier_clock, timeline_of_dates
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -62,14 +62,10 @@ class Dates:
     """A column that was read as dates. Neither Series has a time zone."""
 
     values: pd.Series  # in UTC, if the text gave offsets from it
-    local: pd.Series  # as the clock showed
+    periods: pd.Series  # in UTC or by the local clock, whichever has more even steps
     unit: str  # what the text named: a day, week, month, quarter or half-year
     example: str  # for a note: "'19/03/21' is 19 March 2021"
     assumed: bool  # whether the century, or the order of day and month, was a guess
-
-    def as_periods(self) -> pd.Series:
-        """On the clock by which the steps are more even."""
-        return steadier_clock(self.values, self.local)
 
 
 def read_dates(column: pd.Series, name: str, order: str | None = None) -> Dates | None:
@@ -80,7 +76,7 @@ def read_dates(column: pd.Series, name: str, order: str | None = None) -> Dates 
     day or the month comes first, and ``order`` (a key of ``ORDERS``) does not say.
     Messages begin with ``name``, such as "Column 'sold'", and name rows by the index.
     """
-    if pd.api.types.infer_dtype(column) not in ("string", "mixed", "mixed-integer"):
+    if not is_text(column):
         return None
     cells = column.astype(object).map(str, na_action="ignore").astype(object)
     counts = cells.value_counts(sort=False)
@@ -134,7 +130,7 @@ def read_dates(column: pd.Series, name: str, order: str | None = None) -> Dates 
     text = (days.dt.day != days.dt.month).idxmax()  # shows which number is the day
     return Dates(
         cells.map(days + read["utc"]),
-        cells.map(local),
+        cells.map(steadier_clock(days + read["utc"], local)),
         units[0] if len(units) == 1 and not is_open.any() else "day",
         f"{text!r} is {local[text].day} {local[text].month_name()} {local[text].year}",
         assumed,

@@ -1,84 +1,147 @@
-"""The regressors that go with a panel, as units x periods each."""
+"""The many forms of the ``x`` that goes with a panel, taken apart into variables."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
 
+from .argument_types import PanelRegressors, TableLike
 from .labels import match
-from .panels import as_panel
+from .panels import as_panel, long_keys
 from .periods import calendar_of
-from .values import Table, as_table
+from .values import Table
+
+# A Series by unit or by (unit, period), a wide DataFrame, or an array of 1 or 2 axes.
+Variable: TypeAlias = pd.Series | pd.DataFrame | np.ndarray
+Named: TypeAlias = list[tuple[Hashable | None, Variable]]
 
 
-def as_regressors(
-    x: Any, data: Any, unit: Hashable | None, period: Hashable | None
-) -> dict[str, Table]:
-    """Each regressor as units x periods. ``data`` is the table that x may refer to."""
-    if x is None:
-        return {}
-    if unit is not None:
-        x = _long_columns(x, data, unit, period)
-    if isinstance(x, pd.Series | pd.DataFrame) and x.index.nlevels == 2:
-        x = pd.DataFrame({x.name or "x1": x}) if isinstance(x, pd.Series) else x
-        named = list(x.items())
-    elif isinstance(x, Mapping):
-        named = list(x.items())
-    elif isinstance(x, str) or (
-        isinstance(x, list | tuple) and any(isinstance(part, str) for part in x)
-    ):
-        raise TypeError("x can name columns only with unit=, period= and value=.")
-    else:
-        parts = [x]
-        if isinstance(x, list | tuple) and all(np.ndim(part) == 2 for part in x):
-            parts = list(x)
-        elif np.ndim(x) == 3:
-            parts = list(np.moveaxis(x, 2, 0))
-        named = [(f"x{at + 1}", part) for at, part in enumerate(parts)]
-    tables = {str(n): as_panel(part, name=f"x[{n!r}]") for n, part in named}
-    if len(tables) < len(named):
-        raise ValueError(f"x repeats a name among {some(n for n, _ in named)}.")
-    for table in tables.values():
-        table.require_finite(allow_missing=True)
-    return dict(tables)
+class Layout(NamedTuple):
+    """How Y was given, which says how to read x."""
 
+    units: pd.Index
+    unit: Hashable | None = None  # the columns of long data
+    period: Hashable | None = None
+    Y: TableLike | None = None  # if x may name its columns, or follow its rows
 
-def _long_columns(x: Any, data: Any, unit: Hashable, period: Hashable) -> Any:
-    """Regressors of long data, indexed by unit and period."""
-    if isinstance(x, pd.DataFrame) and _has(x, unit) and _has(x, period):
-        return _keyed(x, unit, period)
-    keyed, names = (
-        _keyed(data, unit, period),
-        list(x) if isinstance(x, list | tuple) else [x],
-    )
-    if all(isinstance(name, str | int) for name in names):
-        if absent := [name for name in names if name not in data.columns]:
-            raise ValueError(
-                f"x names {some(absent)}, but the columns are {some(data.columns, 12)}."
+    @property
+    def keys(self) -> pd.Index | None:
+        """The (unit, period) of each row of a long Y."""
+        if isinstance(self.Y, pd.DataFrame) and self.unit is not None:
+            return long_keys(self.Y, self.unit, self.period, "Y")
+        return pd.DataFrame(self.Y).index if self.is_long(self.Y) else None
+
+    def is_long(self, x: object) -> bool:
+        kinds = pd.Series, pd.DataFrame
+        return isinstance(x, kinds) and x.index.nlevels > self.units.nlevels
+
+    def separate(
+        self, x: PanelRegressors, is_wide: Callable[[Variable], bool]
+    ) -> Named:
+        """Each variable with its name, if it has one.
+
+        ``is_wide`` tells whether the columns of a table are periods, and not variables.
+        """
+        if isinstance(x, Mapping):
+            return [(name, self._one(part, name)) for name, part in x.items()]
+        if isinstance(x, list | tuple) and all(
+            self._is_name(part) or np.ndim(part) == 2 or isinstance(part, Variable)
+            for part in x
+        ):
+            return [named for part in x for named in self.separate(part, is_wide)]
+        table = self._keyed(x)
+        if isinstance(table, pd.DataFrame) and (
+            self.is_long(table) or not is_wide(table)
+        ):
+            return list(table.items())
+        if table.ndim == 3 or (table.ndim == 2 and not is_wide(table)):
+            return [(None, part) for part in np.moveaxis(table, -1, 0)]
+        return [
+            (table.name if isinstance(table, pd.Series) else None, self._one(x, "x"))
+        ]
+
+    def _is_name(self, x: object) -> bool:
+        is_label = isinstance(x, int) and x in getattr(self.Y, "columns", ())
+        return isinstance(x, str) or (is_label and self.unit is not None)
+
+    def _one(self, x: object, name: Hashable) -> Variable:
+        part = self._keyed(x)
+        if isinstance(part, pd.DataFrame) and self.is_long(part):
+            if part.shape[1] != 1:
+                raise ValueError(
+                    f"x[{name!r}] must be one variable, but has the columns"
+                    f" {some(part.columns)}. Pass that table itself as x."
+                )
+            return part.iloc[:, 0]
+        if part.ndim not in (1, 2):
+            raise TypeError(
+                "x needs a value for each unit, or for each unit and period, but"
+                f" {name!r} has shape {part.shape}. Pass a Series or a DataFrame."
             )
-        return data[names].set_axis(keyed.index)
-    if isinstance(x, Mapping) or np.ndim(x) == 3 or len(x) != len(data):
-        return x  # wide
-    table = as_table(x, "x")
-    if table.index is not None and not table.index.equals(data.index):
-        rows = match(table.index, len(table), data.index, "x", against="Y", exact=True)
-        table = replace(table, values=rows.to_weights(table.values))
-    numbered = [f"x{at + 1}" for at in range(table.values.shape[1])]
-    columns = numbered if table.columns is None else table.columns
-    return pd.DataFrame(table.values, keyed.index, columns)
+        return part
+
+    def _keyed(self, x: object) -> Variable:
+        """Long data indexed by (unit, period), and any other as pandas or an array."""
+        Y, keys, roles = self.Y, self.keys, [self.unit, self.period]
+        if self._is_name(x):
+            if keys is None or not isinstance(Y, pd.DataFrame):
+                raise TypeError(
+                    f"x={x!r} names a column, which only long data given as Y can"
+                    f" have. Pass the values themselves, such as table[{x!r}]."
+                )
+            if list(Y.columns).count(x) != 1:
+                raise ValueError(f"x names {x!r}, but Y has {some(Y.columns, 12)}.")
+            return Y[x].set_axis(keys)
+        if isinstance(x, pd.Categorical):  # an array of it would lose the categories
+            fits = [own for own in (keys, self.units) if own is not None]
+            return pd.Series(x, next((own for own in fits if len(own) == len(x)), None))
+        table = x if isinstance(x, pd.Series | pd.DataFrame) else np.asanyarray(x)
+        if isinstance(table, pd.DataFrame) and self.unit is not None:
+            if self.period in table:
+                own = long_keys(table, self.unit, self.period, "x")
+                return table.drop(columns=roles, errors="ignore").set_axis(own)
+            if self.unit in table and self.period in table.index.names:
+                return table.set_index(self.unit, append=True).swaplevel()
+            if self.unit in table:
+                return table.set_index(self.unit)
+        if keys is None or table.ndim not in (1, 2) or len(table) != len(keys):
+            return table
+        # As long as Y, it has a value for each of its rows.
+        if isinstance(table, np.ndarray):
+            columns = table.reshape(len(keys), -1)
+            return pd.DataFrame(columns, keys, [None] * columns.shape[1])
+        rows = pd.DataFrame(Y).index
+        if table.index.equals(rows):
+            return table.set_axis(keys)
+        if self.is_long(table):
+            return table
+        found = match(table.index, len(table), rows, "x", against="Y", exact=True)
+        return table.iloc[np.argsort(found.positions)].set_axis(keys)
 
 
-def _has(frame: pd.DataFrame, key: Hashable) -> bool:
-    return key in frame.columns or key in frame.index.names
+def as_regressors(x: PanelRegressors | None, layout: Layout) -> dict[str, Table]:
+    """Each regressor as units x periods."""
+    parts = [] if x is None else layout.separate(x, lambda table: True)
+    tables: dict[str, Table] = {}
+    for name, part in numbered(parts).items():
+        tables[name] = as_panel(part, name=f"x[{name!r}]")
+        tables[name].require_finite(allow_missing=True)
+    return tables
 
 
-def _keyed(frame: pd.DataFrame, unit: Hashable, period: Hashable) -> pd.DataFrame:
-    levels = [key for key in (unit, period) if key not in frame.columns]
-    return (frame.reset_index(levels) if levels else frame).set_index([unit, period])
+def numbered(parts: Named) -> dict[str, Variable]:
+    """By name, with x1, x2 and so on for the variables that have none."""
+    names = [
+        f"x{n}" if own is None else str(own) for n, (own, _) in enumerate(parts, 1)
+    ]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise ValueError(
+            f"x repeats the name {some(twice)}. Give each variable its own."
+        )
+    return {name: part for name, (_, part) in zip(names, parts)}
 
 
 def stacked(

@@ -1,7 +1,6 @@
 """The one reader of units by periods, from wide or long data."""
 
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,13 +28,18 @@ class LongRows:
     rows: np.ndarray  # units x periods: the row of each cell, or -1 if it has none
     cautions: tuple[Caution, ...]
 
-    def widen(self, values: np.ndarray) -> np.ndarray:
-        """Values by row as units x periods, with NaN in the cells that have no row."""
-        return _widened(values, self.rows)
-
     def table(self, column: Table) -> "PanelTable":
-        wide = self.widen(column.values[:, 0])
+        wide = _widened(column.values[:, 0], self.rows)
         return PanelTable(wide, self.units, self.periods, column.name, self.rows, self)
+
+    def check_time_order(self) -> list[Caution]:
+        """For a method that must know the order of time. Returns what was assumed."""
+        timeline, cautions = read_timeline(self.periods, "data")
+        if timeline is None and not getattr(self.periods, "ordered", False):
+            fact = f"The order of the periods {some(self.periods)} cannot be read."
+            remedy = "Use numbers, dates or an ordered pandas.Categorical."
+            raise ValueError(Message(fact, remedy, "order of periods"))
+        return cautions
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +64,20 @@ class PanelTable(Table):
         return timeline_of(self.periods, self.name)
 
     def check_time_order(self) -> list[Caution]:
-        """For a method that must know the order of time. Returns what was assumed."""
-        return check_time_order(self.periods, self.name, is_long=self.long is not None)
+        """As for long data. Columns without a time stand in the caller's order."""
+        if self.long is not None:
+            return self.long.check_time_order()
+        timeline, cautions = read_timeline(self.periods, self.name)
+        texts = self.periods.to_flat_index().map(str)
+        is_number, has_digit = texts.str.isdigit(), texts.str.contains(r"\d")
+        stray = self.periods[~is_number if is_number.sum() > 1 else ~has_digit]
+        is_odd = is_number.sum() > 1 or len(stray) < len(texts) / 2
+        if timeline is None and len(stray) and is_odd:
+            raise ValueError(
+                f"{self.name} has columns that do not look like periods: {some(stray)}."
+                " Drop them, or move them to the index."
+            )
+        return cautions
 
 
 def as_panel(
@@ -82,9 +98,7 @@ def as_panel(
     if any(column is not None for column in (unit, period, value)):
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"With unit, period and value, {name} must be a DataFrame.")
-        *keys, values = _columns(
-            data, name, "Long data need", unit=unit, period=period, value=value
-        )
+        *keys, values = _columns(data, name, unit=unit, period=period, value=value)
         data = pd.Series(values.array, pd.MultiIndex.from_arrays(keys))
     table = lay_out(as_table(data, name))
     if isinstance(data, pd.DataFrame) and table.long is None:
@@ -131,19 +145,10 @@ def _widened(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def long_keys(
-    data: pd.DataFrame,
-    unit: Hashable,
-    period: Hashable,
-    name: str,
-    subject: str = "Long data need",
+    data: pd.DataFrame, unit: Hashable, period: Hashable, name: str
 ) -> pd.MultiIndex:
-    """The (unit, period) of each row, from the columns or index levels so named.
-
-    ``subject`` begins the message if one of them is not there.
-    """
-    return pd.MultiIndex.from_arrays(
-        _columns(data, name, subject, unit=unit, period=period)
-    )
+    """The (unit, period) of each row, from the columns or index levels so named."""
+    return pd.MultiIndex.from_arrays(_columns(data, name, unit=unit, period=period))
 
 
 def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
@@ -156,7 +161,6 @@ def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
             f"{name} has no unit or no period in rows "
             f"{some(np.flatnonzero(unlabelled))}. Fill or drop those rows."
         )
-    levels[-1] = _one_label_a_time(levels[-1])
     cautions: list[Caution] = []
     if keys.nlevels == 2:
         levels[0], cautions = merge_units(levels[0], levels[1], name)
@@ -169,7 +173,7 @@ def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
         )
     own_units, own_periods = keys.droplevel(-1), keys.get_level_values(-1)
     units, periods = own_units.unique(), own_periods.unique()
-    if (timeline := _timeline_if_clear(periods)) is not None:
+    if (timeline := timeline_of(periods, name)) is not None:
         periods = periods[np.argsort(timeline.times, kind="stable")]
     elif getattr(periods, "ordered", False):
         periods = periods.sort_values()
@@ -179,45 +183,7 @@ def read_rows(keys: pd.MultiIndex, name: str) -> LongRows:
     return LongRows(keys, units, periods, rows, tuple(cautions))
 
 
-def check_time_order(periods: pd.Index, name: str, *, is_long: bool) -> list[Caution]:
-    """Labels without a time may stand only where the caller has put them in order.
-
-    Returns what had to be assumed.
-    """
-    in_order = not is_long or getattr(periods, "ordered", False)
-    try:
-        timeline, cautions = read_timeline(periods, name)
-    except ValueError:
-        # The first days of the months of one year are in order, however they are read.
-        readings = (read_timeline(periods, name, order)[0] for order in ("dmy", "mdy"))
-        with suppress(ValueError):
-            gaps = [np.diff(own.times) for own in readings if own is not None]
-            if in_order and all(own[0] > 0 and np.ptp(own) == 0 for own in gaps):
-                return []
-        raise
-    if timeline is not None:
-        return cautions
-    if not in_order:
-        fact = (
-            f"The order of the periods {some(periods)} cannot be read from their"
-            " labels."
-        )
-        remedy = "Use numbers, dates or an ordered pandas.Categorical."
-        raise ValueError(Message(fact, remedy, "order of periods"))
-    texts = periods.to_flat_index().map(str)
-    is_number, has_digit = texts.str.isdigit(), texts.str.contains(r"\d")
-    stray = periods[~is_number if is_number.sum() > 1 else ~has_digit]
-    if len(stray) and (is_number.sum() > 1 or len(stray) < len(periods) / 2):
-        raise ValueError(
-            f"{name} has columns that do not look like periods: {some(stray)}. Drop"
-            " them, or move them to the index."
-        )
-    return []
-
-
-def _columns(
-    data: pd.DataFrame, name: str, subject: str, **roles: Hashable
-) -> list[pd.Index]:
+def _columns(data: pd.DataFrame, name: str, **roles: Hashable) -> list[pd.Index]:
     """The column or index level that is named for each role."""
     found = []
     for role, column in roles.items():
@@ -227,37 +193,12 @@ def _columns(
             found.append(data.index.get_level_values(column))
         else:
             fact = (
-                f"{subject} {role}= to name one column of {name}, but it is {column!r}."
+                f"Long data need {role}= to name one column of {name}, not {column!r}."
             )
             remedy = f"The columns are {some(data.columns, 12)}."
             raise ValueError(Message(fact, remedy, "columns"))
     if len(set(roles.values())) < len(roles):
-        *others, last = roles
         raise ValueError(
-            f"{', '.join(others)} and {last} must name"
-            f" {'two' if len(roles) == 2 else 'three'} different columns, not"
-            f" {some(roles.values())}."
+            f"{', '.join(roles)} must be different columns, not {some(roles.values())}."
         )
     return found
-
-
-def _timeline_if_clear(labels: pd.Index) -> Timeline | None:
-    try:
-        return read_timeline(labels, "")[0]
-    except ValueError:  # check_time_order reports it, where the order of time matters
-        return None
-
-
-def _one_label_a_time(periods: pd.Series) -> pd.Series:
-    """With the first spelling of a time, where it is 2020 here and '2020 ' there."""
-    if periods.dtype.kind != "O" or isinstance(periods.dtype, pd.CategoricalDtype):
-        return periods
-    codes, labels = pd.factorize(periods)
-    timeline = _timeline_if_clear(labels)
-    if timeline is None or len(set(timeline.times)) == len(labels):
-        return periods
-    # 2020.1 and 2020.10 are one number, but two months.
-    if any("." in str(label) for label in labels) and timeline.unit == "year":
-        return periods
-    _, first, time = np.unique(timeline.times, return_index=True, return_inverse=True)
-    return pd.Series(labels[first[time[codes]]])

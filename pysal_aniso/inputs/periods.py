@@ -35,17 +35,13 @@ def timeline_of(labels: pd.Index, name: str = "Y") -> Timeline | None:
     return timeline
 
 
-def read_timeline(
-    labels: pd.Index, name: str, order: str | None = None
-) -> Noted[Timeline | None]:
+def read_timeline(labels: pd.Index, name: str) -> Noted[Timeline | None]:
     """As ``timeline_of``, with what was assumed. Times in doubt are a ValueError."""
     if labels.nlevels > 1:
         # A pivot leaves the name of the value as a constant level.
         levels = [labels.get_level_values(at) for at in range(labels.nlevels)]
         varying = [level for level in levels if level.nunique() > 1]
-        return (
-            read_timeline(varying[0], name, order) if len(varying) == 1 else (None, [])
-        )
+        return read_timeline(varying[0], name) if len(varying) == 1 else (None, [])
     if labels.hasnans or not len(labels):
         return None, []
     labels = pd.Index(labels.tolist(), tupleize_cols=False)  # as the narrowest type
@@ -56,12 +52,10 @@ def read_timeline(
         return Timeline(np.asarray(labels / pd.Timedelta(days=1), float), "day"), []
     if isinstance(labels, pd.DatetimeIndex):
         return timeline_of_dates(labels), []
-    return _timeline_of_text([str(label).strip() for label in labels], name, order)
+    return _timeline_of_text([str(label).strip() for label in labels], name)
 
 
-def _timeline_of_text(
-    texts: list[str], name: str, order: str | None
-) -> Noted[Timeline | None]:
+def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
     numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float)
     if np.isfinite(numbers).all():
         return _short_years(texts, texts, name) or _timeline_of_numbers(numbers, name)
@@ -76,11 +70,11 @@ def _timeline_of_text(
         return _short_years(texts, cores, name) or _timeline_of_numbers(numbers, name)
     what, rows = f"The list of periods of {name}", range(1, len(texts) + 1)
     for spelt in texts, cores:
-        if dates := read_dates(pd.Series(spelt, rows, dtype=object), what, order):
+        if dates := read_dates(pd.Series(spelt, rows, dtype=object), what):
             break
     if dates is None or dates.values.hasnans:
         return None, []
-    at, distinct = pd.factorize(dates.as_periods())
+    at, distinct = pd.factorize(dates.periods)
     timeline = timeline_of_dates(pd.DatetimeIndex(distinct))
     if dates.unit == "week" and timeline.unit == "day":
         timeline = Timeline(timeline.times / 7, "week")

@@ -24,6 +24,10 @@ _FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHOWN = 3  # groups of spellings in a note
 
 
+def is_text(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer")
+
+
 def tidy(label: str) -> str:
     """Without what cannot be seen: odd spaces, control codes and damaged encoding."""
     if not label.isascii():

@@ -1,56 +1,85 @@
-"""A table joined to a file of boundaries."""
+"""A table joined to a file of boundaries, which may spell its ids differently."""
 
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from itertools import product
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
+from pysal_aniso.inputs.spellings import fold, plain_number
 
-from .ids import counterparts, require_distinct, spellings
-from .source import FileTable, option
+from .source import FileTable, Request, option
 
 _SHOWN = 10  # ids of each side that did not match
 
 
-def join_keys(boundaries: Path | None, on: str | tuple[str, str] | None) -> list[str]:
-    """The table's column and that of the boundaries; none if there is no join."""
-    if (boundaries is None) != (on is None):
-        raise ValueError(f"{option('boundaries')} and {option('on')} go together.")
-    if on is None:
-        return []
-    names = [name.strip() for name in (on.split("=") if isinstance(on, str) else on)]
-    if len(names) not in (1, 2) or not all(names):
+def spellings(source: FileTable, column: str) -> list[pd.Series]:
+    """A column's ids as text; then its value labels, if it has any."""
+
+    def text(value: object) -> str:
+        is_whole = isinstance(value, float | np.floating) and value % 1 == 0
+        return unicodedata.normalize("NFC", f"{value:.0f}" if is_whole else str(value))
+
+    found, rows = [], source.table.index
+    for table in source.table, source.labelled:
+        if column in table:
+            codes, values = pd.factorize(table[column])
+            texts = np.array([text(own).strip() for own in values] + [""], object)
+            ids = pd.Series(texts[codes], table[column].index, dtype=object)
+            found.append(ids if table is source.table else ids[rows])
+    return found
+
+
+def _as_words(text: str) -> str:
+    return fold(plain_number(text).replace("_", " "))  # libpysal writes a space as _
+
+
+def counterparts(ids: Iterable[str], among: Iterable[str]) -> dict[str, list[str]]:
+    """For each id that has any, those that it matches most closely.
+
+    An exact match stands, so 01 and 1 stay apart in files that both keep them apart.
+    """
+    left, right = ([*filter(None, dict.fromkeys(side))] for side in (ids, among))
+    found: dict[str, list[str]] = {}
+    for form in str, plain_number, _as_words, lambda t: _as_words(t).replace(" ", ""):
+        alike = defaultdict(list)
+        for text in right if left else ():
+            alike[form(text)].append(text)
+        found |= {text: alike[key] for text in left if (key := form(text)) in alike}
+        left = [text for text in left if text not in found]
+    return found
+
+
+def require_distinct(keys: pd.DataFrame, what: str, remedy: str) -> None:
+    """Refuse rows that agree in all of ``keys``, and say where the first are."""
+    repeats = keys[keys.duplicated(keep=False)]
+    if len(repeats):
+        first = repeats.iloc[0]
+        more = ", and others repeat too" if len(repeats.drop_duplicates()) > 1 else ""
+        rows = repeats.index[(repeats == first).all(axis=1)]
         raise ValueError(
-            f"{option('on')} takes COLUMN, or TABLE_COLUMN=BOUNDARY_COLUMN."
+            f"{what} has duplicates: {some(first)} is on {some(rows)}{more}. {remedy}"
         )
-    return [names[0], names[-1]]
 
 
 def join(
-    table: FileTable,
-    shapes: FileTable,
-    key: str,
-    other: str,
-    long: bool,
-    notes: list[str],
+    table: FileTable, shapes: FileTable, key: str, other: str, request: Request
 ) -> tuple[pd.Series, pd.Series]:
     """For each row of the table that matches: its id, and its row of the boundaries.
 
-    In a ``long`` table a unit has many rows, and they may spell its id differently.
+    In a long table a unit has many rows, and they may spell its id differently.
     """
-    ours, theirs, found = max(
-        (
-            (ours, theirs, counterparts(ours, theirs))
-            for ours, theirs in product(spellings(table, key), spellings(shapes, other))
-        ),
-        key=lambda match: len(match[2]),
-    )
+    pairs = product(spellings(table, key), spellings(shapes, other))
+    matches = ((*pair, counterparts(*pair)) for pair in pairs)
+    ours, theirs, found = max(matches, key=lambda match: len(match[2]))
     here, there = f"{key!r} of {table.name}", f"{other!r} of {shapes.name}"
     if not found:
         raise ValueError(
             f"No id in column {here} ({some(ours.unique(), 3)}) matches one in {there}"
-            f" ({some(theirs.unique(), 3)}). {_better_key(ours, key, shapes)}"
+            f" ({some(theirs.unique(), 3)}). Check {option('on')}."
         )
     for text, alike in found.items():
         if len(alike) > 1:
@@ -62,20 +91,12 @@ def join(
     matched = ours[ours.isin(list(partners))]
     partner = matched.map(partners)
     used = theirs[theirs.isin(partner)]
-    require_distinct(
-        used.to_frame(),
-        f"Column {there}",
-        "Join on a column that tells the units apart, or dissolve each into one shape.",
-    )
-    if not long:
-        require_distinct(
-            matched.to_frame(), f"Column {here}", "Give each unit one row."
-        )
-        require_distinct(
-            partner.to_frame(),
-            f"Apart from leading zeros, case and spaces, column {here}",
-            "Give each unit one row, and an id that the boundaries tell apart.",
-        )
+    remedy = "Join on a column that tells the units apart, or dissolve each into one."
+    require_distinct(used.to_frame(), f"Column {there}", remedy)
+    if request.period is None:
+        what = f"Apart from leading zeros, case and spaces, column {here}"
+        require_distinct(partner.to_frame(), what, "Give each unit one row.")
+    notes = request.notes
     if loose := [pair for pair in partners.items() if pair[0] != pair[1]]:
         notes.append(
             f"Matched {counted(len(loose), 'id')} apart from zeros, case or spaces,"
@@ -100,15 +121,3 @@ def _unmatched(
         for gone, why, which in kinds
         if gone.any()
     ]
-
-
-def _better_key(ids: pd.Series, key: str, shapes: FileTable) -> str:
-    counts = {
-        name: len(counterparts(ids, spellings(shapes, name)[0]))
-        for name in shapes.table.columns.drop_duplicates(keep=False)
-        if shapes.table[name].dtype.name != "geometry"
-    }
-    best = max(counts, key=counts.__getitem__)
-    if counts[best] < ids.nunique() / 2:
-        return f"Check {option('on')}."
-    return f"Try {option('on', f'{key}={best}')}."

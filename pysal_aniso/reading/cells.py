@@ -11,7 +11,7 @@ import pyproj
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.missing_codes import without_codes
 
-from .source import FileRequest, FileTable, file_rows
+from .source import FileTable, Request, file_rows
 
 MOST_CELLS = 1_000_000  # with data
 MOST_READ = 50 * MOST_CELLS  # in the hope that most have no data
@@ -43,7 +43,7 @@ def check_size(name: str, count: int, is_read: bool) -> None:
         )
 
 
-def coded_cells(stored: np.ndarray, name: str, request: FileRequest) -> np.ndarray:
+def coded_cells(stored: np.ndarray, name: str, request: Request) -> np.ndarray:
     """Where packed numbers hold a code such as -9999, which unpacking would hide."""
     flat, rows = stored.ravel(), pd.RangeIndex(stored.size)
     cleaned = without_codes(name, flat, rows, request.missing_codes)[0]
@@ -60,11 +60,11 @@ def cell_table(
     values: dict[str, np.ndarray],
     names: Iterable[str],
     grid: Grid,
-    request: FileRequest,
+    request: Request,
 ) -> FileTable:
     """``values``, of some of the ``names``, are times x rows x columns or NaN."""
     filled = [np.isfinite(own) for own in values.values()]
-    known = (np.any if request.columns is None else np.all)(filled, axis=0)
+    known = (np.any if request.reads_all else np.all)(filled, axis=0)
     check_size(name, count := int(known.sum()), is_read=True)
     if not count:
         raise ValueError(f"No cell of {name} has data in every variable that is used.")

@@ -1,120 +1,195 @@
-"""What a column means: dates, categories or periods, whichever format held it."""
+"""What a column means: numbers, dates, categories or periods, in any format."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.dates import packed_dates, read_dates
-from pysal_aniso.inputs.spellings import merge_categories
+from pysal_aniso.inputs.spellings import MISSING_MARKS, merge_categories
 
-from .numbers import typed
-from .source import FileTable, option
+from .source import MARKS, FileTable, Request, option
 
 _COMMON = 5  # rows of a category, beside which a single row may be a slip
+_SERIALS = 32874, 49674  # 1990 to 2035, as a spreadsheet counts days
+_GROUPING = " '’\u00a0\u202f\u2009"
+_PLAIN = str.maketrans("\u2212－．０１２３４５６７８９", "--.0123456789")
+_WHOLE = re.compile(r"[+-]?\d{1,18}")
+_NUMBER = {  # by the decimal mark
+    point: re.compile(
+        rf"""[+-]?(inf | (
+            (\d+ | [1-9]\d{{0,2}}([{thousands}{_GROUPING}]\d{{3}})+) ([{point}]\d*)?
+            | [{point}]\d+
+        ) (e[+-]?\d+)?)""",
+        re.ASCII | re.IGNORECASE | re.VERBOSE,
+    )
+    for point, thousands in (".,", ",.")
+}
 
 
-@dataclass
-class Interpreter:
-    """The options that say what columns mean, and notes on what was assumed."""
+def is_missing(cells: pd.Series) -> pd.Series:
+    if cells.dtype.kind in "iufM":
+        return cells.isna()
+    return cells.isna() | cells.astype(object).map(str).str.lower().isin(MISSING_MARKS)
 
-    response: Sequence[str]  # its one name, if there is a formula
-    categories: Sequence[str]  # columns that the formula has only in C(...)
-    date_order: str | None
-    decimal: str | None
-    notes: list[str]
 
-    def variable(self, source: FileTable, own_name: str, name: str) -> pd.Series:
-        """A column of ``source``, for the formula that calls it ``name``."""
-        column = typed(source, own_name, self.decimal)
-        if own_name in source.labelled:
-            return self._labelled(column, source, name)
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            # Parquet keeps pandas' type, which must not hide dates or misspellings.
-            if pd.api.types.infer_dtype(column.cat.categories) != "string":
-                return column
-            meant = self._text(column, name)
-            is_text = meant.dtype.kind == "O"
-            same = merge_categories(meant, name)[0].nunique() == column.nunique()
-            return column if is_text and same else meant
-        if pd.api.types.infer_dtype(column) == "string":
-            return self._text(column, name)
-        dates = packed_dates(column)
-        if dates is None or name in (*self.response, *self.categories):
-            return column
-        at = dates.argmax()
-        example = f"{column.iloc[at]:.0f} is {dates.iloc[at]:%Y-%m-%d}"
-        self._note_dates(name, example, f"C({name}) gives categories")
-        return dates
+def typed(source: FileTable, name: str, decimal: str | None) -> pd.Series:
+    """A column as numbers if it holds only numbers, and else as text.
 
-    def periods(self, source: FileTable, name: str) -> pd.Series:
-        """Dates where the text is that. The reader of panels knows the other labels."""
-        column = typed(source, name, self.decimal)
-        if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
-            column = column.astype(object)
-        kind = pd.api.types.infer_dtype(column)
-        if kind == "date":
-            return pd.to_datetime(column)
-        if kind != "string":
-            return column
-        column = column.astype(object).str.strip()
-        with suppress(ValueError):
-            return pd.to_numeric(column)
-        dates = read_dates(column, f"Column {name!r}", self.date_order)
-        if dates is None:
-            return column
-        if dates.assumed:
-            self._note_dates(name, dates.example, f"see {option('dates')}")
-        return dates.as_periods()
-
-    def _text(self, column: pd.Series, name: str) -> pd.Series:
-        column = column.astype(object)
-        column = column.where(column.notna() & (column.str.strip() != ""))
-        if name in self.categories:
-            # Two spellings of one day are one category; in doubt, the text will do.
-            with suppress(ValueError):
-                if dates := read_dates(column, name, self.date_order):
-                    first = column.groupby(dates.values.to_numpy()).transform("first")
-                    return first.where(dates.values.notna().to_numpy())
-        elif dates := read_dates(column, f"Column {name!r}", self.date_order):
-            self._note_dates(name, dates.example, f"C({name}) gives categories")
-            return dates.values
-        # The formula merges spellings, and names those that look alike.
-        counts = merge_categories(column, name)[0].value_counts()
-        if (
-            self.response
-            and name not in self.response
-            and counts.min() == 1
-            and counts.max() >= _COMMON
-        ):
-            self.notes.append(
-                f"In column {name!r}, only one row has each of the categories"
-                f" {some(sorted(counts.index[counts == 1]))}. Check their spelling."
-            )
-        return column
-
-    def _note_dates(self, name: str, example: str, hint: str) -> None:
-        self.notes.append(
-            f"Column {name!r} was read as dates, so that {example}; {hint}."
+    Values such as 1,234 can be read either way. The rest of the file settles that they
+    have decimals; that they have thousands, only if commas also part its fields.
+    """
+    cells = source.table[name]
+    if source.delimiter is None:
+        return cells
+    texts = _texts(cells)
+    if not (marks := _marks(texts.values())):
+        return cells.map(str).mask(cells == "")
+    if decimal and not (marks := marks & {MARKS[decimal]}):
+        raise ValueError(
+            f"Column {name!r} does not use the decimal mark of"
+            f" {option('decimal', decimal)}. Leave that option out."
         )
+    marked = next((text for text in texts if "." in text or "," in text), None)
+    if marked and len(marks) == 2:
+        shown = (_marks(_texts(own).values()) for _, own in source.table.items())
+        marks = {mark for own in shown if len(own) == 1 for mark in own}
+        marks = marks or ({"."} if source.delimiter in ("", ",") else set())
+        is_sure = source.delimiter == "," and marks == {"."}
+        if len(marks) != 1 or not (is_sure or min(marks) in marked):
+            raise ValueError(
+                f"Column {name!r} is ambiguous: {marked!r} on"
+                f" {(cells == marked).idxmax()} may have a decimal or a thousands mark."
+                f" Pass {option('decimal', 'point')} or {option('decimal', 'comma')}."
+            )
+    plain = str.maketrans(min(marks), ".", _GROUPING + ".,".replace(min(marks), ""))
+    numbers = [
+        texts.get(cell, "nan").translate(plain) if isinstance(cell, str) else cell
+        for cell in cells.to_numpy()
+    ]
+    kind = np.int64 if all(_WHOLE.fullmatch(str(own)) for own in numbers) else float
+    return pd.Series(np.array(numbers, kind), cells.index, name=name)
 
-    def _labelled(self, column: pd.Series, source: FileTable, name: str) -> pd.Series:
-        """Stata's codes are categories if every one of them has a label."""
-        labels = source.labelled[column.name].loc[column.index]
-        labels = labels.cat.remove_unused_categories()
-        texts = [label for label in labels.cat.categories if isinstance(label, str)]
-        if len(texts) == len(labels.cat.categories) and name not in self.response:
-            self.notes.append(
-                f"Column {name!r} has a label for every value, and was read as"
-                " categories."
+
+def first_misfit(cells: pd.Series) -> str:
+    """The cell that keeps a column from being numbers."""
+    texts = _texts(cells).items()
+    misfits = (
+        [c for c, t in texts if not own.fullmatch(t)] for own in _NUMBER.values()
+    )
+    return min(misfits, key=len)[0]
+
+
+def _texts(cells: pd.Series) -> dict[str, str]:
+    """The distinct cells that hold a value as text, with plain digits and signs."""
+    return {
+        cell: cell if cell.isascii() else cell.translate(_PLAIN)
+        for cell in cells.unique()
+        if isinstance(cell, str) and cell.lower() not in MISSING_MARKS
+    }
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks under which every text is a number."""
+    return {mark for mark, own in _NUMBER.items() if all(map(own.fullmatch, texts))}
+
+
+def variable_of(source: FileTable, own: str, name: str, request: Request) -> pd.Series:
+    """The column ``own`` of a file, for the formula that calls it ``name``."""
+    column, is_y = typed(source, own, request.decimal), name in request.names[:1]
+    if own in source.labelled:
+        return _labelled(column, source.labelled[own], is_y, request.notes)
+    is_typed = isinstance(column.dtype, pd.CategoricalDtype)
+    if (
+        pd.api.types.infer_dtype(column.cat.categories if is_typed else column)
+        != "string"
+    ):
+        if is_y or name in request.categories:
+            return column
+        return _numbered_dates(column, source, request)
+    text = column.astype(object)
+    text = text.where(text.notna() & (text.str.strip() != ""))
+    if name in request.categories:
+        # Two spellings of one day are one category; in doubt, the text will do.
+        with suppress(ValueError):
+            if dates := read_dates(text, name, request.order):
+                first = text.groupby(dates.values.to_numpy()).transform("first")
+                return first.where(dates.values.notna().to_numpy())
+    elif dates := read_dates(text, f"Column {name!r}", request.order):
+        _note_dates(name, f"{dates.example}; C({name}) gives categories", request)
+        return dates.values
+    # The formula merges spellings, and names those that look alike.
+    counts = merge_categories(text, name)[0].value_counts()
+    if request.formula and not is_y and counts.min() == 1 and counts.max() >= _COMMON:
+        request.notes.append(
+            f"In column {name!r}, only one row has each of the categories"
+            f" {some(sorted(counts.index[counts == 1]))}. Check their spelling."
+        )
+    # Parquet keeps pandas' type, which must not hide misspellings.
+    return column if is_typed and len(counts) == column.nunique() else text
+
+
+def periods_of(source: FileTable, name: str, request: Request) -> pd.Series:
+    """Dates, if the column holds them. The reader of panels knows other labels."""
+    column = typed(source, name, request.decimal)
+    if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
+        column = column.astype(object)
+    if (kind := pd.api.types.infer_dtype(column)) == "date":
+        return pd.to_datetime(column)
+    if kind != "string":
+        is_serial = request.dates == "serial"
+        return _numbered_dates(column, source, request) if is_serial else column
+    column = column.astype(object).str.strip()
+    with suppress(ValueError):
+        return pd.to_numeric(column)
+    dates = read_dates(column, f"Column {name!r}", request.order)
+    if dates and dates.assumed:
+        _note_dates(name, f"{dates.example}; see {option('dates')}", request)
+    return dates.periods if dates else column
+
+
+def _numbered_dates(
+    column: pd.Series, source: FileTable, request: Request
+) -> pd.Series:
+    """Numbers such as 20210304 as dates, and 44259 too if the user says so."""
+    dates, name = packed_dates(column), str(column.name)
+    is_cells = source.delimiter is not None and column.dtype.kind in "if"
+    if is_cells and column.dropna().between(*_SERIALS).all() and column.nunique() > 2:
+        if request.dates == "serial":
+            dates = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
+        elif request.dates is None and request.formula and not (column % 1).any():
+            raise ValueError(
+                f"Column {name!r} holds numbers such as {column.max():.0f}, which may"
+                " be a spreadsheet's serial numbers for dates. If they are, pass"
+                f" {option('dates', 'serial')}; if not, {option('dates', 'none')}."
             )
-            self.notes += map(str, merge_categories(labels, f"column {name!r}")[1])
-            return labels
-        if texts:
-            self.notes.append(
-                f"Column {name!r} was read as numbers, though it has values labelled"
-                f" {some(texts)}. If any of those means missing, recode it."
-            )
+    if dates is None:
         return column
+    example = f"{column.max():.0f} is {dates.max():%Y-%m-%d}"
+    _note_dates(name, f"{example}; C({name}) gives categories", request)
+    return dates
+
+
+def _note_dates(name: str, example: str, request: Request) -> None:
+    request.notes.append(f"Column {name!r} was read as dates, so that {example}.")
+
+
+def _labelled(
+    codes: pd.Series, labels: pd.Series, is_y: bool, notes: list[str]
+) -> pd.Series:
+    """Stata's codes are categories if every one of them has a label."""
+    labels, name = labels.loc[codes.index].cat.remove_unused_categories(), codes.name
+    texts = [label for label in labels.cat.categories if isinstance(label, str)]
+    if len(texts) == len(labels.cat.categories) and not is_y:
+        notes.append(f"Column {name!r} was read as categories, by its value labels.")
+        notes += map(str, merge_categories(labels, f"column {name!r}")[1])
+        return labels
+    if texts:
+        notes.append(
+            f"Column {name!r} was read as numbers, though it has values labelled"
+            f" {some(texts)}. If any of those means missing, recode it."
+        )
+    return codes

@@ -19,7 +19,16 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pysal_aniso._display import some
 
-from .source import FileRequest, FileTable, check_rows, file_rows, opening, option
+from .places import no_coordinates, place_columns
+from .source import (
+    FileTable,
+    Request,
+    check_rows,
+    file_rows,
+    matching_names,
+    opening,
+    option,
+)
 
 Rows = Iterator[tuple[int, list]]  # each with its number in the file
 
@@ -49,10 +58,11 @@ def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
-def read_csv(path: Path, request: FileRequest) -> FileTable:
+def read_csv(path: Path, request: Request) -> FileTable:
     with path.open("rb") as file:
         blocks = iter(lambda: file.read(2**20), b"")
-        check_rows(path, sum(block.count(b"\n") for block in blocks) - 1)
+        ends = sum(max(map(block.count, (b"\n", b"\r"))) for block in blocks)
+    check_rows(path.name, ends - 1)
     text = read_text(path, request.notes, request.encoding)
     csv.field_size_limit(2**31 - 1)  # a polygon as text is long
     for delimiter in ",;\t|":
@@ -62,7 +72,7 @@ def read_csv(path: Path, request: FileRequest) -> FileTable:
     raise _no_header(path, text.strip().partition("\n")[0], request)
 
 
-def read_sheet(path: Path, request: FileRequest) -> FileTable:
+def read_sheet(path: Path, request: Request) -> FileTable:
     """GDAL is not used: it misreads the dates of 1904 workbooks and of strict ones."""
 
     def rows_of(name: str, most: int | None = None) -> Rows:
@@ -106,14 +116,24 @@ def _cell(value: object) -> str | float:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def _header(rows: Rows, request: FileRequest) -> list[str] | None:
+def _header(rows: Rows, request: Request) -> list[str] | None:
     """``rows`` is left at the first row of data."""
-    tops = (list(map(str, cells)) for _, cells in islice(rows, _HEADER_WITHIN))
-    return next(filter(request.is_header, tops), None)
+    for _, row in islice(rows, _HEADER_WITHIN):
+        cells = list(map(str, row))
+        if request.is_map:
+            found = place_columns(cells, request)
+        else:
+            found = matching_names(request.keys[0], cells) * (sum(map(bool, cells)) > 1)
+        if found:
+            return cells
+    return None
 
 
-def _no_header(path: Path, first: str, request: FileRequest) -> ValueError:
-    sought, remedy = request.header_needs
+def _no_header(path: Path, first: str, request: Request) -> ValueError:
+    sought, remedy = "coordinate columns", no_coordinates()
+    if not request.is_map:
+        sought = f"a column {request.keys[0]!r}"
+        remedy = f"Pass {option('on', 'TABLE_COLUMN=BOUNDARY_COLUMN')}."
     return ValueError(
         f"Found no header with {sought} in {path.name}, which begins {first[:120]!r}."
         f" {remedy}"
@@ -121,7 +141,7 @@ def _no_header(path: Path, first: str, request: FileRequest) -> ValueError:
 
 
 def _table(
-    path: Path, header: list[str], rows: Rows, delimiter: str, request: FileRequest
+    path: Path, header: list[str], rows: Rows, delimiter: str, request: Request
 ) -> FileTable:
     width = max(at for at, name in enumerate(header) if name) + 1
     kept, remarks = {}, []
@@ -144,7 +164,7 @@ def _table(
     if remarks:
         request.notes.append(f"Left out lines {some(remarks)} of {path.name}: remarks.")
     table = pd.DataFrame(list(kept.values()), file_rows(kept), header[:width], object)
-    if request.shapes and len(table) > 1 and (word := _total(table)):
+    if request.is_map and len(table) > 1 and (word := _total(table)):
         request.notes.append(
             f"Left out {table.index[-1]} of {path.name}, which is headed {word!r}."
         )

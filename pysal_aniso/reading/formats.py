@@ -1,56 +1,102 @@
 """A file of any format as a FileTable."""
 
+import bz2
+import gzip
 import json
+import lzma
+import re
+import shutil
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from . import archives, delimited
+from .delimited import read_csv, read_sheet
 from .netcdf import read_netcdf
 from .rasters import read_raster
-from .source import FileRequest, FileTable, check_rows, import_optional, opening
+from .source import FileTable, Request, check_rows, import_optional, opening
+
+_RASTERS = ".tif .tiff .geotiff .asc .img".split()
+_NETCDF = ".nc .nc4 .cdf .netcdf".split()
+_COMPRESSED: dict[str, Callable] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
+# The endings by which the data are told from whatever else is in a zip.
+_MAPS = ".shp .gpkg .geojson .gdb .fgb .gml .kml .tab .geoparquet".split()
+_TABLES = ".csv .tsv .dta .parquet .feather .xlsx .xlsm .xls .ods".split()
+_LAST_RESORT = ".json .dbf .txt .dat .zip .gz .bz2 .xz".split()
 
 
-def load_table(path: Path, request: FileRequest) -> FileTable:
+def load_table(path: Path, request: Request) -> FileTable:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     if path.is_dir():
         return _read_layer(path, request)
     with path.open("rb") as file:
-        start = file.read(6)
-    if not start:
-        raise ValueError(f"{path.name} is empty.")
-    suffix = path.suffix.lower()
-    if suffix in archives.SUFFIXES:
-        with TemporaryDirectory() as folder:
-            inner, chosen = archives.unpack(path, Path(folder), request)
-            source = load_table(inner, request)
-        return replace(source, layers=(*chosen, *source.layers))
+        if not (start := file.read(6)):
+            raise ValueError(f"{path.name} is empty.")
     mapinfo = start.lower() == b"!table"  # its .tab is no tab-separated file
-    read = _read_layer if mapinfo else _READERS.get(suffix, _read_layer)
-    if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        read = read_netcdf
-    source = read(path, request)
+    read = _read_layer if mapinfo else _READERS.get(path.suffix.lower(), _read_layer)
+    source = (read_netcdf if re.match(b"CDF[\1\2\5]", start) else read)(path, request)
     if source.table.shape[0] == 0:
         raise ValueError(f"{path.name} has no rows of data.")
     return source
 
 
-def _read_layer(path: Path, request: FileRequest) -> FileTable:
+def _read_compressed(path: Path, request: Request) -> FileTable:
+    with TemporaryDirectory() as folder:
+        inner, unpacked = Path(folder, path.stem), _COMPRESSED[path.suffix.lower()]
+        with opening(path), unpacked(path) as data, inner.open("wb") as copy:
+            shutil.copyfileobj(data, copy)
+        return load_table(inner, request)
+
+
+def _read_zip(path: Path, request: Request) -> FileTable:
+    with opening(path), ZipFile(path) as archive:
+        members = archive.namelist()
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        raise ValueError(f"{path.name} has a password. Unpack it first.")
+    names = {
+        re.sub(r"(?i)(?<=\.gdb)/.*", "", own) for own in members
+    }  # a .gdb is a folder
+    names = {name for name in names if not re.search(r"(^|/)(\.|__MACOSX|~\$)", name)}
+    maps, tables, rest = (
+        sorted(name for name in names if name.lower().endswith(tuple(endings)))
+        for endings in (_MAPS + _RASTERS + _NETCDF, _TABLES, _LAST_RESORT)
+    )
+    spelt = {name: {name, Path(name).name, Path(name).stem} for name in names}
+    groups = [maps, tables, rest] if request.is_map else [tables, maps, rest]
+    asked = [[name for name in own if spelt[name] & {*request.layer}] for own in groups]
+    chosen = request.choose(path, next(filter(None, asked + groups), []), [])
+    if maps and tables and not any(asked):
+        request.notes.append(f"Of the files in {path.name}, {chosen} was read.")
+    stem = chosen.removesuffix(Path(chosen).suffix) + "."
+    with TemporaryDirectory() as folder:
+        with opening(path), ZipFile(path) as archive:
+            archive.extractall(folder, [own for own in members if own.startswith(stem)])
+        source = load_table(Path(folder, chosen.lstrip("/")), request)
+    return replace(source, layers=(*spelt[chosen], *source.layers))
+
+
+def _read_layer(path: Path, request: Request) -> FileTable:
     """Any map or table that GDAL reads."""
-    if path.suffix.lower() in (".shp", ".shx", ".prj", ".cpg"):
+    if path.suffix.lower() == ".shp":
         _require_whole_shapefile(path)
     with opening(path):
         listed = gpd.list_layers(path)
-    likely = listed["geometry_type"].notna() == request.shapes
+    likely = listed["geometry_type"].notna() == request.is_map
     layer = request.choose(path, *(list(listed["name"][m]) for m in (likely, ~likely)))
     with opening(path):
         about = pyogrio.read_info(path, layer, request.encoding)
-    check_rows(path, about["features"])
+    check_rows(path.name, about["features"])
     with opening(path):
         table = pyogrio.read_dataframe(path, layer, request.encoding, fid_as_index=True)
     # A GIS shows the primary key as a column.
@@ -60,8 +106,6 @@ def _read_layer(path: Path, request: FileRequest) -> FileTable:
 
 
 def _require_whole_shapefile(path: Path) -> None:
-    if path.suffix.lower() != ".shp":
-        raise ValueError(f"{path.name} is one part of a shapefile. Name the .shp.")
     for part in ".shx", ".dbf":
         if not any(path.with_suffix(end).exists() for end in (part, part.upper())):
             raise ValueError(
@@ -74,7 +118,7 @@ def _require_whole_shapefile(path: Path) -> None:
             raise EOFError
 
 
-def _read_arrow(path: Path, request: FileRequest) -> FileTable:
+def _read_arrow(path: Path, request: Request) -> FileTable:
     """Parquet and Feather, with a geometry or without."""
     import_optional("pyarrow", "parquet", path)
     from pyarrow.dataset import dataset
@@ -83,7 +127,7 @@ def _read_arrow(path: Path, request: FileRequest) -> FileTable:
     with opening(path):
         stored = dataset(path, format=kind)
         count, schema = stored.count_rows(), stored.schema
-    check_rows(path, count)
+    check_rows(path.name, count)
     with opening(path):
         if b"geo" in (schema.metadata or {}):
             table = getattr(gpd, f"read_{kind}")(path)
@@ -115,15 +159,13 @@ def _geometry_types(path: Path) -> list[tuple[str, str]]:
     return found
 
 
-def _read_stata(path: Path, request: FileRequest) -> FileTable:
+def _read_stata(path: Path, request: Request) -> FileTable:
     """Codes as numbers, with their labels beside them. Missing codes are missing."""
-
-    def read(**options: object) -> pd.DataFrame:
-        return FileTable.of_rows(path.name, pd.read_stata(path, **options)).table
-
+    read = partial(pd.read_stata, path)
     with opening(path):
         codes = read(convert_categoricals=False, convert_dates=False)
-        table = read(convert_categoricals=False)
+    check_rows(path.name, len(codes))
+    table = read(convert_categoricals=False)
     for name in table.select_dtypes("datetime"):
         if (table[name].dt.year == codes[name]).any():  # a year stays a number
             table[name] = codes[name]
@@ -139,14 +181,18 @@ def _read_stata(path: Path, request: FileRequest) -> FileTable:
             continue
         if isinstance(column.dtype, pd.CategoricalDtype):
             labelled[name] = column.cat.as_unordered()
-    return FileTable(path.name, table, labelled=labelled)
+    source = FileTable.of_rows(path.name, table)
+    labels = pd.DataFrame(labelled, table.index).set_axis(source.table.index)
+    return replace(source, labelled=dict(labels))
 
 
 _READERS = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ""), delimited.read_csv),
-    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), delimited.read_sheet),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ""), read_csv),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), read_sheet),
     **dict.fromkeys((".parquet", ".geoparquet", ".pq", ".feather"), _read_arrow),
-    **dict.fromkeys(archives.RASTERS, read_raster),
-    **dict.fromkeys(archives.NETCDF, read_netcdf),
+    **dict.fromkeys(_RASTERS, read_raster),
+    **dict.fromkeys(_NETCDF, read_netcdf),
+    **dict.fromkeys(_COMPRESSED, _read_compressed),
+    ".zip": _read_zip,
     ".dta": _read_stata,
 }

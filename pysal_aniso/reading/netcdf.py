@@ -13,7 +13,7 @@ from pysal_aniso._display import counted, some
 
 from .cells import Grid, cell_table, check_size, coded_cells
 from .coordinates import places_of, role_of, steps_along
-from .source import FileRequest, FileTable, import_optional, opening, option
+from .source import FileTable, Request, import_optional, opening, option
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -23,7 +23,7 @@ _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _UNWRITTEN |= dict.fromkeys(["f4", "f8"], 15 * 2**119)
 
 
-def read_netcdf(path: Path, request: FileRequest) -> FileTable:
+def read_netcdf(path: Path, request: Request) -> FileTable:
     xarray = import_optional("xarray", "raster", path)
     import_optional("netCDF4", "raster", path)
     with ExitStack() as stack:
@@ -50,13 +50,11 @@ def _require_whole(path: Path, dataset: "Dataset") -> None:
         raise EOFError
 
 
-def read_dataset(
-    data: "Dataset | DataArray", name: str, request: FileRequest
-) -> FileTable:
+def read_dataset(data: "Dataset | DataArray", name: str, request: Request) -> FileTable:
     import xarray
 
     if isinstance(data, xarray.DataArray):
-        data = data.to_dataset(name=data.name or (request.columns or ["band1"])[0])
+        data = data.to_dataset(name=data.name or (request.names or ["band1"])[0])
     dataset = xarray.decode_cf(data, decode_times=False, decode_timedelta=False)
     if len(dataset) == 1 and "band" in dataset.dims:  # a GeoTIFF, from rioxarray
         stack = next(iter(dataset.values())).drop_vars("band", errors="ignore")
@@ -87,7 +85,7 @@ def read_dataset(
 
 
 def _variables(
-    dataset: "Dataset", name: str, request: FileRequest
+    dataset: "Dataset", name: str, request: Request
 ) -> tuple[list[str], list[str]]:
     """The variables that hold data, and those that are wanted, the largest first."""
     bounds = [own.attrs.get("bounds") for own in dataset.variables.values()]
@@ -108,7 +106,7 @@ def _variables(
             f" {some(names, 20) or 'none'}."
         )
     used.sort(key=lambda own: -dataset[own].size)
-    if request.columns is None:
+    if request.reads_all:
         dims = set(dataset[used[0]].dims)
         used = [own for own in used if dims.issuperset(dataset[own].dims)]
         return used, used
@@ -117,14 +115,14 @@ def _variables(
 
 
 def _slice(
-    dataset: "Dataset", kept: tuple, name: str, request: FileRequest
+    dataset: "Dataset", kept: tuple, name: str, request: Request
 ) -> tuple["Dataset", tuple[str, ...], str | None]:
     """At one position on each other axis; the layers that chose it; any time axis."""
     layers, time = [], None
     others = [str(dim) for dim in dataset.dims if dim not in kept]
     for dim in sorted(others, key=lambda dim: dataset.sizes[dim] > 1):
         steps, found = steps_along(dataset, dim), []
-        for layer in (own for own in request.layers if own not in layers):
+        for layer in (own for own in request.layer if own not in layers):
             wanted = layer.removeprefix(f"{dim}=")
             cut = len(wanted) if steps.is_time and len(wanted) >= 4 else None
             if found := [at for at, t in enumerate(steps.texts) if t[:cut] == wanted]:
@@ -144,7 +142,7 @@ def _slice(
     return dataset, tuple(layers), time
 
 
-def _valid(variable: "DataArray", request: FileRequest) -> "DataArray":
+def _valid(variable: "DataArray", request: Request) -> "DataArray":
     """With NaN outside the valid range and in unwritten cells, which xarray keeps."""
     packing, about = variable.encoding, variable.attrs
     kind = np.dtype(packing.get("dtype", variable.dtype))

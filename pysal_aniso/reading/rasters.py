@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .cells import Grid, cell_table, check_size, coded_cells
-from .source import FileRequest, FileTable, import_optional, opening
+from .source import FileTable, Request, import_optional, opening
 
 if TYPE_CHECKING:
     from rasterio import DatasetReader
 
 
-def read_raster(path: Path, request: FileRequest) -> FileTable:
+def read_raster(path: Path, request: Request) -> FileTable:
     rasterio = import_optional("rasterio", "raster", path)
     errors = rasterio.errors.RasterioError, rasterio.errors.CRSError
     # Within an Env, what GDAL says goes to a log and not to the terminal.
@@ -40,7 +40,7 @@ def _values(
     band: int,
     opaque: np.ndarray | bool,
     name: str,
-    request: FileRequest,
+    request: Request,
 ) -> np.ndarray:
     stored, no_data = raster.read(band), raster.nodatavals[band - 1]
     if np.iscomplexobj(stored):

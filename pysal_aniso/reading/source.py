@@ -1,6 +1,8 @@
 """What a format's reader is asked for, and what it returns."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import encodings
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -9,12 +11,17 @@ from pathlib import Path
 from types import ModuleType
 
 import pandas as pd
+import pyproj
 
 from pysal_aniso._display import FileRow, some
+from pysal_aniso.inputs.dates import ORDERS
+from pysal_aniso.inputs.formulas import Syntax
 from pysal_aniso.inputs.missing_codes import MissingCodes
+from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.spellings import fold
 
 MOST_ROWS = 5_000_000
+MARKS = {"point": ".", "comma": ","}
 AS_FLAGS = ContextVar("as_flags", default=False)  # the command sets it
 
 
@@ -25,25 +32,53 @@ def option(name: str, *values: str) -> str:
     return f"{name}=" + (repr(values if values[1:] else values[0]) if values else "")
 
 
-@dataclass(frozen=True)
-class FileRequest:
-    """What is wanted of a file."""
+@dataclass
+class Request:
+    """The options of ``read``, and notes on what had to be assumed."""
 
-    columns: list[str] | None  # those that will be used; None if any may be
-    shapes: bool  # whether this file is to give the geometry
-    is_header: Callable[[list[str]], bool]
-    header_needs: tuple[str, str]  # what is_header looks for, and a remedy
-    layers: Sequence[str]
-    encoding: str | None
-    missing_codes: MissingCodes
-    notes: list[str]
+    formula: str | None = None
+    id: str | None = None
+    period: str | None = None
+    boundaries: str | os.PathLike[str] | None = None
+    on: str | tuple[str, str] | None = None
+    coords: Sequence[str] | None = None
+    crs: str | int | pyproj.CRS | None = None
+    layer: str | Sequence[str] = ()
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    missing_codes: MissingCodes = "auto"
+    is_map: bool = True  # False for the table that is joined to boundaries
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        syntax = Syntax(self.formula) if self.formula else None
+        self.names = syntax.names if syntax else []  # that may be columns, y first
+        self.categories = syntax.categories if syntax else []
+        self.reads_all = syntax is None or syntax.has_dot
+        self.order = self.dates if self.dates in ORDERS else None
+        layers = self.layer if isinstance(self.layer, list | tuple) else [self.layer]
+        self.layer = [str(own) for own in layers if own is not None]
+        keys = self.on.split("=") if isinstance(self.on, str) else self.on or []
+        self.keys = [key.strip() for key in (*keys[:1], *keys[-1:])]  # of both files
+        if (self.boundaries is None) != (self.on is None):
+            raise ValueError(f"{option('boundaries')} and {option('on')} go together.")
+        if len(keys) > 2 or not all(self.keys):
+            raise ValueError(f"{option('on')} takes one column, or one of each file.")
+        if self.coords is not None and not len({*self.coords}) == len(self.coords) == 2:
+            raise ValueError(f"{option('coords')} takes two columns, x and then y.")
+        if self.encoding and not encodings.search_function(self.encoding.lower()):
+            raise ValueError(f"{self.encoding!r} is no known encoding; try cp1252.")
+        check_choice("decimal", self.decimal or "point", MARKS)
+        check_choice("dates", self.dates or "none", [*ORDERS, "serial", "none"])
 
     def wants(self, column: str) -> bool:
-        return self.columns is None or fold(column) in map(fold, self.columns)
+        wanted = filter(None, [*self.names, *self.keys, self.id, self.period])
+        return self.reads_all or fold(column) in map(fold, wanted)
 
     def choose(self, path: Path, likely: list[str], others: list[str]) -> str:
         """The layer that was asked for, or else the only likely one."""
-        named = [name for name in likely + others if name in self.layers]
+        named = [name for name in likely + others if name in self.layer]
         found = [name for name in named if name in likely] or named or likely or others
         if not found:
             raise ValueError(f"{path.name} holds no table or map.")
@@ -118,10 +153,10 @@ def file_rows(names: Iterable[str]) -> pd.Index:
     return pd.Index(list(map(FileRow, names)), dtype=object)
 
 
-def check_rows(path: Path, count: int) -> None:
+def check_rows(name: str, count: int) -> None:
     if count > MOST_ROWS:
         raise ValueError(
-            f"{path.name} is too large: it has {count:,} rows, and the limit is"
+            f"{name} is too large: it has {count:,} rows, and the limit is"
             f" {MOST_ROWS:,}. Take a part of the map, or fewer periods."
         )
 
@@ -132,7 +167,7 @@ def import_optional(module: str, extra: str, path: Path) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise ValueError(
-            f"Reading {path.name} needs {module.partition('.')[0]}. Install it with:"
+            f"Reading {path.name} needs {module}. Install it with:"
             f' pip install "pysal_aniso[{extra}]"'
         ) from None
 

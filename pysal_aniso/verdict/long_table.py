@@ -7,7 +7,7 @@ import numpy as np
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
-from pysal_aniso.inputs.panels import check_time_order, long_keys, read_rows
+from pysal_aniso.inputs.panels import long_keys, read_rows
 
 from .reading import has_geometry
 
@@ -18,9 +18,8 @@ class LongTable:
     def __init__(
         self, data: gpd.GeoDataFrame, unit: Hashable, period: Hashable
     ) -> None:
-        keys = long_keys(data, unit, period, "data", "A panel needs")
-        self.long = long = read_rows(keys, "data")
-        assumed = check_time_order(long.periods, "data", is_long=True)
+        self.long = long = read_rows(long_keys(data, unit, period, "data"), "data")
+        assumed = long.check_time_order()
         located = has_geometry(data)
         shapes = data[[data.active_geometry_name]].set_axis(long.keys.droplevel(1))
         units = shapes.iloc[np.argsort(~located, kind="stable")]

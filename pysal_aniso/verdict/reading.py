@@ -78,6 +78,7 @@ class Rows:
                 family,
                 panel=panel,
                 missing_codes=missing_codes,
+                most_classes=500,  # the test takes minutes with that many
             )
         if not variables.constant:
             raise ValueError(

@@ -17,7 +17,7 @@ from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import as_neighbours
 from pysal_aniso.inputs.panel_matching import order_doubts
 from pysal_aniso.inputs.panels import read_rows
-from pysal_aniso.reading.public import as_dataset
+from pysal_aniso.reading.reader import as_dataset
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.families import Counts, check_family
 from pysal_aniso.regression.design.sample import read_sample

@@ -84,6 +84,11 @@ def test_ids_from_a_column_or_from_the_header(city):
 def test_libpysals_islands_and_ids_with_spaces(city, kind):
     path, table, _ = city
     points = gpd.GeoSeries.from_xy(table.x, table.y).set_axis(table["name"])
+    if kind == "gal":  # libpysal writes these spaces, but cannot read them
+        Graph.build_knn(points, 2).to_gal(path.with_suffix(".gal"))
+        with pytest.raises(ValueError, match="no spaces"):
+            weights(path, path.with_suffix(".gal"), id="name")
+        points = points.rename(lambda name: name.replace(" ", "_"))
     graph = Graph.build_distance_band(points, 0.5)
     getattr(graph, f"to_{kind}")(path.with_suffix(f".{kind}"))
     found, notes = weights(path, path.with_suffix(f".{kind}"), id="name")
@@ -101,7 +106,7 @@ def test_weights_that_do_not_fit_the_map(city):
         (gal(links, table["code"]), None, "needs --id.*Try --id code"),
         (gal(links, table["code"]), "NEIG", "Only in the weights: '0500'.*--id code"),
         ("2\n1 1\n2\n2 1\n1\n", "POLYID", "Only in the data: '3', '4'"),
-        ("49\n1 2\n2\n", None, "Line 3.*2 neighbours"),
+        ("49\n1 2\n2\n", None, "libpysal cannot read city.gal"),
     ]:
         with pytest.raises(ValueError, match=message):
             weights(path, file, content, id=column)
@@ -171,3 +176,15 @@ def test_geodas_own_files(name):
     order = np.argsort(np.array(ids, float))
     expected = expected[np.ix_(order, order)] * (1 - np.eye(211))
     assert_allclose(weights(shapes, path)[0], standardised(expected))
+
+
+@pytest.mark.parametrize("write", [gal, gwt])
+def test_ids_stay_text_and_the_last_unit_may_be_an_island(tmp_path, write):
+    ids, links = ["01", "1", "NA", "Köln", "5%20"], np.eye(5, k=1) + np.eye(5, k=-1)
+    links[4] = links[:, 4] = 0
+    table = pd.DataFrame({"id": ids, "x": range(5), "y": 0})
+    table[::-1].to_csv(tmp_path / "a.csv")
+    path = tmp_path / f"a.{write.__name__}"
+    path.write_text(write(links, ids).replace("\n", "\r\n"), "utf-16")
+    found, _ = weights(tmp_path / "a.csv", path, id="id")
+    assert_allclose(found, standardised(links)[::-1, ::-1])

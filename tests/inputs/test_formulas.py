@@ -11,13 +11,8 @@ from libpysal.weights import lat2W
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
-from pysal_aniso.inputs.formulas import (
-    Part,
-    category_names,
-    evaluate_formula,
-    formula_names,
-    uses_all_columns,
-)
+from pysal_aniso.inputs.formulas import Syntax, evaluate_formula
+from pysal_aniso.inputs.formulas.fitted import Part
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 36
@@ -134,15 +129,13 @@ def test_a_dot_is_every_other_column_but_the_geometry(data):
     assert list(regressors(".^2", data[["y", "a", "b"]])) == ["a", "b", "a:b"]
     with pytest.raises(ValueError, match="'name'.*names the units"):
         regressors(".", data.assign(name=[f"unit {i}" for i in range(N)]))
-    assert uses_all_columns("y ~ . - k") and uses_all_columns("y~.")
-    assert not uses_all_columns("y ~ np.log(a.b + 1.) + I(g == '.')")
-    names = formula_names("y ~ log(a.b) + as.factor(`c d`) + poly(e, degree=2) + .")
+    assert Syntax("y ~ . - k").has_dot and Syntax("y~.^2").has_dot
+    assert not Syntax("y ~ np.log(a.b + 1.) + I(g == '.')").has_dot
+    names = Syntax("y ~ log(a.b) + as.factor(`c d`) + poly(e, degree=2) + .").names
     assert {"y", "a.b", "c d", "e"} <= set(names)
     assert not {"log", "degree", "2"} & set(names)
-    assert category_names("y ~ C(a) + factor(`b c`):d + C(d) + C(e > 1)") == [
-        "a",
-        "b c",
-    ]
+    syntax = Syntax("y ~ C(a) + factor(`b c`):d + C(d) + C(e > 1)")
+    assert sorted(syntax.categories) == ["a", "b c"]
 
 
 def test_dates_and_durations_count_in_days(data):
@@ -196,18 +189,16 @@ def test_the_callers_series_keep_their_labels_and_arrays_their_order(data):
         x = evaluate_formula(f"y ~ {term}", data).x
         assert_allclose(x.iloc[:, 0], expected, err_msg=term)
     both, matrix = other[["a", "b"]], data[["a", "b"]].to_numpy()
-    for term in "both", "matrix", "I(matrix @ np.eye(2))":
-        x = evaluate_formula(f"y ~ {term}", data.assign(np=0)).x
-        assert_allclose(x.iloc[:, 1], matrix[:, 1])
-    assert list(evaluate_formula("y ~ matrix", data).x) == ["matrix[0]", "matrix[1]"]
     shorter, foreign = longer.drop(5), value.rename(str)
     for term, message in {
         "shorter": "missing values.*rows 5 of columns 'shorter'",
         "foreign": "labels of foreign",
+        "both": "as a column of the table",
+        "matrix": "as a column of the table",
     }.items():
         with pytest.raises(ValueError, match=message):
             evaluate_formula(f"y ~ {term}", data)
-    assert len(column) == len(shorter) == len(foreign) == len(both)
+    assert len(column) == len(shorter) == len(foreign) == len(both) == len(matrix)
 
 
 def test_a_fitted_formula_keeps_what_it_learnt(data):
@@ -364,3 +355,14 @@ def test_equal_terms_have_one_meaning(data):
         "0 + g": "",
     }.items():
         assert (Part("g", "p", reference),) in fitted(term).meanings.values()
+
+
+def test_a_term_with_too_many_classes_is_refused():
+    many = pd.DataFrame(
+        {"y": 1.0, "g": np.arange(2500) % 50, "h": np.arange(2500) // 50}
+    )
+    with pytest.raises(ValueError, match=r"C\(g\):C\(h\) has 2,500 classes.* 2,000"):
+        regressors("C(g):C(h)", many)
+    places = gpd.GeoDataFrame(many, geometry=gpd.points_from_xy(many.g, many.h))
+    with pytest.raises(ValueError, match="has 550 classes.* 500"):
+        aniso.isotropy_verdict(places, "y ~ C(g):C(h % 11)")

@@ -119,7 +119,7 @@ def test_bad_panels_are_named():
         as_panel(long.assign(when=[1, None, 1, 2]), **NAMES)
     with pytest.raises(ValueError, match="value= to name one column"):
         as_panel(long, unit="place", period="when")
-    with pytest.raises(ValueError, match="three different columns"):
+    with pytest.raises(ValueError, match="must be different columns"):
         as_panel(long, unit="place", period="when", value="when")
     with pytest.raises(TypeError, match="must be a DataFrame"):
         as_panel(np.ones((2, 2)), **NAMES)
@@ -129,12 +129,12 @@ def test_bad_panels_are_named():
         times(["1", "01"])
 
 
-def test_wide_dates_in_doubt_pass_only_if_both_readings_agree():
-    def check(*labels):
-        return as_panel(
-            pd.DataFrame(np.ones((3, 3)), columns=labels)
-        ).check_time_order()
-
-    assert check("01/01/2020", "01/02/2020", "01/03/2020") == []
+def test_wide_dates_in_doubt_are_refused():
+    wide = pd.DataFrame(np.ones((3, 3)), columns=["1/1/2020", "1/2/2020", "1/3/2020"])
     with pytest.raises(ValueError, match="may have the day or the month first"):
-        check("01/02/2020", "02/01/2020", "03/04/2020")
+        as_panel(wide).check_time_order()
+
+
+def test_two_labels_for_one_time_are_refused_in_long_data():
+    with pytest.raises(ValueError, match="same time: '2020', '2020 '"):
+        as_panel(long_form(["2020", "2020 "]), **NAMES)

@@ -71,7 +71,7 @@ def test_ids_that_both_files_keep_apart_stay_apart(tmp_path):
             ["1", "2", "1"],
             "map.geojson has duplicates: '1' is on row 1, row 3",
         ),
-        ("A,0\nB,1\n", ["1", "2"], "No id in column 'fips'.*Try on='fips=NAME'"),
+        ("A,0\nB,1\n", ["1", "2"], "No id in column 'fips'.*Check on="),
     ],
 )
 def test_a_doubtful_join_gets_a_message(tmp_path, rows, ids, message):

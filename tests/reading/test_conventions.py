@@ -10,8 +10,7 @@ from geopandas.testing import assert_geodataframe_equal
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
-from pysal_aniso.reading.public import as_dataset
-from pysal_aniso.reading.reader import Reader
+from pysal_aniso.reading.reader import Reader, as_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 VALUES = np.arange(100.0, 112).reshape(3, 4)

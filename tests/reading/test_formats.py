@@ -61,7 +61,7 @@ WRITERS = {
     "a.csv.gz": TABLE.to_csv,
     "a.csv.bz2": TABLE.to_csv,
     "a.csv.zip": TABLE.to_csv,
-    "unpacked.CSV.gz": lambda path: TABLE.to_csv(path, compression=None),
+    "a.CSV.xz": TABLE.to_csv,
     "a.geojson.gz": lambda path: path.write_bytes(
         gzip.compress(MAP.to_json().encode())
     ),

@@ -133,8 +133,23 @@ def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "MOST_READ", 11)
     MAP.to_csv(tmp_path / "a.csv.gz")
     MAP.to_parquet(tmp_path / "a.parquet")
+    MAP.to_csv(tmp_path / "mac.csv", lineterminator="\r")
+    pd.DataFrame(MAP[["v"]]).to_stata(tmp_path / "a.dta")
     MAP.to_file(tmp_path / "a.gpkg")
     tiff(tmp_path / "a.tif", 1, dtype="uint8").close()
     for path in tmp_path.iterdir():
         with pytest.raises(ValueError, match="(3 rows|12 cells),.* limit is (2|11)\\."):
             aniso.read(path)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+def test_serial_numbers_for_dates_are_named_and_settled(tmp_path, name):
+    table = pd.DataFrame({"x": [1, 2, 3], "y": 0, "v": 1, "day": [44259, 43831, 45000]})
+    (table.to_csv if name == "a.csv" else table.to_excel)(path := tmp_path / name)
+    with pytest.raises(ValueError, match="'day'.*serial numbers.*dates='serial'"):
+        aniso.read(path, "v ~ day")
+    meant = list(pd.to_datetime(["2021-03-04", "2020-01-01", "2023-03-15"]))
+    for options in {"formula": "v ~ day"}, {"id": "y", "period": "day"}:
+        assert aniso.read(path, dates="serial", **options)["day"].tolist() == meant
+    for formula, dates in ("v ~ day", "none"), ("v ~ C(day)", None), ("day ~ v", None):
+        assert aniso.read(path, formula, dates=dates)["day"].iloc[0] == 44259

@@ -9,14 +9,15 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.panel import MoranPanel
+from pysal_aniso.inputs.argument_types import PanelRegressors
 from pysal_aniso.inputs.labels import is_positional, match
 from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
+from pysal_aniso.inputs.panel_regressors import Layout, Named, Variable, numbered
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.periods import timeline_of
 from pysal_aniso.inputs.spellings import MISSING_MARKS, fold, merge_categories
 from pysal_aniso.inputs.values import Table, as_table
 
-from .forms import CovariatesLike, Named, PanelLayout, Variable, separate
 from .values import SLACK, Covariate, Covariates
 
 
@@ -43,7 +44,7 @@ class FutureCovariates(NamedTuple):
 
 
 def read_covariates(
-    x: CovariatesLike, panel: MoranPanel, layout: PanelLayout
+    x: PanelRegressors, panel: MoranPanel, layout: Layout, missing_codes: MissingCodes
 ) -> Covariates:
     """The covariates of a fit. They need no value in the last period."""
     assert panel.times is not None
@@ -54,8 +55,7 @@ def read_covariates(
         return _are_periods(table.columns, panel)
 
     variables = []
-    for number, (label, data) in enumerate(separate(x, layout, is_wide), 1):
-        name = f"x{number}" if label is None else str(label)
+    for name, data in numbered(layout.separate(x, is_wide)).items():
         data, levels = _as_numbers(data, name)
         table, times = _by_unit_and_time(data, name, panel, panel.times)
         used = times <= panel.times[-1] + SLACK
@@ -65,22 +65,19 @@ def read_covariates(
             empty = np.isnan(table.values).all(axis=0)
             used &= ~empty | (times < panel.times[-1] - SLACK)
         variable = Covariate(name, table.values, times, levels)
-        variable = _matched(variable, table, used, panel, layout.missing_codes)
+        variable = _matched(variable, table, used, panel, missing_codes)
         variables.append(_without_unused_levels(variable))
-    names = pd.Index([variable.name for variable in variables])
-    if not len(names):
+    if not variables:
         raise ValueError("x has no covariate. For the plain field, leave x out.")
-    if not names.is_unique:
-        twice = some(names[names.duplicated()].unique())
-        raise ValueError(f"x repeats the name {twice}. Give each covariate its own.")
     return Covariates(variables)
 
 
 def read_future(
-    x: CovariatesLike | None,
+    x: PanelRegressors | None,
     fitted: Covariates,
     panel: MoranPanel,
-    layout: PanelLayout,
+    layout: Layout,
+    missing_codes: MissingCodes,
     horizon: int,
 ) -> FutureCovariates:
     """The fitted covariates, continued by whatever ``x`` says of the horizon."""
@@ -96,7 +93,7 @@ def read_future(
         named = any(str(column) in variables for column in table.columns)
         return not named and _times_of(table.columns, panel) is not None
 
-    given = [] if x is None else separate(x, layout, is_wide)
+    given = [] if x is None else layout.separate(x, is_wide)
     for name, (_, data) in zip(_fitted_names(given, fitted.names), given):
         past = variables[name]
         data = _as_numbers(data, name, past)[0]
@@ -115,7 +112,7 @@ def read_future(
                 "value for each unit."
             )
         future = replace(past, values=table.values, times=times)
-        future = _matched(future, table, used, panel, layout.missing_codes)
+        future = _matched(future, table, used, panel, missing_codes)
         variables[name] = past.followed_by(future)
         if future.times[0] <= now + gap + SLACK:
             ends[name] = end

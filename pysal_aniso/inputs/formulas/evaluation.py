@@ -1,6 +1,7 @@
 """A formula and a DataFrame as the variables of a fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,26 +11,17 @@ import pandas as pd
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.new_places import OTHER_PACKAGES
-from pysal_aniso.inputs.labels import positions_in
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.ratios import find_empty, find_ratio
 
-from .columns import Columns
-from .factors import Factor, as_numbers
-from .fitted import FittedFormula, explained, sum_of_offsets
+from .columns import MOST_CLASSES, Columns, Factor, as_numbers
+from .fitted import KEY, FittedFormula, sum_of_offsets
 from .functions import yes_or_no
-from .instruments import (
-    is_among,
-    require_exogenous,
-    require_instruments,
-    with_endogenous_terms,
-)
-from .periods import OtherPeriods
+from .instruments import is_among, move_endogenous_terms, require_exogenous
+from .lags import Lags
 from .source import Source, names_in
-from .syntax import FormulaError, Term, parse, read_response, symbols_in
-
-_KEY = "pysal_aniso.formula"
+from .syntax import FormulaError, Syntax, Term, symbols_in
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,6 +99,7 @@ def evaluate_formula(
     yend: Sequence[str] = (),
     q: Sequence[str] = (),
     missing_codes: MissingCodes = "auto",
+    most_classes: int = MOST_CLASSES,
 ) -> Variables:
     """Evaluate ``y ~ x1 + x2``, with the caller's own names in scope.
 
@@ -116,10 +109,10 @@ def evaluate_formula(
     """
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-    plain = [label for label, kind in data.dtypes.items() if kind.name != "geometry"]
-    syntax, moved = with_endogenous_terms(
-        parse(formula, names_in(data), plain, yend, q)
-    )
+    shapes = [label for label, kind in data.dtypes.items() if kind.name == "geometry"]
+    shapes += [] if "geometry" in data.columns else ["geometry"]
+    syntax = Syntax(formula, names_in(data), shapes, yend, q)
+    moved = move_endogenous_terms(syntax)
     if len(syntax.left) > 1 and family != "binomial":
         raise ValueError(
             "cbind(...) gives successes and failures, which need a binomial family. For"
@@ -129,44 +122,46 @@ def evaluate_formula(
             f" cokriging {OTHER_PACKAGES}."
         )
     source = Source(data, data.index if panel is None else panel.keys, syntax)
-    periods = OtherPeriods(source, panel)
-    with explained(formula, data):
-        syntax = syntax.rewritten(source)
-    source.read(syntax.codes, missing_codes, missing)
-    with explained(formula, data):
-        syntax = syntax.rewritten(periods)
-    frame, lacks_lags = source.frame(symbols_in(*syntax.codes)), periods.unusable()
+    syntax.rewrite(source)
+    source.read(missing_codes, missing)
+    syntax.rewrite(lags := Lags(source, panel))
+    frame, lacks_lags = source.frame(symbols_in(*syntax.codes)), lags.unusable()
     is_fitted = _complete_rows(frame, lacks_lags, source, missing)
-    rows, scope, typed = frame[is_fitted], source.scope, source.typed
+    rows = frame[is_fitted]
 
     def on_all_rows(*parts: pd.DataFrame) -> pd.DataFrame:
         return pd.concat(parts).reindex(frame.index).set_axis(source.index)
 
-    def columns_of(terms: list[Term], constant: bool) -> tuple[Columns, pd.DataFrame]:
-        with explained(formula, data):
-            side = Columns(terms, rows, scope, typed, constant)
-            fitted = side.fit(rows.index)
-        others = frame.loc[~is_fitted, side.symbols].dropna()
-        return side, on_all_rows(fitted, *_unobserved(side, others))
+    def columns_of(terms: list[Term]) -> tuple[Columns, pd.DataFrame]:
+        side = Columns(terms, rows, source)
+        parts = [side.fit(rows.index, most_classes)]
+        with suppress(FormulaError):  # rows without y are kept for prediction
+            parts.append(side.apply(frame.loc[~is_fitted, side.symbols].dropna(), {}))
+        return side, on_all_rows(*parts)
 
-    with explained(formula, data):
-        responses = [_response(Factor(own, rows, scope, typed)) for own in syntax.left]
+    responses = [_response(Factor(code, rows, source)) for code in syntax.left]
     left = [on_all_rows(own.set_axis(rows.index)) for own in responses]
     # Terms are encoded together, so that none repeats what the others span.
-    side, columns = columns_of(syntax.right + syntax.endogenous, syntax.constant)
-    _require_margins(side, syntax.constant)
+    right = [()] * syntax.constant + syntax.right
+    side, columns = columns_of(right + syntax.endogenous)
+    _require_margins(side)
     endogenous = side.names_of(syntax.endogenous)
     x = columns.drop(columns=endogenous)
     offsets = offset = instruments = None
     if syntax.offsets:
-        offsets, parts = columns_of(syntax.offsets, False)
+        offsets, parts = columns_of(syntax.offsets)
         offset = sum_of_offsets(parts)
     if q:
-        excluded = [t for t in syntax.instruments if not is_among(t, syntax.right)]
-        both, instruments = columns_of(syntax.right + excluded, syntax.constant)
+        excluded = [term for term in syntax.instruments if not is_among(term, right)]
+        both, instruments = columns_of(right + excluded)
         instruments = instruments[both.names_of(excluded)]
-    if moved:
-        require_instruments(endogenous, instruments)
+    # Terms that became endogenous unasked must not lean on spatial lags alone.
+    if moved and (instruments is None or instruments.shape[1] < len(endogenous)):
+        raise ValueError(
+            f"The regressors {some(endogenous)} are all built from a variable in yend,"
+            " so all are endogenous, and q names too few instruments for them. Give"
+            " each its own, as in yend=['p', 'I(p^2)'], q=['z', 'I(z^2)']."
+        )
 
     y, trials = left[0], (left[0] + left[1]).rename("trials") if left[1:] else None
     if family != "gaussian" and missing == "drop":
@@ -175,12 +170,12 @@ def evaluate_formula(
         for part in y, x, offset, trials:
             if part is not None:
                 part.iloc[empty] = np.nan
-    of_y = periods.behind(syntax.left[0])
-    lags = {lag for lag, own in periods.origins.items() if of_y <= own}
+    of_y = lags.behind(syntax.left[0])
+    past = {lag for lag, own in lags.origins.items() if of_y <= own}
     symbols = symbols_in(*side.symbols, *(offsets.symbols if offsets else []))
-    x.attrs[_KEY] = learnt = FittedFormula(
+    x.attrs[KEY] = learnt = FittedFormula(
         text=formula,
-        response=read_response(formula, names_in(data)),
+        response=syntax.response,
         right_text=syntax.right_text,
         side=side,
         offsets=offsets,
@@ -188,10 +183,10 @@ def evaluate_formula(
         endogenous=len(endogenous),
         variables=frame[symbols].set_axis(source.index),
         is_fitted=is_fitted,
-        labels={symbol: source.labels[symbol] for symbol in symbols},
+        labels={symbol: syntax.labels[symbol] for symbol in symbols},
         outside=source.outside,
         date_texts=source.date_texts,
-        past_y=side.names_of([t for t in side.terms if lags & set(symbols_in(*t))]),
+        past_y=side.names_of([t for t in side.terms if past & set(symbols_in(*t))]),
         cautions=moved + source.cautions,
         ratio=find_ratio(y.to_numpy(), data) if family == "gaussian" else None,
     )
@@ -211,7 +206,7 @@ def evaluate_formula(
 def _complete_rows(
     frame: pd.DataFrame, lacks_lags: np.ndarray, source: Source, missing: str
 ) -> np.ndarray:
-    gaps = frame.isna().rename(columns=source.labels)
+    gaps = frame.isna().rename(columns=source.syntax.labels)
     gaps[lacks_lags] = False
     incomplete, columns = gaps.any(axis=1).to_numpy(), gaps.columns[gaps.any()]
     if incomplete.any() and missing != "drop":
@@ -243,46 +238,19 @@ def _response(factor: Factor) -> pd.Series:
     raise FormulaError(Message(fact, remedy, "not numeric"))
 
 
-def _unobserved(side: Columns, rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """Regressors of the rows without y, for prediction."""
-    try:
-        return [side.apply(rows, unseen={})]
-    except FormulaError:
-        return []
-    except Exception:  # one row, such as one beyond a spline, must not cost the others
-        half = len(rows) // 2
-        halves = (rows.iloc[:half], rows.iloc[half:]) if half else ()
-        return [part for own in halves for part in _unobserved(side, own)]
-
-
-def _require_margins(side: Columns, constant: bool) -> None:
+def _require_margins(side: Columns) -> None:
     """A condition is a number here and a factor in R, which then has other columns."""
-    terms = [*side.terms, *[()] * constant]
     for term in side.terms:
         for code in term:
             name, values = side.factors[code].name, side.factors[code].fitted
             margin = tuple(own for own in term if own != code)
-            if (
-                values.ndim == 1
-                and values.dtype == bool
-                and not is_among(margin, terms)
-            ):
+            is_condition = values.ndim == 1 and values.dtype == bool
+            if is_condition and not is_among(margin, [*side.terms]):
                 raise ValueError(
                     f"{name} is True or False, and the formula lacks the term that it"
                     f" would modify. Write C({name}) for a coefficient in each class,"
                     f" as in R, or as.numeric({name}) to multiply by 1 or 0."
                 )
-
-
-def formula_of(x: object) -> FittedFormula | None:
-    """The formula behind ``Variables.x``, or behind some of its rows."""
-    if not isinstance(x, pd.DataFrame) or (formula := x.attrs.get(_KEY)) is None:
-        return None
-    if list(x.columns) != formula.names[: len(formula.names) - formula.endogenous]:
-        return None
-    known = formula.variables.index
-    own = known.is_unique and (positions_in(known, x.index) >= 0).all()
-    return formula if own else None
 
 
 def _listed_terms(given: object) -> list[str]:

@@ -1,8 +1,7 @@
 """A formula as it was learnt from a table: for new rows, impacts and tables of fits."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -11,23 +10,17 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution
+from pysal_aniso.inputs.dates import read_dates
 from pysal_aniso.inputs.labels import positions_in
 from pysal_aniso.inputs.ratios import Ratio
+from pysal_aniso.inputs.spellings import is_text, merge_categories
 
 from .columns import Columns, Unseen
-from .functions import as_plain, numbers
-from .kinds import as_fitted
+from .functions import as_classes, as_plain, numbers
 from .source import column_of, names_in
-from .syntax import (
-    CLASS_MAKERS,
-    SYMBOL,
-    FormulaError,
-    Response,
-    refusal,
-    shown,
-    symbols_in,
-    unwrapped,
-)
+from .syntax import CLASS_MAKERS, Response, shown, symbols_in, unwrapped
+
+KEY = "pysal_aniso.formula"  # in the ``attrs`` of the regressors
 
 
 class Part(NamedTuple):
@@ -91,8 +84,7 @@ class FittedFormula:
     ) -> pd.DataFrame:
         columns = {symbol: self._variable(symbol, table) for symbol in side.symbols}
         frame = pd.DataFrame(columns, range(len(table)))
-        with explained(self.text, table):
-            matrix = side.apply(frame.dropna(), unseen)
+        matrix = side.apply(frame.dropna(), unseen)
         return matrix.reindex(frame.index).set_axis(table.index)
 
     def _variable(self, symbol: str, table: pd.DataFrame) -> pd.Series:
@@ -101,7 +93,7 @@ class FittedFormula:
             label = "geometry"
         if label in names_in(table):
             column = column_of(table, label).rename(label)
-            return as_fitted(column, fitted, self.date_texts.get(symbol))
+            return _as_fitted(column, fitted, self.date_texts.get(symbol))
         if symbol in self.outside and fitted.index.is_unique:
             rows = positions_in(fitted.index, table.index)
             if (rows >= 0).all():
@@ -183,21 +175,62 @@ def sum_of_offsets(offsets: pd.DataFrame) -> pd.Series:
     return offsets.sum(axis=1, skipna=False).rename(" + ".join(offsets.columns))
 
 
-@contextmanager
-def explained(formula: str, data: pd.DataFrame) -> Iterator[None]:
-    """Turn whatever the user's code raises into an error with advice."""
-    try:
-        yield
-    except FormulaError:
-        raise
-    except Exception as error:  # the user's code can raise anything
-        cause = re.sub(SYMBOL, "...", str(error).partition("\n")[0].rstrip("."))
-        advice = f"The columns are {some(data.columns, 20)}.", "columns"
-        if "truth value" in cause:
-            advice = "Write (a > 0) & (b > 0) for and, and pmax(a, b) for max.", ""
-        elif "Point geometries" in cause:
-            advice = (
-                "For polygons, write geometry.centroid.x and geometry.centroid.y.",
-                "",
-            )
-        raise refusal(formula, cause, *advice) from error
+def formula_of(x: object) -> FittedFormula | None:
+    """The formula behind ``Variables.x``, or behind some of its rows."""
+    if not isinstance(x, pd.DataFrame) or (formula := x.attrs.get(KEY)) is None:
+        return None
+    if list(x.columns) != formula.names[: len(formula.names) - formula.endogenous]:
+        return None
+    known = formula.variables.index
+    own = known.is_unique and (positions_in(known, x.index) >= 0).all()
+    return formula if own else None
+
+
+def _as_fitted(
+    column: pd.Series, fitted: pd.Series, texts: pd.Series | None
+) -> pd.Series:
+    """New rows with the type of the fitted ones, which were ``texts`` if now dates."""
+    name, known = f"Column {column.name!r}", as_plain(fitted.dropna())
+    if known.dtype == "geometry":
+        has_crs = column.dtype == "geometry" and column.array.crs and known.crs
+        return pd.Series(column.array.to_crs(known.crs)) if has_crs else column
+    if known.dtype == "category" or is_text(known):
+        return _same_classes(column, known)
+    column = as_plain(column.astype(object) if column.dtype == "category" else column)
+    # The fitted texts show whether the day or the month comes first.
+    is_dated = known.dtype.kind == "M" and is_text(column)
+    if is_dated and (
+        dates := read_dates(pd.concat([column, texts], ignore_index=True), name)
+    ):
+        column, old = dates.values[: len(column)], dates.values[len(column) :]
+        if texts is not None and not as_plain(old.dropna()).equals(known):
+            raise ValueError(f"{name} has its dates in another order than the fit.")
+    kinds = {column.dtype.kind, known.dtype.kind}
+    if len(kinds) > 1 and not kinds <= set("biuf") and column.notna().any():
+        raise ValueError(
+            f"{name} held values such as {some(known[:1])} in the fit, but here it"
+            f" holds {some(column.dropna()[:1])}. Convert it with pandas.to_numeric or"
+            " pandas.to_datetime."
+        )
+    if known.dtype == bool and column.dropna().isin([0, 1]).all():
+        return column.astype("boolean")
+    return as_classes(column) if known.dtype.kind == "i" else column
+
+
+def _same_classes(column: pd.Series, fitted: pd.Series) -> pd.Series:
+    """Each value as the fit spelt its class: "2" for 2.0, and "oak" for "Oak "."""
+    is_categorical = fitted.dtype == "category"
+    known = list(fitted.cat.categories if is_categorical else fitted.unique())
+    codes, given = pd.factorize(column)
+    given = as_classes(given.astype(object)).astype(object)
+    usual = {key: own for own in known for key in (str(own), own)}
+    if new := [own for own in given if own not in usual]:
+        # The commonest spelling wins, so the fitted ones are listed twice.
+        texts = pd.Series(list(map(str, new + 2 * known)), dtype=object)
+        spelt = merge_categories(texts, "")[0]
+        usual |= {own: usual.get(text, own) for own, text in zip(new, spelt)}
+    column = pd.Series(np.array([*map(usual.get, given), None], object)[codes])
+    if not is_categorical:
+        return column
+    levels = list(dict.fromkeys(usual.values()))
+    return column.astype(pd.CategoricalDtype(levels, fitted.cat.ordered))

@@ -22,7 +22,7 @@ _YES = {"yes", "y", "true", "t", "present", "positive", "success", "1", "1.0"}
 _NO = {"no", "n", "false", "f", "absent", "negative", "failure", "0", "0.0"}
 _ON_NUMBERS = {"bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize"}
 _PRODUCTS = {"pow", "mul", "multiply", "prod", "cumprod", "dot"}  # as methods
-_OPERANDS = {
+_OPERANDS: dict[type, str] = {
     **dict.fromkeys((ast.BitAnd, ast.BitOr, ast.Invert), "_condition"),
     **dict.fromkeys((ast.Mod, ast.FloorDiv, ast.LShift, ast.RShift), "_exact"),
 }
@@ -197,7 +197,6 @@ FUNCTIONS: dict[str, object] = {
     "sd": lambda x: np.std(x, ddof=1),
     "ifelse": _ifelse,
     "c": lambda *values: list(values),
-    "cbind": lambda first, *more: np.column_stack([first, *more]) if more else first,
     **dict.fromkeys(("factor", "as_factor"), as_factor),
     "relevel": _relevel,
     "as_numeric": _as_numeric,

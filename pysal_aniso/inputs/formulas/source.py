@@ -1,44 +1,47 @@
-"""The variables of a formula: columns of the table, or objects of the caller's."""
+"""The variables of a formula, and whether each is numbers, dates or categories."""
 
 import ast
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._warnings import Caution, outside_frame
+from pysal_aniso._display import counted, row_text, some
+from pysal_aniso._warnings import AnisoWarning, Caution, outside_frame
+from pysal_aniso.inputs.dates import packed_dates, read_dates, resemble_dates
 from pysal_aniso.inputs.labels import is_positional, positions_in
 from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
+from pysal_aniso.inputs.spellings import MISSING_MARKS, is_text, merge_categories
 from pysal_aniso.inputs.values import NUMERIC
 
-from .kinds import as_dates, as_labels, refuse_packed_dates, require_categories
-from .syntax import AS_CLASS, SYMBOL, Syntax, shown, symbols_in
+from .syntax import AS_CLASS, SYMBOL, Syntax, quoted, shown, symbols_in
 
-_LOOKUPS = {"map", "isin", "replace"}
-# Uses of a variable that say what it is, by patterns in the code.
-_AS_TEXT = (
-    rf"{AS_CLASS}|{SYMBOL}(\.(str|isin|map|replace|astype)\b| [=!]= )|[=!]= {SYMBOL}"
-    rf"|(groupby|to_datetime)\({SYMBOL}"
+_LOOKUPS = "map", "isin", "replace"  # their argument is a table, and no variable
+# Uses in which the code itself says what a variable is.
+_SPELT_OUT = (
+    rf"{AS_CLASS}|{SYMBOL}(\.(str|isin|map|replace|astype)\b| ([=!]=|//|%) | [<>]=? \d)"
+    rf"|([=!]= |(groupby|to_datetime)\(){SYMBOL}"
 )
-_CONVERTED = rf"{_AS_TEXT}|(as_numeric|as_integer|to_numeric)\({SYMBOL}|{SYMBOL}\."
-_AS_DIGITS = rf"{_AS_TEXT}|{SYMBOL} (//|%|[<>]=?) \d"
+_CONVERTED = rf"{_SPELT_OUT}|(as_numeric|as_integer|to_numeric)\({SYMBOL}|{SYMBOL}\."
+_NUMBER = re.compile(r"[^\w]*\d[\d.,' ]*(e[+-]?\d+)?[^\w]*")
+_MOST_LABELS = 10_000  # text with more names the units, and is no set of categories
 
 
 class Source(ast.NodeTransformer):
     """Each variable under its symbol, with its rows numbered from 0.
 
-    ``index`` names the rows in messages. The caller's Series may be labelled by it or
-    by the table's own index, which differ in a panel.
+    It is a column of ``data``, or an object of the caller's. ``index`` names the rows
+    in messages; in a panel, the caller's Series may be labelled by it too.
     """
 
     def __init__(self, data: pd.DataFrame, index: pd.Index, syntax: Syntax) -> None:
         caller = outside_frame()[0]
         self.scope = caller.f_globals | dict(caller.f_locals) if caller else {}
-        self.data, self.index = data, index
-        self.labels = dict(syntax.columns)  # a column's name, or the code of a variable
-        self.typed = dict(syntax.typed)
+        self.data, self.index, self.syntax = data, index, syntax
+        self.typed = syntax.typed
         self.columns: dict[str, pd.Series] = {}
         self.outside: list[str] = []  # the variables that are no columns of the table
         self.date_texts: dict[str, pd.Series] = {}  # columns that were read as dates
@@ -48,65 +51,45 @@ class Source(ast.NodeTransformer):
         columns = {symbol: self.columns[symbol] for symbol in symbols}
         return pd.DataFrame(columns, range(len(self.data)))
 
+    def scope_of(self, code: str) -> dict[str, object]:
+        """What code reads of the caller's names. Only a function hides a function."""
+        return {
+            name: self.scope[name]
+            for name, call in re.findall(r"(?<![\w.])(\w+)(\(?)", code)
+            if name in self.scope and (not call or callable(self.scope[name]))
+        }
+
     def add(self, code: str, column: pd.Series) -> ast.Name:
         """Make a variable of what some code gave."""
-        label = shown(code, self.typed)
-        known = (symbol for symbol in self.outside if self.labels[symbol] == label)
-        symbol = next(known, f"_column{len(self.labels)}_")
-        if symbol not in self.outside:
-            self.labels[symbol] = self.typed[symbol] = label
-            self.columns[symbol] = column.reset_index(drop=True)
-            self.outside.append(symbol)
+        symbol = self.syntax.symbol(label := shown(code, self.typed), label)
+        self.columns[symbol] = column.reset_index(drop=True)
+        self.outside.append(symbol)
         return ast.Name(symbol, ast.Load())
 
     def visit(self, node: ast.AST) -> ast.AST:
-        """Put a symbol for each of the caller's objects that has a value a row."""
+        """Put a symbol for each object, such as ``other.age``, with a value a row."""
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in _LOOKUPS:
-            self.generic_visit(node.func)  # but not its argument, which is a table
+            self.generic_visit(node.func)
             return node
-        if isinstance(node, ast.Subscript) and symbols_in(node.slice):
-            return node
-        if not self._is_object(node):
+        if not isinstance(node, ast.Name | ast.Attribute | ast.Subscript | ast.Call):
             return self.generic_visit(node)
-        code = ast.unparse(node)
-        try:
-            value = eval(code, dict(self.scope))
-        except Exception:  # it is reported when the factor is run
-            return self.generic_visit(node)
+        code, value = ast.unparse(node), None
+        root = self.scope.get(re.split(r"\W", code)[0])
+        # What a function makes on the spot, such as np.arange(50), is no variable.
+        if "(" not in code or not (callable(root) or isinstance(root, ModuleType)):
+            with suppress(Exception):  # it is reported when the factor is run
+                value = eval(code, dict(self.scope)) if root is not None else None
         if np.isscalar(value):  # other.mean() is of all its values
             return node
-        is_table = isinstance(value, np.ndarray | pd.DataFrame) and value.ndim == 2
-        if is_table and value.shape[1] < len(value) == len(self.data):
-            code += ".iloc" * isinstance(value, pd.DataFrame)
-            columns = ", ".join(f"{code}[:, {at}]" for at in range(value.shape[1]))
-            joined = self.generic_visit(
-                ast.parse(f"cbind({columns})", mode="eval").body
-            )
-            self.typed[ast.unparse(joined)] = ast.unparse(node)
-            return joined
         column = self._lined_up(value, code)
         return self.generic_visit(node) if column is None else self.add(code, column)
-
-    def _is_object(self, node: ast.AST) -> bool:
-        """Whether this is something like ``other.age`` or ``other["age"].abs()``.
-
-        What a module makes on the spot, such as ``np.arange(50)``, is not.
-        """
-        root, is_called = node, False
-        while isinstance(root, ast.Attribute | ast.Subscript | ast.Call):
-            is_called |= isinstance(root, ast.Call)
-            root = root.func if isinstance(root, ast.Call) else root.value
-        if not isinstance(root, ast.Name) or root.id not in self.scope:
-            return False
-        own = self.scope[root.id]
-        is_made = is_called and (callable(own) or isinstance(own, ModuleType))
-        return not is_made and not symbols_in(node)
 
     def _lined_up(self, value: object, name: str) -> pd.Series | None:
         """A Series by its labels, and an array in the order of the table."""
         count = len(self.data)
         if isinstance(value, np.ndarray | list | pd.Index | pd.Categorical):
-            return pd.Series(value) if np.shape(value) == (count,) else None
+            is_column = np.shape(value) in ((count,), (count, 1))
+            return pd.DataFrame(value).iloc[:, 0] if is_column else None
         if not isinstance(value, pd.Series):
             return None
         if value.index.equals(self.data.index):
@@ -122,44 +105,107 @@ class Source(ast.NodeTransformer):
         if len(value) == count:
             raise ValueError(
                 f"The labels of {name} do not match those of data. Give both the same"
-                " index, or use a bare array in the order of data"
+                " index, or use a bare array in the order of data."
             )
         return None
 
-    def read(self, codes: Sequence[str], known: MissingCodes, missing: str) -> None:
+    def read(self, known: MissingCodes, missing: str) -> None:
         """Settle what each variable is, by what it holds and how the code uses it."""
-        text = " ; ".join(codes)
-        not_class, not_text, unconverted, not_digits = (
-            symbols_in(re.sub(use, "", text))
-            for use in (AS_CLASS, _AS_TEXT, _CONVERTED, _AS_DIGITS)
+        codes, text = self.syntax.codes, " ; ".join(self.syntax.codes)
+        not_class, not_spelt, unconverted = map(
+            self.syntax.symbols_outside, (AS_CLASS, _SPELT_OUT, _CONVERTED)
         )
         # A code that a formula names, as in ifelse(x == -99, 0, x), is dealt with.
-        spelt = re.findall(r"(?:[=!]= |replace\()(-?\d+\.?\d*)", text)
+        real = list(map(float, re.findall(r"(?:[=!]= |replace\()(-?\d+\.?\d*)", text)))
         for symbol in symbols_in(text):
-            name, found = self.labels[symbol], list[Caution]()
+            name = self.syntax.labels[symbol]
             if symbol not in self.outside:
                 self.columns[symbol] = column_of(self.data, name)
             column = self.columns[symbol].set_axis(self.index).rename(name)
-            if pd.api.types.infer_dtype(column) not in NUMERIC:
-                dates, found = as_dates(column) if symbol in not_text else (None, [])
-                if dates is not None:
-                    self.date_texts[symbol], column = column, dates
-                else:
-                    if symbol in unconverted:
-                        found = require_categories(column, is_term=symbol in codes)
-                    column, of_labels = as_labels(column, text)
-                    found += of_labels
-            elif symbol in not_class:
+            if pd.api.types.infer_dtype(column) in NUMERIC and symbol in not_class:
                 values = column.to_numpy(float, na_value=np.nan)
-                cleaned, found = without_codes(
-                    name, values, self.index, known, missing, list(map(float, spelt))
+                clean, found = without_codes(
+                    name, values, self.index, known, missing, real
                 )
-                if cleaned is not values:
-                    column = pd.Series(cleaned, name=name)
-                if symbol in not_digits:
-                    refuse_packed_dates(column)
+                self.cautions += found
+                column = column if clean is values else pd.Series(clean, name=name)
+                if symbol in not_spelt:
+                    _refuse_packed_dates(column)
+            elif symbol in not_spelt and (
+                dates := read_dates(column, f"Column {name!r}")
+            ):
+                self._note(
+                    f"Column {name!r} holds dates as text. They were read so that"
+                    f" {dates.example}, and count in days.",
+                    f"For a coefficient a date, write C({quoted(name)}).",
+                )
+                self.date_texts[symbol], column = column, dates.values
+            elif is_text(column) or column.dtype == "category":
+                if is_text(column) and symbol in unconverted:
+                    self._require_categories(column, is_term=symbol in codes)
+                if column.nunique() <= _MOST_LABELS:
+                    column = self._labels(column, text)
             self.columns[symbol] = column.reset_index(drop=True)
-            self.cautions += found
+
+    def _require_categories(self, column: pd.Series, is_term: bool) -> None:
+        """Text means categories, which is rarely meant of numbers, names or dates."""
+        counts, name = column.value_counts(), quoted(column.name)
+        is_number = [bool(_NUMBER.fullmatch(str(own).strip())) for own in counts.index]
+        if 2 * counts[is_number].sum() > counts.sum():
+            text = column.dropna().astype(str).str.strip()
+            at = int(pd.to_numeric(text, errors="coerce").isna().argmax())
+            raise (TypeError if is_term else ValueError)(
+                f"Column {column.name!r} looks numeric but holds text, such as"
+                f" {text.iloc[at]!r} in {row_text(text.index[[at]], 'row')}. Make its"
+                f" values plain numbers, or write C({name}) if they are categories."
+            )
+        if is_term and len(counts) == counts.sum() > 2:
+            raise ValueError(
+                f"Column {column.name!r} has another text in every row, so it names the"
+                " units and cannot explain them. Leave it out, as in y ~ . - name."
+            )
+        if is_term and resemble_dates(column):
+            self._note(
+                f"Column {column.name!r} looks like dates, such as {counts.index[0]!r},"
+                " but could not be read as dates. Each text counts as a category.",
+                f"Write them as 2020-01-31 for a trend, or C({name}) for categories.",
+            )
+
+    def _labels(self, column: pd.Series, code: str) -> pd.Series:
+        """With one spelling for each category, unless the code tells them apart."""
+        name, labels = f"column {column.name!r}", column.dropna().unique()
+        column = column.mask(column.isin([s for s in labels if not str(s).strip()]))
+        merged, cautions = merge_categories(column, name)
+        written = {text for _, text in re.findall(r"""(['"])(.*?)\1""", code)}
+        if written & set(labels) - set(merged.dropna().unique()):
+            merged = column
+            cautions = merge_categories(column.astype("category"), name)[1]
+        self.cautions += cautions
+        marks = MISSING_MARKS - {"none"}  # which is often a category
+        blanks = merged[
+            merged.isin([s for s in labels if str(s).strip().lower() in marks])
+        ]
+        if len(blanks):
+            self._note(
+                f"In {name}, {some(sorted(blanks.unique()))} counts as a category of"
+                f" its own, with {counted(len(blanks), 'row')}.",
+                "If it marks a missing value, leave those cells empty.",
+            )
+        return merged
+
+    def _note(self, fact: str, remedy: str) -> None:
+        self.cautions.append(Caution(AnisoWarning, fact, remedy))
+
+
+def _refuse_packed_dates(column: pd.Series) -> None:
+    """The command reads 20021108 as a date, so as a number it would get two slopes."""
+    if packed_dates(column) is not None:
+        raise ValueError(
+            f"Column {column.name!r} holds numbers such as {column.max():.0f}, which"
+            " look like dates. Convert it with pandas.to_datetime(...,"
+            " format='%Y%m%d'), or read the file with aniso.read. If they are amounts,"
+            " divide the column by 1,000."
+        )
 
 
 def column_of(table: pd.DataFrame, label: Hashable) -> pd.Series:
@@ -172,6 +218,5 @@ def column_of(table: pd.DataFrame, label: Hashable) -> pd.Series:
 
 def names_in(table: pd.DataFrame) -> list[Hashable]:
     """What ``column_of`` can find."""
-    active = getattr(table, "active_geometry_name", None)
-    has_alias = active is not None and "geometry" not in table.columns
-    return [*table.columns, "geometry"] if has_alias else list(table.columns)
+    has_shapes = getattr(table, "active_geometry_name", None) is not None
+    return [*table.columns, *["geometry"] * has_shapes]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gamma, hyp1f1, ndtri
 
-from pysal_aniso.inputs.formulas import read_response, symbols_in
+from pysal_aniso.inputs.formulas import Syntax, symbols_in
 
 _BASES = {"log": np.e, "log1p": np.e, "log2": 2.0, "log10": 10.0}
 _ROOTS = {"sqrt": 2.0, "cbrt": 3.0}
@@ -86,7 +86,7 @@ def read_scale(formula: str, data: pd.DataFrame, y: pd.Series) -> ResponseScale 
     If it reads one column, the way back is checked against that column and ends at it.
     Otherwise it ends at the argument of the logarithm or the root, less any constants.
     """
-    response = read_response(formula, data.columns)
+    response = Syntax(formula, data.columns).response
     code = ast.parse(response.code, mode="eval").body
     code, slope, intercept = _without_constants(code)
     if (curve := _curve_of(code)) is None:

@@ -15,7 +15,7 @@ from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.missing_codes import MissingCodes, columns_without_codes
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.panel_matching import match_panel
-from pysal_aniso.inputs.panel_regressors import as_regressors, stacked
+from pysal_aniso.inputs.panel_regressors import Layout, as_regressors, stacked
 from pysal_aniso.inputs.panels import as_panel
 from pysal_aniso.inputs.values import Table
 from pysal_aniso.regression.design.coming_periods import coming_periods
@@ -126,8 +126,9 @@ class SpaceTime(Coefficients):
         assumed, periods = panel.check_time_order(), panel.periods
         alignment = match_panel(panel, terms.neighbours, match)
         announce([*assumed, *alignment.cautions])
-        tables = as_regressors(x, Y, unit, period)
-        offsets = _one_offset(as_regressors(offset, Y, unit, period))
+        layout = Layout(alignment.index, unit, period, Y)
+        tables = as_regressors(x, layout)
+        offsets = _one_offset(as_regressors(offset, layout))
         name_y = "Y" if value is None else str(value)
         values = stacked(tables, alignment.index, periods)
         fixed = stacked(offsets, alignment.index, periods)
@@ -318,7 +319,7 @@ class SpaceTime(Coefficients):
         names, keys = self._fit.given.name_x, list(self._keys)
         if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
             x = x.set_index(keys)[names]
-        tables = as_regressors(x, None, None, None)
+        tables = as_regressors(x, Layout(self._alignment.index))
         if set(names) <= set(tables) and names:
             tables = {name: tables[name] for name in names}
         elif list(tables) != [f"x{at + 1}" for at in range(len(names))]:
@@ -342,7 +343,7 @@ class SpaceTime(Coefficients):
         keys = list(self._keys)
         if isinstance(offset, pd.DataFrame) and set(keys) <= set(offset.columns):
             offset = offset.set_index(keys)
-        tables = _one_offset(as_regressors(offset, None, None, None))
+        tables = _one_offset(as_regressors(offset, Layout(self._alignment.index)))
         return self._coming(tables, steps)[0]
 
     def _coming(self, tables: Mapping[str, Table], steps: int) -> np.ndarray:
