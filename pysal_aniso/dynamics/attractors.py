@@ -8,15 +8,13 @@ import pandas as pd
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._progress import progress, stage
 from pysal_aniso.inputs.argument_types import UnitChoice
-from pysal_aniso.sparse.memory import require_time
+from pysal_aniso.plotting.records import Look
 
 from .field import Field
 from .flow import destinations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SECONDS_A_PAIR = 1.5e-8  # of a path and a vector, to within a factor of two
 
 
 class Attractors(Tabular):
@@ -41,12 +39,6 @@ class Attractors(Tabular):
         self._field = field
         panel, smoother = field.panel, field.smoother
         starts = np.vstack([panel.positions(), field.lattice.points])
-        paths, vectors = len(starts), len(smoother)
-        require_time(
-            _SECONDS_A_PAIR * paths * vectors,
-            f"The attractors need {paths:,} paths through {vectors:,} vectors",
-            "Use fewer periods, larger units or a part of the map.",
-        )
         with progress(1):
             stage("following the paths")
             points, rates, reached = destinations(smoother, starts)
@@ -81,15 +73,8 @@ class Attractors(Tabular):
         from pysal_aniso.plotting.dynamics.vector_field import plot_attractors
 
         basins = self.basins.to_numpy(dtype=float, na_value=np.nan)
-        return plot_attractors(
-            self._field.picture(),
-            ax,
-            table=self.table,
-            basins=basins,
-            labels=labels,
-            scale=scale,
-            every=every,
-        )
+        look = Look(labels, scale, every)
+        return plot_attractors(self._field.picture(), ax, look, self.table, basins)
 
     def _caption(self) -> str:
         return f"Regions of steadiness: {counted(len(self.table), 'attractor')}"

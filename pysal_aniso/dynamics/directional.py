@@ -10,6 +10,7 @@ from libpysal.weights import W
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
 from pysal_aniso.inputs.argument_types import (
     ColumnLike,
@@ -210,6 +211,10 @@ class DirectionalMoran(Tabular):
     ) -> None:
         draws: Any = [np.full(self.k, np.nan)]
         if permutations:
+            each = 4e-5 + 3e-8 * len(self._dy)
+            require_draws(
+                permutations, "maps", kept=self.k, seconds=each, n_jobs=n_jobs
+            )
             draws = replicate(
                 partial(_shuffled_counts, self._panel.matrix, self._dy, self.k),
                 permutations,

@@ -9,8 +9,11 @@ sorted so that each chunk of columns lies in a small box, which most points can 
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.simd import helper
 
-_CHUNK = 64
+_CHUNK, _GROUP = 64, 32  # vectors in a chunk, and chunks that one test can skip
+
+Boxes = tuple[np.ndarray, np.ndarray]  # of the chunks, and of their groups
 
 
 @kernel
@@ -19,41 +22,53 @@ def weight(across: float, up: float, sharpness: float) -> float:
     return max(1.0 - (across * across + up * up) * sharpness, 0.0) * sharpness
 
 
-def chunk_boxes(sources: np.ndarray) -> np.ndarray:
-    """For each chunk: the limits of u and of v, and the longest squared reach."""
-    starts = np.arange(0, sources.shape[1], _CHUNK)
+def chunk_boxes(sources: np.ndarray) -> Boxes:
+    return _boxes(sources, _CHUNK), _boxes(sources, _CHUNK * _GROUP)
+
+
+def _boxes(sources: np.ndarray, length: int) -> np.ndarray:
+    """For each run: the limits of u and of v, and the longest squared reach."""
+    starts = np.arange(0, sources.shape[1], length)
     low = np.minimum.reduceat(sources[:3], starts, axis=1)
     high = np.maximum.reduceat(sources[:2], starts, axis=1)
     return np.array([low[0], high[0], low[1], high[1], 1.001 / low[2]])
 
 
+@helper
+def _may_reach(boxes: np.ndarray, at: int, across: float, up: float) -> bool:
+    gap_u = max(boxes[0, at] - across, across - boxes[1, at], 0.0)
+    gap_v = max(boxes[2, at] - up, up - boxes[3, at], 0.0)
+    return gap_u * gap_u + gap_v * gap_v < boxes[4, at]
+
+
 @kernel
 def _runs_in_reach(
-    across: float, up: float, boxes: np.ndarray, size: int, edges: np.ndarray
+    across: float, up: float, boxes: Boxes, size: int, edges: np.ndarray
 ) -> int:
     """Fill ``edges`` with the start and end of each run of chunks that may reach."""
-    found, inside = 0, False
-    for chunk in range(boxes.shape[1]):
-        gap_u = max(boxes[0, chunk] - across, across - boxes[1, chunk], 0.0)
-        gap_v = max(boxes[2, chunk] - up, up - boxes[3, chunk], 0.0)
-        near = gap_u * gap_u + gap_v * gap_v < boxes[4, chunk]
-        edges[found] = chunk * _CHUNK
-        found += near != inside
-        inside = near
+    (chunks, groups), found, inside = boxes, 0, False
+    for group in range(groups.shape[1]):
+        # Of a group out of reach, the first chunk is enough to end a run.
+        length = _GROUP if _may_reach(groups, group, across, up) else 1
+        for chunk in range(
+            group * _GROUP, min(group * _GROUP + length, chunks.shape[1])
+        ):
+            near = _may_reach(chunks, chunk, across, up)
+            edges[found] = chunk * _CHUNK
+            found += near != inside
+            inside = near
     edges[found] = size
     return (found + 1) // 2
 
 
 @kernel
-def point_sums(
-    points: np.ndarray, sources: np.ndarray, boxes: np.ndarray
-) -> np.ndarray:
+def point_sums(points: np.ndarray, sources: np.ndarray, boxes: Boxes) -> np.ndarray:
     """Total weight, weighted dy and weighted dWy at each point."""
     sums = np.empty((3, len(points)))
     u, v, sharpness = sources[0], sources[1], sources[2]
     move_y, move_wy = sources[3], sources[4]
     # Unsigned indices need no test for wrapping, which lets the loop vectorise.
-    edges = np.empty(boxes.shape[1] + 1, np.uint64)
+    edges = np.empty(boxes[0].shape[1] + 1, np.uint64)
     for point in range(len(points)):
         across, up = points[point, 0], points[point, 1]
         total = dy = dwy = 0.0
@@ -104,11 +119,11 @@ def point_units(
 
 @kernel
 def point_weights(
-    points: np.ndarray, sources: np.ndarray, boxes: np.ndarray, names: np.ndarray
+    points: np.ndarray, sources: np.ndarray, boxes: Boxes, names: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The probability of each vector at each point, as the parts of a CSR matrix."""
     room = len(points) * len(names) + 1
-    edges = np.empty(boxes.shape[1] + 1, np.uint64)
+    edges = np.empty(boxes[0].shape[1] + 1, np.uint64)
     values, columns = np.empty(room), np.empty(room, np.int32)
     ends = np.zeros(len(points) + 1, np.int32)
     filled = 0

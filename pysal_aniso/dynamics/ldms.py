@@ -16,6 +16,7 @@ from pysal_aniso._display import (
     some,
     table_block,
 )
+from pysal_aniso._limits import require_memory
 from pysal_aniso._warnings import announced
 from pysal_aniso.inputs.argument_types import (
     PanelRegressors,
@@ -31,15 +32,16 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.inputs.panel_regressors import Layout
+from pysal_aniso.plotting.records import Look
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
 from .covariates.reading import read_covariates, read_future
 from .field import Field, FieldOptions, has_logarithms
 from .forecasting.backtest import Backtest
-from .forecasting.forecast import Forecast, simulate_forecast
+from .forecasting.forecast import Forecast
 from .inference.effects import effects_table
-from .inference.significance import FieldTest, dependence_test, movement_test
+from .inference.significance import FieldTest
 from .lattice import as_points, check_extent
 from .panel import read_moran_panel, require_windows
 
@@ -168,16 +170,10 @@ class LDMS(Tabular):
         )
         require_windows(panel, self.tau)
         self.log = has_logarithms(panel) if log is None else check_flag("log", log)
+        limits = None if extent is None else check_extent(extent)
+        h = None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
         options = FieldOptions(
-            tau=self.tau,
-            grid=self.grid,
-            extent=None if extent is None else check_extent(extent),
-            bandwidth=None
-            if bandwidth is None
-            else check_number("bandwidth", bandwidth, 0),
-            adaptive=self.adaptive,
-            log=self.log,
-            log_is_given=log is not None,
+            self.tau, self.grid, limits, h, self.adaptive, self.log, log is not None
         )
         self._layout = Layout(panel.alignment.index, unit, period)
         self._missing_codes = missing_codes
@@ -225,6 +221,9 @@ class LDMS(Tabular):
         """
         smoother = self._field.smoother
         points = self._field.lattice.points if points is None else self._points(points)
+        pairs = smoother.in_reach(points)
+        work = f"The probabilities are about {pairs:,.0f} numbers"
+        require_memory(24 * pairs, work, "Ask for fewer points.")
         blocks = [smoother.probabilities(block) for block in smoother.blocks(points)]
         numbers = np.arange(len(smoother)).reshape(smoother.units, -1)
         order = self._field.panel.alignment.to_caller(numbers).ravel()
@@ -266,14 +265,8 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        return movement_test(
-            self._field,
-            resample=resample,
-            draws=check_count("replications", replications),
-            min_units=min_units,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
+        draws = check_count("replications", replications)
+        return FieldTest(self._field, False, resample, draws, min_units, seed, n_jobs)
 
     def permute(
         self,
@@ -312,14 +305,8 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        return dependence_test(
-            self._field,
-            resample=resample,
-            draws=check_count("permutations", permutations),
-            min_units=min_units,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
+        draws = check_count("permutations", permutations)
+        return FieldTest(self._field, True, resample, draws, min_units, seed, n_jobs)
 
     def attractors(self) -> Attractors:
         r"""Find the regions of steadiness, and which units flow to each.
@@ -400,11 +387,11 @@ class LDMS(Tabular):
                 future.require_known()
         elif x is not None:
             raise ValueError("The field has no covariates. Pass x to LDMS itself too.")
-        return simulate_forecast(
+        return Forecast(
             field,
             future,
             steps=steps,
-            replications=replications,
+            replications=check_count("replications", replications),
             level=1 - alpha,
             resample=resample,
             seed=seed,
@@ -493,9 +480,7 @@ class LDMS(Tabular):
         """
         from pysal_aniso.plotting.dynamics.vector_field import plot_field
 
-        return plot_field(
-            self._field.picture(), ax, labels=labels, scale=scale, every=every
-        )
+        return plot_field(self._field.picture(), ax, Look(labels, scale, every))
 
     def plot_comparison(
         self,
@@ -516,14 +501,8 @@ class LDMS(Tabular):
         if field.covariates is None:
             raise ValueError("There is no field to compare with. Pass x to LDMS.")
         plain = Field(field.user_panel, field.options, None)
-        return plot_comparison(
-            plain.picture(),
-            field.picture(),
-            ax,
-            labels=labels,
-            scale=scale,
-            every=every,
-        )
+        look = Look(labels, scale, every)
+        return plot_comparison(plain.picture(), field.picture(), ax, look)
 
     def plot_vectors(
         self,
@@ -535,14 +514,8 @@ class LDMS(Tabular):
         """Draw the observed vectors. The options are those of `plot`."""
         from pysal_aniso.plotting.dynamics.vector_field import plot_observed
 
-        return plot_observed(
-            self._field.picture(),
-            ax,
-            vectors=self.vectors,
-            tau=self.tau,
-            labels=labels,
-            scale=scale,
-        )
+        look = Look(labels, scale)
+        return plot_observed(self._field.picture(), ax, look, self.vectors, self.tau)
 
     def _caption(self) -> str:
         periods, units = self._field.panel.periods, len(self._field.panel)

@@ -74,11 +74,15 @@ class Smoother:
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The expected movement at any points; NaN out of reach."""
-        return self.at_whitened(self.whiten(points))
+        return mean_moves(self.sums(self.whiten(points)))
 
-    def at_whitened(self, white: np.ndarray) -> np.ndarray:
-        """The same, at points that are whitened already."""
-        return _average(point_sums(white, self.sources, self._boxes))
+    def sums(self, white: np.ndarray) -> np.ndarray:
+        """The total weight, and the weighted dy and dWy, at whitened points."""
+        return point_sums(white, self.sources, self._boxes)
+
+    def in_reach(self, points: np.ndarray) -> float:
+        """Roughly the pairs of a point and a vector: the kernel's mean is a half."""
+        return 2 * self.sums(self.whiten(points))[0].sum()
 
     def average(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """As ``at``, for any columns of ``values`` that have a row for each vector."""
@@ -87,7 +91,7 @@ class Smoother:
         for first in range(0, values.shape[1], 2):  # the kernel sums two at a time
             pair = [first, min(first + 1, values.shape[1] - 1)]
             sources[3:] = values[:, pair][self.order].T
-            averages[:, pair] = _average(point_sums(white, sources, self._boxes))
+            averages[:, pair] = mean_moves(point_sums(white, sources, self._boxes))
         return averages
 
     def with_moves(self, moves: np.ndarray) -> "Smoother":
@@ -102,11 +106,15 @@ class Smoother:
         u, v, sharpness = self._by_unit
         return point_units(self.whiten(points), u, v, sharpness)
 
-    def probabilities(self, points: np.ndarray) -> sparse.csr_array:
-        """Points x vectors; a row sums to one, or is empty."""
-        parts = point_weights(
-            self.whiten(points), self.sources, self._boxes, self.order
-        )
+    def probabilities(
+        self, points: np.ndarray, columns: np.ndarray | None = None
+    ) -> sparse.csr_array:
+        """Points x vectors; a row sums to one, or is empty.
+
+        ``columns`` gives each vector another column, in the order of ``sources``.
+        """
+        columns = self.order if columns is None else columns
+        parts = point_weights(self.whiten(points), self.sources, self._boxes, columns)
         # The copy frees the room that the kernel did not fill.
         return sparse.csr_array(parts, shape=(len(points), len(self)), copy=True)
 
@@ -167,5 +175,6 @@ def _strip_order(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.argsort(strips + (0.5 - strips % 2) * v / (2 * np.abs(v).max() or 1))
 
 
-def _average(sums: np.ndarray) -> np.ndarray:
+def mean_moves(sums: np.ndarray) -> np.ndarray:
+    """Points x 2, from the rows of `Smoother.sums`; NaN where there is no weight."""
     return (sums[1:3] / np.where(sums[0] > 0, sums[0], np.nan)).T

@@ -7,10 +7,9 @@ from scipy.spatial import KDTree
 
 from pysal_aniso._display import some
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._limits import MOST_ROWS
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.options import check_number
-
-MOST_ROWS = 5000
 
 
 def ring_edges(locations: Locations, bands: Any, max_distance: Any) -> np.ndarray:

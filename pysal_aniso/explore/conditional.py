@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._limits import require_draws
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import run_tasks
 from pysal_aniso.resampling.seeds import stream
@@ -51,6 +52,7 @@ def _plan(
     # All units share one table of draws, but each counts on from its own position.
     # With the same values for all, one lucky table would shift every p-value alike.
     rng, most = stream(entropy), slots.max() + 1
+    require_draws(permutations, "permutations", kept=most / 8 + q)
     picks = np.empty((most, permutations), dtype=np.uint32)
     for draw in range(permutations):
         picks[:, draw] = rng.choice(n - 1, most, replace=False)
@@ -61,6 +63,7 @@ def conditional_lags(
     sectors: Sectors, at: int, permutations: int, entropy: int
 ) -> np.ndarray:
     """The lags behind `conditional_p` in one sector: permutations x units."""
+    require_draws(permutations, "permutations", kept=len(sectors.z))
     weights, picks = _plan(sectors, permutations, entropy)
     weights, ones = weights[at :: len(sectors.matrices)], np.ones((len(sectors.z), 1))
     links = weights.indptr, weights.indices, weights.data
@@ -72,6 +75,8 @@ def conditional_p(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two-sided p-values of each lag, and those of each unit's most extreme lag."""
     n, q = len(sectors.z), len(sectors.matrices)
+    each = 1e-5 + 5e-9 * n * q + 5e-10 * sum(matrix.nnz for matrix in sectors.matrices)
+    require_draws(permutations, "permutations", kept=q, seconds=each, n_jobs=n_jobs)
     weights, picks = _plan(sectors, permutations, entropy)
     step = max(_TASK_VALUES // (q * (permutations + 1)), 1)
     arrays = sectors.lags, *lag_moments(sectors)

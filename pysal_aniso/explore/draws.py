@@ -79,6 +79,9 @@ class SimulatedDraws:
         return np.ascontiguousarray(self.scores[start : start + TILE])
 
 
+Draws = PermutedDraws | SimulatedDraws
+
+
 class NullComparison(NamedTuple):
     """Statistics against their draws under the null; an entry for each statistic."""
 

@@ -18,14 +18,36 @@ from pysal_aniso._kernels.simd import add_to, helper, load, repeat, store
 ROWS_PER_FOUR = 18
 # What is kept for each class and column, over the units with a lag.
 MEAN, MEAN_LAG, SQUARES, SQUARES_LAG, PRODUCTS, MEAN_LAG_OF_SQUARES = range(6)
-# The columns of a table of lags. A lag's rows start where the previous one's stop.
-UNIT, CLASS, NEIGHBOURS, PAIRS = range(4)
+# The columns of a table of lags. A lag's rows start where the previous one's stop. It
+# serves SIZE units from UNIT on, whose own values add up in the row OWN.
+UNIT, CLASS, NEIGHBOURS, PAIRS, SIZE, OWN, COLUMNS = range(7)
+CARRIED = 0  # as a size: it is a part of later lags, and is left for them in OWN
+
+
+def branch_length(n: int) -> int:
+    """The longest aligned run of fours that is sure to be a branch of the tree."""
+    return 1 << max(n.bit_length() - 7, 0)
 
 
 def four_count(n: int) -> int:
-    """Q, rounded up so that aligned runs of fours are whole branches of the tree."""
-    run = 1 << max(n.bit_length() - 7, 0)
-    return -(-n // (4 * run)) * run
+    """Q, rounded up to whole branches."""
+    return -(-n // (4 * branch_length(n))) * branch_length(n)
+
+
+@helper
+def patch_row(patch: int, leaves: int) -> int:
+    """The tree goes on past the fours: 2Q + i is pair i, and 4Q + i is unit i."""
+    if patch >= leaves:
+        return leaves // 2 + 16 * ((patch - leaves) >> 2) + (1 << (patch & 3))
+    if patch >= leaves // 2:
+        return leaves // 2 + 16 * ((patch - leaves // 2) >> 1) + (3 << 2 * (patch & 1))
+    return patch
+
+
+@helper
+def spare_row(number: int, leaves: int) -> int:
+    """That of a four's empty mask, which no lag uses."""
+    return leaves // 2 + 16 * number
 
 
 @kernel
@@ -80,7 +102,7 @@ def cover(
         latest[own] = previous * same | four << 4 | 1 << (targets[link] & 3)
         masks[np.uint32(tops[own] - 1)] = latest[own]
 
-    lags = np.empty((count, 4), np.int32)
+    lags = np.empty((count, COLUMNS), np.int32)
     rows = np.empty(len(origins) + count, np.uint32)
     top, at, end = 0, 0, 0
     for lag in range(len(sizes)):
@@ -101,6 +123,8 @@ def cover(
             top += 1
         lags[at, UNIT], lags[at, CLASS] = first + lag % units, lag // units
         lags[at, NEIGHBOURS], lags[at, PAIRS] = sizes[lag], (top - bottom) // 2
+        lags[at, SIZE] = 1
+        lags[at, OWN] = patch_row(4 * fours + lags[at, UNIT], 4 * fours)
         at += 1
     return lags, rows[:top]
 
@@ -118,31 +142,36 @@ def accumulate(
     Welford's updates keep their digits where a ring's units barely differ. If not
     ``centred``, the means stay zero and only the products are summed.
     """
-    subsets, classes = len(sums) // ROWS_PER_FOUR, len(moments) // 12
+    leaves, classes = 2 * len(sums) // ROWS_PER_FOUR, len(moments) // 12
     seen = np.zeros(classes)
     stop = np.uint64(0)
     for lag in range(len(lags)):
-        unit, group = lags[lag, UNIT], lags[lag, CLASS]
+        group, own = lags[lag, CLASS], 2 * lags[lag, OWN]
         start, stop = stop, stop + np.uint64(lags[lag, PAIRS])
         first, second = _totals(sums, rows, start, stop)
         weight = repeat(1 / lags[lag, NEIGHBOURS])
-        own = subsets + 16 * (unit >> 2) + (1 << (unit & 3))
+        if lags[lag, SIZE] == CARRIED:
+            store(sums, own, first)
+            store(sums, own + 1, second)
+            continue
         if not centred:
             at = 6 * group + PRODUCTS
-            add_to(moments, at, load(sums, 2 * own) * weight * first)
-            add_to(moments, at + 6 * classes, load(sums, 2 * own + 1) * weight * second)
+            add_to(moments, at, load(sums, own) * weight * first)
+            add_to(moments, at + 6 * classes, load(sums, own + 1) * weight * second)
             continue
-        seen[group] += 1
-        share, rest = repeat(1 / seen[group]), repeat(1 - 1 / seen[group])
-        for side in range(2):
-            at, total = 6 * (side * classes + group), second if side else first
-            step = load(sums, 2 * own + side) - load(moments, at + MEAN)
-            step_lag = total * weight - load(moments, at + MEAN_LAG)
-            add_to(moments, at + MEAN, step * share)
-            add_to(moments, at + MEAN_LAG, step_lag * share)
-            add_to(moments, at + SQUARES, step * step * rest)
-            add_to(moments, at + SQUARES_LAG, step_lag * step_lag * rest)
-            add_to(moments, at + PRODUCTS, step * step_lag * rest)
+        for unit in range(lags[lag, UNIT], lags[lag, UNIT] + lags[lag, SIZE]):
+            own = 2 * patch_row(leaves + unit, leaves)
+            seen[group] += 1
+            share, rest = repeat(1 / seen[group]), repeat(1 - 1 / seen[group])
+            for side in range(2):
+                at, total = 6 * (side * classes + group), second if side else first
+                step = load(sums, own + side) - load(moments, at + MEAN)
+                step_lag = total * weight - load(moments, at + MEAN_LAG)
+                add_to(moments, at + MEAN, step * share)
+                add_to(moments, at + MEAN_LAG, step_lag * share)
+                add_to(moments, at + SQUARES, step * step * rest)
+                add_to(moments, at + SQUARES_LAG, step_lag * step_lag * rest)
+                add_to(moments, at + PRODUCTS, step * step_lag * rest)
 
 
 @helper

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import MOST_ROWS
 from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.locations import (
     NORTHS,
@@ -26,14 +27,17 @@ from pysal_aniso.weights.directional import (
     plain_neighbours,
 )
 
-from .bands import MOST_ROWS, ring_edges
+from .bands import ring_edges
 from .draws import PermutedDraws, SimulatedDraws
-from .links import AxisLinks, LinkSource
+from .links import AxisLinks, LinkSource, refuse_coincident
 from .orders import OrderLinks
+from .patches import PatchLinks
 from .rings import RingLinks
+from .sweep import Links
 from .variable import Reading, Variable, dropped_cautions, read_variable, standardise
 
 _CLEAN = Reading()
+_MOST_EXACT = 2500  # neighbours of a unit in automatic rings, which are then patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class LinkedVariable:
     """A variable, and the links that make each row of its correlogram."""
 
     y: Variable  # in the order of the locations
-    links: LinkSource
+    links: Links
     edges: np.ndarray
     unit: str | None  # of distance; None for neighbour orders
     cautions: list[Caution]
@@ -102,9 +106,13 @@ def by_distance(
         )
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
-    links = _split(
-        RingLinks(locations, edges), locations, labels, directions, coincident
-    )
+    rings = RingLinks(locations, edges)
+    links: Links = _split(rings, locations, labels, directions, coincident)
+    if bands is None and rings.per_unit() > _MOST_EXACT:
+        links = PatchLinks(rings, directions or 1, locations.spherical)
+        if directions is not None and coincident == "raise":
+            order = np.lexsort(locations.cartesian().T)
+            refuse_coincident(locations, labels, np.array([order[:-1], order[1:]]))
     return LinkedVariable(
         y=column,
         links=links,

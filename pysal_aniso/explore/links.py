@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.geometry.compass import wedge_names, wedge_of
+from pysal_aniso.geometry.compass import wedge_of
 from pysal_aniso.geometry.locations import Locations
 
 BLOCK_LINKS = 2**19  # about the most links held at once
@@ -50,9 +50,7 @@ class AxisLinks:
     ) -> None:
         self.order, self.symmetric = links.order, links.symmetric
         self.classes = links.classes * q
-        self.angles = 180 / q * np.arange(q)
-        self.names = wedge_names(self.angles, axes=True)
-        self._links, self._strict = links, strict
+        self._links, self._q, self._strict = links, q, strict
         self._locations = Locations(locations.xy[links.order], locations.frame)
         self._labels = labels[links.order]
 
@@ -63,14 +61,17 @@ class AxisLinks:
         return map(self._split, self._links.blocks(first, last))
 
     def _split(self, block: LinkBlock) -> LinkBlock:
-        q, (origins, targets, classes) = len(self.names), block[2:]
+        q, (origins, targets, classes) = self._q, block[2:]
         # Taken from the same end, a link and its reverse cannot round apart.
         ends = np.minimum(origins, targets), np.maximum(origins, targets)
         bearings = self._locations.bearings(*ends)
         lost = np.isnan(bearings)
         axes = wedge_of(np.where(lost, 0, bearings), -90 / q, 180 / q, q)
         if lost.any():
-            self._refuse_coincident(ends[0][lost], ends[1][lost])
+            if self._strict:
+                refuse_coincident(
+                    self._locations, self._labels, np.array(ends)[:, lost]
+                )
             # A link with no bearing counts in every axis.
             copies = np.where(lost, q, 1)
             origins, targets, classes, axes = (
@@ -80,14 +81,14 @@ class AxisLinks:
         classes = (axes * self._links.classes + classes).astype(np.int32)
         return LinkBlock(block.first, block.last, origins, targets, classes)
 
-    def _refuse_coincident(self, first: np.ndarray, second: np.ndarray) -> None:
-        # Antipodes have no bearing either, but they do lie in every direction.
-        stacked = self._locations.coincide(first, second)
-        if self._strict and stacked.any():
-            ends = np.unique(np.column_stack([first, second])[stacked], axis=0)
-            pairs = ", ".join(f"({some(self._labels[pair])})" for pair in ends[:5])
-            raise ValueError(
-                "Some units are at the same location, so their pair has no bearing; "
-                f"for example {pairs}. Merge or move them, or pass "
-                "coincident='directionless' to count such pairs in every direction."
-            )
+
+def refuse_coincident(locations: Locations, labels: pd.Index, ends: np.ndarray) -> None:
+    """Of these pairs (2 x m). Antipodes pass, since they do lie in every direction."""
+    stacked = np.unique(ends.T[locations.coincide(*ends)], axis=0)
+    if len(stacked):
+        pairs = ", ".join(f"({some(labels[pair])})" for pair in stacked[:5])
+        raise ValueError(
+            "Some units are at the same location, so their pair has no bearing; "
+            f"for example {pairs}. Merge or move them, or pass "
+            "coincident='directionless' to count such pairs in every direction."
+        )

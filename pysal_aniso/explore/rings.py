@@ -23,36 +23,35 @@ class RingLinks:
         points = locations.cartesian()
         self.order = compact_order(points)
         self.classes = len(edges) - 1
-        self._points = np.zeros((len(points), 3))
+        self.points = np.zeros((len(points), 3))
         # Scaled exactly to within -1..1, so that no square overflows or vanishes.
         scale = 2.0 ** -np.frexp(np.abs(points).max())[1]
-        self._points[:, : points.shape[1]] = points[self.order] * scale
-        self._tree = KDTree(self._points)
+        self.points[:, : points.shape[1]] = points[self.order] * scale
+        self._tree = KDTree(self.points)
         chords = locations.to_chord(edges + locations.slack(edges))
         if locations.spherical:
             chords[chords >= 2] = 3  # past the antipode, however it is rounded
-        chords = np.minimum(chords * scale, 4)
-        self._reach = chords[-1]
-        self._squares = chords**2
+        self.chords = np.minimum(chords * scale, 4)
+        self._reach, self._squares = self.chords[-1], self.chords**2
         cells = np.linspace(0, self._squares[-1], _CELLS + 1)
         self._guesses = np.searchsorted(self._squares[1:-1], cells)
         if edges[0] == 0:
             self._squares[0] = -1  # takes in distinct units at one place
 
     def per_unit(self) -> float:
-        sample = self._points[:: max(len(self._points) // 64, 1)]
+        sample = self.points[:: max(len(self.points) // 64, 1)]
         found = self._tree.query_ball_point(sample, self._reach, return_length=True)
         return float(found.mean())
 
     def blocks(self, first: int, last: int) -> Iterator[LinkBlock]:
         for start in range(first, last, _PATCH):
             stop = min(start + _PATCH, last)
-            near = self._near(self._points[start:stop])
+            near = self._near(self.points[start:stop])
             step = max(BLOCK_LINKS // len(near), 1)
             for low in range(start, stop, step):
                 high = min(low + step, stop)
-                found = for_units(len(self._points), _classify)(
-                    self._points, low, high, near, self._squares, self._guesses
+                found = for_units(len(self.points), _classify)(
+                    self.points, low, high, near, self._squares, self._guesses
                 )
                 yield LinkBlock(low, high, *found)
 

@@ -1,6 +1,6 @@
 """One pass over all links, for the data and every draw, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -9,17 +9,21 @@ import numpy as np
 from pysal_aniso._kernels.compiling import for_units
 from pysal_aniso._kernels.simd import TILE, aligned_zeros
 from pysal_aniso._kernels.threads import cores, together
+from pysal_aniso._limits import require_draws, require_time, workers
 from pysal_aniso.resampling.runner import run_tasks
 
 from . import lags
-from .draws import PermutedDraws, SimulatedDraws
+from .draws import Draws
 from .links import BLOCK_LINKS, LinkSource
+from .patches import PatchLinks
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them
 _TASK_LINKS = 2500  # times n: enough work to outweigh drawing the columns again
 _WORTH_A_THREAD = 50_000  # compressed links
+_SECONDS_A_LINK, _SECONDS_A_LINK_AND_DRAW = 1e-8, 4e-11
 _SPANS = 16  # searched at a time
 
+Links = LinkSource | PatchLinks
 _Cover = tuple[np.ndarray, np.ndarray]  # a table of lags, and their rows of sums
 
 
@@ -47,17 +51,14 @@ class BandMoments:
         return BandMoments(self.links + other.links, units, values)
 
 
-def sweep(
-    links: LinkSource,
-    columns: PermutedDraws | SimulatedDraws,
-    statistic: str,
-    n_jobs: int,
-) -> BandMoments:
+def sweep(links: Links, columns: Draws, statistic: str, n_jobs: int) -> BandMoments:
     """The moments that a statistic needs, in every class."""
-    # The tasks depend on the problem alone, so the sums round alike for any n_jobs.
     n = len(links.order)
-    width = 1024 if n <= 2**14 else 256  # columns; each task finds its links again
+    # Each task finds its links again, so it takes as many columns as it can. The ranges
+    # of units depend on the problem alone, so the sums round alike for any n_jobs.
+    width = 2 * TILE * min(-(-columns.count // (2 * TILE * workers(n_jobs))), 64)
     per_unit = max(links.per_unit(), 1)
+    _require_feasible(links, per_unit, columns.count, n_jobs)
     pieces = int(np.ceil(per_unit / _TASK_LINKS))
     step = 64 * -(-n // (64 * pieces))
     ranges = [(first, min(first + step, n)) for first in range(0, n, step)]
@@ -79,11 +80,22 @@ def sweep(
     return BandMoments(merged[0].links, merged[0].units, values)
 
 
+def _require_feasible(links: Links, per_unit: float, count: int, n_jobs: int) -> None:
+    n = len(links.order)
+    remedy = (
+        "Set max_distance, leave out bands, or ask for fewer orders or permutations."
+    )
+    seconds = n * per_unit * (_SECONDS_A_LINK + _SECONDS_A_LINK_AND_DRAW * count)
+    require_time(
+        (seconds + 1e-8 * n * count) / workers(n_jobs),
+        f"The correlogram has {count - 1:,} draws over about {n * per_unit:,.0f} links",
+        remedy,
+    )
+    require_draws(count, "draws", kept=6 * links.classes)
+
+
 def _run(
-    links: LinkSource,
-    span: int,
-    statistic: str,
-    task: tuple[PermutedDraws | SimulatedDraws, int, int],
+    links: Links, span: int, statistic: str, task: tuple[Draws, int, int]
 ) -> BandMoments:
     columns, first, last = task
     squares = statistic == "geary"
@@ -101,10 +113,10 @@ def _run(
         if squares:
             values[lags.MEAN_LAG_OF_SQUARES, ::2] = values[lags.MEAN_LAG, 1::2]
             values = values[:, ::2]
-        classes, sizes = table[:, lags.CLASS], table[:, lags.NEIGHBOURS]
+        classes, sizes = table[:, lags.CLASS], table[:, lags.SIZE].astype(float)
+        counts = sizes * table[:, lags.NEIGHBOURS], sizes
         batch = BandMoments(
-            np.bincount(classes, sizes, links.classes).astype(np.int64),
-            np.bincount(classes, minlength=links.classes),
+            *(np.bincount(classes, c, links.classes).astype(np.int64) for c in counts),
             values.reshape(6, -1, links.classes)[:, : columns.count],
         )
         found = [reduce(BandMoments.merge, [*found, batch])]
@@ -112,7 +124,7 @@ def _run(
 
 
 def _fill(
-    columns: PermutedDraws | SimulatedDraws,
+    columns: Draws,
     statistic: str,
     fours: int,
     table: np.ndarray,
@@ -134,7 +146,7 @@ def _fill(
         lags.accumulate(sums, table, rows, moments, centred)
 
 
-def _batches(links: LinkSource, starts: range, fours: int) -> Iterator[_Cover]:
+def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     """Blocks of links, compressed, and joined up to a fixed size."""
     tables: list[np.ndarray] = []
     rows: list[np.ndarray] = []
@@ -152,15 +164,20 @@ def _batches(links: LinkSource, starts: range, fours: int) -> Iterator[_Cover]:
     yield batch
 
 
-def _covers(links: LinkSource, starts: range, fours: int) -> Iterator[_Cover]:
+def _covers(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     """Each block in turn, compressed. Threads search a few spans of units ahead."""
     compress = for_units(len(links.order), lags.cover)
     # Narrow numbers leave more of the cache to the sums.
     kind = np.uint16 if 2 * lags.ROWS_PER_FOUR * fours <= 2**16 else np.uint32
 
     def search(first: int) -> list[_Cover]:
-        blocks = links.blocks(first, min(first + starts.step, starts.stop))
-        covers = (compress(*block, links.classes, fours) for block in blocks)
+        last = min(first + starts.step, starts.stop)
+        covers: Iterable[_Cover]
+        if isinstance(links, PatchLinks):
+            covers = links.covers(first, last)
+        else:
+            blocks = links.blocks(first, last)
+            covers = (compress(*block, links.classes, fours) for block in blocks)
         # The copy frees the room that compression saved.
         return [(table, rows.astype(kind)) for table, rows in covers]
 

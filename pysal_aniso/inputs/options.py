@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pysal_aniso._limits import check_limit
+
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of the choices."""
@@ -16,12 +18,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
-    """Return ``value`` if it is a whole number no smaller than ``least``."""
+    """Return ``value`` if it is a whole number from ``least`` up to its limit."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return int(value)
+    return check_limit(name, int(value))
 
 
 def check_number(

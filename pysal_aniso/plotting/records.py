@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.time_steps import Timeline
 
 
@@ -59,6 +60,14 @@ class Movements(NamedTuple):
     index: pd.Index
     moran: pd.Series  # by date
     relative: bool
+
+
+class Look(NamedTuple):
+    """The options of `LDMS.plot`, which every plot of the field takes."""
+
+    labels: UnitChoice
+    scale: float | None
+    every: int | None = None
 
 
 class VectorField(NamedTuple):

@@ -1,15 +1,15 @@
 """The one runner behind all resampling, on joblib."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from pysal_aniso._kernels.threads import as_worker, one_blas_thread
+from pysal_aniso._limits import check_jobs
 from pysal_aniso._progress import new_bar
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
@@ -85,28 +85,20 @@ def run_tasks(
     Every task runs with one BLAS thread. That keeps workers from oversubscribing the
     cores, and makes the rounding, and so the results, the same for any ``n_jobs``.
     """
-    from joblib import Parallel, delayed
+    from joblib.parallel import Parallel, delayed, get_active_backend
 
-    check_jobs(n_jobs)
-    sizes = [1] * len(tasks) if sizes is None else sizes
+    n_jobs, sizes = check_jobs(n_jobs), sizes or [1] * len(tasks)
+    # The multiprocessing backend hands back all its results at the end.
+    streams = get_active_backend()[0].supports_return_generator
+    form = "generator" if streams else "list"
     with new_bar(sum(sizes), description) as bar:
-        outputs = Parallel(n_jobs=int(n_jobs), return_as="generator", max_nbytes=None)(
+        outputs = Parallel(n_jobs, return_as=form, max_nbytes=None)(
             delayed(_run)(function, task, n_jobs != 1) for task in tasks
         )
-        try:
+        with closing(outputs) if streams else nullcontext():  # Ctrl-C cancels the rest
             for output, size in zip(outputs, sizes):
                 bar.update(size)
                 yield output
-        finally:
-            outputs.close()  # on Ctrl-C, cancels what has not run
-
-
-def check_jobs(n_jobs: Any) -> int:
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
-        )
-    return int(n_jobs)
 
 
 def _run(function: Callable[[Any], Any], task: Any, is_worker: bool) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pysal_aniso._limits import budget
+
 from . import numeric
-from .memory import budget
 from .symbolic import Analysis, Entries
 
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._kernels.compiling import for_units, kernel
+from pysal_aniso._limits import TooLargeError, budget
 
 from .gram import Gram
-from .memory import TooLargeError, budget
 from .probes import colour_units, probes, unit_columns
 from .symbolic import Analysis, Entries, renumbered
 

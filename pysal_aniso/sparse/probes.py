@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._limits import require_time
 from pysal_aniso._progress import new_bar
-
-from .memory import require_time
 
 EXACT_UP_TO = 1500  # units; beyond, ``probes`` are fewer than the units
 _BLOCK_ENTRIES = 400_000

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._limits import budget
 
-from .memory import budget, require_room
+from .memory import require_room
 from .ordering import minimum_fill
 from .schedule import Schedule
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import require_draws
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.regression.results.fit import Fit
@@ -108,6 +109,13 @@ def portfolio_risk(
                 f"alpha={alpha} needs at least {1 / alpha:.0f} replications, and many"
                 " more to be precise."
             )
+        require_draws(
+            replications,
+            "replications",
+            kept=2,
+            seconds=3e-8 * len(amounts),
+            n_jobs=n_jobs,
+        )
         size = int(np.clip(_BLOCK_ENTRIES // len(amounts), 1, 500))
         runs = replicate(
             partial(_losses, risk, amounts, deductibles, size),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pysal_aniso._display import Tabular
+from pysal_aniso._limits import require_refits
 from pysal_aniso._warnings import Caution, announce
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -186,7 +187,10 @@ def power(
     entropy, rows = root_entropy(seed), []
     doubts: list[Caution] = []
     robust = IsotropyTest(fitted) if "robust" in methods else None
-    for label, shape, strength in _points(terms, dependence, strengths):
+    points = _points(terms, dependence, strengths)
+    fits = len(points) * (1 + bootstrap_replications * ("bootstrap" in methods))
+    require_refits(check_count("replications", replications) * fits, terms.n, n_jobs)
+    for label, shape, strength in points:
         truth = Truth(
             shape,
             strength,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import check_limit, require_refits
 from pysal_aniso._warnings import Caution, DroppedTermWarning, announce, announced
 from pysal_aniso.geometry.locations import Locations, locate
 from pysal_aniso.inputs.argument_types import (
@@ -164,6 +165,7 @@ def scan_sectors(
         raise ValueError(
             "starts must be a list of one or more finite angles in degrees."
         )
+    check_limit("starts", len(angles))
     null = _null(y, x, w, locate(geometry, north), model, coincident, options)
     wedges = [Wedges.of(q, start, split == "axes") for start in angles]
     fits = _refit(null, wedges)
@@ -269,6 +271,7 @@ def _tabulate(
         sampler = bootstrap.null_sampler(null.estimator, resample)
         work = partial(_least_on_links, sampler, null.estimator, on_links)
     if method == "lr" or on_links:
+        require_refits(replications * len(tested), null.n, n_jobs)
         runs = replicate(
             work, replications, seed=seed, n_jobs=n_jobs, description="bootstrap"
         )

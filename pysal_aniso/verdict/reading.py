@@ -192,6 +192,7 @@ class Layout:
             if w is not None:
                 links = self._matched(w, data, keep, match)[0]
                 self.given = placed(links, self.locations, "directionless", "label")
+                self.given.require_some_nearer()
 
     def _settle(self, locations: Locations) -> None:
         self.locations, notes = locations, coordinate_cautions(locations)

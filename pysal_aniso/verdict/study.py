@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted
+from pysal_aniso._limits import MOST_HOURS, TooLargeError, budget, check_jobs
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
 from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
-from pysal_aniso.resampling.runner import check_jobs
 from pysal_aniso.resampling.seeds import Seed, root_entropy
-from pysal_aniso.sparse.memory import MOST_HOURS, TooLargeError, budget
 
 from .finding import Finding
 from .published import Published

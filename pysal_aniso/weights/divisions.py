@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._limits import check_limit
 from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
 from pysal_aniso.inputs.options import check_count, check_number
@@ -156,6 +157,7 @@ class Harmonics(ByBearing):
                 f"{wave}{order}" for order in orders for wave in ("cos", "sin")
             ]
         names = [name for name in harmonics if name != "mean"]
+        check_limit("harmonics", len(names) // 2)
         for name in names:
             if not isinstance(name, str) or not re.fullmatch(
                 r"(cos|sin)[1-9]\d*", name

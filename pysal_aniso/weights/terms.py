@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import require_memory
 from pysal_aniso._warnings import Caution, DroppedTermWarning
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours, place
@@ -22,6 +23,8 @@ from pysal_aniso.sparse.system import System
 from .divisions import ByBearing, Division, NamedTerms, Undivided, measured_from
 from .groups import Grouped, grouped_names
 from .words import COMPASS, AngleNames
+
+_FEW_UNITS = 10  # so few may all be neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,22 @@ class Terms:
         dropped = [Caution(DroppedTermWarning, fact)] if self.dropped else []
         return dropped + self.division.cautions
 
+    def require_some_nearer(self) -> None:
+        """Refuse to model weights under which each lag is the mean of all other units.
+
+        That lag mirrors the unit's own value, and the likelihood has no maximum.
+        """
+        links, n = self.neighbours.matrix, self.n
+        if n < _FEW_UNITS or links.nnz < n * (n - 1):
+            return
+        rows = links.data.reshape(n, n - 1)
+        if (np.ptp(rows, axis=1) <= 1e-9 * np.abs(rows[:, 0])).all():
+            raise ValueError(
+                f"Each of the {n:,} units neighbours every other, with equal weights,"
+                " so the weights do not say what is near. If they are a distance band,"
+                " check its unit."
+            )
+
     def matrix(self, name: str) -> sparse.csr_array:
         """One term as a new matrix."""
         matrix = self.system.terms[self.names.index(name)].copy()
@@ -110,6 +129,12 @@ class Terms:
         """These links, weighed by each term's function of the angle that words name."""
         own = replace(self, references=None, turned=None) if words is COMPASS else self
         assert own.angles is not None
+        require_memory(
+            24.0 * len(own.angles) * len(division.names),
+            f"These are {len(division.names)} terms on {len(own.angles):,} links",
+            "Use fewer terms, or fewer and nearer neighbours.",
+            "memory",
+        )
         used, values = division.on_links(own.angles)
         values *= self.neighbours.matrix.data[:, None]
         terms = own.with_values(measured_from(used, words), values).independent()

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from pysal_aniso import LDMS
+from pysal_aniso.dynamics import flow
 
 
 def test_states_reference(shared_data, us_counties, reference):
@@ -152,14 +153,19 @@ def test_two_clubs_are_found(rook):
     assert (found.membership[220:] == main.index[1]).all()
 
 
-def test_attractors_that_would_take_hours_are_refused(ldms, monkeypatch):
-    pairs = (48 + 20**2) * len(ldms.vectors)
-    cost = "pysal_aniso.dynamics.attractors._SECONDS_A_PAIR"
-    monkeypatch.setattr(cost, 5 * 3600 / pairs)
-    with pytest.raises(MemoryError, match=r"448 paths.*about 5 hours.*fewer periods"):
-        ldms.attractors()
-    monkeypatch.setattr(cost, 3600 / pairs)
-    assert ldms.attractors().table["members"].sum() > 0
+def test_paths_on_the_mesh_end_where_exact_ones_do(walks, rook, monkeypatch):
+    model = LDMS(walks(1, 900, 13), rook(30), 1, grid=15)
+    assert len(model.vectors) >= flow._MANY_VECTORS
+    meshed = model.attractors()
+    smoother = model._field.smoother
+    points = smoother.whiten(smoother.origins[::7])
+    exact = flow._velocity(smoother, points)
+    assert 0 < np.abs(flow._Mesh(smoother)(points) - exact).max() < 0.02 * exact.std()
+    monkeypatch.setattr(flow, "_MANY_VECTORS", np.inf)
+    found = model.attractors()
+    assert len(found.table) > 3
+    assert_allclose(meshed.table[["y", "wy"]], found.table[["y", "wy"]])
+    assert (meshed.membership.fillna(-1) != found.membership.fillna(-1)).mean() < 0.005
 
 
 def test_attractors_agree_with_an_ode_solver(income, ldms, dense_w):

@@ -61,7 +61,7 @@ def test_a_far_outlier_keeps_its_mass(walks, rook):
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive):
     model = LDMS(income, states_graph, grid=12, adaptive=adaptive, log=False)
-    sampler = build_sampler(model._field.smoother, model._field.lattice)
+    sampler = build_sampler(model._field)
     lattice = model.field.dropna()[["y", "wy"]].to_numpy()
     moves, evenly = model.vectors["dy"].to_numpy(), (np.arange(5000) + 0.5) / 5000
     for point in np.random.default_rng(0).uniform(0.4, 1.8, (40, 2)):
@@ -77,12 +77,11 @@ def test_draws_follow_the_nearest_estimated_point(income, states_graph, adaptive
         assert_allclose(counts / 5000, chances, atol=1.01 / 5000)
 
 
-def test_runs_stay_short_when_a_panel_outgrows_the_table(ldms, forecast, monkeypatch):
+def test_a_table_by_runs_of_vectors_gives_the_same_draws(ldms, forecast, monkeypatch):
+    assert build_sampler(ldms._field).run == 1
     monkeypatch.setattr("pysal_aniso.dynamics.forecasting.sampler._ENTRIES", 1000)
-    sampler = build_sampler(ldms._field.smoother, ldms._field.lattice)
-    assert sampler.run == 8
-    monkeypatch.setattr("pysal_aniso.dynamics.forecasting.sampler._ENTRIES_A_VECTOR", 4)
-    assert build_sampler(ldms._field.smoother, ldms._field.lattice).run == 100
+    monkeypatch.setattr("pysal_aniso.dynamics.forecasting.sampler._ENTRIES_A_VECTOR", 1)
+    assert build_sampler(ldms._field).run > 4
     assert_array_equal(ldms.forecast(3, 60, seed=0, alpha=0.1).draws, forecast.draws)
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import psutil
 import pytest
 
-from pysal_aniso.sparse import gram, memory
+from pysal_aniso import _limits
+from pysal_aniso.sparse import gram
 
 
 class NarrowNumPy:
@@ -40,6 +41,6 @@ def test_memory_is_read_without_sysconf(monkeypatch, tmp_path, container, expect
     monkeypatch.delattr(os, "sysconf", raising=False)
     monkeypatch.delenv("PYSAL_ANISO_MEMORY_GB", raising=False)
     limits = tmp_path / "limit", tmp_path / "absent"
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", limits)
-    monkeypatch.setattr(memory, "_installed", memory._installed.__wrapped__)
-    assert memory.budget() == 0.8 * expected
+    monkeypatch.setattr(_limits, "_CONTAINER_LIMITS", limits)
+    monkeypatch.setattr(_limits, "_installed", _limits._installed.__wrapped__)
+    assert _limits.budget() == 0.8 * expected

@@ -162,7 +162,7 @@ def test_degrees_without_a_crs_are_warned_of():
         ({"bands": [5, 9], "max_distance": 2}, ValueError, "no ring"),
         ({"max_distance": -1}, ValueError, "max_distance"),
         ({"directions": 1}, ValueError, "directions"),
-        ({"directions": 9000}, ValueError, "rows"),
+        ({"directions": 300, "bands": 10}, ValueError, "rows"),
         ({"statistic": "I"}, ValueError, "'geary'"),
         ({"isolates": "drop"}, ValueError, "'skip'"),
         ({"coincident": "drop"}, ValueError, "'directionless'"),

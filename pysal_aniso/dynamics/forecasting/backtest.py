@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 
-from .paths import Simulator
+from .paths import Simulator, require_futures
 
 _METHODS = ["ldms", "stochastic_kernel", "no_change"]
 
@@ -52,24 +51,18 @@ class Backtest(Tabular):
         starts, ends = panel.windows(self.horizon)
         last = _last_known(field, split, starts, self.horizon)
         self.split = panel.periods[last]
-        fitted = field.until(last)
-        simulator = Simulator.of(fitted, resample)
         starts, ends = starts[starts >= last], ends[starts >= last]
+        require_futures(len(panel), steps * len(starts), replications, n_jobs)
+        fitted = field.until(last)
+        simulator = Simulator(fitted, resample)
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
         for at, (start, end) in enumerate(zip(starts, ends)):
             x, known, time = None, field.covariates, field.timeline.times[start]
             if known is not None:
                 known = known if observed_x else known.until(time)
                 x = fitted.covariates_ahead(known, time, steps)
-            futures = announced(
-                simulator.run(
-                    panel.y[:, start],
-                    steps,
-                    x,
-                    replications=replications,
-                    seed=stream(entropy, at),
-                    n_jobs=n_jobs,
-                )
+            futures = simulator.run(
+                panel.y[:, start], steps, x, replications, stream(entropy, at), n_jobs
             )
             # On the scale of y, so that scores with and without log can be compared.
             now, outcome = field.user_panel.y[:, [start, end]].T
@@ -108,9 +101,7 @@ def crps(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
     """E|X - x| - E|X - X'| / 2 for each column, unbiased for any number of draws."""
     count = len(draws)
     ranks = 2 * np.arange(count) - count + 1
-    spread = (ranks[:, None] * np.sort(draws, axis=0)).sum(axis=0) / (
-        count * (count - 1)
-    )
+    spread = ranks @ np.sort(draws, axis=0) / (count * (count - 1))
     return np.abs(draws - outcome).mean(axis=0) - spread
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 
-from .sampler import each_first_above
+from .lotteries import each_first_above
 
 _TAIL = 5.0  # bandwidths beyond which a kernel counts as zero
 
@@ -29,8 +29,7 @@ def densities(
         [np.arange(a - margin, b + margin + 1) for a, b in zip(firsts, lasts)]
     )
     return low + step * grid, [
-        _on_grid(rows, width / step, grid[None]) / step
-        for rows, width in zip(places, widths)
+        _on_grid(rows, width / step, grid) / step for rows, width in zip(places, widths)
     ]
 
 
@@ -60,17 +59,16 @@ def _bandwidths(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def _on_grid(rows: np.ndarray, widths: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """The densities on one row of whole numbers with no gap near any value."""
-    density = np.zeros((len(rows), grid.shape[1]))
-    same_row = np.zeros(rows.shape[1], np.int64)
+    """The densities on a grid of whole numbers with no gap near any value."""
+    density = np.zeros((len(rows), len(grid)))
     for row in range(len(rows)):
         width = widths[row]
         height = 1 / (np.sqrt(2 * np.pi) * width * rows.shape[1])
         half = 0.5 / width**2
         decay = np.exp(-2 * half)
-        firsts = each_first_above(grid, same_row, rows[row] - _TAIL * width)
+        firsts = each_first_above(grid, rows[row] - _TAIL * width)
         for value, first in zip(rows[row], firsts):
-            gap = grid[0, first] - value
+            gap = grid[first] - value
             # On an even grid each ordinate is the last times a ratio that decays.
             ordinate = height * np.exp(-half * gap * gap)
             ratio = np.exp(-half * (2 * gap + 1))

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
+from pysal_aniso._warnings import AnisoWarning, Caution, announce
 from pysal_aniso.dynamics.covariates.reading import FutureCovariates
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
-from pysal_aniso.plotting.records import ForecastTables
+from pysal_aniso.plotting.records import ForecastTables, Look
 from pysal_aniso.resampling.seeds import Seed
 
 from .density import densities, folded, quantiles
-from .paths import Futures, Simulator
+from .paths import Futures, Simulator, require_futures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,16 +51,26 @@ class Forecast(Tabular):
     def __init__(
         self,
         field: Field,
-        futures: Futures,
+        future: FutureCovariates | None,
         *,
         steps: int,
+        replications: int,
         level: float,
         resample: str,
-        held: list[str],
+        seed: Seed,
+        n_jobs: int,
     ) -> None:
         self._field, panel = field, field.user_panel
-        self._resample, self._held = resample, held
+        self._resample, self._held = resample, [] if future is None else future.held
         self.horizon, self.level = steps * field.tau, level
+        require_futures(len(panel), steps, replications, n_jobs)
+        x, now = None, field.timeline.times[-1]
+        if future is not None:
+            x = field.covariates_ahead(future.covariates, now, steps)
+        futures = Simulator(field, resample).run(
+            field.panel.y[:, -1], steps, x, replications, seed, n_jobs
+        )
+        announce(_negative_draws(field, field.to_user(futures.spatial)))
         y, lags = futures.spatial.T, panel.matrix @ futures.spatial.T
         self.draws, self.lag_draws, self.kernel_draws = (
             panel.labelled(field.to_user(values), None).T.rename_axis("replication")
@@ -93,7 +103,7 @@ class Forecast(Tabular):
         """Draw all forecast positions under the field; options as in `LDMS.plot`."""
         from pysal_aniso.plotting.dynamics.forecast import plot_cloud
 
-        return plot_cloud(self._tables(), ax, labels=labels, scale=scale, every=every)
+        return plot_cloud(self._tables(), ax, Look(labels, scale, every))
 
     def plot_units(
         self, ax: "Axes | None" = None, *, units: UnitChoice = None
@@ -144,34 +154,6 @@ class Forecast(Tabular):
             remark += " The intervals take the future covariates as known."
         cautions = _negative_draws(self._field, self.draws.to_numpy())
         return " ".join([remark, *map(str, cautions)])
-
-
-def simulate_forecast(
-    field: Field,
-    future: FutureCovariates | None,
-    *,
-    steps: int,
-    replications: int,
-    level: float,
-    resample: str,
-    seed: Seed,
-    n_jobs: int,
-) -> Forecast:
-    """As `LDMS.forecast`."""
-    x = None
-    if future is not None:
-        x = field.covariates_ahead(future.covariates, field.timeline.times[-1], steps)
-    simulator, last = Simulator.of(field, resample), field.panel.y[:, -1]
-    futures = announced(
-        simulator.run(
-            last, steps, x, replications=replications, seed=seed, n_jobs=n_jobs
-        )
-    )
-    announce(_negative_draws(field, field.to_user(futures.spatial)))
-    held = [] if future is None else future.held
-    return Forecast(
-        field, futures, steps=steps, level=level, resample=resample, held=held
-    )
 
 
 def _negative_draws(field: Field, draws: np.ndarray) -> list[Caution]:

@@ -1,22 +1,22 @@
 """Simulated futures of the whole map, with space and without."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
-from pysal_aniso._warnings import Noted
+from pysal_aniso._limits import require_draws
+from pysal_aniso._warnings import announce
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
 
-from .sampler import StepSampler, build_sampler, draw_moves, locate_cells
-from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
-from .uncertainty import Uncertainty, estimate_uncertainty
+from .sampler import build_sampler, draw_moves, locate_cells
+from .stochastic_kernel import draw_steps, fit_stochastic_kernel
+from .uncertainty import estimate_uncertainty
 
 
 class Futures(NamedTuple):
@@ -27,114 +27,79 @@ class Futures(NamedTuple):
     strays: np.ndarray  # each unit's share of steps from a cell with no estimate
 
 
-@dataclass(frozen=True, eq=False)
+def require_futures(units: int, steps: int, replications: int, n_jobs: int) -> None:
+    """Refuse a forecast that would not fit in memory, or would take too long."""
+    each = 4e-5 + 1e-7 * units * steps
+    require_draws(steps, "steps", kept=units)
+    require_draws(replications, "futures", kept=3 * units, seconds=each, n_jobs=n_jobs)
+
+
 class Simulator:
     """Both fitted laws of motion. Like the field, it may work in logarithms."""
 
-    sampler: StepSampler
-    uncertainty: Uncertainty | None  # None moves units by independent vectors
-    stochastic_kernel: StochasticKernel
-    links: tuple[np.ndarray, np.ndarray, np.ndarray]
-    slopes: np.ndarray  # of the covariates
-    slope_errors: np.ndarray  # covariates x steps; summed under signs, like the field's
-    tau: int
-    relative: bool
-    log: bool
-    floor: float  # where a step stops
-
-    @classmethod
-    def of(cls, field: Field, resample: str) -> "Simulator":
+    def __init__(self, field: Field, resample: str) -> None:
         check_choice("resample", resample, ("periods", "vectors"))
         smoother, matrix = field.smoother, field.panel.matrix
-        sampler, increments = build_sampler(smoother, field.lattice), Increments(field)
-        uncertainty = None
+        sampler, increments = build_sampler(field), Increments(field)
+        self._uncertainty = None  # then units move by independent vectors
         if resample == "periods":
-            uncertainty = estimate_uncertainty(increments, sampler)
-        slopes, slope_errors = np.empty(0), np.empty((0, len(increments.gaps)))
+            self._uncertainty = estimate_uncertainty(increments, sampler)
+        # The errors of the slopes are covariates x steps, and are summed under signs.
+        self._slopes, self._slope_errors = np.empty(0), np.empty((0, 0))
         if field.slopes is not None:
-            slopes = field.slopes.values
-            slope_errors = increments.persistence * increments.slope_errors
-        return cls(
-            sampler=sampler,
-            uncertainty=uncertainty,
-            stochastic_kernel=fit_stochastic_kernel(
-                smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
-            ),
-            links=(matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data),
-            slopes=slopes,
-            slope_errors=slope_errors,
-            tau=field.tau,
-            relative=field.panel.relative,
-            log=field.log,
-            floor=0.0 if field.stops_at_zero else -np.inf,
-        )
+            self._slopes = field.slopes.values
+            self._slope_errors = increments.persistence * increments.slope_errors
+        y, dy = smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
+        links = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
+        floor = 0.0 if field.stops_at_zero else -np.inf
+        # Plain tuples: numba takes far longer to recognise named ones.
+        self._laws = tuple(sampler), tuple(fit_stochastic_kernel(y, dy)), links
+        self._rules = float(field.tau), field.panel.relative, field.log, floor
 
     def run(
         self,
         start: np.ndarray,
         steps: int,
         x: np.ndarray | None,
-        *,
         replications: int,
         seed: Seed,
         n_jobs: int,
-    ) -> Noted[Futures]:
+    ) -> Futures:
         """Move every unit ``steps`` times from ``start``, in each replication.
 
         ``x`` has the centred covariates, units x steps x covariates.
         """
-        if x is None:
-            x = np.empty((len(start), steps, 0))
+        x = np.empty((len(start), steps, 0)) if x is None else x
+        x = np.ascontiguousarray(x.swapaxes(0, 1))
+        work = partial(self._future, start.copy(), x, x @ self._slopes)
         runs = replicate(
-            _Replication(self, start.copy(), np.ascontiguousarray(x.swapaxes(0, 1))),
-            replications,
-            seed=seed,
-            n_jobs=n_jobs,
-            description="forecasts",
+            work, replications, seed=seed, n_jobs=n_jobs, description="forecasts"
         )
+        announce(runs.cautions)
         spatial, plain, strays = (np.array(part) for part in zip(*runs.results))
-        return Futures(spatial, plain, strays.mean(axis=0) / steps), runs.cautions
+        return Futures(spatial, plain, strays.mean(axis=0) / steps)
 
-
-@dataclass(frozen=True, eq=False)
-class _Replication:
-    simulator: Simulator
-    start: np.ndarray
-    x: np.ndarray  # steps x units x covariates
-
-    @cached_property
-    def drift(self) -> np.ndarray:
-        """What the covariates add to each step of each unit, per period."""
-        return self.x @ self.simulator.slopes
-
-    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        simulator, uncertainty = self.simulator, self.simulator.uncertainty
-        steps, units = shape = self.x.shape[:2]
+    def _future(
+        self,
+        start: np.ndarray,
+        x: np.ndarray,
+        drift: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, ...]:
+        """``drift`` is what the covariates add to each unit's steps, per period."""
+        steps, units = shape = drift.shape
         uniform, normal = rng.random((2, *shape)), rng.standard_normal(shape)
-        shared, drift = None, self.drift
-        if uncertainty is not None:
+        shared, drawn = None, drift
+        if (uncertainty := self._uncertainty) is not None:
             signs = random_signs(rng, (steps + 1, uncertainty.shocks.shape[1]))
             freedom = uncertainty.freedom
             widths = np.sqrt(freedom / rng.chisquare(freedom, units))
             shared = tuple(uncertainty), signs, widths
-            if len(simulator.slopes):
+            if len(self._slopes):
                 # The same signs make the field's error, which so offsets the slopes'.
-                drift = drift + self.x @ (simulator.slope_errors @ signs[0])
-        # Plain tuples: numba takes far longer to recognise named ones.
+                drawn = drift + x @ (self._slope_errors @ signs[0])
         return _walk(
-            tuple(simulator.sampler),
-            tuple(simulator.stochastic_kernel),
-            simulator.links,
-            float(simulator.tau),
-            simulator.relative,
-            simulator.log,
-            simulator.floor,
-            self.start,
-            drift,
-            self.drift,
-            uniform,
-            normal,
-            shared,
+            *self._laws, *self._rules, start, drawn, drift, uniform, normal, shared
         )
 
 

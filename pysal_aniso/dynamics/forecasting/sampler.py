@@ -3,81 +3,63 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.simd import prefetch
+from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.kernel_sums import weight
-from pysal_aniso.dynamics.lattice import Lattice
-from pysal_aniso.dynamics.smoother import Smoother
 
-# The room for the table of cumulative weights. It grows with a large panel, or else
-# each draw would walk through a run as long as the panel is large.
-_ENTRIES, _ENTRIES_A_VECTOR = 6_000_000, 64
+from .lotteries import AHEAD, Lotteries, draw_entries
+
+_ENTRIES_A_VECTOR, _ENTRIES = 32, 6_000_000  # the room for chances: the larger of these
 
 
 class StepSampler(NamedTuple):
-    """Cumulative weights over runs of vectors, not over each, to save memory."""
+    """The chances of the vectors in reach of each point; if too many, of their runs."""
 
     y: np.ndarray  # the axes of the lattice
     wy: np.ndarray
     neighbours: np.ndarray  # rows x columns x 2: columns with an estimate, either side
+    lotteries: tuple[np.ndarray, ...]
+    runs: np.ndarray  # the number of each entry's run
+    run: int  # its length
     points: np.ndarray  # whitened
     sources: np.ndarray
-    cumulative: np.ndarray
-    run: int
 
 
-def build_sampler(smoother: Smoother, lattice: Lattice) -> StepSampler:
+def build_sampler(field: Field) -> StepSampler:
     """Tabulate the weights of every lattice point."""
+    smoother, lattice = field.smoother, field.lattice
     points = smoother.whiten(lattice.points)
-    entries = max(_ENTRIES, _ENTRIES_A_VECTOR * len(smoother))
-    run = max(-(-len(smoother) * len(points) // entries), 8)
-    cumulative = _accumulate(points, smoother.sources, run)
-    estimated = (cumulative[:, -1] > 0).reshape(lattice.shape)
+    room = max(_ENTRIES, _ENTRIES_A_VECTOR * len(smoother))
+    run = int(smoother.in_reach(lattice.points) / room) + 1
+    runs = np.arange(len(smoother)) // run
+    blocks = []
+    for block in smoother.blocks(lattice.points):
+        blocks.append(smoother.probabilities(block, runs))
+        blocks[-1].sum_duplicates()
+    chances = sparse.vstack(blocks, format="csr")
+    starts = chances.indptr.astype(np.int64)
+    lotteries = Lotteries.of(_cumulative(chances.data, starts), starts)
+    estimated = (np.diff(starts) > 0).reshape(lattice.shape)
     columns = np.arange(len(lattice.wy))
     below = np.maximum.accumulate(np.where(estimated, columns, -1), axis=1)
     above = np.where(estimated, columns, len(columns))[:, ::-1]
     above = np.minimum.accumulate(above, axis=1)[:, ::-1]
     neighbours = np.stack([below, np.where(above == len(columns), -1, above)], axis=2)
+    table = tuple(lotteries), chances.indices, run
     return StepSampler(
-        lattice.y, lattice.wy, neighbours, points, smoother.sources, cumulative, run
+        lattice.y, lattice.wy, neighbours, *table, points, smoother.sources
     )
 
 
 @kernel
-def _accumulate(points: np.ndarray, sources: np.ndarray, run: int) -> np.ndarray:
-    u, v, sharpness = sources[0], sources[1], sources[2]
-    cumulative = np.empty((len(points), -(-len(u) // run)))
-    for point in range(len(points)):
-        across, up, total = points[point, 0], points[point, 1], 0.0
-        for number in range(cumulative.shape[1]):
-            first, part = number * run, 0.0
-            for at in range(np.uint64(first), np.uint64(min(first + run, len(u)))):
-                part += weight(u[at] - across, v[at] - up, sharpness[at])
-            total += part
-            cumulative[point, number] = total
-    return cumulative
-
-
-@kernel
-def each_first_above(
-    cumulative: np.ndarray, rows: np.ndarray, targets: np.ndarray
-) -> np.ndarray:
-    """In each ascending row, the first column that exceeds its target, or the last.
-
-    The searches go in step, so that their reads of memory overlap.
-    """
-    flat, columns = cumulative.ravel(), cumulative.shape[1]
-    lows, width = np.empty(len(rows), np.int64), columns
-    for at in range(len(rows)):
-        lows[at] = rows[at] * columns
-    while width > 1:
-        half = width >> 1
-        for at in range(len(rows)):
-            lows[at] += half * (flat[np.uint64(lows[at] + half - 1)] <= targets[at])
-        width -= half
-    for at in range(len(rows)):
-        lows[at] -= rows[at] * columns
-    return lows
+def _cumulative(chances: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    for row in range(len(starts) - 1):
+        for at in range(starts[row] + 1, starts[row + 1]):
+            chances[at] += chances[at - 1]
+    return chances
 
 
 @kernel
@@ -133,21 +115,28 @@ def draw_moves(
     sampler: StepSampler, places: np.ndarray, uniform: np.ndarray
 ) -> np.ndarray:
     """An observed dy per period for each unit, with the weights of its place."""
-    _, _, _, points, sources, cumulative, run = sampler
-    moves, targets = np.empty(len(places)), np.empty(len(places))
-    for unit, point in enumerate(places):
-        targets[unit] = uniform[unit] * cumulative[point, -1] * (1 - 1e-15)
-    numbers = each_first_above(cumulative, places, targets)
-    for unit, point in enumerate(places):
-        target, number = targets[unit], numbers[unit]
-        if number:
-            target -= cumulative[point, number - 1]
+    _, _, _, lotteries, runs, run, points, sources = sampler
+    cumulative, guide = lotteries
+    entries, moves = draw_entries(lotteries, places, uniform), np.empty(len(places))
+    if run == 1:
+        for unit, entry in enumerate(entries):
+            prefetch(runs, entries[min(unit + AHEAD, len(entries) - 1)])
+            moves[unit] = sources[3, runs[entry]]
+        return moves
+    totals = np.empty(run)
+    for unit, entry in enumerate(entries):
+        point, first, total = places[unit], runs[entry] * run, 0.0
         across, up = points[point, 0], points[point, 1]
-        chosen = first = np.uint64(number * run)
-        # To the end of the run, as a break would be mispredicted.
-        for at in range(first, np.uint64(min((number + 1) * run, sources.shape[1]))):
-            share = weight(sources[0, at] - across, sources[1, at] - up, sources[2, at])
-            chosen = max(chosen, at * np.uint64((share > 0) & (target >= 0)))
-            target -= share
-        moves[unit] = sources[3, chosen]
+        for at in range(first, min(first + run, sources.shape[1])):
+            total += weight(
+                sources[0, at] - across, sources[1, at] - up, sources[2, at]
+            )
+            totals[at - first] = total
+        # Where the number fell within the run's chance picks one of its vectors.
+        before = cumulative[entry - 1] if entry > guide[point, 0] else 0.0
+        share = min((uniform[unit] - before) / (cumulative[entry] - before), 1 - 1e-15)
+        at = 0
+        while totals[at] <= share * total:
+            at += 1
+        moves[unit] = sources[3, first + at]
     return moves

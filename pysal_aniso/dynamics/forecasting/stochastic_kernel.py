@@ -12,7 +12,7 @@ import numpy as np
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso.dynamics.smoother import normal_bandwidth, relative_density
 
-from .sampler import each_first_above
+from .lotteries import Lotteries, draw_entries, each_first_above
 
 _NODES = 128  # evenly spaced, and as many again at quantiles
 
@@ -21,10 +21,9 @@ class StochasticKernel(NamedTuple):
     """Given y, a step is slope * y plus a draw from a mixture of normals."""
 
     slope: float
-    means: np.ndarray
-    deviations: np.ndarray
-    edges: np.ndarray  # 1 x nodes: the upper end of the values of y that use each node
-    cumulative: np.ndarray  # nodes x components
+    components: np.ndarray  # a row each: its mean and standard deviation
+    edges: np.ndarray  # the upper end of the values of y that use each node
+    lotteries: tuple[np.ndarray, ...]  # for each node, among all components
 
 
 def fit_stochastic_kernel(y: np.ndarray, steps: np.ndarray) -> StochasticKernel:
@@ -44,8 +43,10 @@ def fit_stochastic_kernel(y: np.ndarray, steps: np.ndarray) -> StochasticKernel:
         logs = heights - ((node - y) * inverse) ** 2
         totals = np.exp(np.maximum(logs - logs.max(), -100)).cumsum()
         row[:] = totals / totals[-1]
-    edges = np.append((nodes[1:] + nodes[:-1]) / 2, np.inf)[None]
-    return StochasticKernel(slope, means, noise * widths, edges, cumulative)
+    lotteries = Lotteries.of(cumulative.ravel(), len(y) * np.arange(len(nodes) + 1))
+    components = np.column_stack([means, noise * widths])
+    edges = np.append((nodes[1:] + nodes[:-1]) / 2, np.inf)
+    return StochasticKernel(slope, components, edges, tuple(lotteries))
 
 
 @kernel
@@ -53,9 +54,11 @@ def draw_steps(
     fitted: StochasticKernel, y: np.ndarray, uniform: np.ndarray, normal: np.ndarray
 ) -> np.ndarray:
     """One step for each unit."""
-    slope, means, deviations, edges, cumulative = fitted
-    steps = np.empty(len(y))
-    nodes = each_first_above(edges, np.zeros(len(y), np.int64), y)
-    for unit, at in enumerate(each_first_above(cumulative, nodes, uniform)):
-        steps[unit] = slope * y[unit] + means[at] + deviations[at] * normal[unit]
+    slope, components, edges, lotteries = fitted
+    steps, nodes = np.empty(len(y)), each_first_above(edges, y)
+    for unit, entry in enumerate(draw_entries(lotteries, nodes, uniform)):
+        at = entry - nodes[unit] * len(components)
+        steps[unit] = (
+            slope * y[unit] + components[at, 0] + components[at, 1] * normal[unit]
+        )
     return steps

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso._limits import require_draws
 from pysal_aniso.dynamics.field import Field, with_lag
 from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -31,6 +32,8 @@ def bootstrap_p_values(
     """Two-sided p-values of dy and dWy at the tested lattice points."""
     smoother = field.smoother
     size = smoother.units if resample == "units" else len(smoother)
+    each = 2e-5 + (3e-8 + 2e-11 * size) * tested.sum()
+    require_draws(replications, "resamples", kept=size / 3, seconds=each, n_jobs=n_jobs)
     counts = np.array(
         replicate(partial(_times_drawn, size), replications, seed=seed).results
     )

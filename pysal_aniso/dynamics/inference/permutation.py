@@ -1,49 +1,18 @@
 """The permutation test of local spatial dependence."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import TILE, load, repeat, store, where_positive
-from pysal_aniso._warnings import Noted
+from pysal_aniso._limits import require_draws
+from pysal_aniso._warnings import announce
 from pysal_aniso.dynamics.field import Field, with_lag, without_rounding
-from pysal_aniso.dynamics.panel import MoranPanel
 from pysal_aniso.dynamics.smoother import movement_vectors, relative_density, whitening
 from pysal_aniso.resampling.pvalues import simulated_p
 from pysal_aniso.resampling.runner import replicate
 from pysal_aniso.resampling.seeds import Seed
-
-
-@dataclass(frozen=True, eq=False)
-class _ShuffledField:
-    """The field when the series are dealt out to the locations at random.
-
-    Shuffling the whole map, rather than drawing each unit's neighbours on its own,
-    keeps neighbourhoods overlapping as real ones do. That makes the test exact.
-    Covariates travel with their unit, and keep the slopes of the observed map.
-    """
-
-    panel: MoranPanel
-    windows: tuple[np.ndarray, np.ndarray]
-    tau: int
-    bandwidth: float
-    adaptive: bool
-    points: np.ndarray
-    min_units: int
-    explained: np.ndarray | None  # by the covariates, of each vector's dy
-
-    def __call__(self, rng: np.random.Generator) -> np.ndarray:
-        panel, order = self.panel, rng.permutation(len(self.panel))
-        y = panel.y[order]
-        origins, moves = movement_vectors(y, panel.matrix @ y, self.windows, self.tau)
-        if self.explained is not None:
-            explained = with_lag(panel, self.explained[order])
-            moves = without_rounding(panel, moves - explained)
-        # The observed map is tested only where it is covered, so these must be too.
-        return covered_field(
-            origins, moves, self.bandwidth, self.adaptive, self.points, self.min_units
-        )
 
 
 def permutation_p_values(
@@ -53,24 +22,38 @@ def permutation_p_values(
     permutations: int,
     seed: Seed,
     n_jobs: int,
-) -> Noted[tuple[np.ndarray, np.ndarray]]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Two-sided p-values at the tested points, and the maps that count at each."""
-    shuffled = _ShuffledField(
-        panel=field.panel,
-        windows=field.windows,
-        tau=field.tau,
-        bandwidth=field.bandwidth,
-        adaptive=field.options.adaptive,
-        points=field.lattice.points[tested],
-        min_units=min_units,
-        explained=None if field.slopes is None else field.slopes.explained,
-    )
+    points, each = field.lattice.points[tested], 1e-4 + 1e-7 * len(field.smoother)
+    require_draws(permutations, "maps", kept=points.size, seconds=each, n_jobs=n_jobs)
+    work = partial(_shuffled_field, field, points, min_units)
     draws = replicate(
-        shuffled, permutations, seed=seed, n_jobs=n_jobs, description="permutations"
+        work, permutations, seed=seed, n_jobs=n_jobs, description="permutations"
     )
+    announce(draws.cautions)
     fields = np.array(draws.results)
     usable = np.isfinite(fields[:, :, 0]).sum(axis=0)
-    return (simulated_p(field.moves[tested], fields), usable), draws.cautions
+    return simulated_p(field.moves[tested], fields), usable
+
+
+def _shuffled_field(
+    field: Field, points: np.ndarray, min_units: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The field when the series are dealt out to the locations at random.
+
+    Shuffling the whole map, rather than drawing each unit's neighbours on its own,
+    keeps neighbourhoods overlapping as real ones do. That makes the test exact.
+    Covariates travel with their unit, and keep the slopes of the observed map.
+    """
+    panel, order = field.panel, rng.permutation(len(field.panel))
+    y = panel.y[order]
+    origins, moves = movement_vectors(y, panel.matrix @ y, field.windows, field.tau)
+    if field.slopes is not None:
+        explained = with_lag(panel, field.slopes.explained[order])
+        moves = without_rounding(panel, moves - explained)
+    # The observed map is tested only where it is covered, so these must be too.
+    kernel_shape = field.bandwidth, field.options.adaptive
+    return covered_field(origins, moves, *kernel_shape, points, min_units)
 
 
 def covered_field(

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.plotting.canvas import BLUE, literal
-from pysal_aniso.plotting.records import VectorField
+from pysal_aniso.plotting.records import Look, VectorField
 
 from .moran_space import (
     draw_labels,
@@ -34,13 +33,13 @@ class FieldView:
         self,
         field: VectorField,
         ax: Axes | None,
+        look: Look,
         *,
-        every: int | None = None,
         include: np.ndarray | None = None,
         whole: bool = False,
     ) -> None:
         """Show the units, the well-covered points and ``include``; or the ``whole``."""
-        self.field, self.note = field, ""
+        self.field, self.note, self._look = field, "", look
         self._points = self._inward(field.points)
         self._covered = field.units >= min(WELL_COVERED, field.units.max())
         self._low, self._high = self._points[0], self._points[-1]
@@ -55,8 +54,8 @@ class FieldView:
             self._high = np.minimum(bulk.max(axis=0) + margin, self._high)
         self._size = self._high - self._low
         strides = np.maximum(np.rint(self._size / cell / _ARROWS), 1).astype(int)
-        if every is not None:
-            strides[:] = check_count("every", every)
+        if look.every is not None:
+            strides[:] = check_count("every", look.every)
         chosen = np.zeros((field.grid, field.grid), dtype=bool)
         chosen[:: strides[0], :: strides[1]] = True
         self._has_arrow = chosen.ravel() & (field.units > 0)
@@ -93,7 +92,6 @@ class FieldView:
 
     def draw_field(
         self,
-        scale: float | None,
         colour: str,
         *,
         significant: np.ndarray | None = None,
@@ -101,7 +99,7 @@ class FieldView:
     ) -> None:
         """Draw a readable share of the arrows.
 
-        Unless ``scale`` is given, the longest are shortened, and those on few units
+        Unless a scale is given, the longest are shortened, and those on few units
         show only their direction: they are the longest, and would fill the picture.
         """
         field, thin = self.field, self.field.units < WELL_COVERED
@@ -109,7 +107,7 @@ class FieldView:
         if significant is not None:
             thin = thin & ~significant
         thin_name, shortened = f"under {WELL_COVERED} units in reach", False
-        if scale is None:
+        if (scale := self._look.scale) is None:
             span = default_span or self.fitting_span()
             lengths = self._lengths(moves) * span / self._room
             excess = np.maximum(lengths / 1.4, 1)
@@ -141,10 +139,10 @@ class FieldView:
             self.note += "; the longest are shortened"
 
     def draw_observed(
-        self, origins: np.ndarray, moves: np.ndarray, scale: float | None, longest: int
+        self, origins: np.ndarray, moves: np.ndarray, longest: int
     ) -> None:
         """Draw observed vectors; by default over a time that keeps them apart."""
-        if scale is None:
+        if (scale := self._look.scale) is None:
             typical = np.quantile(self._lengths(moves), 0.9)
             room = np.clip(1.5 / np.sqrt(len(moves)), 0.03, 0.15)
             scale = min(_rounded(room / typical), longest) if typical else 1
@@ -182,7 +180,7 @@ class FieldView:
             if (classes[self._in_view] == number).any():
                 self.ax.fill([], [], color=colour, label=name)
 
-    def draw_units(self, labels: UnitChoice) -> None:
+    def draw_units(self) -> None:
         """Add the units in the last period."""
         points = self.field.positions
         low, high = self._outward(self._low), self._outward(self._high)
@@ -197,11 +195,11 @@ class FieldView:
         if not inside.all():
             style |= {"label": "unit beyond the edge", "ec": "black", "fc": "white"}
             self.ax.scatter(*points[~inside].T, marker="D", clip_on=False, **style)
-        draw_labels(self.ax, points, self.field.index, labels)
+        draw_labels(self.ax, points, self.field.index, self._look.labels)
 
-    def finish(self, title: str, labels: UnitChoice) -> Axes:
+    def finish(self, title: str) -> Axes:
         """Add the units, a title of one line, and the legend."""
-        self.draw_units(labels)
+        self.draw_units()
         if self.field.covariates:
             title += f", net of {net_of(self.field)}"
         self.ax.set_title(title)

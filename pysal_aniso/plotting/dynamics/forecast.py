@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from pysal_aniso._display import counted
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.plotting.canvas import GREEN, ORANGE, literal, plain_axes
-from pysal_aniso.plotting.records import ForecastTables
+from pysal_aniso.plotting.records import ForecastTables, Look
 
 from .field_view import FieldView
 from .moran_space import chosen_units, draw_legend, use_log_scales
@@ -49,14 +49,7 @@ def plot_density(forecast: ForecastTables, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_cloud(
-    forecast: ForecastTables,
-    ax: Axes | None,
-    *,
-    labels: UnitChoice,
-    scale: float | None,
-    every: int | None,
-) -> Axes:
+def plot_cloud(forecast: ForecastTables, ax: Axes | None, look: Look) -> Axes:
     """Draw every unit of every replication, up to a number that can still be seen."""
     rows = max(_MOST_DOTS // forecast.draws.shape[1], 1)
     y, wy = (
@@ -64,13 +57,13 @@ def plot_cloud(
         for draws in (forecast.draws, forecast.lag_draws)
     )
     bulk = np.quantile(np.column_stack([y, wy]), [0.005, 0.995], axis=0)
-    view = FieldView(forecast.field, ax, every=every, include=bulk)
+    view = FieldView(forecast.field, ax, look, include=bulk)
     ax = view.ax
     opacity = float(np.clip(3000 / len(y), 0.02, 0.5))
     ax.scatter(y, wy, s=5, color=GREEN, alpha=opacity, lw=0, rasterized=True, zorder=2)
     ax.scatter([], [], s=12, color=GREEN, label=counted(len(y), "forecast position"))
-    view.draw_field(scale, "0.15")
-    view.draw_units(labels)
+    view.draw_field("0.15")
+    view.draw_units()
     ax.set_title(f"Moran space {_ahead(forecast)}")
     draw_legend(ax, note="\n".join(filter(None, [view.note, _held(forecast)])))
     return ax

@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from pysal_aniso._display import counted
-from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.plotting.canvas import BLUE, GREEN, ORANGE, palette
-from pysal_aniso.plotting.records import VectorField
+from pysal_aniso.plotting.records import Look, VectorField
 
 from .field_view import WELL_COVERED, FieldView, net_of
 from .moran_space import draw_legend
@@ -20,28 +19,18 @@ from .moran_space import draw_legend
 _MOST_COLOURED = 6  # attractors
 
 
-def plot_field(
-    field: VectorField,
-    ax: Axes | None,
-    *,
-    labels: UnitChoice,
-    scale: float | None,
-    every: int | None,
-) -> Axes:
+def plot_field(field: VectorField, ax: Axes | None, look: Look) -> Axes:
     """Draw the expected movements, small and grey where they rest on few units."""
-    view = FieldView(field, ax, every=every)
-    view.draw_field(scale, BLUE)
-    return view.finish("Expected movement", labels)
+    view = FieldView(field, ax, look)
+    view.draw_field(BLUE)
+    return view.finish("Expected movement")
 
 
 def plot_comparison(
     plain: VectorField,
     net: VectorField,
     ax: Sequence[Axes] | np.ndarray | None,
-    *,
-    labels: UnitChoice,
-    scale: float | None,
-    every: int | None,
+    look: Look,
 ) -> np.ndarray:
     """Draw the field without covariates and the field net of them, to one scale."""
     is_ours = ax is None
@@ -50,12 +39,12 @@ def plot_comparison(
     panels = np.ravel(np.array(ax, dtype=object))
     if len(panels) != 2:
         raise ValueError("ax must be a pair of Axes, such as plt.subplots(1, 2) gives.")
-    views = [FieldView(f, panel, every=every) for f, panel in zip((plain, net), panels)]
+    views = [FieldView(f, panel, look) for f, panel in zip((plain, net), panels)]
     span = min(view.fitting_span() for view in views)
     titles = "Without covariates", f"Net of {net_of(net)}"
     for view, title in zip(views, titles):
-        view.draw_field(scale, BLUE, default_span=span)
-        view.draw_units(labels)
+        view.draw_field(BLUE, default_span=span)
+        view.draw_units()
         view.ax.set_title(title)
     # One legend serves both, so it tells of shortened arrows in either.
     note = max((view.note for view in views), key=len)
@@ -77,56 +66,44 @@ def plot_comparison(
 
 
 def plot_observed(
-    field: VectorField,
-    ax: Axes | None,
-    *,
-    vectors: pd.DataFrame,
-    tau: int,
-    labels: UnitChoice,
-    scale: float | None,
+    field: VectorField, ax: Axes | None, look: Look, vectors: pd.DataFrame, tau: int
 ) -> Axes:
     """Draw every observed vector from its origin."""
     origins, moves = vectors[["y", "wy"]].to_numpy(), vectors[["dy", "dwy"]].to_numpy()
-    view = FieldView(field._replace(covariates=[]), ax, whole=True)
-    view.draw_observed(origins, moves, scale, longest=tau)
+    view = FieldView(field._replace(covariates=[]), ax, look, whole=True)
+    view.draw_observed(origins, moves, longest=tau)
     title = f"{counted(len(moves), 'observed vector')}, tau = "
-    return view.finish(title + field.timeline.span_text(tau), labels)
+    return view.finish(title + field.timeline.span_text(tau))
 
 
 def plot_test(
     field: VectorField,
     ax: Axes | None,
-    *,
+    look: Look,
     tested: np.ndarray,
     marked: np.ndarray,
     title: str,
-    labels: UnitChoice,
-    scale: float | None,
-    every: int | None,
 ) -> Axes:
     """Colour each tested cell by its verdict, and darken the significant arrows."""
-    view = FieldView(field, ax, every=every, include=field.points[tested])
+    view = FieldView(field, ax, look, include=field.points[tested])
     view.draw_cells(
         np.where(tested, marked @ [1, 2], np.nan),
         [(0.93,) * 3, *(_tint(colour) for colour in (BLUE, ORANGE, GREEN))],
         ["not significant", "significant in y", "significant in Wy", "in y and Wy"],
     )
-    view.draw_field(scale, "black", significant=marked[:, 0] | marked[:, 1])
-    return view.finish(title, labels)
+    view.draw_field("black", significant=marked[:, 0] | marked[:, 1])
+    return view.finish(title)
 
 
 def plot_attractors(
     field: VectorField,
     ax: Axes | None,
-    *,
+    look: Look,
     table: pd.DataFrame,
     basins: np.ndarray,
-    labels: UnitChoice,
-    scale: float | None,
-    every: int | None,
 ) -> Axes:
     """Colour each cell by where it flows, and star the attractors."""
-    view = FieldView(field, ax, every=every, include=table[["y", "wy"]].to_numpy())
+    view = FieldView(field, ax, look, include=table[["y", "wy"]].to_numpy())
     # The table starts with the most populous; those that no unit reaches share grey.
     count = min(int((table["members"] > 0).sum()), _MOST_COLOURED)
     hues = [*palette(count), "0.6"]
@@ -147,8 +124,8 @@ def plot_attractors(
         if thin.any():
             name = f"attractor, under {WELL_COVERED} units"
             view.ax.scatter([], [], 45, "white", label=name, **star)
-    view.draw_field(scale, "0.15")
-    return view.finish("Attractors and their basins", labels)
+    view.draw_field("0.15")
+    return view.finish("Attractors and their basins")
 
 
 def _tint(colour: Any, strength: float = 0.45) -> tuple[float, ...]:

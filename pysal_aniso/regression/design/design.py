@@ -130,6 +130,8 @@ def prepare(
     check_choice("islands", islands, ("warn", "drop", "raise"))
     sample, notes = drop_units(whole, islands)
     terms = sample.blocks[0]
+    for block in sample.blocks:
+        block.require_some_nearer()
     by_term = terms.names if slx_by_direction and not terms.is_plain else None
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     recipe = recipe.with_lags(slx_lags, slx_vars, by_term)

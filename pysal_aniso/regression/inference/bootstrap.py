@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from pysal_aniso._limits import require_draws, require_refits
 from pysal_aniso._warnings import Noted
-from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.options import check_choice, check_count
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.protocols import Estimate, Estimator, of_counts
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -84,6 +85,9 @@ def bootstrap_test(
             "The bootstrap draws independent errors, but those of this fit are"
             " clustered. Use the default test, or fit with cluster=None."
         )
+    require_refits(
+        check_count("replications", replications), estimator.process.n, n_jobs
+    )
     test, cautions = hypotheses.isotropy(estimator, estimator.methods[0])
     work = null_draw(estimator, [estimator], resample)
     runs = replicate(
@@ -104,6 +108,10 @@ def refitted_residuals(
     estimator: Estimator, replications: int, seed: Seed, n_jobs: int
 ) -> Noted[np.ndarray]:
     """Filtered residuals of fits to samples from the fit, as columns."""
+    require_refits(
+        check_count("replications", replications), estimator.process.n, n_jobs
+    )
+    require_draws(replications, "replications", kept=estimator.process.n)
     work: Sampler
     if (counts := of_counts(estimator)) is None:
         design = estimator.design

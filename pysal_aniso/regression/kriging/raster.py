@@ -9,6 +9,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 from pyproj import CRS
 
+from pysal_aniso._limits import budget
 from pysal_aniso._saving import check_writable, write_whole
 from pysal_aniso._warnings import Caution, CoordinateWarning, Noted
 from pysal_aniso.geometry.new_places import Conversion, has_coordinates
@@ -18,7 +19,6 @@ from pysal_aniso.regression.results.prediction_notes import (
     unusable_cautions,
     why_unusable,
 )
-from pysal_aniso.sparse.memory import budget
 
 from .grids import RasterGrid, grid_like, opened, own_grid, path_of
 from .predictor import FieldPredictor

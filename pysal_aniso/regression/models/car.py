@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pysal_aniso._limits import require_draws
 from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_count
@@ -150,6 +151,7 @@ class ML_CAR(HasRates, SpatialModel):
         if not isinstance(self._fit, CountFit):
             return super().simulate(replications, seed)
         check_count("replications", replications)
+        require_draws(replications, "replications", kept=self.n)
         draws = draw_counts(self._fit.estimator.fit, replications, generator(seed))
         return pd.DataFrame(self._alignment.to_caller(draws), self.index)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -104,6 +105,11 @@ class FieldPredictions:
         and spread are those of :meth:`predict`. Any regressors are its columns.
         """
         check_count("replications", replications)
+        require_draws(
+            replications,
+            "replications",
+            kept=self.n if geometry is None else len(geometry),
+        )
         with one_blas_thread():
             if geometry is None:
                 draws = self._field.draw(replications, generator(seed))

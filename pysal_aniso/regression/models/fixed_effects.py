@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._kernels.threads import threads_for
+from pysal_aniso._limits import require_draws
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import refuse_case_weights
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -89,6 +90,7 @@ class PanelModel(Result):
                 slx_vars=slx_vars,
                 slx_by_direction=slx_by_direction,
             )
+            design.sample.blocks[0].require_some_nearer()
             process = self._process_type(design.sample.blocks)
             clusters = read_clusters(cluster, design)
             fit = PanelFit(FixedEffects(design, process, clusters, tolerance))
@@ -203,7 +205,10 @@ class PanelModel(Result):
         """
         fit, rng = self._fit, generator(seed)
         mean, draws = fit.design.panel.y - fit.noise, []
-        for _ in range(check_count("replications", replications)):
+        require_draws(
+            check_count("replications", replications), "replications", kept=mean.size
+        )
+        for _ in range(replications):
             shocks = rng.normal(0, np.sqrt(self.sig2), mean.shape)
             draws.append(self._column(mean + fit.process.unfilter(fit.r, shocks)))
         return pd.DataFrame(np.hstack(draws), self.index)

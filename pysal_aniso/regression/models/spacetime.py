@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
+from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import Caution, announce, announced
 from pysal_aniso.inputs.argument_types import GeometryLike, PanelRegressors, TableLike
 from pysal_aniso.inputs.labels import Alignment
@@ -306,6 +307,7 @@ class SpaceTime(Coefficients):
         """
         steps, alpha = check_count("steps", steps), check_number("alpha", alpha, 0, 1)
         fit, units = self._fit, self._alignment.index
+        require_draws(steps, "steps", kept=4 * len(units))
         run = Forecaster(fit.travel.forecasting, fit.series)
         coming = self._coming_x(x, steps), self._coming_offset(offset, steps)
         parts = run(fit.calendar.length - 1, *coming, alpha)
@@ -437,6 +439,7 @@ class SpaceTime(Coefficients):
         index, steps = self._alignment.index, check_count("steps", steps)
         if unit not in index:
             raise KeyError(f"There is no unit {unit!r}; the units are {some(index)}.")
+        require_draws(steps, "steps", kept=len(index))
         impulse = np.zeros(len(index))
         impulse[self._alignment.positions[index.get_loc(unit)]] = 1
         transition = self._fit.travel.forecasting.transition

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from pysal_aniso._display import counted, p_text
 from pysal_aniso._warnings import announce
 from pysal_aniso.explore.draws import (
+    Draws,
     PermutedDraws,
     SimulatedDraws,
     compare_with_draws,
     widening,
 )
 from pysal_aniso.explore.linking import LinkedVariable, by_distance, by_order
-from pysal_aniso.explore.links import AxisLinks
+from pysal_aniso.explore.patches import PatchLinks
 from pysal_aniso.explore.statistics import (
     STATISTIC_NAMES,
     statistic_values,
@@ -24,6 +25,7 @@ from pysal_aniso.explore.statistics import (
 )
 from pysal_aniso.explore.sweep import sweep
 from pysal_aniso.explore.variable import Reading
+from pysal_aniso.geometry.compass import wedge_names
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -39,6 +41,11 @@ from .table import DirectionsTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_OF_PATCHES = (
+    "Pairs near the edge of a ring or an axis are placed by small patches; pass bands"
+    " to place each exactly."
+)
 
 
 class Correlogram(DirectionsTable):
@@ -65,6 +72,8 @@ class Correlogram(DirectionsTable):
     bands : float or list of float, optional
         The width of the rings, which then take in every pair, or their edges. By
         default, up to 15 rings of a round width take in about three pairs in four.
+        Where those give a unit over 2,500 neighbours, pairs near their edges are placed
+        by small patches. Rings that are given are always exact.
     max_distance : float, optional
         Where the last ring ends. Farther pairs cost no time.
     statistic : {"moran", "geary", "pearson"}
@@ -249,7 +258,7 @@ class Correlogram(DirectionsTable):
     def _compute(
         self,
         linked: LinkedVariable,
-        columns: PermutedDraws | SimulatedDraws,
+        columns: Draws,
         statistic: str,
         isolates: str,
         n_jobs: int,
@@ -260,6 +269,8 @@ class Correlogram(DirectionsTable):
         self.n, self.permutations = len(linked.y), columns.count - 1
         self._refits, self._unit = isinstance(columns, SimulatedDraws), linked.unit
         self._note, self._variable, self.dropped = linked.note, linked.y, linked.dropped
+        if isinstance(links, PatchLinks):
+            self._note = f"{_OF_PATCHES} {self._note}".rstrip()
 
         count = columns.count
         if isinstance(columns, PermutedDraws):
@@ -297,10 +308,10 @@ class Correlogram(DirectionsTable):
         excess = (values[0] - level) * (-1 if statistic == "geary" else 1)
         ranges = [_first_crossing(self._positions, e) for e in excess.reshape(q, -1)]
         self._angles, self.correlation_range = None, ranges[0]
-        if isinstance(links, AxisLinks):
-            names = pd.Index(links.names, name="direction")
+        if q > 1:
+            self._angles = 180 / q * np.arange(q)
+            names = pd.Index(wedge_names(self._angles, axes=True), name="direction")
             self.table["direction"] = names.repeat(len(edges) - 1)
-            self._angles = links.angles
             self.correlation_range = pd.Series(ranges, names, name="correlation_range")
         return self
 
@@ -374,11 +385,7 @@ class Correlogram(DirectionsTable):
 
 
 def correlogram_of(
-    linked: LinkedVariable,
-    columns: PermutedDraws | SimulatedDraws,
-    statistic: str,
-    isolates: str,
-    n_jobs: int,
+    linked: LinkedVariable, columns: Draws, statistic: str, isolates: str, n_jobs: int
 ) -> Correlogram:
     """For other methods, which bring their own draws and pass on the cautions."""
     empty = Correlogram.__new__(Correlogram)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
+from pysal_aniso._limits import require_draws
 from pysal_aniso.explore.draws import (
     PROBES,
     PermutedDraws,
@@ -131,6 +132,9 @@ class SectorMoran(DirectionsTable):
         self.n, self.dropped = len(sectors.z), sectors.dropped
         self._variable = sectors.variable
         self.permutations = check_count("permutations", permutations, 0)
+        each = 1e-8 * self.n + 5e-10 * sum(matrix.nnz for matrix in sectors.matrices)
+        q = len(sectors.names)
+        require_draws(permutations, "permutations", kept=q, seconds=each, n_jobs=n_jobs)
         columns = PermutedDraws(
             sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
         ).with_probes()

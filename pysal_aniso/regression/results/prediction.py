@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import budget
 from pysal_aniso._warnings import announce
 from pysal_aniso.inputs.formulas.columns import Unseen
 from pysal_aniso.inputs.options import check_choice
@@ -15,7 +16,6 @@ from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.sample import Sample, per_unit
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
-from pysal_aniso.sparse.memory import budget
 from pysal_aniso.sparse.probes import unit_columns
 
 from .fit import Fit

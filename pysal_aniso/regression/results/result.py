@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import announce, announced
 from pysal_aniso.explore.linking import by_distance
 from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
@@ -401,6 +402,7 @@ class Result(Coefficients):
         """Draw y from the fitted model with normal innovations, one column a draw."""
         self._fit.estimate.require_admissible("samples")
         shape = check_count("replications", replications), self.n
+        require_draws(replications, "replications", kept=self.n)
         noise = np.sqrt(self.sig2) * generator(seed).standard_normal(shape).T
         draws = self._fit.mean[:, None] + self._fit.process.unfilter(self._fit.r, noise)
         return pd.DataFrame(

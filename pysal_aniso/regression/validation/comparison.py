@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from pysal_aniso._display import counted, some
 from pysal_aniso._kernels.threads import one_blas_thread
+from pysal_aniso._limits import require_refits
 from pysal_aniso._warnings import (
     AnisoWarning,
     BoundaryWarning,
@@ -168,6 +169,7 @@ def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[Refit]:
             ) from error
 
     codes = range(len(folds.categories))
+    require_refits(len(codes), len(folds), 1)
     refits, wanted = zip(*run_tasks(predict, codes, description="folds"))
     parts = [refit.rows for refit in refits]
     back = np.argsort(np.argsort(folds.codes, kind="stable"))

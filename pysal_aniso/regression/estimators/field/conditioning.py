@@ -9,6 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from pysal_aniso._limits import require_neighbours
 from pysal_aniso.geometry.locations import Locations
 
 from .conditionals import by_chunks
@@ -61,6 +62,7 @@ class Conditioning:
         self.spacing = unit * float(np.median(gaps))  # to the nearest other place
         self.extent = 2 * unit * self._frame.extent
         self.neighbour_count = min(neighbours, size - 1)
+        require_neighbours(size, self.neighbour_count)
         self._choose_neighbours(self.neighbour_count, np.zeros(2))
 
     def __len__(self) -> int:
