@@ -31,7 +31,6 @@ from pysal_aniso.regression.estimators.ml.estimator import (
     METHODS,
     MaximumLikelihood,
 )
-from pysal_aniso.regression.estimators.ml.likelihood import Likelihood
 from pysal_aniso.regression.estimators.ml.starts import WarmStart
 from pysal_aniso.regression.inference import bootstrap, hypotheses
 from pysal_aniso.regression.models.by_name import model_named
@@ -212,7 +211,7 @@ def power(
             truth,
             fitted,
             robust,
-            None if methods == ["robust"] else _guide(truth, fitted.likelihood),
+            None if methods == ["robust"] else _guide(truth, fitted),
             methods,
             bootstrap_replications,
             resample,
@@ -265,8 +264,9 @@ def _points(
     return [(s, shape, check_number("Each of strengths", s)) for s in chosen]
 
 
-def _guide(truth: Truth, likelihood: Likelihood) -> WarmStart | None:
+def _guide(truth: Truth, fitted: MaximumLikelihood) -> WarmStart | None:
     """Start every fit from the terms' best approximation to the truth."""
+    likelihood = fitted.likelihood
     if not likelihood.single_peaked:
         return None
     plain, r = (
@@ -275,7 +275,8 @@ def _guide(truth: Truth, likelihood: Likelihood) -> WarmStart | None:
     )
     if not (likelihood.isotropic.admissible(plain) and likelihood.admissible(r)):
         return None
-    return WarmStart.around(likelihood.with_response(truth(generator(0))), plain, r)
+    drawn = fitted.with_response(truth(generator(0)), FOR_ESTIMATES)
+    return WarmStart.around(drawn.likelihood, plain, r)
 
 
 def _replication(

@@ -64,3 +64,20 @@ def test_the_robust_test_has_its_size_and_power():
     dw = aniso.AxisWeights(w, cells)
     size, power = aniso.power(dw, [0.9, 0], **options).table["power"]
     assert size < 0.2 and power > 0.6
+
+
+def test_replications_of_mess_do_not_depend_on_the_origin_of_y():
+    cells, w = aniso.simulators.voronoi_design(60, seed=3)
+    dw, x = aniso.FourierWeights(w, cells, 1), cells["x"]
+    options = {"model": "mess", "method": "lr", "replications": 19, "seed": 1}
+    truth = {"mean": -0.4}
+    y = aniso.simulators.simulate(dw, truth, x, model="mess", seed=2)
+    sizes, adjusted = [], []
+    for origin in 0, 500:
+        curve = aniso.power(
+            dw, truth, x, strengths=[0], beta=[origin, 1], alpha=0.5, **options
+        )
+        sizes.append(curve.table["power"].item())
+        search = aniso.compare_harmonics(y + origin, x, w, cells, 2, **options)
+        adjusted.append(search["p_adjusted"].tolist()[1:])
+    assert sizes[0] == sizes[1] and adjusted[0] == adjusted[1]

@@ -80,6 +80,8 @@ class MaximumLikelihood:
         self, y: np.ndarray, tolerance: float, guide: WarmStart | None = None
     ) -> "MaximumLikelihood":
         """The same model for other data, reusing all that does not depend on y."""
+        if self.design.origin:  # the model is of y less its own mean
+            y = y - y.mean()
         likelihood = (guide or self).likelihood.with_response(
             y, guide.plain if guide else None
         )
