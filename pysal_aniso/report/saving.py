@@ -7,7 +7,7 @@ import pandas as pd
 from pysal_aniso import _latex
 from pysal_aniso._display import table_rows
 from pysal_aniso._saving import check_writable
-from pysal_aniso.studies.comparison import Comparison, latex_lines
+from pysal_aniso.studies.comparison import Comparison
 
 # Suffixes that promise another format, under the nearest thing that we can offer.
 _NOT_WRITTEN = {
@@ -50,7 +50,9 @@ def latex_document(
     name: str, finding: str, models: Comparison | None, tables: dict[str, pd.DataFrame]
 ) -> str:
     """The models side by side, and then the page's technical tables."""
-    parts = [] if models is None else [latex_lines(models, f"Models of {name}.", None)]
+    parts = []
+    if models is not None:
+        parts.append(models.to_latex(caption=f"Models of {name}.").splitlines())
     for at, (caption, frame) in enumerate(tables.items()):
         head, *rows = table_rows(frame)
         table = _latex.tabular([head], [rows])

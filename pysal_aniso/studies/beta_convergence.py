@@ -1,23 +1,24 @@
 """Beta-convergence: do units that start low grow faster?"""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
-from scipy.stats import linregress
 
 from pysal_aniso._display import Tabular, p_text, some
-from pysal_aniso._warnings import announced
 from pysal_aniso.inputs.argument_types import ColumnLike
-from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
+from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
+from pysal_aniso.regression.design.design import prepare
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.inference.hypotheses import LEVEL
+from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
+from pysal_aniso.regression.results.coefficients import two_sided
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 
-from .model_selection import ModelSelection, select_model
+from .model_selection import ModelSelection, select_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,34 +41,19 @@ class BetaConvergence(Tabular):
 
     def __init__(self, selection: ModelSelection, periods: float) -> None:
         self.selection = selection
-        line = linregress(selection.lag.x[:, 1], selection.lag.y[:, 0])
         fits = selection.lag, selection.error
-        beta = np.array([line.slope, *(fit.betas[1, 0] for fit in fits)])
-        of_line = line.stderr
-        if selection.lag.robust:
-            x, y = (
-                v - v.mean() for v in (selection.lag.x[:, 1], selection.lag.y[:, 0])
-            )
-            variances = (y - line.slope * x) ** 2 / (1 - 1 / len(x) - x**2 / (x @ x))
-            of_line = np.sqrt(x**2 @ variances) / (x @ x)
-        error = np.array([of_line, *(fit.std_err[1] for fit in fits)])
+        slope, of_slope = _line(selection.lag)
+        beta = np.array([slope, *(fit.betas[1, 0] for fit in fits)])
+        error = np.array([of_slope, *(fit.std_err[1] for fit in fits)])
         speed = -np.log1p(np.where(beta > -1, beta, np.nan)) / periods
-        half_life = np.divide(
-            np.log(2), speed, out=np.full(3, np.inf), where=~(speed <= 0)
-        )
-        columns = {
-            "beta": beta,
-            "std_err": error,
-            "p_value": 2 * ndtr(-np.abs(beta / error)),
-        }
-        self.table = pd.DataFrame(
-            columns | {"speed": speed, "half_life": half_life},
-            pd.Index(["ols", "lag", "error"], name="model"),
-        )
+        half_life = np.full(3, np.inf)
+        np.divide(np.log(2), speed, out=half_life, where=~(speed <= 0))
+        columns = {"beta": beta, "std_err": error, "p_value": two_sided(beta / error)}
+        columns |= {"speed": speed, "half_life": half_life}
+        models = pd.Index(["ols", "lag", "error"], name="model")
+        self.table = pd.DataFrame(columns, models)
         chosen = self.table.loc[selection.preferred]
-        self.beta, self.speed, self.half_life = map(
-            float, chosen[["beta", "speed", "half_life"]]
-        )
+        self.beta, self.speed, self.half_life = chosen[["beta", "speed", "half_life"]]
         evidence = f"beta = {self.beta:.3g}, {p_text(chosen['p_value'])}"
         if not chosen["p_value"] < LEVEL:
             verdict = f"There is no clear convergence or divergence ({evidence})."
@@ -98,6 +84,15 @@ class BetaConvergence(Tabular):
 
     def _remark(self) -> str:
         return self.recommendation
+
+
+def _line(fit: SpatialModel) -> tuple[float, float]:
+    """The least-squares slope and its error, which is HC2 if the fit's are robust."""
+    x, y = (values - values.mean() for values in (fit.x[:, 1], fit.y[:, 0]))
+    slope, leverage = x @ y / (x @ x), 1 / fit.n + x**2 / (x @ x)
+    squares = (y - slope * x) ** 2
+    variances = squares / (1 - leverage) if fit.robust else squares.sum() / (fit.n - 2)
+    return slope, np.sqrt(np.sum(x**2 * variances)) / (x @ x)
 
 
 def beta_convergence(
@@ -140,51 +135,27 @@ def beta_convergence(
     True
     """
     check_number("periods", periods, 0)
-    terms, logs = as_terms(w), []
-    for name, levels in ("y0", y0), ("y1", y1):
-        column = as_column(levels, name)
-        column.require_finite("Fill them, or pass missing='drop'.", missing == "drop")
-        values = announced(
-            without_codes(
-                name, column.values[:, 0], column.rows, missing_codes, missing
-            )
-        )
+    as_column(y1, "y1")  # as regressors, several columns or dates would pass
+    levels = read_sample(
+        y0,
+        y1,
+        [as_terms(w)],
+        missing,
+        name_y="y0",
+        name_x=["y1"],
+        roles=("y0", "y1"),
+        match=match,
+        missing_codes=missing_codes,
+    )
+    for name, values in ("y0", levels.y), ("y1", levels.x[:, 0]):
         if (values <= 0).any():
             raise ValueError(
                 f"{name} must be positive to have a logarithm, and is not in rows"
-                f" {some(column.rows[values <= 0])}. Set those to NaN and pass"
+                f" {some(levels.labels(values <= 0))}. Set those to NaN and pass"
                 " missing='drop'."
             )
-        logs.append(
-            np.log(values)
-            if column.index is None
-            else pd.Series(np.log(values), column.index)
-        )
-    pair = read_sample(
-        logs[0],
-        logs[1],
-        [terms],
-        "drop",
-        roles=("y0", "y1"),
-        match=match,
-        missing_codes=(),
-    )
-    start, end = (
-        pd.Series(pair.alignment.to_caller(v), pair.alignment.index)
-        for v in (pair.y, pair.x[:, 0])
-    )
-    selection = select_model(
-        end - start,
-        start,
-        terms,
-        alpha=alpha,
-        islands=islands,
-        missing=missing,
-        missing_codes=(),
-        robust=robust,
-        unit_free=unit_free,
-        match=match,
-        name_y="growth",
-        name_x=["log_initial"],
-    )
+    start, end = np.log(levels.y), np.log(levels.x[:, 0])
+    growth = replace(levels, y=end - start, name_y="growth")
+    sample = replace(growth, x=start[:, None], names_of_x=["log_initial"])
+    selection = select_for(prepare(sample, islands=islands), alpha, unit_free, robust)
     return BetaConvergence(selection, periods)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from html import escape
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -87,17 +88,12 @@ def compare(
     columns: list[FitColumn] = []
     if isinstance(fits, Mapping | pd.Series):
         for label, fit in fits.items():
-            own = columns_of(fit)
-            columns += own
-            if len(own) == 1:
-                labels.append(label)
-            else:
-                labels += [f"{label} ({at + 1})" for at in range(len(own))]
+            columns += (own := columns_of(fit))
+            numbered = [f"{label} ({at + 1})" for at in range(len(own))]
+            labels += numbered if len(own) > 1 else [label]
     else:
-        several = isinstance(fits, Iterable) and not isinstance(
-            fits, str | pd.DataFrame
-        )
-        for fit in fits if several else [fits]:
+        is_one = isinstance(fits, str | pd.DataFrame) or not isinstance(fits, Iterable)
+        for fit in [fits] if is_one else fits:
             columns += columns_of(fit)
         labels = [f"({at + 1})" for at in range(len(columns))]
     if not columns:
@@ -160,17 +156,14 @@ class Comparison(Displayed):
             for row in terms.values():
                 clashes = terms is self._regressors and row.title in taken
                 title = row.title + " (regressor)" * clashes
-                for names in QUANTITIES, *_IMPACTS.values():
-                    if (
-                        names is QUANTITIES
-                        or np.isfinite(row.of(names[0], count)).any()
-                    ):
-                        rows |= {(title, name): row.of(name, count) for name in names}
+                kinds = [k for k in KINDS if np.isfinite(row.of(k, count)).any()]
+                for name in chain(QUANTITIES, *(_IMPACTS[k] for k in kinds)):
+                    rows[title, name] = row.of(name, count)
         rows |= own
         # Levels in the order of the rows make the index sorted, as look-ups want it.
         term_codes, term_names = pd.factorize(pd.Index([term for term, _ in rows]))
         order = "estimate degrees std_err statistic df p_value n logll aic".split()
-        order += [name for names in _IMPACTS.values() for name in names]
+        order += chain(*_IMPACTS.values())
         index = pd.MultiIndex(
             [term_names, order],
             [term_codes, [order.index(name) for _, name in rows]],
@@ -310,7 +303,9 @@ class Comparison(Displayed):
                 "label needs a caption, which numbers the table, and takes only"
                 " letters, digits and : . / _ -, as in label='tab:fits'."
             )
-        return _written("\n".join(latex_lines(self, caption, label)) + "\n", path)
+        table = _latex.tabular(self._head(), self._sections(), align="c")
+        lines = _latex.floating(table, self._notes(), caption, label)
+        return _written("\n".join(lines) + "\n", path)
 
     def to_html(
         self, path: str | os.PathLike[str] | None = None, *, caption: str | None = None
@@ -332,11 +327,6 @@ class Comparison(Displayed):
             return [Block(html=self.to_html())]
         table = Block(_text(self._head(), self._sections()))
         return [table, paragraph_block(" ".join(self._notes()))]
-
-
-def latex_lines(fits: Comparison, caption: str | None, label: str | None) -> list[str]:
-    table = _latex.tabular(fits._head(), fits._sections(), align="c")  # noqa: SLF001
-    return _latex.floating(table, fits._notes(), caption, label)  # noqa: SLF001
 
 
 def _by_symbol(rows: dict[Term, Row]) -> dict[Term, Row]:

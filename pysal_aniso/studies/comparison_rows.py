@@ -30,12 +30,11 @@ class Row:
     """One term. Its numbers are fits x quantities, with NaN where a fit lacks it."""
 
     spellings: list[str] = field(default_factory=list)
-    numbers: dict[int, pd.Series] = field(default_factory=dict)
+    numbers: dict[int, dict[str, float]] = field(default_factory=dict)
     title: str = ""
 
     def of(self, quantity: str, fits: int) -> list[float]:
-        own = {at: found.get(quantity, np.nan) for at, found in self.numbers.items()}
-        return [own.get(at, np.nan) for at in range(fits)]
+        return [self.numbers.get(at, {}).get(quantity, np.nan) for at in range(fits)]
 
 
 def term_rows(
@@ -58,7 +57,7 @@ def term_rows(
                 term = term._replace(mark=term.mark + "'")
             row = rows.setdefault(term, Row())
             row.spellings.append(name)
-            row.numbers[at] = numbers
+            row.numbers[at] = numbers.to_dict()
     shared, seen = references(list(rows)), Counter[str]()
     for term, row in rows.items():
         title = _title(term, row.spellings, rename)
@@ -102,7 +101,7 @@ class Observed:
     y: np.ndarray  # in the caller's order, and less any fixed effects
     labels: pd.Index | None = None
     family: str = "gaussian"
-    trials: np.ndarray | None = None
+    trials: np.ndarray | float = 1.0
     effects: str = ""  # and anything else that decides what a panel's likelihood counts
     rank: int = 0  # of the effects of each period
 
@@ -114,7 +113,8 @@ class Observed:
             return "other fixed effects"
         if self.y.shape != other.y.shape:
             return "other rows"
-        ours, theirs = self._values(), other._values()  # noqa: SLF001
+        # One complex number holds a row's y and its trials.
+        ours, theirs = self.y + 1j * self.trials, other.y + 1j * other.trials
         order = np.arange(len(ours))
         if self.labels is not None and other.labels is not None:
             found = positions_in(other.labels, self.labels)
@@ -130,9 +130,6 @@ class Observed:
         if any(np.allclose(*pair, rtol=0, atol=1e-6 * self.y.std()) for pair in pairs):
             return ""
         return "another response, or another scale of it"
-
-    def _values(self) -> np.ndarray:
-        return self.y + 1j * (1 if self.trials is None else self.trials)
 
 
 def incomparable(samples: list[Observed | None]) -> dict[int, tuple[int, str]]:

@@ -68,16 +68,10 @@ def isotropy_test(
             f"fit must be a regression on plain weights, and {type(fit).__name__} is"
             " not. It has tests of its own: see its summary."
         )
-    if isinstance(fit, Result) and fit_of(fit).sample.family != "gaussian":
-        raise TypeError(
-            "fit must be Gaussian. For counts, fit ML_CAR with the directional weights"
-            " and the same family, and call its isotropy_test()."
-        )
-    estimator = (
-        _from_own(fit_of(fit), dw)
-        if isinstance(fit, Result)
-        else _from_spreg(fit, as_terms(dw, "dw"))
-    )
+    if isinstance(fit, Result):
+        estimator = _from_own(fit_of(fit), as_terms(dw, "dw"))
+    else:
+        estimator = _from_spreg(fit, as_terms(dw, "dw"))
     if method == "lr" and method not in estimator.methods:
         method = estimator.methods[0]
     test, cautions = isotropy_by(
@@ -100,11 +94,15 @@ def isotropy_test(
     return test
 
 
-def _from_own(fit: Fit, dw: Any) -> Estimator:
+def _from_own(fit: Fit, terms: Terms) -> Estimator:
     whole = fit.design.whole
+    if whole.family != "gaussian":
+        raise TypeError(
+            "fit must be Gaussian. For counts, fit ML_CAR with the directional weights"
+            " and the same family, and call its isotropy_test()."
+        )
     if fit.process.is_directional:
         raise ValueError("This fit is directional already. Call its isotropy_test().")
-    terms = as_terms(dw, "dw")
     if terms.n == len(whole.y):
         own, labels, rule = whole.blocks[0].neighbours, terms.neighbours.labels, None
         if own.is_in_doubt(labels):  # a wrong guess shows when the weights are compared
@@ -144,12 +142,9 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     sample = Sample(y.copy(), x, [terms], rows)
     if type(fit) not in likelihoods:
         return moment_estimator(fit, sample)
-    recipe = RegressorRecipe(
-        list(fit.name_x[: x.shape[1]]), False, list(range(x.shape[1]))
-    )
-    return model_named(likelihoods[type(fit)]).on(
-        Design(sample, sample, recipe, x), robust=False
-    )
+    k, kind = x.shape[1], model_named(likelihoods[type(fit)])
+    recipe = RegressorRecipe(list(fit.name_x[:k]), False, list(range(k)))
+    return kind.on(Design(sample, sample, recipe, x), robust=False)
 
 
 def _require_same_weights(fit: Any, terms: Terms) -> None:
@@ -161,8 +156,6 @@ def _require_same_weights(fit: Any, terms: Terms) -> None:
         others = getattr(fit, "z", fit.x)[:, : len(fit.betas) - 1]
         source, lagged = y, y - others @ fit.betas[:-1, 0] - u
     ours = fit.betas[-1, 0] * (terms.neighbours.matrix @ source)
-    if (
-        np.abs(ours - lagged).max()
-        > 1e-8 * np.abs(lagged).max() + 1e-13 * np.abs(y).max()
-    ):
+    rounding = 1e-8 * np.abs(lagged).max() + 1e-13 * np.abs(y).max()
+    if np.abs(ours - lagged).max() > rounding:
         raise ValueError(_OTHER_WEIGHTS)

@@ -1,11 +1,13 @@
 """A fit as one column of a table for a paper."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._warnings import silenced
 from pysal_aniso.regression.design.design import Design
@@ -14,7 +16,7 @@ from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import ISOTROPY, HypothesisTest
 from pysal_aniso.regression.models.fields.base import PARAMETERS
 from pysal_aniso.regression.models.matern import ML_Matern, field_of
-from pysal_aniso.regression.models.spacetime import SpaceTime
+from pysal_aniso.regression.models.spacetime import SpaceTime, spacetime_of
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.coefficients import two_sided
 from pysal_aniso.regression.results.direction import Direction
@@ -26,7 +28,7 @@ from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.words import COMPASS
 
 from .comparison_rows import Observed, Term
-from .pooled_fit import PooledFit
+from .pooled_fit import PooledFit, pooled_of
 
 QUANTITIES = ["estimate", "std_err", "p_value"]
 # Coefficients that mean something else than rho and lambda do not share their rows.
@@ -87,7 +89,9 @@ def column_of(fit: object, impacts: bool) -> FitColumn:
     )
 
 
-def estimates(names: Any, values: Any, errors: Any, p_values: Any) -> pd.DataFrame:
+def estimates(
+    names: Iterable[object], values: ArrayLike, errors: ArrayLike, p_values: ArrayLike
+) -> pd.DataFrame:
     """spreg gives no error for some of its last coefficients."""
     columns = [pd.Series(np.ravel(c), dtype=float) for c in (values, errors, p_values)]
     table = pd.concat(columns, axis=1, keys=QUANTITIES).iloc[: len(columns[0])]
@@ -100,7 +104,11 @@ def from_output(output: pd.DataFrame) -> pd.DataFrame:
     return estimates(output["var_names"], *numbers.to_numpy().T)
 
 
-def _our_column(model: Any, regressors: Any, spatial: Any) -> FitColumn:
+def _our_column(
+    model: Result | ML_Matern | SpaceTime,
+    regressors: pd.DataFrame,
+    spatial: pd.DataFrame,
+) -> FitColumn:
     column = FitColumn(type(model).__name__, str(model.name_y), regressors, spatial)
     if (family := getattr(model, "family", "gaussian")) != "gaussian":
         column.model += f" ({family})"
@@ -133,7 +141,7 @@ def _terms(design: Design | LocatedDesign) -> dict[str, Term]:
 
 def _observed(design: Design | LocatedDesign) -> Observed:
     sample, rows = design.sample, design.sample.alignment
-    trials = None if sample.trials is None else rows.to_caller(sample.trials)
+    trials = 1.0 if sample.trials is None else rows.to_caller(sample.trials)
     y = sample.y + (design.origin if isinstance(design, Design) else 0)
     return Observed(rows.to_caller(y), rows.index, sample.family, trials)
 
@@ -253,7 +261,7 @@ def _field(model: ML_Matern) -> FitColumn:
 
 
 def _spacetime(model: SpaceTime) -> FitColumn:
-    fit, table = model._fit, from_output(model.output)  # noqa: SLF001
+    fit, table = spacetime_of(model), from_output(model.output)
     series, travel = fit.series, fit.travel
     # The time lags come first, and lambda last.
     is_regressor = np.zeros(len(table), bool)
@@ -273,7 +281,7 @@ def _spacetime(model: SpaceTime) -> FitColumn:
 
 
 def _pooled(model: PooledFit) -> FitColumn:
-    pooled = model._pooled  # noqa: SLF001
+    pooled = pooled_of(model)
     likelihood = pooled.likelihood
     names = _term_names(likelihood.parts[0].process)
     p_values = two_sided((model.spatial / model.std_err).to_numpy())

@@ -1,7 +1,7 @@
 """Choosing among OLS, the lag model and the error model."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,9 @@ from pysal_aniso.weights.directional import ModelWeights, as_terms
 
 from .spreg_ols import spreg_ols
 
+if TYPE_CHECKING:
+    from spreg import OLS
+
 _COLUMNS = ["statistic", "df", "p_value", "logll", "aic"]
 
 
@@ -49,31 +52,25 @@ class LagOrError:
             name: Fit(model_named(name).on(own, robust=robust))
             for name, own in (("lag", lagged), ("error", plain))
         }
-        self.unit_free, data = unit_free, design.sample.y
-        w = terms.neighbours.matrix
-        self.ols = ols = diagnose(data, design.x, w, design.offset)
-        multipliers = ols.multipliers
-        if lagged.x.shape[1] > design.x.shape[1]:  # so that the choice is unit-free too
-            multipliers = diagnose(data, lagged.x, w, design.offset).multipliers
-        k = design.x.shape[1]
+        y, w = design.sample.y, terms.neighbours.matrix
+        self.ols = ols = diagnose(y, design.x, w, design.offset)
+        multipliers, k = ols.multipliers, design.x.shape[1]
+        if lagged.x.shape[1] > k:  # so that the choice is unit-free too
+            multipliers = diagnose(y, lagged.x, w, design.offset).multipliers
         self.rows = rows = {
-            "OLS": _height(ols.logll, k),
+            "OLS": {"logll": ols.logll, "aic": 2 * (k + 1) - 2 * ols.logll},
             "Moran's I of residuals": {"statistic": ols.moran, "p_value": ols.moran_p},
         }
         for name, statistic in multipliers.items():
             rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
-        heights = {
-            name: _height(fit.estimate.logll, len(fit.names))
-            for name, fit in self.fits.items()
-        }
+        heights = {name: _height(fit) for name, fit in self.fits.items()}
         by_aic = _lower_aic(heights["lag"]["aic"], heights["error"]["aic"])
         for name, fit in self.fits.items():
             rows[f"{name} model"] = heights[name]
             tested = fit if by_aic else self.fits["lag"]  # a tie needs testing once
             for title, method in ("LR", "lr"), ("Wald", "wald"):
-                rows[f"{title} {name}"] = _row(
-                    hypotheses.dependence(tested.estimator, method)[0]
-                )
+                test = hypotheses.dependence(tested.estimator, method)[0]
+                rows[f"{title} {name}"] = _row(test)
         rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
         self.preferred, reason = _decide(rows, alpha, by_aic)
         if robust and self.preferred != "ols":
@@ -86,10 +83,9 @@ class LagOrError:
                     "an LM test rejects, but not once unequal variances are allowed for"
                     f" ({p_text(check.p_value)})"
                 )
-        self.spatial = self.preferred
+        self.spatial, choice = self.preferred, f"the {self.preferred} model"
         if self.preferred == "ols":
-            self.spatial = by_aic or "error"
-        choice = "OLS" if self.preferred == "ols" else f"the {self.preferred} model"
+            self.spatial, choice = by_aic or "error", "OLS"
         self.sentence = f"Use {choice}: {reason}."
 
 
@@ -116,11 +112,7 @@ class ModelSelection(Tabular):
     """
 
     def __init__(self, choice: LagOrError) -> None:
-        self._design, self.preferred, rows = (
-            choice.design,
-            choice.preferred,
-            dict(choice.rows),
-        )
+        self._design, self.preferred = choice.design, choice.preferred
         self.lag = present(ML_Lag, choice.fits["lag"])
         self.error = present(ML_Error, choice.fits["error"])
         self.moran_mean = float(choice.ols.moran_mean)
@@ -128,23 +120,18 @@ class ModelSelection(Tabular):
         self.model: SpatialModel = getattr(self, choice.spatial)
         self.isotropy = None
         self.recommendation = choice.sentence
-        if len(choice.design.sample.blocks[0]) > 1:
-            design = choice.design
-            if choice.unit_free and choice.spatial == "lag":
-                design = design.unit_free()
-            fit = Fit(choice.fits[choice.spatial].estimator.on(design))
+        rows = dict(choice.rows)
+        if len(terms := choice.design.sample.blocks[0]) > 1:
+            plain = choice.fits[choice.spatial]
+            fit = Fit(plain.estimator.on(plain.design.with_terms(terms)))
             self.model, self.isotropy = present(type(self.model), fit), fit.isotropy
-            height = _height(fit.estimate.logll, len(fit.names))
-            rows[f"isotropy of the {choice.spatial} model"] = (
-                _row(fit.isotropy) | height
-            )
+            title = f"isotropy of the {choice.spatial} model"
+            rows[title] = _row(fit.isotropy) | _height(fit)
             self.recommendation += f" {fit.finding}"
-        self.table = pd.DataFrame(
-            list(rows.values()), list(rows), _COLUMNS, dtype=float
-        )
+        self.table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, float)
 
     @cached_property
-    def ols(self) -> Any:
+    def ols(self) -> "OLS":
         design = self._design
         y, x = design.sample.y_less_offset[:, None].copy(), design.x.copy()
         return spreg_ols(y, x, design.sample.name_y, design.recipe.names[1:])
@@ -200,7 +187,6 @@ def select_model(
     >>> aniso.select_model(y, cells["x"], dw).preferred
     'lag'
     """
-    check_number("alpha", alpha, 0, 1)
     sample = read_sample(
         y,
         x,
@@ -211,14 +197,17 @@ def select_model(
         match=match,
         missing_codes=missing_codes,
     )
-    selection = ModelSelection(
-        LagOrError(
-            prepare(sample, islands=islands),
-            alpha,
-            unit_free=check_flag("unit_free", unit_free),
-            robust=is_robust(robust),
-        )
-    )
+    return select_for(prepare(sample, islands=islands), alpha, unit_free, robust)
+
+
+def select_for(
+    design: Design, alpha: float, unit_free: bool, robust: str | None
+) -> ModelSelection:
+    """:func:`select_model`, once the data have been read."""
+    check_number("alpha", alpha, 0, 1)
+    check_flag("unit_free", unit_free)
+    choice = LagOrError(design, alpha, unit_free=unit_free, robust=is_robust(robust))
+    selection = ModelSelection(choice)
     if selection.isotropy is None:  # not for the report, which has its own test
         selection.recommendation += (
             " Pass directional weights to test whether dependence has a direction."
@@ -227,8 +216,9 @@ def select_model(
     return selection
 
 
-def _height(logll: Any, coefficients: int) -> dict[str, float]:
-    return {"logll": logll, "aic": 2 * (coefficients + 1) - 2 * logll}
+def _height(fit: Fit) -> dict[str, float]:
+    logll = cast(float, fit.estimate.logll)
+    return {"logll": logll, "aic": 2 * (len(fit.names) + 1) - 2 * logll}
 
 
 def _row(test: hypotheses.HypothesisTest) -> dict[str, float]:
@@ -262,37 +252,24 @@ def _lower_aic(lag: float, error: float) -> str | None:
 def _decide(
     rows: dict[str, dict[str, float]], alpha: float, by_aic: str | None
 ) -> tuple[str, str]:
-    def rejecting(test: str) -> list[str]:
-        return [
-            name
-            for name in ("lag", "error")
-            if rows[f"{test} {name}"]["p_value"] < alpha
-        ]
+    def p_values(test: str) -> dict[str, float]:
+        return {name: rows[f"{test} {name}"]["p_value"] for name in ("lag", "error")}
 
     def shown(test: str) -> str:
-        return "; ".join(
-            f"{name} {p_text(rows[f'{test} {name}']['p_value'])}"
-            for name in ("lag", "error")
-        )
+        return "; ".join(f"{name} {p_text(p)}" for name, p in p_values(test).items())
 
-    plain, robust = rejecting("LM"), rejecting("robust LM")
+    plain = [name for name, p in p_values("LM").items() if p < alpha]
+    robust = [name for name, p in p_values("robust LM").items() if p < alpha]
     if not plain:
-        return (
-            "ols",
-            f"neither LM test finds dependence in its residuals ({shown('LM')})",
-        )
+        reason = f"neither LM test finds dependence in its residuals ({shown('LM')})"
+        return "ols", reason
     if by_aic is None:
         return "error", "there is dependence, and the lag model fits exactly as well"
     if len(plain) == 1:
         choice, reason = plain[0], f"only its LM test rejects ({shown('LM')})"
     elif len(robust) == 1:
-        choice, reason = (
-            robust[0],
-            (
-                "both LM tests reject, but only its robust one does"
-                f" ({shown('robust LM')})"
-            ),
-        )
+        choice, reason = robust[0], "both LM tests reject, but only its robust one does"
+        reason += f" ({shown('robust LM')})"
     elif robust:
         choice = max(robust, key=lambda name: rows[f"robust LM {name}"]["statistic"])
         reason = (
@@ -300,15 +277,8 @@ def _decide(
             " statistic is the larger"
         )
     else:
-        return (
-            by_aic,
-            (
-                "both LM tests reject, the robust ones do not separate the two models,"
-                " and it has the lower AIC"
-            ),
-        )
-    return choice, reason + (
-        ", and it has the lower AIC"
-        if choice == by_aic
-        else f", though the {by_aic} model has the lower AIC"
-    )
+        choice = by_aic
+        reason = "both LM tests reject, the robust ones do not separate the two models"
+    if choice == by_aic:
+        return choice, f"{reason}, and it has the lower AIC"
+    return choice, f"{reason}, though the {by_aic} model has the lower AIC"

@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -114,73 +114,52 @@ class PanelDependence(Tabular):
         self._method = check_choice("method", method, ("robust", "lr"))
         check_choice("information", information, ("expected", "observed"))
         panel, self._terms = as_panel(Y, unit, period, value), as_terms(w)
-        links = self._terms.neighbours
-        self._alignment = match_panel(panel, links, match)
-        announce(self._alignment.cautions)
-        panel = replace(panel, index=self._alignment.index)
+        self._alignment = rows = match_panel(panel, self._terms.neighbours, match)
+        announce(rows.cautions)
+        panel = replace(panel, index=rows.index)
         panel.require_finite(allow_missing=True)
         values = without_codes(value or "Y", panel.values, panel.rows, missing_codes)
         panel = replace(panel, values=announced(values))
-        periods = panel.periods
+        self._periods = panel.periods
         coefficients, residuals = np.empty((len(panel), 0)), panel.values
         trends = np.full(residuals.shape, np.nan)
         if trend is not None:
-            coefficients, trends = fit_trends(
-                panel, check_count("trend", trend, 0), period_effects
-            )
+            degree = check_count("trend", trend, 0)
+            coefficients, trends = fit_trends(panel, degree, period_effects)
             residuals = panel.values - trends
             # What rounding leaves of an exact trend is no data.
             residuals[np.abs(residuals) < 1e-12 * np.abs(panel.values)] = 0
         self.trend = pd.DataFrame(coefficients, panel.index).add_prefix("t")
-        self.residuals = pd.DataFrame(residuals, panel.index, periods)
-        rows = self._alignment
-        data = Deviations(
-            rows.to_weights(residuals),
-            rows.to_weights(trends),
-            rows,
-            coefficients.shape[1],
-        )
+        self.residuals = pd.DataFrame(residuals, panel.index, panel.periods)
+        residuals, trends = rows.to_weights(residuals), rows.to_weights(trends)
+        data = Deviations(residuals, trends, rows, spent=coefficients.shape[1])
         with threads_for(len(self._terms.system.values)):
-            self._fit_periods(
-                data, periods, period_effects, information, is_robust(robust)
-            )
-        self._tabulate(periods)
+            self._fit_periods(data, period_effects, information, is_robust(robust))
+        self._tabulate()
         announce(self._cautions(period_effects))
 
     def _fit_periods(
-        self,
-        data: Deviations,
-        periods: pd.Index,
-        constant: bool,
-        information: str,
-        robust: bool,
+        self, data: Deviations, constant: bool, information: str, robust: bool
     ) -> None:
-        residuals = data.values
+        @cache  # so that periods with the same units share their factors
+        def among(seen: tuple[bool, ...]) -> tuple[Terms, Terms]:
+            """The terms that these units can identify, and all terms."""
+            if all(seen):
+                return self._terms, self._terms
+            all_terms = self._terms.subset(np.array(seen), all_terms=True)
+            return all_terms.independent(), all_terms
+
         self.models: dict[Hashable, SpatialModel] = {}
         self._skipped: dict[Hashable, str] = {}
-        subsets: dict[bytes, list[Terms]] = {
-            np.ones(len(residuals), bool).tobytes(): [self._terms] * 2
-        }
         recipe, parts = RegressorRecipe([], bool(constant), []), {}
+        rows, no_x = self._alignment, np.empty((self._terms.n, 0))
         fits: dict[int, PeriodFit] = {}
-        for at, (label, y) in enumerate(zip(periods, residuals.T)):
-            seen = ~np.isnan(y)
-            whole = Sample(
-                y, np.empty((len(y), 0)), [self._terms], self._alignment, str(label)
-            )
+        for at, (label, y) in enumerate(zip(self._periods, data.values.T)):
+            seen, name = ~np.isnan(y), str(label)
+            whole = Sample(y, no_x, [self._terms], rows, name)
             try:
-                if seen.tobytes() not in subsets:
-                    subsets[seen.tobytes()] = [
-                        self._terms.subset(seen, keep) for keep in (False, True)
-                    ]
-                terms, all_terms = subsets[seen.tobytes()]
-                sample = Sample(
-                    y[seen],
-                    whole.x[seen],
-                    [terms],
-                    self._alignment.subset(seen),
-                    str(label),
-                )
+                terms, all_terms = among(tuple(seen.tolist()))
+                sample = Sample(y[seen], no_x[seen], [terms], rows.subset(seen), name)
                 design = Design(sample, whole, recipe, recipe.build(sample.x, terms))
                 design.checked()
             except ValueError as error:
@@ -191,9 +170,8 @@ class PanelDependence(Tabular):
             self.models[label] = present(self._kind.model, fit)
             _ = fit.covariance, fit.near_boundary  # while its factor is at hand
             if len(terms) < len(all_terms):
-                estimator = estimator.on(
-                    replace(design, sample=replace(sample, blocks=[all_terms]))
-                )
+                pooled = replace(sample, blocks=[all_terms])
+                estimator = estimator.on(replace(design, sample=pooled))
             parts[at] = estimator.likelihood
         if not self.models:
             raise ValueError(
@@ -205,30 +183,22 @@ class PanelDependence(Tabular):
             fit.pooled, fit.position = self._pooled, at
             parts[at].process.release()
 
-    def _tabulate(self, periods: pd.Index) -> None:
+    def _tabulate(self) -> None:
         names, rows = self._terms.names, []
-        values = np.full((2, len(periods), len(names)), np.nan)
-        for at, label in enumerate(periods):
-            fit = self.models.get(label)
-            row: dict[str, Any] = {
-                "units": 0,
-                "converged": False,
-                "near_boundary": False,
-            }
-            if fit is not None:
-                own = [
-                    names.index(name) for name in fit_of(fit).process.blocks[0].names
-                ]
-                values[:, at, own] = fit.spatial, fit.std_err[-len(own) :]
-                row = {
-                    name: getattr(fit, name)
-                    for name in ("sig2", "logll", "converged", "near_boundary")
-                }
-                row |= {"units": fit.n, "isotropic": fit_of(fit).isotropic_level}
-            rows.append(row)
-        self.spatial, self.std_err = (pd.DataFrame(v, periods, names) for v in values)
+        values = np.full((2, len(self._periods), len(names)), np.nan)
+        for at, label in enumerate(self._periods):
+            if (model := self.models.get(label)) is None:
+                rows.append((0, np.nan, np.nan, False, False, np.nan))
+                continue
+            fit = fit_of(model)
+            own = [names.index(name) for name in fit.process.blocks[0].names]
+            values[:, at, own] = model.spatial, model.std_err[-len(own) :]
+            flags = model.converged, model.near_boundary
+            rows.append((model.n, model.sig2, model.logll, *flags, fit.isotropic_level))
+        self.spatial = pd.DataFrame(values[0], self._periods, names)
+        self.std_err = pd.DataFrame(values[1], self._periods, names)
         columns = "units sig2 logll converged near_boundary isotropic".split()
-        self._fits = pd.DataFrame(rows, periods, columns)
+        self._fits = pd.DataFrame(rows, self._periods, columns)
         self.isotropic = self._fits.pop("isotropic")
         self.sig2, self.logll = self._fits["sig2"].copy(), self._fits["logll"].copy()
 
@@ -237,17 +207,15 @@ class PanelDependence(Tabular):
         """By period: ``units``, ``sig2``, ``logll``, the test of isotropy
         (``statistic``, ``df``, ``p_value``), ``converged`` and ``near_boundary``.
         """
-        fits = [self.models.get(label) for label in self._fits.index]
         rows = [
             vars(fit.isotropy_test(self._method))
             if fit is not None and fit_of(fit).process.is_directional
             else {}
-            for fit in fits
+            for fit in map(self.models.get, self._periods)
         ]
-        tests = pd.DataFrame(rows, self._fits.index, ["statistic", "df", "p_value"])
-        return pd.concat(
-            [self._fits.iloc[:, :3], tests, self._fits.iloc[:, 3:]], axis=1
-        )
+        tests = pd.DataFrame(rows, self._periods, ["statistic", "df", "p_value"])
+        parts = self._fits.iloc[:, :3], tests, self._fits.iloc[:, 3:]
+        return pd.concat(parts, axis=1)
 
     def _cautions(self, period_effects: bool) -> Iterator[Caution]:
         table, links = self._fits[self._fits["units"] > 0], self._terms.neighbours
@@ -284,7 +252,6 @@ class PanelDependence(Tabular):
                 ConvergenceWarning,
                 f"The fits of {some(failed)} did not converge; do not rely on them.",
             )
-        estimators = [fit_of(model).estimator for model in self.models.values()]
         if edge := table["near_boundary"].sum():
             fact = f"In {counted(edge, 'period')} the estimate is {NEAR_BOUNDARY}."
             remedy = ""
@@ -294,8 +261,8 @@ class PanelDependence(Tabular):
                 fact += " A shock common to all units is the usual cause."
                 remedy = "period_effects=True removes it."
             yield Caution(BoundaryWarning, fact, remedy)
-        for estimator in estimators:
-            yield from weak_identification(estimator)
+        for model in self.models.values():
+            yield from weak_identification(fit_of(model).estimator)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each term's coefficient over time, with its 95% band."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,12 +37,12 @@ class PooledLikelihood:
 
     def __init__(self, parts: list[Likelihood], terms: Terms) -> None:
         # Periods with the same units share a system, and so each factorisation.
-        self.parts = sorted(parts, key=lambda part: _first_like(part, parts))
-        self.terms, self.m = terms, len(terms)
-        self.embedding, self.directions = (
-            terms.division.nested,
-            unit_directions(terms),
-        )
+        alike: dict[int, list[Likelihood]] = {}
+        for part in parts:
+            alike.setdefault(id(part.systems[0]), []).append(part)
+        self._groups = list(alike.values())
+        self.parts, self.terms, self.m = list(chain(*self._groups)), terms, len(terms)
+        self.embedding, self.directions = terms.division.nested, unit_directions(terms)
         self.is_directional = self.m > self.embedding.shape[1]
         self.n = sum(part.n for part in parts)
         self.null_curvature = np.sum([part.null_curvature for part in parts], axis=0)
@@ -51,9 +51,8 @@ class PooledLikelihood:
 
     @cached_property
     def isotropic(self) -> "PooledLikelihood":
-        return PooledLikelihood(
-            [part.isotropic for part in self.parts], self.terms.isotropic
-        )
+        parts = [part.isotropic for part in self.parts]
+        return PooledLikelihood(parts, self.terms.isotropic)
 
     def evaluate(
         self, r: np.ndarray, origin: np.ndarray | None = None
@@ -79,29 +78,16 @@ class PooledLikelihood:
         return self.parts[0].may_peak_again(r)
 
     def curvature(self, r: np.ndarray) -> np.ndarray:
-        alike = groupby(self.parts, lambda part: id(part.systems[0]))
-        groups = [list(group) for _, group in alike]
-        return np.sum([len(own) * own[0].curvature(r) for own in groups], axis=0)
+        return np.sum([len(own) * own[0].curvature(r) for own in self._groups], axis=0)
 
     def signal(self, point: Iterate) -> np.ndarray:
-        return np.sum(
-            [part.signal(own) for part, own in zip(self.parts, point.squares)], axis=0
-        )
+        pairs = zip(self.parts, point.squares)
+        return np.sum([part.signal(own) for part, own in pairs], axis=0)
 
     def information(self, point: Iterate, kind: str = "expected") -> Information:
-        profiles = [
-            part.information(own, kind).profile
-            for part, own in zip(self.parts, point.squares)
-        ]
-        return Information(
-            np.sum(profiles, axis=0), np.empty((0, self.m)), np.empty((0, 0))
-        )
-
-
-def _first_like(part: Likelihood, parts: list[Likelihood]) -> int:
-    return next(
-        at for at, other in enumerate(parts) if other.systems[0] is part.systems[0]
-    )
+        pairs = zip(self.parts, point.squares)
+        profile = np.sum([p.information(own, kind).profile for p, own in pairs], axis=0)
+        return Information(profile, np.empty((0, self.m)), np.empty((0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +121,6 @@ class Pooled:
         self._profile = likelihood.information(point, information).profile
         covariance = self._sandwich if robust else invert_definite(self._profile)
         self.direction = direction.Direction(terms, point.r, covariance)
-        self.near_boundary = any(
-            p.process.near_boundary(point.r) for p in likelihood.parts
-        )
 
     @cached_property
     def _sandwich(self) -> np.ndarray:
@@ -216,14 +199,13 @@ class PooledFit(Tabular):
     """
 
     def __init__(self, pooled: Pooled) -> None:
-        terms, r, covariance = pooled.direction[:3]
+        terms, r, vm = pooled.direction[:3]
         self._pooled, peak = pooled, pooled.peaks.peak
         self.spatial = pd.Series(r.copy(), terms.names, name="coefficient")
-        self.std_err = pd.Series(
-            np.diag(covariance) ** 0.5, terms.names, name="std_err"
-        )
+        self.std_err = pd.Series(np.diag(vm) ** 0.5, terms.names, name="std_err")
         self.logll, self.converged = float(peak.point.value), peak.converged
-        self.near_boundary = pooled.near_boundary
+        parts = pooled.likelihood.parts
+        self.near_boundary = any(part.process.near_boundary(r) for part in parts)
 
     def isotropy_test(self, method: str = "robust") -> hypotheses.HypothesisTest:
         """Test that all directions are alike, by "robust", "lr", "wald" or "score"."""

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.stats import norm
 
 from pysal_aniso._display import some
 from pysal_aniso._limits import require_draws
@@ -124,15 +124,10 @@ def portfolio_risk(
             n_jobs=n_jobs,
             description="losses",
         )
-        rows = [
-            _sampled_loss(losses[:replications], alpha)
-            for losses in np.hstack(runs.results)
-        ]
-    return pd.DataFrame(
-        rows,
-        ["directional", "isotropic"],
-        ["mean", "std", "value_at_risk", "expected_shortfall"],
-    )
+        losses = np.hstack(runs.results)[:, :replications]
+        rows = [_sampled_loss(own, alpha) for own in losses]
+    columns = ["mean", "std", "value_at_risk", "expected_shortfall"]
+    return pd.DataFrame(rows, ["directional", "isotropic"], columns)
 
 
 def _risk_of(model: object) -> Risk:
@@ -155,16 +150,9 @@ def _risk_of(model: object) -> Risk:
 
 
 def _normal_loss(fit: Fit, amounts: np.ndarray, alpha: float) -> list[float]:
-    spread = np.sqrt(fit.estimate.sig2) * np.linalg.norm(
-        fit.process.unfilter(fit.r, amounts, True)
-    )
-    z = ndtri(1 - alpha)
-    return [
-        0.0,
-        spread,
-        z * spread,
-        spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / alpha,
-    ]
+    loadings = fit.process.unfilter(fit.r, amounts, transposed=True)
+    spread, z = np.sqrt(fit.estimate.sig2) * np.linalg.norm(loadings), norm.isf(alpha)
+    return [0.0, spread, z * spread, spread * norm.pdf(z) / alpha]
 
 
 def _losses(

@@ -152,18 +152,14 @@ def power(
     True
     """
     kind, terms = model_named(model), as_terms(w)
-    blocks = read_blocks(kind.likelihood.process_type, "power", terms, None)
-    unit_free = (
-        check_flag("unit_free", unit_free)
-        and kind.likelihood.process_type.takes_unit_free
-    )
+    process_type = kind.likelihood.process_type
+    blocks = read_blocks(process_type, "power", terms, None)
+    unit_free = check_flag("unit_free", unit_free) and process_type.takes_unit_free
     check_number("alpha", alpha, 0, 1)
     methods = [method] if isinstance(method, str) else list(method)
     for name in methods or [""]:
         check_choice("method", name, (*METHODS, "robust", "bootstrap"))
-    bootstrap_replications = check_count(
-        "bootstrap_replications", bootstrap_replications
-    )
+    check_count("bootstrap_replications", bootstrap_replications)
     check_choice("resample", resample, bootstrap.RESAMPLING)
     if "bootstrap" in methods and (bootstrap_replications + 1) * alpha < 1 - 1e-9:
         raise ValueError(
@@ -172,13 +168,8 @@ def power(
         )
 
     # Any y will do to check and lay out the regressors.
-    sample = read_sample(
-        generator(0).standard_normal(terms.n),
-        x,
-        blocks,
-        match=match,
-        missing_codes=missing_codes,
-    )
+    y = generator(0).standard_normal(terms.n)
+    sample = read_sample(y, x, blocks, match=match, missing_codes=missing_codes)
     design = prepare(sample, constant=constant)
     fitted = kind.on(design.unit_free() if unit_free else design)
     hypotheses.require_directions(fitted.process.is_directional)
@@ -216,28 +207,15 @@ def power(
             bootstrap_replications,
             resample,
         )
+        title = f"strength {label}"
         runs = replicate(
-            work,
-            replications,
-            seed=entropy,
-            n_jobs=n_jobs,
-            description=f"strength {label}",
+            work, replications, seed=entropy, n_jobs=n_jobs, description=title
         )
         announce(runs.cautions)
-        for name, p_values in zip(methods, np.transpose(runs.results)):
-            count = stats.binomtest(
-                int((p_values <= alpha + 1e-12).sum()), len(p_values)
-            )
-            rows.append(
-                (
-                    label,
-                    name,
-                    count.statistic,
-                    *count.proportion_ci(method="wilson"),
-                    count.n,
-                    runs.failed,
-                )
-            )
+        for name, rejects in zip(methods, np.transpose(runs.results) <= alpha + 1e-12):
+            count = stats.binomtest(int(rejects.sum()), len(rejects))
+            limits = count.proportion_ci(method="wilson")
+            rows.append((label, name, count.statistic, *limits, count.n, runs.failed))
     fitted.process.release()
     announce(doubts)
     columns = "strength method power ci_lower ci_upper replications failed".split()
@@ -256,11 +234,8 @@ def _points(
             )
         return [(label, Dependence(terms, f), 1.0) for label, f in dependence.items()]
     shape = Dependence(terms, dependence)
-    chosen = (
-        [0, 0.25, 0.5, 0.75, 1]
-        if strengths is None
-        else np.atleast_1d(strengths).tolist()
-    )
+    strengths = [0, 0.25, 0.5, 0.75, 1] if strengths is None else strengths
+    chosen = np.atleast_1d(strengths).tolist()
     return [(s, shape, check_number("Each of strengths", s)) for s in chosen]
 
 

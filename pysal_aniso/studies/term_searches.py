@@ -156,33 +156,25 @@ def scan_sectors(
     """
     check_choice("split", split, ("sectors", "axes"))
     width = Wedges.of(q, 0, split == "axes").width
-    angles = (
-        np.arange(12) * width / 12
-        if starts is None
-        else np.array(starts, float, ndmin=1)
-    )
+    starts = np.arange(12) * width / 12 if starts is None else starts
+    angles = np.array(starts, float, ndmin=1)
     if angles.ndim != 1 or not len(angles) or not np.isfinite(angles).all():
         raise ValueError(
             "starts must be a list of one or more finite angles in degrees."
         )
     check_limit("starts", len(angles))
     null = _null(y, x, w, locate(geometry, north), model, coincident, options)
-    wedges = [Wedges.of(q, start, split == "axes") for start in angles]
+    names = [f"wedge{at + 1}" for at in range(q)]
+    wedges = [Wedges(names, names, start, width, split == "axes") for start in angles]
     fits = _refit(null, wedges)
-    numbered = [
-        [f"wedge{own.names.index(name) + 1}" for name in fit.process.blocks[0].names]
-        for own, fit in zip(wedges, fits)
-    ]
-    table = _tabulate(
-        null, fits, method, replications, resample, seed, n_jobs, numbered
-    )
+    table = _tabulate(null, fits, method, replications, resample, seed, n_jobs)
     return table.set_axis(pd.Index(angles, name="start"))
 
 
 def _null(
-    y: Any,
-    x: Any,
-    w: Any,
+    y: ColumnLike,
+    x: TableLike | None,
+    w: WeightsLike,
     locations: Locations,
     model: str,
     coincident: str,
@@ -196,30 +188,21 @@ def _null(
     links, locations = place(plain_neighbours(w), locations, options.get("match"))
     terms = replace(placed(links, locations, coincident), neighbours=links)
     announce(locations.cautions)
-    return fit_of(
-        model_named(model).model(y, x, terms.divided(Harmonics.of(0)), **options)
-    )
+    plain = terms.divided(Harmonics.of(0))
+    return fit_of(model_named(model).model(y, x, plain, **options))
 
 
 def _refit(null: Fit, divisions: Sequence[ByBearing]) -> list[Fit]:
     """The null's regression under each set of terms. Each caution is given once."""
     candidates = [null.sample.blocks[0].divided(division) for division in divisions]
-    fits, found = [], []
+    fits, found, said = [], [], fit_cautions(null)
     for terms in candidates:
         fits.append(fit := Fit(null.estimator.on(null.design.with_terms(terms))))
         fit.settle()
-        found += [
-            caution
-            for caution in fit_cautions(fit)
-            if caution not in fit_cautions(null)
-        ]
-    if dropped := list(
-        dict.fromkeys(name for terms in candidates for name in terms.dropped)
-    ):
-        fact = "these links cannot tell them from the other terms."
-        found.append(
-            Caution(DroppedTermWarning, f"Dropped {some(dropped, 12)}: {fact}")
-        )
+        found += [caution for caution in fit_cautions(fit) if caution not in said]
+    if dropped := dict.fromkeys(name for terms in candidates for name in terms.dropped):
+        why = "these links cannot tell them from the other terms."
+        found.append(Caution(DroppedTermWarning, f"Dropped {some(dropped, 12)}: {why}"))
     announce(found)
     return fits
 
@@ -232,7 +215,6 @@ def _tabulate(
     resample: str,
     seed: Seed,
     n_jobs: int,
-    names: list[list[str]] | None = None,
 ) -> pd.DataFrame:
     check_choice("resample", resample, bootstrap.RESAMPLING)
     check_choice("method", method, ("robust", "lr"))
@@ -248,12 +230,8 @@ def _tabulate(
                 tests[at] = IsotropyTest(fit.estimator)
                 test = announced(tests[at](fit.estimator)[:2])
             row |= {"statistic": test.statistic, "df": test.df, "p_value": test.p_value}
-        labels = list(model.spatial.index)
-        if names is not None:
-            labels[: len(names[at])] = names[at]
-        for label, value, error in zip(
-            labels, model.spatial, model.std_err[-len(labels) :]
-        ):
+        errors = model.std_err[-len(fit.r) :]
+        for (label, value), error in zip(model.spatial.items(), errors):
             row |= {label: value, f"{label}_std_err": error}
         rows.append(row)
     table = pd.DataFrame(rows)

@@ -52,8 +52,6 @@ def fit_trends(
         effects = np.linalg.lstsq(normal, target, rcond=1e-10)[0]
     coefficients = np.full((len(values), degree + 1), np.nan)
     for units, periods in parts:
-        levels = (values[units] - effects)[:, periods]
-        coefficients[units] = np.linalg.lstsq(powers[periods], levels.T, rcond=None)[
-            0
-        ].T
-    return (coefficients / span ** np.arange(degree + 1), coefficients @ powers.T)
+        levels = (values[units] - effects)[:, periods].T
+        coefficients[units] = np.linalg.lstsq(powers[periods], levels, rcond=None)[0].T
+    return coefficients / span ** np.arange(degree + 1), coefficients @ powers.T

@@ -476,6 +476,11 @@ def _one_offset(tables: Mapping[str, Table]) -> dict[str, Table]:
     return dict(zip(["offset"], renamed))
 
 
+def spacetime_of(model: SpaceTime) -> SpaceTimeFit:
+    """The internal object that a model shows."""
+    return model._fit  # noqa: SLF001
+
+
 def present_spacetime(
     fit: SpaceTimeFit, alignment: Alignment, name_y: str
 ) -> SpaceTime:
