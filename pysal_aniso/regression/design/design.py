@@ -1,15 +1,16 @@
 """A sample less the units that were dropped, with its matrix of regressors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import Caution, DroppedDataWarning, Message
+from pysal_aniso._warnings import Caution, DroppedDataWarning, Message, Noted
 from pysal_aniso.geometry.locations import Locations, locate, with_north
-from pysal_aniso.inputs.labels import match, require_unique
+from pysal_aniso.inputs.argument_types import GeometryLike
+from pysal_aniso.inputs.labels import match
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.weights.terms import Terms
 
@@ -57,10 +58,8 @@ class Design:
         recipe = bare.with_row_sums(self.x[:, : len(bare.names)], terms)
         if recipe is None:
             return self.checked()
-        design = replace(
-            self, recipe=recipe, x=recipe.build(self.sample.x, terms), is_unit_free=True
-        )
-        return design.checked()
+        x = recipe.build(self.sample.x, terms)
+        return replace(self, recipe=recipe, x=x, is_unit_free=True).checked()
 
     def centred(self) -> "Design":
         """With y less its mean, unless the rows of every term share one sum."""
@@ -68,9 +67,8 @@ class Design:
         if np.ptp(sums, axis=1).max() <= 1e-9 * np.abs(sums).max():
             return self
         shift = float(self.sample.y.mean())
-        sample, whole = (
-            replace(own, y=own.y - shift) for own in (self.sample, self.whole)
-        )
+        sample = replace(self.sample, y=self.sample.y - shift)
+        whole = replace(self.whole, y=self.whole.y - shift)
         return replace(self, sample=sample, whole=whole, origin=self.origin + shift)
 
     def with_terms(self, terms: Terms) -> "Design":
@@ -97,7 +95,9 @@ class Design:
         positions = match(index, rows, covered, name, against="the model").positions
         return np.argsort(positions)[covered.get_indexer(wanted)]
 
-    def locations(self, geometry: Any = None, north: str = "auto") -> Locations:
+    def locations(
+        self, geometry: GeometryLike | None = None, north: str = "auto"
+    ) -> Locations:
         """The fitted units' locations, in the caller's order and under their labels."""
         if geometry is not None:
             given = locate(geometry, north)
@@ -123,31 +123,28 @@ def prepare(
     constant: bool = True,
     islands: str = "warn",
     slx_lags: int = 0,
-    slx_vars: Any = "All",
+    slx_vars: str | Sequence[bool] = "All",
     slx_by_direction: bool = False,
 ) -> Design:
     """Drop what was asked to be dropped, and build the regressors."""
-    check_choice("islands", islands, ("warn", "drop", "raise"))
-    sample, notes = drop_units(whole, islands)
+    sample, of_units = drop_units(whole, islands)
     terms = sample.blocks[0]
     for block in sample.blocks:
         block.require_some_nearer()
-    by_term = terms.names if slx_by_direction and not terms.is_plain else None
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
-    recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
-    require_unique(pd.Index(recipe.names), "The list of regressors")
-    cautions += [*whole.alignment.cautions, *screen(sample)]
-    cautions += [Caution(DroppedDataWarning, note) for note in notes]
-    return Design(
-        sample, whole, recipe, recipe.build(sample.x, terms), cautions
-    ).checked()
+    recipe = recipe.with_lags(terms, slx_lags, slx_vars, slx_by_direction)
+    x = recipe.build(sample.x, terms)
+    return Design(sample, whole, recipe, x, cautions + of_units).checked()
 
 
-def drop_units(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
+def drop_units(whole: Sample, islands: str = "warn") -> Noted[Sample]:
+    """The units to fit, with all that a model says of them and of the others."""
+    check_choice("islands", islands, ("warn", "drop", "raise"))
     incomplete = whole.incomplete
-    keep, links = ~incomplete, whole.blocks[0].neighbours
+    keep = ~incomplete
     # With directed links, dropping one island can make another.
     while islands != "warn":
+        links = whole.blocks[0].neighbours
         linked = keep[links.matrix.indices]
         stranded = keep & (np.bincount(links.origins, linked, len(keep)) == 0)
         if not stranded.any():
@@ -159,18 +156,14 @@ def drop_units(whole: Sample, islands: str) -> tuple[Sample, list[str]]:
             )
         keep &= ~stranded
     sample = whole.subset(keep)
-    reasons = {
-        "with missing values": incomplete,
-        "with no neighbours": ~keep & ~incomplete,
-    }
-    notes = [
-        f"Dropped {counted(gone.sum(), 'unit')} {reason}: {some(whole.labels(gone))}."
-        for reason, gone in reasons.items()
+    reasons = {"missing values": incomplete, "no neighbours": ~keep & ~incomplete}
+    facts = [
+        f"Dropped {counted(gone.sum(), 'unit')} with {why}: {some(whole.labels(gone))}."
+        for why, gone in reasons.items()
         if gone.any()
     ]
-    lost = [
-        name for name in whole.blocks[0].names if name not in sample.blocks[0].names
-    ]
-    if lost:
-        notes.append(f"Without those units the terms {some(lost)} fall away.")
-    return sample, notes
+    for given, left in zip(whole.blocks[:1], sample.blocks):
+        if lost := [name for name in given.names if name not in left.names]:
+            facts.append(f"Without those units the terms {some(lost)} fall away.")
+    dropped = [Caution(DroppedDataWarning, fact) for fact in facts]
+    return sample, [*whole.alignment.cautions, *screen(sample), *dropped]

@@ -2,21 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, some
-from pysal_aniso._warnings import Caution, DroppedDataWarning
+from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions
 from pysal_aniso.geometry.new_places import depth_cautions
+from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
 from pysal_aniso.inputs.missing_codes import MissingCodes
 
+from .design import drop_units
 from .regressors import RegressorRecipe, basic_recipe
 from .sample import Sample, read_sample
-from .screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +53,17 @@ def align_to_places(
 
 
 def read_located(
-    y: Any,
-    x: Any,
+    y: ColumnLike,
+    x: TableLike | None,
     locations: Locations,
     constant: bool,
     missing: str,
     name_y: str | None,
-    name_x: Any,
+    name_x: list[str] | None,
     rule: str | None,
     *,
-    offset: Any = None,
-    trials: Any = None,
+    offset: ColumnLike | None = None,
+    trials: ColumnLike | None = None,
     family: str = "gaussian",
     missing_codes: MissingCodes = "auto",
 ) -> LocatedDesign:
@@ -84,15 +83,11 @@ def read_located(
         family=family,
         missing_codes=missing_codes,
     )
-    gaps = whole.incomplete
-    sample, dropped = whole.subset(~gaps), whole.labels(gaps)
+    sample, of_units = drop_units(whole)
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
-    cautions += screen(sample)
-    if gaps.any():
+    if (gaps := whole.incomplete).any():
         locations = locations.take(np.flatnonzero(~gaps))
-        fact = f"Dropped {counted(gaps.sum(), 'unit')} with missing values"
-        cautions.append(Caution(DroppedDataWarning, f"{fact}: {some(dropped)}."))
-    given = whole.alignment.index
+    given, dropped = whole.alignment.index, whole.labels(gaps)
     design = LocatedDesign(sample, locations, recipe, given, dropped, cautions)
     if len(sample.y) <= len(recipe.names) + 6:
         raise ValueError(
@@ -100,5 +95,6 @@ def read_located(
             "the six parameters of a field. Use more units or fewer regressors."
         )
     sample.require_model(design.regressors(sample.x), recipe.names)
+    cautions += of_units
     cautions += coordinate_cautions(locations) + depth_cautions(locations, "places")
     return replace(design, cautions=cautions)

@@ -54,9 +54,8 @@ def as_in_data(design: LocatedDesign, on_map: np.ndarray) -> gpd.array.GeometryA
 class NewRegressors:
     """What the caller gave for some places. A missing value stays NaN.
 
-    A class that the fit has not seen is an error if ``strict``, and so is an infinite
-    value. Otherwise such a row is NaN too: ``at_places`` then marks it in ``unusable``,
-    and lists its class in ``unseen``.
+    So is a row with an infinite value, or with a class that the fit has not seen.
+    ``at_places`` marks those in ``unusable``, and lists the classes in ``unseen``.
     """
 
     def __init__(
@@ -66,15 +65,11 @@ class NewRegressors:
         geometry: Any,
         x: Any = None,
         offset: Any = None,
-        strict: bool = True,
     ) -> None:
         self.unseen: dict[str, list[Hashable]] = {}
         self.unusable = np.zeros(len(places.labels), bool)
-        self._collected = None if strict else self.unseen
         self.design, self._places, self._offset = design, places, offset
         self._formula, self._is_from_x = design.sample.formula, x is not None
-        if self._formula and isinstance(x, pd.Series):
-            x = x.to_frame()
         if isinstance(x, pd.DataFrame):
             x = self._in_order(x)
         self._tables = [t for t in (x, geometry) if isinstance(t, pd.DataFrame)]
@@ -127,7 +122,7 @@ class NewRegressors:
             x = self.design.regressors(self._columns(table).to_numpy())
         if (source := self._offset_table()) is not None:
             table = self._with_shapes(source.iloc[rows], shapes)
-            offset = np.asarray(self._formula.offset(table, self._collected), float)
+            offset = np.asarray(self._formula.offset(table, self.unseen), float)
         return x, offset
 
     def _in_order(self, values: Any, name: str = "x") -> Any:
@@ -171,7 +166,7 @@ class NewRegressors:
 
     def _columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if self._formula is not None:
-            return self._formula.apply(frame, self._collected)
+            return self._formula.apply(frame, self.unseen)
         names, frame = self.design.recipe.names_of_x, frame.rename(columns=str)
         if self._is_from_x and not set(names) & set(frame) and names[:1] == ["var_1"]:
             return frame
@@ -187,9 +182,7 @@ class NewRegressors:
         formula = self._formula
         if self._offset is not None or formula is None or formula.offsets is None:
             return None
-        complete = [
-            table for table in self._tables if formula.has_offset_columns(table)
-        ]
+        complete = list(filter(formula.has_offset_columns, self._tables))
         return next(iter(complete + self._tables), None)
 
     def _offsets(self, shapes: Any) -> np.ndarray:
@@ -200,7 +193,7 @@ class NewRegressors:
             return np.zeros(count)
         if self._formula is not None and (table := self._offset_table()) is not None:
             table = self._with_shapes(table, shapes)
-            offset = self._formula.offset(table, self._collected)
+            offset = self._formula.offset(table, self.unseen)
         elif offset is None:
             raise ValueError(
                 "The model has an offset. Pass its values at the new places as offset=."
@@ -221,8 +214,6 @@ class NewRegressors:
             )
 
     def _finite_or_missing(self, table: Table) -> np.ndarray:
-        if self._collected is None:
-            table.require_finite(allow_missing=True)
         infinite = np.isinf(table.values)
         self.unusable |= infinite.any(axis=1)
         return np.where(infinite, np.nan, table.values)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.stats import rankdata
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
@@ -76,13 +77,6 @@ def _following_y(
 
 def _rank_gap(one: np.ndarray, other: np.ndarray) -> float:
     """One less the size of the rank correlation."""
-    first, second = (_ranks(own.ravel()) for own in (one, other))
+    first, second = (rankdata(own) - (own.size + 1) / 2 for own in (one, other))
     size = np.linalg.norm(first) * np.linalg.norm(second)
     return float(1 - abs(first @ second) / size) if size else 1.0
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """Centred, and the same for ties."""
-    _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (counts.cumsum() - counts / 2)[positions]
-    return ranks - ranks.mean()

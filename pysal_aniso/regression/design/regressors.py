@@ -1,14 +1,17 @@
 """From the user's x to the matrix of regressors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import matrix_power
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, DroppedTermWarning, Message, Noted
+from pysal_aniso.inputs.labels import require_unique
 from pysal_aniso.inputs.options import check_count, check_flag
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.terms import Terms
@@ -60,24 +63,30 @@ class RegressorRecipe:
         return np.column_stack(columns)
 
     def with_lags(
-        self, slx_lags: int, slx_vars: Any, by_term: list[str] | None
+        self,
+        terms: Terms,
+        slx_lags: int,
+        slx_vars: str | Sequence[bool],
+        by_direction: bool,
     ) -> "RegressorRecipe":
-        """Add W x, W W x, ...; the first lag is split among ``by_term`` if given."""
+        """Add W x, W W x, ...; ``by_direction`` splits the first among the terms."""
         check_count("slx_lags", slx_lags, 0)
-        if by_term and not slx_lags:
+        by_direction = by_direction and not terms.is_plain
+        if by_direction and not slx_lags:
             raise ValueError("slx_by_direction=True needs slx_lags of at least 1.")
         flags = lag_flags(slx_vars, len(self.names_of_x))
         chosen = [column for column in self.columns if flags[column]]
         if slx_lags and not chosen:
             raise ValueError("slx_lags needs a regressor to lag, and there is none.")
-        first: list[Any] = by_term or [None]
         lags = [
             LaggedColumn(column, power, term)
             for power in range(1, slx_lags + 1)
-            for term in (first if power == 1 else [None])
+            for term in (terms.names if by_direction and power == 1 else [None])
             for column in chosen
         ]
-        return replace(self, lags=lags)
+        recipe = replace(self, lags=lags)
+        require_unique(pd.Index(recipe.names), "The list of regressors")
+        return recipe
 
     def with_row_sums(
         self, built: np.ndarray, terms: Terms
@@ -95,13 +104,10 @@ class RegressorRecipe:
         new = independent_columns(columns, np.concatenate([lengths, sizes]), 1e-9)
         if new[built.shape[1]]:
             return None
-        added = [
-            name for name, is_new in zip(terms.names, new[-len(terms) :]) if is_new
-        ]
-        return replace(self, row_sums=added)
+        return replace(self, row_sums=list(compress(terms.names, new[-len(terms) :])))
 
 
-def lag_flags(slx_vars: Any, count: int) -> np.ndarray:
+def lag_flags(slx_vars: str | Sequence[bool], count: int) -> np.ndarray:
     """Which of the ``count`` columns of x are to be lagged."""
     if isinstance(slx_vars, str) and slx_vars.lower() == "all":
         return np.ones(count, bool)

@@ -1,17 +1,17 @@
 """A panel lined up with the weights, with its unit and period effects swept out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso._warnings import Caution, DroppedDataWarning, DroppedTermWarning, Noted
-from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
+from pysal_aniso._warnings import Caution, DroppedTermWarning, Noted
+from pysal_aniso.inputs.labels import Alignment, positions_in
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.neighbours import Neighbours
-from pysal_aniso.inputs.options import check_choice, check_flag
+from pysal_aniso.inputs.options import check_flag
 from pysal_aniso.inputs.panel_matching import match_long
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.system import System
@@ -22,7 +22,6 @@ from .panel import Panel
 from .past_y import check_past_y
 from .regressors import RegressorRecipe, require_full_rank
 from .sample import Sample
-from .screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +57,8 @@ class Within:
         """M times the values."""
         if not self.rank:
             return values
-        return values - np.tensordot(
-            self.basis, np.tensordot(self.basis.T, values, 1), 1
-        )
+        along = np.tensordot(self.basis.T, values, 1)
+        return values - np.tensordot(self.basis, along, 1)
 
     def lags(self, system: System, values: np.ndarray) -> np.ndarray:
         """M W_j times the values for each term, along a new last axis."""
@@ -117,11 +115,10 @@ def prepare_panel(
     lagged_y: str = "correct",
     match: str | None = None,
     slx_lags: int = 0,
-    slx_vars: Any = "All",
+    slx_vars: str | Sequence[bool] = "All",
     slx_by_direction: bool = False,
 ) -> PanelDesign:
     """Drop what was asked to be dropped, build the regressors, and demean."""
-    check_choice("islands", islands, ("warn", "drop", "raise"))
     panel, alignment = _line_up(panel, terms.neighbours, match)
     panel.checked(missing)
     whole = Sample(
@@ -135,9 +132,7 @@ def prepare_panel(
         offset=panel.offset,
     ).without_codes(missing_codes, missing)
     panel = replace(panel, y=whole.y, x=whole.x, offset=whole.offset).checked(missing)
-    sample, notes = drop_units(whole, islands)
-    cautions = [*alignment.cautions, *screen(sample)]
-    cautions += [Caution(DroppedDataWarning, note) for note in notes]
+    sample, cautions = drop_units(whole, islands)
     terms = sample.blocks[0]
     within = Within.of(terms, check_flag("period_effects", period_effects))
 
@@ -152,10 +147,8 @@ def prepare_panel(
         is_common = bool(np.ptp(sample.x[..., ~varying], axis=1).any())
         remedy = "time_effects=False keeps one that all units share." * is_common
         cautions.append(Caution(DroppedTermWarning, fact, remedy, "options of a model"))
-    by_term = terms.names if slx_by_direction and not terms.is_plain else None
     recipe = RegressorRecipe(sample.names_of_x, False, np.flatnonzero(varying).tolist())
-    recipe = recipe.with_lags(slx_lags, slx_vars, by_term)
-    require_unique(pd.Index(recipe.names), "The list of regressors")
+    recipe = recipe.with_lags(terms, slx_lags, slx_vars, slx_by_direction)
     recipe, repeated = _without_repeated_lags(recipe, sample, within)
     corrects_past_y, biased = check_past_y(sample, recipe.columns, lagged_y)
     cautions += repeated + biased

@@ -40,9 +40,7 @@ class PredictionRequest:
         if design.sample.formula is not None and isinstance(x, pd.Series):
             x = x.to_frame()
         geometry, x = self._without_codes(geometry), self._without_codes(x)
-        self.regressors = NewRegressors(
-            design, self.places, geometry, x, offset, strict=False
-        )
+        self.regressors = NewRegressors(design, self.places, geometry, x, offset)
         self.x, self.offset = self.regressors.at_places()
         if design.sample.formula is None:
             fitted = design.regressors(design.sample.x)
