@@ -1,11 +1,12 @@
 """Maps of an axis that varies from place to place."""
 
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
@@ -14,12 +15,14 @@ from matplotlib.patches import Patch
 from scipy.spatial import KDTree
 
 from pysal_aniso.geometry.compass import axis_name
-from pysal_aniso.geometry.crs import globe_frame
 from pysal_aniso.geometry.locations import Locations
 
 from .canvas import BLUE, literal
 from .maps import Map, thinned
-from .web import import_folium, web_text
+from .web import WebPlane, import_folium, web_text
+
+if TYPE_CHECKING:
+    import folium
 
 _FADED, _GROUND, _TINT = "#808080", "#ebebeb", "#c6def0"
 
@@ -76,60 +79,28 @@ def plot_axes(
 
 
 def explore_axes(
-    locations: Locations, places: pd.DataFrame, alpha: float, m: Any
-) -> Any:
+    locations: Locations, places: pd.DataFrame, alpha: float, m: "folium.Map | None"
+) -> "folium.Map":
     """On web tiles if the map has a place on the Earth, and else on a blank plane."""
-    folium = import_folium()
-    points = locations.on_map()
-    ahead = points + locations.arrows(np.radians(places["axis"].to_numpy()))
-    crs = None if locations.shapes is None else locations.shapes.crs
-    globe = None if crs is None else globe_frame(crs)
-    on_earth = globe is not None and _is_earth(crs)
-    if on_earth:
-        points, ahead = _mercator(np.vstack([points, ahead]), crs).reshape(2, -1, 2)
-    shown, ends, _ = _lines(points, ahead - points, places, alpha, 130)
-    if on_earth:
-        ends[..., 1] = np.arctan(np.sinh(ends[..., 1]))
-        ends = np.degrees(ends)
-    features = [
-        {
-            "type": "Feature",
-            "id": number,
-            "geometry": {"type": "LineString", "coordinates": line.tolist()},
-            "properties": {
-                "unit": web_text(label),
-                "axis": f"{axis:.0f}° ({axis_name(axis)})",
-                "strength": float(f"{strength:.3g}"),
-                "p_adjusted": p,
-            },
-        }
-        for number, (line, (label, axis, strength, p)) in enumerate(
-            zip(ends, places.iloc[shown].itertuples(name=None))
-        )
-    ]
-    if m is None:
-        plane: dict[str, Any] = {"crs": "Simple", "tiles": None, "minZoom": -30}
-        m = folium.Map(**({} if on_earth else plane))
-        m.fit_bounds([f(ends, axis=(0, 1))[::-1].tolist() for f in (np.min, np.max)])
+    folium, plane, on_map = import_folium(), WebPlane(locations), locations.on_map()
+    ahead = on_map + locations.arrows(np.radians(places["axis"].to_numpy()))
+    points = plane.from_map(on_map)
+    shown, ends, _ = _lines(points, plane.from_map(ahead) - points, places, alpha, 130)
+    places, ends = places.iloc[shown], plane.to_leaflet(ends)
+    fields = {
+        "unit": list(map(web_text, places.index)),
+        "axis": [f"{axis:.0f}° ({axis_name(axis)})" for axis in places["axis"]],
+        "strength": [float(f"{strength:.3g}") for strength in places["strength"]],
+        "p_adjusted": places["p_adjusted"].to_numpy(),
+    }
+    lines = gpd.GeoDataFrame(fields, geometry=shapely.linestrings(ends))
+    m = plane.new_map(ends) if m is None else m
     clear = {"color": BLUE, "weight": 3, "opacity": 1}
     faded = {"color": "#555555", "weight": 2, "opacity": 0.4}
     folium.GeoJson(
-        {"type": "FeatureCollection", "features": features},
+        lines.to_geo_dict(na="keep"),
         lambda line: clear if line["properties"]["p_adjusted"] <= alpha else faded,
         name="local axis",
-        tooltip=folium.GeoJsonTooltip(["unit", "axis", "strength", "p_adjusted"]),
+        tooltip=folium.GeoJsonTooltip(list(fields)),
     ).add_to(m)
     return m
-
-
-def _is_earth(crs: Any) -> bool:
-    return abs(crs.ellipsoid.semi_major_metre / 6.378e6 - 1) < 0.01
-
-
-def _mercator(xy: np.ndarray, crs: Any) -> np.ndarray:
-    """In radians, and in one piece across the date line."""
-    moved = gpd.GeoSeries.from_xy(*xy.T, crs=crs).to_crs(4326)
-    lon, lat = np.radians([moved.x, moved.y])
-    middle = np.angle(np.exp(1j * lon).mean())
-    lon = middle + (lon - middle + np.pi) % (2 * np.pi) - np.pi
-    return np.column_stack([lon, np.arcsinh(np.tan(lat))])

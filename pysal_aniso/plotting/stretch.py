@@ -40,13 +40,10 @@ def draw_stretch(locations: Locations, stretch: Stretch, ax: Axes) -> Axes:
         drawn.set(lw=width, ls=dashes, path_effects=halo, zorder=6)
 
     if stretch.axis is not None:
-        way, dashes = (
-            np.exp(1j * np.radians(stretch.axis)),
-            "-" if stretch.is_clear else "--",
-        )
-        line(
-            way * np.array([-1.2, 1.2]), 2.6 if np.isnan(stretch.ratio) else 1.3, dashes
-        )
+        way = np.exp(1j * np.radians(stretch.axis))
+        dashes = "-" if stretch.is_clear else "--"
+        thickness = 2.6 if np.isnan(stretch.ratio) else 1.3
+        line(way * np.array([-1.2, 1.2]), thickness, dashes)
         if np.isfinite(stretch.ratio):
             circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
             width = 1 / np.clip(stretch.ratio, 1, _THINNEST)

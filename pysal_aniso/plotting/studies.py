@@ -10,16 +10,14 @@ from pysal_aniso.geometry.locations import Locations
 from .canvas import BLUE, GREEN, GREY, ORANGE, literal, plain_axes
 from .maps import plot_values
 
+_ON_A_SCALE = "integer", "floating", "mixed-integer-float", "datetime64"
+
 
 def _along(labels: pd.Index) -> np.ndarray:
     """Numbers and dates as they are; anything else as text."""
-    as_is = labels.inferred_type in (
-        "integer",
-        "floating",
-        "mixed-integer-float",
-        "datetime64",
-    )
-    return labels.to_numpy() if as_is else np.array(list(map(literal, labels)))
+    if labels.inferred_type in _ON_A_SCALE:
+        return labels.to_numpy()
+    return np.array(list(map(literal, labels)))
 
 
 def plot_periods(
@@ -34,9 +32,8 @@ def plot_periods(
     for name, values in spatial.items():
         colour = ax.plot(time, values, lw=1.3, label=literal(name))[0].get_color()
         margin = 1.96 * std_err[name]
-        ax.fill_between(
-            time, values - margin, values + margin, color=colour, alpha=0.15, lw=0
-        )
+        band = values - margin, values + margin
+        ax.fill_between(time, *band, color=colour, alpha=0.15, lw=0)
         ax.axhline(pooled[name], color=colour, ls=":", lw=1.2)
     ax.plot([], [], ":", color=GREY, label="pooled")
     if edge.any():
@@ -66,9 +63,8 @@ def plot_trend(
     locations: Locations, values: np.ndarray, power: int, ax: Axes | None
 ) -> Axes:
     names = {0: "level in the first period", 1: "change per period"}
-    ax = plot_values(
-        locations, values, names.get(power, f"coefficient of t^{power}"), ax
-    )
+    label = names.get(power, f"coefficient of t^{power}")
+    ax = plot_values(locations, values, label, ax)
     ax.set_title("Trend of each unit")
     return ax
 
@@ -88,14 +84,9 @@ def plot_growth(
         label = f"{'OLS' if name == 'ols' else name}: slope {beta:.3g}"
         if chosen:
             label += " (preferred)"
-        ax.plot(
-            ends,
-            growth.mean() + beta * (ends - start.mean()),
-            "-" if chosen else "--",
-            color=colour,
-            lw=1 + 1.2 * chosen,
-            label=label,
-        )
+        line = growth.mean() + beta * (ends - start.mean())
+        dashes, width = ("-", 2.2) if chosen else ("--", 1)
+        ax.plot(ends, line, dashes, color=colour, lw=width, label=label)
     ax.set(xlabel="log of the initial level", ylabel="growth, log(y1 / y0)")
     ax.legend(frameon=False)
     return ax
@@ -106,14 +97,8 @@ def plot_power(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     for method, rows in table.groupby("method", sort=False):
         strength = _along(pd.Index(rows["strength"]))
         line = ax.plot(strength, rows["power"], "o-", ms=4, label=method)[0]
-        ax.fill_between(
-            strength,
-            rows["ci_lower"],
-            rows["ci_upper"],
-            color=line.get_color(),
-            alpha=0.2,
-            lw=0,
-        )
+        band = rows["ci_lower"], rows["ci_upper"]
+        ax.fill_between(strength, *band, color=line.get_color(), alpha=0.2, lw=0)
     ax.axhline(alpha, color=GREY, ls="--", lw=1, label=f"level {alpha:g}")
     ax.set(
         xlabel="strength of the anisotropy",
