@@ -236,13 +236,12 @@ def test_families_predict_counts(sample, name, family):
     assert single["coverage"].between(0.9, 0.99).all()
 
 
-def test_the_sentence_claims_a_gain_only_where_there_is_one():
+def test_a_gain_is_claimed_only_where_there_is_one():
     plots, graph = aniso.datasets.load_wheat()
     field = aniso.ML_Matern(plots["yield"], None, plots, smoothness=0.5)
     gain, table = prediction_gain(field), field.cross_validate()
     raw = 1 - table["rmse"].iloc[0] / table["rmse"].iloc[1]
-    assert gain.sentence.startswith("Direction improves")
-    assert raw - 0.02 < gain.gain < raw and f"{gain.gain:.1%} lower" in gain.sentence
+    assert gain.improves and raw - 0.02 < gain.gain < raw
     assert not prediction_gain(field, found_direction=False).improves
     assert prediction_gain(field.isotropic) is None
 

@@ -53,7 +53,7 @@ def validation_on_weights(fit: Fit) -> comparison.Validation:
 def prediction_gain(
     fit: Fit | CrossValidated, found_direction: bool = True
 ) -> PredictionGain | None:
-    """The report's sentence on prediction, with its numbers; None without directions.
+    """What the report says a direction does to prediction; None without directions.
 
     ``fit`` is a cross-sectional fit by maximum likelihood, or a model with
     ``cross_validate``. Nothing is fitted again. ``found_direction`` is the verdict.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from pysal_aniso._warnings import (
     DroppedDataWarning,
     Noted,
 )
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.regression.design.sample import Sample
 from pysal_aniso.regression.estimators.field.conditioning import distinct_points
 from pysal_aniso.resampling.runner import run_tasks
@@ -101,7 +102,7 @@ class Validation(ABC):
 
 
 def cross_validate(
-    validation: Validation, folds: Any, seed: Seed
+    validation: Validation, folds: int | ColumnLike | None, seed: Seed
 ) -> Noted[pd.DataFrame]:
     """See ``Coefficients.cross_validate``."""
     rng, groupings = generator(seed), [validation.patches()]
@@ -110,13 +111,8 @@ def cross_validate(
         if folds is None:
             predictions, cautions = validation.leave_one_out(), list[Caution]()
         else:
-            labelled = read_folds(
-                folds,
-                validation.sample,
-                validation.given_labels,
-                validation.layout,
-                rng,
-            )
+            labels, layout = validation.given_labels, validation.layout
+            labelled = read_folds(folds, validation.sample, labels, layout, rng)
             (predictions, scored), cautions = _by_fold(validation, labelled)
             groupings.append(labelled.codes)
     baseline, rows = validation.errors(predictions[ISOTROPIC])[scored], {}
@@ -124,19 +120,13 @@ def cross_validate(
     for name, prediction in predictions.items():
         errors = validation.errors(prediction)[scored]
         crps, covered = (part[scored] for part in validation.scores(prediction))
+        std_errs = [paired_std_err(errors, baseline, g) for g in groupings if g.any()]
         rows[name] = {
             "rmse": rmse(errors),
             "crps": crps.mean(),
             "coverage": covered.mean(),
             "difference": rmse(errors) - rmse(baseline),
-            "difference_std_err": max(
-                (
-                    paired_std_err(errors, baseline, own)
-                    for own in groupings
-                    if own.any()
-                ),
-                default=np.nan,
-            ),
+            "difference_std_err": max(std_errs, default=np.nan),
         }
     return pd.DataFrame.from_dict(rows, orient="index"), cautions
 

@@ -59,11 +59,8 @@ class FieldValidation(Validation):
         misfit = np.abs(y - x @ np.linalg.lstsq(x, y, rcond=None)[0])
         count = whole.likelihood.conditioning.neighbour_count
         places = Conditioning(self.design.locations.take(kept), count, misfit)
-        return (
-            places,
-            None if whole.smoothness_chosen else whole.smoothness,
-            self.x[:, usable],
-        )
+        smoothness = None if whole.smoothness_chosen else whole.smoothness
+        return places, smoothness, self.x[:, usable]
 
     def leave_one_out(self) -> dict[str, Normal]:
         y, rows = self.sample.y, {}

@@ -40,10 +40,8 @@ def read_folds(
             "folds must be None, a number of blocks, or a label for each unit, such as"
             f" data['region']; not this {type(folds).__name__}."
         )
-    index, wanted = (
-        folds.index if isinstance(folds, pd.Series) else None,
-        sample.alignment,
-    )
+    index = folds.index if isinstance(folds, pd.Series) else None
+    wanted = sample.alignment
     covered = given_labels if len(folds) == len(given_labels) else wanted.index
     rows = match(index, len(folds), covered, "folds", against="the model").positions
     labels = pd.Series(folds).to_numpy(object)[np.argsort(rows)]
@@ -70,10 +68,8 @@ def compact_blocks(
     if isinstance(layout, np.ndarray):
         layout, place = np.unique(layout, axis=0, return_inverse=True)
     else:
-        layout, place = (
-            csr_array(abs(layout) + abs(layout.T)),
-            np.arange(layout.shape[0]),
-        )
+        layout = csr_array(abs(layout) + abs(layout.T))
+        place = np.arange(layout.shape[0])
     size = layout.shape[0]
     blocks, done = np.empty(size, int), 0
     pending = [(np.arange(size), min(count, size))]
