@@ -14,12 +14,13 @@ from scipy import sparse, spatial
 
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.neighbours import Neighbours
-from pysal_aniso.inputs.options import check_count, check_number
+from pysal_aniso.inputs.options import check_count, check_flag, check_number
+from pysal_aniso.inputs.values import as_table
 from pysal_aniso.resampling.seeds import Seed, generator, root_entropy, stream
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.divisions import Harmonics
 
-from ._truth import Dependence, DependenceLike, Noise, Truth, read_regressors, values_of
+from ._truth import Dependence, DependenceLike, Noise, Truth, values_of
 
 DependenceFunction = Callable[[Any], np.ndarray]
 
@@ -203,8 +204,11 @@ def simulate(
     (100,)
     """
     terms = as_terms(w)
-    values, alignment = read_regressors(terms, x, match)
-    regressors = np.column_stack([np.ones((terms.n, int(constant))), values])
+    table = as_table(np.empty((terms.n, 0)) if x is None else x, "x", dates=True)
+    rows = terms.neighbours.matched(table.index, len(table), "x", match)
+    table.require_finite()
+    ones = np.ones((terms.n, int(check_flag("constant", constant))))
+    regressors = np.column_stack([ones, rows.to_weights(table.values)])
     truth = Truth(
         Dependence(terms, dependence),
         1.0,
@@ -216,8 +220,5 @@ def simulate(
         errors=errors,
     )
     # Its own stream, so that one seed can serve a design's x and then y.
-    return pd.Series(
-        alignment.to_caller(truth(stream(root_entropy(seed), 1))),
-        alignment.index,
-        name="y",
-    )
+    y = truth(stream(root_entropy(seed), 1))
+    return pd.Series(rows.to_caller(y), rows.index, name="y")

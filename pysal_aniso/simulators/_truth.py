@@ -8,9 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.options import check_choice, check_number
-from pysal_aniso.inputs.values import as_table
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.weights.divisions import Division
 from pysal_aniso.weights.terms import Terms
@@ -31,20 +29,10 @@ def _heavy(rng: np.random.Generator, n: int) -> np.ndarray:
     return rng.standard_t(3, n) / np.sqrt(3)
 
 
-def read_regressors(
-    terms: Terms, x: Any, match: str | None
-) -> tuple[np.ndarray, Alignment]:
-    """x in the order of the weights."""
-    table = as_table(np.empty((terms.n, 0)) if x is None else x, "x", dates=True)
-    alignment = terms.neighbours.matched(table.index, len(table), "x", match)
-    table.require_finite()
-    return alignment.to_weights(table.values), alignment
-
-
 class Dependence:
     """A dependence function on the links, as its mean and the departure from it."""
 
-    def __init__(self, terms: Terms, dependence: Any) -> None:
+    def __init__(self, terms: Terms, dependence: DependenceLike) -> None:
         plain = terms.neighbours.matrix.data
         if callable(dependence):
             if terms.angles is None:
@@ -56,15 +44,12 @@ class Dependence:
             stacked = np.isnan(terms.angles)
             # Rounding keeps a link on a grid's axis from falling either side of a step.
             degrees = np.degrees(np.where(stacked, 0, terms.angles)).round(9) % 360
-            values = (
-                np.where(stacked, self.mean, values_of(dependence, degrees)) * plain
-            )
+            f = np.where(stacked, self.mean, values_of(dependence, degrees))
+            values = f * plain
         else:
             r = _coefficients(terms, dependence)
-            self.mean, values = (
-                float(terms.division.average @ r),
-                terms.system.values @ r,
-            )
+            self.mean = float(terms.division.average @ r)
+            values = terms.system.values @ r
         departure = values - self.mean * plain
         departure[np.abs(departure) < 1e-13 * np.abs(values)] = 0
         columns = np.column_stack([plain, departure])
@@ -112,7 +97,7 @@ class Truth:
         x: np.ndarray,
         *,
         model: str,
-        beta: Any,
+        beta: ArrayLike,
         sig2: float,
         lam: float,
         errors: str | Noise,

@@ -14,21 +14,14 @@ def automatic_weights(locations: Locations) -> tuple[Neighbours, str]:
     if locations.polygonal:
         links = as_neighbours(contiguity(locations), ids=locations.index)
         if links.islands.mean() <= _MOST_ISLANDS:
-            return (
-                links.standardised(),
-                "Queen contiguity of the polygons, row-standardised.",
-            )
+            said = "Queen contiguity of the polygons, row-standardised."
+            return links.standardised(), said
         why = (
             f" Contiguity was not used, as {links.islands.mean():.0%} of the polygons"
             " touch no other."
         )
     links = as_neighbours(triangulate(locations.conformal()), ids=locations.index)
-    what = (
-        "points"
-        if shapes is None or (shapes.geom_type == "Point").all()
-        else "centroids"
-    )
-    return (
-        links.standardised(),
-        f"Delaunay triangulation of the {what}, row-standardised.{why}",
-    )
+    are_points = shapes is None or (shapes.geom_type == "Point").all()
+    what = "points" if are_points else "centroids"
+    said = f"Delaunay triangulation of the {what}, row-standardised.{why}"
+    return links.standardised(), said

@@ -45,11 +45,8 @@ class UnitReader:
     def _named(self, column: str, name: str) -> pd.Series:
         columns = getattr(self.geometry, "columns", [])
         if column not in columns:
-            has = (
-                f"its columns are {some(columns, 12)}"
-                if len(columns)
-                else "it has none"
-            )
+            listed = some(columns, 12)
+            has = f"its columns are {listed}" if listed else "it has none"
             raise ValueError(
                 f"{name}={column!r} is no column of the geometry: {has}. Pass a"
                 " GeoDataFrame that has it, or the values as a Series."

@@ -219,7 +219,7 @@ def terms_like(w: Any, like: Neighbours, name: str) -> Terms:
     return terms.reordered(like.order_of(labels, terms.n, name))
 
 
-def plain_neighbours(w: Any, name: str = "w") -> Neighbours:
+def plain_neighbours(w: ModelWeights | Terms | Neighbours) -> Neighbours:
     """The undivided weights behind plain or directional ones."""
     divided = isinstance(w, DirectionalWeights | Terms)
-    return as_terms(w).neighbours if divided else as_neighbours(w, name)
+    return as_terms(w).neighbours if divided else as_neighbours(w)

@@ -36,9 +36,7 @@ class Terms:
     division: Division
     dropped: list[str] = field(default_factory=list)  # alike to earlier terms
     locations: Locations | None = None  # in the order of the weights
-    bearings: np.ndarray | None = (
-        None  # of each link, by the compass; NaN if it has none
-    )
+    bearings: np.ndarray | None = None  # of each link, by the compass, or NaN
     references: np.ndarray | None = None  # of each unit, as a bearing; NaN if none
     turned: np.ndarray | None = None  # each link's angle from its unit's reference
 

@@ -47,9 +47,8 @@ class CountPredictor(FieldPredictor):
     ) -> np.ndarray:
         errors, given = KrigingErrors(self.field, block.points), self._block_draws
         rng, means, start = generator(1), [], 0
-        for count in batches(
-            given.beta.shape[1], 40 * len(x)
-        ):  # for the moments' nodes
+        values = 40 * len(x)  # the moments take that many nodes
+        for count in batches(given.beta.shape[1], values):
             part = Draws(*(values[:, start : start + count] for values in given))
             eta = self._surface(errors, part, x, rng) + offset[:, None]
             own = Predictor(eta.ravel(), np.full(eta.size, self.posterior.model.nugget))
@@ -65,10 +64,8 @@ class CountPredictor(FieldPredictor):
         draws: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        errors, given = (
-            KrigingErrors(self.field, points),
-            self.posterior.draw(draws, rng),
-        )
+        errors = KrigingErrors(self.field, points)
+        given = self.posterior.draw(draws, rng)
         own = np.sqrt(self.posterior.model.nugget) * white_noise(rng, len(x), draws)
         eta = self._surface(errors, given, x, rng) + offset[:, None] + own
         return self.counts.inverse_link(eta)

@@ -21,24 +21,20 @@ class KrigedSurface:
     """The trend plus the field at some points, jointly and given the data."""
 
     def __init__(self, kriging: Kriging, points: np.ndarray, x: np.ndarray) -> None:
-        self._errors, self._sig2 = (
-            KrigingErrors(kriging.field, points),
-            kriging.fit.sig2,
-        )
+        self._errors = KrigingErrors(kriging.field, points)
+        self._sig2 = kriging.fit.sig2
         self.mean, self._beta_errors = kriging.with_weights(self._errors.weights, x)
 
     def std_err(self, shares: np.ndarray) -> float:
         """Of a weighted sum of the points."""
         beta = shares @ self._beta_errors
-        return float(
-            np.sqrt(self._sig2 * (self._errors.variance(shares) + beta @ beta))
-        )
+        variance = self._errors.variance(shares) + beta @ beta
+        return float(np.sqrt(self._sig2 * variance))
 
     def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         errors = self._errors.draw(draws, rng)
-        errors += self._beta_errors @ white_noise(
-            rng, self._beta_errors.shape[1], draws
-        )
+        noise = white_noise(rng, self._beta_errors.shape[1], draws)
+        errors += self._beta_errors @ noise
         return self.mean[:, None] + np.sqrt(self._sig2) * errors
 
 

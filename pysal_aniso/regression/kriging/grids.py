@@ -114,9 +114,8 @@ def grid_like(design: LocatedDesign, raster: Any) -> Noted[RasterGrid]:
         return pd.DataFrame(columns)
 
     transform = tuple(raster.transform)[:6]
-    return RasterGrid(
-        raster.height, raster.width, transform, crs or own, read
-    ), cautions
+    grid = RasterGrid(raster.height, raster.width, transform, crs or own, read)
+    return grid, cautions
 
 
 def _bands(needed: list[Any], raster: Any, name: str) -> Noted[dict[Any, int]]:

@@ -62,10 +62,8 @@ class ResponseScale:
         self, mean: np.ndarray, spread: np.ndarray | float, order: int
     ) -> np.ndarray:
         """The mean of g, or of its square."""
-        centre, variance = (
-            self.slope * mean + self.intercept,
-            (self.slope * spread) ** 2,
-        )
+        centre = self.slope * mean + self.intercept
+        variance = (self.slope * spread) ** 2
         if self.power is None:
             return np.exp(order * centre + order**2 * variance / 2)
         power = order * self.power

@@ -96,11 +96,9 @@ def _precisions(terms: Terms) -> np.ndarray:
             "A CAR model needs symmetric terms, and sectors and odd harmonics are not. "
             "Use AxisWeights, or FourierWeights with harmonics=['cos2', 'sin2']."
         )
-    links = terms.neighbours
+    pattern, plain = terms.system.pattern, terms.neighbours.matrix.data[:, None]
     for d in np.ones(terms.n), _original_row_sums(terms):
-        if d is not None and terms.system.pattern.is_balanced(
-            links.matrix.data[:, None], d
-        ):
+        if d is not None and pattern.is_balanced(plain, d):
             break
     else:
         raise ValueError(
@@ -109,7 +107,6 @@ def _precisions(terms: Terms) -> np.ndarray:
             "neighbours mutual before standardising; split them with AxisWeights."
         )
     assert d is not None
-    pattern = terms.system.pattern
     if not pattern.is_balanced(terms.system.values, d):
         if terms.division.varies:
             raise ValueError(

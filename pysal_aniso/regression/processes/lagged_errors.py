@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
+from pysal_aniso.sparse.factor import Factor
 from pysal_aniso.sparse.probes import probes
 
 from .base import Determinant, Process
@@ -47,24 +48,18 @@ class LagWithErrors(Process):
     def unfilter(
         self, r: np.ndarray, v: np.ndarray, transposed: bool = False
     ) -> np.ndarray:
+        lag = r[self.spans[0]]
         if transposed:
-            return self.colour(
-                r, self.multiplier.apply(r[self.spans[0]], v, True), True
-            )
-        return self.multiplier.apply(r[self.spans[0]], self.colour(r, v))
+            return self.colour(r, self.multiplier.apply(lag, v, True), True)
+        return self.multiplier.apply(lag, self.colour(r, v))
 
     def mean_slopes(self, r: np.ndarray, trend: np.ndarray) -> np.ndarray:
         slopes = self.whiten(r, self.systems[0].lags(self.mean(r, trend)).T)
         return np.hstack([slopes, np.zeros((self.n, self.systems[1].m))])
 
-    def first_traces(self, r: np.ndarray) -> np.ndarray:
-        """tr(D_j)."""
-        return np.concatenate(
-            [
-                d.system.known_factor(d.sign * r[d.span]).traces
-                for d in self.determinants
-            ]
-        )
+    def factors(self, r: np.ndarray) -> list[Factor]:
+        """Of the lag and of the errors. Their ``traces`` are the tr(D_j)."""
+        return [d.system.known_factor(d.sign * r[d.span]) for d in self.determinants]
 
     def traces_by_probing(
         self, r: np.ndarray, probes: Iterable[np.ndarray]
@@ -79,7 +74,7 @@ class LagWithErrors(Process):
             ]
             both = np.array([*lags, *self.error_slopes(r, z)]).reshape(self.m, -1)
             products += both @ both.T / 2
-        return self.first_traces(r), products
+        return np.concatenate([own.traces for own in self.factors(r)]), products
 
 
 class LagAndError(LagWithErrors):
@@ -123,12 +118,8 @@ class LagAndError(LagWithErrors):
         traces = self._product.traces(b, a)
         if traces is None:
             return self.traces_by_probing(r, lag.pattern.trace_vectors())
-        products = block_diag(
-            *(
-                s.known_factor(r[span]).products
-                for s, span in zip(self.systems, self.spans)
-            )
-        )
+        factors = self.factors(r)
+        products = block_diag(*(own.products for own in factors))
         # tr(V inv(B) B W inv(A) inv(B)) is tr(C' V W inv(C'C)).
         across = (np.kron(b, a) @ traces).reshape(len(b), len(a))[1:, 1:]
         products[lag.m :, : lag.m], products[: lag.m, lag.m :] = across, across.T
@@ -136,7 +127,8 @@ class LagAndError(LagWithErrors):
         slopes = np.vstack(
             [np.kron(b, np.eye(len(a))[1:]), np.kron(np.eye(len(b))[1:], a)]
         )
-        return self.first_traces(r), products + slopes @ traces @ slopes.T
+        first = np.concatenate([own.traces for own in factors])
+        return first, products + slopes @ traces @ slopes.T
 
 
 class LagAndMovingAverage(LagWithErrors):
