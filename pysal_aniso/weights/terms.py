@@ -194,7 +194,10 @@ class Terms:
         numbers = numbers[order][:, order].sorted_indices()
         links, pattern = numbers.data.astype(np.int64) - 1, Pattern(numbers)
         matrix = pattern.matrix(own.matrix.data[links])
-        neighbours = Neighbours(matrix, own.labels[order], own.from_w)
+        sums = None if own.original_sums is None else own.original_sums[order]
+        neighbours = Neighbours(
+            matrix, own.labels[order], own.from_w, original_sums=sums
+        )
         return self._among(order, links, neighbours, System(pattern, values[links]))
 
     def _among(

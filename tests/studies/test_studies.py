@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
+from libpysal.weights import full2W
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse
 
@@ -279,6 +280,22 @@ def test_car_searches_use_symmetric_terms():
     assert scan["logll"][-45] == pytest.approx(
         aniso.ML_CAR(p.y, p.x, aniso.AxisWeights(p.w, p.xy)).logll
     )
+
+
+def test_a_car_is_tested_alike_with_weights_in_another_order():
+    # Only the original row sums tell the scale of one cluster from that of the other.
+    rng, ids = np.random.default_rng(0), np.array([f"u{at}" for at in range(60)])
+    scale = np.repeat([1, 4], 30)[:, None]
+    xy = scale * (rng.random((60, 2)) + 3)
+    gaps = np.linalg.norm(xy[:, None] - xy, axis=2)
+    near = ((gaps > 0) & (gaps < 0.4 * scale)) / (gaps + 0.05)
+    w, backwards = full2W(near, list(ids)), full2W(near[::-1, ::-1], list(ids[::-1]))
+    w.transform = backwards.transform = "r"
+    y = pd.Series(rng.normal(size=60), ids)
+    dw = aniso.AxisWeights(backwards, pd.DataFrame(xy, ids))
+    found = aniso.isotropy_test(aniso.ML_CAR(y, None, w), dw, "lr")
+    expected = aniso.ML_CAR(y, None, dw).isotropy_test("lr")
+    assert found.statistic == pytest.approx(expected.statistic)
 
 
 def test_the_residual_correlogram_allows_for_the_fit():
