@@ -46,7 +46,7 @@ def _spreg_column(model: Any, response: str, table: pd.DataFrame) -> FitColumn:
 
 def _spreg_model(model: Any) -> FitColumn:
     if hasattr(model, "output"):
-        table = from_output(model.output)
+        table = from_output(model.output.sort_index())  # as betas, and not by regime
     else:
         errors = np.sqrt(np.diag(model.vm))
         values = np.ravel(model.betas)

@@ -129,6 +129,18 @@ def test_spregs_other_fits(sample):
     assert_allclose(second.xs("estimate", level=1).dropna(), system.bSUR[1].ravel())
 
 
+@pytest.mark.parametrize("name, row", [("ML_Lag", "rho"), ("ML_Error", "lambda")])
+def test_a_coefficient_that_spregs_regimes_share_is_in_the_row_of_ours(
+    sample, name, row
+):
+    cells, w, _, _ = sample
+    y, x = cells[["y"]].to_numpy(), cells[["x"]].to_numpy()
+    fit = getattr(spreg, f"{name}_Regimes")(y, x, ["n", "s"] * 50, w)
+    table = aniso.compare([fit, getattr(aniso, name)(y, x, w)]).table
+    assert table.loc[(row, "estimate")].notna().all()
+    assert table.loc[(row, "estimate"), "(1)"] == fit.betas[-1, 0]
+
+
 def said(fits):
     return " ".join(repr(fits).split())
 
