@@ -1,8 +1,21 @@
-"""Importing heavy libraries without the garbage collector's help."""
+"""Importing libraries that are heavy, or optional."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+
+
+def import_extra(module: str, extra: str, caller: str) -> ModuleType:
+    """A library that only ``caller`` needs, and that comes with an extra."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"{caller} needs {module}. Install it with:"
+            f' pip install "pysal_aniso[{extra}]"'
+        ) from None
 
 
 @contextmanager

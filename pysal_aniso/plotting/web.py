@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
+from pysal_aniso._importing import import_extra
 from pysal_aniso.geometry.crs import globe_frame
 from pysal_aniso.geometry.locations import Locations
 
@@ -15,14 +16,7 @@ if TYPE_CHECKING:
 
 
 def import_folium() -> ModuleType:
-    try:
-        import folium
-    except ImportError:
-        raise ImportError(
-            "explore() needs folium. Install it with:"
-            ' pip install "pysal_aniso[explore]"'
-        ) from None
-    return folium
+    return import_extra("folium", "explore", "explore()")
 
 
 def web_text(text: object) -> str:

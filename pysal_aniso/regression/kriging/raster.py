@@ -3,12 +3,12 @@
 import os
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 from xml.sax.saxutils import escape
 
 import numpy as np
 from pyproj import CRS
 
+from pysal_aniso._importing import import_extra
 from pysal_aniso._limits import budget
 from pysal_aniso._saving import check_writable, write_whole
 from pysal_aniso._warnings import Caution, CoordinateWarning, Noted
@@ -61,7 +61,8 @@ def write_raster(
     missing_codes: MissingCodes,
 ) -> list[Caution]:
     """See ``ML_Matern.to_raster``."""
-    rasterio, path, design = _rasterio(), Path(path), predictor.design
+    rasterio = import_extra("rasterio", "raster", "to_raster")
+    path, design = Path(path), predictor.design
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise ValueError(
             f"to_raster writes a GeoTIFF, but {path.name} is not named as one. End the"
@@ -113,17 +114,6 @@ def _write_crs_beside(path: Path, crs: CRS) -> Caution:
     write_whole({beside: f"<PAMDataset><SRS>{escape(crs.to_wkt())}</SRS></PAMDataset>"})
     fact = f"A GeoTIFF cannot hold this CRS, so it is in {beside.name}."
     return Caution(CoordinateWarning, fact, "Keep the two files together.")
-
-
-def _rasterio() -> Any:
-    try:
-        import rasterio
-    except ImportError:
-        raise ImportError(
-            "to_raster needs rasterio. Install it with:"
-            ' pip install "pysal_aniso[raster]"'
-        ) from None
-    return rasterio
 
 
 def _predict(
