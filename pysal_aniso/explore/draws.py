@@ -44,8 +44,8 @@ class PermutedDraws:
         """Up to ``TILE`` columns, a row each. They depend on the seed alone."""
         rng = stream(self.entropy, self.offset + start)
         columns = np.tile(self.scores, (min(TILE, self.count - start), 1))
-        shuffled = columns[1:] if self.offset + start == 0 else columns
-        _shuffle(shuffled, rng.random(shuffled.shape))
+        for column in columns[1:] if self.offset + start == 0 else columns:
+            _shuffle(column, rng.random(len(column)))
         if self.probes is not None:
             at = self.offset + start + np.arange(len(columns)) - self.first_probe
             columns[at >= 0] = self.probes[at[at >= 0]]
@@ -53,12 +53,11 @@ class PermutedDraws:
 
 
 @kernel
-def _shuffle(rows: np.ndarray, uniform: np.ndarray) -> None:
-    """Fisher and Yates' shuffle of each row, quicker than numpy's."""
-    for row in range(len(rows)):
-        for at in range(rows.shape[1]):
-            other = min(int(uniform[row, at] * (at + 1)), at)
-            rows[row, at], rows[row, other] = rows[row, other], rows[row, at]
+def _shuffle(values: np.ndarray, uniform: np.ndarray) -> None:
+    """Fisher and Yates' shuffle, quicker than numpy's."""
+    for at in range(len(values)):
+        other = min(int(uniform[at] * (at + 1)), at)
+        values[at], values[other] = values[other], values[at]
 
 
 @dataclass(frozen=True, eq=False)

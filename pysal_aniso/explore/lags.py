@@ -54,12 +54,15 @@ def spare_row(number: int, leaves: int) -> int:
 def fill_sums(sums: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     """Make the tables of two tiles, which have a row a column."""
     fours = len(sums) // (2 * ROWS_PER_FOUR)
-    for unit in range(first.shape[1]):
+    n = first.shape[1]
+    # Zeros make up the last four, since a patch may hold it as a whole.
+    for unit in range(n + -n % 4):
         base, bit = 2 * (2 * fours + 16 * (unit >> 2)), 2 << (unit & 3)
-        for column in range(len(first)):
-            sums[base + bit, column] = first[column, unit]
-        for column in range(len(second)):
-            sums[base + bit + 1, column] = second[column, unit]
+        if unit < n:
+            for column in range(len(first)):
+                sums[base + bit, column] = first[column, unit]
+            for column in range(len(second)):
+                sums[base + bit + 1, column] = second[column, unit]
         for row in range(2, bit):
             own = load(sums, base + bit + (row & 1))
             store(sums, base + bit + row, own + load(sums, base + row))

@@ -31,13 +31,12 @@ from .bands import ring_edges
 from .draws import PermutedDraws, SimulatedDraws
 from .links import AxisLinks, LinkSource, refuse_coincident
 from .orders import OrderLinks
-from .patches import PatchLinks
+from .patches import MOST_EXACT, PatchLinks
 from .rings import RingLinks
 from .sweep import Links
 from .variable import Reading, Variable, dropped_cautions, read_variable, standardise
 
 _CLEAN = Reading()
-_MOST_EXACT = 2500  # neighbours of a unit in automatic rings, which are then patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +107,7 @@ def by_distance(
     _require_few(len(edges) - 1, directions)
     rings = RingLinks(locations, edges)
     links: Links = _split(rings, locations, labels, directions, coincident)
-    if bands is None and rings.per_unit() > _MOST_EXACT:
+    if bands is None and rings.per_unit() > MOST_EXACT:
         links = PatchLinks(rings, directions or 1, locations.spherical)
         if directions is not None and coincident == "raise":
             order = np.lexsort(locations.cartesian().T)

@@ -17,11 +17,16 @@ from .lags import CARRIED, COLUMNS, branch_length, four_count, patch_row, spare_
 from .rings import RingLinks
 
 # Two patches are small if their radii add up to no more than these shares of their
-# distance and of the width of a ring, and at the edge of an axis, of their distance.
-OF_DISTANCE, OF_WIDTH, OF_DISTANCE_BY_AXIS = 0.15, 0.5, 0.25
+# distance and of the width of a ring,
+OF_DISTANCE, OF_WIDTH = 0.1, 0.5
+# and neither holds more than this share of a unit's neighbours. A town may be small
+# beside a ring, but it holds too many pairs to be placed as a whole.
+OF_NEIGHBOURS, OF_NEIGHBOURS_BY_AXIS = 1 / 1500, 1 / 3000
+MOST_EXACT = 6000  # neighbours of a unit, up to which patches would save little time
 _OUTSIDE, _INSIDE, _UNDECIDED = range(3)
 
-_Disc = tuple[float, float, float, float]  # a centre and a radius
+_Patch = tuple[float, float, float, float, float]  # its centre, radius and units
+_Small = tuple[float, float, float]  # the most: share of the distance, radii, units
 
 
 class PatchLinks:
@@ -32,18 +37,29 @@ class PatchLinks:
     def __init__(self, rings: RingLinks, q: int, spherical: bool) -> None:
         self.order, self.classes = rings.order, rings.classes * q
         self._patches, self._chords = _patches(rings.points), rings.chords
-        self._axes = q, spherical
+        self._q, self._spherical, self._neighbours = q, spherical, rings.per_unit()
+        share = OF_NEIGHBOURS if q == 1 else OF_NEIGHBOURS_BY_AXIS
+        self._units = share * self._neighbours  # in a small patch
         self._root = 4 * branch_length(len(self.order))  # units in the largest patch
 
     def per_unit(self) -> float:
-        """Roughly the links of one unit, on a large map."""
-        return 50.0 * self._axes[0]
+        """Roughly the work for one unit, in plain links."""
+        return 20 * self._q + self._neighbours / max(self._units, 2) ** 2
 
     def covers(self, first: int, last: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """As ``lags.cover``, for each largest patch that starts among these units."""
         starts = range(-(-first // self._root) * self._root, last, self._root)
         return [
-            _cover(self._patches, self._chords, *self._axes, start, self._root, group)
+            _cover(
+                self._patches,
+                self._chords,
+                small=(OF_DISTANCE, OF_WIDTH * self._chords[1], self._units),
+                q=self._q,
+                spherical=self._spherical,
+                first=start,
+                root=self._root,
+                group=group,
+            )
             for start in starts
             for group in range(self.classes)
         ]
@@ -70,15 +86,20 @@ def _patches(points: np.ndarray) -> np.ndarray:
 def _cover(
     patches: np.ndarray,
     chords: np.ndarray,
+    small: _Small,
     q: int,
     spherical: bool,
     first: int,
     root: int,
     group: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lags in one class of the ``root`` units from ``first``, depth first."""
+    """The lags in one class of the ``root`` units from ``first``, depth first.
+
+    A patch takes as neighbours the patches that are in the class as wholes, and leaves
+    those that are undecided to its halves. It carries its sum so far down to them.
+    """
     axis, ring = divmod(group, len(chords) - 1)
-    edges = chords[ring] if ring else -1.0, chords[ring + 1], OF_WIDTH * chords[1]
+    edges = chords[ring] if ring else -1.0, chords[ring + 1]
     middle, half = np.pi * axis / q - EDGE_TOLERANCE, np.pi / (2 * q)
     wedge = np.cos(middle), np.sin(middle), np.cos(half), np.sin(half)
     leaves, top = len(patches) // 2, int(np.log2(root) + 0.5)
@@ -109,7 +130,7 @@ def _cover(
             if other == own or not patches[other, 4]:
                 continue
             there = _patch(patches, other)
-            place = _place(here, there, edges, wedge, q, spherical)
+            place = _place(here, there, small, edges, wedge, q, spherical)
             if place == _INSIDE:
                 rows[filled], filled = 2 * patch_row(other, leaves), filled + 1
                 found[level] += int(patches[other, 4])
@@ -139,28 +160,36 @@ def _cover(
 
 
 @helper
-def _patch(patches: np.ndarray, at: int) -> _Disc:
-    return patches[at, 0], patches[at, 1], patches[at, 2], patches[at, 3]
+def _patch(patches: np.ndarray, at: int) -> _Patch:
+    return (
+        patches[at, 0],
+        patches[at, 1],
+        patches[at, 2],
+        patches[at, 3],
+        patches[at, 4],
+    )
 
 
 @helper
 def _place(
-    here: _Disc,
-    there: _Disc,
-    edges: tuple[float, float, float],
+    here: _Patch,
+    there: _Patch,
+    small: _Small,
+    edges: tuple[float, float],
     wedge: tuple[float, float, float, float],
     q: int,
     spherical: bool,
 ) -> int:
     """Whether the pairs of two patches count as in a class."""
-    inner, outer, widest = edges
+    (of_distance, widest, most), (inner, outer) = small, edges
     east, north, up = there[0] - here[0], there[1] - here[1], there[2] - here[2]
     blur = here[3] + there[3]
     distance = np.sqrt(east * east + north * north + up * up)
     if distance - blur > outer or distance + blur <= inner:
         return _OUTSIDE
     whole = distance + blur <= outer and distance - blur > inner
-    decided = whole or blur <= min(OF_DISTANCE * distance, widest)
+    few = max(here[4], there[4]) <= most
+    decided = whole or (few and blur <= min(of_distance * distance, widest))
     inside = inner < distance <= outer
     if q > 1:
         if spherical:  # at the midpoint, where north turns fast near a pole
@@ -174,8 +203,7 @@ def _place(
         depth = along * sin_half - across * cos_half  # inside the nearer edge
         if depth < -blur:
             return _OUTSIDE
-        decided &= (
-            depth >= blur or blur <= min(OF_DISTANCE_BY_AXIS, sin_half) * distance
-        )
+        narrow = few and blur <= min(of_distance, sin_half) * distance
+        decided &= depth >= blur or narrow
         inside &= depth >= 0
     return (_INSIDE if inside else _OUTSIDE) if decided else _UNDECIDED

@@ -72,7 +72,7 @@ class Correlogram(DirectionsTable):
     bands : float or list of float, optional
         The width of the rings, which then take in every pair, or their edges. By
         default, up to 15 rings of a round width take in about three pairs in four.
-        Where those give a unit over 2,500 neighbours, pairs near their edges are placed
+        Where those give a unit over 6,000 neighbours, pairs near their edges are placed
         by small patches. Rings that are given are always exact.
     max_distance : float, optional
         Where the last ring ends. Farther pairs cost no time.
