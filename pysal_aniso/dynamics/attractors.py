@@ -73,8 +73,10 @@ class Attractors(Tabular):
         from pysal_aniso.plotting.dynamics.vector_field import plot_attractors
 
         basins = self.basins.to_numpy(dtype=float, na_value=np.nan)
-        look = Look(labels, scale, every)
-        return plot_attractors(self._field.picture(), ax, look, self.table, basins)
+        look = Look(labels=labels, scale=scale, every=every)
+        return plot_attractors(
+            self._field.picture(), ax, look, table=self.table, basins=basins
+        )
 
     def _caption(self) -> str:
         return f"Regions of steadiness: {counted(len(self.table), 'attractor')}"

@@ -213,7 +213,7 @@ class DirectionalMoran(Tabular):
         if permutations:
             each = 4e-5 + 3e-8 * len(self._dy)
             require_draws(
-                permutations, "maps", kept=self.k, seconds=each, n_jobs=n_jobs
+                permutations, "permutations", kept=self.k, seconds=each, n_jobs=n_jobs
             )
             draws = replicate(
                 partial(_shuffled_counts, self._panel.matrix, self._dy, self.k),

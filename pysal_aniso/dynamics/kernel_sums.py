@@ -46,13 +46,13 @@ def _runs_in_reach(
     across: float, up: float, boxes: Boxes, size: int, edges: np.ndarray
 ) -> int:
     """Fill ``edges`` with the start and end of each run of chunks that may reach."""
-    (chunks, groups), found, inside = boxes, 0, False
+    chunks, groups = boxes
+    found, inside = 0, False
     for group in range(groups.shape[1]):
         # Of a group out of reach, the first chunk is enough to end a run.
         length = _GROUP if _may_reach(groups, group, across, up) else 1
-        for chunk in range(
-            group * _GROUP, min(group * _GROUP + length, chunks.shape[1])
-        ):
+        first = group * _GROUP
+        for chunk in range(first, min(first + length, chunks.shape[1])):
             near = _may_reach(chunks, chunk, across, up)
             edges[found] = chunk * _CHUNK
             found += near != inside

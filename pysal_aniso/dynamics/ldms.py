@@ -41,7 +41,7 @@ from .field import Field, FieldOptions, has_logarithms
 from .forecasting.backtest import Backtest
 from .forecasting.forecast import Forecast
 from .inference.effects import effects_table
-from .inference.significance import FieldTest
+from .inference.significance import FieldTest, dependence_test, movement_test
 from .lattice import as_points, check_extent
 from .panel import read_moran_panel, require_windows
 
@@ -170,10 +170,16 @@ class LDMS(Tabular):
         )
         require_windows(panel, self.tau)
         self.log = has_logarithms(panel) if log is None else check_flag("log", log)
-        limits = None if extent is None else check_extent(extent)
-        h = None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
+        if bandwidth is not None:
+            bandwidth = check_number("bandwidth", bandwidth, 0)
         options = FieldOptions(
-            self.tau, self.grid, limits, h, self.adaptive, self.log, log is not None
+            tau=self.tau,
+            grid=self.grid,
+            extent=None if extent is None else check_extent(extent),
+            bandwidth=bandwidth,
+            adaptive=self.adaptive,
+            log=self.log,
+            log_is_given=log is not None,
         )
         self._layout = Layout(panel.alignment.index, unit, period)
         self._missing_codes = missing_codes
@@ -265,8 +271,14 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        draws = check_count("replications", replications)
-        return FieldTest(self._field, False, resample, draws, min_units, seed, n_jobs)
+        return movement_test(
+            self._field,
+            resample=resample,
+            draws=check_count("replications", replications),
+            min_units=min_units,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
 
     def permute(
         self,
@@ -305,8 +317,14 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        draws = check_count("permutations", permutations)
-        return FieldTest(self._field, True, resample, draws, min_units, seed, n_jobs)
+        return dependence_test(
+            self._field,
+            resample=resample,
+            draws=check_count("permutations", permutations),
+            min_units=min_units,
+            seed=seed,
+            n_jobs=n_jobs,
+        )
 
     def attractors(self) -> Attractors:
         r"""Find the regions of steadiness, and which units flow to each.
@@ -480,7 +498,8 @@ class LDMS(Tabular):
         """
         from pysal_aniso.plotting.dynamics.vector_field import plot_field
 
-        return plot_field(self._field.picture(), ax, Look(labels, scale, every))
+        look = Look(labels=labels, scale=scale, every=every)
+        return plot_field(self._field.picture(), ax, look)
 
     def plot_comparison(
         self,
@@ -501,7 +520,7 @@ class LDMS(Tabular):
         if field.covariates is None:
             raise ValueError("There is no field to compare with. Pass x to LDMS.")
         plain = Field(field.user_panel, field.options, None)
-        look = Look(labels, scale, every)
+        look = Look(labels=labels, scale=scale, every=every)
         return plot_comparison(plain.picture(), field.picture(), ax, look)
 
     def plot_vectors(
@@ -514,8 +533,10 @@ class LDMS(Tabular):
         """Draw the observed vectors. The options are those of `plot`."""
         from pysal_aniso.plotting.dynamics.vector_field import plot_observed
 
-        look = Look(labels, scale)
-        return plot_observed(self._field.picture(), ax, look, self.vectors, self.tau)
+        look = Look(labels=labels, scale=scale)
+        return plot_observed(
+            self._field.picture(), ax, look, vectors=self.vectors, tau=self.tau
+        )
 
     def _caption(self) -> str:
         periods, units = self._field.panel.periods, len(self._field.panel)

@@ -114,10 +114,11 @@ def _run(
             values[lags.MEAN_LAG_OF_SQUARES, ::2] = values[lags.MEAN_LAG, 1::2]
             values = values[:, ::2]
         classes, sizes = table[:, lags.CLASS], table[:, lags.SIZE].astype(float)
-        counts = sizes * table[:, lags.NEIGHBOURS], sizes
+        linked = sizes * table[:, lags.NEIGHBOURS]
         batch = BandMoments(
-            *(np.bincount(classes, c, links.classes).astype(np.int64) for c in counts),
-            values.reshape(6, -1, links.classes)[:, : columns.count],
+            links=np.bincount(classes, linked, links.classes).astype(np.int64),
+            units=np.bincount(classes, sizes, links.classes).astype(np.int64),
+            values=values.reshape(6, -1, links.classes)[:, : columns.count],
         )
         found = [reduce(BandMoments.merge, [*found, batch])]
     return found[0]

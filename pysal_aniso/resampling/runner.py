@@ -87,7 +87,8 @@ def run_tasks(
     """
     from joblib.parallel import Parallel, delayed, get_active_backend
 
-    n_jobs, sizes = check_jobs(n_jobs), sizes or [1] * len(tasks)
+    n_jobs = check_jobs(n_jobs)
+    sizes = sizes or [1] * len(tasks)
     # The multiprocessing backend hands back all its results at the end.
     streams = get_active_backend()[0].supports_return_generator
     form = "generator" if streams else "list"

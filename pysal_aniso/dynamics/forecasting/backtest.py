@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
+from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
 
@@ -61,8 +62,15 @@ class Backtest(Tabular):
             if known is not None:
                 known = known if observed_x else known.until(time)
                 x = fitted.covariates_ahead(known, time, steps)
-            futures = simulator.run(
-                panel.y[:, start], steps, x, replications, stream(entropy, at), n_jobs
+            futures = announced(
+                simulator.run(
+                    panel.y[:, start],
+                    steps,
+                    x,
+                    replications=replications,
+                    seed=stream(entropy, at),
+                    n_jobs=n_jobs,
+                )
             )
             # On the scale of y, so that scores with and without log can be compared.
             now, outcome = field.user_panel.y[:, [start, end]].T
@@ -101,8 +109,8 @@ def crps(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:
     """E|X - x| - E|X - X'| / 2 for each column, unbiased for any number of draws."""
     count = len(draws)
     ranks = 2 * np.arange(count) - count + 1
-    spread = ranks @ np.sort(draws, axis=0) / (count * (count - 1))
-    return np.abs(draws - outcome).mean(axis=0) - spread
+    gaps = (ranks[:, None] * np.sort(draws, axis=0)).sum(axis=0)
+    return np.abs(draws - outcome).mean(axis=0) - gaps / (count * (count - 1))
 
 
 def _measure(draws: np.ndarray, outcome: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted, some
-from pysal_aniso._warnings import AnisoWarning, Caution, announce
+from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
 from pysal_aniso.dynamics.covariates.reading import FutureCovariates
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
@@ -64,11 +64,16 @@ class Forecast(Tabular):
         self._resample, self._held = resample, [] if future is None else future.held
         self.horizon, self.level = steps * field.tau, level
         require_futures(len(panel), steps, replications, n_jobs)
-        x, now = None, field.timeline.times[-1]
+        x = None
         if future is not None:
-            x = field.covariates_ahead(future.covariates, now, steps)
-        futures = Simulator(field, resample).run(
-            field.panel.y[:, -1], steps, x, replications, seed, n_jobs
+            x = field.covariates_ahead(
+                future.covariates, field.timeline.times[-1], steps
+            )
+        simulator, last = Simulator(field, resample), field.panel.y[:, -1]
+        futures = announced(
+            simulator.run(
+                last, steps, x, replications=replications, seed=seed, n_jobs=n_jobs
+            )
         )
         announce(_negative_draws(field, field.to_user(futures.spatial)))
         y, lags = futures.spatial.T, panel.matrix @ futures.spatial.T
@@ -103,7 +108,8 @@ class Forecast(Tabular):
         """Draw all forecast positions under the field; options as in `LDMS.plot`."""
         from pysal_aniso.plotting.dynamics.forecast import plot_cloud
 
-        return plot_cloud(self._tables(), ax, Look(labels, scale, every))
+        look = Look(labels=labels, scale=scale, every=every)
+        return plot_cloud(self._tables(), ax, look)
 
     def plot_units(
         self, ax: "Axes | None" = None, *, units: UnitChoice = None

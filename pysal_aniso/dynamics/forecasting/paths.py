@@ -7,7 +7,7 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._limits import require_draws
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Noted
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.inputs.options import check_choice
@@ -31,7 +31,9 @@ def require_futures(units: int, steps: int, replications: int, n_jobs: int) -> N
     """Refuse a forecast that would not fit in memory, or would take too long."""
     each = 4e-5 + 1e-7 * units * steps
     require_draws(steps, "steps", kept=units)
-    require_draws(replications, "futures", kept=3 * units, seconds=each, n_jobs=n_jobs)
+    require_draws(
+        replications, "replications", kept=3 * units, seconds=each, n_jobs=n_jobs
+    )
 
 
 class Simulator:
@@ -49,22 +51,31 @@ class Simulator:
         if field.slopes is not None:
             self._slopes = field.slopes.values
             self._slope_errors = increments.persistence * increments.slope_errors
-        y, dy = smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
+        stochastic_kernel = fit_stochastic_kernel(
+            smoother.origins[:, 0], smoother.moves[:, 0] * field.tau
+        )
         links = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
-        floor = 0.0 if field.stops_at_zero else -np.inf
         # Plain tuples: numba takes far longer to recognise named ones.
-        self._laws = tuple(sampler), tuple(fit_stochastic_kernel(y, dy)), links
-        self._rules = float(field.tau), field.panel.relative, field.log, floor
+        self._law: dict[str, Any] = {
+            "sampler": tuple(sampler),
+            "stochastic_kernel": tuple(stochastic_kernel),
+            "links": links,
+            "tau": float(field.tau),
+            "relative": field.panel.relative,
+            "log": field.log,
+            "floor": 0.0 if field.stops_at_zero else -np.inf,
+        }
 
     def run(
         self,
         start: np.ndarray,
         steps: int,
         x: np.ndarray | None,
+        *,
         replications: int,
         seed: Seed,
         n_jobs: int,
-    ) -> Futures:
+    ) -> Noted[Futures]:
         """Move every unit ``steps`` times from ``start``, in each replication.
 
         ``x`` has the centred covariates, units x steps x covariates.
@@ -75,9 +86,8 @@ class Simulator:
         runs = replicate(
             work, replications, seed=seed, n_jobs=n_jobs, description="forecasts"
         )
-        announce(runs.cautions)
         spatial, plain, strays = (np.array(part) for part in zip(*runs.results))
-        return Futures(spatial, plain, strays.mean(axis=0) / steps)
+        return Futures(spatial, plain, strays.mean(axis=0) / steps), runs.cautions
 
     def _future(
         self,
@@ -99,7 +109,13 @@ class Simulator:
                 # The same signs make the field's error, which so offsets the slopes'.
                 drawn = drift + x @ (self._slope_errors @ signs[0])
         return _walk(
-            *self._laws, *self._rules, start, drawn, drift, uniform, normal, shared
+            **self._law,
+            start=start,
+            drift=drawn,
+            plain_drift=drift,
+            uniform=uniform,
+            normal=normal,
+            shared=shared,
         )
 
 

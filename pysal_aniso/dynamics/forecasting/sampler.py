@@ -31,7 +31,6 @@ class StepSampler(NamedTuple):
 def build_sampler(field: Field) -> StepSampler:
     """Tabulate the weights of every lattice point."""
     smoother, lattice = field.smoother, field.lattice
-    points = smoother.whiten(lattice.points)
     room = max(_ENTRIES, _ENTRIES_A_VECTOR * len(smoother))
     run = int(smoother.in_reach(lattice.points) / room) + 1
     runs = np.arange(len(smoother)) // run
@@ -48,9 +47,15 @@ def build_sampler(field: Field) -> StepSampler:
     above = np.where(estimated, columns, len(columns))[:, ::-1]
     above = np.minimum.accumulate(above, axis=1)[:, ::-1]
     neighbours = np.stack([below, np.where(above == len(columns), -1, above)], axis=2)
-    table = tuple(lotteries), chances.indices, run
     return StepSampler(
-        lattice.y, lattice.wy, neighbours, *table, points, smoother.sources
+        y=lattice.y,
+        wy=lattice.wy,
+        neighbours=neighbours,
+        lotteries=tuple(lotteries),
+        runs=chances.indices,
+        run=run,
+        points=smoother.whiten(lattice.points),
+        sources=smoother.sources,
     )
 
 

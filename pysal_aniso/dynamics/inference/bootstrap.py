@@ -33,7 +33,9 @@ def bootstrap_p_values(
     smoother = field.smoother
     size = smoother.units if resample == "units" else len(smoother)
     each = 2e-5 + (3e-8 + 2e-11 * size) * tested.sum()
-    require_draws(replications, "resamples", kept=size / 3, seconds=each, n_jobs=n_jobs)
+    require_draws(
+        replications, "replications", kept=size / 3, seconds=each, n_jobs=n_jobs
+    )
     counts = np.array(
         replicate(partial(_times_drawn, size), replications, seed=seed).results
     )

@@ -20,10 +20,11 @@ _FEWEST = 6  # steps; with fewer, over 2.5% of all flips change nothing
 def flip_p_values(
     field: Field,
     tested: np.ndarray,
-    given_own_level: bool,
     flips: int,
     seed: Seed,
     n_jobs: int,
+    *,
+    given_own_level: bool,
 ) -> np.ndarray:
     """Two-sided p-values of dy and dWy at the tested lattice points.
 
@@ -35,7 +36,7 @@ def flip_p_values(
     _require_steps(int((increments.uses > 0).sum()))
     points, steps = field.lattice.points[tested], increments.values
     each = 3e-8 * len(points)
-    require_draws(flips, "flips", kept=steps.shape[1], seconds=each, n_jobs=n_jobs)
+    require_draws(flips, "sign flips", kept=steps.shape[1], seconds=each, n_jobs=n_jobs)
     regressors, fit_errors = np.empty((*steps.shape, 0)), np.empty((0, steps.shape[1]))
     if given_own_level:
         fit = increments.fit()

@@ -7,7 +7,7 @@ import numpy as np
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import TILE, load, repeat, store, where_positive
 from pysal_aniso._limits import require_draws
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Noted
 from pysal_aniso.dynamics.field import Field, with_lag, without_rounding
 from pysal_aniso.dynamics.smoother import movement_vectors, relative_density, whitening
 from pysal_aniso.resampling.pvalues import simulated_p
@@ -22,18 +22,20 @@ def permutation_p_values(
     permutations: int,
     seed: Seed,
     n_jobs: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Noted[tuple[np.ndarray, np.ndarray]]:
     """Two-sided p-values at the tested points, and the maps that count at each."""
-    points, each = field.lattice.points[tested], 1e-4 + 1e-7 * len(field.smoother)
-    require_draws(permutations, "maps", kept=points.size, seconds=each, n_jobs=n_jobs)
+    points = field.lattice.points[tested]
+    each = 1e-4 + 1e-7 * len(field.smoother)
+    require_draws(
+        permutations, "permutations", kept=points.size, seconds=each, n_jobs=n_jobs
+    )
     work = partial(_shuffled_field, field, points, min_units)
     draws = replicate(
         work, permutations, seed=seed, n_jobs=n_jobs, description="permutations"
     )
-    announce(draws.cautions)
     fields = np.array(draws.results)
     usable = np.isfinite(fields[:, :, 0]).sum(axis=0)
-    return simulated_p(field.moves[tested], fields), usable
+    return (simulated_p(field.moves[tested], fields), usable), draws.cautions
 
 
 def _shuffled_field(
@@ -52,8 +54,9 @@ def _shuffled_field(
         explained = with_lag(panel, field.slopes.explained[order])
         moves = without_rounding(panel, moves - explained)
     # The observed map is tested only where it is covered, so these must be too.
-    kernel_shape = field.bandwidth, field.options.adaptive
-    return covered_field(origins, moves, *kernel_shape, points, min_units)
+    return covered_field(
+        origins, moves, field.bandwidth, field.options.adaptive, points, min_units
+    )
 
 
 def covered_field(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import Tabular, counted
+from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.inputs.options import (
@@ -25,8 +26,6 @@ from .permutation import permutation_p_values
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SUBJECTS = "Significant movement", "Local spatial dependence"
-
 
 class FieldTest(Tabular):
     """P-values over the lattice, from `LDMS.bootstrap` or `LDMS.permute`.
@@ -44,46 +43,17 @@ class FieldTest(Tabular):
     def __init__(
         self,
         field: Field,
-        of_neighbours: bool,
-        resample: str,
-        draws: int,
+        p_values: np.ndarray,
+        *,
         min_units: int,
-        seed: Seed,
-        n_jobs: int,
+        subject: str,
+        method: str,
+        note: str,
     ) -> None:
-        """Test whether neighbours matter, or else whether any movement is expected."""
-        schemes = ("periods", "units") + (() if of_neighbours else ("vectors",))
-        check_choice("resample", resample, schemes)
-        least = 2 if resample == "units" and not of_neighbours else 1
-        tested = field.units >= check_count("min_units", min_units, least)
-        if not tested.any():
-            raise ValueError(
-                f"No lattice point has min_units={min_units} units in reach; the most "
-                f"is {field.units.max()}. Use a larger bandwidth, or lower min_units "
-                "and trust the p-values less."
-            )
-        job, found = (draws, seed, n_jobs), np.full((len(tested), 2), np.nan)
-        if resample == "periods":
-            found[tested] = flip_p_values(field, tested, of_neighbours, *job)
-            self._method = f"{counted(draws, 'sign flip')} of whole periods"
-            note = "It allows for shocks that units share."
-        elif of_neighbours:
-            found[tested], usable = permutation_p_values(field, tested, min_units, *job)
-            self._method = f"{counted(draws, 'permutation')} of units"
-            note = "Shocks that units share count as dependence."
-            if weak := int((usable < 39).sum()):
-                note += (
-                    f" At {counted(weak, 'point')} too few shuffled maps have enough"
-                    " units for p to reach 0.05; where none has, p is NaN."
-                )
-        else:
-            found[tested] = bootstrap_p_values(field, tested, resample, *job)
-            self._method = f"{counted(draws, 'bootstrap resample')} of {resample}"
-            note = "Resampling vectors overstates significance."
-            if resample == "units":
-                note = "Shocks that units share overstate significance."
-        self._field, self._subject = field, _SUBJECTS[of_neighbours]
+        self._field, self._subject, self._method = field, subject, method
         self._note = f"A test needs {counted(min_units, 'unit')} in reach. {note}"
+        found = np.full((len(field.units), 2), np.nan)
+        found[field.units >= min_units] = p_values
         self.table = field.table().assign(p_y=found[:, 0], p_wy=found[:, 1])
 
     @property
@@ -133,8 +103,10 @@ class FieldTest(Tabular):
         )
         title = f"{self._subject} at {level}"
         tested = self.table["p_y"].notna().to_numpy()
-        look = Look(labels, scale, every)
-        return plot_test(self._field.picture(), ax, look, tested, marked, title)
+        look = Look(labels=labels, scale=scale, every=every)
+        return plot_test(
+            self._field.picture(), ax, look, tested=tested, marked=marked, title=title
+        )
 
     def _caption(self) -> str:
         return f"{self._subject}: {self._method}"
@@ -152,3 +124,80 @@ class FieldTest(Tabular):
         points = counted(len(self.table), "lattice point")
         remark = f"Counts among {points}; each has a row in .table. {self._note}"
         return f"{remark} {self._field.net_remark}".rstrip()
+
+
+def movement_test(
+    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+) -> FieldTest:
+    """As `LDMS.bootstrap`."""
+    check_choice("resample", resample, ("periods", "units", "vectors"))
+    least = 2 if resample == "units" else 1
+    tested = _tested_points(field, check_count("min_units", min_units, least))
+    if resample == "periods":
+        p_values, method, note = _flip_periods(
+            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=False
+        )
+    else:
+        p_values = bootstrap_p_values(field, tested, resample, draws, seed, n_jobs)
+        method = f"{counted(draws, 'bootstrap resample')} of {resample}"
+        note = "Resampling vectors overstates significance."
+        if resample == "units":
+            note = "Shocks that units share overstate significance."
+    subject = "Significant movement"
+    return FieldTest(
+        field, p_values, min_units=min_units, subject=subject, method=method, note=note
+    )
+
+
+def dependence_test(
+    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+) -> FieldTest:
+    """As `LDMS.permute`."""
+    check_choice("resample", resample, ("periods", "units"))
+    tested = _tested_points(field, check_count("min_units", min_units))
+    if resample == "periods":
+        p_values, method, note = _flip_periods(
+            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=True
+        )
+    else:
+        p_values, usable = announced(
+            permutation_p_values(field, tested, min_units, draws, seed, n_jobs)
+        )
+        method = f"{counted(draws, 'permutation')} of units"
+        note = "Shocks that units share count as dependence."
+        if weak := int((usable < 39).sum()):
+            note += (
+                f" At {counted(weak, 'point')} too few shuffled maps have enough units "
+                "for p to reach 0.05; where none has, p is NaN."
+            )
+    subject = "Local spatial dependence"
+    return FieldTest(
+        field, p_values, min_units=min_units, subject=subject, method=method, note=note
+    )
+
+
+def _flip_periods(
+    field: Field,
+    tested: np.ndarray,
+    flips: int,
+    *,
+    seed: Seed,
+    n_jobs: int,
+    given_own_level: bool,
+) -> tuple[np.ndarray, str, str]:
+    """The p-values, the name of the method, and a note on it."""
+    p_values = flip_p_values(
+        field, tested, flips, seed, n_jobs, given_own_level=given_own_level
+    )
+    note = "It allows for shocks that units share."
+    return p_values, f"{counted(flips, 'sign flip')} of whole periods", note
+
+
+def _tested_points(field: Field, min_units: int) -> np.ndarray:
+    if (most := field.units.max()) < min_units:
+        raise ValueError(
+            f"No lattice point has min_units={min_units} units in reach; the most "
+            f"is {most}. Use a larger bandwidth, or lower min_units "
+            "and trust the p-values less."
+        )
+    return field.units >= min_units

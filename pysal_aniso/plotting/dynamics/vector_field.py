@@ -66,7 +66,7 @@ def plot_comparison(
 
 
 def plot_observed(
-    field: VectorField, ax: Axes | None, look: Look, vectors: pd.DataFrame, tau: int
+    field: VectorField, ax: Axes | None, look: Look, *, vectors: pd.DataFrame, tau: int
 ) -> Axes:
     """Draw every observed vector from its origin."""
     origins, moves = vectors[["y", "wy"]].to_numpy(), vectors[["dy", "dwy"]].to_numpy()
@@ -80,6 +80,7 @@ def plot_test(
     field: VectorField,
     ax: Axes | None,
     look: Look,
+    *,
     tested: np.ndarray,
     marked: np.ndarray,
     title: str,
@@ -99,6 +100,7 @@ def plot_attractors(
     field: VectorField,
     ax: Axes | None,
     look: Look,
+    *,
     table: pd.DataFrame,
     basins: np.ndarray,
 ) -> Axes:
