@@ -157,10 +157,8 @@ class DirectionalMoran(Tabular):
         self.theta = self.vectors["theta"].to_numpy(copy=True)
         self.r = self.vectors["r"].to_numpy(copy=True)
         self.lag = panel.alignment.to_caller(panel.wy)
-        self.Y, self.wY = (
-            panel.alignment.to_caller(panel.y[:, [0, -1]]),
-            self.lag[:, [0, -1]],
-        )
+        self.Y = panel.alignment.to_caller(panel.y[:, [0, -1]])
+        self.wY = self.lag[:, [0, -1]]
         self.cuts = np.linspace(0, 2 * np.pi, k + 1)
         self.bins, self.sw = self.cuts.copy(), 2 * np.pi / k
         self.counts = _counts(sectors, k)

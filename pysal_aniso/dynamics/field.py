@@ -1,13 +1,11 @@
 """The vector field estimated from a panel: what tests, forecasts and plots read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
-from pysal_aniso.inputs.time_steps import Timeline
 from pysal_aniso.plotting.records import VectorField
 
 from .covariates.values import Covariates
@@ -41,11 +39,11 @@ class Field:
         self, panel: MoranPanel, options: FieldOptions, covariates: Covariates | None
     ) -> None:
         self.user_panel, self.options, self.covariates = panel, options, covariates
-        self.tau, self.log = options.tau, options.log
+        self.tau, self.log, self.timeline = options.tau, options.log, panel.timeline
+        self.windows = require_windows(panel, self.tau)
         # Steps that add up could take a value that is never negative below zero.
         self.stops_at_zero = not (self.log or options.log_is_given or panel.y.min() < 0)
         self.panel = panel = _in_logarithms(panel) if self.log else panel
-        self.windows = require_windows(panel, self.tau)
         # Each is units x windows x 2.
         self.origins, self.observed = movement_vectors(
             panel.y, panel.wy, self.windows, self.tau
@@ -125,19 +123,18 @@ class Field:
         return Field(self.user_panel.until(column), self.options, known)
 
     def covariates_ahead(
-        self, covariates: Covariates, start: float, steps: int
+        self, covariates: Covariates | None, start: float, steps: int
     ) -> np.ndarray:
         """Units x steps x columns: centred means over each step of tau from a time."""
-        assert self.slopes is not None
+        if covariates is None or self.slopes is None:
+            return np.empty((len(self.panel), steps, 0))
         edges = start + self.tau * np.arange(steps + 1)
         return self.slopes.centred(covariates.means(edges))
 
     def vectors_table(self) -> pd.DataFrame:
         """One row a unit and starting period."""
-        parts, names = (
-            [self.to_user(self.origins), self.observed],
-            ["y", "wy", "dy", "dwy"],
-        )
+        parts = [self.to_user(self.origins), self.observed]
+        names = ["y", "wy", "dy", "dwy"]
         if self.slopes is not None:
             parts, names = [*parts, self.net], [*names, "dy_net", "dwy_net"]
         return self.panel.stacked(np.dstack(parts), self.windows[0], names)
@@ -166,11 +163,6 @@ class Field:
             covariates=[] if self.covariates is None else self.covariates.names,
         )
 
-    @cached_property
-    def timeline(self) -> Timeline:
-        assert self.panel.times is not None
-        return Timeline(self.panel.times, self.panel.time_unit)
-
     @property
     def time_unit(self) -> str:
         """What movements are per, and half-lives count in."""
@@ -190,8 +182,7 @@ class Field:
 
 def with_lag(panel: MoranPanel, values: np.ndarray) -> np.ndarray:
     """Values by unit and their spatial lag, side by side on a new last axis."""
-    lag = panel.matrix @ values.reshape(len(values), -1)
-    return np.stack([values, lag.reshape(values.shape)], axis=-1)
+    return np.stack([values, panel.lag(values)], axis=-1)
 
 
 def without_rounding(panel: MoranPanel, movements: np.ndarray) -> np.ndarray:

@@ -46,7 +46,6 @@ class Increments:
 
     def __init__(self, field: Field) -> None:
         self.field, panel = field, field.panel
-        assert panel.times is not None
         self.values = change(panel.y[:, :-1], panel.y[:, 1:])
         self.gaps = np.diff(panel.times)
         if field.slopes is not None:
@@ -60,11 +59,6 @@ class Increments:
         """What each covariate would add to each step, if its slope were one."""
         assert self.field.slopes is not None
         return self.field.slopes.x_by_step * self.gaps[:, None]
-
-    def lag(self, values: np.ndarray) -> np.ndarray:
-        """The spatial lag of every step and column."""
-        flat = values.reshape(len(values), -1)
-        return (self.field.panel.matrix @ flat).reshape(values.shape)
 
     def fit(self, *others: np.ndarray) -> StepFit:
         """Regress the steps on the period, a smooth function of y, and other columns.

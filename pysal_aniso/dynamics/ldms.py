@@ -43,7 +43,7 @@ from .forecasting.forecast import Forecast
 from .inference.effects import effects_table
 from .inference.significance import FieldTest, dependence_test, movement_test
 from .lattice import as_points, check_extent
-from .panel import read_moran_panel, require_windows
+from .panel import read_moran_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,7 +168,6 @@ class LDMS(Tabular):
         panel = read_moran_panel(
             Y, w, self.relative, unit, period, value, match, missing_codes
         )
-        require_windows(panel, self.tau)
         self.log = has_logarithms(panel) if log is None else check_flag("log", log)
         if bandwidth is not None:
             bandwidth = check_number("bandwidth", bandwidth, 0)

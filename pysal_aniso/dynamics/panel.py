@@ -29,9 +29,8 @@ class MoranPanel:
     matrix: sparse.csr_array
     alignment: Alignment
     periods: pd.Index
-    times: np.ndarray | None  # None where the labels give no time
+    dated: Timeline | None  # None where the labels give no time; read ``timeline``
     relative: bool
-    time_unit: str | None = None  # of the times, such as "year"; None for numbers
 
     def __len__(self) -> int:
         return len(self.y)
@@ -40,10 +39,23 @@ class MoranPanel:
     def wy(self) -> np.ndarray:
         return self.matrix @ self.y
 
-    def span_text(self, span: float) -> str:
-        """A length of time in words, such as ``30 years``."""
-        times = np.arange(len(self.periods)) if self.times is None else self.times
-        return Timeline(times, self.time_unit).span_text(span)
+    @property
+    def timeline(self) -> Timeline:
+        if self.dated is None:
+            raise ValueError(
+                f"The time between the periods {some(self.periods)} cannot be read from"
+                " their labels. Label them with numbers or dates, such as years; if"
+                " they are evenly spaced, 0, 1, 2, ... will do."
+            )
+        return self.dated
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.timeline.times
+
+    def lag(self, values: np.ndarray) -> np.ndarray:
+        """The spatial lag of any array that has the units on its first axis."""
+        return (self.matrix @ values.reshape(len(values), -1)).reshape(values.shape)
 
     def positions(self, column: int = -1) -> np.ndarray:
         """Each unit's (y, Wy) in one period."""
@@ -66,14 +78,13 @@ class MoranPanel:
     def until(self, column: int) -> "MoranPanel":
         """The panel as it was known in one period."""
         known = slice(column + 1)
-        times = None if self.times is None else self.times[known]
+        dated = replace(self.timeline, times=self.times[known])
         return replace(
-            self, y=self.y[:, known], periods=self.periods[known], times=times
+            self, y=self.y[:, known], periods=self.periods[known], dated=dated
         )
 
     def windows(self, span: int) -> tuple[np.ndarray, np.ndarray]:
         """The first and last column of every pair of periods ``span`` apart."""
-        assert self.times is not None
         slack = 1e-6 * np.diff(self.times).min(initial=1)
         ends = np.searchsorted(self.times, self.times + span - slack)
         ends = np.minimum(ends, len(self.times) - 1)
@@ -124,26 +135,13 @@ def read_moran_panel(
     y = np.ascontiguousarray(alignment.to_weights(table.values)[:, order])
     if relative:
         y = relative_to_mean(y, periods[order])
-    return MoranPanel(
-        y,
-        neighbours.matrix,
-        alignment,
-        periods[order],
-        times=None if timeline is None else timeline.times[order],
-        relative=relative,
-        time_unit=None if timeline is None else timeline.unit,
-    )
+    dated = None if timeline is None else replace(timeline, times=timeline.times[order])
+    return MoranPanel(y, neighbours.matrix, alignment, periods[order], dated, relative)
 
 
 def require_windows(panel: MoranPanel, tau: int) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of columns ``tau`` apart, of which there must be some."""
     periods, times = panel.periods, panel.times
-    if times is None:
-        raise ValueError(
-            f"The time between the periods {some(periods)} cannot be read from their "
-            "labels. Label them with numbers or dates, such as years; if they are "
-            "evenly spaced, 0, 1, 2, ... will do."
-        )
     starts, ends = panel.windows(tau)
     if len(starts):
         return starts, ends

@@ -48,7 +48,6 @@ def fit_slopes(
     log: bool,
 ) -> Slopes:
     """Regress the smoother's dy on the covariates, net of position in Moran space."""
-    assert panel.times is not None
     names, raw = covariates.column_names, covariates.means(panel.times)
     gaps = np.diff(panel.times)
     x, centre = raw - raw.mean(axis=0), None

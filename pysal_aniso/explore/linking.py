@@ -98,11 +98,8 @@ def by_distance(
     labels = next(i for i in (column.index, ids, units) if i is not None)
     dropped, kept = labels[~column.known], np.flatnonzero(column.known)
     if len(dropped):
-        column, locations, labels = (
-            column.take(kept),
-            locations.take(kept),
-            labels[kept],
-        )
+        column, locations = column.take(kept), locations.take(kept)
+        labels = labels[kept]
     edges = ring_edges(locations, bands, max_distance)
     _require_few(len(edges) - 1, directions)
     rings = RingLinks(locations, edges)

@@ -93,10 +93,8 @@ def read_sectors(
     dropped = alignment.index[~variable.known]
     variable = variable.take(np.argsort(alignment.positions))
     if len(dropped):
-        terms, alignment = (
-            terms.subset(variable.known),
-            alignment.subset(variable.known),
-        )
+        terms = terms.subset(variable.known)
+        alignment = alignment.subset(variable.known)
         variable = variable.take(variable.known)
         lost = terms.cautions if len(terms) < len(dw.names) else []
         announce(dropped_cautions(dropped) + lost)

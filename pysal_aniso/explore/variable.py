@@ -56,10 +56,8 @@ def read_variable(y: ColumnLike, least: int, reading: Reading) -> Variable:
     values, cases = column.values[:, 0], None
     if reading.population is not None:
         cases = np.column_stack([values, _population(column, reading)])
-        values, name = (
-            _raw_rates(cases, column.rows, reading),
-            f"the rate of {name or 'y'}",
-        )
+        values = _raw_rates(cases, column.rows, reading)
+        name = f"the rate of {name or 'y'}"
     known = ~np.isnan(values)
     if known.sum() < least:
         raise ValueError(f"y needs at least {least} units, but has {known.sum()}.")

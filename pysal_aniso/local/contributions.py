@@ -33,16 +33,9 @@ class OneAxis(LinkTerms):
     """The same links, under a null that has one axis for the whole map."""
 
     def __init__(self, links: LinkTerms) -> None:
-        self.terms, self.origins, self.targets = (
-            links.terms,
-            links.origins,
-            links.targets,
-        )
-        self.pairs, self.trend, self.contrasts = (
-            links.pairs,
-            links.trend,
-            np.empty((len(links.origins), 0)),
-        )
+        self.terms, self.pairs, self.trend = links.terms, links.pairs, links.trend
+        self.origins, self.targets = links.origins, links.targets
+        self.contrasts = np.empty((len(links.origins), 0))
         plain = np.linalg.norm(links.null.values[:, 0])
         self._frame = links.directions[:, links.visible] * plain
         axes = links.tested.values @ self._frame

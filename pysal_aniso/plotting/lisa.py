@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -82,8 +83,9 @@ def explore_lisa(clusters: Clusters, m: "folium.Map | None") -> "folium.Map":
     m = plane.new_map(shapely.get_coordinates(shapes)) if m is None else m
     # The significant dots must not lie under the others.
     order = np.argsort([row[1] in _KINDS[1:_UNTESTED] for row in rows], kind="stable")
+    units = gpd.GeoDataFrame(rows, columns=fields, geometry=shapes)
     folium.GeoJson(
-        _features(shapes[order], [dict(zip(fields, rows[at])) for at in order]),
+        units.iloc[order].to_geo_dict(),
         lambda unit: edge | {"fillColor": fills[unit["properties"]["cluster"]]},
         name="clusters",
         tooltip=folium.GeoJsonTooltip(fields),
@@ -91,7 +93,7 @@ def explore_lisa(clusters: Clusters, m: "folium.Map | None") -> "folium.Map":
     ).add_to(m)
     if len(marks := _web_marks(clusters, plane)):
         folium.GeoJson(
-            _features(marks, [{} for _ in marks]),
+            gpd.GeoDataFrame(geometry=marks).to_geo_dict(),
             lambda _: {"color": "black", "weight": 2.5},
             name="directions",
             interactive=False,  # so that the unit beneath shows its numbers
@@ -133,10 +135,8 @@ def _web_marks(clusters: Clusters, plane: WebPlane) -> np.ndarray:
         return np.empty(0, object)
     marked = clusters.locations.take(units)
     middles = plane.from_map(marked.on_map())
-    steps = (plane.from_map(marked.on_map() + marked.arrows(angles)) - middles) @ [
-        1,
-        1j,
-    ]
+    ahead = plane.from_map(marked.on_map() + marked.arrows(angles))
+    steps = (ahead - middles) @ [1, 1j]
     places = np.unique(plane.from_map(clusters.locations.on_map()), axis=0)
     gaps = KDTree(places).query(middles, [min(3, len(places))])[0][:, 0]
     # In units of half a mark, with its direction as the real axis.
@@ -144,21 +144,6 @@ def _web_marks(clusters: Clusters, plane: WebPlane) -> np.ndarray:
     offsets = np.outer(0.4 * gaps * steps / np.abs(steps), outline)
     corners = middles[:, None] + np.dstack([offsets.real, offsets.imag])
     return shapely.linestrings(plane.to_leaflet(corners))
-
-
-def _features(
-    shapes: np.ndarray, properties: list[dict[str, str]]
-) -> dict[str, object]:
-    features = [
-        {
-            "type": "Feature",
-            "id": at,
-            "geometry": shape.__geo_interface__,
-            "properties": own,
-        }
-        for at, (shape, own) in enumerate(zip(shapes, properties))
-    ]
-    return {"type": "FeatureCollection", "features": features}
 
 
 def _web_legend(clusters: Clusters, fills: dict[str, str]) -> str:

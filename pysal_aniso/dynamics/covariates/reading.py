@@ -47,7 +47,6 @@ def read_covariates(
     x: PanelRegressors, panel: MoranPanel, layout: Layout, missing_codes: MissingCodes
 ) -> Covariates:
     """The covariates of a fit. They need no value in the last period."""
-    assert panel.times is not None
 
     def is_wide(table: pd.DataFrame | np.ndarray) -> bool:
         if isinstance(table, np.ndarray):
@@ -81,7 +80,6 @@ def read_future(
     horizon: int,
 ) -> FutureCovariates:
     """The fitted covariates, continued by whatever ``x`` says of the horizon."""
-    assert panel.times is not None
     now, gap = panel.times[-1], panel.times[-1] - panel.times[-2]
     variables = dict(zip(fitted.names, fitted.variables))
     # A value holds for one period, so the last one may cover a short horizon.
@@ -165,9 +163,9 @@ def _as_numbers(
     codes = np.where(codes < 0, np.nan, codes).reshape(data.shape, order="F")
     if isinstance(data, pd.DataFrame):
         return pd.DataFrame(codes, data.index, data.columns), levels
-    return pd.Series(codes, data.index) if isinstance(
-        data, pd.Series
-    ) else codes, levels
+    if isinstance(data, pd.Series):
+        return pd.Series(codes, data.index), levels
+    return codes, levels
 
 
 def _text_categories(cells: pd.Series, name: str) -> pd.Series:
@@ -218,7 +216,6 @@ def _by_unit_and_time(
 
 def _times_of(labels: pd.Index, panel: MoranPanel) -> np.ndarray | None:
     """The times of other periods on the panel's own scale, if they have a place."""
-    assert panel.times is not None
     known = dict(zip(map(str, panel.periods), panel.times))
     own = timeline_of(labels, "x")
     if all(str(label) in known for label in labels):
@@ -227,12 +224,17 @@ def _times_of(labels: pd.Index, panel: MoranPanel) -> np.ndarray | None:
         return None
     if is_positional(panel.periods) and own.unit and len(labels) == len(known):
         return panel.times[own.times.argsort().argsort()]  # Y has no labels to match
-    if own.unit == panel.time_unit and own.unit in (None, "year", "quarter", "month"):
+    if own.unit == panel.timeline.unit and own.unit in (
+        None,
+        "year",
+        "quarter",
+        "month",
+    ):
         return own.times
     # Days count from the first date, so the two lists have to be read as one.
     new = labels[[str(label) not in known for label in labels]]
     both = timeline_of(panel.periods.append(new), "x")
-    if both is None or both.unit != panel.time_unit:
+    if both is None or both.unit != panel.timeline.unit:
         return None
     times = both.times - both.times[0] + panel.times[0]
     if not np.allclose(times[: len(known)], panel.times):
@@ -243,7 +245,6 @@ def _times_of(labels: pd.Index, panel: MoranPanel) -> np.ndarray | None:
 
 def _are_periods(columns: pd.Index, panel: MoranPanel) -> bool:
     """Whether a table's columns are one covariate's periods, not several covariates."""
-    assert panel.times is not None
     if not set(map(str, columns)).isdisjoint(map(str, panel.periods)):
         return len(columns) > 1
     timeline = timeline_of(columns, "x") if len(columns) > 1 else None
@@ -253,7 +254,6 @@ def _are_periods(columns: pd.Index, panel: MoranPanel) -> bool:
 
 
 def _require_periods(name: str, times: np.ndarray, panel: MoranPanel) -> None:
-    assert panel.times is not None
     lacking = np.abs(np.subtract.outer(panel.times[:-1], times)).min(axis=1) > SLACK
     if lacking.any():
         periods = some(panel.periods[:-1][lacking])

@@ -58,15 +58,13 @@ class Backtest(Tabular):
         simulator = Simulator(fitted, resample)
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
         for at, (start, end) in enumerate(zip(starts, ends)):
-            x, known, time = None, field.covariates, field.timeline.times[start]
-            if known is not None:
-                known = known if observed_x else known.until(time)
-                x = fitted.covariates_ahead(known, time, steps)
+            known, time = field.covariates, panel.times[start]
+            if known is not None and not observed_x:
+                known = known.until(time)
             futures = announced(
                 simulator.run(
                     panel.y[:, start],
-                    steps,
-                    x,
+                    fitted.covariates_ahead(known, time, steps),
                     replications=replications,
                     seed=stream(entropy, at),
                     n_jobs=n_jobs,

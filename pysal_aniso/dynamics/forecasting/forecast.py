@@ -64,16 +64,11 @@ class Forecast(Tabular):
         self._resample, self._held = resample, [] if future is None else future.held
         self.horizon, self.level = steps * field.tau, level
         require_futures(len(panel), steps, replications, n_jobs)
-        x = None
-        if future is not None:
-            x = field.covariates_ahead(
-                future.covariates, field.timeline.times[-1], steps
-            )
+        known = None if future is None else future.covariates
+        x = field.covariates_ahead(known, panel.times[-1], steps)
         simulator, last = Simulator(field, resample), field.panel.y[:, -1]
         futures = announced(
-            simulator.run(
-                last, steps, x, replications=replications, seed=seed, n_jobs=n_jobs
-            )
+            simulator.run(last, x, replications=replications, seed=seed, n_jobs=n_jobs)
         )
         announce(_negative_draws(field, field.to_user(futures.spatial)))
         y, lags = futures.spatial.T, panel.matrix @ futures.spatial.T

@@ -69,25 +69,23 @@ class Simulator:
     def run(
         self,
         start: np.ndarray,
-        steps: int,
-        x: np.ndarray | None,
+        x: np.ndarray,
         *,
         replications: int,
         seed: Seed,
         n_jobs: int,
     ) -> Noted[Futures]:
-        """Move every unit ``steps`` times from ``start``, in each replication.
+        """Move every unit from ``start``, step by step, in each replication.
 
         ``x`` has the centred covariates, units x steps x covariates.
         """
-        x = np.empty((len(start), steps, 0)) if x is None else x
         x = np.ascontiguousarray(x.swapaxes(0, 1))
         work = partial(self._future, start.copy(), x, x @ self._slopes)
         runs = replicate(
             work, replications, seed=seed, n_jobs=n_jobs, description="forecasts"
         )
         spatial, plain, strays = (np.array(part) for part in zip(*runs.results))
-        return Futures(spatial, plain, strays.mean(axis=0) / steps), runs.cautions
+        return Futures(spatial, plain, strays.mean(axis=0) / len(x)), runs.cautions
 
     def _future(
         self,

@@ -57,7 +57,7 @@ def flip_p_values(
     test = partial(
         _test_points,
         increments=increments,
-        columns=np.dstack([lengths, columns, increments.lag(columns)]),
+        columns=np.dstack([lengths, columns, field.panel.lag(columns)]),
         fit_errors=fit_errors,
         signs=signs,
         persistence=increments.persistence,

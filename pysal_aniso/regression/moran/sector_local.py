@@ -1,6 +1,5 @@
 """Local Moran statistics in each compass direction."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,17 +7,11 @@ import pandas as pd
 
 from pysal_aniso.explore.conditional import conditional_lags, conditional_p, lag_moments
 from pysal_aniso.explore.esda_objects import as_moran_local
-from pysal_aniso.explore.sectors import read_sectors
-from pysal_aniso.explore.variable import Reading
-from pysal_aniso.inputs.argument_types import ColumnLike
-from pysal_aniso.inputs.missing_codes import MissingCodes
-from pysal_aniso.inputs.options import check_count, check_flag, check_number
+from pysal_aniso.inputs.options import check_flag, check_number
 from pysal_aniso.plotting.records import Clusters
 from pysal_aniso.resampling.pvalues import false_discovery
-from pysal_aniso.resampling.seeds import Seed, root_entropy
-from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 
-from .table import VariableTable
+from .by_sector import BySector
 
 if TYPE_CHECKING:
     import folium
@@ -26,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class SectorMoranLocal(VariableTable):
+class SectorMoranLocal(BySector):
     r"""Local Moran statistics (LISA) for each sector or axis.
 
     With :math:`z = y - \bar y`, the statistic of unit *i* in sector *s* is
@@ -82,26 +75,8 @@ class SectorMoranLocal(VariableTable):
     {'E': 480, 'N': 475, 'W': 480, 'S': 475}
     """
 
-    def __init__(
-        self,
-        y: ColumnLike,
-        dw: SectorWeights | AxisWeights,
-        permutations: int = 999,
-        seed: Seed = None,
-        *,
-        population: ColumnLike | None = None,
-        missing: str = "raise",
-        missing_codes: MissingCodes = "auto",
-        transformation: str = "r",
-        n_jobs: int = 1,
-        match: str | None = None,
-    ) -> None:
-        reading = Reading(population, missing, missing_codes)
-        self._sectors = sectors = read_sectors(y, dw, transformation, match, reading)
-        self.n, self.dropped = len(sectors.z), sectors.dropped
-        self._variable = sectors.variable
-        self.permutations = check_count("permutations", permutations, 0)
-        self._entropy = root_entropy(seed)
+    def _compute(self, n_jobs: int) -> None:
+        sectors, permutations = self._sectors, self.permutations
         p_sim, p_largest = conditional_p(sectors, permutations, self._entropy, n_jobs)
         z, lags, linked = sectors.z[:, None], sectors.lags, sectors.linked
         mean, spread = lag_moments(sectors)
@@ -119,9 +94,6 @@ class SectorMoranLocal(VariableTable):
         self.p_sim = sectors.frame(np.where(linked, p_sim, np.nan))
         self._angles = sectors.alignment.to_caller(sectors.angles)
         self._choose(sectors.alignment.to_caller(p_largest))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sectors.names)
 
     def __getitem__(self, name: str) -> "Moran_Local":
         """One direction as a new ``esda.Moran_Local``, with our ``sim`` and ``p_sim``.

@@ -1,6 +1,6 @@
 """Moran's I in each compass direction."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,16 +17,10 @@ from pysal_aniso.explore.draws import (
     widening,
 )
 from pysal_aniso.explore.esda_objects import as_moran
-from pysal_aniso.explore.sectors import read_sectors
-from pysal_aniso.explore.variable import Reading
-from pysal_aniso.inputs.argument_types import ColumnLike
-from pysal_aniso.inputs.missing_codes import MissingCodes
-from pysal_aniso.inputs.options import check_count
 from pysal_aniso.resampling.runner import run_tasks
-from pysal_aniso.resampling.seeds import Seed, root_entropy
-from pysal_aniso.weights.builders import AxisWeights, SectorWeights
 from pysal_aniso.weights.terms import Terms
 
+from .by_sector import BySector
 from .table import DirectionsTable
 
 if TYPE_CHECKING:
@@ -37,7 +31,7 @@ _ANALYTIC = "I", "EI", "VI_norm", "z_norm", "p_norm", "VI_rand", "z_rand", "p_ra
 _TASK_COLUMNS = 8 * TILE
 
 
-class SectorMoran(DirectionsTable):
+class SectorMoran(BySector, DirectionsTable):
     r"""Moran's I for each sector or axis.
 
     With :math:`z = y - \bar y`, and :math:`S_s` the sum of the weights of sector *s*,
@@ -111,32 +105,15 @@ class SectorMoran(DirectionsTable):
     z_rand: pd.Series
     p_rand: pd.Series
 
-    def __init__(
-        self,
-        y: ColumnLike,
-        dw: SectorWeights | AxisWeights,
-        permutations: int = 999,
-        seed: Seed = None,
-        *,
-        population: ColumnLike | None = None,
-        missing: str = "raise",
-        missing_codes: MissingCodes = "auto",
-        transformation: str = "r",
-        n_jobs: int = 1,
-        match: str | None = None,
-    ) -> None:
+    def _compute(self, n_jobs: int) -> None:
         from esda import Moran
 
-        reading = Reading(population, missing, missing_codes)
-        self._sectors = sectors = read_sectors(y, dw, transformation, match, reading)
-        self.n, self.dropped = len(sectors.z), sectors.dropped
-        self._variable = sectors.variable
-        self.permutations = check_count("permutations", permutations, 0)
+        sectors, permutations = self._sectors, self.permutations
         each = 1e-8 * self.n + 5e-10 * sum(matrix.nnz for matrix in sectors.matrices)
         q = len(sectors.names)
         require_draws(permutations, "permutations", kept=q, seconds=each, n_jobs=n_jobs)
         columns = PermutedDraws(
-            sectors.z, np.zeros(()), root_entropy(seed), permutations + 1
+            sectors.z, np.zeros(()), self._entropy, permutations + 1
         ).with_probes()
         starts = range(0, columns.count, _TASK_COLUMNS)
         draws = run_tasks(
@@ -174,9 +151,6 @@ class SectorMoran(DirectionsTable):
             ],
             axis=1,
         )
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sectors.names)
 
     def __getitem__(self, name: str) -> "Moran":
         """One direction as a new ``esda.Moran``, with our ``sim`` and ``p_sim``."""
