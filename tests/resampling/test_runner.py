@@ -109,3 +109,28 @@ def test_results_are_the_same_on_any_back_end():
         with distributed.get_task_stream(client) as tasks:
             assert run(-1) == serial
         assert len({task["worker"] for task in tasks.data}) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_jobs_run_under_the_multiprocessing_back_end():
+    """It pickles no closure, and yields no result before the last."""
+    p = problem("error", n=60)
+    fit, axes = p.fit(), aniso.AxisWeights(p.w, p.xy)
+    levels = np.exp(np.random.default_rng(0).normal(0, 0.05, (60, 9)).cumsum(axis=1))
+    ldms = aniso.LDMS(levels, p.w, 1, grid=10)
+
+    def run(n_jobs):
+        job = {"seed": 0, "n_jobs": n_jobs}
+        return [
+            aniso.portfolio_risk(
+                fit, 1.0, coverage=0.9, expected=10.0, replications=1000, **job
+            ),
+            fit.correlogram(replications=4, **job).table,
+            aniso.SectorMoranLocal(p.y, axes, 19, **job).table,
+            ldms.permute(9, resample="units", **job).table,
+            ldms.forecast(2, 9, **job).table,
+        ]
+
+    serial = run(1)
+    with joblib.parallel_config("multiprocessing"):
+        assert all(found.equals(one) for found, one in zip(run(2), serial))
