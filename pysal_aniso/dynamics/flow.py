@@ -15,7 +15,7 @@ _LONGEST = 0.2  # step
 _ERROR = 1e-3  # allowed in one step
 _CLOSE = 0.02  # to an attractor, for a path to have arrived
 _MANY_VECTORS = 10_000  # from which paths read the field from a mesh
-_NODES, _HALF_SIDE = 32, 32  # of the mesh: to a bandwidth, and bandwidths from the mean
+_NODES, _HALF_SIDE = 64, 24  # of the mesh: to a bandwidth, and bandwidths from the mean
 _SMOOTH = 50  # total weight, that of about 100 vectors, from which the mesh is used
 
 Velocity = Callable[[np.ndarray], np.ndarray]

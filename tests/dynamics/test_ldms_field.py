@@ -160,7 +160,7 @@ def test_paths_on_the_mesh_end_where_exact_ones_do(walks, rook, monkeypatch):
     smoother = model._field.smoother
     points = smoother.whiten(smoother.origins[::7])
     exact = flow._velocity(smoother, points)
-    assert 0 < np.abs(flow._Mesh(smoother)(points) - exact).max() < 0.02 * exact.std()
+    assert 0 < np.abs(flow._Mesh(smoother)(points) - exact).max() < 0.01 * exact.std()
     monkeypatch.setattr(flow, "_MANY_VECTORS", np.inf)
     found = model.attractors()
     assert len(found.table) > 3
