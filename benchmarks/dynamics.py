@@ -1,12 +1,13 @@
 """Speed, memory and test sizes of DirectionalMoran and LDMS.
 
 Run as ``python benchmarks/dynamics.py JOB ...``, with any of paper_analysis,
-large_panel, measure_sizes, measure_options and measure_coverage.
+large_panel, measure_sizes, measure_options, measure_coverage and error_of_mesh.
 """
 
 import sys
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import geopandas as gpd
 import libpysal
@@ -167,6 +168,37 @@ def measure_options() -> list[Row]:
         )
     print(pd.DataFrame(table).to_string())
     return []
+
+
+def error_of_mesh() -> list[Row]:
+    """The attractors of 2,500 units x 10 periods, against those of exact paths."""
+    w, rng, rows = grid_weights(50, 50), np.random.default_rng(4), []
+    clubs = np.repeat([1, 2], 1250)[:, None]
+    designs: dict[str, tuple[np.ndarray, Row]] = {
+        "random walks": (_walks(rng, w, 10), {}),
+        "shared shocks": (_walks(rng, w, 10, **_SHARED), {}),
+        "heavy tails, adaptive": (_walks(rng, w, 10, tails=3), {"adaptive": True}),
+        "spillover": (_walks(rng, w, 10, **_SHARED, **_SPILLOVER), {}),
+        "two clubs": (_walks(rng, w, 10, keep=0.9) * clubs, {}),
+    }
+    for name, (Y, options) in designs.items():
+        model = aniso.LDMS(Y, w, tau=1, **options)
+        meshed = model.attractors()
+        with patch("pysal_aniso.dynamics.flow._MANY_VECTORS", np.inf):
+            exact = model.attractors()
+        ends = [
+            found.table.reindex(found.membership)[["y", "wy"]].to_numpy()
+            for found in (meshed, exact)
+        ]
+        same = np.isclose(*ends, equal_nan=True).all(axis=1)
+        rows.append(
+            {
+                "design": name,
+                "attractors": (len(meshed.table), len(exact.table)),
+                "% of units that end elsewhere": 100 * (1 - same.mean()),
+            }
+        )
+    return rows
 
 
 def _analyse(Y: Any, w: Any, schemes: tuple[str, ...] = ("periods",) * 3) -> Any:

@@ -2,12 +2,14 @@
 
 python benchmarks/explore.py [correlogram_counties] [correlogram_100k]
                              [size_of_adjusted_test] [size_with_rates]
+                             [error_of_patches] [size_with_patches]
 """
 
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import geopandas as gpd
@@ -21,6 +23,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 import pysal_aniso as aniso
+from pysal_aniso.explore.linking import by_distance
+from pysal_aniso.regression.moran.correlogram import correlogram_of
 
 
 def correlogram_counties() -> list[dict[str, Any]]:
@@ -172,6 +176,78 @@ def size_with_rates() -> list[dict[str, Any]]:
     return rows
 
 
+def error_of_patches() -> list[dict[str, Any]]:
+    """The largest and the median gap in Moran's I between default and exact rings."""
+    side, rng, rows = 127, np.random.default_rng(35), []
+    n = side**2
+    latitudes = np.degrees(np.arcsin(rng.uniform(-1, 1, n)))
+    maps = {
+        "uniform": (rng.uniform(0, 1000, (n, 2)), None),
+        "grid": (np.column_stack(np.divmod(np.arange(n), side)), None),
+        "towns": (_towns(n, rng), None),
+        "globe": (np.column_stack([rng.uniform(-180, 180, n), latitudes]), 4326),
+    }
+    for name, (xy, crs) in maps.items():
+        places = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
+        u = (xy - xy.mean(axis=0)) / xy.std(axis=0).max()
+        waves = u @ (rng.normal(size=(2, 60)) * [[6], [2]]) + rng.uniform(0, 7, 60)
+        # A smooth field, a trend and a short wave go along as if they were draws.
+        others = np.c_[np.cos(waves).sum(axis=1), u.sum(axis=1), np.sin(8 * u[:, 0])]
+        noise = rng.normal(size=n)
+        for q in None, 4:
+            default = by_distance(noise, places, directions=q)
+            exact = by_distance(noise, places, default.edges, directions=q)
+            found, right = (
+                correlogram_of(linked, linked.given(others), "moran", "skip", 1)
+                for linked in (default, exact)
+            )
+            gaps = np.abs(found.sim - right.sim)
+            of_noise = (found.table["statistic"] - right.table["statistic"]).abs()
+            rows.append(
+                {
+                    "map": name,
+                    "axes": q or 1,
+                    "largest": np.nanmax(gaps),
+                    "median": np.nanmedian(gaps),
+                    "largest of noise": of_noise.max(),
+                }
+            )
+    return rows
+
+
+def size_with_patches() -> list[dict[str, Any]]:
+    """Rejections (%) at 5% on 9,000 units in towns, by default and by exact rings."""
+    n, rng = 9000, np.random.default_rng(36)
+    xy = _towns(n, rng)
+    default = by_distance(xy[:, 0], xy)
+    default.links.covers = cache(default.links.covers)  # the same for every sample
+    exact = by_distance(xy[:, 0], xy, default.edges)
+    laws = {
+        "normal": lambda: rng.normal(size=n),
+        "lognormal": lambda: rng.lognormal(size=n),
+        "regional": lambda: rng.normal(0, np.where(xy[:, 0] < 350, 3, 1)),
+        "weak wave": lambda: rng.normal(size=n) + 0.07 * np.sin(xy[:, 0] / 60),
+    }
+    rows = []
+    for law, draw in laws.items():
+        is_power = law == "weak wave"
+        samples = [draw() for _ in range(60 if is_power else 400)]
+        rings = {"default": default} | ({"exact": exact} if is_power else {})
+        for name, linked in rings.items():
+            rejections = []
+            for seed, y in enumerate(samples):
+                own = replace(linked, y=replace(linked.y, values=y))
+                found = correlogram_of(own, own.permuted(99, seed), "moran", "skip", 1)
+                rejections.append(_rejects(found)[0])
+            rows.append({"y": law, "rings": name, "%": 100 * np.mean(rejections)})
+    return rows
+
+
+def _towns(n: int, rng: np.random.Generator) -> np.ndarray:
+    centres = rng.uniform(0, 1000, (25, 2))
+    return centres[rng.integers(25, size=n)] + rng.normal(0, 8, (n, 2))
+
+
 def _rejects(result: Any) -> tuple[float, float]:
     """Whether the adjusted test rejects, and whether any unadjusted one does."""
     if isinstance(result, aniso.SectorMoranLocal):
@@ -196,6 +272,8 @@ if __name__ == "__main__":
         correlogram_counties,
         size_of_adjusted_test,
         size_with_rates,
+        error_of_patches,
+        size_with_patches,
     )
     jobs = {job.__name__: job for job in known}
     if set(sys.argv[1:]) - set(jobs):

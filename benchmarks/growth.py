@@ -81,8 +81,12 @@ def correlogram(w, xy, x, y):
     return aniso.Correlogram(y, xy, max_distance=5.6 / len(y) ** 0.5, seed=0)
 
 
-def ldms(w, xy, x, y):
-    return aniso.LDMS(y - y.min() + 1, w, tau=1).bootstrap(seed=0)
+def default_rings(w, xy, x, y):
+    return aniso.Correlogram(y, xy, seed=0)
+
+
+def ldms(method, w, xy, x, y, **options):
+    return method(aniso.LDMS(y - y.min() + 1, w, tau=1), **options)
 
 
 ONE, TEN = partial(problem, "Delaunay"), partial(panel, t=10)
@@ -105,13 +109,19 @@ METHODS = {
     "SpaceTime": (travel, TEN, 10_000),
     "SectorMoranLocal": (lisa, ONE, 10_000),
     "Correlogram": (correlogram, ONE, 10_000),
-    "LDMS": (ldms, TEN, 2500),
+    "Correlogram, default rings": (default_rings, ONE, 10_000),
+    "Correlogram, default rings, small": (default_rings, ONE, 2000),
+    "LDMS": (partial(ldms, aniso.LDMS.bootstrap, seed=0), TEN, 2500),
+    "LDMS.attractors": (partial(ldms, aniso.LDMS.attractors), TEN, 2500),
+    "LDMS.forecast": (partial(ldms, aniso.LDMS.forecast, seed=0), TEN, 2500),
 }
 
 
 def seconds(name):
     method, data, n = METHODS[name]
     method(*data(2000))  # loads the kernels
+    if method is default_rings:
+        method(*data(10_000))  # and those of patches
     small = timed(partial(method, *data(n)), 3)[0]
     return small, timed(partial(method, *data(10 * n)))[0]
 

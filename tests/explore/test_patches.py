@@ -104,7 +104,7 @@ def test_morans_i_of_towns_is_within_the_stated_error():
     xy = towns(9000)
     y = np.sin(xy[:, 0] / 35) + np.cos(xy[:, 1] / 90)
     found, exact = with_exact(y, xy, permutations=0)
-    assert 0 < (found.table["statistic"] - exact.table["statistic"]).abs().max() < 0.03
+    assert 0 < (found.table["statistic"] - exact.table["statistic"]).abs().max() < 0.01
 
 
 def test_units_at_one_place_have_no_bearing_in_patches_either(on_any_map):
