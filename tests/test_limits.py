@@ -114,7 +114,7 @@ def test_the_page_states_the_limit_of_every_argument():
     page = (Path(__file__).parents[1] / "docs" / "limits.md").read_text("utf-8")
     stated = {
         name: int(most.replace(",", ""))
-        for names, most in re.findall(r"^\| (`.*) \| ([\d,]+) \|$", page, re.M)
+        for names, most in re.findall(r"^\| (.*`.*) \| ([\d,]+) \|$", page, re.M)
         for name in re.findall(r"`([a-z_]+)`", names)
     }
     assert stated == _limits.MOST
