@@ -10,7 +10,6 @@ from libpysal.weights import W
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, counted
-from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import AnisoWarning, Caution, announce, announced
 from pysal_aniso.inputs.argument_types import (
     ColumnLike,
@@ -26,7 +25,7 @@ from pysal_aniso.inputs.spellings import number_categories
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import Movements
 from pysal_aniso.resampling.pvalues import simulated_p
-from pysal_aniso.resampling.runner import replicate
+from pysal_aniso.resampling.runner import Job
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
 from .panel import MoranPanel, change, read_moran_panel
@@ -209,17 +208,10 @@ class DirectionalMoran(Tabular):
     ) -> None:
         draws: Any = [np.full(self.k, np.nan)]
         if permutations:
-            each = 4e-5 + 3e-8 * len(self._dy)
-            require_draws(
-                permutations, "permutations", kept=self.k, seconds=each, n_jobs=n_jobs
-            )
-            draws = replicate(
-                partial(_shuffled_counts, self._panel.matrix, self._dy, self.k),
-                permutations,
-                seed=entropy,
-                n_jobs=n_jobs,
-                description="permutations",
-            ).results
+            job = Job("permutations", permutations, entropy, n_jobs)
+            job.require_room(kept=self.k, seconds=4e-5 + 3e-8 * len(self._dy))
+            shuffle = partial(_shuffled_counts, self._panel.matrix, self._dy, self.k)
+            draws = job.run(shuffle).results
         self.permutations, self.alternative = int(permutations), alternative
         self.counts_perm = np.array(draws)[:permutations]
         self.larger_perm = (self.counts_perm >= self.counts).sum(axis=0)

@@ -33,6 +33,7 @@ from pysal_aniso.inputs.options import (
 )
 from pysal_aniso.inputs.panel_regressors import Layout
 from pysal_aniso.plotting.records import Look
+from pysal_aniso.resampling.runner import Job
 from pysal_aniso.resampling.seeds import Seed
 
 from .attractors import Attractors
@@ -270,14 +271,8 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        return movement_test(
-            self._field,
-            resample=resample,
-            draws=check_count("replications", replications),
-            min_units=min_units,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
+        job = Job("replications", replications, seed, n_jobs)
+        return movement_test(self._field, job, resample=resample, min_units=min_units)
 
     def permute(
         self,
@@ -316,14 +311,8 @@ class LDMS(Tabular):
         FieldTest
             With ``table``, ``adjusted``, ``significant()`` and ``plot()``.
         """
-        return dependence_test(
-            self._field,
-            resample=resample,
-            draws=check_count("permutations", permutations),
-            min_units=min_units,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
+        job = Job("permutations", permutations, seed, n_jobs)
+        return dependence_test(self._field, job, resample=resample, min_units=min_units)
 
     def attractors(self) -> Attractors:
         r"""Find the regions of steadiness, and which units flow to each.
@@ -404,15 +393,9 @@ class LDMS(Tabular):
                 future.require_known()
         elif x is not None:
             raise ValueError("The field has no covariates. Pass x to LDMS itself too.")
+        job = Job("replications", replications, seed, n_jobs)
         return Forecast(
-            field,
-            future,
-            steps=steps,
-            replications=check_count("replications", replications),
-            level=1 - alpha,
-            resample=resample,
-            seed=seed,
-            n_jobs=n_jobs,
+            field, future, job, steps=steps, level=1 - alpha, resample=resample
         )
 
     def backtest(
@@ -458,15 +441,14 @@ class LDMS(Tabular):
         Backtest
             With ``table`` and ``scores``.
         """
+        check_count("replications", replications, 2)
         return Backtest(
             self._field,
+            Job("replications", replications, seed, n_jobs),
             split=split,
             steps=check_count("steps", steps),
             observed_x=check_choice("x", x, ("held", "observed")) == "observed",
-            replications=check_count("replications", replications, 2),
-            seed=seed,
             resample=resample,
-            n_jobs=n_jobs,
         )
 
     def plot(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pysal_aniso._kernels.threads import as_worker, one_blas_thread
-from pysal_aniso._limits import check_jobs
+from pysal_aniso._limits import check_jobs, require_draws
 from pysal_aniso._progress import new_bar
 from pysal_aniso._warnings import Caution, ReplicationWarning
 from pysal_aniso.inputs.options import check_count
@@ -30,6 +30,30 @@ class Replications:
     results: list[Any]
     failed: int
     cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The draws that a call asks for. ``name`` is the argument that counts them."""
+
+    name: str
+    count: int
+    seed: Seed
+    n_jobs: int
+
+    def __post_init__(self) -> None:
+        check_count(self.name, self.count)
+
+    def require_room(self, *, kept: float, seconds: float) -> None:
+        """Refuse too many, if each keeps so many numbers and takes so long."""
+        require_draws(
+            self.count, self.name, kept=kept, seconds=seconds, n_jobs=self.n_jobs
+        )
+
+    def run(self, draw: Callable[[np.random.Generator], Any]) -> Replications:
+        return replicate(
+            draw, self.count, seed=self.seed, n_jobs=self.n_jobs, description=self.name
+        )
 
 
 def replicate(

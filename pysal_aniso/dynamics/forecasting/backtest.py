@@ -1,6 +1,7 @@
 """Forecasts fitted on early periods and scored on later ones."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pandas as pd
 from pysal_aniso._display import Tabular, counted, some
 from pysal_aniso._warnings import announced
 from pysal_aniso.dynamics.field import Field
-from pysal_aniso.resampling.seeds import Seed, root_entropy, stream
+from pysal_aniso.resampling.runner import Job
+from pysal_aniso.resampling.seeds import root_entropy, stream
 
 from .paths import Simulator, require_futures
 
@@ -36,16 +38,14 @@ class Backtest(Tabular):
     def __init__(
         self,
         field: Field,
+        job: Job,
         *,
         split: Hashable | None,
         steps: int,
         observed_x: bool,
-        replications: int,
-        seed: Seed,
         resample: str,
-        n_jobs: int,
     ) -> None:
-        panel, entropy = field.panel, root_entropy(seed)
+        panel, entropy = field.panel, root_entropy(job.seed)
         self.horizon = steps * field.tau
         self._ahead = field.timeline.span_text(self.horizon)
         self._has_x, self._observed_x = field.covariates is not None, observed_x
@@ -53,7 +53,7 @@ class Backtest(Tabular):
         last = _last_known(field, split, starts, self.horizon)
         self.split = panel.periods[last]
         starts, ends = starts[starts >= last], ends[starts >= last]
-        require_futures(len(panel), steps * len(starts), replications, n_jobs)
+        require_futures(job, len(panel), steps * len(starts))
         fitted = field.until(last)
         simulator = Simulator(fitted, resample)
         measures = np.empty((len(panel), len(starts), len(_METHODS), 3))
@@ -61,15 +61,9 @@ class Backtest(Tabular):
             known, time = field.covariates, panel.times[start]
             if known is not None and not observed_x:
                 known = known.until(time)
-            futures = announced(
-                simulator.run(
-                    panel.y[:, start],
-                    fitted.covariates_ahead(known, time, steps),
-                    replications=replications,
-                    seed=stream(entropy, at),
-                    n_jobs=n_jobs,
-                )
-            )
+            x = fitted.covariates_ahead(known, time, steps)
+            own = replace(job, seed=stream(entropy, at))
+            futures = announced(simulator.run(panel.y[:, start], x, own))
             # On the scale of y, so that scores with and without log can be compared.
             now, outcome = field.user_panel.y[:, [start, end]].T
             measures[:, at, 0] = _measure(field.to_user(futures.spatial), outcome)

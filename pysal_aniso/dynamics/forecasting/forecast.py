@@ -11,7 +11,7 @@ from pysal_aniso.dynamics.covariates.reading import FutureCovariates
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.inputs.argument_types import UnitChoice
 from pysal_aniso.plotting.records import ForecastTables, Look
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.resampling.runner import Job
 
 from .density import densities, folded, quantiles
 from .paths import Futures, Simulator, require_futures
@@ -52,24 +52,20 @@ class Forecast(Tabular):
         self,
         field: Field,
         future: FutureCovariates | None,
+        job: Job,
         *,
         steps: int,
-        replications: int,
         level: float,
         resample: str,
-        seed: Seed,
-        n_jobs: int,
     ) -> None:
         self._field, panel = field, field.user_panel
         self._resample, self._held = resample, [] if future is None else future.held
         self.horizon, self.level = steps * field.tau, level
-        require_futures(len(panel), steps, replications, n_jobs)
+        require_futures(job, len(panel), steps)
         known = None if future is None else future.covariates
         x = field.covariates_ahead(known, panel.times[-1], steps)
         simulator, last = Simulator(field, resample), field.panel.y[:, -1]
-        futures = announced(
-            simulator.run(last, x, replications=replications, seed=seed, n_jobs=n_jobs)
-        )
+        futures = announced(simulator.run(last, x, job))
         announce(_negative_draws(field, field.to_user(futures.spatial)))
         y, lags = futures.spatial.T, panel.matrix @ futures.spatial.T
         self.draws, self.lag_draws, self.kernel_draws = (

@@ -11,8 +11,7 @@ from pysal_aniso._warnings import Noted
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.inputs.options import check_choice
-from pysal_aniso.resampling.runner import replicate
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.resampling.runner import Job
 
 from .sampler import build_sampler, draw_moves, locate_cells
 from .stochastic_kernel import draw_steps, fit_stochastic_kernel
@@ -27,13 +26,10 @@ class Futures(NamedTuple):
     strays: np.ndarray  # each unit's share of steps from a cell with no estimate
 
 
-def require_futures(units: int, steps: int, replications: int, n_jobs: int) -> None:
+def require_futures(job: Job, units: int, steps: int) -> None:
     """Refuse a forecast that would not fit in memory, or would take too long."""
-    each = 4e-5 + 1e-7 * units * steps
     require_draws(steps, "steps", kept=units)
-    require_draws(
-        replications, "replications", kept=3 * units, seconds=each, n_jobs=n_jobs
-    )
+    job.require_room(kept=3 * units, seconds=4e-5 + 1e-7 * units * steps)
 
 
 class Simulator:
@@ -66,24 +62,13 @@ class Simulator:
             "floor": 0.0 if field.stops_at_zero else -np.inf,
         }
 
-    def run(
-        self,
-        start: np.ndarray,
-        x: np.ndarray,
-        *,
-        replications: int,
-        seed: Seed,
-        n_jobs: int,
-    ) -> Noted[Futures]:
+    def run(self, start: np.ndarray, x: np.ndarray, job: Job) -> Noted[Futures]:
         """Move every unit from ``start``, step by step, in each replication.
 
         ``x`` has the centred covariates, units x steps x covariates.
         """
         x = np.ascontiguousarray(x.swapaxes(0, 1))
-        work = partial(self._future, start.copy(), x, x @ self._slopes)
-        runs = replicate(
-            work, replications, seed=seed, n_jobs=n_jobs, description="forecasts"
-        )
+        runs = job.run(partial(self._future, start.copy(), x, x @ self._slopes))
         spatial, plain, strays = (np.array(part) for part in zip(*runs.results))
         return Futures(spatial, plain, strays.mean(axis=0) / len(x)), runs.cautions
 

@@ -10,34 +10,24 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from pysal_aniso._limits import require_draws
 from pysal_aniso.dynamics.field import Field, with_lag
 from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.pvalues import simulated_p
-from pysal_aniso.resampling.runner import replicate, run_tasks
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.resampling.runner import Job, replicate, run_tasks
 
 _LARGEST = 1e6  # stands for the t ratio of a resample that has no spread
 _DENSE = 0.05  # the share of weights above which BLAS beats a sparse product
 
 
 def bootstrap_p_values(
-    field: Field,
-    tested: np.ndarray,
-    resample: str,
-    replications: int,
-    seed: Seed,
-    n_jobs: int,
+    field: Field, tested: np.ndarray, resample: str, job: Job
 ) -> np.ndarray:
     """Two-sided p-values of dy and dWy at the tested lattice points."""
     smoother = field.smoother
     size = smoother.units if resample == "units" else len(smoother)
-    each = 2e-5 + (3e-8 + 2e-11 * size) * tested.sum()
-    require_draws(
-        replications, "replications", kept=size / 3, seconds=each, n_jobs=n_jobs
-    )
+    job.require_room(kept=size / 3, seconds=2e-5 + (3e-8 + 2e-11 * size) * tested.sum())
     counts = np.array(
-        replicate(partial(_times_drawn, size), replications, seed=seed).results
+        replicate(partial(_times_drawn, size), job.count, seed=job.seed).results
     )
     x, slope_errors = _slope_errors(field, size)
     if resample == "units":
@@ -46,9 +36,9 @@ def bootstrap_p_values(
     else:
         shifts = np.array([drawn @ slope_errors for drawn in counts])
         test = partial(_by_vector, smoother, counts, x, shifts)
-    blocks = list(smoother.blocks(field.lattice.points[tested], replications))
+    blocks = list(smoother.blocks(field.lattice.points[tested], job.count))
     return np.vstack(
-        list(run_tasks(test, blocks, n_jobs=n_jobs, description="bootstrap"))
+        list(run_tasks(test, blocks, n_jobs=job.n_jobs, description="bootstrap"))
     )
 
 

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 
 from pysal_aniso._display import counted
-from pysal_aniso._limits import require_draws
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.resampling.pvalues import simulated_p
-from pysal_aniso.resampling.runner import run_tasks
-from pysal_aniso.resampling.seeds import Seed, generator
+from pysal_aniso.resampling.runner import Job, run_tasks
+from pysal_aniso.resampling.seeds import generator
 
 from .reversion_bias import invented_steps
 
@@ -18,13 +17,7 @@ _FEWEST = 6  # steps; with fewer, over 2.5% of all flips change nothing
 
 
 def flip_p_values(
-    field: Field,
-    tested: np.ndarray,
-    flips: int,
-    seed: Seed,
-    n_jobs: int,
-    *,
-    given_own_level: bool,
+    field: Field, tested: np.ndarray, job: Job, *, given_own_level: bool
 ) -> np.ndarray:
     """Two-sided p-values of dy and dWy at the tested lattice points.
 
@@ -35,8 +28,7 @@ def flip_p_values(
     increments = Increments(field)
     _require_steps(int((increments.uses > 0).sum()))
     points, steps = field.lattice.points[tested], increments.values
-    each = 3e-8 * len(points)
-    require_draws(flips, "sign flips", kept=steps.shape[1], seconds=each, n_jobs=n_jobs)
+    job.require_room(kept=steps.shape[1], seconds=3e-8 * len(points))
     regressors, fit_errors = np.empty((*steps.shape, 0)), np.empty((0, steps.shape[1]))
     if given_own_level:
         fit = increments.fit()
@@ -52,7 +44,7 @@ def flip_p_values(
         slope_parts = increments.slope_parts(points, x_steps)
     columns = np.dstack([steps, regressors])
     lengths = np.broadcast_to(increments.gaps, steps.shape)
-    signs = random_signs(generator(seed), (flips + 1, steps.shape[1]))
+    signs = random_signs(generator(job.seed), (job.count + 1, steps.shape[1]))
     signs[0] = 1  # the data
     test = partial(
         _test_points,
@@ -63,9 +55,9 @@ def flip_p_values(
         persistence=increments.persistence,
     )
     blocks = zip(
-        *(field.smoother.blocks(part, flips) for part in (points, slope_parts))
+        *(field.smoother.blocks(part, job.count) for part in (points, slope_parts))
     )
-    found = run_tasks(test, list(blocks), n_jobs=n_jobs, description="sign flips")
+    found = run_tasks(test, list(blocks), n_jobs=job.n_jobs, description="sign flips")
     return np.vstack(list(found))
 
 

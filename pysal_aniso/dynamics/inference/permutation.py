@@ -6,33 +6,20 @@ import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import TILE, load, repeat, store, where_positive
-from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import Noted
 from pysal_aniso.dynamics.field import Field, with_lag, without_rounding
 from pysal_aniso.dynamics.smoother import movement_vectors, relative_density, whitening
 from pysal_aniso.resampling.pvalues import simulated_p
-from pysal_aniso.resampling.runner import replicate
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.resampling.runner import Job
 
 
 def permutation_p_values(
-    field: Field,
-    tested: np.ndarray,
-    min_units: int,
-    permutations: int,
-    seed: Seed,
-    n_jobs: int,
+    field: Field, tested: np.ndarray, min_units: int, job: Job
 ) -> Noted[tuple[np.ndarray, np.ndarray]]:
     """Two-sided p-values at the tested points, and the maps that count at each."""
     points = field.lattice.points[tested]
-    each = 1e-4 + 1e-7 * len(field.smoother)
-    require_draws(
-        permutations, "permutations", kept=points.size, seconds=each, n_jobs=n_jobs
-    )
-    work = partial(_shuffled_field, field, points, min_units)
-    draws = replicate(
-        work, permutations, seed=seed, n_jobs=n_jobs, description="permutations"
-    )
+    job.require_room(kept=points.size, seconds=1e-4 + 1e-7 * len(field.smoother))
+    draws = job.run(partial(_shuffled_field, field, points, min_units))
     fields = np.array(draws.results)
     usable = np.isfinite(fields[:, :, 0]).sum(axis=0)
     return (simulated_p(field.moves[tested], fields), usable), draws.cautions

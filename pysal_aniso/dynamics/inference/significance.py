@@ -17,7 +17,7 @@ from pysal_aniso.inputs.options import (
 )
 from pysal_aniso.plotting.records import Look
 from pysal_aniso.resampling.pvalues import false_discovery
-from pysal_aniso.resampling.seeds import Seed
+from pysal_aniso.resampling.runner import Job
 
 from .bootstrap import bootstrap_p_values
 from .flips import flip_p_values
@@ -127,7 +127,7 @@ class FieldTest(Tabular):
 
 
 def movement_test(
-    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+    field: Field, job: Job, *, resample: str, min_units: int
 ) -> FieldTest:
     """As `LDMS.bootstrap`."""
     check_choice("resample", resample, ("periods", "units", "vectors"))
@@ -135,11 +135,11 @@ def movement_test(
     tested = _tested_points(field, check_count("min_units", min_units, least))
     if resample == "periods":
         p_values, method, note = _flip_periods(
-            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=False
+            field, tested, job, given_own_level=False
         )
     else:
-        p_values = bootstrap_p_values(field, tested, resample, draws, seed, n_jobs)
-        method = f"{counted(draws, 'bootstrap resample')} of {resample}"
+        p_values = bootstrap_p_values(field, tested, resample, job)
+        method = f"{counted(job.count, 'bootstrap resample')} of {resample}"
         note = "Resampling vectors overstates significance."
         if resample == "units":
             note = "Shocks that units share overstate significance."
@@ -150,20 +150,18 @@ def movement_test(
 
 
 def dependence_test(
-    field: Field, *, resample: str, draws: int, min_units: int, seed: Seed, n_jobs: int
+    field: Field, job: Job, *, resample: str, min_units: int
 ) -> FieldTest:
     """As `LDMS.permute`."""
     check_choice("resample", resample, ("periods", "units"))
     tested = _tested_points(field, check_count("min_units", min_units))
     if resample == "periods":
-        p_values, method, note = _flip_periods(
-            field, tested, draws, seed=seed, n_jobs=n_jobs, given_own_level=True
-        )
+        p_values, method, note = _flip_periods(field, tested, job, given_own_level=True)
     else:
         p_values, usable = announced(
-            permutation_p_values(field, tested, min_units, draws, seed, n_jobs)
+            permutation_p_values(field, tested, min_units, job)
         )
-        method = f"{counted(draws, 'permutation')} of units"
+        method = f"{counted(job.count, 'permutation')} of units"
         note = "Shocks that units share count as dependence."
         if weak := int((usable < 39).sum()):
             note += (
@@ -177,20 +175,12 @@ def dependence_test(
 
 
 def _flip_periods(
-    field: Field,
-    tested: np.ndarray,
-    flips: int,
-    *,
-    seed: Seed,
-    n_jobs: int,
-    given_own_level: bool,
+    field: Field, tested: np.ndarray, job: Job, *, given_own_level: bool
 ) -> tuple[np.ndarray, str, str]:
     """The p-values, the name of the method, and a note on it."""
-    p_values = flip_p_values(
-        field, tested, flips, seed, n_jobs, given_own_level=given_own_level
-    )
+    p_values = flip_p_values(field, tested, job, given_own_level=given_own_level)
     note = "It allows for shocks that units share."
-    return p_values, f"{counted(flips, 'sign flip')} of whole periods", note
+    return p_values, f"{counted(job.count, 'sign flip')} of whole periods", note
 
 
 def _tested_points(field: Field, min_units: int) -> np.ndarray:
