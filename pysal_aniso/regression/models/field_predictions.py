@@ -105,18 +105,15 @@ class FieldPredictions:
         and spread are those of :meth:`predict`. Any regressors are its columns.
         """
         check_count("replications", replications)
-        require_draws(
-            replications,
-            "replications",
-            kept=self.n if geometry is None else len(geometry),
-        )
         with one_blas_thread():
             if geometry is None:
+                require_draws(replications, "replications", kept=len(self.index))
                 draws = self._field.draw(replications, generator(seed))
                 return pd.DataFrame(self._to_caller(draws), self.index)
             request = PredictionRequest(
                 self._field.design, geometry, missing_codes=missing_codes
             )
+            require_draws(replications, "replications", kept=len(request.rows))
             found = self._predictor().draws(request, replications, generator(seed))
         return announced(found)
 
