@@ -259,6 +259,8 @@ def test_rs_functions_give_rs_columns(data):
         "a:C(p)": [a * ~p, a * p],
         "a / g": [a, a * (g == "q"), a * (g == "r")],
         "I(a / sum(a))": [a / a.sum()],
+        "scale(a, TRUE, FALSE) + scale(b, TRUE, 2)": [a - a.mean(), (b - b.mean()) / 2],
+        "scale(a, TRUE)": [(a - a.mean()) / a.std()],
     }.items():
         assert_allclose(regressors(terms, data), np.transpose(expected), err_msg=terms)
 
@@ -282,6 +284,11 @@ def test_rs_functions_give_rs_columns(data):
         "relevel(factor(n), ref=0)": "in quotes",
         "ifelse(k == '101', a, b)": "text with a number",
         "ifelse(log(b) > 0, a, b)": "no value in some rows",
+        "a * offset(b)": "a term of its own",
+        "hashed(g, 3)": "not defined",
+        "a:b + a:g": "Add a as a term",
+        "C(g, sum)": "contr.sum",
+        "C(n, contr.treatment(2))": "relevel",
         "a:p": r"C\(p\)",
         "0 + I(a > 2)": "as.numeric",
         "a + log(a)^2": r"I\(x\^2\)",

@@ -6,6 +6,7 @@ that changes any value, as it does under ``x.rank()``.
 """
 
 import ast
+import inspect
 import pickle
 import re
 from collections.abc import Hashable, Sequence
@@ -97,10 +98,14 @@ class Factor:
         def coded(
             x: pd.Series, contrasts: object = None, *, levels: list | None = None
         ) -> pd.Series:
+            if inspect.isfunction(contrasts):  # R's short names are functions here
+                raise TypeError("give the contrasts' full name, such as contr.sum")
             self.contrasts = contrasts
             return as_factor(x, levels)
 
-        names = {**TRANSFORMS, **FUNCTIONS, "C": coded, **self._scope}
+        names = {**TRANSFORMS, **FUNCTIONS, "C": coded}
+        names.pop("hashed", None)  # its classes would be taken for amounts
+        names |= self._scope
         names |= {str(symbol): as_plain(column) for symbol, column in rows.items()}
         names |= {"_learnt": learnt, "_inner": lambda code: eval(code, names)}
         try:

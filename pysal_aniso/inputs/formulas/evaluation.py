@@ -239,17 +239,30 @@ def _response(factor: Factor) -> pd.Series:
 
 
 def _require_margins(side: Columns) -> None:
-    """A condition is a number here and a factor in R, which then has other columns."""
-    for term in side.terms:
+    """Refuse a product that lacks its main term, where R would give other columns."""
+    for at, term in enumerate(side.terms):
         for code in term:
             name, values = side.factors[code].name, side.factors[code].fitted
             margin = tuple(own for own in term if own != code)
-            is_condition = values.ndim == 1 and values.dtype == bool
-            if is_condition and not is_among(margin, [*side.terms]):
+            if is_among(margin, side.terms):
+                continue
+            if values.ndim == 1 and values.dtype == bool:  # to R, that is a class
                 raise ValueError(
                     f"{name} is True or False, and the formula lacks the term that it"
                     f" would modify. Write C({name}) for a coefficient in each class,"
                     f" as in R, or as.numeric({name}) to multiply by 1 or 0."
+                )
+            # In a:b + a:g, R takes a:b for the a that is lacking, and drops a class.
+            extras = [
+                {*own} - {*margin} for own in side.terms[:at] if {*margin} < {*own}
+            ]
+            is_spanned = any(own <= side.levels.keys() for own in extras)
+            if margin and code in side.levels and extras and not is_spanned:
+                lacking = ":".join(side.factors[own].name for own in margin)
+                raise ValueError(
+                    f"The formula has {lacking}:{name} and another product of {lacking},"
+                    f" but not {lacking} itself, so R and Python would fit different"
+                    f" models. Add {lacking} as a term."
                 )
 
 

@@ -57,9 +57,11 @@ class Guarded(ast.NodeTransformer):
             if name in _PRODUCTS:
                 node.func.value = _call("_wide", node.func.value)
         elif name not in CLASS_MAKERS and not name.startswith("bitwise"):
-            is_sum = name in _ON_NUMBERS or isinstance(vars(np).get(name), np.ufunc)
-            guard = "_numbers" if is_sum else "_argument"
-            node.args = [_call(guard, own) for own in node.args]
+            is_ufunc = isinstance(vars(np).get(name), np.ufunc)
+            for at, own in enumerate(node.args):
+                # In scale(x, TRUE), only x is an amount.
+                is_amount = is_ufunc or (name in _ON_NUMBERS and at == 0)
+                node.args[at] = _call("_numbers" if is_amount else "_argument", own)
         # Each call ends at a place of its own, which serves as its key.
         return _call("_learnt", ast.Constant(node.end_col_offset), node)
 

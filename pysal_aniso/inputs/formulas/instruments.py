@@ -1,5 +1,7 @@
 """Which terms of a formula are endogenous, and what instruments them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -63,7 +65,7 @@ def move_endogenous_terms(syntax: Syntax) -> list[Caution]:
     return [Caution(AnisoWarning, fact, remedy)] if moved else []
 
 
-def is_among(term: Term, terms: list[Term]) -> bool:
+def is_among(term: Term, terms: Sequence[Term]) -> bool:
     return set(term) in map(set, terms)
 
 

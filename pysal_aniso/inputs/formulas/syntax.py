@@ -98,7 +98,8 @@ class Syntax:
         self.endogenous = self._terms(f"0 + {endogenous}") if yend else []
         self.instruments = self._terms(f"0 + {instruments}") if q else []
         everything = f"{response} {regressors} {endogenous}"
-        if len(re.findall(r"(?<![\w.])offset\(", everything)) != len(self.offsets):
+        count = len(re.findall(r"(?<![\w.])offset\(", everything))
+        if count != len(self.offsets) or "offset" in map(called, chain(*self.right)):
             raise self._refusal(
                 "each offset(...) must stand once on the right, as a term of its own",
                 "Put any arithmetic inside it, as in y ~ x + offset(-2 * z).",
@@ -192,6 +193,12 @@ class Syntax:
             code = ast.parse(re.sub(r"^\{\s*(.*)\}$", r"\1", text), mode="eval").body
         except (SyntaxError, ValueError) as error:
             raise self._unreadable() from error
+        if re.search(r"contr\.treatment\(\s*\d", text):
+            raise self._refusal(
+                "the number in contr.treatment counts the classes in R, and names one"
+                " in Python",
+                "Choose the reference with relevel(k, ref='3').",
+            )
         comparisons = (own for own in ast.walk(code) if isinstance(own, ast.Compare))
         for side in chain(*map(ast.iter_child_nodes, comparisons)):
             if isinstance(getattr(side, "op", None), ast.BitAnd | ast.BitOr):
