@@ -16,6 +16,11 @@ from pysal_aniso._warnings import Message
 MOST_HOURS = 2
 MOST_HOURS_OF_REFITS = 24  # a simulation study may be meant to run overnight
 MOST_ROWS = 5000  # of a correlogram
+MOST_FILE_ROWS = 5_000_000
+MOST_CELLS = 1_000_000  # of a grid, with data
+MOST_CELLS_READ = 50 * MOST_CELLS  # in the hope that most have no data
+MOST_CLASSES = 2000  # in one term of a formula; each is a dense column
+MOST_CLASSES_OF_VERDICT = 500  # its test takes minutes with that many
 # The most that each argument may be. ``check_count`` looks every name up here.
 MOST = {
     "permutations": 10_000_000,

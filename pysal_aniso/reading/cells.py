@@ -9,12 +9,10 @@ import pandas as pd
 import pyproj
 
 from pysal_aniso._display import counted
+from pysal_aniso._limits import MOST_CELLS, MOST_CELLS_READ, TooLargeError
 from pysal_aniso.inputs.missing_codes import without_codes
 
 from .source import FileTable, Request, file_rows
-
-MOST_CELLS = 1_000_000  # with data
-MOST_READ = 50 * MOST_CELLS  # in the hope that most have no data
 
 
 class Steps(NamedTuple):
@@ -33,9 +31,9 @@ class Grid(NamedTuple):
 
 
 def check_size(name: str, count: int, is_read: bool) -> None:
-    most, which = (MOST_CELLS, " with data") if is_read else (MOST_READ, "")
+    most, which = (MOST_CELLS, " with data") if is_read else (MOST_CELLS_READ, "")
     if count > most:
-        raise ValueError(
+        raise TooLargeError(
             f"{name} is too large: it has {count:,} cells{which}, counted at each time,"
             f" and the limit is {most:,}{which}. Clip it, take one time, or make it"
             f" {np.ceil(np.sqrt(count / MOST_CELLS)):.0f} times as coarse, as with"

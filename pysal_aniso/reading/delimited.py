@@ -18,6 +18,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import require_memory
 
 from .places import no_coordinates, place_columns
 from .source import (
@@ -39,6 +40,7 @@ _WINDOWS = {
 }
 # Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
+_DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 200  # rows
 _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
 
@@ -59,17 +61,27 @@ def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
 
 
 def read_csv(path: Path, request: Request) -> FileTable:
-    with path.open("rb") as file:
-        blocks = iter(lambda: file.read(2**20), b"")
-        ends = sum(max(map(block.count, (b"\n", b"\r"))) for block in blocks)
-    check_rows(path.name, ends - 1)
+    _check_size(path)
     text = read_text(path, request.notes, request.encoding)
     csv.field_size_limit(2**31 - 1)  # a polygon as text is long
-    for delimiter in ",;\t|":
+    for delimiter in _DELIMITERS:
         rows = _tidied(_split(text, delimiter))
         if header := _header(rows, request):
             return _table(path, header, rows, delimiter, request)
     raise _no_header(path, text.strip().partition("\n")[0], request)
+
+
+def _check_size(path: Path) -> None:
+    """Count the lines and the fields, without holding the file in memory."""
+    lines = fields = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            lines += max(map(block.count, b"\n\r"))
+            fields += max(map(block.count, _DELIMITERS.encode()))
+    check_rows(path.name, lines - 1)
+    needed = 60 * (lines + fields) + 6 * path.stat().st_size  # a string for each cell
+    work = f"{path.name} has about {lines + fields:,} cells"
+    require_memory(needed, work, "Save only the columns that are needed.")
 
 
 def read_sheet(path: Path, request: Request) -> FileTable:
@@ -94,6 +106,7 @@ def read_sheet(path: Path, request: Request) -> FileTable:
 
 
 def _split(text: str, delimiter: str) -> Rows:
+    """Not by pandas, which pads a row that lacks a field, and so hides its shift."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     for row in reader:
@@ -146,7 +159,7 @@ def _table(
     width = max(at for at, name in enumerate(header) if name) + 1
     kept, remarks = {}, []
     for line, cells in rows:
-        if delimiter and any(cell.count("\n") > 20 for cell in cells):
+        if delimiter and "".join(cells).count("\n") > 20:
             raise ValueError(
                 f"Line {line} of {path.name} opens a quotation mark that it does not"
                 " close."

@@ -14,13 +14,13 @@ import pandas as pd
 import pyproj
 
 from pysal_aniso._display import FileRow, some
+from pysal_aniso._limits import MOST_FILE_ROWS, TooLargeError
 from pysal_aniso.inputs.dates import ORDERS
 from pysal_aniso.inputs.formulas import Syntax
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.spellings import fold
 
-MOST_ROWS = 5_000_000
 MARKS = {"point": ".", "comma": ","}
 AS_FLAGS = ContextVar("as_flags", default=False)  # the command sets it
 
@@ -154,10 +154,10 @@ def file_rows(names: Iterable[str]) -> pd.Index:
 
 
 def check_rows(name: str, count: int) -> None:
-    if count > MOST_ROWS:
-        raise ValueError(
+    if count > MOST_FILE_ROWS:
+        raise TooLargeError(
             f"{name} is too large: it has {count:,} rows, and the limit is"
-            f" {MOST_ROWS:,}. Take a part of the map, or fewer periods."
+            f" {MOST_FILE_ROWS:,}. Take a part of the map, or fewer periods."
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from pysal_aniso._display import counted, some
+from pysal_aniso._limits import MOST_CLASSES_OF_VERDICT
 from pysal_aniso._warnings import AnisoWarning, Caution, Message
 from pysal_aniso.geometry.locations import (
     Locations,
@@ -78,7 +79,7 @@ class Rows:
                 family,
                 panel=panel,
                 missing_codes=missing_codes,
-                most_classes=500,  # the test takes minutes with that many
+                most_classes=MOST_CLASSES_OF_VERDICT,
             )
         if not variables.constant:
             raise ValueError(

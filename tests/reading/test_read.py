@@ -14,6 +14,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import pysal_aniso as aniso
+from pysal_aniso.inputs.formulas import evaluate_formula
 from pysal_aniso.reading import cells, source
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_aniso.AnisoWarning")
@@ -129,8 +130,8 @@ def test_a_code_is_found_before_a_scale_hides_it(tmp_path):
 
 
 def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "MOST_ROWS", 2)
-    monkeypatch.setattr(cells, "MOST_READ", 11)
+    monkeypatch.setattr(source, "MOST_FILE_ROWS", 2)
+    monkeypatch.setattr(cells, "MOST_CELLS_READ", 11)
     MAP.to_csv(tmp_path / "a.csv.gz")
     MAP.to_parquet(tmp_path / "a.parquet")
     MAP.to_csv(tmp_path / "mac.csv", lineterminator="\r")
@@ -140,6 +141,16 @@ def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch):
     for path in tmp_path.iterdir():
         with pytest.raises(ValueError, match="(3 rows|12 cells),.* limit is (2|11)\\."):
             aniso.read(path)
+
+
+def test_what_would_not_fit_in_memory_is_refused(tmp_path, monkeypatch):
+    wide = pd.DataFrame(np.ones((100, 100))).assign(lon=1, lat=2)
+    wide.to_csv(path := tmp_path / "a.csv", index=False)
+    monkeypatch.setenv("PYSAL_ANISO_MEMORY_GB", "0.0001")
+    with pytest.raises(ValueError, match="a.csv has about 10,302 cells.*of memory"):
+        aniso.read(path)
+    with pytest.raises(ValueError, match="about 101 columns for 100 rows.*of memory"):
+        evaluate_formula("lon ~ C(k)", wide.assign(k=range(100)))
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import TooLargeError, require_memory
 from pysal_aniso._warnings import Message
 from pysal_aniso.inputs.labels import positions_in
 
@@ -30,7 +31,6 @@ from .syntax import AS_CLASS, SYMBOL, FormulaError, Term, shown, symbols_in, unw
 Values: TypeAlias = pd.Series | pd.DataFrame  # floats or classes; or columns of floats
 Unseen = dict[str, list[Hashable]]  # by variable, the classes that the fit lacked
 
-MOST_CLASSES = 2000  # in one term; each is a dense column
 _ROUNDING = 1e-7  # of a column's spread; sums in another order differ by far less
 _REMEDIES = {  # by what Python's error says
     "truth value": "Write (a > 0) & (b > 0) for and, and pmax(a, b) for max.",
@@ -161,14 +161,18 @@ class Columns:
 
     def fit(self, index: pd.Index, most_classes: int) -> pd.DataFrame:
         """The columns, without the constant; NaN where the code gives no value."""
+        width, remedy = 0, "Merge classes into larger groups."
         for term in self.terms:
             count = prod(len(self.levels[code]) for code in term if code in self.levels)
             if count > most_classes:
                 name = ":".join(self.factors[code].name for code in term)
-                raise ValueError(
+                raise TooLargeError(
                     f"{name} has {count:,} classes, and the limit here is"
-                    f" {most_classes:,}. Merge them into larger groups."
+                    f" {most_classes:,}. {remedy}"
                 )
+            width += count
+        work = f"The formula has about {width:,} columns for {len(index):,} rows"
+        require_memory(24.0 * width * len(index), work, remedy)  # three copies
         fitted = {code: own.fitted for code, own in self.factors.items()}
         return self._matrix(fitted, index, None)
 

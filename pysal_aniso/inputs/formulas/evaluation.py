@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pysal_aniso._display import some
+from pysal_aniso._limits import MOST_CLASSES
 from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.new_places import OTHER_PACKAGES
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.panels import LongRows
 from pysal_aniso.inputs.ratios import find_empty, find_ratio
 
-from .columns import MOST_CLASSES, Columns, Factor, as_numbers
+from .columns import Columns, Factor, as_numbers
 from .fitted import KEY, FittedFormula, sum_of_offsets
 from .functions import yes_or_no
 from .instruments import is_among, move_endogenous_terms, require_exogenous
