@@ -14,7 +14,9 @@ from pysal_aniso.inputs.spellings import MISSING_MARKS, merge_categories
 from .source import MARKS, FileTable, Request, option
 
 _COMMON = 5  # rows of a category, beside which a single row may be a slip
-_SERIALS = 32874, 49674  # 1990 to 2035, as a spreadsheet counts days
+# As a spreadsheet counts days: 1990 to 2035, and 1960 to 2099.
+_RECENT_SERIALS, _SERIALS = (32874, 49674), (21916, 73050)
+_OF_DATES = re.compile(r"(?i:(?<![a-z])(date|datum|fecha|time))|Date")  # a name
 _GROUPING = " '’\u00a0\u202f\u2009"
 _PLAIN = str.maketrans("\u2212－．０１２３４５６７８９", "--.0123456789")
 _WHOLE = re.compile(r"[+-]?\d{1,18}")
@@ -140,8 +142,8 @@ def periods_of(source: FileTable, name: str, request: Request) -> pd.Series:
     if (kind := pd.api.types.infer_dtype(column)) == "date":
         return pd.to_datetime(column)
     if kind != "string":
-        is_serial = request.dates == "serial"
-        return _numbered_dates(column, source, request) if is_serial else column
+        serials = _serial_dates(column, source, request, is_period=True)
+        return column if serials is None else serials
     column = column.astype(object).str.strip()
     with suppress(ValueError):
         return pd.to_numeric(column)
@@ -151,21 +153,41 @@ def periods_of(source: FileTable, name: str, request: Request) -> pd.Series:
     return dates.periods if dates else column
 
 
+def _serial_dates(
+    column: pd.Series, source: FileTable, request: Request, is_period: bool
+) -> pd.Series | None:
+    """Numbers such as 44259 as dates. They could be amounts, so the user must say."""
+    is_cells = source.delimiter is not None and column.dtype.kind in "if"
+    if not is_cells or request.dates == "none" or column.nunique() < 2:
+        return None
+    known, is_asked = column.dropna(), request.dates == "serial"
+    if is_period or _OF_DATES.search(str(column.name)):
+        are_likely = known.between(*_SERIALS).all()
+    else:
+        are_whole = known.nunique() > 2 and not (known % 1).any()
+        are_likely = known.between(*_RECENT_SERIALS).all() and (are_whole or is_asked)
+    if not are_likely:
+        return None
+    if is_asked:
+        return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
+    doubt = (
+        f"Column {column.name!r} holds numbers such as {known.max():.0f}, which may"
+        " be a spreadsheet's serial numbers for dates. If they are, pass"
+        f" {option('dates', 'serial')}; if not, {option('dates', 'none')}."
+    )
+    if request.dates is None and (request.formula or is_period):
+        raise ValueError(doubt)
+    request.notes.append(doubt)
+    return None
+
+
 def _numbered_dates(
     column: pd.Series, source: FileTable, request: Request
 ) -> pd.Series:
     """Numbers such as 20210304 as dates, and 44259 too if the user says so."""
     dates, name = packed_dates(column), str(column.name)
-    is_cells = source.delimiter is not None and column.dtype.kind in "if"
-    if is_cells and column.dropna().between(*_SERIALS).all() and column.nunique() > 2:
-        if request.dates == "serial":
-            dates = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
-        elif request.dates is None and request.formula and not (column % 1).any():
-            raise ValueError(
-                f"Column {name!r} holds numbers such as {column.max():.0f}, which may"
-                " be a spreadsheet's serial numbers for dates. If they are, pass"
-                f" {option('dates', 'serial')}; if not, {option('dates', 'none')}."
-            )
+    if dates is None:
+        dates = _serial_dates(column, source, request, is_period=False)
     if dates is None:
         return column
     example = f"{column.max():.0f} is {dates.max():%Y-%m-%d}"

@@ -164,3 +164,18 @@ def test_serial_numbers_for_dates_are_named_and_settled(tmp_path, name):
         assert aniso.read(path, dates="serial", **options)["day"].tolist() == meant
     for formula, dates in ("v ~ day", "none"), ("v ~ C(day)", None), ("day ~ v", None):
         assert aniso.read(path, formula, dates=dates)["day"].iloc[0] == 44259
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("sale_date", {"formula": "v ~ sale_date"}), ("t", {"id": "x", "period": "t"})],
+)
+def test_a_name_or_a_role_shows_older_serials_and_times(tmp_path, name, options):
+    table = pd.DataFrame({"x": [1, 2], "y": 0, "v": 1, name: [27395.5, 44259]})
+    table.to_csv(path := tmp_path / "a.csv")
+    with pytest.raises(ValueError, match=f"'{name}'.*serial numbers"):
+        aniso.read(path, **options)
+    meant = [pd.Timestamp("1975-01-01 12:00"), pd.Timestamp("2021-03-04")]
+    assert aniso.read(path, dates="serial", **options)[name].tolist() == meant
+    table.assign(**{name: [2001, 2002]}).to_csv(path)
+    assert aniso.read(path, dates="serial", **options)[name].tolist() == [2001, 2002]
