@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from functools import cached_property
+from io import StringIO
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -57,32 +58,27 @@ class WeightsFile:
         self._id_column = header[-1] if len(header) >= 4 else None
         try:
             self.count = int(header[len(header) > 1])
-            # libpysal takes no encoding, and would look for a .dbf beside the file.
-            with TemporaryDirectory() as folder:
-                copy = Path(folder, "w.gal" if suffix == ".gal" else "w.gwt")
-                copy.write_text(f"0 {self.count} map ID\n" + quote(body, " \t\n+"))
-                with closing(libpysal.io.open(str(copy))) as file:
-                    w = file.read()
+            table = (
+                _gal_links(body, self.count) if suffix == ".gal" else _gwt_links(body)
+            )
         except (ValueError, KeyError, IndexError) as error:
             raise ValueError(
-                f"libpysal cannot read {self.name}. Check that it is whole, that its"
-                " ids have no spaces, and that its numbers have decimal points."
+                f"Cannot read {self.name}. Check that it is whole, that its ids have no"
+                " spaces, and that its numbers have decimal points."
             ) from error
-        # libpysal's own files have an island as a link of weight zero to itself.
-        links = [(unit, unit, 0.0) for unit in w.neighbors]
-        links += [(a, b, v) for a in w.neighbors for b, v in w[a].items()]
-        table = pd.DataFrame(links, columns=range(3))
+        table = table.drop_duplicates()
+        if table.duplicated([0, 1]).any() or not table[2].between(0, 1e300).all():
+            raise ValueError(f"Give each link of {self.name} one weight, of 0 or more.")
         codes, ids = pd.factorize(table[[0, 1]].to_numpy(object).ravel())
         ends, values = codes.reshape(-1, 2), table[2].to_numpy(float)
-        is_link = ends[:, 0] != ends[:, 1]
-        if not is_link.any() or not table[2].between(0, 1e300).all():
-            raise ValueError(f"{self.name} needs links, with weights of 0 or more.")
+        is_link = ends[:, 0] != ends[:, 1]  # libpysal writes an island as "i i 0"
+        if not is_link.any():
+            raise ValueError(f"{self.name} has no links between units.")
         if values[~is_link].any():
             reader.notes.append(
                 f"Left out the links of {self.name} from a unit to itself."
             )
-        self.ids = list(map(unquote, ids))
-        self.ends, self.values = ends[is_link], values[is_link]
+        self.ids, self.ends, self.values = list(ids), ends[is_link], values[is_link]
 
     def on(self, data: gpd.GeoDataFrame) -> Neighbours:
         """Row-standardised weights, with the labels and in the order of the data.
@@ -272,6 +268,30 @@ class Match:
         differ = self.placed & other.placed & (self.ends != other.ends).any(axis=1)
         own, others = (m.lengths[differ] @ self.weights[differ] for m in (self, other))
         return self.is_local and (own < _CLEARLY_SHORTER * others or not other.is_local)
+
+
+def _gal_links(body: str, count: int) -> pd.DataFrame:
+    """Two ids and a value for each link. An island has one of zero to itself."""
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, "w.gal")  # in ASCII, since libpysal takes no encoding
+        copy.write_text(f"{count}\n" + quote(body, " \t\n"))
+        with closing(libpysal.io.open(str(copy))) as file:
+            listed = file.read().neighbors
+    links = [(unquote(a), unquote(b), 1.0) for a in listed for b in listed[a]]
+    if len(links) != sum(int(line.split()[1]) for line in body.split("\n")[::2]):
+        raise ValueError("The counts of neighbours, which libpysal ignores, are wrong.")
+    islands = [
+        (unquote(unit), unquote(unit), 0.0) for unit in listed if not listed[unit]
+    ]
+    return pd.DataFrame(links + islands)
+
+
+def _gwt_links(body: str) -> pd.DataFrame:
+    """libpysal's reader fails on a unit that links point to, and none leave."""
+    cells = pd.read_csv(
+        StringIO(body), sep=r"\s+", header=None, dtype=str, na_filter=False
+    )
+    return cells.set_axis(range(3), axis=1).astype({2: float})
 
 
 def _by_column(origins: list[Origin], name: str | None) -> list[Naming]:

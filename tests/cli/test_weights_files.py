@@ -106,7 +106,8 @@ def test_weights_that_do_not_fit_the_map(city):
         (gal(links, table["code"]), None, "needs --id.*Try --id code"),
         (gal(links, table["code"]), "NEIG", "Only in the weights: '0500'.*--id code"),
         ("2\n1 1\n2\n2 1\n1\n", "POLYID", "Only in the data: '3', '4'"),
-        ("49\n1 2\n2\n", None, "libpysal cannot read city.gal"),
+        ("49\n1 2\n2\n", None, "Cannot read city.gal"),
+        (gal(links, range(49)).rpartition(" ")[0], None, "Check that it is whole"),
     ]:
         with pytest.raises(ValueError, match=message):
             weights(path, file, content, id=column)
@@ -116,6 +117,8 @@ def test_weights_that_do_not_fit_the_map(city):
     assert_allclose(found, standardised(dense))
     with pytest.raises(ValueError, match="does not fit the map"):
         weights(path, file, gwt(dense, shuffled))
+    with pytest.raises(ValueError, match="one weight"):
+        weights(path, file, gwt(dense, range(49)) + "0 1 7\n")
     file = path.with_suffix(".gal")
     # Ids that cannot match by accident are believed, as a network may have long links.
     for content, column in [
@@ -181,7 +184,7 @@ def test_geodas_own_files(name):
 @pytest.mark.parametrize("write", [gal, gwt])
 def test_ids_stay_text_and_the_last_unit_may_be_an_island(tmp_path, write):
     ids, links = ["01", "1", "NA", "Köln", "5%20"], np.eye(5, k=1) + np.eye(5, k=-1)
-    links[4] = links[:, 4] = 0
+    links[4] = links[:, 4] = links[0] = 0  # the first is a neighbour, but has none
     table = pd.DataFrame({"id": ids, "x": range(5), "y": 0})
     table[::-1].to_csv(tmp_path / "a.csv")
     path = tmp_path / f"a.{write.__name__}"
