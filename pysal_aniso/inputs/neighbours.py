@@ -124,13 +124,7 @@ class Neighbours:
         Also returns which links were kept, and the factor that scaled each.
         """
         links = keep[self.origins] & keep[self.matrix.indices]
-        size = int(keep.sum())
-        counts = np.bincount(self.origins[links], minlength=len(self))[keep]
-        targets = (np.cumsum(keep) - 1)[self.matrix.indices[links]]
-        starts = np.concatenate([[0], np.cumsum(counts)])
-        matrix = sparse.csr_array(
-            (self.matrix.data[links], targets, starts), (size, size)
-        )
+        matrix = self.matrix[keep][:, keep]
         share = np.ones(matrix.shape[0])
         if self.row_standardised:
             share = matrix.sum(axis=1)

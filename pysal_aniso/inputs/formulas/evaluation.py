@@ -261,9 +261,9 @@ def _require_margins(side: Columns) -> None:
             if margin and code in side.levels and extras and not is_spanned:
                 lacking = ":".join(side.factors[own].name for own in margin)
                 raise ValueError(
-                    f"The formula has {lacking}:{name} and another product of {lacking},"
-                    f" but not {lacking} itself, so R and Python would fit different"
-                    f" models. Add {lacking} as a term."
+                    f"The formula has {lacking}:{name} and another product, but not"
+                    f" {lacking} itself, so R and Python would fit different models."
+                    f" Add {lacking} as a term."
                 )
 
 
