@@ -64,9 +64,8 @@ def _read_zip(path: Path, request: Request) -> FileTable:
         members = archive.namelist()
     if any(member.flag_bits & 1 for member in archive.infolist()):
         raise ValueError(f"{path.name} has a password. Unpack it first.")
-    names = {
-        re.sub(r"(?i)(?<=\.gdb)/.*", "", own) for own in members
-    }  # a .gdb is a folder
+    # A file geodatabase is a folder.
+    names = {re.sub(r"(?i)(?<=\.gdb)/.*", "", own) for own in members}
     names = {name for name in names if not re.search(r"(^|/)(\.|__MACOSX|~\$)", name)}
     maps, tables, rest = (
         sorted(name for name in names if name.lower().endswith(tuple(endings)))

@@ -91,8 +91,8 @@ def _by_control_points(name: str, raster: "DatasetReader", notes: list[str]) -> 
     fitted = GCPTransformer(points)
     found = fitted.rowcol([point.x for point in points], y, op=float)
     misfit = np.hypot(found[0] - rows, found[1] - across).max()
-    doubt = f", but misses some by up to {misfit:.1f} cells. Check them" * bool(
-        misfit > 1
-    )
-    notes.append(f"{name} was placed by its {len(points)} control points{doubt}.")
+    note = f"{name} was placed by its {len(points)} control points"
+    if misfit > 1:
+        note += f", but misses some by up to {misfit:.1f} cells. Check them"
+    notes.append(f"{note}.")
     return Grid(fitted.xy, crs.to_wkt() if crs else None)
