@@ -286,6 +286,7 @@ def test_rs_functions_give_rs_columns(data):
         "ifelse(log(b) > 0, a, b)": "no value in some rows",
         "a * offset(b)": "a term of its own",
         "hashed(g, 3)": "not defined",
+        "ifelse(p, factor(n), 0)": "around the ifelse",
         "a:b + a:g": "Add a as a term",
         "C(g, sum)": "contr.sum",
         "C(n, contr.treatment(2))": "relevel",

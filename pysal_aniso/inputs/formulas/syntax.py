@@ -199,6 +199,12 @@ class Syntax:
                 " in Python",
                 "Choose the reference with relevel(k, ref='3').",
             )
+        choices = (own for own in ast.walk(code) if called(own) == "ifelse")
+        if {*map(called, chain(*map(ast.iter_child_nodes, choices)))} & {*CLASS_MAKERS}:
+            raise self._refusal(
+                "in ifelse, R would take a factor's codes for its values",
+                "Put factor(...) around the ifelse, and not inside it.",
+            )
         comparisons = (own for own in ast.walk(code) if isinstance(own, ast.Compare))
         for side in chain(*map(ast.iter_child_nodes, comparisons)):
             if isinstance(getattr(side, "op", None), ast.BitAnd | ast.BitOr):
