@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from libpysal.graph import Graph
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
@@ -89,6 +90,73 @@ def _unequally_slow(xy, periods, rng):
     return y[:, 20:]
 
 
+def _regions(xy, rng):
+    centres = rng.choice(xy, rng.integers(2, 10), replace=False)
+    return np.eye(len(centres))[cdist(xy, centres).argmin(axis=1)]
+
+
+def _hills(xy, rng):
+    centres = rng.choice(xy, rng.integers(2, 7), replace=False)
+    return np.exp(-cdist(xy, centres, "sqeuclidean") / (np.ptp(xy) / 2.5) ** 2)
+
+
+def _planes(xy, rng):
+    return np.column_stack([np.ones(len(xy)), (xy - xy.mean(axis=0)) / np.ptp(xy) * 2])
+
+
+def _standing(xy, rng):
+    count = rng.integers(1, 4)
+    return np.cos(xy @ rng.normal(0, 0.4, (2, count)) + 7 * rng.random(count))
+
+
+def _irregular(count, periods, rng):
+    """Independent AR(2) series, with one length of cycle."""
+    root, angle = rng.uniform(0.85, 0.97), 2 * np.pi / rng.uniform(5, 12)
+    shocks = rng.normal(size=(count, periods + 100))
+    return lfilter([1], [1, -2 * root * np.cos(angle), root**2], shocks)[:, 100:]
+
+
+def _own_periods(count, periods, rng):
+    cycles = np.arange(periods) / rng.uniform(5, 12, (count, 1))
+    return np.sin(2 * np.pi * (cycles + rng.random((count, 1))))
+
+
+def _own_phases(count, periods, rng):
+    cycles = np.arange(periods) / rng.uniform(5, 12)
+    return np.sin(2 * np.pi * (cycles + rng.random((count, 1))))
+
+
+def _shapes_in_time(shapes, series, xy, periods, rng):
+    """Fixed shapes, each times its own series, with variance 1."""
+    maps = shapes(xy, rng)
+    y = maps @ series(maps.shape[1], periods, rng)
+    return y / y.std()
+
+
+def _cycling(shapes, series):
+    """Those, from half as strong as a field to three times."""
+
+    def case(xy, periods, rng):
+        y = _shapes_in_time(shapes, series, xy, periods, rng) * 6 ** rng.random() / 2
+        return measured(y + field(xy, periods, rng, keep=0.5), rng)
+
+    return case
+
+
+def _wave(series, away):
+    """One series, which spreads from a place so far ``away``, over a still field."""
+
+    def case(xy, periods, rng, velocity):
+        origin = xy.mean(axis=0) @ [1, 1j] + away * velocity / abs(velocity)
+        delays = np.abs(xy @ [1, 1j] - origin) / abs(velocity)
+        times = np.arange(periods) + (delays.max() - delays)[:, None]
+        values = series(1, int(times.max()) + 2, rng)[0]
+        y = CubicSpline(np.arange(len(values)), values)(times)
+        return measured(1.5 * y / y.std() + field(xy, periods, rng, keep=0.5), rng)
+
+    return case
+
+
 # Each takes the points, the number of periods and a random generator.
 STILL = {
     "persistence 0.5": lambda xy, t, r: measured(field(xy, t, r, keep=0.5), r),
@@ -115,8 +183,24 @@ STILL = {
         np.expm1((field(xy, t, r) - 0.7).clip(0)), xy, r
     ),
     "persistence that grows to the east": _unequally_slow,
-    "cycles of 8 periods": lambda xy, t, r: measured(
+}
+# Cycles that do not travel, though they may keep step by chance.
+CYCLES = {
+    "a field with a cycle of 8 periods": lambda xy, t, r: measured(
         field(xy, t, r, keep=(1.3, -0.8)), r
+    ),
+    "a smooth one, which lasts longer": lambda xy, t, r: measured(
+        field(xy, t, r, keep=(1.5, -0.9), reach=6), r
+    ),
+    "regions with irregular cycles": _cycling(_regions, _irregular),
+    "regions with their own periods": _cycling(_regions, _own_periods),
+    "regions with their own phases": _cycling(_regions, _own_phases),
+    "units with their own phases": _cycling(lambda xy, r: np.eye(len(xy)), _own_phases),
+    "standing waves": _cycling(_standing, _own_periods),
+    "smooth patterns with irregular cycles": _cycling(_hills, _irregular),
+    "a level and a tilt with irregular cycles": _cycling(_planes, _irregular),
+    "regional outbreaks": lambda xy, t, r: np.expm1(
+        (_cycling(_hills, _irregular)(xy, t, r) - 1).clip(0, 3)
     ),
 }
 # These take the velocity too.
@@ -135,7 +219,19 @@ MOVING = {
     "skew, zeros and gaps": lambda xy, t, r, v: _gaps(
         np.expm1((field(xy, t, r, v, keep=0.8) - 0.3).clip(0)), xy, r
     ),
+    "with regional cycles": lambda xy, t, r, v: measured(
+        field(xy, t, r, v) + _shapes_in_time(_regions, _irregular, xy, t, r), r
+    ),
     "with a season": lambda xy, t, r, v: (
         measured(field(xy, t, r, v), r) + 2 * _season(xy, t)
     ),
+}
+# Cycles that travel. Label their periods as years, or some are taken for seasons.
+MOVING_CYCLES = {
+    "a field with a cycle": lambda xy, t, r, v: measured(
+        field(xy, t, r, v, keep=(1.3, -0.8)), r
+    ),
+    "a regular wave": _wave(_own_phases, 1000),
+    "a regular wave, curved": _wave(_own_phases, 14),
+    "an irregular wave": _wave(_irregular, 1000),
 }

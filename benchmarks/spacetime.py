@@ -2,10 +2,10 @@
 
     python benchmarks/spacetime.py [PART ...] [--replications N] [--data FOLDER]
 
-`still` and `moving` use the fields of moving_fields.py. In `sizes` and `recovery`,
-units follow their links, with unit effects, unequal variances and shocks whose
-correlation falls off along a tilted axis; the map and the source change every 5
-samples. `cost` times a large panel. With `--data`, the real series of
+`still`, `small`, `moving` and `waves` use the fields of moving_fields.py. In `sizes`
+and `recovery`, units follow their links, with unit effects, unequal variances and
+shocks whose correlation falls off along a tilted axis; the map and the source change
+every 5 samples. `cost` times a large panel. With `--data`, the real series of
 docs/replication.md are fitted too. Prints tables for docs/accuracy.md.
 """
 
@@ -20,7 +20,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
-from moving_fields import MOVING, STILL, layout
+from moving_fields import CYCLES, MOVING, MOVING_CYCLES, STILL, layout
 from replicate import show
 from scipy.spatial.distance import cdist
 
@@ -102,31 +102,44 @@ def covers(model, source):
 
 def design(at, *seed):
     """Points, weights, periods and a generator. Six samples take each design once."""
-    rng = np.random.default_rng([2027, at, *seed])
+    rng = np.random.default_rng([2028, at, *seed])
     return *layout(KINDS[at % 3], 1 + at // 30), (30, 60)[at % 2], rng
 
 
-def still(most):
-    rows, every = [], []
-    for number, (name, case) in enumerate(STILL.items()):
-        found = []
-        for at in range(most):
-            xy, w, periods, rng = design(at, number)
-            found.append(is_found(aniso.SpaceTime(case(xy, periods, rng), w)))
-        rows.append([name, percent(found)])
-        every += found
-    rows.append(["all", percent(every)])
+def small_design(at, *seed):
+    rng = np.random.default_rng([2028, at, *seed])
+    return *layout("scattered", 10 + at, side=4), 30, rng
+
+
+def still(most, design=design):
+    rows = []
+    for kind, cases in ("fields", STILL), ("cycles", CYCLES):
+        every = []
+        for number, (name, case) in enumerate(cases.items()):
+            found = []
+            for at in range(most):
+                xy, w, periods, rng = design(at, number, len(cases))
+                found.append(is_found(aniso.SpaceTime(case(xy, periods, rng), w)))
+            rows.append([name, percent(found)])
+            every += found
+        rows.append([f"all {kind}", percent(every)])
     show(f"No travel: % of {most} samples rejected", ["case", "rejected"], rows)
 
 
-def moving(most):
+def small(most):
+    """The same on 16 stations by 30 periods."""
+    still(most, small_design)
+
+
+def moving(most, cases=MOVING, speeds=(0.5, 1, 2, 5, 10), first_label=0):
     found = []
-    for speed in 0.5, 1, 2, 5, 10:
-        for number, (name, case) in enumerate(MOVING.items()):
-            for at in range(most // len(MOVING)):
+    for speed in speeds:
+        for number, (name, case) in enumerate(cases.items()):
+            for at in range(max(most // len(cases), 1)):
                 xy, w, periods, rng = design(at, number, int(10 * speed))
                 source = 360 * rng.random()
                 y = case(xy, periods, rng, speed * np.exp(1j * np.radians(source)))
+                y = pd.DataFrame(y, columns=first_label + np.arange(periods))
                 model = aniso.SpaceTime(y, w)
                 row = {"speed": speed, "case": name, "found": 100 * is_found(model)}
                 if row["found"]:
@@ -141,6 +154,10 @@ def moving(most):
     for key in "speed", "case":
         part = table.groupby(key, sort=False).agg(how).round(1).reset_index()
         show(f"Travel: {len(table)} samples", list(part), part.to_numpy().tolist())
+
+
+def waves(most):
+    moving(most, MOVING_CYCLES, (1, 3, 10), first_label=1960)
 
 
 def sizes(most):
@@ -206,7 +223,8 @@ def real_series(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (still, moving, sizes, recovery, cost)}
+    every = still, small, moving, waves, sizes, recovery, cost
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--replications", type=int, default=42)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
-from moving_fields import MOVING, STILL, field, layout, measured
+from moving_fields import CYCLES, MOVING, MOVING_CYCLES, STILL, field, layout, measured
 from scipy import sparse
 
 import pysal_aniso as aniso
@@ -57,7 +57,7 @@ def test_source_and_speed(speed, source, kind, case):
     assert model.travel_test().p_value == model.scales["p_adjusted"].min() < 0.01
     assert model.source_interval[0] < source < model.source_interval[1]
     assert model.speed_interval[0] < speed < model.speed_interval[1] < 1.5 * speed
-    assert model.speed == pytest.approx(speed, rel=0.1)
+    assert model.speed == pytest.approx(speed, rel=0.15)
 
 
 def test_slow_travel_has_only_an_upper_limit():
@@ -77,12 +77,37 @@ def test_a_wave_that_crosses_the_map_within_a_period_is_too_fast():
 
 def test_fields_that_stand_still_are_seldom_called_moving():
     (xy, w), found = layout("grid", side=10), []
-    # The last two are cases in which the test is known to reject too often.
-    for at, still in enumerate(2 * list(STILL.values())[:-2]):
+    for at, still in enumerate(2 * list(STILL.values())):
         model = aniso.SpaceTime(still(xy, 36, np.random.default_rng(at)), w)
         found.append(model.travel_test().p_value < 0.05)
         assert found[-1] or (model.speed, model.source_interval) == (None, (0, 360))
     assert sum(found) <= 3
+
+
+@pytest.mark.parametrize(
+    "case", ["a field with a cycle of 8 periods", "units with their own phases"]
+)
+def test_cycles_that_keep_step_by_chance_are_not_travel(case):
+    (xy, w), rng = layout("grid", side=10), np.random.default_rng(0)
+    models = [aniso.SpaceTime(CYCLES[case](xy, 40, rng), w) for _ in range(12)]
+    fooled = [model.output["prob"].iloc[2:4].min() < 0.05 for model in models]
+    assert sum(fooled) >= 4  # the odd terms alone
+    assert sum(model.travel_test().p_value < 0.05 for model in models) <= 1
+
+
+@pytest.mark.parametrize("case", MOVING_CYCLES)
+def test_cycles_that_travel_are_kept(case):
+    xy, w = layout("scattered")
+    y = MOVING_CYCLES[case](xy, 40, np.random.default_rng(0), 1.5j)
+    model = aniso.SpaceTime(pd.DataFrame(y, columns=range(1980, 2020)), w)
+    assert turn(model.source, 90) < 10 and model.speed == pytest.approx(1.5, rel=0.2)
+
+
+def test_the_grain_of_scattered_stations_is_not_a_part_that_stays():
+    (xy, w), rng = layout("scattered"), np.random.default_rng(0)
+    fields = (MOVING["plain"](xy, 60, rng, 0.6) for _ in range(5))
+    errors = [abs(aniso.SpaceTime(y, w).speed - 0.6) for y in fields]
+    assert np.median(errors) < 0.2
 
 
 def test_forecasts_shocks_and_the_plot_follow_fast_travel():

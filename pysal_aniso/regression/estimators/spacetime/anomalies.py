@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 from .estimator import Series
 from .gaps import share, unit_means
 from .lattice import Lattice
+from .patterns import Patterns, cycles_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,10 @@ class Anomalies:
         present = self.seen.sum(axis=0) > 0
         return np.flatnonzero(present[:-1] & present[1:])
 
-    @property
-    def shrinkage(self) -> float:
-        """How many times too small a variance is, once the patterns are removed."""
+    def shrinkage(self, more: int = 0) -> float:
+        """How many times too small a variance is, without the patterns and ``more``."""
         count = len(self.steps)
-        return count / max(count - len(self.series.patterns), 1)
+        return count / max(count - len(self.series.patterns) - more, 1)
 
     @cached_property
     def broad(self) -> np.ndarray:
@@ -68,6 +68,20 @@ class Anomalies:
         scores[seen] = ndtri(ranks / (len(ranks) + 1))
         return np.nan_to_num(self.series.patterns.removed_from(scores))
 
+    @cached_property
+    def cycles(self) -> Patterns:
+        """Those that persistence does not explain. They are no part of the calendar."""
+        z = self.broad
+        left = z[:, 1:] - explained(z[:, 1:], z[None, :, :-1])
+        return cycles_in(np.where(self.seen[:, 1:], left, np.nan))
+
+    @cached_property
+    def acyclic(self) -> np.ndarray:
+        """Without those, which would repeat one chance lead in every period."""
+        patterns = self.series.patterns + self.cycles
+        z = np.where(self.seen, self.broad, np.nan)
+        return np.nan_to_num(patterns.removed_from(z))
+
     def fine(self, z: np.ndarray) -> np.ndarray:
         """The detail alone, for tests."""
         means = unit_means(z.T, self.seen.T).T
@@ -76,7 +90,7 @@ class Anomalies:
     @cached_property
     def sharp(self) -> np.ndarray:
         """For the velocity, which taking out the periods' means would slow down."""
-        return self._sharpened(self.broad, 0.65)
+        return self._sharpened(self.acyclic, 0.65)
 
     def _sharpened(self, z: np.ndarray, part: float) -> np.ndarray:
         """Less a part of the neighbours' mean, which narrows peaks of correlation."""

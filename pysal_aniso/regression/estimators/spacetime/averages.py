@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from pysal_aniso.regression.inference.angles import fieller_arms
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest, chi_squared
@@ -15,11 +15,10 @@ _ONE_SIDE = 60  # degrees
 _FEWEST = 10  # periods from which a correlation over time can be estimated
 
 
-def serial_allowance(deviations: np.ndarray, least: float = 1) -> tuple[float, float]:
+def serial_allowance(deviations: np.ndarray) -> tuple[float, float]:
     """By how much correlation over time widens a mean's variance, and its df.
 
     The columns of ``deviations`` are taken for autoregressions with one coefficient.
-    ``least`` is a factor that is known in some other way.
     """
     count, r = len(deviations), 0.0
     if count >= _FEWEST:
@@ -28,7 +27,7 @@ def serial_allowance(deviations: np.ndarray, least: float = 1) -> tuple[float, f
         )
         r += (1 + 3 * r) / count  # centring lowers it
         r = float(np.clip(r, 0, 0.85))
-    return max((1 + r) / (1 - r), least), (count - 1) * (1 - r * r) / (1 + r * r)
+    return (1 + r) / (1 - r), (count - 1) * (1 - r * r) / (1 + r * r)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,9 @@ class Average:
     allowance: tuple[float, float] | None = None  # in place of ``serial_allowance``
 
     @classmethod
-    def of(cls, rows: np.ndarray, least: float = 1) -> "Average":
+    def of(cls, rows: np.ndarray) -> "Average":
         mean, count = rows.mean(axis=0), len(rows)
-        influence = (rows - mean) / np.sqrt(count * (count - 1))
-        return cls(mean, influence, serial_allowance(influence, least))
+        return cls(mean, (rows - mean) / np.sqrt(count * (count - 1)))
 
     def combined(self, rows: np.ndarray) -> "Average":
         return Average(rows @ self.value, self.influence @ rows.T)
@@ -63,6 +61,12 @@ class Average:
         inverse = np.linalg.pinv(covariance, 1e-12, hermitian=True)
         rank = max(round(np.sum(inverse * covariance)), 1)  # 1 on a transect
         return chi_squared(self.value @ inverse @ self.value, rank, null, "wald", df)
+
+    def p_value_along(self, other: "Average") -> float:
+        """One-sided, in the direction in which the other is clearest."""
+        along = np.linalg.pinv(other.spread[0], hermitian=True) @ other.value
+        variance, df = self.combined(along[None]).spread
+        return float(stdtr(df, -along @ self.value / np.sqrt(variance.item())))
 
     @property
     def bearing(self) -> "Bearing":
@@ -89,12 +93,23 @@ class Bearing:
     def is_bounded(self) -> bool:
         return not np.isnan(self.lower)
 
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
     def is_near(self, other: "Bearing") -> bool:
         return abs(self.turn_to(other.angle)) <= _ONE_SIDE
 
+    def widened(self, error: float) -> "Bearing":
+        """For an error, in degrees, that the periods do not show."""
+        below, above = np.hypot(
+            np.subtract([self.lower, self.upper], self.angle), error
+        )
+        return Bearing(self.angle, float(self.angle - below), float(self.angle + above))
+
     def blended(self, other: "Bearing") -> "Bearing":
         """Between two estimates. Either may be biased, so their gap widens it."""
-        ours, theirs = (b.upper - b.lower for b in (self, other))
+        ours, theirs = self.width, other.width
         turn = self.turn_to(other.angle)
         angle = (self.angle + turn * ours**2 / (ours**2 + theirs**2) + 360) % 360
         margin = float(np.hypot(min(ours, theirs) / 2, turn))

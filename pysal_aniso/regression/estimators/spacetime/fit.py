@@ -25,7 +25,7 @@ from pysal_aniso.weights.terms import Terms
 from .clock import Clock
 from .estimator import DynamicEstimate, Series, estimate, residuals_at
 from .links import Links
-from .patterns import Patterns, clear_patterns, other_cycle, pattern_p_values
+from .patterns import Patterns, clear_patterns, pattern_p_values
 from .travel import Travel
 from .wording import finding
 
@@ -61,13 +61,11 @@ class SpaceTimeFit:
     @cached_property
     def doubts(self) -> list[str]:
         """Why travel that was found may not be real."""
-        if self.clock.is_known or not self.travel.is_found:
-            return []
-        if not (length := other_cycle(self.estimate.residuals, _CLEAR)):
-            return []
         return [
-            f"the data have a cycle of about {self.clock.span(length)}, and nothing"
-            " tells whether that is a season"
+            f"the data have a cycle of about {self.clock.span(scale.wave.cycle)}, and"
+            " nothing tells whether that is a season"
+            for scale in self.travel.clear
+            if scale.wave and scale.wave.cycle and not self.clock.is_known
         ]
 
     @cached_property

@@ -101,6 +101,15 @@ class Lattice:
     def _spectra(self, cells: np.ndarray) -> np.ndarray:
         return fft.rfft2(cells.T.reshape(-1, *self.reach), self._padded)
 
+    def wavevector(self, swings: np.ndarray) -> np.ndarray:
+        """East and north, of the plane wave most like a complex value at each unit."""
+        cells = (self._bands[0][1] @ swings).reshape(self.reach)
+        power = np.abs(fft.fft2(cells, self._padded))
+        peak = np.unravel_index(power.argmax(), power.shape)
+        turns = complex(*(fft.fftfreq(n)[at] for n, at in zip(power.shape, peak)))
+        k = 2 * np.pi * turns / self.cell.conjugate()
+        return np.array([k.real, k.imag])
+
     @cached_property
     def pairs(self) -> np.ndarray:
         """How many pairs of units have each offset."""
@@ -111,6 +120,11 @@ class Lattice:
     def extent(self) -> float:
         """The root mean square of the distances between units."""
         return float(np.average(np.abs(self.offsets) ** 2, weights=self.pairs) ** 0.5)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a peak of correlation has room to show."""
+        return self.extent >= 2.5 * self.spacing
 
     @cached_property
     def nearest(self) -> sparse.csr_array:

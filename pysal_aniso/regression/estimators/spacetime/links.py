@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.special import stdtr
 
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.weights.divisions import ByBearing, Division, NamedTerms, Relative
@@ -14,9 +13,10 @@ from pysal_aniso.weights.terms import Terms
 
 from .averages import Average, Bearing
 from .estimator import DynamicEstimate, estimate
+from .patterns import Patterns
 
 NO_TRAVEL = "the past on opposite sides counts alike, so nothing travels"
-_FEWEST_FOR_RICHER = 20  # periods
+_FEWEST_FOR_RICHER = 12  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +64,14 @@ class Links:
             influence[forth] = ours.influence
             influence[back] -= theirs.influence[::-1]
             change = Average(ours.value - theirs.value, influence[forth | back])
-            along = np.linalg.pinv(ours.spread[0], hermitian=True) @ ours.value
-            change = change.combined(along[None])
-            variance, df = change.spread
-            return float(stdtr(df, -change.value.item() / np.sqrt(variance.item())))
+            return change.p_value_along(ours)
         return 0.0
 
-    def richer_p_value(self, ramps: np.ndarray) -> float:
+    def richer_p_value(self, ramps: np.ndarray, cycles: Patterns) -> float:
         """Of the odd terms, if a unit's own past counts in more ways; 0 without a fit.
 
-        Its weight may follow the ``ramps``, and it goes back one more period.
+        Its weight may follow the ``ramps``, it goes back one more period, and it has
+        its own amounts of the ``cycles``.
         """
         series = self.estimate.series
         if series.periods < _FEWEST_FOR_RICHER:
@@ -84,8 +82,10 @@ class Links:
         x = np.concatenate([ramps * y[:, further - 1 : -1], y[None, :, :count]])
         names = [*series.name_x, *(f"own{at}" for at in range(len(x)))]
         with suppress(ValueError):
-            richer = replace(series, x=np.concatenate([series.x, x]), name_x=names)
-            return Links(estimate(richer)).test_of(self.odd, NO_TRAVEL).p_value
+            x, patterns = np.concatenate([series.x, x]), series.patterns + cycles
+            richer = replace(series, x=x, name_x=names, patterns=patterns)
+            theirs = Links(estimate(richer)).over_lags(self.odd)
+            return theirs.p_value_along(self.over_lags(self.odd))
         return 0.0
 
     @cached_property

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
+from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
 
 from .gaps import share, unit_means
@@ -16,6 +17,9 @@ from .gaps import share, unit_means
 _BANDS = 3, 10  # Fourier frequencies on each side, which show how strong noise is there
 _MOST_HARMONICS = 6
 _MOST_UNITS = 20
+_MOST_CYCLES = 5
+_PERIODS_A_CYCLE = 8  # so that cycles take at most a quarter of a unit's periods
+_CYCLE_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Patterns:
 
     def __len__(self) -> int:
         return len(self.basis(np.arange(1))) - 1
+
+    def __add__(self, other: "Patterns") -> "Patterns":
+        return Patterns(self.frequencies + other.frequencies)
 
     def basis(self, times: np.ndarray) -> np.ndarray:
         """Shapes x times, the level first."""
@@ -97,15 +104,31 @@ def clear_patterns(p_values: list[dict[float, float]], level: float) -> Patterns
     return Patterns(tuple(sorted(kept)))
 
 
-def other_cycle(residuals: np.ndarray, level: float) -> float | None:
-    """The length of the strongest cycle, if it is clear and comes round twice."""
+def cycles_in(residuals: np.ndarray) -> Patterns:
+    """The sinusoids that stand out, be they regular or not, the strongest first."""
+    found, count = Patterns(), residuals.shape[1]
+    for _ in range(min((count - 4) // _PERIODS_A_CYCLE, _MOST_CYCLES)):
+        frequency = _strongest(found.removed_from(residuals))
+        more = found + Patterns((frequency,))
+        p_value = _Noise(residuals, more).p_value(frequency, _BANDS[1:])
+        if count * p_value > _CYCLE_LEVEL:
+            break
+        found = more
+    return found
+
+
+def _strongest(residuals: np.ndarray) -> float:
+    """The frequency of the sinusoid that explains most."""
     values, count = np.nan_to_num(residuals), residuals.shape[1]
-    size = fft.next_fast_len(4 * count, real=True)
-    frequency = (np.abs(fft.rfft(values, size)) ** 2).sum(axis=0).argmax() / size
-    if frequency * count < 2:
-        return None
-    p_value = _Noise(residuals, Patterns((frequency,))).p_value(frequency)
-    return float(1 / frequency) if count * p_value < level else None
+    size = fft.next_fast_len(2 * count, real=True)
+    peak = 2 + (np.abs(fft.rfft(values, size)[:, 2:-1]) ** 2).sum(axis=0).argmax()
+
+    def loss(at: float) -> float:
+        shapes = Patterns((at / size,)).basis(np.arange(count))
+        return -np.sum((values @ np.linalg.qr(shapes.T)[0]) ** 2)
+
+    best = minimize_scalar(loss, bounds=(peak - 1, peak + 1), options={"xatol": 0.01})
+    return float(best.x / size)
 
 
 def _best_length(values: np.ndarray, lengths: list[float]) -> float:
@@ -157,9 +180,10 @@ class _Noise:
         df = size - (frequency <= band / count) - len(Patterns(close))
         return self._power[near].mean() * size / max(df, 1), df
 
-    def p_value(self, frequency: float) -> float:
+    def p_value(self, frequency: float, bands: tuple[int, ...] = _BANDS) -> float:
         """An F test of the squares that it explains, against nearby frequencies."""
-        (nearest, _), (noise, df) = (self._around(frequency, band) for band in _BANDS)
+        around = [self._around(frequency, band) for band in bands]
+        (nearest, _), (noise, df) = around[0], around[-1]
         if df < 1 or not self._rest.any():
             return 1.0
         # A season is a line in the spectrum, where an irregular cycle is a hump.

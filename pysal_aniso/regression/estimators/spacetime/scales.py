@@ -1,18 +1,20 @@
 """The family of tests of travel: on the links, at several distances, and map-wide.
 
-Each test has two parts, and takes the larger p-value. The past on one side must predict
+Each test has checks, and takes the largest p-value. The past on one side must predict
 better than that on the other, which units with unequal errors of measurement can fake.
 And the data must differ when time is reversed, which diffusion from the more variable
-units can fake. Travel does both.
+units can fake. Travel does both. Cycles that keep step by chance do both too, so they
+are left to the map-wide test.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 from scipy.linalg import null_space
 from scipy.ndimage import gaussian_filter
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 
@@ -25,7 +27,8 @@ from .wave import Wave, wave_of
 
 # Shares of the level; the links have the rest. Spots are single offsets.
 _RINGS, _SPOTS, _WAVE = 0.1, 0.2, 0.2
-_USUAL_INFLATION = 1.5  # which chance and travel itself often reach
+_CHOICE_OF_SIDE = 5  # a factor on the checks' p-values, set by simulation
+_FEWEST_FOR_FREQUENCIES = 19  # steps of time
 
 
 @dataclass(frozen=True)
@@ -38,26 +41,28 @@ class Scale:
     wave: Wave | None = None
 
 
-def _adjusted(tests: list[HypothesisTest], part: float) -> HypothesisTest:
-    weaker = max(tests, key=lambda test: test.p_value)
-    return replace(weaker, p_value=float(np.minimum(weaker.p_value / part, 1)))
+def _adjusted(test: HypothesisTest, part: float, *checks: float) -> HypothesisTest:
+    """For its share of the level, and no stronger than these p-values."""
+    return replace(test, p_value=float(min(max(test.p_value / part, *checks, 0), 1)))
 
 
 def on_links(links: Links, data: Anomalies, others: list[Scale]) -> Scale:
     """With the share of the level that the other scales leave."""
-    part = 1 - bool(others) * (_RINGS + _SPOTS) - _WAVE * any(s.wave for s in others)
-    terms = links.estimate.series.terms
-    test = _adjusted([links.test_of(links.odd, NO_TRAVEL)], part)
-    if test.p_value < 1:
-        checks = [test.p_value, links.reversal_p_value()]
-        if others:
-            checks.append(links.richer_p_value(data.lattice.ramps))
-        test = replace(test, p_value=max(checks))
+    part = 1 - _WAVE * any(scale.wave for scale in others)
+    if others:
+        part -= _RINGS + _SPOTS * data.lattice.is_wide
+    terms, test = links.estimate.series.terms, links.test_of(links.odd, NO_TRAVEL)
+    checks = []
+    if test.p_value < part:
+        ramps = data.lattice.ramps if others else np.empty((0, terms.n, 1))
+        richer = links.richer_p_value(ramps, data.cycles)
+        # The richer fit, where there is one, does much of the reversal's work.
+        checks = [richer, links.reversal_p_value() / (2 if richer else 1)]
     distance, matrix = np.nan, terms.neighbours.matrix
     if terms.locations is not None:
         lengths = terms.locations.distances(terms.neighbours.origins, matrix.indices)
         distance = np.average(lengths, weights=np.abs(matrix.data))
-    return Scale(float(distance), links.bearing, test)
+    return Scale(float(distance), links.bearing, _adjusted(test, part, *checks))
 
 
 def at_distances(data: Anomalies) -> tuple[list[Scale], list[complex]]:
@@ -66,59 +71,74 @@ def at_distances(data: Anomalies) -> tuple[list[Scale], list[complex]]:
     widest = max(0.8 * lattice.extent, lattice.spacing)
     count = 1 + round(np.log2(widest / lattice.spacing))
     radii = np.geomspace(lattice.spacing, widest, count)
-    past, *presents = _without_travel(data, data.fine)
-    sums = np.array([lattice.sums(present, past) for present in presents])
-    sums = sums - sums[..., ::-1, ::-1]  # with the past at h, less that at -h
-    means = sums.mean(axis=1, keepdims=True)
-    sums = means + (sums - means) * np.sqrt(data.shrinkage)
-    least = _inflation(lattice, sums[0])
+    gains = _odd_sums(lattice, *_surprise(data, data.acyclic, data.fine))
+    means = gains.mean(axis=0)
+    gains = means + (gains - means) * np.sqrt(data.shrinkage(len(data.cycles)))
+    leads = _leads(data)
     scales, peaks = [], []
     for radius in radii:
         kernel = h / radius * np.exp(-(np.abs(h / radius) ** 2) / 2)
-        rings = np.tensordot(sums, np.dstack([kernel.real, kernel.imag]), 2)
-        ahead, either = (Average.of(ring, least) for ring in rings)
-        test = _adjusted(
-            [ahead.test(NO_TRAVEL), either.test(NO_TRAVEL)], _RINGS / count
-        )
-        scales.append(Scale(float(radius), ahead.bearing, test))
-        peaks.append(radius * np.exp(1j * np.radians(ahead.bearing.angle)))
-    for offsets, t, p_values in _spots(lattice, sums, least):
+        ring = Average.of(np.tensordot(gains, np.dstack([kernel.real, kernel.imag])))
+        side = np.exp(1j * np.radians(ring.bearing.angle))
+        check = _reversal_p_values(np.tensordot(leads, (kernel / side).real))
+        test = _adjusted(ring.test(NO_TRAVEL), _RINGS / count, float(check))
+        scales.append(Scale(float(radius), ring.bearing, test))
+        peaks.append(radius * side)
+    spots = _spots(lattice, gains, leads) if lattice.is_wide else ()
+    for offsets, t, p_values in spots:
         rings = np.abs(np.log(np.abs(offsets)[:, None] / radii)).argmin(axis=1)
         for at in np.unique(rings):
             best = np.where(rings == at, t, -np.inf).argmax()
             peaks.append(offsets[best])
             if p_values[best] < scales[at].test.p_value:
-                side = Bearing(np.angle(offsets[best], deg=True) % 360, np.nan, np.nan)
+                spot = Bearing(np.angle(offsets[best], deg=True) % 360, np.nan, np.nan)
                 statistic, p_value = float(t[best] ** 2), float(p_values[best])
                 test = HypothesisTest(statistic, 1, p_value, NO_TRAVEL, "wald")
-                scales[at] = Scale(float(radii[at]), side, test)
+                scales[at] = Scale(float(radii[at]), spot, test)
     if wave := wave_of(data):
         scales.append(_map_wide(data, wave))
     return scales, peaks
 
 
-def _inflation(lattice: Lattice, sums: np.ndarray) -> float:
-    """How much more the means of the sums vary than those of independent periods would.
+def _odd_sums(lattice: Lattice, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """The sums with ``there`` at h, less those with it at -h."""
+    sums = lattice.sums(here, there)
+    return sums - sums[:, ::-1, ::-1]
 
-    Travel shows at few offsets, so their median shows what chance alone does.
+
+def _leads(data: Anomalies) -> np.ndarray:
+    """How far the place at each offset is ahead, in parts that are independent.
+
+    The parts are frequencies, if there are enough. A cycle that keeps step by chance
+    repeats its evidence in every period, but has few frequencies.
     """
-    cells = lattice.spacing / 2 / abs(lattice.cell)
-    spots = gaussian_filter(sums, (0, cells, cells), mode="constant")
-    spots, count = spots[:, lattice.pairs > 0], len(sums)
-    squares = count * share(spots.mean(axis=0) ** 2, spots.var(axis=0, ddof=1))
-    return float(np.median(squares) / stdtrit(count - 1, 0.75) ** 2 / _USUAL_INFLATION)
+    z = data.fine(data.acyclic)
+    if len(data.steps) < _FEWEST_FOR_FREQUENCIES:
+        return _odd_sums(data.lattice, z[:, data.steps + 1], z[:, data.steps])
+    swings = fft.rfft(z)[:, 1 : (z.shape[1] + 1) // 2]
+    sines = np.sin(2 * np.pi * np.arange(1, swings.shape[1] + 1) / z.shape[1])
+    return _odd_sums(data.lattice, swings.real * sines, swings.imag)
 
 
-def _without_travel(
-    data: Anomalies, view: Callable[[np.ndarray], np.ndarray]
-) -> list[np.ndarray]:
-    """The past; what it leaves of the present if sides count alike; and the present."""
+def _reversal_p_values(leads: np.ndarray) -> np.ndarray:
+    """One-sided, and raised, since the side was chosen from the data."""
+    t = share(leads.mean(axis=0), leads.std(axis=0, ddof=1)) * np.sqrt(len(leads))
+    return _CHOICE_OF_SIDE * stdtr(len(leads) - 1, -t)
+
+
+def _surprise(
+    data: Anomalies, y: np.ndarray, view: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the past leaves of the present if opposite sides count alike; that past."""
     terms, nearest, steps = data.series.terms, data.lattice.nearest, data.steps
-    z, tilted = view(data.broad), map(view, data.lattice.ramps * data.broad)
+    z, tilted = view(y), map(view, data.lattice.ramps * y)
     past, present, seen = z[:, steps], z[:, steps + 1], data.seen[:, steps + 1]
+    before = np.pad(z, [(0, 0), (1, 0)])[:, steps]  # for what is left of a cycle
     even = null_space(terms.division.symmetry).T
     columns = [
         past,
+        before,
+        nearest @ before,
         *(own[:, steps] for own in tilted),  # persistence may grow across the map
         *np.tensordot(even, terms.system.lags(past), 1),
         nearest @ (nearest @ past),
@@ -126,45 +146,47 @@ def _without_travel(
         *data.x[..., steps],
         *data.x[..., steps + 1],
     ]
-    return [past, present - explained(present, seen * np.array(columns)), present]
+    return present - explained(present, seen * np.array(columns)), past
 
 
 def _map_wide(data: Anomalies, wave: Wave) -> Scale:
-    slopes = data.lattice.slopes
-    past, surprise, _ = _without_travel(data, np.asarray)
-    gains = (slopes @ surprise) * past.mean(axis=0) - (slopes @ past) * surprise.mean(0)
-    ahead = replace(Average.of(gains.T), allowance=(1, len(gains.T) - 1))
-    test = _adjusted([wave.slowness.test(NO_TRAVEL)], _WAVE)
-    test = _adjusted([test, ahead.test(NO_TRAVEL)], 1)
+    slopes, check = data.lattice.slopes, 0.0
+    if not wave.cycle:
+        new, past = _surprise(data, data.broad, np.asarray)
+        gains = (slopes @ new) * past.mean(axis=0) - (slopes @ past) * new.mean(axis=0)
+        ahead = replace(Average.of(gains.T), allowance=(1, len(gains.T) - 1))
+        check = ahead.test(NO_TRAVEL).p_value
+    test = _adjusted(wave.slowness.test(NO_TRAVEL), _WAVE, check)
     return Scale(data.lattice.extent, wave.slowness.bearing, test, wave)
 
 
 def _spots(
-    lattice: Lattice, sums: np.ndarray, inflation: float
+    lattice: Lattice, gains: np.ndarray, leads: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For spots of each width: their offsets, t statistics and adjusted p-values."""
-    count, spacing = sums.shape[1], lattice.spacing / abs(lattice.cell)
+    count, spacing = len(gains), lattice.spacing / abs(lattice.cell)
     widths = [0.5]  # in spacings
     while 2.5 * widths[-1] * lattice.spacing < lattice.extent / 4:
         widths.append(2.5 * widths[-1])
     for cells in spacing * np.array(widths):
         stride = max(round(1.2 * cells), 1)
         x, y = (np.arange(-reach, reach + 1) % stride == 0 for reach in lattice.reach)
-        pairs = gaussian_filter(lattice.pairs, cells, mode="constant")
+        pairs, spots, checks = (
+            gaussian_filter(own, cells, mode="constant", axes=(-2, -1))
+            for own in (lattice.pairs, gains, leads)
+        )
         tested = np.outer(x, y) & (np.abs(lattice.offsets) > 1.5 * lattice.spacing)
         if not (tested := tested & (pairs > 0.25)).any():
             continue
-        spots = gaussian_filter(sums, (0, 0, cells, cells), mode="constant")
-        means, variances = spots.mean(axis=1), spots.var(axis=1, ddof=1)
+        means, variances = spots.mean(axis=0), spots.var(axis=0, ddof=1)
         # Half of a spot's variance is taken from those around it, for their pairs.
         around, their_pairs = (
             gaussian_filter(own * tested, 2 * cells + 2 * spacing, mode="constant")
-            for own in (variances[0], pairs)
+            for own in (variances, pairs)
         )
-        variances[0] = (variances[0] + pairs * share(around, their_pairs)) / 2
-        factor, df = serial_allowance((spots[0] - means[0])[:, tested], inflation)
-        ahead, either = share(means, np.sqrt(variances / count))[:, tested]
-        ahead /= np.sqrt(factor)
-        p_values = stdtr(2.5 * df, -ahead) * tested.sum() * len(widths) / _SPOTS
-        p_values = np.maximum(p_values, 10 * stdtr(count - 1, -either))
-        yield lattice.offsets[tested], ahead, p_values
+        variances = (variances + pairs * share(around, their_pairs)) / 2
+        factor, df = serial_allowance((spots - means)[:, tested])
+        t = share(means, np.sqrt(factor * variances / count))[tested]
+        p_values = stdtr(2.5 * df, -t) * tested.sum() * len(widths) / _SPOTS
+        p_values = np.maximum(p_values, _reversal_p_values(checks[:, tested]))
+        yield lattice.offsets[tested], t, p_values

@@ -16,6 +16,8 @@ from .scales import Scale, at_distances, on_links
 from .velocity import Velocity, velocity_of
 
 ANY_DIRECTION = 0.0, 360.0
+# Degrees. An axis of the field, or uneven links, turn a scale's side off the travel.
+_SIDE_ERROR = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +69,11 @@ class Travel(Links):
     @cached_property
     def _beyond_links(self) -> Bearing | None:
         """The source by the velocity, or else by the strongest of the other scales."""
-        bearings = [
-            scale.bearing for scale in self.clear if scale is not self.scales[0]
-        ]
+        sides = [scale.bearing for scale in self.clear if scale is not self.scales[0]]
+        bearings = [side.widened(_SIDE_ERROR) for side in sides if side]
         if self.velocity:
             bearings.insert(0, self.velocity.bearing)
-        return next((own for own in bearings if own and own.is_bounded), None)
+        return next((own for own in bearings if own.is_bounded), None)
 
     @cached_property
     def forecasting(self) -> DynamicEstimate:
@@ -100,7 +101,8 @@ class Travel(Links):
     @cached_property
     def source(self) -> Bearing | None:
         """The links have a say if they show the travel, and it does not outrun them."""
-        links, other = self.bearing, self._beyond_links
+        links = self.bearing and self.bearing.widened(_SIDE_ERROR)
+        other = self._beyond_links
         if other is None or not (links and links.is_bounded):
             return other or links
         if self.scales[0] not in self.clear or self.forecasting is not self.estimate:

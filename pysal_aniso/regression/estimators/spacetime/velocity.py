@@ -21,15 +21,14 @@ from .gaps import share, unit_means
 from .scales import Scale
 from .wave import Wave
 
-# In spacings: the least speed that is measured; the least at which a part that moves
-# can be told from one that stays; and the least extent of a map that shows a peak.
-_SLOWEST, _RESOLVED, _NARROWEST = 0.8, 1.5, 2.5
-# Shares of the differences between units, from which a wave overrules other evidence.
-_STRONG_WAVE, _DOMINANT_WAVE = 0.1, 0.25
-_CLEAR = 3.0  # standard errors
+# In spacings: the least speed that is measured, and the least at which a part that
+# moves can be told from one that stays.
+_SLOWEST, _RESOLVED = 0.8, 1.5
+_STRONG_WAVE = 0.1  # of the differences between units; it may overrule other evidence
+_CLEAR, _STAYS = 3.0, 2.0  # standard errors: of the part that moves, and of the other
 # The periods do not show errors that all share, such as the lattice's. These allowances
 # were set by simulation: a factor, and errors in spacings and as a share of the speed.
-_WIDENING, _ERROR, _RELATIVE_ERROR = 1.2, 0.06, 0.03
+_WIDENING, _ERROR, _RELATIVE_ERROR = 1.3, 0.06, 0.03
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]])
 
 
@@ -88,15 +87,20 @@ class Covariances:
         self._half_pair = (size[:, steps] ** 2).sum(axis=1).mean() / 2
         self._known = self._weight > 1e-6 * self._weight.max()
         self._root = np.sqrt(self._weight[self._known])
+        self._nearby = self._blurred(self._weight)
+
+    def _blurred(self, maps: np.ndarray) -> np.ndarray:
+        width = 0.4 * self._spacing
+        return gaussian_filter(
+            maps, width, mode="constant", truncate=2.5, axes=(-2, -1)
+        )
 
     @property
     def correlations(self) -> np.ndarray:
         """By offset, one period apart; NaN where no pair is near."""
-        total, weight = (
-            gaussian_filter(sums, 0.4 * self._spacing, mode="constant", truncate=2)
-            for sums in (self._across.sum(axis=0), self._weight * self._known)
-        )
-        return total / np.where(weight > 0.005 * weight.max(), weight, np.nan)
+        is_near = self._nearby > 0.005 * self._nearby.max()
+        total = self._blurred(self._across.sum(axis=0))
+        return total / np.where(is_near, self._nearby, np.nan)
 
     @cached_property
     def _shapes(self) -> np.ndarray:
@@ -118,7 +122,12 @@ class Covariances:
         return np.stack([smooth, whole, *blurred], axis=1)
 
     def _weighted(self, maps: np.ndarray) -> np.ndarray:
-        """As vectors for least squares, without the constant c."""
+        """As vectors for least squares, without the constant c.
+
+        Between scattered units, neighbouring offsets hold different pairs. That grain
+        is alike at both lags, and unless it is blurred it passes for a part that stays.
+        """
+        maps = share(self._blurred(maps * self._weight), self._nearby)
         values, root = maps[..., self._known] * self._root, self._root
         return values - (values @ root / (root @ root))[..., None] * root
 
@@ -193,19 +202,24 @@ def velocity_of(
     """That of the detail or of a long wave, if one of the ``clear`` scales backs it."""
     lattice, detail = data.lattice, None
     local = [scale for scale in clear if not scale.wave]
-    if local and lattice.extent >= _NARROWEST * lattice.spacing:
+    if local and lattice.is_wide:
         detail = _of_detail(data, starts, local)
     wave = next((scale.wave for scale in clear if scale.wave), None)
     long = wave and _of_wave(wave, lattice.extent)
-    if not (wave and long) or long.limits[0] < _RESOLVED * lattice.spacing:
+    if not (wave and long):
         return detail
+    if not wave.cycle and long.limits[0] < _RESOLVED * lattice.spacing:
+        return detail
+    is_strong = wave.weight > _STRONG_WAVE
     if detail is None:
         side = local[0].bearing if local else None
         is_opposed = side is not None and not side.is_near(long.bearing)
-        return None if is_opposed and wave.weight < _STRONG_WAVE else long
-    outruns = wave.weight > _STRONG_WAVE and long.limits[0] > 2 * detail.speed
+        return None if is_opposed and not is_strong else long
+    # The detail cannot show how far a straight front moves along itself.
+    is_sharper = wave.cycle and not detail.bearing.width < long.bearing.width
+    outruns = long.limits[0] > 2 * detail.speed
     leaves_map = long.is_fast and detail.speed > lattice.extent
-    return long if outruns or leaves_map or wave.weight > _DOMINANT_WAVE else detail
+    return long if leaves_map or (is_strong and (outruns or is_sharper)) else detail
 
 
 def _of_detail(
@@ -214,16 +228,17 @@ def _of_detail(
     spacing, sums = data.lattice.spacing, Covariances(data, data.sharp)
     whole = sums.shift([*starts, starts[0] / 3], stays=False)
     part = sums.shift([*starts, whole.vector], stays=True)
-    best = part if part.is_backed(clear) and part.stays > _CLEAR else whole
+    best = part if part.is_backed(clear) and part.stays > _STAYS else whole
     lower, upper = best.limits
     if part.is_backed(clear) and part.limits[0] < upper:
-        upper = max(upper, part.speed)
+        upper = max(upper, part.limits[1])
     # A small shift of the whole is much like a larger shift of a part.
     if best.speed < _RESOLVED * spacing and whole.moves > _CLEAR:
         best, lower = whole, whole.limits[0]
-    if best.speed < _SLOWEST * spacing and best.moves > _CLEAR:
-        lower, upper = 0.0, max(upper, spacing)
-    elif not best.is_backed(clear):
+    is_near = min(scale.distance for scale in clear) < data.lattice.extent / 2
+    if best.speed < _SLOWEST * spacing and best.moves > _CLEAR and is_near:
+        lower, upper = 0.0, max(upper, _RESOLVED * spacing)
+    elif best.speed < _SLOWEST * spacing or not best.is_backed(clear):
         return None
     error = float(np.sqrt(np.trace(best.covariance) / 2))
     return Velocity(best.speed, (lower, upper), best.bearing, error)

@@ -23,10 +23,7 @@ def finding(travel: Travel, clock: Clock, doubts: list[str]) -> str:
         said = [f"Influence {verb} ({p_value}){_source(travel)}."]
         said += _speed(travel, clock), _dissent(travel)
         if all(scale.wave for scale in travel.clear):
-            said.append(
-                "The evidence is that the whole map rises and falls earlier on one"
-                " side, which a few slow cycles can also do by chance."
-            )
+            said.append("The evidence is that peaks come earlier on one side.")
     else:
         said = [f"There is no clear evidence that anything travels ({p_value})."]
     said.append(_removed(travel.estimate.series.patterns, clock))
