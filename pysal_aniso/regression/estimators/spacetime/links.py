@@ -17,6 +17,7 @@ from .patterns import Patterns
 
 NO_TRAVEL = "the past on opposite sides counts alike, so nothing travels"
 _FEWEST_FOR_RICHER = 12  # periods
+_CLEARLY_WRONG = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,13 @@ class Links:
         with suppress(ValueError):
             x, patterns = np.concatenate([series.x, x]), series.patterns + cycles
             richer = replace(series, x=x, name_x=names, patterns=patterns)
-            theirs = Links(estimate(richer)).over_lags(self.odd)
-            return theirs.p_value_along(self.over_lags(self.odd))
+            fit = estimate(richer)
+            own = slice(len(series.names), len(fit.values))
+            added = Average(fit.values[own], fit.covariance.influence[:, own])
+            # Where the plain fit is wrong this is the test, so it has two sides.
+            sides = 2 if cycles or added.test("").p_value < _CLEARLY_WRONG else 1
+            theirs = Links(fit).over_lags(self.odd)
+            return sides * theirs.p_value_along(self.over_lags(self.odd))
         return 0.0
 
     @cached_property
