@@ -102,12 +102,12 @@ def covers(model, source):
 
 def design(at, *seed):
     """Points, weights, periods and a generator. Six samples take each design once."""
-    rng = np.random.default_rng([2028, at, *seed])
+    rng = np.random.default_rng([2029, at, *seed])
     return *layout(KINDS[at % 3], 1 + at // 30), (30, 60)[at % 2], rng
 
 
 def small_design(at, *seed):
-    rng = np.random.default_rng([2028, at, *seed])
+    rng = np.random.default_rng([2029, at, *seed])
     return *layout("scattered", 10 + at, side=4), 30, rng
 
 
@@ -136,16 +136,17 @@ def moving(most, cases=MOVING, speeds=(0.5, 1, 2, 5, 10), first_label=0):
     for speed in speeds:
         for number, (name, case) in enumerate(cases.items()):
             for at in range(max(most // len(cases), 1)):
-                xy, w, periods, rng = design(at, number, int(10 * speed))
+                xy, w, periods, rng = design(at, number, int(100 * speed))
                 source = 360 * rng.random()
                 y = case(xy, periods, rng, speed * np.exp(1j * np.radians(source)))
                 y = pd.DataFrame(y, columns=first_label + np.arange(periods))
                 model = aniso.SpaceTime(y, w)
                 row = {"speed": speed, "case": name, "found": 100 * is_found(model)}
                 if row["found"]:
-                    lower, upper = model.speed_interval or (np.nan, np.nan)
                     row["source covered"] = 100 * covers(model, source)
-                    row["speed covered"] = 100 * (lower <= speed <= upper)
+                    row["speed given"] = 100 * bool(limits := model.speed_interval)
+                    if limits:
+                        row["speed covered"] = 100 * (limits[0] <= speed <= limits[1])
                     row["degrees off"] = abs((model.source - source + 180) % 360 - 180)
                     row["speed off, %"] = 100 * abs((model.speed or 0) / speed - 1)
                 found.append(row)

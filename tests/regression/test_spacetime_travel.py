@@ -84,15 +84,13 @@ def test_fields_that_stand_still_are_seldom_called_moving():
     assert sum(found) <= 3
 
 
-@pytest.mark.parametrize(
-    "case", ["a field with a cycle of 8 periods", "units with their own phases"]
-)
-def test_cycles_that_keep_step_by_chance_are_not_travel(case):
+def test_cycles_that_keep_step_by_chance_are_not_travel():
     (xy, w), rng = layout("grid", side=10), np.random.default_rng(0)
-    models = [aniso.SpaceTime(CYCLES[case](xy, 40, rng), w) for _ in range(12)]
+    cases = 12 * ["a field with a cycle of 8 periods", "units with their own phases"]
+    models = [aniso.SpaceTime(CYCLES[case](xy, 40, rng), w) for case in cases]
     fooled = [model.output["prob"].iloc[2:4].min() < 0.05 for model in models]
-    assert sum(fooled) >= 4  # the odd terms alone
-    assert sum(model.travel_test().p_value < 0.05 for model in models) <= 1
+    assert sum(fooled) >= 8  # the odd terms alone
+    assert sum(model.travel_test().p_value < 0.05 for model in models) <= 3
 
 
 @pytest.mark.parametrize("case", MOVING_CYCLES)

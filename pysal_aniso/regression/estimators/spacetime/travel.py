@@ -17,7 +17,7 @@ from .velocity import Velocity, velocity_of
 
 ANY_DIRECTION = 0.0, 360.0
 # Degrees. An axis of the field, or uneven links, turn a scale's side off the travel.
-_SIDE_ERROR = 15.0
+_SIDE_ERROR = 20.0
 
 
 @dataclass(frozen=True, eq=False)

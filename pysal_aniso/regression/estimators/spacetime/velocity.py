@@ -28,7 +28,7 @@ _STRONG_WAVE = 0.1  # of the differences between units; it may overrule other ev
 _CLEAR, _STAYS = 3.0, 2.0  # standard errors: of the part that moves, and of the other
 # The periods do not show errors that all share, such as the lattice's. These allowances
 # were set by simulation: a factor, and errors in spacings and as a share of the speed.
-_WIDENING, _ERROR, _RELATIVE_ERROR = 1.3, 0.06, 0.03
+_WIDENING, _ERROR, _RELATIVE_ERROR = 1.4, 0.06, 0.03
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]])
 
 
