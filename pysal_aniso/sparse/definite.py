@@ -1,13 +1,11 @@
 """Positive definite matrices that share one pattern, and whose diagonal varies."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from . import numeric
-from .elimination import Elimination
+from .elimination import Elimination, Spares
 from .symbolic import Analysis, Entries, renumbered
 
 
@@ -40,27 +38,22 @@ class SymmetricPattern:
             rows, columns = rows[order], columns[order]
             self.layout = analysis, entries
         self.rows, self.columns = rows, columns
-        keys = self._keys(rows, columns)
-        self._by_key = np.argsort(keys).astype(np.int32)
-        self._sorted_keys = keys[self._by_key]
+        ends = np.maximum(rows, columns), np.minimum(rows, columns)
+        numbers = np.arange(len(rows), dtype=np.int32)
+        self._numbers = sparse.csr_array((numbers, ends), (n, n))
         self.diagonal = self.find(units, units)
+        self.spares = Spares([], [])
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def _keys(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        first = np.maximum(rows, columns).astype(np.int64)
-        return first * self.n + np.minimum(rows, columns)
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"spares": Spares([], [])}
 
     def find(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Which entry each pair is. All must be on the pattern."""
-        keys = self._keys(rows, columns)
-        return self._by_key[np.searchsorted(self._sorted_keys, keys)]
-
-    def entries_of(self, matrix: sparse.sparray) -> np.ndarray:
-        """The entries of a symmetric matrix that lies within the pattern."""
-        lower = sparse.tril(matrix, format="coo")
-        return np.bincount(self.find(lower.row, lower.col), lower.data, len(self))
+        high, low = np.maximum(rows, columns), np.minimum(rows, columns)
+        return self._numbers[high.ravel(), low.ravel()].reshape(high.shape)
 
     def matrix(self, entries: np.ndarray) -> sparse.csr_array:
         """The whole symmetric matrix."""
@@ -78,24 +71,32 @@ class DefiniteFactor:
 
     def __init__(self, pattern: SymmetricPattern, entries: np.ndarray) -> None:
         self.pattern = pattern
-        self._store = entries
-        pivots: Any = entries
+        self._store = self._entries = entries
+        pivots: np.ndarray | None = entries
         if pattern.layout is not None:
-            self._work = Elimination(*pattern.layout, entries[:, None], 1)
+            values = entries[:, None]
+            self._work = Elimination(*pattern.layout, values, 1, pattern.spares)
             self._store, pivots = self._work.factorise(np.ones(1), 0.0, True)
         if pivots is None or not (np.isfinite(pivots) & (pivots > 0)).all():
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
         self.logdet = float(np.log(pivots).sum())
+
+    def __del__(self) -> None:
+        if self._store is not self._entries:
+            self.pattern.spares.stores[:] = [self._store]
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         columns = b.reshape(len(b), -1)
         if self.pattern.layout is None or not b.size:
             return (columns / self._store[: len(b), None]).reshape(b.shape)
         analysis = self._work.analysis
-        x = np.ascontiguousarray(columns[analysis.order], dtype=float)
+        x = np.ascontiguousarray(columns.take(analysis.order, axis=0), dtype=float)
         work = np.empty(analysis.height * x.shape[1])
-        numeric.solve(analysis.blocks, self._store, x, work, False)
-        return x[analysis.position].reshape(b.shape)
+        if x.shape[1] == 1:
+            numeric.solve_symmetric(analysis.blocks, self._store, x, work)
+        else:
+            numeric.solve(analysis.blocks, self._store, x, work, False)
+        return x.take(analysis.position, axis=0).reshape(b.shape)
 
     def inverse(self) -> np.ndarray:
         """The entries of the inverse that lie on the pattern."""

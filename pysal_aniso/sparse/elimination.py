@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,34 @@ from . import numeric
 from .symbolic import Analysis, Entries
 
 
+class Spares(NamedTuple):
+    """Fresh memory is slow, so that of earlier calls is used again."""
+
+    stores: list[np.ndarray]
+    rooms: list[np.ndarray]
+
+    def release(self) -> None:
+        self.stores.clear()
+        self.rooms.clear()
+
+
 class Elimination:
     """For the matrices with entries ``values @ r``. Symmetric ones have one side."""
 
     def __init__(
-        self, analysis: Analysis, entries: Entries, values: np.ndarray, sides: int
+        self,
+        analysis: Analysis,
+        entries: Entries,
+        values: np.ndarray,
+        sides: int,
+        spares: Spares | None = None,
     ) -> None:
         self.analysis, self.values, self._sides = analysis, values, sides
         self._layout = analysis.blocks, entries
-        # Fresh memory is slow, so that of earlier calls is used again.
-        self.spare_stores: list[np.ndarray] = []
-        self._spare_rooms: list[np.ndarray] = []
+        self.spares = spares or Spares([], [])
 
     def release(self) -> None:
-        self.spare_stores.clear()
-        self._spare_rooms.clear()
+        self.spares.release()
 
     def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         work = np.empty(self.analysis.workspace)
@@ -34,7 +47,7 @@ class Elimination:
 
     def _walk(self, visit: Callable[..., Any], read: int, added: int) -> list[Any]:
         analysis, layers = self.analysis, read + added
-        spare = self._spare_rooms if layers == 1 else []
+        spare = self.spares.rooms if layers == 1 else []
         try:
             room = spare.pop()
         except IndexError:
@@ -48,7 +61,7 @@ class Elimination:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The panels of that matrix plus ``unit`` I, and the pivots if none failed."""
         try:
-            store = self.spare_stores.pop()
+            store = self.spares.stores.pop()
         except IndexError:
             store = np.empty(self._sides * self.analysis.size)
         pivots = np.empty(len(self.analysis.order))

@@ -116,7 +116,7 @@ class BlockFactor(Factor):
 
     def __del__(self) -> None:
         if "_store" in vars(self):
-            self._work.spare_stores.append(self._store)
+            self._work.spares.stores.append(self._store)
 
     def is_stable(self) -> bool:
         """Whether doing without row exchanges cost no accuracy."""

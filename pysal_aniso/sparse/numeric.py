@@ -399,3 +399,35 @@ def solve(
             gemm(PLAIN, PLAIN, p, k, b, -1.0, scratch, p,
                  at(store, offset[s] + up + k), k + b, 1.0, own, p)
 # fmt: on
+
+
+@kernel
+def solve_symmetric(
+    blocks: Blocks, store: np.ndarray, x: np.ndarray, work: np.ndarray
+) -> None:
+    """The same for one column, where BLAS would spend its time on copying panels."""
+    first, offset, _, row_start, rows, _, _, _ = blocks
+    near = at(work, 0)
+    for s in range(len(first) - 1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        own, below = at(x, first[s]), at(rows, row_start[s])
+        for i in range(k + b):
+            near[i] = 0.0
+        for j in range(k):
+            column, value = at(store, offset[s] + j * (k + b)), own[j]
+            for i in range(k + b):
+                near[i] += column[i] * value
+        for j in range(k):
+            own[j] = near[j]
+        for i in range(b):
+            at(x, below[i])[0] -= near[k + i]
+    for s in range(len(first) - 2, -1, -1):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        own, below = at(x, first[s]), at(rows, row_start[s])
+        for i in range(b):
+            near[i] = at(x, below[i])[0]
+        for j in range(k):
+            column, total = at(store, offset[s] + j * (k + b) + k), 0.0
+            for i in range(b):
+                total += column[i] * near[i]
+            own[j] -= total

@@ -52,20 +52,29 @@ class LatentNull(MapNull):
         self._wide = places.conditioning
         if len(x) <= LARGE_MAP:
             self._wide = self._wide.with_neighbours(WORKING_NEIGHBOURS)
-        self._adopt(*self._fit(terms.axes.trend[:, :2]))
+        fields, flat = self._fit(terms.axes.trend[:, :2])
+        self._adopt(fields, flat)
         # A long, smooth field can take up most of a bend, so only a refit shows it.
-        if (bend := self._bend()) > _HINT_OF_BEND:
+        if (bend := self._bend()) > _HINT_OF_BEND and (
+            bend > CLEAR_BEND
+            or not flat.likelihood.is_large
+            or flat.latent.gains_from(self._mean(terms.axes.trend), CLEAR_BEND / 2)
+        ):
             fields, fit = self._fit(terms.axes.trend)
-            if max(bend, 2 * (fit.logll - self._logll)) > CLEAR_BEND:
+            if max(bend, 2 * (fit.logll - flat.logll)) > CLEAR_BEND:
                 self.is_curved = True
                 self._adopt(fields, fit)
         del self._wide
 
-    def _fit(self, surface: np.ndarray) -> tuple[LatentField, LatentFieldFit]:
+    def _mean(self, surface: np.ndarray) -> np.ndarray:
         x = self._basis(self.terms.w @ self._regressors, surface)
         # A few cases in one corner would send the slope of a trend to infinity.
         while separating_direction(self._counts, x) is not None:
             x = x[:, :-1]
+        return x
+
+    def _fit(self, surface: np.ndarray) -> tuple[LatentField, LatentFieldFit]:
+        x = self._mean(surface)
         near = self.places.conditioning.with_neighbours(LATENT_NEIGHBOURS)
         fields = LatentField(near, self._counts, x, tolerance=_TOLERANCE)
         if self.follows_spacing:
@@ -73,7 +82,7 @@ class LatentNull(MapNull):
         return fields, fields.isotropic
 
     def _adopt(self, fields: LatentField, fit: LatentFieldFit) -> None:
-        self._fields, self._logll = fields, fit.logll
+        self._fields = fields
         self.x, self.y = fields.data.x, fit.latent.working_response
         self.cautions = latent_cautions(fit.latent, fit.latent)
         shares = (fit.nugget + fit.latent.working_noise) / fit.sig2

@@ -9,7 +9,7 @@ from pysal_aniso.regression.estimators.latent.glm import (
     require_overlap,
     separating_direction,
 )
-from pysal_aniso.regression.estimators.latent.laplace import Curvature, LatentData, skew
+from pysal_aniso.regression.estimators.latent.laplace import LatentData, skew
 from pysal_aniso.regression.estimators.latent.optimiser import LatentFit, fit_unrelated
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.resampling.seeds import generator
@@ -122,10 +122,10 @@ def eta_given_others(fit: LatentFit, place: np.ndarray | None = None) -> Normal:
 
     Given ``place``, so are the counts of the other units there.
     """
-    model, mode = fit.model(), fit.point.mode
-    curvature = Curvature(model, mode.eta)
+    posterior, mode = Posterior(fit), fit.point.mode
+    model, curvature = posterior.model, posterior.curvature
     # The slope, at the posterior mean, of what each unit's own count adds.
-    mean = Posterior(fit).fitted.mean
+    mean = posterior.fitted.mean
     pull = mode.pull + skew(curvature, mode.eta) - curvature.weight * (mean - mode.eta)
     weight, shared_pull, node = curvature.net_weight, pull, model.prior.place
     if place is not None:  # in a Matern field, the units of a place have one value

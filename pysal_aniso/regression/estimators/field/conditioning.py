@@ -53,10 +53,7 @@ class Conditioning:
         untied = untie(self._frame(points), gaps / self._frame.extent)
         order = farthest_first(untied)
         self.points, self._untied = points[order], untied[order]
-        self.place = np.argsort(order)[place]  # of each unit
-        self.counts = np.bincount(self.place)
-        units = np.arange(len(place))
-        self.averaging = csr_array((1 / self.counts[self.place], (self.place, units)))
+        self._assign(np.argsort(order)[place])
         self.radius = locations.radius
         unit = self.radius if self.spherical else 1.0
         self.spacing = unit * float(np.median(gaps))  # to the nearest other place
@@ -67,6 +64,11 @@ class Conditioning:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    def _assign(self, place: np.ndarray) -> None:
+        self.place, self.counts = place, np.bincount(place)  # the first is by unit
+        units = np.arange(len(place))
+        self.averaging = csr_array((1 / self.counts[place], (place, units)))
 
     def _choose_neighbours(self, count: int, shape: np.ndarray) -> None:
         self.shape = shape
@@ -85,6 +87,20 @@ class Conditioning:
             other.neighbours = np.ascontiguousarray(self.neighbours[:, :count])
             other.offsets = np.ascontiguousarray(self.offsets[:, :count])
         return other
+
+    def patches(self, count: int, size: int, spread: int) -> tuple[Self, np.ndarray]:
+        """A part of the map, and which units it holds.
+
+        It has ``count`` patches of ``size`` places, and ``spread`` places that cover
+        the whole map evenly.
+        """
+        around = KDTree(self._untied).query(self._untied[:count], size)[1]
+        kept = np.union1d(around, np.arange(spread))
+        other, units = copy(self), np.flatnonzero(np.isin(self.place, kept))
+        other.points, other._untied = self.points[kept], self._untied[kept]  # noqa: SLF001
+        other._assign(np.searchsorted(kept, self.place[units]))  # noqa: SLF001
+        other._choose_neighbours(self.neighbour_count, self.shape)  # noqa: SLF001
+        return other, units
 
     def suited_to(self, shape: np.ndarray) -> Self:
         """The same order, with neighbours that serve a field of this shape."""

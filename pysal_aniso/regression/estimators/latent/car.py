@@ -28,9 +28,10 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 from .car_prior import CARMatrices, CARPrecision, CARPrior
 from .cautions import latent_cautions
 from .extra_zeros import ExtraZeros
-from .laplace import Curvature, LatentData, Parameters
+from .laplace import LatentData, Parameters
 from .optimiser import PENALTY, LatentFit, LatentLikelihood, Limits, highest
 from .posterior import Posterior, draw_counts
+from .priors import Unrelated
 
 _TOLERANCE, _FOR_REPLICATIONS = 1e-7, 1e-3  # of log-likelihood
 _NEAR = 10.0  # how far sig2 may fall without the penalty
@@ -109,9 +110,12 @@ class LatentCAREstimator:
 
     def _likelihood(self, prior: CARPrior) -> LatentLikelihood:
         free = np.full(prior.directions.shape[1], np.inf)
-        return LatentLikelihood(self.data, prior, Limits.of(self.data, -free, free))
+        limits = Limits.of(self.data, -free, free)
+        return LatentLikelihood(self.data, prior, limits, has_edge=bool(len(free)))
 
-    def _climb(self, prior: CARPrior, starts: list[Parameters]) -> LatentFit:
+    def _climb(
+        self, prior: CARPrior, starts: list[Parameters], near: LatentFit
+    ) -> LatentFit:
         """From the best of the starts, whose structure is all the coefficients.
 
         The likelihood may have no maximum: as sig2 falls to zero and r nears the edge
@@ -120,16 +124,17 @@ class LatentCAREstimator:
         """
         plain, at = self._likelihood(prior), self.data.at_sig2
         starts = [s._replace(structure=prior.structure(s.structure)) for s in starts]
+        penalised = replace(plain, penalty=PENALTY if plain.has_edge else 0)
         with one_blas_thread():
-            if not prior.directions.size:
-                return plain.climb(highest(map(plain.start, starts)), self._tolerance)
-            penalised = replace(plain, penalty=PENALTY)
-            first = penalised.climb(highest(map(penalised.start, starts)), 1e-2)
+            start = highest(penalised.start(s, near.point.mode.eta) for s in starts)
+            if not plain.has_edge:
+                return plain.climb(start, self._tolerance)
+            first = penalised.climb(start, 1e-2)
             low = plain.limits.low.copy()
             low[at] = first.point.values[at] - np.log(_NEAR)
-            near = replace(plain, limits=replace(plain.limits, low=low))
+            nearby = replace(plain, limits=replace(plain.limits, low=low))
             start = highest([plain(first.point.values, first.point.mode.eta)])
-            top = near.climb(start, self._tolerance, until_limit=at)
+            top = nearby.climb(start, self._tolerance, until_limit=at)
             if top.converged:
                 return replace(top, likelihood=plain)
             top = penalised.climb(first.point, self._tolerance)
@@ -146,11 +151,13 @@ class LatentCAREstimator:
         """The fit with every spatial coefficient at zero."""
         if self.process.is_directional:
             return self.isotropic.unrelated
-        m = self.process.m
-        prior = CARPrior(self.matrices, directions=np.empty((m, 0)))
-        half = self.data.spare_variance / 2
-        start = Parameters(np.zeros(m), half, half, self.data.glm.beta)
-        return self._climb(prior, [start])
+        data, none = self.data, np.empty(0)
+        prior = Unrelated(np.arange(data.n), self.matrices.d)
+        likelihood = LatentLikelihood(data, prior, Limits.of(data, none, none))
+        half = data.spare_variance / 2
+        with one_blas_thread():
+            start = likelihood.start(Parameters(none, half, half, data.glm.beta))
+            return likelihood.climb(highest([start]), self._tolerance)
 
     @cached_property
     def fit(self) -> LatentFit:
@@ -161,10 +168,11 @@ class LatentCAREstimator:
             nested = nested._replace(structure=process.embedding @ nested.structure)
             starts = [nested, self._fresh_start(0 * nested.structure)]
         else:
-            simpler, nested = self.unrelated, _in_coefficients(self.unrelated)
+            simpler = self.unrelated
+            nested = simpler.parameters._replace(structure=np.zeros(process.m))
             whole = np.ones(process.m) / process.systems[0].bound(np.ones(process.m))
             starts = [self._fresh_start(s * whole) for s in (0.5, 0.9, 0.99, -0.5)]
-        fit = self._climb(prior, starts)
+        fit = self._climb(prior, starts, simpler)
         if fit.logll >= simpler.logll:
             return fit
         nested = nested._replace(structure=prior.structure(nested.structure))
@@ -217,8 +225,8 @@ class LatentCAREstimator:
         nested = _in_coefficients(self.isotropic.fit)
         nested = nested._replace(structure=embedding @ nested.structure)
         if not values.any() and len(rows) == self.process.m:
-            null, at = self.unrelated, _in_coefficients(self.unrelated)
-            at = at._replace(structure=np.zeros(self.process.m))
+            null = self.unrelated
+            at = null.parameters._replace(structure=np.zeros(self.process.m))
         elif is_nested and len(rows) + embedding.shape[1] == self.process.m:
             null, at = self.isotropic.fit, nested
         else:
@@ -238,7 +246,9 @@ class LatentCAREstimator:
         directions = units[:, None] * null_space(rows * units)
         starts = [_in_coefficients(self.fit), nested, nested._replace(structure=origin)]
         try:
-            return self._climb(CARPrior(self.matrices, origin, directions), starts)
+            return self._climb(
+                CARPrior(self.matrices, origin, directions), starts, self.fit
+            )
         except ValueError:
             raise ValueError(
                 "Found no admissible coefficients that meet the restriction. Check its "
@@ -304,7 +314,7 @@ class LatentCAREstimator:
     def innovations(self) -> np.ndarray:
         """Each working response less its mean given the others, in standard errors."""
         mode = self.fit.point.mode
-        curvature = Curvature(self.fit.model(), mode.eta)
+        curvature = self.fit.curvature()
         weight = curvature.net_weight
         precision = weight * (1 - weight * curvature.field_variance)
         return mode.pull / np.sqrt(np.maximum(precision, 1e-300))

@@ -18,6 +18,7 @@ from pysal_aniso.regression.estimators.field.scoring import Bounds
 
 from .field_fit import (
     LATENT_SHAPE,
+    MANY_PLACES,
     LatentFieldFit,
     MaternLikelihood,
     ShapeLimits,
@@ -32,6 +33,11 @@ LATENT_NEIGHBOURS = 10
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 20.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 2  # of choosing neighbours, which need not settle
+# A pilot's shares of the map. Patches show the smoothness, and spread places the range.
+_IN_PATCHES, _SPREAD = 0.12, 0.02
+_PATCH = 200  # places
+_CLEAR_FIELD = 50.0  # of log-likelihood: a pilot that gains less shows too little
+_CLOSE = 6.0  # a smoothness that the pilot puts this near the best is tried on the map
 
 
 class LatentField:
@@ -48,7 +54,8 @@ class LatentField:
         self.conditioning, self.data = conditioning, LatentData(counts, x)
         self.neighbourhoods = Neighbourhoods(conditioning)
         self.choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
-        self._tolerance = tolerance
+        is_large = len(conditioning) > MANY_PLACES
+        self._tolerance = max(tolerance, 1e-4) if is_large else tolerance
         low, high = (end[:1] for end in Bounds.of(conditioning)[:2])
         self._round = Limits.of(self.data, low, high)
         self._shaped = ShapeLimits.of(
@@ -60,6 +67,8 @@ class LatentField:
         places, data = self.conditioning, self.data
         prior = MaternPrior(self.neighbourhoods, self.choices[0])
         likelihood = MaternLikelihood(data, prior, self._round)
+        if self._pilot is not None:
+            return self._finish(self._led(likelihood, self._pilot.isotropic))
         short, long = 4 * places.spacing, max(places.extent / 3, 8 * places.spacing)
         _, shared, own, beta = self.unrelated.parameters
         variance = max(shared + own, data.spare_variance)
@@ -81,27 +90,44 @@ class LatentField:
     @cached_property
     def anisotropic(self) -> LatentFieldFit:
         nested = self.isotropic.latent
-        likelihood = replace(nested.likelihood, limits=self._shaped)
+        likelihood = replace(likelihood_of(nested), limits=self._shaped)
+        if self._pilot is not None:
+            leader = self._pilot.anisotropic
+            best = self._led(likelihood.suited_to(leader.shape), leader)
+            best = self._in_own_ellipse(best)
+        else:
+            best = self._in_own_ellipse(self._best_ellipse(likelihood))
+            best = self._with_best_smoothness(best)
+        fit = self._finish(best)
+        if fit.logll >= nested.logll:
+            return fit
+        # The peak was an error of the approximation.
+        circle = highest([self._stretched(likelihood, np.zeros(2))])
+        return self._show(LatentFit(likelihood, circle, nested.converged))
 
-        def shaped(shape: np.ndarray) -> LaplacePoint | None:
-            values = np.insert(nested.point.values, LATENT_SHAPE.start, shape)
-            return likelihood(values, nested.point.mode.eta)
+    def _stretched(
+        self, likelihood: MaternLikelihood, shape: np.ndarray
+    ) -> LaplacePoint | None:
+        """The isotropic fit, given this shape."""
+        point = self.isotropic.latent.point
+        return likelihood(
+            np.insert(point.values, LATENT_SHAPE.start, shape), point.mode.eta
+        )
 
-        circle = highest([shaped(np.zeros(2))])
+    def _best_ellipse(self, likelihood: MaternLikelihood) -> LatentFit:
+        circle = highest([self._stretched(likelihood, np.zeros(2))])
         best = likelihood.climb(circle, _ROUGHLY)
         if best.logll - circle.logll < _HOPELESS:
             # A thin ellipse can fall between rows of places, with a peak of its own.
             a, b = best.point.values[LATENT_SHAPE]
             turns = np.arctan2(b, a) + np.arange(1, 4) * np.pi / 2
             shapes = 1.5 * np.column_stack([np.cos(turns), np.sin(turns)])
-            probes = [probe for probe in map(shaped, shapes) if probe is not None]
+            found = (self._stretched(likelihood, shape) for shape in shapes)
+            probes = [probe for probe in found if probe is not None]
             if probes and highest(probes).logll > circle.logll - _HOPELESS:
                 rival = likelihood.climb(highest(probes), _ROUGHLY)
                 best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
-        best = self._with_best_smoothness(self._in_own_ellipse(best))
-        if best.logll < circle.logll:  # the peak was an error of the approximation
-            return self._show(LatentFit(likelihood, circle, nested.converged))
-        return self._finish(best)
+        return best
 
     def stretched_up_to(self, shape: np.ndarray) -> LatentFieldFit:
         """The best fit whose shape lies between a circle and this one."""
@@ -110,11 +136,44 @@ class LatentField:
         low[LATENT_SHAPE], high[LATENT_SHAPE] = np.sort([0 * shape, shape], axis=0)
         across = np.array([-shape[1], shape[0]]) / np.hypot(*shape)
         limits = replace(self._shaped, low=low, high=high, across=across)
-        likelihood = replace(nested.likelihood, limits=limits)
-        values = np.insert(nested.point.values, LATENT_SHAPE.start, shape / 2)
-        start = highest([likelihood(values, nested.point.mode.eta)])
+        likelihood = replace(likelihood_of(nested), limits=limits)
+        if self._pilot is not None:
+            leader = self._pilot.stretched_up_to(shape)
+            return self._finish(self._led(likelihood, leader))
+        start = highest([self._stretched(likelihood, shape / 2)])
         best = self._with_best_smoothness(likelihood.climb(start, _ROUGHLY))
         return self._finish(best)
+
+    @cached_property
+    def _pilot(self) -> "LatentField | None":
+        """The model on patches of a large map, where the search for a peak is cheap."""
+        if len(self.conditioning) <= MANY_PLACES:
+            return None
+        n = len(self.conditioning)
+        count, spread = round(_IN_PATCHES * n / _PATCH), round(_SPREAD * n)
+        places, rows = self.conditioning.patches(count, _PATCH, spread)
+        trend = self.data.trend(self.unrelated.point.values)
+        counts = replace(self.data.counts, offset=trend).take(rows)
+        if abs(counts.extremes.sum()) == len(rows):
+            return None
+        smoothness = None if len(self.choices) > 1 else self.choices[0]
+        pilot = LatentField(
+            places, counts, np.ones((len(rows), 1)), smoothness, _ROUGHLY
+        )
+        gain = pilot.isotropic.logll - pilot.unrelated.logll
+        return pilot if gain > _CLEAR_FIELD else None
+
+    def _led(self, likelihood: MaternLikelihood, leader: LatentFieldFit) -> LatentFit:
+        """The climb from a fit of the pilot."""
+        assert self._pilot is not None
+        near, values = self.unrelated, _of_field(leader.latent)
+        if not leader.is_round:  # the pilot errs much as it did in a circle
+            near = self.isotropic.latent
+            error = _of_field(near) - _of_field(self._pilot.isotropic.latent)
+            values = values + np.insert(error, LATENT_SHAPE.start, [0, 0])
+        likelihood = likelihood.with_smoothness(leader.smoothness)
+        first = likelihood.climb(highest([_start(likelihood, values, near)]), _ROUGHLY)
+        return self._with_best_smoothness(first, leader.latent)
 
     def _in_own_ellipse(self, fit: LatentFit) -> LatentFit:
         """Choose neighbours in the ellipse and climb again, until the two agree."""
@@ -139,11 +198,14 @@ class LatentField:
                     break
                 yield LatentFieldFit(rival, smoothness_chosen=False)
 
-    def _with_best_smoothness(self, first: LatentFit) -> LatentFit:
+    def _with_best_smoothness(
+        self, first: LatentFit, leader: LatentFit | None = None
+    ) -> LatentFit:
         """Try the next smoothness for as long as that is better."""
         best = first
         for side in sides_of(likelihood_of(first).prior.smoothness, self.choices):
-            for rival in _in_turn(first, side):
+            rivals = _guided(first, leader, side) if leader else _in_turn(first, side)
+            for rival in rivals:
                 if rival.logll <= best.logll + _ROUGHLY:
                     break
                 best = rival
@@ -152,7 +214,9 @@ class LatentField:
         return best
 
     def _finish(self, fit: LatentFit) -> LatentFieldFit:
-        return self._show(fit.likelihood.climb(fit.point, self._tolerance))
+        top = fit.likelihood.climb(fit.point, self._tolerance)
+        fit.likelihood.prior.pattern.spares.release()
+        return self._show(top)
 
     def _show(self, fit: LatentFit) -> LatentFieldFit:
         return LatentFieldFit(fit, smoothness_chosen=len(self.choices) > 1)
@@ -170,11 +234,39 @@ class LatentField:
         return anisotropic and 2 * (self.anisotropic.logll - level) > THIN_NOISE
 
 
+def _of_field(fit: LatentFit) -> np.ndarray:
+    """Its values, without the slopes."""
+    return fit.point.values[: len(fit.point.values) - fit.data.k]
+
+
+def _start(
+    likelihood: MaternLikelihood, values: np.ndarray, near: LatentFit
+) -> LaplacePoint | None:
+    """At these values of the field, with the slopes and the mode of another fit."""
+    values = np.r_[values, near.data.slopes(near.point.values)]
+    return likelihood(likelihood.limits.clip(values), near.point.mode.eta)
+
+
+def _guided(
+    fit: LatentFit, guide: LatentFit, smoothnesses: tuple[float, ...]
+) -> Iterator[LatentFit]:
+    """As ``_in_turn``, for as long as a pilot's fit does not rule them out."""
+    least = guide.logll - _CLOSE
+    for smoothness, rival in zip(smoothnesses, _in_turn(guide, smoothnesses)):
+        if rival.logll < least:
+            return
+        likelihood = likelihood_of(fit).with_smoothness(smoothness)
+        values = _of_field(fit) + _of_field(rival) - _of_field(guide)
+        if (start := _start(likelihood, values, fit)) is None:
+            return
+        fit, guide = likelihood.climb(start, _ROUGHLY, to_beat=fit.logll), rival
+        yield fit
+
+
 def _in_turn(fit: LatentFit, smoothnesses: tuple[float, ...]) -> Iterator[LatentFit]:
     """A fit at each smoothness, climbed from the one before, until one has no mode."""
     for smoothness in smoothnesses:
-        prior = likelihood_of(fit).prior._replace(smoothness=smoothness)
-        likelihood = replace(fit.likelihood, prior=prior)
+        likelihood = likelihood_of(fit).with_smoothness(smoothness)
         if (start := likelihood(fit.point.values, fit.point.mode.eta)) is None:
             return
         yield (fit := likelihood.climb(start, _ROUGHLY))

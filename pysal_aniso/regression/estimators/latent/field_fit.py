@@ -34,6 +34,7 @@ from .vecchia import JITTER, MaternPrior, Neighbourhoods, as_matrix, filter_rows
 
 LATENT_SHAPE = slice(1, 3)  # a and b follow the log range
 WORKING_NEIGHBOURS = 30  # a noisy response needs more than the field does
+MANY_PLACES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,13 @@ class MaternLikelihood(LatentLikelihood):
     @property
     def conditioning(self) -> Conditioning:
         return self.prior.neighbourhoods.conditioning
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.conditioning) > MANY_PLACES
+
+    def with_smoothness(self, smoothness: float) -> "MaternLikelihood":
+        return replace(self, prior=self.prior._replace(smoothness=smoothness))
 
     def suited_to(self, shape: np.ndarray) -> "MaternLikelihood":
         """With neighbours that serve a field of this shape; itself if its own do."""

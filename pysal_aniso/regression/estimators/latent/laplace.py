@@ -46,7 +46,14 @@ class LaplacePoint(NamedTuple):
     gradient: np.ndarray
     information: np.ndarray  # the average information, which is never indefinite
     mode: Mode
+    field_variance: np.ndarray  # of u given y, by unit
+    moves: np.ndarray  # the slopes of the mode's eta by the values
     is_held: bool = False  # by the limit on the local variance
+
+    def guess(self, values: np.ndarray) -> np.ndarray:
+        """Of the mode's eta at values near these."""
+        move = self.moves @ (values - self.values)
+        return self.mode.eta + move * safe_share(np.abs(move).max() / 2)
 
 
 class LatentData:
@@ -104,7 +111,7 @@ class Curvature:
     """The Gaussian approximation to u and v given y, about some eta."""
 
     def __init__(self, model: "LatentModel", eta: np.ndarray) -> None:
-        self.model, pattern = model, model.prior.pattern
+        self.model, self.eta, pattern = model, eta, model.prior.pattern
         self.weight = model.counts.weight(eta)
         self.shrinkage = 1 / (1 + model.nugget * self.weight)  # the share left to u
         self.net_weight = self.shrinkage * self.weight
@@ -137,7 +144,7 @@ class Curvature:
         """Of u, on the pattern."""
         return self.factor.inverse()
 
-    @property
+    @cached_property
     def field_variance(self) -> np.ndarray:
         """Of u, by unit."""
         prior = self.model.prior
@@ -164,8 +171,14 @@ class LatentModel:
             (prior.pattern.n, data.n),
         )
 
-    def mode(self, guess: np.ndarray) -> Mode:
-        """By Newton's method, keeping each factor for as long as it works well."""
+    def mode(self, guess: np.ndarray, is_large: bool) -> tuple[Mode, Curvature]:
+        """By Newton's method, keeping each factor for as long as it works well.
+
+        On a large map a factor costs as much as twenty steps. It is then kept for
+        longer, and the last may be that of an eta which is only close to the mode.
+        """
+        # The squared distance at the end; the drift and the rate that ask for a factor.
+        slack, farthest, slowest = (0.03, 3, 0.8) if is_large else (1e-12, 0.4, 1 / 3)
         counts = self.counts
         state = Mode(self.trend, np.zeros(self.prior.pattern.n), np.zeros(self.data.n))
         curvature: Curvature | None = Curvature(self, guess)
@@ -177,7 +190,7 @@ class LatentModel:
         if last < 10:
             state = first
         for _ in range(_MODE_STEPS):
-            if drift > 0.4:
+            if drift > farthest:
                 curvature = None  # so that two factors are never held at once
                 curvature, drift = Curvature(self, state.eta), 0.0
             assert curvature is not None
@@ -186,16 +199,22 @@ class LatentModel:
             if not np.isfinite(size):
                 break
             state = _moved(state, step, safe_share(size))
-            if size < _MODE_PRECISION or (size < 1e-4 and size >= last and not drift):
-                return state  # the second is as near as rounding allows
-            drift = drift + size if size < last / 3 or not drift else np.inf
+            if not drift and (size < _MODE_PRECISION or last <= size < 1e-4):
+                return state, curvature  # the second is as near as rounding allows
+            # What is left is about this step times the rate at which steps shrink.
+            rate = min(size / last, 1) if drift else min(size, 1)
+            if rate**2 * (step.eta @ step.eta) < slack or size < _MODE_PRECISION:
+                if np.sum((state.eta - curvature.eta) ** 2) > slack:
+                    drift = np.inf
+                elif rate * size < _MODE_PRECISION:
+                    return state, curvature
+            drift = drift + size if size < slowest * last or not drift else np.inf
             last = size
         raise np.linalg.LinAlgError("The latent field has no mode.")
 
-    def point(self, guess: np.ndarray) -> LaplacePoint:
-        mode = self.mode(guess)
-        curvature, precision = Curvature(self, mode.eta), self.precision
-        eta, field, pull = mode
+    def point(self, guess: np.ndarray, is_large: bool = False) -> LaplacePoint:
+        mode, curvature = self.mode(guess, is_large)
+        (eta, field, pull), precision = mode, self.precision
         logdet = (
             curvature.factor.logdet
             - np.log(curvature.shrinkage).sum()
@@ -203,6 +222,8 @@ class LatentModel:
         )
         penalty = field @ precision.times(field) / self.sig2 + self.nugget * pull @ pull
         logll = self.counts.log_density(eta).sum() - (penalty + logdet) / 2
+        lean = skew(curvature, eta)
+        logll += lean @ (eta - curvature.eta)  # as if the factor were the mode's
 
         # Each parameter acts on the mode as a shift of the trend would.
         stretch, place = self.nugget + self.data.noise, self.prior.place
@@ -223,11 +244,13 @@ class LatentModel:
         count = len(traces)
         gradient = pull @ shifts
         gradient[:count] = (gradient[:count] + traces) / 2
-        gradient += skew(curvature, eta) @ moves
+        gradient += lean @ moves
         information = _average_information(shifts.T * curvature.weight @ moves, count)
         if not np.isfinite([logll, *gradient]).all():
             raise np.linalg.LinAlgError("The likelihood is not finite.")
-        point = LaplacePoint(self.values, float(logll), gradient, information, mode)
+        point = LaplacePoint(
+            self.values, float(logll), gradient, information, mode, unsure, moves
+        )
         return self._within_trust(point) if self.counts.family == "binomial" else point
 
     def _within_trust(self, point: LaplacePoint) -> LaplacePoint:

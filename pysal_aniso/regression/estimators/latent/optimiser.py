@@ -1,7 +1,7 @@
 """Climbing Laplace's likelihood within limits, and its curvature at the top."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Self
@@ -12,16 +12,18 @@ from pysal_aniso.regression.design.families import Predictor
 from pysal_aniso.regression.estimators.field.scoring import damped_step
 from pysal_aniso.regression.inference.covariance import invert_definite
 
-from .laplace import LaplacePoint, LatentData, LatentModel, Parameters
+from .laplace import Curvature, LaplacePoint, LatentData, LatentModel, Parameters
 from .priors import Prior, Unrelated
 
 LARGEST_SIG2, LARGEST_NUGGET = 1e3, 1e2
 PENALTY = 0.5  # of log sig2, where it must be kept from zero
 _SMALLEST_SIG2 = 1e-8  # times the noise of the counts
 _RADIUS = 2.0
+_SHORT = 0.4  # a longer step along a limit may lead to another peak
 _STEPS = 80
 _PATIENCE = 12  # steps, after which the curvature is measured at each
 _SECANTS = 4
+_HALVINGS = 10  # of a step that leaves the admissible region
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +71,19 @@ class LatentLikelihood:
     prior: Prior
     limits: Limits
     penalty: float = 0.0  # times log sig2 is added, to keep sig2 from zero
+    has_edge: bool = False  # whether some structures within the limits have no field
+
+    @property
+    def is_large(self) -> bool:
+        """Whether each value of the likelihood is dear enough for short cuts."""
+        return False
 
     def __call__(self, values: np.ndarray, guess: np.ndarray) -> LaplacePoint | None:
         """None where there is no model. ``guess`` is of eta, and only saves time."""
         try:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                point = LatentModel(self.data, self.prior, values).point(guess)
+                model = LatentModel(self.data, self.prior, values)
+                point = model.point(guess, self.is_large)
         except np.linalg.LinAlgError:
             return None
         at = self.data.at_sig2
@@ -90,13 +99,14 @@ class LatentLikelihood:
     def observed_information(self, point: LaplacePoint, free: np.ndarray) -> np.ndarray:
         """From differences of the gradient in the ``free`` values, else the average."""
         information = point.information.copy()
-        steps = 1e-3 / np.sqrt(1 + np.diag(information).clip(0))
+        size = 0.1 if self.is_large else 1e-3  # standard errors
+        steps = size / np.sqrt(1 + np.diag(information).clip(0))
         slopes = np.empty((len(free), len(information)))
         for row, at in enumerate(free):
             for step in steps[at], -steps[at], steps[at] / 100, -steps[at] / 100:
                 values = point.values.copy()
                 values[at] += step
-                if (near := self(values, point.mode.eta)) is not None:
+                if (near := self(values, point.guess(values))) is not None:
                     break
             else:
                 return information
@@ -106,30 +116,36 @@ class LatentLikelihood:
         return information
 
     def climb(
-        self, point: LaplacePoint, tolerance: float, until_limit: int | None = None
+        self,
+        point: LaplacePoint,
+        tolerance: float,
+        until_limit: int | None = None,
+        to_beat: float = -np.inf,
     ) -> "LatentFit":
-        """Until a step promises under ``tolerance``, or that value is on a limit."""
-        limits, radius = self.limits, _RADIUS
+        """Until a step promises under ``tolerance``, or that value is on a limit.
+
+        It also gives up where the top is plainly below ``to_beat``.
+        """
+        limits, radius, k = self.limits, _RADIUS, self.data.k
         recent: list[LaplacePoint] = []
-        measured = None
+        measured, watched = None, np.empty(0, int)  # the values to measure it in
         for count in range(_STEPS):
             if until_limit is not None and limits.reached(point.values)[until_limit]:
                 break
-            if count < _PATIENCE:
-                curvature = _with_secants(point, recent)
-            else:
-                curvature = self._measured(point) if measured is None else measured
-                measured = curvature
+            if count == _PATIENCE:
+                free = np.flatnonzero(limits.low < limits.high)
+                measured, watched = None, free[: len(free) - k]
+            if len(watched) and measured is None:
+                measured = self._measured(point, watched)
+            curvature = _with_secants(point, recent) if measured is None else measured
             normals = limits.normals(point.values)
             step, gain = damped_step(point.gradient, curvature, normals, _RADIUS)
             # Along the limit on the local variance, the likelihood is all but flat.
             if gain < tolerance or (point.is_held and gain < 1e-2):
                 return LatentFit(self, point, True)
-            if np.linalg.norm(step) > radius:
-                step = damped_step(point.gradient, curvature, normals, radius)[0]
-            length = float(np.linalg.norm(step))
-            step = step * limits.room(point.values, step)
-            trial = self(limits.clip(point.values + step), point.mode.eta)
+            if point.logll + 3 * gain + 1 < to_beat:
+                break
+            trial, length = self._step(point, curvature, radius)
             if trial is not None and trial.logll > point.logll:
                 # Far from the top, a secant says little about the curvature here.
                 recent = [*recent, point] if trial.logll - point.logll < 3 else []
@@ -137,16 +153,48 @@ class LatentLikelihood:
                 radius = min(_RADIUS, max(radius, 2 * length))
             elif length < 1e-6:  # what is left is below the rounding of the likelihood
                 return LatentFit(self, point, gain < 1e-2)
+            elif self.has_edge and measured is None:
+                # The average information misses how steeply it falls at the edge.
+                watched = np.arange(len(step))[: self.data.at_sig2]
             else:
-                radius = float(np.linalg.norm(step)) / 3
+                radius = length / 3
                 if trial is not None and point.logll - trial.logll < 3:
                     recent.append(trial)
+            recent = recent[-_SECANTS:]
         return LatentFit(self, point, False)
 
-    def _measured(self, point: LaplacePoint) -> np.ndarray:
-        """The observed information about the covariance, with no negative curvature."""
-        free = np.flatnonzero(self.limits.low < self.limits.high)
-        information = self.observed_information(point, free[: len(free) - self.data.k])
+    def _step(
+        self, point: LaplacePoint, curvature: np.ndarray, radius: float
+    ) -> tuple[LaplacePoint | None, float]:
+        """Where a step leads, and its length.
+
+        If some values cannot go all the way, the others make the best of that.
+        """
+        limits, origin = self.limits, point.values
+        normals, unit = limits.normals(origin), np.eye(len(origin))
+
+        def given(held: np.ndarray, moves: np.ndarray) -> np.ndarray:
+            pull = point.gradient - curvature @ (moves * held)
+            barred = [*normals, *unit[held], *-unit[held]]
+            return moves * held + damped_step(pull, curvature, barred, radius)[0]
+
+        step = damped_step(point.gradient, curvature, normals, radius)[0]
+        allowed = (origin + step).clip(limits.low, limits.high) - origin
+        is_cut = np.abs(allowed - step) > 1e-9
+        if is_cut.sum() == 1 and np.linalg.norm(step) < _SHORT:
+            step = given(is_cut, allowed)
+        is_structure = np.arange(len(origin)) < len(origin) + self.data.at_sig2
+        for _ in range(_HALVINGS if self.has_edge else 1):
+            taken = step * limits.room(origin, step)
+            values = limits.clip(origin + taken)
+            if (trial := self(values, point.guess(values))) is not None:
+                break
+            step = given(is_structure, step / 2)
+        return trial, float(np.linalg.norm(taken))
+
+    def _measured(self, point: LaplacePoint, watched: np.ndarray) -> np.ndarray:
+        """The observed information about these values, with no negative curvature."""
+        information = self.observed_information(point, watched)
         inside = np.ix_(*[~self.limits.reached(point.values)] * 2)
         sizes, ways = np.linalg.eigh(information[inside])
         curvature = np.diag(np.abs(np.diag(information)))
@@ -179,7 +227,7 @@ def highest(points: Iterable[LaplacePoint | None]) -> LaplacePoint:
 def _with_secants(point: LaplacePoint, recent: list[LaplacePoint]) -> np.ndarray:
     """The average information, corrected by how the gradient has lately changed."""
     matrix = point.information.copy()
-    path = [*recent[-_SECANTS:], point]
+    path = [*recent, point]
     for before, after in zip(path, path[1:]):
         step, seen = after.values - before.values, before.gradient - after.gradient
         expected = matrix @ step
@@ -213,6 +261,27 @@ class LatentFit:
     def model(self) -> LatentModel:
         return LatentModel(self.data, self.likelihood.prior, self.point.values)
 
+    def gains_from(self, x: np.ndarray, needed: float) -> bool:
+        """Whether these regressors, which span its own, add so much log-likelihood."""
+        data, own = LatentData(self.data.counts, x), self.likelihood.limits
+        free, first = np.full(data.k, np.inf), len(own.low) - self.data.k
+        low, high = np.r_[own.low[:first], -free], np.r_[own.high[:first], free]
+        limits = replace(own, low=low, high=high)
+        likelihood = replace(self.likelihood, data=data, limits=limits)
+        slopes = self.data.x @ self.parameters.beta @ data.basis / data.n
+        start = likelihood(
+            np.r_[self.point.values[:first], slopes], self.point.mode.eta
+        )
+        goal = self.logll + needed
+        return (
+            likelihood.climb(highest([start]), needed / 20, to_beat=goal).logll > goal
+        )
+
+    def curvature(self) -> Curvature:
+        curvature = Curvature(self.model(), self.point.mode.eta)
+        curvature.field_variance = self.point.field_variance  # spares an inversion
+        return curvature
+
     @property
     def working_response(self) -> np.ndarray:
         """Net of the offset. It is about Gaussian, with ``working_noise`` added."""
@@ -240,8 +309,11 @@ class LatentFit:
         """
         point, size = self.point, len(self.point.values)
         free = np.flatnonzero(~self.likelihood.limits.reached(point.values))
-        observed = self.likelihood.observed_information(point, free)
         slopes = np.arange(size - self.data.k, size)
+        # About the slopes, the two informations agree on a large map.
+        measured = np.setdiff1d(free, slopes) if self.likelihood.is_large else free
+        observed = self.likelihood.observed_information(point, measured)
+        self.likelihood.prior.pattern.spares.release()
         covariance = np.zeros((size, size))
         for information, kept in (
             (observed, free),

@@ -9,7 +9,7 @@ from scipy import sparse
 from pysal_aniso.regression.design.families import Predictor
 from pysal_aniso.sparse.definite import SymmetricPattern
 
-from .laplace import Curvature, skew
+from .laplace import skew
 from .optimiser import LatentFit
 
 _CHUNK = 4096  # rows of a sparse product
@@ -29,8 +29,8 @@ class Posterior:
     """
 
     def __init__(self, fit: LatentFit) -> None:
-        self.data, self.model, mode = fit.data, fit.model(), fit.point.mode
-        self.curvature = curvature = Curvature(self.model, mode.eta)
+        self.curvature = curvature = fit.curvature()
+        self.data, self.model, mode = fit.data, curvature.model, fit.point.mode
         lean = curvature.shrinkage * skew(curvature, mode.eta)
         shift = curvature.factor.solve(self.model.by_place @ lean)
         self.field = mode.field + shift

@@ -47,18 +47,17 @@ class Prior(Protocol):
 class Unrelated:
     """Independent effects of the places. It is its own ``Precision``."""
 
-    logdet = 0.0
-
-    def __init__(self, place: np.ndarray) -> None:
+    def __init__(self, place: np.ndarray, precisions: np.ndarray | float = 1.0) -> None:
         self.place = place
         self.pattern = SymmetricPattern(sparse.eye_array(int(place.max()) + 1))
-        self.entries = np.ones(self.pattern.n)
+        self.entries = precisions * np.ones(self.pattern.n)
+        self.logdet = float(np.log(self.entries).sum())
 
     def at(self, structure: np.ndarray) -> Precision:
         return self
 
     def times(self, u: np.ndarray) -> np.ndarray:
-        return u
+        return (self.entries * u.T).T
 
     def responses(self, u: np.ndarray) -> np.ndarray:
         return np.empty((len(u), 0))
@@ -67,4 +66,4 @@ class Unrelated:
         return np.empty(0)
 
     def draw(self, noise: np.ndarray) -> np.ndarray:
-        return noise
+        return (noise.T / np.sqrt(self.entries)).T
