@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
+from scipy.ndimage import gaussian_filter
 
 import pysal_aniso as aniso
 from fields import covariance, draw, grid, in_utm, shared, uniform
-from pysal_aniso.regression.estimators.field import slopes
+from pysal_aniso.regression.estimators.field import estimator, slopes
 from pysal_aniso.regression.models.fields import robust_test
 from pysal_aniso.regression.models.matern import field_of
 
@@ -165,3 +166,20 @@ def test_a_test_that_cannot_be_made_says_so():
     with pytest.warns(aniso.WeakIdentificationWarning, match="needs 20 places"):
         assert np.isnan(fit.isotropy_test().p_value)
     assert "could not be tested" in fit.finding and "no clear" not in fit.summary
+
+
+@pytest.mark.parametrize("repeats", [0, 900])
+def test_a_pilot_on_some_places_leads_to_the_same_fit(repeats, monkeypatch):
+    rng, side = np.random.default_rng(0), 60
+    rows = np.r_[: side**2, :repeats]
+    xy = np.argwhere(np.ones((side, side)))[rows]
+    surface = gaussian_filter(rng.normal(size=(side, side)), (3, 2)).ravel()[rows]
+    x = np.column_stack([rng.normal(size=len(rows)), rows == 77])  # and a rare class
+    y = x[:, 0] + surface / surface.std() + rng.normal(0, 0.4, len(rows))
+    full = aniso.ML_Matern(y, x, xy)
+    monkeypatch.setattr(estimator, "PILOT_PLACES", 800)
+    quick = aniso.ML_Matern(y, x, xy)
+    assert quick._field.estimator._pilot.likelihood.thinning == 4
+    assert quick.smoothness == full.smoothness
+    assert quick.logll == pytest.approx(full.logll, abs=1e-3)
+    assert ((quick.params - full.params).abs() / full.std_err).max() < 0.02

@@ -1,6 +1,7 @@
 """The isotropic and the anisotropic fit of a field, and the score between them."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -25,6 +26,10 @@ _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 4  # of choosing neighbours, which need not settle
 _MANY_PLACES = 2000
+PILOT_PLACES = 5000  # a map with four times as many is searched on about so many first
+# In the log-likelihood of the pilot's own places: the least gain that shows a field,
+# and how near the best a smoothness must be to be tried on the whole map.
+_CLEAR_FIELD, _CLOSE = 50.0, 10.0
 _height = attrgetter("logll")
 
 
@@ -176,6 +181,11 @@ class FieldEstimator:
 
     @cached_property
     def isotropic(self) -> FieldFit:
+        if self._pilot is not None:
+            lead = self._pilot.isotropic.point
+            return self._fit(
+                self.likelihood, self.likelihood(lead.theta, lead.smoothness)
+            )
         places = self.conditioning
         short, long = 3 * places.spacing, max(places.extent / 3, 6 * places.spacing)
         starts = (short, 0.3), (np.sqrt(short * long), 0.2), (long, 0.1), (long, 3.0)
@@ -190,6 +200,26 @@ class FieldEstimator:
     def anisotropic(self) -> FieldFit:
         nested = self.isotropic.point
         start = self.likelihood(np.append(nested.theta, [0, 0]), nested.smoothness)
+        if self._pilot is None:
+            best = self._best_ellipse(start)
+        else:
+            lead = self._pilot.anisotropic.point
+            best = max(start, self.likelihood(lead.theta, lead.smoothness), key=_height)
+            best = self._climb(self.likelihood, best, _ROUGHLY)[0]
+        likelihood = self.likelihood
+        if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
+            likelihood = likelihood.suited_to(best.theta[SHAPE])
+            if likelihood is not self.likelihood:
+                best = likelihood(best.theta, best.smoothness)
+        fit = self._fit_in_own_ellipse(likelihood, best)
+        if fit.likelihood is self.likelihood or fit.logll >= start.logll:
+            return fit
+        # The peak was an error of the approximation, and a circle does as well.
+        return replace(self.isotropic, point=start)
+
+    def _best_ellipse(self, start: FieldPoint) -> FieldPoint:
+        """Roughly, from the isotropic fit."""
+        nested = self.isotropic.point
         best = self._climb(self.likelihood, start, _ROUGHLY)[0]
         # A thin ellipse can fall between rows of places, and have a peak of its own.
         a, b = best.theta[SHAPE]
@@ -202,16 +232,31 @@ class FieldEstimator:
             if probe.logll > start.logll - _HOPELESS:
                 rival = self._climb(self.likelihood, probe, _ROUGHLY)[0]
                 best = rival if rival.logll > best.logll + 5 * _ROUGHLY else best
-        likelihood = self.likelihood
-        if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
-            likelihood = likelihood.suited_to(best.theta[SHAPE])
-            if likelihood is not self.likelihood:
-                best = likelihood(best.theta, best.smoothness)
-        fit = self._fit_in_own_ellipse(likelihood, best)
-        if fit.likelihood is self.likelihood or fit.logll >= start.logll:
-            return fit
-        # The peak was an error of the approximation, and a circle does as well.
-        return replace(self.isotropic, point=start)
+        return best
+
+    @cached_property
+    def _pilot(self) -> "FieldEstimator | None":
+        """On a share of a large map's places, where the search for a peak is cheap.
+
+        A panel's pooled likelihood has none.
+        """
+        thinning = min(len(self.conditioning) // PILOT_PLACES, 16)
+        if thinning < 4 or not isinstance(self.likelihood, FieldLikelihood):
+            return None
+        pilot = copy(self)
+        pilot.likelihood = self.likelihood.thinned(thinning)
+        pilot._pilot, pilot._tolerance = None, _ROUGHLY  # noqa: SLF001
+        gain = pilot.isotropic.logll - pilot._unrelated  # noqa: SLF001
+        return pilot if gain > _CLEAR_FIELD * thinning else None
+
+    def _plausible(self, start: FieldPoint) -> tuple[float, ...]:
+        """The smoothnesses that a pilot does not rule out, and that of the start."""
+        if (pilot := self._pilot) is None:
+            return self._choices
+        lead = pilot.anisotropic if len(start.theta) > A else pilot.isotropic
+        close = pilot.rivals(lead, _CLOSE * pilot.likelihood.thinning)
+        found = [fit.smoothness for fit in (start, lead, *close)]
+        return tuple(s for s in self._choices if min(found) <= s <= max(found))
 
     def estimate(self, shaped: bool) -> FieldFit:
         """The fit to report, with an ellipse or with a circle."""
@@ -270,7 +315,7 @@ class FieldEstimator:
 
     def _fit(self, likelihood: FieldLikelihood, start: FieldPoint) -> FieldFit:
         """Climb, then try the next smoothness for as long as that is better."""
-        choices, roughly = self._choices, max(_ROUGHLY, self._tolerance)
+        choices, roughly = self._plausible(start), max(_ROUGHLY, self._tolerance)
         best = self._climb(likelihood, start, roughly)[0]
         for side in sides_of(start.smoothness, choices):
             for smoothness in side:
@@ -282,4 +327,4 @@ class FieldEstimator:
             if best.smoothness != start.smoothness:
                 break
         point, converged = self._climb(likelihood, best, self._tolerance)
-        return FieldFit(likelihood, point, converged, len(choices) > 1)
+        return FieldFit(likelihood, point, converged, len(self._choices) > 1)

@@ -64,6 +64,7 @@ class FieldLikelihood:
     """One sample on one map. ``df`` is n, less the regressors if it is restricted."""
 
     is_restricted = False
+    thinning = 1  # one in so many places stands for the rest
 
     def __init__(self, conditioning: Conditioning, y: np.ndarray, x: np.ndarray):
         self.conditioning = conditioning
@@ -98,6 +99,18 @@ class FieldLikelihood:
         other.is_restricted, other.df = True, self.n - len(self.least_squares)
         return other
 
+    def thinned(self, thinning: int) -> "FieldLikelihood":
+        """A quick estimate of this likelihood, given the slopes of least squares.
+
+        They are held, since the places that are kept may not identify them all.
+        """
+        other = copy(self)
+        constant = np.full(len(self.data), len(self.data) ** -0.5)
+        other.thinning = thinning
+        other.data = np.column_stack([constant, self.data[:, -2:]])
+        other._within = np.diag([0, self._within[-1, -1]])  # noqa: SLF001
+        return other
+
     def _conditionals(
         self,
         data: np.ndarray,
@@ -125,14 +138,19 @@ class FieldLikelihood:
         noise, count, pieces = theta[NUGGET], len(theta), spline_table(smoothness)
 
         def sums(rows: slice) -> tuple[np.ndarray, ...]:
+            # In the order of the places, any run of them is spread over the map.
+            size = rows.stop - rows.start
+            kept = -(-size // self.thinning)
+            rows = slice(rows.stop - kept, rows.stop)
             part = self._conditionals(self.data, theta, pieces, count, rows)
-            return (
+            found = (
                 np.log(part.spread).sum(),
                 part.spread_slopes.sum(axis=1),
                 part.innovations @ part.innovations.T,
                 part.slopes @ part.innovations.T,
                 part.information,
             )
+            return tuple(size / kept * total for total in found)
 
         parts = by_chunks(sums, len(self.data))
         log_spread, spread_slopes, gram, cross, between = (
