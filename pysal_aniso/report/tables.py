@@ -8,7 +8,7 @@ import pandas as pd
 from pysal_aniso._display import p_cell
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.regression.inference.hypotheses import LEVEL
-from pysal_aniso.regression.models.matern import ML_Matern
+from pysal_aniso.regression.models.matern import ML_Matern, slope_limits
 from pysal_aniso.studies.comparison import Comparison, compare
 from pysal_aniso.verdict.sensitivity import readable
 from pysal_aniso.verdict.study import Study
@@ -48,13 +48,20 @@ def distances(report: "IsotropyReport", study: Study, p_values: bool) -> pd.Data
     return pd.DataFrame(columns, pd.Index([*names, "All together"], name="Distance"))
 
 
+def _slopes(model: MapModel, study: Study) -> pd.DataFrame:
+    """Of the formula's regressors, with their intervals."""
+    names = model.params.index.intersection(study.sample.rows.x.columns)
+    limits = (
+        slope_limits(model, LEVEL) if isinstance(model, ML_Matern) else model.conf_int()
+    )
+    return pd.concat([model.params[names], limits.loc[names]], axis=1)
+
+
 def ratios(model: MapModel, study: Study) -> pd.DataFrame:
     """The rate or odds ratio of each of the formula's regressors."""
-    names = model.params.index.intersection(study.sample.rows.x.columns)
-    limits = model.conf_int().loc[names].set_axis(["ci_lower", "ci_upper"], axis=1)
-    limits.insert(0, "ratio", model.params[names])
+    slopes = _slopes(model, study).set_axis(["ratio", "ci_lower", "ci_upper"], axis=1)
     with np.errstate(over="ignore"):
-        return np.exp(limits)
+        return np.exp(slopes)
 
 
 def effects(model: MapModel, study: Study) -> pd.DataFrame:
@@ -62,9 +69,7 @@ def effects(model: MapModel, study: Study) -> pd.DataFrame:
     if (counts := study.sample.rows.counts) is not None:
         table, name = ratios(model, study), counts.ratio_name.capitalize()
     else:
-        names = model.params.index.intersection(study.sample.rows.x.columns)
-        table = pd.concat([model.params, model.conf_int()], axis=1).loc[names]
-        name = "Coefficient"
+        table, name = _slopes(model, study), "Coefficient"
     heads = [name, "95% lower", "95% upper"]
     # Each row has the decimals that show the width of its interval to two digits.
     widths = (table.iloc[:, 2] - table.iloc[:, 1]).fillna(0.01).clip(1e-12, 10)

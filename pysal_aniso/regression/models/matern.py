@@ -245,17 +245,11 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
         return copy(self)._show(self._field.isotropic())  # noqa: SLF001
 
     @property
-    def _slopes_df(self) -> np.ndarray:
-        return self._field.df(np.eye(len(self._field.fit.beta)))
-
-    @property
     def z_stat(self) -> list[tuple[float, float]]:
         """A t statistic and its p-value; NaN for the field, where 0 is no null."""
         ratios = self.params.to_numpy() / self.std_err
-        found = [
-            (float(t), float(two_sided(t, df)))
-            for t, df in zip(ratios, self._slopes_df)
-        ]
+        dfs = self._field.df(np.eye(len(self._field.fit.beta)))
+        found = [(float(t), float(two_sided(t, df))) for t, df in zip(ratios, dfs)]
         return found + [(np.nan, np.nan)] * len(self._field.parameters)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -268,11 +262,9 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
         Those of range, sig2 and nugget span the Wald intervals at every smoothness
         that the likelihood does not reject, the first two on the log scale.
         """
-        field, k = self._field, len(self._field.fit.beta)
+        field = self._field
         check_number("alpha", alpha, 0, 1)
-        t = [critical_value(alpha, df) for df in self._slopes_df]
-        limits = [self.betas[:k] + np.outer(t * self.std_err[:k], [-1, 1])]
-        limits.append(field.scale_limits(alpha))
+        limits = [slope_limits(self, alpha).to_numpy(), field.scale_limits(alpha)]
         if field.anisotropic:
             limits.append(field.shape_limits(alpha))
         return pd.DataFrame(np.vstack(limits), self.name_x, ["ci_lower", "ci_upper"])
@@ -371,6 +363,14 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
 def field_of(model: ML_Matern) -> GaussianField | CountField:
     """The internal object that a model shows."""
     return model._field  # noqa: SLF001
+
+
+def slope_limits(model: ML_Matern, alpha: float) -> pd.DataFrame:
+    """The first rows of ``conf_int``, without the refits that the others need."""
+    field, k = field_of(model), len(field_of(model).fit.beta)
+    t = [critical_value(alpha, df) for df in field.df(np.eye(k))]
+    limits = model.betas[:k] + np.outer(t * model.std_err[:k], [-1, 1])
+    return pd.DataFrame(limits, model.name_x[:k], ["ci_lower", "ci_upper"])
 
 
 def _wants_sandwich(robust: str | None, reml: bool, family: str) -> bool:
