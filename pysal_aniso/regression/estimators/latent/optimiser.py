@@ -310,8 +310,9 @@ class LatentFit:
         point, size = self.point, len(self.point.values)
         free = np.flatnonzero(~self.likelihood.limits.reached(point.values))
         slopes = np.arange(size - self.data.k, size)
-        # About the slopes, the two informations agree on a large map.
-        measured = np.setdiff1d(free, slopes) if self.likelihood.is_large else free
+        # About Poisson slopes, the two informations agree on a large map.
+        agree = self.likelihood.is_large and self.data.counts.family == "poisson"
+        measured = np.setdiff1d(free, slopes) if agree else free
         observed = self.likelihood.observed_information(point, measured)
         self.likelihood.prior.pattern.spares.release()
         covariance = np.zeros((size, size))
