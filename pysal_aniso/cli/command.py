@@ -187,7 +187,9 @@ def _report(options: argparse.Namespace) -> str:
     cautions = map(for_command, reader.notes + report.cautions)
     report.cautions = list(dict.fromkeys(cautions))
 
-    results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
+    results = ""
+    if options.json is not None:  # only it needs the correlogram
+        results = json.dumps(report.to_dict(), indent=2, allow_nan=False)
     files: dict[Path, str | bytes] = {} if saved is None else {saved: results + "\n"}
     if options.out is not None:
         files[options.out] = contents_of(report, options.out)
