@@ -1,6 +1,7 @@
 """Timing, peak memory and the rows of the benchmark table."""
 
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -9,13 +10,25 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 
+def counts_processor():
+    """Set by run.py, in the environment so that every process sees it."""
+    return "BENCHMARK_PROCESSOR" in os.environ
+
+
+def clock():
+    """Seconds on the wall, or of the processor with those of finished children."""
+    if not counts_processor():
+        return time.perf_counter()
+    return time.process_time() + sum(os.times()[2:4])
+
+
 def timed(function, repeats=1):
     """The median seconds of a call, and its result."""
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return statistics.median(seconds), result
 
 

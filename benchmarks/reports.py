@@ -28,7 +28,31 @@ def _report(n):
 def report_100k(n=100_000):
     own, peer = partial(alone, _report, n), partial(with_r, "Delaunay", n)
     job = f"the report and its page, {n:,} points"
-    return [interleaved(job, own, "spatialreg", peer, 3, faster=0.5)]
+    return [interleaved(job, own, "spatialreg", peer, 3, faster=0.8)]
+
+
+def _of_family(family, side):
+    """A smooth field on a grid, with Gaussian noise or behind counts."""
+
+    def page(side):
+        rng = np.random.default_rng(0)
+        field = gaussian_filter(rng.normal(size=(side, side)), 3).ravel()
+        x = rng.normal(size=side**2)
+        mean = 1 + 0.5 * x + 0.7 * field / field.std()
+        y = rng.poisson(np.exp(mean)) if family == "poisson" else rng.normal(mean, 0.3)
+        cells = gpd.points_from_xy(*30 * np.indices((side, side)).reshape(2, -1))
+        data = gpd.GeoDataFrame({"y": y, "x": x}, geometry=cells)
+        report = partial(aniso.isotropy_report, data, "y ~ x", family=family, seed=0)
+        return timed(lambda: report().to_html())[0]
+
+    page(35)  # loads the kernels
+    return page(side), None
+
+
+def counts_report(side=316):
+    own, peer = (alone(_of_family, family, side) for family in ("poisson", "gaussian"))
+    job = f"the report on counts, {side**2:,} smooth cells"
+    return [row(job, own, "our Gaussian report", peer, faster=1 / 3)]
 
 
 def _command(side):

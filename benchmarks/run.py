@@ -1,12 +1,13 @@
 """Time this package and its peers in one run, and print the ratios.
 
-    python benchmarks/run.py [JOB ...] [--data FOLDER]
+    python benchmarks/run.py [JOB ...] [--data FOLDER] [--processor]
 
 Each job runs in a fresh process. The ratio is the peer's time over ours. Agreement is
 the largest difference in the answer: for a regression, in the isotropic coefficient.
 """
 
 import argparse
+import os
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +31,7 @@ JOBS = [
     startup.first_fit,
     startup.readme_report,
     reports.report_100k,
+    reports.counts_report,
     reports.million_cells,
     reports.million_values,
     regression.delaunay_3000,
@@ -97,7 +99,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(jobs))
     parser.add_argument("--data", type=Path, help="the folder of the studies' data")
+    parser.add_argument(
+        "--processor",
+        action="store_true",
+        help="count processor time on one thread, which suits a busy machine",
+    )
     options = parser.parse_args()
+    if options.processor:
+        names = "BENCHMARK_PROCESSOR", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"
+        os.environ.update(dict.fromkeys(names, "1"))
     if unknown := set(options.jobs) - set(jobs):
         parser.error(f"unknown jobs {sorted(unknown)}")
     jobs["iowa"] = partial(regression.iowa, options.data)

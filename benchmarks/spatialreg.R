@@ -9,6 +9,7 @@ attributes(neighbours) <- list(class = "nb", region.id = as.character(seq_len(nr
 w <- nb2listw(neighbours, style = "W", zero.policy = TRUE)
 seconds <- system.time(
   fit <- suppressWarnings(lagsarlm(y ~ ., data, w, method = arguments[3], zero.policy = TRUE))
-)[["elapsed"]]
+)
+seconds <- if (nzchar(Sys.getenv("BENCHMARK_PROCESSOR"))) sum(seconds[1:2]) else seconds[["elapsed"]]
 peak <- grep("VmHWM", suppressWarnings(try(readLines("/proc/self/status"), silent = TRUE)), value = TRUE)
 cat(seconds, format(fit$rho, digits = 12), if (length(peak)) gsub("[^0-9]", "", peak) else "nan", "\n")

@@ -57,7 +57,7 @@ def readme_report():
         job = "the README's report and page"
         return [
             interleaved(
-                f"{job}, first", first, "import libpysal", peer, 3, faster=1 / 8
+                f"{job}, first", first, "import libpysal", peer, 3, faster=1 / 10
             ),
             interleaved(f"{job}, later", later, "import libpysal", peer, 3, faster=0.4),
         ]
