@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.sparse.definite import DefiniteFactor
 
 from .glm import fit_glm, safe_share
 from .priors import Precision, Prior
@@ -48,6 +49,7 @@ class LaplacePoint(NamedTuple):
     mode: Mode
     field_variance: np.ndarray  # of u given y, by unit
     moves: np.ndarray  # the slopes of the mode's eta by the values
+    field_shift: np.ndarray  # from the mode of u to its mean, by place
     is_held: bool = False  # by the limit on the local variance
 
     def guess(self, values: np.ndarray) -> np.ndarray:
@@ -117,7 +119,10 @@ class Curvature:
         self.net_weight = self.shrinkage * self.weight
         self.entries = model.precision.entries / model.sig2
         self.entries[pattern.diagonal] += model.by_place @ self.net_weight
-        self.factor = pattern.factorise(self.entries)
+
+    @cached_property
+    def factor(self) -> DefiniteFactor:
+        return self.model.prior.pattern.factorise(self.entries)
 
     def step(self, state: Mode, score: np.ndarray) -> Mode:
         """Newton's change of the state, where the log density of y has this slope."""
@@ -248,8 +253,9 @@ class LatentModel:
         information = _average_information(shifts.T * curvature.weight @ moves, count)
         if not np.isfinite([logll, *gradient]).all():
             raise np.linalg.LinAlgError("The likelihood is not finite.")
+        shift = curvature.factor.solve(self.by_place @ (curvature.shrinkage * lean))
         point = LaplacePoint(
-            self.values, float(logll), gradient, information, mode, unsure, moves
+            self.values, float(logll), gradient, information, mode, unsure, moves, shift
         )
         return self._within_trust(point) if self.counts.family == "binomial" else point
 

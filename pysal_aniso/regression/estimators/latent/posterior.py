@@ -32,15 +32,19 @@ class Posterior:
         self.curvature = curvature = fit.curvature()
         self.data, self.model, mode = fit.data, curvature.model, fit.point.mode
         lean = curvature.shrinkage * skew(curvature, mode.eta)
-        shift = curvature.factor.solve(self.model.by_place @ lean)
+        shift = fit.point.field_shift
         self.field = mode.field + shift
         shared = curvature.shrinkage * shift[self.model.prior.place]
         self._eta = mode.eta + shared + self.model.nugget * lean
         self._slopes = self.data.slopes(fit.point.values)
-        self._absorbed = curvature.absorbed(self.data.basis)
-        self._passed = curvature.passed(self.data.basis)
+        self._passed = self.data.slopes(fit.point.moves.T).T
         information = self.data.basis.T * curvature.weight @ self._passed
         self._slope_covariance = np.linalg.inv(information)
+
+    @cached_property
+    def _absorbed(self) -> np.ndarray:
+        """It needs a factor, which the fitted units' own moments do not."""
+        return self.curvature.absorbed(self.data.basis)
 
     def _from_beta(self, moves: np.ndarray) -> np.ndarray:
         return (moves @ self._slope_covariance * moves).sum(axis=1)
