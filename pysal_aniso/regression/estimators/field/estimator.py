@@ -255,7 +255,7 @@ class FieldEstimator:
             return self._choices
         lead = pilot.anisotropic if len(start.theta) > A else pilot.isotropic
         close = pilot.rivals(lead, _CLOSE * pilot.likelihood.thinning)
-        found = [fit.smoothness for fit in (start, lead, *close)]
+        found = [start.smoothness, *(fit.smoothness for fit in (lead, *close))]
         return tuple(s for s in self._choices if min(found) <= s <= max(found))
 
     def estimate(self, shaped: bool) -> FieldFit:
