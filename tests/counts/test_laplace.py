@@ -356,3 +356,10 @@ def test_a_rare_outcome_does_not_send_the_variance_to_infinity(trials):
             assert "no clear evidence" in model.finding
             held.append("One outcome is rare" in model.summary)
     assert any(held)
+
+
+def test_a_ratio_is_not_bounded_by_a_lesser_peak_of_its_profile(counties):
+    """From the estimate, the climb at a ratio of 100 ends over 1 below the best."""
+    formula = "SID74 ~ offset(log(BIR74))"
+    verdict = aniso.isotropy_verdict(counties, formula, family="poisson")
+    assert verdict.ratio_interval[1] == np.inf

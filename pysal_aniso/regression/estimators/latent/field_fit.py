@@ -210,6 +210,7 @@ class LatentProfile(Profile):
     def __init__(self, fit: Any, alpha: float) -> None:
         super().__init__(fit, alpha)
         self.latent: LatentFit = fit.latent
+        self._inside: np.ndarray | None = None  # the last peak at an accepted ratio
         if self.latent.data.n > 5000:  # each point of the profile costs seconds
             self.quadratic = 0.1
         self.excess = np.nan_to_num(self.excess, nan=1.0)
@@ -227,7 +228,16 @@ class LatentProfile(Profile):
         likelihood = replace(likelihood.suited_to(shape), limits=limits)
         values = point.values.copy()
         values[LATENT_SHAPE] = shape
-        if (start := likelihood(values, point.mode.eta)) is None:
-            return 0.0  # no evidence, so the interval goes on
-        top = likelihood.climb(start, 5e-3)
-        return float(np.sqrt(2 * max(point.logll - top.logll, 0)))
+        starts, roots = [values], []
+        if bounds.size and self._inside is not None:
+            # A thin ellipse has several peaks, so a rejection gets a second start.
+            starts.append(limits.clip(self._inside))
+        for values in starts:
+            if (start := likelihood(values, point.mode.eta)) is None:
+                return 0.0  # no evidence, so the interval goes on
+            top = likelihood.climb(start, 5e-3)
+            roots.append(float(np.sqrt(2 * max(point.logll - top.logll, 0))))
+            if roots[-1] < self.z * self.excess[0]:
+                self._inside = top.point.values if bounds.size else self._inside
+                break
+        return min(roots)
