@@ -7,17 +7,13 @@ decides, since neighbours lie near each other.
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
 from functools import cached_property
 from io import StringIO
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
-from urllib.parse import quote, unquote
 
 import geopandas as gpd
-import libpysal
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial, stats
@@ -63,8 +59,7 @@ class WeightsFile:
             )
         except (ValueError, KeyError, IndexError) as error:
             raise ValueError(
-                f"Cannot read {self.name}. Check that it is whole, that its ids have no"
-                " spaces, and that its numbers have decimal points."
+                f"Cannot read {self.name}. Check that it is whole: {error}"
             ) from error
         table = table.drop_duplicates()
         if table.duplicated([0, 1]).any() or not table[2].between(0, 1e300).all():
@@ -271,19 +266,27 @@ class Match:
 
 
 def _gal_links(body: str, count: int) -> pd.DataFrame:
-    """Two ids and a value for each link. An island has one of zero to itself."""
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, "w.gal")  # in ASCII, since libpysal takes no encoding
-        copy.write_text(f"{count}\n" + quote(body, " \t\n"))
-        with closing(libpysal.io.open(str(copy))) as file:
-            listed = file.read().neighbors
-    links = [(unquote(a), unquote(b), 1.0) for a in listed for b in listed[a]]
-    if len(links) != sum(int(line.split()[1]) for line in body.split("\n")[::2]):
-        raise ValueError("The counts of neighbours, which libpysal ignores, are wrong.")
-    islands = [
-        (unquote(unit), unquote(unit), 0.0) for unit in listed if not listed[unit]
-    ]
-    return pd.DataFrame(links + islands)
+    """Two ids and a value for each link. An island has one of zero to itself.
+
+    libpysal cannot read the ids with spaces that its own writer leaves.
+    """
+    lines, entries = (line.split() for line in body.split("\n") if line.strip()), {}
+    for *name, size in lines:
+        entries[" ".join(name)] = int(size), next(lines, []) if int(size) else []
+    if len(entries) != count:
+        raise ValueError(f"It announces {count} units, but has {len(entries)}.")
+    longest, links = max(len(unit.split()) for unit in entries), []
+    for unit, (expected, words) in entries.items():
+        others = []
+        while words:  # the longest id that the words begin with
+            sizes = range(longest, 1, -1)
+            taken = next((n for n in sizes if " ".join(words[:n]) in entries), 1)
+            others.append(" ".join(words[:taken]))
+            del words[:taken]
+        if len(others) != expected:
+            raise ValueError(f"{unit!r} should have {expected} neighbours.")
+        links += [(unit, other, 1.0) for other in others] or [(unit, unit, 0.0)]
+    return pd.DataFrame(links)
 
 
 def _gwt_links(body: str) -> pd.DataFrame:
@@ -291,7 +294,9 @@ def _gwt_links(body: str) -> pd.DataFrame:
     cells = pd.read_csv(
         StringIO(body), sep=r"\s+", header=None, dtype=str, na_filter=False
     )
-    return cells.set_axis(range(3), axis=1).astype({2: float})
+    cells = cells.set_axis(range(3), axis=1)
+    cells[2] = cells[2].str.replace(",", ".").astype(float)
+    return cells
 
 
 def _by_column(origins: list[Origin], name: str | None) -> list[Naming]:

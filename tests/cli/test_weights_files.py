@@ -84,11 +84,6 @@ def test_ids_from_a_column_or_from_the_header(city):
 def test_libpysals_islands_and_ids_with_spaces(city, kind):
     path, table, _ = city
     points = gpd.GeoSeries.from_xy(table.x, table.y).set_axis(table["name"])
-    if kind == "gal":  # libpysal writes these spaces, but cannot read them
-        Graph.build_knn(points, 2).to_gal(path.with_suffix(".gal"))
-        with pytest.raises(ValueError, match="no spaces"):
-            weights(path, path.with_suffix(".gal"), id="name")
-        points = points.rename(lambda name: name.replace(" ", "_"))
     graph = Graph.build_distance_band(points, 0.5)
     getattr(graph, f"to_{kind}")(path.with_suffix(f".{kind}"))
     found, notes = weights(path, path.with_suffix(f".{kind}"), id="name")
