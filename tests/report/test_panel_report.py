@@ -96,8 +96,8 @@ def test_two_periods_give_a_verdict_without_travel(drifting):
 
 def test_bad_panels_are_named(drifting):
     for table, keys, message in [
-        (drifting, {"period": "period"}, "needs unit="),
-        (drifting, KEYS | {"period": "year"}, "needs period="),
+        (drifting, {"period": "period"}, "need unit="),
+        (drifting, KEYS | {"period": "year"}, "need period="),
         (pd.concat([drifting, drifting[:1]]), KEYS, "several rows"),
         (drifting.assign(period=drifting["period"].shift()), KEYS, "no period in rows"),
         (drifting[drifting["period"] == 2000], KEYS, "two periods"),
