@@ -104,3 +104,13 @@ def test_look_alikes_are_put_on_the_scale_of_chi_squared():
     squares = as_chi_squared(values)
     assert squares[0] == pytest.approx(5.99, abs=0.4)
     assert (np.argsort(squares[1:]) == np.argsort(values[1:])).all()
+
+
+def test_turning_the_map_changes_no_p_value(world):
+    table = rough.counts(world, np.random.default_rng(1), mean=3, ratio=1.5)
+    turned = table.set_geometry(table.geometry.rotate(32, origin=(0, 0)))
+    first, second = (
+        aniso.isotropy_verdict(own, RATES, family="poisson").scales["p_adjusted"]
+        for own in (table, turned)
+    )
+    np.testing.assert_allclose(second, first, rtol=1e-3)

@@ -103,8 +103,10 @@ class LatentNull(MapNull):
         near, offsets = self._wide.neighbours, self._wide.offsets
         information = np.diag(fit.scores.information)[[A, B]].mean()
         size = np.sqrt(_DETECTED / max(information, _DETECTED))  # the log of the ratio
-        weights = []
-        for turn in 2 * np.pi * np.arange(_AXES) / _AXES:
+        # The axes start from the map's own first two places, so that they turn with it.
+        east, north = offsets[1, 0]
+        start, weights = 2 * np.arctan2(north, east), []
+        for turn in start + 2 * np.pi * np.arange(_AXES) / _AXES:
             shape = fit.shape + size * np.array([np.cos(turn), np.sin(turn)])
             theta = np.array([fit.structure[0], 1, *shape])
             (own,) = filter_weights(near, offsets, theta, fit.smoothness, 0, shares)
