@@ -48,6 +48,8 @@ def _direction(found: Finding) -> str:
         said += f", between places {_apart(found.span, found.unit)}"
     if found.limits[0] > _LARGE_RATIO:
         said += ". There is next to no dependence across that axis"
+    elif found.ratio <= 1:  # the fitted field is stretched along another axis
+        said += ". The data do not show that it reaches farther that way"
     elif np.isfinite(found.ratio):
         said += f". It reaches {_ratio(found)}"
     if found.source is not None:

@@ -16,7 +16,10 @@ from scipy import sparse
 from verdict import Trial
 
 import pysal_aniso as aniso
+from pysal_aniso.regression.evidence.heading import Heading
 from pysal_aniso.regression.inference.angles import angle_and_margin
+from pysal_aniso.verdict.finding import Finding
+from pysal_aniso.verdict.wording import paragraph
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -215,3 +218,11 @@ def test_fiellers_margin_is_where_the_cross_component_becomes_significant():
     z = across @ vector / np.sqrt(np.diag(across @ covariance @ across.T))
     assert np.abs(z).min() == pytest.approx(1.959964)
     assert np.isnan(angle_and_margin(vector / 9, covariance)[1])
+
+
+@pytest.mark.parametrize("ratio", [0.98, 1.5])
+def test_an_axis_is_never_said_to_reach_less_far(ratio):
+    axis, limits = Heading(30.0, 20.0), (0.8, 1.9)
+    flags = None, None, None, None, False, False, False
+    said = paragraph(Finding(0.02, True, True, axis, ratio, limits, *flags, "km"))
+    assert ("times as far" in said) == (ratio > 1)
