@@ -268,7 +268,13 @@ def _walks(
     drift: float = 0.0,
     skip: int = 0,
 ) -> np.ndarray:
-    """Log y is keep y + spill Wy + a shock; docs/accuracy.md describes the designs."""
+    """Log y is keep y + spill Wy + a shock.
+
+    ``start`` and ``shocks`` are the spatial coefficients of the first map and of each
+    step. ``regions`` share 64% of a step's variance. ``unequal`` is the spread of the
+    units' log deviations, ``tails`` the degrees of freedom of a period's shocks, and
+    ``drift`` the spread of the units' own trends.
+    """
     units = w.shape[0]
 
     def noise(rho: float, deviation: float, columns: int) -> np.ndarray:

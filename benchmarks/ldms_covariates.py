@@ -54,7 +54,12 @@ def driven(
     keep=1.0,
     additive=False,
 ):
-    """Y and x, where x drives growth; docs/accuracy.md describes the designs."""
+    """Y and x, where x drives growth.
+
+    x is spatially dependent, and keeps ``memory`` of itself from period to period.
+    ``shared`` is the spatial coefficient of the shocks, and ``national`` the spread of
+    one that all units have.
+    """
     units = w.shape[0]
 
     def noise(rho, *shape):
