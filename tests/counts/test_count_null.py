@@ -93,7 +93,9 @@ def test_the_stretched_likelihoods_are_those_of_dense_algebra():
             left @ cho_solve(root, left)
         )
 
-    dense = [logll(np.e, 90 + 22.5 * k) - logll(1, 0) for k in range(8)]
+    east, north = np.diff(xy[null.places.order[:2]], axis=0)[0]
+    start = 90 + np.degrees(np.arctan2(north, east))
+    dense = [logll(np.e, start + 22.5 * k) - logll(1, 0) for k in range(8)]
     own = Contrasting(null)(Samples(null.y[:, None]))[1].stretched[0]
     np.testing.assert_allclose(own, dense, atol=1e-4)
 
