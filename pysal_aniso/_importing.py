@@ -7,12 +7,14 @@ from importlib import import_module
 from types import ModuleType
 
 
-def import_extra(module: str, extra: str, caller: str) -> ModuleType:
+def import_extra(
+    module: str, extra: str, caller: str, error: type[Exception] = ImportError
+) -> ModuleType:
     """A library that only ``caller`` needs, and that comes with an extra."""
     try:
         return import_module(module)
     except ImportError:
-        raise ImportError(
+        raise error(
             f"{caller} needs {module}. Install it with:"
             f' pip install "pysal_aniso[{extra}]"'
         ) from None

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -14,6 +13,7 @@ import pandas as pd
 import pyproj
 
 from pysal_aniso._display import FileRow, some
+from pysal_aniso._importing import import_extra
 from pysal_aniso._limits import MOST_FILE_ROWS, TooLargeError
 from pysal_aniso.inputs.dates import ORDERS
 from pysal_aniso.inputs.formulas import Syntax
@@ -163,13 +163,7 @@ def check_rows(name: str, count: int) -> None:
 
 def import_optional(module: str, extra: str, path: Path) -> ModuleType:
     """Import a library that only some formats need."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise ValueError(
-            f"Reading {path.name} needs {module}. Install it with:"
-            f' pip install "pysal_aniso[{extra}]"'
-        ) from None
+    return import_extra(module, extra, f"Reading {path.name}", ValueError)
 
 
 @contextmanager
