@@ -29,39 +29,6 @@ examples:
 
 The formula runs as Python code: use only formulas that you trust.
 """
-# Each option, with the name of its value and its help.
-_OPTIONS = {
-    "--formula FORMULA": 'such as "y ~ x1 + np.log(x2)", or "y ~ 1"; put names with'
-    " spaces in backticks",
-    "--family": 'poisson for counts, as in "cases ~ x + offset(log(people))"; binomial'
-    ' for yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)',
-    "--missing-codes CODES": "the numbers that mean no value, as in"
-    " --missing-codes=-9999,-99; or none (default: the usual codes, where they lie far"
-    " from the other values)",
-    "--boundaries FILE": "a map, or a table with coordinates, to join the table to",
-    "--on COLUMN[=COLUMN]": "the ids to join on: the table's, then those of the map",
-    "--out FILE": "save the report: .html is a page, .json the results, .tex the"
-    " tables, and .gpkg the units with their residuals",
-    "--json FILE": "save the results as JSON; with no FILE, print them and no text",
-    "--weights FILE": "a GAL or GWT file, which is row-standardised (default:"
-    " contiguity for polygons, a triangulation for points)",
-    "--id COLUMN": "the column that names the units, and holds the ids of --weights",
-    "--period COLUMN": "for a long table, the column of years or dates; --id then"
-    " repeats, and the report also gives the direction of travel",
-    "--coords COLUMN": "the x and the y column (default: lon and lat, easting and"
-    " northing, or x and y, in any case)",
-    "--crs CRS": "the CRS of the coordinates, such as EPSG:4326, or 'planar' (default:"
-    " the file's; degrees for lon and lat)",
-    "--north": "take bearings on the globe (true) or on the map's own axes (grid); auto"
-    " keeps the map while it is true to 5 degrees and 5%% of length",
-    "--seed SEED": "for permutations and the bootstrap (default: 0)",
-    "--layer LAYER": "the layer, sheet, file in a zip, or time or level of a NetCDF"
-    " file to read; give it again for --boundaries",
-    "--encoding ENCODING": "of a text file that is not Unicode, such as cp1250",
-    "--decimal": "the decimal mark, where the file leaves it in doubt",
-    "--dates": "the order of day, month and year, where 03/04/21 leaves it in doubt;"
-    " serial if numbers such as 44259 are a spreadsheet's dates, and none if not",
-}
 _JSON_SUFFIXES = ".json", ".txt", ".out", ""
 _FEW_ROWS = 30
 _STAGES = 17
@@ -81,7 +48,7 @@ def _codes(text: str) -> str | list[float]:
     return list(map(float, words))
 
 
-def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pysal-aniso",
         description="Does spatial dependence have a direction?",
@@ -99,32 +66,128 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    report.add_argument(
+    add = report.add_argument
+    add(
         "file",
         type=Path,
         metavar="FILE",
         help="a map, a grid (GeoTIFF, NetCDF), or a table (CSV, Excel, Stata, Parquet)"
         " with coordinates or --boundaries; it may be zipped or gzipped",
     )
-    settings: dict[str, dict] = {
-        "--formula": {"required": True},
-        "--family": {"choices": ["gaussian", "poisson", "binomial"]},
-        "--missing-codes": {"type": _codes},
-        "--json": {"nargs": "?", "const": "-"},
-        "--coords": {"nargs": "+"},
-        "--north": {"choices": ["auto", "true", "grid"]},
-        "--seed": {"type": int},
-        "--layer": {"action": "append"},
-        "--decimal": {"choices": ["point", "comma"]},
-        "--dates": {"choices": ["dmy", "mdy", "ymd", "serial", "none"]},
-        **dict.fromkeys(("--boundaries", "--out", "--weights"), {"type": Path}),
-    }
-    for usage, text in _OPTIONS.items():
-        flag, _, value = usage.partition(" ")
-        report.add_argument(
-            flag, metavar=value or None, help=text, **settings.get(flag, {})
-        )
-    report.set_defaults(family="gaussian", missing_codes="auto", north="auto", seed=0)
+    add(
+        "--formula",
+        required=True,
+        help='such as "y ~ x1 + np.log(x2)", or "y ~ 1"; put names with spaces in'
+        " backticks",
+    )
+    add(
+        "--family",
+        choices=["gaussian", "poisson", "binomial"],
+        default="gaussian",
+        help='poisson for counts, as in "cases ~ x + offset(log(people))"; binomial'
+        ' for yes/no data, or for "cbind(yes, no) ~ x" (default: gaussian)',
+    )
+    add(
+        "--missing-codes",
+        type=_codes,
+        default="auto",
+        metavar="CODES",
+        help="the numbers that mean no value, as in --missing-codes=-9999,-99; or"
+        " none (default: the usual codes, where they lie far from the other"
+        " values)",
+    )
+    add(
+        "--boundaries",
+        type=Path,
+        metavar="FILE",
+        help="a map, or a table with coordinates, to join the table to",
+    )
+    add(
+        "--on",
+        metavar="COLUMN[=COLUMN]",
+        help="the ids to join on: the table's, then those of the map",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="save the report: .html is a page, .json the results, .tex the tables,"
+        " and .gpkg the units with their residuals",
+    )
+    add(
+        "--json",
+        nargs="?",
+        const="-",
+        metavar="FILE",
+        help="save the results as JSON; with no FILE, print them and no text",
+    )
+    add(
+        "--weights",
+        type=Path,
+        metavar="FILE",
+        help="a GAL or GWT file, which is row-standardised (default: contiguity for"
+        " polygons, a triangulation for points)",
+    )
+    add(
+        "--id",
+        metavar="COLUMN",
+        help="the column that names the units, and holds the ids of --weights",
+    )
+    add(
+        "--period",
+        metavar="COLUMN",
+        help="for a long table, the column of years or dates; --id then repeats, and"
+        " the report also gives the direction of travel",
+    )
+    add(
+        "--coords",
+        nargs="+",
+        metavar="COLUMN",
+        help="the x and the y column (default: lon and lat, easting and northing, or"
+        " x and y, in any case)",
+    )
+    add(
+        "--crs",
+        help="the CRS of the coordinates, such as EPSG:4326, or 'planar' (default:"
+        " the file's; degrees for lon and lat)",
+    )
+    add(
+        "--north",
+        choices=["auto", "true", "grid"],
+        default="auto",
+        help="take bearings on the globe (true) or on the map's own axes (grid);"
+        " auto keeps the map while it is true to 5 degrees and 5%% of length",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        help="for permutations and the bootstrap (default: 0)",
+    )
+    add(
+        "--layer",
+        action="append",
+        help="the layer, sheet, file in a zip, or time or level of a NetCDF file to"
+        " read; give it again for --boundaries",
+    )
+    add("--encoding", help="of a text file that is not Unicode, such as cp1250")
+    add(
+        "--decimal",
+        choices=["point", "comma"],
+        help="the decimal mark, where the file leaves it in doubt",
+    )
+    add(
+        "--dates",
+        choices=["dmy", "mdy", "ymd", "serial", "none"],
+        help="the order of day, month and year, where 03/04/21 leaves it in doubt;"
+        " serial if numbers such as 44259 are a spreadsheet's dates, and none if"
+        " not",
+    )
+    return parser
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
     options = parser.parse_args(arguments)
     if (options.boundaries is None) != (options.on is None):
         parser.error("--boundaries FILE and --on COLUMN go together")
