@@ -43,7 +43,7 @@ def size(samples, rng):
     """An error model on the automatic weights, and a lag model on eight neighbours.
 
     Autoregressions spread on the links of the fit. The last rows are of one that does
-    not, which on an uneven map reaches farther along the wider spacing.
+    not.
     """
     rows = []
     for shapes in MAPS:
@@ -63,9 +63,7 @@ def size(samples, rng):
                 share = rejections(model, truth, process, samples, rng)
                 labels = {"map": shapes.__name__, "process": process.__name__}
                 rows.append(labels | {"model": name, "size": share})
-    for kinds in ["error", "lag"], ["other links"]:
-        own = [row for row in rows if row["model"] in kinds]
-        show("Rejected, %", own, ["model", "process"], "map", "size")
+    show("Rejected, %", rows, ["model", "process"], "map", "size")
 
 
 def power(samples, rng):

@@ -11,6 +11,7 @@ from pysal_aniso.explore.variable import Variable
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.regression.design.families import Counts, check_counts
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
+from pysal_aniso.regression.evidence.likelier_links import likelier_links
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.weights.terms import Terms
 
@@ -71,7 +72,7 @@ class DirectionsTable(VariableTable):
             if plain.n < FEWEST_PLACES:
                 raise ValueError(f"It needs {FEWEST_PLACES} places, not {plain.n}.")
             with progress(2):
-                evidence = weigh(plain, y, x)
+                evidence = weigh(likelier_links(plain, y, x), y, x)
         except (ValueError, MemoryError) as error:
             return f"The test of isotropy could not be made. {error}"
         p = f"test of isotropy, {p_text(evidence.p_value)}"

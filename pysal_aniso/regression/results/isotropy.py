@@ -16,6 +16,7 @@ from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
 from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.heading import Heading
+from pysal_aniso.regression.evidence.likelier_links import likelier_links
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.bootstrap import bootstrap_test
@@ -152,7 +153,8 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
             )
             caution = Caution(WeakIdentificationWarning, fact)
             return Isotropy(*hypotheses.not_made(null, caution), by_verdict=True)
-        found.append(Isotropy.of(weigh(plain, own_y, own_x), terms))
+        links = likelier_links(plain, own_y, own_x)
+        found.append(Isotropy.of(weigh(links, own_y, own_x), terms))
     if len(found) == 1:
         return found[0]
     return Isotropy(hypotheses.strongest([own.test for own in found]), [], True)
