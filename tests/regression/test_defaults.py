@@ -261,3 +261,51 @@ def test_the_interval_of_the_total_impact_is_fiellers():
         assert (beta - end * (1 - rho)) / spread == pytest.approx(side * 1.959964)
     margin = row.direct_ci_upper - row.direct
     assert margin == pytest.approx(1.959964 * row.direct_std_err)
+
+
+@pytest.mark.parametrize("periods", [None, 6])
+def test_on_transects_the_choice_of_links_makes_no_direction(periods):
+    """All adjoining points count alike, and the user takes the eight nearest."""
+    rng = np.random.default_rng(3)
+    xy, nearest, _ = transects(rng)
+    dw, n = aniso.FourierWeights(nearest, xy, EVEN), len(xy)
+    adjoining = Graph.build_triangulation(xy).transform("b").transform("r")
+    spread, found = np.linalg.inv(np.eye(n) - 0.9 * adjoining.sparse.toarray()), []
+    for _ in range(10):
+        x, noise = rng.normal(size=(2, n, periods) if periods else (2, n))
+        kind = aniso.ML_ErrorFE if periods else aniso.ML_Error
+        model = kind(x + spread @ noise, x, dw)
+        found.append([model.isotropy_test(m).p_value for m in ("robust", "lr")])
+    default, textbook = np.less(found, 0.05).sum(axis=0)
+    assert default <= 2 and textbook >= 4
+
+
+def test_the_intervals_of_a_sac_cover_where_regressors_are_weak():
+    rng, (cells, w) = np.random.default_rng(6), aniso.simulators.voronoi_design(100, 3)
+    links, x, covered = w.sparse.toarray(), cells["x"].to_numpy(), []
+    for _ in range(80):
+        errors = np.linalg.solve(np.eye(100) - 0.2 * links, rng.normal(size=100))
+        y = np.linalg.solve(np.eye(100) - 0.6 * links, 0.4 * x + errors)
+        fits = aniso.ML_SAC(y, x, w), aniso.ML_SAC(y, x, w, robust=None)
+        errors = [abs(fit.spatial - [0.6, 0.2]) / fit.std_err[-2:] for fit in fits]
+        covered.append(np.less(errors, 1.96).mean(axis=1))
+    default, textbook = np.mean(covered, axis=0)
+    assert default > 0.9 and textbook < default - 0.05
+
+
+@pytest.mark.parametrize("kind", [aniso.ML_SAC, aniso.ML_SARMA])
+def test_strong_regressors_keep_the_textbooks_widths_for_a_lag_with_errors(kind):
+    noise, x = np.random.default_rng(6).normal(size=N), CELLS["x"].to_numpy()
+    y = SPREAD @ (3 * x + noise + 0.3 * TERMS[0] @ noise)
+    default, textbook = kind(y, x, W), kind(y, x, W, robust=None)
+    assert_allclose(default.std_err, textbook.std_err, rtol=0.1)
+
+
+def test_without_regressors_a_sac_admits_that_its_coefficients_could_swap():
+    rng = np.random.default_rng(7)
+    errors = np.linalg.solve(np.eye(N) + 0.4 * TERMS[0], rng.normal(size=N))
+    y = np.linalg.solve(np.eye(N) - 0.8 * TERMS[0], errors)
+    default, textbook = aniso.ML_SAC(y, None, W), aniso.ML_SAC(y, None, W, robust=None)
+    gap = abs(default.rho - default.lam)
+    assert gap > 0.8 and textbook.std_err[-2:].min() < 0.1
+    assert (1.96 * default.std_err[-2:] > 0.6 * gap).all()

@@ -17,6 +17,7 @@ from pysal_aniso.resampling.runner import ReplicationFailed
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE, Peak, climb
 from .regional import with_regional_variances
+from .ridge import RidgeSandwich
 from .sandwich import Sandwich
 from .starts import Peaks, WarmStart
 
@@ -105,12 +106,16 @@ class MaximumLikelihood:
             self.likelihood,
             peak,
         )
+        at_peak = likelihood, peak.point, self.information
+        covariance = Sandwich(*at_peak)
+        if self.process.roles == ("lag", "error") and peak.converged:
+            covariance = RidgeSandwich(*at_peak, self.peaks.isotropic_peaks)
         # The height and sig2 stay those of one variance, for LR tests and AIC.
         return replace(
             estimate,
             beta=likelihood.beta(peak.point),
             r=peak.point.r,
-            covariance=Sandwich(likelihood, peak.point, self.information),
+            covariance=covariance,
             converged=peak.converged,
         )
 

@@ -35,6 +35,10 @@ class Sandwich:
 
     @cached_property
     def matrix(self) -> np.ndarray:
+        return self.with_textbook()[0]
+
+    def with_textbook(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sandwich, and the textbook's covariance of r alone."""
         likelihood, process, r = self.likelihood, self.likelihood.process, self.point.r
         sig2, to_beta = (
             self.point.squares.total / likelihood.n,
@@ -74,7 +78,7 @@ class Sandwich:
             [[np.sqrt(sig2) * to_beta, slope @ inverse], [0 * along.T, inverse]]
         )
         matrix = bread @ meat @ bread.T
-        return (matrix + matrix.T) / 2
+        return (matrix + matrix.T) / 2, inverse
 
 
 def _allowance(concentration: float, n: int) -> float:
