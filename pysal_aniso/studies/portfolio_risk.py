@@ -150,8 +150,8 @@ def _risk_of(model: object) -> Risk:
 
 
 def _normal_loss(fit: Fit, amounts: np.ndarray, alpha: float) -> list[float]:
-    loadings = fit.process.unfilter(fit.r, amounts, transposed=True)
-    spread, z = np.sqrt(fit.estimate.sig2) * np.linalg.norm(loadings), norm.isf(alpha)
+    spread = float(np.linalg.norm(fit.deviations(amounts, transposed=True)))
+    z = norm.isf(alpha)
     return [0.0, spread, z * spread, spread * norm.pdf(z) / alpha]
 
 

@@ -15,6 +15,7 @@ from pysal_aniso.regression.results.fit import Fit
 from .pooled_fit import PeriodFit, Pooled
 
 _FEWEST_FREE = 3  # periods beyond those that the trend takes
+_PRIOR_PERIODS = 2  # the weight of all units' behaviour, against a unit's own
 
 
 class Risk:
@@ -63,10 +64,7 @@ class MapRisk(Risk):
 
     def falls(self, size: int, rng: np.random.Generator) -> list[np.ndarray]:
         noise = rng.standard_normal((self.fits[0].n, size))
-        return [
-            np.sqrt(fit.estimate.sig2) * fit.process.unfilter(fit.r, noise)
-            for fit in self.fits
-        ]
+        return [fit.deviations(noise) for fit in self.fits]
 
 
 class PanelRisk(Risk):
@@ -91,7 +89,9 @@ class PanelRisk(Risk):
         larger = np.sqrt(len(parts) / self._free)
         means = np.nanmean(values, axis=0)
         self._common = larger * (means - means.mean())
-        self._spreads = larger * np.nanstd(values, axis=0)
+        self._loadings, left = _loadings(values - means.mean(), means - means.mean())
+        self._spreads = larger * np.nanstd(left, axis=0)
+        self._unit_spreads = np.sqrt(_relative(left**2, np.nanmean(left**2, axis=0)))
         process = type(parts[0].process)([pooled.terms])
         full, nested = pooled.peaks.peak.point.r, pooled.peaks.isotropic.point.r
         if period is not None and period.n == process.n:
@@ -108,10 +108,23 @@ class PanelRisk(Risk):
         width = min(1, 2 / np.sqrt(len(self._common)))
         blur = width * self._common.std() * rng.standard_t(self._free, size)
         common = (self._common[periods] + blur) / np.hypot(1, width)
+        common = np.outer(self._loadings, common)
         noise, falls = rng.standard_normal((len(self._is_modelled), size)), []
         for process, r in self._processes:
-            pattern = process.unfilter(r, noise)
+            pattern = self._unit_spreads[:, None] * process.unfilter(r, noise)
             pattern -= pattern[self._is_modelled].mean(axis=0)
             pattern /= pattern[self._is_modelled].std(axis=0)
             falls.append(self._spreads[periods] * pattern - common)
         return falls
+
+
+def _loadings(values: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How strongly each unit follows the common shock, and what that leaves of it."""
+    loadings = _relative(values * common, common**2)
+    return loadings, values - np.outer(loadings, common)
+
+
+def _relative(own: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Each unit's sum over its periods, over the usual one, and drawn towards 1."""
+    prior = _PRIOR_PERIODS * usual.mean() + 1e-300
+    return (np.nansum(own, axis=1) + prior) / (~np.isnan(own) @ usual + prior)

@@ -24,18 +24,17 @@ Sampler = Callable[[np.random.Generator], np.ndarray]
 class NullSampler:
     """Draws y from a fit, with normal innovations or its own, resampled."""
 
-    def __init__(self, estimator: Estimator, resample: str = "parametric") -> None:
-        process, estimate, design = (
-            estimator.process,
-            estimator.estimate,
-            estimator.design,
-        )
+    def __init__(
+        self,
+        estimator: Estimator,
+        resample: str = "parametric",
+        spreads: np.ndarray | None = None,
+    ) -> None:
+        estimate, design = estimator.estimate, estimator.design
         estimate.require_admissible("samples")
-        self._process, self._r, self._sigma = (
-            process,
-            estimate.r,
-            np.sqrt(estimate.sig2),
-        )
+        self._process = process = estimator.process
+        spreads = np.ones(process.n) if spreads is None else spreads
+        self._r, self._spreads = estimate.r, np.sqrt(estimate.sig2) * spreads
         self._mean = process.mean(estimate.r, design.trend(estimate.beta))
         self._pool = None
         if check_choice("resample", resample, RESAMPLING) == "residuals":
@@ -47,7 +46,7 @@ class NullSampler:
         noise = (
             rng.standard_normal(n) if self._pool is None else rng.choice(self._pool, n)
         )
-        return self._mean + self._process.unfilter(self._r, self._sigma * noise)
+        return self._mean + self._process.uneven_unfilter(self._r, self._spreads, noise)
 
 
 def null_sampler(estimator: Estimator, resample: str) -> Sampler:
@@ -105,7 +104,11 @@ def bootstrap_test(
 
 
 def refitted_residuals(
-    estimator: Estimator, replications: int, seed: Seed, n_jobs: int
+    estimator: Estimator,
+    replications: int,
+    seed: Seed,
+    n_jobs: int,
+    spreads: np.ndarray | None = None,
 ) -> Noted[np.ndarray]:
     """Filtered residuals of fits to samples from the fit, as columns."""
     require_refits(
@@ -117,7 +120,7 @@ def refitted_residuals(
         design = estimator.design
         work = partial(
             _residuals,
-            NullSampler(estimator),
+            NullSampler(estimator, spreads=spreads),
             estimator.refit(),
             estimator.process,
             design.x,

@@ -6,6 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+# The names of the covariances that take all errors to have one variance.
+ONE_VARIANCE = "expected", "observed", "unadjusted", "hom", "kp98"
+
 
 @dataclass(frozen=True, eq=False)
 class Information:

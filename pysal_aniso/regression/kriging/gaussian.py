@@ -13,6 +13,7 @@ from .draws import KrigingErrors, field_at, white_noise
 from .points import Kriging
 from .predictor import COLUMNS, FieldPredictor
 from .response_scale import ResponseScale
+from .spreads import Spreads
 
 _BLOCK_DRAWS = 2000
 
@@ -20,22 +21,24 @@ _BLOCK_DRAWS = 2000
 class KrigedSurface:
     """The trend plus the field at some points, jointly and given the data."""
 
-    def __init__(self, kriging: Kriging, points: np.ndarray, x: np.ndarray) -> None:
+    def __init__(
+        self, kriging: Kriging, points: np.ndarray, x: np.ndarray, spreads: np.ndarray
+    ) -> None:
         self._errors = KrigingErrors(kriging.field, points)
-        self._sig2 = kriging.fit.sig2
+        self._sigmas = np.sqrt(kriging.fit.sig2) * spreads
         self.mean, self._beta_errors = kriging.with_weights(self._errors.weights, x)
 
     def std_err(self, shares: np.ndarray) -> float:
         """Of a weighted sum of the points."""
+        shares = shares * self._sigmas
         beta = shares @ self._beta_errors
-        variance = self._errors.variance(shares) + beta @ beta
-        return float(np.sqrt(self._sig2 * variance))
+        return float(np.sqrt(self._errors.variance(shares) + beta @ beta))
 
     def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         errors = self._errors.draw(draws, rng)
         noise = white_noise(rng, self._beta_errors.shape[1], draws)
         errors += self._beta_errors @ noise
-        return self.mean[:, None] + np.sqrt(self._sig2) * errors
+        return self.mean[:, None] + self._sigmas[:, None] * errors
 
 
 class GaussianPredictor(FieldPredictor):
@@ -45,10 +48,12 @@ class GaussianPredictor(FieldPredictor):
         self,
         design: LocatedDesign,
         fit: FieldFit,
+        spreads: Spreads,
         transform: ResponseScale | None = None,
         original_scale: bool = False,
     ) -> None:
         self.design, self.fit, self._transform = design, fit, transform
+        self._spreads = spreads
         self.scale = transform if original_scale else None
         self.kriging = Kriging(fit)
         self.field = self.kriging.field
@@ -71,6 +76,7 @@ class GaussianPredictor(FieldPredictor):
         self, points: np.ndarray, x: np.ndarray, offset: np.ndarray
     ) -> np.ndarray:
         mean, std_err = self.kriging.at(points, x)
+        std_err *= self._spreads.at(points)
         if self.scale is None:
             return np.column_stack([mean + offset, std_err])
         return self.scale.table(mean + offset, std_err)
@@ -78,11 +84,14 @@ class GaussianPredictor(FieldPredictor):
     def over_block(
         self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
     ) -> np.ndarray:
-        surface, shares = KrigedSurface(self.kriging, block.points, x), block.shares
+        spreads, shares = self._spreads.at(block.points), block.shares
+        # A quiet region may only have a smaller nugget, which a block averages out.
+        of_field = np.maximum(spreads, np.sqrt(spreads))
+        surface = KrigedSurface(self.kriging, block.points, x, of_field)
         if self.scale is None:
             return np.array([shares @ (surface.mean + offset), surface.std_err(shares)])
         # The nugget averages out, but only once it has been transformed.
-        nugget, rng = np.sqrt(self.fit.nugget), generator(0)
+        nugget, rng = np.sqrt(self.fit.nugget) * spreads[:, None], generator(0)
         means = [
             shares @ self.scale.mean(surface.draw(count, rng) + offset[:, None], nugget)
             for count in batches(_BLOCK_DRAWS, len(shares))
@@ -98,9 +107,10 @@ class GaussianPredictor(FieldPredictor):
         draws: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        surface = KrigedSurface(self.kriging, points, x).draw(draws, rng)
+        spreads = self._spreads.at(points)
+        surface = KrigedSurface(self.kriging, points, x, spreads).draw(draws, rng)
         own = np.sqrt(self.fit.nugget) * white_noise(rng, len(points), draws)
-        return surface + offset[:, None] + own
+        return surface + offset[:, None] + spreads[:, None] * own
 
     def draw_errors(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """A new field and nugget for the fitted units, owing nothing to their y."""
@@ -108,4 +118,5 @@ class GaussianPredictor(FieldPredictor):
         noise = white_noise(rng, len(places), draws)
         field = field_at(self.field, places.points).colour(noise)[places.place]
         own = white_noise(rng, len(places.place), draws)
-        return np.sqrt(fit.sig2) * field + np.sqrt(fit.nugget) * own
+        errors = np.sqrt(fit.sig2) * field + np.sqrt(fit.nugget) * own
+        return self._spreads.of_places[places.place, None] * errors

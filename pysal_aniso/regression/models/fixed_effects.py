@@ -209,8 +209,8 @@ class PanelModel(Result):
             check_count("replications", replications), "replications", kept=mean.size
         )
         for _ in range(replications):
-            shocks = rng.normal(0, np.sqrt(self.sig2), mean.shape)
-            draws.append(self._column(mean + fit.process.unfilter(fit.r, shocks)))
+            shocks = rng.standard_normal(mean.shape)
+            draws.append(self._column(mean + fit.deviations(shocks)))
         return pd.DataFrame(np.hstack(draws), self.index)
 
     def predict(self, *arguments: Any, **options: Any) -> NoReturn:

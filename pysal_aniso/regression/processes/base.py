@@ -96,6 +96,18 @@ class Process:
         """C v, for the C whose innovations each belong to their own unit."""
         return self.filter(r, v)
 
+    def uneven_unfilter(
+        self,
+        r: np.ndarray,
+        spreads: np.ndarray,
+        v: np.ndarray,
+        transposed: bool = False,
+    ) -> np.ndarray:
+        """``unfilter``, where each unit's error has its own relative spread."""
+        if transposed:
+            return (spreads * self.unfilter(r, v, True).T).T
+        return self.unfilter(r, (spreads * v.T).T)
+
     def cautions(self) -> list[Caution]:
         return []
 

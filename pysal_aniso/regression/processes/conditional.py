@@ -49,6 +49,18 @@ class Conditional(Process):
     ) -> np.ndarray:
         return self._root(r).solve(v, transposed)
 
+    def uneven_unfilter(
+        self,
+        r: np.ndarray,
+        spreads: np.ndarray,
+        v: np.ndarray,
+        transposed: bool = False,
+    ) -> np.ndarray:
+        # The filter's innovations belong to no one unit, so y itself is scaled.
+        if transposed:
+            return self.unfilter(r, (spreads * v.T).T, True)
+        return (spreads * self.unfilter(r, v).T).T
+
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor = self.systems[0].known_factor(r)
         return factor.traces / 2, factor.products / 2

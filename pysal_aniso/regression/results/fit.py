@@ -7,7 +7,9 @@ import numpy as np
 
 from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
+from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
 from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
+from pysal_aniso.regression.inference.local_variance import local_spreads
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
@@ -60,6 +62,26 @@ class Fit:
     @property
     def innovations(self) -> np.ndarray:
         return self.process.innovations(self.r, self.sample.y - self.mean)
+
+    @property
+    def squares(self) -> np.ndarray:
+        """Each unit's squared error; NaN where the fit takes them all as alike."""
+        if self.estimate.covariance.name in ONE_VARIANCE:
+            return np.full(self.process.n, np.nan)
+        return self._own_squares()
+
+    def _own_squares(self) -> np.ndarray:
+        return self.process.local_filter(self.r, self.sample.y - self.mean) ** 2
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """The standard deviation of each unit's error, over that of ``sig2``."""
+        return local_spreads(self.sample.blocks[0].neighbours.matrix, self.squares)
+
+    def deviations(self, noise: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """From white noise of variance 1 to y less its mean; or that map transposed."""
+        spreads = np.sqrt(self.estimate.sig2) * self.spreads
+        return self.process.uneven_unfilter(self.r, spreads, noise, transposed)
 
     @cached_property
     def near_boundary(self) -> bool:

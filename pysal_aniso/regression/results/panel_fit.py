@@ -35,6 +35,9 @@ class PanelFit(Fit):
         filtered = left if self.is_lag else self.process.filter(self.r, left)
         return self.design.within.project(filtered)
 
+    def _own_squares(self) -> np.ndarray:
+        return np.mean(self.innovations**2, axis=1)
+
     @property
     def noise(self) -> np.ndarray:
         """What neither the regressors nor the effects explain of y."""

@@ -14,6 +14,7 @@ from pysal_aniso.inputs.formulas.columns import Unseen
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.sample import Sample, per_unit
+from pysal_aniso.regression.inference.local_variance import for_intervals, local_spreads
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import unit_columns
@@ -89,14 +90,22 @@ def predict(
     mean = process.mean(r, regressors @ fit.beta + offset)
     shift, variance = conditional_moments(process, r, sample.y - mean, unknown)
     table = np.zeros((len(mean), 2))
-    table[unknown] = np.column_stack(
-        [mean[unknown] + shift, np.sqrt(fit.estimate.sig2 * variance)]
-    )
+    error = np.sqrt(fit.estimate.sig2 * variance) * _spreads(fit, target)[unknown]
+    table[unknown] = np.column_stack([mean[unknown] + shift, error])
     _announce_signs(fit, table[unknown, 0])
     frame = pd.DataFrame(
         sample.alignment.to_caller(table), index, ["prediction", "std_err"]
     )
     return frame[sample.alignment.to_caller(unknown)]
+
+
+def _spreads(fit: Fit, target: PredictionTarget) -> np.ndarray:
+    """As ``Fit.spreads``, from the units whose y may be used."""
+    squares = np.full(len(target.unknown), np.nan)
+    squares[~np.isnan(target.sample.y)] = fit.squares
+    squares[target.unknown] = np.nan
+    links = target.sample.blocks[0].neighbours.matrix
+    return for_intervals(local_spreads(links, squares))
 
 
 def _announce_signs(fit: Fit, predicted: np.ndarray) -> None:

@@ -392,19 +392,23 @@ class Result(Coefficients):
         DataFrame
             ``prediction`` and ``std_err``. For the trend and the reduced form that is
             the standard error of the estimated mean. For the conditional mean it is
-            that of y about it, taking the parameters as known.
+            that of y about it, taking the parameters as known. It is larger in a
+            region that is clearly noisier.
         """
         refuse_codes(self._fit.sample, x, missing_codes)
         found = prediction.predict(self._fit, kind, x, unobserved, offset)
         return found.assign(prediction=found["prediction"] + self._fit.design.origin)
 
     def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:
-        """Draw y from the fitted model with normal innovations, one column a draw."""
+        """Draw y from the fitted model with normal innovations, one column a draw.
+
+        Their variance is ``sig2`` or, where it clearly differs by region, the region's.
+        """
         self._fit.estimate.require_admissible("samples")
         shape = check_count("replications", replications), self.n
         require_draws(replications, "replications", kept=self.n)
-        noise = np.sqrt(self.sig2) * generator(seed).standard_normal(shape).T
-        draws = self._fit.mean[:, None] + self._fit.process.unfilter(self._fit.r, noise)
+        noise = generator(seed).standard_normal(shape).T
+        draws = self._fit.mean[:, None] + self._fit.deviations(noise)
         return pd.DataFrame(
             self._alignment.to_caller(draws + self._fit.design.origin), self.index
         )
@@ -457,7 +461,7 @@ class Result(Coefficients):
             residuals, locations, bands, max_distance, directions, coincident
         )
         draws, noted = bootstrap.refitted_residuals(
-            self._fit.estimator, replications, seed, n_jobs
+            self._fit.estimator, replications, seed, n_jobs, self._fit.spreads
         )
         announce(linked.cautions + noted)
         columns = linked.given(self._alignment.to_caller(draws))

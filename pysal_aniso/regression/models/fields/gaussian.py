@@ -19,6 +19,7 @@ from pysal_aniso.regression.estimators.field.intervals import (
 from pysal_aniso.regression.estimators.field.slopes import SlopeErrors, SlopeSandwich
 from pysal_aniso.regression.kriging.gaussian import GaussianPredictor
 from pysal_aniso.regression.kriging.response_scale import ResponseScale
+from pysal_aniso.regression.kriging.spreads import Spreads
 from pysal_aniso.regression.validation.field import FieldValidation, given_others
 
 from .base import Field
@@ -52,7 +53,8 @@ class GaussianField(Field[FieldFit]):
 
     def isotropic(self) -> Self:
         nested = super().isotropic()
-        vars(nested).pop("_slopes", None)
+        for own in "_slopes", "_spreads":
+            vars(nested).pop(own, None)
         return nested
 
     @cached_property
@@ -63,6 +65,10 @@ class GaussianField(Field[FieldFit]):
         y, x = sample.y_less_offset, self.design.regressors(sample.x)
         with one_blas_thread():
             return SlopeSandwich(self.fit, y, x)
+
+    @cached_property
+    def _spreads(self) -> Spreads:
+        return Spreads(self.fit, may_differ=self._is_sandwich)
 
     def df(self, rows: np.ndarray) -> np.ndarray:
         return self._slopes.df(rows)
@@ -83,9 +89,11 @@ class GaussianField(Field[FieldFit]):
         return field_cautions(self.fit, self.is_found)
 
     def predictor(
-        self, transform: ResponseScale | None, original_scale: bool
+        self, transform: ResponseScale | None = None, original_scale: bool = False
     ) -> GaussianPredictor:
-        return GaussianPredictor(self.design, self.fit, transform, original_scale)
+        return GaussianPredictor(
+            self.design, self.fit, self._spreads, transform, original_scale
+        )
 
     def validation(self) -> FieldValidation:
         return FieldValidation(self.design, self.estimator, self.anisotropic)
@@ -103,5 +111,4 @@ class GaussianField(Field[FieldFit]):
 
     def draw(self, replications: int, rng: np.random.Generator) -> np.ndarray:
         trend = self.design.sample.y - self.residuals()
-        errors = GaussianPredictor(self.design, self.fit).draw_errors(replications, rng)
-        return trend[:, None] + errors
+        return trend[:, None] + self.predictor().draw_errors(replications, rng)
