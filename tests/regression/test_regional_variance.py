@@ -13,6 +13,7 @@ from pysal_aniso.regression.inference.local_variance import local_spreads
 pytestmark = pytest.mark.filterwarnings("ignore")
 N = 600
 CELLS, W = aniso.simulators.voronoi_design(N, seed=2)
+W = W.transform("b").transform("r")
 DW = aniso.FourierWeights(W, CELLS, ["cos2", "sin2"])
 LINKS = DW.sparse("mean")
 FILTER = np.eye(N) - 0.5 * LINKS.toarray()
