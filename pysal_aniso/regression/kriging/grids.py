@@ -1,10 +1,11 @@
 """The cells of a raster: laid over the data, or read from another raster."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,11 @@ from pysal_aniso.geometry.new_places import crs_of
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.design.new_regressors import needed_columns
+
+if TYPE_CHECKING:
+    from rasterio import DatasetReader
+
+    RasterLike: TypeAlias = str | os.PathLike[str] | DatasetReader
 
 
 class RasterGrid(NamedTuple):
@@ -60,7 +66,7 @@ def _round_size(side: float, places: int) -> float:
     return max((f * power for f in (1, 2, 5) if f * power <= rough), default=power)
 
 
-def path_of(like: Any) -> Path:
+def path_of(like: "RasterLike") -> Path:
     if isinstance(like, str | os.PathLike):
         return Path(like)
     if hasattr(like, "dataset_mask"):
@@ -72,7 +78,7 @@ def path_of(like: Any) -> Path:
 
 
 @contextmanager
-def opened(rasterio: Any, like: Any) -> Iterator[Any]:
+def opened(rasterio: ModuleType, like: "RasterLike") -> Iterator["DatasetReader"]:
     """``like`` as a dataset. One that is already open stays so."""
     if hasattr(like, "dataset_mask"):
         yield like
@@ -90,7 +96,7 @@ def opened(rasterio: Any, like: Any) -> Iterator[Any]:
         ) from error
 
 
-def grid_like(design: LocatedDesign, raster: Any) -> Noted[RasterGrid]:
+def grid_like(design: LocatedDesign, raster: "DatasetReader") -> Noted[RasterGrid]:
     name = Path(raster.name).name
     if raster.transform.is_identity or not raster.count:
         raise ValueError(
@@ -118,7 +124,9 @@ def grid_like(design: LocatedDesign, raster: Any) -> Noted[RasterGrid]:
     return grid, cautions
 
 
-def _bands(needed: list[Any], raster: Any, name: str) -> Noted[dict[Any, int]]:
+def _bands(
+    needed: list[Hashable], raster: "DatasetReader", name: str
+) -> Noted[dict[Hashable, int]]:
     """The band of each column: by its description, as ``band2``, or else in order."""
     texts = [(text or "").strip() for text in raster.descriptions]
     numbers = {f"band{band}": band for band in raster.indexes}

@@ -1,15 +1,16 @@
 """The places that a caller asks for, and what to warn of them."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, CoordinateWarning, DroppedDataWarning, Noted
 from pysal_aniso.geometry.new_places import read_new_places, unit_cautions
+from pysal_aniso.inputs.argument_types import GeometryLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.regression.design.located import LocatedDesign
 from pysal_aniso.regression.design.new_regressors import (
@@ -29,9 +30,9 @@ class PredictionRequest:
     def __init__(
         self,
         design: LocatedDesign,
-        geometry: Any,
-        x: Any = None,
-        offset: Any = None,
+        geometry: GeometryLike,
+        x: TableLike | None = None,
+        offset: ArrayLike | None = None,
         missing_codes: MissingCodes = "auto",
     ) -> None:
         self._design, self._missing_codes = design, missing_codes
@@ -52,12 +53,13 @@ class PredictionRequest:
         self.cautions += unit_cautions(self.places, design.locations)
         self.cautions += extrapolation_cautions(design, self.x[self.rows])
 
-    def _without_codes(self, table: Any) -> Any:
+    def _without_codes(self, table: TableLike | None) -> TableLike | None:
         """A copy, with NaN for any code in the columns that a formula reads."""
         formula = self._design.sample.formula
         if formula is None or not isinstance(table, pd.DataFrame):
             return table
-        table, numbers = table.copy(), table.select_dtypes("number")
+        copy: pd.DataFrame = table.copy()
+        numbers = copy.select_dtypes("number")
         for symbol, fitted in formula.variables.select_dtypes("number").items():
             if list(numbers).count(label := formula.labels[str(symbol)]) == 1:
                 own, new = (
@@ -65,8 +67,8 @@ class PredictionRequest:
                     for column in (fitted, numbers[label])
                 )
                 if (cleaned := self._cleaned(label, own, new)) is not new:
-                    table[label] = cleaned
-        return table
+                    copy[label] = cleaned
+        return copy
 
     def _cleaned(
         self, name: Hashable, fitted: np.ndarray, new: np.ndarray
@@ -94,7 +96,9 @@ class PredictionRequest:
         """The ``cartesian`` points, the regressors and the offset."""
         return self.points[rows], self.x[rows], self.offset[rows]
 
-    def table(self, values: np.ndarray, columns: Any = None) -> pd.DataFrame:
+    def table(
+        self, values: np.ndarray, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
         """Values for ``rows``, with NaN for the other places."""
         full = np.full((len(self.x), values.shape[1]), np.nan)
         full[self.rows] = values

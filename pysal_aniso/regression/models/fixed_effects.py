@@ -213,7 +213,7 @@ class PanelModel(Result):
             draws.append(self._column(mean + fit.deviations(shocks)))
         return pd.DataFrame(np.hstack(draws), self.index)
 
-    def predict(self, *arguments: Any, **options: Any) -> NoReturn:
+    def predict(self, *arguments: object, **options: object) -> NoReturn:
         """Not offered: the effects of other units and periods are not known."""
         raise NotImplementedError(
             "A fixed-effects fit does not predict, since the effects of other units "
@@ -221,7 +221,7 @@ class PanelModel(Result):
             "values, and impacts() the effect of changing x."
         )
 
-    def correlogram(self, *arguments: Any, **options: Any) -> NoReturn:
+    def correlogram(self, *arguments: object, **options: object) -> NoReturn:
         """Not offered: a correlogram is of one cross-section."""
         raise NotImplementedError(
             "A correlogram is of one cross-section. Pass one period of e_filtered, "

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -218,7 +218,7 @@ class SpatialModel(CrossValidated, Result):
             if robust or information == "expected"
             else []
         )
-        return together(lambda: Fit(estimator), *ahead)[0]
+        return cast(Fit, together(lambda: Fit(estimator), *ahead)[0])
 
     def _show(
         self, fit: Fit, sections: Sections, name_w: str | None, name_ds: str | None
@@ -265,7 +265,7 @@ class SpatialModel(CrossValidated, Result):
 
     if not TYPE_CHECKING:  # a type checker would take every name for an attribute
 
-        def __getattr__(self, name: str) -> Any:
+        def __getattr__(self, name: str) -> object:
             if name in _NOT_ML:
                 raise AttributeError(
                     f"{type(self).__name__} has no {name!r}: a test that reads it, such"
@@ -276,7 +276,7 @@ class SpatialModel(CrossValidated, Result):
             return object.__getattribute__(self, name)
 
 
-def refuse_regimes(regimes: Any) -> None:
+def refuse_regimes(regimes: object) -> None:
     if regimes is not None:
         raise ValueError(
             "spreg's regimes is not supported. For spatial coefficients by region, pass"
@@ -297,7 +297,7 @@ def is_robust(robust: str | None) -> bool:
 
 
 def read_blocks(
-    process: type[Process], caller: str, w: Any, w_error: Any
+    process: type[Process], caller: str, w: ModelWeights, w_error: ModelWeights | None
 ) -> list[Terms]:
     """One set of terms for each of a process's roles."""
     terms = as_terms(w)

@@ -1,7 +1,6 @@
 """The lag and the error process, which share the filter C = I - S."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,7 +24,7 @@ class Autoregression(Process):
         factor = self.systems[0].known_factor(r)
         return factor.traces, factor.both_products()
 
-    def preparations(self) -> list[Callable[[], Any]]:
+    def preparations(self) -> list[Callable[[], object]]:
         system = self.systems[0]
         return [lambda: system.pattern.gram] if system.works_alongside else []
 

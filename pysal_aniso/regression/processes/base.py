@@ -7,7 +7,7 @@ a *multiplier* K that depend on the spatial coefficients r. It holds no data.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -160,7 +160,7 @@ class Process:
         """Below 1 inside the admissible region. It needs no factor."""
         return max(reach(d.system, d.sign * r[d.span]) for d in self.determinants)
 
-    def preparations(self) -> list[Callable[[], Any]]:
+    def preparations(self) -> list[Callable[[], object]]:
         """Work for ``covariance_traces`` that can be done while r is being found."""
         return []
 

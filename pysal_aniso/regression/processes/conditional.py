@@ -1,7 +1,5 @@
 """The conditional autoregression: C'C = D (I - S)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.sparse import csr_array, diags_array
@@ -26,7 +24,7 @@ class Conditional(Process):
         self._roots: dict[bytes, Root] = {}
         return [Determinant(self.systems[0], self.spans[0], power=0.5)]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_roots": {}}  # SuperLU's objects do not pickle
 
     def precision(self, r: np.ndarray) -> csr_array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -108,7 +107,7 @@ class LagAndError(LagWithErrors):
         vars(self).pop("_product", None)  # its analysis is large, and this fit's alone
         super().release()
 
-    def preparations(self) -> list[Callable[[], Any]]:
+    def preparations(self) -> list[Callable[[], object]]:
         if not self.systems[0].works_alongside:
             return []
         return [lambda: self._product.pattern.gram]

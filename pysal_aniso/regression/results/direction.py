@@ -1,10 +1,12 @@
 """The dependence function f of a fit, and what it says in words."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
 from pysal_aniso.regression.inference.hypotheses import (
@@ -50,7 +52,7 @@ class Direction(NamedTuple):
     evened: bool = False
     df: float = np.inf  # of the covariance
 
-    def groups(self) -> dict[Any, "Direction"]:
+    def groups(self) -> dict[Hashable, "Direction"]:
         """That of each region, or entry of a dict; empty if the terms are one set."""
         if not isinstance(division := self.terms.division, Grouped):
             return {}
@@ -63,7 +65,9 @@ class Direction(NamedTuple):
             for label, span in division.spans.items()
         }
 
-    def table(self, angles: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def table(
+        self, angles: ArrayLike | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """f and its pointwise interval at angles in degrees."""
         if groups := self.groups():
             tables = {
@@ -104,7 +108,12 @@ class Direction(NamedTuple):
         )
 
     def plot(
-        self, level: float, levels: Any, name: str, ax: "Axes | None", kind: str | None
+        self,
+        level: float,
+        levels: np.ndarray | None,
+        name: str,
+        ax: "Axes | None",
+        kind: str | None,
     ) -> "Axes":
         """Draw f against the isotropic ``level``, or any ``levels`` of the groups."""
         from pysal_aniso.plotting.dependence import plot_dependence, plot_terms
@@ -175,7 +184,7 @@ class Direction(NamedTuple):
 
         return describe(int(np.argmax(sign * f))), describe(int(np.argmin(sign * f)))
 
-    def extremes_in(self, label: Any) -> list[Extreme]:
+    def extremes_in(self, label: Hashable) -> list[Extreme]:
         """The extremes of one group, with its label in their places."""
         if self.terms.division.shape is None:
             return list(self.extremes())
@@ -231,7 +240,7 @@ def strongest_text(direction: Direction, within: str = "") -> str:
     )
 
 
-def _strongest_by_group(groups: dict[Any, Direction], kind: str) -> str:
+def _strongest_by_group(groups: dict[Hashable, Direction], kind: str) -> str:
     """Only a direction that stands out, among so many groups, is named."""
     p_values = {
         label: own.p_value(own.terms.division.isotropy)

@@ -7,7 +7,6 @@ matrix of that regressor's slope in the variable.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -137,7 +136,9 @@ def effects(fit: Fit) -> Effects:
         for column, slope in slopes.items():
             level = np.mean(slope)
             varies = np.ptp(slope) > 1e-9 * abs(level)
-            averages = _averages(fit, matrices, slope) if varies else level * even
+            averages = (
+                _averages(fit, matrices, np.asarray(slope)) if varies else level * even
+            )
             at = (
                 None
                 if column == _OFFSET
@@ -158,10 +159,10 @@ def effects(fit: Fit) -> Effects:
     return Effects(names, routes, own, spread, gain, fit.covariance, df)
 
 
-def _rows(fit: Fit) -> list[tuple[str, dict[int, Any]]]:
+def _rows(fit: Fit) -> list[tuple[str, dict[int, np.ndarray | float]]]:
     """What has an impact: its name, and the slope in it of each column of x."""
     recipe, formula = fit.design.recipe, fit.sample.formula
-    rows: list[tuple[str, dict[int, Any]]] = []
+    rows: list[tuple[str, dict[int, np.ndarray | float]]] = []
     combined, entangled = set(), set()
     for symbol, names in formula.shared().items() if formula else ():
         assert formula is not None
@@ -190,7 +191,7 @@ def _averages(
     """
     multiplier, r = fit.process.multiplier, fit.r[fit.process.spans[0]]
     m, k, size = len(r), len(fit.beta), 1.0
-    wanted: Any = slice(None)
+    wanted: slice | np.ndarray = slice(None)
     if slope is not None:
         # The weighted terms join the model's own, with coefficients of zero.
         system, size = multiplier.system, np.abs(slope).max()

@@ -1,15 +1,18 @@
 """Moments of y under a fit: predictions, variances and correlations."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from pysal_aniso._display import some
 from pysal_aniso._limits import budget
 from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.formulas.columns import Unseen
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_column, as_table
@@ -34,7 +37,11 @@ class PredictionTarget(NamedTuple):
 
 
 def target_of(
-    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any
+    fit: Fit,
+    kind: str,
+    x: TableLike | None,
+    unobserved: Iterable[Hashable] | None,
+    offset: ArrayLike | None,
 ) -> PredictionTarget:
     """Check and read the arguments of ``Result.predict``."""
     fit.estimate.require_admissible("predictions")
@@ -73,7 +80,11 @@ def target_of(
 
 
 def predict(
-    fit: Fit, kind: str, x: Any, unobserved: Any, offset: Any = None
+    fit: Fit,
+    kind: str,
+    x: TableLike | None,
+    unobserved: Iterable[Hashable] | None,
+    offset: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """See ``Result.predict``."""
     target = target_of(fit, kind, x, unobserved, offset)
@@ -130,7 +141,7 @@ def _std_err(fit: Fit, slopes: np.ndarray) -> np.ndarray:
     return np.sqrt(((slopes @ covariance) * slopes).sum(axis=1))
 
 
-def _sample_to_predict(fit: Fit, x: Any, unseen: Unseen | None) -> Sample:
+def _sample_to_predict(fit: Fit, x: TableLike | None, unseen: Unseen | None) -> Sample:
     """The fitted units and those that lack only y, with ``x`` if it is given.
 
     With ``unseen`` to collect new classes, a formula may leave a row without a value.
@@ -146,20 +157,7 @@ def _sample_to_predict(fit: Fit, x: Any, unseen: Unseen | None) -> Sample:
         return sample
     names, has_gaps = sample.names_of_x, False
     if isinstance(x, pd.DataFrame):
-        rows = fit.design.rows_in(x.index, len(x), "x", sample)
-        x = x.iloc[rows].set_axis(sample.alignment.index)
-        is_ready = set(names) <= set(map(str, x.select_dtypes("number").columns))
-        if sample.formula and not is_ready:
-            made = sample.formula.apply(x, unseen).to_numpy().T
-            has_gaps = unseen is not None and _is_complete(x, sample)
-            x = x.assign(**dict(zip(names, made)))
-        x = x.rename(columns=str)
-        if absent := [name for name in names if name not in x.columns]:
-            raise ValueError(
-                f"x lacks the fitted columns {some(absent)}. Give it all of"
-                f" {some(names, 20)}."
-            )
-        x = x[names]
+        x, has_gaps = _fitted_columns(fit, sample, x, unseen)
     table = as_table(x, "x", dates=True)
     if table.values.shape[1] != len(names):
         raise ValueError(
@@ -175,6 +173,27 @@ def _sample_to_predict(fit: Fit, x: Any, unseen: Unseen | None) -> Sample:
     return replace(sample, x=sample.alignment.to_weights(table.values))
 
 
+def _fitted_columns(
+    fit: Fit, sample: Sample, x: pd.DataFrame, unseen: Unseen | None
+) -> tuple[pd.DataFrame, bool]:
+    """Also whether any gaps in them are of the formula's making."""
+    names, has_gaps = sample.names_of_x, False
+    rows = fit.design.rows_in(x.index, len(x), "x", sample)
+    x = x.iloc[rows].set_axis(sample.alignment.index)
+    is_ready = set(names) <= set(map(str, x.select_dtypes("number").columns))
+    if sample.formula and not is_ready:
+        made = sample.formula.apply(x, unseen).to_numpy().T
+        has_gaps = unseen is not None and _is_complete(x, sample)
+        x = x.assign(**dict(zip(names, made)))
+    x = x.rename(columns=str)
+    if absent := [name for name in names if name not in x.columns]:
+        raise ValueError(
+            f"x lacks the fitted columns {some(absent)}. Give it all of"
+            f" {some(names, 20)}."
+        )
+    return x[names], has_gaps
+
+
 def _is_complete(x: pd.DataFrame, sample: Sample) -> bool:
     """Whether no value is plainly missing from the columns that the formula reads."""
     assert sample.formula is not None
@@ -182,7 +201,11 @@ def _is_complete(x: pd.DataFrame, sample: Sample) -> bool:
 
 
 def _offset_to_predict(
-    fit: Fit, sample: Sample, x: Any, offset: Any, unseen: Unseen | None
+    fit: Fit,
+    sample: Sample,
+    x: TableLike | None,
+    offset: ArrayLike | None,
+    unseen: Unseen | None,
 ) -> np.ndarray | float:
     """As given, or from the columns of ``x`` that the formula reads, or as fitted."""
     if sample.offset is None:
@@ -193,11 +216,11 @@ def _offset_to_predict(
     if offset is None and formula is not None and isinstance(x, pd.DataFrame):
         if formula.bears_on_offset(x):
             rows = fit.design.rows_in(x.index, len(x), "x", sample)
-            x = x.iloc[rows].set_axis(sample.alignment.index)
-            offset = formula.offset(x, unseen)
-            if unseen is not None and _is_complete(x, sample):
-                return sample.alignment.to_weights(offset.to_numpy(float))
-    elif np.ndim(offset):
+            table = x.iloc[rows].set_axis(sample.alignment.index)
+            offset = formula.offset(table, unseen)
+            if unseen is not None and _is_complete(table, sample):
+                return sample.alignment.to_weights(np.asarray(offset, float))
+    elif offset is not None and np.ndim(offset):
         column = as_column(offset, "offset")
         offset = column.values[
             fit.design.rows_in(column.index, len(column), "offset", sample)

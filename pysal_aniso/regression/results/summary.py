@@ -1,9 +1,8 @@
 """A fit as text. Lays out numbers that a fit supplies."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -34,7 +33,11 @@ class Sections:
 
     @classmethod
     def from_spreg(
-        cls, vm: bool, spat_diag: bool, spat_impacts: Any, latex: bool = False
+        cls,
+        vm: bool,
+        spat_diag: bool,
+        spat_impacts: str | Sequence[str] | None,
+        latex: bool = False,
     ) -> "Sections":
         for kind in (
             [spat_impacts] if isinstance(spat_impacts, str) else spat_impacts or []
@@ -50,11 +53,11 @@ Tests = dict[str, hypotheses.HypothesisTest]
 
 def compose(
     title: str,
-    facts: dict[str, Any],
+    facts: Mapping[str, object],
     output: pd.DataFrame,
     tests: Tests,
     extras: list[str],
-    notes: Iterable[Any],
+    notes: Iterable[object],
     finding: str,
     latex: bool = False,
 ) -> str:
@@ -97,7 +100,7 @@ def title_of(fit: Fit) -> str:
 
 def summarise(
     fit: Fit,
-    facts: dict[str, Any],
+    facts: Mapping[str, object],
     output: pd.DataFrame,
     sections: Sections,
     own: list[str],

@@ -4,12 +4,12 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.design.clusters import Clusters
+from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.inference.covariance import InverseInformation
 from pysal_aniso.regression.inference.hypotheses import wald
@@ -84,7 +84,8 @@ class FixedEffects(MaximumLikelihood):
         self.likelihood = self.likelihood.centred(r)
         self.peaks = Peaks(self.likelihood, self.peaks.tolerance)
 
-    def on(self, design: Any) -> "FixedEffects":
+    def on(self, design: Design) -> "FixedEffects":
+        assert isinstance(design, PanelDesign)
         process = type(self.process)(design.sample.blocks)
         return FixedEffects(design, process, self.clusters, self.peaks.tolerance)
 
@@ -166,6 +167,7 @@ class FixedEffects(MaximumLikelihood):
         raise NotImplementedError("Nothing refits a panel to samples from its fit.")
 
 
-def _retest(design: Any, process: Process, y: np.ndarray) -> float:
+def _retest(design: Design, process: Process, y: np.ndarray) -> float:
+    assert isinstance(design, PanelDesign)
     estimator = FixedEffects(design.with_response(y), process, None, FOR_ESTIMATES)
     return estimator.replicated_test(estimator.methods[0]).statistic
