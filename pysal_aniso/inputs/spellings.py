@@ -28,13 +28,19 @@ def is_text(column: pd.Series) -> bool:
     return pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer")
 
 
+def mended(label: str) -> str:
+    """With each accented letter as one character, even if its encoding was mistaken."""
+    if label.isascii():
+        return label
+    for encoding in "cp1252", "latin-1":  # UTF-8 that was read as one of these
+        with suppress(UnicodeError):
+            label = label.encode(encoding).decode("utf-8")
+    return unicodedata.normalize("NFC", label)
+
+
 def tidy(label: str) -> str:
     """Without what cannot be seen: odd spaces, control codes and damaged encoding."""
-    if not label.isascii():
-        for encoding in "cp1252", "latin-1":  # UTF-8 that was read as one of these
-            with suppress(UnicodeError):
-                label = label.encode(encoding).decode("utf-8")
-        label = unicodedata.normalize("NFC", label).translate(_PUNCTUATION)
+    label = mended(label).translate(_PUNCTUATION)
     if not label.isprintable():
         label = re.sub(r"\x1b\[[\d;]*m", "", label)  # a terminal's colours
         label = "".join(

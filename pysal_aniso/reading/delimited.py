@@ -8,17 +8,18 @@ import csv
 import io
 import json
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import pandas as pd
+from bs4 import UnicodeDammit
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pysal_aniso._display import some
 from pysal_aniso._limits import require_memory
+from pysal_aniso.inputs.spellings import mended
 
 from .places import no_coordinates, place_columns
 from .source import (
@@ -33,11 +34,8 @@ from .source import (
 
 Rows = Iterator[tuple[int, list]]  # each with its number in the file
 
-# Each byte that is no Unicode as a letter of its own, so that labels stay distinct.
-_WINDOWS = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
-    for byte in range(128, 256)
-}
+# The Mac's has a letter for every byte, so the labels of any other file stay distinct.
+_NOT_UNICODE = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman"}
 # Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
 _DELIMITERS = ",;\t|"
@@ -48,16 +46,14 @@ _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?"
 def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     """The file's text. An encoding that had to be assumed is added to ``notes``."""
     raw = path.read_bytes()
-    with opening(path):
-        text = raw.decode(encoding or json.detect_encoding(raw), "surrogateescape")
-    if re.search("[\udc80-\udcff]", text):
-        text = text.translate(_WINDOWS)
+    expected = encoding or json.detect_encoding(raw)
+    decoded = UnicodeDammit(raw, user_encodings=[expected, *_NOT_UNICODE])
+    if (used := decoded.original_encoding) in _NOT_UNICODE and used != encoding:
         notes.append(
-            f"Bytes of {path.name} that are not {encoding or 'UTF-8'} were read as"
-            f" Windows-1252. If names look wrong, pass {option('encoding')}."
+            f"{path.name} is not in {encoding or 'UTF-8'}, so it was read as"
+            f" {_NOT_UNICODE[used]}. If names look wrong, pass {option('encoding')}."
         )
-    text = re.sub("\r+\n?", "\n", text)
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", decoded.unicode_markup or ""))
 
 
 def read_csv(path: Path, request: Request) -> FileTable:
@@ -124,7 +120,7 @@ def _cell(value: object) -> str | float:
     """As a CSV file would have it. A stored fraction has no decimal mark to misread."""
     if isinstance(value, bool | float):
         return str(int(value)) if value % 1 == 0 and abs(value) < 1e18 else value
-    text = str(value).strip()
+    text = mended(str(value)).strip()
     # Spreadsheets protect leading zeros as ="007".
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 

@@ -1,10 +1,13 @@
 """CSV files as people save them, and long tables."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from pysal_aniso.inputs.spellings import fold
 from pysal_aniso.reading.reader import Reader
 
 CLEAN = """\
@@ -29,6 +32,9 @@ def read(path, content, formula="`yield` ~ name", **options):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
+        CLEAN.replace("\n", "\r").encode("mac_roman"),
+        CLEAN[:50].encode() + CLEAN[50:].encode("cp1252"),
+        unicodedata.normalize("NFD", CLEAN),
         CLEAN.replace("\n", "\r"),
         EUROPEAN,
         "sep=;\n" + EUROPEAN.replace("1234", "1.234"),
@@ -91,6 +97,15 @@ def test_options_settle_the_doubt(tmp_path):
             "Łódź",
             2180,
         )
+
+
+def test_labels_in_an_unnamed_encoding_stay_distinct(tmp_path):
+    names = "新潟 新宿 京都 東京 青森 静岡 千葉 石川".split()
+    rows = "".join(f"{at},{name},0,0,1\n" for at, name in enumerate(names))
+    (tmp_path / "a.csv").write_text(f"id,name,x,y,v\n{rows}", "cp932")
+    reader = Reader("v ~ name")
+    assert reader.read(tmp_path / "a.csv")["name"].map(fold).is_unique
+    assert "is not in UTF-8" in reader.notes[0] and "encoding=" in reader.notes[0]
 
 
 def test_without_an_id_rows_are_named_by_their_line(tmp_path):
