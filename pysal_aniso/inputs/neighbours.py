@@ -149,27 +149,10 @@ class Neighbours:
 
     def export(self, matrix: sparse.csr_array) -> W | Graph:
         """A matrix over these units as a new W if a W was given, else a Graph."""
-        counts = np.diff(matrix.indptr)
         if self.from_w:
-            ids, cuts = self.ids.tolist(), matrix.indptr[1:-1]
-            targets = np.split(matrix.indices, cuts)
-            return W(
-                {i: [ids[j] for j in row] for i, row in zip(ids, targets)},
-                {i: row.tolist() for i, row in zip(ids, np.split(matrix.data, cuts))},
-                id_order=ids,
-                silence_warnings=True,
-            )
-        # A Graph stores an island as a link of weight zero to itself.
-        islands = np.flatnonzero(counts == 0)
-        at = matrix.indptr[islands]
-        focal = np.repeat(np.arange(len(self)), np.maximum(counts, 1))
-        target = np.insert(matrix.indices, at, islands)
-        # Graph.sparse takes its shape and order from the levels.
-        links = pd.MultiIndex(
-            [self.ids.to_flat_index()] * 2, [focal, target], names=["focal", "neighbor"]
-        )
-        weight = pd.Series(np.insert(matrix.data, at, 0.0), links, name="weight")
-        return Graph(weight, is_sorted=True)
+            thin = WSP(sparse.csr_matrix(matrix), self.ids.tolist())
+            return thin.to_W(silence_warnings=True)
+        return Graph.from_sparse(matrix, self.ids.to_flat_index())
 
 
 def _two_orders(name: str) -> str:

@@ -1,5 +1,6 @@
 """GeoTIFF and its kin, by rasterio."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,8 +56,9 @@ def _values(
 
 
 def _grid(name: str, raster: "DatasetReader", notes: list[str]) -> Grid:
-    a, b, c, d, e, f = raster.transform[:6]
-    if raster.transform.is_identity:
+    from rasterio.transform import Affine, xy
+
+    if (transform := raster.transform).is_identity:
         if raster.gcps[0]:
             return _by_control_points(name, raster, notes)
         if raster.rpcs or raster.tags(ns="GEOLOCATION"):
@@ -64,14 +66,9 @@ def _grid(name: str, raster: "DatasetReader", notes: list[str]) -> Grid:
                 f"{name} is placed by a model of its sensor, so its top need not be"
                 f" north. Put it on a map first, with: gdalwarp {name} mapped.tif"
             )
-        e = -1  # rows run down the picture
+        transform = Affine.scale(1, -1)  # rows run down the picture
         notes.append(f"{name} is on no map, so its top was taken for north.")
-
-    def centres(rows: np.ndarray, across: np.ndarray) -> tuple:
-        rows, across = rows + 0.5, across + 0.5
-        return a * across + b * rows + c, d * across + e * rows + f
-
-    return Grid(centres, raster.crs.to_wkt() if raster.crs else None)
+    return Grid(partial(xy, transform), raster.crs.to_wkt() if raster.crs else None)
 
 
 def _by_control_points(name: str, raster: "DatasetReader", notes: list[str]) -> Grid:
