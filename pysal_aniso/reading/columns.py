@@ -14,8 +14,8 @@ from pysal_aniso.inputs.spellings import MISSING_MARKS, merge_categories
 from .source import MARKS, FileTable, Request, option
 
 _COMMON = 5  # rows of a category, beside which a single row may be a slip
-# As a spreadsheet counts days: 1990 to 2035, and 1960 to 2099.
-_RECENT_SERIALS, _SERIALS = (32874, 49674), (21916, 73050)
+# As a spreadsheet counts the first days of these years.
+_1960, _1990, _2036, _2100 = 21916, 32874, 49674, 73050
 _OF_DATES = re.compile(r"(?i:(?<![a-z])(date|datum|fecha|time))|Date")  # a name
 _GROUPING = " '’\u00a0\u202f\u2009"
 _PLAIN = str.maketrans("\u2212－．０１２３４５６７８９", "--.0123456789")
@@ -161,23 +161,23 @@ def _serial_dates(
     if not is_cells or request.dates == "none" or column.nunique() < 2:
         return None
     known, is_asked = column.dropna(), request.dates == "serial"
-    if is_period or _OF_DATES.search(str(column.name)):
-        are_likely = known.between(*_SERIALS).all()
-    else:
-        are_whole = known.nunique() > 2 and not (known % 1).any()
-        are_likely = known.between(*_RECENT_SERIALS).all() and (are_whole or is_asked)
-    if not are_likely:
+    is_named = is_period or bool(_OF_DATES.search(str(column.name)))
+    are_whole = known.nunique() > 2 and not (known % 1).any()
+    in_range = known.between(_1960, _2100 if is_named else _2036).all()
+    if not in_range or not (is_named or are_whole or is_asked):
         return None
-    if is_asked:
-        return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
-    doubt = (
+    fact = (
         f"Column {column.name!r} holds numbers such as {known.max():.0f}, which may"
-        " be a spreadsheet's serial numbers for dates. If they are, pass"
-        f" {option('dates', 'serial')}; if not, {option('dates', 'none')}."
+        " be a spreadsheet's serial numbers for dates."
     )
-    if request.dates is None and (request.formula or is_period):
-        raise ValueError(doubt)
-    request.notes.append(doubt)
+    remedy = f"pass {option('dates', 'serial')}; if not, {option('dates', 'none')}."
+    if not is_named and known.min() < _1990:  # as many incomes are
+        remedy = f"put 'date' in its name and {remedy}"
+    elif is_asked:
+        return pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
+    elif request.dates is None and (request.formula or is_period):
+        raise ValueError(f"{fact} If they are, {remedy}")
+    request.notes.append(f"{fact} If they are, {remedy}")
     return None
 
 

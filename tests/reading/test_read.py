@@ -179,3 +179,12 @@ def test_a_name_or_a_role_shows_older_serials_and_times(tmp_path, name, options)
     assert aniso.read(path, dates="serial", **options)[name].tolist() == meant
     table.assign(**{name: [2001, 2002]}).to_csv(path)
     assert aniso.read(path, dates="serial", **options)[name].tolist() == [2001, 2002]
+
+
+@pytest.mark.parametrize("dates", [None, "serial"])
+def test_older_serials_without_a_name_stay_amounts_with_a_note(tmp_path, dates):
+    days = [27395, 30000, 44259]
+    table = pd.DataFrame({"x": [1, 2, 3], "y": 0, "v": 1, "sold": days})
+    table.to_csv(path := tmp_path / "a.csv")
+    with pytest.warns(aniso.AnisoWarning, match="'sold'.*serial.*'date' in its name"):
+        assert aniso.read(path, "v ~ sold", dates=dates)["sold"].tolist() == days
