@@ -185,7 +185,7 @@ class LDMS(Tabular):
         self._missing_codes = missing_codes
         covariates = None
         if x is not None:
-            layout = self._layout._replace(Y=Y)
+            layout = Layout(panel.alignment.index, unit, period, Y)
             covariates = read_covariates(x, panel, layout, missing_codes)
         self._field = field = Field(panel, options, covariates)
         self.vectors, self.field = field.vectors_table(), field.table()

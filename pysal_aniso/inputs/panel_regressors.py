@@ -1,7 +1,9 @@
 """The many forms of the ``x`` that goes with a panel, taken apart into variables."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,8 @@ Variable: TypeAlias = pd.Series | pd.DataFrame | np.ndarray
 Named: TypeAlias = list[tuple[Hashable | None, Variable]]
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layout:
     """How Y was given, which says how to read x."""
 
     units: pd.Index
@@ -27,7 +30,7 @@ class Layout(NamedTuple):
     period: Hashable | None = None
     Y: TableLike | None = None  # if x may name its columns, or follow its rows
 
-    @property
+    @cached_property
     def keys(self) -> pd.Index | None:
         """The (unit, period) of each row of a long Y."""
         if isinstance(self.Y, pd.DataFrame) and self.unit is not None:
@@ -46,7 +49,7 @@ class Layout(NamedTuple):
         ``is_wide`` tells whether the columns of a table are periods, and not variables.
         """
         if isinstance(x, Mapping):
-            return [(name, self._one(part, name)) for name, part in x.items()]
+            return [(name, self._one(self._keyed(v), name)) for name, v in x.items()]
         if isinstance(x, list | tuple) and all(
             self._is_name(part) or np.ndim(part) == 2 or isinstance(part, Variable)
             for part in x
@@ -59,16 +62,14 @@ class Layout(NamedTuple):
             return list(table.items())
         if table.ndim == 3 or (table.ndim == 2 and not is_wide(table)):
             return [(None, part) for part in np.moveaxis(table, -1, 0)]
-        return [
-            (table.name if isinstance(table, pd.Series) else None, self._one(x, "x"))
-        ]
+        name = table.name if isinstance(table, pd.Series) else None
+        return [(name, self._one(table, "x"))]
 
     def _is_name(self, x: object) -> bool:
         is_label = isinstance(x, int) and x in getattr(self.Y, "columns", ())
         return isinstance(x, str) or (is_label and self.unit is not None)
 
-    def _one(self, x: object, name: Hashable) -> Variable:
-        part = self._keyed(x)
+    def _one(self, part: Variable, name: Hashable) -> Variable:
         if isinstance(part, pd.DataFrame) and self.is_long(part):
             if part.shape[1] != 1:
                 raise ValueError(
