@@ -4,6 +4,7 @@ The header is the first row that has the columns which are sought. That passes o
 titles, and is not misled by decimal commas, as a guess from the look of a file is.
 """
 
+import codecs
 import csv
 import io
 import json
@@ -45,10 +46,11 @@ _TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?"
 
 def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     """The file's text. An encoding that had to be assumed is added to ``notes``."""
-    raw = path.read_bytes()
-    expected = encoding or json.detect_encoding(raw)
+    if (raw := path.read_bytes()) in (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE):
+        raise ValueError(f"{path.name} is empty.")
+    expected = encoding.lower() if encoding else json.detect_encoding(raw)
     decoded = UnicodeDammit(raw, user_encodings=[expected, *_NOT_UNICODE])
-    if (used := decoded.original_encoding) in _NOT_UNICODE and used != encoding:
+    if (used := decoded.original_encoding) in _NOT_UNICODE and used != expected:
         notes.append(
             f"{path.name} is not in {encoding or 'UTF-8'}, so it was read as"
             f" {_NOT_UNICODE[used]}. If names look wrong, pass {option('encoding')}."

@@ -80,6 +80,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
         (CLEAN.replace("yield", "crop"), "'yield'.*no such column"),
         (CLEAN.splitlines()[0], "no rows"),
         ("", "empty"),
+        ("".encode("utf-8-sig"), "empty"),
     ],
 )
 def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
