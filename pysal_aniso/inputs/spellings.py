@@ -16,6 +16,8 @@ from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 MISSING_MARKS = frozenset(
     ["", *"na n/a n.a. nan nat null none . .. - – — #n/a <na>".split()]
 )
+# Windows-1252 lacks five bytes. Palm's code page is nearly the same, and has them all.
+WINDOWS = "cp1252", "palmos"
 _PUNCTUATION = str.maketrans("‘’ʼ´“”‐‑‒–—−", "''''\"\"------")
 # What a byte beyond ASCII turns into when it is decoded.
 _STRAY_BYTES = frozenset(bytes(range(128, 256)).decode("cp1252", "replace").casefold())
@@ -32,7 +34,7 @@ def mended(label: str) -> str:
     """With each accented letter as one character, even if its encoding was mistaken."""
     if label.isascii():
         return label
-    for encoding in "cp1252", "latin-1":  # UTF-8 that was read as one of these
+    for encoding in *WINDOWS, "latin-1":  # UTF-8 that was read as one of these
         with suppress(UnicodeError):
             label = label.encode(encoding).decode("utf-8")
     return unicodedata.normalize("NFC", label)

@@ -20,7 +20,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pysal_aniso._display import some
 from pysal_aniso._limits import require_memory
-from pysal_aniso.inputs.spellings import mended
+from pysal_aniso.inputs.spellings import WINDOWS, mended
 
 from .places import no_coordinates, place_columns
 from .source import (
@@ -35,8 +35,6 @@ from .source import (
 
 Rows = Iterator[tuple[int, list]]  # each with its number in the file
 
-# The Mac's has a letter for every byte, so the labels of any other file stay distinct.
-_NOT_UNICODE = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman"}
 # Marks that cannot be seen, padding, and the end-of-file byte of old Windows programs.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
 _DELIMITERS = ",;\t|"
@@ -49,11 +47,11 @@ def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     if (raw := path.read_bytes()) in (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE):
         raise ValueError(f"{path.name} is empty.")
     expected = encoding.lower() if encoding else json.detect_encoding(raw)
-    decoded = UnicodeDammit(raw, user_encodings=[expected, *_NOT_UNICODE])
-    if (used := decoded.original_encoding) in _NOT_UNICODE and used != expected:
+    decoded = UnicodeDammit(raw, user_encodings=[expected, *WINDOWS])
+    if decoded.original_encoding in {*WINDOWS} - {expected}:
         notes.append(
             f"{path.name} is not in {encoding or 'UTF-8'}, so it was read as"
-            f" {_NOT_UNICODE[used]}. If names look wrong, pass {option('encoding')}."
+            f" Windows-1252. If names look wrong, pass {option('encoding')}."
         )
     return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", decoded.unicode_markup or ""))
 

@@ -32,7 +32,6 @@ def read(path, content, formula="`yield` ~ name", **options):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
-        CLEAN.replace("\n", "\r").encode("mac_roman"),
         CLEAN[:50].encode() + CLEAN[50:].encode("cp1252"),
         unicodedata.normalize("NFD", CLEAN),
         CLEAN.replace("\n", "\r"),
@@ -98,6 +97,13 @@ def test_options_settle_the_doubt(tmp_path):
             "Łódź",
             2180,
         )
+
+
+@pytest.mark.parametrize("name", ["Città", "Ávila", "L’Île-Rousse", "“Köln”"])
+def test_rows_pasted_from_two_encodings_keep_one_label(tmp_path, name):
+    first, second = f"id,name,x,y,v\n1,{name},0,0,1\n", f"2,{name},0,0,1\n"
+    data = read(tmp_path / "a.csv", first.encode() + second.encode("cp1252"), "v ~ .")
+    assert data["name"].tolist() == [name, name]
 
 
 def test_labels_in_an_unnamed_encoding_stay_distinct(tmp_path):
