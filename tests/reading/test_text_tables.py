@@ -1,10 +1,13 @@
 """CSV files as people save them, and long tables."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from pysal_aniso.inputs.spellings import fold
 from pysal_aniso.reading.reader import Reader
 
 CLEAN = """\
@@ -29,6 +32,8 @@ def read(path, content, formula="`yield` ~ name", **options):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
+        CLEAN[:50].encode() + CLEAN[50:].encode("cp1252"),
+        unicodedata.normalize("NFD", CLEAN),
         CLEAN.replace("\n", "\r"),
         EUROPEAN,
         "sep=;\n" + EUROPEAN.replace("1234", "1.234"),
@@ -74,6 +79,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
         (CLEAN.replace("yield", "crop"), "'yield'.*no such column"),
         (CLEAN.splitlines()[0], "no rows"),
         ("", "empty"),
+        ("".encode("utf-8-sig"), "empty"),
     ],
 )
 def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
@@ -91,6 +97,22 @@ def test_options_settle_the_doubt(tmp_path):
             "Łódź",
             2180,
         )
+
+
+@pytest.mark.parametrize("name", ["Città", "Ávila", "L’Île-Rousse", "“Köln”"])
+def test_rows_pasted_from_two_encodings_keep_one_label(tmp_path, name):
+    first, second = f"id,name,x,y,v\n1,{name},0,0,1\n", f"2,{name},0,0,1\n"
+    data = read(tmp_path / "a.csv", first.encode() + second.encode("cp1252"), "v ~ .")
+    assert data["name"].tolist() == [name, name]
+
+
+def test_labels_in_an_unnamed_encoding_stay_distinct(tmp_path):
+    names = "新潟 新宿 京都 東京 青森 静岡 千葉 石川".split()
+    rows = "".join(f"{at},{name},0,0,1\n" for at, name in enumerate(names))
+    (tmp_path / "a.csv").write_text(f"id,name,x,y,v\n{rows}", "cp932")
+    reader = Reader("v ~ name")
+    assert reader.read(tmp_path / "a.csv")["name"].map(fold).is_unique
+    assert "is not in UTF-8" in reader.notes[0] and "encoding=" in reader.notes[0]
 
 
 def test_without_an_id_rows_are_named_by_their_line(tmp_path):
