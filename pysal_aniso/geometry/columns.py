@@ -1,8 +1,7 @@
 """What the names of two columns of coordinates say of them."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 _KINDS = {
     "longitude": r".*longitude.*|(intpt)?(lon|long|lng)(dd|deg)?",
@@ -12,17 +11,21 @@ _KINDS = {
 }
 
 
-def read_columns(names: Iterable[Any]) -> tuple[bool, bool]:
+def read_columns(names: Iterable[Hashable]) -> tuple[bool, bool]:
     """Whether the northward column comes first, and whether both are named angles."""
     first, second = map(_kind, names)
     swapped = first in ("latitude", "y") and second in ("longitude", "x")
     return swapped, {first, second} == {"longitude", "latitude"}
 
 
-def _kind(name: Any) -> str | None:
+def words_in(name: Hashable) -> list[str]:
+    """``wind`` and ``dir``, of ``windDir`` or ``WIND_DIR``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    words = re.findall("[a-z]+", spaced.lower())
+    return re.findall("[a-z]+", spaced.lower())
+
+
+def _kind(name: Hashable) -> str | None:
     for kind, pattern in _KINDS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
+        if any(re.fullmatch(pattern, word) for word in words_in(name)):
             return kind
     return None

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from pysal_aniso._display import row_text
@@ -84,7 +84,7 @@ class Locations:
         shapes = shapely.points(gone.on_map()) if gone.shapes is None else gone.shapes
         return self.take(rows).lacking(shapes)
 
-    def lacking(self, shapes: Any) -> "Locations":
+    def lacking(self, shapes: gpd.GeoSeries | np.ndarray) -> "Locations":
         """With these shapes absent too, but for those that are missing or empty."""
         shapes = np.asarray(shapes, object)
         shapes = shapes[np.isfinite(shapely.bounds(shapes)).all(axis=1)]
@@ -162,12 +162,12 @@ class Locations:
     def _cartesian(self) -> np.ndarray:
         return unit_vectors(self.xy) if self.spherical else self.xy
 
-    def slack(self, distance: Any) -> np.ndarray:
+    def slack(self, distance: ArrayLike) -> np.ndarray:
         """How far rounding alone may carry a pair past this distance."""
         size = self.radius if self.spherical else np.abs(self.xy).max()
         return EDGE_TOLERANCE * np.asarray(distance) + 4 * np.finfo(float).eps * size
 
-    def to_chord(self, distance: Any) -> np.ndarray:
+    def to_chord(self, distance: ArrayLike) -> np.ndarray:
         """A true distance as a straight-line one between ``cartesian`` points."""
         distance = np.asarray(distance, dtype=float)
         if not self.spherical:
@@ -228,7 +228,7 @@ def _negligible(step: np.ndarray, start: np.ndarray) -> np.ndarray:
     return np.abs(step).max(axis=0) <= 1e-13 * np.abs(start).max(axis=0)
 
 
-def locate(geometry: Any, north: str = "auto") -> Locations:
+def locate(geometry: object, north: str = "auto") -> Locations:
     """Check a GeoDataFrame, GeoSeries or n x 2 array, and find its points.
 
     ``north`` is "true" for the globe, "grid" for the map's own axes, and "auto" for
@@ -286,7 +286,7 @@ def _cautioned(
     return replace(locations, cautions=(*locations.cautions, caution))
 
 
-def _locate_numbers(geometry: Any, north: str) -> Locations:
+def _locate_numbers(geometry: object, north: str) -> Locations:
     try:
         xy = np.array(geometry, dtype=float)
     except (TypeError, ValueError):
@@ -298,12 +298,12 @@ def _locate_numbers(geometry: Any, north: str) -> Locations:
         )
     if xy.ndim != 2 or xy.shape[1] != 2:
         raise ValueError(f"geometry must have n x 2 coordinates, not shape {xy.shape}.")
-    index = geometry.index if isinstance(geometry, pd.DataFrame) else None
-    _require_finite(xy, index)
-    if index is None:
+    if not isinstance(geometry, pd.DataFrame):
+        _require_finite(xy, None)
         return Locations(xy)
+    _require_finite(xy, geometry.index)
     swapped, angles = read_columns(geometry.columns)
-    found = Locations(xy[:, ::-1].copy() if swapped else xy, index=index)
+    found = Locations(xy[:, ::-1].copy() if swapped else xy, index=geometry.index)
     if north == "grid" or not angles or np.abs(xy).max() > 360:
         return found
     names = " and ".join(map(repr, map(str, geometry.columns)))

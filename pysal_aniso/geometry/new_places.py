@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
@@ -98,7 +98,9 @@ def has_coordinates(xy: np.ndarray, own: Locations) -> np.ndarray:
     return (np.abs(xy) <= [540, 90 + 1e-6]).all(axis=1)
 
 
-def read_new_places(geometry: Any, own: Locations) -> Noted[NewPlaces]:
+def read_new_places(
+    geometry: pd.DataFrame | gpd.GeoSeries | ArrayLike, own: Locations
+) -> Noted[NewPlaces]:
     """Convert where the CRS is known, and refuse coordinates that cannot be."""
     refuse_three_dimensions(geometry)
     given = locate(geometry, "grid")
@@ -142,13 +144,13 @@ def _centres(shapes: np.ndarray, conversion: Conversion) -> np.ndarray:
 
 
 def _conversion_of_numbers(
-    geometry: Any, xy: np.ndarray, own: Locations
+    geometry: pd.DataFrame | ArrayLike, xy: np.ndarray, own: Locations
 ) -> Noted[Conversion]:
     """Numbers are in the map's own coordinates, unless their columns say otherwise."""
-    target = crs_of(own)
-    is_named = isinstance(geometry, pd.DataFrame) and read_columns(geometry.columns)[1]
-    is_projected = target is not None and target.is_projected
-    if is_named and is_projected and (np.abs(xy) <= [360, 90]).all():
+    is_projected = (target := crs_of(own)) is not None and target.is_projected
+    if not isinstance(geometry, pd.DataFrame) or not is_projected:
+        return Conversion(own, None), []
+    if read_columns(geometry.columns)[1] and (np.abs(xy) <= [360, 90]).all():
         fact = (
             f"The columns {some(geometry.columns)} have no CRS, and the data are"
             " projected. They were converted as degrees on WGS 84."
@@ -194,7 +196,7 @@ def depth_cautions(locations: Locations, what: str) -> list[Caution]:
     return [Caution(CoordinateWarning, fact, remedy)]
 
 
-def refuse_three_dimensions(geometry: Any) -> None:
+def refuse_three_dimensions(geometry: pd.DataFrame | gpd.GeoSeries | ArrayLike) -> None:
     if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries | Locations):
         return
     try:

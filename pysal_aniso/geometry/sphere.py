@@ -1,14 +1,12 @@
 """Points and centroids on the sphere."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 
 EARTH_RADIUS_KM = 6371.0088
 
 
-def centre_of_wide_shape(shape: Any) -> np.ndarray:
+def centre_of_wide_shape(shape: shapely.Geometry) -> np.ndarray:
     """The centroid of a shape that may cross the date line or circle a pole."""
     paths, signs = _paths(shape)
     cut = _free_meridian(paths)
@@ -38,7 +36,7 @@ def unwrapped(polygon: shapely.Polygon) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:])
 
 
-def _paths(shape: Any) -> tuple[list[np.ndarray], list[int]]:
+def _paths(shape: shapely.Geometry) -> tuple[list[np.ndarray], list[int]]:
     """The vertices of each part, and 1 for a shell, -1 for a hole, else 0."""
     paths, signs = [], []
     for part in shapely.get_parts(shapely.get_parts(shape)):

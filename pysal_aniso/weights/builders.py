@@ -9,6 +9,7 @@ from pysal_aniso.inputs.argument_types import (
     WeightsLike,
 )
 
+from .by_unit import PlacedWeights
 from .directional import DirectionalWeights
 from .divisions import Harmonics, Wedges
 
@@ -72,17 +73,9 @@ class FourierWeights(DirectionalWeights):
         convention: str | None = None,
         regimes: ColumnLike | str | None = None,
     ) -> None:
-        self._divide(
-            w,
-            geometry,
-            Harmonics.of(harmonics),
-            coincident=coincident,
-            north=north,
-            match=match,
-            reference=reference,
-            convention=convention,
-            regimes=regimes,
-        )
+        waves = Harmonics.of(harmonics)
+        plain = PlacedWeights(w, geometry, coincident, north, match)
+        self._divide(plain, waves, reference, convention, regimes)
 
 
 class SectorWeights(DirectionalWeights):
@@ -93,10 +86,8 @@ class SectorWeights(DirectionalWeights):
 
     Parameters
     ----------
-    w : W, Graph or scipy sparse
-        Used as given.
-    geometry : GeoDataFrame, GeoSeries or (n, 2) array
-        Polygons count as their centroids. A geographic CRS means the sphere.
+    w, geometry, north, match
+        As for :class:`FourierWeights`.
     q : int
         Number of wedges. Each is named by the compass point nearest its middle.
     start : float, optional
@@ -105,11 +96,6 @@ class SectorWeights(DirectionalWeights):
     coincident : {"raise", "directionless"}
         What to do with neighbours at one location. A directionless link is shared
         equally among the wedges.
-    north : {"auto", "true", "grid"}
-        Whether bearings are taken on the globe or on the map's own axes.
-        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
-    match : {"label", "position"}, optional
-        How the rows of the geometry meet the units of ``w``, if labels leave a doubt.
     reference, convention, regimes : optional
         As for :class:`FourierWeights`. With a reference, ``start`` is measured from
         it, and a wedge is named by where the neighbour lies: ``against`` is upwind.
@@ -141,17 +127,8 @@ class SectorWeights(DirectionalWeights):
     ) -> None:
         wedges = Wedges.of(q, start, axes=False)
         self.q, self.start = int(q), wedges.start
-        self._divide(
-            w,
-            geometry,
-            wedges,
-            coincident=coincident,
-            north=north,
-            match=match,
-            reference=reference,
-            convention=convention,
-            regimes=regimes,
-        )
+        plain = PlacedWeights(w, geometry, coincident, north, match)
+        self._divide(plain, wedges, reference, convention, regimes)
 
 
 class AxisWeights(DirectionalWeights):
@@ -194,14 +171,5 @@ class AxisWeights(DirectionalWeights):
     ) -> None:
         wedges = Wedges.of(q, start, axes=True)
         self.q, self.start = int(q), wedges.start
-        self._divide(
-            w,
-            geometry,
-            wedges,
-            coincident=coincident,
-            north=north,
-            match=match,
-            reference=reference,
-            convention=convention,
-            regimes=regimes,
-        )
+        plain = PlacedWeights(w, geometry, coincident, north, match)
+        self._divide(plain, wedges, reference, convention, regimes)

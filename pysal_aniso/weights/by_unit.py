@@ -1,35 +1,49 @@
-"""An argument of the builders that gives one value for each unit."""
+"""The weights that a builder starts from, and its arguments by unit."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso._display import some
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import AnisoWarning, Caution
+from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, WeightsLike
 from pysal_aniso.inputs.labels import positions_in
+from pysal_aniso.inputs.neighbours import as_neighbours
 
-from .terms import Terms
+from .terms import placed
 
 
-@dataclass(frozen=True, eq=False)
-class UnitReader:
-    """Reads columns that come with a geometry, and gathers its doubts."""
+class PlacedWeights:
+    """Plain weights on a geometry. It reads values by unit, and gathers its doubts."""
 
-    geometry: Any  # as the caller gave it
-    terms: Terms  # placed on it
-    match: str | None
-    cautions: list[Caution] = field(default_factory=list)
+    @one_blas_thread()  # BLAS's threads, once woken, would spin beside the fit's
+    def __init__(
+        self,
+        w: WeightsLike,
+        geometry: GeometryLike,
+        coincident: str,
+        north: str,
+        match: str | None,
+    ) -> None:
+        neighbours, locations = as_neighbours(w), locate(geometry, north)
+        self.terms = placed(neighbours, locations, coincident, match)
+        self.locations = cast(Locations, self.terms.locations)
+        self.cautions, self._match = list(locations.cautions), match
+        # The caller's table, in its own order. Without one there are no columns.
+        self._table = geometry if isinstance(geometry, pd.DataFrame) else pd.DataFrame()
+        self._labels = locations.index
 
-    def column(self, given: Any, name: str) -> pd.Series:
+    def column(self, given: ColumnLike | str, name: str) -> pd.Series:
         """A column's name, a Series or an array, in the order of the weights."""
         if isinstance(given, str):
             given = self._named(given, name)
         if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
             given = given.iloc[:, 0]
-        links, locations = self.terms.neighbours, self.terms.locations
-        assert locations is not None
+        links, locations = self.terms.neighbours, self.locations
         if not isinstance(given, pd.Series):
             given = self._labelled(given, name)
             if locations.index is None:
@@ -38,22 +52,21 @@ class UnitReader:
             rows = positions_in(locations.index, given.index)
             if np.array_equal(np.sort(rows), np.arange(len(links))):
                 return given.iloc[np.argsort(rows)].set_axis(links.labels)
-        found = links.matched(given.index, len(given), name, self.match)
+        found = links.matched(given.index, len(given), name, self._match)
         self.cautions.extend(found.cautions)
         return given.iloc[np.argsort(found.positions)].set_axis(links.labels)
 
     def _named(self, column: str, name: str) -> pd.Series:
-        columns = getattr(self.geometry, "columns", [])
-        if column not in columns:
-            listed = some(columns, 12)
+        if column not in self._table.columns:
+            listed = some(self._table.columns, 12)
             has = f"its columns are {listed}" if listed else "it has none"
             raise ValueError(
                 f"{name}={column!r} is no column of the geometry: {has}. Pass a"
                 " GeoDataFrame that has it, or the values as a Series."
             )
-        return self.geometry[column]
+        return self._table[column]
 
-    def _labelled(self, given: Any, name: str) -> pd.Series:
+    def _labelled(self, given: ArrayLike, name: str) -> pd.Series:
         """An array under the labels of the geometry's rows."""
         if np.ndim(given) == 2 and np.shape(given)[1] == 1:
             given = np.ravel(given)
@@ -62,13 +75,12 @@ class UnitReader:
                 f"{name} must have one value for each of the {self.terms.n} units, but"
                 f" this {type(given).__name__} has shape {np.shape(given)}."
             )
-        assert self.terms.locations is not None
-        if (placed := self.terms.locations.index) is None:
+        if self._labels is None:
             return pd.Series(given)
-        if not placed.equals(self.geometry.index):
+        if not self._labels.equals(self.locations.index):
             fact = (
                 f"{name} has no labels, and the geometry and the weights are in"
                 " different orders. It was read in the order of the geometry."
             )
             self.cautions.append(Caution(AnisoWarning, fact, "Pass a Series."))
-        return pd.Series(given).set_axis(self.geometry.index)
+        return pd.Series(given).set_axis(self._labels)

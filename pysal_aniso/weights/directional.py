@@ -1,7 +1,7 @@
 """The public face of terms, and whatever a user passes as ``w`` as terms."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,17 @@ from scipy.sparse import csr_array, issparse
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Caution, announce
-from pysal_aniso.geometry.locations import locate
-from pysal_aniso.inputs.argument_types import ColumnLike, WeightsLike
+from pysal_aniso.inputs.argument_types import ColumnLike, ReferenceLike, WeightsLike
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import DrawnLinks
 
-from .by_unit import UnitReader
+from .by_unit import PlacedWeights
 from .divisions import ByBearing, Wedges
 from .groups import Grouped
 from .references import with_references
 from .regimes import by_region
-from .terms import Terms, named_terms, placed, single_term
+from .terms import Terms, named_terms, single_term
 from .words import COMPASS
 
 if TYPE_CHECKING:
@@ -50,25 +49,18 @@ class DirectionalWeights(Tabular):
     def __init__(self) -> None:
         raise TypeError("Use FourierWeights, SectorWeights or AxisWeights.")
 
-    @one_blas_thread()  # BLAS's threads, once woken, would spin beside the fit's
+    @one_blas_thread()
     def _divide(
         self,
-        w: Any,
-        geometry: Any,
+        plain: PlacedWeights,
         division: ByBearing,
-        *,
-        coincident: str,
-        north: str,
-        match: str | None,
-        reference: Any,
+        reference: ReferenceLike | None,
         convention: str | None,
-        regimes: Any,
+        regimes: ColumnLike | str | None,
     ) -> None:
-        neighbours, locations = as_neighbours(w), locate(geometry, north)
-        terms, words = placed(neighbours, locations, coincident, match), COMPASS
-        reader = UnitReader(geometry, terms, match)
+        terms, words = plain.terms, COMPASS
         if reference is not None:
-            terms, words = with_references(reader, reference, convention)
+            terms, words = with_references(plain, reference, convention)
         elif convention is not None:
             raise ValueError(
                 "convention says how to read reference=, so pass that too."
@@ -77,11 +69,10 @@ class DirectionalWeights(Tabular):
         if regimes is None:
             terms = terms.divided(division, words)
         else:
-            regions = reader.column(regimes, "regimes")
+            regions = plain.column(regimes, "regimes")
             terms, noted = by_region(terms, division, words, regions)
         self._terms, self.names, self.dropped = terms, terms.names, list(terms.dropped)
-        doubts = *locations.cautions, *reader.cautions
-        announce([*doubts, *noted, *terms.cautions])
+        announce([*plain.cautions, *noted, *terms.cautions])
 
     @property
     def n(self) -> int:
@@ -173,7 +164,7 @@ def wedges_of(terms: Terms) -> pd.DataFrame | None:
     None for harmonics. A region without a direction has a row of NaN.
     """
     division = terms.division
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[str | float, ...]] = []
     for part in (
         division.parts.values() if isinstance(division, Grouped) else [division]
     ):
@@ -195,7 +186,7 @@ def reference_notes(terms: Terms) -> list[str]:
     return notes
 
 
-def as_terms(w: Any, name: str = "w") -> Terms:
+def as_terms(w: ModelWeights | Terms, name: str = "w") -> Terms:
     """What an entry point takes as ``w``. A dict's dropped terms are announced."""
     if isinstance(w, Terms):
         return w
@@ -212,7 +203,7 @@ def as_terms(w: Any, name: str = "w") -> Terms:
     return terms
 
 
-def terms_like(w: Any, like: Neighbours, name: str) -> Terms:
+def terms_like(w: ModelWeights, like: Neighbours, name: str) -> Terms:
     """A second set of weights as terms, with its units in the order of the first."""
     terms = as_terms(w, name)
     labels = None if issparse(w) else terms.neighbours.labels

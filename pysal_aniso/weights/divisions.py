@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.linalg import null_space
@@ -147,7 +147,7 @@ class Harmonics(ByBearing):
     blends: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, harmonics: Any) -> Self:
+    def of(cls, harmonics: int | Iterable[str]) -> Self:
         """From a count, or from the names of terms."""
         if isinstance(harmonics, str):
             harmonics = [harmonics]

@@ -1,8 +1,8 @@
 """Terms in groups, each with its own strength: regions, or the entries of a dict."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,7 +21,7 @@ SMALL_REGION = 50  # units
 class Grouped(Division):
     """One division for each group. Isotropy lets the groups differ in strength."""
 
-    parts: dict[Any, Division]
+    parts: dict[Hashable, Division]
     regional: bool  # cut from one set of weights by their rows; else given one by one
     shares: list[float] = field(default_factory=list)  # of all the weight
     sizes: list[int] = field(default_factory=list)  # units that have links
@@ -29,7 +29,7 @@ class Grouped(Division):
     varies = True
 
     @classmethod
-    def of(cls, parts: dict[Any, Division], regional: bool) -> Self:
+    def of(cls, parts: dict[Hashable, Division], regional: bool) -> Self:
         names = [name for item in parts.items() for name in grouped_names(*item)]
         if len(set(names)) < len(names):
             raise ValueError(
@@ -38,7 +38,7 @@ class Grouped(Division):
         return cls(names, parts, regional)
 
     @property
-    def spans(self) -> dict[Any, slice]:
+    def spans(self) -> dict[Hashable, slice]:
         """The terms of each group."""
         ends = np.cumsum([0, *(len(p.names) for p in self.parts.values())]).tolist()
         return dict(zip(self.parts, map(slice, ends, ends[1:])))
@@ -121,6 +121,6 @@ class Grouped(Division):
         )
 
 
-def grouped_names(label: Any, part: Division) -> list[str]:
+def grouped_names(label: Hashable, part: Division) -> list[str]:
     """As spreg names regimes. A plain entry of a dict keeps its key."""
     return [f"{label}_{name}" for name in part.names] if part.shape else part.names

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,11 +11,13 @@ import shapely
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, CoordinateWarning
+from pysal_aniso.geometry.columns import words_in
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.argument_types import ReferenceLike
 from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.inputs.values import as_column
 
-from .by_unit import UnitReader
+from .by_unit import PlacedWeights
 from .terms import Terms
 from .words import ALONG, TOWARDS, WIND, AngleNames
 
@@ -35,22 +36,22 @@ _AT_THE_POINT = 0.01  # of a unit's mean link; centroids move so much with the C
 
 
 def with_references(
-    reader: UnitReader, reference: Any, convention: str | None
+    plain: PlacedWeights, reference: ReferenceLike, convention: str | None
 ) -> tuple[Terms, AngleNames]:
-    """The reader's terms with their references, and what angles are then called."""
-    terms, words = reader.terms, WIND if convention == "wind" else ALONG
-    assert terms.locations is not None and terms.bearings is not None
+    """The terms with their references, and what angles are then called."""
+    terms, words = plain.terms, WIND if convention == "wind" else ALONG
+    assert terms.bearings is not None
     if isinstance(reference, shapely.Geometry | gpd.GeoSeries | gpd.GeoDataFrame):
         if convention is not None:
             raise ValueError("convention is for degrees. A point needs none.")
-        headings, words = _towards(terms, _point(reference, terms.locations)), TOWARDS
+        headings, words = _towards(plain, _point(reference, plain.locations)), TOWARDS
     else:
-        headings = np.radians(_degrees(reader, reference, convention))
+        headings = np.radians(_degrees(plain, reference, convention))
     origins, targets = terms.neighbours.origins, terms.neighbours.matrix.indices
     bearings = terms.bearings
     # A reference that varies is known at the unit, and not at the middle of a link.
-    if terms.locations.spherical and np.ptp(headings) != 0:
-        xy = terms.locations.xy
+    if plain.locations.spherical and np.ptp(headings) != 0:
+        xy = plain.locations.xy
         outset = _outset(xy[origins], xy[targets], spherical=True)
         bearings = np.where(np.isnan(bearings), np.nan, outset)
     turned = bearings - headings[origins]
@@ -62,17 +63,17 @@ def with_references(
     return replace(terms, references=headings, turned=turned), words
 
 
-def _degrees(reader: UnitReader, reference: Any, convention: str | None) -> np.ndarray:
+def _degrees(
+    plain: PlacedWeights, reference: ReferenceLike, convention: str | None
+) -> np.ndarray:
     if convention is not None:
         check_choice("convention", convention, _CONVENTIONS)
     if isinstance(reference, Real):
         number = check_number("reference", reference)
-        column = pd.Series(number, reader.terms.neighbours.labels)
+        column = pd.Series(number, plain.terms.neighbours.labels)
     else:
-        column = reader.column(reference, "reference")
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column.name)).lower()
-    parts = re.findall("[a-z]+", spaced)
-    if convention is None and any(map(_COMPASS_WORD.fullmatch, parts)):
+        column = plain.column(reference, "reference")
+    if convention is None and any(map(_COMPASS_WORD.fullmatch, words_in(column.name))):
         raise ValueError(
             f"The name {column.name!r} suggests degrees clockwise from north, and this"
             f" package's run anticlockwise from east. {_STATE_IT}"
@@ -86,7 +87,7 @@ def _degrees(reader: UnitReader, reference: Any, convention: str | None) -> np.n
             raise ValueError(
                 f"{doubt} If they are degrees, say which kind. {_STATE_IT}"
             )
-        reader.cautions.append(doubt)
+        plain.cautions.append(doubt)
     offset, sign = _CONVENTIONS[convention or "cartesian"]
     return (offset + sign * degrees) % 360
 
@@ -127,7 +128,9 @@ def _doubt(values: np.ndarray, convention: str | None) -> Caution | None:
     return None
 
 
-def _point(reference: Any, locations: Locations) -> np.ndarray:
+def _point(
+    reference: shapely.Geometry | gpd.GeoSeries | gpd.GeoDataFrame, locations: Locations
+) -> np.ndarray:
     """The point in the coordinates of ``locations.xy``."""
     crs = None if locations.shapes is None else locations.shapes.crs
     bare = isinstance(reference, shapely.Geometry)
@@ -162,10 +165,9 @@ def _point(reference: Any, locations: Locations) -> np.ndarray:
     return xy
 
 
-def _towards(terms: Terms, point: np.ndarray) -> np.ndarray:
+def _towards(plain: PlacedWeights, point: np.ndarray) -> np.ndarray:
     """Radians from each unit to the point; NaN at it, and at its antipode."""
-    locations, links, n = terms.locations, terms.neighbours, terms.n
-    assert locations is not None
+    locations, links, n = plain.locations, plain.terms.neighbours, plain.terms.n
     both = Locations(np.vstack([locations.xy, point]), locations.frame)
     distance = both.distances(np.arange(n), np.full(n, n))
     if locations.spherical:

@@ -1,7 +1,7 @@
 """Separate terms for each region. A link belongs to the region of its own unit."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def by_region(
             f"Every region is too small for {len(division.names)} terms:"
             f" {some(labels)} each have {lack}. Merge regions, or use fewer terms."
         )
-    parts: dict[Any, Division] = {}
+    parts: dict[Hashable, Division] = {}
     columns, dropped = [], []
     for code, label in enumerate(labels):
         inside = codes[links.origins] == code
@@ -54,7 +54,7 @@ def by_region(
     return terms, [caution] if small.any() else []
 
 
-def _codes(regimes: pd.Series) -> tuple[np.ndarray, list[Any]]:
+def _codes(regimes: pd.Series) -> tuple[np.ndarray, list[Hashable]]:
     codes, labels = pd.factorize(regimes, sort=True)
     if (codes < 0).any():
         raise ValueError(

@@ -1,9 +1,8 @@
 """What every method reads of weights: one set of links, a column of values a term."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from pysal_aniso._display import some
 from pysal_aniso._limits import require_memory
 from pysal_aniso._warnings import Caution, DroppedTermWarning
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.inputs.argument_types import WeightsLike
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours, place
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.sparse.matrices import stack
@@ -142,7 +142,7 @@ class Terms:
             vars(terms)["plain"] = replace(self, references=None, turned=None)
         return terms
 
-    def group(self, label: Any) -> "Terms":
+    def group(self, label: Hashable) -> "Terms":
         """The terms of one region or entry, with the angles of its links alone."""
         assert isinstance(self.division, Grouped) and self.angles is not None
         values = self.system.values[:, self.division.spans[label]]
@@ -274,12 +274,12 @@ def placed(
     return replace(single_term(neighbours), locations=locations, bearings=bearings)
 
 
-def named_terms(entries: Mapping[Any, Any], name: str) -> Terms:
+def named_terms(entries: Mapping[str, WeightsLike | Terms], name: str) -> Terms:
     """Any named matrices or terms. Their sum plays the part of the plain weights."""
     if not entries or len(set(map(str, entries))) < len(entries):
         raise ValueError(f"{name} needs at least one entry, and distinct names.")
     matrices, divided, first = [], {}, None
-    parts: dict[Any, Division] = {}
+    parts: dict[Hashable, Division] = {}
     for key, w in entries.items():
         label, called = str(key), f"{name}[{key!r}]"
         part = w.neighbours if isinstance(w, Terms) else as_neighbours(w, called)
@@ -295,14 +295,14 @@ def named_terms(entries: Mapping[Any, Any], name: str) -> Terms:
             divided[label], parts[label] = w.reordered(order), w.division
             matrices += divided[label].system.terms
     assert first is not None
-    terms = Terms(first, stack(matrices)[0], NamedTerms(list(parts)))
+    terms = Terms(first, stack(matrices)[0], NamedTerms(list(map(str, entries))))
     terms = _grouped(terms, parts, divided) if divided else terms.independent()
     total = terms.system.combine(terms.division.whole)
     return replace(terms, neighbours=replace(first, matrix=total, original_sums=None))
 
 
 def _grouped(
-    stacked: Terms, parts: dict[Any, Division], divided: dict[str, Terms]
+    stacked: Terms, parts: dict[Hashable, Division], divided: dict[str, Terms]
 ) -> Terms:
     """A dict in which each of the ``divided`` entries keeps its own isotropy."""
     terms = stacked.with_values(Grouped.of(parts, False), stacked.system.values)

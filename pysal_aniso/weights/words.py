@@ -40,11 +40,11 @@ class AngleNames:
 class RelativeAngleNames(AngleNames):
     """Names for degrees anticlockwise from each unit's reference."""
 
-    ahead: str
-    behind: str
-    axis: str
     what: str
     phrases: tuple[str, str]  # where a neighbour lies at 0 degrees, and at 180
+    ahead: str = "along"
+    behind: str = "against"
+    axis: str = "along"
 
     column, step = "relative", 45.0
 
@@ -83,23 +83,15 @@ class RelativeAngleNames(AngleNames):
 
 COMPASS = AngleNames()
 ALONG = RelativeAngleNames(
-    "along",
-    "against",
-    "along",
-    "the reference",
-    ("along the reference", "against the reference"),
+    "the reference", ("along the reference", "against the reference")
 )
 WIND = RelativeAngleNames(
-    "along",
-    "against",
-    "along",
-    "the wind",
-    ("along the wind, downwind", "against the wind, upwind"),
+    "the wind", ("along the wind, downwind", "against the wind, upwind")
 )
 TOWARDS = RelativeAngleNames(
-    "towards",
-    "away",
-    "towards-away",
     "the line to the point",
     ("towards the point", "away from the point"),
+    ahead="towards",
+    behind="away",
+    axis="towards-away",
 )
