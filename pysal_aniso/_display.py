@@ -1,17 +1,16 @@
 """Wording and display shared by all results."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from html import escape
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
-def some(labels: Iterable[Any], most: int = 5) -> str:
+def some(labels: Iterable[object], most: int = 5) -> str:
     """The first few labels for a message: ``'a', 'b' and 7 more``."""
     labels = list(labels)
     shown = ", ".join(
@@ -19,6 +18,13 @@ def some(labels: Iterable[Any], most: int = 5) -> str:
         for label in islice(labels, most)
     )
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
+
+
+def listed(labels: object) -> list[Hashable]:
+    """One label or several, as a list."""
+    if isinstance(labels, Iterable) and pd.api.types.is_list_like(labels):
+        return list(labels)
+    return [labels]
 
 
 class FileRow(str):
@@ -30,7 +36,7 @@ class FileRow(str):
         return str(self)
 
 
-def row_text(labels: Iterable[Any], noun: str = "rows") -> str:
+def row_text(labels: Iterable[object], noun: str = "rows") -> str:
     """``rows 3, 8``, or for the rows of a file ``line 3, line 8``."""
     labels = list(labels)
     if all(isinstance(label, FileRow) for label in labels):
@@ -43,7 +49,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def unit_text(label: Any) -> str:
+def unit_text(label: object) -> str:
     """``unit 12``, but ``Ohio``."""
     return f"unit {label}" if str(label).isdigit() else str(label)
 
@@ -69,7 +75,7 @@ def length_text(distance: float, unit: str, convert: bool = True) -> str:
     return f"{number} {unit}".rstrip()
 
 
-def cell(value: Any, decimals: int = 4) -> str:
+def cell(value: object, decimals: int = 4) -> str:
     """One entry of a table."""
     if not isinstance(value, float):
         return str(value)
@@ -165,11 +171,13 @@ class Displayed:
 class Tabular(Displayed):
     """A result that shows as a caption, a table and a closing remark."""
 
+    table: pd.DataFrame  # unless ``_frame`` shows another
+
     def _caption(self) -> str:
-        return type(self).__name__
+        raise NotImplementedError
 
     def _frame(self) -> pd.DataFrame:
-        raise NotImplementedError
+        return self.table
 
     def _remark(self) -> str:
         return ""

@@ -1,7 +1,6 @@
 """Readers of the bundled CSV files."""
 
 from importlib.resources import files
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -89,12 +88,12 @@ def load_world() -> gpd.GeoDataFrame:
     return _points(_read("world").set_index("country"), 4326)
 
 
-def _read(name: str, **options: Any) -> pd.DataFrame:
+def _read(name: str, dtype: type | dict[str, type] | None = None) -> pd.DataFrame:
     with (files("pysal_aniso.datasets") / "data" / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, **options)
+        return pd.read_csv(file, dtype=dtype)
 
 
-def _points(frame: pd.DataFrame, crs: Any) -> gpd.GeoDataFrame:
+def _points(frame: pd.DataFrame, crs: int | str) -> gpd.GeoDataFrame:
     points = gpd.points_from_xy(frame["lon"], frame["lat"])
     return gpd.GeoDataFrame(frame, geometry=points, crs=crs)
 

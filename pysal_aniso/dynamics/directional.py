@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -51,11 +51,8 @@ class DirectionalMoran(Tabular):
 
     Parameters
     ----------
-    Y : array, DataFrame or Series
-        Units x periods; or long data, with `unit`, `period` and `value`, or as a
-        Series indexed by (unit, period).
-    w : W, Graph or sparse matrix
-        Spatial weights without islands, used as given.
+    Y, w, unit, period, value, match, missing_codes
+        As for :class:`LDMS`.
     k : int
         The number of sectors, anticlockwise from the y axis.
     relative : bool
@@ -67,12 +64,6 @@ class DirectionalMoran(Tabular):
         The source of randomness.
     n_jobs : int
         The number of workers. It does not change the result.
-    unit, period, value : label, optional
-        The columns of long data.
-    match : {"label", "position"}, optional
-        As for :class:`SpatialModel`.
-    missing_codes : "auto" or list of float
-        As for :class:`LDMS`.
 
     Attributes
     ----------
@@ -189,10 +180,8 @@ class DirectionalMoran(Tabular):
             The number of shuffled maps.
         alternative : {"two.sided", "positive", "negative"}
             What `p` tests for: any departure, or co-movement of one sign.
-        seed : int or Generator, optional
-            The source of randomness. By default, that of the constructor.
-        n_jobs : int
-            The number of workers. It does not change the result.
+        seed, n_jobs
+            As for the constructor, whose seed is the default.
         """
         if isinstance(alternative, str):
             alternative = alternative.lower().replace("-", ".")
@@ -206,7 +195,7 @@ class DirectionalMoran(Tabular):
     def _test(
         self, permutations: int, alternative: str, entropy: int, n_jobs: int
     ) -> None:
-        draws: Any = [np.full(self.k, np.nan)]
+        draws = [np.full(self.k, np.nan)]
         if permutations:
             job = Job("permutations", permutations, entropy, n_jobs)
             job.require_room(kept=self.k, seconds=4e-5 + 3e-8 * len(self._dy))
@@ -353,9 +342,6 @@ class DirectionalMoran(Tabular):
         first, last = self.moran.index
         units = counted(len(self.r), "unit")
         return f"Directional Moran scatter plot: {units}, {first} to {last}"
-
-    def _frame(self) -> pd.DataFrame:
-        return self.table
 
     def _remark(self) -> str:
         still = int(np.isnan(self.theta).sum())

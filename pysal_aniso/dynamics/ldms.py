@@ -292,8 +292,6 @@ class LDMS(Tabular):
         ----------
         permutations : int
             The number of random rearrangements.
-        seed : int or Generator, optional
-            The source of randomness.
         resample : {"periods", "units"}
             ``"periods"`` takes from every step what the period and the unit's own y
             explain, and flips the sign of each period's whole cross-section of the
@@ -303,8 +301,8 @@ class LDMS(Tabular):
         min_units : int
             Points with fewer units in reach get no p-value. A shuffled map counts at
             a point only if it has as many there.
-        n_jobs : int
-            The number of workers. It does not change the result.
+        seed, n_jobs
+            As in `bootstrap`.
 
         Returns
         -------
@@ -352,8 +350,6 @@ class LDMS(Tabular):
             The number of steps of `tau`.
         replications : int
             The number of simulated futures.
-        seed : int or Generator, optional
-            The source of randomness.
         x : Series, DataFrame, dict or array, optional
             Future covariates, in the forms and under the names of the fit: one value
             a unit for the whole horizon, or values by period from the last period of
@@ -369,8 +365,8 @@ class LDMS(Tabular):
             own variances and move together. ``"vectors"`` is the paper's forecast:
             each unit draws an observed vector on its own, with the kernel weights.
             Its intervals are too narrow.
-        n_jobs : int
-            The number of workers. It does not change the result.
+        seed, n_jobs
+            As in `bootstrap`.
 
         Returns
         -------
@@ -423,8 +419,6 @@ class LDMS(Tabular):
             The number of steps of `tau` in each forecast.
         replications : int
             The number of simulated futures in each forecast.
-        seed : int or Generator, optional
-            The source of randomness.
         split : label, optional
             The last period of the fit. By default the latest possible.
         x : {"held", "observed"}
@@ -433,8 +427,8 @@ class LDMS(Tabular):
         resample : {"periods", "vectors"}
             As in `forecast`. The stochastic kernel always draws units on their own, so
             ``"vectors"`` shows what space alone adds to it.
-        n_jobs : int
-            The number of workers. It does not change the result.
+        seed, n_jobs
+            As in `bootstrap`.
 
         Returns
         -------

@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy import sparse
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import announce
+from pysal_aniso.inputs.argument_types import TableLike, WeightsLike
 from pysal_aniso.inputs.labels import Alignment
 from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.panel_matching import match_panel
@@ -61,12 +61,14 @@ class MoranPanel:
         """Each unit's (y, Wy) in one period."""
         return np.column_stack([self.y[:, column], self.wy[:, column]])
 
-    def labelled(self, values: np.ndarray, columns: Any) -> pd.DataFrame:
+    def labelled(self, values: np.ndarray, columns: list[str] | None) -> pd.DataFrame:
         """One row a unit, with the caller's labels and order."""
         rows = self.alignment.to_caller(values)
         return pd.DataFrame(rows, self.alignment.index, columns)
 
-    def stacked(self, values: np.ndarray, at: np.ndarray, names: Any) -> pd.DataFrame:
+    def stacked(
+        self, values: np.ndarray, at: np.ndarray, names: list[str]
+    ) -> pd.DataFrame:
         """A units x periods x columns array as one row a unit and period."""
         index = pd.MultiIndex.from_product(
             [self.alignment.index.to_flat_index(), self.periods[at].to_flat_index()],
@@ -93,14 +95,14 @@ class MoranPanel:
 
 
 def read_moran_panel(
-    Y: Any,
-    w: Any,
+    Y: TableLike,
+    w: WeightsLike,
     relative: bool,
     unit: Hashable | None,
     period: Hashable | None,
     value: Hashable | None,
     match: str | None,
-    missing_codes: MissingCodes = "auto",
+    missing_codes: MissingCodes,
 ) -> MoranPanel:
     """Check a wide or long panel against the weights."""
     table = as_panel(Y, unit, period, value)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import geopandas as gpd
 import pandas as pd
@@ -31,10 +31,11 @@ from pysal_aniso.verdict.sample import Options
 from pysal_aniso.weights.directional import DirectionalWeights
 
 from . import wording
-from .reading import as_data, has_shapes, read_study
+from .reading import as_data, read_study
 from .study import LocalStudy
 
 if TYPE_CHECKING:
+    import folium
     from matplotlib.axes import Axes
 
 
@@ -68,12 +69,10 @@ class LocalAnisotropy(Displayed):
         shapes ``table`` and the maps, but not the two tests.
     seed : int or Generator, optional
         For the 999 multiplier draws behind all p-values.
-    north : {"auto", "true", "grid"}
-    match : {"label", "position"}, optional
+    north, match
         As for :class:`FourierWeights`.
-    missing : {"raise", "drop"}
-    missing_codes : "auto" or list of numbers
-        Numbers that stand for a missing value, as for :class:`SpatialModel`.
+    missing, missing_codes
+        As for :class:`SpatialModel`.
 
     Examples
     --------
@@ -86,8 +85,6 @@ class LocalAnisotropy(Displayed):
     >>> local.isotropy_test().p_value < 0.05
     True
     """
-
-    _study: LocalStudy
 
     def __init__(
         self,
@@ -105,8 +102,8 @@ class LocalAnisotropy(Displayed):
     ) -> None:
         options = Options(w, north=north, match=match, missing_codes=missing_codes)
         data, doubts = as_data(y, x, geometry, options, missing)
-        if not has_shapes(geometry):  # as_data has read the numbers
-            options = replace(options, north="grid")
+        if not isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
+            options = replace(options, north="grid")  # as_data has read the numbers
         self._study, cautions = read_study(*data, options, bandwidth, seed, missing)
         announce(doubts + cautions)
 
@@ -130,7 +127,11 @@ class LocalAnisotropy(Displayed):
         """
         options = Options(w, north=north, match=match, missing_codes=missing_codes)
         noted = read_study(data, formula, options, bandwidth, seed, missing)
-        return present_local(announced(noted), cls)
+        return cls.__new__(cls)._show(announced(noted))  # noqa: SLF001
+
+    def _show(self, study: LocalStudy) -> Self:
+        self._study = study
+        return self
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -182,7 +183,9 @@ class LocalAnisotropy(Displayed):
         title = self._caption(), wording.blind_spot(study)
         return plot_axes(study.terms.locations, study.places, alpha, *title, ax)
 
-    def explore(self, m: Any = None, *, alpha: float = LEVEL) -> Any:
+    def explore(
+        self, m: "folium.Map | None" = None, *, alpha: float = LEVEL
+    ) -> "folium.Map":
         """The lines of :meth:`plot` on an interactive ``folium.Map``, new or given.
 
         This needs ``pip install "pysal_aniso[explore]"``.
@@ -208,8 +211,6 @@ class LocalAnisotropy(Displayed):
         return blocks if table.empty else [*blocks, BLANK_LINE, table_block(table)]
 
 
-def present_local(study: LocalStudy, kind: Any = LocalAnisotropy) -> Any:
+def present_local(study: LocalStudy) -> LocalAnisotropy:
     """A study as the user sees it."""
-    shown = kind.__new__(kind)
-    shown._study = study  # noqa: SLF001
-    return shown
+    return LocalAnisotropy.__new__(LocalAnisotropy)._show(study)  # noqa: SLF001

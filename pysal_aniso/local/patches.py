@@ -1,7 +1,6 @@
 """Small groups of nearby places, and the Gaussian windows that sum over them."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
@@ -42,7 +41,9 @@ class Patches:
     def __len__(self) -> int:
         return len(self.centres)
 
-    def windows(self, bandwidth: Any, at: np.ndarray | None = None) -> np.ndarray:
+    def windows(
+        self, bandwidth: float | np.ndarray, at: np.ndarray | None = None
+    ) -> np.ndarray:
         """The weight of each patch, seen from each patch or from other points."""
         squares = cdist(self.centres if at is None else at, self.centres, "sqeuclidean")
         squares *= -0.5 / bandwidth**2

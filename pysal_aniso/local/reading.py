@@ -1,7 +1,6 @@
 """A user's data as the verdict's table, and that as a local study."""
 
 from dataclasses import replace
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from pysal_aniso._display import counted, length_text, some
 from pysal_aniso._warnings import AnisoWarning, Caution, DroppedDataWarning, Noted
 from pysal_aniso.geometry.locations import coordinate_cautions, locate
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import Variables
 from pysal_aniso.inputs.labels import match as match_rows
 from pysal_aniso.inputs.labels import require_unique
@@ -22,7 +22,7 @@ from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.verdict.reading import checked
 from pysal_aniso.verdict.sample import Options, Sample
-from pysal_aniso.weights.directional import plain_neighbours
+from pysal_aniso.weights.directional import ModelWeights, plain_neighbours
 
 from .study import FEWEST_UNTIED, LocalStudy, untied
 from .wording import blind_spot
@@ -36,18 +36,18 @@ _BARE_GEOMETRY = Caution(
 )
 
 
-def has_shapes(geometry: Any) -> bool:
-    return isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries)
-
-
 def as_data(
-    y: Any, x: Any, geometry: Any, options: Options, missing: str
+    y: ColumnLike,
+    x: TableLike | None,
+    geometry: GeometryLike,
+    options: Options,
+    missing: str,
 ) -> Noted[tuple[gpd.GeoDataFrame, Variables]]:
     """Separate arguments as the units' shapes, with y and x in their order."""
     w, north, match = options.w, options.north, options.match
     response, cautions = as_column(y, "y"), []
     regressors = as_table(np.empty((len(response), 0)) if x is None else x, "x", True)
-    if has_shapes(geometry):
+    if isinstance(geometry, gpd.GeoDataFrame | gpd.GeoSeries):
         shapes, labels = geometry.geometry, geometry.index
     else:
         found = locate(geometry, north)
@@ -95,7 +95,7 @@ def as_data(
     return (data, variables), cautions
 
 
-def _in_order_of(w: Any, data: gpd.GeoDataFrame, match: str | None) -> bool:
+def _in_order_of(w: ModelWeights, data: gpd.GeoDataFrame, match: str | None) -> bool:
     links = plain_neighbours(w) if match else settled(plain_neighbours(w), data)
     rows = links.matched(data.index, len(data), "data", match)
     return bool((np.diff(rows.positions) == 1).all())

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from pysal_aniso.geometry.compass import compass
 
@@ -15,18 +16,25 @@ BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
 PINK = "#CC79A7"
 _DISTINCT = BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9", "#000000", "#F0E442"
 
+Style = dict[str, Any]  # keywords for Matplotlib
 
-def palette(count: int) -> list[Any]:
+
+def palette(count: int) -> list[ColorType]:
     """So many colours, all different."""
     if count <= len(_DISTINCT):
         return list(_DISTINCT[:count])
     return [colormaps["turbo"]((at + 0.5) / count) for at in range(count)]
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Text that holds a user's names, so that Matplotlib draws it as it is written."""
     text = str(text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text  # or a legend would skip it
+
+
+def in_km(longest: float, unit: str) -> tuple[int, str]:
+    """What to divide distances by, and their unit then."""
+    return (1000, "km") if unit == "m" and longest >= 10_000 else (1, unit)
 
 
 def plain_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:

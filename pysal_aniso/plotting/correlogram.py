@@ -1,9 +1,8 @@
 """The correlogram, as lines and as a polar map."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.lines import Line2D
@@ -21,7 +20,7 @@ def plot_correlogram(result: CorrelogramRows, ax: Axes | None) -> Axes:
     ax = plain_axes(ax)
     x, table = result.positions, result.table
     q = len(table) // len(x)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for at, colour in enumerate(palette(q)):
         rows = slice(at * len(x), (at + 1) * len(x))
         part = table.iloc[rows]

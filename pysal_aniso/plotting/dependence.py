@@ -1,12 +1,12 @@
 """The dependence function of a fit."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.typing import ColorType
 
 from pysal_aniso.geometry.compass import compass
 from pysal_aniso.inputs.options import check_choice
@@ -15,6 +15,7 @@ from .canvas import (
     BLUE,
     GREY,
     ORANGE,
+    Style,
     compass_axes,
     literal,
     palette,
@@ -27,7 +28,7 @@ _NEGATIVE = "#b2182b"
 
 def plot_dependence(
     table: pd.DataFrame,
-    level: float | Mapping[Any, float],
+    level: float | Mapping[Hashable, float],
     name: str,
     ax: Axes | None,
     kind: str | None,
@@ -112,18 +113,23 @@ def _mark_negative(ax: PolarAxes, angle: np.ndarray, f: np.ndarray | None) -> No
     """Inside the circle of zero, a radius must not read as dependence."""
     ax.fill_between(angle, ax.get_ylim()[0], 0, color="0.94", lw=0, zorder=0)
     if f is not None and (f < 0).any():
-        style: dict[str, Any] = {"color": _NEGATIVE, "zorder": 2.1}
+        style: Style = {"color": _NEGATIVE, "zorder": 2.1}
         ax.plot(angle, np.where(f < 0, f, np.nan), lw=2, **style)
         label = "negative: a dent from zero"
         ax.fill_between(angle, f, 0, f < 0, alpha=0.45, lw=0, label=label, **style)
 
 
-def _curves(table: pd.DataFrame, symbol: str) -> list[tuple[Any, pd.DataFrame, Any]]:
+def _curves(
+    table: pd.DataFrame, symbol: str
+) -> list[tuple[Hashable, pd.DataFrame, ColorType]]:
     """The label, rows and colour of each."""
     if table.index.nlevels == 1:
         return [(f"dependence {symbol}", table, BLUE)]
     groups = list(table.groupby(level=0, sort=False))
-    return [(*group, colour) for group, colour in zip(groups, palette(len(groups)))]
+    return [
+        (label, rows, colour)
+        for (label, rows), colour in zip(groups, palette(len(groups)))
+    ]
 
 
 def plot_terms(

@@ -1,7 +1,7 @@
 """Maps of an axis that varies from place to place."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from pysal_aniso.geometry.compass import axis_name
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import BLUE, literal
+from .canvas import BLUE, Style, literal
 from .maps import Map, thinned
 from .web import WebPlane, import_folium, web_text
 
@@ -69,7 +69,7 @@ def plot_axes(
         (clear[shown], f"supported: adjusted p ≤ {alpha:g}", BLUE, 1.7),
         (~clear[shown], "not supported", _FADED, 0.8),
     ):
-        style: dict[str, Any] = {"color": colour, "linewidth": width}
+        style: Style = {"color": colour, "linewidth": width}
         canvas.ax.add_collection(LineCollection(list(ends[chosen] / screen), **style))
         handles.append(Line2D([], [], label=label, **style))
     canvas.widen(ends.reshape(-1, 2) / screen)

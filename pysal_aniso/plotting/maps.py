@@ -1,14 +1,18 @@
 """Units on their map, as polygons, cells or dots, and what every map has."""
 
 import textwrap
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection, PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -19,7 +23,7 @@ from scipy.spatial import KDTree
 
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import literal, plain_axes
+from .canvas import Style, literal, plain_axes
 from .cells import grid_cells
 from .orientation import orient
 
@@ -27,7 +31,7 @@ DIVERGING = "coolwarm"  # grey at zero, and so unlike the white of the page
 _MANY = 5000  # units, above which a PDF or SVG file holds them as an image
 _CROWD, _PIXELS = 20_000, 600  # more points than that become a picture so wide
 # Dotted, since stripes would suggest a direction.
-_NO_DATA: dict[str, Any] = {"fc": "white", "ec": "0.65", "hatch": "......", "lw": 0.3}
+_NO_DATA: Style = {"fc": "white", "ec": "0.65", "hatch": "......", "lw": 0.3}
 
 
 class Map:
@@ -118,7 +122,7 @@ class Map:
         spacing = self.spacing()
         return float(np.clip(72 * spacing + 1, 1.5, 18))
 
-    def fill(self, values: np.ndarray, **style: Any) -> Any:
+    def fill(self, values: np.ndarray, **style: Any) -> Collection | AxesImage:
         """Draw each unit, from numbers for a colour map or from rows of RGBA."""
         shown = np.flatnonzero(self.in_view(self.points, 0.5))
         values, many = values[shown], len(shown) > _MANY
@@ -132,7 +136,7 @@ class Map:
         style |= {"edgecolor": "face", "linewidth": 0.3, "rasterized": many}
         style["array" if values.ndim == 1 else "facecolor"] = values
         if self._cells is not None:
-            cells: Any = self._cells[shown]
+            cells: Any = self._cells[shown]  # an array is quicker than the typed list
             return self.ax.add_collection(PolyCollection(cells, **style))
         assert self.locations.shapes is not None
         if (spacing := self.spacing()) > 0.04:
@@ -151,7 +155,9 @@ class Map:
         owners[tuple(np.minimum(cells, counts - 1).T[::-1])] = inside
         return owners
 
-    def _picture(self, points: np.ndarray, values: np.ndarray, **style: Any) -> Any:
+    def _picture(
+        self, points: np.ndarray, values: np.ndarray, **style: Any
+    ) -> AxesImage:
         """More points than marks could show. A pixel takes the value of a near one."""
         owners = self._one_a_pixel(points, _PIXELS)
         taken = np.argwhere(owners >= 0)
@@ -168,7 +174,9 @@ class Map:
             whole = Path.make_compound_path(*_paths(self.locations.shapes.to_numpy()))
             self.ax.add_artist(PathPatch(whole, fc="0.92", ec="white", zorder=0))
 
-    def colour_bar(self, drawn: Collection, label: str, **options: Any) -> Any:
+    def colour_bar(
+        self, drawn: Collection | AxesImage, label: str, **options: Any
+    ) -> Colorbar:
         """One as tall as the map."""
         holder = self.ax.inset_axes((1.03, 0.1, 0.03, 0.8))
         text = literal(textwrap.fill(label, 34, max_lines=3, placeholder="..."))
@@ -176,9 +184,9 @@ class Map:
         holder.tick_params(labelsize="small")
         return bar
 
-    def finish(self, handles: list[Any] | None = None, title: str = "") -> Axes:
+    def finish(self, handles: Sequence[Artist] = (), title: str = "") -> Axes:
         """Add the units without data, north, the scale and the legend."""
-        ax, handles = self.ax, [*(handles or []), *self._draw_absent()]
+        ax, handles = self.ax, [*handles, *self._draw_absent()]
         ax.set(xlim=self.view[:, 0], ylim=self.view[:, 1])
         shown = np.flatnonzero(self.in_view(self.points, 0.01))
         orient(ax, self.locations.take(shown[:: 1 + len(shown) // _CROWD]))
@@ -186,7 +194,7 @@ class Map:
             self._legend(handles, title)
         return ax
 
-    def _legend(self, handles: list[Any], title: str) -> Legend:
+    def _legend(self, handles: list[Artist], title: str) -> Legend:
         under = ScaledTranslation(0, -0.3, self.ax.figure.dpi_scale_trans)
         rows = -(-len(handles) // 4) or 1
         legend = self.ax.legend(
@@ -205,12 +213,12 @@ class Map:
         legend.get_title().set_multialignment("center")
         return legend
 
-    def _draw_absent(self) -> list[Any]:
+    def _draw_absent(self) -> list[Artist]:
         """Returns their entries for the legend."""
         near = self.in_view(self._gone_at, 0.5)
         if not self.in_view(self._gone_at).any():
             return []
-        style: dict[str, Any] = _NO_DATA | {"zorder": 0.5, "gid": "no data"}
+        style: Style = _NO_DATA | {"zorder": 0.5, "gid": "no data"}
         style["rasterized"] = near.sum() > _MANY
         if self._cells is not None or self.spacing() < 0.1:
             style["lw"] = 0  # crowded edges would merge into the grey of zero
@@ -220,7 +228,7 @@ class Map:
         elif self.has_areas and (shapely.get_dimensions(self._gone) == 2).all():
             self.ax.add_collection(PathCollection(_paths(self._gone[near]), **style))
         else:
-            cross: dict[str, Any] = {"marker": "x", "ls": "", "color": "0.45"}
+            cross: Style = {"marker": "x", "ls": "", "color": "0.45"}
             cross |= {
                 "ms": np.clip(0.8 * self._dot(), 2.5, 6),
                 "mew": 0.6,

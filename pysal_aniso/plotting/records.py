@@ -1,6 +1,7 @@
 """The plain data that methods hand to plots. Importing it loads no matplotlib."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ class VectorField(NamedTuple):
     extent_is_given: bool  # by the user, so that a plot should show all of it
     positions: np.ndarray
     index: pd.Index
-    period: Any
+    period: Hashable
     relative: bool
     row_standardised: bool
     log: bool  # if so the moves are growth rates; positions never are logarithms

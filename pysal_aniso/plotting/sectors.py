@@ -1,6 +1,6 @@
 """Moran scatter plots by direction."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,8 +20,8 @@ def plot_sector_scatter(
     lags: np.ndarray,
     linked: np.ndarray,
     name: str,
-    ax: Any,
-) -> Any:
+    ax: Axes | Sequence[Axes] | np.ndarray | None,
+) -> Axes | Sequence[Axes] | np.ndarray:
     """One panel a direction, all on one scale."""
     panels = _panels(ax, len(table))
     size = float(np.clip(4000 / len(z), 2, 16))
@@ -47,7 +47,7 @@ def plot_sector_scatter(
     return panels if ax is None else ax
 
 
-def _panels(ax: Any, count: int) -> np.ndarray:
+def _panels(ax: Axes | Sequence[Axes] | np.ndarray | None, count: int) -> np.ndarray:
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 6 else 4
     rows = -(-count // columns)
     if ax is None:
@@ -65,7 +65,7 @@ def _panels(ax: Any, count: int) -> np.ndarray:
                 for x, y in corners
             ]
         )
-    panels = np.ravel(ax)
+    panels = np.ravel(np.array(ax))
     if len(panels) < count:
         raise ValueError(
             f"ax has {len(panels)} Axes for {count} directions. Pass one for each, or "

@@ -1,5 +1,6 @@
 """Where a shock to one unit lands, and how a pattern moves between periods."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import AffineDeltaTransform
@@ -17,26 +19,22 @@ from scipy.spatial import KDTree
 from pysal_aniso._display import counted, unit_text
 from pysal_aniso.geometry.locations import Locations
 
-from .canvas import literal, plain_axes
+from .canvas import Style, in_km, literal, plain_axes
 from .maps import DIVERGING, Map, beyond
 
 # Starts from grey, so that units which the shock misses still show the map.
 _FROM_GREY = LinearSegmentedColormap.from_list(
     "shock", ["0.88", "#fed976", "#fd8d3c", "#e31a1c", "#67000d"]
 )
-_STAR: dict[str, Any] = {
-    "marker": "*",
-    "ls": "",
-    "c": "black",
-    "mec": "white",
-    "ms": 12,
-}
+_STAR: Style = {"marker": "*", "ls": "", "c": "black", "mec": "white", "ms": 12}
 _WHOLE = 100  # units, up to which the map is not zoomed
 _FEWEST = 40  # units in a zoomed view
 _MOST_TILES = 5000  # above it, dots are too small to hide each other
 
 
-def _about(locations: Locations, sizes: np.ndarray, source: int, ax: Any) -> Map:
+def _about(
+    locations: Locations, sizes: np.ndarray, source: int, ax: Axes | None
+) -> Map:
     """The map, zoomed to the units with a size of 2% or more."""
     canvas = Map(locations, ax)
     if len(locations) > _WHOLE:
@@ -49,7 +47,7 @@ def _about(locations: Locations, sizes: np.ndarray, source: int, ax: Any) -> Map
     return canvas
 
 
-def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection:
+def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection | AxesImage:
     """Colour the units. Points get tiles, since dots large enough to read overlap."""
     shown = np.flatnonzero(canvas.in_view(canvas.points, 0.5))
     if canvas.has_areas or not 1 < len(shown) <= _MOST_TILES:
@@ -66,7 +64,7 @@ def _fill(canvas: Map, values: np.ndarray, **style: Any) -> Collection:
     drawn.set_transform(AffineDeltaTransform(on_map))
     canvas.ax.add_collection(drawn, autolim=False)
     size = float(np.clip(16 * canvas.spacing(), 1, 5))
-    edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": size / 12}
+    edge: Style = {"markeredgecolor": "white", "markeredgewidth": size / 12}
     canvas.ax.plot(*points.T, ".", color="0.2", markersize=size, **edge)
     return drawn
 
@@ -139,7 +137,10 @@ def plot_shock(
 
 
 def plot_travel(
-    locations: Locations, responses: pd.DataFrame, source: int, axes: Any
+    locations: Locations,
+    responses: pd.DataFrame,
+    source: int,
+    axes: Axes | Sequence[Axes] | np.ndarray | None,
 ) -> np.ndarray:
     """A map for each column. Each has its own scale, since the shock fades."""
     count = responses.shape[1]
@@ -149,7 +150,7 @@ def plot_travel(
         name = literal(unit_text(responses.index[source]))
         figure.suptitle(f"How a shock to {name} moves")
         axes = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
-    axes = np.ravel(axes)
+    axes = np.ravel(np.array(axes))
     if len(axes) != count:
         raise ValueError(f"ax must hold {count} axes, one a step, not {len(axes)}.")
     values = responses.to_numpy()
@@ -181,7 +182,7 @@ def plot_lags(
     reach = np.abs([offsets[known].real, offsets[known].imag]).max()
     if speed is not None:
         reach = max(min(reach, max(4 * speed, 10 * spacing)), 1.1 * speed)
-    scale, unit = (1000, "km") if unit == "m" and reach >= 10_000 else (1, unit)
+    scale, unit = in_km(reach, unit)
     offsets, reach = offsets / scale, reach / scale
     top = np.abs(correlations[known & (np.abs(offsets) <= reach)]).max()
     corners = np.pad(offsets, (0, 1), "reflect", reflect_type="odd")

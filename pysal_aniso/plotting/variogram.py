@@ -9,7 +9,7 @@ from matplotlib.patches import Ellipse
 
 from pysal_aniso.geometry.compass import axis_name
 
-from .canvas import BLUE, GREEN, GREY, ORANGE, PINK, literal, plain_axes
+from .canvas import BLUE, GREEN, GREY, ORANGE, PINK, in_km, literal, plain_axes
 
 
 class Variogram(NamedTuple):
@@ -27,7 +27,7 @@ def plot_variograms(
 ) -> Axes:
     """Fitted curves over empirical points, with the ellipse as an inset."""
     ax = plain_axes(ax, (7.2, 4.6))
-    scale, unit = _in_km(variograms[0].fitted[0, -1], unit)
+    scale, unit = in_km(variograms[0].fitted[0, -1], unit)
     most = max(one.empirical[2].max(initial=1) for one in variograms)
     for one, colour, side in zip(variograms, (BLUE, ORANGE), ("along", "across")):
         name = "all directions"
@@ -53,11 +53,6 @@ def plot_variograms(
     return ax
 
 
-def _in_km(longest: float, unit: str) -> tuple[int, str]:
-    """What to divide distances by, and their unit then."""
-    return (1000, "km") if unit == "m" and longest >= 10_000 else (1, unit)
-
-
 def _draw_ellipse(ax: Axes, variograms: list[Variogram]) -> None:
     longest, shortest = variograms[0], variograms[-1]
     angle, width = np.nan_to_num(longest.angle), 2 * shortest.range / longest.range
@@ -77,7 +72,7 @@ def plot_envelope(
 ) -> Axes:
     """A curve for each axis, over its own envelope. ``found`` is the verdict's axis."""
     ax = plain_axes(ax, (7.2, 4.6))
-    scale, unit = _in_km(table["distance"].max(), unit)
+    scale, unit = in_km(table["distance"].max(), unit)
     curves = dict(list(table.groupby("axis", sort=False)))
     turns = {angle: round((angle - (found or 0)) % 180 / 45) % 4 for angle in curves}
     for angle, rows in curves.items():

@@ -1,10 +1,10 @@
 """The map of directional weights."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
@@ -34,7 +34,7 @@ def plot_links(
     ax: Axes | None,
 ) -> Axes:
     """Each link or, on a large map, a rose for the links of each district."""
-    canvas, handles, notes = Map(locations, ax), list[Any](), []
+    canvas, handles, notes = Map(locations, ax), list[Artist](), []
     large = len(locations) > _MOST_LINKED
     if large:
         canvas.fill(to_rgba_array(["0.9"]).repeat(len(locations), axis=0))
@@ -47,8 +47,8 @@ def plot_links(
     if large:
         petals, table = _roses(canvas, links, classes)
         hues = np.degrees(np.angle(table["turn"].to_numpy(complex))) % 360
-        roses = PolyCollection(petals, edgecolor="face", linewidth=0.2, zorder=2)
-        drawn: Any = canvas.ax.add_collection(roses)
+        roses = PolyCollection(list(petals), edgecolor="face", linewidth=0.2, zorder=2)
+        drawn = canvas.ax.add_collection(roses)
         if wedges:
             drawn.set_facecolor([colours[at] for at in table["class"]])
         notes.append(
@@ -97,7 +97,7 @@ def _halves(canvas: Map, links: DrawnLinks) -> np.ndarray:
 
 def _roses(
     canvas: Map, links: DrawnLinks, classes: np.ndarray
-) -> tuple[Any, pd.DataFrame]:
+) -> tuple[np.ndarray, pd.DataFrame]:
     """The petals and what is in each. Wedges that share a petal divide it."""
     screen = np.array([1, canvas.aspect])
     pitch = max(_ROSE, 5 * canvas.spacing()) * canvas.inch

@@ -1,13 +1,12 @@
 """P-values from simulated draws."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 
 def simulated_p(
-    observed: Any, draws: Any, alternative: str = "two-sided"
+    observed: ArrayLike, draws: ArrayLike, alternative: str = "two-sided"
 ) -> np.ndarray:
     """(count + 1) / (draws + 1) along the first axis of ``draws``, ties counted.
 

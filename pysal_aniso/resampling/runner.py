@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -18,16 +18,19 @@ from .seeds import Seed, root_entropy, stream
 
 _BATCHES = 40  # enough for a smooth bar and an even load
 
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
 
 class ReplicationFailed(ArithmeticError):
     """Raised by a replication that has no answer, such as a fit that diverged."""
 
 
 @dataclass(frozen=True)
-class Replications:
+class Replications(Generic[Value]):
     """What the replications that succeeded returned, in order."""
 
-    results: list[Any]
+    results: list[Value]
     failed: int
     cautions: list[Caution]
 
@@ -50,20 +53,20 @@ class Job:
             self.count, self.name, kept=kept, seconds=seconds, n_jobs=self.n_jobs
         )
 
-    def run(self, draw: Callable[[np.random.Generator], Any]) -> Replications:
+    def run(self, draw: Callable[[np.random.Generator], Value]) -> Replications[Value]:
         return replicate(
             draw, self.count, seed=self.seed, n_jobs=self.n_jobs, description=self.name
         )
 
 
 def replicate(
-    function: Callable[[np.random.Generator], Any],
+    function: Callable[[np.random.Generator], Value],
     replications: int,
     *,
     seed: Seed,
     n_jobs: int = 1,
     description: str = "replications",
-) -> Replications:
+) -> Replications[Value]:
     """Call ``function`` with one independent generator a replication.
 
     Numerical failures are counted and reported; any other exception stops the run.
@@ -97,13 +100,13 @@ def replicate(
 
 
 def run_tasks(
-    function: Callable[[Any], Any],
-    tasks: Sequence[Any],
+    function: Callable[[Task], Value],
+    tasks: Sequence[Task],
     *,
     n_jobs: int = 1,
     description: str = "tasks",
     sizes: Sequence[int] | None = None,
-) -> Iterator[Any]:
+) -> Iterator[Value]:
     """Yield ``function(task)`` for each task, in order, under a progress bar.
 
     Every task runs with one BLAS thread. That keeps workers from oversubscribing the
@@ -126,14 +129,14 @@ def run_tasks(
                 yield output
 
 
-def _run(function: Callable[[Any], Any], task: Any, is_worker: bool) -> Any:
+def _run(function: Callable[[Task], Value], task: Task, is_worker: bool) -> Value:
     with one_blas_thread(), as_worker() if is_worker else nullcontext():
         return function(task)
 
 
 def _run_batch(
-    function: Callable[[np.random.Generator], Any], entropy: int, numbers: range
-) -> tuple[list[Any], list[str]]:
+    function: Callable[[np.random.Generator], Value], entropy: int, numbers: range
+) -> tuple[list[Value], list[str]]:
     results, failures = [], []
     for number in numbers:
         try:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -22,7 +21,7 @@ from pysal_aniso.weights.divisions import Harmonics
 
 from ._truth import Dependence, DependenceLike, Noise, Truth, values_of
 
-DependenceFunction = Callable[[Any], np.ndarray]
+DependenceFunction = Callable[[ArrayLike], np.ndarray]
 
 
 def bump(
@@ -48,7 +47,9 @@ def bump(
     )
 
 
-def _bump(height: float, direction: float, base: float, degrees: Any) -> np.ndarray:
+def _bump(
+    height: float, direction: float, base: float, degrees: ArrayLike
+) -> np.ndarray:
     return base + height * np.exp(-2 * np.radians(_away(degrees, direction)) ** 2)
 
 
@@ -75,12 +76,12 @@ def step(
 
 
 def _step(
-    height: float, direction: float, base: float, width: float, degrees: Any
+    height: float, direction: float, base: float, width: float, degrees: ArrayLike
 ) -> np.ndarray:
     return base + height * (_away(degrees, direction) < width / 2)
 
 
-def _away(degrees: Any, direction: float) -> np.ndarray:
+def _away(degrees: ArrayLike, direction: float) -> np.ndarray:
     return np.abs((np.asarray(degrees, dtype=float) - direction + 180) % 360 - 180)
 
 

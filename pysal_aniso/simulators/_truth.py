@@ -1,7 +1,7 @@
 """A known model to draw data from."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from pysal_aniso.weights.terms import Terms
 
 # A function of degrees, or a coefficient for each term, by name or in order.
 DependenceLike: TypeAlias = (
-    Callable[[Any], np.ndarray] | Mapping[str, float] | pd.Series | ArrayLike
+    Callable[[np.ndarray], ArrayLike] | Mapping[str, float] | pd.Series | ArrayLike
 )
 
 Noise = Callable[[np.random.Generator, int], np.ndarray]
@@ -56,7 +56,9 @@ class Dependence:
         self.terms = terms.with_values(Division(["mean", "departure"]), columns)
 
 
-def values_of(function: Callable[[np.ndarray], Any], degrees: np.ndarray) -> np.ndarray:
+def values_of(
+    function: Callable[[np.ndarray], ArrayLike], degrees: np.ndarray
+) -> np.ndarray:
     try:
         values = np.broadcast_to(
             np.asarray(function(degrees), dtype=float), degrees.shape
@@ -70,7 +72,9 @@ def values_of(function: Callable[[np.ndarray], Any], degrees: np.ndarray) -> np.
     return values
 
 
-def _coefficients(terms: Terms, given: Any) -> np.ndarray:
+def _coefficients(
+    terms: Terms, given: Mapping[str, float] | pd.Series | ArrayLike
+) -> np.ndarray:
     if isinstance(given, Mapping | pd.Series):
         if unknown := [name for name in given.keys() if name not in terms.names]:  # noqa: SIM118
             raise ValueError(

@@ -79,9 +79,6 @@ class BetaConvergence(Tabular):
     def _caption(self) -> str:
         return f"Beta-convergence, n = {self.selection.lag.n}"
 
-    def _frame(self) -> pd.DataFrame:
-        return self.table
-
     def _remark(self) -> str:
         return self.recommendation
 

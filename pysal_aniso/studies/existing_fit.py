@@ -1,7 +1,5 @@
 """Testing a fit that the user already has."""
 
-from typing import Any
-
 import numpy as np
 
 from pysal_aniso._warnings import announce
@@ -22,6 +20,7 @@ from pysal_aniso.resampling.seeds import Seed
 from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
+from .spreg_columns import SpregFit
 from .spreg_moments import CLASSES, moment_estimator
 
 _OTHER_WEIGHTS = (
@@ -31,7 +30,7 @@ _OTHER_WEIGHTS = (
 
 
 def isotropy_test(
-    fit: Any,
+    fit: object,
     dw: ModelWeights,
     method: str = "robust",
     *,
@@ -121,7 +120,7 @@ def _from_own(fit: Fit, terms: Terms) -> Estimator:
     return fit.estimator.on(fit.design.with_terms(terms))
 
 
-def _from_spreg(fit: Any, terms: Terms) -> Estimator:
+def _from_spreg(fit: SpregFit, terms: Terms) -> Estimator:
     import spreg
 
     likelihoods = {spreg.ML_Lag: "lag", spreg.ML_Error: "error"}
@@ -147,7 +146,7 @@ def _from_spreg(fit: Any, terms: Terms) -> Estimator:
     return kind.on(Design(sample, sample, recipe, x), robust=False)
 
 
-def _require_same_weights(fit: Any, terms: Terms) -> None:
+def _require_same_weights(fit: SpregFit, terms: Terms) -> None:
     """spreg does not keep W, but its residuals give away W y, or W u."""
     y, u = np.asarray(fit.y, dtype=float).ravel(), fit.u.ravel()
     if hasattr(fit, "e_filtered"):

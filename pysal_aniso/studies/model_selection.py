@@ -139,9 +139,6 @@ class ModelSelection(Tabular):
     def _caption(self) -> str:
         return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"
 
-    def _frame(self) -> pd.DataFrame:
-        return self.table
-
     def _remark(self) -> str:
         return self.recommendation
 

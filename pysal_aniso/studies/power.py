@@ -1,11 +1,11 @@
 """Size and power of the isotropy tests on the user's own map."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -71,9 +71,6 @@ class PowerCurve(Tabular):
 
     def _caption(self) -> str:
         return f"Rejections of isotropy at the {100 * self.alpha:g}% level"
-
-    def _frame(self) -> pd.DataFrame:
-        return self.table
 
 
 def power(
@@ -223,8 +220,10 @@ def power(
 
 
 def _points(
-    terms: Terms, dependence: Any, strengths: Sequence[float] | None
-) -> list[tuple[Any, Dependence, float]]:
+    terms: Terms,
+    dependence: DependenceLike | Mapping[str, DependenceLike],
+    strengths: Sequence[float] | None,
+) -> list[tuple[Hashable, Dependence, float]]:
     if isinstance(dependence, Mapping) and not all(
         isinstance(v, Real) for v in dependence.values()
     ):

@@ -10,12 +10,14 @@ from pysal_aniso.regression.results.coefficients import two_sided
 from .comparison_rows import Observed
 from .fit_columns import FitColumn, errors_title, estimates, from_output
 
+SpregFit = Any  # spreg's results share no class, and each has its own attributes
+
 
 def is_spregs(fit: object) -> bool:
     return any(kind.__module__.startswith("spreg.") for kind in type(fit).__mro__)
 
 
-def spreg_columns(fit: Any) -> list[FitColumn]:
+def spreg_columns(fit: SpregFit) -> list[FitColumn]:
     """One column, or one for each equation of a system."""
     try:
         if hasattr(fit, "n_eq"):
@@ -28,7 +30,7 @@ def spreg_columns(fit: Any) -> list[FitColumn]:
         ) from error
 
 
-def _spreg_column(model: Any, response: str, table: pd.DataFrame) -> FitColumn:
+def _spreg_column(model: SpregFit, response: str, table: pd.DataFrame) -> FitColumn:
     """With spreg's spatial coefficients in the rows of ours."""
     lag = f"W_{response}"
     names = {lag: "rho", f"_Global_{lag}": "rho", "lambda": "lambda"}
@@ -44,7 +46,7 @@ def _spreg_column(model: Any, response: str, table: pd.DataFrame) -> FitColumn:
     return FitColumn(f"spreg.{type(model).__name__}", response, table[:count], spatial)
 
 
-def _spreg_model(model: Any) -> FitColumn:
+def _spreg_model(model: SpregFit) -> FitColumn:
     if hasattr(model, "output"):
         table = from_output(model.output.sort_index())  # as betas, and not by regime
     else:
@@ -80,7 +82,7 @@ def _spreg_model(model: Any) -> FitColumn:
     return column
 
 
-def _spreg_equation(model: Any, at: int) -> FitColumn:
+def _spreg_equation(model: SpregFit, at: int) -> FitColumn:
     """One equation of a seemingly unrelated regression."""
     names = list(model.name_bigX[at])
     if hasattr(model, "b3SLS"):

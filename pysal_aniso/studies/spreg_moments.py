@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,8 @@ from pysal_aniso.regression.processes import autoregression
 from pysal_aniso.regression.processes.lagged_errors import LagAndError
 from pysal_aniso.regression.protocols import Estimator
 
+from .spreg_columns import SpregFit
+
 CLASSES = ["GM_Lag", "GMM_Error"] + [
     f"GM_{model}{kind}"
     for model in ("Error", "Endog_Error", "Combo")
@@ -28,7 +29,7 @@ CLASSES = ["GM_Lag", "GMM_Error"] + [
 ]
 
 
-def moment_estimator(fit: Any, sample: Sample) -> Estimator:
+def moment_estimator(fit: SpregFit, sample: Sample) -> Estimator:
     """The same specification on ``sample``, which holds the fit's y and x."""
     name = "GM_Lag" if type(fit).__name__ == "GM_Lag" else "GMM_Error"
     try:
@@ -40,7 +41,7 @@ def moment_estimator(fit: Any, sample: Sample) -> Estimator:
         raise ValueError(_lost(f"attribute {error.name!r}", name)) from error
 
 
-def _read(fit: Any, sample: Sample, name: str) -> Estimator:
+def _read(fit: SpregFit, sample: Sample, name: str) -> Estimator:
     lagged, errors = hasattr(fit, "rho"), name == "GMM_Error"
     yend = np.asarray(getattr(fit, "yend", sample.x[:, :0]), dtype=float)
     yend = yend[:, : yend.shape[1] - lagged]
@@ -79,7 +80,7 @@ def _lost(what: str, name: str) -> str:
     )
 
 
-def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
+def _design(fit: SpregFit, sample: Sample, yend: np.ndarray) -> Design:
     """spreg's x is the constant, the user's columns, and any lags, which it names."""
     names = list(map(str, fit.name_x[1 : sample.x.shape[1]]))
     lags: list[LaggedColumn] = []
@@ -98,7 +99,7 @@ def _design(fit: Any, sample: Sample, yend: np.ndarray) -> Design:
     return Design(sample, sample, recipe, recipe.build(x, sample.blocks[0]))
 
 
-def _instruments(fit: Any, design: Design, count: int, name: str) -> Endogeneity:
+def _instruments(fit: SpregFit, design: Design, count: int, name: str) -> Endogeneity:
     """The options that give the fit's instruments under the plain weights."""
     plain = design.sample.blocks[0].plain
     for options in _readings(fit, design.sample.x.shape[1] - count, count):
@@ -111,7 +112,7 @@ def _instruments(fit: Any, design: Design, count: int, name: str) -> Endogeneity
     raise ValueError(_lost("choice of instruments", name))
 
 
-def _readings(fit: Any, columns: int, count: int) -> Iterator[Endogeneity]:
+def _readings(fit: SpregFit, columns: int, count: int) -> Iterator[Endogeneity]:
     """Each way in which so many instruments can be q and lags of x and q."""
     total = fit.q.shape[1] if hasattr(fit, "q") else len(fit.name_q)
     if not count:

@@ -1,13 +1,16 @@
 """Least squares as an object of spreg's, for its diagnostics and its summary."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pysal_aniso.regression.estimators.ml.squares import Basis
 
+if TYPE_CHECKING:
+    from spreg import OLS
 
-def spreg_ols(y: np.ndarray, x: np.ndarray, name_y: str, name_x: list[str]) -> Any:
+
+def spreg_ols(y: np.ndarray, x: np.ndarray, name_y: str, name_x: list[str]) -> "OLS":
     """The first column of x is the constant, which has no name in ``name_x``."""
     import spreg
 
@@ -20,7 +23,7 @@ def spreg_ols(y: np.ndarray, x: np.ndarray, name_y: str, name_x: list[str]) -> A
 
 def _on_orthonormal_basis(
     y: np.ndarray, x: np.ndarray, name_y: str, name_x: list[str]
-) -> Any:
+) -> "OLS":
     """spreg inverts X'X, which regressors with a large origin leave without digits.
 
     So it fits an orthonormal basis, under its own constant, and we turn it back.

@@ -82,9 +82,6 @@ class Backtest(Tabular):
             f"{counted(len(self.scores), 'forecast')} {self._ahead} ahead"
         )
 
-    def _frame(self) -> pd.DataFrame:
-        return self.table
-
     def _remark(self) -> str:
         remark = (
             "Lower scores are better. The CRPS also rewards an honest spread, which no "

@@ -128,9 +128,6 @@ class Forecast(Tabular):
             f"{self._field.panel.periods[-1]}, with {100 * self.level:g}% intervals"
         )
 
-    def _frame(self) -> pd.DataFrame:
-        return self.table
-
     def _remark(self) -> str:
         remark = f"{counted(len(self.draws), 'replication')}, " + (
             "with the error of the field and the shocks that units share."

@@ -1,7 +1,7 @@
 """Simulated futures of the whole map, with space and without."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from pysal_aniso.dynamics.increments import Increments, random_signs
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.resampling.runner import Job
 
-from .sampler import build_sampler, draw_moves, locate_cells
-from .stochastic_kernel import draw_steps, fit_stochastic_kernel
-from .uncertainty import estimate_uncertainty
+from .sampler import StepSampler, build_sampler, draw_moves, locate_cells
+from .stochastic_kernel import StochasticKernel, draw_steps, fit_stochastic_kernel
+from .uncertainty import Uncertainty, estimate_uncertainty
+
+_Shared = tuple[Uncertainty, np.ndarray, np.ndarray]  # with the signs, and the widths
 
 
 class Futures(NamedTuple):
@@ -87,7 +89,7 @@ class Simulator:
             signs = random_signs(rng, (steps + 1, uncertainty.shocks.shape[1]))
             freedom = uncertainty.freedom
             widths = np.sqrt(freedom / rng.chisquare(freedom, units))
-            shared = tuple(uncertainty), signs, widths
+            shared = cast(Uncertainty, tuple(uncertainty)), signs, widths
             if len(self._slopes):
                 # The same signs make the field's error, which so offsets the slopes'.
                 drawn = drift + x @ (self._slope_errors @ signs[0])
@@ -104,8 +106,8 @@ class Simulator:
 
 @kernel
 def _walk(
-    sampler: Any,
-    stochastic_kernel: Any,
+    sampler: StepSampler,
+    stochastic_kernel: StochasticKernel,
     links: tuple[np.ndarray, np.ndarray, np.ndarray],
     tau: float,
     relative: bool,
@@ -116,7 +118,7 @@ def _walk(
     plain_drift: np.ndarray,
     uniform: np.ndarray,
     normal: np.ndarray,
-    shared: Any,
+    shared: _Shared | None,
 ) -> tuple[np.ndarray, ...]:
     ends, neighbours, weights = links
     y, plain, wy = start.copy(), start.copy(), start.copy()
@@ -144,7 +146,7 @@ def _walk(
 
 @kernel
 def _share_shocks(
-    moves: np.ndarray, places: np.ndarray, shared: Any, step: int, tau: float
+    moves: np.ndarray, places: np.ndarray, shared: _Shared, step: int, tau: float
 ) -> None:
     """Turn drawn vectors into the field, its error, and mostly the unit's own shock.
 

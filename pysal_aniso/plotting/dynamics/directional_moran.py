@@ -1,7 +1,5 @@
 """Plots of the movement between two dates."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -14,6 +12,7 @@ from pysal_aniso.plotting.canvas import (
     BLUE,
     GREY,
     ORANGE,
+    Style,
     literal,
     polar_axes,
     radial_ruler,
@@ -42,7 +41,7 @@ def plot_rose(
     ):
         if chosen.any():
             starts, width = cuts[:-1][chosen], cuts[1]
-            style: dict[str, Any] = {"width": width, "align": "edge", "color": colour}
+            style: Style = {"width": width, "align": "edge", "color": colour}
             polar.bar(starts, counts[chosen], ec="white", label=label, **style)
             if colour == BLUE:  # an empty sector would otherwise show nothing
                 label = "their shortfall"
@@ -81,7 +80,7 @@ def plot_attribute(
     polar = polar_axes(ax)
     # A unit that does not move has no angle, and lies at the centre.
     theta = np.nan_to_num(theta)
-    edges: dict[str, Any] = {"ec": "0.3", "lw": 0.4}
+    edges: Style = {"ec": "0.3", "lw": 0.4}
     if categories is None:
         points = polar.scatter(theta, r, c=values, **edges)
         polar.figure.colorbar(

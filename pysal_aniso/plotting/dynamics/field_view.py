@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.typing import ColorType
 
 from pysal_aniso.inputs.options import check_count, check_number
-from pysal_aniso.plotting.canvas import BLUE, literal
+from pysal_aniso.plotting.canvas import BLUE, Style, literal
 from pysal_aniso.plotting.records import Look, VectorField
 
 from .moran_space import (
@@ -161,7 +162,7 @@ class FieldView:
         draw_movement_arrows(self.ax, origins, steps, width, **style)
 
     def draw_cells(
-        self, classes: np.ndarray, colours: list[Any], names: list[str]
+        self, classes: np.ndarray, colours: list[ColorType], names: list[str]
     ) -> None:
         """Colour each lattice cell by its class, and key the classes that show."""
         grid = self.field.grid
@@ -185,7 +186,7 @@ class FieldView:
         points = self.field.positions
         low, high = self._outward(self._low), self._outward(self._high)
         inside = ((points >= low) & (points <= high)).all(axis=1)
-        style: dict[str, Any] = {"color": "black", "linewidths": 0.5, "zorder": 5}
+        style: Style = {"color": "black", "linewidths": 0.5, "zorder": 5}
         # A unit beyond the lattice is pinned to the edge, so that it is not forgotten.
         points = np.clip(points, low, high)
         if inside.any():

@@ -1,6 +1,5 @@
 """Axes, arrows and labels of Moran space."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from matplotlib.quiver import Quiver
 from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
-from pysal_aniso._display import some
+from pysal_aniso._display import listed, some
 from pysal_aniso.inputs.argument_types import UnitChoice
-from pysal_aniso.plotting.canvas import literal, plain_axes
+from pysal_aniso.plotting.canvas import Style, literal, plain_axes
 
 
 def moran_axes(ax: Axes | None, relative: bool, centre: np.ndarray) -> Axes:
@@ -51,12 +50,7 @@ def draw_movement_arrows(
     """Arrows in the units of the axes, so that each ends where its movement does."""
     heads = {"headwidth": 4, "headlength": 4.5, "headaxislength": 4}
     if label := style.pop("label", None):  # a legend would show a quiver as a box
-        key: dict[str, Any] = {
-            "marker": r"$\rightarrow$",
-            "ms": 12,
-            "mew": 0.3,
-            "ls": "",
-        }
+        key: Style = {"marker": r"$\rightarrow$", "ms": 12, "mew": 0.3, "ls": ""}
         ax.plot([], [], color=style["color"], label=label, **key)
     return ax.quiver(
         *origins.T,
@@ -75,10 +69,7 @@ def chosen_units(
     """The rows meant by True, False, one label or a list of them."""
     if choice is None or isinstance(choice, bool | np.bool_):
         return np.arange(len(index) if choice else 0)
-    wanted = [choice]
-    if isinstance(choice, Iterable) and pd.api.types.is_list_like(choice):
-        wanted = list(choice)
-    rows = {label: row for row, label in enumerate(index)}
+    wanted, rows = listed(choice), {label: row for row, label in enumerate(index)}
     unknown = [label for label in wanted if label not in rows]
     if unknown:
         raise ValueError(

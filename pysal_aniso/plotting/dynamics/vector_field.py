@@ -1,16 +1,16 @@
 """Plots of the vector field in Moran space."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.typing import ColorType
 
 from pysal_aniso._display import counted
-from pysal_aniso.plotting.canvas import BLUE, GREEN, ORANGE, palette
+from pysal_aniso.plotting.canvas import BLUE, GREEN, ORANGE, Style, palette
 from pysal_aniso.plotting.records import Look, VectorField
 
 from .field_view import WELL_COVERED, FieldView, net_of
@@ -119,7 +119,7 @@ def plot_attractors(
         view.draw_cells(np.minimum(basins, count), tints, names)
         thin = (table["units"] < WELL_COVERED).to_numpy()
         own = [hues[min(at, count)] for at in table.index]
-        star: dict[str, Any] = {"marker": "*", "ec": "black", "zorder": 6}
+        star: Style = {"marker": "*", "ec": "black", "zorder": 6}
         view.ax.scatter(table["y"], table["wy"], np.where(thin, 90, 280), own, **star)
         if not thin.all():
             view.ax.scatter([], [], 140, "white", label="attractor", **star)
@@ -130,5 +130,6 @@ def plot_attractors(
     return view.finish("Attractors and their basins")
 
 
-def _tint(colour: Any, strength: float = 0.45) -> tuple[float, ...]:
-    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
+def _tint(colour: ColorType, strength: float = 0.45) -> ColorType:
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return red, green, blue

@@ -1,17 +1,21 @@
 """The groups of a panel's cells within which errors may be correlated."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import match
 from pysal_aniso.inputs.options import check_choice
 
 from .within import PanelDesign
+
+Labels: TypeAlias = ColumnLike | dict[Hashable, Hashable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +45,14 @@ class Clusters:
         return self.add_up(np.einsum(f"atj,atj->{kept}j", first, second))
 
 
-def read_clusters(cluster: Any, design: PanelDesign) -> Clusters | None:
+def read_clusters(cluster: str | Labels | None, design: PanelDesign) -> Clusters | None:
     """From None, "unit", "period", or a label for each unit or each long row."""
     if cluster is None:
         return None
     n, t = design.sample.y.shape
     if not pd.api.types.is_list_like(cluster):
         by_period = check_choice("cluster", cluster, ("unit", "period")) == "period"
-        clusters = Clusters(cluster, np.arange(t if by_period else n), by_period)
+        clusters = Clusters(str(cluster), np.arange(t if by_period else n), by_period)
     else:
         name = getattr(cluster, "name", None)
         codes = pd.factorize(_codes(cluster, design))[0]
@@ -63,17 +67,16 @@ def read_clusters(cluster: Any, design: PanelDesign) -> Clusters | None:
     return clusters
 
 
-def _codes(cluster: Any, design: PanelDesign) -> np.ndarray:
+def _codes(cluster: Labels, design: PanelDesign) -> np.ndarray:
     """A number for the label of each fitted unit, in the order of the weights."""
-    labelled = isinstance(cluster, pd.Series | dict)
-    if not labelled and np.ndim(cluster) != 1:
+    if not isinstance(cluster, dict) and np.ndim(cluster) != 1:
         raise ValueError(
             "cluster must be 'unit', 'period', or one column of labels with one for "
             "each unit."
         )
     labels = pd.Series(cluster)
     codes, panel = pd.factorize(labels)[0], design.panel
-    index = labels.index if labelled else None
+    index = labels.index if isinstance(cluster, pd.Series | dict) else None
     if len(codes) == panel.length:
         if index is not None and index.nlevels > 1 and panel.keys is not None:
             rows = match(index, len(index), panel.keys, "cluster", against="y")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ class Design:
         design = replace(self, sample=sample)
         return design.unit_free() if self.is_unit_free else design.checked()
 
-    def with_response(self, y: np.ndarray) -> "Design":
+    def with_response(self, y: np.ndarray) -> Self:
         return replace(self, sample=replace(self.sample, y=y))
 
     def slopes(self, symbol: str) -> np.ndarray | None:

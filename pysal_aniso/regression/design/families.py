@@ -1,9 +1,9 @@
 """Counts and proportions: their distribution given a linear predictor, and checks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
+from typing import ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ class Counts:
     # What a family defines.
 
     @staticmethod
-    def link(mean: Any) -> np.ndarray:
+    def link(mean: np.ndarray | float) -> np.ndarray:
         raise NotImplementedError
 
     @staticmethod
@@ -123,7 +123,7 @@ class Poisson(Counts):
     family, ratio_name = "poisson", "rate ratio"
 
     @staticmethod
-    def link(mean: Any) -> np.ndarray:
+    def link(mean: np.ndarray | float) -> np.ndarray:
         return np.log(mean)
 
     @staticmethod
@@ -175,7 +175,7 @@ class Binomial(Counts):
     family, ratio_name = "binomial", "odds ratio"
 
     @staticmethod
-    def link(mean: Any) -> np.ndarray:
+    def link(mean: np.ndarray | float) -> np.ndarray:
         return logit(mean)
 
     @staticmethod
@@ -253,7 +253,7 @@ def refuses_family(constructor: Constructor, panel: bool = False) -> Constructor
     """Let a Gaussian model say where counts go, and not only that it has no family."""
 
     @wraps(constructor)
-    def checked(self: Any, *arguments: Any, **options: Any) -> None:
+    def checked(self: object, *arguments: object, **options: object) -> None:
         family, trials = options.pop("family", "gaussian"), options.pop("trials", None)
         if panel:
             refuse_panel(family, f"{type(self).__name__} is for a panel")
@@ -284,7 +284,7 @@ def check_counts(
     offset: np.ndarray | None = None,
     trials: np.ndarray | None = None,
     *,
-    labels: Sequence[Any] | pd.Index | None = None,
+    labels: Sequence[Hashable] | pd.Index | None = None,
     name_y: str = "y",
 ) -> Counts:
     """Complete rows as a Poisson or binomial response. Errors name the ``labels``."""

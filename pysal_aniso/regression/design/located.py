@@ -1,7 +1,6 @@
 """A regression on places, with no weights: its data, checked and matched."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,11 @@ import pandas as pd
 from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.locations import Locations, coordinate_cautions
 from pysal_aniso.geometry.new_places import depth_cautions
-from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.labels import Alignment, check_match, match, require_unique
-from pysal_aniso.inputs.missing_codes import MissingCodes
 
 from .design import drop_units
 from .regressors import RegressorRecipe, basic_recipe
-from .sample import Sample, read_sample
+from .sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,37 +49,10 @@ def align_to_places(
     return match(index, rows, ids, name, against="the geometry", exact=rule == "label")
 
 
-def read_located(
-    y: ColumnLike,
-    x: TableLike | None,
-    locations: Locations,
-    constant: bool,
-    missing: str,
-    name_y: str | None,
-    name_x: list[str] | None,
-    rule: str | None,
-    *,
-    offset: ColumnLike | None = None,
-    trials: ColumnLike | None = None,
-    family: str = "gaussian",
-    missing_codes: MissingCodes = "auto",
+def prepare_located(
+    whole: Sample, locations: Locations, constant: bool
 ) -> LocatedDesign:
-    """Check y and x, match them to the places, and drop what was asked."""
-    align = partial(align_to_places, locations)
-    whole = read_sample(
-        y,
-        x,
-        [],
-        missing,
-        name_y,
-        name_x,
-        match=rule,
-        align=align,
-        offset=offset,
-        trials=trials,
-        family=family,
-        missing_codes=missing_codes,
-    )
+    """As ``prepare``, for a sample that was read with ``align_to_places``."""
     sample, of_units = drop_units(whole)
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     if (gaps := whole.incomplete).any():

@@ -1,24 +1,28 @@
 """The regressors and the offset of a regression on places, at further places."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas.array import GeometryArray
 
 from pysal_aniso._display import some
 from pysal_aniso._warnings import AnisoWarning, Caution
 from pysal_aniso.geometry.new_places import NewPlaces, crs_of
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.values import Table, as_column, as_table
 
 from .located import LocatedDesign, align_to_places
 
 _FAR_OUT = 10  # times the span of a regressor in the data
 
+Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
 
-def geometry_columns(design: LocatedDesign) -> list[Any]:
+
+def geometry_columns(design: LocatedDesign) -> list[Hashable]:
     """The columns of shapes that the formula reads, as in ``geometry.x``."""
     formula = design.sample.formula
     if formula is None:
@@ -27,11 +31,11 @@ def geometry_columns(design: LocatedDesign) -> list[Any]:
     return [formula.labels[s] for s in formula.labels if kinds[s].name == "geometry"]
 
 
-def needed_columns(design: LocatedDesign) -> list[Any]:
+def needed_columns(design: LocatedDesign) -> list[Hashable]:
     """What a table of new places must hold, besides their geometry."""
     formula, recipe = design.sample.formula, design.recipe
     if formula is None:
-        return recipe.names_of_x if recipe.columns else []
+        return list(recipe.names_of_x) if recipe.columns else []
     shapes = geometry_columns(design)
     return [label for label in formula.labels.values() if label not in shapes]
 
@@ -41,7 +45,7 @@ def are_points(design: LocatedDesign) -> bool:
     return shapes is None or not shapely.get_dimensions(shapes.to_numpy()).any()
 
 
-def as_in_data(design: LocatedDesign, on_map: np.ndarray) -> gpd.array.GeometryArray:
+def as_in_data(design: LocatedDesign, on_map: np.ndarray) -> GeometryArray:
     """Points for a formula to read, with longitudes in the data's own turn."""
     own, crs = design.locations, crs_of(design.locations)
     x, y = on_map.T
@@ -62,9 +66,9 @@ class NewRegressors:
         self,
         design: LocatedDesign,
         places: NewPlaces,
-        geometry: Any,
-        x: Any = None,
-        offset: Any = None,
+        geometry: GeometryLike,
+        x: TableLike | None,
+        offset: ColumnLike | None,
     ) -> None:
         self.unseen: dict[str, list[Hashable]] = {}
         self.unusable = np.zeros(len(places.labels), bool)
@@ -125,7 +129,7 @@ class NewRegressors:
             offset = np.asarray(self._formula.offset(table, self.unseen), float)
         return x, offset
 
-    def _in_order(self, values: Any, name: str = "x") -> Any:
+    def _in_order(self, values: Labelled, name: str = "x") -> Labelled:
         """Labelled rows in the order of the places."""
         places = self._places.locations
         if places.index is None or places.index.equals(values.index):
@@ -133,7 +137,9 @@ class NewRegressors:
         rows = align_to_places(places, values.index, len(values), name)
         return values.iloc[np.argsort(rows.positions)]
 
-    def _with_shapes(self, table: pd.DataFrame, shapes: Any) -> pd.DataFrame:
+    def _with_shapes(
+        self, table: pd.DataFrame, shapes: GeometryArray | None
+    ) -> pd.DataFrame:
         if shapes is None:
             return table
         self._require_rows(len(table), len(shapes), "x")
@@ -142,7 +148,7 @@ class NewRegressors:
             table[label] = shapes
         return table
 
-    def _regressors(self, shapes: Any) -> np.ndarray:
+    def _regressors(self, shapes: GeometryArray | None) -> np.ndarray:
         recipe, given, count = self.design.recipe, self._given, len(self._places.labels)
         names = recipe.names_of_x
         if not self._is_from_x and not recipe.columns:
@@ -185,7 +191,7 @@ class NewRegressors:
         complete = list(filter(formula.has_offset_columns, self._tables))
         return next(iter(complete + self._tables), None)
 
-    def _offsets(self, shapes: Any) -> np.ndarray:
+    def _offsets(self, shapes: GeometryArray | None) -> np.ndarray:
         offset, count = self._offset, len(self._places.labels)
         if self.design.sample.offset is None:
             if offset is not None:

@@ -1,15 +1,15 @@
 """A panel's y and x, from spreg's layouts or from long data, as balanced arrays."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from os.path import commonprefix
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import counted, some
+from pysal_aniso._display import counted, listed, some
+from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.formulas import FittedFormula, evaluate_formula, formula_of
 from pysal_aniso.inputs.labels import match, require_unique
 from pysal_aniso.inputs.missing_codes import MissingCodes
@@ -22,6 +22,8 @@ from pysal_aniso.inputs.panels import (
     read_rows,
 )
 from pysal_aniso.inputs.values import Table, as_table
+
+Names = str | Sequence[Hashable] | None  # of variables, or of their columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class Panel:
 
 def panel_from_formula(
     formula: str,
-    data: Any,
+    data: pd.DataFrame,
     unit: Hashable | None = None,
     period: Hashable | None = None,
     missing: str = "raise",
@@ -131,7 +133,9 @@ def panel_from_formula(
     return replace(panel, formula=formula_of(variables.x))
 
 
-def with_offset(panel: Panel, y: Any, offset: Any) -> Panel:
+def with_offset(
+    panel: Panel, y: TableLike | Panel | None, offset: TableLike | None
+) -> Panel:
     """The panel that was read from ``y``, with an offset in the same layout."""
     if offset is None:
         return panel
@@ -159,7 +163,9 @@ def with_levels(data: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
+def read_panel(
+    y: TableLike | Panel, x: TableLike | None, n: int, name_y: Names, name_x: Names
+) -> Panel:
     """Read any layout of y and x for n units, or give a ``Panel`` other names."""
     if isinstance(y, Panel):
         names = _names(name_x, y.names_of_x, len(y.names_of_x), len(y.periods))
@@ -183,7 +189,7 @@ def read_panel(y: Any, x: Any, n: int, name_y: Any, name_x: Any) -> Panel:
     return replace(panel, keys=index) if is_keyed else panel  # as the caller spelt them
 
 
-def _panel(laid: PanelTable, y: Table, x: Table, name_y: Any, name_x: Any) -> Panel:
+def _panel(laid: PanelTable, y: Table, x: Table, name_y: Names, name_x: Names) -> Panel:
     """With x in the layout that was found for y."""
     k, t = x.values.shape[1], len(laid.periods)
     if y.values.shape[1] == 1:
@@ -196,7 +202,7 @@ def _panel(laid: PanelTable, y: Table, x: Table, name_y: Any, name_x: Any) -> Pa
                 f" side by side, but it has {x.values.shape[1]}. A regressor that does"
                 " not vary over time is absorbed by the unit effects: leave it out."
             )
-        labels = x.columns if name_x is None else _listed(name_x)
+        labels = x.columns if name_x is None else listed(name_x)
         if labels is not None and len(labels) == k * t:
             _require_side_by_side(list(labels), t, y.columns)
         regressors = x.values.reshape(len(y), k, t).transpose(0, 2, 1)
@@ -214,7 +220,9 @@ def _panel(laid: PanelTable, y: Table, x: Table, name_y: Any, name_x: Any) -> Pa
     )
 
 
-def _require_side_by_side(labels: list[Any], t: int, periods: pd.Index | None) -> None:
+def _require_side_by_side(
+    labels: list[Hashable], t: int, periods: pd.Index | None
+) -> None:
     """Refuse a wide x whose labels show another order than the one that is read."""
     times = np.array([_time(label) for label in labels], dtype=str)
     by_regressor, by_period = times.reshape(-1, t), times.reshape(t, -1)
@@ -236,18 +244,14 @@ def _require_side_by_side(labels: list[Any], t: int, periods: pd.Index | None) -
         )
 
 
-def _time(label: Any) -> str:
+def _time(label: Hashable) -> str:
     """The part of a wide column's label that seems to name its period."""
     if isinstance(label, tuple):
         return str(label[-1])
     return "".join(re.findall(r"\d[\d\W]*", str(label))[-1:])
 
 
-def _listed(names: Any) -> list[Any]:
-    return list(names) if pd.api.types.is_list_like(names) else [names]
-
-
-def _stem(labels: list[Any]) -> str:
+def _stem(labels: list[Hashable]) -> str:
     """What a variable's columns share: ``HR`` of ``HR70`` and ``HR80``."""
     texts = [str(label[0] if isinstance(label, tuple) else label) for label in labels]
     if len(set(texts)) == 1:
@@ -255,16 +259,16 @@ def _stem(labels: list[Any]) -> str:
     return re.sub(r"[\W_]*\d*$", "", commonprefix(texts))
 
 
-def _name(given: Any, columns: Any) -> str:
+def _name(given: Names, columns: Names) -> str:
     labels = columns if given is None else given
-    return "dep_var" if labels is None else _stem(_listed(labels)) or "dep_var"
+    return "dep_var" if labels is None else _stem(listed(labels)) or "dep_var"
 
 
-def _names(given: Any, columns: Any, k: int, t: int) -> list[str]:
+def _names(given: Names, columns: Names, k: int, t: int) -> list[str]:
     numbered = [f"var_{at + 1}" for at in range(k)]
     if given is None and columns is None:
         return numbered
-    labels = _listed(columns if given is None else given)
+    labels = listed(columns if given is None else given)
     if len(labels) == k:
         return list(map(str, labels))
     if len(labels) != k * t:

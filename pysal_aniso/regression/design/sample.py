@@ -1,15 +1,15 @@
 """The user's y and x, checked and lined up with the weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._display import some
+from pysal_aniso._display import listed, some
 from pysal_aniso._warnings import Caution, Noted
 from pysal_aniso.geometry.locations import Locations, locate
+from pysal_aniso.inputs.argument_types import ColumnLike, GeometryLike, TableLike
 from pysal_aniso.inputs.formulas import FittedFormula, formula_of, yes_or_no
 from pysal_aniso.inputs.labels import Alignment, positions_in, require_unique
 from pysal_aniso.inputs.labels import match as match_rows
@@ -22,7 +22,7 @@ from pysal_aniso.inputs.neighbours import settled
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.ratios import as_successes, find_empty
 from pysal_aniso.inputs.values import Table, as_column, as_table, require_varying
-from pysal_aniso.weights.directional import as_terms
+from pysal_aniso.weights.directional import ModelWeights, as_terms
 from pysal_aniso.weights.terms import Terms
 
 from .families import Counts, check_counts, refuse_panel, require_exposure
@@ -115,12 +115,11 @@ class Sample:
         """The caller's labels of units marked in the order of the weights."""
         return self.alignment.index[self.alignment.to_caller(marked)]
 
-    def positions(self, labels: Any, name: str) -> np.ndarray:
+    def positions(self, given: object, name: str) -> np.ndarray:
         """The places of labelled units in the weights."""
         index = self.alignment.index
-        single = isinstance(labels, tuple) and isinstance(index[0], tuple)
-        several = pd.api.types.is_list_like(labels) and not single
-        labels = list(labels) if several else [labels]
+        is_one = isinstance(given, tuple) and isinstance(index[0], tuple)
+        labels = [given] if is_one else listed(given)
         if not labels or pd.api.types.infer_dtype(labels) == "boolean":
             raise ValueError(
                 f"{name} must be a list of one or more labels, not a mask or an empty"
@@ -159,7 +158,9 @@ def _has_gaps(values: np.ndarray | None) -> np.ndarray:
     return np.isnan(values).any(axis=tuple(range(1, values.ndim)))
 
 
-def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations:
+def locations_of(
+    terms: Terms, alignment: Alignment, geometry: GeometryLike | Locations | None
+) -> Locations:
     """Where the units are, in the caller's order and under the caller's labels."""
     if geometry is not None:
         given = locate(geometry)
@@ -174,7 +175,9 @@ def locations_of(terms: Terms, alignment: Alignment, geometry: Any) -> Locations
     return replace(locations, index=alignment.index)
 
 
-def weights_for(data: Any, w: Any, match: str | None) -> Any:
+def weights_for(
+    data: pd.DataFrame, w: ModelWeights | None, match: str | None
+) -> ModelWeights | Terms | None:
     """``w`` for a fit to this table, whose geometry settles the order of its rows."""
     if match is not None or w is None:
         return w
@@ -184,18 +187,18 @@ def weights_for(data: Any, w: Any, match: str | None) -> Any:
 
 
 def read_sample(
-    y: Any,
-    x: Any,
+    y: ColumnLike,
+    x: TableLike | None,
     blocks: list[Terms],
     missing: str = "raise",
     name_y: str | None = None,
-    name_x: Any = None,
+    name_x: Sequence[str] | None = None,
     roles: tuple[str, str] = ("y", "x"),
     match: str | None = None,
     align: Callable[..., Alignment] | None = None,
     *,
-    offset: Any = None,
-    trials: Any = None,
+    offset: ColumnLike | None = None,
+    trials: ColumnLike | None = None,
     family: str = "gaussian",
     missing_codes: MissingCodes = "auto",
 ) -> Sample:
@@ -263,7 +266,7 @@ def read_sample(
     return replace(sample, y=as_successes(sample.y, sample.trials))
 
 
-def _scored(y: Any) -> Any:
+def _scored(y: ColumnLike) -> ColumnLike:
     """y with 1 and 0 for words such as "yes" and "no"."""
     if isinstance(y, pd.DataFrame):
         return y.apply(yes_or_no)
@@ -293,7 +296,7 @@ def _checked(
     return {name: alignment.to_weights(own) for name, own in values.items()}, cautions
 
 
-def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:
+def _require_one_map(y: ColumnLike, blocks: list[Terms], family: str) -> None:
     shape = np.shape(y)
     if len(shape) == 2 and shape[1] > 1:
         if family == "binomial" and shape[1] == 2:
@@ -307,7 +310,9 @@ def _require_one_map(y: Any, blocks: list[Terms], family: str) -> None:
         refuse_panel(family, f"y has {periods} rows for each unit, as a panel has")
 
 
-def per_unit(values: Any, name: str, alignment: Alignment) -> np.ndarray | None:
+def per_unit(
+    values: ColumnLike | None, name: str, alignment: Alignment
+) -> np.ndarray | None:
     """A further column beside y, or one number for all, in the order of the weights."""
     if values is None:
         return None
@@ -316,7 +321,7 @@ def per_unit(values: Any, name: str, alignment: Alignment) -> np.ndarray | None:
     return alignment.to_weights(column.values[:, 0])
 
 
-def _beside_y(values: Any, name: str, index: pd.Index) -> Table:
+def _beside_y(values: ColumnLike, name: str, index: pd.Index) -> Table:
     if isinstance(values, int | float | np.number):
         values = np.full(len(index), values)
     column = as_column(values, name)
@@ -324,7 +329,7 @@ def _beside_y(values: Any, name: str, index: pd.Index) -> Table:
     return replace(column, values=rows.to_weights(column.values), index=index)
 
 
-def _names(x: Table, given: Any) -> list[str]:
+def _names(x: Table, given: Sequence[str] | None) -> list[str]:
     count = x.values.shape[1]
     if given is None:
         given = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import NoReturn, Self
 
 import numpy as np
 
@@ -85,7 +85,7 @@ class PanelDesign(Design):
         n, t = self.sample.y.shape
         return (n - self.within.rank) * (t - 1)
 
-    def with_response(self, y: np.ndarray) -> Any:
+    def with_response(self, y: np.ndarray) -> Self:
         return super().with_response(self.within.demean(y))
 
     def slopes(self, symbol: str) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """The spatial lag model by two-stage least squares."""
 
 from collections.abc import Sequence
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ class GM_Lag(MomentModel):
 
     Parameters
     ----------
-    y, x, w
+    y, x, w, missing_codes
         As for :class:`SpatialModel`. ``w`` is required, and best passed by name.
     yend, q : array or DataFrame, optional
         Other endogenous regressors Y, and their instruments.
@@ -234,7 +234,7 @@ class GM_Lag(MomentModel):
         return lines
 
 
-def _read_kernel(gwk: Any, neighbours: Neighbours) -> sparse.csr_array:
+def _read_kernel(gwk: WeightsLike, neighbours: Neighbours) -> sparse.csr_array:
     """Kernel weights, with their units in the order of the model's weights."""
     if sparse.issparse(gwk):
         matrix, labels = sparse.csr_array(gwk, dtype=float), None

@@ -40,7 +40,7 @@ class GMM_Error(MomentModel):
 
     Parameters
     ----------
-    y, x, w
+    y, x, w, missing_codes
         As for :class:`SpatialModel`.
     yend, q : array or DataFrame, optional
         Endogenous regressors Y, and their instruments.

@@ -1,6 +1,7 @@
 """Regression with a geometrically anisotropic Matern field."""
 
 from copy import copy
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -22,7 +23,8 @@ from pysal_aniso.inputs.options import (
     check_number,
 )
 from pysal_aniso.regression.design.families import check_family
-from pysal_aniso.regression.design.located import read_located
+from pysal_aniso.regression.design.located import align_to_places, prepare_located
+from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.design.unsupported import refuse_unsupported
 from pysal_aniso.regression.estimators.field.correlation import correlation
 from pysal_aniso.regression.inference import hypotheses
@@ -174,20 +176,22 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             check_count("neighbours", neighbours, 3)
         if smoothness is not None:
             check_number("smoothness", smoothness, 0)
-        design = read_located(
+        locations = locate(geometry, north)
+        sample = read_sample(
             y,
             x,
-            locate(geometry, north),
-            constant,
+            [],
             missing,
             name_y,
             name_x,
-            match,
+            match=match,
+            align=partial(align_to_places, locations),
             offset=offset,
             trials=trials,
             family=family,
             missing_codes=missing_codes,
         )
+        design = prepare_located(sample, locations, constant)
         if taken := [name for name in design.recipe.names if name in PARAMETERS]:
             raise ValueError(
                 f"The field has its own parameter {some(taken)}. Rename the regressor."

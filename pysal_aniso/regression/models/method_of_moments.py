@@ -1,6 +1,6 @@
 """What the models that are fitted by moments share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self, cast
@@ -212,8 +212,8 @@ def read_design(
     missing_codes: MissingCodes,
     match: str | None,
     unit_free: bool,
-    slx_vars: Any,
-    offset: Any,
+    slx_vars: str | Sequence[bool],
+    offset: ColumnLike | None,
     **options: Any,
 ) -> tuple[Design, Endogeneity]:
     """Read y, x, yend and q. The other ``options`` are those of ``prepare``."""
@@ -227,30 +227,22 @@ def read_design(
     )
     if yend is not None:
         y = _labelled(y, [x, yend, q])
-    sample = read_sample(
+    read = partial(
+        read_sample,
         y,
-        x,
-        blocks,
-        missing,
-        name_y,
-        name_x,
+        blocks=blocks,
+        missing=missing,
         match=match,
-        offset=offset,
         missing_codes=missing_codes,
     )
-    if yend is not None:
+    sample = read(x, name_y=name_y, name_x=name_x, offset=offset)
+    if yend is not None and q is not None:
         if sample.formula is not None and sample.formula.endogenous:
-            missing_codes = ()  # the formula has dealt with them
-        read = partial(
-            _read_more,
-            y,
-            blocks=blocks,
-            missing=missing,
-            missing_codes=missing_codes,
-            match=match,
-        )
-        inside = read(yend, role="yend", names=name_yend, stem="endogenous")
-        outside = read(q, role="q", names=name_q, stem="instrument")
+            read = partial(read, missing_codes=())  # the formula has dealt with them
+        name_yend = _names(yend, "yend", name_yend, "endogenous")
+        inside = read(yend, name_x=name_yend, roles=("y", "yend"))
+        name_q = _names(q, "q", name_q, "instrument")
+        outside = read(q, name_x=name_q, roles=("y", "q"))
         # Only columns of x are lagged.
         slx_vars = [
             *lag_flags(slx_vars, sample.x.shape[1]),
@@ -264,33 +256,26 @@ def read_design(
             names_of_q=outside.names_of_x,
         )
     design = prepare(sample, slx_vars=slx_vars, **options)
-    return design.unit_free() if check_flag(
-        "unit_free", unit_free
-    ) else design, endogeneity
+    if check_flag("unit_free", unit_free):
+        design = design.unit_free()
+    return design, endogeneity
 
 
-def _labelled(y: Any, others: Iterable[Any]) -> Any:
+def _labelled(y: ColumnLike, others: Iterable[TableLike | None]) -> ColumnLike:
     """A bare y takes the first labels that there are, so that all bare arrays do."""
     if not isinstance(y, pd.Series | pd.DataFrame):
         values = as_column(y, "y").values[:, 0]
         for other in others:
-            labelled = isinstance(other, pd.Series | pd.DataFrame)
-            if labelled and len(other) == len(values):
+            if isinstance(other, pd.Series | pd.DataFrame) and len(other) == len(
+                values
+            ):
                 return pd.Series(values, other.index)
     return y
 
 
-def _read_more(
-    y: Any,
-    data: Any,
-    role: str,
-    names: Any,
-    stem: str,
-    blocks: list[Terms],
-    missing: str,
-    missing_codes: MissingCodes,
-    match: str | None,
-) -> Sample:
+def _names(
+    data: TableLike, role: str, names: Sequence[str] | None, stem: str
+) -> list[str]:
     given = as_table(data, role)
     count = given.values.shape[1]
     if names is None:
@@ -302,17 +287,7 @@ def _read_more(
             f"{role} has {count} columns and {len(names)} names. Give it at least one "
             f"column, and name each in name_{role}."
         )
-    return read_sample(
-        y,
-        data,
-        blocks,
-        missing,
-        None,
-        names,
-        ("y", role),
-        match=match,
-        missing_codes=missing_codes,
-    )
+    return names
 
 
 def _joined(sample: Sample, yend: Sample, q: Sample) -> Sample:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ class SpaceTime(Coefficients):
     lags : int
         How many earlier periods count.
     unit, period, value : column names, optional
-    match : {"label", "position"}, optional
+    match, missing_codes
         As for :class:`SpatialModel`.
     latex : bool
         Write the estimates in ``summary`` as LaTeX.
@@ -267,10 +267,8 @@ class SpaceTime(Coefficients):
             "Standard errors are clustered by period, and probabilities are from"
             " Student's t and Hotelling's T-squared."
         )
-        title, notes = (
-            "SPACE-TIME LAG WITH UNIT EFFECTS",
-            [*self._of_data, *fit.cautions, method],
-        )
+        title = "SPACE-TIME LAG WITH UNIT EFFECTS"
+        notes = [*self._of_data, *fit.cautions, method]
         return compose(
             title, facts, self.output, tests, [], notes, self.finding, latex=self._latex
         )
@@ -316,7 +314,7 @@ class SpaceTime(Coefficients):
         index = pd.MultiIndex.from_product(keys, names=[units.name or "unit", "step"])
         return pd.DataFrame(values, index, ["mean", "std_err", "ci_lower", "ci_upper"])
 
-    def _coming_x(self, x: Any, steps: int) -> np.ndarray:
+    def _coming_x(self, x: PanelRegressors | None, steps: int) -> np.ndarray:
         """The regressors of the next periods, as regressors x units x steps."""
         names, keys = self._fit.given.name_x, list(self._keys)
         if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
@@ -331,7 +329,7 @@ class SpaceTime(Coefficients):
             )
         return self._coming(tables, steps)[np.isin(names, self._fit.series.name_x)]
 
-    def _coming_offset(self, offset: Any, steps: int) -> np.ndarray:
+    def _coming_offset(self, offset: TableLike | None, steps: int) -> np.ndarray:
         """The offset of the next periods, as units x steps."""
         if self._fit.series.offset is None:
             if offset is not None:

@@ -80,7 +80,7 @@ class Correlogram(DirectionsTable):
         The first two equal ``esda.Moran`` and ``esda.Geary`` on the ring's weights.
     directions : int, optional
         Split each ring into this many axes, the first centred on west-east.
-    population, missing, missing_codes
+    population, missing, missing_codes, seed, n_jobs
         As for :class:`SectorMoran`. ``population`` may name a column too.
     isolates : {"skip", "zero"}
         Whether Pearson's r leaves out units with no neighbour in the ring, or gives
@@ -89,16 +89,10 @@ class Correlogram(DirectionsTable):
     coincident : {"raise", "directionless"}
         With ``directions``, what to do with two units at one location. A
         directionless pair counts in every axis.
-    match : {"label", "position"}, optional
-        How the rows of ``y`` meet the units, if labels leave a doubt.
-    north : {"auto", "true", "grid"}
-        Whether bearings and distances are taken on the globe or on the map's own axes.
-        "auto" keeps a projected map while it is true to 5 degrees and 5% of length.
+    north, match
+        As for :class:`FourierWeights`.
     permutations : int
         0 gives the statistics alone.
-    seed : int or Generator, optional
-    n_jobs : int
-        Number of workers, or -1 for all cores. The results do not depend on it.
 
     Attributes
     ----------

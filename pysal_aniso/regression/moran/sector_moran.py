@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
@@ -126,7 +127,7 @@ class SectorMoran(BySector, DirectionsTable):
         values = probed[:-PROBES]
         null = compare_with_draws(values, widening(probed))
 
-        def series(values: Any, name: str) -> pd.Series:
+        def series(values: ArrayLike, name: str) -> pd.Series:
             return pd.Series(values, sectors.names, name=name)
 
         for name, found in sectors.through_esda(Moran, *_ANALYTIC).items():

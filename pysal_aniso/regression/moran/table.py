@@ -21,7 +21,6 @@ _MOST_SHOWN, _MOST_SHOWN_OF_RATES = 300_000, 30_000
 class VariableTable(Tabular):
     """A table of statistics of one variable, shown with all its columns."""
 
-    table: pd.DataFrame
     n: int
     permutations: int
     dropped: pd.Index
@@ -33,9 +32,6 @@ class VariableTable(Tabular):
 
     def _sizes(self) -> str:
         return f"{counted(self.n, 'unit')}, {counted(self.permutations, 'permutation')}"
-
-    def _frame(self) -> pd.DataFrame:
-        return self.table
 
     def _with_data_notes(self, *sentences: str) -> str:
         notes = list(sentences)

@@ -1,9 +1,14 @@
 """Cross-validation of counts and proportions, from predictions of eta."""
 
+from typing import cast
+
 import numpy as np
 
 from pysal_aniso.regression.design.families import Counts, Predictor
-from pysal_aniso.regression.estimators.latent.car import at_unobserved
+from pysal_aniso.regression.estimators.latent.car import (
+    LatentCAREstimator,
+    at_unobserved,
+)
 from pysal_aniso.regression.estimators.latent.field import LatentField
 from pysal_aniso.regression.estimators.latent.glm import (
     require_overlap,
@@ -90,8 +95,12 @@ class CountFieldValidation(CountValidation, FieldValidation):
 
 
 class CountWeightsValidation(CountValidation, WeightsValidation):
+    @property
+    def estimator(self) -> LatentCAREstimator:
+        return cast(LatentCAREstimator, self.fit.estimator)
+
     def leave_one_out(self) -> dict[str, Normal]:
-        estimators = spatial_rows(self.fit.estimator)
+        estimators = spatial_rows(self.estimator)
         rows = {
             name: eta_given_others(own.fit, self.place)
             for name, own in estimators.items()
@@ -99,16 +108,14 @@ class CountWeightsValidation(CountValidation, WeightsValidation):
         return rows | {NON_SPATIAL: unrelated_rows(self.sample.counts, self.x)}
 
     def refit_without(self, held_out: np.ndarray) -> Refit:
-        (design, x, is_known), counts = (
-            self.design_without(held_out),
-            self.sample.counts,
-        )
+        design, x, is_known = self.design_without(held_out)
+        counts = self.sample.counts
         kept, wanted = np.flatnonzero(~held_out), np.flatnonzero(held_out)
         rest = design.sample
         require_overlap(rest.counts, design.x, design.recipe.names, rest.ordered_labels)
-        whole, rows = spatial_rows(self.fit.estimator), {}
-        for name, own in spatial_rows(self.fit.estimator.on(design)).items():
-            process = whole[name].process
+        whole, rows = spatial_rows(self.estimator), {}
+        for name, own in spatial_rows(self.estimator.on(design)).items():
+            process = whole[name].matrices.process
             r, shrunk = admissible_on(process, own.estimate.r)
             latent = own.on_map(process, counts.take(kept), x[kept], kept, r)
             eta = at_unobserved(latent, wanted, x[wanted]).plus(counts.offset[wanted])

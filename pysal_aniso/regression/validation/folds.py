@@ -1,7 +1,6 @@
 """Which units are left out together."""
 
 from numbers import Number
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._display import some
+from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import match, positions_in
 from pysal_aniso.inputs.options import check_count
 from pysal_aniso.regression.design.sample import Sample
@@ -17,7 +17,7 @@ _DIRECTIONS = 4  # drawn for each cut
 
 
 def read_folds(
-    folds: Any,
+    folds: int | ColumnLike,
     sample: Sample,
     given_labels: pd.Index,
     layout: np.ndarray | csr_array,
@@ -41,11 +41,10 @@ def read_folds(
             f" data['region']; not this {type(folds).__name__}."
         )
     index = folds.index if isinstance(folds, pd.Series) else None
-    wanted = sample.alignment
-    covered = given_labels if len(folds) == len(given_labels) else wanted.index
-    rows = match(index, len(folds), covered, "folds", against="the model").positions
-    labels = pd.Series(folds).to_numpy(object)[np.argsort(rows)]
-    labels = labels[positions_in(covered, wanted.index)]
+    labels, wanted = pd.Series(folds).to_numpy(object), sample.alignment
+    covered = given_labels if len(labels) == len(given_labels) else wanted.index
+    rows = match(index, len(labels), covered, "folds", against="the model")
+    labels = rows.to_weights(labels)[positions_in(covered, wanted.index)]
     if pd.isna(labels).any():
         raise ValueError(
             f"folds has no label in rows {some(wanted.index[pd.isna(labels)])}. Give"

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from pysal_aniso._display import some
 from pysal_aniso.regression.design.design import Design
 from pysal_aniso.regression.design.regressors import RegressorRecipe
+from pysal_aniso.regression.estimators.latent.car import LatentCAREstimator
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.prediction import conditional_moments
@@ -27,6 +28,8 @@ from .comparison import (
     least_squares_rows,
 )
 from .leaving_out import can_predict, shared_blocks, usable_columns
+
+Nesting = TypeVar("Nesting", Fit, LatentCAREstimator)
 
 
 def layout_of(design: Design) -> np.ndarray | csr_array:
@@ -114,7 +117,7 @@ class WeightsValidation(Validation):
         return 2 * (full.logll - nested.logll), len(full.r) - len(nested.r)
 
 
-def spatial_rows(fit: Any) -> dict[str, Any]:
+def spatial_rows(fit: Nesting) -> dict[str, Nesting]:
     """A fit or an estimator, and the nested one."""
     if not fit.process.is_directional:
         return {ISOTROPIC: fit}

@@ -61,12 +61,8 @@ class ErrorMoments(MomentEstimator):
         return self._run(None)
 
     def _run(self, restriction: tuple[np.ndarray, np.ndarray] | None) -> Solution:
-        y, z, moments, steps = (
-            self.design.sample.y_less_offset,
-            self.z,
-            self._moments,
-            self.steps,
-        )
+        y, z = self.design.sample.y_less_offset, self.z
+        moments, steps = self._moments, self.steps
         regression = regress(y, z, self.basis)
         u = y - z @ regression.coefficients
         forms = moments.forms(u)
@@ -169,10 +165,8 @@ class ErrorMoments(MomentEstimator):
         """
         _, minimum, u, forms, _ = self._run((rows, values))
         r, y = minimum.r, self.design.sample.y_less_offset
-        e, regression = (
-            self._filter(r, u),
-            regress(y, self._filter(r, self.z), self.basis),
-        )
+        e = self._filter(r, u)
+        regression = regress(y, self._filter(r, self.z), self.basis)
         spread = self._spread(e, self._linear(r, e, regression, True))[1:, 1:]
         moments, slopes = (part[1:] for part in forms.at(r))
         left = null_space((slopes @ null_space(rows)).T).T

@@ -17,9 +17,7 @@ from .gaps import share
 from .shocks import Shocks
 from .transition import Transition
 
-_SAMPLE = (
-    24  # periods of residuals; more would change the correction by next to nothing
-)
+_SAMPLE = 24  # periods of residuals; more would hardly change the correction
 _HORIZON = 100
 _MOST_STEPS = 20
 
