@@ -99,6 +99,17 @@ def test_cluster_labels_follow_their_units(long, dw):
         assert fit(long, dw, cluster="year").information == "clustered by period"
 
 
+def test_a_column_of_clusters_from_a_sorted_table_is_matched_by_label(long, dw):
+    expected = fit(long, dw, cluster="region")
+    # Taken by position, these would still give each unit one label, but another's.
+    labels = long.sort_values(["year", "id"])["region"]
+    assert np.allclose(fit(long, dw, cluster=labels).vm, expected.vm)
+    arrays = ML_LagFE(long["y"], long[["a", "b"]], dw, cluster=labels)
+    assert np.allclose(arrays.vm, expected.vm)
+    with pytest.raises(ValueError, match="cluster has duplicate labels"):
+        fit(long.set_index("id"), dw, cluster=labels.set_axis(long["id"][labels.index]))
+
+
 @pytest.mark.parametrize(
     ("cluster", "message"),
     [

@@ -78,8 +78,10 @@ def _codes(cluster: Labels, design: PanelDesign) -> np.ndarray:
     codes, panel = pd.factorize(labels)[0], design.panel
     index = labels.index if isinstance(cluster, pd.Series | dict) else None
     if len(codes) == panel.length:
-        if index is not None and index.nlevels > 1 and panel.keys is not None:
-            rows = match(index, len(index), panel.keys, "cluster", against="y")
+        is_keyed = index is not None and index.nlevels > 1 and panel.keys is not None
+        if is_keyed or _is_reordering(index, panel.labels):
+            ids = panel.keys if is_keyed else panel.labels
+            rows = match(index, len(codes), ids, "cluster", against="y")
             codes = rows.to_weights(codes)
         codes = codes[panel.rows]
     else:
@@ -96,3 +98,9 @@ def _codes(cluster: Labels, design: PanelDesign) -> np.ndarray:
                 "Give each unit one label, or pass cluster='unit' or 'period'."
             )
     return codes[:, 0]
+
+
+def _is_reordering(index: pd.Index | None, rows: pd.Index | None) -> bool:
+    if index is None or rows is None or len(rows) != len(index) or index.equals(rows):
+        return False
+    return bool(index.to_flat_index().isin(rows).all())

@@ -42,6 +42,7 @@ class Panel:
     long: LongRows | None = None  # how those labels were read
     formula: FittedFormula | None = None  # that made x
     offset: np.ndarray | None = None  # units x periods
+    labels: pd.Index | None = None  # the caller's own for its rows, whatever they name
 
     def take(self, positions: np.ndarray, units: pd.Index) -> "Panel":
         """The units at these positions; -1 stands for one without data."""
@@ -130,7 +131,7 @@ def panel_from_formula(
     panel = with_offset(panel, None, variables.offset)
     lacks_lags = (variables.lacks_lags[panel.rows] & (panel.rows >= 0)).any(axis=0)
     panel = panel.during(~lacks_lags).checked(missing)
-    return replace(panel, formula=formula_of(variables.x))
+    return replace(panel, formula=formula_of(variables.x), labels=data.index)
 
 
 def with_offset(
@@ -184,7 +185,7 @@ def read_panel(
         rows = match(table.index, len(table), index, "x", against="y", exact=True)
         table = replace(table, values=rows.to_weights(table.values))
     laid = lay_out(replace(response, index=index), n)
-    panel = _panel(laid, response, table, name_y, name_x)
+    panel = replace(_panel(laid, response, table, name_y, name_x), labels=index)
     is_keyed = index is not None and index.nlevels > 1 and laid.long is not None
     return replace(panel, keys=index) if is_keyed else panel  # as the caller spelt them
 
