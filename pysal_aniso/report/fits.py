@@ -245,7 +245,8 @@ def _of_panel(study: Study) -> Fits:
     assert units is not None
     units = units[units.isin(links.labels)]
     rows = links.matched(units, len(units), "data", "label")
-    fits.model = model = present_spacetime(fit, rows, sample.name)
+    codes = sample.options.missing_codes
+    fits.model = model = present_spacetime(fit, rows, sample.name, codes)
     fits.cautions += fit.cautions
     if fit.travel.test is not None:
         with silenced():

@@ -39,6 +39,17 @@ def test_a_forecast_finds_the_next_periods_of_x_by_label(periods):
             model.forecast(2, {"rain": x.iloc[:, wrong]})
 
 
+@pytest.mark.parametrize("role", ["x", "offset"])
+def test_a_code_in_the_periods_to_come_is_refused(role):
+    Y, x = series(range(2000, 2025))
+    x.loc[3, 2020] = -9999
+    past = {role: x.iloc[:, :20]}
+    with pytest.raises(ValueError, match=r"-9999 in 1 cell of 1 unit \(3\)"):
+        aniso.SpaceTime(Y, DW, **past).forecast(**{role: x})
+    real = aniso.SpaceTime(Y, DW, **past, missing_codes=[]).forecast(**{role: x})
+    assert real.loc[(3, 1), "mean"] < -9000
+
+
 def test_periods_that_are_only_numbered():
     Y, x = series(None)
     model = aniso.SpaceTime(Y, DW, x.iloc[:, :20])

@@ -151,7 +151,7 @@ class SpaceTime(Coefficients):
             alignment.to_weights(fixed[..., 0]) if offsets else None,
         )
         self._has_period_labels, self._of_data = panel.columns is not None, codes
-        self._show(fit, alignment, name_y, (unit, period))
+        self._show(fit, alignment, name_y, missing_codes, (unit, period))
         announce(fit.cautions)
 
     def _show(
@@ -159,10 +159,11 @@ class SpaceTime(Coefficients):
         fit: SpaceTimeFit,
         alignment: Alignment,
         name_y: str,
+        missing_codes: MissingCodes,
         keys: tuple[Hashable, Hashable] = (None, None),
     ) -> Self:
         self._fit, self._alignment, self._keys = fit, alignment, keys
-        found, self.name_y = fit.estimate, name_y
+        found, self.name_y, self._missing_codes = fit.estimate, name_y, missing_codes
         values = np.append(found.values, found.shocks.lam)
         self._tabulate([*fit.series.names, "lambda"], values, found.covariance)
         self._df = found.covariance.df
@@ -354,7 +355,9 @@ class SpaceTime(Coefficients):
         }
         for table in coming.values():
             table.require_finite("A forecast needs all of them.")
-        values = stacked(coming, self._alignment.index, pd.RangeIndex(steps))
+        units, codes = self._alignment.index, self._missing_codes
+        values = stacked(coming, units, pd.RangeIndex(steps))
+        announced(columns_without_codes(list(coming), values, units, codes, None))
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
     def backtest(
@@ -480,7 +483,8 @@ def spacetime_of(model: SpaceTime) -> SpaceTimeFit:
 
 
 def present_spacetime(
-    fit: SpaceTimeFit, alignment: Alignment, name_y: str
+    fit: SpaceTimeFit, alignment: Alignment, name_y: str, codes: MissingCodes = "auto"
 ) -> SpaceTime:
     """A fit from ``fit_spacetime``, under the caller's labels. It gives no warning."""
-    return SpaceTime.__new__(SpaceTime)._show(fit, alignment, name_y)  # noqa: SLF001
+    model = SpaceTime.__new__(SpaceTime)
+    return model._show(fit, alignment, name_y, codes)  # noqa: SLF001
