@@ -132,9 +132,9 @@ class ModelSelection(Tabular):
 
     @cached_property
     def ols(self) -> "OLS":
-        design = self._design
-        y, x = design.sample.y_less_offset[:, None].copy(), design.x.copy()
-        return spreg_ols(y, x, design.sample.name_y, design.recipe.names[1:])
+        sample, names = self._design.sample, self._design.recipe.names
+        y, x = map(sample.alignment.to_caller, (sample.y_less_offset, self._design.x))
+        return spreg_ols(y[:, None], x, sample.name_y, names[1:])
 
     def _caption(self) -> str:
         return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"

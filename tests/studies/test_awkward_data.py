@@ -31,6 +31,16 @@ def test_a_trend_surface_in_raw_metres_changes_nothing(extent):
     assert_allclose(np.array(far.ols.t_stat)[same], np.array(ols.t_stat)[same], 2e-3)
 
 
+def test_least_squares_keeps_the_order_of_the_rows_as_the_other_fits_do():
+    cells, w = aniso.simulators.voronoi_design(60, seed=0)
+    cells["y"] = aniso.simulators.simulate(w, 0.5, cells["x"], seed=0)
+    rows = cells.sort_values("x")
+    found = aniso.select_model(rows["y"], rows["x"], w, match="label")
+    line = np.polyval(np.polyfit(rows["x"], rows["y"], 1), rows["x"])
+    assert_allclose(found.ols.u[:, 0], rows["y"] - line)
+    assert_allclose(found.ols.y, found.lag.y)
+
+
 @pytest.mark.parametrize("period_effects", [False, True])
 def test_a_short_series_is_left_out_of_a_panel(period_effects):
     cells, w = aniso.simulators.lattice_design(7, seed=0)
