@@ -2,7 +2,18 @@
 
     python benchmarks/replicate.py DATA_FOLDER
 
-Prints the tables of docs/replication.md, which lists the files that the folder needs.
+Prints the tables of docs/replication.md, which names the publishers. The folder needs
+these files and columns; the last three rows are for benchmarks/spacetime.py.
+
+    us_counties.gpkg                      fips, basin
+    soybeans_2014.csv                     fips, yield_bu_acre
+    iowa_corn.csv                         fips, year, yield_bu_acre
+    state_gdp.csv                         state_fips, year, gdp_per_capita
+    italy_waste.gpkg                      swc_2004, swc_2009
+    countries_1900.csv                    lon, lat, density
+    irish_wind.csv                        date, and one for each station
+    irish_wind_stations.csv               code, lon, lat
+    travel/budmoth.csv, travel/radar.csv  id, x, y, period, value
 """
 
 import argparse

@@ -89,7 +89,8 @@ class SectorWeights(DirectionalWeights):
     w, geometry, north, match
         As for :class:`FourierWeights`.
     q : int
-        Number of wedges. Each is named by the compass point nearest its middle.
+        Number of wedges. Each is named by the compass point nearest its middle, or
+        in degrees if two would clash.
     start : float, optional
         Lower edge of the first wedge, in degrees anticlockwise from east. By default
         the first wedge is centred on east. A wedge includes its lower edge.
