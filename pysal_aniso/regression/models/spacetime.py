@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ class SpaceTime(Coefficients):
     lags : int
         How many earlier periods count.
     unit, period, value : column names, optional
-    match : {"label", "position"}, optional
+    match, missing_codes
         As for :class:`SpatialModel`.
     latex : bool
         Write the estimates in ``summary`` as LaTeX.
@@ -151,7 +151,7 @@ class SpaceTime(Coefficients):
             alignment.to_weights(fixed[..., 0]) if offsets else None,
         )
         self._has_period_labels, self._of_data = panel.columns is not None, codes
-        self._show(fit, alignment, name_y, (unit, period))
+        self._show(fit, alignment, name_y, missing_codes, (unit, period))
         announce(fit.cautions)
 
     def _show(
@@ -159,10 +159,11 @@ class SpaceTime(Coefficients):
         fit: SpaceTimeFit,
         alignment: Alignment,
         name_y: str,
+        missing_codes: MissingCodes,
         keys: tuple[Hashable, Hashable] = (None, None),
     ) -> Self:
         self._fit, self._alignment, self._keys = fit, alignment, keys
-        found, self.name_y = fit.estimate, name_y
+        found, self.name_y, self._missing_codes = fit.estimate, name_y, missing_codes
         values = np.append(found.values, found.shocks.lam)
         self._tabulate([*fit.series.names, "lambda"], values, found.covariance)
         self._df = found.covariance.df
@@ -267,10 +268,8 @@ class SpaceTime(Coefficients):
             "Standard errors are clustered by period, and probabilities are from"
             " Student's t and Hotelling's T-squared."
         )
-        title, notes = (
-            "SPACE-TIME LAG WITH UNIT EFFECTS",
-            [*self._of_data, *fit.cautions, method],
-        )
+        title = "SPACE-TIME LAG WITH UNIT EFFECTS"
+        notes = [*self._of_data, *fit.cautions, method]
         return compose(
             title, facts, self.output, tests, [], notes, self.finding, latex=self._latex
         )
@@ -316,7 +315,7 @@ class SpaceTime(Coefficients):
         index = pd.MultiIndex.from_product(keys, names=[units.name or "unit", "step"])
         return pd.DataFrame(values, index, ["mean", "std_err", "ci_lower", "ci_upper"])
 
-    def _coming_x(self, x: Any, steps: int) -> np.ndarray:
+    def _coming_x(self, x: PanelRegressors | None, steps: int) -> np.ndarray:
         """The regressors of the next periods, as regressors x units x steps."""
         names, keys = self._fit.given.name_x, list(self._keys)
         if isinstance(x, pd.DataFrame) and {*keys, *names} <= set(x.columns):
@@ -331,7 +330,7 @@ class SpaceTime(Coefficients):
             )
         return self._coming(tables, steps)[np.isin(names, self._fit.series.name_x)]
 
-    def _coming_offset(self, offset: Any, steps: int) -> np.ndarray:
+    def _coming_offset(self, offset: TableLike | None, steps: int) -> np.ndarray:
         """The offset of the next periods, as units x steps."""
         if self._fit.series.offset is None:
             if offset is not None:
@@ -356,7 +355,9 @@ class SpaceTime(Coefficients):
         }
         for table in coming.values():
             table.require_finite("A forecast needs all of them.")
-        values = stacked(coming, self._alignment.index, pd.RangeIndex(steps))
+        units, codes = self._alignment.index, self._missing_codes
+        values = stacked(coming, units, pd.RangeIndex(steps))
+        announced(columns_without_codes(list(coming), values, units, codes, None))
         return np.moveaxis(self._alignment.to_weights(values), 2, 0)
 
     def backtest(
@@ -482,7 +483,8 @@ def spacetime_of(model: SpaceTime) -> SpaceTimeFit:
 
 
 def present_spacetime(
-    fit: SpaceTimeFit, alignment: Alignment, name_y: str
+    fit: SpaceTimeFit, alignment: Alignment, name_y: str, codes: MissingCodes = "auto"
 ) -> SpaceTime:
     """A fit from ``fit_spacetime``, under the caller's labels. It gives no warning."""
-    return SpaceTime.__new__(SpaceTime)._show(fit, alignment, name_y)  # noqa: SLF001
+    model = SpaceTime.__new__(SpaceTime)
+    return model._show(fit, alignment, name_y, codes)  # noqa: SLF001
