@@ -6,8 +6,10 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso._kernels.compiling import kernel
+
 from .kernel_sums import chunk_boxes, point_sums, point_units, point_weights
-from .panel import change
+from .panel import ROUNDING
 
 _BLOCK = 4_000_000  # point-vector pairs held at a time
 
@@ -25,9 +27,25 @@ def movement_vectors(
     y: np.ndarray, wy: np.ndarray, windows: tuple[np.ndarray, np.ndarray], tau: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Origins and movements per period, each units x windows x 2."""
-    positions = np.stack([y, wy], axis=-1)
-    origins, ends = (positions.take(columns, axis=1) for columns in windows)
-    return origins, change(origins, ends) / tau
+    return _vectors(y, wy, *windows, float(tau))
+
+
+@kernel
+def _vectors(
+    y: np.ndarray, wy: np.ndarray, starts: np.ndarray, ends: np.ndarray, tau: float
+) -> tuple[np.ndarray, np.ndarray]:
+    origins = np.empty((len(y), len(starts), 2))
+    moves = np.empty(origins.shape)
+    for unit in range(len(y)):
+        for window in range(len(starts)):
+            for axis in range(2):
+                start, end = starts[window], ends[window]
+                before = wy[unit, start] if axis else y[unit, start]
+                step = (wy[unit, end] if axis else y[unit, end]) - before
+                moved = abs(step) > ROUNDING * abs(before)
+                origins[unit, window, axis] = before
+                moves[unit, window, axis] = step / tau if moved else 0.0
+    return origins, moves
 
 
 class Smoother:
@@ -38,7 +56,7 @@ class Smoother:
     ) -> None:
         self.units, self.per_unit = origins.shape[:2]
         self.origins, self.moves = origins.reshape(-1, 2), moves.reshape(-1, 2)
-        self.centre, self.whitening = _whitening(self.origins, bandwidth)
+        self.centre, self.whitening = whitening(self.origins, bandwidth)
         u, v = self.whitening @ (self.origins - self.centre).T
         sharpness = relative_density(u, v) if adaptive else np.ones(len(u))
         self.order = _strip_order(u, v)
@@ -120,17 +138,35 @@ def relative_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return pilot / np.exp(np.log(pilot).mean())
 
 
-def _whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+def whitening(origins: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean, and the inverse Cholesky factor of h^2 S."""
-    count, mean = len(origins), np.array([axis.mean() for axis in origins.T])
-    (y, wy), rounding = (origins - mean).T, 1e-24 * count * mean**2
-    if (squares := y @ y) <= rounding[0]:
+    count = len(origins)
+    mean, mean_lag, squares, slope, rest = _regression(origins)
+    if squares <= 1e-24 * count * mean * mean:
         raise SingularOrigins("y is the same at every origin")
-    slope = y @ wy / squares
-    if (rest := np.sum((wy - slope * y) ** 2)) <= max(1e-12 * wy @ wy, rounding[1]):
+    total = rest + slope * slope * squares
+    if rest <= max(1e-12 * total, 1e-24 * count * mean_lag * mean_lag):
         raise SingularOrigins("Wy is constant, or a linear function of y")
-    across, up = np.sqrt((count - 1) / np.array([squares, rest])) / bandwidth
-    return mean, np.array([[across, 0], [-slope * up, up]])
+    across, up = (((count - 1) / part) ** 0.5 / bandwidth for part in (squares, rest))
+    return np.array([mean, mean_lag]), np.array([[across, 0], [-slope * up, up]])
+
+
+@kernel
+def _regression(origins: np.ndarray) -> tuple[float, float, float, float, float]:
+    """Of Wy on y: both means, the squares of y, the slope and the squares left."""
+    mean = mean_lag = squares = products = rest = 0.0
+    for at in range(len(origins)):  # from the first, so that a constant stays exact
+        mean += origins[at, 0] - origins[0, 0]
+        mean_lag += origins[at, 1] - origins[0, 1]
+    mean = origins[0, 0] + mean / len(origins)
+    mean_lag = origins[0, 1] + mean_lag / len(origins)
+    for at in range(len(origins)):
+        y, wy = origins[at, 0] - mean, origins[at, 1] - mean_lag
+        squares, products = squares + y * y, products + y * wy
+    slope = products / squares
+    for at in range(len(origins)):
+        rest += (origins[at, 1] - mean_lag - slope * (origins[at, 0] - mean)) ** 2
+    return mean, mean_lag, squares, slope, rest
 
 
 def _strip_order(u: np.ndarray, v: np.ndarray) -> np.ndarray:

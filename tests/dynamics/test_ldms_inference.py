@@ -5,6 +5,8 @@ from scipy import sparse, stats
 
 from pysal_aniso import LDMS
 from pysal_aniso.dynamics.inference import bootstrap
+from pysal_aniso.dynamics.inference.permutation import covered_field
+from pysal_aniso.dynamics.smoother import Smoother
 from pysal_aniso.resampling.seeds import stream
 
 P = ["p_y", "p_wy"]
@@ -139,6 +141,19 @@ def test_tables_and_false_discovery(ldms, test):
         assert_array_equal(result.significant(0.1)[component], table[name] <= 0.1)
     with pytest.raises(ValueError, match="min_units=49"):
         test(ldms, min_units=49)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("size", [1, 8, 203])
+def test_the_field_of_a_shuffled_map_is_the_smoothers(size, adaptive):
+    rng = np.random.default_rng(size)
+    origins = rng.normal(size=(30, 1, 2)) + 0.2 * rng.normal(size=(30, 7, 2))
+    given = origins, rng.normal(size=origins.shape), 0.8, adaptive
+    smoother, points = Smoother(*given), np.sort(rng.normal(size=(size, 2)), axis=0)
+    for least in 1, 6:
+        expected = smoother.at(points)
+        expected[smoother.units_at(points) < least] = np.nan
+        assert_allclose(covered_field(*given, points, least), expected, atol=1e-12)
 
 
 def test_sparse_and_dense_weights_give_one_bootstrap(small, monkeypatch):
