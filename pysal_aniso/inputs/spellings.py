@@ -18,6 +18,9 @@ MISSING_MARKS = frozenset(
 )
 # Windows-1252 lacks five bytes. Palm's code page is nearly the same, and has them all.
 WINDOWS = "cp1252", "palmos"
+# The É’ of JOSÉ’S is valid UTF-8 by chance, for a letter that no Latin word has.
+_NOT_LATIN = "[\u0240-\u0258\u025a-\u02af\u0340-\u036f\u0400-\u07ff]"
+_OF_TWO_SCRIPTS = re.compile(f"[A-Za-z]{_NOT_LATIN}|{_NOT_LATIN}[A-Za-z]")
 _PUNCTUATION = str.maketrans("‘’ʼ´“”‐‑‒–—−", "''''\"\"------")
 # What a byte beyond ASCII turns into when it is decoded.
 _STRAY_BYTES = frozenset(bytes(range(128, 256)).decode("cp1252", "replace").casefold())
@@ -36,7 +39,8 @@ def mended(label: str) -> str:
         return label
     for encoding in *WINDOWS, "latin-1":  # UTF-8 that was read as one of these
         with suppress(UnicodeError):
-            label = label.encode(encoding).decode("utf-8")
+            if not _OF_TWO_SCRIPTS.search(again := label.encode(encoding).decode()):
+                label = again
     return unicodedata.normalize("NFC", label)
 
 

@@ -39,7 +39,9 @@ Rows = Iterator[tuple[int, list]]  # each with its number in the file
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 200  # rows
-_TOTAL = re.compile(r"(?i)((grand )?total[es]?|sum|summe|gesamt|mean|average):?")
+_TOTAL = r"((grand )?total[es]?|sum|summe|gesamt|mean|average):?"
+# Beside a total only, since SD or Max may be a place.
+_SPREAD = r"(median|min(imum)?|max(imum)?|count|sd|std|std?\.? ?dev\.?):?"
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
@@ -49,6 +51,11 @@ def read_text(path: Path, notes: list[str], encoding: str | None) -> str:
     expected = encoding.lower() if encoding else json.detect_encoding(raw)
     decoded = UnicodeDammit(raw, user_encodings=[expected, *WINDOWS])
     if decoded.original_encoding in {*WINDOWS} - {expected}:
+        if json.detect_encoding(raw).startswith(("utf-16", "utf-32")):
+            raise ValueError(
+                f"{path.name} is Unicode text that is damaged or cut short. Save or"
+                " download it again."
+            )
         notes.append(
             f"{path.name} is not in {encoding or 'UTF-8'}, so it was read as"
             f" Windows-1252. If names look wrong, pass {option('encoding')}."
@@ -118,11 +125,11 @@ def _tidied(rows: Iterable[tuple[int, Sequence]]) -> Rows:
 
 def _cell(value: object) -> str | float:
     """As a CSV file would have it. A stored fraction has no decimal mark to misread."""
-    if isinstance(value, bool | float):
+    if isinstance(value, (bool, float)):
         return str(int(value)) if value % 1 == 0 and abs(value) < 1e18 else value
-    text = mended(str(value)).strip()
+    text = (text if (text := str(value)).isascii() else mended(text)).strip()
     # Spreadsheets protect leading zeros as ="007".
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    return text[2:-1] if "=" in text and text[:2] + text[-1] == '=""' else text
 
 
 def _header(rows: Rows, request: Request) -> list[str] | None:
@@ -155,7 +162,7 @@ def _table(
     width = max(at for at, name in enumerate(header) if name) + 1
     kept, remarks = {}, []
     for line, cells in rows:
-        if delimiter and "".join(cells).count("\n") > 20:
+        if delimiter and "\n" in "".join(cells) and _holds_rows(cells, delimiter):
             raise ValueError(
                 f"Line {line} of {path.name} opens a quotation mark that it does not"
                 " close."
@@ -173,7 +180,7 @@ def _table(
     if remarks:
         request.notes.append(f"Left out lines {some(remarks)} of {path.name}: remarks.")
     table = pd.DataFrame(list(kept.values()), file_rows(kept), header[:width], object)
-    if request.is_map and len(table) > 1 and (word := _total(table)):
+    for word in _totals(table) if request.is_map else ():
         request.notes.append(
             f"Left out {table.index[-1]} of {path.name}, which is headed {word!r}."
         )
@@ -181,9 +188,23 @@ def _table(
     return FileTable(path.name, table.loc[:, table.columns != ""], delimiter)
 
 
-def _total(table: pd.DataFrame) -> str | None:
-    """A last row of totals would be a place, since its coordinates are summed too."""
-    words = [cell for cell in table.iloc[-1] if re.search(r"[^\W\d_]{2}", str(cell))]
-    if len(words) == 1 and _TOTAL.fullmatch(str(words[0])):
-        return None if (table.iloc[:-1] == words[0]).any(axis=None) else words[0]
-    return None
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    """A stray quotation mark, such as one for ditto, takes in all up to the next."""
+    return any(
+        breaks > 20 or cell.count(delimiter) == breaks * (len(cells) - 1)
+        for cell in cells
+        if (breaks := len(re.findall("\n+", cell)))
+    )
+
+
+def _totals(table: pd.DataFrame) -> list[str]:
+    """The headings of last rows that sum up the columns, coordinates and all."""
+    found = []
+    for at in reversed(range(1, len(table))):
+        words = [c for c in map(str, table.iloc[at]) if re.search(r"[^\W\d_]{2}", c)]
+        if len(words) != 1 or not re.fullmatch(f"(?i){_TOTAL}|{_SPREAD}", words[0]):
+            break
+        if (table.iloc[:at] == words[0]).any(axis=None):
+            break
+        found += words
+    return found if any(re.fullmatch(f"(?i){_TOTAL}", own) for own in found) else []

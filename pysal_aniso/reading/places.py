@@ -9,6 +9,7 @@ import pyproj
 import shapely
 
 from pysal_aniso._display import counted, some
+from pysal_aniso.inputs.missing_codes import without_codes
 from pysal_aniso.inputs.spellings import fold
 
 from .columns import first_misfit, is_missing, typed
@@ -83,6 +84,14 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
         crs = crs or int(shapely.get_srid(shapes).max().clip(0)) or None
         return gpd.GeoSeries(shapes, source.table.index, crs), columns
     x, y = (_numbers(source, name, request.decimal) for name in columns)
+    clean = without_codes("x", x.to_numpy(), x.index, request.missing_codes)[0]
+    if (coded := (x == y) & pd.isna(clean)).any():  # x alone may well be 999
+        notes.append(
+            f"Left out {counted(coded.sum(), 'row')} of {source.name} with"
+            f" {x[coded].iloc[0]:g} as coordinates: {some(x.index[coded])}."
+        )
+        x, y = x[~coded], y[~coded]
+    x, y = _signed(x, _LON, "w|west"), _signed(y, _LAT, "s|south")
     if _letters(x.name) in _LAT and _letters(y.name) in _LON:
         raise ValueError(f"x comes first. Pass {option('coords', y.name, x.name)}.")
     if crs is None and _letters(x.name) in _LON:
@@ -112,6 +121,13 @@ def _numbers(source: FileTable, name: str, decimal: str | None) -> pd.Series:
             " number like the others. Correct it, or leave the cell empty."
         )
     return values.astype(float)
+
+
+def _signed(values: pd.Series, names: tuple[str, ...], side: str) -> pd.Series:
+    """Under a heading such as "Longitude (°W)", positive degrees count westward."""
+    heading = rf"({'|'.join(names)}) ?\([^)]*?(?<![a-z/])({side})\)"
+    is_turned = re.fullmatch(heading, fold(values.name))
+    return -values if is_turned and (values >= 0).all() else values
 
 
 def _letters(name: str) -> str:

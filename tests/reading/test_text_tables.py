@@ -184,3 +184,52 @@ def test_a_column_of_dates_is_no_list_of_categories(tmp_path):
     content = "id,lon,lat,sold\n1,0,0,2020-01-31\n2,1,0,\n"
     sold = read(tmp_path / "a.csv", content, "lon ~ sold")["sold"]
     assert sold.iloc[0] == pd.Timestamp(2020, 1, 31) and pd.isna(sold.iloc[1])
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_unicode_that_is_cut_inside_a_character_is_refused(tmp_path, encoding):
+    with pytest.raises(ValueError, match="cut short"):
+        read(tmp_path / "a.csv", CLEAN.replace("-7\n", "-75").encode(encoding)[:-1])
+
+
+@pytest.mark.parametrize("name", ["JOSÉ’S", "Groß\xa0Gerau", "PERÚ²", "ÚŽICE", "Киев"])
+def test_a_name_that_is_utf8_by_chance_stays(tmp_path, name):
+    for written in name, name.encode().decode("palmos"):
+        data = read(tmp_path / "a.csv", CLEAN.replace("Köln", written))
+        assert data["name"].iloc[1] == name
+
+
+def test_ditto_marks_do_not_swallow_rows(tmp_path):
+    rows = 'id,name,x,y,yield\n1,oak,0,0,1\n2,",0,1,2\n3,",1,0,3\n4,ash,1,1,4\n'
+    with pytest.raises(ValueError, match="Line 3.*quotation mark"):
+        read(tmp_path / "a.csv", rows)
+    data = read(tmp_path / "a.csv", CLEAN.replace("Bar, le", "Bar,\nle"))
+    assert len(data) == 4
+
+
+@pytest.mark.parametrize(
+    ("last", "count"),
+    [
+        ("Total,5,5,9\nMean,2,2,3\nSD,1,1,1\n", 3),
+        ("SD,5,5,9\n", 4),
+        ("dd,-9999,-9999,9\n", 3),
+        ("dd,-9999,4,9\n", 4),
+    ],
+)
+def test_only_places_are_rows(tmp_path, last, count):
+    rows = "id,x,y,v\naa,1,2,3\nbb,2,1,2\ncc,2,2,4\n"
+    assert len(read(tmp_path / "a.csv", rows + last, "v ~ 1")) == count
+
+
+@pytest.mark.parametrize(
+    ("header", "place"),
+    [
+        ("Longitude (°W),Latitude (°N)", [-90, 40]),
+        ("lon (deg E),lat (degrees south)", [90, -40]),
+        ("lon (E/W),lat (N/S)", [90, 40]),
+        ("lon (degrees),lat (degs)", [90, 40]),
+    ],
+)
+def test_a_heading_names_the_hemisphere(tmp_path, header, place):
+    data = read(tmp_path / "a.csv", f"id,{header},v\na,90,40,1\n", "v ~ 1")
+    assert data.get_coordinates().iloc[0].tolist() == place
