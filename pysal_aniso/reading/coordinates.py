@@ -59,12 +59,15 @@ def places_of(
     names = [*re.split(r"[:\s]+", named)[:1], *variable.coords]
     mappings = [dataset[own].attrs for own in names if own in dataset.variables]
     mapping: dict = next((own for own in mappings if own.keys() & _OF_A_CRS), {})
+    if not mapping and (own := (dataset.attrs | variable.attrs).get("crs")):
+        with suppress(pyproj.exceptions.CRSError):
+            mapping = {"crs_wkt": pyproj.CRS(own).to_wkt()}
     crs = None
     with suppress(KeyError, pyproj.exceptions.CRSError):
         crs = pyproj.CRS.from_cf(mapping)
     has_degrees, has_plane = {"lon", "lat"} <= set(found), {"x", "y"} <= set(found)
     if has_degrees and not (has_plane and crs and crs.is_projected):
-        x, y = found["lon"], found["lat"]
+        x, y = _degrees(found["lon"], name), _degrees(found["lat"], name)
         if crs is None or crs.is_projected or crs.is_derived:
             crs = pyproj.CRS(4326)
     elif not has_plane:
@@ -89,6 +92,16 @@ def places_of(
             raise ValueError(f"The cells of {name} move. Save one time of it.")
         x, y = x[0], y[0]
     return x, y, crs
+
+
+def _degrees(angles: "DataArray", name: str) -> "DataArray":
+    """East or north. Models on a mesh, such as ICON and MPAS, write radians."""
+    if (unit := _units(angles)) in _METRES:
+        raise ValueError(f"{angles.name!r} of {name} is in {unit!r}. Name it x or y.")
+    if unit in ("rad", "radian"):
+        return angles.astype(float) * (180 / np.pi)
+    is_turned = re.fullmatch(r"degrees?[_ ]?(w|west|south)", unit)
+    return -angles if is_turned and not (angles < 0).any() else angles
 
 
 def _projected(

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # What NetCDF leaves in cells that were never written, by type.
 _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _UNWRITTEN |= dict.fromkeys(["f4", "f8"], 15 * 2**119)
+_MOST_INVALID, _MOST_FLAGS = 0.01, 16  # a share of the values; distinct values
 
 
 def read_netcdf(path: Path, request: Request) -> FileTable:
@@ -154,7 +155,9 @@ def _valid(variable: "DataArray", request: Request) -> "DataArray":
         values[coded_cells(stored, str(variable.name), request)] = np.nan
     if packing.get("_FillValue") is None:
         values[stored == float(_UNWRITTEN.get(kind.str[1:], np.nan))] = np.nan
+    values[stored == about.get("nodata")] = np.nan  # as the Open Data Cube marks them
     ends = about.get("valid_range", [about.get("valid_min"), about.get("valid_max")])
+    outside = np.zeros(values.shape, bool)
     for end, beyond in zip(map(np.asarray, ends), (np.less, np.greater)):
         if end.dtype.kind == "i" and packing.get("_Unsigned") in ("true", "True"):
             end = end.astype(f"u{kind.itemsize}")
@@ -162,8 +165,18 @@ def _valid(variable: "DataArray", request: Request) -> "DataArray":
             # Some files give the range of packed integers in the unpacked units.
             is_unpacked = end.dtype.kind == "f" and kind.kind in "iu"
             end = end.astype(kind) if kind.kind == "f" else end
-            values[beyond(values if is_unpacked else stored, end)] = np.nan
-    return variable.copy(data=values)
+            outside |= beyond(values if is_unpacked else stored, end)
+    outside &= ~np.isnan(values)
+    # Flags are few, and failed readings rare. xarray keeps a range through arithmetic.
+    share = outside.sum() / max(np.isfinite(values).sum(), 1)
+    if share > _MOST_INVALID and len(np.unique(values[outside])) > _MOST_FLAGS:
+        raise ValueError(
+            f"{share:.0%} of the values of {variable.name!r} lie outside its valid"
+            " range, which may be that of the data they were computed from. If they are"
+            " real, remove the range, as with xarray's drop_attrs(deep=False); if not,"
+            " make them NaN."
+        )
+    return variable.copy(data=np.where(outside, np.nan, values))
 
 
 def _repeats(x: np.ndarray, y: np.ndarray, name: str, notes: list[str]) -> np.ndarray:

@@ -175,3 +175,41 @@ def test_the_verdict_of_an_array_is_that_of_its_file(tmp_path):
         for data in (array, aniso.read(tmp_path / "a.nc"))
     )
     assert (found.p_value, found.axis) == (expected.p_value, expected.axis)
+
+
+def test_the_range_of_rainfall_does_not_cut_its_anomalies():
+    values = np.random.default_rng(0).gamma(2, size=(20, 3, 4))
+    rain = xr.DataArray(values, {"time": range(20), **DEGREES}, name="v")
+    anomalies = (rain - rain.mean("time")).assign_attrs(valid_range=[0.0, 100.0])
+    with pytest.raises(ValueError, match="outside its valid range"):
+        as_dataset(anomalies, "v ~ 1")
+    assert len(as_dataset(anomalies.drop_attrs(deep=False), "v ~ 1").data) == 240
+    flagged = anomalies.where(anomalies > 0, 254)
+    assert len(as_dataset(flagged, "v ~ 1").data) == (anomalies > 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("units", "factors"),
+    [
+        (("radian", "radian"), (np.pi / 180, np.pi / 180)),
+        (("degrees_south", "degrees_west"), (-1, -1)),
+    ],
+)
+def test_angles_in_other_units(units, factors):
+    degrees = {name: -np.array(own) for name, own in DEGREES.items()}
+    coded = {
+        name: (name, factor * own, {"units": unit})
+        for (name, own), unit, factor in zip(degrees.items(), units, factors)
+    }
+    found, right = (
+        as_dataset(xr.DataArray(VALUES, own, ("lat", "lon")), "v ~ 1").data
+        for own in (coded, degrees)
+    )
+    assert_allclose(found.get_coordinates(), right.get_coordinates())
+
+
+def test_the_attributes_of_a_data_cube():
+    about = {"crs": "EPSG:4326", "nodata": 0}
+    cube = xr.DataArray(odd(0), {"y": DEGREES["lat"], "x": DEGREES["lon"]}, attrs=about)
+    data = as_dataset(cube, "v ~ 1").data
+    assert len(data) == 9 and data.crs == 4326
