@@ -18,6 +18,7 @@ from pysal_aniso.resampling.seeds import Seed, root_entropy
 from .finding import Finding
 from .published import Published
 from .sample import Sample
+from .seasons import without_seasons
 from .sensitivity import dissenters, sensitivity
 
 # Of a report on a smooth field of counts at 100,000 places. Time grows as this power.
@@ -35,7 +36,8 @@ class Study:
         # Laplace's likelihood is too rough for a verdict to quote its LR test.
         self.has_published = sample.family == "gaussian" and not self.is_panel
         self._require_feasible()
-        self.evidence = weigh(sample.plain, sample.y, sample.x)
+        tested, self._of_seasons = without_seasons(sample)
+        self.evidence = weigh(sample.plain, *tested)
         if sample.plain.n > LARGE_MAP:
             _ = self.finding
             self.evidence.null.shed()
@@ -132,7 +134,8 @@ class Study:
                 "A missing regressor that runs across the map can look like directional"
                 " dependence, and a direction is not a cause."
             )
-        found = self.sample.cautions() + [c._replace(remedy="") for c in null.cautions]
+        found = self.sample.cautions() + self._of_seasons
+        found += [c._replace(remedy="") for c in null.cautions]
         return found + [Caution(AnisoWarning, fact) for fact in facts]
 
 

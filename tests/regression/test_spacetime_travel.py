@@ -241,3 +241,16 @@ def test_irish_wind_comes_from_the_west(shared_data):
     model = aniso.SpaceTime(y, w)
     assert turn(model.source, 200) < 30 and "season of 365 days" in model.finding
     assert turn(aniso.SpaceTime(y.to_numpy()[:, ::-1], w).source, 0) < 30
+
+
+def test_the_finding_names_every_season():
+    cells, w = aniso.simulators.voronoi_design(30, seed=0)
+    times = pd.date_range("2020", periods=4 * 366, freq="6h")
+    rng, days = np.random.default_rng(0), np.arange(len(times)) / 4
+    Y = rng.normal(size=(30, len(days)))
+    for length in 365.2425, 365.2425 / 2, 1:
+        Y += 3 * np.cos(2 * np.pi * days / length + rng.uniform(0, 2, (30, 1)))
+    model = aniso.SpaceTime(
+        pd.DataFrame(Y, columns=times), aniso.FourierWeights(w, cells, 1)
+    )
+    assert "seasons of 8,766 hours and 24 hours were removed" in model.finding

@@ -59,7 +59,8 @@ class Clock:
 
     def span(self, periods: float) -> str:
         """``12 months``."""
-        return f"{periods * self.step:.3g} {self.unit}s"
+        length = periods * self.step
+        return f"{length:{',.0f' if length >= 100 else '.3g'}} {self.unit}s"
 
     @property
     def each(self) -> str:

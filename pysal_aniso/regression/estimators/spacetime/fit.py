@@ -25,11 +25,10 @@ from pysal_aniso.weights.terms import Terms
 from .clock import Clock
 from .estimator import DynamicEstimate, Series, estimate, residuals_at
 from .links import Links
-from .patterns import Patterns, clear_patterns, pattern_p_values
+from .patterns import CLEAR, FAINT, Patterns, clear_patterns, pattern_p_values
 from .travel import Travel
 from .wording import finding
 
-_CLEAR, _FAINT = 0.0005, 0.1  # levels of the tests for a pattern
 _NEARLY_UNSTABLE = 0.95
 
 
@@ -134,7 +133,7 @@ def analysed(series: Series, clock: Clock) -> Travel:
     """The fit and its tests, once each unit has lost any trend or season."""
     residuals = _unexplained(series)
     p_values = pattern_p_values(residuals, clock.seasons(series.y.shape[1]))
-    clear, faint = (clear_patterns(p_values, level) for level in (_CLEAR, _FAINT))
+    clear, faint = (clear_patterns(p_values, level) for level in (CLEAR, FAINT))
     travel = Travel(estimate(_less(series, clear)))
     # A pattern that is too faint to be sure of matters if the travel goes with it.
     if faint != clear and travel.is_found:

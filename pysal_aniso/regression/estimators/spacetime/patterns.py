@@ -20,6 +20,7 @@ _MOST_UNITS = 20
 _MOST_CYCLES = 5
 _PERIODS_A_CYCLE = 8  # so that cycles take at most a quarter of a unit's periods
 _CYCLE_LEVEL = 0.01
+CLEAR, FAINT = 0.0005, 0.1  # levels of the tests for a pattern
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,17 @@ class Patterns:
 
     def __add__(self, other: "Patterns") -> "Patterns":
         return Patterns(self.frequencies + other.frequencies)
+
+    @property
+    def seasons(self) -> list[float]:
+        """The lengths of the cycles, but for harmonics of the longer ones."""
+        lengths: list[float] = []
+        for frequency in sorted(filter(None, self.frequencies)):
+            # The first harmonic may have been too weak to keep, and the second not.
+            orders = np.outer(lengths, [frequency, 2 * frequency]).round(6)
+            if not np.isin(orders, range(_MOST_HARMONICS + 1)).any():
+                lengths.append(1 / frequency)
+        return lengths
 
     def basis(self, times: np.ndarray) -> np.ndarray:
         """Shapes x times, the level first."""

@@ -80,11 +80,11 @@ def _dissent(travel: Travel) -> str:
 
 
 def _removed(patterns: Patterns, clock: Clock) -> str:
-    cycles = [frequency for frequency in patterns.frequencies if frequency]
     names = ["trend"] if 0 in patterns.frequencies else []
-    if cycles:
-        names.append(f"season of {clock.span(1 / min(cycles))}")
+    if lengths := patterns.seasons:
+        noun = "seasons" if lengths[1:] else "season"
+        names.append(f"{noun} of {' and '.join(map(clock.span, lengths))}")
     if not names:
         return ""
-    verb = "were" if len(names) > 1 else "was"
+    verb = "were" if names[1:] or lengths[1:] else "was"
     return f"Each unit's own {' and '.join(names)} {verb} removed first."
