@@ -31,6 +31,7 @@ class MoranPanel:
     periods: pd.Index
     dated: Timeline | None  # None where the labels give no time; read ``timeline``
     relative: bool
+    columns: np.ndarray  # where each of the caller's columns is among the periods
 
     def __len__(self) -> int:
         return len(self.y)
@@ -138,7 +139,15 @@ def read_moran_panel(
     if relative:
         y = relative_to_mean(y, periods[order])
     dated = None if timeline is None else replace(timeline, times=timeline.times[order])
-    return MoranPanel(y, neighbours.matrix, alignment, periods[order], dated, relative)
+    return MoranPanel(
+        y,
+        neighbours.matrix,
+        alignment,
+        periods[order],
+        dated,
+        relative,
+        order.argsort(),
+    )
 
 
 def require_windows(panel: MoranPanel, tau: int) -> tuple[np.ndarray, np.ndarray]:

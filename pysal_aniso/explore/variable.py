@@ -55,7 +55,10 @@ def read_variable(y: ColumnLike, least: int, reading: Reading) -> Variable:
     name = None if column.columns is None else str(column.columns[0])
     values, cases = column.values[:, 0], None
     if reading.population is not None:
-        cases = np.column_stack([values, _population(column, reading)])
+        people = _cleaned(as_column(reading.population, "population"), reading)
+        if column.index is None and len(people) == len(column):  # as y follows x
+            column = replace(column, index=people.index)
+        cases = np.column_stack([values, _matched(people, column)])
         values = _raw_rates(cases, column.rows, reading)
         name = f"the rate of {name or 'y'}"
     known = ~np.isnan(values)
@@ -93,9 +96,8 @@ def _cleaned(column: Table, reading: Reading) -> Table:
     return replace(column, values=values[:, None])
 
 
-def _population(y: Table, reading: Reading) -> np.ndarray:
+def _matched(people: Table, y: Table) -> np.ndarray:
     """Matched to y by label, or else in its order."""
-    people = _cleaned(as_column(reading.population, "population"), reading)
     index, units = None, pd.RangeIndex(len(y))
     if not (y.index is None or people.index is None or people.index.equals(y.index)):
         index, units = people.index, y.index

@@ -14,7 +14,7 @@ from .argument_types import PanelRegressors, TableLike
 from .labels import match
 from .panels import as_panel, long_keys
 from .periods import calendar_of
-from .values import Table
+from .values import Table, with_labels
 
 # A Series by unit or by (unit, period), a wide DataFrame, or an array of 1 or 2 axes.
 Variable: TypeAlias = pd.Series | pd.DataFrame | np.ndarray
@@ -99,6 +99,7 @@ class Layout:
         if isinstance(x, pd.Categorical):  # an array of it would lose the categories
             fits = [own for own in (keys, self.units) if own is not None]
             return pd.Series(x, next((own for own in fits if len(own) == len(x)), None))
+        x = with_labels(x)
         table = x if isinstance(x, pd.Series | pd.DataFrame) else np.asanyarray(x)
         if isinstance(table, pd.DataFrame) and self.unit is not None:
             if self.period in table:

@@ -12,7 +12,7 @@ from pysal_aniso._display import some
 from pysal_aniso._warnings import Caution, Message
 
 from .labels import require_unique
-from .periods import read_timeline, timeline_of
+from .periods import read_timeline, seem_shuffled, timeline_of
 from .spellings import merge_units
 from .time_steps import Timeline
 from .values import Table, as_table
@@ -36,9 +36,7 @@ class LongRows:
         """For a method that must know the order of time. Returns what was assumed."""
         timeline, cautions = read_timeline(self.periods, "data")
         if timeline is None and not getattr(self.periods, "ordered", False):
-            fact = f"The order of the periods {some(self.periods)} cannot be read."
-            remedy = "Use numbers, dates or an ordered pandas.Categorical."
-            raise ValueError(Message(fact, remedy, "order of periods"))
+            raise _unknown_order(self.periods)
         return cautions
 
 
@@ -70,6 +68,8 @@ class PanelTable(Table):
         timeline, cautions = read_timeline(self.periods, self.name)
         texts = self.periods.to_flat_index().map(str)
         is_number, has_digit = texts.str.isdigit(), texts.str.contains(r"\d")
+        if (has_year := texts.str.contains(r"\d{4}")).sum() > len(texts) / 2:
+            has_digit = has_year  # which area_km2 has not
         stray = self.periods[~is_number if is_number.sum() > 1 else ~has_digit]
         is_odd = is_number.sum() > 1 or len(stray) < len(texts) / 2
         if timeline is None and len(stray) and is_odd:
@@ -77,7 +77,15 @@ class PanelTable(Table):
                 f"{self.name} has columns that do not look like periods: {some(stray)}."
                 " Drop them, or move them to the index."
             )
+        if timeline is None and seem_shuffled(self.periods):
+            raise _unknown_order(self.periods)
         return cautions
+
+
+def _unknown_order(periods: pd.Index) -> ValueError:
+    fact = f"The order of the periods {some(periods)} cannot be read."
+    remedy = "Use numbers, dates or an ordered pandas.Categorical."
+    return ValueError(Message(fact, remedy, "order of periods"))
 
 
 def as_panel(

@@ -17,6 +17,7 @@ from .time_steps import Timeline, coded_dates, full_years, timeline_of_dates
 _MOST_EMPTY = 20  # steps of time for each period that has a column
 _FREQUENCIES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 _FREQUENCIES |= {"B": "business day", "h": "hour", "min": "minute", "s": "second"}
+_PARTS = {2: "half-year", 4: "quarter", 12: "month", 52: "week"}  # of a year
 
 
 def timeline_of(labels: pd.Index, name: str = "Y") -> Timeline | None:
@@ -87,6 +88,25 @@ def _timeline_of_text(texts: list[str], name: str) -> Noted[Timeline | None]:
     return Timeline(timeline.times[at], timeline.unit), [doubt] if dates.assumed else []
 
 
+def seem_shuffled(labels: pd.Index) -> bool:
+    """Whether labels that give no time still show that they are not in its order."""
+    if getattr(labels, "ordered", False):
+        return not labels.is_monotonic_increasing
+    texts = pd.Index(list(map(str, labels)))
+    years = texts.str.extract(r"(?<!\d)(1[89]\d\d|20\d\d)(?!\d)", expand=False)
+    if not years.hasnans and not years.is_monotonic_increasing:
+        return True
+    if not texts.is_monotonic_increasing:
+        return False
+    # A pivot sorts by the alphabet, as in "post", "pre", and names its columns.
+    if texts.str.findall(r"[^\W\d_]{3,}").map(" ".join).nunique() > 1:
+        return len(texts) > 3 or any(labels.names)
+    numbers = [list(map(int, own)) for own in texts.str.findall(r"\d+")]
+    # In Q1-19, Q1-20, Q2-19 the last number is the year.
+    is_by_part = all(re.fullmatch(r"(?i)([qh]\d\W+|\d[qh]\W*)\d\d", t) for t in texts)
+    return numbers != sorted(numbers, key=lambda own: own[::-1] if is_by_part else own)
+
+
 def _without_stem(texts: list[str]) -> tuple[str, list[str]]:
     """The words that all begin with, and the texts without those they end with too."""
     prefix = re.split(r"\d", commonprefix(texts))[0]
@@ -131,18 +151,43 @@ def _short_years(
 
 def _timeline_of_numbers(numbers: np.ndarray, name: str) -> Noted[Timeline | None]:
     dates = coded_dates(numbers)
+    if dates is None and (timeline := _years_and_parts(numbers)):
+        fact = f"The periods of {name} were read as a year and its {timeline.unit}."
+        return timeline, [Caution(AnisoWarning, fact)]
     if dates is None:
         are_years = numbers.min() >= 1500 and numbers.max() <= 2200
         return Timeline(numbers, "year" if are_years else None), []
     if numbers.max() >= 1e6:
         return timeline_of_dates(dates), []
     # 201903 could also be the third week or quarter.
+    if dates.year.nunique() > 1 and {*dates.month} == {1, 2, 3, 4}:
+        raise ValueError(
+            f"Periods such as {numbers.max():.0f} of {name} may be months or quarters."
+            " Write them as 2019-04 or 2019Q4."
+        )
     fact = (
         f"The periods of {name} were taken for codes such as 199912, of a year and a"
         " month."
     )
     remedy = "If they are weeks or quarters, write them as 2019-W03 or 2019Q3."
     return timeline_of_dates(dates), [Caution(AnisoWarning, fact, remedy)]
+
+
+def _years_and_parts(numbers: np.ndarray) -> Timeline | None:
+    """2019.4, 20194, 2019.12 or 201952, after which the numbers jump to a new year."""
+    for scale, base in (10, 10), (1, 10), (100, 100), (1, 100):
+        years, parts = np.divmod((scale * numbers).round(6), base)
+        count = min(parts.max(), 52)
+        if (
+            1800 <= years.min() < years.max() < 2200
+            and np.isin(parts, range(1, 54)).all()
+            and parts.min() == 1
+            and count in _PARTS
+            and len(numbers) > 3
+        ):
+            long_years = np.searchsorted(np.unique(years[parts == 53]), years)
+            return Timeline(count * years + parts - 1 + long_years, _PARTS[count])
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +213,7 @@ class Calendar:
                 f"By their labels, the {len(self.steps)} periods span {self.length}"
                 " steps of time. The others count as missing."
             )
-            remedy = "If the labels are codes such as 20194, convert them to dates."
+            remedy = "If the labels are codes, convert them to dates."
             found.append(Caution(AnisoWarning, fact, remedy))
         return found
 

@@ -1,7 +1,8 @@
 """Arrays, Series and DataFrames as checked float arrays."""
 
+import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from pysal_aniso._display import row_text, some
 from pysal_aniso._warnings import Message
 
 from .dates import resemble_dates
+
+Labelled = TypeVar("Labelled")
 
 NUMERIC = {"integer", "floating", "mixed-integer-float", "boolean", "decimal"}
 
@@ -65,7 +68,7 @@ def as_table(data: Any, name: str, dates: bool = False) -> Table:
     def floats(column: pd.Series, name: str) -> np.ndarray:
         return _floats(as_days(column) if dates else column, name)
 
-    if isinstance(data, pd.Series):
+    if isinstance(data := with_labels(data), pd.Series):
         columns = None if data.name is None else pd.Index([data.name])
         return Table(floats(data, name)[:, None], data.index, columns, name)
     if isinstance(data, pd.DataFrame):
@@ -92,6 +95,14 @@ def as_table(data: Any, name: str, dates: bool = False) -> Table:
     if np.ma.isMaskedArray(data):
         values[np.ma.getmaskarray(data)] = np.nan
     return Table(values[:, None] if values.ndim == 1 else values, None, None, name)
+
+
+def with_labels(data: Labelled) -> Labelled | pd.Series | pd.DataFrame:
+    """An xarray DataArray in pandas, as NumPy would drop its labels. Others stay."""
+    xarray = sys.modules.get("xarray")  # a caller who has one has imported it
+    if xarray and isinstance(data, xarray.DataArray) and data.ndim in (1, 2):
+        return data.to_pandas() if {*data.dims} <= {*data.indexes} else data
+    return data
 
 
 def as_column(data: Any, name: str) -> Table:

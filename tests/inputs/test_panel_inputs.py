@@ -138,3 +138,52 @@ def test_wide_dates_in_doubt_are_refused():
 def test_two_labels_for_one_time_are_refused_in_long_data():
     with pytest.raises(ValueError, match="same time: '2020', '2020 '"):
         as_panel(long_form(["2020", "2020 "]), **NAMES)
+
+
+def wide_form(labels):
+    return as_panel(pd.DataFrame(np.ones((3, len(labels))), columns=labels))
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        ["pre", "post"],
+        ["Jan", "Feb", "Mar", "Apr"],
+        ["spring 2019", "summer 2019", "spring 2020"],
+        ["Q3-19", "Q4-19", "Q1-20"],
+        ["y1m1", "y1m2", "y1m10"],
+    ],
+)
+def test_the_alphabet_of_a_pivot_is_not_taken_for_time(periods):
+    wide = long_form(periods).pivot(index="place", columns="when", values="income")
+    with pytest.raises(ValueError, match="order of the periods"):
+        as_panel(wide).check_time_order()
+    assert as_panel(wide[periods]).check_time_order() == []
+
+
+def test_years_among_other_text_must_not_run_backwards():
+    with pytest.raises(ValueError, match="order of the periods"):
+        wide_form(["2010-2015", "2005-2010"]).check_time_order()
+    for labels in ["2005-2010", "2010-2015"], ["early", "late"], list("abcde"):
+        assert wide_form(labels).check_time_order() == []
+
+
+@pytest.mark.parametrize(
+    ("labels", "unit"),
+    [
+        ([2019.3, 2019.4, 2020.1, 2020.2], "quarter"),
+        ([20193, 20194, 20201, 20202], "quarter"),
+        ([2019.1, 2019.2, 2020.1, 2020.2], "half-year"),
+        (["2019.11", "2019.12", "2020.01", "2020.02"], "month"),
+        ([201951, 201952, 202001, 202002], "week"),
+        ([201452, 201453, 201501, 201502], "week"),
+    ],
+)
+def test_a_code_of_a_year_and_its_part_runs_on_at_new_year(labels, unit):
+    timeline = wide_form(labels).timeline
+    assert timeline.unit == unit and np.diff(timeline.times).tolist() == [1, 1, 1]
+
+
+def test_codes_that_may_be_months_or_quarters_are_refused():
+    with pytest.raises(ValueError, match="months or quarters"):
+        wide_form([201903, 201904, 202001, 202002]).check_time_order()

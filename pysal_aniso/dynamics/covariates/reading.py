@@ -56,7 +56,7 @@ def read_covariates(
     variables = []
     for name, data in numbered(layout.separate(x, is_wide)).items():
         data, levels = _as_numbers(data, name)
-        table, times = _by_unit_and_time(data, name, panel, panel.times)
+        table, times = _by_unit_and_time(data, name, panel, panel.times[panel.columns])
         used = times <= panel.times[-1] + SLACK
         if np.isfinite(times[0]):
             _require_periods(name, times, panel)
@@ -202,7 +202,8 @@ def _by_unit_and_time(
                 f"{what} has {count} columns for {len(unlabelled_times)} periods. Give "
                 "a column for each, or label them in a DataFrame."
             )
-        return table, unlabelled_times
+        order = unlabelled_times.argsort()
+        return replace(table, values=table.values[:, order]), unlabelled_times[order]
     times = _times_of(table.columns, panel)
     if times is None:
         raise ValueError(

@@ -12,7 +12,7 @@ from pysal_aniso._display import counted, some
 from pysal_aniso._limits import require_draws
 from pysal_aniso._warnings import Caution, announce, announced
 from pysal_aniso.inputs.argument_types import GeometryLike, PanelRegressors, TableLike
-from pysal_aniso.inputs.labels import Alignment
+from pysal_aniso.inputs.labels import Alignment, is_positional
 from pysal_aniso.inputs.missing_codes import MissingCodes, columns_without_codes
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.inputs.panel_matching import match_panel
@@ -131,8 +131,9 @@ class SpaceTime(Coefficients):
         tables = as_regressors(x, layout)
         offsets = _one_offset(as_regressors(offset, layout))
         name_y = "Y" if value is None else str(value)
-        values = stacked(tables, alignment.index, periods)
-        fixed = stacked(offsets, alignment.index, periods)
+        columns = len(periods) if is_positional(periods) else periods
+        values = stacked(tables, alignment.index, columns)
+        fixed = stacked(offsets, alignment.index, columns)
         everything = np.dstack([panel.values, values, fixed])
         names = [name_y, *tables, *offsets]
         everything, codes = columns_without_codes(
