@@ -15,6 +15,7 @@ from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 # What people and programs write in a cell that has no value, in lower case.
 MISSING_MARKS = frozenset(
     ["", *"na n/a n.a. nan nat null none . .. - – — #n/a <na>".split()]
+    + "#div/0! #value! #num! #ref! #name? #null!".split()
 )
 # Windows-1252 lacks five bytes. Palm's code page is nearly the same, and has them all.
 WINDOWS = "cp1252", "palmos"

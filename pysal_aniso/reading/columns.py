@@ -9,6 +9,7 @@ import pandas as pd
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.dates import packed_dates, read_dates
+from pysal_aniso.inputs.formulas.functions import yes_or_no
 from pysal_aniso.inputs.spellings import MISSING_MARKS, merge_categories
 
 from .source import MARKS, FileTable, Request, option
@@ -114,6 +115,9 @@ def variable_of(source: FileTable, own: str, name: str, request: Request) -> pd.
         return _numbered_dates(column, source, request)
     text = column.astype(object)
     text = text.where(text.notna() & (text.str.strip() != ""))
+    # R saves a gap among TRUE and FALSE as NA.
+    if yes_or_no(answers := text.mask(is_missing(text))).dtype == float:
+        text = answers if answers.nunique() > 1 else text
     if name in request.categories:
         # Two spellings of one day are one category; in doubt, the text will do.
         with suppress(ValueError):

@@ -11,6 +11,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -90,22 +91,30 @@ def _check_size(path: Path) -> None:
 def read_sheet(path: Path, request: Request) -> FileTable:
     """GDAL is not used: it misreads the dates of 1904 workbooks and of strict ones."""
 
-    def rows_of(name: str, most: int | None = None) -> Rows:
-        cells = sheets[name].to_python(skip_empty_area=False, nrows=most)
+    def top_of(name: str) -> Rows:
+        cells = sheets[name].to_python(skip_empty_area=False, nrows=_HEADER_WITHIN)
         return _tidied(enumerate(cells, 1))
 
     with opening(path), path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
         listed = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        sheets = {about.name: book.get_sheet_by_name(about.name) for about in listed}
+        merges = path.suffix.lower() != ".ods"  # of which calamine cannot tell them
+        load = partial(book.get_sheet_by_name, load_merged_cells=merges)
+        sheets = {about.name: load(about.name) for about in listed}
     sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
     hidden = [own.name for own in listed if own.visible != SheetVisibleEnum.Visible]
     shown = [name for name in sheets if name not in hidden]
-    likely = [n for n in shown if _header(rows_of(n, _HEADER_WITHIN), request)] or shown
+    likely = [n for n in shown if _header(top_of(n), request)] or shown
     name = request.choose(path, likely, [name for name in sheets if name not in likely])
-    if header := _header(rows := rows_of(name), request):
+    cells = sheets[name].to_python(skip_empty_area=False)
+    if header := _header(rows := _tidied(enumerate(cells, 1)), request):
+        # A cell that is merged down a column, such as a region, is in all its rows.
+        for (top, at), (end, _) in sheets[name].merged_cell_ranges if merges else ():
+            for row in cells[top + 1 : end + 1]:
+                if at < len(row) and _cell(cells[top][at]) not in header:
+                    row[at] = cells[top][at]
         return replace(_table(path, header, rows, "", request), layers=(name,))
-    raise _no_header(path, some(next(rows_of(name), (0, []))[1]), request)
+    raise _no_header(path, some(next(top_of(name), (0, []))[1]), request)
 
 
 def _split(text: str, delimiter: str) -> Rows:

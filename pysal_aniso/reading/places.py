@@ -9,6 +9,7 @@ import pyproj
 import shapely
 
 from pysal_aniso._display import counted, some
+from pysal_aniso.geometry.columns import read_columns
 from pysal_aniso.inputs.missing_codes import without_codes
 from pysal_aniso.inputs.spellings import fold
 
@@ -79,7 +80,8 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
     source = source.take(table.index[~blank])
     if len(columns) == 1:
         values = source.table[columns[0]].to_numpy(object)
-        parse = shapely.from_wkb if isinstance(values[0], bytes) else shapely.from_wkt
+        is_binary = isinstance(values[0], bytes) or str(values[0]).isalnum()  # as hex
+        parse = shapely.from_wkb if is_binary else shapely.from_wkt
         shapes = parse(values, on_invalid="ignore")
         crs = crs or int(shapely.get_srid(shapes).max().clip(0)) or None
         return gpd.GeoSeries(shapes, source.table.index, crs), columns
@@ -92,10 +94,17 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
         )
         x, y = x[~coded], y[~coded]
     x, y = _signed(x, _LON, "w|west"), _signed(y, _LAT, "s|south")
-    if _letters(x.name) in _LAT and _letters(y.name) in _LON:
+    swapped, are_angles = read_columns(columns)
+    if swapped and (are_angles or "north" in fold(x.name)):  # a surveyor's Y is east
         raise ValueError(f"x comes first. Pass {option('coords', y.name, x.name)}.")
-    if crs is None and _letters(x.name) in _LON:
-        if (beyond := (x.abs() > 360) | (y.abs() > 90)).any():
+    beyond = (x.abs() > 360) | (y.abs() > 90)
+    if are_angles and crs and pyproj.CRS(crs).is_projected and not beyond.any():
+        raise ValueError(
+            f"{x.name!r} and {y.name!r} hold degrees, but {option('crs')} is projected."
+            f" Leave it out, or name its columns with {option('coords', 'X', 'Y')}."
+        )
+    if crs is None and (_letters(x.name) in _LON or are_angles and not beyond.any()):
+        if beyond.any():
             raise ValueError(
                 f"{x.name!r} and {y.name!r} are not degrees on {some(x.index[beyond])}."
                 " Look for swapped columns or a row of totals; if they are projected,"

@@ -188,3 +188,17 @@ def test_older_serials_without_a_name_stay_amounts_with_a_note(tmp_path, dates):
     table.to_csv(path := tmp_path / "a.csv")
     with pytest.warns(aniso.AnisoWarning, match="'sold'.*serial.*'date' in its name"):
         assert aniso.read(path, "v ~ sold", dates=dates)["sold"].tolist() == days
+
+
+def test_a_merged_cell_is_in_all_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["x", "y", "region", "v"])
+    book.active.append([None, None, None, "kg"])
+    for at, region in enumerate(["north", None, "south", None, None]):
+        book.active.append([at, at % 2, region, at])
+    for block in "A1:A2", "B1:B2", "C3:C4", "C5:C6", "G9:H12":
+        book.active.merge_cells(block)
+    book.save(path := tmp_path / "a.xlsx")
+    with pytest.warns(aniso.AnisoWarning, match="without coordinates"):
+        regions = aniso.read(path)["region"].fillna("").tolist()
+    assert regions == ["north", "north", "south", "south", ""]

@@ -233,3 +233,24 @@ def test_only_places_are_rows(tmp_path, last, count):
 def test_a_heading_names_the_hemisphere(tmp_path, header, place):
     data = read(tmp_path / "a.csv", f"id,{header},v\na,90,40,1\n", "v ~ 1")
     assert data.get_coordinates().iloc[0].tolist() == place
+
+
+def test_the_names_of_coordinates_are_heeded(tmp_path):
+    names = "decimalLongitude", "decimalLatitude"
+    rows = f"id,{','.join(names)},easting,northing,v\na,10,50,5e5,5e6,1\n"
+    options = tmp_path / "a.csv", rows, "v ~ 1"
+    assert read(*options, coords=names).crs == 4326
+    for swapped in names[::-1], ("northing", "easting"):
+        with pytest.raises(ValueError, match="x comes first"):
+            read(*options, coords=swapped)
+    with pytest.raises(ValueError, match="hold degrees"):
+        read(tmp_path / "a.csv", CLEAN, crs=32632)
+
+
+def test_what_r_excel_and_postgis_write(tmp_path):
+    point = "0101000020E6100000000000000000F03F0000000000000040"
+    cells = "a,TRUE,1,EU", "b,NA,#DIV/0!,NA", "c,FALSE,3,AF"
+    rows = "id,p,v,g,geom\n" + "".join(f"{own},{point}\n" for own in cells)
+    data = read(tmp_path / "a.csv", rows, "p ~ v + g")
+    assert data[["p", "v", "g"]].isna().sum().tolist() == [1, 1, 0]
+    assert data.crs == 4326 and data.geometry.y.tolist() == [2, 2, 2]
