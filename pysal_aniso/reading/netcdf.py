@@ -155,7 +155,7 @@ def _valid(variable: "DataArray", request: Request) -> "DataArray":
         values[coded_cells(stored, str(variable.name), request)] = np.nan
     if packing.get("_FillValue") is None:
         values[stored == float(_UNWRITTEN.get(kind.str[1:], np.nan))] = np.nan
-    values[stored == about.get("nodata")] = np.nan  # as the Open Data Cube marks them
+    values[stored == about.get("nodata", np.nan)] = np.nan  # the Open Data Cube's mark
     ends = about.get("valid_range", [about.get("valid_min"), about.get("valid_max")])
     outside = np.zeros(values.shape, bool)
     for end, beyond in zip(map(np.asarray, ends), (np.less, np.greater)):

@@ -16,7 +16,7 @@ from pysal_aniso.regression.evidence.within import demeaned
 from pysal_aniso.regression.models.matern import ML_Matern, field_of
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.resampling.seeds import generator
-from pysal_aniso.verdict.sample import Sample
+from pysal_aniso.verdict.sample import Sample, on_link
 from pysal_aniso.verdict.study import Study
 from pysal_aniso.verdict.verdict import Verdict
 
@@ -43,7 +43,7 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
     values, label = sample.values, sample.name
     what = f"The map shows {label}."
     if sample.periods is not None:
-        seen = ~np.isnan(values)
+        seen = ~np.isnan(values := on_link(study.y))
         last = len(seen.T) - 1 - seen.sum(axis=0)[::-1].argmax()  # of the fullest
         locations = locations.keeping(np.flatnonzero(seen[:, last]))
         values = demeaned(values, seen)[seen[:, last], last, None]
@@ -52,7 +52,7 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
         period = str(sample.periods[last]).removesuffix(" 00:00:00")
         what = (
             f"The map shows {label} in one period ({period}), less the means of"
-            " each unit and of the period."
+            f" each unit and of the period{study.seasons and ', and the season'}."
         )
         label += ", anomaly"
     elif rates is not None:

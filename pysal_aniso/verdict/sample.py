@@ -259,9 +259,7 @@ class Sample:
 
     @property
     def values(self) -> np.ndarray:
-        """y, or for counts the link of their raw rate."""
-        y = self.y
-        return y.rough_predictor() - y.offset if isinstance(y, Counts) else y
+        return on_link(self.y)
 
     def cautions(self) -> list[Caution]:
         links = self.plain.neighbours
@@ -274,3 +272,8 @@ class Sample:
             remedy = "Remove those rows to leave them out."
             found.append(Caution(IslandWarning, fact, remedy, "islands"))
         return found
+
+
+def on_link(y: np.ndarray | Counts) -> np.ndarray:
+    """y, or for counts the link of their raw rate."""
+    return y.rough_predictor() - y.offset if isinstance(y, Counts) else y

@@ -5,11 +5,11 @@ in every period, and so looks like dependence along it.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.inputs.periods import calendar_of
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.spacetime.clock import Clock
@@ -27,16 +27,21 @@ _STEPS = 4
 _RIDGE = 0.25  # keeps a season finite where a unit's cases all fall in one month
 
 
-def without_seasons(sample: Sample) -> Noted[tuple[np.ndarray | Counts, np.ndarray]]:
-    """y and x, less any clear season. That of counts joins their offset."""
+class Deseasoned(NamedTuple):
+    y: np.ndarray | Counts  # the season of counts has joined their offset
+    x: np.ndarray
+    removed: str = ""  # "each unit's own season of 12 months"
+
+
+def without_seasons(sample: Sample) -> Deseasoned:
     y, x, periods = sample.y, sample.x, sample.periods
     try:
         calendar = calendar_of(pd.Index([]) if periods is None else periods)
     except ValueError:  # uneven steps
-        return (y, x), []
+        return Deseasoned(y, x)
     clock = Clock.of(calendar)
     if len(calendar.steps) < 8 or not (seasons := clock.seasons(calendar.length)):
-        return (y, x), []
+        return Deseasoned(y, x)
     seen = ~np.isnan(sample.values)
     # The periods' effects hold a season that all units share.
     left = np.where(seen, demeaned(sample.values, seen), np.nan)
@@ -44,7 +49,7 @@ def without_seasons(sample: Sample) -> Noted[tuple[np.ndarray | Counts, np.ndarr
     # Where dates give its length, removing a season in vain costs next to nothing.
     level = FAINT if clock.is_known else CLEAR
     if not (patterns := clear_patterns(p_values[1:], level)):
-        return (y, x), []
+        return Deseasoned(y, x)
 
     def removed_from(values: np.ndarray) -> np.ndarray:
         return patterns.removed_from(calendar.spread(values))[..., calendar.steps]
@@ -52,11 +57,10 @@ def without_seasons(sample: Sample) -> Noted[tuple[np.ndarray | Counts, np.ndarr
     if isinstance(y, Counts):
         y = _with_seasons(y, x, patterns.basis(calendar.steps))
     else:
-        y = removed_from(y)
+        y = removed_from(y) + np.nanmax(abs(y))  # the size by which rounding is judged
         x = np.moveaxis(removed_from(np.moveaxis(x, 2, 0)), 0, 2) if x.size else x
     lengths = " and ".join(map(clock.span, patterns.seasons))
-    fact = f"The verdict is on what is left of each unit's own season of {lengths}."
-    return (y, x), [Caution(AnisoWarning, fact)]
+    return Deseasoned(y, x, f"each unit's own season of {lengths}")
 
 
 def _with_seasons(counts: Counts, x: np.ndarray, shapes: np.ndarray) -> Counts:

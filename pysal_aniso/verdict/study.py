@@ -36,8 +36,8 @@ class Study:
         # Laplace's likelihood is too rough for a verdict to quote its LR test.
         self.has_published = sample.family == "gaussian" and not self.is_panel
         self._require_feasible()
-        tested, self._of_seasons = without_seasons(sample)
-        self.evidence = weigh(sample.plain, *tested)
+        self.y, x, self.seasons = without_seasons(sample)
+        self.evidence = weigh(sample.plain, self.y, x)
         if sample.plain.n > LARGE_MAP:
             _ = self.finding
             self.evidence.null.shed()
@@ -103,6 +103,8 @@ class Study:
 
     def cautions(self) -> list[Caution]:
         evidence, null, facts = self.evidence, self.evidence.null, []
+        if self.seasons:
+            facts.append(f"The verdict is on what is left without {self.seasons}.")
         if null.follows_spacing:
             ratio = np.exp(np.hypot(*evidence.terms.spacing_shape))
             facts.append(
@@ -134,8 +136,7 @@ class Study:
                 "A missing regressor that runs across the map can look like directional"
                 " dependence, and a direction is not a cause."
             )
-        found = self.sample.cautions() + self._of_seasons
-        found += [c._replace(remedy="") for c in null.cautions]
+        found = self.sample.cautions() + [c._replace(remedy="") for c in null.cautions]
         return found + [Caution(AnisoWarning, fact) for fact in facts]
 
 
