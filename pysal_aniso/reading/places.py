@@ -9,6 +9,8 @@ import pyproj
 import shapely
 
 from pysal_aniso._display import counted, some
+from pysal_aniso.geometry.columns import read_columns
+from pysal_aniso.inputs.missing_codes import without_codes
 from pysal_aniso.inputs.spellings import fold
 
 from .columns import first_misfit, is_missing, typed
@@ -78,15 +80,31 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
     source = source.take(table.index[~blank])
     if len(columns) == 1:
         values = source.table[columns[0]].to_numpy(object)
-        parse = shapely.from_wkb if isinstance(values[0], bytes) else shapely.from_wkt
+        is_binary = isinstance(values[0], bytes) or str(values[0]).isalnum()  # as hex
+        parse = shapely.from_wkb if is_binary else shapely.from_wkt
         shapes = parse(values, on_invalid="ignore")
         crs = crs or int(shapely.get_srid(shapes).max().clip(0)) or None
         return gpd.GeoSeries(shapes, source.table.index, crs), columns
     x, y = (_numbers(source, name, request.decimal) for name in columns)
-    if _letters(x.name) in _LAT and _letters(y.name) in _LON:
+    clean = without_codes("x", x.to_numpy(), x.index, request.missing_codes)[0]
+    if (coded := (x == y) & pd.isna(clean)).any():  # x alone may well be 999
+        notes.append(
+            f"Left out {counted(coded.sum(), 'row')} of {source.name} with"
+            f" {x[coded].iloc[0]:g} as coordinates: {some(x.index[coded])}."
+        )
+        x, y = x[~coded], y[~coded]
+    x, y = _signed(x, _LON, "w|west"), _signed(y, _LAT, "s|south")
+    swapped, are_angles = read_columns(columns)
+    if swapped and (are_angles or "north" in fold(x.name)):  # a surveyor's Y is east
         raise ValueError(f"x comes first. Pass {option('coords', y.name, x.name)}.")
-    if crs is None and _letters(x.name) in _LON:
-        if (beyond := (x.abs() > 360) | (y.abs() > 90)).any():
+    beyond = (x.abs() > 360) | (y.abs() > 90)
+    if are_angles and crs and pyproj.CRS(crs).is_projected and not beyond.any():
+        raise ValueError(
+            f"{x.name!r} and {y.name!r} hold degrees, but {option('crs')} is projected."
+            f" Leave it out, or name its columns with {option('coords', 'X', 'Y')}."
+        )
+    if crs is None and (_letters(x.name) in _LON or are_angles and not beyond.any()):
+        if beyond.any():
             raise ValueError(
                 f"{x.name!r} and {y.name!r} are not degrees on {some(x.index[beyond])}."
                 " Look for swapped columns or a row of totals; if they are projected,"
@@ -112,6 +130,13 @@ def _numbers(source: FileTable, name: str, decimal: str | None) -> pd.Series:
             " number like the others. Correct it, or leave the cell empty."
         )
     return values.astype(float)
+
+
+def _signed(values: pd.Series, names: tuple[str, ...], side: str) -> pd.Series:
+    """Under a heading such as "Longitude (°W)", positive degrees count westward."""
+    heading = rf"({'|'.join(names)}) ?\([^)]*?(?<![a-z/])({side})\)"
+    is_turned = re.fullmatch(heading, fold(values.name))
+    return -values if is_turned and (values >= 0).all() else values
 
 
 def _letters(name: str) -> str:
