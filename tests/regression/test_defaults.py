@@ -308,4 +308,4 @@ def test_without_regressors_a_sac_admits_that_its_coefficients_could_swap():
     default, textbook = aniso.ML_SAC(y, None, W), aniso.ML_SAC(y, None, W, robust=None)
     gap = abs(default.rho - default.lam)
     assert gap > 0.8 and textbook.std_err[-2:].min() < 0.1
-    assert (1.96 * default.std_err[-2:] > 0.6 * gap).all()
+    assert (1.96 * default.std_err[-2:] > 0.95 * gap).all()

@@ -19,9 +19,7 @@ from .sandwich import Sandwich
 _SHORT = 0.05  # a standard error of the gap, within which the ridge is straight
 _LOW = 4.0  # a fall in log-likelihood beyond which a point hardly counts
 _LONGEST_STEP, _MOST_STEPS = 0.3, 12
-# The ridge is mostly long on one side, and an interval reaches as far on both. With all
-# of the walk's variance, intervals cover 98%; with none, 87%.
-_SHARE = 0.4
+_Z = 1.96  # the root of an LR statistic at which an interval of 95% ends
 _ROUGHLY = 0.01  # the tolerance of each climb
 
 
@@ -65,13 +63,18 @@ class RidgeSandwich(Sandwich):
             least = max(np.divide(others, way), default=0)
             points += self._walk(way * along[k:], least, _LOW * caution)
         values = np.array([np.append(likelihood.beta(p), p.r) for p in points])
-        heights = np.array([p.value for p in points])
-        shares = np.exp((heights - heights.max()) / caution)
+        falls = np.array([self.point.value - p.value for p in points]) / caution
         moves = values - values[0]
-        walked = moves.T * (shares / shares.sum()) @ moves
-        if gap @ walked[k:, k:] @ gap <= variance:
+        # The interval must reach each point that is not rejected, and as far beyond it
+        # as the curvature at the top would leave to go.
+        to_go = _Z - np.sqrt(2 * np.maximum(falls, 0))
+        ends = np.abs(moves[:, k:] @ gap) + to_go * np.sqrt(variance)
+        needed = (ends[to_go > 0].max() / _Z) ** 2
+        if needed < 1.001 * variance:
             return matrix
-        return matrix + _SHARE * (walked - variance * np.outer(along, along))
+        walked = moves.T * np.exp(falls.min() - falls) @ moves
+        walked *= needed / (gap @ walked[k:, k:] @ gap)
+        return matrix + walked - variance * np.outer(along, along)
 
     def _walk(self, step: np.ndarray, least: float, low: float) -> Iterator[Iterate]:
         """The best point at each further gap, to a low one after ``least`` steps."""
