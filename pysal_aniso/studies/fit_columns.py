@@ -188,10 +188,10 @@ def _weights_model(model: Result, impacts: bool) -> FitColumn:
         column.notes.append("the estimate is outside the admissible region.")
     if process.sign < 0:
         column.notes.append("a negative spatial coefficient means positive dependence.")
-    if fit.design.recipe.row_sums:
+    if fit.design.recipe.row_sums or fit.design.recipe.lag_sums:
         column.notes.append(
             "the rowsum regressors keep the fit the same when a constant is added to"
-            " the response."
+            " a variable."
         )
     if not process.is_directional:
         return column

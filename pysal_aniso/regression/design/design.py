@@ -12,7 +12,7 @@ from pysal_aniso._warnings import Caution, DroppedDataWarning, Message, Noted
 from pysal_aniso.geometry.locations import Locations, locate, with_north
 from pysal_aniso.inputs.argument_types import GeometryLike
 from pysal_aniso.inputs.labels import match
-from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.inputs.options import check_choice, check_flag
 from pysal_aniso.weights.terms import Terms
 
 from .regressors import RegressorRecipe, basic_recipe
@@ -126,6 +126,7 @@ def prepare(
     slx_lags: int = 0,
     slx_vars: str | Sequence[bool] = "All",
     slx_by_direction: bool = False,
+    unit_free: bool = True,
 ) -> Design:
     """Drop what was asked to be dropped, and build the regressors."""
     sample, of_units = drop_units(whole, islands)
@@ -134,6 +135,8 @@ def prepare(
         block.require_some_nearer()
     recipe, cautions = basic_recipe(sample.x, sample.names_of_x, constant)
     recipe = recipe.with_lags(terms, slx_lags, slx_vars, slx_by_direction)
+    if check_flag("unit_free", unit_free):
+        recipe = recipe.with_lag_sums(sample.x, terms)
     x = recipe.build(sample.x, terms)
     return Design(sample, whole, recipe, x, cautions + of_units).checked()
 

@@ -33,6 +33,11 @@ class LaggedColumn:
     def matrix(self, terms: Terms) -> csr_array:
         return matrix_power(_matrix(terms, self.term), self.power)
 
+    def times(self, terms: Terms, values: np.ndarray) -> np.ndarray:
+        for _ in range(self.power):
+            values = _matrix(terms, self.term) @ values
+        return values
+
 
 @dataclass(frozen=True)
 class RegressorRecipe:
@@ -42,23 +47,23 @@ class RegressorRecipe:
     constant: bool
     columns: list[int]
     lags: list[LaggedColumn] = field(default_factory=list)
-    row_sums: list[str] = field(default_factory=list)  # terms, for ``unit_free``
+    # For ``unit_free``: what the lags make of the origin of x, and the terms of y's.
+    lag_sums: list[LaggedColumn] = field(default_factory=list)
+    row_sums: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
         names = ["CONSTANT"] if self.constant else []
         names += [self.names_of_x[c] for c in self.columns]
         names += [f"{lag.label}_{self.names_of_x[lag.column]}" for lag in self.lags]
-        return names + [f"rowsum_{term}" for term in self.row_sums]
+        sums = [lag.term or lag.label for lag in self.lag_sums] + self.row_sums
+        return names + [f"rowsum_{term}" for term in sums]
 
     def build(self, x: np.ndarray, terms: Terms) -> np.ndarray:
         """The regressors for this x and these weights."""
         columns = [np.ones((len(x), int(self.constant))), x[:, self.columns]]
-        for lag in self.lags:
-            column = x[:, lag.column]
-            for _ in range(lag.power):
-                column = _matrix(terms, lag.term) @ column
-            columns.append(column)
+        columns += [lag.times(terms, x[:, lag.column]) for lag in self.lags]
+        columns += [lag.times(terms, np.ones(len(x))) for lag in self.lag_sums]
         columns += [_matrix(terms, term).sum(axis=1) for term in self.row_sums]
         return np.column_stack(columns)
 
@@ -87,6 +92,21 @@ class RegressorRecipe:
         recipe = replace(self, lags=lags)
         require_unique(pd.Index(recipe.names), "The list of regressors")
         return recipe
+
+    def with_lag_sums(self, x: np.ndarray, terms: Terms) -> "RegressorRecipe":
+        """Add the lags of a constant, without which x's origin would move the fit."""
+        lags = list({lag.label: lag for lag in self.lags}.values())
+        if not lags:
+            return self
+        built, ones = self.build(x, terms), np.ones(len(x))
+        sums = np.column_stack([lag.times(terms, ones) for lag in lags])
+        # Sums that cancel to rounding error must not count against themselves.
+        sizes = [lag.times(terms, np.cos(np.arange(len(x)) ** 2.0)) for lag in lags]
+        lengths = np.linalg.norm(np.column_stack([built, ones, *sizes]), axis=0)
+        new = independent_columns(np.column_stack([built, ones, sums]), lengths, 1e-9)
+        if new[built.shape[1]]:  # a model without a constant fixes the origins
+            return self
+        return replace(self, lag_sums=list(compress(lags, new[-len(lags) :])))
 
     def with_row_sums(
         self, built: np.ndarray, terms: Terms

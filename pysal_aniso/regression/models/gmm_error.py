@@ -62,12 +62,12 @@ class GMM_Error(MomentModel):
         Accepted as in spreg. Both give the same result.
     A1 : {"hom_sc", "hom", "het"}
         "hom": centre the diagonal of W'W and scale it, only centre it, or remove it.
-    w_lags, lag_q, unit_free, w_error
+    w_lags, lag_q, w_error
         With ``add_wy``, as for :class:`GM_Lag` and :class:`ML_SAC`.
     name_yend, name_q : list of str, optional
     slx_lags, slx_vars, regimes, spat_diag, vm, name_y, name_x, name_w, name_ds, latex
         As for :class:`SpatialModel`.
-    constant, offset, islands, missing, match, slx_by_direction, spat_impacts
+    constant, offset, unit_free, islands, missing, match, slx_by_direction, spat_impacts
         As for :class:`SpatialModel`.
 
     Attributes
@@ -167,7 +167,8 @@ class GMM_Error(MomentModel):
                 missing=missing,
                 missing_codes=missing_codes,
                 match=match,
-                unit_free=check_flag("unit_free", unit_free) and add_wy,
+                unit_free=unit_free,
+                lags_y=add_wy,
                 constant=constant,
                 offset=offset,
                 islands=islands,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
-from pysal_aniso.inputs.options import check_choice, check_flag, check_number
+from pysal_aniso.inputs.options import check_choice, check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.families import check_family, refuse_family
 from pysal_aniso.regression.design.sample import read_sample
@@ -60,9 +60,9 @@ class SpatialModel(CrossValidated, Result):
     trials : array or Series, optional
         CAR only. Of binomial counts, as ``cbind(yes, no)`` in a formula.
     unit_free : bool
-        For the models with a lag of y; the others always are. It adds each term's row
-        sums to the regressors, so that the fit does not depend on the origin of y, nor
-        a log-linear one on its unit. False gives the textbook's model, and spreg's.
+        Where y or x is lagged, add the lags' row sums to the regressors, so that the
+        fit does not depend on the origin of either, nor on the unit of a logged one.
+        False gives the textbook's model, and spreg's.
     w_error : weights, optional
         SAC and SARMA only. Weights of the error process; the plain W by default.
     robust : {"white", None}
@@ -125,7 +125,9 @@ class SpatialModel(CrossValidated, Result):
 
     def __init_subclass__(cls) -> None:
         """Show each model with just the arguments that it takes."""
-        absent = {"self", *_absent(cls._likelihood_type.process_type)}
+        absent = {"self"}
+        if len(cls._likelihood_type.process_type.roles) == 1:
+            absent.add("w_error")
         if not hasattr(cls, "family"):
             absent |= {"family", "trials"}
         shared = inspect.signature(SpatialModel.__init__).parameters
@@ -178,9 +180,6 @@ class SpatialModel(CrossValidated, Result):
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
         self.method, self.epsilon = method.upper(), epsilon
         blocks = read_blocks(kind.process_type, type(self).__name__, w, w_error)
-        unit_free = (
-            check_flag("unit_free", unit_free) and kind.process_type.takes_unit_free
-        )
         with threads_for(len(blocks[0].system.values)):
             sample = read_sample(
                 y,
@@ -202,8 +201,10 @@ class SpatialModel(CrossValidated, Result):
                 slx_lags=slx_lags,
                 slx_vars=slx_vars,
                 slx_by_direction=slx_by_direction,
+                unit_free=unit_free,
             )
-            design = design.unit_free() if unit_free else design
+            if unit_free and kind.process_type.takes_unit_free:
+                design = design.unit_free()
             fit = self._estimate(design, information, tolerance, is_robust(robust))
             self._show(fit, sections, name_w, name_ds)
             announce_fit(fit)
@@ -283,11 +284,6 @@ def refuse_regimes(regimes: object) -> None:
             " regimes= to FourierWeights, SectorWeights or AxisWeights. For slopes by"
             " region, use interactions, as in 'y ~ C(region) * x'."
         )
-
-
-def _absent(process: type[Process]) -> list[str]:
-    takes = {"unit_free": process.takes_unit_free, "w_error": len(process.roles) > 1}
-    return [name for name, taken in takes.items() if not taken]
 
 
 def is_robust(robust: str | None) -> bool:

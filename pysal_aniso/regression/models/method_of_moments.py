@@ -212,6 +212,7 @@ def read_design(
     missing_codes: MissingCodes,
     match: str | None,
     unit_free: bool,
+    lags_y: bool = True,
     slx_vars: str | Sequence[bool],
     offset: ColumnLike | None,
     **options: Any,
@@ -255,8 +256,8 @@ def read_design(
             q=outside.x,
             names_of_q=outside.names_of_x,
         )
-    design = prepare(sample, slx_vars=slx_vars, **options)
-    if check_flag("unit_free", unit_free):
+    design = prepare(sample, slx_vars=slx_vars, unit_free=unit_free, **options)
+    if unit_free and lags_y:
         design = design.unit_free()
     return design, endogeneity
 

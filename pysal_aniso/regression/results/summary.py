@@ -178,10 +178,10 @@ def _notes(fit: Fit) -> list[str]:
     notes += [note for block in fit.process.blocks for note in reference_notes(block)]
     if fit.process.is_directional and fit.tested.by_verdict:
         notes.append(ON_THE_GROUND)
-    if fit.design.recipe.row_sums:
+    if fit.design.recipe.row_sums or fit.design.recipe.lag_sums:
         notes.append(
-            "The rowsum regressors make the fit independent of the origin of y, and so"
-            " of the unit of a logged y."
+            "The rowsum regressors make the fit independent of the origins of y and x,"
+            " and so of the unit of a logged variable."
         )
     if fit.design.origin:
         notes.append(f"The model is of y less its mean, {fit.design.origin:.6g}.")

@@ -68,6 +68,10 @@ class Instruments:
                 candidates.append(offset)
                 outside = [*outside, offset]
             candidates += _lags(lag, own, outside, skipped, options.w_lags)
+            if design.is_unit_free and skipped + options.w_lags > 1:
+                # Higher lags carry the origin of x by more than the row sums.
+                ones = [_candidate("CONSTANT", np.ones(len(x)))]
+                candidates += _lags(lag, ones, [], 0, skipped + options.w_lags)
         self._needed = len(self.endogenous) + (0 if lag is None else len(lag))
         self._choose(candidates, len(x))
 
