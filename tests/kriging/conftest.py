@@ -22,5 +22,5 @@ def fit(soil):
 
 @pytest.fixture(scope="session")
 def exact(soil):
-    formula = "np.log(zinc) ~ height"
-    return aniso.ML_Matern.from_formula(formula, soil, smoothness=1.5, neighbours=119)
+    options = {"smoothness": 1.5, "neighbours": 119, "robust": None}
+    return aniso.ML_Matern.from_formula("np.log(zinc) ~ height", soil, **options)

@@ -50,9 +50,12 @@ def one_at_a_time(deviations, matrix, place=None):
     return np.transpose(found)
 
 
-def assert_row(row, errors, spread):
+def assert_row(row, errors, spread, refitted=False):
     rmse, crps, coverage = scores(errors, spread)
-    assert_allclose(row[["rmse", "coverage"]], [rmse, coverage], 1e-6)
+    allowance = row["rmse"] / rmse - 1  # for the directional parameters
+    is_due = row.name == "directional" and not refitted
+    assert 0 < allowance < 0.08 if is_due else abs(allowance) < 1e-6
+    assert row["coverage"] == pytest.approx(coverage)
     assert row["crps"] == pytest.approx(crps, rel=1e-3)
 
 
@@ -178,7 +181,7 @@ def test_a_fold_is_predicted_as_if_its_y_were_missing(sample, name):
     fit = model(data["y"], data[["x"]], axes, **textbook(name))
     table = fit.cross_validate(data["region"])
     errors = (data["y"] - found["prediction"]).to_numpy()
-    assert_row(table.loc["directional"], errors, found["std_err"].to_numpy())
+    assert_row(table.loc["directional"], errors, found["std_err"].to_numpy(), True)
     for labels in data["region"].sort_index(), data["region"].tolist():
         pd.testing.assert_frame_equal(fit.cross_validate(labels), table, rtol=1e-9)
 
@@ -187,7 +190,7 @@ def test_a_fold_of_a_field_is_kriged_from_a_new_fit(soil, fit):
     formula, parts = "np.log(zinc) ~ height", []
     for kind in 1, 2, 3:
         rest = soil[soil["kind"] != kind]
-        own = aniso.ML_Matern.from_formula(formula, rest, smoothness=1.5)
+        own = aniso.ML_Matern.from_formula(formula, rest, smoothness=1.5, robust=None)
         parts.append(own.predict(soil[soil["kind"] == kind]))
     found = pd.concat(parts).loc[soil.index]
     expected = scores((soil["level"] - found["mean"]).values, found["std_err"].values)
@@ -241,7 +244,7 @@ def test_a_gain_is_claimed_only_where_there_is_one():
     field = aniso.ML_Matern(plots["yield"], None, plots, smoothness=0.5)
     gain, table = prediction_gain(field), field.cross_validate()
     raw = 1 - table["rmse"].iloc[0] / table["rmse"].iloc[1]
-    assert gain.improves and raw - 0.02 < gain.gain < raw
+    assert gain.improves and gain.gain == pytest.approx(raw) and gain.optimism > 0
     assert not prediction_gain(field, found_direction=False).improves
     assert prediction_gain(field.isotropic) is None
 
@@ -249,6 +252,25 @@ def test_a_gain_is_claimed_only_where_there_is_one():
     samples = aniso.ML_CAR(plots["yield"], None, axes).isotropic.simulate(40, seed=0)
     fits = (fit_of(aniso.ML_CAR(y, None, axes)) for _, y in samples.items())
     assert sum(prediction_gain(fit).improves for fit in fits) <= 2
+
+
+def test_many_directional_terms_gain_nothing_on_isotropic_data(sample):
+    cells, axes, _ = sample
+    sectors = aniso.SectorWeights(sum(map(axes.sparse, axes.names)), cells, 8)
+    samples = aniso.ML_Lag(cells["y"], cells["x"], axes).isotropic.simulate(20, seed=0)
+    rows = pd.DataFrame(
+        aniso.ML_Lag(y, cells["x"], sectors).cross_validate().iloc[0]
+        for _, y in samples.items()
+    )
+    assert rows["difference"].mean() > 0
+    assert (rows["difference"] < -2 * rows["difference_std_err"]).sum() <= 1
+
+
+def test_many_regressors_do_not_flatter_the_default(sample):
+    cells, axes, _ = sample
+    noise = np.random.default_rng(0).normal(size=(90, 31))
+    table = aniso.ML_Error(noise[:, 0], noise[:, 1:], axes).cross_validate()
+    assert (table["rmse"] > 1.1 * noise[:, 0].std()).all()
 
 
 def test_bad_folds_and_other_estimators_are_refused(sample):

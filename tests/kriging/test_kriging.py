@@ -58,20 +58,31 @@ def test_a_ratio_of_20_is_kriged_within_2_percent_of_exactly():
 def test_a_block_has_the_exact_mean_and_error(soil, fit, exact, monkeypatch):
     square, inside = box(0.2, 0.3, 0.4, height=0.5)
     x_new = with_constant(np.full(900, 0.5))
-    for model, tolerance in (exact, 5e-3), (fit, 0.03):
+    for model, tolerance, allowance in (exact, 5e-3, 1), (fit, 0.03, 1.05):
         mean, errors = exact_kriging(model, coordinates(soil), inside, x_new)
         found, std_err = model.predict(square, block=True).loc[0], errors.mean() ** 0.5
         assert found["mean"] == pytest.approx(mean.mean(), abs=10 * tolerance * std_err)
-        assert found["std_err"] == pytest.approx(std_err, rel=tolerance)
+        assert found["std_err"] == pytest.approx(allowance * std_err, rel=tolerance)
     monkeypatch.setattr(draws, "MOST_DENSE", 0)
     np.testing.assert_allclose(fit.predict(square, block=True).loc[0], found, 0.01)
+
+
+def test_intervals_from_few_places_allow_for_the_fields_parameters():
+    xy = uniform(40)
+    y = draw(xy, nu=1.5, reach=1)[:30]
+    default, textbook = (
+        aniso.ML_Matern(y, None, xy[:30], robust=robust).predict(xy[30:])
+        for robust in ("auto", None)
+    )
+    # On 30 places the textbook's intervals cover only 84 to 89%.
+    np.testing.assert_allclose(default, textbook * [1, np.sqrt(36 / 24)])
 
 
 def test_a_block_among_repeated_places():
     xy = uniform(25)[np.arange(60) ** 2 % 47 % 25]
     places = in_utm(xy)
     y = draw(xy, 2, nu=1, reach=1, ratio=2, nugget=0.03)
-    fit = aniso.ML_Matern(y, None, places, smoothness=1, neighbours=59)
+    fit = aniso.ML_Matern(y, None, places, smoothness=1, neighbours=59, robust=None)
     square, inside = box(0.3, 0.3, 0.3)
     mean, errors = exact_kriging(fit, coordinates(places), inside)
     found = fit.predict(square, block=True).loc[0]

@@ -117,7 +117,10 @@ def test_predictions(case):
     left = covariance[hidden][:, hidden] - gain @ covariance[~hidden][:, hidden]
     found = fit.predict("conditional", unobserved=np.flatnonzero(hidden))
     assert_allclose(found["prediction"], mean[hidden] + gain @ (p.y - mean)[~hidden])
-    assert_allclose(found["std_err"], np.sqrt(np.diag(left)))
+    moves = jacobian.T[hidden] - gain @ jacobian.T[~hidden]
+    left *= (160 + len(fit.spatial)) / (160 - len(fit.betas))
+    left += moves @ fit.vm @ moves.T
+    assert_allclose(found["std_err"], np.sqrt(np.diag(left)), 1e-6)
 
 
 def test_units_dropped_for_a_missing_y_are_predicted_on_the_whole_map():

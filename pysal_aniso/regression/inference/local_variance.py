@@ -8,9 +8,12 @@ that were held out. If that is hardly better than one variance, one variance sta
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso.weights.terms import Terms
+
 _FOLDS = 4
 _STEPS = 2, 4, 8, 16, 32  # along the links
 _PULLS = 1.0, 0.25, 0.06, 0.015  # the weight of the whole map's variance
+_BORROWED = 2  # units' worth of the whole map's variance, in each regime
 _CLEAR_GAIN = 6.0  # of log-likelihood
 # A local variance rests on some 15 squares. This is what Student's t then adds to an
 # interval.
@@ -31,18 +34,38 @@ def local_spreads(links: sparse.csr_array, squares: np.ndarray) -> np.ndarray:
     # A column without each fold, and a last one with all.
     counted = is_known[:, None] & (fold[:, None] != np.arange(_FOLDS + 1))
     smooth = np.hstack([counted * values[:, None], counted])
-    best, chosen = _CLEAR_GAIN, np.ones(len(values))
+    best, chosen = 0.0, np.ones(len(values))
     for step in range(1, _STEPS[-1] + 1):
         smooth = (smooth + 3 * (walk @ smooth)) / 4
         sums, counts = np.hsplit(smooth, 2)
         for pull in _PULLS if step in _STEPS else ():
             variances = (sums + pull) / (counts + pull)
-            own, held_out = values[is_known], variances[is_known, fold[is_known]]
-            gain = np.sum(own - own / held_out - np.log(held_out)) / 2
-            # Heavy tails make a gain more likely by chance.
-            if gain > max(best, _CLEAR_GAIN * np.var(own / held_out) / 3):
+            gain = _clear_gain(values[is_known], variances[is_known, fold[is_known]])
+            if gain > best:
                 best, chosen = gain, variances[:, -1]
     return np.sqrt(chosen)
+
+
+def unit_spreads(terms: Terms, squares: np.ndarray) -> np.ndarray:
+    """The same on weights, whose regimes may be scattered, as towns are."""
+    variances, is_known = np.ones(terms.n), ~np.isnan(squares)
+    if terms.regions is not None and squares[is_known].sum() > 0:
+        codes = np.unique(terms.regions.codes, return_inverse=True)[1]
+        values = np.where(is_known, squares, 0) / squares[is_known].mean()
+        sums, counts = np.bincount(codes, values), np.bincount(codes, is_known)
+        # Each unit's own square is held out of the variance that is to predict it.
+        held_out = (sums[codes] - values + _BORROWED) / (counts[codes] - 1 + _BORROWED)
+        if _clear_gain(values[is_known], held_out[is_known]):
+            variances = ((sums + _BORROWED) / (counts + _BORROWED))[codes]
+    left = local_spreads(terms.neighbours.matrix, squares / variances)
+    return np.sqrt(variances) * left
+
+
+def _clear_gain(values: np.ndarray, variances: np.ndarray) -> float:
+    """Of log-likelihood over a variance of 1, or zero if it could be chance."""
+    gain = np.sum(values - values / variances - np.log(variances)) / 2
+    # Heavy tails make a gain more likely by chance.
+    return gain if gain > _CLEAR_GAIN * max(np.var(values / variances) / 3, 1) else 0.0
 
 
 def for_intervals(spreads: np.ndarray) -> np.ndarray:

@@ -76,10 +76,12 @@ class GaussianPredictor(FieldPredictor):
         self, points: np.ndarray, x: np.ndarray, offset: np.ndarray
     ) -> np.ndarray:
         mean, std_err = self.kriging.at(points, x)
-        std_err *= self._spreads.at(points)
+        mean, widened = mean + offset, std_err * self._spreads.at(points)
         if self.scale is None:
-            return np.column_stack([mean + offset, std_err])
-        return self.scale.table(mean + offset, std_err)
+            return np.column_stack([mean, widened])
+        table = self.scale.table(mean, widened)
+        table[:, 0] = self.scale.mean(mean, std_err * self._spreads.at(points, False))
+        return table
 
     def over_block(
         self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
@@ -91,7 +93,8 @@ class GaussianPredictor(FieldPredictor):
         if self.scale is None:
             return np.array([shares @ (surface.mean + offset), surface.std_err(shares)])
         # The nugget averages out, but only once it has been transformed.
-        nugget, rng = np.sqrt(self.fit.nugget) * spreads[:, None], generator(0)
+        nugget = np.sqrt(self.fit.nugget) * self._spreads.at(block.points, False)
+        nugget, rng = nugget[:, None], generator(0)
         means = [
             shares @ self.scale.mean(surface.draw(count, rng) + offset[:, None], nugget)
             for count in batches(_BLOCK_DRAWS, len(shares))

@@ -47,6 +47,8 @@ class PredictionRequest:
             fitted = design.regressors(design.sample.x)
             for at, name in enumerate(design.recipe.names):
                 self.x[:, at] = self._cleaned(name, fitted[:, at], self.x[:, at])
+        if offset is not None and design.sample.offset is not None:
+            self.offset = self._cleaned("offset", design.sample.offset, self.offset)
         lacks_value = np.isnan(self.x).any(axis=1) | np.isnan(self.offset)
         self.rows = np.flatnonzero(~lacks_value)
         self.points = self.places.locations.cartesian()

@@ -143,7 +143,7 @@ class ML_CAR(HasRates, SpatialModel):
                 offset=offset,
                 missing_codes=missing_codes,
             )
-        refuse_codes(self._fit.sample, x, missing_codes)
+        refuse_codes(self._fit.sample, x, offset, missing_codes)
         return self._fit.predict(kind, x, unobserved, offset)
 
     def simulate(self, replications: int = 1, seed: Seed = None) -> pd.DataFrame:

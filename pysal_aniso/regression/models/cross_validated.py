@@ -24,11 +24,12 @@ class CrossValidated:
         Parameters
         ----------
         folds : int or labels, optional
-            None leaves out one place at a time, with all its units. That is quick, but
-            holds the parameters at their estimates, which slightly flatters a model
-            with more of them. A number makes that many compact blocks, and a label for
-            each unit gives the folds. Each fold is then predicted from a new fit to the
-            others. Units of a class that only their own fold has are not scored.
+            None leaves out one place at a time, with all its units. It holds the
+            parameters at their estimates, and the directional RMSE allows for that.
+            With over one regressor to 50 places, it makes 20 scattered folds instead.
+            A number makes that many compact blocks, and a label for each unit gives the
+            folds. Each fold is predicted from a new fit to the others. Units of a class
+            that only their own fold has are not scored.
         seed : int or Generator, optional
             For the cuts between blocks.
 

@@ -77,8 +77,8 @@ class FieldPredictions:
             ``mean`` and ``std_err``, and on the original scale a 95% interval,
             ``ci_lower`` to ``ci_upper``. The error of a point is that of a new unit's
             y, with the nugget; over a polygon the nugget averages out. Both include the
-            error of beta, and take the parameters of the field as known. With a
-            ``family``, all four columns are of the expected count or the probability.
+            error of beta, and unless ``robust`` is None that of the field's parameters.
+            With a ``family``, all columns are of the expected count or the probability.
         """
         if block is not None:
             check_flag("block", block)

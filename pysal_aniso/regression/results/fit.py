@@ -9,7 +9,7 @@ from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
 from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
-from pysal_aniso.regression.inference.local_variance import local_spreads
+from pysal_aniso.regression.inference.local_variance import unit_spreads
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
@@ -76,7 +76,7 @@ class Fit:
     @cached_property
     def spreads(self) -> np.ndarray:
         """The standard deviation of each unit's error, over that of ``sig2``."""
-        return local_spreads(self.sample.blocks[0].neighbours.matrix, self.squares)
+        return unit_spreads(self.sample.blocks[0], self.squares)
 
     def deviations(self, noise: np.ndarray, transposed: bool = False) -> np.ndarray:
         """From white noise of variance 1 to y less its mean; or that map transposed."""

@@ -1,15 +1,22 @@
-"""A check on the regressors at which a model on weights is to predict."""
+"""A check on the values at which a model on weights is to predict."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
+from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.design.sample import Sample
 
 
-def refuse_codes(sample: Sample, x: TableLike | None, codes: MissingCodes) -> None:
+def refuse_codes(
+    sample: Sample, x: TableLike | None, offset: ArrayLike | None, codes: MissingCodes
+) -> None:
     """A code for a missing value is refused, as NaN is. A fitted value is real."""
+    if sample.offset is not None and offset is not None and np.ndim(offset):
+        given, real = as_column(offset, "offset"), np.unique(sample.offset).tolist()
+        without_codes("offset", given.values[:, 0], given.rows, codes, None, real)
     if x is None or np.ndim(x) not in (1, 2):
         return
     table, formula = pd.DataFrame(x), sample.formula

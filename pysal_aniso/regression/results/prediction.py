@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.sparse.linalg import splu
 
 from pysal_aniso._display import some
 from pysal_aniso._limits import budget
-from pysal_aniso._warnings import announce
+from pysal_aniso._warnings import Caution, IslandWarning, announce
 from pysal_aniso.inputs.argument_types import TableLike
 from pysal_aniso.inputs.formulas.columns import Unseen
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.sample import Sample, per_unit
-from pysal_aniso.regression.inference.local_variance import for_intervals, local_spreads
+from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
+from pysal_aniso.regression.inference.local_variance import for_intervals, unit_spreads
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import unit_columns
@@ -68,9 +70,10 @@ def target_of(
         whole = fit.design.whole
         if len(lacking := whole.labels(np.isnan(whole.y))):
             raise ValueError(
-                f"The units without y ({some(lacking)}) also lack a regressor, so they"
-                " cannot be predicted. Look for a missing value, a category that no"
-                " fitted unit has, or code such as x.rank() that only fitted rows have."
+                f"The units without y ({some(lacking)}) also lack a regressor or"
+                " neighbours, so they cannot be predicted. Look for a missing value, a"
+                " category that no fitted unit has, or code such as x.rank() that only"
+                " fitted rows have."
             )
         raise ValueError(
             "Every y is observed. Fit with NaN in y and missing='drop', or name "
@@ -88,26 +91,37 @@ def predict(
 ) -> pd.DataFrame:
     """See ``Result.predict``."""
     target = target_of(fit, kind, x, unobserved, offset)
-    sample, process, regressors, offset, unknown = target
-    r, index = fit.r, sample.alignment.index
-    if kind != "conditional":
-        mean, slopes = _mean_and_slopes(
-            process, regressors, offset, r, fit.beta, kind == "reduced"
+    rows, wanted = target.sample.alignment, np.ones(len(target.unknown), bool)
+    if kind == "conditional":
+        wanted = target.unknown
+        mean, error = given_the_others(
+            fit, fit.r, target, _spreads(fit, target)[wanted]
         )
+    else:
+        mean, slopes = _mean_and_slopes(target, fit.r, fit.beta, kind == "reduced")
         error = _std_err(fit, slopes)
-        table = sample.alignment.to_caller(np.column_stack([mean, error]))
-        _announce_signs(fit, mean)
-        return pd.DataFrame(table, index, ["prediction", "std_err"])
-    mean = process.mean(r, regressors @ fit.beta + offset)
-    shift, variance = conditional_moments(process, r, sample.y - mean, unknown)
-    table = np.zeros((len(mean), 2))
-    error = np.sqrt(fit.estimate.sig2 * variance) * _spreads(fit, target)[unknown]
-    table[unknown] = np.column_stack([mean[unknown] + shift, error])
-    _announce_signs(fit, table[unknown, 0])
-    frame = pd.DataFrame(
-        sample.alignment.to_caller(table), index, ["prediction", "std_err"]
-    )
-    return frame[sample.alignment.to_caller(unknown)]
+    _announce_signs(fit, mean)
+    table = np.zeros((len(wanted), 2))
+    table[wanted] = np.column_stack([mean, error])
+    frame = pd.DataFrame(rows.to_caller(table), rows.index, ["prediction", "std_err"])
+    return frame[rows.to_caller(wanted)]
+
+
+def given_the_others(
+    fit: Fit, r: np.ndarray, target: PredictionTarget, spreads: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The conditional mean of each unknown y, and the standard error of y about it."""
+    mean, slopes = _mean_and_slopes(target, r, fit.beta, True)
+    columns, unknown = np.column_stack([target.sample.y - mean, slopes]), target.unknown
+    shifts, variance = _conditional_moments(target.process, r, columns, unknown)
+    error = np.sqrt(fit.estimate.sig2 * variance) * spreads
+    if fit.estimate.covariance.name not in ONE_VARIANCE:
+        # sig2 is too small by the share of the parameters, and the error of each
+        # spatial coefficient adds as much again through the neighbours' deviations.
+        error *= np.sqrt((fit.n + len(r)) / (fit.n - len(fit.names)))
+        of_mean = _std_err(fit, slopes[unknown] - shifts[:, 1:])
+        error = np.hypot(error, np.nan_to_num(of_mean))  # a fit may have no covariance
+    return mean[unknown] + shifts[:, 0], error
 
 
 def _spreads(fit: Fit, target: PredictionTarget) -> np.ndarray:
@@ -115,8 +129,7 @@ def _spreads(fit: Fit, target: PredictionTarget) -> np.ndarray:
     squares = np.full(len(target.unknown), np.nan)
     squares[~np.isnan(target.sample.y)] = fit.squares
     squares[target.unknown] = np.nan
-    links = target.sample.blocks[0].neighbours.matrix
-    return for_intervals(local_spreads(links, squares))
+    return for_intervals(unit_spreads(target.sample.blocks[0], squares))
 
 
 def _announce_signs(fit: Fit, predicted: np.ndarray) -> None:
@@ -148,11 +161,9 @@ def _sample_to_predict(fit: Fit, x: TableLike | None, unseen: Unseen | None) -> 
     """
     whole = fit.design.whole
     lacks_only_y = np.isnan(whole.y) & ~whole.lacks_x
-    sample = (
-        whole.subset(fit.design.kept | lacks_only_y)
-        if lacks_only_y.any()
-        else fit.design.sample
-    )
+    sample = fit.design.sample
+    if lacks_only_y.any():
+        sample = _without_new_islands(fit, whole.subset(fit.design.kept | lacks_only_y))
     if x is None:
         return sample
     names, has_gaps = sample.names_of_x, False
@@ -171,6 +182,23 @@ def _sample_to_predict(fit: Fit, x: TableLike | None, unseen: Unseen | None) -> 
     if not has_gaps:
         table.require_finite()
     return replace(sample, x=sample.alignment.to_weights(table.values))
+
+
+def _without_new_islands(fit: Fit, sample: Sample) -> Sample:
+    """An island lacks its neighbours' level, and only fitted ones show what it has."""
+    islands = sample.blocks[0].neighbours.islands
+    has_lags = fit.unit_free or fit.design.recipe.lags
+    if (
+        not (has_lags and islands.any())
+        or fit.sample.blocks[0].neighbours.islands.any()
+    ):
+        return sample
+    fact = (
+        f"No prediction for the islands {some(sample.labels(islands))}: the model has"
+        " lags, and was fitted to no unit without neighbours."
+    )
+    announce([Caution(IslandWarning, fact, "Link each to its nearest unit.")])
+    return sample.subset(~islands)
 
 
 def _fitted_columns(
@@ -251,19 +279,20 @@ def _extend(fit: Fit, sample: Sample) -> Process:
     return process
 
 
-def conditional_moments(
+def _conditional_moments(
     process: Process, r: np.ndarray, deviations: np.ndarray, unknown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mean, and variance over sigma2, of the unknown deviations given the others."""
+    """Means of columns of unknown deviations given the others; variance over sigma2."""
     units = np.flatnonzero(unknown)
 
     def precision_times(v: np.ndarray) -> np.ndarray:
         return process.filter(r, process.filter(r, v), transposed=True)[units]
 
-    pull = -precision_times(np.where(unknown, 0, deviations))
+    pull = -precision_times(np.where(unknown[:, None], 0, deviations))
     precision = process.precision(r)
     if precision is not None:
-        return solve_definite(precision[units][:, units], pull)
+        own = precision[units][:, units]
+        return splu(own.tocsc()).solve(pull), solve_definite(own, pull[:, 0])[1]
     if 32 * len(units) ** 2 > budget():
         raise ValueError(
             f"This model has a dense precision matrix, and {len(units):,} unobserved "
@@ -298,15 +327,11 @@ def correlations(process: Process, r: np.ndarray, units: np.ndarray) -> np.ndarr
 
 
 def _mean_and_slopes(
-    process: Process,
-    x: np.ndarray,
-    offset: np.ndarray | float,
-    r: np.ndarray,
-    beta: np.ndarray,
-    reduced: bool,
+    target: PredictionTarget, r: np.ndarray, beta: np.ndarray, reduced: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The trend or the reduced form, with its derivatives in (beta, r)."""
-    trend, in_r = x @ beta + offset, np.zeros((process.n, len(r)))
+    process, x = target.process, target.regressors
+    trend, in_r = x @ beta + target.offset, np.zeros((process.n, len(r)))
     if not reduced:
         return trend, np.hstack([x, in_r])
     if (filtered := process.mean_slopes(r, trend)) is not None:

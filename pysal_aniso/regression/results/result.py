@@ -392,10 +392,10 @@ class Result(Coefficients):
         DataFrame
             ``prediction`` and ``std_err``. For the trend and the reduced form that is
             the standard error of the estimated mean. For the conditional mean it is
-            that of y about it, taking the parameters as known. It is larger in a
-            region that is clearly noisier.
+            that of y about it. Unless ``robust`` is None, that includes the error of
+            the parameters, and is larger in a region that is clearly noisier.
         """
-        refuse_codes(self._fit.sample, x, missing_codes)
+        refuse_codes(self._fit.sample, x, offset, missing_codes)
         found = prediction.predict(self._fit, kind, x, unobserved, offset)
         return found.assign(prediction=found["prediction"] + self._fit.design.origin)
 

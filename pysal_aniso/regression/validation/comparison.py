@@ -31,6 +31,8 @@ from .leaving_out import usable_columns
 
 DIRECTIONAL, ISOTROPIC, NON_SPATIAL = "directional", "isotropic", "non-spatial"
 COVERAGE = 0.95
+# Slopes that have seen a unit flatter its RMSE by about their number over the places'.
+_MOST_FLATTERY, _SCATTERED_FOLDS = 0.02, 20
 
 
 class Normal(NamedTuple):
@@ -58,6 +60,7 @@ class Validation(ABC):
 
     sample: Sample
     given_labels: pd.Index  # the caller's, with those of dropped units
+    x: np.ndarray  # the regressors, without any that are spatial
     layout: np.ndarray | csr_array  # the units' points, or for want of them their links
 
     @abstractmethod
@@ -100,6 +103,17 @@ class Validation(ABC):
         count = round(np.sqrt(len(self.sample.y)))
         return compact_blocks(self.layout, count, generator(0))
 
+    def fair_rmse(self, directional: np.ndarray, isotropic: np.ndarray) -> float:
+        """Of the directional errors of ``leave_one_out``, whose fit has seen each unit.
+
+        Each extra parameter takes twice the squared change that one standard error of
+        it makes off the MSE.
+        """
+        statistic, extra = self.likelihood_ratio()
+        change = np.mean((directional - isotropic) ** 2)
+        flattery = 2 * change * extra / max(statistic, extra)
+        return float(np.sqrt(np.mean(directional**2) + flattery))
+
 
 def cross_validate(
     validation: Validation, folds: int | ColumnLike | None, seed: Seed
@@ -107,6 +121,11 @@ def cross_validate(
     """See ``Coefficients.cross_validate``."""
     rng, groupings = generator(seed), [validation.patches()]
     scored = np.ones(len(validation.sample.y), bool)
+    places = validation.place.max() + 1
+    if folds is None and validation.x.shape[1] - 1 > _MOST_FLATTERY * places:
+        # Blocks of one place are numbered along the map, so these folds are scattered.
+        order = compact_blocks(validation.layout, places, generator(0))
+        folds = validation.sample.alignment.to_caller(order % _SCATTERED_FOLDS + 1)
     with one_blas_thread():
         if folds is None:
             predictions, cautions = validation.leave_one_out(), list[Caution]()
@@ -121,11 +140,13 @@ def cross_validate(
         errors = validation.errors(prediction)[scored]
         crps, covered = (part[scored] for part in validation.scores(prediction))
         std_errs = [paired_std_err(errors, baseline, g) for g in groupings if g.any()]
+        is_flattered = folds is None and name == DIRECTIONAL
+        own = validation.fair_rmse(errors, baseline) if is_flattered else rmse(errors)
         rows[name] = {
-            "rmse": rmse(errors),
+            "rmse": own,
             "crps": crps.mean(),
             "coverage": covered.mean(),
-            "difference": rmse(errors) - rmse(baseline),
+            "difference": own - rmse(baseline),
             "difference_std_err": max(std_errs, default=np.nan),
         }
     return pd.DataFrame.from_dict(rows, orient="index"), cautions
@@ -154,8 +175,7 @@ def _by_fold(validation: Validation, folds: pd.Categorical) -> Noted[Refit]:
         except ValueError as error:
             raise ValueError(
                 f"The model cannot be fitted and used without fold"
-                f" {some(folds.categories[[code]])}. {error} Or use more folds, or"
-                " leave out one place at a time with folds=None."
+                f" {some(folds.categories[[code]])}. {error} Or use more folds."
             ) from error
 
     codes = range(len(folds.categories))

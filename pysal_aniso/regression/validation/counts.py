@@ -30,8 +30,6 @@ _FEWEST_DRAWS, _MOST_DRAWS, _VALUES = 100, 2000, 4_000_000
 class CountValidation(Validation):
     """What a family changes, whatever the kind of field."""
 
-    x: np.ndarray
-
     def unfit_without(self, held_out: np.ndarray) -> np.ndarray:
         """What is left of a class may have no cases, and so no finite coefficient."""
         unfit = np.zeros(len(held_out), bool)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import stdtr
 
 from pysal_aniso._kernels.threads import one_blas_thread
@@ -26,7 +25,7 @@ class PredictionGain(NamedTuple):
     std_err: float  # of the gain
     p_value: float  # one-sided, against no gain
     optimism: float  # what the extra parameters would save by fitting noise
-    directional: float  # the RMSEs of cross_validate()
+    directional: float  # the RMSEs, at the fitted parameters
     isotropic: float
     non_spatial: float
 
@@ -47,12 +46,7 @@ def gain_of(
         validation.errors(predictions[row])
         for row in (DIRECTIONAL, ISOTROPIC, NON_SPATIAL)
     )
-    # Parameters that have seen a unit flatter its prediction. Each of the extra ones
-    # takes twice the squared change that one standard error of it makes off the MSE.
-    statistic, extra = validation.likelihood_ratio()
-    change = np.mean((directional - isotropic) ** 2)
-    flattery = 2 * change * extra / max(statistic, extra)
-    baseline, fair = rmse(isotropic), float(np.sqrt(np.mean(directional**2) + flattery))
+    baseline, fair = rmse(isotropic), validation.fair_rmse(directional, isotropic)
     patches = validation.patches()
     gain = 1 - fair / baseline
     std_err = paired_std_err(directional, isotropic, patches) / baseline

@@ -14,7 +14,7 @@ from pysal_aniso.regression.design.regressors import RegressorRecipe
 from pysal_aniso.regression.estimators.latent.car import LatentCAREstimator
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
-from pysal_aniso.regression.results.prediction import conditional_moments
+from pysal_aniso.regression.results.prediction import PredictionTarget, given_the_others
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import probes
 
@@ -47,10 +47,13 @@ def own_regressors(design: Design) -> np.ndarray:
 def _recipe_of(recipe: RegressorRecipe, usable: np.ndarray) -> RegressorRecipe:
     """With only the marked regressors. The constant comes first, and is never lost."""
     flags = iter(usable[int(recipe.constant) :])
-    columns = list(compress(recipe.columns, flags))
-    lags = list(compress(recipe.lags, flags))
-    row_sums = list(compress(recipe.row_sums, flags))
-    return replace(recipe, columns=columns, lags=lags, row_sums=row_sums)
+    return replace(
+        recipe,
+        columns=list(compress(recipe.columns, flags)),
+        lags=list(compress(recipe.lags, flags)),
+        lag_sums=list(compress(recipe.lag_sums, flags)),
+        row_sums=list(compress(recipe.row_sums, flags)),
+    )
 
 
 class FoldDesign(NamedTuple):
@@ -98,15 +101,11 @@ class WeightsValidation(Validation):
         estimator = self.fit.estimator.on(design)
         whole, rows = spatial_rows(self.fit), {}
         for name, fit in spatial_rows(Fit(estimator)).items():
-            process, found = whole[name].process, fit.estimate
-            r, shrunk = admissible_on(process, found.r)
-            mean = process.mean(r, x @ found.beta + self.fit.design.offset)
-            shift, variance = conditional_moments(
-                process, r, self.sample.y - mean, held_out
-            )
-            rows[name] = Normal(
-                mean[held_out] + shift, found.sig2 * variance, found.converged, shrunk
-            )
+            process, offset = whole[name].process, self.fit.design.offset
+            r, shrunk = admissible_on(process, fit.r)
+            target = PredictionTarget(self.sample, process, x, offset, held_out)
+            mean, error = given_the_others(fit, r, target)
+            rows[name] = Normal(mean, error**2, fit.estimate.converged, shrunk)
         self.fit.process.release()
         rows[NON_SPATIAL] = least_squares_rows(self.sample, self.x, held_out)
         return Refit(rows, is_known)
