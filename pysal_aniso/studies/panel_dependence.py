@@ -132,7 +132,9 @@ class PanelDependence(Tabular):
         self.trend = pd.DataFrame(coefficients, panel.index).add_prefix("t")
         self.residuals = pd.DataFrame(residuals, panel.index, panel.periods)
         residuals, trends = rows.to_weights(residuals), rows.to_weights(trends)
-        data = Deviations(residuals, trends, rows, spent=coefficients.shape[1])
+        line = panel.timeline
+        times = np.arange(len(panel.periods)) if line is None else line.times
+        data = Deviations(residuals, trends, times, rows, spent=coefficients.shape[1])
         with threads_for(len(self._terms.system.values)):
             self._fit_periods(data, period_effects, information, is_robust(robust))
         self._tabulate()

@@ -1,6 +1,7 @@
 """One set of spatial coefficients for all periods of a panel."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -21,6 +22,7 @@ from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
 from pysal_aniso.regression.inference.link_terms import LinkTerms
+from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results import direction
 from pysal_aniso.regression.results.fit import Fit
 from pysal_aniso.regression.results.isotropy import (
@@ -29,7 +31,10 @@ from pysal_aniso.regression.results.isotropy import (
     is_uneven,
     suits_the_verdict,
 )
+from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
+
+_MOST_ROUNDS = 20
 
 
 class PooledLikelihood:
@@ -96,6 +101,7 @@ class Deviations:
 
     values: np.ndarray  # units x periods, in the order of the weights, with gaps
     trends: np.ndarray  # likewise; NaN if none was fitted
+    times: np.ndarray  # of the periods, which may be in any order
     alignment: Alignment
     spent: int  # the coefficients of each trend
 
@@ -104,6 +110,7 @@ class Pooled:
     """The highest peak of a pooled likelihood.
 
     ``parts`` has the likelihood of each period that is fitted, by its position.
+    ``peaks`` are those of one variance, for LR tests, and ``estimates`` those in use.
     """
 
     def __init__(
@@ -116,25 +123,54 @@ class Pooled:
     ) -> None:
         self.parts, self.terms, self.data, self.robust = parts, terms, data, robust
         self.likelihood = likelihood = PooledLikelihood(list(parts.values()), terms)
-        self.peaks = Peaks(likelihood)
-        point = self.peaks.peak.point
+        self.peaks = self.estimates = Peaks(likelihood)
+        if robust and terms.regions is not None:
+            likelihood = self._even_out(terms.regions)
+        point = self.estimates.peak.point
         self._profile = likelihood.information(point, information).profile
         covariance = self._sandwich if robust else invert_definite(self._profile)
         self.direction = direction.Direction(terms, point.r, covariance)
 
+    def _errors(self) -> Iterator[np.ndarray]:
+        """Each period's innovations, of variance 1; NaN in its gaps."""
+        r = self.estimates.peak.point.r
+        for at, part in self.parts.items():
+            point, errors = part.evaluate(r, r), self.data.values[:, at].copy()
+            assert point is not None
+            own = part.local_errors(point)
+            errors[~np.isnan(errors)] = own / np.sqrt(np.mean(own**2))
+            yield errors
+
+    def _even_out(self, regions: pd.Categorical) -> PooledLikelihood:
+        """Give each regime its own variance, or a quiet one's coefficients are low."""
+        given, likelihood, spreads = self.parts, self.likelihood, np.ones(len(regions))
+        for _ in range(_MOST_ROUNDS):
+            squares = pd.DataFrame(self._errors()).pow(2).mean()
+            # A regime borrows a unit of the usual variance, which steadies a small one.
+            groups = squares.groupby(regions.codes)
+            ratios = (groups.transform("sum") + 1) / (groups.transform("count") + 1)
+            if ratios.max() < 1.02 * ratios.min():
+                break
+            spreads, self.parts = spreads * np.sqrt(ratios.to_numpy()), {}
+            processes: dict[int, Process] = {}  # periods with the same units share one
+            for at, part in given.items():
+                own = spreads[~np.isnan(self.data.values[:, at])]
+                if (key := id(part.systems[0])) not in processes:
+                    processes[key] = _rescaled(part.process, own)
+                y, x = part.y / own, part.x / own[:, None]
+                self.parts[at] = type(part)(processes[key], y, x, 0.0)
+            likelihood = PooledLikelihood(list(self.parts.values()), self.terms)
+            self.estimates = Peaks(likelihood)
+        return likelihood
+
     @cached_property
     def _sandwich(self) -> np.ndarray:
         """Each link's products are summed over time, so deviations may persist."""
-        r, seen = self.peaks.peak.point.r, ~np.isnan(self.data.values)
         pattern, sums, counts = self.terms.system.pattern, 0.0, 0.0
-        for at, part in self.parts.items():
-            point = part.evaluate(r, r)
-            assert point is not None
-            own = part.local_errors(point)
-            errors = np.zeros(len(seen))
-            errors[seen[:, at]] = own / np.sqrt(np.mean(own**2))
-            sums += errors[pattern.rows] * errors[pattern.columns]
-            counts += np.mean(seen[pattern.rows, at] & seen[pattern.columns, at])
+        for errors in self._errors():
+            products = errors[pattern.rows] * errors[pattern.columns]
+            sums += np.nan_to_num(products)
+            counts += np.mean(~np.isnan(products))
         inverse = invert_definite(self._profile)
         half = inverse @ rescaling(self.terms.system, np.square(sums) / counts)
         return half @ self._profile @ half.T
@@ -170,12 +206,21 @@ class Pooled:
 
     @property
     def finding(self) -> str:
-        if not self.peaks.peak.converged:
+        if not self.estimates.peak.converged:
             return "The pooled fit did not converge."
         if not self.peaks.likelihood.is_directional:
             return ""
         sentence = direction.direction_finding(self.direction, self.tested)
         return f"Over all periods, {sentence[0].lower()}{sentence[1:]}"
+
+
+def _rescaled(process: Process, spreads: np.ndarray) -> Process:
+    """That of y over ``spreads``, with the same coefficients."""
+    terms = process.blocks[0]
+    pattern = terms.system.pattern
+    factors = spreads[pattern.columns] / spreads[pattern.rows]
+    system = System(pattern, terms.system.values * factors[:, None])
+    return type(process)([replace(terms, system=system)])
 
 
 class PeriodFit(Fit):
@@ -188,8 +233,8 @@ class PeriodFit(Fit):
 class PooledFit(Tabular):
     """The coefficients that fit all periods of a :class:`PanelDependence` best.
 
-    Each period keeps its own variance. The standard errors allow for unequal variances
-    among units, and for deviations from the trend that persist.
+    Each period and each regime keeps its own variance. The standard errors allow for
+    unequal variances among units, and for deviations from the trend that persist.
 
     Attributes
     ----------
@@ -200,10 +245,11 @@ class PooledFit(Tabular):
 
     def __init__(self, pooled: Pooled) -> None:
         terms, r, vm = pooled.direction[:3]
-        self._pooled, peak = pooled, pooled.peaks.peak
+        self._pooled = pooled
         self.spatial = pd.Series(r.copy(), terms.names, name="coefficient")
         self.std_err = pd.Series(np.diag(vm) ** 0.5, terms.names, name="std_err")
-        self.logll, self.converged = float(peak.point.value), peak.converged
+        self.logll = float(pooled.peaks.peak.point.value)
+        self.converged = pooled.estimates.peak.converged
         parts = pooled.likelihood.parts
         self.near_boundary = any(part.process.near_boundary(r) for part in parts)
 

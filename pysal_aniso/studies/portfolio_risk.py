@@ -1,5 +1,6 @@
 """The risk of a portfolio whose parts move together."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -87,6 +88,8 @@ def portfolio_risk(
     if coverage is not None:
         if check_number("coverage", coverage, 0) > 1.5:
             raise ValueError(f"coverage is a share, such as 0.9, not {coverage}.")
+        if isinstance(risk, MapRisk):
+            _refuse_transformed(risk.fits[0])
         levels = risk.levels
         if expected is not None:
             levels = [risk.per_unit(expected, "expected")] * 2
@@ -147,6 +150,15 @@ def _risk_of(model: object) -> Risk:
         )
     fit = fit_of(model)
     return PanelRisk(fit.pooled, fit) if isinstance(fit, PeriodFit) else MapRisk(fit)
+
+
+def _refuse_transformed(fit: Fit) -> None:
+    formula = fit.sample.formula
+    if formula and re.search(r"\b(log\w*|sqrt|cbrt)\(", formula.response.code):
+        raise ValueError(
+            f"An indemnity is on the yield itself, and y is {fit.sample.name_y}. Fit"
+            " the yield, or undo that function on the draws of model.simulate()."
+        )
 
 
 def _normal_loss(fit: Fit, amounts: np.ndarray, alpha: float) -> list[float]:

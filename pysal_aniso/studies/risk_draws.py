@@ -4,17 +4,22 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from scipy.stats import linregress
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import Alignment, match
+from pysal_aniso.inputs.missing_codes import without_codes
 from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
+from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.sparse.matrices import solve_definite
 
 from .pooled_fit import PeriodFit, Pooled
 
 _FEWEST_FREE = 3  # periods beyond those that the trend takes
+_CLEAR = 0.001  # the p-value of a trend in the size of the deviations
 _PRIOR_PERIODS = 2  # the weight of all units' behaviour, against a unit's own
 
 
@@ -37,7 +42,14 @@ class Risk:
         if isinstance(values, Real):
             return check_number(name, values) * self._is_modelled
         column = as_column(values, name)
-        column.require_finite("Use 0 for a unit with none.")
+        column.require_finite(remedy := "Use 0 for a unit with none.")
+        real = without_codes(name, column.values, column.rows, "auto", allowed=[0])[0]
+        if (is_code := np.isnan(real[:, 0])).any():
+            raise ValueError(
+                f"{name} is {column.values[is_code][0, 0]:g}, a code for a missing"
+                f" value, in rows {some(column.rows[is_code])}. {remedy} If it is a"
+                " real value, add 0.001 to it."
+            )
         rows = self._rows_in(column.index, len(column), name)
         modelled = rows[self.rows.to_caller(self._is_modelled)]
         left_out = np.setdiff1d(np.flatnonzero(column.values), modelled)
@@ -84,19 +96,27 @@ class PanelRisk(Risk):
                 f" one needs at least {_FEWEST_FREE}. Add periods, or lower trend."
             )
         self._is_modelled = ~np.isnan(values).all(axis=1)
-        self.levels = [data.trends[:, -1 if period is None else period.position]] * 2
+        now = data.times.argmax() if period is None else period.position
+        self.levels = [data.trends[:, now]] * 2
+        values = values * _growth(
+            values, (data.times - data.times[now])[list(pooled.parts)]
+        )
         # Deviations from a fitted trend are smaller than those from the true one.
         larger = np.sqrt(len(parts) / self._free)
         means = np.nanmean(values, axis=0)
         self._common = larger * (means - means.mean())
         self._loadings, left = _loadings(values - means.mean(), means - means.mean())
         self._spreads = larger * np.nanstd(left, axis=0)
-        self._unit_spreads = np.sqrt(_relative(left**2, np.nanmean(left**2, axis=0)))
+        variances = _relative(left**2, np.nanmean(left**2, axis=0))
         process = type(parts[0].process)([pooled.terms])
-        full, nested = pooled.peaks.peak.point.r, pooled.peaks.isotropic.point.r
+        full, nested = pooled.direction.r, pooled.estimates.isotropic.point.r
         if period is not None and period.n == process.n:
             full, nested = period.r, period.isotropic.r
-        self._processes = [(process, full), (process.isotropic, nested)]
+        # The periods show each unit's variance, so the fit gives only the correlations.
+        self._patterns = [
+            (own, r, np.sqrt(variances / _variances(own, r))[:, None])
+            for own, r in ((process, full), (process.isotropic, nested))
+        ]
 
     def _rows_in(self, index: pd.Index | None, count: int, name: str) -> np.ndarray:
         found = match(index, count, self.rows.index, name, against="the panel")
@@ -110,12 +130,27 @@ class PanelRisk(Risk):
         common = (self._common[periods] + blur) / np.hypot(1, width)
         common = np.outer(self._loadings, common)
         noise, falls = rng.standard_normal((len(self._is_modelled), size)), []
-        for process, r in self._processes:
-            pattern = self._unit_spreads[:, None] * process.unfilter(r, noise)
+        for process, r, scales in self._patterns:
+            pattern = scales * process.unfilter(r, noise)
             pattern -= pattern[self._is_modelled].mean(axis=0)
             pattern /= pattern[self._is_modelled].std(axis=0)
             falls.append(self._spreads[periods] * pattern - common)
         return falls
+
+
+def _growth(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """What brings each period's deviations to their size at time 0, if it has a trend.
+
+    Those of a yield grow with its level, so the early years would understate the risk.
+    """
+    line = linregress(times, np.log(np.nanmean(values**2, axis=0)) / 2)
+    return np.exp(-line.slope * times * (line.pvalue < _CLEAR))
+
+
+def _variances(process: Process, r: np.ndarray) -> np.ndarray:
+    precision = process.precision(r)
+    assert precision is not None
+    return solve_definite(precision, np.zeros(process.n))[1]
 
 
 def _loadings(values: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

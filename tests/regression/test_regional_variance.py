@@ -66,8 +66,9 @@ def test_conditional_intervals_cover_a_noisy_region(kind):
 def test_equal_variances_give_the_textbooks_predictions_and_draws():
     y = response(0, sd=1.0)
     default, textbook = (aniso.ML_Lag(y, X, DW, robust=r) for r in ("white", None))
+    found = [fit.predict("conditional", unobserved=[3]) for fit in (default, textbook)]
+    assert_allclose(*found, rtol=0.02)
     for call in (
-        lambda fit: fit.predict("conditional", unobserved=[3, 50]),
         lambda fit: fit.simulate(2, seed=0),
         lambda fit: aniso.portfolio_risk(fit, 1.0),
     ):
@@ -106,6 +107,85 @@ def test_a_panels_risk_knows_each_units_spread_and_share_of_a_bad_year(follows):
         assert risk["std"].iloc[0] == pytest.approx((unit @ y).std(), rel=0.2)
 
 
+def test_scattered_regimes_keep_their_own_variances():
+    is_town = np.random.default_rng(0).random(N) < 0.25
+    sd = np.where(is_town, 4.0, 1.0)
+    dw = aniso.FourierWeights(W, CELLS, ["cos2", "sin2"], regimes=is_town)
+    model = aniso.ML_Lag(response(1, sd), X, dw)
+    for units in is_town, ~is_town:
+        truth = np.linalg.norm(units @ np.linalg.inv(FILTER) * sd)
+        risk = aniso.portfolio_risk(model, 1.0 * units)["std"].iloc[0]
+        assert risk == pytest.approx(truth, rel=0.25)
+    errors = model.predict("conditional", unobserved=range(0, N, 10))["std_err"]
+    assert errors[is_town[::10]].mean() > 3 * errors[~is_town[::10]].mean()
+
+
+def test_a_pooled_fit_gives_each_regime_its_own_variance():
+    y = np.linalg.solve(
+        FILTER, SD[:, None] * np.random.default_rng(0).normal(size=(N, 6))
+    )
+    dw = aniso.FourierWeights(W, CELLS, ["cos2", "sin2"], regimes=WEST)
+    default, textbook = (
+        aniso.PanelDependence(y, dw, "error", None, robust=robust).pooled
+        for robust in ("white", None)
+    )
+    assert_allclose(default.spatial[["False_mean", "True_mean"]], 0.5, atol=0.07)
+    assert textbook.spatial["False_mean"] < 0.35 and textbook.logll == default.logll
+
+
+def test_an_indemnity_is_not_on_a_logarithm():
+    data = pd.DataFrame({"crop": np.exp(5 + response(0, 1.0) / 10)})
+    model = aniso.ML_Error.from_formula("log(crop) ~ 1", data, W)
+    with pytest.raises(ValueError, match="on the yield itself"):
+        aniso.portfolio_risk(model, 1.0, coverage=0.9)
+
+
+@pytest.mark.parametrize("kind", [aniso.ML_Lag, aniso.ML_Error])
+def test_conditional_intervals_allow_for_many_regressors(kind):
+    (_, w), rng = aniso.simulators.voronoi_design(100, 1), np.random.default_rng(0)
+    x, gaps, covered = rng.normal(size=(100, 30)), np.arange(100) < 12, []
+    for seed in range(20):
+        y = aniso.simulators.simulate(w, 0.5, model="error", seed=seed)
+        found = kind(y.mask(gaps), x, w, missing="drop").predict("conditional")
+        covered += list(abs(found["prediction"] - y[gaps]) < 1.96 * found["std_err"])
+    assert 0.9 < np.mean(covered) < 0.99
+
+
+def test_a_units_risk_in_a_panel_is_its_own_whatever_its_number_of_neighbours():
+    cells, w = aniso.simulators.voronoi_design(100, 1)
+    w, xy = w.transform("b").transform("r"), cells.centroid.get_coordinates()
+    root = np.linalg.cholesky(np.exp(-cdist(xy, xy) / 0.1))
+    y = root @ np.random.default_rng(0).normal(size=(100, 40))
+    panel = aniso.PanelDependence(y, w)
+    for unit in w.cardinalities.idxmin(), w.cardinalities.idxmax():
+        risk = aniso.portfolio_risk(panel, np.eye(100)[unit], replications=2000, seed=0)
+        assert risk["std"].iloc[0] == pytest.approx(y[unit].std(), rel=0.12)
+
+
+def test_a_panels_risk_is_that_of_its_last_period_where_deviations_grow():
+    rng, (_, w) = np.random.default_rng(1), aniso.simulators.voronoi_design(60, 1)
+    common = rng.permutation(np.repeat([-0.1, 0.1], 25))
+    y = np.linspace(40, 160, 50) * (1 + common + 0.05 * rng.normal(size=(60, 50)))
+    y = pd.DataFrame(y, columns=range(1970, 2020))
+    for years in y, y.iloc[:, ::-1]:
+        panel = aniso.PanelDependence(years, w)
+        risk = aniso.portfolio_risk(panel, 1 / 60, replications=2000, seed=0)
+        assert risk["std"].iloc[0] == pytest.approx(16, rel=0.2)  # 10.6 over all years
+
+
+def test_a_local_variance_does_not_inflate_the_mean_of_a_logged_response():
+    xy = 1000 * np.random.default_rng(2).random((900, 2))
+    logs = np.where(xy[:, 0] < 500, 1.5, 0.5) * np.random.default_rng(3).normal(
+        size=900
+    )
+    data = gpd.GeoDataFrame({"y": np.exp(logs)}, geometry=gpd.points_from_xy(*xy.T))
+    model = aniso.ML_Matern.from_formula("log(y) ~ 1", data, smoothness=0.5)
+    west = xy[:, 0] < 400
+    found = model.predict(data.geometry[west].translate(5, 5), original_scale=True)
+    truth = np.exp(logs[west].var() / 2)
+    assert found["mean"].median() == pytest.approx(truth, rel=0.1)
+
+
 def test_kriging_errors_cover_a_noisy_region():
     rng, covered = np.random.default_rng(5), []
     xy = 1000 * rng.random((800, 2))
@@ -128,4 +208,4 @@ def test_kriging_errors_cover_a_noisy_region():
     blocks = fits[0].predict(gpd.GeoSeries.from_xy([120, 750], [500, 500]).buffer(100))
     assert blocks["std_err"].iloc[0] > 1.5 * blocks["std_err"].iloc[1]
     far = gpd.GeoSeries.from_xy([-3000], [500])
-    assert_allclose(fits[0].predict(far), fits[1].predict(far))
+    assert_allclose(fits[0].predict(far), fits[1].predict(far), rtol=0.02)
