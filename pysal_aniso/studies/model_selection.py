@@ -25,6 +25,7 @@ from pysal_aniso.regression.results.result import announce_fit, fit_of, present
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.directional import ModelWeights, as_terms
+from pysal_aniso.weights.terms import Terms
 
 from .spreg_ols import spreg_ols
 
@@ -46,7 +47,8 @@ class LagOrError:
         robust: bool = True,
     ) -> None:
         terms = design.sample.blocks[0]
-        self.design, plain = design, design.with_terms(terms.plain)
+        self.design, self.alpha = design, alpha
+        plain = design.with_terms(terms.plain)
         lagged = plain.unit_free() if unit_free else plain
         self.fits = {
             name: Fit(model_named(name).on(own, robust=robust))
@@ -100,6 +102,7 @@ class ModelSelection(Tabular):
     recommendation : str
         The choice, its reason and the verdict on isotropy, in words.
     ols : spreg.OLS
+        With White's standard errors, unless ``robust`` is None.
     lag, error : ML_Lag, ML_Error
         The isotropic fits.
     model : ML_Lag or ML_Error
@@ -122,11 +125,22 @@ class ModelSelection(Tabular):
         self.recommendation = choice.sentence
         rows = dict(choice.rows)
         if len(terms := choice.design.sample.blocks[0]) > 1:
-            plain = choice.fits[choice.spatial]
-            fit = Fit(plain.estimator.on(plain.design.with_terms(terms)))
-            self.model, self.isotropy = present(type(self.model), fit), fit.isotropy
-            title = f"isotropy of the {choice.spatial} model"
-            rows[title] = _row(fit.isotropy) | _height(fit)
+            name = choice.spatial
+            fit = _divided(choice.fits[name], terms)
+            if self.preferred == "ols" and fit.isotropy.p_value < choice.alpha:
+                fits = {
+                    own: fit if own == name else _divided(plain, terms)
+                    for own, plain in choice.fits.items()
+                }
+                name = _lower_aic(*(_height(f)["aic"] for f in fits.values())) or name
+                fit, self.preferred = fits[name], name
+                self.recommendation = (
+                    f"Use the {name} model, which has the lower AIC with these terms:"
+                    " the LM tests miss a dependence whose directions cancel."
+                )
+            self.model = present(type(getattr(self, name)), fit)
+            self.isotropy = fit.isotropy
+            rows[f"isotropy of the {name} model"] = _row(fit.isotropy) | _height(fit)
             self.recommendation += f" {fit.finding}"
         self.table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, float)
 
@@ -134,7 +148,7 @@ class ModelSelection(Tabular):
     def ols(self) -> "OLS":
         sample, names = self._design.sample, self._design.recipe.names
         y, x = map(sample.alignment.to_caller, (sample.y_less_offset, self._design.x))
-        return spreg_ols(y[:, None], x, sample.name_y, names[1:])
+        return spreg_ols(y[:, None], x, sample.name_y, names[1:], self.lag.robust)
 
     def _caption(self) -> str:
         return f"Choice of model for {self.lag.name_y}, n = {self.lag.n}"
@@ -163,7 +177,8 @@ def select_model(
     If neither LM test rejects, OLS stands. If one does, its model is chosen. If both
     do, the robust LM tests decide, and AIC where they cannot. Without regressors the
     two are usually one model, and the error model is named. Unless ``robust`` is
-    None, OLS also stands if allowing for unequal variances leaves no dependence.
+    None, OLS also stands if allowing for unequal variances leaves no dependence. It
+    does not stand if directional weights find a direction.
 
     Parameters
     ----------
@@ -211,6 +226,10 @@ def select_for(
         )
     announce_fit(fit_of(selection.model))
     return selection
+
+
+def _divided(plain: Fit, terms: Terms) -> Fit:
+    return Fit(plain.estimator.on(plain.design.with_terms(terms)))
 
 
 def _height(fit: Fit) -> dict[str, float]:

@@ -22,7 +22,9 @@ def test_a_trend_surface_in_raw_metres_changes_nothing(extent):
     assert far.preferred == near.preferred
     assert_allclose(far.table, near.table, rtol=2e-3, atol=1e-4)
     assert_allclose(far.lag.predict(), near.lag.predict(), rtol=1e-3, atol=1e-3)
-    ols = spreg.OLS(y.to_numpy()[:, None], regressors(*xy.T), nonspat_diag=False)
+    ols = spreg.OLS(
+        y.to_numpy()[:, None], regressors(*xy.T), robust="white", nonspat_diag=False
+    )
     for name in "betas", "vm", "xtxi", "std_err", "t_stat", "u", "r2":
         assert_allclose(getattr(near.ols, name), getattr(ols, name), 1e-6, 1e-9)
     assert near.ols.summary == ols.summary.replace("dep_var", "      y")
@@ -56,3 +58,31 @@ def test_a_short_series_is_left_out_of_a_panel(period_effects):
     expected = aniso.PanelDependence(panel[keep], others, **options)
     assert_allclose(fit.spatial, expected.spatial, atol=1e-7)
     assert fit.plot_trend(1).collections
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+def test_ols_does_not_stand_where_directions_cancel(model):
+    cells, w = aniso.simulators.voronoi_design(300, seed=1)
+    dw = aniso.FourierWeights(w.transform("b").transform("r"), cells, ["cos2", "sin2"])
+    y = aniso.simulators.simulate(dw, [0, 0.8, 0], cells["x"], model=model, seed=1)
+    found = aniso.select_model(y, cells["x"], dw)
+    assert (found.table.loc[["LM lag", "LM error"], "p_value"] > 0.05).all()
+    assert found.preferred == model == type(found.model).__name__[3:].lower()
+    assert found.recommendation.startswith(f"Use the {model} model")
+
+
+def test_the_ols_of_a_selection_allows_for_unequal_variances():
+    cells, w = aniso.simulators.voronoi_design(300, seed=1)
+    x = cells["x"] - cells["x"].mean()
+    y = x * np.random.default_rng(0).normal(size=300)
+    ols = aniso.select_model(y, x, w).ols
+    assert_allclose(ols.std_err[1], np.linalg.norm(x * ols.u[:, 0]) / (x @ x), 0.01)
+
+
+def test_a_strongly_negative_axis_leads_the_finding():
+    cells, w = aniso.simulators.voronoi_design(300, seed=1)
+    dw = aniso.FourierWeights(w.transform("b").transform("r"), cells, ["cos2", "sin2"])
+    y = aniso.simulators.simulate(dw, [-0.4, -0.6, 0], cells["x"], beta=3, seed=0)
+    model = aniso.ML_Lag(y, cells["x"], dw)
+    assert model.dependence([90])["f"].item() > 0
+    assert "west to east" in model.finding and "most negative" in model.finding

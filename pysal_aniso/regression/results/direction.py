@@ -140,7 +140,7 @@ class Direction(NamedTuple):
     def extremes(self) -> tuple[Extreme, Extreme]:
         """The strongest and the weakest.
 
-        Where dependence is negative all round, the strongest is the most negative.
+        Where dependence is mainly negative, the strongest is the most negative.
         """
         terms, r, covariance = self[:3]
         division, sign = terms.division.shape, self.sign
@@ -149,7 +149,7 @@ class Direction(NamedTuple):
             ends.sort(key=lambda end: sign * end.value)
             return (
                 (ends[0], ends[-1])
-                if sign * ends[-1].value < 0
+                if _is_negative(sign * np.array([end.value for end in ends]))
                 else (ends[-1], ends[0])
             )
         if isinstance(division, Harmonics) and terms.angles is not None:
@@ -166,7 +166,7 @@ class Direction(NamedTuple):
                 else np.full(len(terms), np.nan)
             )
         f = basis @ r
-        if (sign * f).max() < 0:
+        if _is_negative(sign * f):
             sign = -sign
         both_ways = division is not None and (division.two_way or self.evened)
 
@@ -214,6 +214,11 @@ class Direction(NamedTuple):
         return (
             float(np.sqrt(slope @ covariance @ slope) / abs(bend)) if bend else np.nan
         )
+
+
+def _is_negative(f: np.ndarray) -> bool:
+    """Where f is about as positive as negative, the positive end leads."""
+    return bool(2 * f.max() < -f.min())
 
 
 def strongest_text(direction: Direction, within: str = "") -> str:
