@@ -210,10 +210,11 @@ def simulate(
     table.require_finite()
     ones = np.ones((terms.n, int(check_flag("constant", constant))))
     regressors = np.column_stack([ones, rows.to_weights(table.values)])
+    own = range(table.values.shape[1]) if table.columns is None else table.columns
     truth = Truth(
         Dependence(terms, dependence),
         1.0,
-        regressors,
+        pd.DataFrame(regressors, columns=["CONSTANT"] * ones.shape[1] + list(own)),
         model=model,
         beta=beta,
         sig2=sig2,

@@ -98,7 +98,7 @@ class Truth:
         self,
         dependence: Dependence,
         strength: float,
-        x: np.ndarray,
+        x: pd.DataFrame,
         *,
         model: str,
         beta: ArrayLike,
@@ -119,13 +119,16 @@ class Truth:
                 "This dependence is outside the admissible region, so the process would"
                 " explode. Weaken it, or row-standardise the weights."
             )
+        if isinstance(beta, pd.Series) and set(beta.index) == set(x.columns):
+            beta = beta[x.columns]
         slopes = np.array(beta, dtype=float).ravel()
         if len(slopes) not in (1, x.shape[1]) or not np.isfinite(slopes).all():
             raise ValueError(
                 f"beta must be one number, or one for each of the {x.shape[1]}"
                 " regressors, the constant first."
             )
-        self._mean = self._process.mean(self.r, x @ (slopes * np.ones(x.shape[1])))
+        trend = x.to_numpy() @ (slopes * np.ones(x.shape[1]))
+        self._mean = self._process.mean(self.r, trend)
         self._sigma = np.sqrt(check_number("sig2", sig2, 0))
         named = {"normal": _normal, "t": _heavy}
         self._noise = (

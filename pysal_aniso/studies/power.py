@@ -117,7 +117,7 @@ def power(
     model : {"lag", "error", "car", "sac", "sarma", "mess"}
         Both the truth and the fit.
     beta : float or array
-        True coefficients, that of the constant first.
+        True coefficients, that of the constant first; or a Series, by name.
     sig2, lam : float
         True variance of the innovations, and error coefficient of SAC and SARMA.
     errors : {"normal", "t"} or callable
@@ -174,6 +174,9 @@ def power(
     entropy, rows = root_entropy(seed), []
     doubts: list[Caution] = []
     robust = IsotropyTest(fitted) if "robust" in methods else None
+    # A unit-free model has no level for the terms' row sums to spread unevenly.
+    centre = design.x.mean(axis=0) * fitted.design.is_unit_free
+    regressors = pd.DataFrame(design.x - centre, columns=design.recipe.names)
     points = _points(terms, dependence, strengths)
     fits = len(points) * (1 + bootstrap_replications * ("bootstrap" in methods))
     require_refits(check_count("replications", replications) * fits, terms.n, n_jobs)
@@ -181,7 +184,7 @@ def power(
         truth = Truth(
             shape,
             strength,
-            design.x,
+            regressors,
             model=model,
             beta=beta,
             sig2=sig2,
