@@ -65,14 +65,14 @@ class RidgeSandwich(Sandwich):
         values = np.array([np.append(likelihood.beta(p), p.r) for p in points])
         falls = np.array([self.point.value - p.value for p in points]) / caution
         moves = values - values[0]
-        # The interval must reach each point that is not rejected, and as far beyond it
-        # as the curvature at the top would leave to go.
-        to_go = _Z - np.sqrt(2 * np.maximum(falls, 0))
-        ends = np.abs(moves[:, k:] @ gap) + to_go * np.sqrt(variance)
-        needed = (ends[to_go > 0].max() / _Z) ** 2
+        # The interval must reach each point that is not rejected. One that is as high
+        # as the top is a peak with a width of its own.
+        shares = np.exp(-np.maximum(falls, 0))
+        ends = np.abs(moves[:, k:] @ gap) / _Z + shares**2 * np.sqrt(variance)
+        needed = ends[2 * falls < _Z**2].max() ** 2
         if needed < 1.001 * variance:
             return matrix
-        walked = moves.T * np.exp(falls.min() - falls) @ moves
+        walked = moves.T * shares @ moves
         walked *= needed / (gap @ walked[k:, k:] @ gap)
         return matrix + walked - variance * np.outer(along, along)
 
