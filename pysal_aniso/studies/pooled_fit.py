@@ -1,7 +1,7 @@
 """One set of spatial coefficients for all periods of a panel."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -16,6 +16,11 @@ from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.estimators.ml.estimator import METHODS
 from pysal_aniso.regression.estimators.ml.likelihood import Likelihood, unit_directions
 from pysal_aniso.regression.estimators.ml.optimiser import Iterate
+from pysal_aniso.regression.estimators.ml.regional import (
+    MOST_ROUNDS,
+    regime_spreads,
+    rescaled_process,
+)
 from pysal_aniso.regression.estimators.ml.sandwich import rescaling
 from pysal_aniso.regression.estimators.ml.starts import Peaks
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
@@ -31,10 +36,7 @@ from pysal_aniso.regression.results.isotropy import (
     is_uneven,
     suits_the_verdict,
 )
-from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
-
-_MOST_ROUNDS = 20
 
 
 class PooledLikelihood:
@@ -144,19 +146,16 @@ class Pooled:
     def _even_out(self, regions: pd.Categorical) -> PooledLikelihood:
         """Give each regime its own variance, or a quiet one's coefficients are low."""
         given, likelihood, spreads = self.parts, self.likelihood, np.ones(len(regions))
-        for _ in range(_MOST_ROUNDS):
-            squares = pd.DataFrame(self._errors()).pow(2).mean()
-            # A regime borrows a unit of the usual variance, which steadies a small one.
-            groups = squares.groupby(regions.codes)
-            ratios = (groups.transform("sum") + 1) / (groups.transform("count") + 1)
-            if ratios.max() < 1.02 * ratios.min():
+        for _ in range(MOST_ROUNDS):
+            squares = pd.DataFrame(self._errors()).pow(2).mean().to_numpy()
+            if (further := regime_spreads(regions, squares)) is None:
                 break
-            spreads, self.parts = spreads * np.sqrt(ratios.to_numpy()), {}
+            spreads, self.parts = spreads * further, {}
             processes: dict[int, Process] = {}  # periods with the same units share one
             for at, part in given.items():
                 own = spreads[~np.isnan(self.data.values[:, at])]
                 if (key := id(part.systems[0])) not in processes:
-                    processes[key] = _rescaled(part.process, own)
+                    processes[key] = rescaled_process(part.process, own)
                 y, x = part.y / own, part.x / own[:, None]
                 self.parts[at] = type(part)(processes[key], y, x, 0.0)
             likelihood = PooledLikelihood(list(self.parts.values()), self.terms)
@@ -212,15 +211,6 @@ class Pooled:
             return ""
         sentence = direction.direction_finding(self.direction, self.tested)
         return f"Over all periods, {sentence[0].lower()}{sentence[1:]}"
-
-
-def _rescaled(process: Process, spreads: np.ndarray) -> Process:
-    """That of y over ``spreads``, with the same coefficients."""
-    terms = process.blocks[0]
-    pattern = terms.system.pattern
-    factors = spreads[pattern.columns] / spreads[pattern.rows]
-    system = System(pattern, terms.system.values * factors[:, None])
-    return type(process)([replace(terms, system=system)])
 
 
 class PeriodFit(Fit):

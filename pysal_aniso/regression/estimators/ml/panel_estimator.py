@@ -10,7 +10,7 @@ import numpy as np
 from pysal_aniso._warnings import AnisoWarning, Caution, Noted
 from pysal_aniso.regression.design.clusters import Clusters
 from pysal_aniso.regression.design.design import Design
-from pysal_aniso.regression.design.within import PanelDesign
+from pysal_aniso.regression.design.within import PanelDesign, Within
 from pysal_aniso.regression.inference.covariance import InverseInformation
 from pysal_aniso.regression.inference.hypotheses import wald
 from pysal_aniso.regression.processes.base import Process
@@ -20,6 +20,7 @@ from .estimator import FOR_ESTIMATES, MaximumLikelihood, estimate_at
 from .optimiser import TOLERANCE, climb
 from .panel_likelihood import PanelLikelihood
 from .panel_scores import Clustered, between_halves, inflation
+from .regional import MOST_ROUNDS, regime_spreads, rescaled_process
 from .starts import Peaks
 
 _MOST_TILTS = 200
@@ -38,6 +39,7 @@ class FixedEffects(MaximumLikelihood):
 
     name = "MAXIMUM LIKELIHOOD FIXED EFFECTS"
     likelihood: PanelLikelihood
+    _even: "FixedEffects | None" = None  # the same fit with a variance for each regime
 
     def __init__(
         self,
@@ -45,10 +47,9 @@ class FixedEffects(MaximumLikelihood):
         process: Process,
         clusters: Clusters | None = None,
         tolerance: float = TOLERANCE,
+        spreads: np.ndarray | None = None,
     ) -> None:
-        likelihood = PanelLikelihood(
-            process, design.sample.y, design.x, design.within, design.offset
-        )
+        likelihood = _likelihood(design, process, spreads)
         super().__init__(design, likelihood, tolerance=tolerance)
         self.clusters, self._corrects = clusters, design.corrects_past_y
         self.name = "JACKKNIFED " * self._corrects + self.name
@@ -63,6 +64,24 @@ class FixedEffects(MaximumLikelihood):
             self.methods = ("score", "wald", "lr") if weak else ("wald", "score", "lr")
             df = max(self._clustered.worth - 1, process.m + 1)
             self.design = replace(design, covariance_df=df)
+            if spreads is None:
+                self._even_out(design)
+
+    def _even_out(self, design: PanelDesign) -> None:
+        """With one variance for all, a quiet regime's coefficients are far too low."""
+        regions, spreads = self.process.blocks[0].regions, np.ones(self.process.n)
+        for _ in range(MOST_ROUNDS):
+            last = self._even or self
+            if regions is None or not last.peaks.peak.converged:
+                break
+            errors = last.likelihood.innovations(last.peaks.peak.point).values
+            if (further := regime_spreads(regions, np.mean(errors**2, 1))) is None:
+                break
+            spreads, tolerance = spreads * further, self.peaks.tolerance
+            self._even = FixedEffects(
+                design, self.process, self.clusters, tolerance, spreads
+            )
+            self.design = self._even.design
 
     def _centre(self) -> None:
         """Tilt the likelihood until its peak is the point at which it was tilted."""
@@ -98,6 +117,10 @@ class FixedEffects(MaximumLikelihood):
     @cached_property
     def estimate(self) -> Estimate:
         estimate = estimate_at(self.likelihood, self.peaks.peak, "expected")
+        if self._even is not None:  # LR tests and AIC stay those of one variance
+            return replace(
+                self._even.estimate, sig2=estimate.sig2, logll=estimate.logll
+            )
         if self._corrects:
             score = between_halves(self.likelihood, self.peaks.peak.point)
             values = estimate.values + estimate.covariance.matrix @ score
@@ -114,6 +137,7 @@ class FixedEffects(MaximumLikelihood):
         nested = copy.copy(self)
         for name in "estimate", "_clustered":
             vars(nested).pop(name, None)
+        nested._even = self._even and self._even.isotropic  # noqa: SLF001
         nested.likelihood = self.likelihood.isotropic
         nested.process = nested.likelihood.process
         nested.peaks = Peaks(nested.likelihood, self.peaks.tolerance)
@@ -125,6 +149,8 @@ class FixedEffects(MaximumLikelihood):
     ) -> Noted[float]:
         if method == "lr":
             return super().statistic(rows, values, method)
+        if self._even is not None:
+            return self._even.statistic(rows, values, method)
         # The Wald test of one scoring step from the restricted fit.
         peak, cautions = self.peaks.restricted(rows, values)
         likelihood, point = self.likelihood, self.peaks.point_of(peak)
@@ -146,10 +172,10 @@ class FixedEffects(MaximumLikelihood):
             limit = 1.5 + 6 / self.process.n  # chance moves it from 1 by about 2 / n
             if inflation(self.likelihood, self.peaks.peak.point) > limit:
                 cautions.append(_DEPENDENT)
-        elif self._clustered.worth < _FEW_CLUSTERS:
+        elif (worth := (self._even or self)._clustered.worth) < _FEW_CLUSTERS:  # noqa: SLF001
             fact = (
                 f"The {self.clusters.count} clusters are worth about "
-                f"{self._clustered.worth:.0f} of equal weight, so the standard errors "
+                f"{worth:.0f} of equal weight, so the standard errors "
                 "are rough and the tests have little power."
             )
             remedy = (
@@ -165,6 +191,18 @@ class FixedEffects(MaximumLikelihood):
 
     def refit(self) -> Callable[[np.ndarray], Estimate]:
         raise NotImplementedError("Nothing refits a panel to samples from its fit.")
+
+
+def _likelihood(
+    design: PanelDesign, process: Process, spreads: np.ndarray | None
+) -> PanelLikelihood:
+    """With each unit's y and x divided by its spread, if they are given."""
+    y, x, within, offset = design.sample.y, design.x, design.within, design.offset
+    if spreads is not None:
+        process, each = rescaled_process(process, spreads), spreads[:, None]
+        y, x, offset = y / each, x / each[..., None], offset / each
+        within = Within(np.linalg.qr(within.basis / each)[0])
+    return PanelLikelihood(process, y, x, within, offset)
 
 
 def _retest(design: Design, process: Process, y: np.ndarray) -> float:
