@@ -309,3 +309,31 @@ def test_without_regressors_a_sac_admits_that_its_coefficients_could_swap():
     gap = abs(default.rho - default.lam)
     assert gap > 0.8 and textbook.std_err[-2:].min() < 0.1
     assert (1.96 * default.std_err[-2:] > 0.95 * gap).all()
+
+
+@pytest.mark.parametrize("kind", [aniso.ML_LagFE, aniso.ML_ErrorFE])
+def test_regimes_of_a_panel_with_unequal_variances_are_not_biased(kind):
+    rng, east = np.random.default_rng(8), (CELLS.centroid.x > 0.5).to_numpy()
+    dw = aniso.FourierWeights(W, CELLS, EVEN, regimes=east)
+    x, noise = rng.normal(size=(2, N, 10))
+    y = SPREAD @ (np.where(east, 3, 1)[:, None] * noise) + 2 * rng.normal(size=10)
+    y += SPREAD @ x if kind is aniso.ML_LagFE else x
+    default, textbook = kind(y, x, dw), kind(y, x, dw, cluster=None)
+    means = default.spatial.index.str.contains("mean")
+    assert_allclose(default.spatial[means], 0.5, atol=0.07)
+    assert_allclose(default.isotropic.spatial, 0.5, atol=0.07)
+    assert textbook.spatial[means].min() < 0.41
+    assert default.logll == pytest.approx(textbook.logll)
+    assert default.isotropy_test("score").p_value > 0.01
+
+
+def test_a_high_level_of_y_does_not_hide_a_direction():
+    cells, w = aniso.simulators.voronoi_design(150, seed=1)
+    dw = aniso.FourierWeights(w.transform("b").transform("r"), cells, EVEN)
+    for level in 10, 100:
+        found = []
+        for seed in range(12):
+            x = cells["x"] + level
+            y = aniso.simulators.simulate(dw, [0.3, 0.4, 0], x, seed=seed)
+            found.append(aniso.ML_Lag(y, x, dw).isotropy_test().p_value < 0.05)
+        assert np.mean(found) >= 0.6

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import lgmres
 
 from pysal_aniso.regression.protocols import Estimator, InstrumentedEstimator, of_counts
 from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.sparse.small_matrices import compress
 
 from .link_moments import LinkMoments, Score
 from .link_terms import LinkTerms
@@ -45,7 +46,22 @@ class Regression(NamedTuple):
                 effect = lgmres(operator, effect, rtol=1e-10)[0]
             y, x = y - effect, x.copy()
             x[:, :own] -= rest[:, :own]
+        if y.ndim == 1 and _explain_much(sums := design.x[:, own:], y, x):
+            x = np.hstack([x, sums])
         return cls(y, x)
+
+
+def _explain_much(row_sums: np.ndarray, y: np.ndarray, x: np.ndarray) -> bool:
+    """Under a direction, a high level of y spreads by the row sums, and would drown it.
+
+    They cost power, and isotropy does not need them, so otherwise they stay out.
+    """
+    n, count = row_sums.shape
+    if not count:
+        return False
+    # The squares of y along each column in turn, and last that of its residuals.
+    squares = compress(np.hstack([x, row_sums, y[:, None]]))[:, -1] ** 2
+    return bool(squares[-count - 1 : -1].sum() > (0.1 + 5 * count / n) * squares[-1])
 
 
 class LinkTest:
