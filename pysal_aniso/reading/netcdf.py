@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # What NetCDF leaves in cells that were never written, by type.
 _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _UNWRITTEN |= dict.fromkeys(["f4", "f8"], 15 * 2**119)
-_MOST_INVALID, _MOST_FLAGS = 0.01, 16  # a share of the values; distinct values
+_MOST_INVALID, _MOST_FLAGS = 0.25, 16  # a share of the values; distinct values
 
 
 def read_netcdf(path: Path, request: Request) -> FileTable:

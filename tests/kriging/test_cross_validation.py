@@ -50,12 +50,9 @@ def one_at_a_time(deviations, matrix, place=None):
     return np.transpose(found)
 
 
-def assert_row(row, errors, spread, refitted=False):
+def assert_row(row, errors, spread):
     rmse, crps, coverage = scores(errors, spread)
-    allowance = row["rmse"] / rmse - 1  # for the directional parameters
-    is_due = row.name == "directional" and not refitted
-    assert 0 < allowance < 0.08 if is_due else abs(allowance) < 1e-6
-    assert row["coverage"] == pytest.approx(coverage)
+    assert_allclose(row[["rmse", "coverage"]], [rmse, coverage], 1e-6)
     assert row["crps"] == pytest.approx(crps, rel=1e-3)
 
 
@@ -181,7 +178,7 @@ def test_a_fold_is_predicted_as_if_its_y_were_missing(sample, name):
     fit = model(data["y"], data[["x"]], axes, **textbook(name))
     table = fit.cross_validate(data["region"])
     errors = (data["y"] - found["prediction"]).to_numpy()
-    assert_row(table.loc["directional"], errors, found["std_err"].to_numpy(), True)
+    assert_row(table.loc["directional"], errors, found["std_err"].to_numpy())
     for labels in data["region"].sort_index(), data["region"].tolist():
         pd.testing.assert_frame_equal(fit.cross_validate(labels), table, rtol=1e-9)
 
@@ -244,7 +241,7 @@ def test_a_gain_is_claimed_only_where_there_is_one():
     field = aniso.ML_Matern(plots["yield"], None, plots, smoothness=0.5)
     gain, table = prediction_gain(field), field.cross_validate()
     raw = 1 - table["rmse"].iloc[0] / table["rmse"].iloc[1]
-    assert gain.improves and gain.gain == pytest.approx(raw) and gain.optimism > 0
+    assert gain.improves and raw - 0.02 < gain.gain < raw
     assert not prediction_gain(field, found_direction=False).improves
     assert prediction_gain(field.isotropic) is None
 

@@ -118,9 +118,12 @@ def test_predictions(case):
     found = fit.predict("conditional", unobserved=np.flatnonzero(hidden))
     assert_allclose(found["prediction"], mean[hidden] + gain @ (p.y - mean)[~hidden])
     moves = jacobian.T[hidden] - gain @ jacobian.T[~hidden]
+    known = np.sqrt(np.diag(left))
     left *= (160 + len(fit.spatial)) / (160 - len(fit.betas))
     left += moves @ fit.vm @ moves.T
-    assert_allclose(found["std_err"], np.sqrt(np.diag(left)), 1e-6)
+    wider = np.sqrt(np.diag(left))
+    expected = np.where(wider > 1.04 * known, wider, known)
+    assert_allclose(found["std_err"], expected, 1e-6)
 
 
 def test_units_dropped_for_a_missing_y_are_predicted_on_the_whole_map():

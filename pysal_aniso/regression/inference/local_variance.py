@@ -18,6 +18,9 @@ _CLEAR_GAIN = 6.0  # of log-likelihood
 # A local variance rests on some 15 squares. This is what Student's t then adds to an
 # interval.
 _ALLOWANCE = 1.1
+# Up to this factor on a prediction's error, the parameters count as known. It is worth
+# one point of coverage, and large maps then have the textbook's errors.
+NEGLIGIBLE = 1.04
 
 
 def local_spreads(links: sparse.csr_array, squares: np.ndarray) -> np.ndarray:

@@ -5,7 +5,11 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from pysal_aniso.regression.estimators.field.estimator import FieldFit
-from pysal_aniso.regression.inference.local_variance import for_intervals, local_spreads
+from pysal_aniso.regression.inference.local_variance import (
+    NEGLIGIBLE,
+    for_intervals,
+    local_spreads,
+)
 
 _NEAREST = 8  # places
 _PARAMETERS = 6  # of a field; each makes the errors larger, and look smaller
@@ -21,7 +25,8 @@ class Spreads:
         self._allowance = 1.0
         if not may_differ:
             return
-        self._allowance = np.sqrt((count + _PARAMETERS) / (count - _PARAMETERS))
+        allowance = np.sqrt((count + _PARAMETERS) / (count - _PARAMETERS))
+        self._allowance = allowance if allowance > NEGLIGIBLE else 1.0
         self._tree = KDTree(points := places.for_search(np.zeros(2)))
         near = self._tree.query(points, range(2, _NEAREST + 2))[1].ravel()
         starts = _NEAREST * np.arange(count + 1)

@@ -25,8 +25,9 @@ class CrossValidated:
         ----------
         folds : int or labels, optional
             None leaves out one place at a time, with all its units. It holds the
-            parameters at their estimates, and the directional RMSE allows for that.
-            With over one regressor to 50 places, it makes 20 scattered folds instead.
+            parameters at their estimates, and with over four directional terms the RMSE
+            allows for that. With over one regressor to 14 places, it makes 20
+            scattered folds instead.
             A number makes that many compact blocks, and a label for each unit gives the
             folds. Each fold is predicted from a new fit to the others. Units of a class
             that only their own fold has are not scored.

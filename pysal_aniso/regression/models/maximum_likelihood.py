@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pysal_aniso._kernels.threads import threads_for, together
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
-from pysal_aniso.inputs.options import check_choice, check_number
+from pysal_aniso.inputs.options import check_choice, check_flag, check_number
 from pysal_aniso.regression.design.design import Design, prepare
 from pysal_aniso.regression.design.families import check_family, refuse_family
 from pysal_aniso.regression.design.sample import read_sample
@@ -62,7 +62,8 @@ class SpatialModel(CrossValidated, Result):
     unit_free : bool
         Where y or x is lagged, add the lags' row sums to the regressors, so that the
         fit does not depend on the origin of either, nor on the unit of a logged one.
-        False gives the textbook's model, and spreg's.
+        False gives the textbook's model, and spreg's; so does ``robust=None`` in a
+        model without a lag of y.
     w_error : weights, optional
         SAC and SARMA only. Weights of the error process; the plain W by default.
     robust : {"white", None}
@@ -180,6 +181,9 @@ class SpatialModel(CrossValidated, Result):
         sections = Sections.from_spreg(vm, spat_diag, spat_impacts, latex)
         self.method, self.epsilon = method.upper(), epsilon
         blocks = read_blocks(kind.process_type, type(self).__name__, w, w_error)
+        # Without a lag of y, robust=None alone gives the textbook's model.
+        lags_y = kind.process_type.takes_unit_free
+        unit_free = check_flag("unit_free", unit_free) and (lags_y or is_robust(robust))
         with threads_for(len(blocks[0].system.values)):
             sample = read_sample(
                 y,
@@ -203,7 +207,7 @@ class SpatialModel(CrossValidated, Result):
                 slx_by_direction=slx_by_direction,
                 unit_free=unit_free,
             )
-            if unit_free and kind.process_type.takes_unit_free:
+            if unit_free and lags_y:
                 design = design.unit_free()
             fit = self._estimate(design, information, tolerance, is_robust(robust))
             self._show(fit, sections, name_w, name_ds)

@@ -19,7 +19,11 @@ from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.inputs.values import as_column, as_table
 from pysal_aniso.regression.design.sample import Sample, per_unit
 from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
-from pysal_aniso.regression.inference.local_variance import for_intervals, unit_spreads
+from pysal_aniso.regression.inference.local_variance import (
+    NEGLIGIBLE,
+    for_intervals,
+    unit_spreads,
+)
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import unit_columns
@@ -118,9 +122,10 @@ def given_the_others(
     if fit.estimate.covariance.name not in ONE_VARIANCE:
         # sig2 is too small by the share of the parameters, and the error of each
         # spatial coefficient adds as much again through the neighbours' deviations.
-        error *= np.sqrt((fit.n + len(r)) / (fit.n - len(fit.names)))
+        wider = error * np.sqrt((fit.n + len(r)) / (fit.n - len(fit.names)))
         of_mean = _std_err(fit, slopes[unknown] - shifts[:, 1:])
-        error = np.hypot(error, np.nan_to_num(of_mean))  # a fit may have no covariance
+        wider = np.hypot(wider, np.nan_to_num(of_mean))  # a fit may have no covariance
+        error = np.where(wider > NEGLIGIBLE * error, wider, error)
     return mean[unknown] + shifts[:, 0], error
 
 

@@ -32,7 +32,8 @@ from .leaving_out import usable_columns
 DIRECTIONAL, ISOTROPIC, NON_SPATIAL = "directional", "isotropic", "non-spatial"
 COVERAGE = 0.95
 # Slopes that have seen a unit flatter its RMSE by about their number over the places'.
-_MOST_FLATTERY, _SCATTERED_FOLDS = 0.02, 20
+_MOST_FLATTERY, _SCATTERED_FOLDS = 0.07, 20
+_FEW_TERMS = 4  # directional ones, whose flattery is within the error of a difference
 
 
 class Normal(NamedTuple):
@@ -141,6 +142,7 @@ def cross_validate(
         crps, covered = (part[scored] for part in validation.scores(prediction))
         std_errs = [paired_std_err(errors, baseline, g) for g in groupings if g.any()]
         is_flattered = folds is None and name == DIRECTIONAL
+        is_flattered = is_flattered and validation.likelihood_ratio()[1] > _FEW_TERMS
         own = validation.fair_rmse(errors, baseline) if is_flattered else rmse(errors)
         rows[name] = {
             "rmse": own,
