@@ -30,15 +30,15 @@ _intrinsic: Any = intrinsic  # callers do not pass the typing context
 helper: Any = partial(inner_kernel, forceinline=True)  # for code that kernels share
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__(f"pysal_aniso.Lanes{TILE}")
 
 
-_LANES = _Lanes()
+_LANES = Lanes()
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
@@ -136,7 +136,7 @@ def _define(function: Any, instruction: str) -> None:
     def infer(_: Any) -> Any:
         return lambda left, right: _LANES if left == right == _LANES else None
 
-    @lower_builtin(function, _Lanes, _Lanes)
+    @lower_builtin(function, Lanes, Lanes)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments)
 

@@ -73,7 +73,8 @@ def _listed(bands: Any, max_distance: float | None) -> np.ndarray:
 
 def _automatic(locations: Locations, max_distance: float | None) -> np.ndarray:
     """Equal rings, no narrower than the usual gap between units."""
-    places = Locations(np.unique(locations.xy, axis=0), locations.frame)
+    distinct = np.unique(locations.xy @ [1, 1j])  # far quicker than by rows
+    places = Locations(np.column_stack([distinct.real, distinct.imag]), locations.frame)
     sample = np.unique(np.linspace(0, len(places) - 1, 500).astype(int))
     points = places.cartesian()
     nearest = KDTree(points).query(points[sample], k=2)[1][:, 1]

@@ -8,14 +8,13 @@ a wide ring costs its perimeter and not its area. The tables of the two tiles ar
 interleaved, so that one pass over the links serves both.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pysal_aniso._kernels.compiling import kernel
-from pysal_aniso._kernels.simd import add_to, helper, load, repeat, store
+from pysal_aniso._kernels.simd import Lanes, add_to, helper, load, repeat, store
 
 ROWS_PER_FOUR = 18
+SPARE_ROWS = 32  # after a tree of patches, one for each of its levels
 # What is kept for each class and column, over the units with a lag.
 MEAN, MEAN_LAG, SQUARES, SQUARES_LAG, PRODUCTS, MEAN_LAG_OF_SQUARES = range(6)
 # The columns of a table of lags. A lag's rows start where the previous one's stop. It
@@ -34,20 +33,25 @@ def four_count(n: int) -> int:
     return -(-n // (4 * branch_length(n))) * branch_length(n)
 
 
-@helper
-def patch_row(patch: int, leaves: int) -> int:
-    """The tree goes on past the fours: 2Q + i is pair i, and 4Q + i is unit i."""
-    if patch >= leaves:
-        return leaves // 2 + 16 * ((patch - leaves) >> 2) + (1 << (patch & 3))
-    if patch >= leaves // 2:
-        return leaves // 2 + 16 * ((patch - leaves // 2) >> 1) + (3 << 2 * (patch & 1))
-    return patch
+@kernel
+def fill_tree(sums: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """As ``fill_sums``, for links between patches, which need no masks.
 
-
-@helper
-def spare_row(number: int, leaves: int) -> int:
-    """That of a four's empty mask, which no lag uses."""
-    return leaves // 2 + 16 * number
+    The tree goes on past the fours: row 2Q + i is pair i, and 4Q + i is unit i.
+    """
+    leaves = (len(sums) // 2 - SPARE_ROWS) // 2
+    for unit in range(first.shape[1]):
+        patch = leaves + unit
+        for column in range(len(first)):
+            sums[2 * patch, column] = first[column, unit]
+        for column in range(len(second)):
+            sums[2 * patch + 1, column] = second[column, unit]
+        # A patch is added up once its last unit is in, while its halves are in cache.
+        while patch > 1 and (patch & 1 or unit == first.shape[1] - 1):
+            patch >>= 1
+            for side in range(2):
+                below = 4 * patch + side
+                store(sums, 2 * patch + side, load(sums, below) + load(sums, below + 2))
 
 
 @kernel
@@ -55,14 +59,12 @@ def fill_sums(sums: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     """Make the tables of two tiles, which have a row a column."""
     fours = len(sums) // (2 * ROWS_PER_FOUR)
     n = first.shape[1]
-    # Zeros make up the last four, since a patch may hold it as a whole.
-    for unit in range(n + -n % 4):
+    for unit in range(n):
         base, bit = 2 * (2 * fours + 16 * (unit >> 2)), 2 << (unit & 3)
-        if unit < n:
-            for column in range(len(first)):
-                sums[base + bit, column] = first[column, unit]
-            for column in range(len(second)):
-                sums[base + bit + 1, column] = second[column, unit]
+        for column in range(len(first)):
+            sums[base + bit, column] = first[column, unit]
+        for column in range(len(second)):
+            sums[base + bit + 1, column] = second[column, unit]
         for row in range(2, bit):
             own = load(sums, base + bit + (row & 1))
             store(sums, base + bit + row, own + load(sums, base + row))
@@ -127,7 +129,8 @@ def cover(
         lags[at, UNIT], lags[at, CLASS] = first + lag % units, lag // units
         lags[at, NEIGHBOURS], lags[at, PAIRS] = sizes[lag], (top - bottom) // 2
         lags[at, SIZE] = 1
-        lags[at, OWN] = patch_row(4 * fours + lags[at, UNIT], 4 * fours)
+        unit = lags[at, UNIT]
+        lags[at, OWN] = 2 * fours + 16 * (unit >> 2) + (1 << (unit & 3))
         at += 1
     return lags, rows[:top]
 
@@ -145,7 +148,7 @@ def accumulate(
     Welford's updates keep their digits where a ring's units barely differ. If not
     ``centred``, the means stay zero and only the products are summed.
     """
-    leaves, classes = 2 * len(sums) // ROWS_PER_FOUR, len(moments) // 12
+    leaves, classes = (len(sums) // 2 - SPARE_ROWS) // 2, len(moments) // 12
     seen = np.zeros(classes)
     stop = np.uint64(0)
     for lag in range(len(lags)):
@@ -163,7 +166,8 @@ def accumulate(
             add_to(moments, at + 6 * classes, load(sums, own + 1) * weight * second)
             continue
         for unit in range(lags[lag, UNIT], lags[lag, UNIT] + lags[lag, SIZE]):
-            own = 2 * patch_row(leaves + unit, leaves)
+            if lags[lag, SIZE] > 1:  # only in a tree of patches
+                own = 2 * (leaves + unit)
             seen[group] += 1
             share, rest = repeat(1 / seen[group]), repeat(1 - 1 / seen[group])
             for side in range(2):
@@ -178,7 +182,9 @@ def accumulate(
 
 
 @helper
-def _totals(sums: np.ndarray, rows: np.ndarray, start: Any, stop: Any) -> Any:
+def _totals(
+    sums: np.ndarray, rows: np.ndarray, start: np.uint64, stop: np.uint64
+) -> tuple[Lanes, Lanes]:
     """The sum of some pairs of rows, in each table."""
     one, two = np.uint64(1), np.uint64(2)  # unsigned positions need no test of sign
     first, second = repeat(0.0), repeat(0.0)

@@ -13,7 +13,7 @@ from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso._kernels.simd import helper
 from pysal_aniso.geometry.compass import EDGE_TOLERANCE
 
-from .lags import CARRIED, COLUMNS, branch_length, four_count, patch_row, spare_row
+from .lags import CARRIED, COLUMNS, branch_length, four_count
 from .rings import RingLinks
 
 # Two patches are small if their radii add up to no more than these shares of their
@@ -68,17 +68,17 @@ class PatchLinks:
 def _patches(points: np.ndarray) -> np.ndarray:
     """A row a patch: the three coordinates of its centre, its radius and its units."""
     n, leaves = len(points), 4 * four_count(len(points))
-    patches = np.zeros((2 * leaves, 5))
+    patches, columns = np.zeros((2 * leaves, 5)), points.T.copy()
     for level in range((4 * branch_length(n)).bit_length()):
-        starts, owners = np.arange(0, n, 1 << level), np.arange(n) >> level
+        starts = np.arange(0, n, 1 << level)
         sizes = np.diff(starts, append=n)
         # From the first unit, so that units at one place have a radius of exactly zero.
-        steps = points - points[starts][owners]
-        means = np.add.reduceat(steps, starts) / sizes[:, None]
-        away = np.linalg.norm(steps - means[owners], axis=1)
-        patches[(leaves + starts) >> level] = np.column_stack(
-            [points[starts] + means, np.maximum.reduceat(away, starts), sizes]
-        )
+        steps = columns - columns[:, starts].repeat(sizes, axis=1)
+        means = np.add.reduceat(steps, starts, axis=1) / sizes
+        steps -= means.repeat(sizes, axis=1)
+        radii = np.sqrt(np.maximum.reduceat((steps**2).sum(axis=0), starts))
+        found = *(columns[:, starts] + means), radii, sizes
+        patches[(leaves + starts) >> level] = np.column_stack(found)
     return patches
 
 
@@ -96,7 +96,8 @@ def _cover(
     """The lags in one class of the ``root`` units from ``first``, depth first.
 
     A patch takes as neighbours the patches that are in the class as wholes, and leaves
-    those that are undecided to its halves. It carries its sum so far down to them.
+    those that are undecided to its halves. It carries its sum so far down to them, in
+    the spare row of its level.
     """
     axis, ring = divmod(group, len(chords) - 1)
     edges = chords[ring] if ring else -1.0, chords[ring + 1]
@@ -120,7 +121,7 @@ def _cover(
             stack[at] = waiting[level + 1, at]
         here = _patch(patches, own)
         if found[level]:
-            rows[filled], filled = 2 * spare_row(level + 1, leaves), filled + 1
+            rows[filled], filled = 2 * (2 * leaves + level + 1), filled + 1
         while height:
             height -= 1
             other = stack[height]
@@ -132,7 +133,7 @@ def _cover(
             there = _patch(patches, other)
             place = _place(here, there, small, edges, wedge, q, spherical)
             if place == _INSIDE:
-                rows[filled], filled = 2 * patch_row(other, leaves), filled + 1
+                rows[filled], filled = 2 * other, filled + 1
                 found[level] += int(patches[other, 4])
             elif place == _OUTSIDE:
                 continue
@@ -145,7 +146,7 @@ def _cover(
         if found[level]:
             rows[filled], filled = 0, filled + (filled & 1)  # rows are read in pairs
             size = CARRIED if left else int(patches[own, 4])
-            row = spare_row(level, leaves) if left else patch_row(own, leaves)
+            row = 2 * leaves + level if left else own
             lag = unit, group, found[level], (filled - start) // 2, size, row
             for column in range(COLUMNS):
                 lags[count, column] = lag[column]

@@ -18,6 +18,7 @@ from .links import BLOCK_LINKS, LinkSource
 from .patches import PatchLinks
 
 _BATCH_BYTES = 2**27  # of compressed links, held while all columns pass over them
+_BATCH_BYTES_A_UNIT = 600  # if that is more, since each batch draws the columns again
 _TASK_LINKS = 2500  # times n: enough work to outweigh drawing the columns again
 _WORTH_A_THREAD = 50_000  # compressed links
 _SECONDS_A_LINK, _SECONDS_A_LINK_AND_DRAW = 1e-8, 4e-11
@@ -99,15 +100,14 @@ def _run(
 ) -> BandMoments:
     columns, first, last = task
     squares = statistic == "geary"
-    fours = lags.four_count(len(links.order))
     found: list[BandMoments] = []
-    for table, rows in _batches(links, range(first, last, span), fours):
+    for table, rows in _batches(links, range(first, last, span)):
         tiles = -(-columns.count // TILE)
         # A pass takes two tiles, or one and its squares.
         state = aligned_zeros(tiles if squares else -(-tiles // 2), 12 * links.classes)
         passes = list(enumerate(state))
         threads = min(cores(), len(passes)) if len(rows) > _WORTH_A_THREAD else 1
-        fill = partial(_fill, columns, statistic, fours, table, rows)
+        fill = partial(_fill, links, columns, statistic, table, rows)
         together(*(partial(fill, passes[at::threads]) for at in range(threads)))
         values = state.reshape(-1, links.classes, 6, TILE).transpose(2, 0, 3, 1)
         if squares:
@@ -124,16 +124,25 @@ def _run(
     return found[0]
 
 
+def _rows_of_sums(links: Links) -> int:
+    """For two tiles."""
+    fours = lags.four_count(len(links.order))
+    if isinstance(links, PatchLinks):
+        return 2 * (8 * fours + lags.SPARE_ROWS)
+    return 2 * lags.ROWS_PER_FOUR * fours
+
+
 def _fill(
+    links: Links,
     columns: Draws,
     statistic: str,
-    fours: int,
     table: np.ndarray,
     rows: np.ndarray,
     passes: list[tuple[int, np.ndarray]],
 ) -> None:
     squares, centred = statistic == "geary", statistic != "moran"
-    sums = aligned_zeros(2 * lags.ROWS_PER_FOUR * fours)
+    sums = aligned_zeros(_rows_of_sums(links))
+    fill = lags.fill_tree if isinstance(links, PatchLinks) else lags.fill_sums
     for at, moments in passes:
         start = at * TILE * (1 if squares else 2)
         tile = columns.tile(start)
@@ -143,17 +152,17 @@ def _fill(
             other = columns.tile(start + TILE)
         else:
             other = tile[:0]
-        lags.fill_sums(sums, tile, other)
+        fill(sums, tile, other)
         lags.accumulate(sums, table, rows, moments, centred)
 
 
-def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
-    """Blocks of links, compressed, and joined up to a fixed size."""
+def _batches(links: Links, starts: range) -> Iterator[_Cover]:
+    """Blocks of links, compressed, and joined up to a size that the map sets."""
     tables: list[np.ndarray] = []
     rows: list[np.ndarray] = []
-    held = 0
-    for table, cover in _covers(links, starts, fours):
-        if held >= _BATCH_BYTES:
+    held, most = 0, max(_BATCH_BYTES, _BATCH_BYTES_A_UNIT * len(links.order))
+    for table, cover in _covers(links, starts):
+        if held >= most:
             batch = np.concatenate(tables), np.concatenate(rows)
             tables, rows, held = [], [], 0
             yield batch
@@ -165,11 +174,12 @@ def _batches(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
     yield batch
 
 
-def _covers(links: Links, starts: range, fours: int) -> Iterator[_Cover]:
+def _covers(links: Links, starts: range) -> Iterator[_Cover]:
     """Each block in turn, compressed. Threads search a few spans of units ahead."""
     compress = for_units(len(links.order), lags.cover)
+    fours = lags.four_count(len(links.order))
     # Narrow numbers leave more of the cache to the sums.
-    kind = np.uint16 if 2 * lags.ROWS_PER_FOUR * fours <= 2**16 else np.uint32
+    kind = np.uint16 if _rows_of_sums(links) <= 2**16 else np.uint32
 
     def search(first: int) -> list[_Cover]:
         last = min(first + starts.step, starts.stop)

@@ -117,6 +117,7 @@ def test_small_blocks_batches_and_tasks_change_nothing(
     whole = Correlogram(y, xy, [0, 20, 300, 1300], seed=1, **options)
     monkeypatch.setattr(rings, "BLOCK_LINKS", 2000)
     monkeypatch.setattr(sweep, "_BATCH_BYTES", 3000)
+    monkeypatch.setattr(sweep, "_BATCH_BYTES_A_UNIT", 0)
     monkeypatch.setattr(sweep, "_TASK_LINKS", 100)
     cut = Correlogram(y, xy, [0, 20, 300, 1300], seed=1, **options)
     pd.testing.assert_frame_equal(cut.table, whole.table, rtol=1e-10)

@@ -64,11 +64,11 @@ def linked_pairs(links):
     """Classes x units x units: the weights that the sums stand for."""
     n = len(links.order)
     fours = lags.four_count(n)
-    members = np.zeros((lags.ROWS_PER_FOUR * fours, n), np.int8)
+    members = np.zeros((8 * fours + lags.SPARE_ROWS, n), np.int8)
     for unit in range(n):
         patch = 4 * fours + unit
         while patch:
-            members[lags.patch_row(patch, 4 * fours), unit], patch = 1, patch // 2
+            members[patch, unit], patch = 1, patch // 2
     linked = np.zeros((links.classes, n, n), np.int8)
     for table, rows in links.covers(0, n):
         for lag, own in zip(table, np.split(rows, 2 * table[:, lags.PAIRS].cumsum())):
