@@ -2,6 +2,7 @@
 
 from pysal_aniso.geometry.contiguity import contiguity
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.geometry.raster_links import raster_links
 from pysal_aniso.geometry.triangulation import triangulate
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 
@@ -20,7 +21,10 @@ def automatic_weights(locations: Locations) -> tuple[Neighbours, str]:
             f" Contiguity was not used, as {links.islands.mean():.0%} of the polygons"
             " touch no other."
         )
-    links = as_neighbours(triangulate(locations.conformal()), ids=locations.index)
+    points = locations.conformal()
+    if (matrix := raster_links(locations.xy, points)) is None:
+        matrix = triangulate(points)
+    links = as_neighbours(matrix, ids=locations.index)
     are_points = shapes is None or (shapes.geom_type == "Point").all()
     what = "points" if are_points else "centroids"
     said = f"Delaunay triangulation of the {what}, row-standardised.{why}"

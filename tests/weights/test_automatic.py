@@ -10,10 +10,12 @@ import shapely
 from libpysal.graph import Graph
 from libpysal.weights import lat2W
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, spatial
+from scipy import ndimage, sparse, spatial
 
 import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import locate
+from pysal_aniso.geometry.raster_links import raster_links
+from pysal_aniso.geometry.triangulation import triangulate
 from pysal_aniso.weights.automatic import automatic_weights
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -102,6 +104,34 @@ def test_a_grid_has_no_links_across_a_bay():
     inside = (np.abs(GRID[:, 0] - 550) > 300) | (GRID[:, 1] < 300)
     lengths = spatial.distance.cdist(GRID[inside], GRID[inside])
     assert lengths[links(GRID[inside])].max() < 300
+
+
+@pytest.mark.parametrize("holes", [False, True])
+@pytest.mark.parametrize(
+    ("crs", "corner", "cell"),
+    [
+        (None, (0, 0), (1, 1)),
+        (32633, ORIGIN, (30, 30)),
+        (32633, ORIGIN, (30, 100)),
+        (4326, (5, 55), (0.01, 0.01)),
+        (4326, (-179, -60), (2, 0.7)),
+    ],
+)
+def test_a_raster_has_the_links_of_a_whole_triangulation(crs, corner, cell, holes):
+    rng = np.random.default_rng(0)
+    land = ndimage.gaussian_filter(rng.normal(size=(180, 180)), 12)
+    kept = (land > np.quantile(land, 0.2)) & (rng.random(land.shape) > 0.001)
+    xy = rng.permutation(np.argwhere(kept | (not holes))) * cell + corner
+    places = locate(gpd.GeoSeries.from_xy(*xy.T, crs=crs), "grid")
+    quick = raster_links(places.xy, places.conformal())
+    assert (quick != triangulate(places.conformal())).nnz == 0
+
+
+def test_what_is_no_plain_raster_is_triangulated_whole():
+    xy = np.argwhere(np.ones((150, 150))) * 1.0
+    assert raster_links(xy, xy @ [[1, 0], [0.7, 1]]) is None
+    for other in turned(xy, 20), np.vstack([xy, xy[:1]]), xy**1.1, xy * [1, 0]:
+        assert raster_links(other, other) is None
 
 
 def test_units_at_one_place_share_their_neighbours():
