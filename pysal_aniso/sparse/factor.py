@@ -1,7 +1,6 @@
 """One factorised A = I - sum r_j W_j, and the traces that follow from it."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,11 +8,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pysal_aniso._kernels.compiling import kernel
+from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread, together
 
 from . import numeric
 from .probes import unit_columns
 from .term_matrices import TermMatrices
+
+_PROBES, _PROBE_ERROR = 16, 2e-4  # the most that their relative standard error may be
 
 
 class Factor:
@@ -71,7 +73,9 @@ class Factor:
         """tr(G_i G_j) + tr(G_i' G_j)."""
         return self.products + self.cross_products
 
-    def _columns(self, terms: list[Any], block: np.ndarray) -> np.ndarray:
+    def _columns(
+        self, terms: list[sparse.csr_array | np.ndarray], block: np.ndarray
+    ) -> np.ndarray:
         solved = self.solve(block)
         return np.array([(w @ solved).ravel() for w in terms])
 
@@ -161,13 +165,9 @@ class BlockFactor(Factor):
         return self._work.second_traces(self._store)
 
     def both_products(self) -> np.ndarray:
-        if self.system.works_alongside:
+        if self.system.works_alongside and not self.system.suits_probes:
             with one_blas_thread():
                 together(lambda: self.cross_products, lambda: self.products)
-        elif self.system.is_huge:  # make room for the wider factor
-            _ = self.traces, self.products
-            vars(self).pop("_store", None)
-            self._work.release()
         return super().both_products()
 
     @cached_property
@@ -175,6 +175,12 @@ class BlockFactor(Factor):
         system = self.system
         if system.is_symmetric:
             return self.products
+        if system.suits_probes and (found := self._probed_cross_products()) is not None:
+            return found
+        if system.is_huge:  # make room for the wider factor
+            _ = self.traces, self.products
+            vars(self).pop("_store", None)
+            self._work.release()
         if system.pattern.gram is not None:
             c = np.concatenate([system.values @ -self.r, np.ones(system.n)])
             diagonal = np.broadcast_to(0.0, (system.n, system.m))
@@ -182,6 +188,29 @@ class BlockFactor(Factor):
             if traces is not None:
                 return traces
         return super().cross_products
+
+    def _probed_cross_products(self) -> np.ndarray | None:
+        """Without the wider factor of A'A; None if the probes disagree too much.
+
+        They exceed ``products`` by half the products of the skew parts G - G'. Those
+        are small, so a few random vectors measure them well enough.
+        """
+        system, rng, draws = self.system, np.random.default_rng(0), []
+        terms = [system.combine(term) for term in np.eye(system.m)]
+        for _ in range(_PROBES // TILE):
+            z = rng.choice([-1.0, 1.0], (system.n, TILE))
+            solved = self.solve(z)
+            skew = np.array([w @ solved - self.solve(w.T @ z, True) for w in terms])
+            draws.append(np.einsum("aij,bij->jab", skew, skew) / 2)
+        each = self.products + np.concatenate(draws)
+        found = each.mean(axis=0)
+        # Errors count against the sum of both products, which is the information.
+        sizes, axes = np.linalg.eigh(self.products + found)
+        if sizes[0] <= 0:
+            return None
+        axes /= np.sqrt(sizes)
+        error = (axes.T @ each @ axes).std(axis=0, ddof=1).max() / np.sqrt(_PROBES)
+        return found if error < _PROBE_ERROR else None
 
 
 @kernel

@@ -13,7 +13,7 @@ from .pattern import Pattern
 from .symbolic import Entries
 
 _WORTH_A_THREAD = 1000
-_HUGE = 200_000
+_PROBED_ABOVE, _HUGE = 50_000, 200_000  # units
 
 
 class TermMatrices:
@@ -88,6 +88,11 @@ class TermMatrices:
     def is_huge(self) -> bool:
         """Whether memory matters more than time."""
         return self.n > _HUGE
+
+    @property
+    def suits_probes(self) -> bool:
+        """Whether the map is large, and the terms are likely to be nearly symmetric."""
+        return self.n > _PROBED_ABOVE and (self.m == 1 or self.root is not None)
 
     @property
     def works_alongside(self) -> bool:

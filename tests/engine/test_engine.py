@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose
+from regression import problem
 from scipy import sparse, spatial
 
+from pysal_aniso import FourierWeights
 from pysal_aniso._kernels.threads import as_worker
 from pysal_aniso.regression.estimators.ml.interpolation import LocalDeterminant
 from pysal_aniso.regression.processes.product import Product
@@ -15,6 +17,7 @@ from pysal_aniso.sparse import system as systems
 from pysal_aniso.sparse.pattern import Pattern
 from pysal_aniso.sparse.probes import probes
 from pysal_aniso.sparse.system import System
+from pysal_aniso.weights.directional import as_terms
 
 KINDS = ["directed", "negative", "disconnected", "planar", "balanced", "dense", "hub"]
 
@@ -157,6 +160,29 @@ def test_a_factor_that_made_room_is_still_whole(monkeypatch):
     assert "_store" not in vars(factor)
     check(factor, terms, r)
     assert_allclose(both, factor.products + factor.cross_products)
+
+
+@pytest.mark.parametrize(
+    ("terms", "r", "is_probed"),
+    [
+        (["cos2", "sin2"], [0.7, 0.2, -0.1], True),
+        (["cos1", "sin1"], [0.5, 0.2, 0.0], False),  # mostly skew
+    ],
+)
+def test_probes_replace_the_wider_factor_only_if_close(
+    terms, r, is_probed, monkeypatch
+):
+    w, xy, _, _ = problem("grid", 50**2)
+    system = as_terms(FourierWeights(w, xy, terms)).system
+    monkeypatch.setattr(System, "suits_probes", True)
+    monkeypatch.setattr(factors, "_PROBE_ERROR", 1e-3)  # as the map is small
+    found = system.factor(np.array(r)).cross_products
+    inverse = np.linalg.inv(system.operator(np.array(r)).toarray())
+    g = np.array([(term @ inverse).ravel() for term in system.terms])
+    sizes = np.linalg.norm(g, axis=1)
+    error = np.abs((found - g @ g.T) / np.outer(sizes, sizes)).max()
+    assert ("gram" not in vars(system.pattern)) == is_probed
+    assert error < (1e-3 if is_probed else 1e-9)
 
 
 def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):

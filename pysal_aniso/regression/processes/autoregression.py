@@ -27,7 +27,8 @@ class Autoregression(Process):
 
     def preparations(self) -> list[Callable[[], Any]]:
         system = self.systems[0]
-        return [lambda: system.pattern.gram] if system.works_alongside else []
+        is_needed = system.works_alongside and not system.suits_probes
+        return [lambda: system.pattern.gram] if is_needed else []
 
     def precision(self, r: np.ndarray) -> csr_array:
         operator = self.systems[0].operator(r)
