@@ -195,8 +195,8 @@ def predecessors(points: np.ndarray, count: int) -> np.ndarray:
     """The nearest earlier points, from trees that hold few later ones."""
     found = np.full((len(points), count), -1)
 
-    def search(tree: KDTree, start: int, chunk: slice) -> None:
-        rows, asked = start + np.arange(chunk.start, chunk.stop), count + count // 2 + 1
+    def search(tree: KDTree, new: np.ndarray, chunk: slice) -> None:
+        rows, asked = new[chunk], count + count // 2 + 1
         while len(rows):
             near = tree.query(points[rows], min(asked, tree.n))[1]
             earlier = near < rows[:, None]
@@ -209,6 +209,7 @@ def predecessors(points: np.ndarray, count: int) -> np.ndarray:
     while start < len(points):
         stop = min(start + start // 3 + 32, len(points))
         tree = KDTree(points[:stop], balanced_tree=False)
-        by_chunks(partial(search, tree, start), stop - start)
+        new = tree.indices[tree.indices >= start]  # near ones in turn, for the cache
+        by_chunks(partial(search, tree, new), len(new))
         start = stop
     return found

@@ -14,7 +14,7 @@ from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .conditionals import NUGGET, RANGE, SMOOTHNESS, A, B
 from .conditioning import Conditioning
-from .filters import inverse_root
+from .filters import filter_weights
 from .likelihood import SHAPE, FieldLikelihood, FieldPoint, Scores, shape_of
 from .scoring import Bounds, maximise
 
@@ -27,9 +27,9 @@ _HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 4  # of choosing neighbours, which need not settle
 _MANY_PLACES = 2000
 PILOT_PLACES = 5000  # a map with four times as many is searched on about so many first
-# In the log-likelihood of the pilot's own places: the least gain that shows a field,
-# and how near the best a smoothness must be to be tried on the whole map.
-_CLEAR_FIELD, _CLOSE = 50.0, 10.0
+# In the log-likelihood of the pilot's own places: the least gains that show a field and
+# a shape, and how near the best a smoothness must be to be tried on the whole map.
+CLEAR_FIELD, CLEAR_SHAPE, _CLOSE = 50.0, 5.0, 10.0
 _height = attrgetter("logll")
 
 
@@ -116,15 +116,13 @@ class FieldFit(Ellipse):
 
     def inverse_root(self) -> csr_array:
         """The triangle that whitens the means of the places."""
-        places = self.likelihood.conditioning
-        return inverse_root(
-            self.point.theta,
-            self.smoothness,
-            points=places.points,
-            shares=self.likelihood.data[:, -1],
-            predecessors=places.neighbours,
-            radius=places.radius,
-        )
+        places, shares = self.likelihood.conditioning, self.likelihood.data[:, -1]
+        model = self.point.theta, self.smoothness, 0
+        near, unequal = places.neighbours, shares if self.likelihood.repeats else None
+        (weights,) = filter_weights(near, places.offsets, *model, unequal)
+        members = np.column_stack([near, np.arange(len(near))])
+        starts = np.append(0, (present := members >= 0).sum(axis=1).cumsum())
+        return csr_array((weights[present], members[present], starts))
 
     @property
     def range(self) -> float:
@@ -198,24 +196,34 @@ class FieldEstimator:
 
     @cached_property
     def anisotropic(self) -> FieldFit:
-        nested = self.isotropic.point
-        start = self.likelihood(np.append(nested.theta, [0, 0]), nested.smoothness)
         if self._pilot is None:
-            best = self._best_ellipse(start)
+            best = self._best_ellipse(self._circle)
         else:
-            lead = self._pilot.anisotropic.point
-            best = max(start, self.likelihood(lead.theta, lead.smoothness), key=_height)
-            best = self._climb(self.likelihood, best, _ROUGHLY)[0]
+            best = self._climb(self.likelihood, self._led(self._pilot), _ROUGHLY)[0]
         likelihood = self.likelihood
         if len(likelihood.conditioning) > _MANY_PLACES:  # spare the fit in a circle
             likelihood = likelihood.suited_to(best.theta[SHAPE])
             if likelihood is not self.likelihood:
                 best = likelihood(best.theta, best.smoothness)
         fit = self._fit_in_own_ellipse(likelihood, best)
-        if fit.likelihood is self.likelihood or fit.logll >= start.logll:
+        if fit.likelihood is self.likelihood or fit.logll >= self.isotropic.logll:
             return fit
         # The peak was an error of the approximation, and a circle does as well.
-        return replace(self.isotropic, point=start)
+        return replace(self.isotropic, point=self._circle)
+
+    @cached_property
+    def _circle(self) -> FieldPoint:
+        """The isotropic fit, with the slopes by a and b."""
+        nested = self.isotropic.point
+        return self.likelihood(np.append(nested.theta, [0, 0]), nested.smoothness)
+
+    def _led(self, pilot: "FieldEstimator") -> FieldPoint:
+        """The start of the anisotropic fit: the pilot's ellipse, if that is clear."""
+        lead, gain = pilot.anisotropic, pilot.anisotropic.logll - pilot.isotropic.logll
+        if gain < CLEAR_SHAPE * pilot.likelihood.thinning:
+            return self._circle
+        point = self.likelihood(lead.point.theta, lead.smoothness)
+        return point if point.logll > self.isotropic.logll else self._circle
 
     def _best_ellipse(self, start: FieldPoint) -> FieldPoint:
         """Roughly, from the isotropic fit."""
@@ -247,7 +255,7 @@ class FieldEstimator:
         pilot.likelihood = self.likelihood.thinned(thinning)
         pilot._pilot, pilot._tolerance = None, _ROUGHLY  # noqa: SLF001
         gain = pilot.isotropic.logll - pilot._unrelated  # noqa: SLF001
-        return pilot if gain > _CLEAR_FIELD * thinning else None
+        return pilot if gain > CLEAR_FIELD * thinning else None
 
     def _plausible(self, start: FieldPoint) -> tuple[float, ...]:
         """The smoothnesses that a pilot does not rule out, and that of the start."""

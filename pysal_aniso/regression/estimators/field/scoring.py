@@ -117,10 +117,7 @@ class _Chart:
         if before is not None:
             step = self.origin - self.position(before.theta)
             seen = self.gradient(before) - self.gradient(self.point)
-            expected = matrix @ step
-            if step @ seen > 0.02 * (step @ expected) > 0:
-                matrix += np.outer(seen, seen / (step @ seen))
-                matrix -= np.outer(expected, expected / (step @ expected))
+            matrix = with_secant(matrix, step, seen)
         return matrix
 
     def move(self, step: np.ndarray, bounds: Bounds) -> np.ndarray:
@@ -134,6 +131,15 @@ class _Chart:
         theta = self.origin + share * step
         theta[NUGGET] = np.exp(theta[NUGGET]) - self.offset
         return theta
+
+
+def with_secant(matrix: np.ndarray, step: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """BFGS's update for a fall of the gradient, unless that is far too slight."""
+    expected = matrix @ step
+    if not step @ seen > 0.02 * (step @ expected) > 0:
+        return matrix
+    matrix = matrix + np.outer(seen, seen / (step @ seen))
+    return matrix - np.outer(expected, expected / (step @ expected))
 
 
 def damped_step(

@@ -29,7 +29,14 @@ from .car_prior import CARMatrices, CARPrecision, CARPrior
 from .cautions import latent_cautions
 from .extra_zeros import ExtraZeros
 from .laplace import LatentData, Parameters
-from .optimiser import PENALTY, LatentFit, LatentLikelihood, Limits, highest
+from .optimiser import (
+    MANY_PLACES,
+    PENALTY,
+    LatentFit,
+    LatentLikelihood,
+    Limits,
+    highest,
+)
 from .posterior import Posterior, draw_counts
 from .priors import Unrelated
 
@@ -90,7 +97,8 @@ class LatentCAREstimator:
         self.name = f"MAXIMUM LIKELIHOOD {counts.family.upper()}"
         self.matrices = matrices or CARMatrices(Conditional(design.sample.blocks))
         self.process: Process = self.matrices.process
-        self._tolerance = tolerance
+        is_large = len(design.x) > MANY_PLACES
+        self._tolerance = max(tolerance, 1e-4) if is_large else tolerance
 
     def on(self, design: Design) -> "LatentCAREstimator":
         return LatentCAREstimator(design, design.sample.counts)
@@ -133,12 +141,12 @@ class LatentCAREstimator:
             low = plain.limits.low.copy()
             low[at] = first.point.values[at] - np.log(_NEAR)
             nearby = replace(plain, limits=replace(plain.limits, low=low))
-            start = highest([plain(first.point.values, first.point.mode.eta)])
-            top = nearby.climb(start, self._tolerance, until_limit=at)
+            start = plain.with_penalty(first.point, -PENALTY)
+            top = nearby.climb(start, self._tolerance, at, measured=first.bend)
             if top.converged:
                 return replace(top, likelihood=plain)
-            top = penalised.climb(first.point, self._tolerance)
-            point = highest([plain(top.point.values, top.point.mode.eta)])
+            top = penalised.climb(first.point, self._tolerance, measured=first.bend)
+            point = plain.with_penalty(top.point, -PENALTY)
             return LatentFit(plain, point, top.converged, penalised=True)
 
     def _fresh_start(self, r: np.ndarray) -> Parameters:

@@ -9,6 +9,8 @@ import numpy as np
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.estimator import (
+    CLEAR_FIELD,
+    CLEAR_SHAPE,
     NOISE,
     SMOOTHNESSES,
     THIN_NOISE,
@@ -18,14 +20,13 @@ from pysal_aniso.regression.estimators.field.scoring import Bounds
 
 from .field_fit import (
     LATENT_SHAPE,
-    MANY_PLACES,
     LatentFieldFit,
     MaternLikelihood,
     ShapeLimits,
     likelihood_of,
 )
 from .laplace import LaplacePoint, LatentData, Parameters
-from .optimiser import LatentFit, Limits, fit_unrelated, highest
+from .optimiser import MANY_PLACES, LatentFit, Limits, fit_unrelated, highest
 from .vecchia import MaternPrior, Neighbourhoods
 
 # The field has no noise of its own, so fewer neighbours screen off the rest.
@@ -36,7 +37,6 @@ _MOST_ROUNDS = 2  # of choosing neighbours, which need not settle
 # A pilot's shares of the map. Patches show the smoothness, and spread places the range.
 _IN_PATCHES, _SPREAD = 0.12, 0.02
 _PATCH = 200  # places
-_CLEAR_FIELD = 50.0  # of log-likelihood: a pilot that gains less shows too little
 _CLOSE = 6.0  # a smoothness that the pilot puts this near the best is tried on the map
 
 
@@ -55,7 +55,7 @@ class LatentField:
         self.neighbourhoods = Neighbourhoods(conditioning)
         self.choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
         is_large = len(conditioning) > MANY_PLACES
-        self._tolerance = max(tolerance, 1e-4) if is_large else tolerance
+        self._tolerance = max(tolerance, 1e-3) if is_large else tolerance
         low, high = (end[:1] for end in Bounds.of(conditioning)[:2])
         self._round = Limits.of(self.data, low, high)
         self._shaped = ShapeLimits.of(
@@ -91,9 +91,15 @@ class LatentField:
     def anisotropic(self) -> LatentFieldFit:
         nested = self.isotropic.latent
         likelihood = replace(likelihood_of(nested), limits=self._shaped)
-        if self._pilot is not None:
-            leader = self._pilot.anisotropic
-            best = self._led(likelihood.suited_to(leader.shape), leader)
+        if (pilot := self._pilot) is not None:
+            leader = pilot.anisotropic
+            is_clear = leader.logll - pilot.isotropic.logll > CLEAR_SHAPE
+            if is_clear or leader.smoothness != self.isotropic.smoothness:
+                best = self._led(likelihood.suited_to(leader.shape), leader)
+            else:  # its ellipse is mostly noise, and the circle's mode is known
+                circle = highest([self._stretched(likelihood, np.zeros(2))])
+                best = likelihood.climb(circle, _ROUGHLY)
+                best = self._with_best_smoothness(best, leader.latent)
             best = self._in_own_ellipse(best)
         else:
             best = self._in_own_ellipse(self._best_ellipse(likelihood))
@@ -161,7 +167,7 @@ class LatentField:
             places, counts, np.ones((len(rows), 1)), smoothness, _ROUGHLY
         )
         gain = pilot.isotropic.logll - pilot.unrelated.logll
-        return pilot if gain > _CLEAR_FIELD else None
+        return pilot if gain > CLEAR_FIELD else None
 
     def _led(self, likelihood: MaternLikelihood, leader: LatentFieldFit) -> LatentFit:
         """The climb from a fit of the pilot."""
@@ -214,7 +220,7 @@ class LatentField:
         return best
 
     def _finish(self, fit: LatentFit) -> LatentFieldFit:
-        top = fit.likelihood.climb(fit.point, self._tolerance)
+        top = fit.likelihood.climb(fit.point, self._tolerance, measured=fit.bend)
         fit.likelihood.prior.pattern.spares.release()
         return self._show(top)
 

@@ -29,12 +29,11 @@ from pysal_aniso.regression.estimators.field.likelihood import Scores, metric_of
 from pysal_aniso.regression.estimators.field.scoring import LARGEST_RATIO, Bounds
 
 from .extra_zeros import ExtraZeros
-from .optimiser import LatentFit, LatentLikelihood, Limits
+from .optimiser import MANY_PLACES, LatentFit, LatentLikelihood, Limits
 from .vecchia import JITTER, MaternPrior, Neighbourhoods, as_matrix, filter_rows
 
 LATENT_SHAPE = slice(1, 3)  # a and b follow the log range
 WORKING_NEIGHBOURS = 30  # a noisy response needs more than the field does
-MANY_PLACES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +166,18 @@ class LatentFieldFit(Ellipse):
         return Scores(scores.T @ turn, turn @ information @ turn)
 
     @cached_property
+    def shape_spread(self) -> np.ndarray:
+        """The covariance of a and b, from the observed information.
+
+        They are nearly orthogonal to the rest. So on a large map, the average
+        information serves for that.
+        """
+        latent = self.latent
+        if not self.likelihood.is_large:
+            return latent.covariance[LATENT_SHAPE, LATENT_SHAPE]
+        return latent.covariance_for(np.r_[LATENT_SHAPE])[LATENT_SHAPE, LATENT_SHAPE]
+
+    @cached_property
     def extra_zeros(self) -> ExtraZeros:
         return ExtraZeros(self.latent)
 
@@ -215,9 +226,7 @@ class LatentProfile(Profile):
             self.quadratic = 0.1
         self.excess = np.nan_to_num(self.excess, nan=1.0)
         ways = directions(np.arctan2(*fit.shape[::-1]))
-        variances = np.diag(
-            ways @ self.latent.covariance[LATENT_SHAPE, LATENT_SHAPE] @ ways.T
-        )
+        variances = np.diag(ways @ fit.shape_spread @ ways.T)
         if (variances > 0).all():
             self.errors = self.excess * np.sqrt(variances)
 

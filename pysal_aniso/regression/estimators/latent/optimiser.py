@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from pysal_aniso.regression.design.families import Predictor
-from pysal_aniso.regression.estimators.field.scoring import damped_step
+from pysal_aniso.regression.estimators.field.scoring import damped_step, with_secant
 from pysal_aniso.regression.inference.covariance import invert_definite
 
 from .laplace import Curvature, LaplacePoint, LatentData, LatentModel, Parameters
@@ -24,6 +24,7 @@ _STEPS = 80
 _PATIENCE = 12  # steps, after which the curvature is measured at each
 _SECANTS = 4
 _HALVINGS = 10  # of a step that leaves the admissible region
+MANY_PLACES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,14 @@ class LatentLikelihood:
                 point = model.point(guess, self.is_large)
         except np.linalg.LinAlgError:
             return None
-        at = self.data.at_sig2
-        point.gradient[at] += self.penalty
-        return point._replace(logll=point.logll + self.penalty * values[at])
+        return self.with_penalty(point, self.penalty)
+
+    def with_penalty(self, point: LaplacePoint, penalty: float) -> LaplacePoint:
+        """Plus so many times log sig2."""
+        at, gradient = self.data.at_sig2, point.gradient.copy()
+        gradient[at] += penalty
+        logll = point.logll + penalty * point.values[at]
+        return point._replace(logll=logll, gradient=gradient)
 
     def start(
         self, parameters: Parameters, guess: np.ndarray | None = None
@@ -121,14 +127,17 @@ class LatentLikelihood:
         tolerance: float,
         until_limit: int | None = None,
         to_beat: float = -np.inf,
+        measured: np.ndarray | None = None,
     ) -> "LatentFit":
         """Until a step promises under ``tolerance``, or that value is on a limit.
 
-        It also gives up where the top is plainly below ``to_beat``.
+        It also gives up where the top is plainly below ``to_beat``. ``measured`` is a
+        curvature for the first step, from a climb that this one carries on.
         """
         limits, radius, k = self.limits, _RADIUS, self.data.k
         recent: list[LaplacePoint] = []
-        measured, watched = None, np.empty(0, int)  # the values to measure it in
+        watched = np.empty(0, int)  # the values in which the curvature is measured
+        is_dear = self.prior.pattern.n > MANY_PLACES
         for count in range(_STEPS):
             if until_limit is not None and limits.reached(point.values)[until_limit]:
                 break
@@ -142,7 +151,7 @@ class LatentLikelihood:
             step, gain = damped_step(point.gradient, curvature, normals, _RADIUS)
             # Along the limit on the local variance, the likelihood is all but flat.
             if gain < tolerance or (point.is_held and gain < 1e-2):
-                return LatentFit(self, point, True)
+                return LatentFit(self, point, True, bend=curvature if is_dear else None)
             if point.logll + 3 * gain + 1 < to_beat:
                 break
             trial, length = self._step(point, curvature, radius)
@@ -226,14 +235,10 @@ def highest(points: Iterable[LaplacePoint | None]) -> LaplacePoint:
 
 def _with_secants(point: LaplacePoint, recent: list[LaplacePoint]) -> np.ndarray:
     """The average information, corrected by how the gradient has lately changed."""
-    matrix = point.information.copy()
-    path = [*recent, point]
+    matrix, path = point.information, [*recent, point]
     for before, after in zip(path, path[1:]):
         step, seen = after.values - before.values, before.gradient - after.gradient
-        expected = matrix @ step
-        if step @ seen > 0.02 * (step @ expected) > 0:
-            matrix += np.outer(seen, seen / (step @ seen))
-            matrix -= np.outer(expected, expected / (step @ expected))
+        matrix = with_secant(matrix, step, seen)
     return matrix
 
 
@@ -245,6 +250,7 @@ class LatentFit:
     point: LaplacePoint
     converged: bool
     penalised: bool = False  # in finding the point; its logll has no penalty
+    bend: np.ndarray | None = None  # on a large map, the climb's last curvature
 
     @property
     def logll(self) -> float:
@@ -307,12 +313,17 @@ class LatentFit:
         Where the likelihood is too flat for the observed information to be definite,
         the average information stands in. If that fails too, only beta has errors.
         """
+        return self.covariance_for(np.arange(len(self.point.values)))
+
+    def covariance_for(self, wanted: np.ndarray) -> np.ndarray:
+        """The same, with the information observed in the ``wanted`` values alone."""
         point, size = self.point, len(self.point.values)
         free = np.flatnonzero(~self.likelihood.limits.reached(point.values))
         slopes = np.arange(size - self.data.k, size)
         # About Poisson slopes, the two informations agree on a large map.
-        agree = self.likelihood.is_large and self.data.counts.family == "poisson"
-        measured = np.setdiff1d(free, slopes) if agree else free
+        measured = np.intersect1d(free, wanted)
+        if self.likelihood.is_large and self.data.counts.family == "poisson":
+            measured = np.setdiff1d(measured, slopes)
         observed = self.likelihood.observed_information(point, measured)
         self.likelihood.prior.pattern.spares.release()
         covariance = np.zeros((size, size))
