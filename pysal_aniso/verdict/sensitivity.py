@@ -17,13 +17,21 @@ from pysal_aniso.regression.evidence.map_terms import FEW_DIRECTIONS, MapTerms
 from pysal_aniso.regression.inference.hypotheses import LEVEL
 from pysal_aniso.weights.terms import placed
 
+_COUNTS = 6, 12  # of neighbours
+_TIES = 9  # further places that are looked at, in case they are as near
+
 
 def sensitivity(evidence: Evidence) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
     locations = evidence.terms.locations
-    counts = [count for count in (6, 12) if len(locations) > 4 * count]
+    counts = [count for count in _COUNTS if len(locations) > 4 * count]
+    points = locations.cartesian()
+    nearest = spatial.KDTree(points).query(
+        points, min(_COUNTS[-1] + _TIES, len(points))
+    )
     with one_blas_thread():
-        found = together(*(partial(_nearest, locations, count) for count in counts))
+        found = together(*(partial(_linked, locations, *nearest, k) for k in counts))
+        del nearest
         others = {f"{k} nearest": t for k, t in zip(counts, found) if t is not None}
         decided = evidence.with_neighbours([*others.values()]) if others else []
     rows = [_row(own) for own in (evidence, *decided)]
@@ -58,13 +66,14 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename_axis("Neighbours")
 
 
-def _nearest(locations: Locations, count: int) -> MapTerms | None:
-    """None if they lie along one line, as among long plots.
+def _linked(
+    locations: Locations, gaps: np.ndarray, near: np.ndarray, count: int
+) -> MapTerms | None:
+    """Each place with so many of the ``near`` ones; None if they lie along one line.
 
     Ties count too, since breaking them would build a direction into a grid.
     """
-    points, n = locations.cartesian(), len(locations)
-    gaps, near = spatial.KDTree(points).query(points, min(count + 9, n))
+    n, gaps, near = len(near), gaps[:, : count + _TIES], near[:, : count + _TIES]
     inside = gaps <= 1.001 * gaps[:, [count]]
     inside &= near != np.arange(n)[:, None]
     starts = np.append(0, inside.sum(axis=1).cumsum())

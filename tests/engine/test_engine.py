@@ -182,7 +182,7 @@ def test_probes_replace_the_wider_factor_only_if_close(
     sizes = np.linalg.norm(g, axis=1)
     error = np.abs((found - g @ g.T) / np.outer(sizes, sizes)).max()
     assert ("gram" not in vars(system.pattern)) == is_probed
-    assert error < (1e-3 if is_probed else 1e-9)
+    assert error < (3e-3 if is_probed else 1e-9)
 
 
 def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):

@@ -68,7 +68,7 @@ class Contrasting:
     def __call__(self, samples: Samples) -> tuple[LinkContrasts, ScaleContrasts]:
         null, values, dots = self._null, samples.values, samples.dots
         errors, residuals = null.field.split(values)
-        scores = [dots(errors, times(slope, residuals)) for slope in null.field.slopes]
+        scores = samples.forms(errors, null.field.slopes, residuals)
         plain = [dots(errors, errors)]
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
@@ -109,12 +109,11 @@ class LinkContrasting:
     def __call__(
         self, samples: Samples, errors: np.ndarray, residuals: np.ndarray
     ) -> LinkContrasts:
-        terms, dots = self._terms, samples.dots
-        axes = [dots(errors, times(term, residuals)) for term in terms.contrasts]
-        plain = [dots(errors, errors)]
-        plain += [dots(errors, times(terms.w, v)) for v in (errors, residuals)]
-        if self._has_decay:
-            plain.append(dots(errors, times(terms.decayed, errors)))
+        terms, forms = self._terms, samples.forms
+        *axes, of_residuals = forms(errors, [*terms.contrasts, terms.w], residuals)
+        weights = [terms.w, terms.decayed] if self._has_decay else [terms.w]
+        plain = [samples.dots(errors, errors), of_residuals]
+        plain += forms(errors, weights, errors)
         by_mean = np.zeros((len(plain[0]), 4))
         if self._spread_means.any():
             by_mean = samples.dots_with(self._spread_means, errors) / self._variance

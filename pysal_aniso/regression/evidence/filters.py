@@ -139,10 +139,8 @@ def as_matrices(
     present = members >= 0
     columns = places.order[members[present]].astype(np.int32)
     starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
-    return [
-        sparse.csr_array((part[places.rank][present], columns, starts))
-        for part in weights
-    ]
+    cells = np.arange(members.size).reshape(members.shape)[places.rank][present]
+    return [sparse.csr_array((part.take(cells), columns, starts)) for part in weights]
 
 
 @kernel

@@ -122,9 +122,10 @@ class MapTerms:
         """The weights times cos2 and sin2, each less its mean among nearby links."""
         return self.axes.unmixed[1].terms
 
-    @property
-    def side_terms(self) -> Terms:
-        return _harmonics(self.plain, "cos2 sin2 cos1 sin1")
+    def harmonic_lags(self, values: np.ndarray) -> np.ndarray:
+        """By cos2, sin2, cos1 and sin1, along a new first axis."""
+        sides = _harmonics(self.plain, "cos1 sin1")
+        return np.vstack([t.system.lags(values)[1:] for t in (self.axes.terms, sides)])
 
     @property
     def is_uneven(self) -> bool:

@@ -72,7 +72,7 @@ class NullModel:
         mean = self.mean.reshape(len(self.mean), -1)
         if not mean.any():
             return np.zeros((4, *mean.shape))
-        return terms.side_terms.system.lags(mean)[1:]
+        return terms.harmonic_lags(mean)
 
     @cached_property
     def ellipse(self) -> RangeEllipse:
