@@ -1,19 +1,18 @@
 """The verdict under other weights, and each model's own answer."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
 from pysal_aniso._display import p_cell
-from pysal_aniso._kernels.threads import one_blas_thread, together
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Message
 from pysal_aniso.geometry.compass import axis_name
-from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.inputs.neighbours import as_neighbours
+from pysal_aniso.regression.evidence.contrasts import LinkContrasting
 from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.map_terms import FEW_DIRECTIONS, MapTerms
+from pysal_aniso.regression.evidence.null_model import NullModel
 from pysal_aniso.regression.inference.hypotheses import LEVEL
 from pysal_aniso.weights.terms import placed
 
@@ -23,16 +22,8 @@ _TIES = 9  # further places that are looked at, in case they are as near
 
 def sensitivity(evidence: Evidence) -> pd.DataFrame:
     """One row a set of weights: the verdict, its axis, and three tests' p-values."""
-    locations = evidence.terms.locations
-    counts = [count for count in _COUNTS if len(locations) > 4 * count]
-    points = locations.cartesian()
-    nearest = spatial.KDTree(points).query(
-        points, min(_COUNTS[-1] + _TIES, len(points))
-    )
     with one_blas_thread():
-        found = together(*(partial(_linked, locations, *nearest, k) for k in counts))
-        del nearest
-        others = {f"{k} nearest": t for k, t in zip(counts, found) if t is not None}
+        others = _other_links(evidence.null)
         decided = evidence.with_neighbours([*others.values()]) if others else []
     rows = [_row(own) for own in (evidence, *decided)]
     return pd.DataFrame(rows, pd.Index(["as used", *others], name="weights"))
@@ -66,10 +57,32 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename_axis("Neighbours")
 
 
-def _linked(
-    locations: Locations, gaps: np.ndarray, near: np.ndarray, count: int
-) -> MapTerms | None:
-    """Each place with so many of the ``near`` ones; None if they lie along one line.
+def _other_links(null: NullModel) -> dict[str, LinkContrasting]:
+    """One set at a time, since its terms take far more memory than its contrasts."""
+    points, n = null.terms.locations.cartesian(), null.terms.plain.n
+    nearest = spatial.KDTree(points).query(points, min(_COUNTS[-1] + _TIES, n))
+    links = {k: _within(*nearest, k) for k in _COUNTS if n > 4 * k}
+    del nearest
+    # The largest first, while little else is held.
+    made = {k: _contrasting(null, links.pop(k)) for k in sorted(links, reverse=True)}
+    return {f"{k} nearest": own for k in _COUNTS if (own := made.get(k)) is not None}
+
+
+def _contrasting(null: NullModel, matrix: sparse.csr_array) -> LinkContrasting | None:
+    """None if the links lie along one line, as among long plots."""
+    locations = null.terms.locations
+    links = as_neighbours(matrix, ids=locations.index).standardised()
+    try:
+        terms = MapTerms(placed(links, locations, "directionless", "label"), False)
+    except ValueError as error:
+        if Message.of(error).topic != FEW_DIRECTIONS.topic:
+            raise
+        return None
+    return LinkContrasting(null, terms)
+
+
+def _within(gaps: np.ndarray, near: np.ndarray, count: int) -> sparse.csr_array:
+    """Binary links to so many of the ``near`` places.
 
     Ties count too, since breaking them would build a direction into a grid.
     """
@@ -77,11 +90,4 @@ def _linked(
     inside = gaps <= 1.001 * gaps[:, [count]]
     inside &= near != np.arange(n)[:, None]
     starts = np.append(0, inside.sum(axis=1).cumsum())
-    matrix = sparse.csr_array((np.ones(starts[-1]), near[inside], starts), (n, n))
-    links = as_neighbours(matrix, ids=locations.index).standardised()
-    try:
-        return MapTerms(placed(links, locations, "directionless", "label"), False)
-    except ValueError as error:
-        if Message.of(error).topic != FEW_DIRECTIONS.topic:
-            raise
-        return None
+    return sparse.csr_array((np.ones(starts[-1]), near[inside], starts), (n, n))

@@ -99,19 +99,20 @@ class LinkContrasting:
     """Takes the contrasts between neighbours, who need not be those of the null."""
 
     def __init__(self, null: NullModel, terms: MapTerms) -> None:
-        self._terms, links = terms, null.links
-        self._variance = 1.0
+        # Of the terms, which are large, it keeps only the matrices.
+        self._contrasts, self._weights = terms.contrasts, [terms.w]
+        self._variance, links = 1.0, null.links
         if links is not None:
             self._variance = np.mean(links.innovations(null.y) ** 2)
-        self._has_decay = links is None or links.is_mixed
+        if links is None or links.is_mixed:
+            self._weights.append(terms.decayed)
         self._spread_means = null.spread_means(terms)
 
     def __call__(
         self, samples: Samples, errors: np.ndarray, residuals: np.ndarray
     ) -> LinkContrasts:
-        terms, forms = self._terms, samples.forms
-        *axes, of_residuals = forms(errors, [*terms.contrasts, terms.w], residuals)
-        weights = [terms.w, terms.decayed] if self._has_decay else [terms.w]
+        weights, forms = self._weights, samples.forms
+        *axes, of_residuals = forms(errors, [*self._contrasts, weights[0]], residuals)
         plain = [samples.dots(errors, errors), of_residuals]
         plain += forms(errors, weights, errors)
         by_mean = np.zeros((len(plain[0]), 4))

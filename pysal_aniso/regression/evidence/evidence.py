@@ -14,7 +14,6 @@ from .chance import ContrastPair, as_chi_squared, decorrelate, tail_share
 from .contrasts import Contrasting, LinkContrasting, LinkContrasts, joined, link_errors
 from .heading import Heading, RangeEllipse, axis_gap
 from .look_alikes import LookAlikes, Samples
-from .map_terms import MapTerms
 from .null_model import NullModel
 
 SAME_AXIS = 25.0  # degrees
@@ -68,22 +67,20 @@ class Evidence:
                 break
         null.release()
 
-    def with_neighbours(self, others: list[MapTerms]) -> list["Evidence"]:
+    def with_neighbours(self, others: list[LinkContrasting]) -> list["Evidence"]:
         """The same null and look-alikes, with the contrast on other links."""
         null, samples = self.null, LookAlikes(self.null)
-        contrasting = [LinkContrasting(null, terms) for terms in others]
 
         def contrasts(block: Samples) -> list[LinkContrasts]:
             errors, residuals = link_errors(null, block.values)
-            return [of_links(block, errors, residuals) for of_links in contrasting]
+            return [of_links(block, errors, residuals) for of_links in others]
 
         parts = [contrasts(samples.observed), *samples.summaries(contrasts, self.draws)]
         null.release()
-        return [self._with(t, joined(own)) for t, own in zip(others, zip(*parts))]
+        return [self._with(joined(own)) for own in zip(*parts)]
 
-    def _with(self, terms: MapTerms, links: LinkContrasts) -> "Evidence":
+    def _with(self, links: LinkContrasts) -> "Evidence":
         other = copy(self)
-        other.terms = terms
         vars(other).pop("lean", None)
         other._decide(links)  # noqa: SLF001
         return other

@@ -113,11 +113,13 @@ class FieldFilter(Filter):
         weights = filter_weights(
             near, offsets, theta, smoothness, SMOOTHNESS + 1, shares
         )
-        matrix, *self.slopes = as_matrices(places, near, weights)
         # The typical distance between the pairs that tell of the ellipse.
         telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
         lengths = np.linalg.norm(offsets[1:], axis=-1)
         self.distance = float(np.median(np.average(lengths, 1, telling)))
+        del telling, lengths
+        matrix, *self.slopes = as_matrices(places, near, weights)
+        del weights
         self._order = places.order
         if len(near) > LARGE_MAP:  # that order leaps about, and so misses the cache
             self._order = _as_needed(matrix.indptr, matrix.indices, places.sweep)
@@ -129,6 +131,11 @@ class FieldFilter(Filter):
             return np.linalg.solve(matrix.toarray(), values)
         _substitute(matrix.indptr, matrix.indices, matrix.data, self._order, values)
         return values
+
+    def shed(self) -> None:
+        """Free what drawing look-alikes does not need."""
+        self.slopes.clear()
+        vars(self).pop("_transposed", None)
 
 
 def as_matrices(

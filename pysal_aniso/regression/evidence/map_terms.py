@@ -24,6 +24,7 @@ FEWEST = 12  # places
 LARGE_MAP = 20_000  # places
 HUGE_MAP = 250_000  # above it, look-alikes are fewer and come in narrow blocks
 _MOST_WINDOWS = 5
+_PAIRS_AT_ONCE = 2**14  # so that the steps of their bearings stay in cache
 _FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
 
 
@@ -84,9 +85,11 @@ class Places:
         lengths = sparse.csr_array((pairs["v"] / chord, ends), shape)
         del pairs, ends
         centre = np.repeat(middles, np.diff(lengths.indptr))
-        bearing = np.nan_to_num(
-            self.locations.bearings(centre, members[lengths.indices])
-        )
+        bearing = np.empty(len(centre))
+        for first in range(0, len(centre), _PAIRS_AT_ONCE):
+            run = slice(first, first + _PAIRS_AT_ONCE)
+            found = self.locations.bearings(centre[run], members[lengths.indices[run]])
+            bearing[run] = np.nan_to_num(found)
         # A weight that fades smoothly keeps the noise of short scales out.
         weight = lengths.data * (1 - lengths.data**2) ** 2
         east, north = (

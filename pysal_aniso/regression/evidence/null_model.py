@@ -14,7 +14,7 @@ from pysal_aniso.regression.inference.link_moments import LinkMoments, standardi
 
 from .filters import FieldFilter, Filter, LinkFilter
 from .heading import RangeEllipse
-from .map_terms import LARGE_MAP, MapTerms, Places
+from .map_terms import HUGE_MAP, LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
 
 FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
@@ -86,7 +86,7 @@ class NullModel:
 
     def shed(self) -> None:
         """Free what only the tests and the ellipse needed."""
-        self.field.slopes.clear()
+        self.field.shed()
         del self._fields, self.places.windows, self.places.conditioning
 
 
@@ -168,7 +168,8 @@ class GaussianNull(MapNull):
         super().__init__(terms, places, y, x)
         trend, prepare = terms.axes.trend, partial(self._prepare, y)
         tasks: list[Callable[[], Any]] = [prepare]
-        if len(y) > LARGE_MAP:  # the other core has work that needs no data
+        # The other core has work that needs no data, unless memory matters more.
+        if LARGE_MAP < len(y) <= HUGE_MAP:
             pattern = terms.plain.system.pattern
             tasks.append(lambda: (pattern.entries, places.windows))
         lags = together(*tasks)[0]
@@ -209,10 +210,12 @@ class GaussianNull(MapNull):
         conditioning = self.places.conditioning
         self._fields = FieldEstimator(conditioning, self.y, self.x, tolerance=0.02)
         point = self._fields.isotropic.point
-        self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
         self.links = LinkFilter(self.terms, self.y, self.x)
         gain = self._fields.isotropic.logll - self.links.logll
         self.is_field = bool(gain > FIELD_PENALTY)
+        if self.is_field:  # so its factor draws nothing
+            self.release()
+        self.field = FieldFilter(self.places, self.x, point.theta, point.smoothness)
 
 
 def _stable_ranks(y: np.ndarray, x: np.ndarray, places: Places) -> np.ndarray:
