@@ -1,7 +1,6 @@
 """The matrices W_j on one pattern, and what follows from them without a factor."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +26,7 @@ class TermMatrices:
     def terms(self) -> list[sparse.csr_array]:
         return [self.pattern.matrix(np.ascontiguousarray(v)) for v in self.values.T]
 
-    def operands(self) -> list[Any]:
+    def operands(self) -> list[sparse.csr_array | np.ndarray]:
         """The terms in the form that multiplies many columns quickest."""
         crowded = len(self.values) > self.n**2 / 8
         return [term.toarray() for term in self.terms] if crowded else self.terms

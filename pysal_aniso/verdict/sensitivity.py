@@ -60,9 +60,9 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def _other_links(null: NullModel) -> dict[str, LinkContrasting]:
     """One set at a time, since its terms take far more memory than its contrasts."""
     points, n = null.terms.locations.cartesian(), null.terms.plain.n
-    nearest = spatial.KDTree(points).query(points, min(_COUNTS[-1] + _TIES, n))
-    links = {k: _within(*nearest, k) for k in _COUNTS if n > 4 * k}
-    del nearest
+    gaps, near = spatial.KDTree(points).query(points, min(_COUNTS[-1] + _TIES, n))
+    links = {k: _within(gaps, near, k) for k in _COUNTS if n > 4 * k}
+    del gaps, near
     # The largest first, while little else is held.
     made = {k: _contrasting(null, links.pop(k)) for k in sorted(links, reverse=True)}
     return {f"{k} nearest": own for k in _COUNTS if (own := made.get(k)) is not None}

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from pysal_aniso._kernels.simd import TILE
-from pysal_aniso.sparse.many_columns import forms, times
+from pysal_aniso.sparse.many_columns import times
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -26,9 +26,9 @@ def test_any_shape_and_layout(width, layout):
         for kind in sparse.csr_array, sparse.csc_array:
             found = times(kind(dense), columns)
             np.testing.assert_allclose(found, dense @ columns, atol=1e-12)
-            left = rng.normal(size=found.shape)
-            (form,) = forms(left, [kind(dense)], columns)
-            np.testing.assert_allclose(form, np.diag(left.T @ found), atol=1e-10)
+            for first in range(0, len(dense), 64):
+                run = times(kind(dense), columns, first, 64)
+                np.testing.assert_allclose(run, found[first : first + 64], atol=1e-12)
 
 
 def test_columns_of_another_length_are_refused():
@@ -43,6 +43,3 @@ def test_a_product_too_large_for_the_cache():
     matrix = sparse.csr_array((rng.normal(size=3 * n), ends), (n, n))
     columns = rng.normal(size=(n, 16))
     np.testing.assert_allclose(times(matrix, columns), matrix @ columns, atol=1e-12)
-    left, both = rng.normal(size=(n, 16)), [matrix, matrix.T.tocsr()]
-    expected = [np.diag(left.T @ (own @ columns)) for own in both]
-    np.testing.assert_allclose(forms(left, both, columns), expected, atol=1e-8)

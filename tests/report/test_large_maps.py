@@ -10,11 +10,13 @@ from regression import problem
 import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
-from pysal_aniso.regression.evidence import filters, map_terms
+from pysal_aniso.regression.evidence import filters, look_alikes, map_terms
 from pysal_aniso.regression.evidence.heading import axis_gap
+from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.sparse import gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
 from pysal_aniso.verdict import reading, study
+from pysal_aniso.weights.directional import as_terms
 
 
 def test_sorted_units_and_coarse_windows_change_little(monkeypatch):
@@ -42,6 +44,27 @@ def test_look_alikes_are_the_same_in_the_order_that_suits_the_cache(monkeypatch)
     innovations = rng.normal(size=(600, 8))
     dense = np.linalg.solve(field.matrix.toarray(), innovations)
     np.testing.assert_allclose(field.colour(innovations), dense, atol=1e-9)
+
+
+def test_forms_by_runs_of_units_are_those_of_dense_algebra(monkeypatch):
+    monkeypatch.setattr(look_alikes, "_RUN", 70)
+    w = problem("Delaunay", 300)[0]
+    left, right = np.random.default_rng(0).normal(size=(2, 300, 16))
+    found = look_alikes.Samples(left, periods=2).forms(left, [w, w @ w], right)
+    dense = [np.diag(left.T @ m.toarray() @ right) for m in (w, w @ w)]
+    np.testing.assert_allclose(found, np.reshape(dense, (2, 8, 2)).sum(axis=2))
+
+
+@pytest.mark.parametrize("has_axis", [False, True])
+def test_only_a_clear_no_has_fewer_look_alikes(has_axis, monkeypatch):
+    w, xy, x, y = problem("Delaunay", 6000)
+    y = y if has_axis else np.random.default_rng(1).normal(size=len(y))
+    terms = as_terms(aniso.FourierWeights(w, xy, 1)).plain
+    full = weigh(terms, y, x)
+    monkeypatch.setattr(look_alikes, "LARGE_MAP", 100)
+    quick = weigh(terms, y, x)
+    assert quick.directional == full.directional == has_axis
+    assert (full.draws, quick.draws) == (208, 208 if has_axis else 112)
 
 
 @pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_SAC])

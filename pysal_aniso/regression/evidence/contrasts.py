@@ -113,8 +113,8 @@ class LinkContrasting:
     ) -> LinkContrasts:
         weights, forms = self._weights, samples.forms
         *axes, of_residuals = forms(errors, [*self._contrasts, weights[0]], residuals)
-        plain = [samples.dots(errors, errors), of_residuals]
-        plain += forms(errors, weights, errors)
+        of_errors = forms(errors, weights, errors)
+        plain = [samples.dots(errors, errors), of_residuals, *of_errors]
         by_mean = np.zeros((len(plain[0]), 4))
         if self._spread_means.any():
             by_mean = samples.dots_with(self._spread_means, errors) / self._variance

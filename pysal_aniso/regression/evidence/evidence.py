@@ -63,7 +63,8 @@ class Evidence:
             self._found = joined([scales for _, scales in parts])
             self._own_plain, self.draws = links.plain, len(links.plain) - 1
             self._decide(links)
-            if not _CLOSE_CALL[0] < self.p_value < _CLOSE_CALL[1]:
+            is_clear = self.p_value <= _CLOSE_CALL[0] and draws >= samples.enough
+            if is_clear or self.p_value >= _CLOSE_CALL[1]:
                 break
         null.release()
 

@@ -132,11 +132,6 @@ class FieldFilter(Filter):
         _substitute(matrix.indptr, matrix.indices, matrix.data, self._order, values)
         return values
 
-    def shed(self) -> None:
-        """Free what drawing look-alikes does not need."""
-        self.slopes.clear()
-        vars(self).pop("_transposed", None)
-
 
 def as_matrices(
     places: Places, near: np.ndarray, weights: Iterable[np.ndarray]

@@ -12,16 +12,16 @@ from scipy.sparse import csr_array
 
 from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread, together
-from pysal_aniso.sparse.many_columns import forms, times
+from pysal_aniso.sparse.many_columns import times
 
-from .map_terms import HUGE_MAP
+from .map_terms import HUGE_MAP, LARGE_MAP
 from .null_model import NullModel
 from .resistant import local_spread
 
 Summary = TypeVar("Summary")
 # Sums over pairs take n cubed steps and n squared floats, however many the periods.
 _PAIRS_A_PERIOD, _MOST_FOR_PAIRS = 30_000, 2000
-_DEAR_MAP = 50_000  # places, above which a clear call has fewer look-alikes
+_RUN = 2048  # units
 
 
 class Samples:
@@ -40,10 +40,16 @@ class Samples:
 
     def forms(
         self, left: np.ndarray, matrices: list[csr_array], right: np.ndarray
-    ) -> list[np.ndarray]:
-        """The ``dots`` of ``left`` with each matrix times ``right``."""
-        by_column = forms(left, matrices, right)
-        return [own.reshape(-1, self.periods).sum(axis=1) for own in by_column]
+    ) -> np.ndarray:
+        """The ``dots`` of ``left`` with each matrix times ``right``, a row each.
+
+        The matrices take turns on a run of units, so only the first waits for memory.
+        """
+        right, parts = np.ascontiguousarray(right), []
+        for first in range(0, len(left), _RUN):
+            own = left[first : first + _RUN]
+            parts += [[self.dots(own, times(m, right, first, _RUN)) for m in matrices]]
+        return np.sum(parts, axis=0)
 
     def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
         """With each of some arrays of units by periods, which all samples share."""
@@ -64,11 +70,6 @@ class PairedSamples(Samples):
     def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         by_pair = (left.T @ right) * self._products
         return np.einsum("ij,ij->j", self._signs, by_pair @ self._signs)
-
-    def forms(
-        self, left: np.ndarray, matrices: list[csr_array], right: np.ndarray
-    ) -> list[np.ndarray]:
-        return [self.dots(left, times(matrix, right)) for matrix in matrices]
 
     def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
         by_unit = ((right.T @ fixed) * self._errors).sum(axis=2)
@@ -99,10 +100,11 @@ class LookAlikes:
         )
         cost = n if self._by_pairs else errors.size
         self._width = TILE * (1 if cost > HUGE_MAP else 2 if cost > 5000 else 25)
-        # How many to draw at first, and how many for a close call.
-        is_dear = cost > HUGE_MAP or n > _DEAR_MAP
-        first = 100 if is_dear else int(np.clip(1e5 // cost, 200, 1000))
-        self.stages = first, int(np.clip(3e6 // cost, 400, 2000))
+        # How many show that there is no direction, how many measure a clear one, and
+        # how many decide a close call.
+        self.enough = 100 if cost > HUGE_MAP else int(np.clip(1e5 // cost, 200, 1000))
+        first = 100 if n > LARGE_MAP else self.enough
+        self.stages = sorted({first, self.enough, int(np.clip(3e6 // cost, 400, 2000))})
         if periods > 1 and not self._by_pairs:  # products are quick on whole tiles
             spare = -periods % TILE if periods > 3 * TILE else 0
             self._errors = np.pad(self._errors, [(0, 0), (0, spare)])

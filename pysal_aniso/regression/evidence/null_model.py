@@ -86,7 +86,7 @@ class NullModel:
 
     def shed(self) -> None:
         """Free what only the tests and the ellipse needed."""
-        self.field.shed()
+        self.field.slopes.clear()
         del self._fields, self.places.windows, self.places.conditioning
 
 

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from pysal_aniso.regression.estimators.field.conditionals import (
     NUGGET,
     SMOOTHNESS,
+    Conditionals,
     by_chunks,
     conditionals,
 )
@@ -150,7 +151,7 @@ class LatentFieldFit(Ellipse):
         metric = metric_of(np.insert(self.structure, NUGGET, 1))
         model = metric, 1.0, spline_table(self.smoothness), SMOOTHNESS
 
-        def condition(rows: slice) -> Any:
+        def condition(rows: slice) -> Conditionals:
             near, offsets = places.neighbours[rows], places.offsets[rows]
             return conditionals(data[rows], data, near, offsets, *model)
 
