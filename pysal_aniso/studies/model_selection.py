@@ -231,7 +231,11 @@ def _error_left_by(lag: Fit) -> hypotheses.HypothesisTest:
     w, rho = system.terms[0], lag.r[0] or 1e-12
     pattern = system.pattern if (system.pattern.reverse >= 0).all() else None
     pattern = pattern or Pattern(sparse.csr_array(abs(w) + abs(w.T)).sorted_indices())
-    both = System(pattern, np.column_stack([pattern.values_of(m) for m in (w, w.T)]))
+    forth, back = (pattern.values_of(m) for m in (w, w.T))
+    if system.root is not None:  # the same trace, from a factor of half the size
+        ratio = (system.root[pattern.rows] / system.root[pattern.columns]) ** 2
+        back = forth * (ratio + 1 / ratio) / 2
+    both = System(pattern, np.column_stack([forth, back]))
     # W inv(A) is (inv(A) - I) / rho, so tr((W + W') W inv(A)) needs inv(A) on links.
     shared = both.known_factor(np.array([rho, 0])).traces.sum() / rho
     own = (system.null_products + system.null_cross_products).item()

@@ -3,14 +3,14 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import spsolve_triangular
 from scipy.spatial.distance import pdist, squareform
 
 from pysal_aniso.regression.estimators.field.conditionals import NUGGET
 from pysal_aniso.regression.estimators.field.conditioning import predecessors, stretched
 from pysal_aniso.regression.estimators.field.correlation import tabulated
-from pysal_aniso.regression.estimators.field.filters import inverse_root
+from pysal_aniso.regression.estimators.field.filters import neighbour_weights
 from pysal_aniso.regression.estimators.field.ordering import farthest_first
 
 from .fitted_field import FittedField
@@ -52,14 +52,19 @@ class SparseField:
         self._order = farthest_first(in_circle)
         theta = field.theta.copy()
         theta[NUGGET] = _JITTER
-        self._inverse_root = inverse_root(
+        points, shares = points[self._order], np.ones(len(points))
+        weights, spread = neighbour_weights(
             theta,
             field.smoothness,
-            points=points[self._order],
-            shares=np.ones(len(points)),
-            predecessors=predecessors(in_circle[self._order], _NEIGHBOURS),
+            targets=points,
+            target_shares=shares,
+            sources=points,
+            source_shares=shares,
+            neighbours=predecessors(in_circle[self._order], _NEIGHBOURS),
             radius=field.places.radius,
         )
+        own = diags_array(1 / spread)
+        self._inverse_root = csr_array(own - own @ weights)
 
     def colour(self, noise: np.ndarray) -> np.ndarray:
         fields = np.empty_like(noise)

@@ -25,7 +25,7 @@ NOISE, THIN_NOISE = 6.0, 20.0
 _ROUGHLY = 0.02  # of log-likelihood: enough to compare two smoothnesses
 _HOPELESS = 200.0  # a start this far below the isotropic fit is not climbed
 _MOST_ROUNDS = 4  # of choosing neighbours, which need not settle
-_MANY_PLACES = 2000
+_MANY_PLACES, _LARGE_MAP = 2000, 50_000
 PILOT_PLACES = 5000  # a map with four times as many is searched on about so many first
 # In the log-likelihood of the pilot's own places: the least gains that show a field and
 # a shape, and how near the best a smoothness must be to be tried on the whole map.
@@ -175,7 +175,8 @@ class FieldEstimator:
         self._restricted: dict[bool, FieldFit] = {}
         self.likelihood = FieldLikelihood(conditioning, y, x)
         self._choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
-        self._bounds, self._tolerance = Bounds.of(conditioning), tolerance
+        self._bounds, is_large = Bounds.of(conditioning), len(conditioning) > _LARGE_MAP
+        self._tolerance = max(tolerance, 1e-4) if is_large else tolerance
 
     @cached_property
     def isotropic(self) -> FieldFit:

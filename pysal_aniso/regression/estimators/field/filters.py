@@ -1,7 +1,7 @@
 """Conditioning on neighbours as a sparse matrix, for work that needs its weights."""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from .conditionals import NUGGET, by_chunks, conditionals
 from .conditioning import offsets_from
@@ -83,27 +83,3 @@ def neighbour_weights(
     starts = np.append(0, np.cumsum(present.sum(axis=1)))
     entries = weights[present], neighbours[present], starts
     return csr_array(entries, shape=(size, len(sources))), spread
-
-
-def inverse_root(
-    theta: np.ndarray,
-    smoothness: float,
-    *,
-    points: np.ndarray,
-    shares: np.ndarray,
-    predecessors: np.ndarray,
-    radius: float,
-) -> csr_array:
-    """Vecchia's lower triangle U. The precision of the points is U'U / sig2."""
-    weights, spread = neighbour_weights(
-        theta,
-        smoothness,
-        targets=points,
-        target_shares=shares,
-        sources=points,
-        source_shares=shares,
-        neighbours=predecessors,
-        radius=radius,
-    )
-    own = diags_array(1 / spread)
-    return csr_array(own - own @ weights)
