@@ -137,7 +137,7 @@ class LatentLikelihood:
         limits, radius, k = self.limits, _RADIUS, self.data.k
         recent: list[LaplacePoint] = []
         watched = np.empty(0, int)  # the values in which the curvature is measured
-        is_dear = self.prior.pattern.n > MANY_PLACES
+        is_dear, is_stale = self.prior.pattern.n > MANY_PLACES, False
         for count in range(_STEPS):
             if until_limit is not None and limits.reached(point.values)[until_limit]:
                 break
@@ -158,10 +158,16 @@ class LatentLikelihood:
             if trial is not None and trial.logll > point.logll:
                 # Far from the top, a secant says little about the curvature here.
                 recent = [*recent, point] if trial.logll - point.logll < 3 else []
-                point, measured = trial, None
+                # On a large map, each measured curvature serves a second step.
+                is_stale = is_dear and measured is not None and not is_stale
+                fall = trial.values - point.values, point.gradient - trial.gradient
+                measured = with_secant(curvature, *fall) if is_stale else None
+                point = trial
                 radius = min(_RADIUS, max(radius, 2 * length))
             elif length < 1e-6:  # what is left is below the rounding of the likelihood
                 return LatentFit(self, point, gain < 1e-2)
+            elif is_stale:
+                measured, is_stale = None, False
             elif self.has_edge and measured is None:
                 # The average information misses how steeply it falls at the edge.
                 watched = np.arange(len(step))[: self.data.at_sig2]
