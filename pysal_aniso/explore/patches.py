@@ -19,6 +19,8 @@ from .rings import RingLinks
 # Two patches are small if their radii add up to no more than these shares of their
 # distance and of the width of a ring,
 OF_DISTANCE, OF_WIDTH = 0.1, 0.5
+# (with no axes to tell apart, more of the distance where a unit has so many neighbours)
+OF_DISTANCE_IF_CROWDED, CROWDED = 0.15, 100_000
 # and neither holds more than this share of a unit's neighbours. A town may be small
 # beside a ring, but it holds too many pairs to be placed as a whole.
 OF_NEIGHBOURS, OF_NEIGHBOURS_BY_AXIS = 1 / 1500, 1 / 3000
@@ -40,6 +42,8 @@ class PatchLinks:
         self._q, self._spherical, self._neighbours = q, spherical, rings.per_unit()
         share = OF_NEIGHBOURS if q == 1 else OF_NEIGHBOURS_BY_AXIS
         self._units = share * self._neighbours  # in a small patch
+        is_loose = q == 1 and self._neighbours > CROWDED
+        self._of_distance = OF_DISTANCE_IF_CROWDED if is_loose else OF_DISTANCE
         self._root = 4 * branch_length(len(self.order))  # units in the largest patch
 
     def per_unit(self) -> float:
@@ -53,7 +57,7 @@ class PatchLinks:
             _cover(
                 self._patches,
                 self._chords,
-                small=(OF_DISTANCE, OF_WIDTH * self._chords[1], self._units),
+                small=(self._of_distance, OF_WIDTH * self._chords[1], self._units),
                 q=self._q,
                 spherical=self._spherical,
                 first=start,
