@@ -10,15 +10,24 @@ _CACHED = 1_000_000  # floats; more are fetched a few rows before they are neede
 _AHEAD = 3
 
 
-def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
-    """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``."""
+def times(
+    matrix: sparse.csr_array, columns: np.ndarray, first: int = 0, count: int = 0
+) -> np.ndarray:
+    """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``.
+
+    With a ``count``, it is up to so many rows of the product, from ``first``.
+    """
+    last = min(first + (count or matrix.shape[0]), matrix.shape[0])
     is_tiled = columns.ndim == 2 and columns.shape[1] % TILE == 0
     is_large = FEW_UNITS < len(columns) == matrix.shape[1]
     if not (is_tiled and is_large and matrix.format == "csr"):
-        return matrix @ columns
-    starts, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
-    entries, right = (np.require(a, float, ["C", "W"]) for a in (matrix.data, columns))
-    product = np.empty((matrix.shape[0], right.shape[1]))
+        is_whole = last - first == matrix.shape[0]
+        return (matrix if is_whole else matrix[first:last]) @ columns
+    links = slice(matrix.indptr[first], matrix.indptr[last])
+    starts = (matrix.indptr[first : last + 1] - links.start).astype(np.int32)
+    indices, data = np.asarray(matrix.indices[links], np.int32), matrix.data[links]
+    entries, right = (np.require(a, float, ["C", "W"]) for a in (data, columns))
+    product = np.empty((last - first, right.shape[1]))
     _multiply(starts, indices, entries, right, product)
     return product
 

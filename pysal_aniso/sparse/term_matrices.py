@@ -1,7 +1,6 @@
 """The matrices W_j on one pattern, and what follows from them without a factor."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +12,7 @@ from .pattern import Pattern
 from .symbolic import Entries
 
 _WORTH_A_THREAD = 1000
-_HUGE = 200_000
+_PROBED_ABOVE, _HUGE = 50_000, 200_000  # units
 
 
 class TermMatrices:
@@ -27,7 +26,7 @@ class TermMatrices:
     def terms(self) -> list[sparse.csr_array]:
         return [self.pattern.matrix(np.ascontiguousarray(v)) for v in self.values.T]
 
-    def operands(self) -> list[Any]:
+    def operands(self) -> list[sparse.csr_array | np.ndarray]:
         """The terms in the form that multiplies many columns quickest."""
         crowded = len(self.values) > self.n**2 / 8
         return [term.toarray() for term in self.terms] if crowded else self.terms
@@ -88,6 +87,11 @@ class TermMatrices:
     def is_huge(self) -> bool:
         """Whether memory matters more than time."""
         return self.n > _HUGE
+
+    @property
+    def suits_probes(self) -> bool:
+        """Whether the map is large, and the terms are likely to be nearly symmetric."""
+        return self.n > _PROBED_ABOVE and (self.m == 1 or self.root is not None)
 
     @property
     def works_alongside(self) -> bool:

@@ -68,7 +68,7 @@ class Contrasting:
     def __call__(self, samples: Samples) -> tuple[LinkContrasts, ScaleContrasts]:
         null, values, dots = self._null, samples.values, samples.dots
         errors, residuals = null.field.split(values)
-        scores = [dots(errors, times(slope, residuals)) for slope in null.field.slopes]
+        scores = samples.forms(errors, null.field.slopes, residuals)
         plain = [dots(errors, errors)]
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
@@ -99,22 +99,22 @@ class LinkContrasting:
     """Takes the contrasts between neighbours, who need not be those of the null."""
 
     def __init__(self, null: NullModel, terms: MapTerms) -> None:
-        self._terms, links = terms, null.links
-        self._variance = 1.0
+        # Of the terms, which are large, it keeps only the matrices.
+        self._contrasts, self._weights = terms.contrasts, [terms.w]
+        self._variance, links = 1.0, null.links
         if links is not None:
             self._variance = np.mean(links.innovations(null.y) ** 2)
-        self._has_decay = links is None or links.is_mixed
+        if links is None or links.is_mixed:
+            self._weights.append(terms.decayed)
         self._spread_means = null.spread_means(terms)
 
     def __call__(
         self, samples: Samples, errors: np.ndarray, residuals: np.ndarray
     ) -> LinkContrasts:
-        terms, dots = self._terms, samples.dots
-        axes = [dots(errors, times(term, residuals)) for term in terms.contrasts]
-        plain = [dots(errors, errors)]
-        plain += [dots(errors, times(terms.w, v)) for v in (errors, residuals)]
-        if self._has_decay:
-            plain.append(dots(errors, times(terms.decayed, errors)))
+        weights, forms = self._weights, samples.forms
+        *axes, of_residuals = forms(errors, [*self._contrasts, weights[0]], residuals)
+        of_errors = forms(errors, weights, errors)
+        plain = [samples.dots(errors, errors), of_residuals, *of_errors]
         by_mean = np.zeros((len(plain[0]), 4))
         if self._spread_means.any():
             by_mean = samples.dots_with(self._spread_means, errors) / self._variance

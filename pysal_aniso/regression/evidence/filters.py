@@ -113,11 +113,13 @@ class FieldFilter(Filter):
         weights = filter_weights(
             near, offsets, theta, smoothness, SMOOTHNESS + 1, shares
         )
-        matrix, *self.slopes = as_matrices(places, near, weights)
         # The typical distance between the pairs that tell of the ellipse.
         telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
         lengths = np.linalg.norm(offsets[1:], axis=-1)
         self.distance = float(np.median(np.average(lengths, 1, telling)))
+        del telling, lengths
+        matrix, *self.slopes = as_matrices(places, near, weights)
+        del weights
         self._order = places.order
         if len(near) > LARGE_MAP:  # that order leaps about, and so misses the cache
             self._order = _as_needed(matrix.indptr, matrix.indices, places.sweep)
@@ -139,10 +141,8 @@ def as_matrices(
     present = members >= 0
     columns = places.order[members[present]].astype(np.int32)
     starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
-    return [
-        sparse.csr_array((part[places.rank][present], columns, starts))
-        for part in weights
-    ]
+    cells = np.arange(members.size).reshape(members.shape)[places.rank][present]
+    return [sparse.csr_array((part.take(cells), columns, starts)) for part in weights]
 
 
 @kernel
