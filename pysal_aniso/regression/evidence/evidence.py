@@ -20,6 +20,8 @@ SAME_AXIS = 25.0  # degrees
 # The shares of the level. They depend on the isotropic fits alone, so bias nothing.
 # In order: the better model, the other model, the windows, and all scales.
 _SHARES, _SHARES_OF_COUNTS = (0.5, 0.15, 0.1, 0.25), (0.7, 0.1, 0.05, 0.15)
+# The test of a model on links asks about those, so far as an autoregression fits.
+_SHARES_FOR_LINKS, _SIDE_FOR_LINKS = (0.9, 0.02, 0.02, 0.06), 0.6
 _CLOSE_CALL = 0.001, 0.2  # p-values that are worth more look-alikes
 
 
@@ -51,8 +53,9 @@ class Evidence:
         For a pull from one side. It needs regressors.
     """
 
-    def __init__(self, null: NullModel) -> None:
+    def __init__(self, null: NullModel, for_links: bool = False) -> None:
         self.null, self.terms = null, null.terms
+        self._for_links = for_links and not null.is_field
         self.is_negative = null.is_negative and not null.is_field
         contrasts, samples = Contrasting(null), LookAlikes(null)
         self._widths = [windows.distance for windows in null.places.windows]
@@ -134,8 +137,9 @@ class Evidence:
         }
         pairs["field"].values[0] /= np.sqrt(null.field_excess)
         better, other = ("field", "links") if null.is_field else ("links", "field")
+        usual = _SHARES_OF_COUNTS if null.links is None else _SHARES
         of_better, of_other, of_windows, of_sum = (
-            _SHARES_OF_COUNTS if null.links is None else _SHARES
+            _SHARES_FOR_LINKS if self._for_links else usual
         )
         shares = {better: of_better, other: of_other}
         distances = {
@@ -175,7 +179,10 @@ class Evidence:
         side, links = (
             v[1:].var(0).sum() for v in (self._on_links.side, self._on_links.error)
         )
-        return 0.01 + 0.39 * self.null.lag * side / (side + 0.05 * links) if side else 0
+        if not side:
+            return 0
+        share = 0.01 + 0.39 * self.null.lag * side / (side + 0.05 * links)
+        return share * (_SIDE_FOR_LINKS if self._for_links else 1)
 
     def _heading(self, name: str, pair: ContrastPair) -> Heading:
         # Negative dependence is strongest where it is most negative.

@@ -14,13 +14,19 @@ from .null_model import GaussianNull, NullModel
 from .panel_null import PanelNull
 
 
-def weigh(plain: Terms | MapTerms, y: np.ndarray | Counts, x: np.ndarray) -> Evidence:
+def weigh(
+    plain: Terms | MapTerms,
+    y: np.ndarray | Counts,
+    x: np.ndarray,
+    for_links: bool = False,
+) -> Evidence:
     """The verdict's tests. ``plain`` has locations, and one unit at each place.
 
     ``y`` and ``x`` are in the order of the weights, and ``x`` needs no constant. In a
     panel, ``y`` is units by periods with NaN for a gap, as are all three arrays of
     counts, and ``x`` is units by periods by regressors. The effects of the units and
     of the periods are removed here. Samples on one map can share its ``MapTerms``.
+    ``for_links`` gives most of the level to the contrast between neighbours.
     """
     with one_blas_thread():
         stage("fitting the isotropic models")
@@ -28,7 +34,7 @@ def weigh(plain: Terms | MapTerms, y: np.ndarray | Counts, x: np.ndarray) -> Evi
             plain if isinstance(plain, MapTerms) else MapTerms(plain), y, x
         )
         stage("comparing directions")
-        return Evidence(null)
+        return Evidence(null, for_links)
 
 
 def _null_model(terms: MapTerms, y: np.ndarray | Counts, x: np.ndarray) -> NullModel:

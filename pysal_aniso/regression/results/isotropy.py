@@ -34,7 +34,7 @@ _MOST_EXPLAINED, _BY_CHANCE = 0.03, 2.0
 _LEAST_ALIGNED = 0.5  # the resultant of the references, as axes
 ON_THE_GROUND = (
     "Links are longer in some directions than in others, so the test of isotropy is"
-    " that of isotropy_verdict, which allows for the spacing. The coefficients are per"
+    " made as in isotropy_verdict, which allows for spacing. The coefficients are per"
     " link, and partly reflect that spacing."
 )
 
@@ -154,7 +154,8 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
             caution = Caution(WeakIdentificationWarning, fact)
             return Isotropy(*hypotheses.not_made(null, caution), by_verdict=True)
         links = likelier_links(plain, own_y, own_x)
-        found.append(Isotropy.of(weigh(links, own_y, own_x), terms))
+        evidence = weigh(links, own_y, own_x, for_links=x.ndim == 2)
+        found.append(Isotropy.of(evidence, terms))
     if len(found) == 1:
         return found[0]
     return Isotropy(hypotheses.strongest([own.test for own in found]), [], True)
