@@ -43,7 +43,7 @@ def report(label, outcomes, same):
     cells = (
         f"{name} {own[0]}, {own[1]}" for name, own in zip(shares.index, shares.values)
     )
-    print(f"{label}: {'; '.join(cells)}; one variance in {np.mean(same):.0%}")
+    print(f"{label}: {'; '.join(cells)}; equal errors in {np.mean(same):.0%}")
 
 
 def conditional(samples, rng):
