@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._warnings import Noted
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
@@ -131,7 +132,8 @@ class Fit:
     @cached_property
     def tested(self) -> Isotropy:
         """The default test of isotropy, with its cautions and what it found."""
-        return IsotropyTest(self.estimator)(self.estimator)
+        with one_blas_thread():
+            return IsotropyTest(self.estimator)(self.estimator)
 
     @property
     def isotropy(self) -> HypothesisTest:
