@@ -14,7 +14,9 @@ _FOLDS = 4
 _STEPS = 2, 4, 8, 16, 32  # along the links
 _PULLS = 1.0, 0.25, 0.06, 0.015  # the weight of the whole map's variance
 _BORROWED = 2  # units' worth of the whole map's variance, in each regime
-_CLEAR_GAIN = 6.0  # of log-likelihood
+# The least gain in log-likelihood, on a small and on a large map. On a large one, less
+# is too slight a difference to be worth wider intervals everywhere.
+_CLEAR_GAINS, _GAIN_A_UNIT = (6.0, 15.0), 0.025
 # A local variance rests on some 15 squares. This is what Student's t then adds to an
 # interval.
 _ALLOWANCE = 1.1
@@ -67,8 +69,9 @@ def unit_spreads(terms: Terms, squares: np.ndarray) -> np.ndarray:
 def _clear_gain(values: np.ndarray, variances: np.ndarray) -> float:
     """Of log-likelihood over a variance of 1, or zero if it could be chance."""
     gain = np.sum(values - values / variances - np.log(variances)) / 2
+    least = np.clip(_GAIN_A_UNIT * len(values), *_CLEAR_GAINS)
     # Heavy tails make a gain more likely by chance.
-    return gain if gain > _CLEAR_GAIN * max(np.var(values / variances) / 3, 1) else 0.0
+    return gain if gain > least * max(np.var(values / variances) / 3, 1) else 0.0
 
 
 def for_intervals(spreads: np.ndarray) -> np.ndarray:
