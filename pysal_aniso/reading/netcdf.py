@@ -173,8 +173,7 @@ def _valid(variable: "DataArray", request: Request) -> "DataArray":
         raise ValueError(
             f"{share:.0%} of the values of {variable.name!r} lie outside its valid"
             " range, which may be that of the data they were computed from. If they are"
-            " real, remove the range, as with xarray's drop_attrs(deep=False); if not,"
-            " make them NaN."
+            " real, delete the range from the variable's attrs; if not, make them NaN."
         )
     return variable.copy(data=np.where(outside, np.nan, values))
 

@@ -183,9 +183,10 @@ def test_the_range_of_rainfall_does_not_cut_its_anomalies():
     anomalies = (rain - rain.mean("time")).assign_attrs(valid_range=[0.0, 100.0])
     with pytest.raises(ValueError, match="outside its valid range"):
         as_dataset(anomalies, "v ~ 1")
-    assert len(as_dataset(anomalies.drop_attrs(deep=False), "v ~ 1").data) == 240
     flagged = anomalies.where(anomalies > 0, 254)
     assert len(as_dataset(flagged, "v ~ 1").data) == (anomalies > 0).sum()
+    del anomalies.attrs["valid_range"]
+    assert len(as_dataset(anomalies, "v ~ 1").data) == 240
 
 
 @pytest.mark.parametrize(
