@@ -239,8 +239,9 @@ def panels(samples, rng):
     show("Bias of a coefficient of 0.6, x 100", biases, "model", "case", "bias")
 
 
-if __name__ == "__main__":
-    studies = {own.__name__: own for own in (size, power, car, coverage, panels)}
+def run(*functions):
+    """The studies that the command line names, or else all of them."""
+    studies = {own.__name__: own for own in functions}
     parser = argparse.ArgumentParser()
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--samples", type=int, default=200)
@@ -249,3 +250,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for study in options.studies:
         studies[study](options.samples, np.random.default_rng(options.seed))
+
+
+if __name__ == "__main__":
+    run(size, power, car, coverage, panels)

@@ -6,14 +6,13 @@ Each figure is the default's and then the textbook's, in the noisiest and in the
 quietest quarter of the map.
 """
 
-import argparse
-import warnings
 from itertools import product
 
 import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from defaults import run
 
 import pysal_aniso as aniso
 
@@ -126,12 +125,4 @@ def risk(samples, rng):
 
 
 if __name__ == "__main__":
-    studies = {own.__name__: own for own in (conditional, kriging, risk)}
-    parser = argparse.ArgumentParser()
-    parser.add_argument("studies", nargs="*", default=list(studies))
-    parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for study in options.studies:
-        studies[study](options.samples, np.random.default_rng(options.seed))
+    run(conditional, kriging, risk)

@@ -11,12 +11,13 @@ from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.plotting.maps import plot_values
 from pysal_aniso.plotting.rates import RateMaps
 from pysal_aniso.plotting.stretch import Stretch, draw_stretch
+from pysal_aniso.regression.design.families import on_link
 from pysal_aniso.regression.estimators.latent.posterior import Posterior
 from pysal_aniso.regression.evidence.within import demeaned
 from pysal_aniso.regression.models.matern import ML_Matern, field_of
 from pysal_aniso.regression.results.result import fit_of
 from pysal_aniso.resampling.seeds import generator
-from pysal_aniso.verdict.sample import Sample, on_link
+from pysal_aniso.verdict.sample import Sample
 from pysal_aniso.verdict.study import Study
 from pysal_aniso.verdict.verdict import Verdict
 

@@ -19,7 +19,7 @@ from pysal_aniso.inputs.panel_matching import order_doubts
 from pysal_aniso.inputs.panels import read_rows
 from pysal_aniso.reading.reader import as_dataset
 from pysal_aniso.regression.design.design import Design, prepare
-from pysal_aniso.regression.design.families import Counts, check_family
+from pysal_aniso.regression.design.families import Counts, check_family, on_link
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.estimators.field.conditioning import distinct_points
 from pysal_aniso.regression.estimators.latent.glm import added_up, require_overlap
@@ -272,8 +272,3 @@ class Sample:
             remedy = "Remove those rows to leave them out."
             found.append(Caution(IslandWarning, fact, remedy, "islands"))
         return found
-
-
-def on_link(y: np.ndarray | Counts) -> np.ndarray:
-    """y, or for counts the link of their raw rate."""
-    return y.rough_predictor() - y.offset if isinstance(y, Counts) else y

@@ -375,3 +375,8 @@ def _is_fractional(values: np.ndarray) -> np.ndarray:
     """Beyond the rounding of a product such as a share times a total."""
     with np.errstate(invalid="ignore"):
         return np.abs(values - values.round()) > 1e-6 + 1e-12 * np.abs(values)
+
+
+def on_link(y: np.ndarray | Counts) -> np.ndarray:
+    """y, or for counts the link of their raw rate."""
+    return y.rough_predictor() - y.offset if isinstance(y, Counts) else y

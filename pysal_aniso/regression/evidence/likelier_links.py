@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.design.families import Counts, on_link
 from pysal_aniso.regression.inference.link_moments import standardised
 from pysal_aniso.weights.automatic import automatic_weights
 from pysal_aniso.weights.terms import Terms, placed
@@ -37,7 +37,7 @@ def likelier_links(plain: Terms, y: np.ndarray | Counts, x: np.ndarray) -> MapTe
         automatic = MapTerms(placed(links, locations, "raise"))
     except ValueError:  # the places are nearly on a line, and have no such links
         return own
-    y = y.rough_predictor() - y.offset if isinstance(y, Counts) else y
+    y = on_link(y)
     with one_blas_thread():
         gain = _logll(automatic, y, x) - _logll(own, y, x)
     return automatic if gain > _CLEAR_GAIN else own

@@ -4,7 +4,7 @@ import numpy as np
 
 from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso._progress import stage
-from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.design.families import Counts, on_link
 from pysal_aniso.weights.terms import Terms
 
 from .evidence import Evidence
@@ -46,7 +46,7 @@ def _null_model(terms: MapTerms, y: np.ndarray | Counts, x: np.ndarray) -> NullM
             y = type(y)(y.y[:, 0], y.offset[:, 0], y.trials[:, 0])
         else:
             y = y[:, 0]
-    rough = y.rough_predictor() - y.offset if isinstance(y, Counts) else y
+    rough = on_link(y)
     places = Places(terms.locations, rough + terms.walk @ rough)
     if isinstance(y, Counts):
         return LatentNull(terms, places, y, x)

@@ -39,6 +39,7 @@ class Process:
     sign: ClassVar[float] = 1.0  # of the coefficient under positive dependence
     takes_unit_free: ClassVar[bool] = False
     needs_centring: ClassVar[bool] = False  # to be unit-free, beside the row sums
+    has_local_filter: ClassVar[bool] = True  # whether ``filter`` is ``local_filter``
     multiplier_type: ClassVar[type[Multiplier]] = Multiplier
     constant = 0.0  # a part of log det C that does not depend on r
 
@@ -103,10 +104,14 @@ class Process:
         v: np.ndarray,
         transposed: bool = False,
     ) -> np.ndarray:
-        """``unfilter``, where each unit's error has its own relative spread."""
-        if transposed:
-            return (spreads * self.unfilter(r, v, True).T).T
-        return self.unfilter(r, (spreads * v.T).T)
+        """``unfilter``, where each unit's error has its own relative spread.
+
+        The spreads scale the innovations or, if those belong to no one unit, y itself.
+        Transposing reverses the order of the two steps.
+        """
+        if self.has_local_filter != transposed:
+            return self.unfilter(r, (spreads * v.T).T, transposed)
+        return (spreads * self.unfilter(r, v, transposed).T).T
 
     def cautions(self) -> list[Caution]:
         return []

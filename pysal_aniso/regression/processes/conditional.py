@@ -17,6 +17,7 @@ _ROOT_DEGREE = 60  # good to 1% where dependence is within 0.2% of its limit
 
 class Conditional(Process):
     title, roles = "CONDITIONAL AUTOREGRESSION", ("error",)
+    has_local_filter = False
 
     def define_determinants(self) -> list[Determinant]:
         self.d = _precisions(self.blocks[0])
@@ -46,18 +47,6 @@ class Conditional(Process):
         self, r: np.ndarray, v: np.ndarray, transposed: bool = False
     ) -> np.ndarray:
         return self._root(r).solve(v, transposed)
-
-    def uneven_unfilter(
-        self,
-        r: np.ndarray,
-        spreads: np.ndarray,
-        v: np.ndarray,
-        transposed: bool = False,
-    ) -> np.ndarray:
-        # The filter's innovations belong to no one unit, so y itself is scaled.
-        if transposed:
-            return self.unfilter(r, (spreads * v.T).T, True)
-        return (spreads * self.unfilter(r, v).T).T
 
     def covariance_traces(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor = self.systems[0].known_factor(r)
