@@ -129,7 +129,7 @@ def _of_verdict(study: Study) -> list[str]:
         data = f"the working residuals of a {family} regression"
     if study.is_panel:
         data += ", with effects for the units and the periods"
-        data += f", and without {study.seasons}" * bool(study.seasons)
+        data += f", and without {study.removed}" * bool(study.removed)
         signs = "one random sign for all of a unit's periods"
     better = "field" if null.is_field else "autoregression"
     fitted = (

@@ -51,9 +51,10 @@ def of_finding(study: Study, rates: RateMaps | None) -> Picture:
         scale = {"poisson": "log rate of ", "binomial": "log odds of "}
         label = f"{scale.get(sample.family, '')}{label}"
         period = str(sample.periods[last]).removesuffix(" 00:00:00")
+        removed = study.removed and f", and {study.removed}"
         what = (
             f"The map shows {label} in one period ({period}), less the means of"
-            f" each unit and of the period{study.seasons and ', and the season'}."
+            f" each unit and of the period{removed}."
         )
         label += ", anomaly"
     elif rates is not None:

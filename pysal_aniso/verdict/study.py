@@ -16,9 +16,9 @@ from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
 from .finding import Finding
+from .own_patterns import without_own_patterns
 from .published import Published
 from .sample import Sample
-from .seasons import without_seasons
 from .sensitivity import dissenters, sensitivity
 
 # Of a report on a smooth field of counts at 100,000 places. Time grows as this power.
@@ -36,7 +36,7 @@ class Study:
         # Laplace's likelihood is too rough for a verdict to quote its LR test.
         self.has_published = sample.family == "gaussian" and not self.is_panel
         self._require_feasible()
-        self.y, x, self.seasons = without_seasons(sample)
+        self.y, x, self.removed = without_own_patterns(sample)
         self.evidence = weigh(sample.plain, self.y, x)
         if sample.plain.n > LARGE_MAP:
             _ = self.finding
@@ -103,8 +103,8 @@ class Study:
 
     def cautions(self) -> list[Caution]:
         evidence, null, facts = self.evidence, self.evidence.null, []
-        if self.seasons:
-            facts.append(f"The verdict is on what is left without {self.seasons}.")
+        if self.removed:
+            facts.append(f"The verdict is on what is left without {self.removed}.")
         if null.follows_spacing:
             ratio = np.exp(np.hypot(*evidence.terms.spacing_shape))
             facts.append(

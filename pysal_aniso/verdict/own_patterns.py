@@ -1,0 +1,123 @@
+"""A panel without its units' own trends and seasons.
+
+A trend or a season that is stronger in one belt of the map than in the next repeats
+that belt in every period, and so looks like dependence along it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pysal_aniso.inputs.periods import calendar_of, timeline_of
+from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.estimators.spacetime.clock import Clock
+from pysal_aniso.regression.estimators.spacetime.patterns import (
+    CLEAR,
+    FAINT,
+    Patterns,
+    clear_patterns,
+    pattern_p_values,
+)
+from pysal_aniso.regression.evidence.within import demeaned, working_residuals
+
+from .sample import Sample
+
+_STEPS = 4
+_RIDGE = 0.25  # keeps a season finite where a unit's cases all fall in one month
+_TREND = Patterns((0.0,))
+
+
+class Remainder(NamedTuple):
+    y: np.ndarray | Counts  # the patterns of counts have joined their offset
+    x: np.ndarray
+    removed: str = ""  # "each unit's own trend and season of 12 months"
+
+
+def without_own_patterns(sample: Sample) -> Remainder:
+    y, x, periods = sample.y, sample.x, sample.periods
+    if periods is None or len(periods) < 3:
+        return Remainder(y, x)
+    seen = ~np.isnan(sample.values)
+
+    def within(values: np.ndarray) -> np.ndarray:
+        """The periods' effects hold a pattern that all units share."""
+        return np.where(seen, demeaned(values, seen), np.nan)
+
+    left = within(sample.values)
+    patterns, times, names = _seasons(left, periods)
+    if _has_trends(left, patterns, times):
+        patterns, names = _TREND + patterns, ["trend", *names]
+    if not patterns:
+        return Remainder(y, x)
+
+    def rest(values: np.ndarray) -> np.ndarray:
+        size = np.nanmax(abs(values))  # by which rounding is judged
+        return _without(patterns, within(values), times) + size
+
+    if isinstance(y, Counts):
+        y = _with_patterns(y, x, patterns.basis(times))
+    else:
+        # A unit with too few periods would be left with zeros.
+        y = np.where(seen.sum(axis=1)[:, None] > len(patterns) + 1, rest(y), np.nan)
+        x = np.dstack([x[..., :0], *map(rest, np.moveaxis(x, 2, 0))])
+    return Remainder(y, x, f"each unit's own {' and '.join(names)}")
+
+
+def _seasons(
+    left: np.ndarray, periods: pd.Index
+) -> tuple[Patterns, np.ndarray, list[str]]:
+    """Those that are clear, the time of each period, and their name if any are."""
+    try:
+        calendar = calendar_of(periods)
+    except ValueError:  # uneven steps
+        timeline = timeline_of(periods)
+        assert timeline is not None
+        times = timeline.times
+        return Patterns(), (times - times.mean()) / times.std(), []
+    clock, patterns = Clock.of(calendar), Patterns()
+    if len(periods) >= 8 and (seasons := clock.seasons(calendar.length)):
+        p_values = pattern_p_values(calendar.spread(left), seasons)
+        # Where dates give its length, removing a season in vain costs next to nothing.
+        patterns = clear_patterns(p_values[1:], FAINT if clock.is_known else CLEAR)
+    lengths = " and ".join(map(clock.span, patterns.seasons))
+    return patterns, calendar.steps, [f"season of {lengths}"] if patterns else []
+
+
+def _has_trends(left: np.ndarray, seasons: Patterns, times: np.ndarray) -> bool:
+    """Whether the trends hold more of the variance than their share."""
+    spare = (~np.isnan(left)).sum(axis=1) - len(seasons) - 2
+    if np.median(spare) < 1:
+        return False
+    before, after = (
+        np.nansum(_without(own, left[spare > 0], times) ** 2)
+        for own in (seasons, _TREND + seasons)
+    )
+    # Values that were interpolated between two censuses are nothing but a trend.
+    if after <= 1e-4 * before:
+        return False
+    # The shorter the panel, the more of its evidence goes with the trends.
+    df = spare[spare > 0].mean()
+    return bool((before - after) / (after / df) > 1.1 + 1 / df**2)
+
+
+def _without(patterns: Patterns, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    amounts = patterns.amounts(values, ~np.isnan(values), times)
+    return values - amounts @ patterns.basis(times)
+
+
+def _with_patterns(counts: Counts, x: np.ndarray, shapes: np.ndarray) -> Counts:
+    """By steps of a GLM, since the logarithms of small counts understate a pattern."""
+    shapes = shapes.copy()
+    shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
+    shapes /= abs(shapes).max(axis=1, keepdims=True)
+    fitted, amounts = counts, np.zeros((len(x), len(shapes)))
+    for _ in range(_STEPS):
+        left, weights = working_residuals(fitted, x)
+        normal = np.tensordot(weights, shapes.T[:, None] * shapes.T[..., None], 1)
+        normal += _RIDGE * np.eye(len(shapes))
+        scores = (weights * left) @ shapes.T - _RIDGE * amounts
+        amounts += np.linalg.solve(normal, scores[..., None])[..., 0].clip(-1, 1)
+        fitted = replace(counts, offset=counts.offset + amounts @ shapes)
+    return fitted

@@ -1,0 +1,76 @@
+"""A season or a trend whose strength runs in belts is no direction."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import pysal_aniso as aniso
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def monthly(reach, family):
+    rng = np.random.default_rng(0)
+    noise = gaussian_filter(rng.normal(size=(36, 12, 12)), (0, *reach), mode="wrap")
+    month, row, column = np.indices(noise.shape).reshape(3, -1)
+    y = noise.ravel() / noise.std() + 4 * np.sin(row / 1.5) * np.cos(np.pi * month / 6)
+    x = rng.normal(size=len(y))
+    y += x + 0.3 * rng.normal(size=len(y))
+    table = {
+        "y": rng.poisson(np.exp(1.5 + y / 3)) if family == "poisson" else y,
+        "x": x,
+        "cell": 12 * row + column,
+        "month": pd.date_range("2000", periods=36, freq="MS")[month],
+    }
+    data = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(column, row))
+    options = {"family": family, "unit": "cell", "period": "month"}
+    return aniso.isotropy_verdict(data[month != 7], "y ~ x", **options)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_verdict_is_on_what_the_season_leaves(family):
+    verdict = monthly((1, 1), family)
+    assert not verdict.directional
+    assert any("season of 12 months" in caution for caution in verdict.cautions)
+    across = monthly((2, 1), family)
+    assert across.directional and abs(across.axis - 90) < 10
+
+
+def yearly(years, reach, family="gaussian", noise=1.0):
+    rng = np.random.default_rng(1)
+    shocks = gaussian_filter(rng.normal(size=(len(years), 14, 14)), (0, *reach))
+    at, row, column = np.indices(shocks.shape).reshape(3, -1)
+    year = np.array(years)[at]
+    y = noise * (shocks.ravel() / shocks.std() + 0.3 * rng.normal(size=len(year)))
+    y += 6 * np.sin(row / 1.5) * (year - year.mean()) / np.ptp(year)
+    table = {
+        "y": rng.poisson(np.exp(2 + y / 3)) if family == "poisson" else y,
+        "cell": 14 * row + column,
+        "year": year,
+    }
+    data = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(column, row))
+    options = {"family": family, "unit": "cell", "period": "year"}
+    return aniso.isotropy_verdict(data.drop(index=[3, 500]), "y ~ 1", **options)
+
+
+@pytest.mark.parametrize(
+    ("years", "family"),
+    [
+        (range(2000, 2012), "gaussian"),
+        (range(2000, 2012), "poisson"),
+        ([1981, 1990, 1994, 2004, 2011], "gaussian"),
+    ],
+)
+def test_the_verdict_is_on_what_the_units_own_trends_leave(years, family):
+    verdict = yearly(years, (1, 1), family)
+    assert not verdict.directional
+    assert any("each unit's own trend" in caution for caution in verdict.cautions)
+    across = yearly(years, (2, 1), family)
+    assert across.directional and abs(across.axis - 90) < 10
+
+
+def test_interpolated_values_keep_their_trends():
+    verdict = yearly(range(2000, 2005), (1, 1), noise=1e-3)
+    assert verdict.directional and abs((verdict.axis + 90) % 180 - 90) < 10
