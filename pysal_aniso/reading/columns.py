@@ -110,6 +110,8 @@ def variable_of(source: FileTable, own: str, name: str, request: Request) -> pd.
         pd.api.types.infer_dtype(column.cat.categories if is_typed else column)
         != "string"
     ):
+        if name in request.categories:
+            _require_one_spelling(source.table[own], column)
         if is_y or name in request.categories:
             return column
         return _numbered_dates(column, source, request)
@@ -136,6 +138,18 @@ def variable_of(source: FileTable, own: str, name: str, request: Request) -> pd.
         )
     # Parquet keeps pandas' type, which must not hide misspellings.
     return column if is_typed and len(counts) == column.nunique() else text
+
+
+def _require_one_spelling(cells: pd.Series, numbers: pd.Series) -> None:
+    """As codes, 1.1 and 1.10 are two classes."""
+    if cells.dtype == object and numbers.dtype.kind == "f":
+        spelt = cells[numbers % 1 > 0].map(str).groupby(numbers).unique()
+        if len(twins := spelt[spelt.map(len) > 1]):
+            raise ValueError(
+                f"Column {cells.name!r} has the classes {some(twins.iloc[0])}, which"
+                " are one number. Write them alike, or if they differ, put a letter"
+                " before each code."
+            )
 
 
 def periods_of(source: FileTable, name: str, request: Request) -> pd.Series:

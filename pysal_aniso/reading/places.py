@@ -49,18 +49,17 @@ def place_columns(names: list[str], request: Request) -> list[str]:
 
 def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]]:
     """The geometry of the rows that are data, and the columns that gave it."""
-    table, notes, crs = source.table, request.notes, request.crs
+    table, notes, given = source.table, request.notes, request.crs
+    given = _PLANAR if str(given).lower() == "planar" else given
     try:
-        crs = crs and pyproj.CRS(_PLANAR if str(crs).lower() == "planar" else crs)
+        crs = pyproj.CRS(given) if given else None
     except pyproj.exceptions.CRSError:
         raise ValueError(
-            f"{crs!r} is not a known CRS. Try EPSG:4326, or planar."
+            f"{given!r} is not a known CRS. Try EPSG:4326, or planar."
         ) from None
     if isinstance(table, gpd.GeoDataFrame) and not request.coords:
         if crs and table.crs and table.crs != crs:
-            notes.append(
-                f"{pyproj.CRS(crs).name} replaced the file's {table.crs.name}."
-            )
+            notes.append(f"{crs.name} replaced the file's {table.crs.name}.")
         shapes = table.geometry.set_crs(crs or table.crs, allow_override=True)
         return shapes, [shapes.name]
     if not (columns := place_columns(list(table.columns), request)):
@@ -79,12 +78,10 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
         )
     source = source.take(table.index[~blank])
     if len(columns) == 1:
-        values = source.table[columns[0]].to_numpy(object)
-        is_binary = isinstance(values[0], bytes) or str(values[0]).isalnum()  # as hex
-        parse = shapely.from_wkb if is_binary else shapely.from_wkt
-        shapes = parse(values, on_invalid="ignore")
-        crs = crs or int(shapely.get_srid(shapes).max().clip(0)) or None
-        return gpd.GeoSeries(shapes, source.table.index, crs), columns
+        return _shapes(source.table[columns[0]], crs), columns
+    units = [re.findall(r"\((k?m|ft|mi)\)", fold(name)) for name in columns]
+    if all(units) and units[0] != units[1]:
+        raise ValueError(f"{some(columns)} have different units. Convert one of them.")
     x, y = (_numbers(source, name, request.decimal) for name in columns)
     clean = without_codes("x", x.to_numpy(), x.index, request.missing_codes)[0]
     if (coded := (x == y) & pd.isna(clean)).any():  # x alone may well be 999
@@ -98,7 +95,7 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
     if swapped and (are_angles or "north" in fold(x.name)):  # a surveyor's Y is east
         raise ValueError(f"x comes first. Pass {option('coords', y.name, x.name)}.")
     beyond = (x.abs() > 360) | (y.abs() > 90)
-    if are_angles and crs and pyproj.CRS(crs).is_projected and not beyond.any():
+    if are_angles and crs and crs.is_projected and not beyond.any():
         raise ValueError(
             f"{x.name!r} and {y.name!r} hold degrees, but {option('crs')} is projected."
             f" Leave it out, or name its columns with {option('coords', 'X', 'Y')}."
@@ -110,12 +107,25 @@ def place(source: FileTable, request: Request) -> tuple[gpd.GeoSeries, list[str]
                 " Look for swapped columns or a row of totals; if they are projected,"
                 f" pass {option('crs')}."
             )
-        crs = 4326
+        crs = pyproj.CRS(4326)
         notes.append(
             f"{x.name} and {y.name} were taken as degrees (EPSG:4326). If they are"
             f" planar, pass {option('crs', 'planar')}."
         )
     return gpd.GeoSeries.from_xy(x, y, crs=crs), columns
+
+
+def _shapes(cells: pd.Series, crs: pyproj.CRS | None) -> gpd.GeoSeries:
+    """As text or in binary, and perhaps with the code of a CRS, as PostGIS has them."""
+    values = cells.to_numpy(object)
+    if isinstance(values[0], bytes) or str(values[0]).isalnum():  # as hex
+        shapes = shapely.from_wkb(values, on_invalid="ignore")
+        code = int(shapely.get_srid(shapes).max())
+    else:
+        parts = cells.astype(str).str.extract(r"(?is)^(?:SRID=(\d+);)?(.*)")
+        shapes = shapely.from_wkt(parts[1].to_numpy(object), on_invalid="ignore")
+        code = int(parts[0].fillna("0").astype(int).max())
+    return gpd.GeoSeries(shapes, cells.index, crs or max(code, 0) or None)
 
 
 def _numbers(source: FileTable, name: str, decimal: str | None) -> pd.Series:

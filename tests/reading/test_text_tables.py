@@ -254,3 +254,23 @@ def test_what_r_excel_and_postgis_write(tmp_path):
     data = read(tmp_path / "a.csv", rows, "p ~ v + g")
     assert data[["p", "v", "g"]].isna().sum().tolist() == [1, 1, 0]
     assert data.crs == 4326 and data.geometry.y.tolist() == [2, 2, 2]
+
+
+def test_codes_that_are_one_number_are_not_merged_in_silence(tmp_path):
+    text = "id,lon,lat,z,code\na,1,2,3,1.1\nb,2,2,4,1.10\nc,2,3,5,2\n"
+    with pytest.raises(ValueError, match="classes '1.1', '1.10', which are one number"):
+        read(tmp_path / "a.csv", text, "z ~ C(code)")
+    assert read(tmp_path / "a.csv", text, "z ~ code")["code"].tolist() == [1.1, 1.1, 2]
+
+
+def test_coordinates_in_two_units_are_refused(tmp_path):
+    text = "id,Easting (km),Northing (m),z\na,1,2000,3\nb,2,3000,4\n"
+    with pytest.raises(ValueError, match="different units"):
+        read(tmp_path / "a.csv", text, "z ~ 1")
+    assert len(read(tmp_path / "a.csv", text.replace("km", "m"), "z ~ 1")) == 2
+
+
+def test_shapes_as_postgis_writes_them_keep_their_crs(tmp_path):
+    text = "id,geom,z\na,SRID=3035;POINT(1 2),3\nb,SRID=3035;POINT(2 5),4\n"
+    data = read(tmp_path / "a.csv", text, "z ~ 1")
+    assert data.crs == 3035 and data.geometry.y.tolist() == [2, 5]
