@@ -4,7 +4,6 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy.stats import linregress
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.argument_types import ColumnLike
@@ -14,12 +13,12 @@ from pysal_aniso.inputs.options import check_number
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results.fit import Fit
+from pysal_aniso.resampling.growth import to_present_size
 from pysal_aniso.sparse.matrices import solve_definite
 
 from .pooled_fit import PeriodFit, Pooled
 
 _FEWEST_FREE = 3  # periods beyond those that the trend takes
-_CLEAR = 0.001  # the p-value of a trend in the size of the deviations
 _PRIOR_PERIODS = 2  # the weight of all units' behaviour, against a unit's own
 
 
@@ -98,9 +97,9 @@ class PanelRisk(Risk):
         self._is_modelled = ~np.isnan(values).all(axis=1)
         now = data.times.argmax() if period is None else period.position
         self.levels = [data.trends[:, now]] * 2
-        values = values * _growth(
-            values, (data.times - data.times[now])[list(pooled.parts)]
-        )
+        times = (data.times - data.times[now])[list(pooled.parts)]
+        squares = np.nanmean(values**2, axis=0)
+        values = values * to_present_size(squares, times, may_shrink=True)
         # Deviations from a fitted trend are smaller than those from the true one.
         larger = np.sqrt(len(parts) / self._free)
         means = np.nanmean(values, axis=0)
@@ -136,15 +135,6 @@ class PanelRisk(Risk):
             pattern /= pattern[self._is_modelled].std(axis=0)
             falls.append(self._spreads[periods] * pattern - common)
         return falls
-
-
-def _growth(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """What brings each period's deviations to their size at time 0, if it has a trend.
-
-    Those of a yield grow with its level, so the early years would understate the risk.
-    """
-    line = linregress(times, np.log(np.nanmean(values**2, axis=0)) / 2)
-    return np.exp(-line.slope * times * (line.pvalue < _CLEAR))
 
 
 def _variances(process: Process, r: np.ndarray) -> np.ndarray:

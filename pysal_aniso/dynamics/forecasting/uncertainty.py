@@ -6,6 +6,7 @@ import numpy as np
 
 from pysal_aniso.dynamics.field import Field
 from pysal_aniso.dynamics.increments import Increments, pooled_ratio
+from pysal_aniso.resampling.growth import to_present_size
 
 from .sampler import StepSampler, locate_cells
 
@@ -40,6 +41,8 @@ def estimate_uncertainty(increments: Increments, sampler: StepSampler) -> Uncert
         errors[reached] += increments.persistence * through_slopes[:, :, 0]
     # One series is too short to show that the common shocks die away.
     shocks = scale * own + max(scale, np.sqrt(field.tau / gaps.sum())) * common
+    times = field.panel.times
+    shocks *= to_present_size((shocks**2).mean(axis=0) / gaps, times[1:] - times[-1])
     return Uncertainty(
         means=field.moves[:, 0].copy(),
         errors=errors,

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from pysal_aniso.resampling.growth import to_present_size
+
 from .clock import Clock
 from .estimator import LEAST_PERIODS, DynamicEstimate, Series, estimate
 from .fit import analysed
@@ -46,6 +48,8 @@ class Forecaster:
         common = share(residuals.sum(axis=0), used.sum(axis=0))
         self.rows, self.carry = used.sum(axis=1), _carry(common)
         residuals[:, 1:] -= used[:, 1:] * self.carry * common[:-1]
+        squares = share((residuals**2).sum(axis=0), used.sum(axis=0))
+        residuals *= to_present_size(squares, fitted.times - fitted.times[-1])
         latest = np.flatnonzero(used.any(axis=0))[-_SAMPLE:]
         shocks = found.shocks.completed(residuals)[:, latest]
         shocks[~shocks.any(axis=1), 0] = 1
