@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import cdist
 
 import pysal_aniso as aniso
 from fields import covariance, draw, grid, in_utm, shared, uniform
@@ -183,3 +184,15 @@ def test_a_pilot_on_some_places_leads_to_the_same_fit(repeats, monkeypatch):
     assert quick.smoothness == full.smoothness
     assert quick.logll == pytest.approx(full.logll, abs=1e-3)
     assert ((quick.params - full.params).abs() / full.std_err).max() < 0.02
+
+
+@pytest.mark.parametrize("seed", [17, 24])
+def test_the_ellipse_allows_for_a_fit_that_bends_to_a_few_peaks(seed):
+    """The scores alone gave these lognormal fields intervals that missed the truth."""
+    xy = np.random.default_rng(0).random((200, 2))
+    correlation = np.exp(-cdist(xy * [1, 2], xy * [1, 2]) / 0.2)
+    root = np.linalg.cholesky(correlation + 0.1 * np.eye(200))
+    y = np.exp(root @ np.random.default_rng(seed).normal(size=200))
+    limits = aniso.ML_Matern(y, None, xy).conf_int()
+    (first, last), (low, high) = limits.loc[["axis", "ratio"]].to_numpy()
+    assert -first % 180 <= last - first and low <= 2 <= high

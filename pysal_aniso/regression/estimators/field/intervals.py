@@ -14,6 +14,8 @@ from .estimator import FieldFit
 from .likelihood import SHAPE
 from .scoring import LARGEST_RATIO, Bounds, maximise
 
+_MANY_PLACES = 5000
+
 
 def parameter_covariance(fit: FieldFit, anisotropic: bool) -> np.ndarray:
     """The sandwich for range, sig2 and nugget, and perhaps ratio and axis.
@@ -110,8 +112,20 @@ class Profile:
         # Where a few places make most of the robust variance, it is itself unsure.
         df = squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)
         robust = np.sqrt(squares.sum(axis=0)) * stdtrit(df, 1 - alpha / 2) / self.z
-        self.errors = np.maximum(robust, plain)  # along the shape, and across it
-        self.excess = self.errors / plain
+        self.excess = np.sqrt(np.maximum(robust / plain, 1) ** 2 + self._hidden())
+        self.errors = self.excess * plain  # along the shape, and across it
+
+    def _hidden(self) -> float:
+        """Excess variance that the scores miss, since the fit bends to a few peaks.
+
+        It grows with the residuals' kurtosis, and was set on lognormal fields.
+        """
+        likelihood = self.fit.likelihood
+        if (count := len(likelihood.conditioning)) > _MANY_PLACES:
+            return 0.0
+        squares = likelihood.whitened(self.fit.point).residuals[:count] ** 2
+        kurtosis = np.mean(squares**2) / squares.mean() ** 2 - 2 * np.sqrt(24 / count)
+        return float(np.log(max((kurtosis - 1) / 2, 1)) * 10 / np.sqrt(count))
 
     def _root(self, shape: np.ndarray, bounds: Bounds) -> float:
         fit = self.fit

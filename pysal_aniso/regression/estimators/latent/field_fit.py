@@ -231,6 +231,9 @@ class LatentProfile(Profile):
         if (variances > 0).all():
             self.errors = self.excess * np.sqrt(variances)
 
+    def _hidden(self) -> float:
+        return 0.0  # the residuals of counts are never normal
+
     def _root(self, shape: np.ndarray, bounds: Bounds) -> float:
         likelihood, point = likelihood_of(self.latent), self.latent.point
         held: dict[str, Any] = {"size": bounds.size, "across": bounds.across}
