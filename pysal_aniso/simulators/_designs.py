@@ -11,7 +11,9 @@ from libpysal.graph import Graph
 from numpy.typing import ArrayLike
 from scipy import sparse, spatial
 
+from pysal_aniso._warnings import announced
 from pysal_aniso.inputs.argument_types import TableLike
+from pysal_aniso.inputs.missing_codes import MissingCodes, columns_without_codes
 from pysal_aniso.inputs.neighbours import Neighbours
 from pysal_aniso.inputs.options import check_count, check_flag, check_number
 from pysal_aniso.inputs.values import as_table
@@ -189,6 +191,7 @@ def simulate(
     errors: str | Noise = "normal",
     constant: bool = True,
     match: str | None = None,
+    missing_codes: MissingCodes = "auto",
     seed: Seed = None,
 ) -> pd.Series:
     """Draw one y from a model with known dependence.
@@ -211,6 +214,10 @@ def simulate(
     ones = np.ones((terms.n, int(check_flag("constant", constant))))
     regressors = np.column_stack([ones, rows.to_weights(table.values)])
     own = range(table.values.shape[1]) if table.columns is None else table.columns
+    names = [f"column {name!r} of x" for name in own]
+    announced(
+        columns_without_codes(names, table.values, rows.index, missing_codes, None)
+    )
     truth = Truth(
         Dependence(terms, dependence),
         1.0,

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array, issparse
 
 from pysal_aniso._display import Tabular, counted
 from pysal_aniso._kernels.threads import one_blas_thread
-from pysal_aniso._warnings import Caution, announce
+from pysal_aniso._warnings import Caution, announce, announced
 from pysal_aniso.inputs.argument_types import ColumnLike, ReferenceLike, WeightsLike
+from pysal_aniso.inputs.missing_codes import MissingCodes, without_codes
 from pysal_aniso.inputs.neighbours import Neighbours, as_neighbours
 from pysal_aniso.inputs.values import as_column
 from pysal_aniso.plotting.records import DrawnLinks
@@ -94,14 +95,22 @@ class DirectionalWeights(Tabular):
             raise KeyError(f"The term {name!r} {why}; the terms are {self.names}.")
         return self._terms.matrix(name)
 
-    def lag(self, y: ColumnLike, *, match: str | None = None) -> pd.DataFrame:
+    def lag(
+        self,
+        y: ColumnLike,
+        *,
+        match: str | None = None,
+        missing_codes: MissingCodes = "auto",
+    ) -> pd.DataFrame:
         """The spatial lag of ``y`` under each term, one column a term."""
         column = as_column(y, "y")
         alignment = self._terms.neighbours.matched(
             column.index, len(column), "y", match
         )
         column.require_finite()
-        lags = self._terms.system.lags(alignment.to_weights(column.values[:, 0])).T
+        values = column.values[:, 0]
+        announced(without_codes("y", values, column.rows, missing_codes, None))
+        lags = self._terms.system.lags(alignment.to_weights(values)).T
         return pd.DataFrame(alignment.to_caller(lags), alignment.index, self.names)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

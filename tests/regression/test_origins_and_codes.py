@@ -1,5 +1,7 @@
 """Answers that must not turn on the origin of a variable, or on a code for none."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,3 +88,11 @@ def test_true_coefficients_are_matched_by_name():
         for beta in (pd.Series({"x": 5, "CONSTANT": 1}), [1, 5])
     )
     assert_allclose(by_name, in_order)
+
+
+def test_codes_are_neither_lagged_nor_simulated_from():
+    coded, dw = X.mask(X.index == 3, -9999), aniso.FourierWeights(W, CELLS)
+    for call in dw.lag, partial(aniso.simulators.simulate, W, 0.5):
+        with pytest.raises(ValueError, match=r"is -9999 in 1 row \(3\), a code"):
+            call(coded)
+        assert call(coded, missing_codes=[]).to_numpy().min() < -100
