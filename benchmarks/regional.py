@@ -1,9 +1,9 @@
-"""Coverage of predictions and of risk where one region is noisier than the rest.
+"""Coverage of predictions and of risk where some units are noisier than the rest.
 
 python benchmarks/regional.py [conditional kriging risk] [--samples N] [--seed S]
 
 Each figure is the default's and then the textbook's, in the noisiest and in the
-quietest quarter of the map.
+quietest quarter of the units.
 """
 
 from itertools import product
@@ -17,10 +17,14 @@ from defaults import run
 import pysal_aniso as aniso
 
 SPREADS = "equal", "west", "field"
+BY_X = "x", "size of x", "dummy"
+PARTS = "all", "nugget"
 BOTH = {}, {"robust": None}
 
 
-def spreads(kind, world, rng):
+def spreads(kind, world, rng, x=None):
+    if kind in BY_X:
+        return dict(zip(BY_X, (np.exp(x / 2), 0.3 + abs(x), 1 + 2.0 * (x > 0.7))))[kind]
     west = world.xy[:, 0] < np.quantile(world.xy[:, 0], 0.25)
     smooth = world.field(
         rng, "wide", lambda: np.exp(-((world.distance / 6) ** 2)), 1e-4
@@ -47,11 +51,12 @@ def report(label, outcomes, same):
 
 def conditional(samples, rng):
     """A tenth of the units lack y."""
-    for n, kind in product([100, 400], SPREADS):
+    for n, kind in product([100, 400], SPREADS + BY_X):
         world, outcomes, same = cases.World(cases.uniform(rng, n)), [], []
         for _ in range(samples):
-            sd, x = spreads(kind, world, rng), world.noise(rng)
-            y = world.spread(x + sd * world.noise(rng))
+            x = rng.standard_normal((n, 3))
+            sd = spreads(kind, world, rng, x[:, 1])
+            y = world.spread(x[:, 0] + sd * world.noise(rng))
             gaps = rng.permutation(n) < n // 10
             data = np.where(gaps, np.nan, y), x, world.links.matrix
             found = [
@@ -76,17 +81,17 @@ def kriging(samples, rng):
     )
     boxes = gpd.GeoSeries(boxes).iloc[::3]
     world = cases.World(pd.concat([cases.uniform(rng, 300), grid]))
-    for kind, part in ("equal", ""), *product(SPREADS[1:], ["all", "nugget"]):
+    for kind, part in ("equal", ""), *product(SPREADS[1:] + BY_X[:2], PARTS):
         outcomes, same = [], []
         for _ in range(samples // 5):
-            sd = spreads(kind, world, rng)
+            x = world.field(rng) if part == "all" else world.noise(rng)
+            sd = spreads(kind, world, rng, x)
             field = world.field(rng, "long", lambda: np.exp(-world.distance / 8), 1e-6)
             field *= sd if part == "all" else 1
             y = field + 0.4 * sd * world.noise(rng)
             means = pd.Series(field[300:]).groupby(block).mean()[boxes.index]
-            fits = [
-                aniso.ML_Matern(y[:300], None, world.shapes[:300], **o) for o in BOTH
-            ]
+            data = y[:300], x[:300] if kind in BY_X else None, world.shapes[:300]
+            fits = [aniso.ML_Matern(*data, **own) for own in BOTH]
             for of, where, truth, noise in (
                 ("points", grid, y[300:], sd[300:]),
                 (
@@ -96,7 +101,10 @@ def kriging(samples, rng):
                     pd.Series(sd[300:]).groupby(block).mean()[boxes.index],
                 ),
             ):
-                found = [fit.predict(where) for fit in fits]
+                if kind in BY_X and of == "blocks":  # x would have to be a raster
+                    continue
+                new = x[300:] if kind in BY_X else None
+                found = [fit.predict(where, new) for fit in fits]
                 hits = [abs(f["mean"] - truth) < 1.96 * f["std_err"] for f in found]
                 for name, quarter in quarters(np.asarray(noise)).items():
                     outcomes += [

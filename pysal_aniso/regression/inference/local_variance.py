@@ -19,7 +19,7 @@ _BORROWED = 2  # units' worth of the whole map's variance, in each regime
 _CLEAR_GAINS, _GAIN_A_UNIT = (6.0, 15.0), 0.025
 # A local variance rests on some 15 squares. This is what Student's t then adds to an
 # interval.
-_ALLOWANCE = 1.1
+ALLOWANCE = 1.1
 # Up to this factor on a prediction's error, the parameters count as known. It is worth
 # one point of coverage, and large maps then have the textbook's errors.
 NEGLIGIBLE = 1.04
@@ -45,7 +45,7 @@ def local_spreads(links: sparse.csr_array, squares: np.ndarray) -> np.ndarray:
         sums, counts = np.hsplit(smooth, 2)
         for pull in _PULLS if step in _STEPS else ():
             variances = (sums + pull) / (counts + pull)
-            gain = _clear_gain(values[is_known], variances[is_known, fold[is_known]])
+            gain = clear_gain(values[is_known], variances[is_known, fold[is_known]])
             if gain > best:
                 best, chosen = gain, variances[:, -1]
     return np.sqrt(chosen)
@@ -60,15 +60,18 @@ def unit_spreads(terms: Terms, squares: np.ndarray) -> np.ndarray:
         sums, counts = np.bincount(codes, values), np.bincount(codes, is_known)
         # Each unit's own square is held out of the variance that is to predict it.
         held_out = (sums[codes] - values + _BORROWED) / (counts[codes] - 1 + _BORROWED)
-        if _clear_gain(values[is_known], held_out[is_known]):
+        if clear_gain(values[is_known], held_out[is_known]):
             variances = ((sums + _BORROWED) / (counts + _BORROWED))[codes]
     left = local_spreads(terms.neighbours.matrix, squares / variances)
     return np.sqrt(variances) * left
 
 
-def _clear_gain(values: np.ndarray, variances: np.ndarray) -> float:
-    """Of log-likelihood over a variance of 1, or zero if it could be chance."""
-    gain = np.sum(values - values / variances - np.log(variances)) / 2
+def clear_gain(values: np.ndarray, variances: np.ndarray, cost: float = 0) -> float:
+    """Of log-likelihood over a variance of 1, or zero if it could be chance.
+
+    ``cost`` is what fitting the variances to these very values gains by chance.
+    """
+    gain = np.sum(values - values / variances - np.log(variances)) / 2 - cost
     least = np.clip(_GAIN_A_UNIT * len(values), *_CLEAR_GAINS)
     # Heavy tails make a gain more likely by chance.
     return gain if gain > least * max(np.var(values / variances) / 3, 1) else 0.0
@@ -76,4 +79,4 @@ def _clear_gain(values: np.ndarray, variances: np.ndarray) -> float:
 
 def for_intervals(spreads: np.ndarray) -> np.ndarray:
     """Widened for their own error, if they are local."""
-    return spreads if (spreads == 1).all() else _ALLOWANCE * spreads
+    return spreads if (spreads == 1).all() else ALLOWANCE * spreads

@@ -76,24 +76,25 @@ class GaussianPredictor(FieldPredictor):
         self, points: np.ndarray, x: np.ndarray, offset: np.ndarray
     ) -> np.ndarray:
         mean, std_err = self.kriging.at(points, x)
-        mean, widened = mean + offset, std_err * self._spreads.at(points)
+        mean, (spreads, widened) = mean + offset, self._spreads.at(points, x)
         if self.scale is None:
-            return np.column_stack([mean, widened])
-        table = self.scale.table(mean, widened)
-        table[:, 0] = self.scale.mean(mean, std_err * self._spreads.at(points, False))
+            return np.column_stack([mean, std_err * widened])
+        table = self.scale.table(mean, std_err * widened)
+        # Widening would bias the mean of a logged response.
+        table[:, 0] = self.scale.mean(mean, std_err * spreads)
         return table
 
     def over_block(
         self, block: BlockNodes, x: np.ndarray, offset: np.ndarray
     ) -> np.ndarray:
-        spreads, shares = self._spreads.at(block.points), block.shares
+        spreads, shares = self._spreads.at(block.points, None)[1], block.shares
         # A quiet region may only have a smaller nugget, which a block averages out.
         of_field = np.maximum(spreads, np.sqrt(spreads))
         surface = KrigedSurface(self.kriging, block.points, x, of_field)
         if self.scale is None:
             return np.array([shares @ (surface.mean + offset), surface.std_err(shares)])
         # The nugget averages out, but only once it has been transformed.
-        nugget = np.sqrt(self.fit.nugget) * self._spreads.at(block.points, False)
+        nugget = np.sqrt(self.fit.nugget) * self._spreads.at(block.points, x)[0]
         nugget, rng = nugget[:, None], generator(0)
         means = [
             shares @ self.scale.mean(surface.draw(count, rng) + offset[:, None], nugget)
@@ -110,7 +111,7 @@ class GaussianPredictor(FieldPredictor):
         draws: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        spreads = self._spreads.at(points)
+        spreads = self._spreads.at(points, x)[1]
         surface = KrigedSurface(self.kriging, points, x, spreads).draw(draws, rng)
         own = np.sqrt(self.fit.nugget) * white_noise(rng, len(points), draws)
         return surface + offset[:, None] + spreads[:, None] * own
@@ -122,4 +123,4 @@ class GaussianPredictor(FieldPredictor):
         field = field_at(self.field, places.points).colour(noise)[places.place]
         own = white_noise(rng, len(places.place), draws)
         errors = np.sqrt(fit.sig2) * field + np.sqrt(fit.nugget) * own
-        return self._spreads.of_places[places.place, None] * errors
+        return self._spreads.of_units[:, None] * errors

@@ -11,6 +11,7 @@ from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import ONE_VARIANCE
 from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.inference.local_variance import unit_spreads
+from pysal_aniso.regression.inference.regressor_variance import RegressorSpreads
 from pysal_aniso.regression.processes.reach import NEAR
 from pysal_aniso.regression.protocols import Estimator
 
@@ -77,7 +78,9 @@ class Fit:
     @cached_property
     def spreads(self) -> np.ndarray:
         """The standard deviation of each unit's error, over that of ``sig2``."""
-        return unit_spreads(self.sample.blocks[0], self.squares)
+        local = unit_spreads(self.sample.blocks[0], squares := self.squares)
+        x = self.design.x
+        return local * RegressorSpreads(x, self.beta, squares / local**2).at(x)
 
     def deviations(self, noise: np.ndarray, transposed: bool = False) -> np.ndarray:
         """From white noise of variance 1 to y less its mean; or that map transposed."""

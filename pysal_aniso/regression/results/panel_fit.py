@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pysal_aniso.regression.design.within import PanelDesign
+from pysal_aniso.regression.inference.local_variance import unit_spreads
 from pysal_aniso.regression.protocols import Estimator
 
 from .direction import Direction
@@ -37,6 +38,10 @@ class PanelFit(Fit):
 
     def _own_squares(self) -> np.ndarray:
         return np.mean(self.innovations**2, axis=1)
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        return unit_spreads(self.sample.blocks[0], self.squares)
 
     @property
     def noise(self) -> np.ndarray:

@@ -24,6 +24,7 @@ from pysal_aniso.regression.inference.local_variance import (
     for_intervals,
     unit_spreads,
 )
+from pysal_aniso.regression.inference.regressor_variance import RegressorSpreads
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.sparse.matrices import solve_definite
 from pysal_aniso.sparse.probes import unit_columns
@@ -131,10 +132,12 @@ def given_the_others(
 
 def _spreads(fit: Fit, target: PredictionTarget) -> np.ndarray:
     """As ``Fit.spreads``, from the units whose y may be used."""
-    squares = np.full(len(target.unknown), np.nan)
-    squares[~np.isnan(target.sample.y)] = fit.squares
+    squares, fitted = np.full(len(target.unknown), np.nan), ~np.isnan(target.sample.y)
+    squares[fitted] = fit.squares
     squares[target.unknown] = np.nan
-    return for_intervals(unit_spreads(target.sample.blocks[0], squares))
+    local = unit_spreads(target.sample.blocks[0], squares)
+    by_x = RegressorSpreads(fit.design.x, fit.beta, (squares / local**2)[fitted])
+    return for_intervals(local * by_x.at(target.regressors))
 
 
 def _announce_signs(fit: Fit, predicted: np.ndarray) -> None:

@@ -68,7 +68,8 @@ class GaussianField(Field[FieldFit]):
 
     @cached_property
     def _spreads(self) -> Spreads:
-        return Spreads(self.fit, may_differ=self._is_sandwich)
+        x = self.design.regressors(self.design.sample.x)
+        return Spreads(self.fit, x, may_differ=self._is_sandwich)
 
     def df(self, rows: np.ndarray) -> np.ndarray:
         return self._slopes.df(rows)
