@@ -129,6 +129,7 @@ def measure_coverage() -> list[Row]:
         "unequal variances": (states, shared | {"unequal": 0.7}, 27, 10, 1),
         "heavy tails": (states, shared | {"tails": 3}, 27, 10, 1),
         "serial 0.4": (states, shared | {"serial": 0.4}, 27, 10, 1),
+        "shocks that treble, tau 1": (states, shared | {"growth": 3}, 27, 1, 1),
         "own drifts, five steps": (states, shared | {"drift": 0.005}, 27, 10, 5),
         "reverting": (states, shared | {"keep": 0.95}, 27, 10, 1),
         "spillover": (states, shared | _SPILLOVER, 27, 10, 1),
@@ -266,6 +267,7 @@ def _walks(
     tails: int = 0,
     serial: float = 0.0,
     drift: float = 0.0,
+    growth: float = 1.0,
     skip: int = 0,
 ) -> np.ndarray:
     """Log y is keep y + spill Wy + a shock.
@@ -273,7 +275,7 @@ def _walks(
     ``start`` and ``shocks`` are the spatial coefficients of the first map and of each
     step. ``regions`` share 64% of a step's variance. ``unequal`` is the spread of the
     units' log deviations, ``tails`` the degrees of freedom of a period's shocks, and
-    ``drift`` the spread of the units' own trends.
+    ``drift`` the spread of the units' own trends. Shocks end ``growth`` times as large.
     """
     units = w.shape[0]
 
@@ -289,6 +291,7 @@ def _walks(
         steps = 0.6 * steps + 0.8 * regional[np.arange(units) * regions // units]
     if unequal:
         steps *= np.exp(noise(0.7, unequal, 1) - unequal**2)
+    steps *= np.geomspace(1, growth, periods - 1)
     if tails:
         steps *= np.sqrt((tails - 2) / rng.chisquare(tails, periods - 1))
     for at in range(1, periods - 1):

@@ -73,13 +73,23 @@ def gaps(world, kind, periods, rng):
 
 
 def panel(
-    world, process, periods, rng, family="gaussian", missing="none", felt=0, **options
+    world,
+    process,
+    periods,
+    rng,
+    family="gaussian",
+    missing="none",
+    felt=0,
+    belts=0,
+    **options,
 ):
     """y, x and the exposures, as units by periods. A gap is NaN in y.
 
-    Units feel the common shocks unequally, by the standard deviation ``felt``.
+    Units feel the common shocks unequally, by the standard deviation ``felt``. Their
+    own trends run in belts from west to east, and end up to ``belts`` from the mean.
     """
     y, x = shocks(world, process, periods, rng, **options)
+    y = y + belts * np.outer(np.sin(3 * world.xy[:, 1]), np.linspace(-1, 1, periods))
     levels = world.field(rng)[:, None]
     common = rng.standard_normal(periods) * (1 + felt * world.field(rng)[:, None])
     # People live along valleys, so the noise of the counts has an axis of its own.

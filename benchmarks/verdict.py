@@ -25,10 +25,12 @@ from measure import interleaved, timed
 from regression import quietly
 
 import pysal_aniso as aniso
-from pysal_aniso.regression.design.families import Binomial, Poisson, check_counts
+from pysal_aniso.regression.design.families import check_counts
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.evidence.map_terms import MapTerms
 from pysal_aniso.regression.evidence.weighing import weigh
+from pysal_aniso.verdict.sample import Options, Sample
+from pysal_aniso.verdict.study import Study
 from pysal_aniso.weights.terms import placed
 
 IRREGULAR = cases.uniform, cases.clusters, cases.counties
@@ -321,18 +323,14 @@ def intervals(options):
 
 class PanelTrial:
     def __init__(self, shape, rng):
-        self.world = world = cases.World(shape(rng))
-        self.terms = MapTerms(placed(world.links, world.locations, "raise"))
+        self.world = cases.World(shape(rng))
 
     def evidence(self, process, periods, rng, family="gaussian", **options):
-        y, x, people = panels.panel(
-            self.world, process, periods, rng, family, **options
-        )
-        if family == "poisson":
-            y = Poisson(y, np.log(people), np.ones(y.shape))
-        elif family == "binomial":
-            y = Binomial(y, np.zeros(y.shape), np.ones(y.shape))
-        return weigh(self.terms, y, x[..., None])
+        arrays = panels.panel(self.world, process, periods, rng, family, **options)
+        formula = "y ~ x" + " + offset(log(people))" * (family == "poisson")
+        how = Options(self.world.links, family=family, unit="unit", period="period")
+        sample = Sample(panels.long_table(self.world, *arrays), formula, how)
+        return Study(sample, 0, 1).evidence
 
 
 def panel_size(options):
@@ -350,6 +348,7 @@ def panel_size(options):
                 "missing": rng.choice(panels.GAPS),
                 "variances": rng.choice(panels.VARIANCES),
                 "felt": rng.choice([0, 0, 0.2]),
+                "belts": rng.choice([0, 0, 1, 3]),
             }
             found = 100 * trial.evidence(periods=periods, rng=rng, **case).directional
             rows.append(
@@ -359,7 +358,7 @@ def panel_size(options):
     print(
         table.pivot_table("found", "map", ["family", "periods"], margins=True).round(1)
     )
-    for name in "process", "missing", "variances", "felt":
+    for name in "process", "missing", "variances", "felt", "belts":
         print(table.pivot_table("found", name, ["family", "periods"]).round(1))
 
 

@@ -125,7 +125,9 @@ class PanelDependence(Tabular):
         trends = np.full(residuals.shape, np.nan)
         if trend is not None:
             degree = check_count("trend", trend, 0)
-            coefficients, trends = fit_trends(panel, degree, period_effects)
+            order = rows.to_caller(np.arange(len(panel)))
+            links = self._terms.neighbours.matrix[order][:, order]
+            coefficients, trends = fit_trends(panel, degree, period_effects, links)
             residuals = panel.values - trends
             # What rounding leaves of an exact trend is no data.
             residuals[np.abs(residuals) < 1e-12 * np.abs(panel.values)] = 0

@@ -1,19 +1,22 @@
 """A polynomial trend for each unit of a panel with gaps."""
 
 import numpy as np
+from scipy import sparse
 
 from pysal_aniso._display import some
 from pysal_aniso.inputs.panels import PanelTable
+from pysal_aniso.regression.evidence.within import through_gaps
 
 
 def fit_trends(
-    panel: PanelTable, degree: int, period_effects: bool
+    panel: PanelTable, degree: int, period_effects: bool, links: sparse.csr_array
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients of the powers of time since the first period, and the trends.
 
     With ``period_effects`` the trends are fitted jointly with a mean for each period,
-    so that a unit's gaps do not tilt its trend. The means stay in the residuals. Both
-    are NaN for a unit with too few periods to leave a residual.
+    and with the neighbours' help, so that a unit's gaps do not tilt its trend. The
+    means stay in the residuals. Both are NaN for a unit with too few periods to leave a
+    residual. ``links`` are in the order of the panel.
     """
     values, seen = panel.values, ~np.isnan(panel.values)
     short = seen.sum(axis=1) < degree + 2
@@ -54,4 +57,7 @@ def fit_trends(
     for units, periods in parts:
         levels = (values[units] - effects)[:, periods].T
         coefficients[units] = np.linalg.lstsq(powers[periods], levels, rcond=None)[0].T
+    if period_effects:
+        left = values - effects - coefficients @ powers.T
+        coefficients += through_gaps(left, powers.T, links)
     return coefficients / span ** np.arange(degree + 1), coefficients @ powers.T

@@ -20,7 +20,11 @@ from pysal_aniso.regression.estimators.spacetime.patterns import (
     clear_patterns,
     pattern_p_values,
 )
-from pysal_aniso.regression.evidence.within import demeaned, working_residuals
+from pysal_aniso.regression.evidence.within import (
+    demeaned,
+    through_gaps,
+    working_residuals,
+)
 
 from .sample import Sample
 
@@ -54,7 +58,9 @@ def without_own_patterns(sample: Sample) -> Remainder:
 
     def rest(values: np.ndarray) -> np.ndarray:
         size = np.nanmax(abs(values))  # by which rounding is judged
-        return _without(patterns, within(values), times) + size
+        left, shapes = _without(patterns, within(values), times), patterns.basis(times)
+        further = through_gaps(left, shapes, sample.plain.neighbours.matrix)
+        return left - further @ shapes + size
 
     if isinstance(y, Counts):
         y = _with_patterns(y, x, patterns.basis(times))

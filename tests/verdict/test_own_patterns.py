@@ -1,8 +1,10 @@
 """A season or a trend whose strength runs in belts is no direction."""
 
+import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import panel_cases as panels
 import pytest
 from scipy.ndimage import gaussian_filter
 
@@ -74,3 +76,30 @@ def test_the_verdict_is_on_what_the_units_own_trends_leave(years, family):
 def test_interpolated_values_keep_their_trends():
     verdict = yearly(range(2000, 2005), (1, 1), noise=1e-3)
     assert verdict.directional and abs((verdict.axis + 90) % 180 - 90) < 10
+
+
+def test_units_with_the_same_gaps_do_not_share_an_error_in_their_trends():
+    rng = np.random.default_rng(0)
+    world = cases.World(cases.uniform(rng, 300))
+    y = panels.shocks(world, "smooth", 8, rng)[0]
+    gaps = panels.gaps(world, "stripes", 8, rng)
+    whole, order = aniso.PanelDependence(y, world.links, "error"), rng.permutation(300)
+    errors = []
+    for effects in True, False:
+        table = pd.DataFrame(np.where(gaps, np.nan, y)).iloc[order]
+        fit = aniso.PanelDependence(
+            table, world.links, "error", 1, effects, match="label"
+        )
+        errors.append((fit.trend - whole.trend)["t1"].std())
+    assert errors[0] < 0.7 * errors[1]
+
+
+def test_gaps_in_stripes_are_no_direction_once_the_trends_are_removed():
+    rng = np.random.default_rng(0)
+    world, p_values = cases.World(panels.cells_at_50(rng)), []
+    for process in 2 * panels.PROCESSES[:4]:
+        arrays = panels.panel(world, process, 8, rng, missing="stripes", belts=2)
+        table = panels.long_table(world, *arrays)
+        verdict = aniso.isotropy_verdict(table, "y ~ x", unit="unit", period="period")
+        p_values.append(verdict.p_value)
+    assert -np.log(p_values).mean() < 1.5  # it is 1 if they are uniform

@@ -4,11 +4,13 @@ Arrays are units by periods, and then by regressors. A gap has a weight of zero.
 """
 
 import numpy as np
+from scipy import sparse
 
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.sparse.rank import independent_columns
 
 _RARE = 1e-4  # a count of less variance than this is settled by the effects
+_FILLS = 20
 
 
 def demeaned(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -26,6 +28,25 @@ def demeaned(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
             if after > (1 - 1e-10) * before or after <= nothing:
                 break
     return columns.reshape(values.shape)
+
+
+def through_gaps(
+    left: np.ndarray, shapes: np.ndarray, links: sparse.csr_array
+) -> np.ndarray:
+    """What to add to each unit's fit of some shapes in time, such as a trend.
+
+    ``left`` is what that fit leaves, with NaN in the gaps. Units with the same gaps
+    share an error in it, and gaps often come in stripes. So the fit is made again, with
+    the neighbours' residuals in the gaps.
+    """
+    gaps, links, solver = np.isnan(left), abs(links), np.linalg.pinv(shapes)
+    walk = sparse.diags_array(1 / links.sum(axis=1).clip(1e-300)) @ links
+    left, further = np.nan_to_num(left), np.zeros((len(left), len(shapes)))
+    for _ in range(_FILLS if gaps.any() else 0):
+        left = np.where(gaps, walk @ left, left)
+        further += (step := left @ solver)
+        left -= step @ shapes
+    return further
 
 
 def varying(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
