@@ -31,6 +31,7 @@ from .sample import Sample
 _STEPS = 4
 _RIDGE = 0.25  # keeps a season finite where a unit's cases all fall in one month
 _TREND = Patterns((0.0,))
+_TREND_SHARE = 1.15  # the mean square of the trends, over that of the rest
 
 
 class Remainder(NamedTuple):
@@ -103,9 +104,9 @@ def _has_trends(left: np.ndarray, seasons: Patterns, times: np.ndarray) -> bool:
     # Values that were interpolated between two censuses are nothing but a trend.
     if after <= 1e-4 * before:
         return False
-    # The shorter the panel, the more of its evidence goes with the trends.
     df = spare[spare > 0].mean()
-    return bool((before - after) / (after / df) > 1.1 + 1 / df**2)
+    # Of three periods, half the evidence would go with the trends.
+    return bool((before - after) / (after / df) > _TREND_SHARE * max(2 / df, 1))
 
 
 def _without(patterns: Patterns, values: np.ndarray, times: np.ndarray) -> np.ndarray:
