@@ -85,6 +85,30 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def look_up(_: Any, table: Any, numbers: Any, row: Any) -> Any:
+    """The four columns of ``table``, at a row of ``TILE`` of the flat ``numbers``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def pick(first: Any, second: Any, places: range) -> Any:
+            mask = ir.Constant(ir.VectorType(_INT32, len(places)), list(places))
+            return builder.shuffle_vector(first, second, mask)
+
+        fours = ir.VectorType(ir.DoubleType(), 4).as_pointer()
+        rows = builder.bitcast(data_of(context, builder, table, arguments[0]), fours)
+        start = builder.mul(arguments[2], arguments[2].type(TILE))
+        own = builder.gep(data_of(context, builder, numbers, arguments[1]), [start])
+        found = (builder.load(builder.gep(own, [_INT32(at)])) for at in range(TILE))
+        parts = [builder.load(builder.gep(rows, [at]), align=8) for at in found]
+        while len(parts) > 2:  # whole rows and shuffles are quicker than a gather
+            pairs = zip(parts[::2], parts[1::2])
+            parts = [pick(a, b, range(2 * a.type.count)) for a, b in pairs]
+        columns = [pick(parts[0], parts[1], range(c, 4 * TILE, 4)) for c in range(4)]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_LANES, 4)(table, numbers, types.intp), generate
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to fetch ``array.flat[at]`` into the cache. Any ``at`` is harmless."""
 
