@@ -16,6 +16,7 @@ from pysal_aniso._kernels.simd import (
     add_to,
     helper,
     load,
+    look_up,
     prefetch,
     repeat,
     store,
@@ -126,6 +127,7 @@ def _condition(
     east, north, values = _rows(most), _rows(most), _rows((columns + 1) * most)
     factor, slope, change = _rows(_row(most)), _rows(_row(most)), _rows(_row(most))
     vectors = _rows(6 * most)  # u, then one for each parameter
+    in_table = np.empty(_row(most) * TILE, np.int64)
     for tile in range(tiles):
         # Later places have no fewer neighbours than earlier ones.
         last, final = most - 1, min(size, (tile + 1) * TILE) - 1
@@ -153,7 +155,7 @@ def _condition(
             for i in range(most - 1):
                 prefetch(data, neighbours[at, i] * (columns + 1))
                 prefetch(data, neighbours[at, i] * (columns + 1) + columns)
-        _correlate(east, north, m, pieces, parameters, factor, slope, change)
+        _correlate(east, north, m, pieces, parameters, in_table, factor, slope, change)
         for i in range(m):
             share = load(values, columns * m + i)
             store(factor, _row(i) + i, repeat(1.0) + repeat(noise) * share)
@@ -203,6 +205,7 @@ def _correlate(
     m: int,
     pieces: np.ndarray,
     parameters: int,
+    at: np.ndarray,
     value: np.ndarray,
     slope: np.ndarray,
     change: np.ndarray,
@@ -212,20 +215,23 @@ def _correlate(
         for j in range(i + 1):
             x, y = load(east, i) - load(east, j), load(north, i) - load(north, j)
             store(value, _row(i) + j, x * x + y * y)
+    values, slopes = value.ravel(), slope.ravel()  # one long loop, which is vectorised
+    for e in range(_row(m) * TILE):
+        bits: Any = np.float64(values[e]).view(np.int64)
+        at[e] = min(max((bits >> _SHIFT) - _BEFORE_TABLE, 0), _LAST_PIECE)
+        # How far into its piece it is, and one over the width, a power of two.
+        values[e] = (bits & ((1 << _SHIFT) - 1)) * 0.5**_SHIFT
+        exponent = 2046 + BITS - max(bits >> 52, 1023 + LOWEST)
+        slopes[e] = np.int64(exponent << 52).view(np.float64)
+    of_value, of_change = pieces[0], pieces[1]
     for pair in range(_row(m)):
-        for lane in range(TILE):
-            bits: Any = np.float64(value[pair, lane]).view(np.int64)
-            at = np.uint64(min(max((bits >> _SHIFT) - _BEFORE_TABLE, 0), _LAST_PIECE))
-            t = (bits & ((1 << _SHIFT) - 1)) * 0.5**_SHIFT
-            # One over the width of the piece, a power of two.
-            exponent = 2046 + BITS - max(bits >> 52, 1023 + LOWEST)
-            narrowness = np.int64(exponent << 52).view(np.float64)
-            c1, c2, c3 = pieces[0, at, 1], pieces[0, at, 2], pieces[0, at, 3]
-            value[pair, lane] = pieces[0, at, 0] + t * (c1 + t * (c2 + t * c3))
-            slope[pair, lane] = (c1 + t * (2 * c2 + 3 * t * c3)) * narrowness
-            if parameters > SMOOTHNESS:
-                c1, c2, c3 = pieces[1, at, 1], pieces[1, at, 2], pieces[1, at, 3]
-                change[pair, lane] = pieces[1, at, 0] + t * (c1 + t * (c2 + t * c3))
+        t, narrowness = load(value, pair), load(slope, pair)
+        c0, c1, c2, c3 = look_up(of_value, at, pair)
+        store(value, pair, c0 + t * (c1 + t * (c2 + t * c3)))
+        store(slope, pair, (c1 + t * (c2 + c2 + repeat(3.0) * t * c3)) * narrowness)
+        if parameters > SMOOTHNESS:
+            c0, c1, c2, c3 = look_up(of_change, at, pair)
+            store(change, pair, c0 + t * (c1 + t * (c2 + t * c3)))
 
 
 @inner_kernel
