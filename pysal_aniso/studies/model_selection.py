@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pysal_aniso._display import Tabular, p_text
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.inputs.argument_types import ColumnLike, TableLike
 from pysal_aniso.inputs.missing_codes import MissingCodes
 from pysal_aniso.inputs.options import check_flag, check_number
@@ -59,21 +60,14 @@ class LagOrError:
         multipliers, k = ols.multipliers, design.x.shape[1]
         if lagged.x.shape[1] > k:  # so that the choice is unit-free too
             multipliers = diagnose(y, lagged.x, w, design.offset).multipliers
-        self.rows = rows = {
+        self._rows = rows = {
             "OLS": {"logll": ols.logll, "aic": 2 * (k + 1) - 2 * ols.logll},
             "Moran's I of residuals": {"statistic": ols.moran, "p_value": ols.moran_p},
         }
         for name, statistic in multipliers.items():
             rows[name] = _row(hypotheses.chi_squared(statistic, 1, "", "score"))
-        heights = {name: _height(fit) for name, fit in self.fits.items()}
-        by_aic = _lower_aic(heights["lag"]["aic"], heights["error"]["aic"])
-        for name, fit in self.fits.items():
-            rows[f"{name} model"] = heights[name]
-            tested = fit if by_aic else self.fits["lag"]  # a tie needs testing once
-            for title, method in ("LR", "lr"), ("Wald", "wald"):
-                test = hypotheses.dependence(tested.estimator, method)[0]
-                rows[f"{title} {name}"] = _row(test)
-        rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
+        by_aic = _lower_aic(*(_height(fit)["aic"] for fit in self.fits.values()))
+        self._is_tie = by_aic is None
         self.preferred, reason = _decide(rows, alpha, by_aic)
         if robust and self.preferred != "ols":
             # The LM tests take variances as equal, and reject too often if they differ.
@@ -89,6 +83,19 @@ class LagOrError:
         if self.preferred == "ols":
             self.spatial, choice = by_aic or "error", "OLS"
         self.sentence = f"Use {choice}: {reason}."
+
+    def rows(self) -> dict[str, dict[str, float]]:
+        """Of the table. The choice needs none of the costly ones, which come last."""
+        rows = dict(self._rows)
+        for name, fit in self.fits.items():
+            rows[f"{name} model"] = _height(fit)
+            tested = self.fits["lag"] if self._is_tie else fit
+            for title, method in ("LR", "lr"), ("Wald", "wald"):
+                test = hypotheses.dependence(tested.estimator, method)[0]
+                rows[f"{title} {name}"] = _row(test)
+        rows["LM error, lag residuals"] = _row(_error_left_by(self.fits["lag"]))
+        self.fits["lag"].process.release()
+        return rows
 
 
 class ModelSelection(Tabular):
@@ -115,7 +122,7 @@ class ModelSelection(Tabular):
     """
 
     def __init__(self, choice: LagOrError) -> None:
-        self._design, self.preferred = choice.design, choice.preferred
+        self._choice, self.preferred = choice, choice.preferred
         self.lag = present(ML_Lag, choice.fits["lag"])
         self.error = present(ML_Error, choice.fits["error"])
         self.moran_mean = float(choice.ols.moran_mean)
@@ -123,7 +130,7 @@ class ModelSelection(Tabular):
         self.model: SpatialModel = getattr(self, choice.spatial)
         self.isotropy = None
         self.recommendation = choice.sentence
-        rows = dict(choice.rows)
+        self._of_isotropy = {}
         if len(terms := choice.design.sample.blocks[0]) > 1:
             name = choice.spatial
             fit = _divided(choice.fits[name], terms)
@@ -140,14 +147,21 @@ class ModelSelection(Tabular):
                 )
             self.model = present(type(getattr(self, name)), fit)
             self.isotropy = fit.isotropy
-            rows[f"isotropy of the {name} model"] = _row(fit.isotropy) | _height(fit)
+            row = _row(fit.isotropy) | _height(fit)
+            self._of_isotropy[f"isotropy of the {name} model"] = row
             self.recommendation += f" {fit.finding}"
-        self.table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, float)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        with one_blas_thread():
+            rows = self._choice.rows() | self._of_isotropy
+        return pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, float)
 
     @cached_property
     def ols(self) -> "OLS":
-        sample, names = self._design.sample, self._design.recipe.names
-        y, x = map(sample.alignment.to_caller, (sample.y_less_offset, self._design.x))
+        design = self._choice.design
+        sample, names = design.sample, design.recipe.names
+        y, x = map(sample.alignment.to_caller, (sample.y_less_offset, design.x))
         return spreg_ols(y[:, None], x, sample.name_y, names[1:], self.lag.robust)
 
     def _caption(self) -> str:
