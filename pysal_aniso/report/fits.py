@@ -79,11 +79,16 @@ def _of_values(study: Study, data: gpd.GeoDataFrame) -> Fits:
     fits = Fits(choice.spatial, choice=choice.sentence, terms=published.terms)
     fits.selection = ModelSelection(choice)
     fits.model = fits.published = present(kind, published.fit)
+    is_field = evidence.is_field and not fits.lets_direction_vary
+    if not is_field:  # else the page shows none of its errors
+        published.fit.settle()
     if published.as_published is not published.fit:
         fits.published = present(kind, published.as_published)
     for fit in published.fit, published.as_published:
         _share_verdict(fit, study)
-    if evidence.is_field and not fits.lets_direction_vary:
+        fit.process.release()
+        fit.process.isotropic.release()
+    if is_field:
         _add_field(fits, study, data)
     if fits.field is not None:
         why = "it fits better than an autoregression"

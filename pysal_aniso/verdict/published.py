@@ -51,7 +51,6 @@ class Published:
         if terms.dropped:
             self.terms += f" The links cannot identify {', '.join(terms.dropped)}."
         self.fit = Fit(kind.on(fitted.with_terms(terms)))
-        self.fit.settle()
 
     @cached_property
     def as_published(self) -> Fit:
