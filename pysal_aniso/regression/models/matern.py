@@ -1,7 +1,7 @@
 """Regression with a geometrically anisotropic Matern field."""
 
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -241,7 +241,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             model._scale = read_scale(formula, data, variables.y)
         return model
 
-    @property
+    @cached_property
     def isotropic(self) -> Self:
         """The nested fit: the same regressors, and one range all round."""
         if not self._field.anisotropic:
