@@ -339,6 +339,10 @@ class Correlogram(DirectionsTable):
         verdict = self._shown_finding() if has_verdict else ""
         return self._with_data_notes(self._of_the_rings(), verdict, self._note)
 
+    @property
+    def _has_automatic_links(self) -> bool:
+        return self._map[1] is None
+
     def _plain_weights(self) -> Terms:
         locations, links = self._map
         if locations is None:

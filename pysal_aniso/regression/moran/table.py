@@ -51,6 +51,10 @@ class DirectionsTable(VariableTable):
         """With locations, and in the order of the variable."""
         raise NotImplementedError
 
+    @property
+    def _has_automatic_links(self) -> bool:
+        return False
+
     @cached_property
     def finding(self) -> str:
         """Whether dependence differs by direction, by the test of `isotropy_verdict`.
@@ -68,7 +72,9 @@ class DirectionsTable(VariableTable):
             if plain.n < FEWEST_PLACES:
                 raise ValueError(f"It needs {FEWEST_PLACES} places, not {plain.n}.")
             with progress(2):
-                evidence = weigh(likelier_links(plain, y, x), y, x)
+                is_settled = self._has_automatic_links
+                links = plain if is_settled else likelier_links(plain, y, x)
+                evidence = weigh(links, y, x)
         except (ValueError, MemoryError) as error:
             return f"The test of isotropy could not be made. {error}"
         p = f"test of isotropy, {p_text(evidence.p_value)}"
