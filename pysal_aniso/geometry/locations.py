@@ -28,6 +28,7 @@ from .crs import (
 from .sphere import unit_vectors
 
 NORTHS = "auto", "true", "grid"
+_LINKS_AT_ONCE = 2**14  # so that the steps of their bearings stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +189,11 @@ class Locations:
         On the sphere the bearing is taken at the midpoint of the link, so that the
         reverse link is exactly opposite.
         """
+        origin, target = np.broadcast_arrays(origin, target)
+        if origin.ndim and len(origin) > _LINKS_AT_ONCE:
+            runs = len(origin) // _LINKS_AT_ONCE + 1
+            ends = (np.array_split(end, runs) for end in (origin, target))
+            return np.concatenate(list(map(self.bearings, *ends)))
         start, end = self._ends(origin, target)
         step = end - start
         undefined = _negligible(step, start)

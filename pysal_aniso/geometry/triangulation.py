@@ -26,7 +26,7 @@ def triangulate(points: np.ndarray) -> sparse.csr_array:
 
     Units at one place are neighbours of each other, and share their neighbours.
     """
-    sites, site = np.unique(points, axis=0, return_inverse=True)
+    sites, site = unique_points(points)
     try:
         mesh = interruptibly(lambda: _mesh(sites))
     except (spatial.QhullError, ValueError):
@@ -48,8 +48,16 @@ def triangulate(points: np.ndarray) -> sparse.csr_array:
     near = sparse.csr_array(
         (np.ones(len(rows), bool), (rows, columns)), (len(sites),) * 2
     )
-    unit = vertex[site.ravel()]
+    unit = vertex[site]
     return near[unit][:, unit] - sparse.eye_array(len(unit))
+
+
+def unique_points(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As ``np.unique`` along the rows with its inverse, and several times quicker."""
+    rank, place = np.lexsort(points.T[::-1]), np.empty(len(points), np.int64)
+    is_new = np.append(True, np.diff(points[rank], axis=0).any(axis=1))
+    place[rank] = np.cumsum(is_new) - 1
+    return points[rank[is_new]], place
 
 
 def _on_one_line() -> ValueError:

@@ -4,6 +4,8 @@ import numpy as np
 
 from pysal_aniso._kernels.threads import one_blas_thread
 
+from .small_matrices import compress
+
 
 def least_spread(columns: np.ndarray) -> float:
     """A quick lower bound on the least singular value; zero near rounding error."""
@@ -27,7 +29,7 @@ def independent_columns(
         return np.ones(columns.shape[1], dtype=bool)
     # The triangular factor has the same geometry as the columns, in a few rows.
     with one_blas_thread():
-        small = np.asarray(np.linalg.qr(columns, mode="r"))
+        small = compress(columns)
     keep = np.zeros(small.shape[1], dtype=bool)
     basis = np.empty((len(small), 0))
     for at, column in enumerate(small.T):

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dgeqrf, dgesv
 
+_RUN = 2048  # rows
+
 
 def solve_small(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     if not right.size:
@@ -18,6 +20,9 @@ def solve_small(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def compress(columns: np.ndarray) -> np.ndarray:
     """A triangle whose columns have the same inner products as these."""
+    if len(columns) > 2 * _RUN > 16 * columns.shape[1]:  # a run stays in the cache
+        runs = np.array_split(columns, len(columns) // _RUN)
+        return compress(np.vstack([compress(run) for run in runs]))
     rows = dgeqrf(columns, lwork=64 * columns.shape[1])[0][: columns.shape[1]]
     return np.ascontiguousarray(rows * _upper(*rows.shape))
 

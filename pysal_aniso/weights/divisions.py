@@ -14,6 +14,7 @@ from pysal_aniso._warnings import Caution
 from pysal_aniso.geometry.compass import wedge_names, wedge_of
 from pysal_aniso.inputs.options import check_count, check_number
 from pysal_aniso.sparse.rank import least_spread
+from pysal_aniso.sparse.small_matrices import compress
 from pysal_aniso.sparse.system import System
 
 from .words import COMPASS, AngleNames
@@ -21,6 +22,7 @@ from .words import COMPASS, AngleNames
 # Root mean square of what a harmonic adds: 0.71 if bearings are spread evenly, and
 # this for sin2 if they stray 3.4 degrees from the axes of a grid.
 _LEAST_SPREAD = 0.12
+_LINKS_AT_ONCE = 2**14  # so that the steps of their harmonics stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,10 +182,16 @@ class Harmonics(ByBearing):
         return self.keeping(self.orders % 2 == 0)
 
     def basis(self, bearings: np.ndarray) -> np.ndarray:
+        basis = np.ones((len(bearings), len(self.names)))
+        for first in range(0, len(bearings), _LINKS_AT_ONCE):
+            run = slice(first, first + _LINKS_AT_ONCE)
+            self._fill(basis[run], bearings[run])
+        return basis
+
+    def _fill(self, basis: np.ndarray, bearings: np.ndarray) -> None:
         waves = {1: np.array([np.cos(bearings), np.sin(bearings)])}
         cosine, sine = waves[1]
         waves[2] = np.array([(cosine - sine) * (cosine + sine), 2 * sine * cosine])
-        basis = np.ones((len(bearings), len(self.names)))
         for at, (name, order) in enumerate(zip(self.names, self.orders)):
             if not order:
                 continue
@@ -194,7 +202,6 @@ class Harmonics(ByBearing):
             else:
                 basis[:, at] = waves[order][int(name[:3] == "sin")]
         basis[np.abs(basis) < 1e-14] = 0  # so that a link due north has no cos1
-        return basis
 
     def on_links(self, bearings: np.ndarray) -> tuple[Self, np.ndarray]:
         if not np.isnan(bearings).any():
@@ -214,7 +221,7 @@ class Harmonics(ByBearing):
         if not len(bearings):
             return self
         with one_blas_thread():
-            small = np.linalg.qr(self.basis(bearings), mode="r") / len(bearings) ** 0.5
+            small = compress(self.basis(bearings)) / len(bearings) ** 0.5
         keep, blends = self.orders == 0, {}
         for order in dict.fromkeys(self.orders[1:]):
             pair = np.flatnonzero(self.orders == order)

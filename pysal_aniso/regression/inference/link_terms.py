@@ -8,6 +8,7 @@ from scipy.linalg import block_diag, eigh, null_space
 
 from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.sparse.rank import independent_columns
+from pysal_aniso.sparse.small_matrices import compress
 from pysal_aniso.sparse.system import System
 from pysal_aniso.weights.terms import Terms
 
@@ -34,8 +35,10 @@ class LinkTerms:
         self.terms, pattern = terms, terms.system.pattern
         plain, values = terms.neighbours.matrix.data, terms.system.values
         self.origins, self.targets = pattern.rows, pattern.columns
-        declared = np.column_stack([plain, values @ null_space(rows)])
-        declared = declared[:, self._distinct(declared, 1e-6)]
+        declared, free = plain[:, None], null_space(rows)
+        if free.shape[1] > 1 or not np.allclose(rows @ terms.division.whole, 0):
+            declared = np.column_stack([plain, values @ free])
+            declared = declared[:, self._distinct(declared, 1e-6)]
         null = declared
         if lengths and terms.locations is not None:
             null = np.column_stack([declared, plain[:, None] * self._by_length()])
@@ -69,7 +72,7 @@ class LinkTerms:
 
         The null's are mixed so that their moments are uncorrelated.
         """
-        triangle = np.linalg.qr(self.pairs @ self.null.values, mode="r")
+        triangle = compress(self.pairs @ self.null.values)
         return block_diag(np.linalg.inv(triangle), np.eye(self.contrasts.shape[1]))
 
     @property

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pysal_aniso._display import some
+from pysal_aniso.geometry.triangulation import unique_points
 from pysal_aniso.inputs.argument_types import ColumnLike
 from pysal_aniso.inputs.labels import match, positions_in
 from pysal_aniso.inputs.options import check_count
@@ -65,7 +66,7 @@ def compact_blocks(
     so a map of few places may give fewer blocks.
     """
     if isinstance(layout, np.ndarray):
-        layout, place = np.unique(layout, axis=0, return_inverse=True)
+        layout, place = unique_points(layout)
     else:
         layout = csr_array(abs(layout) + abs(layout.T))
         place = np.arange(layout.shape[0])
@@ -81,7 +82,7 @@ def compact_blocks(
         first = parts // 2
         cut = len(members) * first // parts
         pending += [(members[cut:], parts - first), (members[:cut], first)]
-    return blocks[place.ravel()]
+    return blocks[place]
 
 
 def _lined_up(

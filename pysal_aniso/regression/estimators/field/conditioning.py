@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from pysal_aniso._limits import require_neighbours
 from pysal_aniso.geometry.locations import Locations
+from pysal_aniso.geometry.triangulation import unique_points
 
 from .conditionals import by_chunks
 from .correlation import ratio_between, stretch
@@ -177,10 +178,9 @@ def stretched(points: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 def distinct_points(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct points, which of them each row is, and the gap to the next one."""
-    rank = np.lexsort(points.T)
-    is_new = np.append(True, np.diff(points[rank], axis=0).any(axis=1))
-    points, place = points[rank[is_new]], (np.cumsum(is_new) - 1)[np.argsort(rank)]
-    tree, rounding = KDTree(points), 1e-13 * np.abs(points).max()
+    points, place = unique_points(points[:, ::-1])
+    points = np.ascontiguousarray(points[:, ::-1])  # sorted by their last coordinate
+    tree, rounding = KDTree(points, balanced_tree=False), 1e-13 * np.abs(points).max()
     gaps = tree.query(points, [2])[0][:, 0]
     if gaps.min() > rounding:
         return points, place, gaps
