@@ -94,11 +94,8 @@ def given_other_places(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each residual less its mean given all other places, and the variance of that."""
     places, shares = fit.likelihood.conditioning, fit.likelihood.data[:, -1]
-    root = fit.inverse_root()
-    means = places.averaging @ residuals
-    diagonal = np.bincount(root.indices, root.data**2)
-    field = means - root.T @ (root @ means) / diagonal
-    unsure = np.maximum(fit.sig2 / diagonal - fit.nugget * shares, 0)
+    field, precision = fit.given_other_places
+    unsure = np.maximum(1 / precision - fit.nugget * shares, 0)
     return residuals - field[places.place], unsure[places.place] + fit.nugget
 
 

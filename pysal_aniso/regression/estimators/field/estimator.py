@@ -120,9 +120,20 @@ class FieldFit(Ellipse):
         model = self.point.theta, self.smoothness, 0
         near, unequal = places.neighbours, shares if self.likelihood.repeats else None
         (weights,) = filter_weights(near, places.offsets, *model, unequal)
-        members = np.column_stack([near, np.arange(len(near))])
-        starts = np.append(0, (present := members >= 0).sum(axis=1).cumsum())
-        return csr_array((weights[present], members[present], starts))
+        # A neighbour that is absent has no weight, and so drops out.
+        members = np.column_stack([near.clip(0), np.arange(len(near))]).astype(np.int32)
+        starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
+        root = csr_array((weights.ravel(), members.ravel(), starts))
+        root.eliminate_zeros()
+        return root
+
+    @cached_property
+    def given_other_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of each place's residual given all others, and its precision."""
+        root = self.inverse_root()
+        means = self.likelihood.data[:, :-1] @ np.append(-self.point.shift, 1)
+        diagonal = np.bincount(root.indices, root.data**2)
+        return means - root.T @ (root @ means) / diagonal, diagonal / self.sig2
 
     @property
     def range(self) -> float:
@@ -311,6 +322,8 @@ class FieldEstimator:
 
     def finds_field(self, anisotropic: bool = True) -> bool:
         """Whether different places are related at all. If not, a fit means nothing."""
+        if self._pilot is not None:  # only a clear field has one
+            return True
         if 2 * (self.isotropic.logll - self._unrelated) > NOISE:
             return True
         return (
