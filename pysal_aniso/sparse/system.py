@@ -41,8 +41,12 @@ class System(TermMatrices):
             self.elimination.release()
 
     def _drop_latest(self) -> None:
-        """Keep its traces, which are small and cost more than the factor does."""
-        latest, self._latest = self._latest, None
+        self._keep_traces()
+        self._latest = None
+
+    def _keep_traces(self) -> None:
+        """Those of the latest factor. They are small, and cost more than it does."""
+        latest = self._latest
         if latest is not None and latest.positive and self.n > _WORTH_KEEPING:
             if len(self._traces) >= _MOST_KEPT:
                 self._traces = {}
@@ -79,10 +83,16 @@ class System(TermMatrices):
     def determinant(
         self, r: np.ndarray, origin: np.ndarray | None = None
     ) -> tuple[float, np.ndarray] | None:
-        """log det A(r) and the traces, as by ``factor``, which may then be spared."""
-        kept = self._traces.get(r.tobytes(), {})
-        if "traces" in kept and self._pivots_decide(r):
-            return kept["logdet"], kept["traces"]
+        """log det A(r) and the traces, as by ``factor``, which may then be spared.
+
+        Two forms of one model climb by the same steps, but for rounding.
+        """
+        self._keep_traces()
+        for key, kept in list(self._traces.items()):
+            gap = r - np.frombuffer(key)
+            is_same = "traces" in kept and (np.abs(gap) <= 1e-12 * np.abs(r)).all()
+            if is_same and self._pivots_decide(r):
+                return kept["logdet"] - kept["traces"] @ gap, kept["traces"]
         factor = self.factor(r, origin)
         return None if factor is None else (factor.logdet, factor.traces)
 

@@ -25,6 +25,8 @@ METHODS: tuple[str, ...] = ("lr", "wald", "score")
 # Tolerances of a replication's fits. An LR test needs only the height of a peak, and
 # the rise still to come is added to that.
 FOR_HEIGHT, FOR_ESTIMATES = 2e-3, 1e-6
+# Where a step costs seconds, a ten-thousandth of a standard error is near enough.
+_LARGE_MAP, _ON_LARGE_MAPS = 20_000, 1e-8
 
 
 class MaximumLikelihood:
@@ -43,6 +45,8 @@ class MaximumLikelihood:
     ) -> None:
         self.design, self.likelihood = design, likelihood
         self.process = likelihood.process
+        if self.process.n > _LARGE_MAP:
+            tolerance = max(tolerance, _ON_LARGE_MAPS)
         self.information, self._tolerance, self.robust = information, tolerance, robust
         self.peaks = Peaks(
             likelihood, tolerance, guide if likelihood.single_peaked else None
