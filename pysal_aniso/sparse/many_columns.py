@@ -4,32 +4,76 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
-from pysal_aniso._kernels.simd import TILE, load, prefetch, repeat, store
+from pysal_aniso._kernels.simd import (
+    TILE,
+    add_to,
+    helper,
+    load,
+    prefetch,
+    repeat,
+    store,
+)
 
 _CACHED = 1_000_000  # floats; more are fetched a few rows before they are needed
 _AHEAD = 3
 
 
-def times(
-    matrix: sparse.csr_array, columns: np.ndarray, first: int = 0, count: int = 0
-) -> np.ndarray:
-    """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``.
-
-    With a ``count``, it is up to so many rows of the product, from ``first``.
-    """
-    last = min(first + (count or matrix.shape[0]), matrix.shape[0])
+def times(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+    """``matrix @ columns``. It is quick if their number is a multiple of ``TILE``."""
     is_tiled = columns.ndim == 2 and columns.shape[1] % TILE == 0
     is_large = FEW_UNITS < len(columns) == matrix.shape[1]
     if not (is_tiled and is_large and matrix.format == "csr"):
-        is_whole = last - first == matrix.shape[0]
-        return (matrix if is_whole else matrix[first:last]) @ columns
-    links = slice(matrix.indptr[first], matrix.indptr[last])
-    starts = (matrix.indptr[first : last + 1] - links.start).astype(np.int32)
-    indices, data = np.asarray(matrix.indices[links], np.int32), matrix.data[links]
-    entries, right = (np.require(a, float, ["C", "W"]) for a in (data, columns))
-    product = np.empty((last - first, right.shape[1]))
-    _multiply(starts, indices, entries, right, product)
+        return matrix @ columns
+    product = np.empty((matrix.shape[0], columns.shape[1]))
+    _multiply(*_links(matrix), _floats(matrix.data), _floats(columns), product)
     return product
+
+
+def column_forms(
+    left: np.ndarray, links: sparse.csr_array, entries: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """left' M right for each column, where M has a row of ``entries`` on the links."""
+    sides = _whole_tiles(left), _whole_tiles(right)
+    sums = np.zeros((len(entries), sides[0].shape[1]))
+    _add_forms(*_links(links), _floats(entries), *sides, sums)
+    return sums[:, : left.shape[1]]
+
+
+def solve_in_order(
+    matrix: sparse.csr_array, order: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Where each row reads only those before it in ``order``, and last itself."""
+    if len(columns) <= FEW_UNITS:
+        return np.linalg.solve(matrix.toarray(), columns)
+    values = _whole_tiles(columns.copy())
+    _substitute(*_links(matrix), _floats(matrix.data), order, values)
+    return np.ascontiguousarray(values[:, : columns.shape[1]])
+
+
+def _whole_tiles(columns: np.ndarray) -> np.ndarray:
+    """With columns of zeros up to a multiple of ``TILE``. It may be no copy."""
+    spare = -columns.shape[1] % TILE
+    return _floats(np.pad(columns, [(0, 0), (0, spare)]) if spare else columns)
+
+
+def _links(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    return np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32)
+
+
+def _floats(array: np.ndarray) -> np.ndarray:
+    return np.require(array, float, ["C", "W"])
+
+
+@helper
+def _fetch_for(
+    starts: np.ndarray, indices: np.ndarray, right: np.ndarray, row: int
+) -> None:
+    width = right.shape[1]
+    if right.size > _CACHED and row + 1 < len(starts):
+        for at in range(starts[row], starts[row + 1]):
+            for tile in range(width // TILE):
+                prefetch(right, np.int64(indices[at]) * width + tile * TILE)
+            prefetch(right, np.int64(indices[at]) * width + width - 1)
 
 
 @kernel
@@ -40,16 +84,59 @@ def _multiply(
     right: np.ndarray,
     product: np.ndarray,
 ) -> None:
-    width, tiles = right.shape[1], right.shape[1] // TILE
+    tiles = right.shape[1] // TILE
     for row in range(len(product)):
-        if right.size > _CACHED and row + _AHEAD < len(product):
-            for at in range(starts[row + _AHEAD], starts[row + _AHEAD + 1]):
-                for tile in range(tiles):
-                    prefetch(right, np.int64(indices[at]) * width + tile * TILE)
-                prefetch(right, np.int64(indices[at]) * width + width - 1)
+        _fetch_for(starts, indices, right, row + _AHEAD)
         for tile in range(tiles):
             total = repeat(0.0)
             for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
                 lanes = load(right, indices[at] * tiles + tile)
                 total = total + repeat(entries[at]) * lanes
             store(product, row * tiles + tile, total)
+
+
+@kernel
+def _add_forms(
+    starts: np.ndarray,
+    indices: np.ndarray,
+    entries: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """The matrices take turns on each row, so only the first waits for memory."""
+    tiles = right.shape[1] // TILE
+    for row in range(len(left)):
+        _fetch_for(starts, indices, right, row + _AHEAD)
+        for m in range(len(entries)):
+            for tile in range(tiles):
+                total = repeat(0.0)
+                for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
+                    lanes = load(right, indices[at] * tiles + tile)
+                    total = total + repeat(entries[m, at]) * lanes
+                add_to(sums, m * tiles + tile, total * load(left, row * tiles + tile))
+
+
+@kernel
+def _substitute(
+    starts: np.ndarray,
+    indices: np.ndarray,
+    entries: np.ndarray,
+    order: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    tiles = values.shape[1] // TILE
+    for step, row in enumerate(order):
+        if step + 2 * _AHEAD < len(order):
+            later = order[step + 2 * _AHEAD]
+            for at in range(starts[later], starts[later + 1] + 1, TILE):
+                prefetch(indices, at)
+                prefetch(entries, at)
+            _fetch_for(starts, indices, values, order[step + _AHEAD])
+        last = starts[row + 1] - 1
+        for tile in range(tiles):
+            rest = load(values, row * tiles + tile)
+            for at in range(np.uint32(starts[row]), np.uint32(last)):
+                earlier = load(values, indices[at] * tiles + tile)
+                rest = rest - repeat(entries[at]) * earlier
+            store(values, row * tiles + tile, rest * repeat(1 / entries[last]))

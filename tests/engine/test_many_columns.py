@@ -26,9 +26,6 @@ def test_any_shape_and_layout(width, layout):
         for kind in sparse.csr_array, sparse.csc_array:
             found = times(kind(dense), columns)
             np.testing.assert_allclose(found, dense @ columns, atol=1e-12)
-            for first in range(0, len(dense), 64):
-                run = times(kind(dense), columns, first, 64)
-                np.testing.assert_allclose(run, found[first : first + 64], atol=1e-12)
 
 
 def test_columns_of_another_length_are_refused():

@@ -10,10 +10,11 @@ from regression import problem
 import pysal_aniso as aniso
 from pysal_aniso.geometry.locations import locate
 from pysal_aniso.plotting import maps
-from pysal_aniso.regression.evidence import filters, look_alikes, map_terms
+from pysal_aniso.regression.estimators.ml import estimator
+from pysal_aniso.regression.evidence import filters, look_alikes, map_terms, null_model
 from pysal_aniso.regression.evidence.heading import axis_gap
 from pysal_aniso.regression.evidence.weighing import weigh
-from pysal_aniso.sparse import gram, pattern, system
+from pysal_aniso.sparse import elimination, factor, gram, pattern, system
 from pysal_aniso.sparse.probes import unit_columns
 from pysal_aniso.verdict import reading, study
 from pysal_aniso.weights.directional import as_terms
@@ -46,13 +47,14 @@ def test_look_alikes_are_the_same_in_the_order_that_suits_the_cache(monkeypatch)
     np.testing.assert_allclose(field.colour(innovations), dense, atol=1e-9)
 
 
-def test_forms_by_runs_of_units_are_those_of_dense_algebra(monkeypatch):
-    monkeypatch.setattr(look_alikes, "_RUN", 70)
-    w = problem("Delaunay", 300)[0]
-    left, right = np.random.default_rng(0).normal(size=(2, 300, 16))
-    found = look_alikes.Samples(left, periods=2).forms(left, [w, w @ w], right)
-    dense = [np.diag(left.T @ m.toarray() @ right) for m in (w, w @ w)]
-    np.testing.assert_allclose(found, np.reshape(dense, (2, 8, 2)).sum(axis=2))
+@pytest.mark.parametrize(("n", "columns"), [(300, 16), (300, 10), (40, 16)])
+def test_forms_are_those_of_dense_algebra(n, columns):
+    w = problem("Delaunay", n)[0]
+    left, right = np.random.default_rng(0).normal(size=(2, n, columns))
+    entries = np.array([w.data, w.data**2])
+    found = look_alikes.Samples(left, periods=2).forms(left, w, entries, right)
+    dense = [np.diag(left.T @ m @ right) for m in (w.toarray(), w.toarray() ** 2)]
+    np.testing.assert_allclose(found, np.reshape(dense, (2, -1, 2)).sum(axis=2))
 
 
 @pytest.mark.parametrize("has_axis", [False, True])
@@ -94,6 +96,53 @@ def test_traces_that_are_kept_are_those_of_a_new_factor(monkeypatch):
     alone = aniso.ML_Lag(y[::-1], x, aniso.FourierWeights(w, xy, 1))
     np.testing.assert_array_equal(again.impacts(), first.impacts())
     np.testing.assert_array_equal(other.std_err, alone.std_err)
+
+
+def test_two_forms_of_one_model_share_their_determinants(monkeypatch):
+    w, _, _, y = problem("Delaunay", 400)
+    exact = aniso.select_model(y, None, w)
+    monkeypatch.setattr(system, "_WORTH_KEEPING", 0)
+    made, factorise = [], elimination.Elimination.factorise
+
+    def counted(*arguments):
+        made.append(arguments[1])
+        return factorise(*arguments)
+
+    monkeypatch.setattr(elimination.Elimination, "factorise", counted)
+    shared = aniso.select_model(y, None, w)
+    # The peak is factorised once more, for the standard errors.
+    assert len(made) <= len(np.unique(np.round(made, 12))) + 1
+    np.testing.assert_allclose(shared.table, exact.table, rtol=1e-9)
+
+
+@pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_Error])
+def test_a_climb_that_ends_sooner_is_near_the_peak(model, monkeypatch):
+    w, xy, x, y = problem("Delaunay", 3000)
+    dw = aniso.FourierWeights(w, xy, ["cos2", "sin2"])
+    exact = model(y, x, dw)
+    monkeypatch.setattr(estimator, "_LARGE_MAP", 100)
+    quick = model(y, x, dw)
+    assert (np.abs(quick.params - exact.params) < 1.1e-4 * exact.std_err).all()
+    assert quick.logll == pytest.approx(exact.logll, abs=1e-8)
+
+
+def test_a_huge_map_has_the_same_verdict_with_its_ellipse_first(monkeypatch):
+    table = rough.long_range(np.random.default_rng(0))
+    usual = aniso.isotropy_verdict(table, "y ~ x", seed=0)
+    monkeypatch.setattr(null_model, "HUGE_MAP", 100)
+    monkeypatch.setattr(study, "LARGE_MAP", 100)
+    huge = aniso.isotropy_verdict(table, "y ~ x", seed=0)
+    assert str(huge) == str(usual) and huge.variogram.equals(usual.variogram)
+
+
+def test_a_report_on_a_field_leaves_unread_errors_until_asked(monkeypatch):
+    table = rough.long_range(np.random.default_rng(0))
+    with monkeypatch.context() as patch:
+        patch.delattr(factor.Factor, "both_products")
+        report = aniso.isotropy_report(table, "y ~ x", seed=0)
+        assert report.field is not None and report.to_html()
+    assert np.isfinite(report.model.std_err).all()
+    assert report.selection.table.loc["Wald lag", "p_value"] < 0.001
 
 
 def test_days_of_solves_are_refused_at_once():

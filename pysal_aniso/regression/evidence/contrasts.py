@@ -68,7 +68,7 @@ class Contrasting:
     def __call__(self, samples: Samples) -> tuple[LinkContrasts, ScaleContrasts]:
         null, values, dots = self._null, samples.values, samples.dots
         errors, residuals = null.field.split(values)
-        scores = samples.forms(errors, null.field.slopes, residuals)
+        scores = samples.forms(errors, null.field.matrix, null.field.slopes, residuals)
         plain = [dots(errors, errors)]
         plain += [scores[at] for at in (RANGE, NUGGET, SMOOTHNESS)]
         # A positive a shortens the range from west to east.
@@ -99,21 +99,23 @@ class LinkContrasting:
     """Takes the contrasts between neighbours, who need not be those of the null."""
 
     def __init__(self, null: NullModel, terms: MapTerms) -> None:
-        # Of the terms, which are large, it keeps only the matrices.
-        self._contrasts, self._weights = terms.contrasts, [terms.w]
+        # The weights times cos2 and sin2, each less its mean among nearby links.
+        entries = [*terms.axes.contrasts.T, terms.w.data]
         self._variance, links = 1.0, null.links
         if links is not None:
             self._variance = np.mean(links.innovations(null.y) ** 2)
         if links is None or links.is_mixed:
-            self._weights.append(terms.decayed)
+            entries.append(terms.decayed.data)
+        # Of the terms, which are large, it keeps no more than this.
+        self._w, self._entries = terms.w, np.array(entries)
         self._spread_means = null.spread_means(terms)
 
     def __call__(
         self, samples: Samples, errors: np.ndarray, residuals: np.ndarray
     ) -> LinkContrasts:
-        weights, forms = self._weights, samples.forms
-        *axes, of_residuals = forms(errors, [*self._contrasts, weights[0]], residuals)
-        of_errors = forms(errors, weights, errors)
+        w, entries = self._w, self._entries
+        *axes, of_residuals = samples.forms(errors, w, entries[:3], residuals)
+        of_errors = samples.forms(errors, w, entries[2:], errors)
         plain = [samples.dots(errors, errors), of_residuals, *of_errors]
         by_mean = np.zeros((len(plain[0]), 4))
         if self._spread_means.any():

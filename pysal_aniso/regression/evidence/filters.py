@@ -1,18 +1,17 @@
 """The two isotropic models, each as the sparse filter that whitens its data."""
 
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from pysal_aniso._kernels.compiling import FEW_UNITS, kernel
+from pysal_aniso._kernels.compiling import kernel
 from pysal_aniso.regression.estimators.field.conditionals import SMOOTHNESS
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.ml.error import ErrorLikelihood
 from pysal_aniso.regression.estimators.ml.optimiser import climb
-from pysal_aniso.sparse.many_columns import times
+from pysal_aniso.sparse.many_columns import solve_in_order, times
 
 from .map_terms import LARGE_MAP, MapTerms, Places
 from .pooled import PooledLinks
@@ -33,16 +32,13 @@ class Filter:
         """The innovations and the residuals of generalised least squares."""
         filtered = times(self.matrix, y)
         slopes = self.basis.T @ filtered
-        filtered -= self.basis @ slopes
-        return filtered, y - self._unfiltered_basis @ slopes
+        filtered -= (fitted := self.basis @ slopes)
+        np.matmul(self._unfiltered_basis, slopes, out=fitted)  # fresh memory is slow
+        return filtered, np.subtract(y, fitted, out=fitted)
 
     def surprises(self, innovations: np.ndarray) -> np.ndarray:
         """The precision times the residuals: what neighbours fail to predict."""
-        return times(self._transposed, innovations)
-
-    @cached_property
-    def _transposed(self) -> sparse.csr_array:
-        return self.matrix.T.tocsr()
+        return self.matrix.T @ innovations
 
     def colour(self, innovations: np.ndarray) -> np.ndarray:
         """The data that have these innovations."""
@@ -94,8 +90,8 @@ class FieldFilter(Filter):
     """A Matern field, by Vecchia's approximation.
 
     ``slopes`` are minus the derivatives of the filter by the log range, the nugget, the
-    two numbers that shape the ellipse, and the log smoothness. ``conditioning`` may
-    give the places other neighbours than their own.
+    two numbers that shape the ellipse, and the log smoothness: a row each, on the links
+    of ``matrix``. ``conditioning`` may give the places other neighbours than their own.
     """
 
     def __init__(
@@ -115,10 +111,11 @@ class FieldFilter(Filter):
         )
         # The typical distance between the pairs that tell of the ellipse.
         telling = np.hypot(*weights[3:5, 1:, :-1]) + 1e-300 * (near[1:] >= 0)
-        lengths = np.linalg.norm(offsets[1:], axis=-1)
+        lengths = np.sqrt(np.einsum("ijk,ijk->ij", offsets[1:], offsets[1:]))
         self.distance = float(np.median(np.average(lengths, 1, telling)))
         del telling, lengths
-        matrix, *self.slopes = as_matrices(places, near, weights)
+        (matrix,) = as_matrices(places, near, weights[:1])
+        self.slopes = weights[1:].take(places.rank, axis=1).reshape(-1, matrix.nnz)
         del weights
         self._order = places.order
         if len(near) > LARGE_MAP:  # that order leaps about, and so misses the cache
@@ -126,23 +123,22 @@ class FieldFilter(Filter):
         super().__init__(matrix, x)
 
     def colour(self, innovations: np.ndarray) -> np.ndarray:
-        matrix, values = self.matrix, np.array(innovations, order="C")
-        if len(values) <= FEW_UNITS:
-            return np.linalg.solve(matrix.toarray(), values)
-        _substitute(matrix.indptr, matrix.indices, matrix.data, self._order, values)
-        return values
+        return solve_in_order(self.matrix, self._order, innovations)
 
 
 def as_matrices(
     places: Places, near: np.ndarray, weights: Iterable[np.ndarray]
 ) -> list[sparse.csr_array]:
-    """Each set of weights on ``near``, with the places back in their own order."""
-    members = np.column_stack([near, np.arange(len(near))])[places.rank]
-    present = members >= 0
-    columns = places.order[members[present]].astype(np.int32)
-    starts = np.append(0, present.sum(axis=1).cumsum()).astype(np.int32)
-    cells = np.arange(members.size).reshape(members.shape)[places.rank][present]
-    return [sparse.csr_array((part.take(cells), columns, starts)) for part in weights]
+    """Each set of weights on ``near``, with the places back in their own order.
+
+    All rows are as long, since a place stands in for any neighbour that it lacks.
+    """
+    own = np.arange(len(near))[:, None]
+    members = np.hstack([np.where(near < 0, own, near), own]).take(places.rank, axis=0)
+    columns = places.order.astype(np.int32).take(members.ravel())
+    starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
+    entries = (part.take(places.rank, axis=0).ravel() for part in weights)
+    return [sparse.csr_array((part, columns, starts)) for part in entries]
 
 
 @kernel
@@ -167,25 +163,3 @@ def _as_needed(
                 path[depth], is_seen[read] = read, True
                 depth += 1
     return order
-
-
-@kernel
-def _substitute(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    entries: np.ndarray,
-    order: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """Solve in place. Each row reads earlier ones in ``order``, and itself."""
-    for row in order:
-        own, diagonal = values[row], 1.0
-        for at in range(starts[row], starts[row + 1]):
-            entry, earlier = entries[at], values[columns[at]]
-            if columns[at] == row:
-                diagonal = entry
-                continue
-            for sample in range(len(own)):
-                own[sample] -= entry * earlier[sample]
-        for sample in range(len(own)):
-            own[sample] /= diagonal

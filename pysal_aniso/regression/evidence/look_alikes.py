@@ -10,9 +10,10 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
+from pysal_aniso._kernels.compiling import FEW_UNITS
 from pysal_aniso._kernels.simd import TILE
 from pysal_aniso._kernels.threads import one_blas_thread, together
-from pysal_aniso.sparse.many_columns import times
+from pysal_aniso.sparse.many_columns import column_forms, times
 
 from .map_terms import HUGE_MAP, LARGE_MAP
 from .null_model import NullModel
@@ -21,7 +22,6 @@ from .resistant import local_spread
 Summary = TypeVar("Summary")
 # Sums over pairs take n cubed steps and n squared floats, however many the periods.
 _PAIRS_A_PERIOD, _MOST_FOR_PAIRS = 30_000, 2000
-_RUN = 2048  # units
 
 
 class Samples:
@@ -39,17 +39,18 @@ class Samples:
         return by_column.reshape(-1, self.periods).sum(axis=1)
 
     def forms(
-        self, left: np.ndarray, matrices: list[csr_array], right: np.ndarray
+        self, left: np.ndarray, links: csr_array, entries: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
-        """The ``dots`` of ``left`` with each matrix times ``right``, a row each.
+        """The ``dots`` of ``left`` with each of some matrices times ``right``.
 
-        The matrices take turns on a run of units, so only the first waits for memory.
+        A row of ``entries`` has one matrix's values on the ``links``.
         """
-        right, parts = np.ascontiguousarray(right), []
-        for first in range(0, len(left), _RUN):
-            own = left[first : first + _RUN]
-            parts += [[self.dots(own, times(m, right, first, _RUN)) for m in matrices]]
-        return np.sum(parts, axis=0)
+        if len(left) <= FEW_UNITS or isinstance(self, PairedSamples):
+            where = links.indices, links.indptr
+            each = (csr_array((own, *where), links.shape) for own in entries)
+            return np.array([self.dots(left, times(m, right)) for m in each])
+        by_column = column_forms(left, links, entries, right)
+        return by_column.reshape(len(entries), -1, self.periods).sum(axis=2)
 
     def dots_with(self, fixed: np.ndarray, right: np.ndarray) -> np.ndarray:
         """With each of some arrays of units by periods, which all samples share."""
@@ -65,7 +66,8 @@ class PairedSamples(Samples):
 
     def __init__(self, values: np.ndarray, errors: np.ndarray, signs: np.ndarray):
         super().__init__(values, errors.shape[1])
-        self._errors, self._products, self._signs = errors, errors @ errors.T, signs
+        self._errors, self._products = errors, errors @ errors.T
+        self._signs = signs.astype(float)
 
     def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         by_pair = (left.T @ right) * self._products
@@ -120,6 +122,7 @@ class LookAlikes:
         def of_block(number: int) -> Summary:
             signed = self._signs(number)[:, :, None] * errors[:, None]
             values = colour(signed.reshape(len(errors), -1))
+            del signed
             return summarise(Samples(values, errors.shape[1]))
 
         with one_blas_thread():  # the blocks keep every core busy
@@ -131,4 +134,4 @@ class LookAlikes:
     def _signs(self, number: int) -> np.ndarray:
         shape = len(self._errors), self._width
         flips = np.random.default_rng(number).integers(2, size=shape, dtype=bool)
-        return np.where(flips.take(self._null.sign_order, axis=0), -1.0, 1.0)
+        return 1 - 2 * flips.take(self._null.sign_order, axis=0).astype(np.int8)

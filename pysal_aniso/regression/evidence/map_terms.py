@@ -24,7 +24,6 @@ FEWEST = 12  # places
 LARGE_MAP = 20_000  # places
 HUGE_MAP = 250_000  # above it, look-alikes are fewer and come in narrow blocks
 _MOST_WINDOWS = 5
-_PAIRS_AT_ONCE = 2**14  # so that the steps of their bearings stay in cache
 _FEW_PLACES = 250  # on fewer, a thin ellipse needs more neighbours
 
 
@@ -57,21 +56,21 @@ class Places:
         some = points[self.order[:: 1 + len(points) // 5000]]
         self.spacing = self._unit * float(np.median(self._tree.query(some, [5])[0]))
         self.radius = self._unit * float(np.sqrt(points.var(axis=0).sum()))
+        # The places in that order, and the gap from each to the nearest earlier one.
+        self._points, near = self.conditioning.points, self.conditioning.neighbours
+        steps = self._points[1:] - self._points[near[1:, 0]]
+        self._gaps = self._unit * np.linalg.norm(steps, axis=1)
 
     @cached_property
     def windows(self) -> list[Windows]:
         """Their radii about double, from a few neighbours to a third of the map."""
         least, most = 2.5 * self.spacing, 0.8 * self.radius
         count = int(np.clip(1 + round(np.log2(most / least)), 0, _MOST_WINDOWS))
-        points, nearest = self.conditioning.points, self.conditioning.neighbours[1:, 0]
-        gaps = self._unit * np.linalg.norm(points[1:] - points[nearest], axis=1)
-        radii = np.geomspace(least, most, count)
-        return [self._windows(radius, gaps) for radius in radii]
+        return [self._windows(radius) for radius in np.geomspace(least, most, count)]
 
-    def _windows(self, radius: float, gaps: np.ndarray) -> Windows:
-        """``gaps`` are from each place in the order to the nearest earlier one."""
-        points, n = self.conditioning.points, len(self.locations)
-        count, patches = (1 + int(np.sum(gaps > radius / k)) for k in (3, 8))
+    def _windows(self, radius: float) -> Windows:
+        points, n = self._points, len(self.locations)
+        count, patches = (1 + int(np.sum(self._gaps > radius / k)) for k in (3, 8))
         tree, members, cells = self._tree, np.arange(n), None
         if n > LARGE_MAP and patches < n / 2:  # a wide window needs no single units
             tree, members = KDTree(points[:patches]), self.order[:patches]
@@ -85,11 +84,8 @@ class Places:
         lengths = sparse.csr_array((pairs["v"] / chord, ends), shape)
         del pairs, ends
         centre = np.repeat(middles, np.diff(lengths.indptr))
-        bearing = np.empty(len(centre))
-        for first in range(0, len(centre), _PAIRS_AT_ONCE):
-            run = slice(first, first + _PAIRS_AT_ONCE)
-            found = self.locations.bearings(centre[run], members[lengths.indices[run]])
-            bearing[run] = np.nan_to_num(found)
+        bearing = self.locations.bearings(centre, members[lengths.indices])
+        np.nan_to_num(bearing, copy=False)
         # A weight that fades smoothly keeps the noise of short scales out.
         weight = lengths.data * (1 - lengths.data**2) ** 2
         east, north = (
@@ -119,11 +115,6 @@ class MapTerms:
     def decayed(self) -> sparse.csr_array:
         """The weights times inverse squared length, with the same row sums."""
         return self.plain.system.pattern.matrix(self.w.data * self.axes.decay(2))
-
-    @cached_property
-    def contrasts(self) -> list[sparse.csr_array]:
-        """The weights times cos2 and sin2, each less its mean among nearby links."""
-        return self.axes.unmixed[1].terms
 
     def harmonic_lags(self, values: np.ndarray) -> np.ndarray:
         """By cos2, sin2, cos1 and sin1, along a new first axis."""

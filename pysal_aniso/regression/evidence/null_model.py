@@ -86,8 +86,12 @@ class NullModel:
 
     def shed(self) -> None:
         """Free what only the tests and the ellipse needed."""
-        self.field.slopes.clear()
-        del self._fields, self.places.windows, self.places.conditioning
+        del self.field.slopes, self.places.windows
+        self._shed_fields()
+
+    def _shed_fields(self) -> None:
+        self._fields = None
+        vars(self.places).pop("conditioning", None)
 
 
 class MapNull(NullModel):
@@ -152,7 +156,8 @@ class MapNull(NullModel):
     def residuals(self, samples: np.ndarray) -> np.ndarray:
         """Of least squares, on the scale on which a variogram shows them."""
         basis, weighted = self._weighted_basis, self._weights[:, None] * samples
-        return weighted - basis @ (basis.T @ weighted)
+        weighted -= basis @ (basis.T @ weighted)
+        return weighted
 
 
 class GaussianNull(MapNull):
@@ -177,6 +182,9 @@ class GaussianNull(MapNull):
         if self._bend() > CLEAR_BEND or self._field_mimics_a_bend(lags):
             self.is_curved = True
             self._fit(y, lags, trend)
+        if len(y) > HUGE_MAP:  # to make room for the look-alikes
+            _ = self.ellipse
+            self._shed_fields()
 
     def _prepare(self, y: np.ndarray) -> np.ndarray:
         """Set the resistant response and its mean. Returns the lags that it needs."""
