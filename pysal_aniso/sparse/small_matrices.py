@@ -20,6 +20,8 @@ def solve_small(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def compress(columns: np.ndarray) -> np.ndarray:
     """A triangle whose columns have the same inner products as these."""
+    if not columns.size:  # LAPACK would print a complaint
+        return np.zeros((0, columns.shape[1]))
     if len(columns) > 2 * _RUN > 16 * columns.shape[1]:  # a run stays in the cache
         runs = np.array_split(columns, len(columns) // _RUN)
         return compress(np.vstack([compress(run) for run in runs]))

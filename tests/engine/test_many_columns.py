@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 
 from pysal_aniso._kernels.simd import TILE
-from pysal_aniso.sparse.many_columns import times
+from pysal_aniso.sparse.many_columns import solve_in_order, times
+from pysal_aniso.sparse.small_matrices import compress
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -40,3 +41,22 @@ def test_a_product_too_large_for_the_cache():
     matrix = sparse.csr_array((rng.normal(size=3 * n), ends), (n, n))
     columns = rng.normal(size=(n, 16))
     np.testing.assert_allclose(times(matrix, columns), matrix @ columns, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(50, 0), (0, 3), (2, 5), (300, 4), (9000, 6)])
+def test_a_triangle_keeps_the_inner_products(shape, capfd):
+    columns = np.random.default_rng(0).normal(size=shape)
+    rows = compress(columns)
+    np.testing.assert_allclose(rows.T @ rows, columns.T @ columns, atol=1e-9)
+    assert rows.shape == (min(shape), shape[1]) and not np.tril(rows, -1).any()
+    assert not "".join(capfd.readouterr())
+
+
+def test_rows_in_order_that_are_too_large_for_the_cache():
+    rng, n = np.random.default_rng(0), 70_000
+    ends = rng.integers(n, size=(2, 4 * n))
+    earlier = sparse.tril(sparse.coo_array((rng.random(4 * n), ends), (n, n)), -1)
+    matrix = sparse.csr_array(2 * sparse.eye_array(n) - earlier / 4).sorted_indices()
+    columns = rng.normal(size=(n, 13))
+    found = solve_in_order(matrix, np.arange(n), columns)
+    np.testing.assert_allclose(matrix @ found, columns, atol=1e-12)
