@@ -88,8 +88,10 @@ class System(TermMatrices):
         Two forms of one model climb by the same steps, but for rounding.
         """
         self._keep_traces()
-        for key, kept in list(self._traces.items()):
-            gap = r - np.frombuffer(key)
+        if earlier := self._traces.copy():
+            gaps = r - np.frombuffer(b"".join(earlier)).reshape(-1, self.m)
+            at = np.abs(gaps).max(axis=1).argmin()
+            kept, gap = list(earlier.values())[at], gaps[at]
             is_same = "traces" in kept and (np.abs(gap) <= 1e-12 * np.abs(r)).all()
             if is_same and self._pivots_decide(r):
                 return kept["logdet"] - kept["traces"] @ gap, kept["traces"]
