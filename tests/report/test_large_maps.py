@@ -115,15 +115,15 @@ def test_two_forms_of_one_model_share_their_determinants(monkeypatch):
     np.testing.assert_allclose(shared.table, exact.table, rtol=1e-9)
 
 
-@pytest.mark.parametrize("model", [aniso.ML_Lag, aniso.ML_Error])
-def test_a_climb_that_ends_sooner_is_near_the_peak(model, monkeypatch):
+def test_only_a_study_ends_its_climb_sooner_and_near_the_peak(monkeypatch):
     w, xy, x, y = problem("Delaunay", 3000)
-    dw = aniso.FourierWeights(w, xy, ["cos2", "sin2"])
-    exact = model(y, x, dw)
+    dw = aniso.FourierWeights(w, xy, 2)
+    exact = aniso.ML_Lag(y, x, dw)
     monkeypatch.setattr(estimator, "_LARGE_MAP", 100)
-    quick = model(y, x, dw)
-    assert (np.abs(quick.params - exact.params) < 1.1e-4 * exact.std_err).all()
+    quick = aniso.select_model(y, x, dw).model
+    assert 1e-9 < (np.abs(quick.params - exact.params) / exact.std_err).max() < 1.1e-4
     assert quick.logll == pytest.approx(exact.logll, abs=1e-8)
+    assert aniso.ML_Lag(y, x, dw).params.equals(exact.params)
 
 
 def test_a_huge_map_has_the_same_verdict_with_its_ellipse_first(monkeypatch):

@@ -45,8 +45,6 @@ class MaximumLikelihood:
     ) -> None:
         self.design, self.likelihood = design, likelihood
         self.process = likelihood.process
-        if self.process.n > _LARGE_MAP:
-            tolerance = max(tolerance, _ON_LARGE_MAPS)
         self.information, self._tolerance, self.robust = information, tolerance, robust
         self.peaks = Peaks(
             likelihood, tolerance, guide if likelihood.single_peaked else None
@@ -58,10 +56,12 @@ class MaximumLikelihood:
         kind: type[Likelihood],
         design: Design,
         information: str = "expected",
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
         robust: bool = True,
     ) -> "MaximumLikelihood":
         process = kind.process_type(design.sample.blocks)
+        if tolerance is None:  # a study's fit, for which no user has set a precision
+            tolerance = _ON_LARGE_MAPS if process.n > _LARGE_MAP else TOLERANCE
         if process.needs_centring and design.is_unit_free:
             design = design.centred()
         return cls(
