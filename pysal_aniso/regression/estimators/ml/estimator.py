@@ -25,6 +25,8 @@ METHODS: tuple[str, ...] = ("lr", "wald", "score")
 # Tolerances of a replication's fits. An LR test needs only the height of a peak, and
 # the rise still to come is added to that.
 FOR_HEIGHT, FOR_ESTIMATES = 2e-3, 1e-6
+# Where a step costs seconds, a ten-thousandth of a standard error is near enough.
+_LARGE_MAP, _ON_LARGE_MAPS = 20_000, 1e-8
 
 
 class MaximumLikelihood:
@@ -54,10 +56,12 @@ class MaximumLikelihood:
         kind: type[Likelihood],
         design: Design,
         information: str = "expected",
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
         robust: bool = True,
     ) -> "MaximumLikelihood":
         process = kind.process_type(design.sample.blocks)
+        if tolerance is None:  # a study's fit, for which no user has set a precision
+            tolerance = _ON_LARGE_MAPS if process.n > _LARGE_MAP else TOLERANCE
         if process.needs_centring and design.is_unit_free:
             design = design.centred()
         return cls(
