@@ -13,12 +13,12 @@ from pysal_aniso._kernels.compiling import kernel
 
 @kernel
 def minimum_fill(
-    indptr: np.ndarray, indices: np.ndarray, most_entries: float
+    indptr: np.ndarray, indices: np.ndarray, most_entries: float, power: float
 ) -> tuple[np.ndarray, float]:
     """Order a symmetric pattern without diagonal; count the entries of its factor.
 
     Stops early, with a count that is a lower bound above ``most_entries``, once a
-    single clique is that large.
+    single clique is that large. A unit's fill is divided by this power of its weight.
     """
     n = len(indptr) - 1
     # Unsigned, since a signed index is tested for wrapping.
@@ -168,7 +168,7 @@ def minimum_fill(
                 joined = total - weight[i]
                 degree[i] = min(degree[i] + joined, n - done - weight[i])
                 fill = float(degree[i]) ** 2 - float(joined) ** 2
-                score = min(int(np.sqrt(max(fill, 0.0) / np.sqrt(weight[i]))), n)
+                score = min(int(np.sqrt(max(fill, 0.0) / weight[i] ** power)), n)
                 _enqueue(after, before, i, n + score)
                 lowest = min(lowest, score)
         pool_start[pivot], pool_end[pivot], size[pivot], used = begin, end, total, end

@@ -44,7 +44,7 @@ class Analysis:
     """An elimination order and panel layout for a symmetric graph without loops.
 
     Node i of the graph is unit ``near[i]``. Neighbours should have close numbers,
-    which keeps the ordering in cache.
+    which keeps the ordering in cache. ``power`` is that of ``minimum_fill``.
     """
 
     def __init__(
@@ -53,9 +53,12 @@ class Analysis:
         indices: np.ndarray,
         near: np.ndarray,
         bytes_per_entry: int,
+        power: float = 0.5,
     ) -> None:
         n = len(near)
-        order, entries = minimum_fill(indptr, indices, budget() / bytes_per_entry)
+        order, entries = minimum_fill(
+            indptr, indices, budget() / bytes_per_entry, power
+        )
         require_room(entries * bytes_per_entry, n)
 
         parent, below = _tree(*renumbered(indptr, indices, order))
