@@ -138,7 +138,7 @@ def eta_given_others(fit: LatentFit, place: np.ndarray | None = None) -> Normal:
     variance = curvature.field_variance
     variance = variance / np.maximum(1 - weight * variance, 1e-12)
     shift = variance * shared_pull
-    if place is not None and model.prior.pattern.n == len(place):  # as in a CAR
+    if place is not None and model.prior.pattern.n > place.max() + 1:  # as in a CAR
         for units, block in shared_blocks(curvature.factor.solve, place):
             block = np.linalg.solve(np.eye(len(units)) - block * weight[units], block)
             variance[units], shift[units] = block.diagonal(), block @ pull[units]
