@@ -182,8 +182,10 @@ class LatentModel:
         On a large map a factor costs as much as twenty steps. It is then kept for
         longer, and the last may be that of an eta which is only close to the mode.
         """
-        # The squared distance at the end; the drift and the rate that ask for a factor.
-        slack, farthest, slowest = (0.03, 3, 0.8) if is_large else (1e-12, 0.4, 1 / 3)
+        # The squared distances from the mode at which the last factor is made, and may
+        # stand. Then the drift and the rate that ask for a factor on the way.
+        aim, slack = (3e-4, 0.03) if is_large else (1e-12, 1e-12)
+        farthest, slowest = (5, 0.8) if is_large else (0.4, 1 / 3)
         counts = self.counts
         state = Mode(self.trend, np.zeros(self.prior.pattern.n), np.zeros(self.data.n))
         curvature: Curvature | None = Curvature(self, guess)
@@ -208,7 +210,7 @@ class LatentModel:
                 return state, curvature  # the second is as near as rounding allows
             # What is left is about this step times the rate at which steps shrink.
             rate = min(size / last, 1) if drift else min(size, 1)
-            if rate**2 * (step.eta @ step.eta) < slack or size < _MODE_PRECISION:
+            if rate**2 * (step.eta @ step.eta) < aim or size < _MODE_PRECISION:
                 if np.sum((state.eta - curvature.eta) ** 2) > slack:
                     drift = np.inf
                 elif rate * size < _MODE_PRECISION:
