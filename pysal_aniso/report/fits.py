@@ -1,6 +1,8 @@
 """The models that a report fits, to say what difference a direction makes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -15,12 +17,13 @@ from pysal_aniso.inputs.formulas import quoted
 from pysal_aniso.regression.estimators.spacetime.fit import SpaceTimeFit, fit_spacetime
 from pysal_aniso.regression.evidence.evidence import SAME_AXIS
 from pysal_aniso.regression.evidence.heading import axis_gap
+from pysal_aniso.regression.evidence.latent_null import LatentNull
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import LEVEL, HypothesisTest
 from pysal_aniso.regression.models.by_name import model_named
 from pysal_aniso.regression.models.car import ML_CAR
 from pysal_aniso.regression.models.latent_car import CountFit
-from pysal_aniso.regression.models.matern import ML_Matern, field_of
+from pysal_aniso.regression.models.matern import ML_Matern, field_of, fit_from
 from pysal_aniso.regression.models.maximum_likelihood import SpatialModel
 from pysal_aniso.regression.models.spacetime import SpaceTime, present_spacetime
 from pysal_aniso.regression.results.cautions import fit_cautions
@@ -173,9 +176,12 @@ def _add_field(fits: Fits, study: Study, data: gpd.GeoDataFrame) -> None:
     assert sample.rows.formula is not None
     if sample.layout.has_terms:  # directional weights have settled north
         north = "true" if sample.locations.spherical else "grid"
+    fit: Callable[..., ML_Matern] = ML_Matern.from_formula
+    if isinstance(null := study.evidence.null, LatentNull):
+        fit = partial(fit_from, null.peaks)
     try:
         with silenced():
-            fits.field = ML_Matern.from_formula(
+            fits.field = fit(
                 sample.rows.formula.with_terms(_trend_terms(study)),
                 data[has_geometry(data)],
                 family=sample.family,

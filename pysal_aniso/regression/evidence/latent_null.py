@@ -10,6 +10,7 @@ from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
 from pysal_aniso.regression.estimators.latent.field import (
     LATENT_NEIGHBOURS,
     LatentField,
+    Peak,
 )
 from pysal_aniso.regression.estimators.latent.field_fit import (
     WORKING_NEIGHBOURS,
@@ -39,6 +40,7 @@ class LatentNull(MapNull):
     """
 
     knows_variances = True
+    peaks: tuple[Peak, ...] = ()  # of a large map, for the report's own fit
 
     def __init__(
         self, terms: MapTerms, places: Places, counts: Counts, x: np.ndarray
@@ -65,6 +67,10 @@ class LatentNull(MapNull):
                 self.is_curved = True
                 self._adopt(fields, fit)
         del self._wide
+
+    def shed(self) -> None:
+        self.peaks = self._fields.peaks()
+        super().shed()
 
     def _mean(self, surface: np.ndarray) -> np.ndarray:
         x = self._basis(self.terms.w @ self._regressors, surface)

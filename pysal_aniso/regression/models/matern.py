@@ -27,6 +27,7 @@ from pysal_aniso.regression.design.located import align_to_places, prepare_locat
 from pysal_aniso.regression.design.sample import read_sample
 from pysal_aniso.regression.design.unsupported import refuse_unsupported
 from pysal_aniso.regression.estimators.field.correlation import correlation
+from pysal_aniso.regression.estimators.latent.field import Peak
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
@@ -142,6 +143,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
     """
 
     name_y: str
+    _peaks: tuple[Peak, ...] = ()  # see ``fit_from``
 
     def __init__(
         self,
@@ -203,7 +205,7 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             if family == "gaussian":
                 self._show(GaussianField(*options, sandwich))
             else:
-                self._show(CountField(*options))
+                self._show(CountField(*options, self._peaks))
             announce(design.cautions + self._field.field_cautions)
 
     def _show(self, field: GaussianField | CountField) -> Self:
@@ -362,6 +364,17 @@ class ML_Matern(HasRates, FieldPredictions, CrossValidated, Coefficients):
             f"ML_Matern of {self.name_y}{family}: n = {self.n}, log-likelihood"
             f" {self.logll:.4f}"
         )
+
+
+def fit_from(
+    peaks: tuple[Peak, ...], formula: str, data: gpd.GeoDataFrame, **options: Any
+) -> ML_Matern:
+    """As ``from_formula`` for counts, but the climbs start from these peaks."""
+    variables, options = formula_arguments(formula, data, options)
+    model = ML_Matern.__new__(ML_Matern)
+    model._peaks = peaks  # noqa: SLF001
+    ML_Matern.__init__(model, variables.y, variables.x, data, **options)
+    return model
 
 
 def field_of(model: ML_Matern) -> GaussianField | CountField:

@@ -52,6 +52,18 @@ _NO_FIELD = Caution(
 )
 
 
+class _NearEdge(LatentLikelihood):
+    """The edge of the admissible region is curved, so straight steps would crawl."""
+
+    prior: CARPrior
+    is_near_edge = True
+
+    def along(self, origin: np.ndarray, step: np.ndarray) -> np.ndarray:
+        values, own = origin + step, slice(self.data.at_sig2)
+        values[own] /= 1 + self.prior.at(origin[own]).overshoot(step[own])
+        return values
+
+
 @dataclass(frozen=True, eq=False)
 class _Observed:
     """The covariance of beta and r, and then of sig2 and the nugget."""
@@ -116,10 +128,19 @@ class LatentCAREstimator:
 
     # The fits.
 
+    @cached_property
+    def _is_near_edge(self) -> bool:
+        """Whether the isotropic fit of a large map is, as under any wide field."""
+        if self.data.n <= MANY_PLACES or not self.process.is_directional:
+            return False
+        r = _in_coefficients(self.isotropic.fit).structure
+        return self.process.near_boundary(self.process.embedding @ r)
+
     def _likelihood(self, prior: CARPrior) -> LatentLikelihood:
         free = np.full(prior.directions.shape[1], np.inf)
         limits = Limits.of(self.data, -free, free)
-        return LatentLikelihood(self.data, prior, limits, has_edge=bool(len(free)))
+        kind = _NearEdge if len(free) > 1 and self._is_near_edge else LatentLikelihood
+        return kind(self.data, prior, limits, has_edge=bool(len(free)))
 
     def _climb(
         self, prior: CARPrior, starts: list[Parameters], near: LatentFit
@@ -142,10 +163,10 @@ class LatentCAREstimator:
             low[at] = first.point.values[at] - np.log(_NEAR)
             nearby = replace(plain, limits=replace(plain.limits, low=low))
             start = plain.with_penalty(first.point, -PENALTY)
-            top = nearby.climb(start, self._tolerance, at, measured=first.bend)
+            top = nearby.climb(start, self._tolerance, at, earlier=first)
             if top.converged:
                 return replace(top, likelihood=plain)
-            top = penalised.climb(first.point, self._tolerance, measured=first.bend)
+            top = penalised.climb(first.point, self._tolerance, earlier=first)
             point = plain.with_penalty(top.point, -PENALTY)
             return LatentFit(plain, point, top.converged, penalised=True)
 

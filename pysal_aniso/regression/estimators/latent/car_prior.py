@@ -7,6 +7,8 @@ import numpy as np
 from pysal_aniso.regression.processes.conditional import Conditional
 from pysal_aniso.sparse.definite import SymmetricPattern
 
+_SOLVES = 4
+
 
 class CARMatrices:
     """D and each D W_j on one pattern. D is divided by its mean, ``scale``."""
@@ -69,6 +71,19 @@ class CARPrecision:
         self.entries = matrices.level - matrices.terms @ r
         self._factor = matrices.pattern.factorise(self.entries)
         self.logdet = self._factor.logdet
+
+    def overshoot(self, step: np.ndarray) -> float:
+        """What a step adds to the top eigenvalue of S, beyond its first order.
+
+        That matters only near the edge, where a few solves find the eigenvector.
+        """
+        d, top = self._matrices.d, np.ones(len(self._matrices.d))
+        for _ in range(_SOLVES):
+            top = self._factor.solve(d * top)
+            top /= np.sqrt(top @ (d * top))
+        push = d * (self._system.combine(self._directions @ step) @ top)
+        push -= (top @ push) * d * top
+        return float(push @ self._factor.solve(push))
 
     @cached_property
     def _inverse(self) -> np.ndarray:

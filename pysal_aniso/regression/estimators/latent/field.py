@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pysal_aniso.regression.design.families import Counts
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
@@ -40,8 +42,40 @@ _PATCH = 200  # places
 _CLOSE = 6.0  # a smoothness that the pilot puts this near the best is tried on the map
 
 
+class _Start(NamedTuple):
+    smoothness: float
+    values: np.ndarray
+    eta: np.ndarray
+
+
+class Peak(NamedTuple):
+    """Enough of a fit to start another on its map, with other regressors."""
+
+    smoothness: float
+    parameters: Parameters
+    points: np.ndarray
+    predictors: np.ndarray  # the trend and eta of each of those, net of the offset
+
+    @classmethod
+    def of(cls, fit: LatentFieldFit) -> "Peak":
+        latent, places = fit.latent, fit.likelihood.conditioning
+        eta = latent.point.mode.eta - latent.data.counts.offset
+        predictors = places.averaging @ np.column_stack([latent.data.x @ fit.beta, eta])
+        return cls(fit.smoothness, latent.parameters, places.points, predictors)
+
+    def start(self, data: LatentData, places: Conditioning) -> _Start:
+        nearest = KDTree(self.points).query(places.points)[1]
+        trend, eta = self.predictors[nearest[places.place]].T
+        beta = data.from_basis @ (trend @ data.basis) / data.n
+        values = data.pack(self.parameters._replace(beta=beta))
+        return _Start(self.smoothness, values, eta + data.counts.offset)
+
+
 class LatentField:
-    """Fits on demand. ``tolerance`` is the log-likelihood that may be left."""
+    """Fits on demand. ``tolerance`` is the log-likelihood that may be left.
+
+    On a large map the climbs start from ``peaks``, if given: a round and a shaped one.
+    """
 
     def __init__(
         self,
@@ -50,8 +84,10 @@ class LatentField:
         x: np.ndarray,
         smoothness: float | None = None,
         tolerance: float = 1e-6,
+        peaks: tuple[Peak, ...] = (),
     ) -> None:
         self.conditioning, self.data = conditioning, LatentData(counts, x)
+        self._peaks = peaks
         self.neighbourhoods = Neighbourhoods(conditioning)
         self.choices = SMOOTHNESSES if smoothness is None else (float(smoothness),)
         is_large = len(conditioning) > MANY_PLACES
@@ -96,6 +132,8 @@ class LatentField:
             is_clear = leader.logll - pilot.isotropic.logll > CLEAR_SHAPE
             if is_clear or leader.smoothness != self.isotropic.smoothness:
                 best = self._led(likelihood.suited_to(leader.shape), leader)
+            elif self._peaks:
+                best = self._led(likelihood, leader)
             else:  # its ellipse is mostly noise, and the circle's mode is known
                 circle = highest([self._stretched(likelihood, np.zeros(2))])
                 best = likelihood.climb(circle, _ROUGHLY)
@@ -170,16 +208,30 @@ class LatentField:
         return pilot if gain > CLEAR_FIELD else None
 
     def _led(self, likelihood: MaternLikelihood, leader: LatentFieldFit) -> LatentFit:
-        """The climb from a fit of the pilot."""
-        assert self._pilot is not None
-        near, values = self.unrelated, _of_field(leader.latent)
-        if not leader.is_round:  # the pilot errs much as it did in a circle
-            near = self.isotropic.latent
-            error = _of_field(near) - _of_field(self._pilot.isotropic.latent)
-            values = values + np.insert(error, LATENT_SHAPE.start, [0, 0])
-        likelihood = likelihood.with_smoothness(leader.smoothness)
-        first = likelihood.climb(highest([_start(likelihood, values, near)]), _ROUGHLY)
-        return self._with_best_smoothness(first, leader.latent)
+        """The climb from a known peak, or else from this fit of the pilot."""
+        guide, (smoothness, values, eta) = leader.latent, self._lead(leader)
+        if not leader.is_round:
+            assert self._pilot is not None
+            led, found = self._lead(self._pilot.isotropic), self.isotropic
+            # The lead errs as it did in a circle, if like is compared with like.
+            if led.smoothness in (smoothness, found.smoothness):
+                error = found.latent.point.values - led.values
+                values = values + np.insert(error, LATENT_SHAPE.start, [0, 0])
+                eta = eta + found.latent.point.mode.eta - led.eta
+            if led.smoothness == smoothness:
+                smoothness = found.smoothness
+        if smoothness != leader.smoothness:
+            guide = next(_in_turn(guide, (smoothness,)), guide)
+        likelihood = likelihood.with_smoothness(smoothness)
+        start = highest([likelihood(likelihood.limits.clip(values), eta)])
+        return self._with_best_smoothness(likelihood.climb(start, _ROUGHLY), guide)
+
+    def _lead(self, leader: LatentFieldFit) -> _Start:
+        if self._peaks:
+            return self._peaks[not leader.is_round].start(self.data, self.conditioning)
+        near = self.unrelated.point
+        values = np.r_[_of_field(leader.latent), self.data.slopes(near.values)]
+        return _Start(leader.smoothness, values, near.mode.eta)
 
     def _in_own_ellipse(self, fit: LatentFit) -> LatentFit:
         """Choose neighbours in the ellipse and climb again, until the two agree."""
@@ -191,6 +243,12 @@ class LatentField:
                 break
             fit = likelihood.climb(start, _ROUGHLY)
         return fit
+
+    def peaks(self) -> tuple[Peak, ...]:
+        """None of a faint field, whose peaks may be chance."""
+        if self._pilot is None:
+            return ()
+        return Peak.of(self.isotropic), Peak.of(self.anisotropic)
 
     def estimate(self, shaped: bool) -> LatentFieldFit:
         """The fit to report, with an ellipse or with a circle."""
@@ -220,7 +278,7 @@ class LatentField:
         return best
 
     def _finish(self, fit: LatentFit) -> LatentFieldFit:
-        top = fit.likelihood.climb(fit.point, self._tolerance, measured=fit.bend)
+        top = fit.likelihood.climb(fit.point, self._tolerance, earlier=fit)
         fit.likelihood.prior.pattern.spares.release()
         return self._show(top)
 
@@ -245,14 +303,6 @@ def _of_field(fit: LatentFit) -> np.ndarray:
     return fit.point.values[: len(fit.point.values) - fit.data.k]
 
 
-def _start(
-    likelihood: MaternLikelihood, values: np.ndarray, near: LatentFit
-) -> LaplacePoint | None:
-    """At these values of the field, with the slopes and the mode of another fit."""
-    values = np.r_[values, near.data.slopes(near.point.values)]
-    return likelihood(likelihood.limits.clip(values), near.point.mode.eta)
-
-
 def _guided(
     fit: LatentFit, guide: LatentFit, smoothnesses: tuple[float, ...]
 ) -> Iterator[LatentFit]:
@@ -262,8 +312,9 @@ def _guided(
         if rival.logll < least:
             return
         likelihood = likelihood_of(fit).with_smoothness(smoothness)
-        values = _of_field(fit) + _of_field(rival) - _of_field(guide)
-        if (start := _start(likelihood, values, fit)) is None:
+        change = np.r_[_of_field(rival) - _of_field(guide), np.zeros(fit.data.k)]
+        values = likelihood.limits.clip(fit.point.values + change)
+        if (start := likelihood(values, fit.point.mode.eta)) is None:
             return
         fit, guide = likelihood.climb(start, _ROUGHLY, to_beat=fit.logll), rival
         yield fit

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ PENALTY = 0.5  # of log sig2, where it must be kept from zero
 _SMALLEST_SIG2 = 1e-8  # times the noise of the counts
 _RADIUS = 2.0
 _SHORT = 0.4  # a longer step along a limit may lead to another peak
+_LOCAL = 0.03  # over a longer step, the curvature changes
 _STEPS = 80
 _PATIENCE = 12  # steps, after which the curvature is measured at each
 _SECANTS = 4
@@ -64,6 +65,25 @@ class Limits:
         return float(np.min(gaps[crossing] / np.abs(step[crossing]), initial=1))
 
 
+class Secant(NamedTuple):
+    """How far the gradient fell over a step."""
+
+    step: np.ndarray
+    fall: np.ndarray
+
+    @classmethod
+    def between(cls, start: LaplacePoint, end: LaplacePoint) -> "Secant":
+        return cls(end.values - start.values, start.gradient - end.gradient)
+
+    def stands_for(self, free: np.ndarray, errors: np.ndarray) -> int | None:
+        """Which of the ``free`` values it shows the curvature in, if any."""
+        sizes = np.abs(self.step) / errors
+        least = max(0.05, 2 * np.delete(sizes, free).max(initial=0))
+        if np.abs(self.step).max() > _LOCAL or sizes[free].max(initial=0) < least:
+            return None
+        return int(free[sizes[free].argmax()])
+
+
 @dataclass(frozen=True, eq=False)
 class LatentLikelihood:
     """One sample under one kind of field."""
@@ -73,6 +93,7 @@ class LatentLikelihood:
     limits: Limits
     penalty: float = 0.0  # times log sig2 is added, to keep sig2 from zero
     has_edge: bool = False  # whether some structures within the limits have no field
+    is_near_edge: ClassVar[bool] = False  # whether the peak is likely to be
 
     @property
     def is_large(self) -> bool:
@@ -89,6 +110,10 @@ class LatentLikelihood:
             return None
         return self.with_penalty(point, self.penalty)
 
+    def along(self, origin: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Where a step ends. It may be bent, to follow an edge."""
+        return origin + step
+
     def with_penalty(self, point: LaplacePoint, penalty: float) -> LaplacePoint:
         """Plus so many times log sig2."""
         at, gradient = self.data.at_sig2, point.gradient.copy()
@@ -102,24 +127,38 @@ class LatentLikelihood:
         values = self.limits.clip(self.data.pack(parameters))
         return self(values, self.data.glm.eta if guess is None else guess)
 
-    def observed_information(self, point: LaplacePoint, free: np.ndarray) -> np.ndarray:
-        """From differences of the gradient in the ``free`` values, else the average."""
-        information = point.information.copy()
-        size = 0.1 if self.is_large else 1e-3  # standard errors
-        steps = size / np.sqrt(1 + np.diag(information).clip(0))
-        slopes = np.empty((len(free), len(information)))
+    def observed_information(
+        self, point: LaplacePoint, free: np.ndarray, last: Secant | None = None
+    ) -> np.ndarray:
+        """From differences of the gradient in the ``free`` values, else the average.
+
+        The ``last`` step of a climb may stand in for one of those differences.
+        """
+        average, unit = point.information, np.eye(len(point.values))
+        errors = 1 / np.sqrt(1 + np.diag(average).clip(0))
+        size = 0.1 if self.is_large else 1e-3  # of those errors
+        spared = last.stands_for(free, errors) if last and self.is_large else None
+        steps, falls = np.empty((2, len(free), len(unit)))
         for row, at in enumerate(free):
-            for step in steps[at], -steps[at], steps[at] / 100, -steps[at] / 100:
-                values = point.values.copy()
-                values[at] += step
-                if (near := self(values, point.guess(values))) is not None:
-                    break
-            else:
-                return information
-            slopes[row] = (point.gradient - near.gradient) / step
-        information[free], information[:, free] = slopes, slopes.T
-        information[np.ix_(free, free)] = (slopes[:, free] + slopes[:, free].T) / 2
-        return information
+            step = size * errors[at] * unit[at]
+            if (secant := last if at == spared else self._probe(point, step)) is None:
+                return average
+            steps[row], falls[row] = secant
+        # What the average misses is taken as zero among the other values.
+        missed, others = np.zeros_like(average), steps.copy()
+        others[:, free] = 0
+        missed[free] = np.linalg.solve(steps[:, free], falls - steps @ average)
+        missed[free] -= np.linalg.solve(steps[:, free], others @ missed.T)
+        missed[np.ix_(free, free)] /= 2
+        return average + missed + missed.T
+
+    def _probe(self, point: LaplacePoint, step: np.ndarray) -> Secant | None:
+        """Along this step, or back, or less far, wherever there is a model."""
+        for share in 1, -1, 0.01, -0.01:
+            values = point.values + share * step
+            if (near := self(values, point.guess(values))) is not None:
+                return Secant(share * step, point.gradient - near.gradient)
+        return None
 
     def climb(
         self,
@@ -127,17 +166,20 @@ class LatentLikelihood:
         tolerance: float,
         until_limit: int | None = None,
         to_beat: float = -np.inf,
-        measured: np.ndarray | None = None,
+        earlier: "LatentFit | None" = None,
     ) -> "LatentFit":
         """Until a step promises under ``tolerance``, or that value is on a limit.
 
-        It also gives up where the top is plainly below ``to_beat``. ``measured`` is a
-        curvature for the first step, from a climb that this one carries on.
+        It also gives up where the top is plainly below ``to_beat``. ``earlier`` is a
+        climb that this one carries on, with what it knew of the curvature.
         """
         limits, radius, k = self.limits, _RADIUS, self.data.k
         recent: list[LaplacePoint] = []
-        watched = np.empty(0, int)  # the values in which the curvature is measured
+        measured, last = (earlier.bend, earlier.last) if earlier else (None, None)
         is_dear, is_stale = self.prior.pattern.n > MANY_PLACES, False
+        # The values in which the curvature is measured.
+        structure = np.arange(len(point.values))[: self.data.at_sig2]
+        watched = structure if self.is_near_edge else structure[:0]
         for count in range(_STEPS):
             if until_limit is not None and limits.reached(point.values)[until_limit]:
                 break
@@ -151,7 +193,8 @@ class LatentLikelihood:
             step, gain = damped_step(point.gradient, curvature, normals, _RADIUS)
             # Along the limit on the local variance, the likelihood is all but flat.
             if gain < tolerance or (point.is_held and gain < 1e-2):
-                return LatentFit(self, point, True, bend=curvature if is_dear else None)
+                bend = curvature if is_dear else None
+                return LatentFit(self, point, True, bend=bend, last=last)
             if point.logll + 3 * gain + 1 < to_beat:
                 break
             trial, length = self._step(point, curvature, radius)
@@ -160,8 +203,8 @@ class LatentLikelihood:
                 recent = [*recent, point] if trial.logll - point.logll < 3 else []
                 # On a large map, each measured curvature serves a second step.
                 is_stale = is_dear and measured is not None and not is_stale
-                fall = trial.values - point.values, point.gradient - trial.gradient
-                measured = with_secant(curvature, *fall) if is_stale else None
+                last = Secant.between(point, trial)
+                measured = with_secant(curvature, *last) if is_stale else None
                 point = trial
                 radius = min(_RADIUS, max(radius, 2 * length))
             elif length < 1e-6:  # what is left is below the rounding of the likelihood
@@ -170,7 +213,7 @@ class LatentLikelihood:
                 measured, is_stale = None, False
             elif self.has_edge and measured is None:
                 # The average information misses how steeply it falls at the edge.
-                watched = np.arange(len(step))[: self.data.at_sig2]
+                watched = structure
             else:
                 radius = length / 3
                 if trial is not None and point.logll - trial.logll < 3:
@@ -201,7 +244,7 @@ class LatentLikelihood:
         is_structure = np.arange(len(origin)) < len(origin) + self.data.at_sig2
         for _ in range(_HALVINGS if self.has_edge else 1):
             taken = step * limits.room(origin, step)
-            values = limits.clip(origin + taken)
+            values = limits.clip(self.along(origin, taken))
             if (trial := self(values, point.guess(values))) is not None:
                 break
             step = given(is_structure, step / 2)
@@ -243,8 +286,7 @@ def _with_secants(point: LaplacePoint, recent: list[LaplacePoint]) -> np.ndarray
     """The average information, corrected by how the gradient has lately changed."""
     matrix, path = point.information, [*recent, point]
     for before, after in zip(path, path[1:]):
-        step, seen = after.values - before.values, before.gradient - after.gradient
-        matrix = with_secant(matrix, step, seen)
+        matrix = with_secant(matrix, *Secant.between(before, after))
     return matrix
 
 
@@ -257,6 +299,7 @@ class LatentFit:
     converged: bool
     penalised: bool = False  # in finding the point; its logll has no penalty
     bend: np.ndarray | None = None  # on a large map, the climb's last curvature
+    last: Secant | None = None  # the step that led to the point
 
     @property
     def logll(self) -> float:
@@ -330,7 +373,7 @@ class LatentFit:
         measured = np.intersect1d(free, wanted)
         if self.likelihood.is_large and self.data.counts.family == "poisson":
             measured = np.setdiff1d(measured, slopes)
-        observed = self.likelihood.observed_information(point, measured)
+        observed = self.likelihood.observed_information(point, measured, self.last)
         self.likelihood.prior.pattern.spares.release()
         covariance = np.zeros((size, size))
         for information, kept in (

@@ -11,6 +11,7 @@ from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
 from pysal_aniso.regression.estimators.latent.field import (
     LATENT_NEIGHBOURS,
     LatentField,
+    Peak,
 )
 from pysal_aniso.regression.estimators.latent.field_fit import (
     LatentFieldFit,
@@ -42,6 +43,7 @@ class CountField(Field[LatentFieldFit]):
         smoothness: float | None,
         neighbours: int | None,
         reml: bool,
+        peaks: tuple[Peak, ...],
     ) -> None:
         sample = design.sample
         counts, x = sample.counts, design.regressors(sample.x)
@@ -51,7 +53,7 @@ class CountField(Field[LatentFieldFit]):
         misfit = np.abs(counts.rough_predictor() - fit_glm(counts, x).eta)
         places = Conditioning(design.locations, neighbours, misfit)
         self.known_parameters = int(counts.is_binary)  # its nugget is zero
-        estimator = LatentField(places, counts, x, smoothness)
+        estimator = LatentField(places, counts, x, smoothness, peaks=peaks)
         super().__init__(design, estimator, anisotropic, reml)
 
     @property
