@@ -60,10 +60,13 @@ class Neighbourhoods:
         self.members = np.hstack([np.where(near < 0, own, near), own]).astype(np.int32)
         links = as_matrix(self.members, np.ones(self.members.shape, bool), len(near))
         self.pattern = SymmetricPattern(links.T @ links)
+        # The pairs are listed for near places in turn, for the cache's sake.
+        self.sweep = np.argsort(self.pattern.diagonal)
+        members = self.members[self.sweep]
         self.pairs = np.hstack(
             [
-                self.pattern.find(self.members[:, [at]], self.members[:, : at + 1])
-                for at in range(self.members.shape[1])
+                self.pattern.find(members[:, [at]], members[:, : at + 1])
+                for at in range(members.shape[1])
             ]
         )
 
@@ -96,13 +99,14 @@ class MaternPrecision:
     """Q = U'U for a sparse lower triangle U. ``Precision`` documents the members."""
 
     def __init__(self, neighbourhoods: Neighbourhoods, weights: np.ndarray) -> None:
-        self._members, self._pairs = neighbourhoods.members, neighbourhoods.pairs
+        self._members = neighbourhoods.members
+        self._pairs = neighbourhoods.sweep, neighbourhoods.pairs
         self._weights, self._slopes = weights[0], weights[1:]
         self.root = self._matrix(self._weights)
         self._transposed = self.root.T
         self.logdet = 2 * float(np.log(self._weights[:, -1]).sum())
         self.entries = np.zeros(len(neighbourhoods.pattern))
-        _add_products(self._pairs, self._weights, self.entries)
+        _add_products(*self._pairs, self._weights, self.entries)
 
     def _matrix(self, weights: np.ndarray) -> sparse.csr_array:
         return as_matrix(self._members, weights, len(weights))
@@ -118,7 +122,7 @@ class MaternPrecision:
 
     def trace_gaps(self, covariance: np.ndarray) -> np.ndarray:
         gaps = np.zeros_like(self._weights)
-        _subtract_products(self._pairs, self._weights, covariance, gaps)
+        _subtract_products(*self._pairs, self._weights, covariance, gaps)
         gaps[:, -1] += 1 / self._weights[:, -1]
         return 2 * np.tensordot(self._slopes, gaps, 2)
 
@@ -129,26 +133,32 @@ class MaternPrecision:
 
 
 @kernel
-def _add_products(pairs: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> None:
+def _add_products(
+    sweep: np.ndarray, pairs: np.ndarray, weights: np.ndarray, entries: np.ndarray
+) -> None:
     """The entries of U'U."""
-    for place in range(len(weights)):
+    for row, place in enumerate(sweep):
         pair = 0
         for i in range(weights.shape[1]):
             for j in range(i + 1):
-                entries[pairs[place, pair]] += weights[place, i] * weights[place, j]
+                entries[pairs[row, pair]] += weights[place, i] * weights[place, j]
                 pair += 1
 
 
 @kernel
 def _subtract_products(
-    pairs: np.ndarray, weights: np.ndarray, entries: np.ndarray, out: np.ndarray
+    sweep: np.ndarray,
+    pairs: np.ndarray,
+    weights: np.ndarray,
+    entries: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """U Z on the pattern of U, for the symmetric Z with these entries."""
-    for place in range(len(weights)):
+    for row, place in enumerate(sweep):
         pair = 0
         for i in range(weights.shape[1]):
             for j in range(i + 1):
-                entry = entries[pairs[place, pair]]
+                entry = entries[pairs[row, pair]]
                 out[place, i] -= entry * weights[place, j]
                 if j < i:
                     out[place, j] -= entry * weights[place, i]
