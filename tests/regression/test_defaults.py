@@ -1,5 +1,6 @@
 """A call with no options gives the right answer, where the textbook's does not."""
 
+import cases
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -337,3 +338,16 @@ def test_a_high_level_of_y_does_not_hide_a_direction():
             y = aniso.simulators.simulate(dw, [0.3, 0.4, 0], x, seed=seed)
             found.append(aniso.ML_Lag(y, x, dw).isotropy_test().p_value < 0.05)
         assert np.mean(found) >= 0.6
+
+
+def test_a_long_panel_does_not_take_the_error_of_its_model_for_a_direction():
+    """On this map, the best fit of an autoregression to a smooth field has an axis."""
+    world = cases.World(cases.polygons(np.random.default_rng(6)))
+    dw = aniso.FourierWeights(world.links.matrix, world.shapes, ["cos2", "sin2"])
+    rng, found = np.random.default_rng(0), []
+    for _ in range(6):
+        e = np.column_stack([cases.smooth_field(world, 0, rng) for _ in range(40)])
+        fit = aniso.ML_ErrorFE(e + (x := rng.normal(size=e.shape)), x, dw)
+        found.append([fit.isotropy_test(m).p_value < 0.05 for m in ("robust", "wald")])
+    default, wald = np.sum(found, axis=0)
+    assert default <= 1 and wald >= 4

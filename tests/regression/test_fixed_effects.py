@@ -263,9 +263,9 @@ def test_everything_rests_on_the_clusters():
 
 
 def test_weak_directions_are_tested_by_the_clustered_score():
-    xy, links = triangulation(60, rng := np.random.default_rng(0))
+    xy, links = triangulation(160, rng := np.random.default_rng(0))
     dw = aniso.FourierWeights(sparse.csr_array(links / 7), xy, 1)
-    fit = aniso.ML_ErrorFE(rng.normal(size=(60, 4)), None, dw)
+    fit = aniso.ML_ErrorFE(rng.normal(size=(160, 4)), None, dw)
     assert fit.weakly_identified and fit.isotropy_test().method == "score"
 
 

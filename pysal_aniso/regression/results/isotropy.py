@@ -32,6 +32,7 @@ from pysal_aniso.weights.terms import Terms
 # to that on a small map, over the number of units.
 _MOST_EXPLAINED, _BY_CHANCE = 0.03, 2.0
 _LEAST_ALIGNED = 0.5  # the resultant of the references, as axes
+_FEW_UNITS, _FEW_PERIODS = 150, 10  # of a panel
 ON_THE_GROUND = (
     "Links are longer in some directions than in others, so the test of isotropy is"
     " made as in isotropy_verdict, which allows for spacing. The coefficients are per"
@@ -82,7 +83,7 @@ class IsotropyTest:
     def __call__(self, estimator: Estimator) -> Isotropy:
         sample = estimator.design.sample
         if self._uneven is None and sample.y.ndim > 1:
-            return Isotropy(*hypotheses.isotropy(estimator, "robust"))
+            return _of_panel(estimator, self._tests[0].terms)
         if self._uneven is None:
             return Isotropy(*hypotheses.on_links(self._tests, estimator, self._null))
         if sample.family != "gaussian":
@@ -90,6 +91,27 @@ class IsotropyTest:
         if (data := Regression.of(estimator)) is None:
             return Isotropy(*hypotheses.not_made(self._null, hypotheses.EXPLOSIVE))
         return by_verdict(self._uneven, *data)
+
+
+def _of_panel(estimator: Estimator, terms: Terms) -> Isotropy:
+    """On even links. The fit's own test is quick, but takes its model as true.
+
+    On a few maps the model's error looks like a direction. That shows where the units
+    are few, or the periods many.
+    """
+    units, periods = estimator.design.sample.y.shape
+    clusters = getattr(estimator, "clusters", None)
+    if (
+        (units <= _FEW_UNITS or periods > _FEW_PERIODS)
+        and units >= FEWEST_PLACES
+        and (clusters is not None and clusters.by_unit)  # as the verdict's signs are
+        and (terms.regions is None and terms.references is None)
+        and suits_the_verdict(terms)
+        and (data := Regression.of(estimator)) is not None
+    ):
+        # The coefficients still say which way it points.
+        return by_verdict(terms, *data)._replace(by_verdict=False)
+    return Isotropy(*hypotheses.isotropy(estimator, "robust"))
 
 
 def isotropy_by(
