@@ -1,5 +1,7 @@
 """A sparse matrix times many columns, several times quicker than SciPy's product."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -76,6 +78,22 @@ def _fetch_for(
             prefetch(right, np.int64(indices[at]) * width + width - 1)
 
 
+@helper
+def _row_times(
+    starts: np.ndarray,
+    indices: np.ndarray,
+    entries: np.ndarray,
+    row: int,
+    right: np.ndarray,
+    tile: int,
+) -> Any:
+    """One row of the matrix times one tile of columns, as lanes."""
+    tiles, total = right.shape[1] // TILE, repeat(0.0)
+    for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
+        total = total + repeat(entries[at]) * load(right, indices[at] * tiles + tile)
+    return total
+
+
 @kernel
 def _multiply(
     starts: np.ndarray,
@@ -88,10 +106,7 @@ def _multiply(
     for row in range(len(product)):
         _fetch_for(starts, indices, right, row + _AHEAD)
         for tile in range(tiles):
-            total = repeat(0.0)
-            for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-                lanes = load(right, indices[at] * tiles + tile)
-                total = total + repeat(entries[at]) * lanes
+            total = _row_times(starts, indices, entries, row, right, tile)
             store(product, row * tiles + tile, total)
 
 
@@ -108,12 +123,9 @@ def _add_forms(
     tiles = right.shape[1] // TILE
     for row in range(len(left)):
         _fetch_for(starts, indices, right, row + _AHEAD)
-        for m in range(len(entries)):
+        for m, own in enumerate(entries):
             for tile in range(tiles):
-                total = repeat(0.0)
-                for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-                    lanes = load(right, indices[at] * tiles + tile)
-                    total = total + repeat(entries[m, at]) * lanes
+                total = _row_times(starts, indices, own, row, right, tile)
                 add_to(sums, m * tiles + tile, total * load(left, row * tiles + tile))
 
 

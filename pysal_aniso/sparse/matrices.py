@@ -60,3 +60,10 @@ class Root:
         return self._solver.solve(v[self._order], "T" if transposed else "N")[
             self._back
         ]
+
+
+def neighbour_means(links: sparse.csr_array) -> sparse.csr_array:
+    """It averages over each unit's neighbours; an island keeps its own value."""
+    weights = abs(links)
+    weights = weights + sparse.diags_array(1.0 * (weights.sum(axis=1) == 0))
+    return sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)

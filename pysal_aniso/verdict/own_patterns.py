@@ -57,18 +57,20 @@ def without_own_patterns(sample: Sample) -> Remainder:
     if not patterns:
         return Remainder(y, x)
 
-    def rest(values: np.ndarray) -> np.ndarray:
+    def rest(values: np.ndarray, left: np.ndarray) -> np.ndarray:
         size = np.nanmax(abs(values))  # by which rounding is judged
-        left, shapes = _without(patterns, within(values), times), patterns.basis(times)
+        left = patterns.removed_from(left, times)
         further = through_gaps(left, shapes, sample.plain.neighbours.matrix)
         return left - further @ shapes + size
 
+    shapes = patterns.basis(times)
     if isinstance(y, Counts):
-        y = _with_patterns(y, x, patterns.basis(times))
+        y = _with_patterns(y, x, shapes)
     else:
         # A unit with too few periods would be left with zeros.
-        y = np.where(seen.sum(axis=1)[:, None] > len(patterns) + 1, rest(y), np.nan)
-        x = np.dstack([x[..., :0], *map(rest, np.moveaxis(x, 2, 0))])
+        y = np.where(seen.sum(axis=1)[:, None] > len(shapes), rest(y, left), np.nan)
+        columns = [rest(own, within(own)) for own in np.moveaxis(x, 2, 0)]
+        x = np.dstack([x[..., :0], *columns])
     return Remainder(y, x, f"each unit's own {' and '.join(names)}")
 
 
@@ -98,7 +100,7 @@ def _has_trends(left: np.ndarray, seasons: Patterns, times: np.ndarray) -> bool:
     if np.median(spare) < 1:
         return False
     before, after = (
-        np.nansum(_without(own, left[spare > 0], times) ** 2)
+        np.nansum(own.removed_from(left[spare > 0], times) ** 2)
         for own in (seasons, _TREND + seasons)
     )
     # Values that were interpolated between two censuses are nothing but a trend.
@@ -107,11 +109,6 @@ def _has_trends(left: np.ndarray, seasons: Patterns, times: np.ndarray) -> bool:
     df = spare[spare > 0].mean()
     # Of three periods, half the evidence would go with the trends.
     return bool((before - after) / (after / df) > _TREND_SHARE * max(2 / df, 1))
-
-
-def _without(patterns: Patterns, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    amounts = patterns.amounts(values, ~np.isnan(values), times)
-    return values - amounts @ patterns.basis(times)
 
 
 def _with_patterns(counts: Counts, x: np.ndarray, shapes: np.ndarray) -> Counts:

@@ -12,6 +12,7 @@ from pysal_aniso.geometry.locations import Locations
 from pysal_aniso.regression.estimators.field.conditioning import Conditioning
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.processes.autoregression import Error
+from pysal_aniso.sparse.matrices import neighbour_means
 from pysal_aniso.weights.divisions import Division, Harmonics
 from pysal_aniso.weights.terms import Terms
 
@@ -153,9 +154,7 @@ class MapTerms:
 
     @cached_property
     def walk(self) -> sparse.csr_array:
-        """Means over each unit's neighbours; an island keeps its own value."""
-        weights = abs(self.w) + sparse.diags_array(1.0 * self.plain.neighbours.islands)
-        return sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
+        return neighbour_means(self.w)
 
 
 def _harmonics(plain: Terms, names: str) -> Terms:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.sparse.matrices import neighbour_means
 from pysal_aniso.sparse.rank import independent_columns
 
 _RARE = 1e-4  # a count of less variance than this is settled by the effects
@@ -39,8 +40,7 @@ def through_gaps(
     share an error in it, and gaps often come in stripes. So the fit is made again, with
     the neighbours' residuals in the gaps.
     """
-    gaps, links, solver = np.isnan(left), abs(links), np.linalg.pinv(shapes)
-    walk = sparse.diags_array(1 / links.sum(axis=1).clip(1e-300)) @ links
+    gaps, walk, solver = np.isnan(left), neighbour_means(links), np.linalg.pinv(shapes)
     left, further = np.nan_to_num(left), np.zeros((len(left), len(shapes)))
     for _ in range(_FILLS if gaps.any() else 0):
         left = np.where(gaps, walk @ left, left)

@@ -8,6 +8,7 @@ that were held out. If that is hardly better than one variance, one variance sta
 import numpy as np
 from scipy import sparse
 
+from pysal_aniso.sparse.matrices import neighbour_means
 from pysal_aniso.weights.terms import Terms
 
 _FOLDS = 4
@@ -27,10 +28,7 @@ NEGLIGIBLE = 1.04
 
 def local_spreads(links: sparse.csr_array, squares: np.ndarray) -> np.ndarray:
     """Each unit's standard deviation over the map's. A NaN square is not known."""
-    links = abs(links)
-    totals = links.sum(axis=1)
-    walk = sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ links
-    is_known = ~np.isnan(squares) & (totals > 0)
+    is_known = ~np.isnan(squares) & (abs(links).sum(axis=1) > 0)
     if not squares[is_known].sum() > 0:
         return np.ones(len(squares))
     values = np.where(is_known, squares, 0) / squares[is_known].mean()
@@ -39,7 +37,7 @@ def local_spreads(links: sparse.csr_array, squares: np.ndarray) -> np.ndarray:
     # A column without each fold, and a last one with all.
     counted = is_known[:, None] & (fold[:, None] != np.arange(_FOLDS + 1))
     smooth = np.hstack([counted * values[:, None], counted])
-    best, chosen = 0.0, np.ones(len(values))
+    best, chosen, walk = 0.0, np.ones(len(values)), neighbour_means(links)
     for step in range(1, _STEPS[-1] + 1):
         smooth = (smooth + 3 * (walk @ smooth)) / 4
         sums, counts = np.hsplit(smooth, 2)

@@ -26,11 +26,11 @@ class RegressorSpreads:
         self._beta, is_known = beta, ~np.isnan(squares)
         self._lines: list[tuple[int, np.ndarray, np.ndarray]] = []
         columns, values = self._columns(x[is_known]), squares[is_known]
-        self._sorted = np.sort(columns, axis=1)
         if not values.sum() > 0:
             return
+        self._tables = list(map(_normal_scores, columns))
         values = values / values.mean() + _FLOOR
-        scores = [self._scores(at, own) for at, own in enumerate(columns)]
+        scores = [np.interp(own, *table) for own, table in zip(columns, self._tables)]
         for _ in range(_MOST):
             values, best = values / values.mean(), 0.0
             for knots in _KNOTS:
@@ -52,16 +52,17 @@ class RegressorSpreads:
         # Summed a row at a time, so that equal rows have exactly equal trends.
         return np.vstack([x.T, (x * self._beta).sum(axis=1)])
 
-    def _scores(self, at: int, values: np.ndarray) -> np.ndarray:
-        distinct, counts = np.unique(self._sorted[at], return_counts=True)
-        ranks = (np.cumsum(counts) - counts / 2) / counts.sum()
-        return np.interp(values, distinct, ndtri(ranks))
-
     def at(self, x: np.ndarray) -> np.ndarray:
         columns, total = self._columns(x), np.zeros(len(x))
         for at, knots, logs in self._lines:
-            total += np.interp(self._scores(at, columns[at]), knots, logs)
+            total += np.interp(np.interp(columns[at], *self._tables[at]), knots, logs)
         return np.exp(total / 2)
+
+
+def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, and the score of each."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct, ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
 
 
 def _hats(scores: np.ndarray, knots: np.ndarray) -> np.ndarray:

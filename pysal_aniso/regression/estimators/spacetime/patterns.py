@@ -75,9 +75,11 @@ class Patterns:
         amounts[..., :1] += means
         return amounts
 
-    def removed_from(self, values: np.ndarray) -> np.ndarray:
+    def removed_from(
+        self, values: np.ndarray, times: np.ndarray | None = None
+    ) -> np.ndarray:
         """What they leave of units x periods, or of a stack of such. Gaps stay NaN."""
-        times = np.arange(values.shape[-1])
+        times = np.arange(values.shape[-1]) if times is None else times
         seen = ~np.isnan(values).reshape(-1, *values.shape[-2:]).any(axis=0)
         return values - self.amounts(values, seen, times) @ self.basis(times)
 
