@@ -200,7 +200,10 @@ def coverage(samples, rng):
 
 
 def panels(samples, rng):
-    """Serial correlation of 0.8, unequal variances and large common shocks."""
+    """Serial correlation of 0.8, unequal variances and large common shocks.
+
+    Units' own trends run in belts in half of the samples, which the bias leaves out.
+    """
     rows, biases = [], []
     for shapes, periods in product([cases.polygons, cases.degree_grid], [4, 20]):
         world = cases.World(shapes(rng))
@@ -208,7 +211,7 @@ def panels(samples, rng):
         sd = np.exp(0.5 * world.field(rng))[:, None]
         for process in "autoregression", "smooth_field":
             found = {}
-            for _ in range(samples // (1 if shapes is cases.polygons else 4)):
+            for at in range(samples // (1 if shapes is cases.polygons else 4)):
                 draw = getattr(cases, process)
                 if process == "autoregression":
                     e = world.spread(sd * rng.standard_normal((world.n, periods)))
@@ -217,6 +220,9 @@ def panels(samples, rng):
                 for t in range(1, periods):
                     e[:, t] = 0.8 * e[:, t - 1] + 0.6 * e[:, t]
                 e += 2 * rng.standard_normal(periods) + world.noise(rng)[:, None]
+                if belts := at % 2 * rng.uniform(0, 3):
+                    slopes = belts * np.sin(3 * world.xy[:, 1])
+                    e += np.outer(slopes, np.linspace(-1, 1, periods))
                 x = rng.standard_normal(e.shape)
                 fits = {
                     "ML_LagFE": aniso.ML_LagFE(world.spread(x) + e, x, dw),
@@ -226,12 +232,12 @@ def panels(samples, rng):
                 for name, fit in fits.items():
                     outcome = (
                         fit.isotropy_test().p_value < 0.05,
-                        fit.spatial["mean"] - 0.6,
+                        np.nan if belts else fit.spatial["mean"] - 0.6,
                     )
                     found.setdefault(name, []).append(outcome)
             labels = {"case": f"{shapes.__name__} {periods}", "process": process}
             for name, outcomes in found.items():
-                share, bias = np.mean(outcomes, axis=0)
+                share, bias = np.nanmean(outcomes, axis=0)
                 rows.append(labels | {"model": name, "size": share})
                 if process == "autoregression":
                     biases.append(labels | {"model": name, "bias": bias})

@@ -197,7 +197,7 @@ def _weights_model(model: Result, impacts: bool) -> FitColumn:
         return column
     _add_test(column, fit.tested)
     if fit.r.any() and not fit.tested.by_verdict:  # at zero, no direction is strongest
-        _add_angles(column, fit.direction, sided=not process.is_even)
+        _add_angles(column, fit.steady.direction, sided=not process.is_even)
     if column.source is not None:
         column.symmetry = model.symmetry_test()
         if fit.estimator.weakly_identified:
@@ -215,6 +215,8 @@ def _add_test(column: FitColumn, tested: Isotropy) -> None:
             "links are longer in some directions, so the test and any angles allow for"
             " that spacing, while the spatial coefficients partly reflect it."
         )
+    if tested.without:
+        column.notes.append(f"the test and any angles are without {tested.without}.")
     column.axis, column.source = (
         found
         and Angle(found.angle, found.margin / 1.96, COMPASS.name(found.angle, ends))
@@ -293,7 +295,7 @@ def _pooled(model: PooledFit) -> FitColumn:
     column.observed = Observed(y, effects="trends")
     if likelihood.is_directional:
         _add_test(column, pooled.tested)
-        if not pooled.tested.by_verdict:
+        if not (pooled.tested.by_verdict or pooled.tested.without):
             _add_angles(column, pooled.direction, sided=False)
     if not model.converged:
         column.notes.append("the fit did not converge.")

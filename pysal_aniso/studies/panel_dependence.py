@@ -136,7 +136,8 @@ class PanelDependence(Tabular):
         residuals, trends = rows.to_weights(residuals), rows.to_weights(trends)
         line = panel.timeline
         times = np.arange(len(panel.periods)) if line is None else line.times
-        data = Deviations(residuals, trends, times, rows, spent=coefficients.shape[1])
+        spent = coefficients.shape[1]
+        data = Deviations(residuals, trends, panel.periods, times, rows, spent)
         with threads_for(len(self._terms.system.values)):
             self._fit_periods(data, period_effects, information, is_robust(robust))
         self._tabulate()

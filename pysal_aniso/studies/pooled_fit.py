@@ -24,6 +24,7 @@ from pysal_aniso.regression.estimators.ml.regional import (
 from pysal_aniso.regression.estimators.ml.sandwich import rescaling
 from pysal_aniso.regression.estimators.ml.starts import Peaks
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
+from pysal_aniso.regression.evidence.own_patterns import without_own_patterns
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
 from pysal_aniso.regression.inference.link_terms import LinkTerms
@@ -103,7 +104,8 @@ class Deviations:
 
     values: np.ndarray  # units x periods, in the order of the weights, with gaps
     trends: np.ndarray  # likewise; NaN if none was fitted
-    times: np.ndarray  # of the periods, which may be in any order
+    periods: pd.Index  # in any order
+    times: np.ndarray  # of the periods
     alignment: Alignment
     spent: int  # the coefficients of each trend
 
@@ -184,7 +186,9 @@ class Pooled:
         hypotheses.require_directions(len(rows) > 0)
         if not suits_the_verdict(self.terms) or self.terms.n < FEWEST_PLACES:
             return Isotropy(self._test("robust", self._sandwich), [])
-        found = by_verdict(self.terms, values, np.empty((*values.shape, 0)))
+        no_x, links = np.empty((*values.shape, 0)), self.terms.neighbours.matrix
+        y, x, removed = without_own_patterns(values, no_x, self.data.periods, links)
+        found = by_verdict(self.terms, y, x).made_without(removed)
         # Where the links are even, the coefficients say which way it points.
         return found._replace(by_verdict=is_uneven(LinkTerms(self.terms, rows)))
 
@@ -210,6 +214,7 @@ class Pooled:
         if not self.peaks.likelihood.is_directional:
             return ""
         sentence = direction.direction_finding(self.direction, self.tested)
+        sentence += self.tested.remark
         return f"Over all periods, {sentence[0].lower()}{sentence[1:]}"
 
 

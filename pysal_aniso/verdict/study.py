@@ -10,13 +10,13 @@ from pysal_aniso._limits import MOST_HOURS, TooLargeError, budget, check_jobs
 from pysal_aniso._progress import stage
 from pysal_aniso._warnings import AnisoWarning, Caution, Message, Noted
 from pysal_aniso.regression.evidence.map_terms import LARGE_MAP
+from pysal_aniso.regression.evidence.own_patterns import without_own_patterns
 from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.results.cautions import SMALL_SAMPLE
 from pysal_aniso.resampling.seeds import Seed, root_entropy
 
 from .finding import Finding
-from .own_patterns import without_own_patterns
 from .published import Published
 from .sample import Sample
 from .sensitivity import dissenters, sensitivity
@@ -36,7 +36,11 @@ class Study:
         # Laplace's likelihood is too rough for a verdict to quote its LR test.
         self.has_published = sample.family == "gaussian" and not self.is_panel
         self._require_feasible()
-        self.y, x, self.removed = without_own_patterns(sample)
+        self.y, x, self.removed = sample.y, sample.x, ""
+        if sample.periods is not None:
+            self.y, x, self.removed = without_own_patterns(
+                sample.y, x, sample.periods, sample.plain.neighbours.matrix
+            )
         self.evidence = weigh(sample.plain, self.y, x)
         if sample.plain.n > LARGE_MAP:
             _ = self.finding

@@ -103,3 +103,14 @@ def test_gaps_in_stripes_are_no_direction_once_the_trends_are_removed():
         verdict = aniso.isotropy_verdict(table, "y ~ x", unit="unit", period="period")
         p_values.append(verdict.p_value)
     assert -np.log(p_values).mean() < 1.5  # it is 1 if they are uniform
+
+
+def test_a_strong_regressor_does_not_hide_the_trends():
+    rng = np.random.default_rng(0)
+    world = cases.World(cases.uniform(rng, 200))
+    y, x, people = panels.panel(world, "autoregression", 6, rng, belts=3)
+    z = rng.standard_normal(y.shape)
+    table = panels.long_table(world, y - 0.5 * x + 100 * z, z, people)
+    verdict = aniso.isotropy_verdict(table, "y ~ x", unit="unit", period="period")
+    assert not verdict.directional
+    assert any("each unit's own trend" in caution for caution in verdict.cautions)

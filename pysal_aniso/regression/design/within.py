@@ -88,6 +88,28 @@ class PanelDesign(Design):
     def with_response(self, y: np.ndarray) -> Self:
         return super().with_response(self.within.demean(y))
 
+    def without(self, shapes: np.ndarray) -> "PanelDesign | None":
+        """Less each unit's own fit of some shapes in time; None if too little is left.
+
+        Clustered errors need not know of the periods that this uses up.
+        """
+        sample, n = self.sample, len(self.x) - self.within.rank
+        away = np.linalg.pinv(shapes) @ shapes
+        y, x = sample.y - sample.y @ away, self.x - away @ self.x
+        offset = None if sample.offset is None else sample.offset - sample.offset @ away
+        columns = self.within.project(x).reshape(y.size, -1)
+        kept = independent_columns(columns, np.linalg.norm(self.x, axis=(0, 1)), 1e-7)
+        if n * (y.shape[1] - len(shapes)) <= kept.sum() + len(sample.blocks[0]) + 1:
+            return None
+        names = [name for name, is_kept in zip(self.recipe.names, kept) if is_kept]
+        x = x[..., kept]
+        return replace(
+            self,
+            sample=replace(sample, y=y, x=x, offset=offset, names_of_x=names),
+            recipe=RegressorRecipe(names, False, list(range(len(names)))),
+            x=x,
+        )
+
     def slopes(self, symbol: str) -> np.ndarray | None:
         """The mean over the periods, since impacts are linear in the slopes."""
         formula, keys, rows = self.panel.formula, self.panel.keys, self.panel.rows

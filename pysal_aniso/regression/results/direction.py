@@ -285,9 +285,10 @@ def direction_finding(direction: Direction, tested: Isotropy) -> str:
     said = f"{claim(direction)} ({brief(test)})"
     if test.p_value >= LEVEL:
         return f"There is no clear evidence that dependence {said}."
-    if not tested.by_verdict:
+    if not (tested.by_verdict or tested.without):
         return f"Dependence {said}: it is {strongest_text(direction)}."
-    said += " by more than the uneven lengths of the links explain"
+    if tested.by_verdict:
+        said += " by more than the uneven lengths of the links explain"
     if (heading := tested.source or tested.axis) is None:
         return f"Dependence {said}."
     both_ways = tested.source is None

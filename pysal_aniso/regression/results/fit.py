@@ -132,6 +132,11 @@ class Fit:
             process.blocks[self._shown], self.r[span], covariance, process.sign
         )
 
+    @property
+    def steady(self) -> "Fit":
+        """The fit that the default tests of direction and the finding rest on."""
+        return self
+
     @cached_property
     def tested(self) -> Isotropy:
         """The default test of isotropy, with its cautions and what it found."""
@@ -148,13 +153,13 @@ class Fit:
         rows = self.process.symmetry
         if rows is None or not len(rows):
             return None
-        return hypotheses.symmetry(self.estimator, "robust")
+        return hypotheses.symmetry(self.steady.estimator, "robust")
 
     @cached_property
     def homogeneity(self) -> Noted[HypothesisTest] | None:
         """The default test that regions share a direction, if there are any."""
         with suppress(ValueError):
-            return hypotheses.homogeneity(self.estimator, "robust")
+            return hypotheses.homogeneity(self.steady.estimator, "robust")
         return None
 
     @property

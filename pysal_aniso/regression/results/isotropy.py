@@ -6,6 +6,7 @@ Which test is made depends on the map and the weights, and never on the data.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,19 @@ class Isotropy(NamedTuple):
     # What the verdict found, if it found a direction over the whole map.
     axis: Heading | None = None
     source: Heading | None = None
+    without: str = ""  # the patterns in time that a panel lost for the test
+
+    @property
+    def remark(self) -> str:
+        """What follows the finding."""
+        said = f" That is without {self.without}, which the coefficients include."
+        return said if self.without else ""
+
+    def made_without(self, patterns: str) -> "Isotropy":
+        if not patterns:
+            return self
+        test = replace(self.test, null=f"{self.test.null}, without {patterns}")
+        return self._replace(test=test, without=patterns)
 
     @classmethod
     def of(cls, evidence: Evidence, terms: Terms) -> "Isotropy":

@@ -4,19 +4,24 @@ from functools import cached_property
 
 import numpy as np
 
+from pysal_aniso._kernels.threads import one_blas_thread
 from pysal_aniso.regression.design.within import PanelDesign
+from pysal_aniso.regression.evidence.own_patterns import own_patterns
+from pysal_aniso.regression.inference.hypotheses import require_directions
 from pysal_aniso.regression.inference.local_variance import unit_spreads
 from pysal_aniso.regression.protocols import Estimator
 
 from .direction import Direction
 from .fit import Fit
+from .isotropy import Isotropy
 
 
 class PanelFit(Fit):
     design: PanelDesign
 
-    def __init__(self, estimator: Estimator) -> None:
+    def __init__(self, estimator: Estimator, without: str = "") -> None:
         super().__init__(estimator)
+        self.without = without  # what its data have lost
         self.n, self.is_lag = self.sample.y.size, "lag" in self.process.roles
 
     @cached_property
@@ -53,6 +58,36 @@ class PanelFit(Fit):
         if not self.process.is_directional:
             return self
         return PanelFit(self.estimator.isotropic)
+
+    @cached_property
+    def steady(self) -> "PanelFit":
+        """The same model without the units' own trends and seasons, if they have any.
+
+        Errors that are not clustered by units say that they have none.
+        """
+        design, clusters = self.design, getattr(self.estimator, "clusters", None)
+        if self.without or clusters is None or clusters.by_period:
+            return self
+        links = self.sample.blocks[0].neighbours.matrix
+        with one_blas_thread():
+            y, periods = self.sample.y_less_offset, design.panel.periods
+            own = own_patterns(y, design.x, periods, links)
+            if own is None or (rest := design.without(own.shapes)) is None:
+                return self
+            return PanelFit(self.estimator.on(rest), own.name)
+
+    @cached_property
+    def tested(self) -> Isotropy:
+        require_directions(self.process.is_directional)
+        if self.steady is self:
+            return super().tested
+        return self.steady.tested.made_without(self.steady.without)
+
+    @property
+    def finding(self) -> str:
+        if not self.process.is_directional or self.steady is self:
+            return super().finding
+        return self.steady.finding + self.tested.remark
 
     @property
     def direction(self) -> Direction:

@@ -22,6 +22,7 @@ from pysal_aniso.regression.inference.covariance import covariance_title
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
 from pysal_aniso.regression.inference.restrictions import parse_restrictions
 from pysal_aniso.regression.moran.correlogram import Correlogram, correlogram_of
+from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.resampling.seeds import Seed, generator
 from pysal_aniso.weights.directional import ModelWeights
 
@@ -239,7 +240,7 @@ class Result(Coefficients):
 
         :meth:`isotropy_test` says which of them an estimator has.
         """
-        return announced(hypotheses.symmetry(self._fit.estimator, method))
+        return announced(hypotheses.symmetry(self._tested_by(method), method))
 
     def homogeneity_test(self, method: str = "robust") -> HypothesisTest:
         """Test that the ``regimes`` of the weights share one direction.
@@ -248,7 +249,10 @@ class Result(Coefficients):
         regions may differ in strength and in how marked the direction is. ``df`` counts
         the restrictions that bind. ``method`` is "robust", "lr", "wald" or "score".
         """
-        return announced(hypotheses.homogeneity(self._fit.estimator, method))
+        return announced(hypotheses.homogeneity(self._tested_by(method), method))
+
+    def _tested_by(self, method: str) -> Estimator:
+        return (self._fit.steady if method == "robust" else self._fit).estimator
 
     def dependence_test(self, method: str = "robust") -> HypothesisTest:
         """Test that every spatial coefficient is zero.
