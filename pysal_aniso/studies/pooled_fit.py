@@ -131,13 +131,16 @@ class Pooled:
         if robust and terms.regions is not None:
             likelihood = self._even_out(terms.regions)
         point = self.estimates.peak.point
-        self._profile = likelihood.information(point, information).profile
-        covariance = self._sandwich if robust else invert_definite(self._profile)
+        profile = likelihood.information(point, information).profile
+        covariance = inverse = invert_definite(profile)
+        if robust:
+            sums, count = self._products(point.r)
+            half = inverse @ rescaling(terms.system, np.square(sums) / count)
+            covariance = half @ profile @ half.T
         self.direction = direction.Direction(terms, point.r, covariance)
 
-    def _errors(self) -> Iterator[np.ndarray]:
+    def _errors(self, r: np.ndarray) -> Iterator[np.ndarray]:
         """Each period's innovations, of variance 1; NaN in its gaps."""
-        r = self.estimates.peak.point.r
         for at, part in self.parts.items():
             point, errors = part.evaluate(r, r), self.data.values[:, at].copy()
             assert point is not None
@@ -149,7 +152,8 @@ class Pooled:
         """Give each regime its own variance, or a quiet one's coefficients are low."""
         given, likelihood, spreads = self.parts, self.likelihood, np.ones(len(regions))
         for _ in range(MOST_ROUNDS):
-            squares = pd.DataFrame(self._errors()).pow(2).mean().to_numpy()
+            errors = self._errors(self.estimates.peak.point.r)
+            squares = pd.DataFrame(errors).pow(2).mean().to_numpy()
             if (further := regime_spreads(regions, squares)) is None:
                 break
             spreads, self.parts = spreads * further, {}
@@ -164,28 +168,27 @@ class Pooled:
             self.estimates = Peaks(likelihood)
         return likelihood
 
-    @cached_property
-    def _sandwich(self) -> np.ndarray:
-        """Each link's products are summed over time, so deviations may persist."""
-        pattern, sums, counts = self.terms.system.pattern, 0.0, 0.0
-        for errors in self._errors():
+    def _products(self, r: np.ndarray) -> tuple[np.ndarray, float]:
+        """Each link's, summed over time since deviations may persist; and how many."""
+        pattern, count = self.terms.system.pattern, 0.0
+        sums = np.zeros(len(pattern.rows))
+        for errors in self._errors(r):
             products = errors[pattern.rows] * errors[pattern.columns]
             sums += np.nan_to_num(products)
-            counts += np.mean(~np.isnan(products))
-        inverse = invert_definite(self._profile)
-        half = inverse @ rescaling(self.terms.system, np.square(sums) / counts)
-        return half @ self._profile @ half.T
+            count += np.mean(~np.isnan(products))
+        return sums, count
 
     @cached_property
     def tested(self) -> Isotropy:
-        """The default test: the verdict's if it can be made, and else Wald's.
+        """The default test: the verdict's if it can be made, and else on the links.
 
         Many periods show any error of a model that has no regressors as a direction.
         """
         rows, values = self.terms.division.isotropy, self.data.values
         hypotheses.require_directions(len(rows) > 0)
         if not suits_the_verdict(self.terms) or self.terms.n < FEWEST_PLACES:
-            return Isotropy(self._test("robust", self._sandwich), [])
+            products = self._products(self.estimates.null_point.r)[0]
+            return Isotropy(*hypotheses.of_products(self.terms, products))
         no_x, links = np.empty((*values.shape, 0)), self.terms.neighbours.matrix
         y, x, removed = without_own_patterns(values, no_x, self.data.periods, links)
         found = by_verdict(self.terms, y, x).made_without(removed)
@@ -195,17 +198,14 @@ class Pooled:
     def isotropy(self, method: str) -> Noted[hypotheses.HypothesisTest]:
         if check_choice("method", method, ("robust", *METHODS)) == "robust":
             return self.tested[:2]
-        return self._test(method, self.direction.covariance), []
-
-    def _test(self, method: str, covariance: np.ndarray) -> hypotheses.HypothesisTest:
-        rows, r = self.terms.division.isotropy, self.direction.r
+        rows, (r, covariance) = self.terms.division.isotropy, self.direction[1:3]
         hypotheses.require_directions(len(rows) > 0)
-        if method in ("robust", "wald"):
+        if method == "wald":
             statistic = hypotheses.wald(rows @ r, rows @ covariance @ rows.T)
         else:
             statistic = self.peaks.statistic(rows, np.zeros(len(rows)), method)[0]
         null = hypotheses.isotropy_null([self.terms])
-        return hypotheses.chi_squared(statistic, len(rows), null, method)
+        return hypotheses.chi_squared(statistic, len(rows), null, method), []
 
     @property
     def finding(self) -> str:

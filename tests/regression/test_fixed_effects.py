@@ -240,7 +240,7 @@ def test_everything_rests_on_the_clusters():
     own, options = case("lag", t=12), {"cluster": "period", "time_effects": False}
     fit, plain = own.fit(**options), own.fit(**TEXTBOOK_PANEL)
     assert np.array_equal(fit.betas, plain.betas)
-    test, odd = fit.isotropy_test(), fit.params[-2:]
+    test, odd = fit.isotropy_test("wald"), fit.params[-2:]
     assert test.statistic == pytest.approx(odd @ np.linalg.solve(fit.vm[-2:, -2:], odd))
     df = optimize.brentq(
         lambda df: 2 * stats.t.sf(abs(fit.z_stat[-1][0]), df) - fit.z_stat[-1][1], 2, 99
@@ -251,11 +251,11 @@ def test_everything_rests_on_the_clusters():
     critical, table = stats.t.isf(0.025, df), fit.dependence()
     assert np.allclose(fit.conf_int()["ci_upper"] - fit.params, critical * fit.std_err)
     assert np.allclose(table["ci_upper"] - table["f"], critical * table["std_err"])
-    assert f"Wald = {test.statistic:.2f}" in fit.finding and "LR" not in fit.summary
     assert fit.isotropic.information == "clustered by period"
     alone = own.fit(own.w, **options)
     assert np.allclose(fit.isotropic.vm, alone.vm)
-    score = fit.isotropy_test("score").statistic
+    score = fit.isotropy_test().statistic
+    assert f"Score = {score:.2f}" in fit.finding and "LR" not in fit.summary
     assert score == pytest.approx(test.statistic, rel=0.3)
     assert fit.isotropy_test("lr") == plain.isotropy_test("lr")
     with pytest.raises(ValueError, match="independent errors.*cluster=None"):

@@ -17,12 +17,14 @@ from pysal_aniso._display import (
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
+from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
 
 from . import shared_direction
 from .covariance import invert_definite
 from .link_moments import Score
+from .link_terms import LinkTerms
 from .link_test import LinkTest, Regression, independence_score, link_tests
 
 LEVEL = 0.05  # of every test that a finding rests on
@@ -193,6 +195,23 @@ def on_links(
         cautions.append(Caution(WeakIdentificationWarning, fact))
     found = [chi_squared(s.statistic, len(s.value), null, "robust") for s in scores]
     return strongest(found), cautions
+
+
+def of_products(terms: Terms, products: np.ndarray) -> Noted[HypothesisTest]:
+    """The robust test of isotropy, from each link's product of isotropic innovations.
+
+    Those of different pairs are uncorrelated, with a mean of zero. The statistic is the
+    square of their sums under the tested terms, net of those under the null's.
+    """
+    links, null = LinkTerms(terms, terms.division.isotropy), isotropy_null([terms])
+    tested = links.contrasts @ links.directions[:, links.visible]
+    parts = links.pairs @ (np.hstack([links.null.values, tested]) * products[:, None])
+    sizes = np.linalg.norm(parts, axis=0).max() * np.ones(parts.shape[1])
+    kept = independent_columns(parts, sizes, 1e-6)
+    if not (df := int(kept[links.null.m :].sum())):
+        return not_made(null, _NO_LAG if tested.size else _ALL_LENGTH)
+    sums = np.linalg.qr(parts[:, kept])[0][:, -df:].sum(axis=0)
+    return chi_squared(sums @ sums, df, null, "robust"), []
 
 
 def _of_shape(

@@ -110,13 +110,15 @@ class IsotropyTest:
 def _of_panel(estimator: Estimator, terms: Terms) -> Isotropy:
     """On even links. The fit's own test is quick, but takes its model as true.
 
-    On a few maps the model's error looks like a direction. That shows where the units
-    are few, or the periods many.
+    On a few maps the model's error looks like an axis, though not like a side. That
+    shows where the units are few, or the periods many.
     """
     units, periods = estimator.design.sample.y.shape
-    clusters = getattr(estimator, "clusters", None)
+    clusters, division = getattr(estimator, "clusters", None), terms.division
+    sides = 0 if division.symmetry is None else len(division.symmetry)
     if (
         (units <= _FEW_UNITS or periods > _FEW_PERIODS)
+        and len(division.isotropy) > sides
         and units >= FEWEST_PLACES
         and (clusters is not None and clusters.by_unit)  # as the verdict's signs are
         and (terms.regions is None and terms.references is None)
@@ -190,7 +192,7 @@ def by_verdict(terms: Terms, y: np.ndarray | Counts, x: np.ndarray) -> Isotropy:
             caution = Caution(WeakIdentificationWarning, fact)
             return Isotropy(*hypotheses.not_made(null, caution), by_verdict=True)
         links = likelier_links(plain, own_y, own_x)
-        evidence = weigh(links, own_y, own_x, for_links=x.ndim == 2)
+        evidence = weigh(links, own_y, own_x, for_links=True)
         found.append(Isotropy.of(evidence, terms))
     if len(found) == 1:
         return found[0]

@@ -59,9 +59,9 @@ class FixedEffects(MaximumLikelihood):
             # LR then has only an approximate likelihood, and rejects too often.
             self.methods = "score", "lr", "wald"
         if clusters is not None:
-            # With such errors LR is not chi-squared; nor is Wald, with twin peaks.
-            weak = self.weakly_identified
-            self.methods = ("score", "wald", "lr") if weak else ("wald", "score", "lr")
+            # With such errors LR is not chi-squared. Nor is Wald's, if variances go
+            # with the number of neighbours: the squares of odd terms mimic that.
+            self.methods = "score", "wald", "lr"
             df = max(self._clustered.worth - 1, process.m + 1)
             self.design = replace(design, covariance_df=df)
             if spreads is None:

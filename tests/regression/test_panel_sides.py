@@ -1,0 +1,81 @@
+"""Variances that fall with the number of neighbours are no pull from one side."""
+
+import numpy as np
+import pytest
+
+import pysal_aniso as aniso
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(scope="module")
+def layout():
+    cells, w = aniso.simulators.voronoi_design(100, 0)
+    return cells, w.transform("b").transform("r")
+
+
+def conditional_autoregressions(w, count):
+    links = 1.0 * (w.sparse.toarray() > 0)
+    root = np.linalg.cholesky(np.linalg.inv(np.diag(links.sum(1)) - 0.95 * links))
+    return root @ np.random.default_rng(0).standard_normal((count, len(links), 10))
+
+
+def by_name(dw):
+    return {name: dw.sparse(name) for name in dw.names}
+
+
+def assert_only_wald_is_misled(tests):
+    """Uniform p-values have a mean logarithm of -1."""
+    default, wald = (
+        -np.mean([np.log(test(method).p_value) for test in tests])
+        for method in ("robust", "wald")
+    )
+    assert default < 1.6 and wald > 2.2
+
+
+@pytest.mark.parametrize("model", [aniso.ML_ErrorFE, aniso.ML_LagFE])
+def test_fixed_effects_find_no_side(layout, model):
+    cells, w = layout
+    dw = aniso.FourierWeights(w, cells, 2)
+    fits = [model(y, None, dw) for y in conditional_autoregressions(w, 16)]
+    assert_only_wald_is_misled([fit.symmetry_test for fit in fits])
+
+
+def test_the_pooled_fit_finds_no_side(layout):
+    cells, w = layout
+    halves = by_name(aniso.SectorWeights(w, cells, 2))
+    panels = conditional_autoregressions(w, 12)
+    fits = [aniso.PanelDependence(y, halves, "error").pooled for y in panels]
+    assert_only_wald_is_misled([fit.isotropy_test for fit in fits])
+
+
+def test_the_pooled_test_of_named_weights_is_a_regression_on_the_products(layout):
+    cells, w = layout
+    axes = by_name(aniso.AxisWeights(w, cells))
+    first, second = (term.toarray() for term in axes.values())
+    noise = np.random.default_rng(0).standard_normal((100, 10))
+    y = np.linalg.solve(np.eye(100) - 0.7 * first - 0.2 * second, noise)
+    plain = aniso.PanelDependence(y, w, "error", None, False).pooled.spatial.item()
+    errors = y - plain * (first + second) @ y
+    errors /= np.sqrt(np.mean(errors**2, axis=0))
+    pairs = np.nonzero(np.triu(first + second))
+    parts = np.column_stack(
+        [((m + m.T) * (errors @ errors.T))[pairs] for m in (first + second, first)]
+    )
+    ones = np.ones(len(parts))
+    null, whole = (np.linalg.lstsq(x, ones, None)[1] for x in (parts[:, :1], parts))
+    test = aniso.PanelDependence(y, axes, "error", None, False).pooled.isotropy_test()
+    assert test.statistic == pytest.approx((null - whole).item(), rel=1e-4)
+    assert test.df == 1 and test.p_value < 0.001
+
+
+def test_a_small_panel_keeps_its_power_for_a_side(layout):
+    cells, w = layout
+    dw = aniso.FourierWeights(w, cells, 1)
+    s = 0.5 * dw.sparse("mean").toarray() + 0.25 * dw.sparse("cos1").toarray()
+    found = []
+    for x, noise in np.random.default_rng(0).standard_normal((20, 2, 100, 10)):
+        fit = aniso.ML_LagFE(np.linalg.solve(np.eye(100) - s, x + noise), x, dw)
+        found.append([fit.isotropy_test(m).p_value < 0.05 for m in ("robust", "lr")])
+    default, lr = np.sum(found, axis=0)
+    assert default >= 0.7 * lr > 5
