@@ -77,7 +77,7 @@ def _automatic(locations: Locations, max_distance: float | None) -> np.ndarray:
     places = Locations(np.column_stack([distinct.real, distinct.imag]), locations.frame)
     sample = np.unique(np.linspace(0, len(places) - 1, 500).astype(int))
     points = places.cartesian()
-    nearest = KDTree(points).query(points[sample], k=2)[1][:, 1]
+    nearest = KDTree(points, balanced_tree=False).query(points[sample], k=2)[1][:, 1]
     gap = float(np.median(places.distances(sample, nearest)))
     most = int(np.clip(np.sqrt(len(locations)), 3, 15))
     if max_distance is not None:

@@ -27,7 +27,7 @@ class RingLinks:
         # Scaled exactly to within -1..1, so that no square overflows or vanishes.
         scale = 2.0 ** -np.frexp(np.abs(points).max())[1]
         self.points[:, : points.shape[1]] = points[self.order] * scale
-        self._tree = KDTree(self.points)
+        self._tree = KDTree(self.points, balanced_tree=False)
         chords = locations.to_chord(edges + locations.slack(edges))
         if locations.spherical:
             chords[chords >= 2] = 3  # past the antipode, however it is rounded
