@@ -1,6 +1,6 @@
 """Size, power and coverage of the models' defaults, on data that they did not generate.
 
-python benchmarks/defaults.py [size power car coverage panels] [--samples N] [--seed S]
+python benchmarks/defaults.py [STUDY ...] [--samples N] [--seed S]
 """
 
 import argparse
@@ -245,6 +245,29 @@ def panels(samples, rng):
     show("Bias of a coefficient of 0.6, x 100", biases, "model", "case", "bias")
 
 
+def panel_power(samples, rng):
+    """Of fixed-effects fits on the true model, beside the LR test."""
+    rows = []
+    truths = [("error", "cos2", 0.28), ("lag", "cos2", 0.22), ("lag", "cos1", 0.3)]
+    for n, periods in (50, 10), (100, 5), (300, 4), (100, 50):
+        cells, w = aniso.simulators.voronoi_design(n, rng)
+        w = w.transform("b").transform("r")
+        for kind, term, size in truths:
+            dw = aniso.FourierWeights(w, cells, 1 if term == "cos1" else EVEN)
+            s = size * np.sqrt(500 / n / periods) * dw.sparse(term) + 0.5 * w.sparse
+            spread, found = np.linalg.inv(np.eye(n) - s.toarray()), []
+            for x, e in rng.standard_normal((samples, 2, n, periods)):
+                if kind == "lag":
+                    fit = aniso.ML_LagFE(spread @ (x + e), x, dw)
+                else:
+                    fit = aniso.ML_ErrorFE(x + spread @ e, x, dw)
+                found.append([fit.isotropy_test(m).p_value for m in ("robust", "lr")])
+            robust, lr = np.mean(np.less(found, 0.05), axis=0)
+            rows.append((f"{n} x {periods}", f"{kind} {term}", robust, lr, robust / lr))
+    columns = ["panel", "truth", "robust", "lr", "ratio"]
+    print("\nPower\n" + pd.DataFrame(rows, columns=columns).round(2).to_string())
+
+
 def run(*functions):
     """The studies that the command line names, or else all of them."""
     studies = {own.__name__: own for own in functions}
@@ -259,4 +282,4 @@ def run(*functions):
 
 
 if __name__ == "__main__":
-    run(size, power, car, coverage, panels)
+    run(size, power, car, coverage, panels, panel_power)

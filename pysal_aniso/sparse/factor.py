@@ -36,6 +36,10 @@ class Factor:
     @cached_property
     def traces(self) -> np.ndarray:
         """tr(G_j): minus the gradient of the log-determinant."""
+        return self.inverse_on_links() @ self.system.values
+
+    def inverse_on_links(self) -> np.ndarray:
+        """For each link from a to b, the entry of inv(A) in row b and column a."""
         pattern = self.system.pattern
         inverse, start = np.empty(len(pattern.columns)), 0
         for block in unit_columns(pattern.n):
@@ -44,7 +48,7 @@ class Factor:
                 pattern.columns[links], pattern.rows[links] - start
             ]
             start += block.shape[1]
-        return inverse @ self.system.values
+        return inverse
 
     @property
     def inverse_diagonal(self) -> np.ndarray:
@@ -151,6 +155,17 @@ class BlockFactor(Factor):
         picked, diagonal = self._work.invert(self._store)
         copies = 1 if self.system.root is None else 2
         return copies * (picked @ self._work.values), diagonal
+
+    def inverse_on_links(self) -> np.ndarray:
+        pattern, root = self.system.pattern, self.system.root
+        (order, entries), inverse = pattern.entries, np.empty(len(pattern.columns))
+        picked = self._work.invert(self._store)[0]
+        if root is None:
+            inverse[order] = picked
+            return inverse
+        lower = order[entries.slots < pattern.analysis.schedule.span]
+        inverse[lower] = inverse[pattern.reverse[lower]] = picked
+        return inverse * root[pattern.rows] / root[pattern.columns]
 
     @property
     def inverse_diagonal(self) -> np.ndarray:

@@ -27,6 +27,7 @@ from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
 from pysal_aniso.regression.evidence.own_patterns import without_own_patterns
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
+from pysal_aniso.regression.inference.link_products import Products
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results import direction
@@ -186,14 +187,15 @@ class Pooled:
         """
         rows, values = self.terms.division.isotropy, self.data.values
         hypotheses.require_directions(len(rows) > 0)
+        links = LinkTerms(self.terms, rows)
         if not suits_the_verdict(self.terms) or self.terms.n < FEWEST_PLACES:
-            products = self._products(self.estimates.null_point.r)[0]
-            return Isotropy(*hypotheses.of_products(self.terms, products))
-        no_x, links = np.empty((*values.shape, 0)), self.terms.neighbours.matrix
-        y, x, removed = without_own_patterns(values, no_x, self.data.periods, links)
+            products = Products(self._products(self.estimates.null_point.r)[0])
+            return Isotropy(*hypotheses.of_products(links, products))
+        no_x, w = np.empty((*values.shape, 0)), self.terms.neighbours.matrix
+        y, x, removed = without_own_patterns(values, no_x, self.data.periods, w)
         found = by_verdict(self.terms, y, x).made_without(removed)
         # Where the links are even, the coefficients say which way it points.
-        return found._replace(by_verdict=is_uneven(LinkTerms(self.terms, rows)))
+        return found._replace(by_verdict=is_uneven(links))
 
     def isotropy(self, method: str) -> Noted[hypotheses.HypothesisTest]:
         if check_choice("method", method, ("robust", *METHODS)) == "robust":

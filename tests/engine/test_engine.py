@@ -62,6 +62,8 @@ def check(factor, terms, r):
             getattr(factor, name), value, rtol=1e-8, atol=1e-9, err_msg=name
         )
     assert_allclose(factor.inverse_diagonal, np.diag(inverse), atol=1e-9)
+    ends = factor.system.pattern.columns, factor.system.pattern.rows
+    assert_allclose(factor.inverse_on_links(), inverse[ends], atol=1e-9)
     assert_allclose(factor.solve(b), inverse @ b, atol=1e-9)
     assert_allclose(factor.solve(b[:, 0], True), inverse.T @ b[:, 0], atol=1e-9)
 

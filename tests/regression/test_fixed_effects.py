@@ -266,7 +266,7 @@ def test_weak_directions_are_tested_by_the_clustered_score():
     xy, links = triangulation(160, rng := np.random.default_rng(0))
     dw = aniso.FourierWeights(sparse.csr_array(links / 7), xy, 1)
     fit = aniso.ML_ErrorFE(rng.normal(size=(160, 4)), None, dw)
-    assert fit.weakly_identified and fit.isotropy_test().method == "score"
+    assert fit.weakly_identified and fit.symmetry_test().method == "score"
 
 
 def test_durbin_terms_are_lags_within_each_period():

@@ -17,13 +17,13 @@ from pysal_aniso._display import (
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.protocols import Estimator
-from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
 
 from . import shared_direction
 from .covariance import invert_definite
 from .link_moments import Score
+from .link_products import Products, statistic_of
 from .link_terms import LinkTerms
 from .link_test import LinkTest, Regression, independence_score, link_tests
 
@@ -182,9 +182,16 @@ def on_links(
     """The robust test of one cross-section, in each block of terms that is tested."""
     if (data := Regression.of(estimator)) is None:
         return not_made(null, EXPLOSIVE)
-    scores = [own for test in tests if len((own := test.score(data)).value)]
-    hidden, cautions = sum(test.hidden for test in tests), []
-    if not scores:
+    scores = [test.score(data) for test in tests]
+    statistics = [(score.statistic, len(score.value)) for score in scores]
+    return _made_on_links(statistics, sum(test.links.hidden for test in tests), null)
+
+
+def _made_on_links(
+    statistics: list[tuple[float, int]], hidden: int, null: str
+) -> Noted[HypothesisTest]:
+    statistics, cautions = [(value, df) for value, df in statistics if df], []
+    if not statistics:
         return not_made(null, _ALL_LENGTH if hidden else _NO_LAG)
     if hidden:
         null += ", as far as that can be told from link length"
@@ -193,25 +200,14 @@ def on_links(
             " be told from the length of links, as on the diagonals of a grid."
         )
         cautions.append(Caution(WeakIdentificationWarning, fact))
-    found = [chi_squared(s.statistic, len(s.value), null, "robust") for s in scores]
+    found = [chi_squared(value, df, null, "robust") for value, df in statistics]
     return strongest(found), cautions
 
 
-def of_products(terms: Terms, products: np.ndarray) -> Noted[HypothesisTest]:
-    """The robust test of isotropy, from each link's product of isotropic innovations.
-
-    Those of different pairs are uncorrelated, with a mean of zero. The statistic is the
-    square of their sums under the tested terms, net of those under the null's.
-    """
-    links, null = LinkTerms(terms, terms.division.isotropy), isotropy_null([terms])
-    tested = links.contrasts @ links.directions[:, links.visible]
-    parts = links.pairs @ (np.hstack([links.null.values, tested]) * products[:, None])
-    sizes = np.linalg.norm(parts, axis=0).max() * np.ones(parts.shape[1])
-    kept = independent_columns(parts, sizes, 1e-6)
-    if not (df := int(kept[links.null.m :].sum())):
-        return not_made(null, _NO_LAG if tested.size else _ALL_LENGTH)
-    sums = np.linalg.qr(parts[:, kept])[0][:, -df:].sum(axis=0)
-    return chi_squared(sums @ sums, df, null, "robust"), []
+def of_products(links: LinkTerms, products: Products) -> Noted[HypothesisTest]:
+    """The robust test of isotropy in a panel."""
+    statistic, df = statistic_of(links, products)
+    return _made_on_links([(statistic, df)], links.hidden, isotropy_null([links.terms]))
 
 
 def _of_shape(

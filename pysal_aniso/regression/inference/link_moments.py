@@ -83,7 +83,7 @@ class LinkMoments:
         self._columns = self._left(np.column_stack([y, null.lags(y).T]))
         forms = self._forms(self._columns, self._columns)
         self._forms_of_null = (forms + forms.transpose(0, 2, 1)) / 2
-        self.s, self._solved = _root(self._forms_of_null[: null.m])
+        self.s, self._solved = root_of(self._forms_of_null[: null.m])
         self.errors = self._columns @ np.append(1, -self.s)
 
     def _left(self, columns: np.ndarray) -> np.ndarray:
@@ -240,7 +240,7 @@ def standardised(x: np.ndarray) -> np.ndarray:
     return np.linalg.qr(centred[:, varying])[0] * np.sqrt(len(x))
 
 
-def _root(forms: np.ndarray) -> tuple[np.ndarray, bool]:
+def root_of(forms: np.ndarray) -> tuple[np.ndarray, bool]:
     """The s nearest zero at which each (1, -s)' form (1, -s) vanishes, if any does."""
 
     def at(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -66,6 +66,11 @@ class LinkTerms:
         )
         self.present, self.visible = self.present > 0.5, shares > _LEAST_LEFT
 
+    @property
+    def hidden(self) -> int:
+        """How many restrictions cannot be told from the length of links."""
+        return int(np.count_nonzero(self.present & ~self.visible))
+
     @cached_property
     def mixing(self) -> np.ndarray:
         """From the null's terms and the contrasts to the terms of the moments.

@@ -75,11 +75,6 @@ class LinkTest:
     def score(self, data: Regression) -> Score:
         return LinkMoments(self.links, *data).test(lag=self._is_lag)
 
-    @property
-    def hidden(self) -> int:
-        """How many restrictions cannot be told from the length of links."""
-        return int(np.count_nonzero(self.links.present & ~self.links.visible))
-
 
 def link_tests(estimator: Estimator, rows: np.ndarray) -> list[LinkTest]:
     """One for each block of terms that the rows restrict."""

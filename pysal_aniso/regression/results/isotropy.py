@@ -14,6 +14,7 @@ import numpy as np
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
 from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.heading import Heading
@@ -22,6 +23,7 @@ from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.bootstrap import bootstrap_test
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
+from pysal_aniso.regression.inference.link_products import null_products
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.inference.link_test import Regression, link_tests
 from pysal_aniso.regression.protocols import Estimator
@@ -33,7 +35,6 @@ from pysal_aniso.weights.terms import Terms
 # to that on a small map, over the number of units.
 _MOST_EXPLAINED, _BY_CHANCE = 0.03, 2.0
 _LEAST_ALIGNED = 0.5  # the resultant of the references, as axes
-_FEW_UNITS, _FEW_PERIODS = 150, 10  # of a panel
 ON_THE_GROUND = (
     "Links are longer in some directions than in others, so the test of isotropy is"
     " made as in isotropy_verdict, which allows for spacing. The coefficients are per"
@@ -97,7 +98,7 @@ class IsotropyTest:
     def __call__(self, estimator: Estimator) -> Isotropy:
         sample = estimator.design.sample
         if self._uneven is None and sample.y.ndim > 1:
-            return _of_panel(estimator, self._tests[0].terms)
+            return Isotropy(*_of_panel(estimator, self._tests[0].links))
         if self._uneven is None:
             return Isotropy(*hypotheses.on_links(self._tests, estimator, self._null))
         if sample.family != "gaussian":
@@ -107,27 +108,15 @@ class IsotropyTest:
         return by_verdict(self._uneven, *data)
 
 
-def _of_panel(estimator: Estimator, terms: Terms) -> Isotropy:
-    """On even links. The fit's own test is quick, but takes its model as true.
-
-    On a few maps the model's error looks like an axis, though not like a side. That
-    shows where the units are few, or the periods many.
-    """
-    units, periods = estimator.design.sample.y.shape
-    clusters, division = getattr(estimator, "clusters", None), terms.division
-    sides = 0 if division.symmetry is None else len(division.symmetry)
-    if (
-        (units <= _FEW_UNITS or periods > _FEW_PERIODS)
-        and len(division.isotropy) > sides
-        and units >= FEWEST_PLACES
-        and (clusters is not None and clusters.by_unit)  # as the verdict's signs are
-        and (terms.regions is None and terms.references is None)
-        and suits_the_verdict(terms)
-        and (data := Regression.of(estimator)) is not None
-    ):
-        # The coefficients still say which way it points.
-        return by_verdict(terms, *data)._replace(by_verdict=False)
-    return Isotropy(*hypotheses.isotropy(estimator, "robust"))
+def _of_panel(estimator: Estimator, links: LinkTerms) -> Noted[HypothesisTest]:
+    """On even links. Where the user chose other clusters, it is the fit's own test."""
+    clusters, design = getattr(estimator, "clusters", None), estimator.design
+    if clusters is None or not clusters.by_unit:
+        return hypotheses.isotropy(estimator, "robust")
+    data, is_lag = Regression.of(estimator), "lag" in estimator.process.roles
+    assert data is not None and isinstance(design, PanelDesign)
+    products = null_products(links, *data, design.within, is_lag)
+    return hypotheses.of_products(links, products)
 
 
 def isotropy_by(

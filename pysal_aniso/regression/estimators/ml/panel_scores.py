@@ -11,7 +11,6 @@ C_j is M G_j M less a multiple of M that leaves it no trace. That form has three
   It is observed, and its square is added whole.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -19,7 +18,6 @@ import numpy as np
 
 from pysal_aniso.regression.design.clusters import Clusters
 from pysal_aniso.regression.protocols import Covariance
-from pysal_aniso.sparse.probes import colour_units, probes
 
 from .optimiser import Iterate
 from .panel_likelihood import PanelLikelihood
@@ -142,19 +140,23 @@ class _Forms:
 
     def diagonal(self) -> np.ndarray:
         """Over that of M, the share of each unit's variance that the effects leave."""
-        links = self._likelihood.process.blocks[0].neighbours.matrix
-        left = 1 - (self._likelihood.within.basis**2).sum(axis=1, keepdims=True)
-        diagonal = self._sum_of_forms(probes(colour_units(abs(links))))
-        return diagonal / np.maximum(left, 1e-8)
+        likelihood, r = self._likelihood, self._r
+        system, within = likelihood.system, likelihood.within
+        inverse = system.known_factor(r).inverse_on_links()
+        rows = system.pattern.rows
+        whole = [np.bincount(rows, inverse * own, system.n) for own in system.values.T]
+        # With Q as the basis, M G M is G - M G Q Q' - Q Q' G.
+        swept = within.lags(system, likelihood.process.unfilter(r, within.basis))
+        swept += np.moveaxis(likelihood.gathered(r, within.basis), 0, -1)
+        diagonal = np.transpose(whole) - np.einsum("aq,aqj->aj", within.basis, swept)
+        left = 1 - (within.basis**2).sum(axis=1, keepdims=True)
+        return (diagonal - left * self._means) / np.maximum(left, 1e-8)
 
     def inside(self, errors: np.ndarray, clusters: Clusters) -> np.ndarray:
         """Each unit's row of e' C_j e, over the units of its own cluster alone."""
         turns = np.random.default_rng(0).permutation(clusters.count) % _MOST_SOLVES
-        masks = (turns[clusters.codes, None] == turn for turn in range(turns.max() + 1))
-        return self._sum_of_forms(errors * mask for mask in masks)
-
-    def _sum_of_forms(self, blocks: Iterable[np.ndarray]) -> np.ndarray:
         total = np.zeros((self._likelihood.process.n, self._likelihood.m))
-        for block in blocks:
+        for turn in range(turns.max() + 1):
+            block = errors * (turns[clusters.codes, None] == turn)
             total += np.einsum("at,atj->aj", block, self.times(block))
         return total

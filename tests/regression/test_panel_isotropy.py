@@ -1,6 +1,8 @@
-"""Variances that fall with the number of neighbours are no pull from one side."""
+"""The default tests of panel models, on data that those models did not generate."""
 
+import cases
 import numpy as np
+import panel_cases as panels
 import pytest
 
 import pysal_aniso as aniso
@@ -79,3 +81,31 @@ def test_a_small_panel_keeps_its_power_for_a_side(layout):
         found.append([fit.isotropy_test(m).p_value < 0.05 for m in ("robust", "lr")])
     default, lr = np.sum(found, axis=0)
     assert default >= 0.7 * lr > 5
+
+
+@pytest.mark.parametrize("model", [aniso.ML_ErrorFE, aniso.ML_LagFE])
+@pytest.mark.parametrize("varying", ["regimes", "reference"])
+def test_a_long_panel_does_not_show_the_models_error_as_a_direction(model, varying):
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(10):
+        cells, w = aniso.simulators.voronoi_design(100, rng)
+        world = cases.World(cells.geometry.scale(1000, 1000, origin=(0, 0)))
+        (east, north), w = world.xy.T, w.transform("b").transform("r")
+        option = east > 0 if varying == "regimes" else np.angle(east + 1j * north, True)
+        dw = aniso.FourierWeights(w, cells, 2, **{varying: option})
+        y, x = panels.shocks(world, "spherical", 150, rng)
+        y += np.hstack(conditional_autoregressions(w, 15))
+        p_values.append(model(y + x, x, dw).isotropy_test().p_value)
+    assert -np.log(p_values).mean() < 1.7
+
+
+@pytest.mark.parametrize("model", [aniso.ML_ErrorFE, aniso.ML_LagFE])
+def test_the_test_on_links_ignores_units_of_measure_and_both_effects(layout, model):
+    (cells, w), rng = layout, np.random.default_rng(0)
+    dw, (x, noise) = aniso.FourierWeights(w, cells, 2), rng.standard_normal((2, 100, 6))
+    y = x + noise + 0.5 * w.sparse @ (x + noise)
+    effects = 50 * (rng.standard_normal((100, 1)) + rng.standard_normal(6))
+    test = model(y, x, dw).isotropy_test()
+    other = model(1e6 * (y + effects), 1e-4 * (x - effects), dw).isotropy_test()
+    assert (test.method, test.df) == ("robust", 4)
+    assert other.statistic == pytest.approx(test.statistic)
