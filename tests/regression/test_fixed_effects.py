@@ -262,10 +262,11 @@ def test_everything_rests_on_the_clusters():
         fit.isotropy_test("bootstrap")
 
 
-def test_weak_directions_are_tested_by_the_clustered_score():
+def test_other_clusters_than_the_units_use_the_score_test():
     xy, links = triangulation(160, rng := np.random.default_rng(0))
     dw = aniso.FourierWeights(sparse.csr_array(links / 7), xy, 1)
-    fit = aniso.ML_ErrorFE(rng.normal(size=(160, 4)), None, dw)
+    y = rng.normal(size=(160, 4))
+    fit = aniso.ML_ErrorFE(y, None, dw, cluster=np.arange(160) // 2)
     assert fit.weakly_identified and fit.symmetry_test().method == "score"
 
 

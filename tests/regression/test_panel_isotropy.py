@@ -4,6 +4,7 @@ import cases
 import numpy as np
 import panel_cases as panels
 import pytest
+from libpysal.graph import Graph
 
 import pysal_aniso as aniso
 
@@ -39,7 +40,7 @@ def assert_only_wald_is_misled(tests):
 def test_fixed_effects_find_no_side(layout, model):
     cells, w = layout
     dw = aniso.FourierWeights(w, cells, 2)
-    fits = [model(y, None, dw) for y in conditional_autoregressions(w, 16)]
+    fits = [model(y, None, dw) for y in conditional_autoregressions(w, 40)]
     assert_only_wald_is_misled([fit.symmetry_test for fit in fits])
 
 
@@ -109,3 +110,13 @@ def test_the_test_on_links_ignores_units_of_measure_and_both_effects(layout, mod
     other = model(1e6 * (y + effects), 1e-4 * (x - effects), dw).isotropy_test()
     assert (test.method, test.df) == ("robust", 4)
     assert other.statistic == pytest.approx(test.statistic)
+
+
+def test_a_lag_on_other_links_than_the_fits_is_no_direction():
+    rng = np.random.default_rng(0)
+    world = cases.World(panels.cells_at_70(rng))
+    near = Graph.build_knn(world.locations.on_map(), 8).transform("r").sparse
+    dw = aniso.FourierWeights(near, world.shapes, 2)
+    samples = [panels.panel(world, "lag", 6, rng) for _ in range(6)]
+    fits = [aniso.ML_LagFE(y, x, dw) for y, x, _ in samples]
+    assert_only_wald_is_misled([fit.isotropy_test for fit in fits])

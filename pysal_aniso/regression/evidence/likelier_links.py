@@ -50,5 +50,8 @@ def _logll(terms: MapTerms, y: np.ndarray, x: np.ndarray) -> float:
         x = standardised(x)
         return LinkFilter(terms, y, basis_of(x, terms.w @ x, trend)).logll
     seen = ~np.isnan(y)
-    y, x = demeaned(y, seen), varying(x, seen)
+    y, lags = demeaned(y, seen), [varying(x, seen)]
+    for _ in range(2):
+        lags.append((terms.w @ lags[-1].reshape(len(x), -1)).reshape(lags[0].shape))
+    x = varying(np.dstack(lags), seen)
     return LinkFilter(terms, y - explained(y, x, seen), basis_of(trend)).logll

@@ -16,6 +16,7 @@ from pysal_aniso._display import (
 )
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
+from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.protocols import Estimator
 from pysal_aniso.weights.groups import Grouped
 from pysal_aniso.weights.terms import Terms
@@ -23,8 +24,6 @@ from pysal_aniso.weights.terms import Terms
 from . import shared_direction
 from .covariance import invert_definite
 from .link_moments import Score
-from .link_products import Products, statistic_of
-from .link_terms import LinkTerms
 from .link_test import LinkTest, Regression, independence_score, link_tests
 
 LEVEL = 0.05  # of every test that a finding rests on
@@ -176,20 +175,28 @@ def strongest(tests: list[HypothesisTest]) -> HypothesisTest:
     return replace(best, p_value=min(best.p_value * len(tests), 1.0))
 
 
-def on_links(
-    tests: list[LinkTest], estimator: Estimator, null: str
+def robust(
+    estimator: Estimator,
+    rows: np.ndarray,
+    null: str,
+    tests: list[LinkTest] | None = None,
 ) -> Noted[HypothesisTest]:
-    """The robust test of one cross-section, in each block of terms that is tested."""
+    """The test on links, in each block of terms. ``tests`` are those of the rows."""
+    design, clusters = estimator.design, getattr(estimator, "clusters", None)
+    if isinstance(design, PanelDesign) and not (clusters and clusters.by_unit):
+        # The user has said how the errors depend on each other.
+        return linear(estimator, rows, None, null, estimator.methods[0])
     if (data := Regression.of(estimator)) is None:
         return not_made(null, EXPLOSIVE)
-    scores = [test.score(data) for test in tests]
-    statistics = [(score.statistic, len(score.value)) for score in scores]
-    return _made_on_links(statistics, sum(test.links.hidden for test in tests), null)
+    tests = tests or link_tests(estimator, rows)
+    statistics = [test.statistic(data, design) for test in tests]
+    return on_links(statistics, sum(test.links.hidden for test in tests), null)
 
 
-def _made_on_links(
+def on_links(
     statistics: list[tuple[float, int]], hidden: int, null: str
 ) -> Noted[HypothesisTest]:
+    """From each block's chi-squared and df, and the restrictions that length hides."""
     statistics, cautions = [(value, df) for value, df in statistics if df], []
     if not statistics:
         return not_made(null, _ALL_LENGTH if hidden else _NO_LAG)
@@ -204,20 +211,12 @@ def _made_on_links(
     return strongest(found), cautions
 
 
-def of_products(links: LinkTerms, products: Products) -> Noted[HypothesisTest]:
-    """The robust test of isotropy in a panel."""
-    statistic, df = statistic_of(links, products)
-    return _made_on_links([(statistic, df)], links.hidden, isotropy_null([links.terms]))
-
-
 def _of_shape(
     estimator: Estimator, rows: np.ndarray, null: str, method: str
 ) -> Noted[HypothesisTest]:
-    if check_choice("method", method, (*estimator.methods, "robust")) != "robust":
-        return linear(estimator, rows, None, null, method)
-    if estimator.design.sample.y.ndim > 1:  # a panel's own test is clustered
-        return linear(estimator, rows, None, null, estimator.methods[0])
-    return on_links(link_tests(estimator, rows), estimator, null)
+    if check_choice("method", method, (*estimator.methods, "robust")) == "robust":
+        return robust(estimator, rows, null)
+    return linear(estimator, rows, None, null, method)
 
 
 def isotropy_null(blocks: list[Terms]) -> str:

@@ -5,11 +5,14 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.sparse.linalg import lgmres
 
+from pysal_aniso.regression.design.design import Design
+from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.protocols import Estimator, InstrumentedEstimator, of_counts
 from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.small_matrices import compress
 
 from .link_moments import LinkMoments, Score
+from .link_products import null_products, statistic_of
 from .link_terms import LinkTerms
 
 
@@ -74,6 +77,14 @@ class LinkTest:
 
     def score(self, data: Regression) -> Score:
         return LinkMoments(self.links, *data).test(lag=self._is_lag)
+
+    def statistic(self, data: Regression, design: Design) -> tuple[float, int]:
+        """Chi-squared and its df, on a map or in a panel."""
+        if isinstance(design, PanelDesign):
+            products = null_products(self.links, *data, design.within, self._is_lag)
+            return statistic_of(self.links, products)
+        score = self.score(data)
+        return score.statistic, len(score.value)
 
 
 def link_tests(estimator: Estimator, rows: np.ndarray) -> list[LinkTest]:

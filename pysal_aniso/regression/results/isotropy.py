@@ -14,7 +14,6 @@ import numpy as np
 from pysal_aniso._warnings import Caution, Noted, WeakIdentificationWarning
 from pysal_aniso.inputs.options import check_choice
 from pysal_aniso.regression.design.families import Counts
-from pysal_aniso.regression.design.within import PanelDesign
 from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES, by_place
 from pysal_aniso.regression.evidence.evidence import Evidence
 from pysal_aniso.regression.evidence.heading import Heading
@@ -23,7 +22,6 @@ from pysal_aniso.regression.evidence.weighing import weigh
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.bootstrap import bootstrap_test
 from pysal_aniso.regression.inference.hypotheses import HypothesisTest
-from pysal_aniso.regression.inference.link_products import null_products
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.inference.link_test import Regression, link_tests
 from pysal_aniso.regression.protocols import Estimator
@@ -97,26 +95,15 @@ class IsotropyTest:
 
     def __call__(self, estimator: Estimator) -> Isotropy:
         sample = estimator.design.sample
-        if self._uneven is None and sample.y.ndim > 1:
-            return Isotropy(*_of_panel(estimator, self._tests[0].links))
         if self._uneven is None:
-            return Isotropy(*hypotheses.on_links(self._tests, estimator, self._null))
+            rows = estimator.process.isotropy
+            test = hypotheses.robust(estimator, rows, self._null, self._tests)
+            return Isotropy(*test)
         if sample.family != "gaussian":
             return by_verdict(self._uneven, sample.counts, estimator.design.x)
         if (data := Regression.of(estimator)) is None:
             return Isotropy(*hypotheses.not_made(self._null, hypotheses.EXPLOSIVE))
         return by_verdict(self._uneven, *data)
-
-
-def _of_panel(estimator: Estimator, links: LinkTerms) -> Noted[HypothesisTest]:
-    """On even links. Where the user chose other clusters, it is the fit's own test."""
-    clusters, design = getattr(estimator, "clusters", None), estimator.design
-    if clusters is None or not clusters.by_unit:
-        return hypotheses.isotropy(estimator, "robust")
-    data, is_lag = Regression.of(estimator), "lag" in estimator.process.roles
-    assert data is not None and isinstance(design, PanelDesign)
-    products = null_products(links, *data, design.within, is_lag)
-    return hypotheses.of_products(links, products)
 
 
 def isotropy_by(
