@@ -106,6 +106,9 @@ class LinkContrasting:
             self._variance = np.mean(links.innovations(null.y) ** 2)
         if links is None or links.is_mixed:
             entries.append(terms.decayed.data)
+            # A panel can tell inverse distances from a mix of the other two.
+            if null.y.ndim > 1 and null.terms.spacing_shape.any():
+                entries.append(terms.w.data * terms.axes.decay(1))
         # Of the terms, which are large, it keeps no more than this.
         self._w, self._entries = terms.w, np.array(entries)
         self._spread_means = null.spread_means(terms)

@@ -16,6 +16,7 @@ from .filters import FieldFilter, Filter, LinkFilter
 from .heading import RangeEllipse
 from .map_terms import HUGE_MAP, LARGE_MAP, MapTerms, Places
 from .resistant import STRONG_TREND, basis_of, resistant, share_explained
+from .spillovers import spillovers
 
 FIELD_PENALTY = 2.0  # of log-likelihood, for the field's further parameters
 CLEAR_BEND = chdtri(3, 1e-4)
@@ -197,7 +198,7 @@ class GaussianNull(MapNull):
             return x
         self.lag = float(expit(moments.lag_evidence()))
         spread = [self.mean, w @ self.mean, terms.decayed @ self.mean]
-        return np.column_stack([w @ x, *spread])
+        return np.column_stack([w @ x, *spread, *spillovers(terms, self.y, x)])
 
     def _field_mimics_a_bend(self, lags: np.ndarray) -> bool:
         """A long, smooth field can take up a ridge, and so hide it from ``_bend``."""

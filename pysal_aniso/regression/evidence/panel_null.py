@@ -15,6 +15,7 @@ from .map_terms import FEWEST, MapTerms, Places
 from .null_model import FIELD_PENALTY, NullModel
 from .pooled import PooledFields
 from .resistant import basis_of, normal_scores, pulled_in
+from .spillovers import spillovers
 from .within import demeaned, explained, varying, working_residuals
 
 # No isotropic model is exact, and enough periods would show its error as a direction.
@@ -66,7 +67,7 @@ class PanelNull(NullModel):
             spread = [self.mean]
             for _ in range(3):  # in a lag model the regressors' effect spreads
                 spread.append(terms.w @ spread[-1])
-            spread.append(terms.decayed @ self.mean)
+            spread += [terms.decayed @ self.mean, *spillovers(terms, y, x)]
             self._own = varying(np.dstack([self._own, *spread[1:]]), seen)
             self.mean = explained(y, self._own, seen)
         left = y - self.mean

@@ -1,0 +1,43 @@
+"""On an uneven map, an effect of x that fades with distance is no direction."""
+
+import cases
+import numpy as np
+import panel_cases as panels
+import pytest
+
+import pysal_aniso as aniso
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+WEIGHTS = {
+    "inverse": lambda world, d: world.w / d,
+    "inverse square": lambda world, d: world.w / d**2,
+    "kernel": lambda world, d: np.exp(-d / 2),
+}
+
+
+def p_values(world, weights, periods, samples):
+    rng, s = np.random.default_rng(0), 0.6 * weights / weights.sum(axis=1)[:, None]
+    spread, found = np.linalg.inv(np.eye(world.n) - s), []
+    options = {"unit": "unit", "period": "period"} if periods > 1 else {}
+    for x, noise in rng.standard_normal((samples, 2, world.n, periods)):
+        table = panels.long_table(world, spread @ (4 * x + noise), x, 0 * x)
+        found.append(aniso.isotropy_verdict(table, "y ~ x", **options).p_value)
+    return np.array(found)
+
+
+@pytest.fixture(scope="module", params=[cases.transects, panels.cells_at_70])
+def world(request):
+    return cases.World(request.param(np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("periods", [1, 10])
+def test_a_lag_model_with_weights_by_distance_is_isotropic(world, periods):
+    distance = world.distance + np.diag(np.full(world.n, np.inf))
+    kinds = [own(world, distance) for own in WEIGHTS.values()]
+    found = [p_values(world, weights, periods, 2) for weights in kinds]
+    assert -np.log(found).mean() < 2  # it is 1 if they are uniform
+
+
+def test_an_axis_across_the_closer_spacing_is_still_found(world):
+    weights = world.w * (1 - 0.7 * np.cos(2 * world.angle))
+    assert p_values(world, weights, 10, 1) < 0.001
