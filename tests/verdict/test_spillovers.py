@@ -1,9 +1,11 @@
 """On an uneven map, an effect of x that fades with distance is no direction."""
 
 import cases
+import geopandas as gpd
 import numpy as np
 import panel_cases as panels
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import pysal_aniso as aniso
 
@@ -41,3 +43,14 @@ def test_a_lag_model_with_weights_by_distance_is_isotropic(world, periods):
 def test_an_axis_across_the_closer_spacing_is_still_found(world):
     weights = world.w * (1 - 0.7 * np.cos(2 * world.angle))
     assert p_values(world, weights, 10, 1) < 0.001
+
+
+def test_counts_that_follow_a_regressor_nearby_are_isotropic():
+    rng, (row, column), found = np.random.default_rng(0), np.indices((30, 30)), []
+    places = gpd.points_from_xy(column.ravel(), 2.0 * row.ravel())
+    for x, noise in rng.standard_normal((3, 2, 30, 30)):
+        risk = 0.2 * x + gaussian_filter(1.5 * x + 0.4 * noise, (0.6, 1.2))
+        table = {"y": rng.poisson(30 * np.exp(risk)).ravel(), "x": x.ravel()}
+        data = gpd.GeoDataFrame(table, geometry=places)
+        found.append(aniso.isotropy_verdict(data, "y ~ x", family="poisson").p_value)
+    assert -np.log(found).mean() < 2.5

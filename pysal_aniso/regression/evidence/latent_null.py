@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
-from pysal_aniso.regression.design.families import Counts
+from pysal_aniso.regression.design.families import Counts, on_link
 from pysal_aniso.regression.estimators.field.conditionals import NUGGET, A, B
 from pysal_aniso.regression.estimators.field.filters import filter_weights
 from pysal_aniso.regression.estimators.latent.cautions import latent_cautions
@@ -21,6 +21,7 @@ from pysal_aniso.regression.estimators.latent.glm import separating_direction
 from .filters import FieldFilter, Filter, as_matrices
 from .map_terms import LARGE_MAP, MapTerms, Places
 from .null_model import CLEAR_BEND, MapNull
+from .spillovers import spillovers
 
 _TOLERANCE = 0.02  # of log-likelihood
 # Laplace's approximation understates the field behind yes/no data, so that the field's
@@ -73,7 +74,9 @@ class LatentNull(MapNull):
         super().shed()
 
     def _mean(self, surface: np.ndarray) -> np.ndarray:
-        x = self._basis(self.terms.w @ self._regressors, surface)
+        terms, own = self.terms, self._regressors
+        spread = spillovers(terms, on_link(self._counts), own)
+        x = self._basis(np.column_stack([terms.w @ own, *spread]), surface)
         # A few cases in one corner would send the slope of a trend to infinity.
         while separating_direction(self._counts, x) is not None:
             x = x[:, :-1]
