@@ -109,12 +109,22 @@ class Study:
         evidence, null, facts = self.evidence, self.evidence.null, []
         if self.removed:
             facts.append(f"The verdict is on what is left without {self.removed}.")
+        ratio = np.exp(np.hypot(*evidence.terms.spacing_shape))
         if null.follows_spacing:
-            ratio = np.exp(np.hypot(*evidence.terms.spacing_shape))
             facts.append(
                 f"Neighbours lie {ratio:.1f} times as far apart on one axis as across"
                 " it. Dependence that is stretched in the same way is alike for all"
                 " neighbours, so the verdict does not count it as a direction."
+            )
+        elif (
+            evidence.has_axis
+            and self.finding.follows_spacing
+            and self.finding.limits[0] < ratio
+        ):
+            facts.append(
+                f"Neighbours lie {ratio:.1f} times as far apart along this axis as"
+                " across it. If the values are means over such oblong cells, their"
+                " shape may be what stretches the dependence."
             )
         layout = self.sample.layout
         if layout.has_terms and layout.terms.division.varies:

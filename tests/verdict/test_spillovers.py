@@ -54,3 +54,16 @@ def test_counts_that_follow_a_regressor_nearby_are_isotropic():
         data = gpd.GeoDataFrame(table, geometry=places)
         found.append(aniso.isotropy_verdict(data, "y ~ x", family="poisson").p_value)
     assert -np.log(found).mean() < 2.5
+
+
+def test_an_axis_that_the_shape_of_the_cells_could_make_is_told_apart():
+    rng, (row, column) = np.random.default_rng(0), np.indices((50, 50))
+    places = gpd.points_from_xy(column.ravel(), 2.0 * row.ravel())
+    for reach, is_doubtful in ((3, 2), True), ((2, 3), False), ((12, 2), False):
+        fine = gaussian_filter(rng.standard_normal((200, 100)), reach, mode="wrap")
+        means = fine.reshape(50, 4, 50, 2).mean(axis=(1, 3)).ravel()
+        means += 0.1 * means.std() * rng.standard_normal(2500)
+        data = gpd.GeoDataFrame({"y": means}, geometry=places)
+        verdict = aniso.isotropy_verdict(data, "y ~ 1")
+        assert verdict.directional
+        assert any("oblong cells" in own for own in verdict.cautions) == is_doubtful
