@@ -20,13 +20,6 @@ MODELS = {"lag": aniso.ML_LagFE, "error": aniso.ML_ErrorFE}
 TERMS = {"lag": 2, "error": ["cos2", "sin2"]}
 
 
-def own_test(fit, cluster, time_effects):
-    """On these maps the default test is the verdict's, which no cluster changes."""
-    if cluster is None:
-        return "score" if time_effects else "lr"
-    return "score" if fit.weakly_identified else "wald"
-
-
 class Map:
     """Voronoi cells in 25 square groups, with a truth of 0.5 + amplitude cos 2a."""
 
@@ -79,7 +72,7 @@ class Map:
             y, x = self.draw(kind, t, rng, 3 * time_effects)
             fit = MODELS[self.model](y, x, self.dw, **options)
             low, high = fit.conf_int().to_numpy().T
-            test = fit.isotropy_test(own_test(fit, cluster, time_effects))
+            test = fit.isotropy_test()
             rejected = np.full(len(low), test.p_value < 0.05)
             covered = (low < self.truth) & (self.truth < high)
             found.append([rejected, covered, fit.params - self.truth])
