@@ -67,3 +67,14 @@ def test_an_axis_that_the_shape_of_the_cells_could_make_is_told_apart():
         verdict = aniso.isotropy_verdict(data, "y ~ 1")
         assert verdict.directional
         assert any("oblong cells" in own for own in verdict.cautions) == is_doubtful
+
+
+def test_the_p_value_does_not_turn_with_the_map():
+    rng = np.random.default_rng(0)
+    world = cases.World(cases.transects(rng))
+    x = world.noise(rng)
+    data = gpd.GeoDataFrame({"x": x}, geometry=world.shapes)
+    data["y"] = world.spread(2 * x + world.noise(rng))
+    turned = data.set_geometry(data.rotate(20, origin=(0, 0)))
+    first, second = (aniso.isotropy_verdict(own, "y ~ x") for own in (data, turned))
+    assert np.allclose(first.scales["p_adjusted"], second.scales["p_adjusted"])

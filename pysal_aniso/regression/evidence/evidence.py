@@ -171,7 +171,7 @@ class Evidence:
         links = self._on_links
         own = [self._found.plain_field] if self.null.is_field else []
         if self.terms.spacing_shape.any():
-            lag /= 1 + _ERROR_OF_SPREAD**2 * links.lag[1:].var(axis=0).max()
+            lag /= 1 + _ERROR_OF_SPREAD**2 * links.lag[1:].var(axis=0).sum()
         return decorrelate(links.error + lag * links.lag, *own, links.plain)
 
     def links_p_value(self, lag: float) -> float:
