@@ -27,7 +27,7 @@ from pysal_aniso.regression.evidence.by_place import FEWEST_PLACES
 from pysal_aniso.regression.evidence.own_patterns import without_own_patterns
 from pysal_aniso.regression.inference import hypotheses
 from pysal_aniso.regression.inference.covariance import Information, invert_definite
-from pysal_aniso.regression.inference.link_products import Products, statistic_of
+from pysal_aniso.regression.inference.link_products import pair_parts, sums_squared
 from pysal_aniso.regression.inference.link_terms import LinkTerms
 from pysal_aniso.regression.processes.base import Process
 from pysal_aniso.regression.results import direction
@@ -189,8 +189,8 @@ class Pooled:
         hypotheses.require_directions(len(rows) > 0)
         links = LinkTerms(self.terms, rows)
         if not suits_the_verdict(self.terms) or self.terms.n < FEWEST_PLACES:
-            products = Products(self._products(self.estimates.null_point.r)[0])
-            statistic = statistic_of(links, products)
+            products = self._products(self.estimates.null_point.r)[0]
+            statistic = sums_squared(pair_parts(links, products), links.null.m)
             null = hypotheses.isotropy_null([self.terms])
             return Isotropy(*hypotheses.on_links([statistic], links.hidden, null))
         no_x, w = np.empty((*values.shape, 0)), self.terms.neighbours.matrix

@@ -120,3 +120,14 @@ def test_a_lag_on_other_links_than_the_fits_is_no_direction():
     samples = [panels.panel(world, "lag", 6, rng) for _ in range(6)]
     fits = [aniso.ML_LagFE(y, x, dw) for y, x, _ in samples]
     assert_only_wald_is_misled([fit.isotropy_test for fit in fits])
+
+
+def test_the_error_of_the_null_fit_counts_where_one_region_is_noisy(layout):
+    (cells, w), rng, statistics = layout, np.random.default_rng(0), []
+    dw, east = aniso.FourierWeights(w, cells, ["cos2", "sin2"]), cells.centroid.x
+    spread = np.linalg.inv(np.eye(100) - 0.5 * w.sparse.toarray())
+    sizes = np.where(east > east.quantile(0.8), 10, 1)[:, None]
+    for noise in rng.standard_normal((60, 100, 2)):
+        fit = aniso.ML_ErrorFE(spread @ (sizes * noise), None, dw)
+        statistics.append(fit.isotropy_test().statistic)
+    assert 1.2 < np.mean(statistics) < 2.6  # that of chi-squared is 2

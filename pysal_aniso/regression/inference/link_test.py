@@ -12,7 +12,7 @@ from pysal_aniso.sparse.rank import independent_columns
 from pysal_aniso.sparse.small_matrices import compress
 
 from .link_moments import LinkMoments, Score
-from .link_products import null_products, statistic_of
+from .link_products import PanelMoments
 from .link_terms import LinkTerms
 
 
@@ -81,8 +81,8 @@ class LinkTest:
     def statistic(self, data: Regression, design: Design) -> tuple[float, int]:
         """Chi-squared and its df, on a map or in a panel."""
         if isinstance(design, PanelDesign):
-            products = null_products(self.links, *data, design.within, self._is_lag)
-            return statistic_of(self.links, products)
+            moments = PanelMoments(self.links, *data, design.within)
+            return moments.statistic(self._is_lag)
         score = self.score(data)
         return score.statistic, len(score.value)
 
