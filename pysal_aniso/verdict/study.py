@@ -123,8 +123,8 @@ class Study:
         ):
             facts.append(
                 f"Neighbours lie {ratio:.1f} times as far apart along this axis as"
-                " across it. If the values are means over such oblong cells, their"
-                " shape may be what stretches the dependence."
+                " across it. That alone can stretch the dependence, if the values are"
+                " means over oblong cells, or if all neighbours count alike."
             )
         layout = self.sample.layout
         if layout.has_terms and layout.terms.division.varies:
