@@ -236,7 +236,8 @@ def test_weights_bearings_and_the_named_axis_survive_a_change_of_map(seed, layou
     xy = shapes.centroid.get_coordinates().to_numpy()
     truth = np.angle((xy[targets] - xy[origins]) @ [1, 1j])
     regular = layout in ("grid", "rounded")
-    axis = truth[0] if regular else np.radians(90)
+    # More weight along a transect would be a fall with distance, and no direction.
+    axis = truth[0] if regular else np.radians(0 if layout == "transects" else 90)
     pull = sparse.csr_array((0.4 + 0.3 * np.cos(2 * (truth - axis)), w.nonzero()))
     x = rng.normal(size=n)
     y = np.linalg.solve(np.eye(n) - (w * pull).toarray(), 9 * x + rng.normal(size=n))

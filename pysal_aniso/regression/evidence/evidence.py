@@ -23,7 +23,8 @@ _SHARES, _SHARES_OF_COUNTS = (0.5, 0.15, 0.1, 0.25), (0.7, 0.1, 0.05, 0.15)
 # The test of a model on links asks about those, so far as an autoregression fits.
 _SHARES_FOR_LINKS, _SIDE_FOR_LINKS = (0.9, 0.02, 0.02, 0.06), 0.6
 # On an uneven map, an isotropic spread of the mean can miss a coefficient by this much.
-# Strong regressors would show that as an axis, so their evidence is discounted.
+# Strong regressors would show that as an axis, so their evidence on the spacing's
+# axis is discounted.
 _ERROR_OF_SPREAD = 0.1
 _CLOSE_CALL = 0.001, 0.2  # p-values that are worth more look-alikes
 
@@ -170,9 +171,12 @@ class Evidence:
     def _links(self, lag: float) -> ContrastPair:
         links = self._on_links
         own = [self._found.plain_field] if self.null.is_field else []
-        if self.terms.spacing_shape.any():
-            lag /= 1 + _ERROR_OF_SPREAD**2 * links.lag[1:].var(axis=0).sum()
-        return decorrelate(links.error + lag * links.lag, *own, links.plain)
+        spread, spacing = links.lag, self.terms.spacing_shape
+        if spacing.any():
+            unit = spacing / np.hypot(*spacing)
+            kept = 1 / (1 + _ERROR_OF_SPREAD**2 * np.var(spread[1:] @ unit))
+            spread = spread - (1 - kept) * np.outer(spread @ unit, unit)
+        return decorrelate(links.error + lag * spread, *own, links.plain)
 
     def links_p_value(self, lag: float) -> float:
         """Of the contrast between neighbours in a lag (1) or an error model (0)."""

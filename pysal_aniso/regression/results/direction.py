@@ -296,4 +296,6 @@ def direction_finding(direction: Direction, tested: Isotropy) -> str:
     if heading.margin < 90:
         point = COMPASS.exact(heading.angle, both_ways)
         where += f" ({point}, to within {max(heading.margin, 1):.0f} degrees)"
+    else:
+        where += ", roughly"
     return f"Dependence {said}: it is strongest {where}."
