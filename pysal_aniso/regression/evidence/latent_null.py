@@ -51,6 +51,9 @@ class LatentNull(MapNull):
         if counts.family == "binomial":
             self.field_excess = 1 + _YES_NO_EXCESS * float(np.mean(counts.trials == 1))
         self.follows_spacing = bool(terms.spacing_shape.any())
+        spread = spillovers(terms, on_link(counts), self._regressors)
+        self._lags = np.column_stack([terms.w @ self._regressors, *spread])
+        del spread
         # The neighbours from which the working response is predicted.
         self._wide = places.conditioning
         if len(x) <= LARGE_MAP:
@@ -67,16 +70,14 @@ class LatentNull(MapNull):
             if max(bend, 2 * (fit.logll - flat.logll)) > CLEAR_BEND:
                 self.is_curved = True
                 self._adopt(fields, fit)
-        del self._wide
+        del self._wide, self._lags
 
     def shed(self) -> None:
         self.peaks = self._fields.peaks()
         super().shed()
 
     def _mean(self, surface: np.ndarray) -> np.ndarray:
-        terms, own = self.terms, self._regressors
-        spread = spillovers(terms, on_link(self._counts), own)
-        x = self._basis(np.column_stack([terms.w @ own, *spread]), surface)
+        x = self._basis(self._lags, surface)
         # A few cases in one corner would send the slope of a trend to infinity.
         while separating_direction(self._counts, x) is not None:
             x = x[:, :-1]

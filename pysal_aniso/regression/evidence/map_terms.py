@@ -125,7 +125,7 @@ class MapTerms:
     @property
     def is_uneven(self) -> bool:
         """Whether links along some axis are all shorter than those across it."""
-        return bool((self.axes.present & ~self.axes.visible).any())
+        return self.axes.hidden > 0
 
     @cached_property
     def spacing_shape(self) -> np.ndarray:
